@@ -1,0 +1,92 @@
+"""The result of holding a design against its datasheet."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from benchtui.chips.circuit import Circuit, MissingPart
+from benchtui.chips.quantity import show
+
+Level = Literal["error", "warning"]
+JUNCTION_MAX_C = 150.0
+JUNCTION_OPERATING_C = 125.0
+
+
+class Finding(NamedTuple):
+    level: Level
+    device: str
+    rule: str
+    message: str
+
+
+class Figure(NamedTuple):
+    value: float
+    unit: str
+
+
+@dataclass
+class Assessment:
+    device: str
+    chip: str
+    figures: dict[str, Figure] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+    unchecked: dict[str, str] = field(default_factory=dict)
+    """Rule -> the missing part that kept it from being applied."""
+    _rule: str = ""
+    _section: str = ""
+
+    @contextmanager
+    def rule(self, name: str, section: str) -> Iterator[None]:
+        """Findings made inside cite `section`. A missing part skips the rest of the rule."""
+        self._rule, self._section = name, section
+        try:
+            yield
+        except MissingPart as missing:
+            self.unchecked.setdefault(name, missing.key)
+
+    def figure(self, name: str, value: float, unit: str) -> float:
+        self.figures[name] = Figure(value, unit)
+        return value
+
+    def find(self, level: Level, problem: str, remedy: str) -> None:
+        message = f"{problem} ({self.chip} datasheet, {self._section}). {remedy}"
+        self.findings.append(Finding(level, self.device, self._rule, message))
+
+    def limit(
+        self,
+        what: str,
+        value: float,
+        unit: str,
+        remedy: str,
+        *,
+        least: float | None = None,
+        most: float | None = None,
+        level: Level = "error",
+    ) -> bool:
+        """Whether `value` is within bounds; if not, that is a finding."""
+        for bound, sign, word in ((least, -1, "below the least"), (most, 1, "above the most")):
+            if bound is not None and sign * (value - bound) > abs(bound) * 1e-9:
+                kind = "allowed" if level == "error" else "advised"
+                self.find(level, f"{what} is {show(value, unit)}, {word} {kind}, {show(bound, unit)}", remedy)
+                return False
+        return True
+
+    def supply(self, circuit: Circuit, vin: tuple[float, float]) -> None:
+        with self.rule("input_range", "Recommended Operating Conditions"):
+            self.limit("VIN", circuit.part("vin"), "V", "Change the supply.", least=vin[0], most=vin[1])
+
+    def most_dissipation(self, circuit: Circuit, theta_ja: float) -> float:
+        ambient = circuit.parts.get("ambient", 25.0)
+        return self.figure("max_dissipation", (JUNCTION_MAX_C - ambient) / theta_ja, "W")
+
+    def heat(self, circuit: Circuit, theta_ja: float, watts: float) -> None:
+        remedy = "Lower the current, the headroom or the ambient temperature."
+        junction = circuit.parts.get("ambient", 25.0) + watts * theta_ja
+        self.figure("dissipation", watts, "W")
+        self.figure("junction_temperature", junction, "°C")
+        with self.rule("dissipation", "Absolute Maximum Ratings, note 2"):
+            self.limit("Dissipation", watts, "W", remedy, most=self.most_dissipation(circuit, theta_ja))
+        with self.rule("junction_temperature", "Recommended Operating Conditions"):
+            what, most = "The junction temperature", JUNCTION_OPERATING_C
+            self.limit(what, junction, "°C", remedy, least=-40, most=most, level="warning")

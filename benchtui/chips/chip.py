@@ -1,0 +1,193 @@
+"""What every chip declares. Panels, names, validation, decoding and the manual all come from here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+from benchtui.chips.assessment import Assessment
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.preferred import Design, Wish
+from benchtui.chips.registers import Field, Ramp, Register, Role
+
+
+@dataclass(frozen=True)
+class Dimming:
+    """One way to dim through a pin."""
+
+    role: str
+    """The profile's name for the pin: `pwm` or `dc`."""
+    chip_pin: str
+    frequency: tuple[float, float] = (0.0, 0.0)
+    volts: tuple[float, float] = (0.2, 1.2)
+    inverted: bool = False
+    least_duty: Callable[[float, Context], float] = lambda frequency, context: 0.0
+
+
+class Light(NamedTuple):
+    """One string's current: a pulse of `level` times full scale, on for `duty` of each period."""
+
+    level: float
+    duty: float
+    frequency: float | None = None
+    delay_s: float = 0.0
+
+    @property
+    def lit(self) -> bool:
+        return self.level > 0 and self.duty > 0
+
+
+DARK = Light(0.0, 0.0)
+
+
+class Strap(NamedTuple):
+    """A resistor that overrides a field. `value` is None between the datasheet's bands."""
+
+    part: str
+    value: float | str | None
+
+
+class Alias(NamedTuple):
+    """A name of the bench that stands for one or more fields."""
+
+    fields: tuple[str, ...]
+    scale: Ramp
+
+
+class FaultKind(NamedTuple):
+    cause: str
+    probe: str
+
+
+class Trial(NamedTuple):
+    """One step of a self-test: settings that light something dimly, and how long a fault needs to show."""
+
+    name: str
+    settings: Mapping[str, str]
+    dwell_s: float
+    channel: int | None = None
+
+
+class Chip(ABC):
+    name: str
+    summary: str
+    channels: int
+    vin: tuple[float, float]
+    max_current: float
+    packages: ClassVar[Mapping[str, float]]
+    """Package name -> theta-JA in C/W. The first is the default."""
+    parts: tuple[str, ...]
+    pins: ClassVar[Mapping[str, str]]
+    """Role in a profile -> the pin's name in the datasheet."""
+    dimming: ClassVar[Mapping[str, Dimming]] = {}
+    options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    assumptions: tuple[str, ...] = ()
+
+    addresses: Sequence[int] = ()
+    max_clock = 400e3
+    registers: tuple[Register, ...] = ()
+    fields: tuple[Field, ...] = ()
+    spellings: ClassVar[Mapping[str, str]] = {}
+    """Other names that the datasheet gives a field."""
+    aliases: ClassVar[Mapping[str, Alias]] = {}
+    channel_fields: ClassVar[Mapping[str, str]] = {}
+    """`duty` -> "PWM{}" makes `ch3.duty` a name for PWM3."""
+    faults: ClassVar[Mapping[str, FaultKind]] = {}
+    rearm_s = 0.0
+    """How long after a read a fault that persists may take to set its bit again."""
+    latch_field: str | None = None
+    harmless_field: str | None = None
+    """A field that a self-test may flip without lighting or stressing anything."""
+
+    wake_s = 0.0
+    """From EN rising until the chip answers and its fault pin is valid."""
+    dims_through_enable = False
+    can_follow = False
+
+    @abstractmethod
+    def full_scale(self, circuit: Circuit) -> float:
+        """Amps a string at the highest setting."""
+
+    @abstractmethod
+    def light(self, context: Context, channel: int) -> Light | None:
+        """What a healthy string carries while the EN pin is high; None if that is unknown."""
+
+    @abstractmethod
+    def assess(self, context: Context, out: Assessment) -> None:
+        """Apply the datasheet's equations and limits."""
+
+    @abstractmethod
+    def design(self, wish: Wish) -> Design:
+        """The equations backwards."""
+
+    def strap(self, circuit: Circuit, field: Field) -> Strap | None:
+        return None
+
+    def strapped_address(self, circuit: Circuit) -> int | None:
+        return None
+
+    def latches_off(self, context: Context, fault: str) -> bool:
+        """Whether `fault` keeps the light off after its bit has cleared."""
+        return False
+
+    def fault_pin_valid(self, context: Context) -> bool:
+        return True
+
+    def trials(self, context: Context) -> list[Trial]:
+        return []
+
+    def theta_ja(self, circuit: Circuit) -> float:
+        return self.packages[circuit.options.get("package", next(iter(self.packages)))]
+
+    @cached_property
+    def field(self) -> Mapping[str, Field]:
+        return {field.name: field for field in self.fields}
+
+    @cached_property
+    def register(self) -> Mapping[int, Register]:
+        return {register.address: register for register in self.registers}
+
+    @cached_property
+    def fields_at(self) -> Mapping[int, list[Field]]:
+        found: dict[int, list[Field]] = {address: [] for address in self.register}
+        for field in self.fields:
+            for span in field.spans:
+                found[span.address].append(field)
+        return found
+
+    def _masks(self, *roles: Role) -> Mapping[int, int]:
+        masks: dict[int, int] = {}
+        for field in self.fields:
+            if field.role in roles:
+                for span in field.spans:
+                    masks[span.address] = masks.get(span.address, 0) | span.mask
+        return dict(sorted(masks.items()))
+
+    @cached_property
+    def writable(self) -> Mapping[int, int]:
+        """Address -> mask, for the registers that hold settings."""
+        return self._masks(Role.CONFIG, Role.LEVEL, Role.ENABLE)
+
+    @cached_property
+    def enable_bits(self) -> Mapping[int, int]:
+        return self._masks(Role.ENABLE)
+
+    @cached_property
+    def fault_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the registers that a read may clear."""
+        return self._masks(Role.FAULT)
+
+    @cached_property
+    def enable(self) -> Field | None:
+        """The bit that switches the whole chip."""
+        return next((f for f in self.fields if f.role is Role.ENABLE and f.channel is None), None)
+
+    @cached_property
+    def identity(self) -> Field | None:
+        return next((f for f in self.fields if f.role is Role.ID), None)
+
+    def reset_code(self, field: Field) -> int:
+        """The code in force after a reset, which is not always the one that reads back."""
+        code = field.extract(lambda address: self.register[address].reset)
+        return next((real for real, seen in field.reads_back.items() if seen == code), code)

@@ -1,0 +1,101 @@
+"""What surrounds a chip on its board: parts, LEDs and the user's limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from benchtui.errors import UsageError
+
+
+class Part(NamedTuple):
+    """A kind of part. A value outside `low` to `high` is a slip of the keyboard, not a design."""
+
+    unit: str
+    low: float
+    high: float
+    meaning: str
+
+
+PARTS = {
+    "vin": Part("V", 0.1, 200, "input voltage"),
+    "v_led": Part("V", 0.1, 200, "LED anode rail, if it is not vin"),
+    "r_iset": Part("Ω", 100, 1e7, "LED current resistor on ISET"),
+    "r_fb": Part("Ω", 0.01, 1e4, "LED current resistor on FB"),
+    "r_series": Part("Ω", 0, 1e4, "resistor in series with each string"),
+    "r_freq": Part("Ω", 100, 1e7, "switching frequency resistor on FREQ or OSC"),
+    "r_addr": Part("Ω", 0, 1e7, "address resistor on ADDR"),
+    "r_mix": Part("Ω", 0, 1e7, "dimming mode strap on MIX/AD"),
+    "r_sth": Part("Ω", 0, 1e7, "short threshold strap on STH"),
+    "r_fsp": Part("Ω", 0, 1e7, "spread spectrum strap on FSP"),
+    "r_ovp_top": Part("Ω", 100, 1e8, "OVP divider, output to pin"),
+    "r_ovp_bottom": Part("Ω", 100, 1e7, "OVP divider, pin to ground"),
+    "r_sense": Part("Ω", 1e-3, 10, "switch current resistor on ISENSE"),
+    "c_dim": Part("F", 1e-12, 1e-4, "dimming frequency capacitor on BOSC or FPWM"),
+    "c_in": Part("F", 1e-9, 0.1, "input capacitor"),
+    "c_out": Part("F", 1e-9, 0.1, "output capacitor"),
+    "inductor": Part("H", 1e-8, 0.1, "boost inductor"),
+    "inductor_rating": Part("A", 0.01, 100, "the inductor's DC current rating"),
+    "diode_voltage": Part("V", 1, 2000, "the boost diode's reverse voltage rating"),
+    "diode_current": Part("A", 0.01, 100, "the boost diode's average current rating"),
+    "mosfet_voltage": Part("V", 1, 2000, "the boost MOSFET's drain-source rating"),
+    "mosfet_current": Part("A", 0.01, 500, "the boost MOSFET's current rating"),
+    "mosfet_resistance": Part("Ω", 1e-4, 20, "the boost MOSFET's on-resistance, hot"),
+    "mosfet_charge": Part("C", 1e-10, 1e-6, "the boost MOSFET's total gate charge"),
+    "mosfet_switching": Part("s", 1e-10, 1e-5, "the boost MOSFET's commutation time"),
+    "string_mosfet_voltage": Part("V", 1, 2000, "rating of the MOSFETs that shield the LED pins"),
+    "string_mosfet_current": Part("A", 0.001, 100, "current rating of those MOSFETs"),
+    "efficiency": Part("%", 30, 100, "boost efficiency; 85% if omitted"),
+    "ambient": Part("°C", -60, 200, "air temperature; 25C if omitted"),
+}
+
+
+class MissingPart(UsageError):
+    def __init__(self, key: str) -> None:
+        super().__init__(f"it needs {key}. Add that to the device in the profile.")
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Circuit:
+    parts: Mapping[str, float] = field(default_factory=dict)
+    options: Mapping[str, str] = field(default_factory=dict)
+    """Parts that are words: `osc` and `package`."""
+    strings: int = 1
+    series: int | None = None
+    vf: float | None = None
+    dimming: str = ""
+    wired: frozenset[str] = frozenset()
+    """The roles of the pins that the bench can reach."""
+    current_limit: float | None = None
+    brightness_limit: float | None = None
+    """From 0 to 1."""
+    follows: str | None = None
+    cascade_load: float = 0.0
+    """Amps that followers draw from this chip's boost."""
+
+    def part(self, name: str) -> float:
+        if name not in self.parts:
+            raise MissingPart(f"parts.{name}")
+        return self.parts[name]
+
+    def string_voltage(self) -> float:
+        if self.series is None or self.vf is None:
+            raise MissingPart("leds.series" if self.series is None else "leds.vf")
+        return self.series * self.vf
+
+
+class Context(Protocol):
+    """A chip in its circuit at one moment: all that its equations depend on."""
+
+    @property
+    def circuit(self) -> Circuit: ...
+
+    @property
+    def dim(self) -> float | None:
+        """The brightness that the dimming pin asks for, 0 to 1; None if unwired or unknown."""
+
+    @property
+    def dim_frequency(self) -> float | None: ...
+
+    def code(self, name: str) -> int:
+        """The code in the field `name`."""

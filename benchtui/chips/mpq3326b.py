@@ -1,0 +1,275 @@
+"""MPQ3326B: sixteen current sinks. Datasheet revision 1.0.
+
+The registers follow its I2C Register Map. The tables for single registers have slips at 0x03, 0x0B,
+0x1B, 0x24 and 0x32.
+"""
+
+from typing import ClassVar
+
+from benchtui.chips.assessment import Assessment
+from benchtui.chips.chip import DARK, Alias, Chip, FaultKind, Light, Trial
+from benchtui.chips.circuit import Circuit, Context, MissingPart
+from benchtui.chips.preferred import Design, Wish, nearest
+from benchtui.chips.quantity import show
+from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
+from benchtui.errors import UsageError
+
+CHANNELS = range(1, 17)
+ISET_VOLTS = 1200.0  # equation 4
+PWM_HZ = {0: 220.0, 1: 250.0, 2: 280.0, 3: 330.0}
+SHORT_VOLTS = {0: 2.0, 1: 3.0, 2: 4.0, 3: 5.0}
+DETECT_S = 4e-3
+PHASE_SHIFT_S = 40e-6
+
+AMPLITUDE = Ramp("A", lambda code, c: code / 63 * ISET_VOLTS / c.circuit.part("r_iset"), computed=True)
+DUTY = Ramp("%", lambda code, c: code / 4095 * 100)
+REFRESH = Ramp("Hz", lambda code, c: 127500 / code * PWM_HZ[c.code("FPWM")] / 250, zero="off")
+
+
+def _base(channel: int) -> int:
+    return 0x0A + 3 * (channel - 1)
+
+
+def _bit_of(pair: int, channel: int) -> Bits:
+    """Channels 9 to 16 are at the lower address of each pair."""
+    return bit(pair if channel > 8 else pair + 1, (channel - 1) % 8)
+
+
+REGISTERS = (
+    Register(0x00, "ILED_FRE", 0x01),
+    Register(0x01, "DEV_CON", 0x91),
+    Register(0x02, "REFRESH_1", 0x01),
+    Register(0x03, "REFRESH_2", 0x6A),
+    Register(0x04, "CHN_EN1", 0xFF),
+    Register(0x05, "CHN_EN2", 0xFF),
+    Register(0x06, "FAU_OP1", 0x00),
+    Register(0x07, "FAU_OP2", 0x00),
+    Register(0x08, "FAU_SH1", 0x00),
+    Register(0x09, "FAU_SH2", 0x00),
+    *(
+        register
+        for n in CHANNELS
+        for register in (
+            Register(_base(n), f"ILED_CH{n}", 0x3F),
+            Register(_base(n) + 1, f"DPWM_CH{n}_1", 0x0F),
+            Register(_base(n) + 2, f"DPWM_CH{n}_2", 0xFF),
+        )
+    ),
+)
+
+# fmt: off
+FIELDS = (
+    Field("FPWM", Bits(0x00, 1, 0), Choices("Hz", PWM_HZ),
+          "PWM dimming frequency. The LEDs blink: EN must be 0 while it changes.",
+          while_disabled=True, pause_s=10e-6),
+    Field("FLTEN", bit(0x01, 7), SWITCH, "A fault pulls the RFSH/FLT pin low."),
+    Field("LATCH", bit(0x01, 6), SWITCH, "On: a faulty channel stays off until power is cycled. Off: it retries."),
+    Field("STH", Bits(0x01, 5, 4), Choices("V", SHORT_VOLTS), "An LED pin above this voltage counts as a short."),
+    Field("SLEW", Bits(0x01, 3, 2), Choices("s", {0: "off", 1: 5e-6, 2: 10e-6, 3: 20e-6}),
+          "Rise and fall time of each current pulse."),
+    Field("PS_EN", bit(0x01, 1), SWITCH, "Start each channel 40 µs after the one before."),
+    Field("EN", bit(0x01, 0), SWITCH, "Enable the chip.", Role.ENABLE),
+    Field("FT_OTP", bit(0x02, 2), FLAG, "The die passed 170 °C.", Role.FAULT, fault="over_temperature"),
+    # "Synchronized Output for the LCD Refresh Frequency": 0 reads back as 0x1A9.
+    Field("FRFSH", Bits(0x02, 1, 0), REFRESH, "Refresh signal on RFSH/FLT. Off reads back as 0x1A9.",
+          latch=Bits(0x03, 7, 0), reads_back={0: 0x1A9}),
+    *(Field(f"CH{n}EN", _bit_of(0x04, n), SWITCH, f"Enable channel {n}.", Role.ENABLE, channel=n)
+      for n in reversed(CHANNELS)),
+    *(Field(f"CH{n}O", _bit_of(0x06, n), FLAG, f"Channel {n} is open.", Role.FAULT, channel=n, fault="open")
+      for n in reversed(CHANNELS)),
+    *(Field(f"CH{n}S", _bit_of(0x08, n), FLAG, f"Channel {n} is shorted.", Role.FAULT, channel=n, fault="short")
+      for n in reversed(CHANNELS)),
+    *(field for n in CHANNELS for field in (
+        Field(f"ICH{n}", Bits(_base(n), 5, 0), AMPLITUDE, f"Channel {n} current, in 63rds of full scale.",
+              Role.LEVEL, channel=n),
+        Field(f"PWM{n}", Bits(_base(n) + 1, 3, 0), DUTY, f"Channel {n} duty, in 4095ths. The high byte latches it.",
+              Role.LEVEL, latch=Bits(_base(n) + 2, 7, 0), channel=n),
+    )),
+)
+# fmt: on
+
+
+def _rail(circuit: Circuit) -> float:
+    return circuit.parts["v_led"] if "v_led" in circuit.parts else circuit.part("vin")
+
+
+def _pin_voltage(circuit: Circuit, amps: float) -> float:
+    return _rail(circuit) - circuit.string_voltage() - amps * circuit.parts.get("r_series", 0.0)
+
+
+def _least_headroom(amps: float) -> float:
+    """Worst case: 300 mV at 50 mA, 480 mV at 80 mA."""
+    return max(0.3, 6 * amps)
+
+
+class Mpq3326b(Chip):
+    name = "MPQ3326B"
+    summary = "16 current sinks, each with 12-bit PWM and 6-bit analog dimming"
+    channels = 16
+    vin = (4.5, 16.0)
+    max_current = 0.08
+    packages: ClassVar = {"QFN24": 42.0}
+    parts = ("vin", "v_led", "r_iset", "r_addr", "r_series", "ambient")
+    pins: ClassVar = {"en": "EN", "fault": "RFSH/FLT"}
+    addresses = range(0x30, 0x3A)
+    max_clock = 1e6
+    registers = REGISTERS
+    fields = FIELDS
+    aliases: ClassVar = {
+        "brightness": Alias(tuple(f"PWM{n}" for n in CHANNELS), DUTY),
+        "current": Alias(tuple(f"ICH{n}" for n in CHANNELS), AMPLITUDE),
+    }
+    channel_fields: ClassVar = {"duty": "PWM{}", "current": "ICH{}", "enabled": "CH{}EN"}
+    faults: ClassVar = {
+        "open": FaultKind(
+            "A broken or reversed LED, a bad joint, no anode rail, or an enabled channel with no LED.",
+            "The LED pin while lit: under 100 mV is open. Then the anode rail.",
+        ),
+        "short": FaultKind(
+            "A shorted LED, or an anode rail too high for the string and STH.",
+            "The LED pin while lit: it must stay below STH.",
+        ),
+        "over_temperature": FaultKind(
+            "The die passed 170 °C: too much voltage is dropped in the sinks.",
+            "The LED pin voltages, and the solder under the chip.",
+        ),
+    }
+    latch_field = "LATCH"
+    harmless_field = "SLEW"
+    wake_s = 2e-3
+    assumptions = (
+        "With the EN pin low the chip does not answer and loses its registers; it answers 2 ms after EN rises.",
+        "Cycling the EN bit frees a latched-off channel, as cycling the EN pin does.",
+        "The 4 ms that an open or a short needs is lit time, so it takes 4 ms / duty.",
+        "FT_OTP clears on the first read after the chip has cooled.",
+    )
+
+    def full_scale(self, circuit: Circuit) -> float:
+        return ISET_VOLTS / circuit.part("r_iset")
+
+    def light(self, context: Context, channel: int) -> Light:
+        code = context.code
+        if not code("EN") or not code(f"CH{channel}EN"):
+            return DARK
+        delay = (channel - 1) * PHASE_SHIFT_S * code("PS_EN")
+        return Light(code(f"ICH{channel}") / 63, code(f"PWM{channel}") / 4095, PWM_HZ[code("FPWM")], delay)
+
+    def strapped_address(self, circuit: Circuit) -> int | None:
+        if "r_addr" not in circuit.parts:
+            return None
+        ratio = circuit.part("r_addr") / circuit.part("r_iset")
+        if ratio >= 0.95:
+            raise UsageError(f"r_addr / r_iset is {ratio:.3g}, but addresses end at 0.95. Use a smaller r_addr.")
+        return 0x30 + int(ratio * 10 + 0.5)
+
+    def latches_off(self, context: Context, fault: str) -> bool:
+        return fault in ("open", "short") and context.code("LATCH") == 1
+
+    def fault_pin_valid(self, context: Context) -> bool:
+        return context.code("FLTEN") == 1 and context.code("FRFSH") == 0  # table 2
+
+    def trials(self, context: Context) -> list[Trial]:
+        circuit = context.circuit
+        level = 4
+        if circuit.current_limit is not None:
+            level = min(level, int(63 * circuit.current_limit / self.full_scale(circuit)))
+        duty = int(4095 * (1.0 if circuit.brightness_limit is None else circuit.brightness_limit))
+        if not level or not duty:
+            return []
+        common = {"LATCH": "off", "ch1-16.enabled": "off", "power": "on"}
+        try:
+            # A shorted string lifts its pin only to the rail, so the threshold must be below that.
+            if SHORT_VOLTS[context.code("STH")] >= (rail := _rail(circuit)):
+                common["STH"] = hex(max((c for c, volts in SHORT_VOLTS.items() if volts < rail), default=0))
+        except MissingPart:
+            pass
+        return [
+            Trial(
+                f"channel {n}",
+                {**common, f"ICH{n}": hex(level), f"PWM{n}": hex(duty), f"CH{n}EN": "on"},
+                3 * DETECT_S * 4095 / duty + 0.01,
+                n,
+            )
+            for n in range(1, circuit.strings + 1)
+        ]
+
+    def assess(self, context: Context, out: Assessment) -> None:
+        circuit = context.circuit
+        out.supply(circuit, self.vin)
+        out.figure("pwm_frequency", PWM_HZ[context.code("FPWM")], "Hz")
+        if context.code("FRFSH"):
+            out.figure("refresh_frequency", REFRESH.value(context.code("FRFSH"), context), "Hz")
+        with out.rule("led_current", "Setting the LED Current"):
+            full = out.figure("led_current", self.full_scale(circuit), "A")
+            out.limit("The LED current", full, "A", "Use a larger r_iset.", most=self.max_current)
+        self._assess_power_up(circuit, out)
+        self._assess_headroom(context, out)
+        with out.rule("address", "table 5"):
+            if "r_addr" in circuit.parts:
+                ratio = out.figure("address_ratio", circuit.part("r_addr") / circuit.part("r_iset"), "")
+                boundary = (int(ratio * 10) + 0.5) / 10
+                # Two 1 % resistors, and as much again for the chip.
+                if abs(ratio - boundary) < max(0.01, 0.03 * boundary):
+                    best = nearest(max(1.0, min(9, round(ratio * 10)) / 10 * circuit.part("r_iset")))
+                    problem = f"r_addr / r_iset is {ratio:.3f}, close to the boundary at {boundary:.2f}"
+                    out.find("warning", problem, f"The address may flip: use {show(best, 'Ω')}.")
+        with out.rule("unused_channels", "LED Open Protection"):
+            unused = CHANNELS[circuit.strings :]
+            if any(self.light(context, n).lit for n in unused):
+                problem = f"Only {circuit.strings} of 16 channels have LEDs, and the rest will report open"
+                out.find("warning", problem, f"Set ch{unused[0]}-16.enabled: off.")
+        with out.rule("fault_pin", "table 2"):
+            if "fault" in circuit.wired and not self.fault_pin_valid(context):
+                problem = "RFSH/FLT is wired as a fault pin, but it is a plain level only with FLTEN on and FRFSH off"
+                out.find("warning", problem, "It will be ignored until both are so.")
+
+    def _assess_power_up(self, circuit: Circuit, out: Assessment) -> None:
+        with out.rule("power_up", "I2C Register Map"):
+            remedy = "No software can act before that: make the board safe at full scale."
+            if circuit.current_limit is not None and self.full_scale(circuit) > circuit.current_limit * 1.000001:
+                full, limit = show(self.full_scale(circuit), "A"), show(circuit.current_limit, "A")
+                out.find("warning", f"The chip powers up lit at {full}, above limits.current, {limit}", remedy)
+            if circuit.brightness_limit is not None and circuit.brightness_limit < 1:
+                limit = show(circuit.brightness_limit * 100, "%")
+                out.find("warning", f"The chip powers up lit at 100 %, above limits.brightness, {limit}", remedy)
+
+    def _assess_headroom(self, context: Context, out: Assessment) -> None:
+        circuit, theta = context.circuit, self.theta_ja(context.circuit)
+        used = CHANNELS[: circuit.strings]
+        threshold = out.figure("short_threshold", SHORT_VOLTS[context.code("STH")], "V")
+        most = out.most_dissipation(circuit, theta)
+        with out.rule("led_pin_voltage", "Absolute Maximum Ratings"):
+            out.limit("The anode rail", _rail(circuit), "V", "Lower v_led.", most=22.0)
+        with out.rule("short_threshold", "LED Short Protection"):
+            lowest = min(context.code(f"ICH{n}") for n in used)
+            volts = _pin_voltage(circuit, AMPLITUDE.value(lowest, context) if "r_series" in circuit.parts else 0)
+            what, remedy = "The LED pin voltage", "Healthy LEDs will report a short: raise STH or lower v_led."
+            if out.limit(what, out.figure("led_pin_voltage", volts, "V"), "V", remedy, most=threshold):
+                out.limit(what, volts, "V", remedy, most=threshold * 0.95, level="warning")
+        with out.rule("headroom", "Electrical Characteristics, current sink headroom"):
+            amps = AMPLITUDE.value(max(context.code(f"ICH{n}") for n in used), context)
+            remedy = "The sinks cannot regulate: raise v_led, or use fewer LEDs in series."
+            out.limit("The LED pin voltage", _pin_voltage(circuit, amps), "V", remedy, least=_least_headroom(amps))
+        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
+            full = self.full_scale(circuit)
+
+            def watts(lights: list[Light]) -> float:
+                pulses = [(light.level * full, light.duty) for light in lights]
+                sinks = sum(max(0.0, _pin_voltage(circuit, amps)) * amps * duty for amps, duty in pulses)
+                return sinks + circuit.part("vin") * 5e-3
+
+            as_set, at_reset = watts([self.light(context, n) for n in used]), watts([Light(1, 1)] * len(used))
+            if as_set <= most:
+                remedy = "The chip powers up at full scale: lower v_led, or use a larger r_iset."
+                out.limit("Dissipation at power-up", at_reset, "W", remedy, most=most, level="warning")
+            out.heat(circuit, theta, as_set)
+
+    def design(self, wish: Wish) -> Design:
+        r_iset = nearest(ISET_VOLTS / wish.current, low=ISET_VOLTS / self.max_current)
+        rail = round(wish.series * wish.vf + _least_headroom(ISET_VOLTS / r_iset) + 0.35, 1)
+        settings = {}
+        if wish.frequency is not None:
+            settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wish.frequency or 0))):g}Hz"
+        if wish.strings < 16:
+            settings[f"ch{wish.strings + 1}-16.enabled"] = "off"
+        return Design({"vin": wish.vin, "v_led": rail, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)

@@ -1,0 +1,247 @@
+"""MPQ3369: a boost with six strings. Datasheet revision 1.01."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from benchtui.chips.assessment import Assessment
+from benchtui.chips.boost import Boost, divider_voltage
+from benchtui.chips.chip import DARK, Chip, Dimming, FaultKind, Light, Strap, Trial
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.preferred import Design, Wish, nearest
+from benchtui.chips.quantity import show, spell
+from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Register, Role, bit
+
+ISET_VOLTS = 1245.0  # equation 4
+OSC_OHM_HZ = 22e9  # equation 5
+STRAP_AMPS = 18e-6
+SWITCH_LIMIT_A = 2.3
+PIN_MAX_V = 50.0
+MIX_BANDS = {"mix": (0.0, 0.3), "pwm": (0.5, 0.8), "analog": (1.0, 1.3)}
+FSP_BANDS = {"1/20": (0.0, 0.3), "1/32": (0.4, 1.4)}
+
+REGISTERS = (
+    Register(0x00, "FUNCTION_1", 0x86),
+    Register(0x01, "FUNCTION_2", 0x28),
+    Register(0x02, "FAULT", 0x00),
+    Register(0x03, "DEVICE_ID", 0x67),
+)
+
+# fmt: off
+FIELDS = (
+    Field("OTID", bit(0x00, 7), SWITCH, "Reduce the LED current above 140 °C."),
+    Field("MODE", Bits(0x00, 6, 5), Choices("", {0: "mix", 1: "pwm", 2: "analog"}),
+          "How the duty on DIM dims: by chopping, by amplitude, or a mix of both."),
+    Field("MIXTP", bit(0x00, 4), Choices("%", {0: 25.0, 1: 12.5}), "Mix mode chops below this brightness."),
+    Field("MIXFR", bit(0x00, 3), Choices("Hz", {0: 200.0, 1: 23e3}), "The frequency at which mix mode chops."),
+    Field("FSPMF", Bits(0x00, 2, 1), Choices("", {0: "1/100", 1: "1/150", 2: "1/200", 3: "off"}),
+          "Spread spectrum: modulation rate, as a share of the switching frequency."),
+    Field("FSPR", bit(0x00, 0), Choices("", {0: "1/20", 1: "1/32"}),
+          "Spread spectrum: jitter range, as a share of the switching frequency."),
+    Field("PSE", bit(0x01, 7), SWITCH, "Spread the strings' pulses evenly over the period."),
+    Field("TH_S", Bits(0x01, 6, 5), Choices("V", {0: 2.5, 1: 5.0, 2: 7.5, 3: 10.0}),
+          "An LED pin above this voltage counts as a short."),
+    Field("FSW", Bits(0x01, 4, 3), Choices("Hz", {0: 200e3, 1: 400e3, 2: 1e6, 3: 2.2e6}),
+          "Switching frequency. It must suit the inductor."),
+    Field("CH", Bits(0x01, 2, 0), Choices("ch", {0: 6, 1: 5, 2: 4, 3: 3, 4: 2, 5: 1}),
+          "Strings in use, counted from LED1."),
+    Field("SEN", bit(0x02, 7), SWITCH, "Switch all strings off when a short lasts 480 ms."),
+    Field("TCOMP", bit(0x02, 6), Choices("s", {0: 20e-3, 1: 40e-3}),
+          "How long an LED pin may be shorted to ground."),
+    Field("FT_LEDG", bit(0x02, 5), FLAG, "An LED pin is shorted to ground.", Role.FAULT, fault="short_to_ground"),
+    Field("FT_OTP", bit(0x02, 4), FLAG, "The die passed 170 °C.", Role.FAULT, fault="over_temperature"),
+    Field("FT_UVP", bit(0x02, 3), FLAG, "The output collapsed.", Role.FAULT, fault="under_voltage"),
+    Field("FT_OCP", bit(0x02, 2), FLAG, "The switch passed 7.5 A.", Role.FAULT, fault="over_current"),
+    Field("FT_LEDS", bit(0x02, 1), FLAG, "A string is shorted.", Role.FAULT, fault="short"),
+    Field("FT_LEDO", bit(0x02, 0), FLAG, "A string is open.", Role.FAULT, fault="open"),
+    Field("ID", Bits(0x03, 7, 0), Choices("", {0x67: "MPQ3369"}), "Device ID.", Role.ID),
+)
+# fmt: on
+
+
+def _band(ohms: float, bands: Mapping[str, tuple[float, float]]) -> str | None:
+    return next((name for name, (low, high) in bands.items() if low <= ohms * STRAP_AMPS <= high), None)
+
+
+def _headroom(amps: float) -> float:
+    """350 mV at 20 mA, 850 mV at 100 mA."""
+    return 0.35 + max(0.0, amps - 0.02) * 6.25
+
+
+def _least_duty(frequency: float, context: Context) -> float:
+    """200:1 in analog mode. Chopping reaches 15000:1 at 200 Hz, which is a pulse of 333 ns."""
+    return 1 / 200 if CHIP.in_force(context, "MODE") == "analog" else frequency / (15000 * 200)
+
+
+class Mpq3369(Chip):
+    name = "MPQ3369"
+    summary = "boost with 6 strings, dimmed by the duty on DIM"
+    channels = 6
+    vin = (3.5, 36.0)
+    max_current = 0.1
+    packages: ClassVar = {"QFN24": 42.0, "TSSOP28": 32.0}
+    parts = (
+        *("vin", "r_iset", "r_freq", "r_mix", "r_sth", "r_fsp", "r_ovp_top", "r_ovp_bottom", "inductor"),
+        *("inductor_rating", "diode_voltage", "diode_current", "c_in", "c_out", "efficiency", "ambient"),
+    )
+    pins: ClassVar = {"en": "EN", "fault": "FF", "pwm": "DIM"}
+    dimming: ClassVar = {"pwm": Dimming("pwm", "DIM", (100.0, 20e3), least_duty=_least_duty)}
+    addresses = (0x38,)
+    registers = REGISTERS
+    fields = FIELDS
+    spellings: ClassVar = {"PSEN": "PSE", "FT_LED0": "FT_LEDO"}
+    faults: ClassVar = {
+        "open": FaultKind(
+            "A broken string, or OVP set below the string voltage. It may also be set at power-on.",
+            "Each LED pin while lit: the one under 100 mV is open.",
+        ),
+        "short": FaultKind(
+            "Shorted LEDs, or strings whose voltages differ by more than the threshold.",
+            "Each LED pin while lit: the high one is shorted.",
+        ),
+        "short_to_ground": FaultKind(
+            "An LED pin is shorted to ground, or the boost cannot reach regulation.",
+            "With power off, resistance from each LED pin to ground.",
+        ),
+        "under_voltage": FaultKind(
+            "The output is shorted to ground, or the diode or the OVP divider is open.",
+            "The OVP pin: under 100 mV trips it.",
+        ),
+        "over_current": FaultKind(
+            "The switch passed 7.5 A: a shorted or saturated inductor, or a shorted diode.",
+            "With power off, the inductor and the diode.",
+        ),
+        "over_temperature": FaultKind(
+            "The die passed 170 °C.", "Input current, LED pin voltages, and the solder under the chip."
+        ),
+    }
+    rearm_s = 10e-3
+    harmless_field = "FSPR"
+    wake_s = 20e-3
+    assumptions = (
+        "With EN low the chip does not answer and loses its registers; it answers 20 ms after EN rises.",
+        "An open, a short or an over-temperature that persists sets its bit again within 10 ms of a read.",
+        'The bus-free time of "1.3 ms" is the usual 1.3 µs.',
+        "The shortest pulse on DIM is 333 ns at any frequency, from 15000:1 at 200 Hz.",
+    )
+
+    def full_scale(self, circuit: Circuit) -> float:
+        return ISET_VOLTS / circuit.part("r_iset")
+
+    def strap(self, circuit: Circuit, field: Field) -> Strap | None:
+        parts = circuit.parts
+        match field.name:
+            case "MODE" if "r_mix" in parts:
+                return Strap("r_mix", _band(parts["r_mix"], MIX_BANDS))
+            case "FSW" if "r_freq" in parts:
+                return Strap("r_freq", OSC_OHM_HZ / parts["r_freq"])
+            case "TH_S" if "r_sth" in parts:
+                return Strap("r_sth", 10 * STRAP_AMPS * parts["r_sth"])  # equation 3
+            case "FSPR" if "r_fsp" in parts:
+                return Strap("r_fsp", _band(parts["r_fsp"], FSP_BANDS))
+            case "FSPMF" if "r_fsp" in parts:
+                return Strap("r_fsp", "1/150")
+        return None
+
+    def in_force(self, context: Context, name: str) -> float | str | None:
+        """A field's value, or its strap's. None if that is reserved or undefined."""
+        field = self.field[name]
+        if strap := self.strap(context.circuit, field):
+            return strap.value
+        return field.scale.table.get(context.code(name)) if isinstance(field.scale, Choices) else None
+
+    def _number(self, context: Context, name: str) -> float:
+        return float(self.in_force(context, name) or 0)
+
+    def light(self, context: Context, channel: int) -> Light | None:
+        dim, in_use = context.dim, min(self._number(context, "CH"), context.circuit.strings)
+        if dim == 0 or 0 < in_use < channel:
+            return DARK
+        mode = self.in_force(context, "MODE")
+        if dim is None or mode is None or not in_use:
+            return None
+        level, frequency = 1.0, context.dim_frequency
+        if mode == "analog":
+            level = dim
+        elif mode == "mix":
+            level, frequency = max(dim, self._number(context, "MIXTP") / 100), self._number(context, "MIXFR")
+        delay = (channel - 1) / in_use / frequency if frequency and context.code("PSE") else 0.0
+        return Light(level, dim / level, frequency, delay)
+
+    def latches_off(self, context: Context, fault: str) -> bool:
+        return fault in ("short_to_ground", "under_voltage", "over_current")
+
+    def trials(self, context: Context) -> list[Trial]:
+        circuit = context.circuit
+        if "pwm" not in circuit.wired:
+            return []
+        level = min(0.1, circuit.brightness_limit or 1)
+        if circuit.current_limit is not None:
+            level = min(level, circuit.current_limit / self.full_scale(circuit))
+        # The chip cannot light one string alone, so add them one by one: the first to fail is the bad one.
+        common = {"MODE": "analog", "brightness": spell(level * 99.9, "%"), "power": "on"}
+        return [
+            Trial(f"strings up to {n}", {**common, "CH": f"{n}ch"}, 1.5 * 7.7e-3 / max(level, 0.005) + 0.05)
+            for n in range(1, circuit.strings + 1)
+        ]
+
+    def assess(self, context: Context, out: Assessment) -> None:
+        circuit, theta = context.circuit, self.theta_ja(context.circuit)
+        out.supply(circuit, self.vin)
+        full = 0.0
+        with out.rule("led_current", "LED Current Setting"):
+            full = out.figure("led_current", self.full_scale(circuit), "A")
+            out.limit("The LED current", full, "A", "Use a larger r_iset.", most=self.max_current)
+        with out.rule("switching_frequency", "Switching Frequency"):
+            hertz = out.figure("switching_frequency", self._number(context, "FSW"), "Hz")
+            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=200e3, most=2.2e6)
+        boost = Boost(circuit, _headroom(full), lambda: self.full_scale(circuit), lambda: hertz)
+
+        def ovp() -> float:
+            return divider_voltage(circuit, 2.0)
+
+        boost.assess(out, most_duty=90, most_vout=PIN_MAX_V)
+        # Deep dimming regulates to 0.93 of the OVP point, and the threshold may be 5 % low.
+        boost.assess_ovp(out, "Deep Dimming Ratio for PWM Dimming", ovp, 1 / 0.93 / 0.95, PIN_MAX_V)
+        boost.assess_conduction(out)
+        boost.assess_peak(out, SWITCH_LIMIT_A)
+        boost.assess_rating(out, "inductor_rating", "A", "Selecting the Inductor", lambda: 1.4 * boost.peak)
+        boost.assess_diode(out, "Open LED Protection", ovp)
+        boost.assess_input_capacitor(out, 10e-6)
+        self._assess_straps(context, out, boost.headroom)
+        out.most_dissipation(circuit, theta)
+        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
+            out.heat(circuit, theta, boost.chip_loss(5e-3, 0.1))
+
+    def _assess_straps(self, context: Context, out: Assessment, headroom: float) -> None:
+        circuit = context.circuit
+        for part, bands in (("r_mix", MIX_BANDS), ("r_fsp", FSP_BANDS)):
+            with out.rule("strap_band", "Pin Functions"):
+                if part in circuit.parts and _band(circuit.parts[part], bands) is None:
+                    volts = show(circuit.parts[part] * STRAP_AMPS, "V")
+                    allowed = ", ".join(f"{low:g}-{high:g} V ({name})" for name, (low, high) in bands.items())
+                    problem = f"{part} puts {volts} on its pin, outside the bands {allowed}"
+                    out.find("error", problem, "Choose a resistor inside a band: the pin sources 18 µA.")
+        with out.rule("short_threshold", "Short String Protection"):
+            volts = out.figure("short_threshold", self._number(context, "TH_S"), "V")
+            remedy = "Healthy strings will report a short: raise TH_S or r_sth."
+            if out.limit("The short threshold", volts, "V", remedy, least=headroom):
+                # Analog dimming lifts the LED pins to 2 V below 10 %.
+                out.limit("The short threshold", volts, "V", remedy, least=2.5, level="warning")
+        with out.rule("unused_channels", "Unused LED Channel Setting"):
+            in_use = self._number(context, "CH")
+            if in_use > circuit.strings:
+                problem = f"CH enables {in_use:g} strings, but the board has {circuit.strings}"
+                out.find("warning", problem, f"Set CH: {circuit.strings}ch, or ground the unused LED pins.")
+
+    def design(self, wish: Wish) -> Design:
+        r_iset = nearest(ISET_VOLTS / wish.current, low=ISET_VOLTS / self.max_current)
+        r_freq = nearest(OSC_OHM_HZ / (wish.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
+        amps = ISET_VOLTS / r_iset
+        boost = Boost.wished(wish, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
+        parts = {"vin": wish.vin, "r_iset": r_iset, "r_freq": r_freq}
+        parts |= boost.choose_divider(2.0, 1.2, PIN_MAX_V / 1.05)
+        parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 10e-6, "c_out": 10e-6}
+        return Design(parts, settings={"CH": f"{wish.strings}ch"})
+
+
+CHIP = Mpq3369()

@@ -1,0 +1,33 @@
+"""Time, as something the engine and the emulator are handed."""
+
+import time
+
+
+class Clock:
+    """The machine's clocks: `now` for durations, `wall` for timestamps."""
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wall(self) -> float:
+        return time.time()
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+
+class ManualClock(Clock):
+    """Time that passes only in `sleep`. Changing `epoch` steps the wall clock alone."""
+
+    def __init__(self, epoch: float = 0.0) -> None:
+        self.epoch = epoch
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def wall(self) -> float:
+        return self.epoch + self._now
+
+    def sleep(self, seconds: float) -> None:
+        self._now += seconds

@@ -1,0 +1,38 @@
+"""Expected failures. Each message names its cause and its remedy."""
+
+from collections.abc import Iterable
+
+
+class BenchtuiError(Exception):
+    """Any expected failure."""
+
+    exit_status = 3
+
+
+class UsageError(BenchtuiError):
+    """A bad name, value or argument. Nothing was written."""
+
+    exit_status = 2
+
+
+class ProfileError(UsageError):
+    """A profile or scenario file has mistakes; the message has a line for each."""
+
+
+class HardwareError(BenchtuiError):
+    """The adapter, the bus or a chip let us down."""
+
+
+class Cancelled(BenchtuiError):
+    """A queued write was dropped, because all-off overtook it or the bench closed."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: its nearest neighbour, or else the whole list."""
+    from difflib import get_close_matches
+
+    spellings = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower()[:60], spellings, n=1)
+    if close:
+        return f"Did you mean {spellings[close[0]]}?"
+    return f"Use one of: {', '.join(spellings.values())}." if spellings else "Remove it."

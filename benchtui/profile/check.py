@@ -1,0 +1,47 @@
+"""A board against its datasheets."""
+
+from benchtui.chips.assessment import Assessment, Finding, Level
+from benchtui.chips.quantity import show
+from benchtui.errors import UsageError
+from benchtui.profile import limits
+from benchtui.profile.board import Board
+from benchtui.profile.intent import intended
+from benchtui.profile.view import View
+from benchtui.profile.wiring import DEFAULT_VREF
+
+
+def assess(view: View) -> Assessment:
+    """The operating point and the findings for one device, as `view` has it set."""
+    device, circuit = view.device, view.circuit
+    out = Assessment(device.name, device.chip.name)
+    device.chip.assess(view, out)
+    if view.dim_frequency:
+        out.figure("pwm_frequency", view.dim_frequency, "Hz")
+
+    def find(level: Level, rule: str, message: str) -> None:
+        out.findings.append(Finding(level, device.name, rule, message))
+
+    for channel in range(1, circuit.strings + 1):
+        if problem := limits.excess(view, channel):
+            find("warning", "limits", f"Channel {channel} is left lit: {problem}. Set a lower level.")
+            break
+    full, most = view.full_scale(), circuit.current_limit
+    if not device.chip.registers and full and most and full > most * limits.SLACK:
+        problem = f"Every pulse is {show(full, 'A')}, above limits.current, {show(most, 'A')}"
+        find("error", "limits", f"{problem}, so the LEDs can never be lit. Use a larger r_iset.")
+    if (pin := device.pins.get("dc")) and pin.vref is None and not circuit.follows:
+        remedy = f"If its supply differs, so does the brightness: write dc: {{at: {pin}, vref: 3.3V}}."
+        find("warning", "dac_reference", f"The DAC's reference is taken as {show(DEFAULT_VREF, 'V')}. {remedy}")
+    return out
+
+
+def check(board: Board) -> list[Assessment]:
+    """Every device as the profile would set it."""
+    return [assess(change.after) for change in intended(board).values()]
+
+
+def require_sound(board: Board, how_to_force: str = "--force") -> None:
+    errors = [f for each in check(board) for f in each.findings if f.level == "error"]
+    if errors:
+        lines = [f"{finding.device}: {finding.message}" for finding in errors]
+        raise UsageError("\n".join([*lines, f"Nothing was written. Mend the design, or apply with {how_to_force}."]))

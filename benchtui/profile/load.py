@@ -1,0 +1,143 @@
+"""A profile file to a validated board."""
+
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from benchtui.chips.circuit import MissingPart
+from benchtui.chips.quantity import show
+from benchtui.errors import ProfileError, UsageError, suggest
+from benchtui.profile import units
+from benchtui.profile.board import VERSION, Board, Device
+from benchtui.profile.change import Rejected
+from benchtui.profile.intent import intended
+from benchtui.profile.load_device import DeviceReader
+from benchtui.profile.shipped import shipped_profiles
+from benchtui.profile.source import Node, Pair, Reader, parse, read_text, scalar
+
+KEYS = ("version", "name", "backend", "i2c_clock", "poll", "devices")
+MOST_DEVICES = 64
+
+
+def load(profile: str | PathLike[str]) -> Board:
+    """`profile` is a path, or the name of a shipped profile."""
+    path, shipped = Path(profile), shipped_profiles()
+    if not path.exists() or path.is_dir():
+        if str(profile).lower() not in shipped:
+            hint = suggest(str(profile), shipped).replace("Use one of", "Give a path, or one of")
+            raise ProfileError(f"There is no file {str(profile)!r}, and no shipped profile of that name. {hint}")
+        path = shipped[str(profile).lower()]
+    board = loads(read_text(path).text, str(path), path.stem)
+    return replace(board, path=path, shipped=path.resolve() in shipped.values())
+
+
+def loads(text: str, origin: str = "profile", name: str = "board") -> Board:
+    reader = Reader(origin)
+    root = parse(text, reader)
+    _check_version(Reader(origin), root)
+    keys = reader.mapping(root, "the profile", KEYS)
+    board = Board(name)
+    for key, pair in keys.items():
+        with reader.at(pair):
+            board = _top_level(board, key, pair)
+    listed = reader.mapping(keys["devices"].value, "devices") if "devices" in keys else {}
+    if not 0 < len(listed) <= MOST_DEVICES:
+        line = keys["devices"].key.line if "devices" in keys else 1
+        remedy = "'benchtui init MPQ3326B' writes a first profile."
+        raise reader.fail(line, f"a profile needs 'devices', with 1 to {MOST_DEVICES} named entries. {remedy}")
+    sources = {pair.name: DeviceReader(reader, pair) for pair in listed.values()}
+    board = replace(board, devices={d.name: d for source in sources.values() if (d := source.read())})
+    _check_clashes(board, sources, reader)
+    board = _cascade(board, sources, reader)
+    for device in board.devices.values():
+        if device.chip.registers and board.i2c_clock > device.chip.max_clock:
+            most = show(device.chip.max_clock, "Hz")
+            reader.complain(keys["i2c_clock"].key.line, f"i2c_clock: the {device.chip.name} takes {most} at most. Lower it.")
+    _check_settings(board, sources, reader)
+    reader.finish()
+    return board
+
+
+def _check_version(reader: Reader, root: Node) -> None:
+    """A newer file gets this one message: its other "mistakes" may be features."""
+    pair = reader.mapping(root, "the profile").get("version")
+    digits = (pair.value.text or "").strip().partition(".")[0] if pair else ""
+    if pair and digits.isascii() and digits.isdigit() and int(digits[:9]) > VERSION:
+        message = f"version: this is a version {digits[:9]} profile, and this benchtui reads version {VERSION}."
+        raise Reader(reader.origin).fail(pair.key.line, f"{message} Upgrade benchtui.")
+
+
+def _top_level(board: Board, key: str, pair: Pair) -> Board:
+    match key:
+        case "version" if scalar(pair) not in ("1", "1.0"):
+            raise UsageError(f"{scalar(pair)[:40]!r} is not a profile version. Write 'version: {VERSION}'.")
+        case "name":
+            return replace(board, name=scalar(pair))
+        case "backend":
+            return replace(board, backend=scalar(pair))
+        case "poll":
+            return replace(board, poll_s=units.poll_interval(scalar(pair)))
+        case "i2c_clock":
+            hertz = units.quantity(scalar(pair), "Hz", bare=True)
+            if not 10e3 <= hertz <= 1e6:
+                raise UsageError(f"{show(hertz, 'Hz')} is out of range. Use 10kHz to 1MHz.")
+            return replace(board, i2c_clock=hertz)
+    return board
+
+
+def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+    addresses: dict[int, str] = {}
+    wires: dict[str, str] = {}
+    for device in board.devices.values():
+        source = sources[device.name]
+        claims = [] if device.address is None else [(device.address, device.name, source.line("address"))]
+        for role, pin in device.pins.items():
+            line, use = source.pin_lines[role], f"{device.name}'s {role}"
+            if wires.setdefault(str(pin), use) != use:
+                remedy = "Give each its own pin; a cascaded MP3399 takes 'follows' instead."
+                reader.complain(line, f"{use} and {wires[str(pin)]} are both on pin {pin}. {remedy}")
+            if pin.on_bus:
+                claims.append((pin.unit, f"the {pin.wire.upper()}", line))
+        for address, owner, line in claims:
+            if addresses.setdefault(address, owner) != owner:
+                problem = f"{owner} and {addresses[address]} are both at address 0x{address:02X}"
+                reader.complain(line, f"{problem}. Move one to another address or another bus.")
+
+
+def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> Board:
+    devices = dict(board.devices)
+    for device in board.devices.values():
+        if pair := sources[device.name].keys.get("follows"):
+            with reader.at(pair):
+                leader = devices[board.device(scalar(pair)).name]
+                if not device.chip.can_follow or leader.chip is not device.chip:
+                    raise UsageError("only an MP3399 can follow, and only another MP3399. Remove it.")
+                if "follows" in sources[leader.name].keys:
+                    raise UsageError(f"{leader.name} is a follower itself. Name the chip that drives the boost.")
+                if device.pins:
+                    raise UsageError(f"a follower shares {leader.name}'s EN and dimming. Remove its own pins.")
+                devices[device.name], devices[leader.name] = _follow(device, leader)
+    return replace(board, devices=devices)
+
+
+def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
+    own, led = follower.circuit, leader.circuit
+    shared = {key: led.parts[key] for key in ("vin", "r_iset", "c_dim", "ambient") if key in led.parts}
+    pins = {role: pin for role, pin in leader.pins.items() if role != "fault"}
+    own = replace(own, parts=shared | dict(own.parts), series=own.series or led.series, vf=own.vf or led.vf)
+    own = replace(own, follows=leader.name, dimming=led.dimming, wired=frozenset(pins))
+    with suppress(MissingPart):
+        led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))
+    return replace(follower, circuit=own, pins=pins), replace(leader, circuit=led)
+
+
+def _check_settings(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+    entries = [(device, entry) for device in board.devices.values() for entry in device.settings]
+    try:
+        intended(board)
+    except Rejected as rejected:
+        for at, message in rejected.problems.items():
+            device, entry = entries[at]
+            if not any(key in message for key in sources[device.name].unreadable):
+                reader.complain(entry.line, f"{entry.name[:60]}: {message}")

@@ -1,0 +1,196 @@
+"""One entry of a profile's `devices`."""
+
+import re
+from dataclasses import replace
+
+from benchtui.chips import parse_order_code
+from benchtui.chips.chip import Chip
+from benchtui.chips.circuit import PARTS, Circuit, MissingPart
+from benchtui.chips.quantity import show
+from benchtui.errors import UsageError, suggest
+from benchtui.profile import units
+from benchtui.profile.board import Device, Entry
+from benchtui.profile.names import channels
+from benchtui.profile.source import Node, Pair, Reader, scalar
+from benchtui.profile.wiring import Pin, parse_pin
+
+KEYS = ("chip", "address", "parts", "leds", "limits", "labels", "dimming", "follows", "pins", "settings")
+NAME = re.compile(r"[^\W\d][\w-]{0,31}")
+
+
+class DeviceReader:
+    """Goes on past each mistake, so that the next is found too."""
+
+    def __init__(self, reader: Reader, pair: Pair) -> None:
+        self.reader, self.pair = reader, pair
+        self.keys = reader.mapping(pair.value, f"device {pair.name[:40]}", KEYS)
+        self.pin_lines: dict[str, int] = {}
+        self.unreadable: set[str] = set()
+        """Keys such as "parts.r_iset" that were given wrongly: their absence is no second mistake."""
+
+    def line(self, key: str) -> int:
+        return self.keys.get(key, self.pair).key.line
+
+    def _node(self, key: str) -> Node | None:
+        return self.keys[key].value if key in self.keys else None
+
+    def read(self) -> Device | None:
+        reader, name = self.reader, self.pair.name
+        if not NAME.fullmatch(name):
+            remedy = "Start with a letter, and use up to 32 letters, digits, _ and -."
+            reader.complain(self.pair.key.line, f"{name[:40]!r} cannot name a device. {remedy}")
+            return None
+        if "chip" not in self.keys:
+            if self.pair.value.pairs is not None or self.pair.value.text == "":
+                reader.complain(self.pair.key.line, f"{name} has no chip. Add a line like 'chip: MPQ3326B'.")
+            return None
+        with reader.at(self.keys["chip"]):
+            chip, package = parse_order_code(scalar(self.keys["chip"])[:60])
+            circuit = self._leds(chip, self._parts(chip, package))
+            pins = self._pins(chip)
+            circuit = replace(self._limits(chip, circuit), wired=frozenset(pins), dimming=self._dimming(chip, pins))
+            return Device(name, chip, circuit, self._address(chip, circuit), pins, self._labels(chip), self._settings())
+        return None
+
+    def _parts(self, chip: Chip, package: str | None) -> Circuit:
+        words = {"package": tuple(chip.packages), **chip.options}
+        parts: dict[str, float] = {}
+        options = {"package": package} if package else {}
+        given = self.reader.mapping(self._node("parts"), "parts", [*PARTS, "package", "osc"])
+        for key, pair in given.items():
+            with self.reader.at(pair):
+                self.unreadable.add(f"parts.{key}")
+                text = scalar(pair)
+                if key in words:
+                    options[key] = _word(text, words[key])
+                elif key not in chip.parts:
+                    raise UsageError(f"the {chip.name} has no such part. {suggest(key, [*chip.parts, *words])}")
+                else:
+                    unit, low, high, _ = PARTS[key]
+                    parts[key] = _within(text, unit, low, high)
+                self.unreadable.remove(f"parts.{key}")
+        if options.get("package") == words["package"][0]:
+            del options["package"]
+        return Circuit(parts, options, strings=chip.channels)
+
+    def _leds(self, chip: Chip, circuit: Circuit) -> Circuit:
+        for key, pair in self.reader.mapping(self._node("leds"), "leds", ("strings", "series", "vf")).items():
+            with self.reader.at(pair):
+                if key == "vf":
+                    circuit = replace(circuit, vf=_within(scalar(pair), "V", 0.5, 60))
+                    continue
+                # Strings in parallel on a one-string chip share its one current.
+                count, most = units.integer(scalar(pair)), chip.channels if key == "strings" else 100
+                if not 1 <= count <= (100 if most == 1 else most):
+                    raise UsageError(f"{count} is out of range for the {chip.name}. Use 1 to {most}.")
+                circuit = replace(circuit, series=count) if key == "series" else replace(circuit, strings=min(count, most))
+        return circuit
+
+    def _limits(self, chip: Chip, circuit: Circuit) -> Circuit:
+        for key, pair in self.reader.mapping(self._node("limits"), "limits", ("current", "brightness")).items():
+            with self.reader.at(pair):
+                if key == "brightness":
+                    circuit = replace(circuit, brightness_limit=_within(scalar(pair), "%", 0.001, 100, bare=False) / 100)
+                    continue
+                amps = _within(scalar(pair), "A", 1e-6, 5, bare=False)
+                try:
+                    chip.full_scale(circuit)
+                    circuit = replace(circuit, current_limit=amps)
+                except MissingPart as missing:
+                    if missing.key not in self.unreadable:
+                        raise
+        return circuit
+
+    def _pins(self, chip: Chip) -> dict[str, Pin]:
+        pins = {}
+        for role, pair in self.reader.mapping(self._node("pins"), f"the {chip.name}'s pins", chip.pins).items():
+            self.pin_lines[role] = pair.key.line
+            with self.reader.at(pair):
+                self.unreadable.add(f"pins.{role}")
+                pins[role] = self._pin(role, pair)
+                self.unreadable.remove(f"pins.{role}")
+        for first, second in (("en", "pwm"), ("pwm", "dc")):
+            if first in pins and second in pins and (first == "pwm" or chip.dims_through_enable):
+                why = f"are one pin, {chip.pins['en']}" if first == "en" else "are two ways to dim"
+                self.reader.complain(self.pin_lines[second], f"pins: {first} and {second} {why}. Keep one of them.")
+                del pins[first]
+        return pins
+
+    def _pin(self, role: str, pair: Pair) -> Pin:
+        if pair.value.pairs is None:
+            return parse_pin(scalar(pair), role)
+        keys = self.reader.mapping(pair.value, f"pin {role}", ("at", "invert", *(["vref"] if role == "dc" else [])))
+        if "at" not in keys:
+            raise UsageError("it does not say where the pin is wired. Add 'at: ...'.")
+        pin = parse_pin(scalar(keys["at"]), role)
+        if "invert" in keys:
+            pin = replace(pin, invert=units.switch(scalar(keys["invert"])))
+        return replace(pin, vref=_within(scalar(keys["vref"]), "V", 1.21, 5.5)) if "vref" in keys else pin
+
+    def _dimming(self, chip: Chip, pins: dict[str, Pin]) -> str:
+        method = "dc" if "dc" in pins else next(iter(chip.dimming), "")
+        if pair := self.keys.get("dimming"):
+            with self.reader.at(pair):
+                if not chip.dimming or (len(chip.dimming) == 1 and scalar(pair).lower() != method):
+                    raise UsageError(f"the {chip.name} has no dimming methods to choose from. Remove it.")
+                chosen = _word(scalar(pair), tuple(chip.dimming))
+                role = chip.dimming[chosen].role
+                if other := next((each for each in ("pwm", "dc") if each in pins and each != role), None):
+                    raise UsageError(f"{chosen} dimming needs pins.{role}, but pins.{other} is wired. Change one of them.")
+                method = chosen
+        return method
+
+    def _address(self, chip: Chip, circuit: Circuit) -> int | None:
+        pair = self.keys.get("address", self.keys.get("parts", self.pair) if "r_addr" in circuit.parts else self.pair)
+        with self.reader.at(pair):
+            if not chip.addresses:
+                if "address" in self.keys:
+                    raise UsageError(f"the {chip.name} has no bus. Remove it.")
+                return None
+            given = units.address(scalar(pair), chip.addresses, chip.name) if "address" in self.keys else None
+            try:
+                strapped = chip.strapped_address(circuit)
+            except MissingPart as missing:
+                if given is None and missing.key not in self.unreadable:
+                    raise UsageError(f"to give an address, r_addr needs {missing.key}. Add that, or an address.") from None
+                return given
+            if given is not None and strapped not in (None, given):
+                raise UsageError(f"r_addr selects 0x{strapped:02X}, not 0x{given:02X}. Correct one, or remove the address.")
+            return given or strapped or chip.addresses[0]
+        return None
+
+    def _labels(self, chip: Chip) -> dict[int, str]:
+        labels: dict[int, str] = {}
+        for key, pair in self.reader.mapping(self._node("labels"), "labels").items():
+            with self.reader.at(pair):
+                labels |= dict.fromkeys(channels(key.removeprefix("ch"), chip.channels), scalar(pair))
+        return labels
+
+    def _settings(self) -> tuple[Entry, ...]:
+        entries = []
+        for pair in self.reader.mapping(self._node("settings"), "settings").values():
+            with self.reader.at(pair):
+                entries.append(Entry(pair.name, scalar(pair), pair.key.line))
+        return tuple(entries)
+
+
+def _word(text: str, known: tuple[str, ...]) -> str:
+    """One of `known`, whatever the case and the hyphens: TSSOP28-EP and qfn-24 will do."""
+
+    def plain(word: str) -> str:
+        return re.sub(r"[\s_-]|-ep$", "", word.lower().removesuffix("-ep"))
+
+    for word in known:
+        if plain(word) == plain(text):
+            return word
+    raise UsageError(f"{text[:40]!r} is not one of its choices. {suggest(text, known)}")
+
+
+def _within(text: str, unit: str, low: float, high: float, bare: bool = True) -> float:
+    value = units.quantity(text, unit, bare=bare, plausible=(low, high))
+    if not low <= value <= high:
+        raise UsageError(
+            f"{text} means {show(value, unit)}, which is outside {show(low, unit)} to {show(high, unit)}. "
+            f"Check the prefix, and write it like {units.EXAMPLES[unit]}."
+        )
+    return value
