@@ -1,5 +1,6 @@
 """Time, as something the engine and the emulator are handed."""
 
+import sys
 import time
 
 
@@ -7,6 +8,8 @@ class Clock:
     """The machine's clocks: `now` for durations, `wall` for timestamps."""
 
     def now(self) -> float:
+        if sys.platform == "linux":
+            return time.clock_gettime(time.CLOCK_BOOTTIME)  # monotonic, and counts a suspend as a gap
         return time.monotonic()
 
     def wall(self) -> float:

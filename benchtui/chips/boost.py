@@ -135,9 +135,7 @@ class Boost:
             if out.limit(what, self.peak, "A", remedy, most=switch_limit):
                 out.limit(what, self.peak, "A", remedy, most=0.8 * switch_limit, level="warning")
 
-    def assess_rating(
-        self, out: Assessment, part: str, unit: str, section: str, need: Callable[[], float]
-    ) -> None:
+    def assess_rating(self, out: Assessment, part: str, unit: str, section: str, need: Callable[[], float]) -> None:
         with out.rule(part, section):
             least = out.figure(f"min_{part}", need(), unit)
             out.limit(f"parts.{part}", self.circuit.part(part), unit, "Choose a stronger part.", least=least)

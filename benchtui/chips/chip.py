@@ -97,6 +97,9 @@ class Chip(ABC):
     rearm_s = 0.0
     """How long after a read a fault that persists may take to set its bit again."""
     latch_field: str | None = None
+    """The field that `latches_off` consults."""
+    pin_shows_latch = False
+    """The fault pin stays low for as long as the chip is latched off."""
     harmless_field: str | None = None
     """A field that a self-test may flip without lighting or stressing anything."""
 

@@ -74,7 +74,8 @@ class Mp3309c(Chip):
     harmless_field = "VREF"
     wake_s = 10e-3
     assumptions = (
-        "After 20 ms with EN/PWML low the chip does not answer and loses its registers; it answers 10 ms after the pin rises.",
+        "After 20 ms with EN/PWML low the chip does not answer and loses its registers; "
+        "it answers 10 ms after the pin rises.",
         "Its fault bits either follow the fault or clear on a read; one that persists is set again within 10 ms.",
     )
 

@@ -59,9 +59,7 @@ class Mp3388s(PinDriver):
         boost.assess_ovp(out, section, lambda: self.ovp(circuit), 1.25, PIN_MAX_V)
         boost.assess_conduction(out)
         boost.assess_peak(out, SWITCH_LIMIT_A)
-        boost.assess_rating(
-            out, "inductor_rating", "A", "Selecting the Inductor", lambda: 1.4 * boost.input_current
-        )
+        boost.assess_rating(out, "inductor_rating", "A", "Selecting the Inductor", lambda: 1.4 * boost.input_current)
         boost.assess_diode(out, section, lambda: self.ovp(circuit))
         boost.assess_input_capacitor(out, 4.7e-6)
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):

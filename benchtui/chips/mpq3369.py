@@ -115,6 +115,7 @@ class Mpq3369(Chip):
         ),
     }
     rearm_s = 10e-3
+    pin_shows_latch = True
     harmless_field = "FSPR"
     wake_s = 20e-3
     assumptions = (
@@ -217,9 +218,9 @@ class Mpq3369(Chip):
         for part, bands in (("r_mix", MIX_BANDS), ("r_fsp", FSP_BANDS)):
             with out.rule("strap_band", "Pin Functions"):
                 if part in circuit.parts and _band(circuit.parts[part], bands) is None:
-                    volts = show(circuit.parts[part] * STRAP_AMPS, "V")
+                    level = show(circuit.parts[part] * STRAP_AMPS, "V")
                     allowed = ", ".join(f"{low:g}-{high:g} V ({name})" for name, (low, high) in bands.items())
-                    problem = f"{part} puts {volts} on its pin, outside the bands {allowed}"
+                    problem = f"{part} puts {level} on its pin, outside the bands {allowed}"
                     out.find("error", problem, "Choose a resistor inside a band: the pin sources 18 µA.")
         with out.rule("short_threshold", "Short String Protection"):
             volts = out.figure("short_threshold", self._number(context, "TH_S"), "V")

@@ -10,7 +10,7 @@ from benchtui.profile import limits, units, values
 from benchtui.profile.board import Board, Device
 from benchtui.profile.dimmer import Dimmer
 from benchtui.profile.names import Kind, Setting, resolve
-from benchtui.profile.view import View
+from benchtui.profile.view import Held, View
 from benchtui.profile.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
 
 Assignment = tuple[str, str]
@@ -68,6 +68,20 @@ class Change:
 def plan(board: Board, views: Mapping[str, View], assignments: Sequence[Assignment]) -> list[Change]:
     """Later assignments override earlier ones. Raises Rejected with every problem found."""
     return _Planner(board, views).run(assignments)
+
+
+def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
+    """Reject what is wrong whatever the board holds, before an adapter is opened for it."""
+    problems = {}
+    for at, (name, text) in enumerate(assignments):
+        try:
+            for setting in resolve(board, name):
+                if setting.kind is Kind.FIELDS and not setting.fields[0].reads_back:
+                    values.encode(setting, text, View(setting.device, Held()))
+        except UsageError as error:
+            problems[at] = str(error)
+    if problems:
+        raise Rejected(assignments, problems)
 
 
 def profile_frequency(board: Board, pin: Pin) -> float:
@@ -194,9 +208,11 @@ class _Planner:
         if device.dim_pin:
             dimmer = Dimmer(device)
             if after.dim is None and change.en and (dimmer.codes.step < 0 or limits.any_set(after)):
-                raise UsageError(f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it.")
+                raise UsageError(
+                    f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it."
+                )
             # Darkening must always be possible, whatever state the source was left in.
-            if after.dim and change.power is not False and (change.drive or change.codes or change.power):
+            if after.dim and (change.drive or change.codes or change.power) and after.power is not False:
                 if after.dim_frequency and after.dim < 1:
                     dimmer.check_frequency(after.dim_frequency)
                 dimmer.check_least(after.dim, after, after.dim_frequency)
@@ -239,7 +255,9 @@ def _raw_codes(view: View, address: int, text: str) -> dict[str, int]:
     if byte > 0xFF:
         raise UsageError(f"{text} does not fit in a byte. Use 0x00 to 0xFF.")
     if byte & ~mask:
-        raise UsageError(f"bits 0x{byte & ~mask:02X} of this register are reserved or read-only. Write 0x{byte & mask:02X}.")
+        raise UsageError(
+            f"bits 0x{byte & ~mask:02X} of this register are reserved or read-only. Write 0x{byte & mask:02X}."
+        )
     codes = {}
     for each in (f for f in chip.fields_at[address] if f.writable):
         present = view.code(each.name)

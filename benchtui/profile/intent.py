@@ -121,6 +121,22 @@ def settings_held(view: View) -> list[Setting]:
     return found + ([] if device.circuit.follows else [resolve_on(device, name)[0] for name in names])
 
 
+def undoing(change: Change) -> list[Assignment]:
+    """Assignments that take back `change`, as far as the earlier state is known."""
+    before, device = change.before, change.device
+    settings = [field_setting(device, device.chip.field[name]) for name in change.codes]
+    found = [(s.full_name, hex(before.code(s.name))) for s in settings if s.fields[0] is not device.chip.enable]
+    if change.drive and before.held.drive:
+        found.append((f"{device.name}.brightness", hex(Dimmer(device).code(before.held.drive))))
+    kinds = {item.setting.kind: item.setting for item in change.items}
+    if change.power is None and device.chip.enable and device.chip.enable.name in change.codes:
+        kinds[Kind.POWER] = field_setting(device, device.chip.enable)
+    for kind in (Kind.FREQUENCY, Kind.POWER):
+        if kind in kinds and (text := exact_text(kinds[kind], before)):
+            found.append((kinds[kind].full_name, text))
+    return found
+
+
 def restoring(view: View) -> tuple[list[Assignment], bool]:
     """Assignments that bring a device back to `view`, and whether a level had to be cut to the limits."""
     cut: Mapping[str, int] = {

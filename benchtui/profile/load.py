@@ -53,7 +53,9 @@ def loads(text: str, origin: str = "profile", name: str = "board") -> Board:
     for device in board.devices.values():
         if device.chip.registers and board.i2c_clock > device.chip.max_clock:
             most = show(device.chip.max_clock, "Hz")
-            reader.complain(keys["i2c_clock"].key.line, f"i2c_clock: the {device.chip.name} takes {most} at most. Lower it.")
+            reader.complain(
+                keys["i2c_clock"].key.line, f"i2c_clock: the {device.chip.name} takes {most} at most. Lower it."
+            )
     _check_settings(board, sources, reader)
     reader.finish()
     return board

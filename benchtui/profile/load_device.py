@@ -83,14 +83,18 @@ class DeviceReader:
                 count, most = units.integer(scalar(pair)), chip.channels if key == "strings" else 100
                 if not 1 <= count <= (100 if most == 1 else most):
                     raise UsageError(f"{count} is out of range for the {chip.name}. Use 1 to {most}.")
-                circuit = replace(circuit, series=count) if key == "series" else replace(circuit, strings=min(count, most))
+                circuit = (
+                    replace(circuit, series=count) if key == "series" else replace(circuit, strings=min(count, most))
+                )
         return circuit
 
     def _limits(self, chip: Chip, circuit: Circuit) -> Circuit:
         for key, pair in self.reader.mapping(self._node("limits"), "limits", ("current", "brightness")).items():
             with self.reader.at(pair):
                 if key == "brightness":
-                    circuit = replace(circuit, brightness_limit=_within(scalar(pair), "%", 0.001, 100, bare=False) / 100)
+                    circuit = replace(
+                        circuit, brightness_limit=_within(scalar(pair), "%", 0.001, 100, bare=False) / 100
+                    )
                     continue
                 amps = _within(scalar(pair), "A", 1e-6, 5, bare=False)
                 try:
@@ -136,7 +140,9 @@ class DeviceReader:
                 chosen = _word(scalar(pair), tuple(chip.dimming))
                 role = chip.dimming[chosen].role
                 if other := next((each for each in ("pwm", "dc") if each in pins and each != role), None):
-                    raise UsageError(f"{chosen} dimming needs pins.{role}, but pins.{other} is wired. Change one of them.")
+                    raise UsageError(
+                        f"{chosen} dimming needs pins.{role}, but pins.{other} is wired. Change one of them."
+                    )
                 method = chosen
         return method
 
@@ -152,10 +158,14 @@ class DeviceReader:
                 strapped = chip.strapped_address(circuit)
             except MissingPart as missing:
                 if given is None and missing.key not in self.unreadable:
-                    raise UsageError(f"to give an address, r_addr needs {missing.key}. Add that, or an address.") from None
+                    raise UsageError(
+                        f"to give an address, r_addr needs {missing.key}. Add that, or an address."
+                    ) from None
                 return given
             if given is not None and strapped not in (None, given):
-                raise UsageError(f"r_addr selects 0x{strapped:02X}, not 0x{given:02X}. Correct one, or remove the address.")
+                raise UsageError(
+                    f"r_addr selects 0x{strapped:02X}, not 0x{given:02X}. Correct one, or remove the address."
+                )
             return given or strapped or chip.addresses[0]
         return None
 

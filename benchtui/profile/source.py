@@ -136,7 +136,9 @@ class Reader:
         if node is None or node.text == "":
             return {}
         if node.pairs is None:
-            self.complain(node.line, f"{what} must be a mapping. Write 'key: value' lines, with a space after the colon.")
+            self.complain(
+                node.line, f"{what} must be a mapping. Write 'key: value' lines, with a space after the colon."
+            )
             return {}
         allowed = None if known is None else list(known)
         merged: dict[str, Pair] = {}
@@ -193,7 +195,9 @@ def parse(text: str, reader: Reader) -> Node:
         raise reader.fail(line, f"this is not valid YAML: {problem}. {remedy}") from None
     except (YAMLError, AssertionError, ValueError, OverflowError) as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
-        raise reader.fail(line, "this is not valid YAML: it has a control character or a bad escape. Remove it.") from None
+        raise reader.fail(
+            line, "this is not valid YAML: it has a control character or a bad escape. Remove it."
+        ) from None
 
 
 _TOO_DEEP = f"this is nested more than {MOST_DEPTH} deep, which no profile needs. Check that it is the right file."

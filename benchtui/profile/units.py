@@ -24,8 +24,18 @@ _SPELLINGS = {
     "B": ("b",),
 }
 EXAMPLES = {
-    **{"V": "12V", "A": "20mA", "Hz": "200Hz", "Ω": "24.9k", "F": "2.2nF", "H": "22uH", "s": "50ms"},
-    **{"%": "50%", "°C": "25C", "C": "12nC", "ch": "4ch", "B": "50MB"},
+    "V": "12V",
+    "A": "20mA",
+    "Hz": "200Hz",
+    "Ω": "24.9k",
+    "F": "2.2nF",
+    "H": "22uH",
+    "s": "50ms",
+    "%": "50%",
+    "°C": "25C",
+    "C": "12nC",
+    "ch": "4ch",
+    "B": "50MB",
 }
 _EXPONENTS = {"": 0, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9}
 _LONG_TIMES = {"min": 60, "m": 60, "h": 3600, "d": 86400}
@@ -148,9 +158,13 @@ def address(text: str, valid: Sequence[int], owner: str) -> int:
     if number in valid:
         return number
     if as_hex in valid:
-        raise UsageError(f"{text} is decimal, which is 0x{number:02X}, but the {owner} is at {span}. Write 0x{as_hex:02X}.")
+        raise UsageError(
+            f"{text} is decimal, which is 0x{number:02X}, but the {owner} is at {span}. Write 0x{as_hex:02X}."
+        )
     if number >> 1 in valid:
-        raise UsageError(f"{text} is an 8-bit address, with the read/write bit. Write the 7-bit form, 0x{number >> 1:02X}.")
+        raise UsageError(
+            f"{text} is an 8-bit address, with the read/write bit. Write the 7-bit form, 0x{number >> 1:02X}."
+        )
     raise UsageError(f"the {owner} cannot be at {text}. Use {span}.")
 
 

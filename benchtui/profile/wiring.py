@@ -68,7 +68,9 @@ class Pin:
         if self.wire != "pca9685":
             return 1e9 / round(1e9 / hertz)
         if not 23.8 <= hertz <= 1526:
-            raise UsageError(f"a PCA9685 makes 24 Hz to 1526 Hz, not {show(hertz, 'Hz')}. Stay in that range, or use a pwmchip.")
+            raise UsageError(
+                f"a PCA9685 makes 24 Hz to 1526 Hz, not {show(hertz, 'Hz')}. Stay in that range, or use a pwmchip."
+            )
         return PCA9685_TICK_HZ / (pca9685_prescale(hertz) + 1)
 
 

@@ -1,0 +1,1 @@
+"""The engine: it owns the adapter, polls, writes, tracks faults and emits events."""

@@ -1,0 +1,129 @@
+"""The one thread that owns the adapter: it polls on schedule and serves requests in between."""
+
+import threading
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from benchtui.bench.engine import Engine
+from benchtui.bench.port import Port
+from benchtui.errors import Cancelled
+
+
+@dataclass
+class _Job:
+    request: str
+    arguments: dict[str, Any]
+    merge: str | None
+    futures: list[Future[Any]]
+
+    def fail(self, error: Exception) -> None:
+        for future in self.futures:
+            future.set_exception(error)
+
+
+class Worker(Port):
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine.board, engine.feed, engine.clock)
+        self.engine = engine
+        self._wake = threading.Condition()
+        self._jobs: deque[_Job] = deque()
+        self._offs = 0
+        self._in_off = False
+        self._closing: str | None = None
+        self._polling = False
+        self._thread = threading.Thread(target=self._run, name="bench", daemon=True)
+        engine.connection.interrupted = self._interrupted
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def _interrupted(self) -> bool:
+        return (self._offs > 0 and not self._in_off) or (self._closing is not None and self._polling)
+
+    def submit(self, request: str, merge: str | None = None, **arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()
+        job, dropped = _Job(request, arguments, merge, [future]), []
+        with self._wake:
+            if self._closing is not None:
+                job.fail(Cancelled("The bench has closed. Open it again."))
+                return future
+            if request == "off":
+                # Writes that are still waiting would light things again.
+                dropped = [each for each in self._jobs if each.request in ("set", "apply_soon")]
+                self._jobs = deque([job, *(each for each in self._jobs if each.request not in ("set", "apply_soon"))])
+                self._offs += 1
+            else:
+                if older := next((each for each in self._jobs if merge and each.merge == merge), None):
+                    self._jobs.remove(older)
+                    job.futures[:0] = older.futures
+                self._jobs.append(job)
+            self._wake.notify()
+        for each in dropped:
+            each.fail(Cancelled("All-off overtook this write."))
+        return future
+
+    def close(self, why: str = "") -> None:
+        """Requests already made are still carried out."""
+        with self._wake:
+            if self._closing is None:
+                self._closing = why
+            self._wake.notify()
+        if self._thread.ident is not None:
+            self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            self.engine.start()
+            self._serve()
+        except Exception as error:
+            failure = f"The bench stopped on an internal error: {error!r}. Please report this."
+            with self._wake:
+                self._closing, jobs, self._jobs = failure, self._jobs, deque()
+            for job in jobs:
+                job.fail(Cancelled(failure))
+            self.gone.set_result(failure)
+        finally:
+            self.engine.stop(self._closing or "")
+
+    def _serve(self) -> None:
+        engine, polled_at, just_polled = self.engine, None, False
+        while True:
+            with self._wake:
+                now = self.clock.now()
+                due = now if polled_at is None else polled_at + engine.poller.poll_s
+                poll_now = engine.paused_at is None and now >= due and self._closing is None
+                # Polls and requests take turns when both are behind, so neither starves.
+                job = self._jobs.popleft() if self._jobs and (self._offs or just_polled or not poll_now) else None
+                if job is None and not poll_now:
+                    if self._closing is not None:
+                        return
+                    self._wake.wait(None if engine.paused_at is not None else due - now)
+                    continue
+            just_polled = job is None
+            if job:
+                self._do(job)
+                continue
+            # Keep to the grid, but never make up for sweeps that were missed.
+            polled_at = due if now - due < engine.poller.poll_s else now
+            self._polling = True
+            engine.poll()
+            self._polling = False
+            engine.publish()
+
+    def _do(self, job: _Job) -> None:
+        self._in_off = job.request == "off"
+        try:
+            result = self.engine.handle(job.request, job.arguments)
+        except Exception as error:
+            job.fail(error)
+        else:
+            for future in job.futures:
+                future.set_result(result)
+        finally:
+            if self._in_off:
+                with self._wake:
+                    self._offs -= 1
+            self._in_off = False

@@ -1,0 +1,76 @@
+"""Register bytes in words, for dumps, the decoder, the trace and the log."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from benchtui.chips.registers import Field, Role
+from benchtui.profile import values
+from benchtui.profile.board import Device
+from benchtui.profile.names import field_setting
+from benchtui.profile.values import Value
+from benchtui.profile.view import Held, View
+
+
+class Decoded(NamedTuple):
+    address: int
+    name: str
+    byte: int
+    fields: dict[Field, Value]
+    """A field that spans two registers is listed under the second."""
+    text: str
+
+
+def field_value(view: View, field: Field) -> Value:
+    return values.read(field_setting(view.device, field), view)
+
+
+def _channel_bits(fields: list[Field], byte: int) -> str:
+    """Eight channels' flags in one phrase."""
+    numbers = sorted(field.channel or 0 for field in fields if byte & field.bits.mask)
+    span = f"ch{fields[-1].channel}-{fields[0].channel}"
+    listed = span if len(numbers) == len(fields) else ", ".join(f"ch{number}" for number in numbers)
+    if fields[0].role is Role.FAULT:
+        return f"{fields[0].fault.upper()}: {listed}" if numbers else f"no {fields[0].fault} on {span}"
+    return f"enabled: {listed}" if numbers else f"{span} disabled"
+
+
+def is_channel_mask(fields: list[Field]) -> bool:
+    return len(fields) > 1 and all(field.channel for field in fields)
+
+
+def decode_register(view: View, address: int) -> Decoded:
+    chip, byte = view.chip, view.byte(address)
+    fields, found, words = chip.fields_at[address], {}, []
+    for field in fields:
+        if field.latch and (address == field.bits.address or not view.seen(field)):
+            half = "low" if address == field.bits.address else "high"
+            span = field.bits if half == "low" else field.latch
+            words.append(f"{field.name} {half} bits 0x{(byte & span.mask) >> span.low:X}")
+        else:
+            found[field] = value = field_value(view, field)
+            words.append(f"{field.name}={value.text.upper() if field.role is Role.FAULT and value.raw else value}")
+    known = sum(span.mask for field in fields for span in field.spans if span.address == address)
+    if is_channel_mask(fields):
+        words = [_channel_bits(fields, byte)]
+    if byte & ~known:
+        words.append(f"reserved bits 0x{byte & ~known:02X} set")
+    return Decoded(address, chip.register[address].name, byte, found, ", ".join(words))
+
+
+def decode_all(view: View) -> list[Decoded]:
+    return [decode_register(view, address) for address in view.chip.register if address in view.held.registers]
+
+
+def byte_text(device: Device, address: int, byte: int) -> str:
+    """One byte on the wire, by itself."""
+    if address not in device.chip.register:
+        return "no such register"
+    decoded = decode_register(View(device, Held({address: byte})), address)
+    return f"{decoded.name}: {decoded.text}"
+
+
+def changes_text(device: Device, before: Mapping[int, int], after: Mapping[int, int]) -> str:
+    old, new = View(device, Held(before)), View(device, Held(after))
+    moved = [f for f in device.chip.fields if f.writable and f.extract(old.byte) != f.extract(new.byte)]
+    words = [f"{f.name} {field_value(old, f).text} -> {field_value(new, f).text}" for f in moved[:6]]
+    return ", ".join(words) + (f" and {len(moved) - 6} more" if len(moved) > 6 else "")

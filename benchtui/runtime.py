@@ -1,0 +1,42 @@
+"""Where locks, sockets and the state of named emulators live."""
+
+import os
+import re
+import stat
+import tempfile
+import zlib
+from pathlib import Path
+
+from benchtui.errors import HardwareError
+
+OVERRIDE = "BENCHTUI_RUNTIME_DIR"
+
+
+def shared_dir() -> Path:
+    """One place for all users and sessions. XDG_RUNTIME_DIR will not do: it goes at logout."""
+    if override := os.environ.get(OVERRIDE):
+        Path(override).mkdir(parents=True, exist_ok=True)
+        return Path(override)
+    for path in (Path("/run/lock"), Path("/tmp")):
+        if path.is_dir() and path.stat().st_mode & stat.S_IWOTH:
+            return path
+    return Path(tempfile.gettempdir())
+
+
+def private_dir() -> Path:
+    """A directory that only this user can enter."""
+    if not hasattr(os, "getuid"):
+        path = shared_dir() / "benchtui"
+        path.mkdir(exist_ok=True)
+        return path
+    path = shared_dir() / f"benchtui-{os.getuid()}"
+    path.mkdir(mode=0o700, exist_ok=True)
+    found = path.lstat()
+    if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
+        raise HardwareError(f"{path} is not a private directory of yours. Remove it, or set {OVERRIDE}.")
+    return path
+
+
+def slug(key: str) -> str:
+    """A short file name for an adapter's key."""
+    return f"{re.sub(r'[^A-Za-z0-9]+', '-', key).strip('-')[:16]}-{zlib.crc32(key.encode(errors='replace')):08x}"
