@@ -1,0 +1,118 @@
+"""Events to a sink, on a thread of its own, so that a slow or full disk never stalls polling."""
+
+import errno
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+from benchtui.clock import Clock
+from benchtui.events import Event
+from benchtui.faultlog.files import Sink
+
+CAPACITY = 10_000
+RETRY_S = 0.5
+CLOSE_S = 5.0
+_SYNCED = ("fault", "clear", "gap", "offline", "reset", "start", "stop", "heartbeat")
+_CLOSED_STREAM = (errno.EPIPE, errno.EBADF)
+
+
+class Recorder:
+    def __init__(
+        self,
+        sink: Sink,
+        clock: Clock,
+        tell: Callable[[str], None],
+        on_closed: Callable[[], None] | None = None,
+        capacity: int = CAPACITY,
+    ) -> None:
+        """`on_closed` is for a stream, which once closed or hung up never comes back."""
+        self.sink, self.clock, self._tell, self._on_closed = sink, clock, tell, on_closed
+        self.lost = 0
+        """Records that never reached the sink."""
+        self._capacity = capacity
+        self._queue: deque[Event] = deque()
+        self._wake = threading.Condition()
+        self._dropped = 0
+        self._dropping_since = 0.0
+        self._closing = self._dead = False
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def hear(self, event: object) -> None:
+        if not isinstance(event, Event) or self._dead:
+            return
+        with self._wake:
+            if len(self._queue) >= self._capacity and event.event != "stop":
+                if not self._dropped:
+                    self._dropping_since = self.clock.now()
+                self._dropped += 1
+                self.lost += 1
+                return
+            self._own_up()
+            self._queue.append(event)
+            self._wake.notify()
+
+    def _own_up(self) -> None:
+        if self._dropped:
+            seconds = round(self.clock.now() - self._dropping_since, 3)
+            detail = f"{self._dropped} records were lost while the log could not be written"
+            self._queue.append(Event("gap", self.clock.wall(), duration_s=seconds, lost=self._dropped, detail=detail))
+            self._dropped = 0
+
+    def _run(self) -> None:
+        seq, unsynced, failing = 1, False, False
+        while not self._dead:
+            with self._wake:
+                if not self._queue:
+                    self._own_up()
+                if not unsynced:
+                    self._wake.wait_for(lambda: self._queue or self._closing)
+                event = self._queue[0] if self._queue else None
+            try:
+                if event:
+                    self.sink.write(self.sink.format.line(event, seq))
+                    self._queue.popleft()
+                    seq, unsynced = seq + 1, unsynced or event.event in _SYNCED
+                # One sync covers a burst, but a burst that never ends is synced too.
+                if unsynced and (not self._queue or seq % 100 == 0):
+                    unsynced = False
+                    self.sink.sync()
+                elif event is None and self._closing:
+                    return
+            except OSError as error:
+                if self._on_closed and error.errno in (*_CLOSED_STREAM, errno.EIO):
+                    self._dead = True
+                    self._queue.clear()
+                    self._on_closed()
+                    return
+                if not failing:
+                    self._tell(
+                        f"Cannot write {self.sink.name}: {error.strerror}. Records wait in memory: free some space."
+                    )
+                if self._closing and failing:
+                    return
+                failing = True
+                with self._wake:
+                    self._wake.wait_for(lambda: self._closing, RETRY_S)
+            else:
+                if failing and event:
+                    failing = False
+                    self._tell(f"{self.sink.name} can be written again.")
+
+    def close(self) -> None:
+        """Waits for as long as the sink makes progress."""
+        with self._wake:
+            self._closing = True
+            self._wake.notify()
+        waiting = None
+        while self._thread.is_alive() and waiting != len(self._queue):
+            waiting = len(self._queue)
+            self._thread.join(CLOSE_S)
+        self._dead = True
+        self.lost += len(self._queue)
+        if self.lost:
+            self._tell(f"{self.lost} records never reached {self.sink.name}.")
+        if not self._thread.is_alive():
+            with suppress(OSError):
+                self.sink.close()
