@@ -1,0 +1,146 @@
+"""The five chips, their LEDs and their faults, in process: `emulator`, or `emulator:NAME` to share one."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from benchtui.backend import (
+    AdapterLost,
+    Backend,
+    BusError,
+    Diagnosis,
+    Drive,
+    Line,
+    NoAnswer,
+    Pin,
+    Refused,
+    Result,
+    Source,
+    Transfer,
+)
+from benchtui.clock import Clock
+from benchtui.errors import UsageError
+from benchtui.profile import units
+from benchtui.profile.board import Board
+from benchtui_emulator.controls import Controls
+from benchtui_emulator.lasting import LastingControls
+from benchtui_emulator.world import World
+
+__all__ = ["EmulatorBackend"]
+
+UNPLUGGED = "The emulated adapter is unplugged. Mend 'bench unplugged' to plug it back."
+
+
+class EmulatorBackend(Backend):
+    wires = frozenset({"ftdi", "gpiochip", "pwmchip"})
+
+    def __init__(self, url: str, board: Board, clock: Clock) -> None:
+        match = re.fullmatch(r"emulator(?::([\w.-]{1,40}))?(?:\?delay=(.+))?", url)
+        if not match:
+            raise UsageError(f"{url!r} is not an emulator. Write emulator, emulator:NAME or emulator?delay=200ms.")
+        if not board.devices:
+            from benchtui.profile.load import load
+            from benchtui.profile.shipped import shipped_profiles
+
+            board = load(shipped_profiles()["demo"])  # something for a scan to find
+        super().__init__(url, board, clock)
+        self.name: str | None = match[1]
+        self._delay_s = units.duration(match[2], 0, 10) if match[2] else 0.0
+        self.batches = not self._delay_s
+        self.controls = LastingControls(board, clock, self.name) if self.name else Controls(board, clock)
+        self.emulation = self.controls
+
+    def keys(self) -> list[str]:
+        return [f"emulator:{self.name}"] if self.name else []
+
+    def describe(self) -> str:
+        return f"emulator:{self.name}" if self.name else "emulator"
+
+    def diagnose(self) -> Iterator[Diagnosis]:
+        yield Diagnosis("emulator", True, "it needs no hardware")
+
+    @classmethod
+    def discover(cls) -> list[tuple[str, str]]:
+        return [("emulator", "the five chips, in process")]
+
+    def open(self) -> "EmulatorBackend":
+        self.controls.resume()
+        self.plugged_world()
+        return self
+
+    def close(self) -> None:
+        self.controls.keep()
+
+    def plugged_world(self) -> World:
+        world = self.controls.catch_up()
+        if "unplugged" in world.troubles:
+            raise AdapterLost(UNPLUGGED)
+        return world
+
+    def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        results: list[Result] = []
+        world = self.controls.catch_up()
+        for address, register, value, pause_s, length in transfers:
+            if self._delay_s:
+                self.clock.sleep(self._delay_s)
+                self.controls.catch_up()
+            if world.troubles and (error := _bus_trouble(world)):
+                results.append(error)
+                continue
+            reply = world.transfer(address, register, value, length)
+            if reply is None:
+                results.append(
+                    NoAnswer(f"No answer from 0x{address:02X}. Check its power, its EN pin and its address.")
+                )
+            elif value is None:
+                lost = world.troubles and "lost_data" in world.troubles
+                results.append(BusError("The adapter returned no data.") if lost else reply)
+            else:
+                results.append(None)
+                if pause_s:
+                    self.clock.sleep(pause_s)
+                    self.controls.catch_up()
+        self.controls.keep()
+        return results
+
+    def line(self, pin: Pin, output: bool) -> Line:
+        return _Line(self, pin)
+
+    def source(self, pin: Pin) -> Source:
+        return _Pwm(self, pin)
+
+
+def _bus_trouble(world: World) -> BusError | None:
+    if "unplugged" in world.troubles:
+        return AdapterLost(UNPLUGGED)
+    if "dead_bus" in world.troubles:
+        return Refused("The bus is stuck low. Check SDA and SCL for a short, and their pull-ups.")
+    return None
+
+
+class _Line:
+    def __init__(self, backend: EmulatorBackend, pin: Pin) -> None:
+        self._backend, self._pin = backend, pin
+
+    def get(self) -> bool:
+        return self._backend.plugged_world().level(self._pin)
+
+    def set(self, level: bool) -> None:
+        world = self._backend.plugged_world()
+        world.lines[str(self._pin)] = level
+        world.rewire()
+        self._backend.controls.keep()
+
+
+class _Pwm:
+    def __init__(self, backend: EmulatorBackend, pin: Pin) -> None:
+        self._controls, self._pin = backend.controls, pin
+
+    def get(self) -> Drive | None:
+        output = self._controls.catch_up().output(self._pin)
+        return Drive(*output) if output else None
+
+    def set(self, drive: Drive) -> None:
+        world = self._controls.catch_up()
+        world.pwms[str(self._pin)] = [drive.level, drive.frequency or 0.0]
+        world.rewire()
+        self._controls.keep()

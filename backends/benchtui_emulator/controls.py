@@ -1,0 +1,124 @@
+"""Breaking and mending things, now or on a timetable, and the emulator's own view of the LEDs."""
+
+import heapq
+import re
+from collections.abc import Mapping, Sequence
+
+from benchtui.backend import Led
+from benchtui.clock import Clock
+from benchtui.errors import UsageError, suggest
+from benchtui.profile import units
+from benchtui.profile.board import Board
+from benchtui.profile.names import channels
+from benchtui_emulator.model import Model
+from benchtui_emulator.pin_chips import PinChip
+from benchtui_emulator.scenario import Cue, read_scenario
+from benchtui_emulator.world import World
+
+BENCH = "bench"
+BENCH_FAULTS = ("brown_out", "dead_bus", "lost_data", "unplugged")
+
+
+def _faults(model: Model) -> dict[str, bool]:
+    return {**model.FAULTS, "brown_out": False, **({} if model.device.address is None else {"no_answer": False})}
+
+
+class Controls:
+    def __init__(self, board: Board, clock: Clock) -> None:
+        self.board, self.clock = board, clock
+        self.world = World(board, clock.now())
+        self._cues: list[Cue] = []
+
+    def resume(self) -> None:
+        """Take up the state that an earlier process left. A private emulator has none."""
+
+    def keep(self) -> None:
+        """Leave the state for a later process."""
+
+    def catch_up(self) -> World:
+        """The world as it is now. Every cue takes effect at its own moment, however late this is called."""
+        now, cues = self.clock.now(), self._cues
+        while cues and cues[0].at <= now:
+            cue = heapq.heappop(cues)
+            self.world.advance(cue.at)
+            self._change(cue.target, cue.fault, cue.present)
+            if cue.times > 1:
+                heapq.heappush(cues, cue._replace(at=cue.at + cue.every, times=cue.times - 1))
+        self.world.advance(now)
+        return self.world
+
+    def inject(self, target: str, fault: str, present: bool) -> None:
+        self.catch_up()
+        self._change(target, fault, present)
+        self.keep()
+
+    def play(self, scenario: str, origin: str) -> None:
+        now = self.clock.now()
+        for cue in read_scenario(scenario, origin, self._resolve):
+            heapq.heappush(self._cues, cue._replace(at=now + cue.at))
+
+    def _resolve(self, target: str, fault: str) -> tuple[Model | None, list[str] | float]:
+        """The chip, and either the keys to inject or a die temperature."""
+        name, _, which = target.strip().lower().partition(".")
+        fault = fault.strip().lower()
+        word = re.sub(r"[ -]", "_", fault)
+        if name == BENCH and (word in BENCH_FAULTS or BENCH not in map(str.lower, self.board.devices)):
+            if word not in BENCH_FAULTS:
+                raise UsageError(f"The bench has no fault {fault[:40]!r}. {suggest(word, BENCH_FAULTS)}")
+            return None, [word]
+        model = self.world.models[self.board.device(name).name]
+        if fault.startswith("temperature="):
+            return model, units.quantity(fault.partition("=")[2], "°C")
+        known = _faults(model)
+        if word not in known:
+            raise UsageError(f"The {model.device.chip.name} has no fault {fault[:40]!r}. {suggest(word, known)}")
+        if not known[word]:
+            if which:
+                raise UsageError(f"{word} affects the whole chip. Give the target as {model.device.name}.")
+            return model, [word]
+        return model, [f"{word} {n}" for n in channels(which.removeprefix("ch") or "1", model.circuit.strings)]
+
+    def _change(self, target: str, fault: str, present: bool) -> None:
+        world = self.world
+        model, what = self._resolve(target, fault)
+        if isinstance(what, list):
+            conditions = model.injected if model else world.troubles
+            (conditions.update if present else conditions.difference_update)(what)
+        elif model:
+            model.temperature = what if present else model.circuit.parts.get("ambient", 25.0)
+        if model:
+            world.update(model)
+            return
+        if present and what == ["brown_out"]:
+            for expander in world.expanders.values():
+                expander.reset()
+        if present and what == ["unplugged"]:
+            world.lines = {pin: level for pin, level in world.lines.items() if not pin.startswith("A")}
+        world.rewire()
+
+    def menu(self) -> list[tuple[str, str]]:
+        found = []
+        for name, model in self.world.models.items():
+            for fault, per_string in _faults(model).items():
+                targets = [f"{name}.ch{n}" for n in range(1, model.circuit.strings + 1)] if per_string else [name]
+                found += [(target, fault) for target in targets]
+        return found + [(BENCH, fault) for fault in BENCH_FAULTS]
+
+    def injected(self) -> list[tuple[str, str]]:
+        found = [(BENCH, trouble) for trouble in sorted(self.world.troubles)]
+        for name, model in self.world.models.items():
+            for fault, _, channel in (key.partition(" ") for key in sorted(model.injected)):
+                found.append((f"{name}.ch{channel}" if channel else name, fault))
+        return found
+
+    def leds(self) -> Mapping[str, Sequence[Led]]:
+        models = self.catch_up().models
+        found = {name: model.leds() for name, model in models.items()}
+        for name, model in models.items():
+            leader = models.get(model.circuit.follows or "")
+            if isinstance(leader, PinChip) and not leader.boosting:
+                found[name] = [Led(led.amps and 0.0, 0.0, led.state.replace("lit", "dark")) for led in found[name]]
+        return found
+
+    def revision(self) -> int:
+        return self.catch_up().revision

@@ -1,0 +1,151 @@
+"""What every emulated chip shares: supply, EN, die temperature, injected conditions and timers.
+
+The models state their own numbers from the datasheets and use none of benchtui's declarations, so a
+slip in either shows up as a disagreement.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from benchtui.backend import Led
+from benchtui.profile.board import Device
+
+HOT_C = 180.0
+
+
+class Stateful:
+    """Saves and loads every public attribute that JSON can hold."""
+
+    def dump(self) -> dict[str, Any]:
+        plain = (bool, int, float, list, dict, set)
+        found = {k: v for k, v in vars(self).items() if isinstance(v, plain) and not k.startswith("_")}
+        return {key: sorted(value) if isinstance(value, set) else value for key, value in found.items()}
+
+    def load(self, state: dict[str, Any]) -> None:
+        for key in self.dump():
+            setattr(self, key, set(state[key]) if isinstance(getattr(self, key), set) else state[key])
+
+
+class Model(Stateful, ABC):
+    CHANNELS: int
+    FAULTS: ClassVar[dict[str, bool]]
+    """What can be injected, and whether it is on one string."""
+    SHUTDOWN_C: float
+    HYSTERESIS_C: float
+    LEAST_VIN: float
+    WAKE_S = 0.0
+    EN_IDLES_HIGH = True
+    """The level of an EN that nothing drives. The emulated board pulls it up for chips with a bus."""
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.circuit = device, device.circuit
+        self.injected: set[str] = set()
+        self.temperature = self.circuit.parts.get("ambient", 25.0)
+        self.supplied = self.en = True
+        self.duty = 1.0
+        """The dimming pin: its duty, or its volts for DC dimming. Unwired, it is tied to full brightness."""
+        self.frequency = 0.0
+        self.running = self.hot = False
+        self.ready_at = self.deadline = math.inf
+        self.since: dict[str, float] = {}
+        self.tripped: set[str] = set()
+        self.violations: list[str] = []
+        """Things done to the chip that its datasheet forbids."""
+        self.disturbed = False
+        """A read changed something."""
+        self.reset()
+
+    def reset(self) -> None:
+        self.tripped.clear()
+        self.since = {key: time for key, time in self.since.items() if key == "low"}
+
+    @abstractmethod
+    def protect(self, now: float) -> None:
+        """Trip and release protections, given the present inputs."""
+
+    @abstractmethod
+    def share(self, channel: int) -> float:
+        """A string's mean current as a share of full scale, were it healthy."""
+
+    @abstractmethod
+    def full_scale(self) -> float | None: ...
+
+    def flagging(self) -> bool:
+        """Whether the fault pin is asserted."""
+        return False
+
+    def read(self, register: int, now: float) -> int:
+        return 0
+
+    def write(self, register: int, value: int, now: float) -> None:
+        pass
+
+    def enabled(self, now: float) -> bool:
+        return self.en
+
+    def update(self, now: float) -> None:
+        self.deadline = math.inf
+        powered = self.supplied and "brown_out" not in self.injected
+        alive = self.enabled(now) and powered and self.circuit.parts.get("vin", math.inf) >= self.LEAST_VIN
+        if alive != self.running:
+            self.running, self.ready_at = alive, now + self.WAKE_S if alive else math.inf
+            self.reset()
+        die = HOT_C if "over_temperature" in self.injected else self.temperature
+        self.hot = die > self.SHUTDOWN_C - (self.HYSTERESIS_C if self.hot else 0)
+        if alive:
+            self.protect(now)
+
+    def lasted(self, key: str, condition: bool, seconds: float, now: float) -> bool:
+        """Whether `condition` has held for `seconds`. If it will have, `update` is called again then."""
+        if not condition:
+            self.since.pop(key, None)
+            return False
+        due = self.since.setdefault(key, now) + seconds
+        if now < due:
+            self.deadline = min(self.deadline, due)
+        return now >= due
+
+    def hiccup(self, key: str, present: bool, trip_s: float, retry_s: float, now: float) -> bool:
+        """A protection that trips after `trip_s` and lets go at the next retry. True if it tripped just now."""
+        tripped = key in self.tripped
+        if self.lasted(f"{key} gone", tripped and not present, retry_s, now):
+            self.tripped.discard(key)
+        if self.lasted(key, present and not tripped, trip_s, now):
+            self.tripped.add(key)
+            del self.since[key]
+            return True
+        return False
+
+    def has(self, fault: str, channel: int | None = None) -> bool:
+        return (fault if channel is None else f"{fault} {channel}") in self.injected
+
+    def is_open(self, channel: int) -> bool:
+        return self.has("open", channel) or channel > self.circuit.strings
+
+    def string_volts(self) -> float | None:
+        circuit = self.circuit
+        return circuit.series * circuit.vf if circuit.series and circuit.vf else None
+
+    def starved(self, ovp_volts: float | None) -> bool:
+        """OVP is set below what the strings need, so to the chip they all look open."""
+        volts = self.string_volts()
+        return volts is not None and ovp_volts is not None and volts > ovp_volts
+
+    def divider(self, reference: float) -> float | None:
+        top, bottom = self.circuit.parts.get("r_ovp_top"), self.circuit.parts.get("r_ovp_bottom")
+        return reference * (top + bottom) / bottom if top and bottom else None
+
+    def per_ohm(self, volts: float, part: str) -> float | None:
+        return volts / self.circuit.parts[part] if part in self.circuit.parts else None
+
+    def leds(self) -> list[Led]:
+        found, full = [], self.full_scale()
+        for channel in range(1, self.circuit.strings + 1):
+            broken = next((f for f in ("open", "short", "short_to_ground") if self.has(f, channel)), "")
+            marked = f"open {channel}" in self.tripped or f"short {channel}" in self.tripped
+            working = self.running and not self.hot and not broken and not marked
+            share = self.share(channel) if working else 0.0
+            state = broken or ("marked off" if marked else "lit" if share else "dark")
+            found.append(Led(None if full is None else share * full, share, state))
+        return found

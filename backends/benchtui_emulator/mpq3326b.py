@@ -1,0 +1,105 @@
+"""The MPQ3326B."""
+
+from typing import ClassVar
+
+from benchtui_emulator.model import Model
+
+RESET = [0x01, 0x91, 0x01, 0x6A, 0xFF, 0xFF, 0, 0, 0, 0, *[0x3F, 0x0F, 0xFF] * 16]
+WRITABLE = [0x03, 0xFF, 0x03, 0xFF, 0xFF, 0xFF, 0, 0, 0, 0, *[0x3F, 0x0F, 0xFF] * 16]
+FAULT_PAIRS = {"open": 0x06, "short": 0x08}
+
+
+def _place(pair: int, channel: int) -> tuple[int, int]:
+    return pair + (channel <= 8), 1 << (channel - 1) % 8
+
+
+class Mpq3326b(Model):
+    CHANNELS = 16
+    FAULTS: ClassVar = {"open": True, "short": True, "over_temperature": False}
+    SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.7, 1e-3
+
+    def reset(self) -> None:
+        super().reset()
+        self.registers = list(RESET)
+        self.duties = [4095] * 16
+        """As latched by the high bytes."""
+        self.refresh = 0
+        self.live = [0] * 10
+        """Fault bits whose cause is still there, by register."""
+        self.unread = [0] * 10
+        """Latch-mode fault bits that have not had their first read."""
+        self.latched: set[str] = set()
+        self.quiet_until = 0.0
+
+    def full_scale(self) -> float | None:
+        return self.per_ohm(1200, "r_iset")
+
+    def share(self, channel: int) -> float:
+        address, mask = _place(0x04, channel)
+        if not self.registers[0x01] & 1 or not self.registers[address] & mask:
+            return 0.0
+        return self.registers[7 + 3 * channel] / 63 * self.duties[channel - 1] / 4095
+
+    def _pin_volts(self, channel: int) -> float:
+        parts, string = self.circuit.parts, self.string_volts()
+        rail = parts.get("v_led", parts.get("vin"))
+        drop = parts.get("r_series", 0) * (self.full_scale() or 0) * self.registers[7 + 3 * channel] / 63
+        if self.is_open(channel):
+            return 0.0
+        if self.has("short", channel):
+            return rail or 12.0
+        return 1.0 if rail is None or string is None else rail - string - drop
+
+    def protect(self, now: float) -> None:
+        control = self.registers[0x01]
+        if not control & 1:
+            self.tripped -= self.latched
+            self.latched.clear()
+        self.live = [0, 0, 0x04 * self.hot, *[0] * 7]
+        self.registers[0x02] |= self.live[0x02]
+        for channel in range(1, 17):
+            lit, volts = self.share(channel) > 0 and not self.hot, self._pin_volts(channel)
+            for fault, present in (("open", volts < 0.1), ("short", volts > 2 + (control >> 4 & 3))):
+                key = f"{fault} {channel}"
+                if key in self.latched or not (present or key in self.tripped or key in self.since):
+                    continue
+                self.hiccup(key, lit and present, 4e-3 * 4095 / (self.duties[channel - 1] or 1), 1e-3, now)
+                if key in self.tripped:
+                    address, mask = _place(FAULT_PAIRS[fault], channel)
+                    self.registers[address] |= mask
+                    if control & 0x40:
+                        self.latched.add(key)
+                        self.unread[address] |= mask
+                    else:
+                        self.live[address] |= mask
+
+    def flagging(self) -> bool:
+        return self.running and bool(self.registers[0x01] & 0x80) and (any(self.live) or any(self.unread))
+
+    def read(self, register: int, now: float) -> int:
+        if register >= len(RESET):
+            return 0
+        byte = self.registers[register]
+        if register < 10 and (faults := byte & ~WRITABLE[register]):
+            stays = faults & (self.live[register] | self.unread[register])
+            self.disturbed |= stays != faults or bool(self.unread[register])
+            self.registers[register], self.unread[register] = byte & WRITABLE[register] | stays, 0
+        return byte
+
+    def write(self, register: int, value: int, now: float) -> None:
+        if now < self.quiet_until:
+            self.violations.append("a write within 10 us of FPWM")
+        if register >= len(RESET):
+            return
+        registers, mask = self.registers, WRITABLE[register]
+        if register == 0x00:
+            self.quiet_until = now + 9.9e-6
+            if registers[0x01] & 1 and value & mask != registers[0x00]:
+                self.violations.append("FPWM changed while EN=1")
+        registers[register] = registers[register] & ~mask | value & mask
+        if register == 0x03:
+            self.refresh = value << 2 | registers[0x02] & 3
+            if self.refresh == 0:
+                registers[0x02], registers[0x03] = registers[0x02] & 0xFC | 0x01, 0x6A
+        elif register >= 0x0A and register % 3 == 0:
+            self.duties[(register - 0x0C) // 3] = value << 4 | registers[register - 1]

@@ -1,0 +1,113 @@
+"""The MPQ3369."""
+
+from typing import ClassVar
+
+from benchtui_emulator.model import Model
+
+WRITABLE = [0xFF, 0xFF, 0xC0, 0x00]
+BITS = {"open": 0x01, "short": 0x02, "over_current": 0x04, "under_voltage": 0x08, "short_to_ground": 0x20}
+OTP = 0x10
+PROBE_S = 500e-6
+
+
+class Mpq3369(Model):
+    CHANNELS = 6
+    FAULTS: ClassVar = {
+        "open": True,
+        "short": True,
+        "short_to_ground": True,
+        "under_voltage": False,
+        "over_current": False,
+        "over_temperature": False,
+    }
+    SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.1, 10e-3
+
+    def reset(self) -> None:
+        super().reset()
+        self.registers = [0x86, 0x28, 0x00, 0x67]
+        self.latched_off = self.standby = self.flag = False
+        self.live = 0
+        self.read_at = -1.0
+
+    def full_scale(self) -> float | None:
+        return self.per_ohm(1245, "r_iset")
+
+    def _in_use(self) -> int:
+        """Unused pins are grounded, and the chip leaves them out by itself."""
+        return min(self.circuit.strings, max(1, 6 - (self.registers[0x01] & 7)))
+
+    def _chop(self) -> float:
+        """The share of the time that the sinks conduct."""
+        mode = self.registers[0x00] >> 5 & 3
+        if "r_mix" in self.circuit.parts:
+            volts = self.circuit.parts["r_mix"] * 18e-6
+            mode = 0 if volts < 0.4 else 1 if volts < 0.9 else 2
+        transfer = 0.125 if self.registers[0x00] & 0x10 else 0.25
+        return {0: min(1.0, self.duty / transfer), 1: self.duty}.get(mode, float(self.duty > 0))
+
+    def share(self, channel: int) -> float:
+        if self.latched_off or self.standby or channel > self._in_use():
+            return 0.0
+        # The datasheet's curve is a figure; a straight line to half at shutdown stands in for it.
+        derating = max(0.0, self.temperature - 140) / 60 if self.registers[0x00] & 0x80 else 0.0
+        return self.duty * (1 - derating)
+
+    def _short_volts(self) -> float:
+        strap = self.circuit.parts.get("r_sth")
+        return 2.5 * (1 + (self.registers[0x01] >> 5 & 3)) if strap is None else strap * 0.18e-3
+
+    def protect(self, now: float) -> None:
+        chop, strings = self._chop(), range(1, self._in_use() + 1)
+        working = not self.hot and not self.latched_off
+        lit, slowed = working and chop > 0, 1 / (chop or 1)
+        starved, shorted_volts = self.starved(self.divider(2.0)), self.string_volts() or 30.0
+        for n in range(1, 7):
+            on = lit and n in strings
+            pin_volts = 0.5 + (shorted_volts if self.has("short", n) else 0)
+            for fault, present, seconds in (
+                ("open", self.has("open", n) or starved, 1e-3),
+                ("short", pin_volts > self._short_volts(), 7.7e-3 * slowed),
+            ):
+                if self.hiccup(f"{fault} {n}", on and present, seconds, PROBE_S, now):
+                    self.registers[0x02] |= BITS[fault]
+        shorted = any(key.startswith("short") for key in self.tripped)
+        self.standby = self.lasted(
+            "all", shorted and bool(self.registers[0x02] & 0x80) and chop > 0.02, 0.48 * slowed, now
+        )
+        grounded = lit and any(self.has("short_to_ground", n) for n in strings)
+        for fault, present, seconds in (
+            ("short_to_ground", grounded, 40e-3 if self.registers[0x02] & 0x40 else 20e-3),
+            ("under_voltage", working and self.has("under_voltage"), 10e-6),
+            ("over_current", lit and self.has("over_current"), 5 / 400e3),
+        ):
+            if self.lasted(fault, present, seconds, now):
+                self.registers[0x02] |= BITS[fault]
+                self.latched_off = True
+                self.deadline = now
+        live = OTP * self.hot | sum({BITS[key.split()[0]] for key in self.tripped})
+        # A fault that was still there at a probe after the last read has set its bit again.
+        self.registers[0x02] |= live & ~self.live | (self.live if now - self.read_at >= PROBE_S else 0)
+        self.live = live
+        faulty = bool(live) or self.latched_off
+        self.flag = faulty or (self.flag and not self.lasted("release", True, 750e-6, now))
+        if faulty or not self.flag:
+            self.since.pop("release", None)
+
+    def flagging(self) -> bool:
+        return self.running and self.flag
+
+    def read(self, register: int, now: float) -> int:
+        if register != 0x02:
+            return self.registers[register] if register < 4 else 0
+        byte = self.registers[0x02] | (self.live if now - self.read_at >= PROBE_S else 0)
+        self.disturbed |= bool(self.registers[0x02] & 0x3F)
+        self.registers[0x02] &= 0xC0
+        if byte & 0x3F:
+            self.read_at = now
+        return byte
+
+    def write(self, register: int, value: int, now: float) -> None:
+        if register < 4:
+            self.registers[register] = self.registers[register] & ~WRITABLE[register] | value & WRITABLE[register]
+        if self.registers[0x00] & 0x60 == 0x60 or self.registers[0x01] & 7 > 5:
+            self.violations.append("a reserved code")

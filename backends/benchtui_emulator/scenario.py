@@ -1,0 +1,63 @@
+"""A timed list of things to break and mend."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from benchtui.errors import UsageError
+from benchtui.profile import units
+from benchtui.profile.source import Node, Reader, parse, scalar
+
+KEYS = ("at", "target", "fault", "remove", "for", "every", "times")
+
+
+class Cue(NamedTuple):
+    at: float
+    order: int
+    target: str
+    fault: str
+    present: bool
+    every: float
+    times: float
+
+
+def read_scenario(text: str, origin: str, validate: Callable[[str, str], object]) -> list[Cue]:
+    reader = Reader(origin)
+    root = parse(text, reader)
+    if not root.items:
+        raise reader.fail(
+            root.line, "a scenario is a list of steps like '- {at: 1s, target: tail.ch3, fault: open, for: 2s}'."
+        )
+    cues = [cue for number, item in enumerate(root.items) for cue in _step(reader, item, number, validate)]
+    reader.finish()
+    return cues
+
+
+def _step(reader: Reader, item: Node, number: int, validate: Callable[[str, str], object]) -> list[Cue]:
+    keys, mistakes = reader.mapping(item, "a step", KEYS), len(reader.problems)
+    words, numbers = {}, {"at": 0.0, "every": 0.0}
+    for key, pair in keys.items():
+        with reader.at(pair):
+            words[key] = scalar(pair)
+            if key in ("at", "for", "every"):
+                numbers[key] = units.duration(words[key], 0 if key == "at" else 0.001)
+            elif key == "times":
+                numbers[key] = units.integer(words[key])
+    if len(reader.problems) > mistakes:
+        return []
+    try:
+        if "target" not in words or ("fault" in words) == ("remove" in words):
+            raise UsageError("a step needs a target, and either a fault or a remove. Add what is missing.")
+        if numbers["every"] and numbers.get("for", 0) >= numbers["every"]:
+            raise UsageError("'for' must be shorter than 'every'. Change one of them.")
+        fault = words.get("fault") or words["remove"]
+        validate(words["target"], fault)
+    except UsageError as error:
+        reader.complain(item.line, str(error))
+        return []
+    times = numbers.get("times", float("inf")) if numbers["every"] else 1
+    cue = Cue(numbers["at"], number, words["target"], fault, "fault" in words, numbers["every"], times)
+    return (
+        [cue, *([cue._replace(at=cue.at + numbers["for"], present=not cue.present)] if "for" in numbers else [])]
+        if times
+        else []
+    )

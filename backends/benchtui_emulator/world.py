@@ -1,0 +1,151 @@
+"""An emulated board: chips, expanders, the wires between them, and time."""
+
+import math
+from typing import Any
+
+from benchtui.errors import UsageError
+from benchtui.profile.board import Board
+from benchtui.profile.wiring import DEFAULT_VREF, Pin
+from benchtui_emulator.expanders import Mcp4725, Pca9685
+from benchtui_emulator.model import Model, Stateful
+from benchtui_emulator.mp3309c import Mp3309c
+from benchtui_emulator.mpq3326b import Mpq3326b
+from benchtui_emulator.mpq3369 import Mpq3369
+from benchtui_emulator.pin_chips import Mp3388s, Mp3399
+
+MODELS: dict[str, type[Model]] = {
+    "MPQ3326B": Mpq3326b,
+    "MPQ3369": Mpq3369,
+    "MP3309C": Mp3309c,
+    "MP3399": Mp3399,
+    "MP3388S": Mp3388s,
+}
+
+
+class World(Stateful):
+    def __init__(self, board: Board, now: float) -> None:
+        if unknown := [d.chip.name for d in board.devices.values() if d.chip.name not in MODELS]:
+            raise UsageError(f"The emulator has no model of the {unknown[0]}. Use a real backend.")
+        self.now = now - 1.0  # it has been on for a while
+        self.troubles: set[str] = set()
+        """What is wrong with the bench as a whole."""
+        self.lines: dict[str, bool] = {}
+        self.pwms: dict[str, list[float]] = {}
+        self._models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
+        self._expanders: dict[int, Pca9685 | Mcp4725] = {
+            pin.unit: Pca9685() if pin.wire == "pca9685" else Mcp4725()
+            for device in board.devices.values()
+            for pin in device.pins.values()
+            if pin.on_bus
+        }
+        self._chips = {m.device.address: m for m in self._models.values() if m.device.address is not None}
+        self._pointers: dict[int, int] = {}
+        self._deadline = math.inf
+        self._revision = 0
+        self.rewire(everything=True)
+        self.advance(now)
+
+    @property
+    def models(self) -> dict[str, Model]:
+        return self._models
+
+    @property
+    def expanders(self) -> dict[int, Pca9685 | Mcp4725]:
+        return self._expanders
+
+    @property
+    def revision(self) -> int:
+        return self._revision
+
+    def advance(self, now: float) -> None:
+        while self._deadline <= now:
+            self.now = max(self.now, self._deadline)
+            for model in self._models.values():
+                if model.deadline <= self.now:
+                    self.update(model)
+        self.now = max(self.now, now)
+
+    def update(self, model: Model) -> None:
+        model.update(self.now)
+        self._revision += 1
+        self._deadline = min(each.deadline for each in self._models.values())
+
+    def output(self, pin: Pin) -> tuple[float, float] | None:
+        """A pin's level and frequency, or None if nothing drives it."""
+        if pin.on_bus:
+            return self._expanders[pin.unit].output(pin.index)
+        if str(pin) in self.lines:
+            return float(self.lines[str(pin)]), 0.0
+        level, frequency = self.pwms.get(str(pin), (None, 0.0))
+        return None if level is None else (level, frequency)
+
+    def rewire(self, everything: bool = False) -> None:
+        """Carry each pin's level to its chip."""
+        for model in self._models.values():
+            before = (model.en, model.duty, model.frequency, model.supplied)
+            model.supplied = "brown_out" not in self.troubles
+            if pin := model.device.pins.get("en"):
+                driven = self.output(pin)
+                model.en = model.EN_IDLES_HIGH if driven is None else (driven[0] > 0) != pin.invert
+            if pin := model.device.dim_pin:
+                level, model.frequency = self.output(pin) or (float(pin.invert), 0.0)
+                if pin.wire == "mcp4725":
+                    volts = level * (pin.vref or DEFAULT_VREF)
+                    model.duty = 1.4 - volts if pin.invert else volts
+                else:
+                    model.duty = 1 - level if pin.invert else level
+            if everything or before != (model.en, model.duty, model.frequency, model.supplied):
+                self.update(model)
+        self._revision += 1
+
+    def level(self, pin: Pin) -> bool:
+        for model in self._models.values():
+            if model.device.pins.get("fault") == pin:
+                return model.flagging() == pin.invert
+            if model.device.pins.get("en") == pin:
+                return model.en != pin.invert
+        return False
+
+    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | None:
+        if chip := self._chips.get(address):
+            return chip if self.now >= chip.ready_at and "no_answer" not in chip.injected else None
+        return None if "brown_out" in self.troubles else self._expanders.get(address)
+
+    def transfer(self, address: int, register: int | None, value: int | None, length: int = 1) -> int | None:
+        """One transfer's reply. A write gives 0, and None is a NACK."""
+        target = self.answering(address)
+        if target is None:
+            return None
+        if register is None:
+            if isinstance(target, Model):
+                return target.read(self._pointers.get(address, 0), self.now)
+            return target.receive(length)
+        self._pointers[address] = register
+        if value is None:
+            return target.read(register, self.now)
+        target.write(register, value, self.now)
+        if isinstance(target, Model):
+            self.update(target)
+        else:
+            self.rewire()
+        return 0
+
+    def _members(self) -> dict[str, Stateful]:
+        chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self._models.items()}
+        return {"": self, **chips, **{f"{type(e).__name__} {at}": e for at, e in self._expanders.items()}}
+
+    def save(self) -> dict[str, Any]:
+        return {name: member.dump() for name, member in self._members().items()}
+
+    def resume(self, saved: dict[str, Any]) -> None:
+        """Take up what another process left, for the chips that both boards have."""
+        now = self.now
+        if saved[""]["now"] > now:
+            return  # the host has restarted since, and the board with it
+        for name, member in self._members().items():
+            if name in saved:
+                member.load(saved[name])
+        for model in self._models.values():
+            model.ready_at = min(model.ready_at, self.now) if model.running else model.ready_at
+        self.rewire(everything=True)
+        self.advance(now)

@@ -1,0 +1,144 @@
+"""The FT232H: `ftdi://ftdi:232h/1`, `ftdi:SERIAL`, with the options `?batch=off` and `?stretch=on`."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin
+from benchtui.chips.quantity import show
+from benchtui.clock import Clock
+from benchtui.errors import HardwareError, UsageError
+from benchtui.profile import units
+from benchtui.profile.board import Board
+
+if TYPE_CHECKING:
+    from benchtui_ftdi.adapter import Adapter
+
+__all__ = ["FtdiBackend"]
+
+FORMS = "Write ftdi://ftdi:232h/1 or ftdi:SERIAL; 'benchtui doctor' lists the adapters here."
+
+
+class FtdiBackend(Backend):
+    wires = frozenset({"ftdi"})
+
+    def __init__(self, url: str, board: Board, clock: Clock) -> None:
+        super().__init__(url, board, clock)
+        where, asks, query = url.partition("?")
+        if asks and not query:  # pyftdi would print a list and exit
+            raise UsageError(f"{url} does not name an adapter. {FORMS}")
+        if short := re.fullmatch(r"ftdi(?::([\w-]+))?", where):
+            where = f"ftdi://ftdi:232h{':' + short[1] if short[1] else ''}/1"
+        if not re.fullmatch(r"ftdi://[\w:-]*/1/?", where):
+            raise UsageError(f"{url} is not the URL of an FT232H. {FORMS}")
+        options = {}
+        for name, _, value in (option.partition("=") for option in query.split("&") if option):
+            if name not in ("batch", "stretch"):
+                raise UsageError(f"The FT232H has no option {name!r}. Use batch=off or stretch=on.")
+            options[name] = units.switch(value)
+        self._where, self._stretch = where.removesuffix("/"), options.get("stretch", False)
+        self._batch = options.get("batch", not self._stretch)
+        if self._stretch and (self._batch or "AD7" in map(str, self._pins())):
+            raise UsageError("Clock stretching needs batch=off, and AD7 for SCL. Change the option, or move that pin.")
+        self._adapter: Adapter | None = None
+
+    def _pins(self, role: str | None = None) -> list[Pin]:
+        found = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
+        return list(dict.fromkeys(pin for pin in found if pin.wire == "ftdi"))
+
+    def describe(self) -> str:
+        return f"FT232H {show(self.board.i2c_clock, 'Hz')}"
+
+    def keys(self) -> list[str]:
+        """The URL, and the adapter that it leads to, since several URLs may lead to one."""
+        from pyftdi.ftdi import Ftdi
+        from pyftdi.usbtools import UsbTools
+
+        from benchtui_ftdi.trouble import USB_ERRORS
+
+        keys = [self._where]
+        with suppress(*USB_ERRORS):
+            UsbTools.flush_cache()
+            found, _ = Ftdi.get_identifiers(self._where)
+            keys.append(f"ftdi {found.sn or (found.bus, found.address)}")
+        return keys
+
+    def _connect(self) -> "Adapter":
+        from benchtui_ftdi.adapter import Adapter
+
+        return Adapter(self._where, self.board.i2c_clock, self.clock, batch=self._batch, stretch=self._stretch)
+
+    def open(self) -> I2cBus:
+        from benchtui_ftdi.trouble import USB_ERRORS, explain
+
+        try:
+            self._adapter = self._connect()
+        except USB_ERRORS as error:
+            raise HardwareError(explain(error, self._where)[1]) from None
+        return self._adapter
+
+    def close(self) -> None:
+        adapter, self._adapter = self._adapter, None
+        if adapter:
+            adapter.close()
+
+    def line(self, pin: Pin, output: bool) -> Line:
+        if self._adapter is None:
+            raise HardwareError("The FT232H is not open.")
+        return _Line(self._adapter, pin.index)
+
+    def caveats(self) -> list[str]:
+        pins = " and ".join(map(str, self._pins("en")))
+        remedy = "Keep 'benchtui log' or 'benchtui run' running to hold it; other commands then attach."
+        warning = f"EN on {pins} is let go each time a process opens the FT232H. {remedy}"
+        return [warning] if pins and self._adapter else []
+
+    def diagnose(self) -> Iterator[Diagnosis]:
+        try:
+            from pyftdi import __version__
+            from pyftdi.ftdi import Ftdi
+            from pyftdi.usbtools import UsbTools
+
+            from benchtui_ftdi.trouble import USB_ERRORS, explain
+        except ImportError:
+            yield Diagnosis("library", False, "pyftdi is not installed. Run 'pip install pyftdi'.")
+            return
+        yield Diagnosis("library", True, f"pyftdi {__version__}")
+        links = {"libusb": "it loads", "adapter": f"{self._where} is plugged in", "permissions": "it can be read"}
+        try:
+            UsbTools.flush_cache()
+            Ftdi.get_identifiers(self._where)
+            broken, remedy = "", ""
+        except USB_ERRORS as error:
+            broken, remedy = explain(error, self._where)
+        for link, text in links.items():
+            if link == broken:
+                break
+            yield Diagnosis(link, True, text)
+        if broken:
+            yield Diagnosis(broken, False, remedy)
+
+    @classmethod
+    def discover(cls) -> list[tuple[str, str]]:
+        from pyftdi.usbtools import UsbTools
+
+        from benchtui_ftdi.trouble import USB_ERRORS, explain
+
+        try:
+            devices = [device for device, _ in UsbTools.find_all([(0x0403, 0x6014)], nocache=True)]
+        except USB_ERRORS as error:
+            raise HardwareError(explain(error, "ftdi")[1]) from None
+        names = [(d.sn or f"{d.bus:x}:{d.address:x}", d.description or "FT232H") for d in devices]
+        return sorted((f"ftdi://ftdi:232h:{name}/1", description) for name, description in names)
+
+
+class _Line:
+    def __init__(self, adapter: "Adapter", index: int) -> None:
+        self._adapter, self._index = adapter, index
+
+    def get(self) -> bool:
+        return self._adapter.get_pin(self._index)
+
+    def set(self, level: bool) -> None:
+        self._adapter.set_pin(self._index, level)

@@ -1,0 +1,118 @@
+"""Many I2C transfers as one MPSSE command stream, and their replies judged afterwards.
+
+SCL is AD0; SDA is AD1 (out) and AD2 (in). Both are open-drain, and data moves on a three-phase clock,
+as pyftdi sets them up.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+
+from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
+
+SET_LOW, GET_LOW, GET_HIGH, FLUSH = 0x80, 0x81, 0x83, 0x87
+WRITE_BYTE, WRITE_BIT, READ_BYTE, READ_BIT = b"\x11\x00\x00", b"\x13\x00", b"\x20\x00\x00", b"\x22\x00"
+SCL, SDA, SDA_IN = 0x01, 0x02, 0x04
+MOST_REPLY = 1000
+"""The adapter's FIFO is 1 KiB. If replies fill it, the USB write stalls."""
+COMMAND_S = 150e-9
+"""The least that one SET_LOW is assumed to hold the pins. pyftdi takes 500 ns, so this errs on the slow side."""
+_LENGTH = attrgetter("length")
+_LOW_BIT = bytes(byte & 1 for byte in range(256))
+
+STUCK = "SDA or SCL is stuck low. Join AD1 to AD2, and give both lines a pull-up of about 2.2 kΩ."
+
+
+def no_answer(address: int) -> NoAnswer:
+    remedy = "Check its power, its EN pin and its address, that AD1 is joined to AD2, and the pull-ups."
+    return NoAnswer(f"No answer from 0x{address:02X}. {remedy}")
+
+
+def bus_idle(low_port: int) -> bool:
+    return low_port & (SCL | SDA_IN) == SCL | SDA_IN
+
+
+def reply_length(transfer: Transfer) -> int:
+    """A byte for each acknowledge bit, and the data."""
+    return 1 + transfer.length if transfer.register is None else 4 if transfer.value is None else 3
+
+
+def split(transfers: Sequence[Transfer]) -> Iterator[Sequence[Transfer]]:
+    if len(transfers) * 8 <= MOST_REPLY:
+        yield transfers
+        return
+    start = size = 0
+    for at, transfer in enumerate(transfers):
+        size += reply_length(transfer)
+        if size > MOST_REPLY:
+            yield transfers[start:at]
+            start, size = at, reply_length(transfer)
+    yield transfers[start:]
+
+
+class Compiler:
+    """For one state of AD3-AD7: every command that moves SCL or SDA drives those too."""
+
+    def __init__(self, clock_hz: float, levels: int, outputs: int) -> None:
+        # The I2C specification's least times: set-up and hold of START and STOP, then SCL low and bus free.
+        edge_s, free_s = (
+            (4.7e-6, 4.7e-6) if clock_hz <= 100e3 else (0.6e-6, 1.3e-6) if clock_hz <= 400e3 else (0.26e-6, 0.5e-6)
+        )
+
+        def hold(lines: int, seconds: float = 0.0) -> bytes:
+            command = bytes([SET_LOW, lines | levels & 0xF8, SCL | SDA | outputs & 0xF8])
+            return command * max(1, math.ceil(seconds / COMMAND_S - 1e-9))
+
+        self._hold = hold
+        self._start = hold(SCL, edge_s) + hold(0, free_s / 2)
+        self._restart = hold(SDA, free_s) + hold(SCL | SDA, edge_s) + self._start
+        self._stop = hold(0, free_s) + hold(SCL, edge_s) + hold(SCL | SDA, free_s)
+        self._acknowledge = hold(SDA) + READ_BIT
+        self._reads: dict[Transfer, bytes] = {}
+
+    def _send(self, *data: int) -> bytes:
+        return b"".join(WRITE_BYTE + bytes([byte]) + self._acknowledge for byte in data)
+
+    def _compile(self, transfer: Transfer) -> bytes:
+        address, register, value, pause_s, length = transfer
+        if register is not None and value is not None:
+            body = self._send(address << 1, register, value)
+            return self._start + body + self._stop + (self._hold(SCL | SDA, pause_s) if pause_s else b"")
+        body = b"" if register is None else self._send(address << 1, register) + self._restart
+        more = READ_BYTE + WRITE_BIT + b"\x00" + self._hold(SDA)
+        body += self._send(address << 1 | 1) + more * (length - 1) + READ_BYTE + WRITE_BIT + b"\xff"
+        return self._reads.setdefault(transfer, self._start + body + self._stop)
+
+    def stream(self, transfers: Sequence[Transfer]) -> bytes:
+        """The transfers between two samples of the pins: one byte before, two after."""
+        known = self._reads
+        commands = [known.get(transfer) or self._compile(transfer) for transfer in transfers]
+        return b"".join([bytes([GET_LOW]), *commands, bytes([GET_LOW, GET_HIGH, FLUSH])])
+
+
+def judge(transfers: Sequence[Transfer], reply: bytes) -> list[Result]:
+    """The stream cannot stop at a NACK, so each transfer is judged by its own acknowledge bits."""
+    before, after = bus_idle(reply[0]), bus_idle(reply[-2])
+    if not (before and after):
+        # A line held low acknowledges everything and reads as zeros, which would look like "no faults".
+        return [BusError(STUCK) if before or after else Refused(STUCK)] * len(transfers)
+    body = reply[1:-2]
+    nacks = body.translate(_LOW_BIT)
+    only_register_reads = len(body) == 4 * len(transfers) and set(map(_LENGTH, transfers)) == {1}
+    if only_register_reads and 1 not in nacks[0::4] + nacks[1::4] + nacks[2::4]:
+        return list(body[3::4])
+    results: list[Result] = []
+    at = 0
+    for transfer in transfers:
+        count, end = 1 if transfer.register is None else 3, at + reply_length(transfer)
+        refused = nacks[at : at + count]
+        if 1 not in refused:
+            results.append(int.from_bytes(body[at + count : end]) if transfer.value is None else None)
+        elif transfer.value is None and not refused[-1]:
+            results.append(
+                BusError(f"0x{transfer.address:02X} missed the register number, but sent a byte. Check the wiring.")
+            )
+        else:
+            results.append(no_answer(transfer.address))
+        at = end
+    return results

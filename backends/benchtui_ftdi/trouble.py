@@ -1,0 +1,38 @@
+"""What pyftdi and pyusb raise, in a technician's words."""
+
+from pyftdi.usbtools import UsbToolsError
+
+USB_ERRORS = (OSError, ValueError, UsbToolsError, NotImplementedError)
+"""FtdiError and USBError are kinds of OSError."""
+
+
+def explain(error: Exception, url: str) -> tuple[str, str]:
+    """The broken link, and how to mend it."""
+    text = str(error)
+    code = getattr(error, "errno", None)
+
+    def has(number: int) -> bool:
+        return code == number or f"[Errno {number}]" in text
+
+    if "No backend available" in text:
+        return (
+            "libusb",
+            "libusb is not installed. Run 'sudo apt install libusb-1.0-0', or on macOS 'brew install libusb'.",
+        )
+    if has(13) or "no langid" in text:
+        remedy = (
+            "Install the udev rule with 'benchtui doctor --udev-rule | sudo tee /etc/udev/rules.d/60-benchtui.rules'"
+        )
+        return "permissions", f"No permission to use the FT232H. {remedy}, then plug it in again."
+    if has(16):
+        remedy = "Close that program; if it is the kernel's serial driver, run 'sudo modprobe -r ftdi_sio'."
+        return "kernel driver", f"The FT232H is held by another program. {remedy}"
+    if has(19):
+        return "adapter", "The FT232H was unplugged. Plug it back in."
+    if "USB devices match" in text:
+        return "adapter", f"Several adapters match {url}. Choose one by serial number: 'benchtui doctor' lists them."
+    if isinstance(error, UsbToolsError) or "No such device" in text or "Device not found" in text:
+        return "adapter", f"No FT232H matches {url}. Plug it in, or run 'benchtui doctor' to list the adapters here."
+    if isinstance(error, NotImplementedError):
+        return "kernel driver", "The FT232H has the wrong driver. On Windows, install libusb-win32 for it with Zadig."
+    return "adapter", f"The FT232H failed: {text}. Plug it in again, or try another cable."

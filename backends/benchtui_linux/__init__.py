@@ -1,0 +1,87 @@
+"""Linux's own devices: /dev/i2c-N for the bus, or `linux` for GPIO and PWM pins alone."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin, Source
+from benchtui.clock import Clock
+from benchtui.errors import HardwareError, UsageError
+from benchtui.profile.board import Board
+
+if TYPE_CHECKING:
+    from benchtui_linux.gpio import GpioLine
+    from benchtui_linux.i2c import SmbusBus
+
+__all__ = ["LinuxBackend"]
+
+I2C_CLASS = Path("/sys/class/i2c-dev")
+
+
+class LinuxBackend(Backend):
+    def __init__(self, url: str, board: Board, clock: Clock) -> None:
+        if url != "linux" and not url.startswith("/"):
+            raise UsageError(f"{url!r} is not a Linux backend. Write /dev/i2c-1 for a bus, or linux for pins alone.")
+        super().__init__(url, board, clock)
+        self._pins_only = url == "linux"
+        # Beside a bus, the engine opens a second backend for the pins, which outlives a lost bus.
+        self.wires = frozenset({"gpiochip", "pwmchip"} if self._pins_only else ())
+        self._bus: SmbusBus | None = None
+        self._lines: dict[Pin, GpioLine] = {}
+
+    def keys(self) -> list[str]:
+        if not self._pins_only:
+            return [os.path.realpath(self.url)]
+        pins = {pin for device in self.board.devices.values() for pin in device.pins.values()}
+        return sorted(str(pin) for pin in pins if pin.wire in self.wires)
+
+    def describe(self) -> str:
+        return "Linux pins" if self._pins_only else self.url
+
+    def open(self) -> I2cBus | None:
+        if sys.platform != "linux":
+            raise HardwareError(f"{self.url} needs Linux. On this system, use an FT232H or the emulator.")
+        if not self._pins_only:
+            from benchtui_linux.i2c import SmbusBus
+
+            self._bus = SmbusBus(self.url, self.clock)
+        return self._bus
+
+    def close(self) -> None:
+        for each in (self._bus, *self._lines.values()):
+            if each:
+                each.close()
+        self._bus, self._lines = None, {}
+
+    def line(self, pin: Pin, output: bool) -> Line:
+        from benchtui_linux.gpio import GpioLine
+
+        return self._lines.get(pin) or self._lines.setdefault(pin, GpioLine(pin, output))
+
+    def source(self, pin: Pin) -> Source:
+        from benchtui_linux.pwm import SysfsPwm
+
+        return SysfsPwm(pin, self.clock)
+
+    def caveats(self) -> list[str]:
+        driven = " and ".join(str(pin) for pin, line in self._lines.items() if line.driven)
+        remedy = "Keep 'benchtui log' or 'benchtui run' running to hold it."
+        return [f"The level of {driven} is undefined once this process exits. {remedy}"] if driven else []
+
+    def diagnose(self) -> Iterator[Diagnosis]:
+        if sys.platform != "linux":
+            yield Diagnosis("system", False, "This backend needs Linux. Here, use an FT232H or the emulator.")
+        elif not self._pins_only:
+            from benchtui_linux.i2c import diagnose
+
+            yield from diagnose(self.url, self.clock)
+
+    @classmethod
+    def discover(cls) -> list[tuple[str, str]]:
+        found = []
+        for entry in sorted(I2C_CLASS.glob("i2c-*"), key=lambda path: (len(path.name), path.name)):
+            found.append((f"/dev/{entry.name}", (entry / "name").read_text().strip()))
+        chips = [path.name for path in (*Path("/dev").glob("gpiochip*"), *Path("/sys/class/pwm").glob("pwmchip*"))]
+        return found + ([("linux", f"pins on {', '.join(sorted(chips))}")] if chips else [])

@@ -1,0 +1,129 @@
+"""i2c-dev through smbus2.
+
+Registers go through the SMBus byte-data calls. I2C_RDWR is missing on SMBus-only adapters, skips the
+check for a kernel driver, and returns nothing if any message fails, which would lose cleared faults.
+"""
+
+import errno
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from smbus2 import I2cFunc, SMBus, i2c_msg
+
+from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, NoAnswer, Refused
+from benchtui.clock import Clock
+from benchtui.errors import HardwareError
+
+NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.ENODEV)
+BYTE_DATA = I2cFunc.SMBUS_READ_BYTE_DATA | I2cFunc.SMBUS_WRITE_BYTE_DATA
+
+
+def _open_problem(path: str, error: OSError) -> tuple[str, str]:
+    """The broken link, and how to mend it."""
+    if error.errno == errno.ENOENT:
+        present = ", ".join(sorted(map(str, Path("/dev").glob("i2c-*"))))
+        remedy = (
+            "Run 'sudo modprobe i2c-dev', and enable the bus (on a Raspberry Pi: 'sudo raspi-config nonint do_i2c 0')."
+        )
+        return "kernel driver", f"There is no {path}. {remedy}" + (f" The buses here are {present}." if present else "")
+    if error.errno in (errno.EACCES, errno.EPERM):
+        return (
+            "permissions",
+            f"No permission to use {path}. Join the i2c group with 'sudo usermod -aG i2c $USER', then log in again.",
+        )
+    return (
+        "kernel driver",
+        f"{path} is not a usable I2C bus ({error.strerror}). 'benchtui doctor' lists the buses here.",
+    )
+
+
+class CannotOpen(HardwareError):
+    def __init__(self, link: str, message: str) -> None:
+        super().__init__(message)
+        self.link = link
+
+
+class SmbusBus(ByteBus):
+    def __init__(self, path: str, clock: Clock) -> None:
+        super().__init__(clock)
+        self.path, self._smbus = path, SMBus()
+        try:
+            self._smbus.open(path)
+        except OSError as error:
+            self.close()
+            raise CannotOpen(*_open_problem(path, error)) from None
+        if self._smbus.funcs & BYTE_DATA != BYTE_DATA:
+            self.close()
+            raise CannotOpen("kernel driver", f"{path} cannot do SMBus byte transfers. Use another bus.")
+
+    def close(self) -> None:
+        self._smbus.close()
+
+    def read(self, address: int, register: int) -> int:
+        try:
+            return self._smbus.read_byte_data(address, register)
+        except OSError as error:
+            raise self._explain(error, address) from None
+
+    def write(self, address: int, register: int, value: int) -> None:
+        if not (0 <= register <= 0xFF and 0 <= value <= 0xFF):
+            raise Refused(f"{value} to register {register} does not fit in bytes, and smbus2 would wrap it.")
+        try:
+            self._smbus.write_byte_data(address, register, value)
+        except OSError as error:
+            raise self._explain(error, address) from None
+
+    def receive(self, address: int, length: int) -> int:
+        try:
+            if length == 1:
+                return self._smbus.read_byte(address)
+            if not self._smbus.funcs & I2cFunc.I2C:
+                raise Refused(f"{self.path} is SMBus-only, and cannot receive several bytes.")
+            message = i2c_msg.read(address, length)
+            self._smbus.i2c_rdwr(message)
+            return int.from_bytes(bytes(message))
+        except OSError as error:
+            raise self._explain(error, address) from None
+
+    def _explain(self, error: OSError, address: int) -> BusError:
+        if not self._still_there():
+            return AdapterLost(f"{self.path} has gone. Plug the adapter back in.")
+        if error.errno in NO_ANSWER:
+            return NoAnswer(
+                f"No answer from 0x{address:02X} on {self.path}. "
+                "Check its power, its EN pin, its address and the wiring."
+            )
+        if error.errno == errno.EBUSY:
+            device = f"{Path(self.path).resolve().name.removeprefix('i2c-')}-{address:04x}"
+            unbind = f"echo {device} | sudo tee /sys/bus/i2c/devices/{device}/driver/unbind"
+            return Refused(f"A kernel driver owns 0x{address:02X} on {self.path}. Release it with '{unbind}'.")
+        if error.errno in (errno.EAGAIN, errno.ETIMEDOUT):
+            what = "lost the bus to another master" if error.errno == errno.EAGAIN else "timed out"
+            return BusError(
+                f"A transfer to 0x{address:02X} {what}. "
+                "If this keeps happening, check the pull-ups and look for a line stuck low."
+            )
+        return BusError(
+            f"A transfer to 0x{address:02X} failed ({error.strerror}). Check the wiring, and try a slower clock."
+        )
+
+    def _still_there(self) -> bool:
+        """A USB adapter that was plugged in again has a new node under the old name."""
+        try:
+            return os.path.samestat(os.stat(self.path), os.fstat(self._smbus.fd or 0))
+        except OSError:
+            return False
+
+
+def diagnose(path: str, clock: Clock) -> Iterator[Diagnosis]:
+    yield Diagnosis("library", True, "smbus2 is installed")
+    try:
+        SmbusBus(path, clock).close()
+    except CannotOpen as error:
+        if error.link == "permissions":
+            yield Diagnosis("kernel driver", True, f"{path} exists")
+        yield Diagnosis(error.link, False, str(error))
+        return
+    yield Diagnosis("kernel driver", True, f"{path} is an I2C bus")
+    yield Diagnosis("permissions", True, f"{path} opens")
