@@ -41,6 +41,10 @@ class Event(NamedTuple):
         return printable(f"{text} [{self.source}]" if self.source else text)
 
 
+def is_all_off(item: object) -> bool:
+    return isinstance(item, Event) and item.event == "write" and (item.source or "").startswith("off")
+
+
 def place(device: str | None, channel: int | None) -> str:
     return f"{device} ch{channel}" if channel else device or ""
 

@@ -223,7 +223,7 @@ class Engine:
         self.keeper.all_off()
         failed, unwired, undo = {}, [], []
         for name, station in self.stations.items():
-            ways, problem, dark = dark_settings(station), "", False
+            ways, problem, dark = dark_settings(station.device), "", False
             if station.leader is not station:
                 continue
             for setting, text in ways:

@@ -6,6 +6,7 @@ from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.station import Station
 from benchtui.bench.writer import Writer
 from benchtui.errors import Cancelled, HardwareError, UsageError
+from benchtui.profile.board import Device
 from benchtui.profile.change import Assignment
 from benchtui.profile.intent import restoring
 from benchtui.profile.view import View
@@ -42,7 +43,7 @@ class Keeper:
         self._held_off = set(self._stations)
 
     def _dark(self, station: Station, assignments: list[Assignment]) -> list[Assignment]:
-        ways = dark_settings(station)[: 1 if station.chip.enable else None]
+        ways = dark_settings(station.device)[: 1 if station.chip.enable else None]
         return assignments + [(f"{station.device.name}.{name}", text) for name, text in ways]
 
     def attend(self) -> None:
@@ -79,12 +80,12 @@ class Keeper:
         self._good[station] = station.state()
 
 
-def dark_settings(station: Station) -> list[Assignment]:
+def dark_settings(device: Device) -> list[Assignment]:
     """The ways to darken a device, best first.
 
     An EN bit comes before an EN pin, since a chip whose pin is later let go powers up lit.
     """
-    device, ways = station.device, []
+    ways = []
     if device.chip.enable:
         ways.append((device.chip.enable.name, "off"))
     if "en" in device.pins:

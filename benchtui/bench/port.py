@@ -2,6 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any
 
@@ -9,8 +10,9 @@ from benchtui.bench.engine import Engine
 from benchtui.bench.feed import Feed
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
+from benchtui.errors import HardwareError
 from benchtui.profile.board import Board
-from benchtui.profile.view import View
+from benchtui.profile.view import Held, View
 
 
 class Port(ABC):
@@ -42,6 +44,20 @@ class Port(ABC):
 
     def view(self, device: str) -> View:
         return View(self.board.devices[device], self.snapshot.devices[device].held)
+
+    def read_all(self, devices: Sequence[str] | None = None) -> dict[str, str]:
+        """Refresh the snapshot. Returns what is wrong with each device whose registers or pins are out of reach."""
+        names = list(devices or self.board.devices)
+        problems: dict[str, str] = self.call("refresh", devices=names)
+        for name in names:
+            for text in self.snapshot.devices[name].pin_problems.values():
+                problems.setdefault(name, f"{name}: {text}")
+        return problems
+
+    def held_for_saving(self) -> dict[str, Held]:
+        if problems := self.read_all():
+            raise HardwareError("\n".join([*problems.values(), "Nothing was saved."]))
+        return {name: state.held for name, state in self.snapshot.devices.items()}
 
 
 class InlinePort(Port):

@@ -72,7 +72,8 @@ def differences(wish: Change, live: View) -> list[Difference]:
     for field in device.chip.fields:
         if field.name not in wish.codes or (field is device.chip.enable and wish.power is not None):
             continue
-        setting = friendly_setting(device, field.name)
+        as_written = [item.setting for item in wish.items if item.setting.fields == (field,)]
+        setting = as_written[-1] if as_written else friendly_setting(device, field.name)
         if live.shut_down:
             if not wanted.shut_down:
                 found.append(Difference(setting.full_name, "unknown (shut down)", values.read(setting, wanted).text))

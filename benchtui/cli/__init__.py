@@ -1,0 +1,78 @@
+"""Thin commands over the engine. Each is imported only when it is run."""
+
+import io
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from benchtui import __version__
+from benchtui.errors import BenchtuiError
+
+# Section of the help -> command -> module.
+SECTIONS = {
+    "Watch": {"demo": "screen", "run": "screen", "log": "log", "report": "report"},
+    "Read and write": {
+        "get": "settings",
+        "set": "settings",
+        "off": "settings",
+        "dump": "registers",
+        "apply": "profiles",
+        "diff": "profiles",
+        "save": "profiles",
+    },
+    "Test": {"selftest": "selftest", "sweep": "sweep", "inject": "settings"},
+    "Connect": {"init": "connect", "scan": "connect", "doctor": "connect"},
+    "Work it out, with no hardware": {"check": "equations", "design": "equations", "decode": "registers"},
+}
+COMMANDS = {name: module for section in SECTIONS.values() for name, module in section.items()}
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"benchtui.cli.{COMMANDS[cmd_name]}"), f"{cmd_name}_command")
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in SECTIONS.items():
+            commands = [(name, self.get_command(ctx, name)) for name in names]
+            with formatter.section(title):
+                formatter.write_dl([(f"{n:<8}", each.get_short_help_str(66)) for n, each in commands if each])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BenchtuiError as error:
+            from benchtui.cli.common import tell
+
+            tell(str(error))
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExamples:\n  benchtui demo\n  benchtui set board.yaml tail.ch3.duty=50%\n  benchtui COMMAND --help\n\n"
+    "Exit status: 0 fine, 1 a finding, 2 bad arguments or profile, 3 hardware trouble.",
+)
+@click.version_option(__version__, message="benchtui %(version)s")
+def benchtui() -> None:
+    """A bench controller for the MPQ3369, MPQ3326B, MP3309C, MP3399 and MP3388S LED drivers.
+
+    PROFILE is a YAML file, or one of the shipped profiles: demo, rack, or a chip's name.
+    """
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has µ and Ω
+    benchtui(prog_name="benchtui")

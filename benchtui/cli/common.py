@@ -1,0 +1,182 @@
+"""What the commands share: arguments, messages, and opening a bench."""
+
+import json
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from benchtui.atomic import write_atomically
+from benchtui.bench.engine import Policy
+from benchtui.bench.port import Port
+from benchtui.errors import BenchtuiError, UsageError
+from benchtui.events import Event, place, printable
+from benchtui.profile.board import Board
+from benchtui.profile.load import load
+from benchtui.profile.names import local_names
+from benchtui.profile.shipped import shipped_profiles
+from benchtui.session import open_session
+
+F = TypeVar("F", bound=Callable[..., Any])
+FINDING, TROUBLE = 1, 3
+FILE = click.Path(dir_okay=False, path_type=Path)
+MOST_FAULTS_TOLD = 10
+
+
+def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
+    return click.command(
+        name, epilog="\b\nExamples:\n" + "\n".join(f"  benchtui {name} {e}".rstrip() for e in examples)
+    )
+
+
+def tell(text: str) -> None:
+    """To stderr, which after a hang-up may be gone."""
+    lines = "".join(f"{printable(line)}\n" for line in text.split("\n"))
+    with suppress(OSError, ValueError, AttributeError):
+        try:
+            # Unbuffered, since a failed flush at exit would change the exit status.
+            os.write(sys.stderr.fileno(), lines.encode(sys.stderr.encoding, "replace"))
+        except ValueError:  # a stream with no file behind it
+            sys.stderr.write(lines)
+
+
+def print_json(data: object) -> None:
+    click.echo(json.dumps(data, indent=2))
+
+
+class Parsed(click.ParamType[object]):
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> object:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _complete_profile(ctx: click.Context, param: click.Parameter, begun: str) -> list[str]:
+    folder, _, stem = begun.rpartition("/")
+    prefix = folder + "/" if "/" in begun else ""
+    found = list(shipped_profiles())
+    with suppress(OSError):
+        for path in Path(prefix or ".").iterdir():
+            if path.suffix in (".yaml", ".yml") or (path.is_dir() and stem):
+                found.append(prefix + path.name + "/" * path.is_dir())
+    return sorted(name for name in found if name.startswith(begun))
+
+
+def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> list[CompletionItem]:
+    try:
+        devices = load(ctx.params.get("profile") or "").devices.values()
+    except BenchtuiError:
+        return []
+    names = [f"{device.name}.{name}" for device in devices for name in local_names(device)]
+    return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
+
+
+profile_argument = click.argument("profile", shell_complete=_complete_profile)
+backend_option = click.option(
+    "--backend",
+    metavar="URL",
+    help="Instead of the profile's: /dev/i2c-1, ftdi://ftdi:232h/1, emulator, emulator:NAME.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+dry_run_option = click.option("--dry-run", is_flag=True, help="Print the transfers, and write nothing.")
+force_option = click.option("--force", is_flag=True, help="Apply even if 'check' finds errors in the design.")
+new_file_option = click.option("-o", "--output", type=FILE, help="Write this new file instead of printing.")
+
+
+def deliver(text: str, output: Path | None) -> None:
+    """A new profile, to a file that does not exist yet or to stdout."""
+    if output is None:
+        click.echo(text.encode(), nl=False)
+    elif output.is_file():
+        raise UsageError(f"{output} exists already. Choose another name, or remove it.")
+    else:
+        write_atomically(output, text.encode())
+        tell(f"Wrote {output}.")
+
+
+def on_a_bench(function: F) -> F:
+    return profile_argument(backend_option(function))
+
+
+class Interruption:
+    """A signal asks for an orderly end, so that no read or write sequence is cut in half."""
+
+    def __init__(self) -> None:
+        self.reason = ""
+
+    def ask(self, reason: str) -> None:
+        self.reason = self.reason or reason
+
+    def wait(self, seconds: float, now: Callable[[], float] = time.monotonic) -> bool:
+        """Whether the end was asked for before `seconds` had passed."""
+        deadline = now() + seconds
+        while not self.reason and (left := deadline - now()) > 0:
+            time.sleep(min(left, 0.05))
+        return bool(self.reason)
+
+
+@contextmanager
+def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
+    asked, earlier = Interruption(), {}
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number is not None:
+            ignore = name == "SIGHUP" and (outlive_hang_up or signal.getsignal(number) == signal.SIG_IGN)
+            handler = signal.SIG_IGN if ignore else lambda number, frame: asked.ask(signal.Signals(number).name)
+            earlier[number] = signal.signal(number, handler)
+    try:
+        yield asked
+    finally:
+        for number, old in earlier.items():
+            signal.signal(number, old)
+
+
+@contextmanager
+def brief_bench(board: Board, backend: str | None, *, read_only: bool = False, gaps: bool = True) -> Iterator[Port]:
+    """A bench for one command. Any fault that it comes across is told, since reading one clears it."""
+    with open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell) as session, interruption():
+        port = session.port
+        port.call("ready")
+        if gaps:
+            port.feed.subscribe(_tell_gap, replay=False)
+        try:
+            yield port
+        finally:
+            tell_faults(port)
+
+
+def _tell_gap(item: object) -> None:
+    if isinstance(item, Event) and item.event == "gap":
+        tell(f"gap: {item.summary()}")
+
+
+def tell_faults(port: Port) -> None:
+    faults = sorted(port.snapshot.faults, key=lambda fault: not fault.present)
+    for fault in faults[:MOST_FAULTS_TOLD]:
+        state = {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
+        times = f", {fault.count} times" if fault.count > 1 else ""
+        tell(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
+    if len(faults) > MOST_FAULTS_TOLD:
+        tell(f"and {len(faults) - MOST_FAULTS_TOLD} more faults")
+
+
+def write_settings(port: Port, assignments: list[tuple[str, str]], source: str, dry_run: bool) -> dict[str, Any]:
+    """Returns the values that were read back."""
+    result = port.call("set", assignments=assignments, source=source, dry_run=dry_run)
+    for line in result["transfers"]:
+        click.echo(line)
+    for note in [*result["notes"], *(["Dry run: nothing was written."] if dry_run else [])]:
+        tell(note)
+    found: dict[str, Any] = result["values"]
+    return found

@@ -1,0 +1,100 @@
+"""check and design: the datasheets' equations forwards, and backwards."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from benchtui.chips import find_chip
+from benchtui.chips.assessment import Assessment
+from benchtui.chips.preferred import Wish
+from benchtui.chips.quantity import show
+from benchtui.cli import common
+from benchtui.cli.common import Parsed, command
+from benchtui.errors import UsageError
+from benchtui.faultlog.render import table
+from benchtui.profile import units
+from benchtui.profile.check import check
+from benchtui.profile.load import load
+from benchtui.profile.template import designed_profile
+
+ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")
+
+
+def _print(result: Assessment) -> None:
+    click.echo(f"{result.device}: {result.chip}, computed from the profile")
+    for line in table([(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]):
+        click.echo(f"  {line}")
+    if missing := sorted(set(result.unchecked.values())):
+        click.echo(f"  Not checked for want of {', '.join(missing)}.")
+    for finding in result.findings:
+        click.echo(f"  {finding.level.upper()} {finding.rule}: {finding.message}")
+    click.echo()
+
+
+@command("check", "mpq3369", "demo --json")
+@common.profile_argument
+@common.json_option
+def check_command(profile: str, as_json: bool) -> None:
+    """Hold a design against its datasheets.
+
+    The exit status is 1 if there is an error; warnings do not count.
+    """
+    results = check(load(profile))
+    findings = [finding for result in results for finding in result.findings]
+    errors = sum(finding.level == "error" for finding in findings)
+    if as_json:
+        figures = {r.device: dict.fromkeys(ALWAYS) | {k: f.value for k, f in r.figures.items()} for r in results}
+        unchecked = {result.device: result.unchecked for result in results}
+        common.print_json({"devices": figures, "findings": [f._asdict() for f in findings], "unchecked": unchecked})
+    else:
+        for result in results:
+            _print(result)
+        click.echo(f"Errors: {errors}. Warnings: {len(findings) - errors}.")
+    sys.exit(common.FINDING if errors else 0)
+
+
+def _quantity(unit: str, low: float, high: float) -> Parsed:
+    def parse(text: str) -> float:
+        value = units.quantity(text, unit, bare=unit == "V")
+        if not low <= value <= high:
+            raise UsageError(f"{text} is out of range. Use {show(low, unit)} to {show(high, unit)}.")
+        return value
+
+    return Parsed(units.EXAMPLES[unit], parse)
+
+
+@command(
+    "design",
+    "MPQ3369 --vin 12V --strings 6 --series 10 --current 60mA --frequency 500kHz",
+    "MPQ3326B --vin 5V --series 1 --current 30mA -o lamp.yaml",
+)
+@click.argument("chip")
+@click.option("--vin", type=_quantity("V", 1, 100), metavar="12V", required=True, help="The input voltage.")
+@click.option("--strings", type=int, help="Strings fitted; by default, all that the chip can drive.")
+@click.option("--series", type=click.IntRange(1, 100), required=True, help="LEDs in each string.")
+@click.option("--vf", type=_quantity("V", 0.5, 60), metavar="3.1V", default="3.1V", help="One LED's forward voltage.")
+@click.option("--current", type=_quantity("A", 1e-4, 5), metavar="20mA", required=True, help="Full scale, a string.")
+@click.option(
+    "--frequency",
+    type=_quantity("Hz", 100, 1e7),
+    metavar="500kHz",
+    help="The switching frequency; for the MPQ3326B, the dimming frequency.",
+)
+@common.new_file_option
+def design_command(
+    chip: str,
+    vin: float,
+    strings: int | None,
+    series: int,
+    vf: float,
+    current: float,
+    frequency: float | None,
+    output: Path | None,
+) -> None:
+    """Choose standard parts, and print them as a profile.
+
+    Resistors are E96 and the inductor E6. The values achieved head the profile.
+    """
+    wish = Wish(vin, find_chip(chip).channels if strings is None else strings, series, vf, current, frequency)
+    common.deliver(designed_profile(chip, wish), output)

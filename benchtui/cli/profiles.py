@@ -1,0 +1,73 @@
+"""apply, diff and save: between a profile and its board."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from benchtui.cli import common
+from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.faultlog.render import table
+from benchtui.profile.check import require_sound
+from benchtui.profile.intent import differences, intended
+from benchtui.profile.load import load
+from benchtui.profile.save import draft
+
+
+@command("apply", "demo --dry-run", "demo --backend emulator:lab")
+@on_a_bench
+@common.dry_run_option
+@common.force_option
+def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool) -> None:
+    """Write the profile's settings to the board.
+
+    Levels are set before anything is enabled.
+    """
+    board = load(profile)
+    if not force:
+        require_sound(board)
+    with brief_bench(board, backend) as port:
+        found = common.write_settings(port, board.assignments(), "apply", dry_run)
+    if not dry_run:
+        tell(f"{len(found)} settings written and read back." if found else "The profile has no settings to write.")
+
+
+@command("diff", "demo --backend emulator:lab")
+@on_a_bench
+@common.json_option
+def diff_command(profile: str, backend: str | None, as_json: bool) -> None:
+    """Compare the board with the profile's settings.
+
+    The exit status is 1 if they differ.
+    """
+    board = load(profile)
+    with brief_bench(board, backend, read_only=True) as port:
+        problems = port.read_all()
+        found = [d for n, wish in intended(board).items() if n not in problems for d in differences(wish, port.view(n))]
+    if as_json:
+        common.print_json({each.name: {"board": each.board, "profile": each.profile} for each in found})
+    elif found:
+        click.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
+    elif not problems:
+        tell("The board matches the profile.")
+    for problem in problems.values():
+        tell(problem)
+    sys.exit(common.TROUBLE if problems else common.FINDING if found else 0)
+
+
+@command("save", "board.yaml", "demo --backend emulator:lab -o tuned.yaml")
+@on_a_bench
+@click.option("-o", "--output", type=common.FILE, help="Write this file, and leave the profile as it is.")
+def save_command(profile: str, backend: str | None, output: Path | None) -> None:
+    """Write what the board holds into the profile.
+
+    Comments, order and spelling are kept. A shipped profile is saved as a copy, here.
+    """
+    board = load(profile)
+    with brief_bench(board, backend, read_only=True) as port:
+        saved = draft(board, port.held_for_saving(), output)
+    if saved.path == board.path and saved.new.text == saved.old:
+        tell(f"{saved.path} already matches the board.")
+        return
+    saved.write()
+    tell(f"Saved {saved.path}.")

@@ -1,0 +1,149 @@
+"""dump and decode: registers in words."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from benchtui.bench.firmware import as_c, as_i2cset
+from benchtui.bench.port import Port
+from benchtui.chips import find_chip
+from benchtui.chips.circuit import Circuit
+from benchtui.cli import common
+from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.errors import HardwareError, UsageError
+from benchtui.faultlog.render import table
+from benchtui.profile import source, values
+from benchtui.profile.board import Device
+from benchtui.profile.explain import decode_all
+from benchtui.profile.i2cdump import Bytes, read_i2cdump, read_pairs
+from benchtui.profile.intent import settings_held
+from benchtui.profile.load import load
+from benchtui.profile.names import Kind
+from benchtui.profile.view import Held, View
+
+
+def _register_rows(view: View) -> list[tuple[str, ...]]:
+    return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decode_all(view)]
+
+
+def _registers_json(view: View) -> dict[str, Any]:
+    return {
+        f"0x{each.address:02X}": {
+            "name": each.name,
+            "raw": each.byte,
+            "fields": {field.name: value.to_json() for field, value in each.fields.items()},
+        }
+        for each in decode_all(view)
+    }
+
+
+def _pin_settings(view: View) -> dict[str, values.Value]:
+    return {s.name: values.read(s, view) for s in settings_held(view) if s.kind is not Kind.FIELDS}
+
+
+def _current_view(port: Port, name: str) -> View | None:
+    """None if what is held is stale."""
+    view = port.view(name)
+    if not view.held.answering:
+        return None
+    return View(view.device, Held(en=view.held.en, drive=view.held.drive)) if view.shut_down else view
+
+
+def _print_text(port: Port, names: list[str]) -> None:
+    for name in names:
+        device, view = port.board.devices[name], _current_view(port, name)
+        state = [str(port.snapshot.devices[name].link)] if device.chip.registers or view is None else []
+        state += [f"{key} {value}" for key, value in _pin_settings(view).items()] if view else []
+        state += [] if device.reports_faults else ["no fault reporting"]
+        click.echo(f"{name}: {device.title}, {', '.join(state)}")
+        for line in table(_register_rows(view)) if view else ():
+            click.echo(f"  {line}")
+
+
+def _device_json(port: Port, name: str) -> dict[str, Any]:
+    device, state, view = port.board.devices[name], port.snapshot.devices[name], _current_view(port, name)
+    faults = [{"fault": each.fault, "channel": each.channel, "state": each.state} for each in state.faults]
+    return {
+        "chip": device.chip.name,
+        "address": device.address,
+        "link": state.link,
+        "settings": {key: value.to_json() for key, value in _pin_settings(view).items()} if view else {},
+        "registers": _registers_json(view) if view else {},
+        "faults": faults if device.reports_faults and view else None,
+    }
+
+
+@command("dump", "demo", "demo logo --json", "demo tail --format i2cset")
+@on_a_bench
+@click.argument("device", required=False)
+@common.json_option
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["text", "json", "i2cset", "c"], case_sensitive=False),
+    default="text",
+    help="i2cset and c give the writes that reproduce this set-up, in a safe order.",
+)
+def dump_command(profile: str, backend: str | None, device: str | None, as_json: bool, form: str) -> None:
+    """Read every register, and explain it."""
+    board = load(profile)
+    names = [board.device(device).name] if device else list(board.devices)
+    if as_json and form in ("i2cset", "c"):
+        raise UsageError(f"--json and --format {form} ask for two things. Give one of them.")
+    with brief_bench(board, backend, read_only=True) as port:
+        problems = port.read_all(names)
+        if as_json or form == "json":
+            common.print_json({name: _device_json(port, name) for name in names})
+        elif form == "text":
+            _print_text(port, names)
+        elif problems:
+            raise HardwareError("\n".join(problems.values()))
+        else:
+            views = [port.view(name) for name in names]
+            click.echo(as_c(board, views) if form == "c" else as_i2cset(board, views, backend or board.backend or ""))
+    for problem in problems.values():
+        tell(problem)
+    sys.exit(common.TROUBLE if problems else 0)
+
+
+def _read_bytes(device: Device, arguments: tuple[str, ...]) -> Bytes:
+    first = arguments[0]
+    if first == "-":
+        return read_i2cdump(source.decode(sys.stdin.buffer.read(source.MOST_BYTES)).text, "stdin")
+    if len(arguments) == 1 and ("=" not in first or Path(first[:250]).is_file()):
+        return read_i2cdump(source.read_text(Path(first)).text, first)
+    return read_pairs(device.chip, arguments)
+
+
+@command("decode", "MP3309C 0x00=0x84 0x01=0x2A", "MPQ3326B dump.txt", "MPQ3326B 0x0A=0x19 --profile demo")
+@click.argument("chip_name", metavar="CHIP")
+@click.argument("arguments", metavar="REG=VALUE...|FILE", nargs=-1, required=True)
+@click.option("--profile", help="Take the parts from this profile's first such chip, to get currents and straps.")
+@common.json_option
+def decode_command(chip_name: str, arguments: tuple[str, ...], profile: str | None, as_json: bool) -> None:
+    """Explain raw bytes, or the output of i2cdump.
+
+    FILE may be - for standard input.
+    """
+    chip = find_chip(chip_name)
+    if not chip.registers:
+        raise UsageError(f"The {chip.name} has no registers. 'benchtui check' explains its parts.")
+    device = Device(chip.name, chip, Circuit(strings=chip.channels))
+    if profile:
+        found = next((each for each in load(profile).devices.values() if each.chip is chip), None)
+        if found is None:
+            raise UsageError(f"{profile} has no {chip.name}. Give another profile, or none.")
+        device = found
+    given = {address: byte for address, byte in _read_bytes(device, arguments).items() if address in chip.register}
+    if not given:
+        raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x00.")
+    view = View(device, Held({address: byte for address, byte in given.items() if byte is not None}))
+    failed = {f"0x{address:02X}": chip.register[address].name for address, byte in given.items() if byte is None}
+    if as_json:
+        unread: dict[str, Any] = {key: {"name": name, "raw": None, "fields": {}} for key, name in failed.items()}
+        common.print_json(dict(sorted((_registers_json(view) | unread).items())))
+    else:
+        unknown = [(key, name, "XX", "", "unknown: the read failed") for key, name in failed.items()]
+        click.echo("\n".join(table(sorted([*_register_rows(view), *unknown]))))

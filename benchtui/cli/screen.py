@@ -1,0 +1,67 @@
+"""demo and run. No other command loads Textual."""
+
+import sys
+
+import click
+
+from benchtui.bench.engine import Policy
+from benchtui.cli import common
+from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.errors import HardwareError, UsageError
+from benchtui.profile.board import Board
+from benchtui.profile.load import load
+from benchtui.profile.shipped import shipped_profiles
+from benchtui.session import open_session
+
+FIRST_FAULT = "- {at: 3s, target: tail.ch3, fault: open}"
+
+
+def _looks(function: common.F) -> common.F:
+    function = click.option("--light", is_flag=True, help="Use the light theme.")(function)
+    return click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only.")(function)
+
+
+def _show(board: Board, backend: str | None, policy: Policy, ascii_only: bool, light: bool, demo: bool) -> None:
+    if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
+        raise UsageError("The screen needs a terminal. Over SSH, use 'ssh -t'; without one, use 'benchtui log'.")
+    from benchtui.tui.launch import Looks, show
+
+    told: list[str] = []
+    try:
+        with open_session(board, backend, policy, watch=True, tell=told.append) as session:
+            port = session.port
+            if demo:
+                port.call("set", assignments=board.assignments(), source="demo")
+                port.call("play", scenario=FIRST_FAULT, origin="demo")
+            elif policy.restore and port.owner_pid:
+                port.call("apply_soon", assignments=[], restore=True)
+            session.farewell = show(port, Looks(ascii_only, light, demo), told)
+    finally:
+        for text in told:
+            tell(text)
+    if port.gone.done():
+        raise HardwareError(port.gone.result())
+
+
+@command("demo", "", "--ascii --light")
+@_looks
+def demo_command(ascii_only: bool, light: bool) -> None:
+    """Try the screen on five emulated chips."""
+    _show(load(shipped_profiles()["demo"]), "emulator", Policy(), ascii_only, light, demo=True)
+
+
+@command("run", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
+@on_a_bench
+@click.option("--read-only", is_flag=True, help="Write nothing, whatever is pressed.")
+@click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
+@_looks
+def run_command(
+    profile: str, backend: str | None, read_only: bool, restore: bool, ascii_only: bool, light: bool
+) -> None:
+    """Open a board on the screen.
+
+    Opening it writes nothing: the panels show what the chips hold.
+    """
+    if read_only and restore:
+        raise UsageError("--restore writes, and --read-only forbids that. Give one of them.")
+    _show(load(profile), backend, Policy(read_only=read_only, restore=restore), ascii_only, light, demo=False)

@@ -1,0 +1,89 @@
+"""get, set, off and inject."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from benchtui.cli import common
+from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.errors import UsageError
+from benchtui.profile.change import precheck
+from benchtui.profile.load import load
+from benchtui.profile.names import resolve, split_assignment
+from benchtui.profile.values import Value
+from benchtui.session import open_session
+
+
+def _print(found: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        common.print_json(found)
+        return
+    for name, fields in found.items():
+        click.echo(f"{name} = {Value(**fields)}")
+
+
+@command("get", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
+@on_a_bench
+@click.argument("names", metavar="NAME...", nargs=-1, required=True, shell_complete=common.complete_name)
+@common.json_option
+def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_json: bool) -> None:
+    """Read settings from the board."""
+    board = load(profile)
+    for name in names:
+        resolve(board, name)
+    with brief_bench(board, backend, read_only=True) as port:
+        _print(port.call("get", names=names), as_json)
+
+
+@command("set", "demo tail.ch3.duty=50% logo.current=10mA", "demo tail.FPWM=330Hz --dry-run")
+@on_a_bench
+@click.argument("settings", metavar="NAME=VALUE...", nargs=-1, required=True, shell_complete=common.complete_name)
+@common.dry_run_option
+@common.json_option
+def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dry_run: bool, as_json: bool) -> None:
+    """Write settings, and read them back.
+
+    A value has a unit (50%, 20mA) or is a raw code (0x3F). If any value is bad, nothing is written.
+    """
+    board, assignments = load(profile), [split_assignment(text) for text in settings]
+    precheck(board, assignments)
+    with brief_bench(board, backend) as port:
+        found = common.write_settings(port, assignments, "set", dry_run)
+        if not dry_run:
+            _print(found, as_json)
+
+
+@command("off", "demo", "rack --backend emulator:lab")
+@on_a_bench
+def off_command(profile: str, backend: str | None) -> None:
+    """Darken every LED, on every chip that answers."""
+    with brief_bench(load(profile), backend) as port:
+        result = port.call("off")
+    for name in port.snapshot.devices:
+        leader = port.board.leader(port.board.devices[name]).name if name in port.board.devices else name
+        if name in result["unwired"]:
+            tell(f"{name} MAY STILL BE LIT: it has no EN or dimming pin wired. Switch its supply off.")
+        elif name in result["failed"]:
+            tell(f"{name} MAY STILL BE LIT: {result['failed'][name]}")
+        elif leader not in (*result["failed"], *result["unwired"]):
+            click.echo(f"{name} is dark")
+    sys.exit(common.TROUBLE if result["failed"] else 0)
+
+
+@command("inject", "demo --backend emulator:lab tail.ch3 open", "demo --backend emulator:lab tail.ch3 open --remove")
+@on_a_bench
+@click.argument("target")
+@click.argument("fault")
+@click.option("--remove", is_flag=True, help="Mend it instead.")
+def inject_command(profile: str, backend: str | None, target: str, fault: str, remove: bool) -> None:
+    """Break or mend something on a shared emulator.
+
+    TARGET is a device, a string such as tail.ch3, or 'bench'.
+    """
+    board = load(profile)
+    if (backend or board.backend or "").lower().partition("?")[0] == "emulator":
+        raise UsageError("A private emulator ends with this command. Share one with --backend emulator:NAME.")
+    with open_session(board, backend, watch=False, tell=tell) as session:
+        session.port.call("inject", target=target, fault=fault, present=not remove)

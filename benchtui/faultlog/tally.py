@@ -1,0 +1,27 @@
+"""The running count behind a logger's closing summary."""
+
+from collections import Counter
+
+from benchtui.events import Event, place
+
+LISTED = 10
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.kinds: Counter[str] = Counter()
+        self.faults: Counter[str] = Counter()
+
+    def hear(self, event: object) -> None:
+        if isinstance(event, Event):
+            self.kinds[event.event] += 1
+            if event.event == "fault":
+                self.faults[f"{place(event.device, event.channel)} {event.fault}"] += 1
+
+    def headline(self) -> str:
+        kinds = self.kinds
+        return f"faults: {kinds['fault']}, offline: {kinds['offline']}, resets: {kinds['reset']}, gaps: {kinds['gap']}"
+
+    def lines(self) -> list[str]:
+        more = [f"  and {len(self.faults) - LISTED} more"] if len(self.faults) > LISTED else []
+        return [f"  {count:>6}  {what}" for what, count in self.faults.most_common(LISTED)] + more

@@ -1,0 +1,89 @@
+"""The fewest changes to a device's settings that make them say what it holds."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+
+from benchtui.errors import UsageError
+from benchtui.profile import values
+from benchtui.profile.change import Change
+from benchtui.profile.intent import differences, exact_text, friendly_setting, settings_held
+from benchtui.profile.names import Kind, Setting, resolve_on
+from benchtui.profile.view import View
+
+
+def amendments(wish: Change, live: View) -> dict[str, str]:
+    """Key -> value, for the entries to change or add. Entries are mended first, and the rest added in a later call."""
+    codes = _codes(wish, live)
+    return _changed(wish, live, codes) or _added(wish, live, codes)
+
+
+def _codes(wish: Change, live: View) -> dict[str, int]:
+    """What each field must come to. The registers of a shut-down chip are unknown, so they are left as written."""
+    found = {}
+    for field in live.chip.fields:
+        if field.writable and (field.name in live.codes or (live.seen(field) and not live.shut_down)):
+            meant = live.ambiguous(field) and wish.codes.get(field.name) == field.extract(live.byte)
+            found[field.name] = wish.codes[field.name] if meant else live.code(field.name)
+    return found
+
+
+def _changed(wish: Change, live: View, codes: Mapping[str, int]) -> dict[str, str]:
+    device, found = wish.device, {}
+    differing = {difference.name for difference in differences(wish, live)}
+    overridden: set[str] = set()
+    for entry in reversed(device.settings):
+        settings = resolve_on(device, entry.name)
+        setting, text = settings[0], None
+        if setting.kind is Kind.FIELDS:
+            names = [field.name for each in settings for field in each.fields]
+            held = Counter(codes[name] for name in names if name in codes and name not in overridden)
+            overridden.update(names)
+            if held and _code(setting, entry.text, live) not in held:
+                text = values.spelling(setting, held.most_common(1)[0][0], live)
+        elif setting.kind is Kind.REGISTER:
+            names = [f.name for f in device.chip.fields_at[setting.address] if f.name not in overridden]
+            if any(name in codes and codes[name] != wish.after.code(name) for name in names):
+                text = exact_text(setting, live)
+        elif setting.full_name in differing:
+            text = exact_text(setting, live)
+        if text is not None and text != entry.text:
+            found[entry.name] = text
+    return found
+
+
+def _code(setting: Setting, text: str, view: View) -> int | None:
+    try:
+        return values.encode(setting, text, view)
+    except UsageError:
+        return None
+
+
+def _added(wish: Change, live: View, codes: Mapping[str, int]) -> dict[str, str]:
+    device, chip, planned = wish.device, live.chip, wish.after
+    wrong = {name: code for name, code in codes.items() if planned.code(name) != code}
+    if chip.enable and wish.power is None:
+        wrong.pop(chip.enable.name, None)  # `power` is added below
+    taken = {entry.name.lower() for entry in device.settings}
+    found = {}
+    for key, name in _keys(live, wrong):
+        # If the usual key is there already, a later entry overrides it, so another spelling must follow.
+        found[name if key.lower() in taken else key] = values.spelling(
+            friendly_setting(device, name), wrong[name], live
+        )
+    for setting in settings_held(live):
+        if setting.kind is not Kind.FIELDS and not wish.last(setting.kind) and (text := exact_text(setting, live)):
+            found[setting.name] = text
+    return found
+
+
+def _keys(live: View, wrong: Mapping[str, int]) -> Iterator[tuple[str, str]]:
+    """(key, one of its fields), with neighbouring channels of one value joined into a range."""
+    chip = live.chip
+    yield from ((name, name) for name in wrong if chip.field[name].channel is None)
+    for word, pattern in chip.channel_fields.items():
+        held = [(wrong.get(pattern.format(channel)), channel) for channel in range(1, chip.channels + 1)]
+        for code, run in groupby(held, key=lambda each: each[0]):
+            first, *rest = (channel for _, channel in run)
+            if code is not None:
+                yield f"ch{first}{f'-{rest[-1]}' if rest else ''}.{word}", pattern.format(first)

@@ -1,0 +1,72 @@
+"""A live board into its profile."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from benchtui.atomic import free_name, write_atomically
+from benchtui.errors import ProfileError, UsageError
+from benchtui.profile.board import Board
+from benchtui.profile.capture import amendments
+from benchtui.profile.intent import intended
+from benchtui.profile.load import loads
+from benchtui.profile.shipped import shipped_profiles
+from benchtui.profile.source import Text, read_text
+from benchtui.profile.splice import splice
+from benchtui.profile.view import Held, View
+
+MOST_PASSES = 6
+
+
+class Draft(NamedTuple):
+    """A profile that is ready to be written, and known to load."""
+
+    path: Path
+    old: str
+    new: Text
+    board: Board
+
+    def write(self) -> None:
+        write_atomically(self.path, self.new.encode())
+
+
+def draft(board: Board, held: Mapping[str, Held], target: Path | None = None) -> Draft:
+    """It starts from the file as it is now, so that edits made since it was loaded are kept."""
+    if board.path is None:
+        raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
+    if target and target.resolve() in shipped_profiles().values():
+        raise UsageError(f"{target} is a shipped profile, which stays as it is. Choose another file.")
+    source = read_text(board.path)
+    text, current = source.text, loads(source.text, str(board.path), board.path.stem)
+    if _hardware(current) != _hardware(board):
+        raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
+    # In the file's order, and read again after each edit: a device may inherit from an earlier one.
+    for name in board.devices:
+        for _ in range(MOST_PASSES):
+            device = current.devices[name]
+            changes = {} if device.circuit.follows else amendments(intended(current)[name], View(device, held[name]))
+            if not changes:
+                break
+            text = splice(text, device, changes)
+            current = _reload(text, board, name)
+        else:
+            raise UsageError(f"{name}'s settings override each other in a way that save cannot mend. Simplify them.")
+    if _hardware(current) != _hardware(board):
+        raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
+    path = target or (free_name(Path(board.path.name)) if board.shipped else board.path)
+    return Draft(path, source.text, source._replace(text=text), current)
+
+
+def _hardware(board: Board) -> dict[str, dict[str, str]]:
+    return {name: device.fingerprint() for name, device in board.devices.items()}
+
+
+def _reload(text: str, board: Board, name: str) -> Board:
+    try:
+        return loads(text, "", board.name)
+    except ProfileError as error:
+        first = str(error).partition("\n")[0].partition(": ")[2]
+        raise UsageError(
+            f"{name} holds something that apply would refuse, so nothing was saved. Change it on the board, "
+            f"or apply the profile first.\n{first}"
+        ) from None

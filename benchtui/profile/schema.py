@@ -1,0 +1,74 @@
+"""The JSON Schema for editors, from the declarations. It helps with typing; the loader has the last word."""
+
+from typing import Any
+
+from benchtui.chips import CHIPS
+from benchtui.chips.chip import Chip
+from benchtui.chips.circuit import PARTS
+from benchtui.profile import units, values
+from benchtui.profile.board import VERSION
+from benchtui.profile.wiring import what_to_wire
+
+Schema = dict[str, Any]
+
+
+def _value(description: str, *examples: str) -> Schema:
+    found: Schema = {"type": ["string", "number", "boolean"], "description": description}
+    return found | ({"examples": list(examples)} if examples else {})
+
+
+def _mapping(properties: Schema, others: Schema | bool = False) -> Schema:
+    return {"type": ["object", "null"], "properties": properties, "additionalProperties": others}
+
+
+def _pin(role: str, name: str) -> Schema:
+    at = _value(f"Where {name} is wired.", *what_to_wire(role).split(" or "))
+    long = {"at": at, "invert": _value("The signal is inverted on its way.", "true")}
+    long |= {"vref": _value("The DAC's reference voltage.", "3.3V")} if role == "dc" else {}
+    return {"anyOf": [at, _mapping(long) | {"type": "object", "required": ["at"]}]}
+
+
+def _for_chip(chip: Chip) -> Schema:
+    parts = {part: _value(PARTS[part].meaning, units.EXAMPLES[PARTS[part].unit]) for part in chip.parts}
+    parts |= {key: _value(key, *words) for key, words in {"package": tuple(chip.packages), **chip.options}.items()}
+    settings = {"power": _value("EN pin and EN bit.", "on", "off"), "brightness": _value("From 0% to 100%.", "50%")}
+    for field in chip.fields:
+        if field.writable and field.channel is None:
+            settings[field.name] = _value(field.help, *values.options(field).values())
+    properties = {
+        "parts": _mapping(parts),
+        "pins": _mapping({role: _pin(role, name) for role, name in chip.pins.items()}),
+        "settings": _mapping(settings, _value("A value with its unit, or a raw code.")),
+    }
+    any_case = "".join(f"[{letter}{letter.lower()}]" if letter.isalpha() else letter for letter in chip.name)
+    return {"if": {"properties": {"chip": {"pattern": f"^{any_case}"}}}, "then": {"properties": properties}}
+
+
+def schema() -> Schema:
+    methods = dict.fromkeys(method for chip in CHIPS.values() for method in chip.dimming)
+    leds = {"strings": _value("Strings fitted."), "series": _value("LEDs a string."), "vf": _value("One LED.", "3.1V")}
+    limits = {
+        "current": _value("The most peak current a string.", "40mA"),
+        "brightness": _value("The most duty.", "80%"),
+    }
+    device = {
+        "chip": {"type": "string", "description": "A chip's name or order code.", "examples": list(CHIPS)},
+        "address": _value("The 7-bit I2C address.", "0x30"),
+        "leds": _mapping(leds),
+        "limits": _mapping(limits),
+        "labels": _mapping({}, _value("A name for ch3 or ch1-4.")),
+        "dimming": _value("How the dimming pin is driven.", *methods),
+        "follows": _value("The MP3399 whose boost, EN and dimming this one shares."),
+        **{key: {"type": ["object", "null"]} for key in ("parts", "pins", "settings")},
+    }
+    each = _mapping(device) | {"type": "object", "required": ["chip"], "allOf": [_for_chip(c) for c in CHIPS.values()]}
+    top = {
+        "version": {"const": VERSION},
+        "name": _value("The board's name."),
+        "backend": _value("The adapter.", "emulator", "/dev/i2c-1", "ftdi://ftdi:232h/1"),
+        "i2c_clock": _value("Where the adapter can set it.", "100kHz", "400kHz"),
+        "poll": _value("The time between fault sweeps.", "50ms"),
+        "devices": {"type": "object", "minProperties": 1, "additionalProperties": each},
+    }
+    head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "benchtui board profile"}
+    return head | _mapping(top) | {"type": "object", "required": ["devices"]}
