@@ -49,10 +49,7 @@ class Port(ABC):
         """Refresh the snapshot. Returns what is wrong with each device whose registers or pins are out of reach."""
         names = list(devices or self.board.devices)
         problems: dict[str, str] = self.call("refresh", devices=names)
-        for name in names:
-            for text in self.snapshot.devices[name].pin_problems.values():
-                problems.setdefault(name, f"{name}: {text}")
-        return problems
+        return self.snapshot.pin_problems(names) | problems
 
     def held_for_saving(self) -> dict[str, Held]:
         if problems := self.read_all():

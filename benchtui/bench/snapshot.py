@@ -1,6 +1,6 @@
 """The state of a bench at one moment. It never changes, so any thread or process may read it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -67,6 +67,9 @@ class Snapshot:
     @property
     def faults(self) -> list[Fault]:
         return [fault for state in self.devices.values() for fault in state.faults]
+
+    def pin_problems(self, devices: Iterable[str]) -> dict[str, str]:
+        return {name: f"{name}: {text}" for name in devices for text in self.devices[name].pin_problems.values()}
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

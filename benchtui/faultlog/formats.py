@@ -34,7 +34,7 @@ def _jsonl(event: Event, seq: int) -> str:
     return json.dumps(record(event, seq), separators=(",", ":")) + "\n"
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     if isinstance(value, str):
         # A spreadsheet would run "=..." as a formula. The apostrophe marks it as text.
         value = printable(value)
@@ -44,7 +44,7 @@ def _cell(value: object) -> object:
 
 def _csv(event: Event, seq: int) -> str:
     fields, line = record(event, seq), io.StringIO()
-    csv.writer(line).writerow(_cell(fields.get(name, "")) for name in COLUMNS)
+    csv.writer(line).writerow(spreadsheet_cell(fields.get(name, "")) for name in COLUMNS)
     return line.getvalue()
 
 

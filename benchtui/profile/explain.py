@@ -62,11 +62,12 @@ def decode_all(view: View) -> list[Decoded]:
 
 
 def byte_text(device: Device, address: int, byte: int) -> str:
-    """One byte on the wire, by itself."""
+    """One byte on the wire, by itself. Faults come first, and a flag that is down is left out."""
     if address not in device.chip.register:
         return "no such register"
     decoded = decode_register(View(device, Held({address: byte})), address)
-    return f"{decoded.name}: {decoded.text}"
+    words = sorted(decoded.text.split(", "), key=lambda word: not word.endswith("=FAULT"))
+    return f"{decoded.name}: {', '.join(word for word in words if not word.endswith('=ok'))}"
 
 
 def changes_text(device: Device, before: Mapping[int, int], after: Mapping[int, int]) -> str:

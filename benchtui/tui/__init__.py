@@ -1,0 +1,1 @@
+"""Thin Textual views over the engine."""

@@ -1,0 +1,133 @@
+"""The lines round a panel: status, tabs, heading, events and keys."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from benchtui.bench.snapshot import Link
+from benchtui.chips.quantity import show
+from benchtui.profile.board import Device
+from benchtui.tui.desk import VIEWS, Desk
+from benchtui.tui.text import Line, Span, clock_time, fit, rule, spread, width_of
+
+EVENT_INKS = {"fault": "fault", "clear": "ok", "online": "ok", "offline": "warn", "gap": "warn", "reset": "warn"}
+KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s"}
+
+
+def _count(number: int, word: str) -> str:
+    return f"{number} {word}{('S' if word.isupper() else 's') * (number != 1)}"
+
+
+def _verdict(desk: Desk) -> list[Span]:
+    snapshot, devices, found = desk.snapshot, desk.board.devices.values(), []
+    present = [fault for fault in snapshot.faults if fault.present]
+    unseen = [fault for fault in snapshot.faults if not fault.present and desk.history.is_new(fault)]
+    down = sum(desk.state(d).link is Link.OFFLINE or bool(desk.state(d).pin_problems) for d in devices)
+    if snapshot.paused:
+        found.append(Span(" PAUSED ", "warn inverse"))
+    if snapshot.problem or down:
+        found.append(Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse"))
+    if unseen:
+        found.append(Span(f" {_count(len(unseen), 'past fault')} ", "fault"))
+    if present:
+        loud = any(map(desk.history.is_new, present))
+        found.append(Span(f" ▲ {_count(len(present), 'FAULT')} ", "fault inverse" if loud else "fault"))
+    if not found:
+        watched = [desk.state(device).link for device in devices if device.reports_faults]
+        text = "no fault reporting" if not watched else "no faults" if Link.ONLINE in watched else "nothing watched"
+        found.append(Span(f" {text} ", "ok" if text == "no faults" else "muted"))
+    return [span._replace(action="go('faults')") for span in found]
+
+
+def status(desk: Desk, width: int) -> Line:
+    snapshot, verdict = desk.snapshot, _verdict(desk)
+    left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
+    left += [Span(" READ-ONLY ", "warn inverse")] if snapshot.read_only else []
+    left.append(Span(f" {fit(desk.board.name, 28).rstrip()}", "title"))
+    facts = [snapshot.adapter] * (snapshot.adapter != "emulator")
+    facts += [f"polling {show(snapshot.poll_s, 's')}"] * (not snapshot.paused) + ["logging"] * snapshot.logging
+    facts += [f"attached to {desk.port.owner_pid}"] * bool(desk.port.owner_pid)
+    return spread([*left, Span("".join(f"  {fact}" for fact in facts), "muted")], verdict, width)
+
+
+def mark(desk: Desk, device: Device) -> Span:
+    state = desk.state(device)
+    if desk.present(device):
+        return Span("▲", "fault")
+    if state.link in (Link.OFFLINE, Link.UNKNOWN) or state.pin_problems:
+        return Span("?", "warn")
+    return Span("●", "ok") if desk.view(device).power else Span("○", "muted")
+
+
+def tabs(desk: Desk, width: int) -> Line:
+    def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
+        return [Span(f" {text} ", "accent inverse" if current else "", action), *after, Span(" " * bool(after))]
+
+    def page(name: str) -> list[Span]:
+        return tab(name.title(), f"go('{name}')", desk.page == name)
+
+    devices = list(desk.board.devices.values())
+    on_device = desk.page in VIEWS
+    middle = [
+        tab(fit(d.name, 14).rstrip(), f"device({n})", on_device and d is desk.device, mark(desk, d))
+        for n, d in enumerate(devices)
+    ]
+    first, last = page("overview"), [*page("faults"), *page("trace")]
+    room, at = width - width_of([*first, *last]) - 4, devices.index(desk.device)
+    start, end = at, at + 1
+    for _ in devices:  # grow a window round the current device
+        for a, b in ((start, end + 1), (start - 1, end)):
+            if a >= 0 and b <= len(devices) and sum(map(width_of, middle[a:b])) <= room:
+                start, end = a, b
+                break
+
+    def more(arrow: str, hidden: Sequence[Device], number: int) -> list[Span]:
+        faulty = any(desk.present(device) for device in hidden)
+        return [Span(f"{arrow} ", "fault" if faulty else "muted", f"device({number})")] if hidden else []
+
+    shown = [span for each in middle[start:end] for span in each]
+    return spread([*first, *more("←", devices[:start], start - 1), *shown, *more("→", devices[end:], end)], last, width)
+
+
+def heading(desk: Desk, width: int) -> Line:
+    device, state = desk.device, desk.state(desk.device)
+    power = {True: "on", False: "off", None: "unknown"}[desk.view(device).power]
+    left = [Span(f" {device.name}", "title"), Span(f"  {device.title}  ", "muted")]
+    if state.link is Link.ONLINE:
+        left.append(Span(f"power {power}", "ok" if power == "on" else "muted"))
+    else:
+        left.append(Span(f"{state.link}{', stale' * bool(state.held.registers)}", "warn"))
+    left += [Span("  log scale", "accent")] if desk.log_scale and desk.page == "dimming" else []
+    names = [view for view in VIEWS if view != "registers" or device.chip.registers]
+    right = []
+    for view in names:
+        ink, action = ("accent inverse" if view == desk.page else "muted"), f"go('{view}')"
+        right += [
+            Span(f" {view[0].upper()}", ink if view == desk.page else "accent", action),
+            Span(f"{view[1:]} ", ink, action),
+        ]
+    return spread(left, right, width)
+
+
+def events(desk: Desk, width: int, height: int) -> list[Line]:
+    lines: list[Line] = [rule("Events", width)] if height > 2 else []
+    recent = list(islice(reversed(desk.history.events), height - len(lines)))
+    for event in reversed(recent):
+        ink = EVENT_INKS.get(event.event, "muted")
+        summary = fit(event.summary(), width - 24).rstrip()
+        when = Span(f" {clock_time(event.time, True)}  ", "muted")
+        lines.append((when, Span(f"{event.event:<8}", ink), Span(summary, "muted" if ink == "muted" else "")))
+    return lines + [()] * (height - len(lines))
+
+
+def keys(first: Sequence[tuple[str, str]], always: Sequence[tuple[str, str]], width: int) -> Line:
+    """As many of `first` as fit beside `always`."""
+
+    def item(key: str, words: str) -> list[Span]:
+        action = f"key('{KEY_NAMES.get(key, key)}')" if key.isalpha() or key in KEY_NAMES else ""
+        return [Span(f" {key}", "accent title", action), Span(f" {words} ", "", action)]
+
+    right, left = [span for each in always for span in item(*each)], list[Span]()
+    for each in first:
+        if width_of([*left, *item(*each), *right]) <= width:
+            left += item(*each)
+    return spread(left, right, width)

@@ -1,0 +1,121 @@
+"""The command box: NAME=VALUE writes and NAME reads, with completion.
+
+It edits its own line, where Textual's Input would leave keys typed ahead over a slow link to the shortcuts.
+"""
+
+import re
+from itertools import takewhile
+from typing import Any
+
+from benchtui.errors import UsageError
+from benchtui.profile import values
+from benchtui.profile.change import plan
+from benchtui.profile.names import Kind, local_names, resolve, split_assignment
+from benchtui.tui.desk import Desk
+from benchtui.tui.text import Line, Span, paragraph
+
+LONGEST = 500
+
+
+class CommandBox:
+    def __init__(self, desk: Desk, text: str = "") -> None:
+        self.desk, self.text, self.caret = desk, text, len(text)
+        self.problem = ""
+        self._recalled = len(desk.typed)
+        self._cycle: list[str] = []
+
+    def insert(self, text: str) -> None:
+        text = " ".join(text.split("\n"))[: LONGEST - len(self.text)]
+        self.text, self.caret = self.text[: self.caret] + text + self.text[self.caret :], self.caret + len(text)
+
+    def press(self, key: str, character: str | None) -> None:
+        text, caret, self.problem = self.text, self.caret, ""
+        if key != "tab":
+            self._cycle = []
+        match key:
+            case "escape":
+                self.desk.box = None
+            case "enter":
+                self._submit()
+            case "tab":
+                self._complete()
+            case "backspace" if caret:
+                self.text, self.caret = text[: caret - 1] + text[caret:], caret - 1
+            case "delete":
+                self.text = text[:caret] + text[caret + 1 :]
+            case "ctrl+u":
+                self.text, self.caret = text[caret:], 0
+            case "left" | "right" | "home" | "end":
+                self.caret = min(
+                    len(text), max(0, {"left": caret - 1, "right": caret + 1, "home": 0}.get(key, LONGEST))
+                )
+            case "up" | "down":
+                typed = [*self.desk.typed, ""]
+                self._recalled = min(len(typed) - 1, max(0, self._recalled + (1 if key == "down" else -1)))
+                self.text, self.caret = typed[self._recalled], len(typed[self._recalled])
+            case _ if character and character.isprintable():
+                self.insert(character)
+
+    def _word(self) -> str:
+        return self.text[: self.caret].rpartition(" ")[2]
+
+    def candidates(self) -> list[str]:
+        board, word = self.desk.board, self._word()
+        name, equals, _ = word.partition("=")
+        try:
+            if equals:
+                setting = resolve(board, name)[0]
+                choices = values.options(setting.fields[0]).values() if setting.kind is Kind.FIELDS else ()
+                found = [f"{name}={each}" for each in (("on", "off") if setting.kind is Kind.POWER else choices)]
+            elif "." in word:
+                device = board.device(word.partition(".")[0])
+                found = [f"{device.name}.{each}=" for each in local_names(device, writable=True)]
+            else:
+                found = [f"{each}." for each in board.devices]
+        except UsageError:
+            return []
+        return [each for each in found if each.lower().startswith(word.lower())]
+
+    def _complete(self) -> None:
+        word, found = self._word(), self.candidates()
+        common = "".join(
+            letters[0] for letters in takewhile(lambda each: len(set(each)) == 1, zip(*found, strict=False))
+        )
+        if self._cycle or (len(found) > 1 and len(common) <= len(word)):
+            self._cycle = [*self._cycle[1:], self._cycle[0]] if self._cycle else found
+            common = self._cycle[0]
+        if common:
+            self.text = self.text[: self.caret - len(word)] + self.text[self.caret :]
+            self.caret -= len(word)
+            self.insert(common)
+
+    def _submit(self) -> None:
+        desk, text = self.desk, re.sub(r"\s*=\s*", "=", self.text.strip())
+        try:
+            if "=" in text:
+                assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
+                # The engine has the last word. This finds most slips while the text can still be mended.
+                plan(desk.board, {name: desk.view(d) for name, d in desk.board.devices.items()}, assignments)
+                desk.writes.set(assignments)
+            elif text:
+                for name in text.split():
+                    resolve(desk.board, name)
+                desk.ask("get", self._show, names=text.split())
+        except UsageError as error:
+            self.problem = str(error)
+            return
+        desk.typed.extend([text] if text else [])
+        desk.box = None
+
+    def _show(self, found: dict[str, Any]) -> None:
+        self.desk.say(", ".join(f"{name} = {values.Value(**fields)}" for name, fields in found.items()))
+
+    def lines(self, width: int) -> list[Line]:
+        word = self._word()
+        done = max(word.find("."), word.find("=")) + 1
+        offers = "  ".join(each[done:].rstrip("=.") or each for each in self._cycle or self.candidates())
+        hint = "A value needs its unit, as in 50% or 20mA; 0x.. is a raw code." if "=" in word else "NAME=VALUE"
+        above = paragraph(self.problem, width, "warn", most=4) or paragraph(offers or hint, width, "muted", most=1)
+        start, padded = max(0, self.caret - width + 6), self.text + " "
+        before, under, after = padded[start : self.caret], padded[self.caret], padded[self.caret + 1 :]
+        return [*above, (Span(" : ", "accent title"), Span(before), Span(under, "inverse"), Span(after))]

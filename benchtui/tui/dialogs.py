@@ -1,0 +1,66 @@
+"""Panels that take the place of a view until they are answered: a menu, and a text to read."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from benchtui.tui.desk import Desk
+from benchtui.tui.panel import Control, Panel, Row, plain
+from benchtui.tui.text import Line, fit, paragraph
+
+
+class Choice(NamedTuple):
+    text: str
+    act: Callable[[], object]
+    note: str = ""
+    ink: str = ""
+
+
+class Menu(Panel):
+    hints = (("↑↓", "choose"), ("enter", "do it"), ("esc", "back"))
+
+    def __init__(self, desk: Desk, title: str, choices: Sequence[Choice], start: int = 0, about: str = "") -> None:
+        super().__init__(desk)
+        self.title, self.choices, self.cursor, self.about = title, choices, start, about
+
+    def _pick(self, choice: Choice) -> None:
+        self.desk.dialog = None
+        choice.act()
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        rows = plain([*paragraph(self.about, width, "muted", "  "), ()] if self.about else [])
+        longest = max((len(choice.text) for choice in self.choices), default=0) + 2
+        for number, choice in enumerate(self.choices):
+            row = self.row(number).value(
+                Control(act=partial(self._pick, choice)), fit(f" {choice.text}", longest), choice.ink
+            )
+            rows.append(row.add(f"  {choice.note}", "muted"))
+        return rows
+
+
+class Sheet(Panel):
+    """Something to read. It opens at once, and offers its one action only when there is something to judge it by."""
+
+    def __init__(self, desk: Desk, title: str) -> None:
+        super().__init__(desk)
+        self.title = title
+        self.fill(lambda width: paragraph("Reading the board…", width, "muted"))
+
+    def fill(
+        self, lines: Callable[[int], list[Line]], key: str = "", verb: str = "", act: Callable[[], object] | None = None
+    ) -> None:
+        self._lines, self._key, self._act = lines, key, act
+        self.hints = (*([(key, verb)] if act else []), ("↑↓", "scroll"), ("esc", "cancel" if act else "back"))
+
+    def fail(self, problem: object) -> None:
+        self.fill(lambda width: paragraph(str(problem), width, "warn"))
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        return plain(self._lines(width))
+
+    def press(self, key: str) -> bool:
+        if key != self._key or self._act is None:
+            return False
+        self.desk.dialog = None
+        self._act()
+        return True

@@ -1,0 +1,117 @@
+"""What a view is made of: rows, some with controls, and a cursor among them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from benchtui.tui.desk import Desk
+from benchtui.tui.slider import Slider
+from benchtui.tui.text import Line, Span, width_of
+
+
+@dataclass
+class Control:
+    help: str = ""
+    name: str | None = None
+    """The setting whose value may be typed."""
+    act: Callable[[], object] | None = None
+    """What Enter does. Without it, Enter starts typing."""
+    slider: Slider | None = None
+
+
+class Cell(NamedTuple):
+    start: int
+    end: int
+    control: Control
+    track: int = 0
+    """The width of the slider's track, which begins at `start`."""
+
+
+@dataclass
+class Row:
+    key: Hashable | None = None
+    """What the cursor knows it by. A row with none cannot be selected."""
+    column: int | None = None
+    """The cursor's column, if the cursor is on this row."""
+    spans: list[Span] = field(default_factory=list)
+    cells: list[Cell] = field(default_factory=list)
+
+    @property
+    def focused(self) -> bool:
+        return self.column is not None
+
+    @property
+    def next_is_focused(self) -> bool:
+        return self.column == len(self.cells)
+
+    @property
+    def width(self) -> int:
+        return width_of(self.spans)
+
+    def add(self, text: str, ink: str = "") -> "Row":
+        self.spans.append(Span(text, ink))
+        return self
+
+    def control(self, control: Control, spans: Iterable[Span], track: int = 0) -> "Row":
+        start = self.width
+        self.spans += spans
+        self.cells.append(Cell(start, self.width, control, track))
+        return self
+
+    def value(self, control: Control, text: str, ink: str = "") -> "Row":
+        focused = self.next_is_focused
+        return self.control(
+            control, [Span(text, f"{ink.replace('changed', '') or 'accent'} inverse" if focused else ink)]
+        )
+
+    def slider(
+        self, slider: Slider, width: int, with_code: bool = True, act: Callable[[], object] | None = None
+    ) -> "Row":
+        focused = self.next_is_focused
+        control = Control(slider.help() if focused else "", f"{slider.device.name}.{slider.name}", act, slider)
+        return self.control(
+            control, [*slider.track(width, focused), Span(" "), *slider.reading(focused, with_code)], width
+        )
+
+    def line(self) -> Line:
+        return tuple(span._replace(ink=f"{span.ink} row") for span in self.spans) if self.focused else tuple(self.spans)
+
+
+def plain(lines: Iterable[Line]) -> list[Row]:
+    return [Row(spans=list(line)) for line in lines]
+
+
+class Panel(ABC):
+    hints: tuple[tuple[str, str], ...] = ()
+    """Keys for the bottom line, as (key, what it does)."""
+    title = ""
+    """For a dialog."""
+    least_height = 0
+    """The event list gives way until the panel has this many lines."""
+    follows_end = False
+
+    def __init__(self, desk: Desk) -> None:
+        self.desk = desk
+        self.cursor: Hashable | None = None
+        self.column = 0
+
+    def row(self, key: Hashable, columns: int = 1) -> Row:
+        focused = key == self.cursor
+        row = Row(key, min(self.column, columns - 1) if focused else None)
+        return row.add("▸" if focused else " ", "accent")
+
+    @abstractmethod
+    def rows(self, width: int, height: int) -> list[Row]: ...
+
+    def heading(self) -> list[Line]:
+        """Lines above the rows, which do not scroll."""
+        return []
+
+    def press(self, key: str) -> bool:
+        """The panel's own keys. True if it took this one."""
+        return False
+
+    def tick(self) -> bool:
+        """Called twice a second while it shows. True if it needs drawing again."""
+        return False

@@ -1,0 +1,79 @@
+"""What surrounds the chip: findings, the waveform, the operating point, wiring and parts."""
+
+from collections.abc import Sequence
+
+from benchtui.chips.circuit import PARTS
+from benchtui.chips.quantity import show
+from benchtui.profile.check import assess
+from benchtui.profile.view import View
+from benchtui.tui.panel import Panel, Row, plain
+from benchtui.tui.panels.waveform import waveform
+from benchtui.tui.text import Line, Span, fit, paragraph, rule
+
+
+def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
+    if not pairs:
+        return [(Span("  none in the profile", "muted"),)]
+    names, texts = (max(len(pair[side]) for pair in pairs) + 2 for side in (0, 1))
+    down = -(-len(pairs) // max(1, (width - 1) // (names + texts + 1)))
+    return [
+        (
+            Span(" "),
+            *(s for n, text in pairs[at::down] for s in (Span(f" {fit(n, names)}", "muted"), Span(fit(text, texts)))),
+        )
+        for at in range(down)
+    ]
+
+
+def _parts(view: View) -> list[tuple[str, str]]:
+    circuit = view.circuit
+    found = [(name, show(value, PARTS[name].unit)) for name, value in circuit.parts.items()]
+    found += [*circuit.options.items(), ("strings", str(circuit.strings))]
+    found += [("series", str(circuit.series))] if circuit.series else []
+    found += [("vf", show(circuit.vf, "V"))] if circuit.vf else []
+    found += [("limit", show(circuit.current_limit, "A"))] if circuit.current_limit else []
+    return found + ([("limit", show(circuit.brightness_limit * 100, "%"))] if circuit.brightness_limit else [])
+
+
+def _wiring(view: View) -> list[tuple[str, str]]:
+    device, method = view.device, view.device.method
+    found = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
+    for role, name in device.chip.pins.items():
+        dims, pin = role in ("pwm", "dc"), device.pins.get(role)
+        if not dims or (method and method.role == role):
+            where = f"{pin}{', inverted' * pin.invert}" if pin else "not wired"
+            found.append((f"{method.chip_pin} ({view.circuit.dimming})" if dims and method else name, where))
+    return found + ([("follows", view.circuit.follows)] if view.circuit.follows else [])
+
+
+class BoardPanel(Panel):
+    hints = (("↑↓", "scroll"),)
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        desk, device = self.desk, self.desk.device
+        view = desk.view(device)
+        result = assess(view)
+        findings = [
+            line
+            for finding in sorted(result.findings)
+            for line in paragraph(
+                finding.message, width, "warn title" if finding.level == "error" else "", f"  {finding.level:<8}"
+            )
+        ]
+        findings = findings or [(Span("  None against the datasheet.", "ok"),)]
+        missing = ", ".join(sorted({key.partition(".")[2] for key in result.unchecked.values()}))
+        figures = [(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]
+        stale = ", from stale settings" * (desk.stale(device) and bool(device.chip.registers))
+        beside_another = desk.page == "dimming"
+        sections = {
+            "Findings": findings,
+            "LED current": [] if beside_another else waveform(desk, device, width, max(4, min(13, height // 3))),
+            f"Operating point, computed{stale}": _columns(figures, width),
+            "Wiring": _columns(_wiring(view), width),
+            "Parts": _columns(_parts(view), width) + paragraph(missing, width, "muted", "  not given: "),
+        }
+        lines: list[Line] = []
+        for title, section in sections.items():
+            if section:
+                lines += [*[()] * (bool(lines) and height > 24), rule(title, width), *section]
+        return plain(lines)

@@ -1,0 +1,50 @@
+"""Dimming for a chip whose strings all go together."""
+
+from benchtui.profile import values
+from benchtui.profile.names import resolve_on, wiring_advice
+from benchtui.tui.panel import Control, Panel, Row, plain
+from benchtui.tui.panels import leds
+from benchtui.tui.panels.overview import condition
+from benchtui.tui.panels.waveform import waveform
+from benchtui.tui.slider import VALUE_WIDTH, Slider
+from benchtui.tui.text import paragraph, rule
+
+NAME_WIDTH = 16
+
+
+class Dimming(Panel):
+    hints = (("←→", "adjust"), ("shift", "coarse"), ("0-9", "type"), ("p", "power"), ("l", "log"))
+
+    def _start(self, name: str) -> Row:
+        return self.row(name).add(f" {name}".ljust(NAME_WIDTH))
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        desk, device = self.desk, self.desk.device
+        view, rows = desk.view(device), [Row()]
+        track = max(8, min(90, width - NAME_WIDTH - VALUE_WIDTH - 20))
+        if device.dim_pin or "brightness" in device.chip.aliases:
+            rows.append(self._start("brightness").slider(Slider(desk, device, "brightness"), track))
+        else:
+            rows += plain(paragraph(wiring_advice(device), width, "warn", "  "))
+        if "current" in device.chip.aliases:
+            row = self._start("current").slider(Slider(desk, device, "current"), track)
+            rows.append(row.add("  computed" * (view.full_scale() is not None), "muted"))
+        if "pwm" in device.pins:
+            value = values.read(resolve_on(device, "pwm_frequency")[0], view)
+            control = Control(
+                "The frequency that the source really makes. Type another.", f"{device.name}.pwm_frequency"
+            )
+            rows.append(self._start("pwm_frequency").value(control, value.text))
+        if device.chip.enable or "en" in device.pins:
+            value = values.read(resolve_on(device, "power")[0], view)
+            flip = [(f"{device.name}.power", "off" if value.value else "on")]
+            control = Control("Enter switches it, in the datasheet's order.", act=lambda: desk.writes.set(flip))
+            rows.append(self._start("power").value(control, value.text, "ok" if value.value else ""))
+        state = condition(desk, device)
+        rows.append(Row().add("  state".ljust(NAME_WIDTH + 1)).add(state.text, state.ink))
+        spare = height - len(rows) - 4
+        bars = min(8, max(3, spare // 2))
+        rows += plain([(), rule(f"LEDs, {leds.origin(desk)}", width), *leds.meter(desk, device, width, bars)])
+        if spare - bars >= 3:
+            rows += plain([(), rule("LED current", width), *waveform(desk, device, width, min(14, spare - bars))])
+        return rows

@@ -1,0 +1,88 @@
+"""A device's strings as glowing cells: the emulator's own view, or on hardware a computed one."""
+
+import math
+from typing import NamedTuple
+
+from benchtui.bench.snapshot import Fault, Link
+from benchtui.chips.quantity import show
+from benchtui.profile.board import Device
+from benchtui.tui.desk import Desk
+from benchtui.tui.text import Line, Span, fit
+
+EIGHTHS = " ▁▂▃▄▅▆▇█"
+
+
+class Glow(NamedTuple):
+    share: float | None
+    """The mean current's share of full scale; None if it is unknown."""
+    amps: float | None
+    fault: Fault | None
+    broken: bool
+    """The emulator knows that it is out, which its chip may not."""
+
+    @property
+    def ink(self) -> str:
+        return "glow" if (self.share or 0) > 0.12 else "ember"
+
+    def cell(self) -> Span:
+        if self.fault:
+            return Span("▲", "fault")
+        if self.broken or self.share is None:
+            return Span("×" if self.broken else "?", "warn")
+        return Span("●" if self.ink == "glow" else "•", self.ink) if self.share else Span("·", "muted")
+
+    def eighths(self, height: int) -> int:
+        """The eye sees the square root of the current, roughly."""
+        return math.ceil(math.sqrt(self.share or 0) * 8 * height - 1e-9)
+
+
+def glows(desk: Desk, device: Device) -> list[Glow]:
+    view, found = desk.view(device), []
+    faults = {fault.channel: fault for fault in desk.present(device)}
+    emulated, full = desk.snapshot.leds.get(device.name), view.full_scale()
+    known = desk.state(device).link in (Link.ONLINE, Link.SHUTDOWN) and view.power is not None
+    for channel in range(1, device.circuit.strings + 1):
+        fault = faults.get(channel) or (faults.get(None) if device.chip.channels == 1 else None)
+        if emulated:
+            led = emulated[channel - 1]
+            found.append(Glow(led.share, led.amps, fault, led.state not in ("lit", "dark")))
+        else:
+            light = view.light(channel) if known else None
+            share = light.level * light.duty if light else None
+            found.append(Glow(share, None if share is None or full is None else share * full, fault, False))
+    return found
+
+
+def origin(desk: Desk) -> str:
+    return "emulated" if desk.snapshot.emulated else "computed"
+
+
+def meter(desk: Desk, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
+    """A bar for each string. From three lines up, the last one has their numbers."""
+    found = glows(desk, device)
+    pitch = max(1, min(11, (width - indent) // max(len(found), 8)))
+    size, tall = max(1, pitch - 1), height - (height >= 3)
+    lines: list[Line] = []
+    for level in reversed(range(tall)):
+        spans = [Span(" " * indent)]
+        for number, glow in enumerate(found, 1):
+            if glow.share and not glow.fault:
+                spans.append(Span(EIGHTHS[min(8, max(0, glow.eighths(tall) - 8 * level))] * size, glow.ink))
+            elif level:
+                spans.append(Span(" " * size))
+            elif glow.fault:
+                text = f"▲ {glow.fault.fault}" if size >= 7 else f"▲{number}"
+                spans.append(Span(text.center(size)[:size], "fault inverse"))
+            else:
+                spans.append(glow.cell()._replace(text=glow.cell().text.center(size)))
+            spans.append(Span(" " * (pitch - size)))
+        lines.append(tuple(spans))
+    if tall < height:
+        captions = [_caption(number, glow, size) + " " * (pitch - size) for number, glow in enumerate(found, 1)]
+        lines.append((Span(" " * indent + "".join(captions), "muted"),))
+    return lines
+
+
+def _caption(number: int, glow: Glow, size: int) -> str:
+    text = show(glow.amps, "A", 3) if glow.amps is not None and size >= 7 else str(number)
+    return fit(text.center(size), size)

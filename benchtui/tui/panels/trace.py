@@ -1,0 +1,86 @@
+"""The most recent transfers, decoded."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any
+
+from benchtui.atomic import free_name, write_atomically
+from benchtui.bench import trace
+from benchtui.errors import BenchtuiError
+from benchtui.events import timestamp
+from benchtui.faultlog.formats import spreadsheet_cell
+from benchtui.profile.explain import byte_text
+from benchtui.tui.desk import Desk
+from benchtui.tui.panel import Panel, Row
+from benchtui.tui.text import Line, Span, clock_time, fit
+
+EXPORT = Path("benchtui-trace.csv")
+
+
+def _hex(byte: int | None) -> str:
+    return "" if byte is None else f"0x{byte:02X}"
+
+
+class Trace(Panel):
+    hints = (("↑↓", "scroll"), ("space", "polls"), ("e", "export"))
+    follows_end = True
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.polls = self._asking = False
+        self._transfers: list[trace.Row] = []
+        self._drawn: dict[trace.Row, Row] = {}
+        self._width = 0
+        self._at = {device.address: device for device in desk.board.devices.values() if device.address}
+
+    def tick(self) -> bool:
+        if not self._asking:
+            self._asking = True
+            self.desk.ask("trace", self._take, polls=self.polls)
+        return False
+
+    def _take(self, rows: list[list[Any]]) -> None:
+        self._transfers, self._asking = [trace.Row(*row) for row in rows], False
+
+    def press(self, key: str) -> bool:
+        if key == "space":
+            self.polls, self._asking = not self.polls, False
+            self.tick()
+        elif key == "e":
+            self._export()
+        return key in ("space", "e")
+
+    def _cells(self, row: trace.Row) -> tuple[str, ...]:
+        device, meaning = self._at.get(row.address or 0), row.note
+        if device and not meaning and row.register is not None and row.value is not None:
+            meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
+        kind = "pin" if row.address is None else "write" if row.write else "read"
+        return kind, _hex(row.address), _hex(row.register), _hex(row.value), meaning
+
+    def _export(self) -> None:
+        text, path = io.StringIO(), free_name(EXPORT)
+        rows = [(timestamp(row.time), *map(spreadsheet_cell, self._cells(row))) for row in self._transfers]
+        csv.writer(text).writerows([("time", "kind", "address", "register", "value", "meaning"), *rows])
+        try:
+            write_atomically(path, text.getvalue().encode("utf-8-sig"))
+            self.desk.say(f"Exported {len(rows)} transfers to {path}.", "ok")
+        except BenchtuiError as error:
+            self.desk.complain(error)
+
+    def _draw(self, transfer: trace.Row) -> Row:
+        kind, address, register, value, meaning = self._cells(transfer)
+        ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
+        row = Row().add(f" {clock_time(transfer.time, True)}  ", "muted")
+        return row.add(f"{kind:<6}", "accent title" if transfer.write else ink).add(
+            f"{address:<5}{register:<5}{value:<5} {fit(meaning, self._width - 37)}", ink
+        )
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        known, self._width = self._drawn if width == self._width else {}, width
+        self._drawn = {each: known.get(each) or self._draw(each) for each in self._transfers}
+        return [self._drawn[each] for each in self._transfers] or [Row().add("  No transfers yet.", "muted")]
+
+    def heading(self) -> list[Line]:
+        polls = f"Meaning (routine polls are {'shown' if self.polls else 'hidden'})"
+        return [(Span(f" {'Time':<20}Addr Reg  Byte  {polls}", "muted title"),)]

@@ -1,0 +1,61 @@
+"""Two periods of the LED current, computed from the mode, the duty and the phase shift."""
+
+import math
+
+from benchtui.bench.snapshot import Link
+from benchtui.chips.chip import Light
+from benchtui.chips.quantity import show
+from benchtui.profile.board import Device
+from benchtui.tui.desk import Desk
+from benchtui.tui.panels.leds import EIGHTHS
+from benchtui.tui.text import Line, Span, paragraph
+
+LABEL = 7
+
+
+def levels(light: Light, columns: int) -> list[float]:
+    """However narrow a pulse or a pause is, it gets a column."""
+    if not light.lit or light.duty >= 1:
+        return [light.level * light.lit] * columns
+    period = columns // 2
+    on = min(period - 1, max(1, round(light.duty * period)))
+    start = round(light.delay_s * (light.frequency or 0) * period)
+    return [light.level * ((column - start) % period < on) for column in range(columns)]
+
+
+def _caption(light: Light, full: float | None) -> str:
+    if not light.lit:
+        return "dark"
+    peak = show(light.level * full, "A") if full else show(light.level * 100, "%")
+    if light.duty >= 1:
+        return f"a steady {peak}"
+    return f"{peak} for {show(light.duty * 100, '%')}" + (
+        f" at {show(light.frequency, 'Hz')}" if light.frequency else ""
+    )
+
+
+def waveform(desk: Desk, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:
+    view = desk.view(device)
+    lights = {n: light for n in range(1, device.circuit.strings + 1) if (light := view.light(n))}
+    if not lights or desk.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
+        return paragraph("Unknown: the chip or its dimming pin cannot be read.", width, "muted", "  ")
+    columns, room = max(8, (width - LABEL - 1) // 2 * 2), max(1, height - 1)
+    main = favourite if isinstance(favourite, int) and favourite in lights else 1
+    if len(set(lights.values())) == 1:
+        lanes = {"all": lights[1]}
+    else:
+        count = len(lights) if len(lights) <= room else max(2, room // 2)
+        picked = [1 + round(step * (len(lights) - 1) / (count - 1)) for step in range(count)]
+        picked[min(range(count), key=lambda at: abs(picked[at] - main))] = main
+        lanes = {f"ch{n}": lights[n] for n in picked}
+    tall, lines = max(1, min(5, room // len(lanes))), list[Line]()
+    for name, light in lanes.items():
+        # The top of each lane is left clear, so that neighbours do not run together.
+        eighths = [math.ceil(level * (8 * tall - 2)) for level in levels(light, columns)]
+        for row in reversed(range(tall)):
+            bars = "".join(EIGHTHS[min(8, max(0, each - 8 * row))] if each or row else "_" for each in eighths)
+            lines.append((Span(f"  {name * (not row):<{LABEL - 2}}", "muted"), Span(bars, "accent")))
+    light = lights[main]
+    span = show(2 / light.frequency, "s", 3) if light.frequency and light.lit and light.duty < 1 else ""
+    caption = f"{f'ch{main} ' * (len(lanes) > 1)}{_caption(light, view.full_scale())}, computed"
+    return [*lines, (Span(" " * LABEL + caption.ljust(columns - len(span) - 1) + f" {span}", "muted"),)]

@@ -1,0 +1,78 @@
+"""A slider's positions: a setting's codes from dark to full, and which of them are allowed."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from benchtui.chips.quantity import show
+from benchtui.profile import limits, values
+from benchtui.profile.dimmer import Dimmer
+from benchtui.profile.names import Kind, Setting
+from benchtui.profile.view import View
+from benchtui.profile.wiring import DEFAULT_PWM_HZ
+
+FINEST = 4096
+"""An arrow key on a source with more codes than this moves several."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An index counts codes from dark. Allowed are 0, and `lowest` to `highest`."""
+
+    codes: range
+    share: Callable[[int], float]
+    """A code's share of full scale."""
+    text: Callable[[int], str]
+    lowest: int
+    highest: int
+
+    @classmethod
+    def of(cls, setting: Setting, view: View) -> "Scale":
+        if setting.kind is Kind.DIM:
+            dimmer = Dimmer(view.device)
+            codes, usable = dimmer.codes, dimmer.usable(view, view.dim_frequency or DEFAULT_PWM_HZ)
+            ends = (codes.index(usable[0]), codes.index(usable[-1])) if usable else (1, 0)
+            return cls(codes, dimmer.brightness, lambda code: show(dimmer.brightness(code) * 100, "%"), *ends)
+        codes = range(1 << setting.fields[0].width)
+        full = values.meaning(setting.scale, codes[-1], view).value
+
+        def share(code: int) -> float:
+            value = values.meaning(setting.scale, code, view).value
+            return value / full if isinstance(value, float) and isinstance(full, float) else code / codes[-1]
+
+        def text(code: int) -> str:
+            return values.meaning(setting.scale, code, view).text if full is not None else f"{code}/{codes[-1]}"
+
+        return cls(codes, share, text, 1, limits.highest_code(view, setting.fields[0]))
+
+    def index(self, code: int) -> int:
+        """A DAC may stand beyond either end of its useful range."""
+        return min(len(self.codes) - 1, max(0, (code - self.codes[0]) * self.codes.step))
+
+    def position(self, index: int, log: bool) -> float:
+        share = self.share(self.codes[index])
+        if not log or share <= 0:
+            return share
+        floor = (self.share(self.codes[self.lowest]) or 1 / len(self.codes)) / 2
+        return max(0.0, 1 - math.log(share) / math.log(floor))
+
+    def at(self, position: float, log: bool) -> int:
+        indexes = range(len(self.codes))
+        found = bisect_left(indexes, position, key=lambda index: self.position(index, log))
+        around = indexes[max(0, found - 1) : found + 1]
+        return min(around, key=lambda index: abs(self.position(index, log) - position))
+
+    def allowed(self, index: int, rising: bool) -> int:
+        if index <= 0 or self.highest < self.lowest or (index < self.lowest and not rising):
+            return 0
+        return min(self.highest, max(self.lowest, index))
+
+    def moved(self, index: int, direction: int, stride: float, log: bool) -> int:
+        """One step, or with `stride` that share of the slider's length, landing on its multiples."""
+        least = max(1, len(self.codes) // FINEST) if not log else 1
+        stride = stride or (0.01 if log else 0.0)
+        if not stride:
+            return index + direction * least
+        target = self.at((round(self.position(index, log) / stride) + direction) * stride, log)
+        return target if (target - index) * direction >= least else index + direction * least

@@ -1,0 +1,120 @@
+"""A slider over one setting, or over the same setting of several channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from benchtui.profile.board import Device
+from benchtui.profile.dimmer import Dimmer
+from benchtui.profile.names import Kind, Setting, resolve_on
+from benchtui.tui.desk import Desk
+from benchtui.tui.scale import Scale
+from benchtui.tui.text import Span
+
+FINE, WHEEL, COARSE, PAGE = 0.0, 0.01, 0.05, 0.2
+VALUE_WIDTH = 10
+
+
+@dataclass
+class Slider:
+    desk: Desk
+    device: Device
+    name: str
+    """As it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
+    lead: int | None = None
+    """The channel that it shows, when it moves others too."""
+
+    def __post_init__(self) -> None:
+        self.view = self.desk.view(self.device)
+        self.settings = resolve_on(self.device, self.name)
+        self.scale = Scale.of(self.settings[0], self.view)
+        self.by_pin = self.settings[0].kind is Kind.DIM
+
+    def _codes(self) -> dict[str, int | None]:
+        """What each field or pin holds, or has been asked to hold, under its full name."""
+        view, pending = self.view, self.desk.writes.pending
+        if self.by_pin:
+            name = f"{self.desk.board.leader(self.device).name}.brightness"
+            found = {name: Dimmer(self.device).code(view.held.drive) if view.held.drive else None}
+        else:
+            fields = [field for setting in self.settings for field in setting.fields]
+            fields.sort(key=lambda field: field.channel != self.lead)
+            found = {f"{self.device.name}.{f.name}": view.code(f.name) if view.seen(f) else None for f in fields}
+        return {name: code if pending(name) is None else pending(name) for name, code in found.items()}
+
+    def _indexes(self) -> dict[str, int]:
+        return {name: 0 if code is None else self.scale.index(code) for name, code in self._codes().items()}
+
+    def _shown(self, indexes: Sequence[int]) -> int:
+        return indexes[0] if self.lead else max(indexes)
+
+    def move(self, direction: int, stride: float) -> None:
+        """Several channels move by the same number of codes, so that a dim one never jumps to a bright one's level."""
+        scale, indexes = self.scale, self._indexes()
+        now = self._shown(list(indexes.values()))
+        target = scale.allowed(scale.moved(now, direction, stride, self.desk.log_scale), direction > 0)
+        if direction > 0 and target <= now:
+            if scale.highest < len(scale.codes) - 1:
+                self.desk.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
+            return
+        shifted = {n: i + target - now if now <= scale.highest else i + direction for n, i in indexes.items()}
+        self._write({name: scale.allowed(index, direction > 0) for name, index in shifted.items()})
+
+    def put(self, position: float) -> None:
+        index = self.scale.allowed(self.scale.at(position, self.desk.log_scale), True)
+        self._write(dict.fromkeys(self._codes(), index))
+
+    def _write(self, indexes: dict[str, int]) -> None:
+        codes = {name: self.scale.codes[index] for name, index in indexes.items()}
+        if codes == self._codes():
+            return
+        assignments = [(name, hex(code)) for name, code in codes.items()]
+        if len(set(codes.values())) == 1:
+            assignments = [(f"{self.device.name}.{self.name}", assignments[0][1])]
+        self.desk.writes.slide(dict(sorted(codes.items())), assignments)
+
+    @property
+    def setting(self) -> Setting:
+        return self.settings[0]
+
+    @property
+    def stale(self) -> bool:
+        if self.by_pin:
+            return bool({"pwm", "dc"} & set(self.desk.state(self.device).pin_problems))
+        return self.desk.stale(self.device)
+
+    def track(self, width: int, focused: bool) -> list[Span]:
+        scale, log = self.scale, self.desk.log_scale
+        if None in self._codes().values():
+            return [Span("┄" * width, "rule")]
+        knob = round(scale.position(self._shown(list(self._indexes().values())), log) * (width - 1))
+        limit = max(knob, round(scale.position(scale.highest, log) * (width - 1)))
+        ink = "muted" if self.stale else "accent"
+        rest = "─" * (limit - knob) + ("│" + "┄" * width if limit < width - 1 else "")
+        return [Span("━" * knob, ink), Span("●", "title" if focused else ink), Span(rest[: width - 1 - knob], "rule")]
+
+    def reading(self, focused: bool, with_code: bool = True) -> list[Span]:
+        """The value, marked ~ if it is the highest of several, ? if stale and … while it is on its way."""
+        codes = self._codes()
+        known = [code for code in codes.values() if code is not None]
+        digits = len(f"{max(self.scale.codes[0], self.scale.codes[-1]):X}")
+        text, raw, mark = "unknown", "", " "
+        if len(known) == len(codes):
+            code = known[0] if self.lead or self.by_pin else max(known)
+            mixed = not self.lead and len(set(known)) > 1
+            text, raw = "~" * mixed + self.scale.text(code), f"0x{code:0{digits}X}"
+            mark = "?" if self.stale else "…" if any(self.desk.writes.pending(n) is not None for n in codes) else " "
+            if self.scale.index(code) > self.scale.highest and mark == " ":
+                mark = "!"
+        ink = {"?": "muted", "!": "warn"}.get(mark, "")
+        value = Span(text.rjust(VALUE_WIDTH - 1), f"{ink or 'accent'} inverse" if focused else ink)
+        return [value, Span(mark, ink), *([Span(raw.ljust(digits + 2), "muted")] if with_code else [])]
+
+    def help(self) -> str:
+        scale = self.scale
+        span = f"up to {scale.text(scale.codes[scale.highest])}"
+        notes = [f"{self.device.name}.{self.name}: {span}" + (" (the limit)" * (scale.highest < len(scale.codes) - 1))]
+        if any(index > scale.highest for index in self._indexes().values()):
+            notes.append("! It is above the limit now")
+        if self.stale:
+            notes.append("? This value is stale")
+        return ". ".join(notes if notes[1:] else [*notes, "Shift+←→ is coarse; digits type a value"]) + "."

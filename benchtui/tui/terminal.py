@@ -1,0 +1,106 @@
+"""Textual's POSIX driver, made safe against a hang-up and against old-style mouse reports."""
+
+import codecs
+import os
+import re
+import select
+import signal
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from textual.drivers.linux_driver import LinuxDriver
+
+X10_START = b"\x1b[M"
+PATIENCE_S = 0.05
+
+
+class InputFilter:
+    """After a tmux reattach the mouse may report as ESC [ M and three raw bytes, which would pass for keys."""
+
+    def __init__(self) -> None:
+        self.held = b""
+        self._decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+
+    def feed(self, data: bytes) -> bytes:
+        data = re.sub(rb"(?s)\x1b\[M...", b"", self.held + data)
+        unfinished = re.search(rb"(?s)\x1b(\[(M.{0,2})?)?\Z", data)
+        cut = unfinished.start() if unfinished else len(data)
+        self.held = data[cut:]
+        return self._decoder.decode(data[:cut]).encode()
+
+    def give_up(self) -> bytes:
+        """Nothing followed: a lone ESC is the Escape key. The rest of a report is still awaited."""
+        if self.held.startswith(X10_START):
+            return b""
+        held, self.held = self.held, b""
+        return held
+
+
+class _Output:
+    """If a write raised, Textual's writer thread would die and the app would wait for it for ever."""
+
+    def __init__(self) -> None:
+        self._file = open(1, "w", encoding="utf-8", errors="replace", closefd=False)  # noqa: SIM115
+
+    def write(self, text: str) -> None:
+        with suppress(OSError):
+            self._file.write(text)
+
+    def flush(self) -> None:
+        with suppress(OSError):
+            self._file.flush()
+
+    def fileno(self) -> int:
+        return 1
+
+
+class GuardedDriver(LinuxDriver):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        self._filtered = threading.local()
+        # The base class draws on whatever this names at the moment.
+        original, sys.__stderr__ = sys.__stderr__, _Output()  # type: ignore[misc, assignment]
+        try:
+            super().__init__(*arguments, **keywords)
+        finally:
+            sys.__stderr__ = original  # type: ignore[misc]
+
+    @property
+    def fileno(self) -> int:
+        """The terminal, except on the input thread, which reads it through the filter."""
+        return int(getattr(self._filtered, "pipe", self._terminal))
+
+    @fileno.setter
+    def fileno(self, number: int) -> None:
+        self._terminal = number
+
+    def run_input_thread(self) -> None:
+        (self._filtered.pipe, sink), (stop, stopper) = os.pipe(), os.pipe()
+        relay = threading.Thread(target=self._relay, args=(sink, stop), name="terminal", daemon=True)
+        relay.start()
+        try:
+            super().run_input_thread()
+        finally:
+            os.close(stopper)
+            os.close(self._filtered.pipe)
+            relay.join()
+            os.close(stop)
+            os.close(sink)
+
+    def _relay(self, sink: int, stop: int) -> None:
+        keys = InputFilter()
+        with suppress(BrokenPipeError):
+            while True:
+                waiting = keys.held and not keys.held.startswith(X10_START)
+                ready = select.select([self._terminal, stop], [], [], PATIENCE_S if waiting else None)[0]
+                if stop in ready:
+                    return
+                try:
+                    data = os.read(self._terminal, 4096) if ready else None
+                except OSError:
+                    data = b""
+                if data == b"":
+                    os.kill(os.getpid(), signal.SIGHUP)  # the kernel tells only a session's leader
+                    return
+                os.write(sink, keys.give_up() if data is None else keys.feed(data))

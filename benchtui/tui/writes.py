@@ -1,0 +1,137 @@
+"""Every write that the screen makes, each from an act of the user's, and how to take it back."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from benchtui.errors import BenchtuiError, Cancelled
+from benchtui.profile.change import Assignment
+
+if TYPE_CHECKING:
+    from benchtui.tui.desk import Desk
+
+GESTURE_S = 1.5
+MOST_UNDO = 100
+READ_ONLY = "This bench is open read-only, so nothing is written."
+
+
+class Writes:
+    def __init__(self, desk: "Desk") -> None:
+        self.desk = desk
+        self._pending: dict[str, tuple[int, int]] = {}
+        """Name -> the code that a slider has asked for, and the number of that request."""
+        self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
+        self._number = self._gesture = self._outstanding = self._undos_waiting = 0
+        self._last_move: tuple[str | None, float] = (None, 0.0)
+
+    @property
+    def busy(self) -> bool:
+        return self._outstanding > 0
+
+    def allowed(self) -> bool:
+        if self.desk.snapshot.read_only:
+            self.desk.complain(READ_ONLY)
+        return not self.desk.snapshot.read_only
+
+    def pending(self, name: str) -> int | None:
+        return self._pending[name][0] if name in self._pending else None
+
+    def slide(self, codes: Mapping[str, int], assignments: list[Assignment]) -> None:
+        """Moves of one slider merge on the way to the bus, and a run of them is undone as one."""
+        if not self.allowed():
+            return
+        key, now = " ".join(codes), time.monotonic()
+        same = self._last_move[0] == key and now - self._last_move[1] < GESTURE_S
+        self._send("set", None, key, same, assignments=assignments, source="screen")
+        self._last_move = (key, now)
+        self._pending |= {name: (code, self._number) for name, code in codes.items()}
+
+    def set(self, assignments: list[Assignment], source: str = "screen") -> None:
+        def done(result: dict[str, Any]) -> None:
+            found = [f"{name} = {value['text']}" for name, value in result["values"].items()]
+            summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
+            self.desk.say(" ".join([*result["notes"], summary]), "warn" if result["notes"] else "ok")
+
+        if self.allowed():
+            self._send("set", done, assignments=assignments, source=source)
+
+    def all_off(self) -> None:
+        def done(result: dict[str, Any]) -> None:
+            lit = [
+                *result["failed"].values(),
+                *(f"{name} has no EN or dimming pin wired." for name in result["unwired"]),
+            ]
+            if lit:
+                self.desk.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
+            else:
+                self.desk.say("All off. u lights it again.", "ok")
+
+        if self.allowed():
+            self._undos_waiting = 0
+            self._pending.clear()
+            self._send("off", done, source="off, screen")
+            self.desk.say("Switching everything off…")
+
+    def undo(self) -> None:
+        if not self.allowed():
+            return
+        if self.busy:  # the change to take back has not landed yet
+            self._undos_waiting += 1
+        elif not self._undo:
+            self.desk.say("There is nothing to undo.")
+        else:
+            entry = self._undo.pop()
+
+            def failed(error: BenchtuiError) -> None:
+                if error.exit_status == 3:
+                    self._undo.append(entry)
+                self.desk.complain(f"Cannot undo: {error}")
+                self._finish(0)
+
+            def done(result: object) -> None:
+                self.desk.say("Undone.", "ok")
+                self._finish(0)
+
+            self._outstanding += 1
+            self._last_move = (None, 0.0)
+            self.desk.ask("set", done, failed, assignments=entry[1], source="undo")
+
+    def _send(
+        self,
+        request: str,
+        then: Callable[[dict[str, Any]], None] | None,
+        merge: str | None = None,
+        same_gesture: bool = False,
+        **arguments: Any,
+    ) -> None:
+        self._number += 1
+        self._outstanding += 1
+        self._gesture += not same_gesture
+        self._last_move = (None, 0.0)
+        number, gesture = self._number, self._gesture
+
+        def done(result: dict[str, Any]) -> None:
+            back = [(name, text) for name, text in result["undo"]]
+            if self._undo and self._undo[-1][0] == gesture:
+                back = list((dict(back) | dict(self._undo.pop()[1])).items())
+            if back:
+                self._undo.append((gesture, back))
+            if then:
+                then(result)
+            self._finish(number)
+
+        def failed(error: BenchtuiError) -> None:
+            if not isinstance(error, Cancelled):
+                self.desk.complain(error)
+            self._undos_waiting = 0
+            self._finish(number)
+
+        self.desk.ask(request, done, failed, merge, **arguments)
+
+    def _finish(self, number: int) -> None:
+        self._outstanding -= 1
+        self._pending = {name: entry for name, entry in self._pending.items() if entry[1] != number}
+        if self._undos_waiting and not self.busy:
+            self._undos_waiting -= 1
+            self.undo()
