@@ -156,7 +156,8 @@ class Report:
         self.records += 1
         kind, time = event.event, event.time
         self.start, self.end = min(self.start, time), max(self.end, time)
-        if event.uptime_s is None or event.uptime_s >= (run.last.uptime_s or 0):
+        timed = event.uptime_s is not None and run.last.uptime_s is not None
+        if (event.uptime_s or 0) >= (run.last.uptime_s or 0) if timed else time >= run.last.time:
             run.last, run.stopped = event, kind == "stop"
         if kind in ("fault", "clear"):
             self._fault(run, event)

@@ -85,7 +85,7 @@ class BenchApp(App[None], inherit_bindings=False):
             desk.ask("menu", self._breakable.extend)
         desk.say(WELCOME if self._guiding else "")
         self.set_interval(0.5, self._tick)
-        self._take_news()
+        self.take_news()
 
     def on_unmount(self) -> None:
         self.desk.port.feed.unsubscribe(self.desk.hear)
@@ -93,11 +93,11 @@ class BenchApp(App[None], inherit_bindings=False):
     def on_news(self) -> None:
         wait = self._drawn_at + FRAME_S - time.monotonic()
         if wait > 0:
-            self.set_timer(wait, self._take_news)
+            self.set_timer(wait, self.take_news)
         else:
-            self._take_news()
+            self.take_news()
 
-    def _take_news(self) -> None:
+    def take_news(self) -> None:
         desk = self.desk
         desk.pump()
         if self._told[self._heard :]:
@@ -110,7 +110,7 @@ class BenchApp(App[None], inherit_bindings=False):
 
     def _tick(self) -> None:
         if self.desk.history.fade() | self._panel().tick() or len(self._told) > self._heard:
-            self._take_news()
+            self.take_news()
 
     def on_resize(self) -> None:
         self.desk.refresh()

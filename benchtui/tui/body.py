@@ -31,14 +31,19 @@ class Body(Lines):
     def draw(self, panel: Panel, width: int, height: int) -> None:
         """It is told its size, so that it is right even before the layout has caught up."""
         arrived = panel is not self.panel or (width, height) != self._room
-        at_end = self.scroll_offset.y >= self.max_scroll_y
+        at_end, count = self.scroll_offset.y >= self.max_scroll_y, len(self.rows)
         self.panel, self._room = panel, (width, height)
         self._build()
-        if panel.follows_end and (arrived or at_end):
-            self.scroll_end(animate=False)
-        elif arrived:
+        if arrived:
             self.scroll_to(y=0, animate=False, immediate=True)
-            self.call_after_refresh(self._reveal)
+        if arrived or (panel.follows_end and at_end and len(self.rows) != count):
+            self.call_after_refresh(self._settle)
+
+    def _settle(self) -> None:
+        if self.panel and self.panel.follows_end:
+            self.scroll_end(animate=False, immediate=True)
+        else:
+            self._reveal()
 
     def _build(self) -> None:
         if (panel := self.panel) is None:

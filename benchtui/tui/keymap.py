@@ -13,10 +13,10 @@ class Shortcut(NamedTuple):
 
 
 GLOBAL = (
-    Shortcut("x,ctrl+x", "x ^x", "all_off", "All off. ^x works while typing too"),
+    Shortcut("x,ctrl+x,X,alt+x", "x ^x", "all_off", "All off. ^x works while typing too"),
     Shortcut("tab", "tab", "turn(1)", "Next page or chip"),
     Shortcut("shift+tab", "shift+tab", "turn(-1)", "Previous page or chip"),
-    Shortcut("o", "o", "go('overview')", "Overview"),
+    Shortcut("o,escape", "o esc", "go('overview')", "Overview"),
     Shortcut("d", "d", "go('dimming')", "Dimming"),
     Shortcut("r", "r", "go('registers')", "Registers"),
     Shortcut("b", "b", "go('board')", "Board"),

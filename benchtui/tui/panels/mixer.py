@@ -47,7 +47,7 @@ class Mixer(Panel):
         elif key in ("shift+up", "shift+down") and channel:
             self.cursor = min(self.channels[-1], max(1, channel + (1 if key == "shift+down" else -1)))
             self.selected |= {channel, self.cursor}
-        elif key in ("escape", "s"):
+        elif key in ("escape", "s") and self.selected:
             self.selected.clear()
         else:
             return False

@@ -1,0 +1,86 @@
+"""Draws the screenshots from the real app, on the emulator and a fixed clock. Run it with `make screenshots`."""
+
+import asyncio
+import os
+import re
+import time
+from pathlib import Path
+
+from benchtui.backend import make_backend
+from benchtui.bench.engine import Engine
+from benchtui.bench.port import InlinePort
+from benchtui.clock import ManualClock
+from benchtui.profile.load import load
+from benchtui.tui.app import BenchApp
+from benchtui.tui.looks import Looks
+
+EPOCH = 1797758040.0
+SCENARIOS = {
+    "demo": """
+        - {at: 4s, target: panel.ch2, fault: short, for: 2s, every: 9s, times: 3}
+        - {at: 12s, target: tv.ch5, fault: open}
+        - {at: 31s, target: tail.ch3, fault: open}
+    """,
+    "rack": """
+        - {at: 20s, target: row4.ch11, fault: short}
+        - {at: 30s, target: row7, fault: no_answer}
+    """,
+}
+TUNING = {
+    "demo": [
+        *(("tail.PS_EN", "on"), ("tail.ch1-4.duty", "85%"), ("tail.ch5-12.duty", "21%")),
+        *(("tail.ch5-12.current", "35mA"), ("tail.ch16.enabled", "off")),
+    ],
+    "rack": [("row1.brightness", "10%"), ("row2.ch9-16.duty", "100%"), ("row9.power", "off")],
+}
+# Name -> profile, size, keys, light theme.
+SCENES = {
+    "overview": ("demo", (120, 40), [], False),
+    "overview-small": ("demo", (80, 24), [], False),
+    "rack": ("rack", (80, 24), [], False),
+    "mixer": ("demo", (160, 50), ["enter", "down", "down"], False),
+    "mixer-small": ("demo", (80, 24), ["enter", "down", "down"], False),
+    "dimming": ("demo", (100, 30), ["tab", "tab"], False),
+    "registers": ("demo", (100, 30), ["r", "down", "down", "down"], False),
+    "board": ("demo", (100, 36), ["tab", "tab", "b"], True),
+    "faults": ("demo", (100, 30), ["f"], False),
+    "trace": ("demo", (100, 30), ["t"], False),
+    "apply": ("demo", (100, 30), ["a"], False),
+}
+
+
+class StillApp(BenchApp):
+    CSS_PATH = Path(__file__).parents[1] / "benchtui" / "tui" / "app.tcss"
+
+    def export_screenshot(self, *, title=None, simplify=False):
+        """Without web fonts, so that showing it fetches nothing."""
+        svg = re.sub(r"@font-face \{.*?\}", "", super().export_screenshot(title=title, simplify=simplify), flags=re.S)
+        return svg.replace("Fira Code, monospace", "Fira Code, DejaVu Sans Mono, Menlo, Consolas, monospace")
+
+
+def staged(profile, light=False):
+    os.environ["TZ"] = "UTC"
+    time.tzset()
+    board = load(profile)
+    port = InlinePort(Engine(board, make_backend("emulator", board, ManualClock(EPOCH))))
+    port.start()
+    port.call("set", assignments=board.assignments(), source="apply")
+    port.call("play", scenario=SCENARIOS[profile], origin="scene")
+    port.wait(8)
+    port.call("set", assignments=TUNING[profile], source="screen")
+    port.wait(40)
+    return StillApp(port, Looks(light=light))
+
+
+async def draw(name, profile, size, keys, light):
+    app = staged(profile, light)
+    async with app.run_test(size=size) as pilot:
+        await pilot.pause(0.1)
+        await pilot.press(*keys)
+        await pilot.pause(0.3)
+        Path(__file__).with_name(f"{name}.svg").write_text(app.export_screenshot(simplify=True), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for name, scene in SCENES.items():
+        asyncio.run(draw(name, *scene))

@@ -1,0 +1,95 @@
+"""One suite for every way to a bus."""
+
+import pytest
+
+from benchtui.backend import NoAnswer, Transfer
+from benchtui.clock import Clock, ManualClock
+from benchtui.errors import HardwareError
+from support import kernel
+from support.rig import Rig, board_of
+from support.usb import Ft232h, Usb
+
+BOARD = "tail: {chip: MPQ3326B, parts: {r_iset: 24k}}, panel: {chip: MPQ3369}, logo: {chip: MP3309C}"
+ABSENT = ", ghost: {chip: MPQ3326B, address: 0x35}"
+
+
+@pytest.fixture(
+    params=[
+        "emulator",
+        "ftdi://ftdi:232h/1",
+        "ftdi://ftdi:232h/1?batch=off",
+        pytest.param("i2c-dev", marks=kernel.marks),
+    ]
+)
+def rig(request, monkeypatch):
+    """It also has `peek` and `plant`, which go round benchtui."""
+    if request.param == "i2c-dev":
+        kernel.power_up()
+        rig = Rig(BOARD + ABSENT, kernel.BUS, Clock())
+        rig.peek, rig.plant = kernel.i2cget, kernel.i2cset
+    else:
+        clock = ManualClock()
+        adapter = Ft232h(board_of(BOARD), clock)
+        Usb(monkeypatch, adapter)
+        rig = Rig(BOARD + ABSENT, request.param, clock)
+        world = rig.world if request.param == "emulator" else adapter.controls.world
+        if request.param == "emulator":
+            rig.inject("ghost", "no_answer")
+        rig.peek = lambda address, register: world.answering(address).registers[register]
+        rig.plant = lambda address, register, byte: world.answering(address).registers.__setitem__(register, byte)
+    yield rig
+    rig.port.close()
+
+
+def test_reads(rig):
+    assert rig.engine.connection.run([Transfer(0x38, 0x03), Transfer(0x17, 0x00), Transfer(0x30, 0x01)]) == [
+        0x67,
+        0x7C,
+        0x91,
+    ]
+
+
+def test_writes(rig):
+    rig.set("tail.ch3.duty=0xABC", "tail.FPWM=330Hz", "panel.MODE=pwm", "logo.VREF=62mV", "logo.power=on")
+    places = [(0x30, 0x11), (0x30, 0x12), (0x30, 0x00), (0x30, 0x01), (0x38, 0x00), (0x17, 0x00)]
+    assert [rig.peek(*place) for place in places] == [0x0C, 0xAB, 0x03, 0x91, 0xA6, 0x84]
+
+
+def test_every_kind_of_byte_survives(rig):
+    for byte in (0x00, 0x01, 0x55, 0x80, 0xAA, 0xFF):
+        assert rig.engine.connection.run([Transfer(0x30, 0x0C, byte), Transfer(0x30, 0x0C)]) == [None, byte]
+
+
+def test_a_nack_fails_only_its_own_transfer(rig):
+    transfers = [
+        Transfer(0x38, 0x03),
+        Transfer(0x35, 0x00),
+        Transfer(0x35, 0x0A, 0x01),
+        Transfer(0x35),
+        Transfer(0x17, 0x01),
+    ]
+    first, *failed, last = rig.engine.connection.run(transfers)
+    assert (first, [type(each) for each in failed], last) == (0x67, [NoAnswer] * 3, 0x28)
+
+
+def test_an_absent_chip_is_named(rig):
+    with pytest.raises(HardwareError, match=r"ghost .* No answer from 0x35"):
+        rig.get("ghost.FPWM")
+
+
+def test_a_fault_bit_is_reported(rig):
+    rig.port.call("poll")
+    rig.plant(0x30, 0x06, 0x02)
+    rig.port.call("poll")
+    assert rig.told("fault") == ["fault tail open 10"]
+
+
+def test_an_outside_write_is_seen(rig):
+    rig.port.call("poll")
+    rig.plant(0x17, 0x00, 0x40)
+    rig.port.call("poll")
+    assert rig.port.view("logo").code("VREF") == 1
+
+
+def test_a_scan_finds_who_is_there(rig):
+    assert [row["address"] for row in rig.port.call("scan") if row["address"] < 0x40] == [0x17, 0x30, 0x38]

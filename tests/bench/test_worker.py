@@ -1,0 +1,51 @@
+"""The thread that owns the adapter. A gate holds the bus, so that nothing here depends on timing."""
+
+import threading
+
+import pytest
+
+from benchtui.clock import Clock
+from benchtui.errors import Cancelled
+from support.rig import Rig
+
+
+@pytest.fixture
+def held():
+    rig, gate, inside = Rig("demo", clock=Clock(), threaded=True).apply(), threading.Event(), threading.Event()
+    run, rig.threads = rig.backend.run, set()
+
+    def gated(transfers):
+        rig.threads.add(threading.current_thread().name)
+        inside.set()
+        gate.wait()
+        return run(transfers)
+
+    rig.backend.run, rig.release = gated, gate.set
+    inside.wait()
+    yield rig
+    gate.set()
+    rig.port.close()
+
+
+def test_slider_moves_merge_and_the_latest_wins(held):
+    moves = [held.port.submit("set", "duty", assignments=[("tail.ch1.duty", hex(code))]) for code in range(500)]
+    held.release()
+    assert {move.result()["values"]["tail.ch1.duty"]["raw"] for move in moves} == {499}
+    assert (held.writes(0x30), held.threads) == ([(0x0B, 0x03), (0x0C, 0x1F)], {"bench"})
+
+
+def test_all_off_overtakes_waiting_writes_and_drops_them(held):
+    waiting = held.port.submit("set", assignments=[("logo.current", "20mA"), ("logo.power", "on")])
+    off = held.port.submit("off")
+    held.release()
+    assert off.result()["failed"] == {}
+    with pytest.raises(Cancelled):
+        waiting.result()
+    assert held.writes(0x17) == [(0x00, 0x74)]
+
+
+def test_closing_finishes_what_was_asked(held):
+    asked = held.port.submit("set", assignments=[("logo.VREF", "0x01")])
+    held.release()
+    held.port.close()
+    assert (asked.result()["values"]["logo.VREF"]["raw"], held.events[-1].event) == (1, "stop")

@@ -1,0 +1,87 @@
+import gc
+import json
+import random
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from benchtui.backend import make_backend
+from benchtui.bench.engine import Engine, Policy
+from benchtui.bench.port import InlinePort
+from benchtui.clock import ManualClock
+from benchtui.events import Event
+from benchtui.faultlog.files import LogFile
+from benchtui.faultlog.formats import FORMATS
+from benchtui.faultlog.report import Report
+from support.processes import COMMAND
+from support.rig import EPOCH, board_of
+
+pytestmark = pytest.mark.soak
+WEEK_S, FAULTS, POLL_S = 7 * 86400, 100_000, 2.0
+PLACES = [(f"tail.ch{n}", fault) for n in range(1, 17) for fault in ("open", "short")]
+PLACES += [("logo", "open"), ("logo", "output_short"), ("panel.ch1", "open"), ("panel", "over_temperature")]
+BOARD = """
+    tail: {chip: MPQ3326B, settings: {brightness: 50%}}, panel: {chip: MPQ3369, settings: {MODE: pwm}},
+    logo: {chip: MP3309C, settings: {power: on}}"""
+
+
+def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
+    chance, clock, board = random.Random(1), ManualClock(EPOCH), board_of(BOARD)
+    backend = make_backend("emulator", board, clock)
+    port = InlinePort(Engine(board, backend, Policy(restore=True, poll_s=POLL_S)))
+    log, inject = LogFile(Path("week.jsonl"), FORMATS["jsonl"], 5_000_000), backend.controls.inject
+    port.feed.subscribe(lambda item: isinstance(item, Event) and log.write(log.format.line(item, port.feed.count)))
+    port.start()
+    port.call("apply_soon", assignments=board.assignments())
+    planted, blocks = Counter(), []
+    for number in range(1, FAULTS + 1):
+        target, fault = chance.choice(PLACES)
+        unplugged = number % 1000 == 500
+        if unplugged:
+            inject("bench", "unplugged", True)
+        inject(target, fault, True)
+        port.wait(chance.choice([0.02, 0.5, 1.5]))
+        inject(target, fault, False)
+        planted[target.removesuffix(".ch1") if target.startswith("panel") else target, fault] += 1
+        if unplugged:
+            port.wait(POLL_S)
+            inject("bench", "unplugged", False)
+        port.wait(2 * POLL_S + 0.01)
+        if number % 1000 == 0:
+            inject("tail", "brown_out", True)
+            inject("tail", "brown_out", False)
+            port.wait(2 * POLL_S)
+        port.wait(max(0, number * WEEK_S / FAULTS - clock.now()))
+        if number % 20_000 == 0:
+            gc.collect()
+            blocks.append(sys.getallocatedblocks())
+    port.close()
+    log.close()
+    report = Report().read([Path("week.jsonl")])
+    assert {(f"{r.device}.ch{r.channel}" if r.channel else r.device, r.fault): r.count for r in report.rows} == planted
+    assert (report.resets, any(row.present for row in report.rows)) == (100, False)
+    assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
+    assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
+    assert max(blocks) - blocks[0] < 5000
+
+
+def test_a_million_records_take_under_100_megabytes():
+    with open("big.jsonl", "w") as file:
+        for n in range(1_000_000):
+            event = Event(("fault", "clear")[n % 2], EPOCH + n, "d", "MPQ3326B", "open", n // 2 % 16 + 1, uptime_s=n)
+            file.write(FORMATS["jsonl"].line(event._replace(id=f"run1-{n + 1}"), n + 1))
+    # A small parent, since a child's peak starts from the size of the process that forked it.
+    meter = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:]); "
+        "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.check_output(
+        [sys.executable, "-c", meter, *COMMAND, "report", "big.jsonl", "--json"], text=True
+    )
+    Path("big.jsonl").unlink()
+    found, _, kilobytes = output.rstrip().rpartition("\n")
+    assert [(row["count"], row["total_s"]) for row in json.loads(found)["faults"]] == [(31250, 31250)] * 16
+    assert int(kilobytes) < 100_000

@@ -1,0 +1,1 @@
+"""What the tests share: a bench on a manual clock, real processes, and a virtual FT232H."""

@@ -1,0 +1,98 @@
+"""An engine on the emulator and a manual clock, with every event and every transfer on record."""
+
+from benchtui.backend import make_backend
+from benchtui.bench.engine import Engine, Policy
+from benchtui.bench.port import InlinePort
+from benchtui.bench.worker import Worker
+from benchtui.clock import ManualClock
+from benchtui.events import Event
+from benchtui.profile.load import load, loads
+
+EPOCH = 1797758040.0  # 2026-12-20T09:14:00Z
+
+
+def board_of(profile):
+    """A shipped name or a path; or else the inside of `devices: {...}`."""
+    return loads(f"devices: {{{profile}}}") if "chip:" in str(profile) else load(profile)
+
+
+def one(chip, more=""):
+    return f"d: {{chip: {chip}, {more}}}"
+
+
+class Rig:
+    def __init__(self, profile, url="emulator", clock=None, threaded=False, **policy):
+        self.board, self.clock = board_of(profile), clock or ManualClock(EPOCH)
+        self.backend = make_backend(url, self.board, self.clock)
+        self.engine = Engine(self.board, self.backend, Policy(**policy))
+        self.port = (Worker if threaded else InlinePort)(self.engine)
+        self.events, self.transfers = [], []
+        self.port.feed.subscribe(lambda item: isinstance(item, Event) and self.events.append(item))
+        if self.backend.emulation:
+            self._spy()
+        self.port.start()
+
+    def _spy(self):
+        self.world = world = self.backend.controls.world
+        transfer = world.transfer
+
+        def spy(address, register, value, length=1):
+            self.transfers.append((address, register, value))
+            return transfer(address, register, value, length)
+
+        world.transfer = spy
+
+    def model(self, name="d"):
+        return self.world.models[name]
+
+    def forget(self):
+        self.events.clear()
+        self.transfers.clear()
+        return self
+
+    def apply(self):
+        self.port.call("set", assignments=self.board.assignments(), source="apply")
+        self.port.call("poll")
+        return self.forget()
+
+    def set(self, *settings, **arguments):
+        return self.port.call("set", assignments=[each.split("=") for each in settings], **arguments)
+
+    def get(self, name):
+        (value,) = self.port.call("get", names=[name]).values()
+        return value
+
+    def inject(self, target, fault, present=True):
+        self.port.call("inject", target=target, fault=fault, present=present)
+
+    def mend(self, target, fault):
+        self.inject(target, fault, False)
+
+    def wait(self, seconds=0.2):
+        self.port.wait(seconds)
+
+    def blip(self, target, fault, seconds=0.03):
+        """A fault that comes and goes between two polls."""
+        self.inject(target, fault)
+        self.clock.sleep(seconds)
+        self.mend(target, fault)
+        self.clock.sleep(0.005)
+
+    def writes(self, address=None):
+        """(register, byte) for one address; with none, (address, register, byte)."""
+        found = [each for each in self.transfers if each[2] is not None]
+        return found if address is None else [each[1:] for each in found if each[0] == address]
+
+    def told(self, *kinds):
+        kinds = kinds or ("fault", "clear")
+        return [
+            " ".join(str(word) for word in (e.event, e.device, e.fault, e.channel) if word)
+            for e in self.events
+            if e.event in kinds
+        ]
+
+    def states(self):
+        return [(fault.fault, fault.channel, fault.state) for fault in self.port.snapshot.faults]
+
+    def milliamps(self, name="d"):
+        return [round(led.amps * 1000, 2) for led in self.backend.controls.leds()[name]]

@@ -1,0 +1,92 @@
+"""An I2C bus at the level of SCL and SDA, with the emulator's chips on it."""
+
+import math
+from collections import defaultdict
+
+
+class Wire:
+    """`log` reads like a logic analyser: S and P for START and STOP, and each byte with + or - for its acknowledge."""
+
+    def __init__(self, controls):
+        self.controls, self.clock = controls, controls.clock
+        self.scl = self._master = self._chip = 1
+        self.stuck = False
+        self.log = []
+        self.shortest = defaultdict(lambda: math.inf)
+        self._at = {}
+        self._state, self._address, self._pointer = None, None, None
+        self._bits = self._byte = 0
+        self._out = []
+
+    @property
+    def sda(self):
+        return self._master & self._chip & (not self.stuck)
+
+    def _time(self, name, since):
+        if since in self._at:
+            self.shortest[name] = min(self.shortest[name], self.clock.now() - self._at[since])
+
+    def drive(self, scl, sda):
+        if self.scl and not scl:
+            self._time("high", "rise")
+            self._time("hold_start", "start")
+            self._at.pop("start", None)
+            self.scl, self._at["fall"] = 0, self.clock.now()
+            self._fall()
+        before, self._master = self.sda, sda
+        if self.scl and self.sda != before:
+            (self._stop if self.sda else self._start)()
+        if scl and not self.scl:
+            self._time("low", "fall")
+            self.scl, self._at["rise"] = 1, self.clock.now()
+            self._rise()
+
+    def _start(self):
+        self._time("setup_start", "rise")
+        self._time("free", "stop")
+        self._at["start"] = self.clock.now()
+        self.log.append("S")
+        self._state, self._bits, self._byte = "address", 0, 0
+
+    def _stop(self):
+        self._time("setup_stop", "rise")
+        self._at["stop"] = self.clock.now()
+        self.log.append("P")
+        self._state = self._pointer = None
+
+    def _rise(self):
+        self._bits += 1
+        if self._bits <= 8:
+            self._byte = self._byte << 1 | self.sda
+        elif self._state:
+            self.log.append(f"{self._byte:02X}{'-' if self.sda else '+'}")
+            self._state = "deaf" if self.sda else self._state
+
+    def _fall(self):
+        self._chip = 1
+        if self._bits == 8 and self._state in ("address", "write"):
+            self._chip = int(not self._take(self._byte))
+        elif self._bits == 9:
+            self._bits = self._byte = 0
+            if self._state in ("addressed to read", "read"):
+                self._state, self._sending = "read", self._next_byte()
+        if self._state == "read" and self._bits < 8:
+            self._chip = self._sending >> 7 - self._bits & 1
+
+    def _take(self, byte):
+        world = self.controls.catch_up()
+        if self._state == "address":
+            self._address, self._out = byte >> 1, []
+            self._state = "addressed to read" if byte & 1 else "write"
+            return world.answering(self._address) is not None
+        if self._pointer is None:
+            self._pointer = byte
+            return True
+        return world.transfer(self._address, self._pointer, byte) is not None
+
+    def _next_byte(self):
+        world = self.controls.catch_up()
+        if not self._out:
+            length = 3 if self._pointer is None and self._address >= 0x60 else 1
+            self._out = list(world.transfer(self._address, self._pointer, None, length).to_bytes(length))
+        return self._out.pop(0)

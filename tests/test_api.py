@@ -1,0 +1,46 @@
+import pytest
+
+import benchtui
+
+
+@pytest.fixture
+def bench():
+    with benchtui.open_bench("demo") as bench:
+        bench.apply()
+        yield bench
+
+
+def test_the_public_names():
+    assert [name for name in benchtui.__all__ if not hasattr(benchtui, name)] == []
+    assert [name for name in vars(benchtui.Bench) if name[0] != "_"] == [
+        *("get", "get_many", "set", "set_many", "apply", "off", "faults", "wait_for_fault", "inject", "mend"),
+    ]
+
+
+def test_get_and_set(bench):
+    assert bench.set("tail.FPWM", "330Hz") == benchtui.Value(3, 330, "Hz", "330 Hz")
+    assert bench.set("logo.power", False).value is False
+    assert [value.raw for value in bench.get_many("tail.ch1-2.duty").values()] == [2048, 2048]
+    with pytest.raises(benchtui.UsageError, match="get_many"):
+        bench.get("tail.ch1-2.duty")
+    with pytest.raises(benchtui.UsageError, match="ambiguous"):
+        bench.set_many({"tail.SLEW": "5us", "tail.STH": 2})
+    assert bench.get("tail.SLEW").text == "off"
+
+
+def test_waiting_for_a_fault(bench):
+    with pytest.raises(TimeoutError):
+        bench.wait_for_fault(timeout=0.01)
+    bench.inject("tail.ch3", "open")
+    assert bench.wait_for_fault("TAIL", "open", 3, timeout=60).state == "active"
+    with pytest.raises(TimeoutError):
+        bench.wait_for_fault("logo", timeout=0.01)
+    with pytest.raises(benchtui.UsageError, match="Did you mean open"):
+        bench.wait_for_fault(fault="opne")
+
+
+def test_an_offline_chip_is_not_free_of_faults(bench):
+    bench.inject("logo", "no_answer")
+    for act in (bench.faults, bench.off, lambda: bench.wait_for_fault(timeout=0.01)):
+        with pytest.raises(benchtui.HardwareError, match="0x17"):
+            act()

@@ -1,0 +1,33 @@
+"""After a change that is meant, look at the report and run `pytest tests/tui/test_snapshots.py --snapshot-update`."""
+
+import runpy
+
+import pytest
+
+from support.processes import ROOT
+
+staged = runpy.run_path(str(ROOT / "screenshots/regenerate.py"))["staged"]
+VIEWS = {
+    "overview": ("demo", ""),
+    "rack": ("rack", ""),
+    "mixer": ("demo", "enter down"),
+    "dimming": ("demo", "tab tab"),
+    "registers": ("demo", "tab tab r"),
+    "board": ("demo", "shift+tab shift+tab shift+tab b"),
+    "faults": ("demo", "f"),
+    "trace": ("demo", "t"),
+}
+
+
+@pytest.mark.parametrize("size", [(80, 24), (120, 40)], ids=["80x24", "120x40"])
+@pytest.mark.parametrize("view", VIEWS)
+def test_view(snap_compare, view, size):
+    profile, keys = VIEWS[view]
+
+    async def go(pilot):
+        await pilot.press(*keys.split())
+        for _ in range(4):
+            pilot.app.take_news()
+            await pilot.pause(0.05)
+
+    assert snap_compare(staged(profile), terminal_size=size, run_before=go)

@@ -1,0 +1,171 @@
+import csv
+from pathlib import Path
+
+import pytest
+
+from support.rig import Rig, one
+from support.screen import showing
+
+EVERY_VIEW = ["o", "d", "r", "b", "f", "t", "question_mark", "a", "i", "escape colon", "escape ctrl+p"]
+
+
+async def test_all_eleven_chips_of_the_rack_fit():
+    async with showing(Rig("rack").apply()) as screen:
+        assert screen.text.count("online, no faults") == 11
+
+
+async def test_a_fault_and_the_emulator_badge_show_in_every_view(demo):
+    demo.inject("logo", "open")
+    demo.wait()
+    async with showing(demo) as screen:
+        for keys in EVERY_VIEW:
+            await screen.press(keys)
+            assert ("EMULATOR" in screen.lines[0], "1 FAULT" in screen.lines[0]) == (True, True), keys
+
+
+async def test_the_demos_menu_breaks_and_mends_a_string(demo):
+    async with showing(demo, (120, 40)) as screen:
+        await screen.press("enter i enter down down enter")
+        await screen.wait()
+        assert "▲ OPEN" in screen.line("  3 ✓")
+        assert "tail ch3 open (left turn)" in screen.line("fault   ")
+        await screen.press("i enter")
+        await screen.wait()
+        assert ("OPEN" in screen.text, "1 past fault" in screen.lines[0]) == (False, True)
+        assert "tail ch3 open" in screen.line("clear   ")
+
+
+async def test_editing_a_field_and_a_raw_byte(demo):
+    async with showing(demo) as screen:
+        await screen.press("r")
+        assert "FPWM: PWM dimming frequency" in screen.lines[-2]
+        await screen.press("enter down down enter")
+        assert demo.writes(0x30) == [(0x01, 0x90), (0x00, 0x03), (0x01, 0x91)]
+        assert "0x03* ······11  FPWM     330 Hz  ≠ profile 250 Hz" in screen.line("ILED_FRE")
+        await screen.press("down left")
+        await screen.type("0x93")
+        assert demo.writes(0x30)[3:] == [(0x01, 0x93)]
+
+
+async def test_straps_and_stale_values_are_marked(demo):
+    async with showing(demo) as screen:
+        await screen.press("tab tab r")
+        assert "497.7 kHz  set by strap r_freq" in screen.line("FSW")
+        demo.inject("panel", "no_answer")
+        await screen.wait()
+        assert ("stale" in screen.line("MODE"), "1 OFFLINE" in screen.lines[0]) == (True, True)
+        assert "No answer from 0x38" in screen.text
+
+
+async def test_the_board_view(demo):
+    async with showing(demo, (120, 40)) as screen:
+        await screen.press("b")
+        assert "powers up lit at 50 mA" in screen.line("warning")
+        await screen.press("tab")
+        starts = [screen.line(f"  ch{n} ").index("_▆") for n in (2, 3, 4)]
+        assert [later - starts[0] for later in starts] == [0, 9, 19]
+        assert [
+            words for words in ("44 V", "pca9685@0x40:0", "24.9 kΩ", "50 mA for 30 %") if words not in screen.text
+        ] == []
+
+
+async def test_faults_are_counted_acknowledged_and_kept(demo):
+    for _ in range(3):
+        demo.blip("tail.ch3", "open")
+        demo.wait(1)
+    demo.blip("panel", "over_current")
+    demo.wait()
+    async with showing(demo) as screen:
+        await screen.press("f")
+        assert ("latched" in screen.line("panel over_current"), "the inductor and the diode" in screen.text) == (
+            True,
+            True,
+        )
+        assert "1 past fault" in screen.lines[0]
+        await screen.press("down enter")
+        assert ("past fault" in screen.lines[0], "✓    3" in screen.line("▸")) == (False, True)
+
+
+async def test_the_poll_rate_and_a_pause(demo):
+    async with showing(demo) as screen:
+        await screen.press("f minus")
+        assert "polling 100 ms" in screen.lines[0]
+        await screen.press("space")
+        assert "PAUSED" in screen.lines[0]
+        await screen.wait(5)
+        await screen.press("space")
+    assert [event.duration_s for event in demo.events if event.event == "gap"] == [None, 5]
+
+
+async def test_the_trace_hides_polls_is_bounded_and_exports(demo):
+    for code in range(400):
+        demo.set(f"tail.ch1.duty={code:#x}")
+    demo.set("logo.VREF=62mV")
+    demo.wait(1)
+    async with showing(demo) as screen:
+        await screen.press("t e")
+        assert (
+            "0x17 0x00 0x84  logo LEVEL: EN=on, VREF=62 mV" in screen.line("write 0x17"),
+            "FAU_" in screen.text,
+        ) == (True, False)
+        await screen.press("space")
+        assert "FAU_OP2" in screen.text
+    rows = list(csv.reader(Path("benchtui-trace.csv").read_text("utf-8-sig").splitlines()))
+    assert (len(rows) <= 2001, rows[-2][1:5]) == (True, ["write", "0x17", "0x00", "0x84"])
+
+
+async def test_the_mouse_opens_tabs(demo):
+    async with showing(demo) as screen:
+        for words, result in (("logo", "MP3309C 0x17  power on"), ("Registers", "CONTROL"), ("Faults", "Polled every")):
+            await screen.pilot.click(offset=screen.where(words))
+            await screen.settle()
+            assert result in screen.text
+
+
+async def test_users_text_stays_text():
+    text = "[red]x[/b] \\e[2J"
+    Path("b.yaml").write_text(f'name: "{text}"\ndevices: {{d: {{chip: MPQ3326B, labels: {{ch1: "{text}"}}}}}}')
+    rig = Rig("b.yaml")
+    rig.inject("d.ch1", "open")
+    rig.wait()
+    async with showing(rig, (160, 50)) as screen:
+        for keys in ("d", "f", "colon left_square_bracket slash right_square_bracket enter"):
+            await screen.press(keys)
+            assert (screen.text.count("[red]x[/b]  [2J"), "\x1b" in screen.text) == (4, False)
+
+
+async def test_ascii(demo):
+    demo.inject("tail.ch3", "open")
+    demo.wait()
+    async with showing(demo, ascii_only=True) as screen:
+        for keys in EVERY_VIEW:
+            await screen.press(keys)
+            assert screen.text.isascii(), keys
+            assert "??" not in screen.text
+
+
+async def test_red_is_only_for_faults(demo):
+    def red(screen):
+        inked = [(s.text, s.style.color.get_truecolor()) for strip in screen.strips for s in strip if s.style.color]
+        return [text for text, ink in inked if ink.red > 2 * max(ink.green, ink.blue)]
+
+    demo.inject("logo", "no_answer")
+    demo.wait()
+    async with showing(demo) as screen:
+        for keys in EVERY_VIEW[:-1]:
+            await screen.press(keys)
+            assert red(screen) == []
+        demo.inject("tail.ch3", "open")
+        await screen.wait()
+        assert " ▲ 1 FAULT " in red(screen)
+
+
+@pytest.mark.parametrize("size", [(20, 6), (60, 15), (250, 70)])
+@pytest.mark.parametrize("profile", ["demo", one("MP3309C"), one("MPQ3326B", "leds: {strings: 2}")])
+async def test_any_size_with_no_adapter(profile, size):
+    rig = Rig(profile, str(Path("i2c-9").absolute()))
+    rig.wait()
+    async with showing(rig, size) as screen:
+        for keys in ("right", "d right", "r enter", "escape b", "f", "t", "a", "escape p", "x"):
+            await screen.press(keys)
+            assert "NO ADAPTER" in screen.lines[0]
