@@ -37,7 +37,7 @@ PANELS: dict[str, Callable[[Desk], Panel]] = {
     "registers": Registers,
     "board": BoardPanel,
 }
-FRAME_S = 1 / 30
+FRAME_S = 1 / 25
 SIDE_FROM, SIDE_WIDTH = 150, 62
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i breaks things."
 FIRST_FAULT = "A string has just been cut. Press f to see why, and i to mend it."
@@ -188,6 +188,9 @@ class BenchApp(App[None], inherit_bindings=False):
                 desk.box.press(event.key, event.character)
             elif desk.dialog and event.key in ("escape", "q"):
                 desk.dialog = None
+            elif self.body.slide(event.key):
+                desk.refresh()  # the write is on its way, and drawing now would only hold it up
+                return
             elif not self.body.press(event.key, event.character):
                 await super().on_event(event)
             self.draw()

@@ -70,13 +70,18 @@ class Body(Lines):
             region = Region(0, top, 1, min(self._room[1], min(below, at + 6) - top))
             self.scroll_to_region(region, animate=False, immediate=True, force=True)
 
+    def slide(self, key: str) -> bool:
+        control = self.control
+        if control is None or control.slider is None or key not in MOVES:
+            return False
+        control.slider.move(*MOVES[key])
+        return True
+
     def press(self, key: str, character: str | None) -> bool:
         panel, control = self.panel, self.control
         if panel is None or panel.press(key):
             return True
-        if control and control.slider and key in MOVES:
-            control.slider.move(*MOVES[key])
-        elif key in ("up", "down", "pageup", "pagedown", "home", "end"):
+        if key in ("up", "down", "pageup", "pagedown", "home", "end"):
             far = {"up": 1, "down": 1, "home": len(self.rows), "end": len(self.rows)}.get(key, self._room[1] - 1)
             self._step(panel, -far if key in ("up", "pageup", "home") else far)
         elif control and key in ("left", "right", "c"):

@@ -25,6 +25,7 @@ def show(port: Port, looks: Looks, told: list[str]) -> str:
         from benchtui.tui.terminal import GuardedDriver
 
         app.driver_class = GuardedDriver
+    sys.setswitchinterval(0.001)  # so that drawing cannot keep the bench's thread from the bus for long
     app.run()
     if app.return_code:
         raise SystemExit(3)

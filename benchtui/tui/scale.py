@@ -4,12 +4,15 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from benchtui.chips.quantity import show
+from benchtui.chips.registers import Ramp
 from benchtui.profile import limits, values
+from benchtui.profile.board import Device
 from benchtui.profile.dimmer import Dimmer
 from benchtui.profile.names import Kind, Setting
-from benchtui.profile.view import View
+from benchtui.profile.view import Held, View
 from benchtui.profile.wiring import DEFAULT_PWM_HZ
 
 FINEST = 4096
@@ -34,17 +37,7 @@ class Scale:
             codes, usable = dimmer.codes, dimmer.usable(view, view.dim_frequency or DEFAULT_PWM_HZ)
             ends = (codes.index(usable[0]), codes.index(usable[-1])) if usable else (1, 0)
             return cls(codes, dimmer.brightness, lambda code: show(dimmer.brightness(code) * 100, "%"), *ends)
-        codes = range(1 << setting.fields[0].width)
-        full = values.meaning(setting.scale, codes[-1], view).value
-
-        def share(code: int) -> float:
-            value = values.meaning(setting.scale, code, view).value
-            return value / full if isinstance(value, float) and isinstance(full, float) else code / codes[-1]
-
-        def text(code: int) -> str:
-            return values.meaning(setting.scale, code, view).text if full is not None else f"{code}/{codes[-1]}"
-
-        return cls(codes, share, text, 1, limits.highest_code(view, setting.fields[0]))
+        return _field_scale(setting.device, setting.fields[0].name, setting.alias_scale)
 
     def index(self, code: int) -> int:
         """A DAC may stand beyond either end of its useful range."""
@@ -76,3 +69,21 @@ class Scale:
             return index + direction * least
         target = self.at((round(self.position(index, log) / stride) + direction) * stride, log)
         return target if (target - index) * direction >= least else index + direction * least
+
+
+@lru_cache(maxsize=1024)
+def _field_scale(device: Device, name: str, alias: Ramp | None) -> Scale:
+    """A level's scale rests on the profile alone, so it is worked out once."""
+    field, view = device.chip.field[name], View(device, Held())
+    codes = range(1 << field.width)
+    meaning = lru_cache(maxsize=32)(lambda code: values.meaning(alias or field.scale, code, view))
+    full = meaning(codes[-1]).value
+
+    def share(code: int) -> float:
+        value = meaning(code).value
+        return value / full if isinstance(value, float) and isinstance(full, float) else code / codes[-1]
+
+    def text(code: int) -> str:
+        return meaning(code).text if full is not None else f"{code}/{codes[-1]}"
+
+    return Scale(codes, share, text, 1, limits.highest_code(view, field))

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from benchtui.profile.board import Device
 from benchtui.profile.dimmer import Dimmer
-from benchtui.profile.names import Kind, Setting, resolve_on
+from benchtui.profile.names import Kind, resolve_on
 from benchtui.tui.desk import Desk
 from benchtui.tui.scale import Scale
 from benchtui.tui.text import Span
 
 FINE, WHEEL, COARSE, PAGE = 0.0, 0.01, 0.05, 0.2
 VALUE_WIDTH = 10
+_resolve = lru_cache(maxsize=1024)(resolve_on)
 
 
 @dataclass
@@ -24,22 +26,20 @@ class Slider:
     """The channel that it shows, when it moves others too."""
 
     def __post_init__(self) -> None:
-        self.view = self.desk.view(self.device)
-        self.settings = resolve_on(self.device, self.name)
-        self.scale = Scale.of(self.settings[0], self.view)
-        self.by_pin = self.settings[0].kind is Kind.DIM
+        view, settings = self.desk.view(self.device), _resolve(self.device, self.name)
+        self.scale = Scale.of(settings[0], view)
+        self.by_pin = settings[0].kind is Kind.DIM
+        if self.by_pin:
+            name = f"{self.desk.board.leader(self.device).name}.brightness"
+            self._held = {name: Dimmer(self.device).code(view.held.drive) if view.held.drive else None}
+        else:
+            fields = sorted((f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.lead)
+            self._held = {f"{self.device.name}.{f.name}": view.code(f.name) if view.seen(f) else None for f in fields}
 
     def _codes(self) -> dict[str, int | None]:
         """What each field or pin holds, or has been asked to hold, under its full name."""
-        view, pending = self.view, self.desk.writes.pending
-        if self.by_pin:
-            name = f"{self.desk.board.leader(self.device).name}.brightness"
-            found = {name: Dimmer(self.device).code(view.held.drive) if view.held.drive else None}
-        else:
-            fields = [field for setting in self.settings for field in setting.fields]
-            fields.sort(key=lambda field: field.channel != self.lead)
-            found = {f"{self.device.name}.{f.name}": view.code(f.name) if view.seen(f) else None for f in fields}
-        return {name: code if pending(name) is None else pending(name) for name, code in found.items()}
+        pending = self.desk.writes.pending
+        return {name: code if (asked := pending(name)) is None else asked for name, code in self._held.items()}
 
     def _indexes(self) -> dict[str, int]:
         return {name: 0 if code is None else self.scale.index(code) for name, code in self._codes().items()}
@@ -71,10 +71,6 @@ class Slider:
         if len(set(codes.values())) == 1:
             assignments = [(f"{self.device.name}.{self.name}", assignments[0][1])]
         self.desk.writes.slide(dict(sorted(codes.items())), assignments)
-
-    @property
-    def setting(self) -> Setting:
-        return self.settings[0]
 
     @property
     def stale(self) -> bool:

@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+KERNEL_GUEST ?= ../shared/tools/kernel-guest
+
+.PHONY: demo setup test soak lint kernel-test install-test bench screenshots generated
+
+demo: $(READY)
+	$(BIN)/benchtui demo
+
+setup: $(READY)
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not soak" $(ARGS)
+
+soak: $(READY)
+	$(BIN)/pytest -q -n 2 -m soak
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# KERNEL_GUEST runs a command under a Linux kernel with i2c-stub, gpio-sim and pwm-pca9685.
+kernel-test: $(READY)
+	KERNEL_GUEST_EXTRAS=1 KERNEL_GUEST_CHIPS=0x17,0x30,0x38,0x40 KERNEL_GUEST_TIMEOUT=1800 $(KERNEL_GUEST) \
+		'$(BIN)/pytest -q -m kernel tests/backends/test_kernel.py tests/backends/test_contract.py'
+
+install-test: $(READY)
+	.ci/install-test
+
+bench: $(READY)
+	$(BIN)/python -m compileall -q benchtui backends
+	PYTHONPATH=$(CURDIR):$(CURDIR)/tests $(BIN)/python -m benchmarks $(ARGS)
+
+screenshots: $(READY)
+	$(BIN)/python screenshots/regenerate.py
+
+generated: $(READY)
+	$(BIN)/benchtui init --schema > benchtui/data/profile.schema.json
+	$(BIN)/python docs/make_chips_page.py > docs/chips.md
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "benchtui needs Python 3.11: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,26 @@
+"""Each measure beside its baseline, in one run. `make bench` runs it; docs/performance.md explains the methods."""
+
+import os
+import platform
+import sys
+import tempfile
+
+from benchmarks import logs, screen, sweeps
+from benchtui.faultlog.render import table
+
+MEASURES = {
+    "usb": sweeps.usb,
+    "i2c": sweeps.i2c_dev,
+    "start": screen.start_up,
+    "idle": screen.idle,
+    "key": screen.held_key,
+    "memory": logs.memory,
+    "report": logs.report,
+}
+
+with tempfile.TemporaryDirectory() as scratch:
+    os.environ.update(BENCHTUI_RUNTIME_DIR=scratch, XDG_STATE_HOME=scratch)
+    os.chdir(scratch)
+    rows = [row for name in sys.argv[1:] or MEASURES for row in MEASURES[name]()]
+print(f"Python {platform.python_version()}, {platform.system()} {platform.machine()}, {os.cpu_count()} cores")
+print("\n".join(table([("Measure", "benchtui", "Baseline", "Ratio", "Target", ""), *(row.cells() for row in rows)])))

@@ -1,0 +1,101 @@
+"""The cost of one fault sweep of `rack`."""
+
+import statistics
+import time
+from pathlib import Path
+
+import pytest
+import smbus2
+from pyftdi.i2c import I2cController
+
+from benchmarks.row import Row
+from benchtui.backend import Transfer
+from benchtui.clock import ManualClock
+from support.rig import Rig, board_of
+from support.usb import Ft232h, Usb
+
+URL = "ftdi://ftdi:232h/1"
+RACK = board_of("rack")
+FAULT_REGISTERS = [(d.address, register) for d in RACK.devices.values() for register in d.chip.fault_bits]
+SWEEPS, ROUNDS = 400, 9
+
+
+def cpu_ms(act):
+    began = time.process_time()
+    for _ in range(SWEEPS):
+        act()
+    return (time.process_time() - began) / SWEEPS * 1000
+
+
+def sweeper(rig):
+    def sweep():
+        rig.clock.sleep(0.05)
+        rig.engine.poll()
+        rig.engine.publish()
+
+    return sweep
+
+
+def usb():
+    with pytest.MonkeyPatch.context() as patch:
+        adapter = Ft232h(RACK, ManualClock())
+        Usb(patch, adapter)
+        plain = I2cController()
+        plain.configure(URL, frequency=400e3, latency=1)
+        before = adapter.round_trips
+        for address, register in FAULT_REGISTERS:
+            plain.get_port(address).read_from(register, 1)
+        baseline = adapter.round_trips - before
+        plain.close()
+
+        rig = Rig("rack", URL, adapter.clock).apply()
+        began = adapter.clock.now()
+        rig.engine.connection.run([Transfer(*place) for place in FAULT_REGISTERS])
+        wire_ms = (adapter.clock.now() - began) * 1000
+        replies, execute, sweep = {}, adapter.execute, sweeper(rig)
+
+        def replay(commands):
+            """Each distinct stream is simulated once. After that USB costs next to nothing."""
+            if commands in replies:
+                adapter._reply += replies[commands]
+            else:
+                execute(commands)
+                replies[commands] = bytes(adapter._reply)
+
+        adapter.execute, before = replay, adapter.round_trips
+        cpu_ms(sweep)
+        yield Row("USB round trips, fault sweep of rack", "", (adapter.round_trips - before) / SWEEPS, baseline, most=2)
+        ours = statistics.median(cpu_ms(sweep) for _ in range(ROUNDS))
+        assert not rig.told("offline", "gap", "fault")
+        yield Row("Host CPU for that sweep, against its wire time", "ms", ours, wire_ms, 0.2)
+
+
+def i2c_dev():
+    memory = {d.address: {r.address: r.reset for r in d.chip.registers} for d in RACK.devices.values()}
+    chosen, reads = [None], []
+
+    def ioctl(file, request, argument):
+        if request == 0x0720:
+            argument.data.contents.byte = memory[chosen[0]][argument.command]
+            reads.append((chosen[0], argument.command))
+        elif request == 0x0703:
+            chosen[0] = argument
+        else:
+            argument.value = 0x0FFF0000
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("smbus2.smbus2.ioctl", ioctl)
+        Path("i2c-0").touch()
+        rig, bus = Rig("rack", str(Path("i2c-0").absolute())), smbus2.SMBus("i2c-0")
+        sweep, pairs = sweeper(rig), []
+        sweep()
+        for _ in range(ROUNDS):
+            reads.clear()
+            ours, same, began = cpu_ms(sweep), list(reads), time.process_time()
+            for address, register in same:
+                bus.read_byte_data(address, register)
+            pairs.append((ours, (time.process_time() - began) / SWEEPS * 1000))
+        assert not rig.told("offline", "gap", "fault")
+    yield Row(
+        "That sweep on i2c-dev, against bare smbus2", "ms", *map(statistics.median, zip(*pairs, strict=True)), 1.5
+    )
