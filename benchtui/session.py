@@ -4,6 +4,7 @@ import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from benchtui.backend import make_backend
@@ -14,7 +15,6 @@ from benchtui.clock import Clock
 from benchtui.errors import UsageError
 from benchtui.profile.board import Board
 
-CAN_SHARE = hasattr(socket, "AF_UNIX")
 JOURNAL_BYTES = 5_000_000
 JOURNAL_FILES = 10
 
@@ -52,7 +52,7 @@ def open_session(
     keys = backend.keys()
     with ExitStack() as stack:
         lock = None
-        if keys and CAN_SHARE:
+        if keys and _can_share():
             from benchtui.bench.sharing.claim import claim
 
             claimed = claim(keys, board, policy.read_only)
@@ -79,6 +79,14 @@ def open_session(
         stack.callback(lambda: port.close(session.farewell))
         port.start()
         yield session
+
+
+def _can_share() -> bool:
+    try:
+        import_module("fcntl")
+    except ImportError:
+        return False
+    return hasattr(socket, "AF_UNIX")
 
 
 def _tell_caveats(port: Port, tell: Callable[[str], None]) -> None:

@@ -10,7 +10,6 @@ devices:
     address: 0x30
     parts: {vin: 5V, r_iset: 24k}
     leds: {strings: 16, series: 1, vf: 3.1V}
-    limits: {current: 40mA}
     labels: {ch1-4: left turn, ch5-12: brake, ch13-16: right turn}
     settings:
       FPWM: 250Hz
@@ -39,6 +38,7 @@ devices:
     chip: MP3399
     parts: {vin: 12V, r_iset: 60.4k, r_freq: 191k, r_ovp_top: 422k, r_ovp_bottom: 10k, r_sense: 0.1R, inductor: 68uH, c_out: 15uF}
     leds: {strings: 12, series: 14, vf: 3.1V}
+    limits: {brightness: 90%}
     dimming: pwm
     pins: {en: AD6, pwm: "pca9685@0x40:1"}
     settings:

@@ -36,16 +36,13 @@ TUNING = {
 # Name -> profile, size, keys, light theme.
 SCENES = {
     "overview": ("demo", (120, 40), [], False),
-    "overview-small": ("demo", (80, 24), [], False),
     "rack": ("rack", (80, 24), [], False),
     "mixer": ("demo", (160, 50), ["enter", "down", "down"], False),
-    "mixer-small": ("demo", (80, 24), ["enter", "down", "down"], False),
     "dimming": ("demo", (100, 30), ["tab", "tab"], False),
     "registers": ("demo", (100, 30), ["r", "down", "down", "down"], False),
     "board": ("demo", (100, 36), ["tab", "tab", "b"], True),
     "faults": ("demo", (100, 30), ["f"], False),
     "trace": ("demo", (100, 30), ["t"], False),
-    "apply": ("demo", (100, 30), ["a"], False),
 }
 
 

@@ -218,27 +218,27 @@ class Engine:
         self.poll()
 
     def off(self, source: str = "off") -> dict[str, Any]:
-        """Every device in turn, whatever happens to the others."""
+        """Every device by its best way first, and only then the other ways, whatever happens to any of them."""
         self._require_writable()
         self.keeper.all_off()
-        failed, unwired, undo = {}, [], []
-        for name, station in self.stations.items():
-            ways, problem, dark = dark_settings(station.device), "", False
-            if station.leader is not station:
+        leaders = [station.device for station in self.stations.values() if station.leader is station]
+        ways = [(rank, device, way) for device in leaders for rank, way in enumerate(dark_settings(device))]
+        failed: dict[str, str] = {}
+        dark, undo = set(), []
+        for _, device, (setting, text) in sorted(ways, key=lambda each: each[0]):
+            if device.name in dark and device.chip.enable:
                 continue
-            for setting, text in ways:
-                try:
-                    undo += self.writer.set([(f"{name}.{setting}", text)], str(source))["undo"]
-                    dark = True
-                except BenchtuiError as error:
-                    problem = problem or str(error).removesuffix("\nNothing was written.")
-                if dark and station.chip.enable:
-                    break
-            if not ways:
-                unwired.append(name)
-            elif not dark:
-                failed[name] = problem
-        return {"failed": failed, "unwired": unwired, "undo": undo}
+            try:
+                undo += self.writer.set([(f"{device.name}.{setting}", text)], str(source))["undo"]
+                dark.add(device.name)
+            except BenchtuiError as error:
+                failed.setdefault(device.name, str(error).removesuffix("\nNothing was written."))
+            self.publish()
+        return {
+            "failed": {name: problem for name, problem in failed.items() if name not in dark},
+            "unwired": [device.name for device in leaders if not dark_settings(device)],
+            "undo": undo,
+        }
 
     def scan(self, identify: bool = False) -> list[dict[str, Any]]:
         return scanner.scan(self.intake, self.stations, identify)

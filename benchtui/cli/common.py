@@ -28,6 +28,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 FINDING, TROUBLE = 1, 3
 FILE = click.Path(dir_okay=False, path_type=Path)
 MOST_FAULTS_TOLD = 10
+ORDERLY_S = 5.0
 
 
 def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
@@ -114,6 +115,14 @@ class Interruption:
 
     def __init__(self) -> None:
         self.reason = ""
+        self._signalled_at: float | None = None
+
+    def on_signal(self, number: int, frame: object) -> None:
+        """If the orderly end does not come, a later signal forces one."""
+        self.ask(signal.Signals(number).name)
+        self._signalled_at = self._signalled_at or time.monotonic()
+        if time.monotonic() - self._signalled_at > ORDERLY_S:
+            raise KeyboardInterrupt
 
     def ask(self, reason: str) -> None:
         self.reason = self.reason or reason
@@ -133,7 +142,7 @@ def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
         number = getattr(signal, name, None)
         if number is not None:
             ignore = name == "SIGHUP" and (outlive_hang_up or signal.getsignal(number) == signal.SIG_IGN)
-            handler = signal.SIG_IGN if ignore else lambda number, frame: asked.ask(signal.Signals(number).name)
+            handler = signal.SIG_IGN if ignore else asked.on_signal
             earlier[number] = signal.signal(number, handler)
     try:
         yield asked

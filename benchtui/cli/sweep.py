@@ -55,8 +55,8 @@ def sweep_command(
         port.call("ready")
         port.call("refresh", devices=list(board.devices))
         views = {device: port.view(device) for device in board.devices}
-        for text in dict.fromkeys(points):
-            plan(board, views, [(name, text)])
+        for text in points:  # each from the state that the one before leaves
+            views |= {change.device.name: change.after for change in plan(board, views, [(name, text)])}
         # All-off from another process must end the sweep, or its next step could light the LEDs again.
         port.feed.subscribe(lambda item: asked.ask("all-off") if is_all_off(item) else None, replay=False)
         began = clock.now()

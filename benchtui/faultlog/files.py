@@ -4,7 +4,6 @@ import os
 import re
 import select
 import stat
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -55,10 +54,11 @@ class LogFile:
         file = os.open(self.path, os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
         try:
             self._regular = stat.S_ISREG(os.fstat(file).st_mode)
-            if self._regular and sys.platform != "win32":
-                import fcntl
+            if self._regular:
+                with suppress(ImportError):  # Windows has no flock
+                    import fcntl
 
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:
             os.close(file)
             raise

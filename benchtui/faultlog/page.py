@@ -5,7 +5,7 @@ from html import escape
 from itertools import groupby
 
 from benchtui.events import duration_text, place
-from benchtui.faultlog.render import headline, remarks, when, where
+from benchtui.faultlog.render import headline, lasting, remarks, when, where
 from benchtui.faultlog.report import UNWATCHED, Report
 
 CELLS = 400
@@ -72,7 +72,7 @@ def as_html(report: Report) -> str:
         body += ["<h2>Faults</h2>", _table("faults", head, rows)]
     if spans := report.spans:
         more = f" (the {len(spans)} longest of {report.span_count})" if report.span_count > len(spans) else ""
-        listed = [(when(s.start), duration_text(s.duration_s), s.device or "all", s.reason) for s in spans]
+        listed = [(when(s.start), lasting(s), s.device or "all", s.reason) for s in spans]
         body += [f"<h2>Nobody was watching{more}</h2>", _table("unwatched", ("From", "For", "Device", "Why"), listed)]
     top = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'

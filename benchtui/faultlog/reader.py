@@ -6,16 +6,18 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from benchtui.errors import UsageError
-from benchtui.events import Event
+from benchtui.events import KINDS, Event
 from benchtui.faultlog.files import rotated
 from benchtui.faultlog.formats import VERSION
 
 LONGEST_LINE = 100_000
+MOST_PREAMBLE = 20
+Lines = Iterator[tuple[int, str]]
 Record = tuple[int | None, Event]
 """An event with its `seq`."""
 Skip = Callable[[Path, int, str], None]
@@ -52,17 +54,8 @@ def _lines(path: Path) -> Iterator[str]:
 def read_log(path: Path, skip: Skip) -> Iterator[Record]:
     """`skip` is told of each line that is torn or makes no sense."""
     try:
-        lines: Iterator[tuple[int, str]] = (
-            (n, text) for n, line in enumerate(_lines(path), 1) if (text := line.strip("\r\n\ufeff "))
-        )
-        first = next(lines, None)
-        if first is None:
-            return
-        parse: Callable[[str], Any] = json.loads
-        if first[1].lstrip("\0\t")[:1] in ("{", ""):
-            lines = chain([first], lines)
-        else:
-            parse = _csv_parser(path, first[1])
+        lines: Lines = ((n, text) for n, line in enumerate(_lines(path), 1) if (text := line.strip("\r\n\ufeff ")))
+        parse, lines = _find_start(path, lines, skip)
         for number, line in lines:
             try:
                 if fields := parse(line):
@@ -75,13 +68,27 @@ def read_log(path: Path, skip: Skip) -> Iterator[Record]:
         raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def _csv_parser(path: Path, header: str) -> Callable[[str], dict[str, Any]]:
+def _find_start(path: Path, lines: Lines, skip: Skip) -> tuple[Callable[[str], Any], Lines]:
+    """A message from nohup, or a spreadsheet's title, may come before the first record or the header."""
+    before: list[int] = []
+    for number, line in islice(lines, MOST_PREAMBLE):
+        is_json = line.lstrip("\0\t")[:1] in ("{", "")
+        if parse := json.loads if is_json else _csv_parser(line):
+            for each in before:
+                skip(path, each, "the line is not a record")
+            return parse, chain([(number, line)], lines)
+        before.append(number)
+    if before:
+        remedy = "Record one with 'benchtui log PROFILE -o FILE.jsonl'."
+        raise UsageError(f"{path} is not a JSONL or CSV fault log. {remedy}")
+    return json.loads, lines
+
+
+def _csv_parser(header: str) -> Callable[[str], dict[str, Any]] | None:
     delimiter = max(",;\t", key=header.count)
-    names = [name.strip().lower() for name in next(csv.reader([header[:5000].replace("\0", "")], delimiter=delimiter))]
+    names = [name.strip('" \0').lower() for name in header.split(delimiter)]
     if not {"time", "event"} <= set(names):
-        raise UsageError(
-            f"{path} is not a JSONL or CSV fault log. Record one with 'benchtui log PROFILE -o FILE.jsonl'."
-        )
+        return None
 
     def parse(line: str) -> dict[str, Any]:
         if line == header:
@@ -119,6 +126,8 @@ def _record(fields: dict[str, Any]) -> Record:
     get = fields.get
     if (version := _whole(get("v")) or VERSION) > VERSION:
         raise NewerLog(f"this is a version {version} log, and this benchtui reads version {VERSION}. Upgrade benchtui.")
+    if fields["event"].lower() not in KINDS:
+        raise ValueError(fields["event"])
     moment = datetime.fromisoformat(fields["time"])
     event = Event(
         fields["event"].lower(),

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from benchtui.events import duration_text, place, printable, timestamp
-from benchtui.faultlog.report import UNWATCHED, Report, Row
+from benchtui.faultlog.report import UNWATCHED, Report, Row, Span
 
 LISTED_SPANS = 20
 
 
 def when(time: float) -> str:
     return timestamp(time)[:19].replace("T", " ")
+
+
+def lasting(span: Span) -> str:
+    return duration_text(span.duration_s) if span.duration_s else "-"
 
 
 def where(row: Row) -> str:
@@ -68,9 +72,7 @@ def as_text(report: Report, width: int = 80) -> str:
         lines += ["", *table([*strips, ("", axis)])]
     if spans := sorted(sorted(report.spans, reverse=True)[:LISTED_SPANS], key=lambda span: span.start):
         more = f" (the {len(spans)} longest of {report.span_count})" if report.span_count > len(spans) else ""
-        listed = [
-            (when(s.start), duration_text(s.duration_s), s.device or "all", s.reason.partition(". ")[0]) for s in spans
-        ]
+        listed = [(when(s.start), lasting(s), s.device or "all", s.reason.partition(". ")[0]) for s in spans]
         lines += ["", f"Nobody was watching{more}:", *table([("From", "For", "Device", "Why"), *listed])]
     elif report.records:
         lines += ["", "Every device was watched throughout."]

@@ -187,6 +187,8 @@ def parse(text: str, reader: Reader) -> Node:
     try:
         return _build(YAML(typ="base", pure=True).parse(text), reader)
     except MarkedYAMLError as error:
+        if tabs:  # the width of a tab was a guess, so this is most likely the same mistake
+            reader.finish()
         mark = error.problem_mark or error.context_mark
         line, problem = (mark.line + 1 if mark else 1), error.problem or error.context
         if "\\t" in str(problem):

@@ -34,6 +34,7 @@ def _verdict(desk: Desk) -> list[Span]:
     if not found:
         watched = [desk.state(device).link for device in devices if device.reports_faults]
         text = "no fault reporting" if not watched else "no faults" if Link.ONLINE in watched else "nothing watched"
+        text = "reading…" if Link.UNKNOWN in watched else text
         found.append(Span(f" {text} ", "ok" if text == "no faults" else "muted"))
     return [span._replace(action="go('faults')") for span in found]
 

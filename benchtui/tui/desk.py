@@ -33,7 +33,7 @@ class Desk:
         self.history = History(port.clock.wall())
         self.writes = Writes(self)
         self.device = next(iter(self.board.devices.values()))
-        self.page = "overview"
+        self.page = "overview" if len(self.board.devices) > 1 else VIEWS[0]
         """ "overview", "faults", "trace", or one of VIEWS for `device`."""
         self.last_view = VIEWS[0]
         self.dialog: Panel | None = None

@@ -19,28 +19,28 @@ class Looks(NamedTuple):
 # Each colour is chosen so that its nearest of the 16 standard ones still stands out from the background's.
 DARK = Theme(
     "bench-dark",
-    primary="#5fd0e8",
+    primary="#55e0f5",
     foreground="#d8dee4",
-    background="#0e1216",
-    surface="#1a2028",
-    panel="#222a34",
-    success="#50e070",
+    background="#101010",
+    surface="#1a1a1a",
+    panel="#282828",
+    success="#55f06a",
     warning="#ffd24a",
     error="#ff5555",
-    variables={"muted": "#98a2ad", "rule": "#505a64", "glow": "#fff2c0", "glow-dim": "#c9bb8a"},
+    variables={"muted": "#a0a0a0", "rule": "#585858", "glow": "#fff2c0", "glow-dim": "#c9bb8a"},
 )
 LIGHT = Theme(
     "bench-light",
     primary="#0050b8",
     foreground="#16191d",
     background="#ffffff",
-    surface="#eef1f4",
-    panel="#e2e7ec",
+    surface="#f0f0f0",
+    panel="#e4e4e4",
     success="#00782a",
     warning="#965a00",
     error="#c40000",
     dark=False,
-    variables={"muted": "#59626c", "rule": "#a8aeb4", "glow": "#b87800", "glow-dim": "#c9a45a"},
+    variables={"muted": "#5c5c5c", "rule": "#ababab", "glow": "#b87800", "glow-dim": "#c9a45a"},
 )
 
 _ASCII = str.maketrans(

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,6 +14,7 @@ import pytest
 from benchtui.cli import COMMANDS
 from benchtui.profile.load import load
 from support.processes import LAB, cli, records, run
+from support.rig import limited_demo
 
 
 def test_get_json():
@@ -41,7 +43,7 @@ def test_set_prints_the_value_achieved_and_a_named_emulator_keeps_it():
         ("log", "demo", "-o", "f.jsonl", "--backend", "nothing"),
         ("log", "demo", "-o", "no/such/f.jsonl"),
         ("sweep", "demo", "tail.FPWM", "220Hz", "330Hz"),
-        ("sweep", "demo", "tail.ch1.current", "0mA", "45mA"),
+        ("sweep", "demo", "tv.brightness", "0%", "95%"),
         ("decode", "MP3399", "0=1"),
         ("decode", "MP3309C", "0x00=84"),
         ("design", "MPQ3369", "--vin", "12V", "--series", "10", "--current", "1A"),
@@ -92,9 +94,9 @@ def test_apply_refuses_a_design_with_errors_unless_forced():
 
 def test_a_dump_that_clears_a_fault_tells_it_and_leaves_it_in_the_journal():
     cli("inject", "demo", "tail.ch3", "open", *LAB)
-    run("--version")  # long enough for the chip to notice
+    time.sleep(0.01)  # the chip needs 4 ms to notice
     cli("inject", "demo", "tail.ch3", "open", "--remove", *LAB)
-    run("--version")
+    time.sleep(0.01)
     result = cli("dump", "demo", "tail", "--json", *LAB)
     assert json.loads(result.stdout)["tail"]["registers"]["0x07"]["raw"] == 0x04
     assert "fault: tail ch3 open" in result.stderr
@@ -150,6 +152,11 @@ def test_sweep():
     ]
 
 
+def test_a_sweep_that_would_break_a_limit_part_way_writes_nothing():
+    assert "limits.current" in cli("sweep", limited_demo(), "tail.ch1.duty", "0%", "50%", *LAB, status=2).stderr
+    assert cli("get", "demo", "tail.ch1.duty", *LAB).stdout == "tail.ch1.duty = 100 %\n"
+
+
 def test_selftest_writes_junit():
     cli("selftest", "mp3309c", *LAB)
     cli("inject", "mp3309c", "logo", "open", *LAB)
@@ -197,7 +204,7 @@ def test_headless_commands_load_neither_textual_nor_anything_that_only_linux_has
     script = """
 import socket, sys
 del socket.AF_UNIX
-for name in ("textual", "smbus2", "periphery", "termios"):
+for name in ("textual", "smbus2", "periphery", "termios", "fcntl"):
     sys.modules[name] = None
 from benchtui.cli import benchtui
 for line in ("--help", "get demo tail.FPWM", "log demo --duration 10ms", "dump demo --backend emulator:x"):

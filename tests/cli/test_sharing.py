@@ -65,13 +65,13 @@ def test_another_users_process_is_refused(owner, monkeypatch):
 
 
 def test_a_profile_that_disagrees_is_refused(owner):
-    Path("b.yaml").write_text(load("demo").path.read_text().replace("current: 40mA", "current: 50mA"))
-    assert "disagrees on tail's limits" in cli("set", "b.yaml", "tail.current=50mA", *LAB, status=2).stderr
+    Path("b.yaml").write_text(load("demo").path.read_text().replace("90%", "100%"))
+    assert "disagrees on tv's limits" in cli("set", "b.yaml", "tv.brightness=100%", *LAB, status=2).stderr
 
 
 def test_bad_clients_cannot_harm_the_owner_or_pass_its_limits(owner):
     hello = b'{"version":1,"pid":1,"devices":{}}\n'
-    too_bright = b'{"id":1,"request":"set","arguments":{"assignments":[["tail.0x0A","0x3F"]]}}\n'
+    too_bright = b'{"id":1,"request":"set","arguments":{"assignments":[["tv.brightness","0x1000"]]}}\n'
     odd = [b"\xff\x00nonsense\n", b"[]\n", b"x" * 300_000, b"", hello + b'{"id":1,"request":"stop","arguments":{}}\n']
     odd += [hello + b'{"id":1,"request":"set","arguments":{"assignments":7}}\n', hello + b'{"id":1,"requ']
     odd += [hello + b'{"id":1,"request":"trace","arguments":{"polls":true}}\n' * 200]
@@ -83,7 +83,7 @@ def test_bad_clients_cannot_harm_the_owner_or_pass_its_limits(owner):
         clients[-1].send(data)
     clients[-1].setblocking(True)
     with clients[-1].makefile() as lines:
-        assert "above limits.current" in next(m for m in map(json.loads, lines) if "error" in m)["error"][1]
+        assert "above limits.brightness" in next(m for m in map(json.loads, lines) if "error" in m)["error"][1]
     cli("inject", "demo", "tail.ch1", "open", *LAB)
     assert until(lambda: faults("f.jsonl")) == [("fault", 1)]
     owner.terminate()
@@ -112,7 +112,7 @@ def test_ctrl_c_in_a_selftest_restores_the_board(owner):
 
 
 def test_all_off_from_another_process_ends_a_sweep(owner):
-    with spawned("sweep", "demo", "tv.brightness", "1%", "100%", "--steps", "5000", *LAB) as sweep:
+    with spawned("sweep", "demo", "tv.brightness", "1%", "90%", "--steps", "5000", *LAB) as sweep:
         until(lambda: len(records("f.jsonl", "write")) > 6)
         cli("off", "demo", *LAB)
         assert (sweep.wait(60), "Stopped by all-off" in sweep.stderr.read()) == (130, True)

@@ -53,6 +53,17 @@ def test_a_torn_line_is_reported_and_skipped_and_the_time_until_the_restart_is_u
     assert (hole["duration_s"], hole["reason"]) == (3580, "not running: the run before has no stop record")
 
 
+@pytest.mark.parametrize(("path", "line"), [(JSONL, b"nohup: ignoring input\n"), (CSV, b"sep=,\r\n")])
+def test_a_line_before_the_records_is_skipped(path, line):
+    Path("f").write_bytes(line + path.read_bytes())
+    assert report("f") == report(path) | {"skipped": 1}
+
+
+def test_an_unknown_event_is_not_dropped_in_silence():
+    Path("f").write_text("".join(LINES).replace('"heartbeat"', '"fualt"'))
+    assert report("f")["skipped"] == 1
+
+
 def test_a_log_with_only_the_required_keys():
     line = '{{"v":1,"time":"2026-12-20T09:00:0{}Z","seq":1,"event":"{}","device":"d","fault":"open"}}\n'
     Path("f.jsonl").write_text("".join(line.format(*each) for each in enumerate(["fault", "clear"] * 2)))

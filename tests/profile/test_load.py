@@ -85,6 +85,7 @@ def test_upper_case():
         ("address:", "adress:", 10, "Did you mean address?"),
         ("    leds:", "    chip: MP3399\n    leds:", 12, "duplicate key 'chip' in device tail, first on line 9"),
         ("    address", "\taddress", 10, "tab"),
+        ("      power: on", "\tpower: on", 19, "tab"),
         ("r_iset: 24k", "r_iset: 24uH", 11, "is in H"),
         ("24.9k", "24,900", 22, "ambiguous"),
         ("0x30", "0x38", 20, "both at address 0x38"),

@@ -7,7 +7,7 @@ import pytest
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.save import draft
 from support.processes import ROOT
-from support.rig import Rig
+from support.rig import Rig, limited_demo
 
 SAMPLE = (ROOT / "tests/fixtures/profile-v1.yaml").read_text(encoding="utf-8")
 
@@ -76,8 +76,8 @@ def test_save_a_power_cycle_and_apply_give_the_same_board(profile, seed):
     for _ in range(25):
         device = chance.choice(devices)
         fields = [f for f in device.chip.fields if f.writable and (not f.channel or chance.random() < 0.1)]
-        choices = [f"{f.name}={chance.choice(f.codes[:51] if f.name[:3] == 'ICH' else f.codes):#x}" for f in fields]
-        choices += [f"brightness={chance.uniform(1, 100):.2f}%"]
+        choices = [f"{f.name}={chance.choice(f.codes):#x}" for f in fields]
+        choices += [f"brightness={chance.uniform(1, 90):.2f}%"]
         rig.set(f"{device.name}.{chance.choice(choices)}")
     path = save(rig)
     assert codes(again := Rig(path).apply()) == codes(rig)
@@ -109,7 +109,7 @@ def test_nothing_is_saved_from_an_offline_chip_or_above_the_limits(demo):
     with pytest.raises(HardwareError, match="Nothing was saved"):
         save(demo)
     with pytest.raises(UsageError, match=r"above limits\.current"):
-        save(Rig("demo"))
+        save(Rig(limited_demo()))
     assert list(Path().iterdir()) == []
 
 

@@ -1,5 +1,8 @@
 """An engine on the emulator and a manual clock, with every event and every transfer on record."""
 
+import os
+from pathlib import Path
+
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.port import InlinePort
@@ -14,6 +17,13 @@ EPOCH = 1797758040.0  # 2026-12-20T09:14:00Z
 def board_of(profile):
     """A shipped name or a path; or else the inside of `devices: {...}`."""
     return loads(f"devices: {{{profile}}}") if "chip:" in str(profile) else load(profile)
+
+
+def limited_demo():
+    """The demo board with its MPQ3326B held to 40 mA, which is less than it powers up at."""
+    path = Path(os.environ["BENCHTUI_RUNTIME_DIR"], "limited.yaml")
+    path.write_text(load("demo").path.read_text().replace("    labels:", "    limits: {current: 40mA}\n    labels:"))
+    return path
 
 
 def one(chip, more=""):

@@ -1,7 +1,7 @@
 import pytest
 from textual import events
 
-from support.rig import Rig, one
+from support.rig import Rig, limited_demo, one
 from support.screen import showing
 
 
@@ -38,7 +38,8 @@ async def test_typing_a_value(demo):
         assert "11.9 mA 0x0F" in screen.line("▸")
 
 
-async def test_it_stops_at_the_limit(demo):
+async def test_it_stops_at_the_limit():
+    demo = Rig(limited_demo()).apply()
     async with showing(demo) as screen:
         await screen.press("enter down c " + "pageup " * 5 + "right")
         assert max(byte for _, byte in demo.writes(0x30)) == 0x32
@@ -46,7 +47,7 @@ async def test_it_stops_at_the_limit(demo):
 
 
 async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
-    rig = Rig("demo")
+    rig = Rig(limited_demo())
     rig.wait()
     async with showing(rig) as screen:
         await screen.press("enter down c right")
@@ -67,7 +68,7 @@ async def test_a_pin_slider_skips_the_duties_that_the_chip_cannot_make():
     rig = Rig(one("MP3388S", "pins: {pwm: 'pwmchip0:0'}"))
     rig.set("d.pwm_frequency=5kHz", "d.brightness=0%")
     async with showing(rig) as screen:
-        await screen.press("enter right")
+        await screen.press("right")
         assert rig.world.pwms["pwmchip0:0"] == [0.04, 5000]
         await screen.press("left")
         assert rig.world.pwms["pwmchip0:0"] == [0, 5000]
@@ -107,7 +108,7 @@ async def test_an_unwired_chip_says_what_to_wire_and_shows_no_slider():
     rig = Rig(one("MP3399"))
     rig.wait()
     async with showing(rig) as screen:
-        await screen.press("enter right")
+        await screen.press("right")
         assert ("Wire DBRT to" in screen.text, "━" in screen.text, "no fault reporting" in screen.lines[0]) == (
             True,
             False,

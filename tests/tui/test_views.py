@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from support.rig import Rig, one
+from support.rig import Rig, limited_demo, one
 from support.screen import showing
 
 EVERY_VIEW = ["o", "d", "r", "b", "f", "t", "question_mark", "a", "i", "escape colon", "escape ctrl+p"]
@@ -35,7 +35,8 @@ async def test_the_demos_menu_breaks_and_mends_a_string(demo):
         assert "tail ch3 open" in screen.line("clear   ")
 
 
-async def test_editing_a_field_and_a_raw_byte(demo):
+async def test_editing_a_field_and_a_raw_byte(demo, monkeypatch):
+    monkeypatch.setattr("benchtui.tui.history.HIGHLIGHT_S", 600)
     async with showing(demo) as screen:
         await screen.press("r")
         assert "FPWM: PWM dimming frequency" in screen.lines[-2]
@@ -57,8 +58,8 @@ async def test_straps_and_stale_values_are_marked(demo):
         assert "No answer from 0x38" in screen.text
 
 
-async def test_the_board_view(demo):
-    async with showing(demo, (120, 40)) as screen:
+async def test_the_board_view():
+    async with showing(Rig(limited_demo()).apply(), (120, 40)) as screen:
         await screen.press("b")
         assert "powers up lit at 50 mA" in screen.line("warning")
         await screen.press("tab")
