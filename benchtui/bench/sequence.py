@@ -127,7 +127,8 @@ def steps(change: Change) -> list[Step]:
     found: list[Step]
     if after.shut_down:
         pin: list[Step] = [Switch(False)] if change.en is False else []
-        found = [*first, body, *([] if change.en is False else [on]), *([Drain()] if reachable else []), *pin, *dim]
+        # Only what darkens is written: the rest would be lost, and could flash on the way. It waits for the next wake.
+        found = [off, *([Drain()] if reachable else []), *pin, *dim]
     else:
         falls = (after.dim or 0) < (before.dim or 0)
         found = [*first, *dim, body, on] if falls else [*first, body, *dim, on]

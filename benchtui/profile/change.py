@@ -220,6 +220,9 @@ class _Planner:
         everything = None in touched or change.power or change.drive
         channels = range(1, device.chip.channels + 1) if everything else sorted(filter(None, touched))
         pairs = [(before, after)]
+        if change.drive and after.held.en is False:
+            # A dimming source outlasts EN, which floats when its adapter lets go.
+            pairs.append((before.pinned(True, before.held.drive), after.pinned(True, after.held.drive)))
         pairs += [(View(d, before.held), View(d, after.held)) for d in self.board.followers(device)]
         for old, new in pairs:
             if change.en and old.held.en is None and not device.chip.registers:

@@ -83,7 +83,6 @@ class Node:
     pairs: "list[tuple[Node, Node]] | None" = None
     items: "list[Node] | None" = None
     flow: bool = False
-    anchored: bool = False
     alias: bool = False
     size: int = 1
     depth: int = 0
@@ -212,7 +211,7 @@ def _build(stream: Iterable[Any], reader: Reader) -> Node:
     count = 0
     for event in stream:
         start, anchor = event.start_mark, getattr(event, "anchor", None)
-        node = Node(start.line + 1, start.index, event.end_mark.index, start.column, anchored=bool(anchor))
+        node = Node(start.line + 1, start.index, event.end_mark.index, start.column)
         if isinstance(event, events.CollectionStartEvent):
             node.flow = bool(event.flow_style)
             stack.append((node, [], anchor))
@@ -236,7 +235,7 @@ def _build(stream: Iterable[Any], reader: Reader) -> Node:
                 raise reader.fail(node.line, f"the alias *{anchor} has no anchor before it. Define &{anchor} first.")
             base, anchor = anchors[anchor], None
             node.text, node.pairs, node.items, node.flow = base.text, base.pairs, base.items, base.flow
-            node.size, node.depth, node.alias, node.anchored = base.size, base.depth, True, False
+            node.size, node.depth, node.alias = base.size, base.depth, True
             count += base.size
             if len(stack) + node.depth > MOST_DEPTH:
                 raise reader.fail(node.line, _TOO_DEEP)

@@ -100,6 +100,24 @@ def test_a_change_of_mode_cannot_lift_the_peak_above_the_limit():
         rig.set("d.MODE=pwm")
 
 
+def test_a_brightness_above_the_limit_is_refused_while_en_is_low_too():
+    pins = "pins: {en: AD4, pwm: 'pwmchip0:0'}"
+    rig = Rig(one("MPQ3369", f"parts: {{r_iset: 24.9k}}, limits: {{current: 25mA}}, {pins}"))
+    rig.set("d.power=off")
+    with pytest.raises(UsageError, match=r"35 mA is above limits\.current"):
+        rig.set("d.brightness=70%")
+
+
+def test_nothing_is_enabled_on_the_way_into_shutdown():
+    rig = Rig(one("MP3309C", "pins: {pwm: 'pwmchip0:0'}"))
+    rig.set("d.brightness=100%")
+    rig.forget().set("d.brightness=0%", "d.VREF=62mV", "d.power=on")
+    assert rig.writes() == []
+    rig.wait()
+    rig.set("d.brightness=1%")
+    assert rig.writes(0x17)[-1] == (0x00, 0x84)
+
+
 def test_read_only_writes_nothing():
     rig = Rig("demo", read_only=True)
     for request, arguments in (("set", {"assignments": [("logo.power", "on")]}), ("off", {})):
