@@ -17,7 +17,7 @@ from support.usb import Ft232h, Usb
 URL = "ftdi://ftdi:232h/1"
 RACK = board_of("rack")
 FAULT_REGISTERS = [(d.address, register) for d in RACK.devices.values() for register in d.chip.fault_bits]
-SWEEPS, ROUNDS = 400, 9
+SWEEPS, ROUNDS = 200, 41
 
 
 def cpu_ms(act):

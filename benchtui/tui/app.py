@@ -1,44 +1,25 @@
-"""The app: it lays the screen out, routes keys, and draws again when the bench has news."""
+"""The app: it routes keys to acts, and draws again when the bench has news."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding
-from textual.containers import Horizontal
 from textual.filter import LineFilter, NoColor
 from textual.message import Message
 from textual.screen import Screen
 
 from benchtui.bench.port import Port
-from benchtui.tui import breakage, chrome, keymap, profile_actions
-from benchtui.tui.body import Body
+from benchtui.tui import breakage, keymap, profile_actions
 from benchtui.tui.command import CommandBox
 from benchtui.tui.desk import VIEWS, Desk
 from benchtui.tui.dialogs import Sheet
-from benchtui.tui.lines import Lines
+from benchtui.tui.layout import Layout
 from benchtui.tui.looks import DARK, LIGHT, AsciiFilter, Looks
-from benchtui.tui.panel import Panel
-from benchtui.tui.panels.board import BoardPanel
-from benchtui.tui.panels.dimming import Dimming
-from benchtui.tui.panels.faults import Faults
-from benchtui.tui.panels.mixer import Mixer
-from benchtui.tui.panels.overview import Overview
-from benchtui.tui.panels.registers import Registers
-from benchtui.tui.panels.trace import Trace
-from benchtui.tui.text import Line, paragraph
 
-PANELS: dict[str, Callable[[Desk], Panel]] = {
-    "overview": Overview,
-    "faults": Faults,
-    "trace": Trace,
-    "registers": Registers,
-    "board": BoardPanel,
-}
 FRAME_S = 1 / 25
-SIDE_FROM, SIDE_WIDTH = 150, 62
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i breaks things."
 FIRST_FAULT = "A string has just been cut. Press f to see why, and i to mend it."
 
@@ -58,11 +39,10 @@ class BenchApp(App[None], inherit_bindings=False):
         self.desk, self._told, self._heard = Desk(port, lambda: self.post_message(News())), told, 0
         self._guiding = looks.demo
         self._extra_filters: list[LineFilter] = [*[NoColor()] * self.no_color, *[AsciiFilter()] * looks.ascii_only]
-        self._panels: dict[tuple[str, str], Panel] = {}
         self._breakable: list[tuple[str, str]] = []
         self._drawn_at = 0.0
-        self._strips = {name: Lines(name) for name in ("status", "tabs", "heading", "events", "help", "keys")}
-        self.body, self._side = Body(self.desk, "body"), Body(self.desk, "side", passive=True)
+        self._arrangement = Layout(self.desk)
+        self.body = self._arrangement.body
         self.register_theme(DARK)
         self.register_theme(LIGHT)
         self.theme = LIGHT.name if looks.light else DARK.name
@@ -74,8 +54,7 @@ class BenchApp(App[None], inherit_bindings=False):
         return DARK.variables
 
     def compose(self) -> ComposeResult:
-        strips = list(self._strips.values())
-        yield from (*strips[:3], Horizontal(self.body, self._side, id="middle"), *strips[3:])
+        return self._arrangement.widgets()
 
     def on_mount(self) -> None:
         desk = self.desk
@@ -109,72 +88,15 @@ class BenchApp(App[None], inherit_bindings=False):
         self.draw()
 
     def _tick(self) -> None:
-        if self.desk.history.fade() | self._panel().tick() or len(self._told) > self._heard:
+        if self.desk.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
             self.take_news()
 
     def on_resize(self) -> None:
         self.desk.refresh()
 
-    def _panel(self, page: str | None = None) -> Panel:
-        desk = self.desk
-        if desk.dialog and not page:
-            return desk.dialog
-        page = page or desk.page
-        key = (page, desk.device.name if page in VIEWS else "")
-        if key not in self._panels:
-            self._panels[key] = PANELS.get(page, Mixer if desk.device.chip.channel_fields else Dimming)(desk)
-        return self._panels[key]
-
     def draw(self) -> None:
-        desk, (width, height) = self.desk, self.size
-        if desk.page == "registers" and not desk.device.chip.registers:
-            desk.page = "dimming"
-        panel, dialog = self._panel(), desk.dialog is not None
-        if panel is not self.body.panel:
-            panel.tick()
-        on_device = desk.page in VIEWS and not dialog
-        strips = {"status": [chrome.status(desk, width)], "tabs": [chrome.tabs(desk, width)]}
-        strips["heading"] = [chrome.heading(desk, width)] if on_device else panel.heading()
-        notice = self._notice(width)
-        room = height - 3 - len(strips["heading"]) - max(1, len(notice))
-        listed = 0 if dialog else max(0, min(max(4, height // 5), room - panel.least_height, room - 3))
-        beside = on_device and desk.page != "board" and width >= SIDE_FROM
-        self._side.display = beside
-        if beside:
-            self._side.draw(self._panel("board"), SIDE_WIDTH - 1, room - listed)
-        self.body.set_class(dialog, "-dialog")
-        if (self.body.border_title or "") != panel.title:
-            self.body.border_title = panel.title
-        self.body.draw(panel, width - SIDE_WIDTH * beside - 4 * dialog, room - listed - 2 * dialog)
-        control = self.body.control
-        strips["events"] = chrome.events(desk, width, listed)
-        strips["help"] = notice or paragraph(control.help if control else "", width, "muted", most=1) or [()]
-        strips["keys"] = [self._key_line(panel, width)]
-        for name, lines in strips.items():
-            strip = self._strips[name]
-            if len(lines) != len(strip.lines) or strip.styles.height is None or strip.styles.height.is_auto:
-                strip.styles.height = len(lines)
-            strip.show(lines)
+        self._arrangement.draw(*self.size)
         self._drawn_at = time.monotonic()
-
-    def _notice(self, width: int) -> list[Line]:
-        desk = self.desk
-        if desk.box:
-            return desk.box.lines(width)
-        state, trouble = desk.state(desk.device), desk.snapshot.problem
-        if not trouble and not desk.dialog and desk.page in (*VIEWS, "overview"):
-            trouble = next(iter(state.pin_problems.values()), "" if state.held.answering else state.problem)
-        text, ink = desk.message if desk.message[0] else (trouble, "warn")
-        return paragraph(text, width, ink, most=4)
-
-    def _key_line(self, panel: Panel, width: int) -> Line:
-        if self.desk.box:
-            return chrome.keys((("enter", "do it"), ("tab", "complete"), ("esc", "cancel")), [("^x", "all off")], width)
-        if self.desk.dialog:
-            return chrome.keys(panel.hints, [("x", "all off")], width)
-        more = [("i", "break")] * self.desk.snapshot.emulated
-        more += [("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
-        return chrome.keys([*panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)
 
     async def on_event(self, event: events.Event) -> None:
         desk, ours = self.desk, len(self.screen_stack) == 1

@@ -115,7 +115,7 @@ def events(desk: Desk, width: int, height: int) -> list[Line]:
     for event in reversed(recent):
         ink = EVENT_INKS.get(event.event, "muted")
         summary = fit(event.summary(), width - 24).rstrip()
-        when = Span(f" {clock_time(event.time, True)}  ", "muted")
+        when = Span(f" {clock_time(event.time, desk.now, True)}  ", "muted")
         lines.append((when, Span(f"{event.event:<8}", ink), Span(summary, "muted" if ink == "muted" else "")))
     return lines + [()] * (height - len(lines))
 

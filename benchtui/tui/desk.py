@@ -109,6 +109,10 @@ class Desk:
     def wishes(self) -> dict[str, Change]:
         return intended(self.board)
 
+    @property
+    def now(self) -> float:
+        return self.port.clock.wall()
+
     def state(self, device: Device) -> DeviceState:
         return self.snapshot.devices[device.name]
 

@@ -57,6 +57,10 @@ def paragraph(text: str, width: int, ink: str = "", lead: str = " ", most: int |
     return [(Span(indent if number else lead, ink), Span(line, ink)) for number, line in enumerate(lines)]
 
 
-def clock_time(moment: float, milliseconds: bool = False) -> str:
-    text = time.strftime("%H:%M:%S", time.localtime(moment))
-    return f"{text}.{int(moment % 1 * 1000):03}" if milliseconds else text
+def clock_time(moment: float, now: float, fine: bool = False) -> str:
+    """Nine cells, or twelve if `fine`. What is older than a day trades precision for its date."""
+    local, days = time.localtime(moment), (now - moment) / 86400
+    if days > 1:
+        forms = ("%a %H:%M", "%a %H:%M:%S") if days < 6 else ("%m-%d %Hh", "%m-%d %H:%M ")
+        return time.strftime(forms[fine], local)
+    return time.strftime("%H:%M:%S", local) + (f".{int(moment % 1 * 1000):03}" if fine else " ")

@@ -1,10 +1,12 @@
+import random
 import threading
 from pathlib import Path
 
 import pytest
+from textual import events
 
 from benchtui.clock import Clock
-from support.rig import Rig
+from support.rig import Rig, limited_demo
 from support.screen import showing
 
 
@@ -109,3 +111,22 @@ async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():
         gate.set()
         rig.port.close()
     assert rig.writes(0x30) == [(0x01, 0x90)]
+
+
+@pytest.mark.parametrize("seed", range(2))
+async def test_random_keys_never_crash_it_or_pass_a_limit(seed):
+    chance, rig = random.Random(seed), Rig(limited_demo()).apply()
+    keys = (
+        "up down down down left right shift+right pageup pagedown home end enter enter escape space tab tab shift+tab"
+    )
+    keys += " o d r b f t p u c s l k i a x 5 percent_sign colon equals_sign plus minus shift+down question_mark"
+    async with showing(rig, chance.choice([(80, 24), (160, 50)])) as screen:
+        for _ in range(40):
+            for key in chance.choices(keys.split(), k=8):
+                screen.app.post_message(events.Key(key, {"percent_sign": "%"}.get(key, key if len(key) == 1 else None)))
+            await screen.wait(0.1)
+        assert "EMULATOR" in screen.lines[0]
+    assert (
+        max(byte for register, byte in [(0x0A, 0), *rig.writes(0x30)] if register >= 0x0A and register % 3 == 1) <= 0x32
+    )
+    assert rig.model("tail").violations == []

@@ -1,4 +1,5 @@
 import csv
+import time
 from pathlib import Path
 
 import pytest
@@ -170,3 +171,14 @@ async def test_any_size_with_no_adapter(profile, size):
         for keys in ("right", "d right", "r enter", "escape b", "f", "t", "a", "escape p", "x"):
             await screen.press(keys)
             assert "NO ADAPTER" in screen.lines[0]
+
+
+async def test_a_fault_from_days_ago_shows_its_day(demo, monkeypatch):
+    monkeypatch.setenv("TZ", "UTC")
+    time.tzset()
+    demo.blip("tail.ch3", "open")
+    demo.wait()
+    demo.clock.sleep(3 * 86400)
+    async with showing(demo) as screen:
+        await screen.press("f")
+        assert "Sun 09:14 Sun 09:14" in screen.line("▸")

@@ -41,7 +41,7 @@ class Faults(Panel):
         return True
 
     def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
-        history, now = self.desk.history, self.desk.port.clock.wall()
+        history, now = self.desk.history, self.desk.now
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
         step = (end - start) / count
         spans = []
@@ -54,8 +54,8 @@ class Faults(Panel):
         desk, snapshot = self.desk, self.desk.snapshot
         faults = sorted(snapshot.faults, key=lambda fault: (not fault.present, fault.first))
         names = max([18, *(len(f"{place(fault.device, fault.channel)} {fault.fault}") + 1 for fault in faults)])
-        count = max(4, width - names - 38)
-        head = f" {'State':<10}{'What':<{names}}{'Count':>5}  {'First':<9}{'Last':<9} Timeline"
+        count = max(4, width - names - 39)
+        head = f" {'State':<10}{'What':<{names}}{'Count':>5}  {'First':<10}{'Last':<10}Timeline"
         rows = [Row().add(head, "muted title")] if faults else [Row().add("  No fault has been seen.", "ok")]
         for fault in faults:
             new = desk.history.is_new(fault)
@@ -64,10 +64,13 @@ class Faults(Panel):
                 STATES[fault.state].ljust(10), "fault" if fault.present or new else "muted"
             )
             row.value(control, f"{place(fault.device, fault.channel)} {fault.fault}".ljust(names - 1), "title" * new)
-            row.add(f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first)} {clock_time(fault.last)}  ")
+            row.add(
+                f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first, desk.now)} "
+                f"{clock_time(fault.last, desk.now)} "
+            )
             row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
-        blind = Row().add(" nobody watching".rjust(names + 34) + "   ", "muted")
+        blind = Row().add(" nobody watching".rjust(names + 35) + "   ", "muted")
         pauses = (e.time for e in reversed(desk.history.events) if e.event == "gap" and not e.device)
         blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
         pace = (

@@ -11,8 +11,6 @@ from benchtui.tui.dialogs import Choice, Menu
 from benchtui.tui.panel import Control, Panel, Row
 from benchtui.tui.text import fit
 
-LEFT = 34
-
 
 class Registers(Panel):
     hints = (("enter", "edit"), ("←→", "byte or field"))

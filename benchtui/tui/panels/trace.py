@@ -71,7 +71,7 @@ class Trace(Panel):
     def _draw(self, transfer: trace.Row) -> Row:
         kind, address, register, value, meaning = self._cells(transfer)
         ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
-        row = Row().add(f" {clock_time(transfer.time, True)}  ", "muted")
+        row = Row().add(f" {clock_time(transfer.time, self.desk.now, True)}  ", "muted")
         return row.add(f"{kind:<6}", "accent title" if transfer.write else ink).add(
             f"{address:<5}{register:<5}{value:<5} {fit(meaning, self._width - 37)}", ink
         )
