@@ -81,7 +81,7 @@ def _top_level(board: Board, key: str, pair: Pair) -> Board:
         case "poll":
             return replace(board, poll_s=units.poll_interval(scalar(pair)))
         case "i2c_clock":
-            hertz = units.quantity(scalar(pair), "Hz", bare=True)
+            hertz = units.quantity(scalar(pair), "Hz", bare=True, remedy="Write it like 400kHz.")
             if not 10e3 <= hertz <= 1e6:
                 raise UsageError(f"{show(hertz, 'Hz')} is out of range. Use 10kHz to 1MHz.")
             return replace(board, i2c_clock=hertz)

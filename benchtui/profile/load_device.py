@@ -201,6 +201,6 @@ def _within(text: str, unit: str, low: float, high: float, bare: bool = True) ->
     if not low <= value <= high:
         raise UsageError(
             f"{text} means {show(value, unit)}, which is outside {show(low, unit)} to {show(high, unit)}. "
-            f"Check the prefix, and write it like {units.EXAMPLES[unit]}."
+            "Check the number and its prefix."
         )
     return value

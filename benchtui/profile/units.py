@@ -55,13 +55,15 @@ def _tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 
-def quantity(text: str, unit: str, *, bare: bool = False, plausible: tuple[float, float] | None = None) -> float:
-    """`text` in SI base units. With `bare`, the unit may be left out.
+def quantity(
+    text: str, unit: str, *, bare: bool = False, plausible: tuple[float, float] | None = None, remedy: str = ""
+) -> float:
+    """`text` in SI base units. With `bare`, the unit may be left out. `remedy` replaces the example in errors.
 
     Letter case never matters, so "m" is mega for hertz and bytes and milli for the rest. For ohms,
     which use both, it is whichever falls within `plausible`.
     """
-    tidy, example = _tidy(text), EXAMPLES[unit]
+    tidy, advice = _tidy(text), remedy or f"Write it like {EXAMPLES[unit]}."
     if plain := _PLAIN.fullmatch(tidy):
         number, suffix = plain[1], plain[2]
     elif infix := _INFIX.fullmatch(tidy):
@@ -69,7 +71,7 @@ def quantity(text: str, unit: str, *, bare: bool = False, plausible: tuple[float
         if infix[2] in "rR":
             suffix = infix[4] or "r"
     else:
-        raise UsageError(f"{text!r} is not a number with a unit. Write it like {example}.")
+        raise UsageError(f"{text!r} is not a number with a unit. {advice}")
     if _GROUPED.fullmatch(number):
         whole, decimal = number.replace(",", ""), number.replace(",", ".").rstrip("0").rstrip(".")
         raise UsageError(
@@ -84,12 +86,12 @@ def quantity(text: str, unit: str, *, bare: bool = False, plausible: tuple[float
         prefix = suffix
     if prefix is None and not suffix:
         if not bare:
-            raise UsageError(f"{text!r} has no unit. Write it like {example}.")
+            raise UsageError(f"{text!r} has no unit. " + (remedy or f"Write it like {with_unit(number, unit)}."))
         prefix = ""
     if prefix is None:
         other = next((name for name in _SPELLINGS if _prefix(suffix, name) is not None), None)
         found = f"is in {other}, but this takes {unit}" if other else "has a unit that benchtui does not know"
-        raise UsageError(f"{text!r} {found}. Write it like {example}.")
+        raise UsageError(f"{text!r} {found}. {advice}")
     value = float(digits.scaleb(_EXPONENTS[prefix]))
     if prefix == "m":
         mega = float(digits.scaleb(6))
@@ -97,6 +99,11 @@ def quantity(text: str, unit: str, *, bare: bool = False, plausible: tuple[float
         if unit in ("Hz", "B") or (unit == "Ω" and fits):
             value = mega
     return value + 0.0  # no negative zero
+
+
+def with_unit(number: str, unit: str) -> str:
+    """The user's own number in the usual unit. A stock example, once copied, could be far brighter than they meant."""
+    return number + ("m" if unit in ("V", "A", "s") else "") + unit
 
 
 def _prefix(suffix: str, unit: str) -> str | None:

@@ -109,13 +109,16 @@ def check_code(field: Field, code: int) -> None:
         raise UsageError(f"code 0x{code:X} is {problem} {field.name}. Use {valid}.")
 
 
-def physical(text: str, unit: str) -> float:
-    """A value that must carry its unit, since a bare number could as well be a code."""
+def _refuse_bare(text: str, remedy: str) -> None:
     if re.fullmatch(r"\s*[0-9]{1,9}\s*", text):
         raise UsageError(
-            f"{text.strip()} is ambiguous: it could be a value or a code. "
-            f"Write it with a unit, like {units.EXAMPLES[unit]}, or as the raw code 0x{int(text):X}."
+            f"{text.strip()} is ambiguous: it could be a value or a code. {remedy} A raw code starts with 0x."
         )
+
+
+def physical(text: str, unit: str) -> float:
+    """A value that must carry its unit, since a bare number could as well be a code."""
+    _refuse_bare(text, f"Write it with a unit, like {units.with_unit(text.strip(), unit)}.")
     return units.quantity(text, unit)
 
 
@@ -141,7 +144,8 @@ def _choose(field: Field, scale: Choices, text: str) -> int:
         if word == value:
             return code
     if scale.unit and not word.isalpha():
-        number = physical(text, scale.unit)
+        _refuse_bare(text, valid)
+        number = units.quantity(text, scale.unit, remedy=valid)
         for code, value in scale.table.items():
             if not isinstance(value, str) and math.isclose(number, value, rel_tol=1e-6):
                 return code

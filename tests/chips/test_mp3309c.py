@@ -86,3 +86,9 @@ def test_a_fault_is_told_once_whether_or_not_it_clears_on_read(rig, clears_on_re
     rig.mend("d", fault)
     rig.wait(1)
     assert rig.told() == [f"fault d {fault}", f"clear d {fault}"]
+
+
+@pytest.mark.parametrize("number", ["62", "62.0"])
+def test_a_bare_vref_is_taken_for_millivolts_in_the_remedy(number):
+    with pytest.raises(UsageError, match=f"like {number}mV"):
+        Rig(one("MP3309C")).set(f"d.VREF={number}")

@@ -151,7 +151,12 @@ def test_the_address_comes_from_the_resistors(r_addr, address):
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
-        ("STH=2", "ambiguous"),
+        ("STH=2", "ambiguous.* Use 2V, 3V, 4V, 5V"),
+        ("STH=2.0", "has no unit. Use 2V, 3V, 4V, 5V"),
+        ("STH=2A", "is in A, but this takes V. Use 2V, 3V, 4V, 5V"),
+        ("ch1.duty=5", "ambiguous.* like 5%"),
+        ("ch1.current=2", "ambiguous.* like 2mA"),
+        ("ch1.current=2.5", "has no unit. Write it like 2.5mA"),
         ("STH=2.5V", "Use 2V, 3V, 4V, 5V"),
         ("ch17.duty=1%", "ch1 to ch16"),
         ("ch1.duty=101%", "out of range"),

@@ -96,6 +96,8 @@ def test_upper_case():
         ("MPQ3326B", "MPQ3327", 9, "Did you mean MPQ3326B?"),
         ("current: 20mA", "current: 45mA", 17, "above limits.current"),
         ("FPWM: 250Hz", "FPWM: 1", 16, "ambiguous"),
+        ("400kHz", "fast", 5, "Write it like 400kHz"),
+        ("r_iset: 24k", "r_iset: 24", 11, "Check the number and its prefix"),
         ("400kHz", "1MHz", 5, "takes 400 kHz at most"),
         ("follows: tv", "follows: panel", 31, "only an MP3399"),
     ],
