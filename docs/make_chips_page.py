@@ -5,6 +5,7 @@ from benchtui.chips.circuit import PARTS
 from benchtui.chips.quantity import show
 from benchtui.chips.registers import Role
 from benchtui.profile import values
+from benchtui.profile.explain import is_channel_mask
 
 
 def table(*rows):
@@ -36,7 +37,7 @@ def registers(chip):
     rows = []
     for address, fields in chip.fields_at.items():
         first, last = fields[0], fields[-1]
-        if len(fields) > 1 and first.channel:
+        if is_channel_mask(fields):
             row = field_row(chip, address, first)
             rows.append((*row[:2], "7:0", f"`{first.name}` to `{last.name}`", row[4], "One bit a channel."))
         elif first.channel in (None, 1, chip.channels):

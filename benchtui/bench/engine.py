@@ -14,7 +14,7 @@ from benchtui.bench.pins import Pins
 from benchtui.bench.poller import Poller
 from benchtui.bench.snapshot import Link, Snapshot
 from benchtui.bench.station import Station
-from benchtui.bench.writer import Writer, explain_down
+from benchtui.bench.writer import Writer, cause, explain_down
 from benchtui.chips.quantity import show
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.profile import values
@@ -232,7 +232,7 @@ class Engine:
                 undo += self.writer.set([(f"{device.name}.{setting}", text)], str(source))["undo"]
                 dark.add(device.name)
             except BenchtuiError as error:
-                failed.setdefault(device.name, str(error).removesuffix("\nNothing was written."))
+                failed.setdefault(device.name, cause(error))
             self.publish()
         return {
             "failed": {name: problem for name, problem in failed.items() if name not in dark},

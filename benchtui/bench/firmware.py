@@ -32,9 +32,8 @@ def _items(views: Sequence[View]) -> Iterator[tuple[Transfer | None, str]]:
                 yield None, f"{field.name} reads back the same on as off, so it is written as off."
             for write in (each for stage in whole_setup(view) for each in stage.writes):
                 yield write, byte_text(device, write.register or 0, write.value or 0)
-        pins = [s for s in settings_held(view) if s.kind in (Kind.DIM, Kind.FREQUENCY)]
-        pins += [s for s in settings_held(view) if s.kind is Kind.POWER and not chip.registers]
-        if pins:
+        by_pin = (Kind.DIM, Kind.FREQUENCY) if chip.registers else (Kind.DIM, Kind.FREQUENCY, Kind.POWER)
+        if pins := [each for each in settings_held(view) if each.kind in by_pin]:
             yield None, "By pins: " + ", ".join(f"{each.name} {values.read(each, view)}" for each in pins)
 
 

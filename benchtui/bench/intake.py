@@ -34,6 +34,9 @@ class Intake:
         self.absorb(transfers, results)
         return results
 
+    def read_faults(self, station: Station) -> None:
+        self.exchange([station.reads[address] for address in station.chip.fault_bits])
+
     def absorb(self, transfers: Sequence[Transfer], results: Sequence[Result]) -> None:
         news: dict[Station, _News] = {}
         self._sort(news, transfers, results)

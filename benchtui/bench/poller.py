@@ -121,7 +121,7 @@ class Poller:
         if low and not station.tracker.explains_pin and station.link is Link.ONLINE and station.chip.fault_bits:
             # The fault may have come between the registers and the pin. Let the registers name it.
             before = station.herald.feed.count
-            self.intake.exchange([station.reads[address] for address in station.chip.fault_bits])
+            self.intake.read_faults(station)
             if station.herald.feed.count != before:
                 return
         station.tracker.observe_pin(low)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from benchtui.bench.keeper import dark_settings
 from benchtui.bench.port import Port
 from benchtui.bench.snapshot import Fault, Link
+from benchtui.bench.writer import cause
 from benchtui.chips.chip import Trial
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.events import is_all_off, place
@@ -125,7 +126,7 @@ class SelfTest:
             if chip.enable or device.dim_pin:
                 self._set(device, {chip.enable.name: "off"} if chip.enable else {"brightness": "0%"})
         except BenchtuiError as error:
-            return str(error).removesuffix("\nNothing was written.")
+            return cause(error)
         return ""
 
     def _registers(self, device: Device) -> Iterator[Verdict]:

@@ -20,6 +20,7 @@ from benchtui.profile.names import Kind
 from benchtui.profile.view import Held, View
 
 T = TypeVar("T")
+_NOTHING_WRITTEN = "\nNothing was written."
 
 
 class _Views(dict[str, View]):
@@ -101,7 +102,7 @@ class Writer:
             if unreachable(change) and _needs_chip(change):
                 problems.append(explain_down(station))
         if problems:
-            raise HardwareError("\n".join([*dict.fromkeys(problems), "Nothing was written."]))
+            raise HardwareError("\n".join(dict.fromkeys(problems)) + _NOTHING_WRITTEN)
 
     def _carry_out(self, change: Change, sequence: list[Step], assignments: Sequence[Assignment], source: str) -> None:
         station = self.stations[change.device.name]
@@ -136,7 +137,7 @@ class Writer:
             case Dim(drive):
                 self.pins.dim(station, drive)
             case Drain():
-                self.intake.exchange([station.reads[address] for address in station.chip.fault_bits])
+                self.intake.read_faults(station)
             case Wait(seconds, wakes):
                 self.connection.clock.sleep(seconds)
                 if wakes:
@@ -163,6 +164,11 @@ class Writer:
                     f"Check that the chip is an {station.chip.name}, that its supply is "
                     "steady, and that nothing else writes to it."
                 )
+
+
+def cause(error: BenchtuiError) -> str:
+    """Why a write failed, for a caller whose other writes may have gone through."""
+    return str(error).removesuffix(_NOTHING_WRITTEN)
 
 
 def explain_down(station: Station) -> str:

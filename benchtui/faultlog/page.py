@@ -4,9 +4,10 @@ from collections.abc import Hashable, Iterable, Sequence
 from html import escape
 from itertools import groupby
 
-from benchtui.events import duration_text, place
-from benchtui.faultlog.render import headline, lasting, remarks, when, where
-from benchtui.faultlog.report import UNWATCHED, Report
+from benchtui.events import place
+from benchtui.faultlog.render import FAULT_COLUMNS, fault_cells, headline, lasting, remarks, spans_title, when, where
+from benchtui.faultlog.report import Report
+from benchtui.faultlog.timeline import UNWATCHED
 
 CELLS = 400
 STYLE = """
@@ -55,25 +56,15 @@ def as_html(report: Report) -> str:
             f'<div class="plot">{"".join(lanes)}<div></div><div class="axis">{ticks}</div></div>',
         ]
     if report.rows:
-        head = ("Where", "Chip", "Fault", "Count", "First", "Last", "Total", "At the end")
-        rows = [
-            (
-                where(r),
-                r.chip or "",
-                r.fault,
-                r.count,
-                when(r.first),
-                when(r.last),
-                duration_text(r.total_s),
-                "present" * r.present,
-            )
-            for r in report.rows
-        ]
+        head = ("Where", "Chip", *FAULT_COLUMNS)
+        rows = [(where(r), r.chip or "", *fault_cells(r)) for r in report.rows]
         body += ["<h2>Faults</h2>", _table("faults", head, rows)]
     if spans := report.spans:
-        more = f" (the {len(spans)} longest of {report.span_count})" if report.span_count > len(spans) else ""
         listed = [(when(s.start), lasting(s), s.device or "all", s.reason) for s in spans]
-        body += [f"<h2>Nobody was watching{more}</h2>", _table("unwatched", ("From", "For", "Device", "Why"), listed)]
+        body += [
+            f"<h2>{spans_title(report, len(spans))}</h2>",
+            _table("unwatched", ("From", "For", "Device", "Why"), listed),
+        ]
     top = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     )

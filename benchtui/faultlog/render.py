@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from benchtui.events import duration_text, place, printable, timestamp
-from benchtui.faultlog.report import UNWATCHED, Report, Row, Span
+from benchtui.faultlog.report import Report, Row, Span
+from benchtui.faultlog.timeline import UNWATCHED
 
 LISTED_SPANS = 20
+FAULT_COLUMNS = ("Fault", "Count", "First", "Last", "Total", "At the end")
 
 
 def when(time: float) -> str:
@@ -19,6 +21,17 @@ def lasting(span: Span) -> str:
 
 def where(row: Row) -> str:
     return place(row.device, row.channel) + (f" ({row.label})" if row.label else "")
+
+
+def fault_cells(row: Row) -> tuple[str, ...]:
+    total = duration_text(row.total_s)
+    return row.fault, str(row.count), when(row.first), when(row.last), total, "present" * row.present
+
+
+def spans_title(report: Report, listed: int) -> str:
+    return "Nobody was watching" + (
+        f" (the {listed} longest of {report.span_count})" if report.span_count > listed else ""
+    )
 
 
 def headline(report: Report) -> str:
@@ -48,19 +61,7 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 def as_text(report: Report, width: int = 80) -> str:
     lines, rows = [headline(report), *remarks(report)], report.rows
     if rows:
-        cells = [
-            (
-                where(r),
-                r.fault,
-                str(r.count),
-                when(r.first),
-                when(r.last),
-                duration_text(r.total_s),
-                "present" * r.present,
-            )
-            for r in rows
-        ]
-        lines += ["", *table([("Where", "Fault", "Count", "First", "Last", "Total", "At the end"), *cells])]
+        lines += ["", *table([("Where", *FAULT_COLUMNS), *((where(r), *fault_cells(r)) for r in rows)])]
     lanes = [(f"{place(r.device, r.channel)} {r.fault}", r.key, "#") for r in rows]
     if lanes or report.span_count:
         marks = max(20, min(100, width - 2 - max(len(name) for name, _, _ in [*lanes, (UNWATCHED, 0, 0)])))
@@ -71,9 +72,8 @@ def as_text(report: Report, width: int = 80) -> str:
         axis = when(report.start)[5:].ljust(marks - 14) + when(report.end)[5:]
         lines += ["", *table([*strips, ("", axis)])]
     if spans := sorted(sorted(report.spans, reverse=True)[:LISTED_SPANS], key=lambda span: span.start):
-        more = f" (the {len(spans)} longest of {report.span_count})" if report.span_count > len(spans) else ""
         listed = [(when(s.start), lasting(s), s.device or "all", s.reason.partition(". ")[0]) for s in spans]
-        lines += ["", f"Nobody was watching{more}:", *table([("From", "For", "Device", "Why"), *listed])]
+        lines += ["", f"{spans_title(report, len(spans))}:", *table([("From", "For", "Device", "Why"), *listed])]
     elif report.records:
         lines += ["", "Every device was watched throughout."]
     return "\n".join(lines)

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 from benchtui.events import Event
 from benchtui.faultlog.reader import read_log, with_rotated
-from benchtui.faultlog.timeline import Timeline
+from benchtui.faultlog.timeline import UNWATCHED, Timeline
 
 MOST_SPANS = 500
 MOST_SKIPS = 20
 MOST_RUNS = 5000
-UNWATCHED = "unwatched"
 Key = tuple[str, int | None, str]
 
 

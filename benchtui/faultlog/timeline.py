@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from itertools import pairwise
 
 SLOTS = 1024
+UNWATCHED = "unwatched"
+"""The key for times when nobody was watching."""
 
 
 class Timeline:

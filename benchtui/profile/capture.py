@@ -7,7 +7,7 @@ from itertools import groupby
 from benchtui.errors import UsageError
 from benchtui.profile import values
 from benchtui.profile.change import Change
-from benchtui.profile.intent import differences, exact_text, friendly_setting, settings_held
+from benchtui.profile.intent import differences, exact_text, field_differs, friendly_setting, settings_held
 from benchtui.profile.names import Kind, Setting, resolve_on
 from benchtui.profile.view import View
 
@@ -23,7 +23,7 @@ def _codes(wish: Change, live: View) -> dict[str, int]:
     found = {}
     for field in live.chip.fields:
         if field.writable and (field.name in live.codes or (live.seen(field) and not live.shut_down)):
-            meant = live.ambiguous(field) and wish.codes.get(field.name) == field.extract(live.byte)
+            meant = field.name in wish.codes and not field_differs(wish, live, field.name)
             found[field.name] = wish.codes[field.name] if meant else live.code(field.name)
     return found
 

@@ -255,8 +255,7 @@ def _raw_codes(view: View, address: int, text: str) -> dict[str, int]:
     mask = chip.writable.get(address, 0)
     if not mask:
         raise UsageError(f"register 0x{address:02X} is read-only. Use get to read it.")
-    if byte > 0xFF:
-        raise UsageError(f"{text} does not fit in a byte. Use 0x00 to 0xFF.")
+    units.check_byte(byte, text)
     if byte & ~mask:
         raise UsageError(
             f"bits 0x{byte & ~mask:02X} of this register are reserved or read-only. Write 0x{byte & mask:02X}."

@@ -40,8 +40,11 @@ def check(board: Board) -> list[Assessment]:
     return [assess(change.after) for change in intended(board).values()]
 
 
+def design_errors(board: Board) -> list[str]:
+    """What `apply` refuses a board for, unless it is forced."""
+    return [f"{f.device}: {f.message}" for each in check(board) for f in each.findings if f.level == "error"]
+
+
 def require_sound(board: Board, how_to_force: str = "--force") -> None:
-    errors = [f for each in check(board) for f in each.findings if f.level == "error"]
-    if errors:
-        lines = [f"{finding.device}: {finding.message}" for finding in errors]
+    if lines := design_errors(board):
         raise UsageError("\n".join([*lines, f"Nothing was written. Mend the design, or apply with {how_to_force}."]))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from benchtui.chips.chip import Chip
 from benchtui.errors import UsageError
 from benchtui.profile import units
+from benchtui.profile.names import check_register
 
 _ROW = re.compile(r"[\s>]*([0-9a-f]0):(.*)", re.I)
 _CELL = re.compile(r"[0-9a-f]{2}|xx", re.I)
@@ -51,11 +52,9 @@ def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
         if not equals:
             raise UsageError(f"{pair[:60]!r} is neither a file nor a byte. Write REG=VALUE, such as 0x01=0x91.")
         address = names[key.lower()] if key.lower() in names else _unambiguous(key)
-        if address not in chip.register:
-            raise UsageError(f"The {chip.name} has no register {key}. Use 0x00 to 0x{chip.registers[-1].address:02X}.")
+        check_register(chip, address, key)
         found[address] = byte = _unambiguous(text)
-        if byte > 0xFF:
-            raise UsageError(f"{text} does not fit in a byte. Use 0x00 to 0xFF.")
+        units.check_byte(byte, text)
     return found
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from benchtui.chips.chip import Chip
 from benchtui.chips.registers import Choices, Field, Ramp
 from benchtui.errors import UsageError, suggest
 from benchtui.profile import units
@@ -68,9 +69,7 @@ def resolve_on(device: Device, name: str) -> list[Setting]:
     if field := chip.field.get(chip.spellings.get(word.upper(), word.upper())):
         return [field_setting(device, field)]
     if (address := units.raw_code(word[:20])) is not None and chip.registers:
-        if address not in chip.register:
-            last = chip.registers[-1].address
-            raise UsageError(f"The {chip.name} has no register {name}. Use 0x00 to 0x{last:02X}.")
+        check_register(chip, address, name)
         return [Setting(device, f"0x{address:02X}", Kind.REGISTER, address=address)]
     match = re.fullmatch(r"ch([\d,ch-]+)\.(\w+)", word, re.A)
     if match and match[2] in chip.channel_fields:
@@ -81,6 +80,11 @@ def resolve_on(device: Device, name: str) -> list[Setting]:
         ]
     known = [f"ch{match[1]}.{each}" for each in chip.channel_fields] if match else []
     raise UsageError(f"The {chip.name} has no setting {name[:60]!r}. {suggest(name, known or local_names(device))}")
+
+
+def check_register(chip: Chip, address: int, spelt: str) -> None:
+    if address not in chip.register:
+        raise UsageError(f"The {chip.name} has no register {spelt}. Use 0x00 to 0x{chip.registers[-1].address:02X}.")
 
 
 def channels(text: str, count: int) -> list[int]:

@@ -41,14 +41,16 @@ def draft(board: Board, held: Mapping[str, Held], target: Path | None = None) ->
     if _hardware(current) != _hardware(board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
+    wishes = intended(current)
     for name in board.devices:
         for _ in range(MOST_PASSES):
             device = current.devices[name]
-            changes = {} if device.circuit.follows else amendments(intended(current)[name], View(device, held[name]))
+            changes = {} if device.circuit.follows else amendments(wishes[name], View(device, held[name]))
             if not changes:
                 break
             text = splice(text, device, changes)
             current = _reload(text, board, name)
+            wishes = intended(current)
         else:
             raise UsageError(f"{name}'s settings override each other in a way that save cannot mend. Simplify them.")
     if _hardware(current) != _hardware(board):

@@ -78,13 +78,13 @@ def _commented(name: str, code: str, chip: Chip, address: int | None) -> list[st
     return [f"  {line}" for line in lines]
 
 
-def designed_profile(code: str, wish: Wish, backend: str = "emulator") -> str:
+def designed_profile(code: str, wish: Wish) -> str:
     """Raises UsageError if the chip cannot do what is wished."""
     chip = parse_order_code(code)[0]
     if not 1 <= wish.strings <= chip.channels:
         raise UsageError(f"The {chip.name} cannot drive {wish.strings} strings. Use 1 to {chip.channels}.")
     design = chip.design(wish)
-    lines = [*_head(f"{chip.name} design", backend), "devices:", "  leds:", f"    chip: {code.strip().upper()}"]
+    lines = [*_head(f"{chip.name} design", "emulator"), "devices:", "  leds:", f"    chip: {code.strip().upper()}"]
     lines += ["    parts:", *(f"      {k}: {spell(value, PARTS[k].unit)}" for k, value in design.parts.items())]
     lines += [f"      {key}: {word}" for key, word in design.options.items()]
     lines.append(f"    leds: {{strings: {wish.strings}, series: {wish.series}, vf: {spell(wish.vf, 'V')}}}")

@@ -151,6 +151,11 @@ def integer(text: str) -> int:
     raise UsageError(f"{text!r} is not a whole number. Write it like 16 or 0x10.")
 
 
+def check_byte(number: int, spelt: str) -> None:
+    if number > 0xFF:
+        raise UsageError(f"{spelt} does not fit in a byte. Use 0x00 to 0xFF.")
+
+
 def address(text: str, valid: Sequence[int], owner: str) -> int:
     """A 7-bit I2C address out of `valid`, with the usual slips explained."""
     span = f"0x{valid[0]:02X}" + (f" to 0x{valid[-1]:02X}" if len(valid) > 1 else "")

@@ -6,11 +6,10 @@ from collections import deque
 from benchtui.bench.snapshot import Fault, Snapshot
 from benchtui.events import Event
 from benchtui.faultlog.calm import Calm
-from benchtui.faultlog.timeline import Timeline
+from benchtui.faultlog.timeline import UNWATCHED, Timeline
 
 KEPT_EVENTS = 500
 HIGHLIGHT_S = 3.0
-UNWATCHED = "unwatched"
 
 
 def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.faultlog.render import table
-from benchtui.profile.check import check
+from benchtui.profile.check import design_errors
 from benchtui.profile.intent import differences
 from benchtui.profile.save import Draft, draft
 from benchtui.tui.desk import Desk
@@ -45,7 +45,7 @@ def diff(desk: Desk) -> None:
 def apply(desk: Desk) -> None:
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         comparison, assignments = _comparison(desk, problems), desk.board.assignments()
-        errors = [f"{f.device}: {f.message}" for each in check(desk.board) for f in each.findings if f.level == "error"]
+        errors = design_errors(desk.board)
 
         def rehearsed(result: dict[str, Any]) -> None:
             def lines(width: int) -> list[Line]:

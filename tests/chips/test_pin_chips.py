@@ -16,7 +16,7 @@ def board(chip, method, pin):
     ("chip", "method", "pin", "duty", "milliamps"),
     [
         ("MP3399", "pwm", PWM, 0.25, 5.05),
-        ("MP3399", "pwm", "pwm: {at: 'pwmchip0:0', invert: true}", None, None),
+        ("MP3399", "pwm", "pwm: {at: 'pwmchip0:0', invert: true}", 0.75, 5.05),
         ("MP3388S", "pwm", PWM, 0.25, 5.01),
         ("MP3388S", "pwm-filtered", PWM, 0.25, 5.01),
         ("MP3388S", "pwm-inverted", PWM, 0.75, 5.01),
@@ -25,8 +25,8 @@ def board(chip, method, pin):
 def test_pwm_polarity(chip, method, pin, duty, milliamps):
     rig = board(chip, method, pin)
     rig.set("d.brightness=25%", "d.power=on")
-    assert rig.world.pwms["pwmchip0:0"] == [duty or 0.75, 200]
-    assert rig.milliamps()[0] == (milliamps or 5.05)
+    assert rig.world.pwms["pwmchip0:0"] == [duty, 200]
+    assert rig.milliamps()[0] == milliamps
 
 
 @pytest.mark.parametrize(

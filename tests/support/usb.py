@@ -39,7 +39,7 @@ class Ft232h:
         self.plugged, self.address = True, 4
         self.refuses = None
         """An errno for opening it."""
-        self.busy = self.mute = False
+        self.busy = False
         self.swallow = lambda reply: False
         self.unplug_after = None
         self.round_trips = 0
@@ -119,7 +119,7 @@ class Ft232h:
     def read(self):
         self.round_trips += 1
         reply, self._reply = self._reply, bytearray()
-        if self.mute or self.swallow(reply):
+        if self.swallow(reply):
             reply = b""
         return b"".join(b"\x32\x60" + reply[at : at + PACKET - 2] for at in range(0, len(reply) or 1, PACKET - 2))
 

@@ -6,7 +6,8 @@ from benchtui.bench.snapshot import Fault
 from benchtui.chips.chip import FaultKind
 from benchtui.chips.quantity import show
 from benchtui.events import duration_text, place
-from benchtui.tui.history import UNWATCHED, fault_key
+from benchtui.faultlog.timeline import UNWATCHED
+from benchtui.tui.history import fault_key
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels.overview import condition
 from benchtui.tui.text import Line, Span, clock_time, fit, paragraph, rule
