@@ -8,7 +8,7 @@ from benchtui.errors import BenchtuiError, HardwareError, ProfileError, UsageErr
 if TYPE_CHECKING:
     from benchtui.api import Bench, open_bench
     from benchtui.bench.snapshot import Fault
-    from benchtui.profile.values import Value
+    from benchtui.device.values import Value
 
 __version__ = "1.0.0"
 __all__ = [
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `benchtui --help` and shell completion do not pay for the engine.
-_HOMES = {"Bench": "api", "open_bench": "api", "Fault": "bench.snapshot", "Value": "profile.values"}
+_HOMES = {"Bench": "api", "open_bench": "api", "Fault": "bench.snapshot", "Value": "device.values"}
 
 
 def __getattr__(name: str) -> object:

@@ -8,12 +8,12 @@ from os import PathLike
 from typing import Any
 
 from benchtui.bench.engine import Policy
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.bench.snapshot import Fault, Link
+from benchtui.device.check import require_sound
+from benchtui.device.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
-from benchtui.profile.check import require_sound
 from benchtui.profile.load import load
-from benchtui.profile.values import Value
 from benchtui.session import open_session
 
 _SOURCE = "python"
@@ -23,8 +23,8 @@ _log = logging.getLogger("benchtui")
 class Bench:
     """An open board, polled for faults in the background. `open_bench` makes one."""
 
-    def __init__(self, port: Port) -> None:
-        self._port = port
+    def __init__(self, bench: BenchHandle) -> None:
+        self._bench = bench
         self._awaited: dict[tuple[str, str, int | None], int] = {}
 
     def get(self, name: str) -> Value:
@@ -36,7 +36,7 @@ class Bench:
 
     def get_many(self, *names: str) -> dict[str, Value]:
         """Read several settings, or a range such as "tail.ch1-8.duty"."""
-        return _values(self._port.call("get", names=names))
+        return _values(self._bench.call("get", names=names))
 
     def set(self, name: str, value: str | bool) -> Value:
         """Write one setting, and return what was read back. For a range, that is its first channel's."""
@@ -47,7 +47,7 @@ class Bench:
         return self._write([(name, str(value)) for name, value in settings.items()])
 
     def _write(self, assignments: list[tuple[str, str]]) -> dict[str, Value]:
-        result = self._port.call("set", assignments=assignments, source=_SOURCE)
+        result = self._bench.call("set", assignments=assignments, source=_SOURCE)
         for note in result["notes"]:
             _log.warning(note)
         return _values(result["values"])
@@ -55,12 +55,12 @@ class Bench:
     def apply(self, *, force: bool = False) -> None:
         """Write the profile's settings. A design with errors is refused unless `force` is set."""
         if not force:
-            require_sound(self._port.board, "force=True")
-        self._write(self._port.board.assignments())
+            require_sound(self._bench.board, "force=True")
+        self._write(self._bench.board.assignments())
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if a chip could not be reached."""
-        result = self._port.call("off", source=f"off, {_SOURCE}")
+        result = self._bench.call("off", source=f"off, {_SOURCE}")
         for name in result["unwired"]:
             _log.warning("%s has no EN or dimming pin wired, so it stays as it is.", name)
         if result["failed"]:
@@ -71,13 +71,13 @@ class Bench:
 
         Raises HardwareError if a chip that reports faults is offline, since an empty list would prove nothing.
         """
-        self._port.call("poll")
-        for name, device in self._port.board.devices.items():
-            state = self._port.snapshot.devices[name]
+        self._bench.call("poll")
+        for name, device in self._bench.board.devices.items():
+            state = self._bench.snapshot.devices[name]
             if device.reports_faults and (state.link is Link.OFFLINE or "fault" in state.pin_problems):
                 why = state.problem or state.pin_problems["fault"]
                 raise HardwareError(f"The faults of {name} cannot be read: {why}")
-        return self._port.snapshot.faults
+        return self._bench.snapshot.faults
 
     def wait_for_fault(
         self, device: str | None = None, fault: str | None = None, channel: int | None = None, *, timeout: float = 5.0
@@ -86,33 +86,33 @@ class Bench:
 
         Raises TimeoutError after `timeout` seconds.
         """
-        port, news = self._port, threading.Event()
-        name = port.board.device(device).name if device else None
-        kinds = {"flag", *(kind for each in port.board.devices.values() for kind in each.chip.faults)}
+        bench, news = self._bench, threading.Event()
+        name = bench.board.device(device).name if device else None
+        kinds = {"flag", *(kind for each in bench.board.devices.values() for kind in each.chip.faults)}
         if fault and fault.lower() not in kinds:
             raise UsageError(f"No chip here reports {fault!r}. {suggest(fault, sorted(kinds))}")
-        deadline = port.clock.now() + timeout
+        deadline = bench.clock.now() + timeout
 
         def hear(item: object) -> None:
             news.set()
 
-        port.feed.subscribe(hear, replay=False)
+        bench.feed.subscribe(hear, replay=False)
         try:
-            port.call("poll")
+            bench.call("poll")
             while True:
                 news.clear()
                 if found := self._unawaited(name, fault and fault.lower(), channel):
                     return found
-                if not news.wait(max(0.0, deadline - port.clock.now())) or port.clock.now() > deadline + 1:
+                if not news.wait(max(0.0, deadline - bench.clock.now())) or bench.clock.now() > deadline + 1:
                     self.faults()
                     if found := self._unawaited(name, fault and fault.lower(), channel):
                         return found
                     raise TimeoutError(f"No such fault came within {timeout:g} s.")
         finally:
-            port.feed.unsubscribe(hear)
+            bench.feed.unsubscribe(hear)
 
     def _unawaited(self, *wanted: str | int | None) -> Fault | None:
-        for each in self._port.snapshot.faults:
+        for each in self._bench.snapshot.faults:
             key = (each.device, each.fault, each.channel)
             matches = all(want in (None, has) for want, has in zip(wanted, key, strict=True))
             if matches and (each.present or each.count > self._awaited.get(key, 0)):
@@ -122,11 +122,11 @@ class Bench:
 
     def inject(self, target: str, fault: str) -> None:
         """On the emulator, break something: inject("tail.ch3", "open")."""
-        self._port.call("inject", target=target, fault=fault, present=True)
+        self._bench.call("inject", target=target, fault=fault, present=True)
 
     def mend(self, target: str, fault: str) -> None:
         """On the emulator, take an injected fault away."""
-        self._port.call("inject", target=target, fault=fault, present=False)
+        self._bench.call("inject", target=target, fault=fault, present=False)
 
 
 def _values(found: Mapping[str, Any]) -> dict[str, Value]:
@@ -137,5 +137,5 @@ def _values(found: Mapping[str, Any]) -> dict[str, Value]:
 def open_bench(profile: str | PathLike[str], *, backend: str | None = None, read_only: bool = False) -> Iterator[Bench]:
     """Open a profile's board, or attach to the process that has it. Opening and closing write nothing."""
     with open_session(load(profile), backend, Policy(read_only=read_only), watch=True, tell=_log.warning) as session:
-        session.port.call("ready")
-        yield Bench(session.port)
+        session.bench.call("ready")
+        yield Bench(session.bench)

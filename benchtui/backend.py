@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from benchtui.clock import Clock
+from benchtui.device.board import Board
+from benchtui.device.wiring import Drive, Pin
 from benchtui.errors import HardwareError, UsageError, suggest
-from benchtui.profile.board import Board
-from benchtui.profile.wiring import Drive, Pin
+from benchtui.transfer import Transfer
 
 __all__ = [
     "AdapterLost",
@@ -27,17 +28,6 @@ __all__ = [
 ]
 
 GROUP = "benchtui.backends"
-
-
-class Transfer(NamedTuple):
-    """Write `value` to a register, read a register, or with no register receive `length` bytes."""
-
-    address: int
-    register: int | None = None
-    value: int | None = None
-    pause_s: float = 0.0
-    """Bus silence to keep afterwards."""
-    length: int = 1
 
 
 class BusError(HardwareError):
@@ -61,6 +51,8 @@ class Refused(BusError):
 class AdapterLost(BusError):
     """The adapter has gone. The engine closes the backend and keeps trying to open it."""
 
+
+SKIPPED = Refused("all-off overtook this transfer")
 
 Result = int | BusError | None
 """What was read (several bytes are big-endian), None for a write, or the failure."""

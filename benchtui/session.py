@@ -9,11 +9,11 @@ from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
-from benchtui.bench.port import InlinePort, Port
-from benchtui.bench.worker import Worker
+from benchtui.bench.handle import BenchHandle, InlineBench
+from benchtui.bench.worker import ThreadedBench
 from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.errors import UsageError
-from benchtui.profile.board import Board
 
 JOURNAL_BYTES = 5_000_000
 JOURNAL_FILES = 10
@@ -27,7 +27,7 @@ def journal_dir() -> Path:
 
 @dataclass
 class Session:
-    port: Port
+    bench: BenchHandle
     farewell: str = ""
     """Why the bench is being closed, for its `stop` record."""
 
@@ -53,10 +53,10 @@ def open_session(
     with ExitStack() as stack:
         lock = None
         if keys and _can_share():
-            from benchtui.bench.sharing.claim import claim
+            from benchtui.remote.claim import claim
 
             claimed = claim(keys, board, policy.read_only)
-            if isinstance(claimed, Port):
+            if isinstance(claimed, BenchHandle):
                 stack.callback(claimed.close)
                 tell(f"Attached to process {claimed.owner_pid}, which owns {url}.")
                 yield Session(claimed)
@@ -64,20 +64,20 @@ def open_session(
             lock = claimed
             stack.callback(lock.release)
         engine = Engine(board, backend, policy)
-        port = Worker(engine) if watch else InlinePort(engine)
+        bench = ThreadedBench(engine) if watch else InlineBench(engine)
         if keys:
-            _keep_journal(stack, port, keys[0], tell)
+            _keep_journal(stack, bench, keys[0], tell)
         if lock and watch:
-            from benchtui.bench.sharing.server import Server
+            from benchtui.remote.server import Server
             from benchtui.runtime import private_dir, slug
 
-            server = Server(port, private_dir() / f"{slug(keys[0])}.sock")
+            server = Server(bench, private_dir() / f"{slug(keys[0])}.sock")
             stack.callback(server.close)
             lock.announce(server.path.name)
-        session = Session(port)
-        stack.callback(_tell_caveats, port, tell)
-        stack.callback(lambda: port.close(session.farewell))
-        port.start()
+        session = Session(bench)
+        stack.callback(_tell_caveats, bench, tell)
+        stack.callback(lambda: bench.close(session.farewell))
+        bench.start()
         yield session
 
 
@@ -89,12 +89,12 @@ def _can_share() -> bool:
     return hasattr(socket, "AF_UNIX")
 
 
-def _tell_caveats(port: Port, tell: Callable[[str], None]) -> None:
-    for caveat in port.snapshot.caveats:
+def _tell_caveats(bench: BenchHandle, tell: Callable[[str], None]) -> None:
+    for caveat in bench.snapshot.caveats:
         tell(caveat)
 
 
-def _keep_journal(stack: ExitStack, port: Port, key: str, tell: Callable[[str], None]) -> None:
+def _keep_journal(stack: ExitStack, bench: BenchHandle, key: str, tell: Callable[[str], None]) -> None:
     from benchtui.faultlog.files import LogFile
     from benchtui.faultlog.formats import FORMATS
     from benchtui.faultlog.recorder import Recorder
@@ -108,6 +108,6 @@ def _keep_journal(stack: ExitStack, port: Port, key: str, tell: Callable[[str], 
         # All-off must work on a read-only root, so this is no reason to refuse.
         tell(f"The journal cannot be kept: {error} Set XDG_STATE_HOME to a writable directory.")
         return
-    recorder = Recorder(file, port.clock, tell)
+    recorder = Recorder(file, bench.clock, tell)
     stack.callback(recorder.close)
-    port.feed.subscribe(recorder.hear)
+    bench.feed.subscribe(recorder.hear)

@@ -2,10 +2,10 @@
 
 from benchtui.chips import CHIPS
 from benchtui.chips.circuit import PARTS
-from benchtui.chips.quantity import show
 from benchtui.chips.registers import Role
-from benchtui.profile import values
-from benchtui.profile.explain import is_channel_mask
+from benchtui.device import values
+from benchtui.device.explain import is_channel_mask
+from benchtui.units import show
 
 
 def table(*rows):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine
-from benchtui.bench.port import InlinePort
+from benchtui.bench.handle import InlineBench
 from benchtui.clock import ManualClock
 from benchtui.profile.load import load
 from benchtui.tui.app import BenchApp
@@ -59,14 +59,14 @@ def staged(profile, light=False):
     os.environ["TZ"] = "UTC"
     time.tzset()
     board = load(profile)
-    port = InlinePort(Engine(board, make_backend("emulator", board, ManualClock(EPOCH))))
-    port.start()
-    port.call("set", assignments=board.assignments(), source="apply")
-    port.call("play", scenario=SCENARIOS[profile], origin="scene")
-    port.wait(8)
-    port.call("set", assignments=TUNING[profile], source="screen")
-    port.wait(40)
-    return StillApp(port, Looks(light=light))
+    bench = InlineBench(Engine(board, make_backend("emulator", board, ManualClock(EPOCH))))
+    bench.start()
+    bench.call("set", assignments=board.assignments(), source="apply")
+    bench.call("play", scenario=SCENARIOS[profile], origin="scene")
+    bench.wait(8)
+    bench.call("set", assignments=TUNING[profile], source="screen")
+    bench.wait(40)
+    return StillApp(bench, Looks(light=light))
 
 
 async def draw(name, profile, size, keys, light):

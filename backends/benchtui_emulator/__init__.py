@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from benchtui import units
 from benchtui.backend import (
     AdapterLost,
     Backend,
@@ -18,9 +19,8 @@ from benchtui.backend import (
     Transfer,
 )
 from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.errors import UsageError
-from benchtui.profile import units
-from benchtui.profile.board import Board
 from benchtui_emulator.controls import Controls
 from benchtui_emulator.lasting import LastingControls
 from benchtui_emulator.world import World

@@ -4,12 +4,12 @@ import heapq
 import re
 from collections.abc import Mapping, Sequence
 
+from benchtui import units
 from benchtui.backend import Led
 from benchtui.clock import Clock
+from benchtui.device.board import Board
+from benchtui.device.names import channels
 from benchtui.errors import UsageError, suggest
-from benchtui.profile import units
-from benchtui.profile.board import Board
-from benchtui.profile.names import channels
 from benchtui_emulator.model import Model
 from benchtui_emulator.pin_chips import PinChip
 from benchtui_emulator.scenario import Cue, read_scenario

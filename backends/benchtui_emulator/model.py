@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from benchtui.backend import Led
-from benchtui.profile.board import Device
+from benchtui.device.board import Device
 
 HOT_C = 180.0
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from benchtui import units
 from benchtui.errors import UsageError
-from benchtui.profile import units
 from benchtui.profile.source import Node, Reader, parse, scalar
 
 KEYS = ("at", "target", "fault", "remove", "for", "every", "times")

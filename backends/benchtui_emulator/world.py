@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from benchtui.device.board import Board
+from benchtui.device.wiring import DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
-from benchtui.profile.board import Board
-from benchtui.profile.wiring import DEFAULT_VREF, Pin
 from benchtui_emulator.expanders import Mcp4725, Pca9685
 from benchtui_emulator.model import Model, Stateful
 from benchtui_emulator.mp3309c import Mp3309c

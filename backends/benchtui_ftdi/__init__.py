@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from benchtui import units
 from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin
-from benchtui.chips.quantity import show
 from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.profile import units
-from benchtui.profile.board import Board
+from benchtui.units import show
 
 if TYPE_CHECKING:
     from benchtui_ftdi.adapter import Adapter

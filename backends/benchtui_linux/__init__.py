@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin, Source
 from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.profile.board import Board
 
 if TYPE_CHECKING:
     from benchtui_linux.gpio import GpioLine

@@ -6,21 +6,21 @@ from typing import Any
 
 from benchtui.backend import Backend, Emulation
 from benchtui.bench import scanner
-from benchtui.bench.connection import Connection
-from benchtui.bench.feed import Feed, Herald
-from benchtui.bench.intake import Intake
-from benchtui.bench.keeper import Keeper, dark_settings
+from benchtui.bench.adapter import AdapterLink
+from benchtui.bench.feed import EventEmitter, Feed
 from benchtui.bench.pins import Pins
 from benchtui.bench.poller import Poller
+from benchtui.bench.registers import RegisterBus
+from benchtui.bench.restorer import Restorer, dark_settings
 from benchtui.bench.snapshot import Link, Snapshot
-from benchtui.bench.station import Station
+from benchtui.bench.tracked import TrackedDevice
 from benchtui.bench.writer import Writer, cause, explain_down
-from benchtui.chips.quantity import show
+from benchtui.device import values
+from benchtui.device.board import Board
+from benchtui.device.names import Kind, Setting, resolve
+from benchtui.device.state import ChipState
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.profile import values
-from benchtui.profile.board import Board
-from benchtui.profile.names import Kind, Setting, resolve
-from benchtui.profile.view import View
+from benchtui.units import show
 
 REQUESTS = (
     "ready",
@@ -54,18 +54,18 @@ class Engine:
     def __init__(self, board: Board, backend: Backend, policy: Policy | None = None) -> None:
         self.board, self.backend, self.clock, self.policy = board, backend, backend.clock, policy or Policy()
         self.feed = Feed()
-        self.herald = Herald(self.feed, self.clock)
-        self.stations = {name: Station(device, self.herald) for name, device in board.devices.items()}
-        for station in self.stations.values():
-            station.leader = self.stations[board.leader(station.device).name]
-        stations = list(self.stations.values())
-        self.connection = Connection(backend, self.herald)
-        self.intake = Intake(self.connection, stations)
-        self.pins = Pins(board, self.connection, stations)
-        self.writer = Writer(board, self.stations, self.intake, self.pins)
-        self.poller = Poller(board, stations, self.intake, self.pins)
+        self.emitter = EventEmitter(self.feed, self.clock)
+        self.devices = {name: TrackedDevice(device, self.emitter) for name, device in board.devices.items()}
+        for tracked in self.devices.values():
+            tracked.leader = self.devices[board.leader(tracked.device).name]
+        devices = list(self.devices.values())
+        self.connection = AdapterLink(backend, self.emitter)
+        self.registers = RegisterBus(self.connection, devices)
+        self.pins = Pins(board, self.connection, devices)
+        self.writer = Writer(board, self.devices, self.registers, self.pins)
+        self.poller = Poller(board, devices, self.registers, self.pins)
         self.poller.poll_s = self.policy.poll_s or board.poll_s
-        self.keeper = Keeper(stations, self.writer, self.policy.restore)
+        self.restorer = Restorer(devices, self.writer, self.policy.restore)
         self.paused_at: float | None = None
         self._polled_at: float | None = None
         self._heartbeat_at = self.clock.now() + self.policy.heartbeat_s
@@ -75,7 +75,7 @@ class Engine:
         self.publish(force=True)
 
     def start(self) -> None:
-        self.herald.emit("start", detail=f"{self.board.name or 'no profile'} on {self.backend.url}")
+        self.emitter.emit("start", detail=f"{self.board.name or 'no profile'} on {self.backend.url}")
         self.connection.open()
         self.publish(force=True)
 
@@ -85,7 +85,7 @@ class Engine:
         self.publish(force=True)
         self.pins.close()
         self.connection.close()
-        self.herald.emit("stop", detail=why or None)
+        self.emitter.emit("stop", detail=why or None)
 
     def handle(self, request: str, arguments: Mapping[str, Any]) -> Any:
         if request not in REQUESTS:
@@ -102,13 +102,13 @@ class Engine:
             self._leds = {name: tuple(leds) for name, leds in emulation.leds().items()}
             self._injected = tuple(emulation.injected())
         if not force and old.problem == self.connection.problem:
-            for name, station in self.stations.items():
-                if station.state() is not old.devices[name]:
+            for name, tracked in self.devices.items():
+                if tracked.state() is not old.devices[name]:
                     break
             else:
                 return
         new = Snapshot(
-            devices={name: station.state() for name, station in self.stations.items()},
+            devices={name: tracked.state() for name, tracked in self.devices.items()},
             adapter=self.backend.describe(),
             problem=self.connection.problem,
             poll_s=self.poller.poll_s,
@@ -131,7 +131,7 @@ class Engine:
         now, poll_s, trace = self.clock.now(), self.poller.poll_s, self.connection.trace
         watching = self._polled_at is not None and self.paused_at is None
         if watching and (idle := now - (self._polled_at or 0)) > poll_s + max(STALL_S, poll_s):
-            self.herald.emit("gap", duration_s=idle, detail="polling was held up")
+            self.emitter.emit("gap", duration_s=idle, detail="polling was held up")
         events, batches = self.feed.count, trace.count
         trace.routine = True
         try:
@@ -140,40 +140,40 @@ class Engine:
             trace.routine = False
         if self.feed.count != events:
             trace.keep(batches)
-        self.keeper.attend()
+        self.restorer.attend()
         self._polled_at = now = self.clock.now()
         if now >= self._heartbeat_at:
             self._heartbeat_at = now + self.policy.heartbeat_s
-            stations = self.stations.values()
-            up = sum(station.link is Link.ONLINE for station in stations)
-            present = sum(fault.present for station in stations for fault in station.state().faults)
-            self.herald.emit("heartbeat", detail=f"{up} of {len(stations)} devices online, {present} faults present")
+            devices = self.devices.values()
+            up = sum(tracked.link is Link.ONLINE for tracked in devices)
+            present = sum(fault.present for tracked in devices for fault in tracked.state().faults)
+            self.emitter.emit("heartbeat", detail=f"{up} of {len(devices)} devices online, {present} faults present")
 
     def pace(self, poll_s: float | None = None, paused: bool | None = None) -> None:
         if poll_s is not None:
             if not 0.001 <= poll_s <= 3600:
                 raise UsageError("The poll interval is out of range. Use 1ms to 1h.")
             self.poller.poll_s, self._polled_at = float(poll_s), None
-            self.herald.emit("write", detail=f"polling every {show(poll_s, 's')}")
+            self.emitter.emit("write", detail=f"polling every {show(poll_s, 's')}")
         if paused and self.paused_at is None:
             self.paused_at = self.clock.now()
-            self.herald.emit("gap", detail="polling is paused from here")
+            self.emitter.emit("gap", detail="polling is paused from here")
         elif paused is False:
             self._resume()
 
     def _resume(self) -> None:
         if self.paused_at is not None:
-            self.herald.emit("gap", duration_s=self.clock.now() - self.paused_at, detail="polling was paused")
+            self.emitter.emit("gap", duration_s=self.clock.now() - self.paused_at, detail="polling was paused")
             self.paused_at = self._polled_at = None
 
     def get(self, names: Sequence[str]) -> dict[str, Any]:
         settings = [setting for name in names for setting in resolve(self.board, name)]
 
-        def compute(views: Mapping[str, View]) -> dict[str, Any]:
+        def compute(states: Mapping[str, ChipState]) -> dict[str, Any]:
             for setting in settings:
                 if setting.kind is Kind.POWER and setting.device.chip.registers:
-                    views[setting.device.name].byte(0)  # to learn whether it answers
-            return {s.full_name: values.read(s, views[s.device.name]).to_json() for s in settings}
+                    states[setting.device.name].byte(0)  # to learn whether it answers
+            return {s.full_name: values.read(s, states[s.device.name]).to_json() for s in settings}
 
         found = self.writer.on_fresh_state(compute)
         if problems := [problem for setting in settings if (problem := self._unreadable(setting))]:
@@ -181,21 +181,21 @@ class Engine:
         return found
 
     def _unreadable(self, setting: Setting) -> str | None:
-        station = self.stations[setting.device.name]
-        if setting.kind in (Kind.DIM, Kind.FREQUENCY) or not station.chip.registers:
+        tracked = self.devices[setting.device.name]
+        if setting.kind in (Kind.DIM, Kind.FREQUENCY) or not tracked.chip.registers:
             roles = ("en",) if setting.kind is Kind.POWER else ("pwm", "dc")
-            problems = station.leader.pin_problems
+            problems = tracked.leader.pin_problems
             return next((f"{setting.device.name}: {problems[role]}" for role in roles if role in problems), None)
-        fine = station.link is Link.ONLINE or (station.link is Link.SHUTDOWN and setting.kind is Kind.POWER)
-        return None if fine else explain_down(station)
+        fine = tracked.link is Link.ONLINE or (tracked.link is Link.SHUTDOWN and setting.kind is Kind.POWER)
+        return None if fine else explain_down(tracked)
 
     def refresh(self, devices: Sequence[str] | None = None) -> dict[str, str]:
         """Read every register and pin into the snapshot. Returns what is wrong with each device that failed."""
-        stations = [self.stations[self.board.device(name).name] for name in devices or self.stations]
-        for station in stations:
-            self.pins.refresh(station)
-        self.intake.exchange([t for s in stations if s.link is not Link.SHUTDOWN for t in s.reads.values()])
-        return {s.device.name: explain_down(s) for s in stations if s.link is Link.OFFLINE}
+        chosen = [self.devices[self.board.device(name).name] for name in devices or self.devices]
+        for tracked in chosen:
+            self.pins.refresh(tracked)
+        self.registers.exchange([t for s in chosen if s.link is not Link.SHUTDOWN for t in s.reads.values()])
+        return {s.device.name: explain_down(s) for s in chosen if s.link is Link.OFFLINE}
 
     def _require_writable(self) -> None:
         if self.policy.read_only:
@@ -207,21 +207,21 @@ class Engine:
         pairs = [(str(name), str(text)) for name, text in assignments]
         result = self.writer.set(pairs, str(source), dry_run)
         for name in () if dry_run else {name.partition(".")[0] for name, _ in pairs}:
-            self.keeper.user_wrote(self.stations[self.board.device(name).name].leader)
+            self.restorer.user_wrote(self.devices[self.board.device(name).name].leader)
         return result
 
     def apply_soon(self, assignments: Sequence[Sequence[str]], restore: bool = False) -> None:
         """Give each device its settings as soon as it answers; with `restore`, keep them through resets."""
         self._require_writable()
-        self.keeper.apply_when_ready([(str(name), str(text)) for name, text in assignments])
-        self.keeper.restore |= bool(restore)
+        self.restorer.apply_when_ready([(str(name), str(text)) for name, text in assignments])
+        self.restorer.restore |= bool(restore)
         self.poll()
 
     def off(self, source: str = "off") -> dict[str, Any]:
         """Every device by its best way first, and only then the other ways, whatever happens to any of them."""
         self._require_writable()
-        self.keeper.all_off()
-        leaders = [station.device for station in self.stations.values() if station.leader is station]
+        self.restorer.all_off()
+        leaders = [tracked.device for tracked in self.devices.values() if tracked.leader is tracked]
         ways = [(rank, device, way) for device in leaders for rank, way in enumerate(dark_settings(device))]
         failed: dict[str, str] = {}
         dark, undo = set(), []
@@ -241,7 +241,7 @@ class Engine:
         }
 
     def scan(self, identify: bool = False) -> list[dict[str, Any]]:
-        return scanner.scan(self.intake, self.stations, identify)
+        return scanner.scan(self.registers, self.devices, identify)
 
     def trace(self, polls: bool = False) -> list[list[Any]]:
         return self.connection.trace.rows(polls)

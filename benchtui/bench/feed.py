@@ -8,8 +8,8 @@ from typing import Any
 
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
+from benchtui.device.board import Device
 from benchtui.events import Event
-from benchtui.profile.board import Device
 
 HISTORY = 2000
 WRITE_HISTORY = 200
@@ -64,7 +64,7 @@ class Feed:
             self._listeners = [each for each in self._listeners if each != listener]
 
 
-class Herald:
+class EventEmitter:
     """Stamps the engine's events and publishes them."""
 
     def __init__(self, feed: Feed, clock: Clock) -> None:

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from benchtui.backend import AdapterLost, Backend, Line, Source, make_backend
-from benchtui.bench.connection import Connection
-from benchtui.bench.expanders import Mcp4725, Pca9685Channel, Run, SourceLine
+from benchtui.bench.adapter import AdapterLink
 from benchtui.bench.snapshot import Link
-from benchtui.bench.station import Station
-from benchtui.chips.quantity import show
+from benchtui.bench.tracked import TrackedDevice
+from benchtui.device.board import Board, Device
+from benchtui.device.change import profile_frequency
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.wiring import Drive, Pin
+from benchtui.drivers.expanders import Mcp4725, Pca9685Channel, Run, SourceLine
 from benchtui.errors import Cancelled, HardwareError
-from benchtui.profile.board import Board, Device
-from benchtui.profile.change import profile_frequency
-from benchtui.profile.dimmer import Dimmer
-from benchtui.profile.wiring import Drive, Pin
+from benchtui.units import show
 
 
 def level_text(pin: Pin, drive: Drive) -> str:
@@ -31,13 +31,13 @@ def same_drive(pin: Pin, one: Drive | None, other: Drive | None) -> bool:
 
 
 class Pins:
-    def __init__(self, board: Board, connection: Connection, stations: list[Station]) -> None:
-        self.board, self.connection, self.stations = board, connection, stations
+    def __init__(self, board: Board, connection: AdapterLink, devices: list[TrackedDevice]) -> None:
+        self.board, self.connection, self.devices = board, connection, devices
         self._linux: Backend | None = None
         self._lines: dict[Pin, Line] = {}
         self._sources: dict[Pin, Source] = {}
         self._generation = 0
-        self._seen: set[tuple[Station, str]] = set()
+        self._seen: set[tuple[TrackedDevice, str]] = set()
 
     def close(self) -> None:
         if self._linux:
@@ -93,124 +93,124 @@ class Pins:
         return self._sources[pin]
 
     @contextmanager
-    def _using(self, station: Station, role: str) -> Iterator[None]:
+    def _using(self, tracked: TrackedDevice, role: str) -> Iterator[None]:
         try:
             yield
         except HardwareError as error:
             if isinstance(error, AdapterLost):
                 self.connection.lose(error)
-            if role == "fault" and role not in station.pin_problems:
-                station.herald.emit("gap", station.device, detail=f"its fault pin cannot be read: {error}")
-            if station.pin_problems.get(role) != str(error):
-                station.pin_problems[role] = str(error)
-                self._changed(station)
+            if role == "fault" and role not in tracked.pin_problems:
+                tracked.emitter.emit("gap", tracked.device, detail=f"its fault pin cannot be read: {error}")
+            if tracked.pin_problems.get(role) != str(error):
+                tracked.pin_problems[role] = str(error)
+                self._changed(tracked)
             raise
-        if station.pin_problems.pop(role, None):
-            self._changed(station)
+        if tracked.pin_problems.pop(role, None):
+            self._changed(tracked)
 
-    def _changed(self, leader: Station) -> None:
-        for station in self.stations:
-            if station.leader is leader:
-                station.changed = True
-                self._update_link(station)
+    def _changed(self, leader: TrackedDevice) -> None:
+        for tracked in self.devices:
+            if tracked.leader is leader:
+                tracked.changed = True
+                self._update_link(tracked)
 
-    def _update_link(self, station: Station) -> None:
-        problems = station.leader.pin_problems
-        if not station.chip.registers:
+    def _update_link(self, tracked: TrackedDevice) -> None:
+        problems = tracked.leader.pin_problems
+        if not tracked.chip.registers:
             if problems:
-                station.go_down(Link.OFFLINE, next(iter(problems.values())))
+                tracked.go_down(Link.OFFLINE, next(iter(problems.values())))
             else:
-                station.come_up()
-        elif station.view().shut_down:
-            station.go_down(Link.SHUTDOWN, f"its {station.chip.pins['en']} pin is low")
-        elif station.link is Link.SHUTDOWN:
-            station.go_down(Link.OFFLINE, "it is waking up")
+                tracked.come_up()
+        elif tracked.chip_state().shut_down:
+            tracked.go_down(Link.SHUTDOWN, f"its {tracked.chip.pins['en']} pin is low")
+        elif tracked.link is Link.SHUTDOWN:
+            tracked.go_down(Link.OFFLINE, "it is waking up")
 
-    def fault_asserted(self, station: Station) -> bool | None:
-        pin = station.device.pins["fault"]
+    def fault_asserted(self, tracked: TrackedDevice) -> bool | None:
+        pin = tracked.device.pins["fault"]
         try:
-            with self._using(station, "fault"):
+            with self._using(tracked, "fault"):
                 level = self._line(pin, False).get()
         except HardwareError:
             return None
         return None if level is None else level == pin.invert
 
-    def refresh(self, station: Station) -> None:
+    def refresh(self, tracked: TrackedDevice) -> None:
         """Read the outputs back. One that moved by itself lost its power, or was written from outside."""
-        station = station.leader
-        device, en, drive, moved = station.device, station.en, station.drive, []
+        tracked = tracked.leader
+        device, en, drive, moved = tracked.device, tracked.en, tracked.drive, []
         try:
             if pin := device.pins.get("en"):
-                with self._tolerating(station, "en"):
+                with self._tolerating(tracked, "en"):
                     level = self._line(pin, True).get()
                     en = None if level is None else level != pin.invert
-                    moved += [pin] if self._was_seen(station, "en") and en != station.en else []
+                    moved += [pin] if self._was_seen(tracked, "en") and en != tracked.en else []
             if (pin := device.dim_pin) and device.method:
-                with self._tolerating(station, device.method.role):
+                with self._tolerating(tracked, device.method.role):
                     drive = self._source(device, pin).get()
                     moved += (
-                        [pin] if self._was_seen(station, "dim") and not same_drive(pin, drive, station.drive) else []
+                        [pin] if self._was_seen(tracked, "dim") and not same_drive(pin, drive, tracked.drive) else []
                     )
         except Cancelled:
             return
         if moved:
             by_hand = all(pin.wire == "pwmchip" for pin in moved) and drive is not None
             detail = f"{' and '.join(map(str, moved))} changed"
-            station.was_reset |= not by_hand
-            station.herald.emit(
+            tracked.was_reset |= not by_hand
+            tracked.emitter.emit(
                 "write" if by_hand else "reset", device, source="outside" if by_hand else None, detail=detail
             )
-        if (en, drive) != (station.en, station.drive) or station.link is Link.UNKNOWN:
-            station.en, station.drive = en, drive
-            self._changed(station)
+        if (en, drive) != (tracked.en, tracked.drive) or tracked.link is Link.UNKNOWN:
+            tracked.en, tracked.drive = en, drive
+            self._changed(tracked)
 
-    def _was_seen(self, station: Station, what: str) -> bool:
-        seen = (station, what) in self._seen
-        self._seen.add((station, what))
+    def _was_seen(self, tracked: TrackedDevice, what: str) -> bool:
+        seen = (tracked, what) in self._seen
+        self._seen.add((tracked, what))
         return seen
 
     @contextmanager
-    def _tolerating(self, station: Station, role: str) -> Iterator[None]:
+    def _tolerating(self, tracked: TrackedDevice, role: str) -> Iterator[None]:
         try:
-            with self._using(station, role):
+            with self._using(tracked, role):
                 yield
         except HardwareError:
             pass
 
-    def switch(self, station: Station, on: bool) -> None:
-        pin = station.device.pins["en"]
+    def switch(self, tracked: TrackedDevice, on: bool) -> None:
+        pin = tracked.device.pins["en"]
         level = on != pin.invert
-        with self._using(station, "en"):
+        with self._using(tracked, "en"):
             line = self._line(pin, True)
             line.set(level)
-            self._note(f"{pin} ({station.device.name} EN) {'high' if level else 'low'}")
+            self._note(f"{pin} ({tracked.device.name} EN) {'high' if level else 'low'}")
             seen = line.get()
-        station.en = None if seen is None else seen != pin.invert
-        self._settle(station, pin)
+        tracked.en = None if seen is None else seen != pin.invert
+        self._settle(tracked, pin)
         if seen != level:
             wrote, read = ("high", "low") if level else ("low", "high")
             raise HardwareError(f"{pin} was set {wrote} but reads {read}. Look for a short on that wire.")
 
-    def dim(self, station: Station, drive: Drive) -> None:
-        dimmer = Dimmer(station.device)
+    def dim(self, tracked: TrackedDevice, drive: Drive) -> None:
+        dimmer = Dimmer(tracked.device)
         pin = dimmer.pin
-        with self._using(station, dimmer.method.role):
-            source = self._source(station.device, pin)
+        with self._using(tracked, dimmer.method.role):
+            source = self._source(tracked.device, pin)
             source.set(drive)
             if not pin.on_bus:
-                self._note(f"{pin} ({station.device.name} {dimmer.method.chip_pin}) {level_text(pin, drive)}")
-            station.drive = seen = source.get()
-        self._settle(station, pin)
+                self._note(f"{pin} ({tracked.device.name} {dimmer.method.chip_pin}) {level_text(pin, drive)}")
+            tracked.drive = seen = source.get()
+        self._settle(tracked, pin)
         if not same_drive(pin, drive, seen):
             found = level_text(pin, seen) if seen else "nothing"
             raise HardwareError(f"{pin} was set to {level_text(pin, drive)} but reads back {found}. Check the source.")
 
-    def _settle(self, station: Station, pin: Pin) -> None:
-        self._changed(station)
+    def _settle(self, tracked: TrackedDevice, pin: Pin) -> None:
+        self._changed(tracked)
         # Waking a PCA9685, or changing its frequency, moves its other channels too. That is our own doing.
         for other in self.board.sharing_frequency(pin):
-            sibling = next(each for each in self.stations if each.device is other)
-            if sibling is not station or pin is not station.device.dim_pin:
+            sibling = next(each for each in self.devices if each.device is other)
+            if sibling is not tracked or pin is not tracked.device.dim_pin:
                 self._seen.discard((sibling, "dim"))
                 self.refresh(sibling)
 

@@ -6,8 +6,8 @@ from enum import StrEnum
 from typing import Any
 
 from benchtui.backend import Led
-from benchtui.profile.view import Held
-from benchtui.profile.wiring import Drive
+from benchtui.device.state import Known
+from benchtui.device.wiring import Drive
 
 
 class Link(StrEnum):
@@ -41,7 +41,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class DeviceState:
-    held: Held = field(default_factory=Held)
+    known: Known = field(default_factory=Known)
     link: Link = Link.UNKNOWN
     problem: str = ""
     """Why the link is down."""
@@ -86,10 +86,10 @@ class Snapshot:
 
 
 def _device_from_json(data: dict[str, Any]) -> DeviceState:
-    held = data["held"]
-    held |= {
-        "registers": {int(address): byte for address, byte in held["registers"].items()},
-        "drive": held["drive"] and Drive(*held["drive"]),
+    known = data["known"]
+    known |= {
+        "registers": {int(address): byte for address, byte in known["registers"].items()},
+        "drive": known["drive"] and Drive(*known["drive"]),
     }
     faults = tuple(Fault(**fault) for fault in data["faults"])
-    return DeviceState(Held(**held), Link(data["link"]), data["problem"], data["pin_problems"], faults)
+    return DeviceState(Known(**known), Link(data["link"]), data["problem"], data["pin_problems"], faults)

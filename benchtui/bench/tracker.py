@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from benchtui.bench.feed import Herald
+from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.registers import Role
-from benchtui.profile.board import Device
-from benchtui.profile.view import View
+from benchtui.device.board import Device
+from benchtui.device.state import ChipState
 
 Key = tuple[str, int | None]
 FLAG: Key = ("flag", None)
@@ -29,8 +29,8 @@ class _Tally:
 
 
 class Tracker:
-    def __init__(self, device: Device, herald: Herald) -> None:
-        self.device, self.herald, self.clock = device, herald, herald.clock
+    def __init__(self, device: Device, emitter: EventEmitter) -> None:
+        self.device, self.emitter, self.clock = device, emitter, emitter.clock
         self.changed = False
         self._open: dict[Key, _Episode] = {}
         self._tallies: dict[Key, _Tally] = {}
@@ -52,7 +52,7 @@ class Tracker:
     def explains_pin(self) -> bool:
         return bool(self._open)
 
-    def observe(self, address: int, byte: int, view: View) -> None:
+    def observe(self, address: int, byte: int, chip_state: ChipState) -> None:
         chip, now = self.device.chip, self.clock.now()
         first, woke = address not in self._read, address in self._just_woke
         self._read.add(address)
@@ -63,7 +63,7 @@ class Tracker:
                 if episode and episode.bit_cleared:
                     self._end(key, "it tripped again, so the chip had restarted")
                     episode = None
-                latched = chip.latches_off(view, key[0])
+                latched = chip.latches_off(chip_state, key[0])
                 if episode is None:
                     self._begin(key, latched, first and not woke, "on the first read after power-on" if woke else None)
                 else:
@@ -73,7 +73,7 @@ class Tracker:
                 if episode.latched:
                     episode.bit_cleared = True
                 else:
-                    light = view.light(key[1] or 1)
+                    light = chip_state.light(key[1] or 1)
                     dark = key[0] in ("open", "short") and light is not None and not light.lit
                     self._end(key, "the string is dark, which proves nothing" if dark else None)
 
@@ -114,7 +114,7 @@ class Tracker:
 
     def _tell(self, kind: str, key: Key, **fields: object) -> None:
         self.changed = True
-        self.herald.emit(kind, self.device, fault=key[0], channel=key[1], label=self.device.label(key[1]), **fields)
+        self.emitter.emit(kind, self.device, fault=key[0], channel=key[1], label=self.device.label(key[1]), **fields)
 
     def faults(self) -> tuple[Fault, ...]:
         def state(key: Key) -> str:

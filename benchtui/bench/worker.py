@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchtui.bench.engine import Engine
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.errors import Cancelled
 
 
@@ -23,7 +23,7 @@ class _Job:
             future.set_exception(error)
 
 
-class Worker(Port):
+class ThreadedBench(BenchHandle):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine.board, engine.feed, engine.clock)
         self.engine = engine

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from benchtui.chips.circuit import Circuit, MissingPart
-from benchtui.chips.quantity import show
+from benchtui.units import show
 
 Level = Literal["error", "warning"]
 JUNCTION_MAX_C = 150.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from benchtui.chips.assessment import Assessment
 from benchtui.chips.circuit import Circuit
-from benchtui.chips.preferred import E6, Wish, at_least, at_most, nearest
-from benchtui.chips.quantity import show
+from benchtui.chips.preferred import E6, Requirements, at_least, at_most, nearest
 from benchtui.errors import UsageError
+from benchtui.units import show
 
 EFFICIENCY_PERCENT = 85.0
 OVP_BOTTOM_OHMS = 10e3
@@ -24,13 +24,13 @@ class Boost:
     switching: Callable[[], float]
 
     @classmethod
-    def wished(cls, wish: Wish, headroom: float, current: float, frequency: float) -> "Boost":
-        circuit = Circuit({"vin": wish.vin}, strings=wish.strings, series=wish.series, vf=wish.vf)
+    def for_requirements(cls, wanted: Requirements, headroom: float, current: float, frequency: float) -> "Boost":
+        circuit = Circuit({"vin": wanted.vin}, strings=wanted.strings, series=wanted.series, vf=wanted.vf)
         boost = cls(circuit, headroom, lambda: current, lambda: frequency)
         if boost.duty <= 0:
             raise UsageError(
                 f"The strings need {show(boost.vout, 'V')}, which a boost cannot make from "
-                f"{show(wish.vin, 'V')}. Put more LEDs in series, or lower --vin."
+                f"{show(wanted.vin, 'V')}. Put more LEDs in series, or lower --vin."
             )
         return boost
 

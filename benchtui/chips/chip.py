@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 from benchtui.chips.assessment import Assessment
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.preferred import Design, Wish
+from benchtui.chips.preferred import Design, Requirements
 from benchtui.chips.registers import Field, Ramp, Register, Role
 
 
@@ -121,7 +121,7 @@ class Chip(ABC):
         """Apply the datasheet's equations and limits."""
 
     @abstractmethod
-    def design(self, wish: Wish) -> Design:
+    def design(self, wanted: Requirements) -> Design:
         """The equations backwards."""
 
     def strap(self, circuit: Circuit, field: Field) -> Strap | None:

@@ -9,9 +9,9 @@ from benchtui.chips.assessment import Assessment
 from benchtui.chips.boost import Boost
 from benchtui.chips.chip import DARK, Alias, Chip, Dimming, FaultKind, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.preferred import Design, Wish, nearest
-from benchtui.chips.quantity import spell
+from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
+from benchtui.units import spell
 
 VREF_MV = (0, *range(5, 39, 3), *range(44, 105, 6), *range(116, 201, 12))  # table 1
 OVP_VOLTS = {0b00: 13.5, 0b01: 35.5, 0b10: 24.0}
@@ -135,11 +135,11 @@ class Mp3309c(Chip):
             rectifier = boost.input_current**2 * (1 - boost.duty) * 0.5 * synchronous
             out.heat(circuit, theta, boost.vin * 420e-6 + boost.switch_rms**2 * 0.3 + rectifier)
 
-    def design(self, wish: Wish) -> Design:
-        r_fb = nearest(0.2 / wish.current)
-        r_freq = nearest(OSC_OHM_HZ / (wish.frequency or 600e3), OSC_OHM_HZ / 1.2e6, OSC_OHM_HZ / 300e3)
-        boost = Boost.wished(wish, 0.2, 0.2 / r_fb, OSC_OHM_HZ / r_freq)
+    def design(self, wanted: Requirements) -> Design:
+        r_fb = nearest(0.2 / wanted.current)
+        r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 600e3), OSC_OHM_HZ / 1.2e6, OSC_OHM_HZ / 300e3)
+        boost = Boost.for_requirements(wanted, 0.2, 0.2 / r_fb, OSC_OHM_HZ / r_freq)
         ovp = min((volts for volts in OVP_VOLTS.values() if volts >= 1.1 * boost.vout), default=35.5)
-        parts = {"vin": wish.vin, "r_fb": r_fb, "r_freq": r_freq}
+        parts = {"vin": wanted.vin, "r_fb": r_fb, "r_freq": r_freq}
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": 1e-6}
         return Design(parts, settings={"OVP": f"{ovp:g}V"})

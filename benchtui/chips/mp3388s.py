@@ -7,7 +7,7 @@ from benchtui.chips.boost import Boost
 from benchtui.chips.chip import Dimming
 from benchtui.chips.circuit import Context
 from benchtui.chips.pin_driver import HEADROOM_V, OVP_REFERENCE_V, PinDriver
-from benchtui.chips.preferred import Design, Wish, nearest
+from benchtui.chips.preferred import Design, Requirements, nearest
 
 OSC_HZ = {"low": 625e3, "high": 1.25e6}
 SWITCH_LIMIT_A = 2.0
@@ -65,11 +65,11 @@ class Mp3388s(PinDriver):
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
             out.heat(circuit, self.theta_ja(circuit), boost.chip_loss(1.8e-3, 0.18))
 
-    def design(self, wish: Wish) -> Design:
-        r_iset = nearest(self.iset_volts / wish.current, low=self.iset_volts / self.max_current)
-        osc = min(OSC_HZ, key=lambda level: abs(OSC_HZ[level] - (wish.frequency or 1.25e6)))
-        boost = Boost.wished(wish, HEADROOM_V, self.iset_volts / r_iset, OSC_HZ[osc])
-        parts = {"vin": wish.vin, "r_iset": r_iset}
+    def design(self, wanted: Requirements) -> Design:
+        r_iset = nearest(self.iset_volts / wanted.current, low=self.iset_volts / self.max_current)
+        osc = min(OSC_HZ, key=lambda level: abs(OSC_HZ[level] - (wanted.frequency or 1.25e6)))
+        boost = Boost.for_requirements(wanted, HEADROOM_V, self.iset_volts / r_iset, OSC_HZ[osc])
+        parts = {"vin": wanted.vin, "r_iset": r_iset}
         parts |= boost.choose_divider(OVP_REFERENCE_V, 1.3, PIN_MAX_V * OVP_REFERENCE_V / 1.3)
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": 2.2e-6}
         return Design(parts, options={"osc": osc})

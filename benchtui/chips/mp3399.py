@@ -7,7 +7,7 @@ from benchtui.chips.boost import Boost
 from benchtui.chips.chip import Dimming
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.pin_driver import HEADROOM_V, OVP_REFERENCE_V, PinDriver
-from benchtui.chips.preferred import E6, Design, Wish, at_least, at_most, nearest
+from benchtui.chips.preferred import E6, Design, Requirements, at_least, at_most, nearest
 
 OSC_OHM_HZ = 67.85e9
 SENSE_VOLTS = 0.22
@@ -98,12 +98,12 @@ class Mp3399(PinDriver):
             remedy = "A shorted string would destroy its pin: add a MOSFET to each and give string_mosfet_voltage."
             out.limit("The output", boost.vout, "V", remedy, most=PIN_MAX_V)
 
-    def design(self, wish: Wish) -> Design:
-        r_iset = nearest(self.iset_volts / wish.current, self.iset_volts / 0.06, self.iset_volts / 0.01)
-        r_freq = nearest(OSC_OHM_HZ / (wish.frequency or 355e3), OSC_OHM_HZ / 500e3, OSC_OHM_HZ / 150e3)
-        boost = Boost.wished(wish, HEADROOM_V, self.iset_volts / r_iset, OSC_OHM_HZ / r_freq)
+    def design(self, wanted: Requirements) -> Design:
+        r_iset = nearest(self.iset_volts / wanted.current, self.iset_volts / 0.06, self.iset_volts / 0.01)
+        r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 355e3), OSC_OHM_HZ / 500e3, OSC_OHM_HZ / 150e3)
+        boost = Boost.for_requirements(wanted, HEADROOM_V, self.iset_volts / r_iset, OSC_OHM_HZ / r_freq)
         inductor = at_least(boost.inductance_for(0.4 * boost.input_current), E6)
-        parts = {"vin": wish.vin, "r_iset": r_iset, "r_freq": r_freq}
+        parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq}
         parts |= boost.choose_divider(OVP_REFERENCE_V, 1.2, 2 * boost.vout)
         parts |= {"r_sense": at_most(0.8 * SENSE_VOLTS / boost.peak_with(inductor)), "inductor": inductor}
         if boost.vout > PIN_MAX_V:

@@ -9,10 +9,10 @@ from typing import ClassVar
 from benchtui.chips.assessment import Assessment
 from benchtui.chips.chip import DARK, Alias, Chip, FaultKind, Light, Trial
 from benchtui.chips.circuit import Circuit, Context, MissingPart
-from benchtui.chips.preferred import Design, Wish, nearest
-from benchtui.chips.quantity import show
+from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.errors import UsageError
+from benchtui.units import show
 
 CHANNELS = range(1, 17)
 ISET_VOLTS = 1200.0  # equation 4
@@ -264,12 +264,12 @@ class Mpq3326b(Chip):
                 out.limit("Dissipation at power-up", at_reset, "W", remedy, most=most, level="warning")
             out.heat(circuit, theta, as_set)
 
-    def design(self, wish: Wish) -> Design:
-        r_iset = nearest(ISET_VOLTS / wish.current, low=ISET_VOLTS / self.max_current)
-        rail = round(wish.series * wish.vf + _least_headroom(ISET_VOLTS / r_iset) + 0.35, 1)
+    def design(self, wanted: Requirements) -> Design:
+        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / self.max_current)
+        rail = round(wanted.series * wanted.vf + _least_headroom(ISET_VOLTS / r_iset) + 0.35, 1)
         settings = {}
-        if wish.frequency is not None:
-            settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wish.frequency or 0))):g}Hz"
-        if wish.strings < 16:
-            settings[f"ch{wish.strings + 1}-16.enabled"] = "off"
-        return Design({"vin": wish.vin, "v_led": rail, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)
+        if wanted.frequency is not None:
+            settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wanted.frequency or 0))):g}Hz"
+        if wanted.strings < 16:
+            settings[f"ch{wanted.strings + 1}-16.enabled"] = "off"
+        return Design({"vin": wanted.vin, "v_led": rail, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)

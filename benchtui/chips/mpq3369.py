@@ -7,9 +7,9 @@ from benchtui.chips.assessment import Assessment
 from benchtui.chips.boost import Boost, divider_voltage
 from benchtui.chips.chip import DARK, Chip, Dimming, FaultKind, Light, Strap, Trial
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.preferred import Design, Wish, nearest
-from benchtui.chips.quantity import show, spell
+from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Register, Role, bit
+from benchtui.units import show, spell
 
 ISET_VOLTS = 1245.0  # equation 4
 OSC_OHM_HZ = 22e9  # equation 5
@@ -234,15 +234,15 @@ class Mpq3369(Chip):
                 problem = f"CH enables {in_use:g} strings, but the board has {circuit.strings}"
                 out.find("warning", problem, f"Set CH: {circuit.strings}ch, or ground the unused LED pins.")
 
-    def design(self, wish: Wish) -> Design:
-        r_iset = nearest(ISET_VOLTS / wish.current, low=ISET_VOLTS / self.max_current)
-        r_freq = nearest(OSC_OHM_HZ / (wish.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
+    def design(self, wanted: Requirements) -> Design:
+        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / self.max_current)
+        r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
         amps = ISET_VOLTS / r_iset
-        boost = Boost.wished(wish, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
-        parts = {"vin": wish.vin, "r_iset": r_iset, "r_freq": r_freq}
+        boost = Boost.for_requirements(wanted, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
+        parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq}
         parts |= boost.choose_divider(2.0, 1.2, PIN_MAX_V / 1.05)
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 10e-6, "c_out": 10e-6}
-        return Design(parts, settings={"CH": f"{wish.strings}ch"})
+        return Design(parts, settings={"CH": f"{wanted.strings}ch"})
 
 
 CHIP = Mpq3369()

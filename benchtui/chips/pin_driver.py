@@ -4,7 +4,7 @@ from benchtui.chips.assessment import Assessment
 from benchtui.chips.boost import divider_voltage
 from benchtui.chips.chip import Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.quantity import spell
+from benchtui.units import spell
 
 HEADROOM_V = 0.6
 OVP_REFERENCE_V = 1.23

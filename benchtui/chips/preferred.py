@@ -9,7 +9,7 @@ E96 = tuple(round(100 * 10 ** (step / 96)) for step in range(96))
 
 
 @dataclass(frozen=True)
-class Wish:
+class Requirements:
     vin: float
     strings: int
     series: int

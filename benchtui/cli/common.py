@@ -15,12 +15,12 @@ from click.shell_completion import CompletionItem
 
 from benchtui.atomic import write_atomically
 from benchtui.bench.engine import Policy
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
+from benchtui.device.board import Board
+from benchtui.device.names import local_names
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.events import Event, place, printable
-from benchtui.profile.board import Board
 from benchtui.profile.load import load
-from benchtui.profile.names import local_names
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
 
@@ -152,17 +152,19 @@ def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
 
 
 @contextmanager
-def brief_bench(board: Board, backend: str | None, *, read_only: bool = False, gaps: bool = True) -> Iterator[Port]:
+def brief_bench(
+    board: Board, backend: str | None, *, read_only: bool = False, gaps: bool = True
+) -> Iterator[BenchHandle]:
     """A bench for one command. Any fault that it comes across is told, since reading one clears it."""
     with open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell) as session, interruption():
-        port = session.port
-        port.call("ready")
+        bench = session.bench
+        bench.call("ready")
         if gaps:
-            port.feed.subscribe(_tell_gap, replay=False)
+            bench.feed.subscribe(_tell_gap, replay=False)
         try:
-            yield port
+            yield bench
         finally:
-            tell_faults(port)
+            tell_faults(bench)
 
 
 def _tell_gap(item: object) -> None:
@@ -170,8 +172,8 @@ def _tell_gap(item: object) -> None:
         tell(f"gap: {item.summary()}")
 
 
-def tell_faults(port: Port) -> None:
-    faults = sorted(port.snapshot.faults, key=lambda fault: not fault.present)
+def tell_faults(bench: BenchHandle) -> None:
+    faults = sorted(bench.snapshot.faults, key=lambda fault: not fault.present)
     for fault in faults[:MOST_FAULTS_TOLD]:
         state = {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""
@@ -180,9 +182,11 @@ def tell_faults(port: Port) -> None:
         tell(f"and {len(faults) - MOST_FAULTS_TOLD} more faults")
 
 
-def write_settings(port: Port, assignments: list[tuple[str, str]], source: str, dry_run: bool) -> dict[str, Any]:
+def write_settings(
+    bench: BenchHandle, assignments: list[tuple[str, str]], source: str, dry_run: bool
+) -> dict[str, Any]:
     """Returns the values that were read back."""
-    result = port.call("set", assignments=assignments, source=source, dry_run=dry_run)
+    result = bench.call("set", assignments=assignments, source=source, dry_run=dry_run)
     for line in result["transfers"]:
         click.echo(line)
     for note in [*result["notes"], *(["Dry run: nothing was written."] if dry_run else [])]:

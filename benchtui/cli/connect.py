@@ -12,9 +12,9 @@ from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, tell
 from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.faultlog.render import table
-from benchtui.profile.board import Board
 from benchtui.profile.load import load
 from benchtui.profile.schema import schema
 from benchtui.profile.template import first_profile
@@ -25,8 +25,8 @@ EXPANDERS = {"PCA9685": range(0x40, 0x48), "MCP4725": range(0x60, 0x68)}
 
 
 def _scan(backend: str, identify: bool) -> list[dict[str, Any]]:
-    with brief_bench(Board(), backend, read_only=True, gaps=False) as port:
-        found: list[dict[str, Any]] = port.call("scan", identify=identify)
+    with brief_bench(Board(), backend, read_only=True, gaps=False) as bench:
+        found: list[dict[str, Any]] = bench.call("scan", identify=identify)
     return found
 
 
@@ -73,14 +73,14 @@ def _chain(board: Board, url: str) -> Iterator[Diagnosis]:
         if not link.ok:
             return
     try:
-        with brief_bench(board, url, read_only=True) as port:
-            problems = port.read_all() if board.devices else {}
-            found = [] if board.devices else port.call("scan")
+        with brief_bench(board, url, read_only=True) as bench:
+            problems = bench.read_all() if board.devices else {}
+            found = [] if board.devices else bench.call("scan")
     except HardwareError as error:
         yield Diagnosis("adapter opens", False, str(error))
         return
-    states = port.snapshot.devices
-    yield Diagnosis("adapter opens", True, port.snapshot.adapter)
+    states = bench.snapshot.devices
+    yield Diagnosis("adapter opens", True, bench.snapshot.adapter)
     links = [states[name].link for name, device in board.devices.items() if device.chip.registers]
     if not board.devices:
         yield Diagnosis("bus", bool(found), f"{len(found)} addresses answer" if found else NOBODY)
@@ -92,7 +92,7 @@ def _chain(board: Board, url: str) -> Iterator[Diagnosis]:
         fine = "answers" if device.chip.registers else "has no bus; its pins respond" if device.pins else "has no wires"
         fine = (
             f"is shut down, so it was not tried: {states[name].problem}"
-            if port.view(name).shut_down and device.chip.registers
+            if bench.chip_state(name).shut_down and device.chip.registers
             else fine
         )
         yield Diagnosis(name, name not in problems, problems.get(name) or f"{device.title} {fine}")

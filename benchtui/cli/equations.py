@@ -5,18 +5,18 @@ from pathlib import Path
 
 import click
 
+from benchtui import units
 from benchtui.chips import find_chip
 from benchtui.chips.assessment import Assessment
-from benchtui.chips.preferred import Wish
-from benchtui.chips.quantity import show
+from benchtui.chips.preferred import Requirements
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command
+from benchtui.device.check import check
 from benchtui.errors import UsageError
 from benchtui.faultlog.render import table
-from benchtui.profile import units
-from benchtui.profile.check import check
 from benchtui.profile.load import load
 from benchtui.profile.template import designed_profile
+from benchtui.units import show
 
 ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")
 
@@ -96,5 +96,5 @@ def design_command(
 
     Resistors are E96 and the inductor E6. The values achieved head the profile.
     """
-    wish = Wish(vin, find_chip(chip).channels if strings is None else strings, series, vf, current, frequency)
-    common.deliver(designed_profile(chip, wish), output)
+    wanted = Requirements(vin, find_chip(chip).channels if strings is None else strings, series, vf, current, frequency)
+    common.deliver(designed_profile(chip, wanted), output)

@@ -9,25 +9,25 @@ from pathlib import Path
 
 import click
 
+from benchtui import units
 from benchtui.bench.engine import Policy
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.bench.snapshot import Link
-from benchtui.chips.quantity import show
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
 from benchtui.clock import Clock
+from benchtui.device.check import require_sound
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import Event, duration_text
-from benchtui.faultlog.calm import Calm
 from benchtui.faultlog.files import LogFile, Stream
+from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.formats import FORMATS, format_for
 from benchtui.faultlog.recorder import Recorder
 from benchtui.faultlog.tally import Tally
-from benchtui.profile import units
-from benchtui.profile.check import require_sound
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text
 from benchtui.session import open_session
+from benchtui.units import show
 
 STDOUT = 1
 TIME = Parsed("TIME", lambda text: units.duration(text, 0.001))
@@ -56,11 +56,13 @@ class _Outputs:
             self.log = Recorder(file, Clock(), tell)
             echo = Recorder(Stream(STDOUT, FORMATS["text"]), Clock(), lambda text: None, lambda: None, capacity=1000)
             stack.callback(echo.close)
-            self._listeners = [self.log.hear, Calm(echo.hear).hear]
+            self._listeners = [self.log.hear, FlapFilter(echo.hear).hear]
         else:
             stream = Stream(STDOUT, FORMATS[form or ("text" if terminal else "jsonl")])
             self.log = Recorder(stream, Clock(), tell, lambda: asked.ask("standard output closed"))
-            self._listeners = [Calm(self.log.hear).hear if terminal and stream.format.name == "text" else self.log.hear]
+            self._listeners = [
+                FlapFilter(self.log.hear).hear if terminal and stream.format.name == "text" else self.log.hear
+            ]
         stack.callback(self.log.close)
 
     def hear(self, item: object) -> None:
@@ -82,8 +84,8 @@ def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, 
     return file
 
 
-def _unwatched(port: Port) -> list[str]:
-    states, devices = port.snapshot.devices, port.board.devices
+def _unwatched(bench: BenchHandle) -> list[str]:
+    states, devices = bench.snapshot.devices, bench.board.devices
     blind = [n for n, d in devices.items() if d.reports_faults and states[n].link is not Link.ONLINE]
     return [f"{name} was {states[name].link} at the end: {states[name].problem}" for name in blind]
 
@@ -148,37 +150,37 @@ def log_command(
             collector = stack.enter_context(serving(*metrics))
         outputs = _Outputs(stack, _open_file(stack, output, form, max_size, keep) if output else None, form, asked)
         with open_session(board, backend, policy, watch=True, tell=tell) as session:
-            port, began = session.port, clock.now()
+            bench, began = session.bench, clock.now()
             if script is not None:
-                port.call("play", scenario=script, origin=str(scenario))
-            port.feed.subscribe(outputs.hear)
-            port.gone.add_done_callback(lambda gone: asked.ask("the bench has gone"))
+                bench.call("play", scenario=script, origin=str(scenario))
+            bench.feed.subscribe(outputs.hear)
+            bench.gone.add_done_callback(lambda gone: asked.ask("the bench has gone"))
             if collector:
-                collector.port = port
-            _set_going(port, poll, apply, restore)
+                collector.bench = bench
+            _set_going(bench, poll, apply, restore)
             asked.wait(duration or math.inf, clock.now)
-            if not port.gone.done() and not port.snapshot.paused:
-                port.submit("poll").exception()  # whatever latched since the last sweep belongs in this log
+            if not bench.gone.done() and not bench.snapshot.paused:
+                bench.submit("poll").exception()  # whatever latched since the last sweep belongs in this log
             reason = asked.reason or "--duration"
             session.farewell = f"{reason}; {outputs.tally.headline()}"
-        if port.owner_pid and not outputs.tally.kinds["stop"]:
+        if bench.owner_pid and not outputs.tally.kinds["stop"]:
             outputs.hear(Event("stop", clock.wall(), detail=session.farewell))
-    tally, blind = outputs.tally, _unwatched(port)
+    tally, blind = outputs.tally, _unwatched(bench)
     headline = f"Stopped by {reason} after {duration_text(clock.now() - began)}; {tally.headline()}."
     tell("\n".join([headline, *tally.lines(), *blind]))
-    if port.gone.done():
-        raise HardwareError(port.gone.result())
+    if bench.gone.done():
+        raise HardwareError(bench.gone.result())
     if fail_on_fault and tally.faults:
         sys.exit(common.FINDING)
     sys.exit(common.TROUBLE if outputs.log.lost or (fail_on_fault and blind) else 0)
 
 
-def _set_going(port: Port, poll_s: float | None, apply: bool, restore: bool) -> None:
-    if port.owner_pid and poll_s and poll_s < port.snapshot.poll_s:
-        port.call("pace", poll_s=poll_s)
-    elif port.owner_pid and poll_s and poll_s > port.snapshot.poll_s:
-        tell(f"The owner polls every {show(port.snapshot.poll_s, 's')}, and is not slowed down.")
-    if apply or (restore and port.owner_pid):
-        port.call("apply_soon", assignments=port.board.assignments() if apply else [], restore=restore)
-    if silent := [name for name, device in port.board.devices.items() if not device.reports_faults]:
+def _set_going(bench: BenchHandle, poll_s: float | None, apply: bool, restore: bool) -> None:
+    if bench.owner_pid and poll_s and poll_s < bench.snapshot.poll_s:
+        bench.call("pace", poll_s=poll_s)
+    elif bench.owner_pid and poll_s and poll_s > bench.snapshot.poll_s:
+        tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, and is not slowed down.")
+    if apply or (restore and bench.owner_pid):
+        bench.call("apply_soon", assignments=bench.board.assignments() if apply else [], restore=restore)
+    if silent := [name for name, device in bench.board.devices.items() if not device.reports_faults]:
         tell(f"No fault reporting on {', '.join(silent)}.")

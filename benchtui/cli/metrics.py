@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Metric, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.bench.snapshot import Link
 from benchtui.errors import BenchtuiError, UsageError
 
@@ -15,16 +15,16 @@ PATIENCE_S = 2.0
 
 
 class BenchCollector(Collector):
-    port: Port | None = None
+    bench: BenchHandle | None = None
 
     def collect(self) -> Iterator[Metric]:
-        if self.port is None:
+        if self.bench is None:
             return
-        states, labels = self.port.snapshot.devices, ["device", "chip", "fault", "channel"]
+        states, labels = self.bench.snapshot.devices, ["device", "chip", "fault", "channel"]
         up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels[:2])
         active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
         total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
-        for name, device in self.port.board.devices.items():
+        for name, device in self.bench.board.devices.items():
             chip, state = device.chip, states[name]
             up.add_metric([name, chip.name], state.link is Link.ONLINE and not state.pin_problems)
             # A series starts at 0, or increase() would miss a fault's first time.
@@ -38,7 +38,7 @@ class BenchCollector(Collector):
                 total.add_metric(where, fault.count if fault else 0)
         yield from (up, active, total)
         with suppress(BenchtuiError, TimeoutError):
-            stats = self.port.submit("stats").result(PATIENCE_S)
+            stats = self.bench.submit("stats").result(PATIENCE_S)
             yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last fault sweep took.", stats["sweep_s"])
             yield CounterMetricFamily("benchtui_sweeps", "Fault sweeps made.", stats["sweeps"])
 

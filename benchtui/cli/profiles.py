@@ -7,9 +7,9 @@ import click
 
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.device.check import require_sound
+from benchtui.device.compare import differences, intended
 from benchtui.faultlog.render import table
-from benchtui.profile.check import require_sound
-from benchtui.profile.intent import differences, intended
 from benchtui.profile.load import load
 from benchtui.profile.save import draft
 
@@ -26,8 +26,8 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
     board = load(profile)
     if not force:
         require_sound(board)
-    with brief_bench(board, backend) as port:
-        found = common.write_settings(port, board.assignments(), "apply", dry_run)
+    with brief_bench(board, backend) as bench:
+        found = common.write_settings(bench, board.assignments(), "apply", dry_run)
     if not dry_run:
         tell(f"{len(found)} settings written and read back." if found else "The profile has no settings to write.")
 
@@ -41,9 +41,14 @@ def diff_command(profile: str, backend: str | None, as_json: bool) -> None:
     The exit status is 1 if they differ.
     """
     board = load(profile)
-    with brief_bench(board, backend, read_only=True) as port:
-        problems = port.read_all()
-        found = [d for n, wish in intended(board).items() if n not in problems for d in differences(wish, port.view(n))]
+    with brief_bench(board, backend, read_only=True) as bench:
+        problems = bench.read_all()
+        found = [
+            d
+            for n, wanted in intended(board).items()
+            if n not in problems
+            for d in differences(wanted, bench.chip_state(n))
+        ]
     if as_json:
         common.print_json({each.name: {"board": each.board, "profile": each.profile} for each in found})
     elif found:
@@ -64,8 +69,8 @@ def save_command(profile: str, backend: str | None, output: Path | None) -> None
     Comments, order and spelling are kept. A shipped profile is saved as a copy, here.
     """
     board = load(profile)
-    with brief_bench(board, backend, read_only=True) as port:
-        saved = draft(board, port.held_for_saving(), output)
+    with brief_bench(board, backend, read_only=True) as bench:
+        saved = draft(board, bench.known_for_saving(), output)
     if saved.path == board.path and saved.new.text == saved.old:
         tell(f"{saved.path} already matches the board.")
         return

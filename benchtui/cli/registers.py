@@ -6,72 +6,77 @@ from typing import Any
 
 import click
 
-from benchtui.bench.firmware import as_c, as_i2cset
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.chips import find_chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.device import values
+from benchtui.device.board import Device
+from benchtui.device.compare import all_settings
+from benchtui.device.explain import decode_all
+from benchtui.device.names import Kind
+from benchtui.device.state import ChipState, Known
+from benchtui.dumps.export import as_c, as_i2cset
+from benchtui.dumps.i2cdump import Bytes, read_i2cdump, read_pairs
 from benchtui.errors import HardwareError, UsageError
 from benchtui.faultlog.render import table
-from benchtui.profile import source, values
-from benchtui.profile.board import Device
-from benchtui.profile.explain import decode_all
-from benchtui.profile.i2cdump import Bytes, read_i2cdump, read_pairs
-from benchtui.profile.intent import settings_held
+from benchtui.profile import source
 from benchtui.profile.load import load
-from benchtui.profile.names import Kind
-from benchtui.profile.view import Held, View
 
 
-def _register_rows(view: View) -> list[tuple[str, ...]]:
-    return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decode_all(view)]
+def _register_rows(chip_state: ChipState) -> list[tuple[str, ...]]:
+    return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decode_all(chip_state)]
 
 
-def _registers_json(view: View) -> dict[str, Any]:
+def _registers_json(chip_state: ChipState) -> dict[str, Any]:
     return {
         f"0x{each.address:02X}": {
             "name": each.name,
             "raw": each.byte,
             "fields": {field.name: value.to_json() for field, value in each.fields.items()},
         }
-        for each in decode_all(view)
+        for each in decode_all(chip_state)
     }
 
 
-def _pin_settings(view: View) -> dict[str, values.Value]:
-    return {s.name: values.read(s, view) for s in settings_held(view) if s.kind is not Kind.FIELDS}
+def _pin_settings(chip_state: ChipState) -> dict[str, values.Value]:
+    return {s.name: values.read(s, chip_state) for s in all_settings(chip_state) if s.kind is not Kind.FIELDS}
 
 
-def _current_view(port: Port, name: str) -> View | None:
+def _current_view(bench: BenchHandle, name: str) -> ChipState | None:
     """None if what is held is stale."""
-    view = port.view(name)
-    if not view.held.answering:
+    chip_state = bench.chip_state(name)
+    if not chip_state.known.answering:
         return None
-    return View(view.device, Held(en=view.held.en, drive=view.held.drive)) if view.shut_down else view
+    return (
+        ChipState(chip_state.device, Known(en=chip_state.known.en, drive=chip_state.known.drive))
+        if chip_state.shut_down
+        else chip_state
+    )
 
 
-def _print_text(port: Port, names: list[str]) -> None:
+def _print_text(bench: BenchHandle, names: list[str]) -> None:
     for name in names:
-        device, view = port.board.devices[name], _current_view(port, name)
-        state = [str(port.snapshot.devices[name].link)] if device.chip.registers or view is None else []
-        state += [f"{key} {value}" for key, value in _pin_settings(view).items()] if view else []
+        device, chip_state = bench.board.devices[name], _current_view(bench, name)
+        state = [str(bench.snapshot.devices[name].link)] if device.chip.registers or chip_state is None else []
+        state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
         state += [] if device.reports_faults else ["no fault reporting"]
         click.echo(f"{name}: {device.title}, {', '.join(state)}")
-        for line in table(_register_rows(view)) if view else ():
+        for line in table(_register_rows(chip_state)) if chip_state else ():
             click.echo(f"  {line}")
 
 
-def _device_json(port: Port, name: str) -> dict[str, Any]:
-    device, state, view = port.board.devices[name], port.snapshot.devices[name], _current_view(port, name)
+def _device_json(bench: BenchHandle, name: str) -> dict[str, Any]:
+    device, state, chip_state = bench.board.devices[name], bench.snapshot.devices[name], _current_view(bench, name)
     faults = [{"fault": each.fault, "channel": each.channel, "state": each.state} for each in state.faults]
     return {
         "chip": device.chip.name,
         "address": device.address,
         "link": state.link,
-        "settings": {key: value.to_json() for key, value in _pin_settings(view).items()} if view else {},
-        "registers": _registers_json(view) if view else {},
-        "faults": faults if device.reports_faults and view else None,
+        "settings": {key: value.to_json() for key, value in _pin_settings(chip_state).items()} if chip_state else {},
+        "registers": _registers_json(chip_state) if chip_state else {},
+        "faults": faults if device.reports_faults and chip_state else None,
     }
 
 
@@ -92,17 +97,17 @@ def dump_command(profile: str, backend: str | None, device: str | None, as_json:
     names = [board.device(device).name] if device else list(board.devices)
     if as_json and form in ("i2cset", "c"):
         raise UsageError(f"--json and --format {form} ask for two things. Give one of them.")
-    with brief_bench(board, backend, read_only=True) as port:
-        problems = port.read_all(names)
+    with brief_bench(board, backend, read_only=True) as bench:
+        problems = bench.read_all(names)
         if as_json or form == "json":
-            common.print_json({name: _device_json(port, name) for name in names})
+            common.print_json({name: _device_json(bench, name) for name in names})
         elif form == "text":
-            _print_text(port, names)
+            _print_text(bench, names)
         elif problems:
             raise HardwareError("\n".join(problems.values()))
         else:
-            views = [port.view(name) for name in names]
-            click.echo(as_c(board, views) if form == "c" else as_i2cset(board, views, backend or board.backend or ""))
+            states = [bench.chip_state(name) for name in names]
+            click.echo(as_c(board, states) if form == "c" else as_i2cset(board, states, backend or board.backend or ""))
     for problem in problems.values():
         tell(problem)
     sys.exit(common.TROUBLE if problems else 0)
@@ -139,11 +144,11 @@ def decode_command(chip_name: str, arguments: tuple[str, ...], profile: str | No
     given = {address: byte for address, byte in _read_bytes(device, arguments).items() if address in chip.register}
     if not given:
         raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x00.")
-    view = View(device, Held({address: byte for address, byte in given.items() if byte is not None}))
+    chip_state = ChipState(device, Known({address: byte for address, byte in given.items() if byte is not None}))
     failed = {f"0x{address:02X}": chip.register[address].name for address, byte in given.items() if byte is None}
     if as_json:
         unread: dict[str, Any] = {key: {"name": name, "raw": None, "fields": {}} for key, name in failed.items()}
-        common.print_json(dict(sorted((_registers_json(view) | unread).items())))
+        common.print_json(dict(sorted((_registers_json(chip_state) | unread).items())))
     else:
         unknown = [(key, name, "XX", "", "unknown: the read failed") for key, name in failed.items()]
-        click.echo("\n".join(table(sorted([*_register_rows(view), *unknown]))))
+        click.echo("\n".join(table(sorted([*_register_rows(chip_state), *unknown]))))

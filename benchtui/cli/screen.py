@@ -7,8 +7,8 @@ import click
 from benchtui.bench.engine import Policy
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.profile.board import Board
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
@@ -29,18 +29,18 @@ def _show(board: Board, backend: str | None, policy: Policy, ascii_only: bool, l
     told: list[str] = []
     try:
         with open_session(board, backend, policy, watch=True, tell=told.append) as session:
-            port = session.port
+            bench = session.bench
             if demo:
-                port.call("set", assignments=board.assignments(), source="demo")
-                port.call("play", scenario=FIRST_FAULT, origin="demo")
-            elif policy.restore and port.owner_pid:
-                port.call("apply_soon", assignments=[], restore=True)
-            session.farewell = show(port, Looks(ascii_only, light, demo), told)
+                bench.call("set", assignments=board.assignments(), source="demo")
+                bench.call("play", scenario=FIRST_FAULT, origin="demo")
+            elif policy.restore and bench.owner_pid:
+                bench.call("apply_soon", assignments=[], restore=True)
+            session.farewell = show(bench, Looks(ascii_only, light, demo), told)
     finally:
         for text in told:
             tell(text)
-    if port.gone.done():
-        raise HardwareError(port.gone.result())
+    if bench.gone.done():
+        raise HardwareError(bench.gone.result())
 
 
 @command("demo", "", "--ascii --light")

@@ -10,12 +10,12 @@ from xml.etree import ElementTree
 import click
 
 from benchtui.atomic import write_atomically
-from benchtui.bench.selftest import Outcome, SelfTest
 from benchtui.cli import INTERRUPTED, common
 from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
 from benchtui.events import printable
-from benchtui.profile.check import require_sound
+from benchtui.procedures.selftest import Outcome, SelfTest
 from benchtui.profile.load import load
 from benchtui.session import open_session
 
@@ -57,8 +57,8 @@ def selftest_command(profile: str, backend: str | None, junit_file: Path | None,
     if junit_file and not junit_file.parent.is_dir():
         raise UsageError(f"There is no directory {junit_file.parent}. Create it, or give --junit another file.")
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        session.port.call("ready")
-        test = SelfTest(session.port, tell, lambda: bool(asked.reason))
+        session.bench.call("ready")
+        test = SelfTest(session.bench, tell, lambda: bool(asked.reason))
         for outcome in test.run():
             outcomes.append(outcome)
             detail = f": {printable(outcome.message)}" if outcome.message else ""

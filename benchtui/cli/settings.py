@@ -8,11 +8,11 @@ import click
 
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.device.change import precheck
+from benchtui.device.names import resolve, split_assignment
+from benchtui.device.values import Value
 from benchtui.errors import UsageError
-from benchtui.profile.change import precheck
 from benchtui.profile.load import load
-from benchtui.profile.names import resolve, split_assignment
-from benchtui.profile.values import Value
 from benchtui.session import open_session
 
 
@@ -33,8 +33,8 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
     board = load(profile)
     for name in names:
         resolve(board, name)
-    with brief_bench(board, backend, read_only=True) as port:
-        _print(port.call("get", names=names), as_json)
+    with brief_bench(board, backend, read_only=True) as bench:
+        _print(bench.call("get", names=names), as_json)
 
 
 @command("set", "demo tail.ch3.duty=50% logo.current=10mA", "demo tail.FPWM=330Hz --dry-run")
@@ -49,8 +49,8 @@ def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dr
     """
     board, assignments = load(profile), [split_assignment(text) for text in settings]
     precheck(board, assignments)
-    with brief_bench(board, backend) as port:
-        found = common.write_settings(port, assignments, "set", dry_run)
+    with brief_bench(board, backend) as bench:
+        found = common.write_settings(bench, assignments, "set", dry_run)
         if not dry_run:
             _print(found, as_json)
 
@@ -59,10 +59,10 @@ def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dr
 @on_a_bench
 def off_command(profile: str, backend: str | None) -> None:
     """Darken every LED, on every chip that answers."""
-    with brief_bench(load(profile), backend) as port:
-        result = port.call("off")
-    for name in port.snapshot.devices:
-        leader = port.board.leader(port.board.devices[name]).name if name in port.board.devices else name
+    with brief_bench(load(profile), backend) as bench:
+        result = bench.call("off")
+    for name in bench.snapshot.devices:
+        leader = bench.board.leader(bench.board.devices[name]).name if name in bench.board.devices else name
         if name in result["unwired"]:
             tell(f"{name} MAY STILL BE LIT: it has no EN or dimming pin wired. Switch its supply off.")
         elif name in result["failed"]:
@@ -86,4 +86,4 @@ def inject_command(profile: str, backend: str | None, target: str, fault: str, r
     if (backend or board.backend or "").lower().partition("?")[0] == "emulator":
         raise UsageError("A private emulator ends with this command. Share one with --backend emulator:NAME.")
     with open_session(board, backend, watch=False, tell=tell) as session:
-        session.port.call("inject", target=target, fault=fault, present=not remove)
+        session.bench.call("inject", target=target, fault=fault, present=not remove)

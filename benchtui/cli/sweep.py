@@ -4,15 +4,16 @@ import sys
 
 import click
 
+from benchtui import units
 from benchtui.chips.registers import Ramp
 from benchtui.cli import INTERRUPTED, common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
+from benchtui.device import values
+from benchtui.device.change import plan, precheck
+from benchtui.device.names import Kind, Setting, resolve
 from benchtui.errors import UsageError
 from benchtui.events import is_all_off, timestamp
-from benchtui.profile import units, values
-from benchtui.profile.change import plan, precheck
 from benchtui.profile.load import load
-from benchtui.profile.names import Kind, Setting, resolve
 from benchtui.session import open_session
 
 
@@ -51,17 +52,17 @@ def sweep_command(
     points = _points(setting, first, last, steps)
     precheck(board, [(name, first), (name, last)])
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        port, clock = session.port, session.port.clock
-        port.call("ready")
-        port.call("refresh", devices=list(board.devices))
-        views = {device: port.view(device) for device in board.devices}
+        bench, clock = session.bench, session.bench.clock
+        bench.call("ready")
+        bench.call("refresh", devices=list(board.devices))
+        states = {device: bench.chip_state(device) for device in board.devices}
         for text in points:  # each from the state that the one before leaves
-            views |= {change.device.name: change.after for change in plan(board, views, [(name, text)])}
+            states |= {change.device.name: change.after for change in plan(board, states, [(name, text)])}
         # All-off from another process must end the sweep, or its next step could light the LEDs again.
-        port.feed.subscribe(lambda item: asked.ask("all-off") if is_all_off(item) else None, replay=False)
+        bench.feed.subscribe(lambda item: asked.ask("all-off") if is_all_off(item) else None, replay=False)
         began = clock.now()
         for number, text in enumerate(points):
-            value = port.call("set", assignments=[(name, text)], source="sweep")["values"][setting.full_name]
+            value = bench.call("set", assignments=[(name, text)], source="sweep")["values"][setting.full_name]
             if not number:
                 click.echo("time,elapsed_s,name,raw,value,unit")
             cells = [timestamp(clock.wall()), f"{clock.now() - began:.3f}", name.replace(",", " ")]
@@ -69,7 +70,7 @@ def sweep_command(
             click.echo(",".join(cells))
             if asked.wait(dwell):
                 break
-        common.tell_faults(port)
+        common.tell_faults(bench)
     if asked.reason:
         tell(f"Stopped by {asked.reason} at {value['text']}.")
         sys.exit(INTERRUPTED)

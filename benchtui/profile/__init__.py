@@ -1,1 +1,1 @@
-"""YAML to a validated board and back; names, units, and what a request would change. No bus."""
+"""YAML to a validated board, and back."""

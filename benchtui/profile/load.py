@@ -5,16 +5,16 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from benchtui import units
 from benchtui.chips.circuit import MissingPart
-from benchtui.chips.quantity import show
+from benchtui.device.board import VERSION, Board, Device
+from benchtui.device.change import Rejected
+from benchtui.device.compare import intended
 from benchtui.errors import ProfileError, UsageError, suggest
-from benchtui.profile import units
-from benchtui.profile.board import VERSION, Board, Device
-from benchtui.profile.change import Rejected
-from benchtui.profile.intent import intended
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Node, Pair, Reader, parse, read_text, scalar
+from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "devices")
 MOST_DEVICES = 64

@@ -3,16 +3,16 @@
 import re
 from dataclasses import replace
 
+from benchtui import units
 from benchtui.chips import parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, Circuit, MissingPart
-from benchtui.chips.quantity import show
+from benchtui.device.board import Device, Entry
+from benchtui.device.names import channels
+from benchtui.device.wiring import Pin, parse_pin
 from benchtui.errors import UsageError, suggest
-from benchtui.profile import units
-from benchtui.profile.board import Device, Entry
-from benchtui.profile.names import channels
 from benchtui.profile.source import Node, Pair, Reader, scalar
-from benchtui.profile.wiring import Pin, parse_pin
+from benchtui.units import show
 
 KEYS = ("chip", "address", "parts", "leds", "limits", "labels", "dimming", "follows", "pins", "settings")
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.atomic import free_name, write_atomically
+from benchtui.device.board import Board
+from benchtui.device.compare import intended
+from benchtui.device.state import ChipState, Known
 from benchtui.errors import ProfileError, UsageError
-from benchtui.profile.board import Board
 from benchtui.profile.capture import amendments
-from benchtui.profile.intent import intended
 from benchtui.profile.load import loads
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Text, read_text
 from benchtui.profile.splice import splice
-from benchtui.profile.view import Held, View
 
 MOST_PASSES = 6
 
@@ -30,7 +30,7 @@ class Draft(NamedTuple):
         write_atomically(self.path, self.new.encode())
 
 
-def draft(board: Board, held: Mapping[str, Held], target: Path | None = None) -> Draft:
+def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) -> Draft:
     """It starts from the file as it is now, so that edits made since it was loaded are kept."""
     if board.path is None:
         raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
@@ -41,16 +41,18 @@ def draft(board: Board, held: Mapping[str, Held], target: Path | None = None) ->
     if _hardware(current) != _hardware(board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
-    wishes = intended(current)
+    profile_changes = intended(current)
     for name in board.devices:
         for _ in range(MOST_PASSES):
             device = current.devices[name]
-            changes = {} if device.circuit.follows else amendments(wishes[name], View(device, held[name]))
+            changes = (
+                {} if device.circuit.follows else amendments(profile_changes[name], ChipState(device, known[name]))
+            )
             if not changes:
                 break
             text = splice(text, device, changes)
             current = _reload(text, board, name)
-            wishes = intended(current)
+            profile_changes = intended(current)
         else:
             raise UsageError(f"{name}'s settings override each other in a way that save cannot mend. Simplify them.")
     if _hardware(current) != _hardware(board):

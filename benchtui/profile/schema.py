@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from benchtui import units
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.profile import units, values
-from benchtui.profile.board import VERSION
-from benchtui.profile.wiring import what_to_wire
+from benchtui.device import values
+from benchtui.device.board import VERSION
+from benchtui.device.wiring import what_to_wire
 
 Schema = dict[str, Any]
 

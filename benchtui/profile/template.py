@@ -4,16 +4,16 @@ import json
 import re
 from collections.abc import Sequence
 
+from benchtui import units
 from benchtui.chips import parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.chips.preferred import Wish
-from benchtui.chips.quantity import show, spell
+from benchtui.chips.preferred import Requirements
+from benchtui.device.board import VERSION
+from benchtui.device.check import check
 from benchtui.errors import ProfileError, UsageError
-from benchtui.profile import units
-from benchtui.profile.board import VERSION
-from benchtui.profile.check import check
 from benchtui.profile.load import loads
+from benchtui.units import show, spell
 
 EXAMPLE_PINS = {"en": "AD4", "fault": "AD5", "pwm": '"pca9685@0x40:0"', "dc": '"mcp4725@0x60"'}
 MAIN_PARTS = ("vin", "v_led", "r_iset", "r_fb", "r_freq", "r_ovp_top", "r_ovp_bottom", "r_sense", "inductor", "c_out")
@@ -78,16 +78,16 @@ def _commented(name: str, code: str, chip: Chip, address: int | None) -> list[st
     return [f"  {line}" for line in lines]
 
 
-def designed_profile(code: str, wish: Wish) -> str:
+def designed_profile(code: str, wanted: Requirements) -> str:
     """Raises UsageError if the chip cannot do what is wished."""
     chip = parse_order_code(code)[0]
-    if not 1 <= wish.strings <= chip.channels:
-        raise UsageError(f"The {chip.name} cannot drive {wish.strings} strings. Use 1 to {chip.channels}.")
-    design = chip.design(wish)
+    if not 1 <= wanted.strings <= chip.channels:
+        raise UsageError(f"The {chip.name} cannot drive {wanted.strings} strings. Use 1 to {chip.channels}.")
+    design = chip.design(wanted)
     lines = [*_head(f"{chip.name} design", "emulator"), "devices:", "  leds:", f"    chip: {code.strip().upper()}"]
     lines += ["    parts:", *(f"      {k}: {spell(value, PARTS[k].unit)}" for k, value in design.parts.items())]
     lines += [f"      {key}: {word}" for key, word in design.options.items()]
-    lines.append(f"    leds: {{strings: {wish.strings}, series: {wish.series}, vf: {spell(wish.vf, 'V')}}}")
+    lines.append(f"    leds: {{strings: {wanted.strings}, series: {wanted.series}, vf: {spell(wanted.vf, 'V')}}}")
     if design.settings:
         lines += ["    settings:", *(f"      {key}: {text}" for key, text in design.settings.items())]
     text = "\n".join(lines) + "\n"
@@ -99,11 +99,11 @@ def designed_profile(code: str, wish: Wish) -> str:
     if errors:
         remedy = "Change --vin, --strings, --series, --current or --frequency."
         raise UsageError("\n".join([f"The {chip.name} cannot do this. {remedy}", *errors]))
-    asked = {"led_current": wish.current, "switching_frequency": wish.frequency}
-    asked.setdefault("pwm_frequency", None if "switching_frequency" in result.figures else wish.frequency)
+    asked = {"led_current": wanted.current, "switching_frequency": wanted.frequency}
+    asked.setdefault("pwm_frequency", None if "switching_frequency" in result.figures else wanted.frequency)
     head = ["# With these standard parts, computed:"]
     for name, (value, unit) in result.figures.items():
-        wished = f" (asked for {show(target, unit)})" if (target := asked.get(name)) else ""
-        head.append(f"#   {name.replace('_', ' ')}: {show(value, unit)}{wished}")
+        for_requirements = f" (asked for {show(target, unit)})" if (target := asked.get(name)) else ""
+        head.append(f"#   {name.replace('_', ' ')}: {show(value, unit)}{for_requirements}")
     head += [f"# Warning: {finding.message}" for finding in result.findings]
     return "\n".join([*head, text])

@@ -11,13 +11,13 @@ from textual.filter import LineFilter, NoColor
 from textual.message import Message
 from textual.screen import Screen
 
-from benchtui.bench.port import Port
-from benchtui.tui import breakage, keymap, profile_actions
+from benchtui.bench.handle import BenchHandle
+from benchtui.tui import inject_menu, keymap, profile_actions
 from benchtui.tui.command import CommandBox
-from benchtui.tui.desk import VIEWS, Desk
 from benchtui.tui.dialogs import Sheet
 from benchtui.tui.layout import Layout
 from benchtui.tui.looks import DARK, LIGHT, AsciiFilter, Looks
+from benchtui.tui.state import VIEWS, ScreenState
 
 FRAME_S = 1 / 25
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i breaks things."
@@ -34,14 +34,14 @@ class BenchApp(App[None], inherit_bindings=False):
     # With priority, each key is dealt with before the next is looked at, however fast they arrive.
     BINDINGS: ClassVar = [Binding(s.keys, s.action, s.words, priority=True, id=s.action) for s in keymap.GLOBAL]
 
-    def __init__(self, port: Port, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
+    def __init__(self, bench: BenchHandle, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
         super().__init__()
-        self.desk, self._told, self._heard = Desk(port, lambda: self.post_message(News())), told, 0
+        self.ui, self._told, self._heard = ScreenState(bench, lambda: self.post_message(News())), told, 0
         self._guiding = looks.demo
         self._extra_filters: list[LineFilter] = [*[NoColor()] * self.no_color, *[AsciiFilter()] * looks.ascii_only]
         self._breakable: list[tuple[str, str]] = []
         self._drawn_at = 0.0
-        self._arrangement = Layout(self.desk)
+        self._arrangement = Layout(self.ui)
         self.body = self._arrangement.body
         self.register_theme(DARK)
         self.register_theme(LIGHT)
@@ -57,17 +57,17 @@ class BenchApp(App[None], inherit_bindings=False):
         return self._arrangement.widgets()
 
     def on_mount(self) -> None:
-        desk = self.desk
-        desk.port.feed.subscribe(desk.hear)
-        desk.port.gone.add_done_callback(lambda gone: desk.later(self.exit))
-        if desk.snapshot.emulated:
-            desk.ask("menu", self._breakable.extend)
-        desk.say(WELCOME if self._guiding else "")
+        ui = self.ui
+        ui.bench.feed.subscribe(ui.hear)
+        ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
+        if ui.snapshot.emulated:
+            ui.ask("menu", self._breakable.extend)
+        ui.say(WELCOME if self._guiding else "")
         self.set_interval(0.5, self._tick)
         self.take_news()
 
     def on_unmount(self) -> None:
-        self.desk.port.feed.unsubscribe(self.desk.hear)
+        self.ui.bench.feed.unsubscribe(self.ui.hear)
 
     def on_news(self) -> None:
         wait = self._drawn_at + FRAME_S - time.monotonic()
@@ -77,41 +77,41 @@ class BenchApp(App[None], inherit_bindings=False):
             self.take_news()
 
     def take_news(self) -> None:
-        desk = self.desk
-        desk.pump()
+        ui = self.ui
+        ui.pump()
         if self._told[self._heard :]:
-            desk.say(" ".join(self._told[self._heard :]))
+            ui.say(" ".join(self._told[self._heard :]))
             self._heard = len(self._told)
-        if self._guiding and desk.snapshot.faults:
+        if self._guiding and ui.snapshot.faults:
             self._guiding = False
-            desk.say(FIRST_FAULT if desk.snapshot.injected else "")
+            ui.say(FIRST_FAULT if ui.snapshot.injected else "")
         self.draw()
 
     def _tick(self) -> None:
-        if self.desk.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
+        if self.ui.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
             self.take_news()
 
     def on_resize(self) -> None:
-        self.desk.refresh()
+        self.ui.refresh()
 
     def draw(self) -> None:
         self._arrangement.draw(*self.size)
         self._drawn_at = time.monotonic()
 
     async def on_event(self, event: events.Event) -> None:
-        desk, ours = self.desk, len(self.screen_stack) == 1
+        ui, ours = self.ui, len(self.screen_stack) == 1
         if ours and isinstance(event, events.Paste):
-            if desk.box:
-                desk.box.insert(event.text)
+            if ui.box:
+                ui.box.insert(event.text)
                 self.draw()
         elif ours and isinstance(event, events.Key) and not event.is_forwarded:
-            desk.say("")
-            if desk.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
-                desk.box.press(event.key, event.character)
-            elif desk.dialog and event.key in ("escape", "q"):
-                desk.dialog = None
+            ui.say("")
+            if ui.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
+                ui.box.press(event.key, event.character)
+            elif ui.dialog and event.key in ("escape", "q"):
+                ui.dialog = None
             elif self.body.slide(event.key):
-                desk.refresh()  # the write is on its way, and drawing now would only hold it up
+                ui.refresh()  # the write is on its way, and drawing now would only hold it up
                 return
             elif not self.body.press(event.key, event.character):
                 await super().on_event(event)
@@ -122,44 +122,44 @@ class BenchApp(App[None], inherit_bindings=False):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("all_off", "quit"):
             return True
-        return len(self.screen_stack) == 1 and (self.desk.dialog is None or action not in ("power", "undo"))
+        return len(self.screen_stack) == 1 and (self.ui.dialog is None or action not in ("power", "undo"))
 
     def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
         def command(title: str, note: str, action: str) -> SystemCommand:
             async def run() -> None:
                 await self.run_action(action)
-                self.desk.refresh()
+                self.ui.refresh()
 
             return SystemCommand(title, note, run)
 
         for each in keymap.GLOBAL:
             yield command(each.words, f"Key: {each.shown}", each.action)
-        for number, device in enumerate(self.desk.board.devices.values()):
+        for number, device in enumerate(self.ui.board.devices.values()):
             yield command(f"Open {device.name}", device.title, f"device({number})")
 
     def action_all_off(self) -> None:
-        self.desk.writes.all_off()
+        self.ui.writes.all_off()
         # Nothing that was half done may light the board again by itself.
-        self.desk.dialog = self.desk.box = None
+        self.ui.dialog = self.ui.box = None
         self.body.let_go()
         if len(self.screen_stack) > 1:
             self.pop_screen()
-        self.desk.refresh()
+        self.ui.refresh()
 
     def action_go(self, page: str) -> None:
-        if page == "registers" and not self.desk.device.chip.registers:
-            self.desk.say(f"The {self.desk.device.chip.name} has no registers: Dimming and Board are its panels.")
-        self.desk.go(page)
+        if page == "registers" and not self.ui.device.chip.registers:
+            self.ui.say(f"The {self.ui.device.chip.name} has no registers: Dimming and Board are its panels.")
+        self.ui.go(page)
         self.draw()
 
     def action_device(self, number: int) -> None:
-        self.desk.go(self.desk.last_view, list(self.desk.board.devices.values())[number])
+        self.ui.go(self.ui.last_view, list(self.ui.board.devices.values())[number])
         self.draw()
 
     def action_turn(self, step: int) -> None:
-        desk = self.desk
-        pages: list[str | int] = ["overview", *range(len(desk.board.devices)), "faults", "trace"]
-        here = list(desk.board.devices).index(desk.device.name) if desk.page in VIEWS else desk.page
+        ui = self.ui
+        pages: list[str | int] = ["overview", *range(len(ui.board.devices)), "faults", "trace"]
+        here = list(ui.board.devices).index(ui.device.name) if ui.page in VIEWS else ui.page
         there = pages[(pages.index(here) + step) % len(pages)]
         if isinstance(there, int):
             self.action_device(there)
@@ -170,36 +170,36 @@ class BenchApp(App[None], inherit_bindings=False):
         self.post_message(events.Key(key, key if len(key) == 1 else None))
 
     def action_power(self) -> None:
-        desk = self.desk
-        if desk.page in (*VIEWS, "overview"):
-            lit = desk.view(desk.device).power and desk.state(desk.device).held.answering
-            desk.writes.set([(f"{desk.device.name}.power", "off" if lit else "on")])
+        ui = self.ui
+        if ui.page in (*VIEWS, "overview"):
+            lit = ui.chip_state(ui.device).power and ui.state(ui.device).known.answering
+            ui.writes.set([(f"{ui.device.name}.power", "off" if lit else "on")])
 
     def action_undo(self) -> None:
-        self.desk.writes.undo()
+        self.ui.writes.undo()
 
     def action_command(self) -> None:
-        self.desk.box = CommandBox(self.desk)
+        self.ui.box = CommandBox(self.ui)
 
     def action_diff(self) -> None:
-        profile_actions.diff(self.desk)
+        profile_actions.diff(self.ui)
 
     def action_apply(self) -> None:
-        profile_actions.apply(self.desk)
+        profile_actions.apply(self.ui)
 
     def action_save(self) -> None:
-        profile_actions.save(self.desk)
+        profile_actions.save(self.ui)
 
-    def action_breakage(self) -> None:
-        breakage.open_menu(self.desk, self._breakable)
+    def action_inject_menu(self) -> None:
+        inject_menu.open_menu(self.ui, self._breakable)
 
     def action_log_scale(self) -> None:
-        self.desk.log_scale = not self.desk.log_scale
-        self.desk.say(f"Sliders are {'logarithmic' if self.desk.log_scale else 'linear'}.")
+        self.ui.log_scale = not self.ui.log_scale
+        self.ui.say(f"Sliders are {'logarithmic' if self.ui.log_scale else 'linear'}.")
 
     def action_toggle_light(self) -> None:
         self.theme = DARK.name if self.theme == LIGHT.name else LIGHT.name
 
     def action_help(self) -> None:
-        sheet = self.desk.dialog = Sheet(self.desk, "Keys")
+        sheet = self.ui.dialog = Sheet(self.ui, "Keys")
         sheet.fill(keymap.help_lines)

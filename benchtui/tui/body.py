@@ -5,9 +5,9 @@ from textual.geometry import Region
 
 from benchtui.tui import slider
 from benchtui.tui.command import CommandBox
-from benchtui.tui.desk import Desk
 from benchtui.tui.lines import Lines
 from benchtui.tui.panel import Cell, Control, Panel, Row
+from benchtui.tui.state import ScreenState
 
 MOVES = {
     "left": (-1, slider.FINE),
@@ -20,9 +20,9 @@ MOVES = {
 
 
 class Body(Lines):
-    def __init__(self, desk: Desk, id: str, passive: bool = False) -> None:
+    def __init__(self, ui: ScreenState, id: str, passive: bool = False) -> None:
         super().__init__(id)
-        self.desk, self.passive = desk, passive
+        self.ui, self.passive = ui, passive
         self.panel: Panel | None = None
         self.rows: list[Row] = []
         self._room = (0, 0)
@@ -90,7 +90,7 @@ class Body(Lines):
         elif control and key in ("enter", "space"):
             self._activate(control, typing=key == "enter")
         elif control and control.name and character and character in "0123456789.":
-            self.desk.box = CommandBox(self.desk, f"{control.name}={character}")
+            self.ui.box = CommandBox(self.ui, f"{control.name}={character}")
         else:
             return False
         return True
@@ -99,7 +99,7 @@ class Body(Lines):
         if control.act:
             control.act()
         elif control.name and typing:
-            self.desk.box = CommandBox(self.desk, f"{control.name}=")
+            self.ui.box = CommandBox(self.ui, f"{control.name}=")
 
     def _step(self, panel: Panel, rows: int) -> None:
         keys = [row.key for row in self.rows if row.key is not None]
@@ -114,7 +114,7 @@ class Body(Lines):
 
     def _under(self, event: events.MouseEvent) -> tuple[Row | None, Cell | None, int]:
         at = event.get_content_offset(self)
-        if self.passive or self.desk.box or at is None or at.y + self.scroll_offset.y >= len(self.rows):
+        if self.passive or self.ui.box or at is None or at.y + self.scroll_offset.y >= len(self.rows):
             return None, None, 0
         row = self.rows[at.y + self.scroll_offset.y]
         return row, next((cell for cell in row.cells if cell.start <= at.x < cell.end), None), at.x
@@ -123,14 +123,14 @@ class Body(Lines):
         if self.panel and row.key is not None:
             self.panel.cursor = row.key
             self.panel.column = row.cells.index(cell) if cell else self.panel.column
-            self.desk.say("")
-            self.desk.refresh()
+            self.ui.say("")
+            self.ui.refresh()
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
         row, cell, x = self._under(event)
         if row is None or event.button != 1:
             return
-        again = cell is not None and (cell.control is self.control or self.desk.dialog is not None)
+        again = cell is not None and (cell.control is self.control or self.ui.dialog is not None)
         self._focus_on(row, cell)
         if cell and cell.control.slider and x < cell.start + cell.track:
             self._dragged = cell
@@ -144,7 +144,7 @@ class Body(Lines):
         cell, control = self._dragged, self.control
         if cell and control and control.slider and control.name == cell.control.name:
             control.slider.put((x - cell.start) / max(1, cell.track - 1))
-            self.desk.refresh()
+            self.ui.refresh()
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if self._dragged and event.button:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from itertools import islice
 
 from benchtui.bench.snapshot import Link
-from benchtui.chips.quantity import show
-from benchtui.profile.board import Device
-from benchtui.tui.desk import VIEWS, Desk
+from benchtui.device.board import Device
+from benchtui.tui.state import VIEWS, ScreenState
 from benchtui.tui.text import Line, Span, clock_time, fit, rule, spread, width_of
+from benchtui.units import show
 
 EVENT_INKS = {"fault": "fault", "clear": "ok", "online": "ok", "offline": "warn", "gap": "warn", "reset": "warn"}
 KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s"}
@@ -17,11 +17,11 @@ def _count(number: int, word: str) -> str:
     return f"{number} {word}{('S' if word.isupper() else 's') * (number != 1)}"
 
 
-def _verdict(desk: Desk) -> list[Span]:
-    snapshot, devices, found = desk.snapshot, desk.board.devices.values(), []
+def _verdict(ui: ScreenState) -> list[Span]:
+    snapshot, devices, found = ui.snapshot, ui.board.devices.values(), []
     present = [fault for fault in snapshot.faults if fault.present]
-    unseen = [fault for fault in snapshot.faults if not fault.present and desk.history.is_new(fault)]
-    down = sum(desk.state(d).link is Link.OFFLINE or bool(desk.state(d).pin_problems) for d in devices)
+    unseen = [fault for fault in snapshot.faults if not fault.present and ui.history.is_new(fault)]
+    down = sum(ui.state(d).link is Link.OFFLINE or bool(ui.state(d).pin_problems) for d in devices)
     if snapshot.paused:
         found.append(Span(" PAUSED ", "warn inverse"))
     if snapshot.problem or down:
@@ -29,51 +29,51 @@ def _verdict(desk: Desk) -> list[Span]:
     if unseen:
         found.append(Span(f" {_count(len(unseen), 'past fault')} ", "fault"))
     if present:
-        loud = any(map(desk.history.is_new, present))
+        loud = any(map(ui.history.is_new, present))
         found.append(Span(f" ▲ {_count(len(present), 'FAULT')} ", "fault inverse" if loud else "fault"))
     if not found:
-        watched = [desk.state(device).link for device in devices if device.reports_faults]
+        watched = [ui.state(device).link for device in devices if device.reports_faults]
         text = "no fault reporting" if not watched else "no faults" if Link.ONLINE in watched else "nothing watched"
         text = "reading…" if Link.UNKNOWN in watched else text
         found.append(Span(f" {text} ", "ok" if text == "no faults" else "muted"))
     return [span._replace(action="go('faults')") for span in found]
 
 
-def status(desk: Desk, width: int) -> Line:
-    snapshot, verdict = desk.snapshot, _verdict(desk)
+def status(ui: ScreenState, width: int) -> Line:
+    snapshot, verdict = ui.snapshot, _verdict(ui)
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
     left += [Span(" READ-ONLY ", "warn inverse")] if snapshot.read_only else []
-    left.append(Span(f" {fit(desk.board.name, 28).rstrip()}", "title"))
+    left.append(Span(f" {fit(ui.board.name, 28).rstrip()}", "title"))
     facts = [snapshot.adapter] * (snapshot.adapter != "emulator")
     facts += [f"polling {show(snapshot.poll_s, 's')}"] * (not snapshot.paused) + ["logging"] * snapshot.logging
-    facts += [f"attached to {desk.port.owner_pid}"] * bool(desk.port.owner_pid)
+    facts += [f"attached to {ui.bench.owner_pid}"] * bool(ui.bench.owner_pid)
     return spread([*left, Span("".join(f"  {fact}" for fact in facts), "muted")], verdict, width)
 
 
-def mark(desk: Desk, device: Device) -> Span:
-    state = desk.state(device)
-    if desk.present(device):
+def mark(ui: ScreenState, device: Device) -> Span:
+    state = ui.state(device)
+    if ui.present(device):
         return Span("▲", "fault")
     if state.link in (Link.OFFLINE, Link.UNKNOWN) or state.pin_problems:
         return Span("?", "warn")
-    return Span("●", "ok") if desk.view(device).power else Span("○", "muted")
+    return Span("●", "ok") if ui.chip_state(device).power else Span("○", "muted")
 
 
-def tabs(desk: Desk, width: int) -> Line:
+def tabs(ui: ScreenState, width: int) -> Line:
     def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
         return [Span(f" {text} ", "accent inverse" if current else "", action), *after, Span(" " * bool(after))]
 
     def page(name: str) -> list[Span]:
-        return tab(name.title(), f"go('{name}')", desk.page == name)
+        return tab(name.title(), f"go('{name}')", ui.page == name)
 
-    devices = list(desk.board.devices.values())
-    on_device = desk.page in VIEWS
+    devices = list(ui.board.devices.values())
+    on_device = ui.page in VIEWS
     middle = [
-        tab(fit(d.name, 14).rstrip(), f"device({n})", on_device and d is desk.device, mark(desk, d))
+        tab(fit(d.name, 14).rstrip(), f"device({n})", on_device and d is ui.device, mark(ui, d))
         for n, d in enumerate(devices)
     ]
     first, last = page("overview"), [*page("faults"), *page("trace")]
-    room, at = width - width_of([*first, *last]) - 4, devices.index(desk.device)
+    room, at = width - width_of([*first, *last]) - 4, devices.index(ui.device)
     start, end = at, at + 1
     for _ in devices:  # grow a window round the current device
         for a, b in ((start, end + 1), (start - 1, end)):
@@ -82,40 +82,40 @@ def tabs(desk: Desk, width: int) -> Line:
                 break
 
     def more(arrow: str, hidden: Sequence[Device], number: int) -> list[Span]:
-        faulty = any(desk.present(device) for device in hidden)
+        faulty = any(ui.present(device) for device in hidden)
         return [Span(f"{arrow} ", "fault" if faulty else "muted", f"device({number})")] if hidden else []
 
     shown = [span for each in middle[start:end] for span in each]
     return spread([*first, *more("←", devices[:start], start - 1), *shown, *more("→", devices[end:], end)], last, width)
 
 
-def heading(desk: Desk, width: int) -> Line:
-    device, state = desk.device, desk.state(desk.device)
-    power = {True: "on", False: "off", None: "unknown"}[desk.view(device).power]
+def heading(ui: ScreenState, width: int) -> Line:
+    device, state = ui.device, ui.state(ui.device)
+    power = {True: "on", False: "off", None: "unknown"}[ui.chip_state(device).power]
     left = [Span(f" {device.name}", "title"), Span(f"  {device.title}  ", "muted")]
     if state.link is Link.ONLINE:
         left.append(Span(f"power {power}", "ok" if power == "on" else "muted"))
     else:
-        left.append(Span(f"{state.link}{', stale' * bool(state.held.registers)}", "warn"))
-    left += [Span("  log scale", "accent")] if desk.log_scale and desk.page == "dimming" else []
+        left.append(Span(f"{state.link}{', stale' * bool(state.known.registers)}", "warn"))
+    left += [Span("  log scale", "accent")] if ui.log_scale and ui.page == "dimming" else []
     names = [view for view in VIEWS if view != "registers" or device.chip.registers]
     right = []
     for view in names:
-        ink, action = ("accent inverse" if view == desk.page else "muted"), f"go('{view}')"
+        ink, action = ("accent inverse" if view == ui.page else "muted"), f"go('{view}')"
         right += [
-            Span(f" {view[0].upper()}", ink if view == desk.page else "accent", action),
+            Span(f" {view[0].upper()}", ink if view == ui.page else "accent", action),
             Span(f"{view[1:]} ", ink, action),
         ]
     return spread(left, right, width)
 
 
-def events(desk: Desk, width: int, height: int) -> list[Line]:
+def events(ui: ScreenState, width: int, height: int) -> list[Line]:
     lines: list[Line] = [rule("Events", width)] if height > 2 else []
-    recent = list(islice(reversed(desk.history.events), height - len(lines)))
+    recent = list(islice(reversed(ui.history.events), height - len(lines)))
     for event in reversed(recent):
         ink = EVENT_INKS.get(event.event, "muted")
         summary = fit(event.summary(), width - 24).rstrip()
-        when = Span(f" {clock_time(event.time, desk.now, True)}  ", "muted")
+        when = Span(f" {clock_time(event.time, ui.now, True)}  ", "muted")
         lines.append((when, Span(f"{event.event:<8}", ink), Span(summary, "muted" if ink == "muted" else "")))
     return lines + [()] * (height - len(lines))
 

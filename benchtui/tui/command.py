@@ -7,21 +7,21 @@ import re
 from itertools import takewhile
 from typing import Any
 
+from benchtui.device import values
+from benchtui.device.change import plan
+from benchtui.device.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
-from benchtui.profile import values
-from benchtui.profile.change import plan
-from benchtui.profile.names import Kind, local_names, resolve, split_assignment
-from benchtui.tui.desk import Desk
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph
 
 LONGEST = 500
 
 
 class CommandBox:
-    def __init__(self, desk: Desk, text: str = "") -> None:
-        self.desk, self.text, self.caret = desk, text, len(text)
+    def __init__(self, ui: ScreenState, text: str = "") -> None:
+        self.ui, self.text, self.caret = ui, text, len(text)
         self.problem = ""
-        self._recalled = len(desk.typed)
+        self._recalled = len(ui.typed)
         self._cycle: list[str] = []
 
     def insert(self, text: str) -> None:
@@ -34,7 +34,7 @@ class CommandBox:
             self._cycle = []
         match key:
             case "escape":
-                self.desk.box = None
+                self.ui.box = None
             case "enter":
                 self._submit()
             case "tab":
@@ -50,7 +50,7 @@ class CommandBox:
                     len(text), max(0, {"left": caret - 1, "right": caret + 1, "home": 0}.get(key, LONGEST))
                 )
             case "up" | "down":
-                typed = [*self.desk.typed, ""]
+                typed = [*self.ui.typed, ""]
                 self._recalled = min(len(typed) - 1, max(0, self._recalled + (1 if key == "down" else -1)))
                 self.text, self.caret = typed[self._recalled], len(typed[self._recalled])
             case _ if character and character.isprintable():
@@ -60,7 +60,7 @@ class CommandBox:
         return self.text[: self.caret].rpartition(" ")[2]
 
     def candidates(self) -> list[str]:
-        board, word = self.desk.board, self._word()
+        board, word = self.ui.board, self._word()
         name, equals, _ = word.partition("=")
         try:
             if equals:
@@ -90,25 +90,25 @@ class CommandBox:
             self.insert(common)
 
     def _submit(self) -> None:
-        desk, text = self.desk, re.sub(r"\s*=\s*", "=", self.text.strip())
+        ui, text = self.ui, re.sub(r"\s*=\s*", "=", self.text.strip())
         try:
             if "=" in text:
                 assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
                 # The engine has the last word. This finds most slips while the text can still be mended.
-                plan(desk.board, {name: desk.view(d) for name, d in desk.board.devices.items()}, assignments)
-                desk.writes.set(assignments)
+                plan(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
+                ui.writes.set(assignments)
             elif text:
                 for name in text.split():
-                    resolve(desk.board, name)
-                desk.ask("get", self._show, names=text.split())
+                    resolve(ui.board, name)
+                ui.ask("get", self._show, names=text.split())
         except UsageError as error:
             self.problem = str(error)
             return
-        desk.typed.extend([text] if text else [])
-        desk.box = None
+        ui.typed.extend([text] if text else [])
+        ui.box = None
 
     def _show(self, found: dict[str, Any]) -> None:
-        self.desk.say(", ".join(f"{name} = {values.Value(**fields)}" for name, fields in found.items()))
+        self.ui.say(", ".join(f"{name} = {values.Value(**fields)}" for name, fields in found.items()))
 
     def lines(self, width: int) -> list[Line]:
         word = self._word()

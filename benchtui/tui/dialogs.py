@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from benchtui.tui.desk import Desk
 from benchtui.tui.panel import Control, Panel, Row, plain
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, fit, paragraph
 
 
@@ -19,12 +19,12 @@ class Choice(NamedTuple):
 class Menu(Panel):
     hints = (("↑↓", "choose"), ("enter", "do it"), ("esc", "back"))
 
-    def __init__(self, desk: Desk, title: str, choices: Sequence[Choice], start: int = 0, about: str = "") -> None:
-        super().__init__(desk)
+    def __init__(self, ui: ScreenState, title: str, choices: Sequence[Choice], start: int = 0, about: str = "") -> None:
+        super().__init__(ui)
         self.title, self.choices, self.cursor, self.about = title, choices, start, about
 
     def _pick(self, choice: Choice) -> None:
-        self.desk.dialog = None
+        self.ui.dialog = None
         choice.act()
 
     def rows(self, width: int, height: int) -> list[Row]:
@@ -41,8 +41,8 @@ class Menu(Panel):
 class Sheet(Panel):
     """Something to read. It opens at once, and offers its one action only when there is something to judge it by."""
 
-    def __init__(self, desk: Desk, title: str) -> None:
-        super().__init__(desk)
+    def __init__(self, ui: ScreenState, title: str) -> None:
+        super().__init__(ui)
         self.title = title
         self.fill(lambda width: paragraph("Reading the board…", width, "muted"))
 
@@ -61,6 +61,6 @@ class Sheet(Panel):
     def press(self, key: str) -> bool:
         if key != self._key or self._act is None:
             return False
-        self.desk.dialog = None
+        self.ui.dialog = None
         self._act()
         return True

@@ -5,7 +5,7 @@ from collections import deque
 
 from benchtui.bench.snapshot import Fault, Snapshot
 from benchtui.events import Event
-from benchtui.faultlog.calm import Calm
+from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.timeline import UNWATCHED, Timeline
 
 KEPT_EVENTS = 500
@@ -21,7 +21,7 @@ class History:
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.timeline = Timeline()
         self.began = now
-        self._calm = Calm(self.events.append)
+        self._flapping = FlapFilter(self.events.append)
         self._acknowledged: dict[object, int] = {}
         self._changes: dict[tuple[str, int], tuple[float, int]] = {}
 
@@ -36,13 +36,13 @@ class History:
                 self.events.pop()
             self.events.append(event)
         elif event.event != "heartbeat":
-            self._calm.hear(event)
+            self._flapping.hear(event)
 
     def compare(self, old: Snapshot, new: Snapshot) -> None:
         for name, state in new.devices.items():
-            before = old.devices[name].held.registers if name in old.devices else {}
-            if state.held.registers is not before:
-                for address, byte in state.held.registers.items():
+            before = old.devices[name].known.registers if name in old.devices else {}
+            if state.known.registers is not before:
+                for address, byte in state.known.registers.items():
                     if bits := byte ^ before.get(address, byte):
                         self._changes[name, address] = time.monotonic(), bits
 

@@ -28,7 +28,7 @@ GLOBAL = (
     Shortcut("equals_sign", "=", "diff", "Diff the board against its profile"),
     Shortcut("a", "a", "apply", "Apply the profile, after a preview"),
     Shortcut("ctrl+s", "^s", "save", "Save the board to the profile, after a preview"),
-    Shortcut("i", "i", "breakage", "Break or mend something on the emulator"),
+    Shortcut("i", "i", "inject_menu", "Break or mend something on the emulator"),
     Shortcut("l", "l", "log_scale", "Logarithmic or linear sliders"),
     Shortcut("ctrl+t", "^t", "toggle_light", "Light or dark theme"),
     Shortcut("question_mark,f1", "?", "help", "Help"),

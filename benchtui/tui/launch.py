@@ -3,20 +3,20 @@
 import signal
 import sys
 
-from benchtui.bench.port import Port
+from benchtui.bench.handle import BenchHandle
 from benchtui.tui.app import BenchApp
 from benchtui.tui.looks import Looks
 
 __all__ = ["Looks", "show"]
 
 
-def show(port: Port, looks: Looks, told: list[str]) -> str:
+def show(bench: BenchHandle, looks: Looks, told: list[str]) -> str:
     """Returns why it ended. `told` is the session's messages, which may grow meanwhile."""
-    app, reasons = BenchApp(port, looks, told), []
+    app, reasons = BenchApp(bench, looks, told), []
 
     def end(number: int, frame: object) -> None:
         reasons.append(signal.Signals(number).name)
-        app.desk.later(app.exit)
+        app.ui.later(app.exit)
 
     for name in ("SIGHUP", "SIGTERM", "SIGINT"):
         if number := getattr(signal, name, None):

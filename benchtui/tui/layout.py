@@ -7,7 +7,6 @@ from textual.containers import Horizontal
 
 from benchtui.tui import chrome
 from benchtui.tui.body import Body
-from benchtui.tui.desk import VIEWS, Desk
 from benchtui.tui.lines import Lines
 from benchtui.tui.panel import Panel
 from benchtui.tui.panels.board import BoardPanel
@@ -17,9 +16,10 @@ from benchtui.tui.panels.mixer import Mixer
 from benchtui.tui.panels.overview import Overview
 from benchtui.tui.panels.registers import Registers
 from benchtui.tui.panels.trace import Trace
+from benchtui.tui.state import VIEWS, ScreenState
 from benchtui.tui.text import Line, paragraph
 
-PANELS: dict[str, Callable[[Desk], Panel]] = {
+PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "overview": Overview,
     "faults": Faults,
     "trace": Trace,
@@ -30,40 +30,40 @@ SIDE_FROM, SIDE_WIDTH = 150, 62
 
 
 class Layout:
-    def __init__(self, desk: Desk) -> None:
-        self.desk = desk
+    def __init__(self, ui: ScreenState) -> None:
+        self.ui = ui
         self._panels: dict[tuple[str, str], Panel] = {}
         self._strips = {name: Lines(name) for name in ("status", "tabs", "heading", "events", "help", "keys")}
-        self.body, self._side = Body(self.desk, "body"), Body(self.desk, "side", passive=True)
+        self.body, self._side = Body(self.ui, "body"), Body(self.ui, "side", passive=True)
 
     def widgets(self) -> ComposeResult:
         strips = list(self._strips.values())
         yield from (*strips[:3], Horizontal(self.body, self._side, id="middle"), *strips[3:])
 
     def panel(self, page: str | None = None) -> Panel:
-        desk = self.desk
-        if desk.dialog and not page:
-            return desk.dialog
-        page = page or desk.page
-        key = (page, desk.device.name if page in VIEWS else "")
+        ui = self.ui
+        if ui.dialog and not page:
+            return ui.dialog
+        page = page or ui.page
+        key = (page, ui.device.name if page in VIEWS else "")
         if key not in self._panels:
-            self._panels[key] = PANELS.get(page, Mixer if desk.device.chip.channel_fields else Dimming)(desk)
+            self._panels[key] = PANELS.get(page, Mixer if ui.device.chip.channel_fields else Dimming)(ui)
         return self._panels[key]
 
     def draw(self, width: int, height: int) -> None:
-        desk = self.desk
-        if desk.page == "registers" and not desk.device.chip.registers:
-            desk.page = "dimming"
-        panel, dialog = self.panel(), desk.dialog is not None
+        ui = self.ui
+        if ui.page == "registers" and not ui.device.chip.registers:
+            ui.page = "dimming"
+        panel, dialog = self.panel(), ui.dialog is not None
         if panel is not self.body.panel:
             panel.tick()
-        on_device = desk.page in VIEWS and not dialog
-        strips = {"status": [chrome.status(desk, width)], "tabs": [chrome.tabs(desk, width)]}
-        strips["heading"] = [chrome.heading(desk, width)] if on_device else panel.heading()
+        on_device = ui.page in VIEWS and not dialog
+        strips = {"status": [chrome.status(ui, width)], "tabs": [chrome.tabs(ui, width)]}
+        strips["heading"] = [chrome.heading(ui, width)] if on_device else panel.heading()
         notice = self._notice(width)
         room = height - 3 - len(strips["heading"]) - max(1, len(notice))
         listed = 0 if dialog else max(0, min(max(4, height // 5), room - panel.least_height, room - 3))
-        beside = on_device and desk.page != "board" and width >= SIDE_FROM
+        beside = on_device and ui.page != "board" and width >= SIDE_FROM
         self._side.display = beside
         if beside:
             self._side.draw(self.panel("board"), SIDE_WIDTH - 1, room - listed)
@@ -72,7 +72,7 @@ class Layout:
             self.body.border_title = panel.title
         self.body.draw(panel, width - SIDE_WIDTH * beside - 4 * dialog, room - listed - 2 * dialog)
         control = self.body.control
-        strips["events"] = chrome.events(desk, width, listed)
+        strips["events"] = chrome.events(ui, width, listed)
         strips["help"] = notice or paragraph(control.help if control else "", width, "muted", most=1) or [()]
         strips["keys"] = [self._key_line(panel, width)]
         for name, lines in strips.items():
@@ -82,20 +82,20 @@ class Layout:
             strip.show(lines)
 
     def _notice(self, width: int) -> list[Line]:
-        desk = self.desk
-        if desk.box:
-            return desk.box.lines(width)
-        state, trouble = desk.state(desk.device), desk.snapshot.problem
-        if not trouble and not desk.dialog and desk.page in (*VIEWS, "overview"):
-            trouble = next(iter(state.pin_problems.values()), "" if state.held.answering else state.problem)
-        text, ink = desk.message if desk.message[0] else (trouble, "warn")
+        ui = self.ui
+        if ui.box:
+            return ui.box.lines(width)
+        state, trouble = ui.state(ui.device), ui.snapshot.problem
+        if not trouble and not ui.dialog and ui.page in (*VIEWS, "overview"):
+            trouble = next(iter(state.pin_problems.values()), "" if state.known.answering else state.problem)
+        text, ink = ui.message if ui.message[0] else (trouble, "warn")
         return paragraph(text, width, ink, most=4)
 
     def _key_line(self, panel: Panel, width: int) -> Line:
-        if self.desk.box:
+        if self.ui.box:
             return chrome.keys((("enter", "do it"), ("tab", "complete"), ("esc", "cancel")), [("^x", "all off")], width)
-        if self.desk.dialog:
+        if self.ui.dialog:
             return chrome.keys(panel.hints, [("x", "all off")], width)
-        more = [("i", "break")] * self.desk.snapshot.emulated
+        more = [("i", "break")] * self.ui.snapshot.emulated
         more += [("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
         return chrome.keys([*panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)

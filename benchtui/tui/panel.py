@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchtui.tui.desk import Desk
 from benchtui.tui.slider import Slider
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, width_of
 
 
@@ -91,8 +91,8 @@ class Panel(ABC):
     """The event list gives way until the panel has this many lines."""
     follows_end = False
 
-    def __init__(self, desk: Desk) -> None:
-        self.desk = desk
+    def __init__(self, ui: ScreenState) -> None:
+        self.ui = ui
         self.cursor: Hashable | None = None
         self.column = 0
 

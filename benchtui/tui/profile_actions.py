@@ -5,28 +5,30 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from benchtui.device.check import design_errors
+from benchtui.device.compare import differences
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.faultlog.render import table
-from benchtui.profile.check import design_errors
-from benchtui.profile.intent import differences
 from benchtui.profile.save import Draft, draft
-from benchtui.tui.desk import Desk
 from benchtui.tui.dialogs import Sheet
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph, rule
 
 
-def _open(desk: Desk, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
-    sheet = desk.dialog = Sheet(desk, title)
+def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
+    sheet = ui.dialog = Sheet(ui, title)
 
     def read(problems: dict[str, str]) -> None:
-        then(sheet, desk.snapshot.pin_problems(desk.board.devices) | problems)
+        then(sheet, ui.snapshot.pin_problems(ui.board.devices) | problems)
 
-    desk.ask("refresh", read, sheet.fail, devices=list(desk.board.devices))
+    ui.ask("refresh", read, sheet.fail, devices=list(ui.board.devices))
 
 
-def _comparison(desk: Desk, problems: dict[str, str]) -> Callable[[int], list[Line]]:
-    known = [(wish, desk.view(wish.device)) for name, wish in desk.wishes.items() if name not in problems]
-    found = [each for wish, view in known for each in differences(wish, view)]
+def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
+    known = [
+        (wanted, ui.chip_state(wanted.device)) for name, wanted in ui.profile_changes.items() if name not in problems
+    ]
+    found = [each for wanted, chip_state in known for each in differences(wanted, chip_state)]
 
     def lines(width: int) -> list[Line]:
         head = paragraph("\n".join(problems.values()), width, "warn")
@@ -38,14 +40,14 @@ def _comparison(desk: Desk, problems: dict[str, str]) -> Callable[[int], list[Li
     return lines
 
 
-def diff(desk: Desk) -> None:
-    _open(desk, "The board against its profile", lambda sheet, problems: sheet.fill(_comparison(desk, problems)))
+def diff(ui: ScreenState) -> None:
+    _open(ui, "The board against its profile", lambda sheet, problems: sheet.fill(_comparison(ui, problems)))
 
 
-def apply(desk: Desk) -> None:
+def apply(ui: ScreenState) -> None:
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
-        comparison, assignments = _comparison(desk, problems), desk.board.assignments()
-        errors = design_errors(desk.board)
+        comparison, assignments = _comparison(ui, problems), ui.board.assignments()
+        errors = design_errors(ui.board)
 
         def rehearsed(result: dict[str, Any]) -> None:
             def lines(width: int) -> list[Line]:
@@ -54,40 +56,40 @@ def apply(desk: Desk) -> None:
                 return [*warnings, *comparison(width), (), rule("Transfers", width), *transfers]
 
             key, verb = ("F", "force it, despite the errors") if errors else ("enter", "apply")
-            sheet.fill(lines, key, verb, lambda: desk.writes.set(assignments, "apply"))
+            sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply"))
 
         if assignments:
-            desk.ask("set", rehearsed, sheet.fail, assignments=assignments, dry_run=True)
+            ui.ask("set", rehearsed, sheet.fail, assignments=assignments, dry_run=True)
         else:
             sheet.fail("The profile has no settings. Set the board up, then save.")
 
-    if desk.writes.allowed():
-        _open(desk, "Apply the profile to the board", preview)
+    if ui.writes.allowed():
+        _open(ui, "Apply the profile to the board", preview)
 
 
-def save(desk: Desk) -> None:
+def save(ui: ScreenState) -> None:
     def write(saved: Draft) -> None:
         try:
             saved.write()
         except BenchtuiError as error:
-            desk.complain(error)
+            ui.complain(error)
         else:
-            desk.adopt(replace(saved.board, path=saved.path))
-            desk.say(f"Saved {saved.path}.", "ok")
+            ui.adopt(replace(saved.board, path=saved.path))
+            ui.say(f"Saved {saved.path}.", "ok")
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
             raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until it answers."]))
-        saved = draft(desk.board, {name: state.held for name, state in desk.snapshot.devices.items()})
+        saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()})
         edits = list(difflib.unified_diff(saved.old.splitlines(), saved.new.text.splitlines(), n=2, lineterm=""))[2:]
         inks = {"+": "ok", "-": "warn"}
         body: list[Line] = [() if e[0] == "@" else (Span(f" {e}", inks.get(e[0], "muted")),) for e in edits]
-        if desk.board.shipped:
+        if ui.board.shipped:
             head = f"A shipped profile stays as it is, so this goes to {saved.path}."
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
-        act = (lambda: write(saved)) if edits or desk.board.shipped else None
+        act = (lambda: write(saved)) if edits or ui.board.shipped else None
         sheet.fill(lambda width: paragraph(head, width) + body, "enter", "save", act)
 
-    if desk.writes.allowed():
-        _open(desk, "Save the board to the profile", preview)
+    if ui.writes.allowed():
+        _open(ui, "Save the board to the profile", preview)

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from benchtui.chips.quantity import show
 from benchtui.chips.registers import Ramp
-from benchtui.profile import limits, values
-from benchtui.profile.board import Device
-from benchtui.profile.dimmer import Dimmer
-from benchtui.profile.names import Kind, Setting
-from benchtui.profile.view import Held, View
-from benchtui.profile.wiring import DEFAULT_PWM_HZ
+from benchtui.device import limits, values
+from benchtui.device.board import Device
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind, Setting
+from benchtui.device.state import ChipState, Known
+from benchtui.device.wiring import DEFAULT_PWM_HZ
+from benchtui.units import show
 
 FINEST = 4096
 """An arrow key on a source with more codes than this moves several."""
@@ -31,10 +31,10 @@ class Scale:
     highest: int
 
     @classmethod
-    def of(cls, setting: Setting, view: View) -> "Scale":
+    def of(cls, setting: Setting, state: ChipState) -> "Scale":
         if setting.kind is Kind.DIM:
-            dimmer = Dimmer(view.device)
-            codes, usable = dimmer.codes, dimmer.usable(view, view.dim_frequency or DEFAULT_PWM_HZ)
+            dimmer = Dimmer(state.device)
+            codes, usable = dimmer.codes, dimmer.usable(state, state.dim_frequency or DEFAULT_PWM_HZ)
             ends = (codes.index(usable[0]), codes.index(usable[-1])) if usable else (1, 0)
             return cls(codes, dimmer.brightness, lambda code: show(dimmer.brightness(code) * 100, "%"), *ends)
         return _field_scale(setting.device, setting.fields[0].name, setting.alias_scale)
@@ -74,9 +74,9 @@ class Scale:
 @lru_cache(maxsize=1024)
 def _field_scale(device: Device, name: str, alias: Ramp | None) -> Scale:
     """A level's scale rests on the profile alone, so it is worked out once."""
-    field, view = device.chip.field[name], View(device, Held())
+    field, state = device.chip.field[name], ChipState(device, Known())
     codes = range(1 << field.width)
-    meaning = lru_cache(maxsize=32)(lambda code: values.meaning(alias or field.scale, code, view))
+    meaning = lru_cache(maxsize=32)(lambda code: values.meaning(alias or field.scale, code, state))
     full = meaning(codes[-1]).value
 
     def share(code: int) -> float:
@@ -86,4 +86,4 @@ def _field_scale(device: Device, name: str, alias: Ramp | None) -> Scale:
     def text(code: int) -> str:
         return meaning(code).text if full is not None else f"{code}/{codes[-1]}"
 
-    return Scale(codes, share, text, 1, limits.highest_code(view, field))
+    return Scale(codes, share, text, 1, limits.highest_code(state, field))

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from benchtui.profile.board import Device
-from benchtui.profile.dimmer import Dimmer
-from benchtui.profile.names import Kind, resolve_on
-from benchtui.tui.desk import Desk
+from benchtui.device.board import Device
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind, resolve_on
 from benchtui.tui.scale import Scale
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Span
 
 FINE, WHEEL, COARSE, PAGE = 0.0, 0.01, 0.05, 0.2
@@ -18,7 +18,7 @@ _resolve = lru_cache(maxsize=1024)(resolve_on)
 
 @dataclass
 class Slider:
-    desk: Desk
+    ui: ScreenState
     device: Device
     name: str
     """As it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
@@ -26,19 +26,21 @@ class Slider:
     """The channel that it shows, when it moves others too."""
 
     def __post_init__(self) -> None:
-        view, settings = self.desk.view(self.device), _resolve(self.device, self.name)
-        self.scale = Scale.of(settings[0], view)
+        chip_state, settings = self.ui.chip_state(self.device), _resolve(self.device, self.name)
+        self.scale = Scale.of(settings[0], chip_state)
         self.by_pin = settings[0].kind is Kind.DIM
         if self.by_pin:
-            name = f"{self.desk.board.leader(self.device).name}.brightness"
-            self._held = {name: Dimmer(self.device).code(view.held.drive) if view.held.drive else None}
+            name = f"{self.ui.board.leader(self.device).name}.brightness"
+            self._held = {name: Dimmer(self.device).code(chip_state.known.drive) if chip_state.known.drive else None}
         else:
             fields = sorted((f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.lead)
-            self._held = {f"{self.device.name}.{f.name}": view.code(f.name) if view.seen(f) else None for f in fields}
+            self._held = {
+                f"{self.device.name}.{f.name}": chip_state.code(f.name) if chip_state.seen(f) else None for f in fields
+            }
 
     def _codes(self) -> dict[str, int | None]:
         """What each field or pin holds, or has been asked to hold, under its full name."""
-        pending = self.desk.writes.pending
+        pending = self.ui.writes.pending
         return {name: code if (asked := pending(name)) is None else asked for name, code in self._held.items()}
 
     def _indexes(self) -> dict[str, int]:
@@ -51,16 +53,16 @@ class Slider:
         """Several channels move by the same number of codes, so that a dim one never jumps to a bright one's level."""
         scale, indexes = self.scale, self._indexes()
         now = self._shown(list(indexes.values()))
-        target = scale.allowed(scale.moved(now, direction, stride, self.desk.log_scale), direction > 0)
+        target = scale.allowed(scale.moved(now, direction, stride, self.ui.log_scale), direction > 0)
         if direction > 0 and target <= now:
             if scale.highest < len(scale.codes) - 1:
-                self.desk.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
+                self.ui.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
             return
         shifted = {n: i + target - now if now <= scale.highest else i + direction for n, i in indexes.items()}
         self._write({name: scale.allowed(index, direction > 0) for name, index in shifted.items()})
 
     def put(self, position: float) -> None:
-        index = self.scale.allowed(self.scale.at(position, self.desk.log_scale), True)
+        index = self.scale.allowed(self.scale.at(position, self.ui.log_scale), True)
         self._write(dict.fromkeys(self._codes(), index))
 
     def _write(self, indexes: dict[str, int]) -> None:
@@ -70,16 +72,16 @@ class Slider:
         assignments = [(name, hex(code)) for name, code in codes.items()]
         if len(set(codes.values())) == 1:
             assignments = [(f"{self.device.name}.{self.name}", assignments[0][1])]
-        self.desk.writes.slide(dict(sorted(codes.items())), assignments)
+        self.ui.writes.slide(dict(sorted(codes.items())), assignments)
 
     @property
     def stale(self) -> bool:
         if self.by_pin:
-            return bool({"pwm", "dc"} & set(self.desk.state(self.device).pin_problems))
-        return self.desk.stale(self.device)
+            return bool({"pwm", "dc"} & set(self.ui.state(self.device).pin_problems))
+        return self.ui.stale(self.device)
 
     def track(self, width: int, focused: bool) -> list[Span]:
-        scale, log = self.scale, self.desk.log_scale
+        scale, log = self.scale, self.ui.log_scale
         if None in self._codes().values():
             return [Span("┄" * width, "rule")]
         knob = round(scale.position(self._shown(list(self._indexes().values())), log) * (width - 1))
@@ -98,7 +100,7 @@ class Slider:
             code = known[0] if self.lead or self.by_pin else max(known)
             mixed = not self.lead and len(set(known)) > 1
             text, raw = "~" * mixed + self.scale.text(code), f"0x{code:0{digits}X}"
-            mark = "?" if self.stale else "…" if any(self.desk.writes.pending(n) is not None for n in codes) else " "
+            mark = "?" if self.stale else "…" if any(self.ui.writes.pending(n) is not None for n in codes) else " "
             if self.scale.index(code) > self.scale.highest and mark == " ":
                 mark = "!"
         ink = {"?": "muted", "!": "warn"}.get(mark, "")

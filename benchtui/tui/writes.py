@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from benchtui.device.change import Assignment
 from benchtui.errors import BenchtuiError, Cancelled
-from benchtui.profile.change import Assignment
 
 if TYPE_CHECKING:
-    from benchtui.tui.desk import Desk
+    from benchtui.tui.state import ScreenState
 
 GESTURE_S = 1.5
 MOST_UNDO = 100
@@ -17,8 +17,8 @@ READ_ONLY = "This bench is open read-only, so nothing is written."
 
 
 class Writes:
-    def __init__(self, desk: "Desk") -> None:
-        self.desk = desk
+    def __init__(self, ui: "ScreenState") -> None:
+        self.ui = ui
         self._pending: dict[str, tuple[int, int]] = {}
         """Name -> the code that a slider has asked for, and the number of that request."""
         self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
@@ -30,9 +30,9 @@ class Writes:
         return self._outstanding > 0
 
     def allowed(self) -> bool:
-        if self.desk.snapshot.read_only:
-            self.desk.complain(READ_ONLY)
-        return not self.desk.snapshot.read_only
+        if self.ui.snapshot.read_only:
+            self.ui.complain(READ_ONLY)
+        return not self.ui.snapshot.read_only
 
     def pending(self, name: str) -> int | None:
         return self._pending[name][0] if name in self._pending else None
@@ -51,7 +51,7 @@ class Writes:
         def done(result: dict[str, Any]) -> None:
             found = [f"{name} = {value['text']}" for name, value in result["values"].items()]
             summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
-            self.desk.say(" ".join([*result["notes"], summary]), "warn" if result["notes"] else "ok")
+            self.ui.say(" ".join([*result["notes"], summary]), "warn" if result["notes"] else "ok")
 
         if self.allowed():
             self._send("set", done, assignments=assignments, source=source)
@@ -63,15 +63,15 @@ class Writes:
                 *(f"{name} has no EN or dimming pin wired." for name in result["unwired"]),
             ]
             if lit:
-                self.desk.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
+                self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
             else:
-                self.desk.say("All off. u lights it again.", "ok")
+                self.ui.say("All off. u lights it again.", "ok")
 
         if self.allowed():
             self._undos_waiting = 0
             self._pending.clear()
             self._send("off", done, source="off, screen")
-            self.desk.say("Switching everything off…")
+            self.ui.say("Switching everything off…")
 
     def undo(self) -> None:
         if not self.allowed():
@@ -79,23 +79,23 @@ class Writes:
         if self.busy:  # the change to take back has not landed yet
             self._undos_waiting += 1
         elif not self._undo:
-            self.desk.say("There is nothing to undo.")
+            self.ui.say("There is nothing to undo.")
         else:
             entry = self._undo.pop()
 
             def failed(error: BenchtuiError) -> None:
                 if error.exit_status == 3:
                     self._undo.append(entry)
-                self.desk.complain(f"Cannot undo: {error}")
+                self.ui.complain(f"Cannot undo: {error}")
                 self._finish(0)
 
             def done(result: object) -> None:
-                self.desk.say("Undone.", "ok")
+                self.ui.say("Undone.", "ok")
                 self._finish(0)
 
             self._outstanding += 1
             self._last_move = (None, 0.0)
-            self.desk.ask("set", done, failed, assignments=entry[1], source="undo")
+            self.ui.ask("set", done, failed, assignments=entry[1], source="undo")
 
     def _send(
         self,
@@ -123,11 +123,11 @@ class Writes:
 
         def failed(error: BenchtuiError) -> None:
             if not isinstance(error, Cancelled):
-                self.desk.complain(error)
+                self.ui.complain(error)
             self._undos_waiting = 0
             self._finish(number)
 
-        self.desk.ask(request, done, failed, merge, **arguments)
+        self.ui.ask(request, done, failed, merge, **arguments)
 
     def _finish(self, number: int) -> None:
         self._outstanding -= 1

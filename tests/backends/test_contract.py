@@ -38,7 +38,7 @@ def rig(request, monkeypatch):
         rig.peek = lambda address, register: world.answering(address).registers[register]
         rig.plant = lambda address, register, byte: world.answering(address).registers.__setitem__(register, byte)
     yield rig
-    rig.port.close()
+    rig.bench.close()
 
 
 def test_reads(rig):
@@ -78,18 +78,18 @@ def test_an_absent_chip_is_named(rig):
 
 
 def test_a_fault_bit_is_reported(rig):
-    rig.port.call("poll")
+    rig.bench.call("poll")
     rig.plant(0x30, 0x06, 0x02)
-    rig.port.call("poll")
+    rig.bench.call("poll")
     assert rig.told("fault") == ["fault tail open 10"]
 
 
 def test_an_outside_write_is_seen(rig):
-    rig.port.call("poll")
+    rig.bench.call("poll")
     rig.plant(0x17, 0x00, 0x40)
-    rig.port.call("poll")
-    assert rig.port.view("logo").code("VREF") == 1
+    rig.bench.call("poll")
+    assert rig.bench.chip_state("logo").code("VREF") == 1
 
 
 def test_a_scan_finds_who_is_there(rig):
-    assert [row["address"] for row in rig.port.call("scan") if row["address"] < 0x40] == [0x17, 0x30, 0x38]
+    assert [row["address"] for row in rig.bench.call("scan") if row["address"] < 0x40] == [0x17, 0x30, 0x38]

@@ -63,7 +63,7 @@ def trips(adapter, act):
 def test_round_trips(bench):
     rig, adapter = bench("rack")
     rig.apply()
-    assert {trips(adapter, lambda: rig.port.call("poll")) for _ in range(50)} == {1}
+    assert {trips(adapter, lambda: rig.bench.call("poll")) for _ in range(50)} == {1}
     assert trips(adapter, lambda: rig.set("row3.ch1-16.duty=33%")) == 2
     assert adapter.controls.world.models["row3"].duties == [1351] * 16
 
@@ -81,11 +81,11 @@ def test_the_demo_board_works_and_en_holds_through_i2c_traffic(bench, url):
     adapter.controls.inject("panel.ch1", "open", True)
     rig.set("tail.FPWM=330Hz")
     rig.wait(0.3)
-    rig.port.close()
+    rig.bench.close()
     assert history == adapter.pin_history == [(0, 0), (0x10, 0x10), (0x50, 0x50), (0xD0, 0xD0)]
     assert [round(leds[-1].amps * 1000) for leds in adapter.controls.leds().values()] == [10, 15, 10, 15, 8]
     assert (rig.told("fault"), adapter.controls.world.models["tail"].violations) == (["fault panel open"], [])
-    assert "EN on AD4 and AD6 and AD7 is let go" in rig.port.snapshot.caveats[0]
+    assert "EN on AD4 and AD6 and AD7 is let go" in rig.bench.snapshot.caveats[0]
 
 
 @both_paths

@@ -8,8 +8,8 @@ import pytest
 
 from benchtui.backend import Refused, Transfer
 from benchtui.clock import Clock, ManualClock
+from benchtui.device.wiring import Drive, Pin
 from benchtui.errors import HardwareError
-from benchtui.profile.wiring import Drive, Pin
 from benchtui_linux.i2c import SmbusBus
 from benchtui_linux.pwm import SysfsPwm
 from support.processes import cli, records

@@ -4,7 +4,8 @@ from pathlib import Path
 from support.processes import cli, run
 
 PLUGIN = """
-from benchtui.backend import Backend, ByteBus
+from benchtui.backend import Backend
+from benchtui.backend import ByteBus
 
 class Bus(ByteBus):
     def read(self, address, register):

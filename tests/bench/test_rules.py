@@ -11,12 +11,12 @@ LIMITED = one("MPQ3326B", "parts: {r_iset: 24k}, limits: {current: 40mA, brightn
 def test_looking_changes_nothing():
     rig = Rig("demo")
     rig.wait(3)
-    rig.port.call("refresh")
-    rig.port.call("scan", identify=True)
-    rig.port.call("get", names=["tail.brightness", "panel.power", "tv.brightness", "note.brightness"])
-    rig.port.call("set", assignments=rig.board.assignments(), dry_run=True)
+    rig.bench.call("refresh")
+    rig.bench.call("scan", identify=True)
+    rig.bench.call("get", names=["tail.brightness", "panel.power", "tv.brightness", "note.brightness"])
+    rig.bench.call("set", assignments=rig.board.assignments(), dry_run=True)
     assert rig.get("tail.ch1.current")["raw"] == 0x3F
-    rig.port.close()
+    rig.bench.close()
     assert (rig.writes(), rig.world.lines, rig.world.pwms) == ([], {}, {})
 
 
@@ -122,13 +122,13 @@ def test_read_only_writes_nothing():
     rig = Rig("demo", read_only=True)
     for request, arguments in (("set", {"assignments": [("logo.power", "on")]}), ("off", {})):
         with pytest.raises(UsageError, match="read-only"):
-            rig.port.call(request, **arguments)
+            rig.bench.call(request, **arguments)
     assert rig.writes() == []
 
 
 def test_off_darkens_every_chip_that_answers(demo):
     demo.inject("tail", "no_answer")
-    assert list(demo.port.call("off")["failed"]) == ["tail"]
+    assert list(demo.bench.call("off")["failed"]) == ["tail"]
     assert [name for name in demo.board.devices if any(demo.milliamps(name))] == ["tail"]
 
 

@@ -19,7 +19,7 @@ def test_a_reset_between_two_polls_is_seen_and_nothing_is_rewritten(demo):
     demo.blip("tail", "brown_out", 0.002)
     demo.wait(0.3)
     assert (demo.told(*LINKS), demo.writes()) == (["reset tail"], [])
-    assert demo.port.view("tail").code("ICH1") == 0x3F
+    assert demo.bench.chip_state("tail").code("ICH1") == 0x3F
 
 
 def test_an_outside_write_shows_up(demo):
@@ -43,7 +43,7 @@ def test_restore_puts_back_what_the_user_set_last():
 
 def test_restore_does_not_undo_all_off():
     rig = Rig("demo", restore=True).apply()
-    rig.port.call("off")
+    rig.bench.call("off")
     rig.blip("bench", "brown_out")
     rig.wait(5)
     assert not any(any(rig.milliamps(name)) for name in rig.board.devices)
@@ -64,7 +64,7 @@ def test_an_unplugged_adapter_is_a_gap_and_needs_no_restart():
 def test_apply_waits_for_a_chip_that_is_not_there_yet():
     rig = Rig("demo")
     rig.inject("logo", "no_answer")
-    rig.port.call("apply_soon", assignments=rig.board.assignments())
+    rig.bench.call("apply_soon", assignments=rig.board.assignments())
     assert (rig.milliamps("tail")[0], rig.milliamps("logo")) == (9.92, [0])
     rig.mend("logo", "no_answer")
     rig.wait(1)
@@ -74,7 +74,7 @@ def test_apply_waits_for_a_chip_that_is_not_there_yet():
 def test_a_dead_bus_is_not_no_faults(demo):
     demo.inject("bench", "dead_bus")
     demo.wait(1)
-    assert {state.link for state in demo.port.snapshot.devices.values()} == {"offline"}
+    assert {state.link for state in demo.bench.snapshot.devices.values()} == {"offline"}
 
 
 def test_polls_keep_to_their_schedule_and_heartbeats_come(demo):

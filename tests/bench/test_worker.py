@@ -24,19 +24,19 @@ def held():
     inside.wait()
     yield rig
     gate.set()
-    rig.port.close()
+    rig.bench.close()
 
 
 def test_slider_moves_merge_and_the_latest_wins(held):
-    moves = [held.port.submit("set", "duty", assignments=[("tail.ch1.duty", hex(code))]) for code in range(500)]
+    moves = [held.bench.submit("set", "duty", assignments=[("tail.ch1.duty", hex(code))]) for code in range(500)]
     held.release()
     assert {move.result()["values"]["tail.ch1.duty"]["raw"] for move in moves} == {499}
     assert (held.writes(0x30), held.threads) == ([(0x0B, 0x03), (0x0C, 0x1F)], {"bench"})
 
 
 def test_all_off_overtakes_waiting_writes_and_drops_them(held):
-    waiting = held.port.submit("set", assignments=[("logo.current", "20mA"), ("logo.power", "on")])
-    off = held.port.submit("off")
+    waiting = held.bench.submit("set", assignments=[("logo.current", "20mA"), ("logo.power", "on")])
+    off = held.bench.submit("off")
     held.release()
     assert off.result()["failed"] == {}
     with pytest.raises(Cancelled):
@@ -45,7 +45,7 @@ def test_all_off_overtakes_waiting_writes_and_drops_them(held):
 
 
 def test_closing_finishes_what_was_asked(held):
-    asked = held.port.submit("set", assignments=[("logo.VREF", "0x01")])
+    asked = held.bench.submit("set", assignments=[("logo.VREF", "0x01")])
     held.release()
-    held.port.close()
+    held.bench.close()
     assert (asked.result()["values"]["logo.VREF"]["raw"], held.events[-1].event) == (1, "stop")

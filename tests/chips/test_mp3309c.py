@@ -60,7 +60,7 @@ def test_zero_duty_is_a_shutdown_and_both_registers_are_rewritten_after_it():
     rig.set("d.brightness=50%", "d.VREF=62mV", "d.OVP=24V", "d.power=on")
     rig.set("d.brightness=0%")
     rig.wait()
-    assert (rig.port.snapshot.devices["d"].link, rig.model().registers) == ("shut down", [0x7C, 0x28])
+    assert (rig.bench.snapshot.devices["d"].link, rig.model().registers) == ("shut down", [0x7C, 0x28])
     with pytest.raises(HardwareError, match="shut down"):
         rig.get("d.VREF")
     began = rig.clock.now()

@@ -15,7 +15,7 @@ def rig():
 
 
 def test_it_powers_up_lit_at_full_scale(rig):
-    registers = rig.port.view("d").held.registers
+    registers = rig.bench.chip_state("d").known.registers
     assert [registers[a] for a in range(0x3A)] == [
         0x01,
         0x91,

@@ -67,7 +67,7 @@ def test_brightness_is_the_duty_on_dim_and_no_register():
 def test_the_three_modes(settings, level, duty):
     rig = panel()
     rig.set(*(f"d.{each}" for each in settings))
-    assert rig.port.view("d").light(1)[:2] == pytest.approx((level, duty))
+    assert rig.bench.chip_state("d").light(1)[:2] == pytest.approx((level, duty))
 
 
 def test_writing_a_setting_beside_the_faults_reports_them_and_writes_none_back():
@@ -103,7 +103,7 @@ def test_faults(fault, byte, state):
 
 
 def test_the_datasheets_other_spelling_of_the_open_bit():
-    assert list(panel().port.call("get", names=["d.FT_LED0"])) == ["d.FT_LEDO"]
+    assert list(panel().bench.call("get", names=["d.FT_LED0"])) == ["d.FT_LEDO"]
 
 
 @pytest.mark.parametrize(

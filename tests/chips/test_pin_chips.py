@@ -68,7 +68,7 @@ def test_a_bad_string_is_marked_off_until_a_restart_and_nothing_is_reported(chip
     rig.set("d.brightness=100%", "d.power=on")
     rig.blip("d.ch2", "short")
     rig.wait()
-    assert [led.state for led in rig.port.snapshot.leds["d"]] == ["lit", "marked off", *["lit"] * (strings - 2)]
+    assert [led.state for led in rig.bench.snapshot.leds["d"]] == ["lit", "marked off", *["lit"] * (strings - 2)]
     assert rig.told() == []
     rig.set("d.power=off")
     rig.set("d.power=on")

@@ -209,7 +209,7 @@ for name in ("textual", "smbus2", "periphery", "termios", "fcntl"):
 from benchtui.cli import benchtui
 for line in ("--help", "get demo tail.FPWM", "log demo --duration 10ms", "dump demo --backend emulator:x"):
     benchtui(line.split(), standalone_mode=False)
-assert not [name for name in sys.modules if "sharing" in name]
+assert not [name for name in sys.modules if "benchtui.remote" in name]
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, "tail.FPWM = 250 Hz" in done.stdout) == (0, True), done.stderr

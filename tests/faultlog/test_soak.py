@@ -10,7 +10,7 @@ import pytest
 
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
-from benchtui.bench.port import InlinePort
+from benchtui.bench.handle import InlineBench
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.faultlog.files import LogFile
@@ -31,11 +31,11 @@ BOARD = """
 def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
     chance, clock, board = random.Random(1), ManualClock(EPOCH), board_of(BOARD)
     backend = make_backend("emulator", board, clock)
-    port = InlinePort(Engine(board, backend, Policy(restore=True, poll_s=POLL_S)))
+    bench = InlineBench(Engine(board, backend, Policy(restore=True, poll_s=POLL_S)))
     log, inject = LogFile(Path("week.jsonl"), FORMATS["jsonl"], 5_000_000), backend.controls.inject
-    port.feed.subscribe(lambda item: isinstance(item, Event) and log.write(log.format.line(item, port.feed.count)))
-    port.start()
-    port.call("apply_soon", assignments=board.assignments())
+    bench.feed.subscribe(lambda item: isinstance(item, Event) and log.write(log.format.line(item, bench.feed.count)))
+    bench.start()
+    bench.call("apply_soon", assignments=board.assignments())
     planted, blocks = Counter(), []
     for number in range(1, FAULTS + 1):
         target, fault = chance.choice(PLACES)
@@ -43,22 +43,22 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
         if unplugged:
             inject("bench", "unplugged", True)
         inject(target, fault, True)
-        port.wait(chance.choice([0.02, 0.5, 1.5]))
+        bench.wait(chance.choice([0.02, 0.5, 1.5]))
         inject(target, fault, False)
         planted[target.removesuffix(".ch1") if target.startswith("panel") else target, fault] += 1
         if unplugged:
-            port.wait(POLL_S)
+            bench.wait(POLL_S)
             inject("bench", "unplugged", False)
-        port.wait(2 * POLL_S + 0.01)
+        bench.wait(2 * POLL_S + 0.01)
         if number % 1000 == 0:
             inject("tail", "brown_out", True)
             inject("tail", "brown_out", False)
-            port.wait(2 * POLL_S)
-        port.wait(max(0, number * WEEK_S / FAULTS - clock.now()))
+            bench.wait(2 * POLL_S)
+        bench.wait(max(0, number * WEEK_S / FAULTS - clock.now()))
         if number % 20_000 == 0:
             gc.collect()
             blocks.append(sys.getallocatedblocks())
-    port.close()
+    bench.close()
     log.close()
     report = Report().read([Path("week.jsonl")])
     assert {(f"{r.device}.ch{r.channel}" if r.channel else r.device, r.fault): r.count for r in report.rows} == planted

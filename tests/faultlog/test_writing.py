@@ -10,8 +10,8 @@ import pytest
 from benchtui.clock import ManualClock
 from benchtui.errors import UsageError
 from benchtui.events import Event
-from benchtui.faultlog.calm import Calm
 from benchtui.faultlog.files import LogFile
+from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.formats import FORMATS
 from benchtui.faultlog.recorder import Recorder
 from support.processes import records, until
@@ -100,7 +100,7 @@ def test_a_bad_disk_never_blocks_and_any_loss_is_counted(trouble):
 
 def test_a_flapping_fault_is_counted_exactly_without_a_flood():
     shown = []
-    calm = Calm(shown.append)
+    calm = FlapFilter(shown.append)
     for number in range(200):
         calm.hear(FAULT._replace(event=("fault", "clear")[number % 2], uptime_s=number * 0.04))
     calm.hear(Event("stop", 0, uptime_s=9))

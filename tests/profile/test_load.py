@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
+from benchtui.device.check import check
+from benchtui.device.compare import intended
 from benchtui.errors import ProfileError
-from benchtui.profile.check import check
-from benchtui.profile.intent import intended
 from benchtui.profile.load import load, loads
 from benchtui.profile.schema import schema
 from benchtui.profile.shipped import shipped_profiles
@@ -20,8 +20,11 @@ SAMPLE = FIXTURE.read_text(encoding="utf-8")
 
 
 def essence(board):
-    wishes = intended(board)
-    return [(n.lower(), d.fingerprint(), wishes[n].codes, wishes[n].drive) for n, d in board.devices.items()]
+    profile_changes = intended(board)
+    return [
+        (n.lower(), d.fingerprint(), profile_changes[n].codes, profile_changes[n].drive)
+        for n, d in board.devices.items()
+    ]
 
 
 def test_version_1_loads_whole():

@@ -18,7 +18,7 @@ def opened(text, encoding="utf-8"):
 
 
 def save(rig, target=None):
-    saved = draft(rig.board, rig.port.held_for_saving(), target)
+    saved = draft(rig.board, rig.bench.known_for_saving(), target)
     saved.write()
     return saved.path
 
@@ -81,7 +81,7 @@ def test_save_a_power_cycle_and_apply_give_the_same_board(profile, seed):
         rig.set(f"{device.name}.{chance.choice(choices)}")
     path = save(rig)
     assert codes(again := Rig(path).apply()) == codes(rig)
-    assert draft(again.board, again.port.held_for_saving()).new.text == path.read_text()
+    assert draft(again.board, again.bench.known_for_saving()).new.text == path.read_text()
 
 
 @pytest.mark.parametrize(("settings", "refresh"), [("", 0), ("FRFSH: off", 0), ("FRFSH: 300Hz", 0x1A9)])
@@ -91,7 +91,7 @@ def test_an_ambiguous_refresh_is_not_turned_on(settings, refresh):
 
 
 def test_a_dark_board_keeps_the_settings_of_a_shut_down_chip(demo):
-    demo.port.call("off")
+    demo.bench.call("off")
     assert (
         "      MODE: pwm\n      PSE: on\n      pwm_frequency: 200Hz\n      brightness: 0%\n      power: off\n"
         in save(demo).read_text()

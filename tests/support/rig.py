@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
-from benchtui.bench.port import InlinePort
-from benchtui.bench.worker import Worker
+from benchtui.bench.handle import InlineBench
+from benchtui.bench.worker import ThreadedBench
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.profile.load import load, loads
@@ -35,12 +35,12 @@ class Rig:
         self.board, self.clock = board_of(profile), clock or ManualClock(EPOCH)
         self.backend = make_backend(url, self.board, self.clock)
         self.engine = Engine(self.board, self.backend, Policy(**policy))
-        self.port = (Worker if threaded else InlinePort)(self.engine)
+        self.bench = (ThreadedBench if threaded else InlineBench)(self.engine)
         self.events, self.transfers = [], []
-        self.port.feed.subscribe(lambda item: isinstance(item, Event) and self.events.append(item))
+        self.bench.feed.subscribe(lambda item: isinstance(item, Event) and self.events.append(item))
         if self.backend.emulation:
             self._spy()
-        self.port.start()
+        self.bench.start()
 
     def _spy(self):
         self.world = world = self.backend.controls.world
@@ -61,25 +61,25 @@ class Rig:
         return self
 
     def apply(self):
-        self.port.call("set", assignments=self.board.assignments(), source="apply")
-        self.port.call("poll")
+        self.bench.call("set", assignments=self.board.assignments(), source="apply")
+        self.bench.call("poll")
         return self.forget()
 
     def set(self, *settings, **arguments):
-        return self.port.call("set", assignments=[each.split("=") for each in settings], **arguments)
+        return self.bench.call("set", assignments=[each.split("=") for each in settings], **arguments)
 
     def get(self, name):
-        (value,) = self.port.call("get", names=[name]).values()
+        (value,) = self.bench.call("get", names=[name]).values()
         return value
 
     def inject(self, target, fault, present=True):
-        self.port.call("inject", target=target, fault=fault, present=present)
+        self.bench.call("inject", target=target, fault=fault, present=present)
 
     def mend(self, target, fault):
         self.inject(target, fault, False)
 
     def wait(self, seconds=0.2):
-        self.port.wait(seconds)
+        self.bench.wait(seconds)
 
     def blip(self, target, fault, seconds=0.03):
         """A fault that comes and goes between two polls."""
@@ -102,7 +102,7 @@ class Rig:
         ]
 
     def states(self):
-        return [(fault.fault, fault.channel, fault.state) for fault in self.port.snapshot.faults]
+        return [(fault.fault, fault.channel, fault.state) for fault in self.bench.snapshot.faults]
 
     def milliamps(self, name="d"):
         return [round(led.amps * 1000, 2) for led in self.backend.controls.leds()[name]]

@@ -58,7 +58,7 @@ class Screen:
 
 @asynccontextmanager
 async def showing(rig, size=(80, 24), **looks):
-    async with BenchApp(rig.port, Looks(**looks)).run_test(size=size) as pilot:
+    async with BenchApp(rig.bench, Looks(**looks)).run_test(size=size) as pilot:
         screen = Screen(pilot, rig)
         await screen.settle()
         yield screen

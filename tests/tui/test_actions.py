@@ -109,7 +109,7 @@ async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():
             await screen.until(lambda: "All off." in screen.text)
     finally:
         gate.set()
-        rig.port.close()
+        rig.bench.close()
     assert rig.writes(0x30) == [(0x01, 0x90)]
 
 

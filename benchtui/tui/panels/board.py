@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from benchtui.chips.circuit import PARTS
-from benchtui.chips.quantity import show
-from benchtui.profile.check import assess
-from benchtui.profile.view import View
+from benchtui.device.check import assess
+from benchtui.device.state import ChipState
 from benchtui.tui.panel import Panel, Row, plain
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.text import Line, Span, fit, paragraph, rule
+from benchtui.units import show
 
 
 def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
@@ -25,8 +25,8 @@ def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
     ]
 
 
-def _parts(view: View) -> list[tuple[str, str]]:
-    circuit = view.circuit
+def _parts(state: ChipState) -> list[tuple[str, str]]:
+    circuit = state.circuit
     found = [(name, show(value, PARTS[name].unit)) for name, value in circuit.parts.items()]
     found += [*circuit.options.items(), ("strings", str(circuit.strings))]
     found += [("series", str(circuit.series))] if circuit.series else []
@@ -35,24 +35,24 @@ def _parts(view: View) -> list[tuple[str, str]]:
     return found + ([("limit", show(circuit.brightness_limit * 100, "%"))] if circuit.brightness_limit else [])
 
 
-def _wiring(view: View) -> list[tuple[str, str]]:
-    device, method = view.device, view.device.method
+def _wiring(state: ChipState) -> list[tuple[str, str]]:
+    device, method = state.device, state.device.method
     found = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
     for role, name in device.chip.pins.items():
         dims, pin = role in ("pwm", "dc"), device.pins.get(role)
         if not dims or (method and method.role == role):
             where = f"{pin}{', inverted' * pin.invert}" if pin else "not wired"
-            found.append((f"{method.chip_pin} ({view.circuit.dimming})" if dims and method else name, where))
-    return found + ([("follows", view.circuit.follows)] if view.circuit.follows else [])
+            found.append((f"{method.chip_pin} ({state.circuit.dimming})" if dims and method else name, where))
+    return found + ([("follows", state.circuit.follows)] if state.circuit.follows else [])
 
 
 class BoardPanel(Panel):
     hints = (("↑↓", "scroll"),)
 
     def rows(self, width: int, height: int) -> list[Row]:
-        desk, device = self.desk, self.desk.device
-        view = desk.view(device)
-        result = assess(view)
+        ui, device = self.ui, self.ui.device
+        state = ui.chip_state(device)
+        result = assess(state)
         findings = [
             line
             for finding in sorted(result.findings)
@@ -63,14 +63,14 @@ class BoardPanel(Panel):
         findings = findings or [(Span("  None against the datasheet.", "ok"),)]
         missing = ", ".join(sorted({key.partition(".")[2] for key in result.unchecked.values()}))
         figures = [(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]
-        stale = ", from stale settings" * (desk.stale(device) and bool(device.chip.registers))
-        beside_another = desk.page == "dimming"
+        stale = ", from stale settings" * (ui.stale(device) and bool(device.chip.registers))
+        beside_another = ui.page == "dimming"
         sections = {
             "Findings": findings,
-            "LED current": [] if beside_another else waveform(desk, device, width, max(4, min(13, height // 3))),
+            "LED current": [] if beside_another else waveform(ui, device, width, max(4, min(13, height // 3))),
             f"Operating point, computed{stale}": _columns(figures, width),
-            "Wiring": _columns(_wiring(view), width),
-            "Parts": _columns(_parts(view), width) + paragraph(missing, width, "muted", "  not given: "),
+            "Wiring": _columns(_wiring(state), width),
+            "Parts": _columns(_parts(state), width) + paragraph(missing, width, "muted", "  not given: "),
         }
         lines: list[Line] = []
         for title, section in sections.items():

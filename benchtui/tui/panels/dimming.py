@@ -1,7 +1,7 @@
 """Dimming for a chip whose strings all go together."""
 
-from benchtui.profile import values
-from benchtui.profile.names import resolve_on, wiring_advice
+from benchtui.device import values
+from benchtui.device.names import resolve_on, wiring_advice
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels import leds
 from benchtui.tui.panels.overview import condition
@@ -19,32 +19,32 @@ class Dimming(Panel):
         return self.row(name).add(f" {name}".ljust(NAME_WIDTH))
 
     def rows(self, width: int, height: int) -> list[Row]:
-        desk, device = self.desk, self.desk.device
-        view, rows = desk.view(device), [Row()]
+        ui, device = self.ui, self.ui.device
+        chip_state, rows = ui.chip_state(device), [Row()]
         track = max(8, min(90, width - NAME_WIDTH - VALUE_WIDTH - 20))
         if device.dim_pin or "brightness" in device.chip.aliases:
-            rows.append(self._start("brightness").slider(Slider(desk, device, "brightness"), track))
+            rows.append(self._start("brightness").slider(Slider(ui, device, "brightness"), track))
         else:
             rows += plain(paragraph(wiring_advice(device), width, "warn", "  "))
         if "current" in device.chip.aliases:
-            row = self._start("current").slider(Slider(desk, device, "current"), track)
-            rows.append(row.add("  computed" * (view.full_scale() is not None), "muted"))
+            row = self._start("current").slider(Slider(ui, device, "current"), track)
+            rows.append(row.add("  computed" * (chip_state.full_scale() is not None), "muted"))
         if "pwm" in device.pins:
-            value = values.read(resolve_on(device, "pwm_frequency")[0], view)
+            value = values.read(resolve_on(device, "pwm_frequency")[0], chip_state)
             control = Control(
                 "The frequency that the source really makes. Type another.", f"{device.name}.pwm_frequency"
             )
             rows.append(self._start("pwm_frequency").value(control, value.text))
         if device.chip.enable or "en" in device.pins:
-            value = values.read(resolve_on(device, "power")[0], view)
+            value = values.read(resolve_on(device, "power")[0], chip_state)
             flip = [(f"{device.name}.power", "off" if value.value else "on")]
-            control = Control("Enter switches it, in the datasheet's order.", act=lambda: desk.writes.set(flip))
+            control = Control("Enter switches it, in the datasheet's order.", act=lambda: ui.writes.set(flip))
             rows.append(self._start("power").value(control, value.text, "ok" if value.value else ""))
-        state = condition(desk, device)
+        state = condition(ui, device)
         rows.append(Row().add("  state".ljust(NAME_WIDTH + 1)).add(state.text, state.ink))
         spare = height - len(rows) - 4
         bars = min(8, max(3, spare // 2))
-        rows += plain([(), rule(f"LEDs, {leds.origin(desk)}", width), *leds.meter(desk, device, width, bars)])
+        rows += plain([(), rule(f"LEDs, {leds.origin(ui)}", width), *leds.meter(ui, device, width, bars)])
         if spare - bars >= 3:
-            rows += plain([(), rule("LED current", width), *waveform(desk, device, width, min(14, spare - bars))])
+            rows += plain([(), rule("LED current", width), *waveform(ui, device, width, min(14, spare - bars))])
         return rows

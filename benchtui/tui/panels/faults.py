@@ -4,13 +4,13 @@ from functools import partial
 
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.chip import FaultKind
-from benchtui.chips.quantity import show
 from benchtui.events import duration_text, place
 from benchtui.faultlog.timeline import UNWATCHED
 from benchtui.tui.history import fault_key
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels.overview import condition
 from benchtui.tui.text import Line, Span, clock_time, fit, paragraph, rule
+from benchtui.units import show
 
 PACES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 STATES = {"active": "▲ active", "latched": "▲ latched", "past": "  past"}
@@ -24,25 +24,25 @@ class Faults(Panel):
     hints = (("enter", "acknowledge"), ("k", "all"), ("+-", "poll rate"), ("space", "pause"))
 
     def tick(self) -> bool:
-        return bool(self.desk.snapshot.faults) or self.desk.snapshot.paused
+        return bool(self.ui.snapshot.faults) or self.ui.snapshot.paused
 
     def press(self, key: str) -> bool:
-        desk, now = self.desk, self.desk.snapshot.poll_s
+        ui, now = self.ui, self.ui.snapshot.poll_s
         if key == "space":
-            desk.ask("pace", paused=not desk.snapshot.paused)
+            ui.ask("pace", paused=not ui.snapshot.paused)
         elif key == "plus":
-            desk.ask("pace", poll_s=max((pace for pace in PACES if pace < now), default=now))
+            ui.ask("pace", poll_s=max((pace for pace in PACES if pace < now), default=now))
         elif key == "minus":
-            desk.ask("pace", poll_s=min((pace for pace in PACES if pace > now), default=now))
+            ui.ask("pace", poll_s=min((pace for pace in PACES if pace > now), default=now))
         elif key == "k":
-            for fault in desk.snapshot.faults:
-                desk.history.acknowledge(fault)
+            for fault in ui.snapshot.faults:
+                ui.history.acknowledge(fault)
         else:
             return False
         return True
 
     def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
-        history, now = self.desk.history, self.desk.now
+        history, now = self.ui.history, self.ui.now
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
         step = (end - start) / count
         spans = []
@@ -52,27 +52,27 @@ class Faults(Panel):
         return spans
 
     def rows(self, width: int, height: int) -> list[Row]:
-        desk, snapshot = self.desk, self.desk.snapshot
+        ui, snapshot = self.ui, self.ui.snapshot
         faults = sorted(snapshot.faults, key=lambda fault: (not fault.present, fault.first))
         names = max([18, *(len(f"{place(fault.device, fault.channel)} {fault.fault}") + 1 for fault in faults)])
         count = max(4, width - names - 39)
         head = f" {'State':<10}{'What':<{names}}{'Count':>5}  {'First':<10}{'Last':<10}Timeline"
         rows = [Row().add(head, "muted title")] if faults else [Row().add("  No fault has been seen.", "ok")]
         for fault in faults:
-            new = desk.history.is_new(fault)
-            control = Control("Enter acknowledges it. Its history stays.", act=partial(desk.history.acknowledge, fault))
+            new = ui.history.is_new(fault)
+            control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
             row = self.row(fault_key(fault)).add(
                 STATES[fault.state].ljust(10), "fault" if fault.present or new else "muted"
             )
             row.value(control, f"{place(fault.device, fault.channel)} {fault.fault}".ljust(names - 1), "title" * new)
             row.add(
-                f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first, desk.now)} "
-                f"{clock_time(fault.last, desk.now)} "
+                f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first, ui.now)} "
+                f"{clock_time(fault.last, ui.now)} "
             )
             row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
         blind = Row().add(" nobody watching".rjust(names + 35) + "   ", "muted")
-        pauses = (e.time for e in reversed(desk.history.events) if e.event == "gap" and not e.device)
+        pauses = (e.time for e in reversed(ui.history.events) if e.event == "gap" and not e.device)
         blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
         pace = (
             "Polling is paused, so faults go unseen"
@@ -80,9 +80,9 @@ class Faults(Panel):
             else f"Polled every {show(snapshot.poll_s, 's')}"
         )
         rows += [*[blind] * bool(faults), *plain([(), rule(pace, width)])]
-        longest = max(map(len, desk.board.devices)) + 2
-        for device in desk.board.devices.values():
-            state = condition(desk, device)
+        longest = max(map(len, ui.board.devices)) + 2
+        for device in ui.board.devices.values():
+            state = condition(ui, device)
             how = " and ".join(["registers"] * bool(device.chip.faults) + ["fault pin"] * ("fault" in device.pins))
             rows.append(
                 Row().add(f"  {fit(device.name, longest)}").add(fit(how, 25), "muted").add(state.text, state.ink)
@@ -90,7 +90,7 @@ class Faults(Panel):
         return rows
 
     def _advice(self, fault: Fault, width: int) -> list[Line]:
-        device = self.desk.board.devices.get(fault.device)
+        device = self.ui.board.devices.get(fault.device)
         kind = device.chip.faults.get(fault.fault, PIN_ALONE) if device else PIN_ALONE
         notes = {"Label": (device and device.label(fault.channel)) or "", "Cause": kind.cause, "Probe": kind.probe}
         notes["State"] = "Latched off: it stays dark until power is cycled (p twice)." * (fault.state == "latched")

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from benchtui.bench.snapshot import Fault, Link
-from benchtui.chips.quantity import show
-from benchtui.profile.board import Device
-from benchtui.tui.desk import Desk
+from benchtui.device.board import Device
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, fit
+from benchtui.units import show
 
 EIGHTHS = " ▁▂▃▄▅▆▇█"
 
@@ -36,30 +36,30 @@ class Glow(NamedTuple):
         return math.ceil(math.sqrt(self.share or 0) * 8 * height - 1e-9)
 
 
-def glows(desk: Desk, device: Device) -> list[Glow]:
-    view, found = desk.view(device), []
-    faults = {fault.channel: fault for fault in desk.present(device)}
-    emulated, full = desk.snapshot.leds.get(device.name), view.full_scale()
-    known = desk.state(device).link in (Link.ONLINE, Link.SHUTDOWN) and view.power is not None
+def glows(ui: ScreenState, device: Device) -> list[Glow]:
+    chip_state, found = ui.chip_state(device), []
+    faults = {fault.channel: fault for fault in ui.present(device)}
+    emulated, full = ui.snapshot.leds.get(device.name), chip_state.full_scale()
+    known = ui.state(device).link in (Link.ONLINE, Link.SHUTDOWN) and chip_state.power is not None
     for channel in range(1, device.circuit.strings + 1):
         fault = faults.get(channel) or (faults.get(None) if device.chip.channels == 1 else None)
         if emulated:
             led = emulated[channel - 1]
             found.append(Glow(led.share, led.amps, fault, led.state not in ("lit", "dark")))
         else:
-            light = view.light(channel) if known else None
+            light = chip_state.light(channel) if known else None
             share = light.level * light.duty if light else None
             found.append(Glow(share, None if share is None or full is None else share * full, fault, False))
     return found
 
 
-def origin(desk: Desk) -> str:
-    return "emulated" if desk.snapshot.emulated else "computed"
+def origin(ui: ScreenState) -> str:
+    return "emulated" if ui.snapshot.emulated else "computed"
 
 
-def meter(desk: Desk, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
+def meter(ui: ScreenState, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
     """A bar for each string. From three lines up, the last one has their numbers."""
-    found = glows(desk, device)
+    found = glows(ui, device)
     pitch = max(1, min(11, (width - indent) // max(len(found), 8)))
     size, tall = max(1, pitch - 1), height - (height >= 3)
     lines: list[Line] = []

@@ -2,13 +2,13 @@
 
 from itertools import groupby
 
-from benchtui.chips.quantity import show
-from benchtui.tui.desk import Desk
 from benchtui.tui.panel import Panel, Row, plain
 from benchtui.tui.panels import leds
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.slider import VALUE_WIDTH, Slider
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import fit, rule
+from benchtui.units import show
 
 MASTER = 0
 
@@ -16,9 +16,9 @@ MASTER = 0
 class Mixer(Panel):
     hints = (("←→", "adjust"), ("c", "column"), ("space", "on/off"), ("s", "select"), ("0-9", "type"), ("l", "log"))
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
-        self.channels = range(1, desk.device.chip.channels + 1)
+    def __init__(self, ui: ScreenState) -> None:
+        super().__init__(ui)
+        self.channels = range(1, ui.device.chip.channels + 1)
         self.least_height = len(self.channels) + 2
         self.selected: set[int] = set()
 
@@ -33,15 +33,15 @@ class Mixer(Panel):
         return f"ch{','.join(f'{run[0]}-{run[-1]}' if run[1:] else str(run[0]) for run in runs)}.{what}"
 
     def _enabled(self, channel: int) -> list[bool]:
-        view = self.desk.view(self.desk.device)
-        pattern = view.chip.channel_fields["enabled"]
-        return [bool(view.code(pattern.format(n))) for n in ([channel] if channel else self._group(channel))]
+        chip_state = self.ui.chip_state(self.ui.device)
+        pattern = chip_state.chip.channel_fields["enabled"]
+        return [bool(chip_state.code(pattern.format(n))) for n in ([channel] if channel else self._group(channel))]
 
     def press(self, key: str) -> bool:
         channel = self.cursor if isinstance(self.cursor, int) else MASTER
         if key == "space":
-            name = f"{self.desk.device.name}.{self._name(channel, 'enabled')}"
-            self.desk.writes.set([(name, "off" if any(self._enabled(channel)) else "on")])
+            name = f"{self.ui.device.name}.{self._name(channel, 'enabled')}"
+            self.ui.writes.set([(name, "off" if any(self._enabled(channel)) else "on")])
         elif key == "s" and channel:
             self.selected ^= {channel}
         elif key in ("shift+up", "shift+down") and channel:
@@ -54,23 +54,23 @@ class Mixer(Panel):
         return True
 
     def rows(self, width: int, height: int) -> list[Row]:
-        desk, device = self.desk, self.desk.device
+        ui, device = self.ui, self.ui.device
         roomy = width >= 95
         tail = 28 if roomy else 14
         room = max(8, min(90, width - 7 - 2 * VALUE_WIDTH - 13 - tail))
         duty, current = room - room * 2 // 5, room * 2 // 5
         head = f"  ch  {' Duty':<{duty + VALUE_WIDTH + 7}}{' Current (computed)':<{current + VALUE_WIDTH + 6}} LED"
-        rows = [Row().add(head + f" ({leds.origin(desk)})" * roomy, "muted title")]
-        glows, faults = leds.glows(desk, device), {fault.channel: fault for fault in desk.present(device)}
+        rows = [Row().add(head + f" ({leds.origin(ui)})" * roomy, "muted title")]
+        glows, faults = leds.glows(ui, device), {fault.channel: fault for fault in ui.present(device)}
         for channel in (MASTER, *self.channels):
             row, enabled = self.row(channel, 2), self._enabled(channel)
             number = str(channel) if channel else "sel" if self.selected else "all"
             picked = channel in self.selected
             row.add(f"{'*' * picked}{number}".rjust(3), "accent inverse" if picked else "title" if not channel else "")
-            tick = "?" if desk.stale(device) else "✓" if all(enabled) else "~" if any(enabled) else "·"
+            tick = "?" if ui.stale(device) else "✓" if all(enabled) else "~" if any(enabled) else "·"
             row.add(f" {tick} ", "ok" if tick == "✓" else "muted")
             for what, track in (("duty", duty), ("current", current)):
-                row.slider(Slider(desk, device, self._name(channel, what), channel or None), track).add(" ")
+                row.slider(Slider(ui, device, self._name(channel, what), channel or None), track).add(" ")
             glow = glows[channel - 1] if 0 < channel <= len(glows) else None
             if fault := faults.get(channel or None):
                 row.add(f"▲ {fault.fault.upper()}{' latched' * (fault.state == 'latched')} ".ljust(11 * roomy), "fault")
@@ -81,7 +81,7 @@ class Mixer(Panel):
         spare = height - len(rows)
         if spare >= 7:
             bars = min(7, spare // 3) if spare >= 14 else 0
-            rows += plain([(), *leds.meter(desk, device, width, bars)] if bars else [])
+            rows += plain([(), *leds.meter(ui, device, width, bars)] if bars else [])
             rows += plain([(), rule("LED current", width)])
-            rows += plain(waveform(desk, device, width, min(10, height - len(rows)), self.cursor))
+            rows += plain(waveform(ui, device, width, min(10, height - len(rows)), self.cursor))
         return rows

@@ -7,12 +7,12 @@ from typing import Any
 
 from benchtui.atomic import free_name, write_atomically
 from benchtui.bench import trace
+from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
 from benchtui.faultlog.formats import spreadsheet_cell
-from benchtui.profile.explain import byte_text
-from benchtui.tui.desk import Desk
 from benchtui.tui.panel import Panel, Row
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, clock_time, fit
 
 EXPORT = Path("benchtui-trace.csv")
@@ -26,18 +26,18 @@ class Trace(Panel):
     hints = (("↑↓", "scroll"), ("space", "polls"), ("e", "export"))
     follows_end = True
 
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, ui: ScreenState) -> None:
+        super().__init__(ui)
         self.polls = self._asking = False
         self._transfers: list[trace.Row] = []
         self._drawn: dict[trace.Row, Row] = {}
         self._width = 0
-        self._at = {device.address: device for device in desk.board.devices.values() if device.address}
+        self._at = {device.address: device for device in ui.board.devices.values() if device.address}
 
     def tick(self) -> bool:
         if not self._asking:
             self._asking = True
-            self.desk.ask("trace", self._take, polls=self.polls)
+            self.ui.ask("trace", self._take, polls=self.polls)
         return False
 
     def _take(self, rows: list[list[Any]]) -> None:
@@ -64,14 +64,14 @@ class Trace(Panel):
         csv.writer(text).writerows([("time", "kind", "address", "register", "value", "meaning"), *rows])
         try:
             write_atomically(path, text.getvalue().encode("utf-8-sig"))
-            self.desk.say(f"Exported {len(rows)} transfers to {path}.", "ok")
+            self.ui.say(f"Exported {len(rows)} transfers to {path}.", "ok")
         except BenchtuiError as error:
-            self.desk.complain(error)
+            self.ui.complain(error)
 
     def _draw(self, transfer: trace.Row) -> Row:
         kind, address, register, value, meaning = self._cells(transfer)
         ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
-        row = Row().add(f" {clock_time(transfer.time, self.desk.now, True)}  ", "muted")
+        row = Row().add(f" {clock_time(transfer.time, self.ui.now, True)}  ", "muted")
         return row.add(f"{kind:<6}", "accent title" if transfer.write else ink).add(
             f"{address:<5}{register:<5}{value:<5} {fit(meaning, self._width - 37)}", ink
         )

@@ -4,11 +4,11 @@ import math
 
 from benchtui.bench.snapshot import Link
 from benchtui.chips.chip import Light
-from benchtui.chips.quantity import show
-from benchtui.profile.board import Device
-from benchtui.tui.desk import Desk
+from benchtui.device.board import Device
 from benchtui.tui.panels.leds import EIGHTHS
+from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph
+from benchtui.units import show
 
 LABEL = 7
 
@@ -34,10 +34,10 @@ def _caption(light: Light, full: float | None) -> str:
     )
 
 
-def waveform(desk: Desk, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:
-    view = desk.view(device)
-    lights = {n: light for n in range(1, device.circuit.strings + 1) if (light := view.light(n))}
-    if not lights or desk.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
+def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:
+    chip_state = ui.chip_state(device)
+    lights = {n: light for n in range(1, device.circuit.strings + 1) if (light := chip_state.light(n))}
+    if not lights or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
         return paragraph("Unknown: the chip or its dimming pin cannot be read.", width, "muted", "  ")
     columns, room = max(8, (width - LABEL - 1) // 2 * 2), max(1, height - 1)
     main = favourite if isinstance(favourite, int) and favourite in lights else 1
@@ -57,5 +57,5 @@ def waveform(desk: Desk, device: Device, width: int, height: int, favourite: obj
             lines.append((Span(f"  {name * (not row):<{LABEL - 2}}", "muted"), Span(bars, "accent")))
     light = lights[main]
     span = show(2 / light.frequency, "s", 3) if light.frequency and light.lit and light.duty < 1 else ""
-    caption = f"{f'ch{main} ' * (len(lanes) > 1)}{_caption(light, view.full_scale())}, computed"
+    caption = f"{f'ch{main} ' * (len(lanes) > 1)}{_caption(light, chip_state.full_scale())}, computed"
     return [*lines, (Span(" " * LABEL + caption.ljust(columns - len(span) - 1) + f" {span}", "muted"),)]

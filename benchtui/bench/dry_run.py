@@ -1,0 +1,64 @@
+"""--dry-run: a change's steps as lines of text, down to the bytes for a PCA9685 or an MCP4725."""
+
+from collections.abc import Sequence
+
+from benchtui.backend import Result, Transfer
+from benchtui.bench.pins import Pins, level_text
+from benchtui.device.board import Device
+from benchtui.device.change import Change
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.explain import byte_text
+from benchtui.device.order import Dim, Drain, Stage, Step, Switch, Wait
+from benchtui.units import show
+
+
+class DryRun:
+    def __init__(self, pins: Pins, lines: list[str]) -> None:
+        self.pins, self.lines = pins, lines
+        self._pretended: dict[tuple[int, int | None], int] = {}
+
+    def describe(self, change: Change, sequence: Sequence[Step]) -> None:
+        device = change.device
+        for step in sequence:
+            match step:
+                case Stage(writes):
+                    for write in writes:
+                        self._write(write, f"{device.name} {byte_text(device, write.register or 0, write.value or 0)}")
+                    self._reads(device, list(dict.fromkeys(write.register or 0 for write in writes)), "read back")
+                case Drain():
+                    self._reads(device, list(device.chip.fault_bits), "collect faults")
+                case Switch(on):
+                    pin = device.pins["en"]
+                    self.lines.append(f"pin   {pin} {'high' if on != pin.invert else 'low'}  # {device.name} EN")
+                    if pin.on_bus:
+                        self.pins.expander_line(pin, self._run).set(on != pin.invert)
+                case Dim(drive):
+                    dimmer = Dimmer(device)
+                    what = f"{dimmer.pin} {level_text(dimmer.pin, drive)}"
+                    self.lines.append(f"pin   {what}  # {device.name} {dimmer.method.chip_pin}")
+                    if dimmer.pin.on_bus:
+                        self.pins.expander(device, self._run).set(drive)
+                case Wait(seconds):
+                    self.lines.append(f"wait  {show(seconds, 's')}")
+
+    def _reads(self, device: Device, registers: list[int], why: str) -> None:
+        self.lines += [f"read  0x{device.address:02X} 0x{register:02X}       # {why}" for register in registers]
+
+    def _write(self, write: Transfer, comment: str = "") -> None:
+        line = f"write 0x{write.address:02X} 0x{write.register:02X} 0x{write.value:02X}"
+        self.lines.append(f"{line}  # {comment}" if comment else line)
+        if write.pause_s:
+            self.lines.append(f"wait  {show(write.pause_s, 's')}")
+
+    def _run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        """A bus that reads for real and only pretends to write."""
+        results: list[Result] = []
+        for transfer in transfers:
+            key = (transfer.address, transfer.register)
+            if transfer.value is not None:
+                self._write(transfer)
+                self._pretended[key] = transfer.value
+                results.append(None)
+            else:
+                results += [self._pretended[key]] if key in self._pretended else self.pins.connection.run([transfer])
+        return results

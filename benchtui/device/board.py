@@ -1,0 +1,103 @@
+"""A validated profile."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from benchtui.chips.chip import Chip, Dimming
+from benchtui.chips.circuit import Circuit
+from benchtui.device.wiring import Pin
+from benchtui.errors import UsageError, suggest
+
+VERSION = 1
+DEFAULT_POLL_S = 0.05
+DEFAULT_CLOCK_HZ = 100e3
+
+
+class Entry(NamedTuple):
+    """One line of a device's `settings`, as the user spelt it."""
+
+    name: str
+    text: str
+    line: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    name: str
+    chip: Chip
+    circuit: Circuit
+    address: int | None = None
+    pins: Mapping[str, Pin] = field(default_factory=dict)
+    """A follower has its leader's EN and dimming pins here."""
+    labels: Mapping[int, str] = field(default_factory=dict)
+    settings: tuple[Entry, ...] = ()
+
+    @property
+    def method(self) -> Dimming | None:
+        return self.chip.dimming.get(self.circuit.dimming)
+
+    @property
+    def dim_pin(self) -> Pin | None:
+        return self.pins.get(self.method.role) if self.method else None
+
+    @property
+    def reports_faults(self) -> bool:
+        return bool(self.chip.faults) or "fault" in self.pins
+
+    @property
+    def title(self) -> str:
+        return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}")
+
+    def label(self, channel: int | None) -> str | None:
+        return self.labels.get(channel or (1 if self.chip.channels == 1 else 0))
+
+    def fingerprint(self) -> dict[str, str]:
+        """What two processes must agree on to share this device."""
+        circuit = self.circuit
+        return {
+            "chip": self.chip.name,
+            "address": str(self.address),
+            "pins": repr(sorted(self.pins.items())),
+            "parts": repr((sorted(circuit.parts.items()), sorted(circuit.options.items()))),
+            "leds": repr((circuit.strings, circuit.series, circuit.vf)),
+            "dimming": repr((circuit.dimming, circuit.follows)),
+            "limits": repr((circuit.current_limit, circuit.brightness_limit)),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    name: str = ""
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    backend: str | None = None
+    i2c_clock: float = DEFAULT_CLOCK_HZ
+    poll_s: float = DEFAULT_POLL_S
+    path: Path | None = None
+    shipped: bool = False
+
+    def device(self, name: str) -> Device:
+        for device in self.devices.values():
+            if device.name.lower() == name.strip().lower():
+                return device
+        raise UsageError(f"There is no device {name[:60]!r} in this profile. {suggest(name, self.devices)}")
+
+    def leader(self, device: Device) -> Device:
+        return self.devices[device.circuit.follows] if device.circuit.follows else device
+
+    def followers(self, device: Device) -> list[Device]:
+        return [other for other in self.devices.values() if other.circuit.follows == device.name]
+
+    def sharing_frequency(self, pin: Pin) -> list[Device]:
+        """The devices that dim from the same PCA9685 as `pin`."""
+        return [
+            device
+            for device in self.devices.values()
+            if (own := device.dim_pin) and not device.circuit.follows
+            if own.wire == pin.wire == "pca9685" and own.unit == pin.unit
+        ]
+
+    def assignments(self) -> list[tuple[str, str]]:
+        """Every setting, as (name, value)."""
+        return [(f"{d.name}.{entry.name}", entry.text) for d in self.devices.values() for entry in d.settings]

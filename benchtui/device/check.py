@@ -1,0 +1,50 @@
+"""A board against its datasheets."""
+
+from benchtui.chips.assessment import Assessment, Finding, Level
+from benchtui.device import limits
+from benchtui.device.board import Board
+from benchtui.device.compare import intended
+from benchtui.device.state import ChipState
+from benchtui.device.wiring import DEFAULT_VREF
+from benchtui.errors import UsageError
+from benchtui.units import show
+
+
+def assess(state: ChipState) -> Assessment:
+    """The operating point and the findings for one device, as `view` has it set."""
+    device, circuit = state.device, state.circuit
+    out = Assessment(device.name, device.chip.name)
+    device.chip.assess(state, out)
+    if state.dim_frequency:
+        out.figure("pwm_frequency", state.dim_frequency, "Hz")
+
+    def find(level: Level, rule: str, message: str) -> None:
+        out.findings.append(Finding(level, device.name, rule, message))
+
+    for channel in range(1, circuit.strings + 1):
+        if problem := limits.excess(state, channel):
+            find("warning", "limits", f"Channel {channel} is left lit: {problem}. Set a lower level.")
+            break
+    full, most = state.full_scale(), circuit.current_limit
+    if not device.chip.registers and full and most and full > most * limits.SLACK:
+        problem = f"Every pulse is {show(full, 'A')}, above limits.current, {show(most, 'A')}"
+        find("error", "limits", f"{problem}, so the LEDs can never be lit. Use a larger r_iset.")
+    if (pin := device.pins.get("dc")) and pin.vref is None and not circuit.follows:
+        remedy = f"If its supply differs, so does the brightness: write dc: {{at: {pin}, vref: 3.3V}}."
+        find("warning", "dac_reference", f"The DAC's reference is taken as {show(DEFAULT_VREF, 'V')}. {remedy}")
+    return out
+
+
+def check(board: Board) -> list[Assessment]:
+    """Every device as the profile would set it."""
+    return [assess(change.after) for change in intended(board).values()]
+
+
+def design_errors(board: Board) -> list[str]:
+    """What `apply` refuses a board for, unless it is forced."""
+    return [f"{f.device}: {f.message}" for each in check(board) for f in each.findings if f.level == "error"]
+
+
+def require_sound(board: Board, how_to_force: str = "--force") -> None:
+    if lines := design_errors(board):
+        raise UsageError("\n".join([*lines, f"Nothing was written. Mend the design, or apply with {how_to_force}."]))

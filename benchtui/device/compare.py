@@ -1,0 +1,156 @@
+"""What a profile's settings come to, and how a live board compares with that."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from benchtui.device import limits, values
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Assignment, Change, plan
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind, Setting, field_setting, resolve_on
+from benchtui.device.state import ChipState, Known
+from benchtui.errors import UsageError
+from benchtui.units import spell
+
+
+class Difference(NamedTuple):
+    name: str
+    board: str
+    profile: str
+
+
+def fresh_states(board: Board) -> dict[str, ChipState]:
+    """Each device just after power-up, with EN high and its dimming pin dark."""
+    states = {}
+    for device in board.devices.values():
+        drive = Dimmer(device).dark(None) if device.dim_pin else None
+        states[device.name] = ChipState(device, Known(en=True if "en" in device.pins else None, drive=drive))
+    return states
+
+
+def intended(board: Board) -> dict[str, Change]:
+    """The change that `apply` makes to each device of a fresh board."""
+    states = fresh_states(board)
+    changes = {change.device.name: change for change in plan(board, states, board.assignments())}
+    return {name: changes.get(name) or Change(state) for name, state in states.items()}
+
+
+def friendly_setting(device: Device, name: str) -> Setting:
+    """A field under the name that people use: ch3.duty for PWM3."""
+    field = device.chip.field[name]
+    for word, pattern in device.chip.channel_fields.items():
+        if pattern.format(field.channel) == name:
+            return Setting(device, f"ch{field.channel}.{word}", Kind.FIELDS, (field,))
+    return field_setting(device, field)
+
+
+def field_differs(wanted: Change, live: ChipState, name: str) -> bool:
+    field = live.chip.field[name]
+    if name not in wanted.codes or not live.seen(field):
+        return False
+    if live.ambiguous(field) and wanted.codes[name] == field.extract(live.byte):
+        return False
+    return wanted.codes[name] != live.code(name)
+
+
+def differences(wanted: Change, live: ChipState) -> list[Difference]:
+    """Field by field, for what the profile sets."""
+    device, target, found = wanted.device, wanted.after, []
+
+    def note(setting: Setting) -> None:
+        found.append(Difference(setting.full_name, values.read(setting, live).text, values.read(setting, target).text))
+
+    if wanted.power is not None and wanted.power != live.power:
+        note(Setting(device, "power", Kind.POWER))
+    if wanted.drive:
+        drive, dimmer = live.known.drive, Dimmer(device)
+        if wanted.last(Kind.DIM) and (live.dim is None or abs(live.dim - (target.dim or 0)) > 0.5 / dimmer.pin.steps):
+            note(Setting(device, "brightness", Kind.DIM))
+        running = drive.frequency if drive and drive.frequency else 0.0
+        if wanted.last(Kind.FREQUENCY) and abs(running - (wanted.drive.frequency or 0)) > 0.01:
+            note(Setting(device, "pwm_frequency", Kind.FREQUENCY))
+    for field in device.chip.fields:
+        if field.name not in wanted.codes or (field is device.chip.enable and wanted.power is not None):
+            continue
+        as_written = [item.setting for item in wanted.items if item.setting.fields == (field,)]
+        setting = as_written[-1] if as_written else friendly_setting(device, field.name)
+        if live.shut_down:
+            if not target.shut_down:
+                found.append(Difference(setting.full_name, "unknown (shut down)", values.read(setting, target).text))
+        elif field_differs(wanted, live, field.name):
+            note(setting)
+    return found
+
+
+def exact_text(setting: Setting, state: ChipState) -> str | None:
+    """The text that sets `setting` to just what `view` holds; None if that is unknown or mixed."""
+    if setting.kind is Kind.FIELDS:
+        codes = {state.code(field.name) for field in setting.fields}
+        return values.spelling(setting, codes.pop(), state) if len(codes) == 1 else None
+    if setting.kind is Kind.REGISTER:
+        return f"0x{state.byte(setting.address) & state.chip.writable.get(setting.address, 0):02X}"
+    value = values.read(setting, state)
+    if value.value is None:
+        return None
+    if setting.kind is Kind.POWER:
+        return value.text
+    dimmer, number = Dimmer(state.device), float(value.value)
+    for digits in range(1, 10):
+        text = spell(number, value.unit or "", digits)
+        rounded = float(f"{number:.{digits}g}")
+        try:
+            if setting.kind is Kind.FREQUENCY:
+                dimmer.check_frequency(rounded)
+                if abs(dimmer.pin.achieved_frequency(rounded) - number) < 0.005:
+                    return text
+            elif abs(dimmer.brightness(dimmer.nearest(rounded / 100, state, state.dim_frequency)) - number / 100) < (
+                0.4 / dimmer.pin.steps
+            ):
+                return text
+        except UsageError:
+            continue
+    return spell(number, value.unit or "", 6)
+
+
+def all_settings(state: ChipState) -> list[Setting]:
+    """One setting for everything that the device holds, each under its usual name."""
+    device, chip = state.device, state.chip
+    found = [friendly_setting(device, f.name) for f in chip.fields if f.writable and f is not chip.enable]
+    names = ["pwm_frequency"] if "pwm" in device.pins else []
+    names += ["brightness"] if device.dim_pin else []
+    names += ["power"] if chip.enable or "en" in device.pins else []
+    return found + ([] if device.circuit.follows else [resolve_on(device, name)[0] for name in names])
+
+
+def undoing(change: Change) -> list[Assignment]:
+    """Assignments that take back `change`, as far as the earlier state is known."""
+    before, device = change.before, change.device
+    settings = [field_setting(device, device.chip.field[name]) for name in change.codes]
+    found = [(s.full_name, hex(before.code(s.name))) for s in settings if s.fields[0] is not device.chip.enable]
+    if change.drive and before.known.drive:
+        found.append((f"{device.name}.brightness", hex(Dimmer(device).code(before.known.drive))))
+    kinds = {item.setting.kind: item.setting for item in change.items}
+    if change.power is None and device.chip.enable and device.chip.enable.name in change.codes:
+        kinds[Kind.POWER] = field_setting(device, device.chip.enable)
+    for kind in (Kind.FREQUENCY, Kind.POWER):
+        if kind in kinds and (text := exact_text(kinds[kind], before)):
+            found.append((kinds[kind].full_name, text))
+    return found
+
+
+def restoring(state: ChipState) -> tuple[list[Assignment], bool]:
+    """Assignments that bring a device back to `view`, and whether a level had to be cut to the limits."""
+    cut: Mapping[str, int] = {
+        field.name: limits.highest_code(state, field)
+        for field in state.chip.fields
+        if field.writable and limits.field_excess(state, field, state.code(field.name))
+    }
+    state, assignments = state.having(cut), []
+    for setting in all_settings(state):
+        if setting.kind is Kind.FIELDS:
+            field = setting.fields[0]
+            if state.seen(field) and state.code(field.name) in field.codes:
+                assignments.append((setting.full_name, hex(state.code(field.name))))
+        elif (text := exact_text(setting, state)) is not None:
+            assignments.append((setting.full_name, text))
+    return assignments, bool(cut)

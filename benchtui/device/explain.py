@@ -1,0 +1,77 @@
+"""Register bytes in words, for dumps, the decoder, the trace and the log."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from benchtui.chips.registers import Field, Role
+from benchtui.device import values
+from benchtui.device.board import Device
+from benchtui.device.names import field_setting
+from benchtui.device.state import ChipState, Known
+from benchtui.device.values import Value
+
+
+class Decoded(NamedTuple):
+    address: int
+    name: str
+    byte: int
+    fields: dict[Field, Value]
+    """A field that spans two registers is listed under the second."""
+    text: str
+
+
+def field_value(state: ChipState, field: Field) -> Value:
+    return values.read(field_setting(state.device, field), state)
+
+
+def _channel_bits(fields: list[Field], byte: int) -> str:
+    """Eight channels' flags in one phrase."""
+    numbers = sorted(field.channel or 0 for field in fields if byte & field.bits.mask)
+    span = f"ch{fields[-1].channel}-{fields[0].channel}"
+    listed = span if len(numbers) == len(fields) else ", ".join(f"ch{number}" for number in numbers)
+    if fields[0].role is Role.FAULT:
+        return f"{fields[0].fault.upper()}: {listed}" if numbers else f"no {fields[0].fault} on {span}"
+    return f"enabled: {listed}" if numbers else f"{span} disabled"
+
+
+def is_channel_mask(fields: list[Field]) -> bool:
+    return len(fields) > 1 and all(field.channel for field in fields)
+
+
+def decode_register(state: ChipState, address: int) -> Decoded:
+    chip, byte = state.chip, state.byte(address)
+    fields, found, words = chip.fields_at[address], {}, []
+    for field in fields:
+        if field.latch and (address == field.bits.address or not state.seen(field)):
+            half = "low" if address == field.bits.address else "high"
+            span = field.bits if half == "low" else field.latch
+            words.append(f"{field.name} {half} bits 0x{(byte & span.mask) >> span.low:X}")
+        else:
+            found[field] = value = field_value(state, field)
+            words.append(f"{field.name}={value.text.upper() if field.role is Role.FAULT and value.raw else value}")
+    known = sum(span.mask for field in fields for span in field.spans if span.address == address)
+    if is_channel_mask(fields):
+        words = [_channel_bits(fields, byte)]
+    if byte & ~known:
+        words.append(f"reserved bits 0x{byte & ~known:02X} set")
+    return Decoded(address, chip.register[address].name, byte, found, ", ".join(words))
+
+
+def decode_all(state: ChipState) -> list[Decoded]:
+    return [decode_register(state, address) for address in state.chip.register if address in state.known.registers]
+
+
+def byte_text(device: Device, address: int, byte: int) -> str:
+    """One byte on the wire, by itself. Faults come first, and a flag that is down is left out."""
+    if address not in device.chip.register:
+        return "no such register"
+    decoded = decode_register(ChipState(device, Known({address: byte})), address)
+    words = sorted(decoded.text.split(", "), key=lambda word: not word.endswith("=FAULT"))
+    return f"{decoded.name}: {', '.join(word for word in words if not word.endswith('=ok'))}"
+
+
+def changes_text(device: Device, before: Mapping[int, int], after: Mapping[int, int]) -> str:
+    old, new = ChipState(device, Known(before)), ChipState(device, Known(after))
+    moved = [f for f in device.chip.fields if f.writable and f.extract(old.byte) != f.extract(new.byte)]
+    words = [f"{f.name} {field_value(old, f).text} -> {field_value(new, f).text}" for f in moved[:6]]
+    return ", ".join(words) + (f" and {len(moved) - 6} more" if len(moved) > 6 else "")

@@ -1,0 +1,90 @@
+"""Rule 6: nothing goes above the profile's limits."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from benchtui.chips.registers import Field
+from benchtui.device.state import ChipState
+from benchtui.units import show
+
+SLACK = 1 + 1e-9
+REMEDY = "Ask for less, or raise the limit in the profile."
+
+
+class Limit(NamedTuple):
+    name: str
+    most: float
+    unit: str
+
+    def broken_by(self, value: float) -> str | None:
+        if value <= self.most * SLACK:
+            return None
+        return f"{show(value, self.unit)} is above limits.{self.name}, {show(self.most, self.unit)}"
+
+
+def _limits(state: ChipState) -> list[Limit]:
+    current, brightness = state.circuit.current_limit, state.circuit.brightness_limit
+    found = [] if current is None else [Limit("current", current, "A")]
+    return found if brightness is None else [*found, Limit("brightness", brightness * 100, "%")]
+
+
+def _binding(state: ChipState, field: Field) -> list[Limit]:
+    """The limits on what `field` itself sets."""
+    aliases = state.chip.aliases
+    return [
+        limit
+        for limit in _limits(state)
+        if limit.name in aliases and field.name in aliases[limit.name].fields
+        if limit.name == "current" or state.device.dim_pin is None
+    ]
+
+
+def limit_in(state: ChipState, field: Field, unit: str) -> Limit | None:
+    return next((limit for limit in _binding(state, field) if limit.unit == unit), None)
+
+
+def field_excess(state: ChipState, field: Field, code: int) -> str | None:
+    """How `code` breaks a limit, if it does."""
+    for limit in _binding(state, field):
+        if problem := limit.broken_by(state.chip.aliases[limit.name].scale.value(code, state)):
+            return problem
+    return None
+
+
+def highest_code(state: ChipState, field: Field) -> int:
+    count = bisect_right(field.codes, False, key=lambda code: field_excess(state, field, code) is not None)
+    return field.codes[max(0, count - 1)]
+
+
+def excess(state: ChipState, channel: int) -> str | None:
+    """How the light in `channel` breaks a limit, if it does. The current limit is on the pulse's peak."""
+    for limit in _limits(state):
+        light = state.light(channel)
+        if light is None or not light.lit:
+            return None
+        if limit.name == "current":
+            value = light.level * state.chip.full_scale(state.circuit)
+        elif state.dim is not None:
+            value = state.dim * 100
+        else:
+            alias = state.chip.aliases["brightness"]
+            name = next(name for name in alias.fields if state.chip.field[name].channel in (None, channel))
+            value = alias.scale.value(state.code(name), state)
+        if problem := limit.broken_by(value):
+            return problem
+    return None
+
+
+def new_excess(before: ChipState, after: ChipState, channels: Iterable[int]) -> str | None:
+    """A limit that the change would break. Light that is above one already may stay or fall."""
+    for channel in channels:
+        if problem := excess(after, channel):
+            old, new = before.light(channel), after.light(channel)
+            if old is None or new is None or new.level > old.level or new.duty > old.duty:
+                return f"channel {channel} at {problem}" if after.chip.channel_fields else problem
+    return None
+
+
+def any_set(state: ChipState) -> bool:
+    return bool(_limits(state))

@@ -1,0 +1,128 @@
+"""The names of settings, shared by the command line, profiles, the command box and Python."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from benchtui import units
+from benchtui.chips.chip import Chip
+from benchtui.chips.registers import Choices, Field, Ramp
+from benchtui.device.board import Board, Device
+from benchtui.device.wiring import what_to_wire
+from benchtui.errors import UsageError, suggest
+
+
+class Kind(Enum):
+    FIELDS = auto()
+    REGISTER = auto()
+    POWER = auto()
+    DIM = auto()
+    """Brightness through a pin."""
+    FREQUENCY = auto()
+
+
+@dataclass(frozen=True)
+class Setting:
+    device: Device
+    name: str
+    kind: Kind
+    fields: tuple[Field, ...] = ()
+    alias_scale: Ramp | None = None
+    address: int = 0
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.device.name}.{self.name}"
+
+    @property
+    def scale(self) -> Choices | Ramp:
+        return self.alias_scale or self.fields[0].scale
+
+
+def field_setting(device: Device, field: Field) -> Setting:
+    return Setting(device, field.name, Kind.FIELDS, (field,))
+
+
+def resolve(board: Board, name: str) -> list[Setting]:
+    """The settings that DEVICE.NAME stands for; a range of channels gives several."""
+    device, dot, local = name.strip().partition(".")
+    if not dot:
+        first = next((d for d in board.devices if d.lower() == device.lower()), next(iter(board.devices), "DEVICE"))
+        raise UsageError(f"{name[:60]!r} is not a full name. Write DEVICE.NAME, such as {first}.power.")
+    return resolve_on(board.device(device), local)
+
+
+def resolve_on(device: Device, name: str) -> list[Setting]:
+    chip, word = device.chip, name.strip().lower()
+    if word == "power":
+        return [Setting(device, word, Kind.POWER)]
+    if word == "brightness" and device.dim_pin:
+        return [Setting(device, word, Kind.DIM)]
+    if alias := chip.aliases.get(word):
+        return [Setting(device, word, Kind.FIELDS, tuple(chip.field[f] for f in alias.fields), alias.scale)]
+    if word == "pwm_frequency" and "pwm" in device.pins:
+        return [Setting(device, word, Kind.FREQUENCY)]
+    if word in ("brightness", "pwm_frequency") and device.method:
+        if device.method.role == "dc" and word == "pwm_frequency":
+            raise UsageError(f"{device.name} dims by a DC voltage, so c_dim sets its frequency. Change that part.")
+        raise UsageError(wiring_advice(device))
+    if field := chip.field.get(chip.spellings.get(word.upper(), word.upper())):
+        return [field_setting(device, field)]
+    if (address := units.raw_code(word[:20])) is not None and chip.registers:
+        check_register(chip, address, name)
+        return [Setting(device, f"0x{address:02X}", Kind.REGISTER, address=address)]
+    match = re.fullmatch(r"ch([\d,ch-]+)\.(\w+)", word, re.A)
+    if match and match[2] in chip.channel_fields:
+        pattern = chip.channel_fields[match[2]]
+        return [
+            Setting(device, f"ch{n}.{match[2]}", Kind.FIELDS, (chip.field[pattern.format(n)],))
+            for n in channels(match[1], chip.channels)
+        ]
+    known = [f"ch{match[1]}.{each}" for each in chip.channel_fields] if match else []
+    raise UsageError(f"The {chip.name} has no setting {name[:60]!r}. {suggest(name, known or local_names(device))}")
+
+
+def check_register(chip: Chip, address: int, spelt: str) -> None:
+    if address not in chip.register:
+        raise UsageError(f"The {chip.name} has no register {spelt}. Use 0x00 to 0x{chip.registers[-1].address:02X}.")
+
+
+def channels(text: str, count: int) -> list[int]:
+    """ "3", "1-8" or "1,3,5-7" as numbers."""
+    found: list[int] = []
+    for piece in text.replace("ch", "").split(","):
+        match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", piece, re.A)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]) <= count:
+            raise UsageError(f"ch{text[:40]} is not a channel or a range. Use ch1 to ch{count}, or ch1-{count}.")
+        found += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return list(dict.fromkeys(found))
+
+
+def local_names(device: Device, *, writable: bool = False) -> list[str]:
+    """The names worth offering, without the device's own."""
+    chip = device.chip
+    names = ["power", *(["brightness"] if device.dim_pin else []), *chip.aliases]
+    names += ["pwm_frequency"] if "pwm" in device.pins else []
+    names += [f.name for f in chip.fields if f.channel is None and (f.writable or not writable)]
+    for which in (*map(str, range(1, chip.channels + 1)), f"1-{chip.channels}"):
+        names += [f"ch{which}.{name}" for name in chip.channel_fields]
+    return list(dict.fromkeys(names))
+
+
+def wiring_advice(device: Device) -> str:
+    """What to wire so that a chip can be dimmed."""
+    method = device.method
+    if method is None:
+        return ""
+    owner = device.circuit.follows or device.name
+    return (
+        f"{device.name} has no dimming pin wired. Wire {method.chip_pin} to {what_to_wire(method.role)}, "
+        f"and name it in {owner}'s pins.{method.role}."
+    )
+
+
+def split_assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not value.strip():
+        raise UsageError(f"{text[:60]!r} has no value. Write NAME=VALUE, such as tail.ch3.duty=50%.")
+    return name.strip(), value.strip()

@@ -1,0 +1,197 @@
+"""Codes to values and back."""
+
+import math
+import re
+from bisect import bisect_left
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from benchtui import units
+from benchtui.chips.circuit import MissingPart
+from benchtui.chips.registers import FLAG, SWITCH, Choices, Field, Ramp
+from benchtui.device import limits
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind, Setting
+from benchtui.device.state import ChipState
+from benchtui.errors import UsageError
+from benchtui.units import show, spell
+
+
+@dataclass(frozen=True)
+class Value:
+    """A setting as read. `value` is in SI base units or percent, and None if it is unknown."""
+
+    raw: int | None
+    value: float | bool | str | None
+    unit: str | None
+    text: str
+    computed: bool = False
+    """Worked out from the profile's parts, not measured."""
+    strap: str | None = None
+    """The part that overrides the register. `value` is then the strap's, and `raw` the register's."""
+
+    def __str__(self) -> str:
+        return self.text + (" (computed)" if self.computed else "")
+
+    def to_json(self) -> dict[str, Any]:
+        data = {key: each for key, each in asdict(self).items() if each or key not in ("computed", "strap")}
+        if isinstance(self.value, float):
+            data["value"] = int(self.value) if self.value.is_integer() else float(f"{self.value:.10g}")
+        return data
+
+
+def _physical(raw: int | None, value: float | str, unit: str) -> Value:
+    return Value(raw, value, None, value) if isinstance(value, str) else Value(raw, value, unit, show(value, unit))
+
+
+def meaning(scale: Choices | Ramp, code: int, state: ChipState) -> Value:
+    if isinstance(scale, Choices):
+        if code not in scale.table:
+            return Value(code, None, None, f"reserved code 0x{code:02X}")
+        value = _physical(code, scale.table[code], scale.unit)
+        return replace(value, value=bool(code)) if scale is SWITCH or scale is FLAG else value
+    if code == 0 and scale.zero:
+        return Value(0, 0.0, scale.unit, scale.zero)
+    try:
+        return replace(_physical(code, scale.value(code, state), scale.unit), computed=scale.computed)
+    except MissingPart as missing:
+        return Value(code, None, scale.unit, f"code {code} (needs {missing.key})")
+
+
+def read(setting: Setting, state: ChipState) -> Value:
+    if setting.kind is Kind.FIELDS:
+        return _read_fields(setting, state)
+    if setting.kind is Kind.REGISTER:
+        byte = state.byte(setting.address)
+        return Value(byte, byte, None, f"0x{byte:02X}")
+    if setting.kind is Kind.POWER:
+        if (power := state.power) is None:
+            return Value(None, None, None, f"unknown (EN not {'driven' if 'en' in state.device.pins else 'wired'})")
+        return Value(int(power), power, None, "on" if power else "off")
+    drive, dim = state.known.drive, state.dim
+    if setting.kind is Kind.DIM and drive and dim is not None:
+        return _physical(Dimmer(state.device).code(drive), dim * 100, "%")
+    if setting.kind is Kind.FREQUENCY and drive and drive.frequency:
+        return _physical(None, drive.frequency, "Hz")
+    return Value(None, None, "%" if setting.kind is Kind.DIM else "Hz", "unknown (not driven)")
+
+
+def _read_fields(setting: Setting, state: ChipState) -> Value:
+    field, codes = setting.fields[0], [state.code(f.name) for f in setting.fields]
+    value = meaning(setting.scale, max(codes), state)
+    if len(set(codes)) > 1:
+        return replace(value, text=f"mixed, up to {value.text}")
+    if state.ambiguous(field):
+        other = meaning(setting.scale, field.extract(state.byte), state)
+        return replace(other, value=None, text=f"{value.text} or {other.text}")
+    if strap := state.chip.strap(state.circuit, field):
+        forced = Value(value.raw, None, None, "undefined")
+        if strap.value is not None:
+            forced = _physical(value.raw, strap.value, setting.scale.unit)
+        text = f"{forced.text} (set by strap {strap.part}; register: {value.text})"
+        return replace(forced, text=text, strap=strap.part)
+    return value
+
+
+def options(field: Field) -> dict[int, str]:
+    """How to write each valid code of a field that has a list of them."""
+    if not isinstance(field.scale, Choices):
+        return {}
+    values = {code: field.scale.table[code] for code in field.codes}
+    return {code: v if isinstance(v, str) else spell(v, field.scale.unit) for code, v in values.items()}
+
+
+def check_code(field: Field, code: int) -> None:
+    if code in field.refused:
+        raise UsageError(f"{field.refused[code]}. Leave {field.name} {options(field)[field.codes[0]]}.")
+    if code not in field.codes:
+        valid = ", ".join(f"{text} (0x{c:X})" for c, text in options(field).items()) or f"0x0 to 0x{field.codes[-1]:X}"
+        problem = "reserved in" if code < 1 << field.width else "too large for"
+        raise UsageError(f"code 0x{code:X} is {problem} {field.name}. Use {valid}.")
+
+
+def _refuse_bare(text: str, remedy: str) -> None:
+    if re.fullmatch(r"\s*[0-9]{1,9}\s*", text):
+        raise UsageError(
+            f"{text.strip()} is ambiguous: it could be a value or a code. {remedy} A raw code starts with 0x."
+        )
+
+
+def physical(text: str, unit: str) -> float:
+    """A value that must carry its unit, since a bare number could as well be a code."""
+    _refuse_bare(text, f"Write it with a unit, like {units.with_unit(text.strip(), unit)}.")
+    return units.quantity(text, unit)
+
+
+def encode(setting: Setting, text: str, state: ChipState) -> int:
+    """The code for `text`, checked against the field and the profile's limits."""
+    field, scale = setting.fields[0], setting.scale
+    if not field.writable:
+        raise UsageError(f"{field.name} is read-only. Use get to read it.")
+    code = units.raw_code(text)
+    if code is None:
+        code = _choose(field, scale, text) if isinstance(scale, Choices) else _nearest(field, scale, text, state)
+    check_code(field, code)
+    if problem := limits.field_excess(state, field, code):
+        raise UsageError(f"{problem}. {limits.REMEDY}")
+    return code
+
+
+def _choose(field: Field, scale: Choices, text: str) -> int:
+    if scale is SWITCH:
+        return int(units.switch(text))
+    valid, word = f"Use {', '.join(options(field).values())}.", text.strip().lower()
+    for code, value in scale.table.items():
+        if word == value:
+            return code
+    if scale.unit and not word.isalpha():
+        _refuse_bare(text, valid)
+        number = units.quantity(text, scale.unit, remedy=valid)
+        for code, value in scale.table.items():
+            if not isinstance(value, str) and math.isclose(number, value, rel_tol=1e-6):
+                return code
+    raise UsageError(f"{field.name} has no choice {text[:60]!r}. {valid}")
+
+
+def _nearest(field: Field, scale: Ramp, text: str, state: ChipState) -> int:
+    if scale.zero and text.strip().lower() == scale.zero:
+        return 0
+    wanted = physical(text, scale.unit)
+    if wanted == 0:
+        return 0
+
+    def value(code: int) -> float:
+        return scale.value(code, state)
+
+    codes = range(bool(scale.zero), 1 << field.width)
+    if value(codes[0]) > value(codes[-1]):
+        codes = codes[::-1]
+    low, high = value(codes[0]), value(codes[-1])
+    # The ends are quoted to four digits, and those must be accepted.
+    if not low * 0.9995 <= wanted <= high * (1 if scale.unit == "%" else 1.0005):
+        raise UsageError(f"{text} is out of range. Use {show(low, scale.unit)} to {show(high, scale.unit)}.")
+    at = bisect_left(codes, wanted, key=value)
+    code = min(codes[max(0, at - 1) : at + 1], key=lambda c: (round(abs(value(c) - wanted) / wanted, 9), -value(c)))
+    limit = limits.limit_in(state, field, scale.unit)
+    if limit and wanted > limit.most * limits.SLACK:
+        raise UsageError(f"{limit.broken_by(wanted)}. {limits.REMEDY}")
+    # The request itself is within the limit, so its rounding must be too.
+    return code - 1 if limit and value(code) > limit.most * limits.SLACK else code
+
+
+def spelling(setting: Setting, code: int, state: ChipState) -> str:
+    """The shortest text that gives exactly `code`."""
+    if isinstance(setting.scale, Choices):
+        return options(setting.fields[0]).get(code, f"0x{code:02X}")
+    value = meaning(setting.scale, code, state)
+    if code == 0 and setting.scale.zero:
+        return value.text
+    for digits in range(2, 8):
+        if isinstance(value.value, float):
+            text = spell(value.value, setting.scale.unit, digits)
+            try:
+                if _nearest(setting.fields[0], setting.scale, text, state) == code:
+                    return text
+            except UsageError:
+                continue
+    return f"0x{code:02X}"

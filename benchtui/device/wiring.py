@@ -1,0 +1,104 @@
+"""Where a chip's pins are wired, and what each kind of source can really produce."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from benchtui import units
+from benchtui.errors import UsageError
+from benchtui.units import show
+
+DEFAULT_PWM_HZ = 200.0
+DEFAULT_VREF = 3.3
+PCA9685_TICK_HZ = 25e6 / 4096
+ROLE_WIRES = {
+    "en": ("ftdi", "gpiochip", "pca9685"),
+    "fault": ("ftdi", "gpiochip"),
+    "pwm": ("pwmchip", "pca9685"),
+    "dc": ("mcp4725",),
+}
+EXAMPLES = {
+    "ftdi": "AD4",
+    "gpiochip": "gpiochip0:17",
+    "pwmchip": "pwmchip0:1",
+    "pca9685": "pca9685@0x40:3",
+    "mcp4725": "mcp4725@0x60",
+}
+
+
+class Drive(NamedTuple):
+    """A source's output: its duty, or its share of the reference voltage."""
+
+    level: float
+    frequency: float | None = None
+
+
+@dataclass(frozen=True)
+class Pin:
+    wire: str
+    """A key of EXAMPLES."""
+    unit: int
+    """The number of a Linux chip, or an I2C address."""
+    index: int
+    """The line or channel. On an FT232H, AD0-AD7 are 0-7 and AC0-AC7 are 8-15."""
+    invert: bool = False
+    vref: float | None = None
+
+    def __str__(self) -> str:
+        if self.wire == "ftdi":
+            return f"A{'DC'[self.index // 8]}{self.index % 8}"
+        if self.on_bus:
+            return f"{self.wire}@0x{self.unit:02X}" + (f":{self.index}" if self.wire == "pca9685" else "")
+        return f"{self.wire}{self.unit}:{self.index}"
+
+    @property
+    def on_bus(self) -> bool:
+        return self.wire in ("pca9685", "mcp4725")
+
+    @property
+    def steps(self) -> int:
+        """Codes in a level of 1. sysfs counts nanoseconds; 60000 makes every datasheet's least duty a whole code."""
+        return 60000 if self.wire == "pwmchip" else 4096
+
+    @property
+    def top_code(self) -> int:
+        return 4095 if self.wire == "mcp4725" else self.steps
+
+    def achieved_frequency(self, hertz: float) -> float:
+        if self.wire != "pca9685":
+            return 1e9 / round(1e9 / hertz)
+        if not 23.8 <= hertz <= 1526:
+            raise UsageError(
+                f"a PCA9685 makes 24 Hz to 1526 Hz, not {show(hertz, 'Hz')}. Stay in that range, or use a pwmchip."
+            )
+        return PCA9685_TICK_HZ / (pca9685_prescale(hertz) + 1)
+
+
+def pca9685_prescale(hertz: float) -> int:
+    return min(255, max(3, round(PCA9685_TICK_HZ / hertz) - 1))
+
+
+def what_to_wire(role: str) -> str:
+    return " or ".join(EXAMPLES[wire] for wire in ROLE_WIRES[role])
+
+
+def parse_pin(text: str, role: str) -> Pin:
+    word = text.strip().lower().removeprefix("/dev/")
+    if match := re.fullmatch(r"a?([dc])(?:bus)?([0-7])", word):
+        pin = Pin("ftdi", 0, int(match[2]) + 8 * (match[1] == "c"))
+        if pin.index < 3:
+            raise UsageError(f"{pin} carries I2C. Use AD3 to AD7, or AC0 to AC7.")
+    elif match := re.fullmatch(r"(gpiochip|pwmchip)([0-9]{1,4}):([0-9]{1,4})", word):
+        pin = Pin(match[1], int(match[2]), int(match[3]))
+    elif match := re.fullmatch(r"pca9685@(\w+):([0-9]{1,4})", word):
+        pin = Pin("pca9685", units.address(match[1], range(0x40, 0x78), "PCA9685"), int(match[2]))
+        if pin.index > 15:
+            raise UsageError(f"a PCA9685 has no channel {pin.index}. Use 0 to 15.")
+    elif match := re.fullmatch(r"mcp4725@(\w+)", word):
+        pin = Pin("mcp4725", units.address(match[1], range(0x60, 0x68), "MCP4725"), 0)
+    else:
+        raise UsageError(f"{text[:60]!r} is not a pin. Write it like {what_to_wire(role)}.")
+    if pin.wire not in ROLE_WIRES[role]:
+        why = "an FT232H has no PWM and no DAC" if pin.wire == "ftdi" else f"{pin} cannot be a {role} pin"
+        raise UsageError(f"{why}. Wire it to {what_to_wire(role)}.")
+    return pin

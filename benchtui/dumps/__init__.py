@@ -1,0 +1,1 @@
+"""Other tools' text: register dumps and captures in, scripts and C tables out."""

@@ -1,0 +1,46 @@
+"""Keeps a flapping fault from flooding a terminal. Logs still get every record."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from benchtui.events import Event
+
+WINDOW_S = 10.0
+SHOWN = 6
+
+
+@dataclass
+class _Window:
+    began: float
+    shown: int = 0
+    hidden: int = 0
+    last: Event | None = None
+
+
+class FlapFilter:
+    def __init__(self, show: Callable[[Event], None]) -> None:
+        self._show = show
+        self._windows: dict[object, _Window] = {}
+
+    def hear(self, event: object) -> None:
+        if not isinstance(event, Event):
+            return
+        now = event.time if event.uptime_s is None else event.uptime_s
+        for key, old in list(self._windows.items()):
+            if event.event == "stop" or not 0 <= now - old.began < WINDOW_S:
+                self._sum_up(key, now)
+        if event.event in ("fault", "clear", "offline", "online", "gap", "write"):
+            family = {"clear": "fault", "online": "offline"}.get(event.event, event.event)
+            window = self._windows.setdefault((family, event.device, event.fault, event.channel), _Window(now))
+            window.shown += 1
+            if window.shown > SHOWN:
+                window.hidden += event.event == family
+                window.last = event
+                return
+        self._show(event)
+
+    def _sum_up(self, key: object, now: float) -> None:
+        window = self._windows.pop(key)
+        if window.last:
+            self._show(window.last._replace(detail=f"flapping, {window.hidden} more times; this was the last"))
+            self._windows[key] = _Window(now, shown=SHOWN)

@@ -1,0 +1,1 @@
+"""What takes many requests: selftest, sweep, scan and doctor."""

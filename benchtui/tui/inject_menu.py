@@ -1,0 +1,52 @@
+"""The emulator's menu for breaking and mending things."""
+
+from functools import partial
+
+from benchtui.tui.dialogs import Choice, Menu
+from benchtui.tui.state import ScreenState
+
+TITLE = "Break or mend something"
+NOTES = {
+    "open": "a string is cut",
+    "short": "a string is shorted",
+    "short_to_ground": "an LED pin touches ground",
+    "output_short": "the boost's output touches ground",
+    "over_temperature": "the die reaches 180 °C",
+    "over_current": "the inductor saturates",
+    "under_voltage": "the output collapses",
+    "brown_out": "the supply fails, and registers are lost",
+    "no_answer": "the chip falls off the bus",
+    "dead_bus": "SDA is stuck low",
+    "lost_data": "the adapter drops what it reads",
+    "unplugged": "the adapter is pulled out",
+}
+
+
+def _inject(ui: ScreenState, target: str, fault: str, present: bool) -> None:
+    text = f"Broke {target}: {fault}. Press i to mend it." if present else f"Mended {target}."
+    ui.ask("inject", lambda result: ui.say(text), target=target, fault=fault, present=present)
+
+
+def _choose_string(ui: ScreenState, targets: list[str], fault: str) -> None:
+    if len(targets) == 1:
+        _inject(ui, targets[0], fault, True)
+    else:
+        choices = [Choice(target, partial(_inject, ui, target, fault, True)) for target in targets]
+        ui.dialog = Menu(ui, f"Which string goes {fault.replace('_', ' ')}?", choices)
+
+
+def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
+    if not ui.snapshot.emulated:
+        ui.complain("Only the emulator can fake a fault. Try 'benchtui demo'.")
+        return
+    if not ui.writes.allowed():
+        return
+    grouped: dict[tuple[str, str], list[str]] = {}
+    for target, fault in possible:
+        grouped.setdefault((target.partition(".")[0], fault), []).append(target)
+    choices = [Choice(f"mend  {t} {f}", partial(_inject, ui, t, f, False), ink="ok") for t, f in ui.snapshot.injected]
+    for (name, fault), targets in sorted(grouped.items(), key=lambda item: item[0][0] != ui.device.name):
+        choices.append(
+            Choice(f"break {name} {fault}", partial(_choose_string, ui, targets, fault), NOTES.get(fault, ""))
+        )
+    ui.dialog = Menu(ui, TITLE, choices)

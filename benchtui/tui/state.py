@@ -1,0 +1,127 @@
+"""The screen's picture of the bench, and where the user is in it. Nothing here waits for the bus."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Change
+from benchtui.device.compare import intended
+from benchtui.device.state import ChipState
+from benchtui.errors import BenchtuiError
+from benchtui.events import Event
+from benchtui.tui.history import History
+from benchtui.tui.writes import Writes
+
+if TYPE_CHECKING:
+    from benchtui.tui.command import CommandBox
+    from benchtui.tui.panel import Panel
+
+MOST_WAITING_EVENTS = 5000
+VIEWS = ("dimming", "registers", "board")
+
+
+class ScreenState:
+    def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
+        """`wake` may be called from any thread, and must lead to `pump` on the screen's."""
+        self.bench, self.board, self._wake = bench, bench.board, wake
+        self.snapshot = bench.snapshot
+        self.history = History(bench.clock.wall())
+        self.writes = Writes(self)
+        self.device = next(iter(self.board.devices.values()))
+        self.page = "overview" if len(self.board.devices) > 1 else VIEWS[0]
+        """ "overview", "faults", "trace", or one of VIEWS for `device`."""
+        self.last_view = VIEWS[0]
+        self.dialog: Panel | None = None
+        self.box: CommandBox | None = None
+        self.typed: deque[str] = deque(maxlen=50)
+        self.log_scale = False
+        self.message = ("", "")
+        """Text and ink. It stays until the next key."""
+        self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
+        self._calls: deque[Callable[[], object]] = deque()
+        self._awake = False
+
+    def hear(self, item: Event | Snapshot) -> None:
+        if isinstance(item, Event):
+            self._events.append(item)
+        self.refresh()
+
+    def later(self, call: Callable[[], object]) -> None:
+        self._calls.append(call)
+        self.refresh()
+
+    def refresh(self) -> None:
+        if not self._awake:
+            self._awake = True
+            self._wake()
+
+    def pump(self) -> None:
+        self._awake = False
+        # Taken before the snapshot, so that a reply never comes ahead of the state that it led to.
+        calls = [self._calls.popleft() for _ in range(len(self._calls))]
+        old, self.snapshot = self.snapshot, self.bench.snapshot
+        self.history.compare(old, self.snapshot)
+        for _ in range(len(self._events)):
+            self.history.hear(self._events.popleft())
+        for call in calls:
+            call()
+
+    def ask(
+        self,
+        request: str,
+        then: Callable[[Any], object] | None = None,
+        otherwise: Callable[[BenchtuiError], object] | None = None,
+        merge: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        def answer(future: Future[Any]) -> None:
+            try:
+                result = future.result()
+                if then:
+                    then(result)
+            except BenchtuiError as error:
+                (otherwise or self.complain)(error)
+
+        self.bench.submit(request, merge, **arguments).add_done_callback(lambda done: self.later(partial(answer, done)))
+
+    def say(self, text: str, ink: str = "accent") -> None:
+        self.message = (text, ink)
+
+    def complain(self, problem: object) -> None:
+        self.say(str(problem), "warn")
+
+    def go(self, page: str, device: Device | None = None) -> None:
+        self.page, self.device, self.dialog = page, device or self.device, None
+        if page in VIEWS:
+            self.last_view = page
+
+    def adopt(self, board: Board) -> None:
+        """The profile was saved, so that is what to compare with and apply from now on."""
+        self.board, self.device = board, board.devices[self.device.name]
+        self.__dict__.pop("profile_changes", None)
+
+    @cached_property
+    def profile_changes(self) -> dict[str, Change]:
+        return intended(self.board)
+
+    @property
+    def now(self) -> float:
+        return self.bench.clock.wall()
+
+    def state(self, device: Device) -> DeviceState:
+        return self.snapshot.devices[device.name]
+
+    def chip_state(self, device: Device) -> ChipState:
+        return ChipState(device, self.state(device).known)
+
+    def stale(self, device: Device) -> bool:
+        """Whether what is held was not confirmed by the last poll."""
+        return self.state(device).link is not Link.ONLINE
+
+    def present(self, device: Device) -> list[Fault]:
+        return [fault for fault in self.state(device).faults if fault.present]

@@ -1,0 +1,205 @@
+"""Quantities, printed, and parsed as people write them: 24.9k, 24k9, 24,9 kΩ, 4R7, 3V3, 22µH, 0x30, 30h."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+
+from benchtui.errors import UsageError
+
+LONGEST = 64
+_PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"), (1e-12, "p"))
+_UNSCALED = ("", "%", "°C", "ch")
+_SPELLINGS = {
+    "V": ("v", "volt", "volts"),
+    "A": ("a", "amp", "amps"),
+    "Hz": ("hz",),
+    "Ω": ("ω", "ohm", "ohms", "r"),
+    "F": ("f",),
+    "H": ("h",),
+    "s": ("s", "sec"),
+    "%": ("%",),
+    "°C": ("°c", "c", "degc", "oc"),
+    "C": ("c",),
+    "ch": ("ch",),
+    "B": ("b",),
+}
+EXAMPLES = {
+    "V": "12V",
+    "A": "20mA",
+    "Hz": "200Hz",
+    "Ω": "24.9k",
+    "F": "2.2nF",
+    "H": "22uH",
+    "s": "50ms",
+    "%": "50%",
+    "°C": "25C",
+    "C": "12nC",
+    "ch": "4ch",
+    "B": "50MB",
+}
+_EXPONENTS = {"": 0, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9}
+_LONG_TIMES = {"min": 60, "m": 60, "h": 3600, "d": 86400}
+_PLAIN = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d{1,2})?) *([^\d.,]*)", re.A | re.I)
+_INFIX = re.compile(r"(\d*)([pnuμmkrv])(\d+) *([^\d.,]*)", re.A | re.I)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SWITCH = {
+    **dict.fromkeys(("on", "true", "yes", "1", "enabled", "0x1", "0x01", "0b1"), True),
+    **dict.fromkeys(("off", "false", "no", "0", "disabled", "0x0", "0x00", "0b0"), False),
+}
+
+
+def _tidy(text: str) -> str:
+    if len(text) > LONGEST:
+        raise UsageError(f"{text[:20]!r}... is too long for a value. Write a number and its unit.")
+    # NFKC folds the ohm sign, the micro sign and no-break spaces into one form each.
+    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+
+
+def quantity(
+    text: str, unit: str, *, bare: bool = False, plausible: tuple[float, float] | None = None, remedy: str = ""
+) -> float:
+    """`text` in SI base units. With `bare`, the unit may be left out. `remedy` replaces the example in errors.
+
+    Letter case never matters, so "m" is mega for hertz and bytes and milli for the rest. For ohms,
+    which use both, it is whichever falls within `plausible`.
+    """
+    tidy, advice = _tidy(text), remedy or f"Write it like {EXAMPLES[unit]}."
+    if plain := _PLAIN.fullmatch(tidy):
+        number, suffix = plain[1], plain[2]
+    elif infix := _INFIX.fullmatch(tidy):
+        number, suffix = f"{infix[1] or 0}.{infix[3]}", infix[2] + infix[4]
+        if infix[2] in "rR":
+            suffix = infix[4] or "r"
+    else:
+        raise UsageError(f"{text!r} is not a number with a unit. {advice}")
+    if _GROUPED.fullmatch(number):
+        whole, decimal = number.replace(",", ""), number.replace(",", ".").rstrip("0").rstrip(".")
+        raise UsageError(
+            f"{text!r} is ambiguous: the comma could group thousands or start decimals. "
+            f"Write {whole}{suffix} or {decimal}{suffix}."
+        )
+    digits, suffix = Decimal(number.replace(",", ".")), suffix.replace(" ", "").lower()
+    if unit == "s" and suffix in _LONG_TIMES:
+        return float(digits * _LONG_TIMES[suffix])
+    prefix = _prefix(suffix, unit)
+    if prefix is None and suffix in _EXPONENTS and (bare or suffix) and unit not in ("%", "°C", "ch"):
+        prefix = suffix
+    if prefix is None and not suffix:
+        if not bare:
+            raise UsageError(f"{text!r} has no unit. " + (remedy or f"Write it like {with_unit(number, unit)}."))
+        prefix = ""
+    if prefix is None:
+        other = next((name for name in _SPELLINGS if _prefix(suffix, name) is not None), None)
+        found = f"is in {other}, but this takes {unit}" if other else "has a unit that benchtui does not know"
+        raise UsageError(f"{text!r} {found}. {advice}")
+    value = float(digits.scaleb(_EXPONENTS[prefix]))
+    if prefix == "m":
+        mega = float(digits.scaleb(6))
+        fits = plausible is not None and plausible[0] <= mega <= plausible[1] and plausible[1] >= 1e6
+        if unit in ("Hz", "B") or (unit == "Ω" and fits):
+            value = mega
+    return value + 0.0  # no negative zero
+
+
+def with_unit(number: str, unit: str) -> str:
+    """The user's own number in the usual unit. A stock example, once copied, could be far brighter than they meant."""
+    return number + ("m" if unit in ("V", "A", "s") else "") + unit
+
+
+def _prefix(suffix: str, unit: str) -> str | None:
+    for spelling in _SPELLINGS[unit]:
+        prefix = suffix.removesuffix(spelling)
+        if prefix != suffix and prefix in (("",) if unit in ("%", "°C", "ch") else _EXPONENTS):
+            return prefix
+    return None
+
+
+def duration(text: str, least: float = 0.0, most: float = math.inf) -> float:
+    """Seconds, from "50ms", "8h" or "1h30min"."""
+    pieces = re.findall(r"[\d.]+ *[a-z]+ *", _tidy(text), re.I)
+    if len(pieces) < 2 or "".join(pieces) != text.strip() or not pieces[0].strip().lower().endswith(tuple(_LONG_TIMES)):
+        pieces = [text]
+    seconds = sum(quantity(piece, "s") for piece in pieces)
+    if not least <= seconds <= most:
+        span = f"at least {least:g}s" if most == math.inf else f"from {least:g}s to {most:g}s"
+        raise UsageError(f"{text!r} is out of range. Use {span}.")
+    return seconds
+
+
+def poll_interval(text: str) -> float:
+    return duration(text, 0.001, 3600)
+
+
+def raw_code(text: str) -> int | None:
+    """The number in "0x3F" or "0b101"; None for anything else."""
+    tidy = _tidy(text).lower()
+    return int(tidy, 0) if re.fullmatch(r"0x[0-9a-f]+|0b[01]+", tidy) else None
+
+
+def integer(text: str) -> int:
+    """A whole number: 48, 0x30, 30h or 0b110000."""
+    tidy = _tidy(text).lower()
+    if (code := raw_code(tidy)) is not None:
+        return code
+    if re.fullmatch(r"[0-9a-f]+h", tidy):
+        return int(tidy[:-1], 16)
+    if re.fullmatch(r"0[0-9]+", tidy):
+        plain = tidy.lstrip("0") or "0"
+        raise UsageError(f"{text!r} is ambiguous: a leading zero could mean octal. Write 0x{plain} or {plain}.")
+    if re.fullmatch(r"[0-9]+", tidy):
+        return int(tidy)
+    raise UsageError(f"{text!r} is not a whole number. Write it like 16 or 0x10.")
+
+
+def check_byte(number: int, spelt: str) -> None:
+    if number > 0xFF:
+        raise UsageError(f"{spelt} does not fit in a byte. Use 0x00 to 0xFF.")
+
+
+def address(text: str, valid: Sequence[int], owner: str) -> int:
+    """A 7-bit I2C address out of `valid`, with the usual slips explained."""
+    span = f"0x{valid[0]:02X}" + (f" to 0x{valid[-1]:02X}" if len(valid) > 1 else "")
+    tidy = _tidy(text)
+    as_hex = int(tidy, 16) if re.fullmatch(r"[0-9a-fA-F]{1,4}", tidy) else None
+    try:
+        number = integer(text)
+    except UsageError as error:
+        if as_hex in valid:
+            raise UsageError(f"{text!r} could be octal, decimal or hex. Write 0x{as_hex:02X}.") from None
+        raise UsageError(f"{error} The {owner} is at {span}.") from None
+    if number in valid:
+        return number
+    if as_hex in valid:
+        raise UsageError(
+            f"{text} is decimal, which is 0x{number:02X}, but the {owner} is at {span}. Write 0x{as_hex:02X}."
+        )
+    if number >> 1 in valid:
+        raise UsageError(
+            f"{text} is an 8-bit address, with the read/write bit. Write the 7-bit form, 0x{number >> 1:02X}."
+        )
+    raise UsageError(f"the {owner} cannot be at {text}. Use {span}.")
+
+
+def switch(text: str) -> bool:
+    word = _tidy(text).lower()
+    if word not in _SWITCH:
+        raise UsageError(f"{text!r} is neither on nor off. Write on or off.")
+    return _SWITCH[word]
+
+
+def show(value: float, unit: str, digits: int = 4) -> str:
+    """`show(0.0198, "A")` is "19.8 mA"."""
+    value = float(f"{value:.{digits}g}")
+    scale, prefix = 1.0, ""
+    if value and unit not in _UNSCALED:
+        scale, prefix = next((p for p in _PREFIXES if abs(value) >= p[0]), _PREFIXES[-1])
+    number = f"{value / scale:.9f}".rstrip("0").rstrip(".")
+    return f"{number}{unit}" if unit in ("", "ch") else f"{number} {prefix}{unit}"
+
+
+def spell(value: float, unit: str, digits: int = 4) -> str:
+    """The same as one ASCII word, for a profile or a command line: "19.8mA", "24.9k"."""
+    text = show(value, unit, digits).replace(" ", "").replace("µ", "u").replace("°", "")
+    return text.removesuffix("Ω") + ("R" if text[-2:-1].isdigit() else "") if unit == "Ω" else text

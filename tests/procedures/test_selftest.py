@@ -1,0 +1,73 @@
+import pytest
+
+from benchtui.procedures.selftest import SelfTest
+from support.rig import Rig, one
+
+PLANTABLE = [(target, fault) for target, fault in Rig("demo").bench.call("menu") if target[:2] in ("ta", "pa", "lo")]
+
+
+def outcomes(rig, stop=lambda: False):
+    return list(SelfTest(rig.bench, lambda text: None, stop).run())
+
+
+def state(rig):
+    chips = {name: getattr(model, "registers", None) for name, model in rig.world.models.items()}
+    return repr((chips, {name: rig.milliamps(name) for name in chips}, rig.model("tail").refresh))
+
+
+def test_a_sound_board_passes_and_is_left_as_it_was(demo):
+    demo.set("tail.LATCH=on", "tail.ch2.enabled=off", "panel.CH=4ch")
+    before = state(demo)
+    found = outcomes(demo)
+    assert [o for o in found if o.status == "fail"] == []
+    assert [(o.device, o.name) for o in found if o.status == "skip"] == [
+        *(("tail", "ID matches"), ("logo", "ID matches"), ("tv", "strings"), ("note", "strings")),
+    ]
+    assert state(demo) == before
+
+
+@pytest.mark.parametrize("applied", [True, False])
+@pytest.mark.parametrize(("target", "fault"), PLANTABLE)
+def test_it_finds_every_fault_that_the_emulator_can_plant(target, fault, applied):
+    rig = Rig("demo").apply() if applied else Rig("demo")
+    rig.inject(target, fault)
+    failed = [outcome for outcome in outcomes(rig) if outcome.status == "fail" and outcome.name != "settings restored"]
+    device, _, channel = target.partition(".ch")
+    if fault in ("brown_out", "no_answer"):
+        expected = "answers"
+    else:
+        assert fault in failed[0].message
+        expected = {"tail": f"channel {channel}", "panel": f"strings up to {channel}", "logo": "string"}[device]
+    assert [outcome.device for outcome in failed] == [device]
+    assert failed[0].name == expected or not channel
+
+
+def test_each_channel_is_lit_alone_and_dimly(demo):
+    lit = [
+        [(n, amps) for n, amps in enumerate(demo.milliamps("tail"), 1) if amps]
+        for outcome in SelfTest(demo.bench, print).run()
+        if outcome.name.startswith("channel")
+    ]
+    assert lit == [[(n, 3.17)] for n in range(1, 17)]
+
+
+@pytest.mark.parametrize("steps", [1, 7, 22, 28, 34])
+def test_it_restores_the_board_when_it_is_stopped(demo, steps):
+    before, found = state(demo), []
+    for outcome in SelfTest(demo.bench, print, lambda: len(found) >= steps).run():
+        found.append(outcome)
+    assert (len(found), state(demo)) == (steps, before)
+
+
+def test_a_dark_board_is_left_dark(demo):
+    demo.bench.call("off")
+    assert [o for o in outcomes(demo) if o.status == "fail"] == []
+    assert not any(any(demo.milliamps(name)) for name in demo.board.devices)
+
+
+def test_the_wrong_id_fails():
+    rig = Rig(one("MPQ3369"))
+    rig.model().registers[3] = 0x6A
+    assert [o.message for o in outcomes(rig) if o.status == "fail"] == [
+        "Its ID is 0x6A, not 0x67: this is not an MPQ3369."
+    ]
