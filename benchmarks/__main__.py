@@ -6,7 +6,7 @@ import sys
 import tempfile
 
 from benchmarks import logs, screen, sweeps
-from benchtui.faultlog.render import table
+from benchtui.table import table
 
 MEASURES = {
     "usb": sweeps.usb,

@@ -5,10 +5,10 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any
 
 from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import AllOff, Get, Inject, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.check import require_sound
 from benchtui.device.values import Value
@@ -36,7 +36,7 @@ class Bench:
 
     def get_many(self, *names: str) -> dict[str, Value]:
         """Read several settings, or a range such as "tail.ch1-8.duty"."""
-        return _values(self._bench.call("get", names=names))
+        return self._bench.call(Get(names))
 
     def set(self, name: str, value: str | bool) -> Value:
         """Write one setting, and return what was read back. For a range, that is its first channel's."""
@@ -47,10 +47,10 @@ class Bench:
         return self._write([(name, str(value)) for name, value in settings.items()])
 
     def _write(self, assignments: list[tuple[str, str]]) -> dict[str, Value]:
-        result = self._bench.call("set", assignments=assignments, source=_SOURCE)
-        for note in result["notes"]:
+        written = self._bench.write(Set(assignments, _SOURCE), _log.warning)
+        for note in written.notes:
             _log.warning(note)
-        return _values(result["values"])
+        return dict(written.values)
 
     def apply(self, *, force: bool = False) -> None:
         """Write the profile's settings. A design with errors is refused unless `force` is set."""
@@ -60,18 +60,18 @@ class Bench:
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if a chip could not be reached."""
-        result = self._bench.call("off", source=f"off, {_SOURCE}")
-        for name in result["unwired"]:
+        result = self._bench.call(AllOff(f"off, {_SOURCE}"))
+        for name in result.unwired:
             _log.warning("%s has no EN or dimming pin wired, so it stays as it is.", name)
-        if result["failed"]:
-            raise HardwareError("\n".join(result["failed"].values()))
+        if result.failed:
+            raise HardwareError("\n".join(result.failed.values()))
 
     def faults(self) -> list[Fault]:
         """Poll now, and list every fault since the bench was opened, past ones included.
 
         Raises HardwareError if a chip that reports faults is offline, since an empty list would prove nothing.
         """
-        self._bench.call("poll")
+        self._bench.call(Poll())
         for name, device in self._bench.board.devices.items():
             state = self._bench.snapshot.devices[name]
             if device.reports_faults and (state.link is Link.OFFLINE or "fault" in state.pin_problems):
@@ -98,7 +98,7 @@ class Bench:
 
         bench.feed.subscribe(hear, replay=False)
         try:
-            bench.call("poll")
+            bench.call(Poll())
             while True:
                 news.clear()
                 if found := self._unawaited(name, fault and fault.lower(), channel):
@@ -122,20 +122,16 @@ class Bench:
 
     def inject(self, target: str, fault: str) -> None:
         """On the emulator, break something: inject("tail.ch3", "open")."""
-        self._bench.call("inject", target=target, fault=fault, present=True)
+        self._bench.call(Inject(target, fault))
 
     def mend(self, target: str, fault: str) -> None:
         """On the emulator, take an injected fault away."""
-        self._bench.call("inject", target=target, fault=fault, present=False)
-
-
-def _values(found: Mapping[str, Any]) -> dict[str, Value]:
-    return {name: Value(**fields) for name, fields in found.items()}
+        self._bench.call(Inject(target, fault, present=False))
 
 
 @contextmanager
 def open_bench(profile: str | PathLike[str], *, backend: str | None = None, read_only: bool = False) -> Iterator[Bench]:
     """Open a profile's board, or attach to the process that has it. Opening and closing write nothing."""
     with open_session(load(profile), backend, Policy(read_only=read_only), watch=True, tell=_log.warning) as session:
-        session.bench.call("ready")
+        session.bench.call(Ready())
         yield Bench(session.bench)

@@ -28,6 +28,7 @@ __all__ = [
 ]
 
 GROUP = "benchtui.backends"
+NO_WIDE_REGISTERS = "This backend moves one byte a register, and a current monitor needs several. Use another."
 
 
 class BusError(HardwareError):
@@ -70,6 +71,8 @@ class ByteBus(ABC):
     """An I2cBus for adapters that do one transfer at a time. Its methods raise BusError."""
 
     batches = False
+    wide_registers = False
+    """Whether `read_wide` and `write_wide` work. Only the current monitors need them."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
@@ -83,6 +86,12 @@ class ByteBus(ABC):
     @abstractmethod
     def receive(self, address: int, length: int) -> int: ...
 
+    def read_wide(self, address: int, register: int, length: int) -> int:
+        raise Refused(NO_WIDE_REGISTERS)
+
+    def write_wide(self, address: int, register: int, value: int, length: int) -> None:
+        raise Refused(NO_WIDE_REGISTERS)
+
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
         results: list[Result] = []
         for address, register, value, pause_s, length in transfers:
@@ -90,7 +99,12 @@ class ByteBus(ABC):
                 if register is None:
                     results.append(self.receive(address, length))
                 elif value is None:
-                    results.append(self.read(address, register))
+                    results.append(
+                        self.read(address, register) if length == 1 else self.read_wide(address, register, length)
+                    )
+                elif length > 1:
+                    self.write_wide(address, register, value, length)
+                    results.append(None)
                 else:
                     self.write(address, register, value)
                     results.append(None)
@@ -185,6 +199,10 @@ class Backend(ABC):
     def keys(self) -> list[str]:
         """Names for the hardware. Processes that share one share the adapter; none means private."""
         return [self.url]
+
+    def node(self) -> str | None:
+        """The device file. Whoever may use it may ask the adapter's owner for all-off."""
+        return None
 
     def caveats(self) -> list[str]:
         """Outputs that will not stay as they are, in words for the user."""

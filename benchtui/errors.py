@@ -27,7 +27,23 @@ class Cancelled(BenchtuiError):
     """A queued write was dropped, because all-off overtook it or the bench closed."""
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
+class NothingWritten(HardwareError):
+    """Hardware trouble that was found before the first write."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause}\nNothing was written.")
+        self.cause = cause
+
+
+class FlashAhead(UsageError):
+    """A request would flash the LEDs, and no order avoids it. Tell the user, and ask again with `allow_flash`."""
+
+
+class Upset(HardwareError):
+    """The board was reset, or all-off was asked for, in the middle of a procedure."""
+
+
+def suggest(word: str, known: Iterable[str], lead: str = "Use one of") -> str:
     """The remedy for an unknown word: its nearest neighbour, or else the whole list."""
     from difflib import get_close_matches
 
@@ -35,4 +51,4 @@ def suggest(word: str, known: Iterable[str]) -> str:
     close = get_close_matches(word.lower()[:60], spellings, n=1)
     if close:
         return f"Did you mean {spellings[close[0]]}?"
-    return f"Use one of: {', '.join(spellings.values())}." if spellings else "Remove it."
+    return f"{lead}: {', '.join(spellings.values())}." if spellings else "Remove it."

@@ -15,22 +15,32 @@ OVERRIDE = "BENCHTUI_RUNTIME_DIR"
 def shared_dir() -> Path:
     """One place for all users and sessions. XDG_RUNTIME_DIR will not do: it goes at logout."""
     if override := os.environ.get(OVERRIDE):
-        Path(override).mkdir(parents=True, exist_ok=True)
-        return Path(override)
+        return _made(Path(override), 0o777)
     for path in (Path("/run/lock"), Path("/tmp")):
         if path.is_dir() and path.stat().st_mode & stat.S_IWOTH:
             return path
     return Path(tempfile.gettempdir())
 
 
+def _made(path: Path, mode: int) -> Path:
+    try:
+        path.mkdir(mode, parents=True, exist_ok=True)
+    except OSError as error:
+        raise HardwareError(
+            f"Cannot make {path}: {error.strerror}. Mend that, or set {OVERRIDE} to another place."
+        ) from None
+    return path
+
+
+def private_path(uid: int) -> Path:
+    return shared_dir() / f"benchtui-{uid}"
+
+
 def private_dir() -> Path:
     """A directory that only this user can enter."""
     if not hasattr(os, "getuid"):
-        path = shared_dir() / "benchtui"
-        path.mkdir(exist_ok=True)
-        return path
-    path = shared_dir() / f"benchtui-{os.getuid()}"
-    path.mkdir(mode=0o700, exist_ok=True)
+        return _made(shared_dir() / "benchtui", 0o700)
+    path = _made(private_path(os.getuid()), 0o700)
     found = path.lstat()
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.getuid() or found.st_mode & 0o077:
         raise HardwareError(f"{path} is not a private directory of yours. Remove it, or set {OVERRIDE}.")

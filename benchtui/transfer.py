@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 
 class Transfer(NamedTuple):
-    """Write `value` to a register, read a register, or with no register receive `length` bytes."""
+    """Write `value` to a register, read a register, or with no register receive `length` bytes.
+
+    A register of several bytes, high byte first, is given only to a bus that has `wide_registers = True`.
+    """
 
     address: int
     register: int | None = None

@@ -9,6 +9,7 @@ from pathlib import Path
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine
 from benchtui.bench.handle import InlineBench
+from benchtui.bench.requests import Play, Set
 from benchtui.clock import ManualClock
 from benchtui.profile.load import load
 from benchtui.tui.app import BenchApp
@@ -61,10 +62,10 @@ def staged(profile, light=False):
     board = load(profile)
     bench = InlineBench(Engine(board, make_backend("emulator", board, ManualClock(EPOCH))))
     bench.start()
-    bench.call("set", assignments=board.assignments(), source="apply")
-    bench.call("play", scenario=SCENARIOS[profile], origin="scene")
+    bench.call(Set(assignments=board.assignments(), source="apply"))
+    bench.call(Play(scenario=SCENARIOS[profile], origin="scene"))
     bench.wait(8)
-    bench.call("set", assignments=TUNING[profile], source="screen")
+    bench.call(Set(assignments=TUNING[profile], source="screen"))
     bench.wait(40)
     return StillApp(bench, Looks(light=light))
 

@@ -28,6 +28,11 @@ from benchtui_emulator.world import World
 __all__ = ["EmulatorBackend"]
 
 UNPLUGGED = "The emulated adapter is unplugged. Mend 'bench unplugged' to plug it back."
+REFUSALS = {
+    "dead_bus": "The bus is stuck low. Check SDA and SCL for a short, and their pull-ups.",
+    "stuck_scl": "SCL is stuck low. Look for a short to ground or a missing pull-up.",
+    "no_jumper": "AD2 does not follow AD1, so no answer can be heard. Join AD1 to AD2 with a jumper.",
+}
 
 
 class EmulatorBackend(Backend):
@@ -83,24 +88,21 @@ class EmulatorBackend(Backend):
             if self._delay_s:
                 self.clock.sleep(self._delay_s)
                 self.controls.catch_up()
-            if world.troubles and (error := _bus_trouble(world)):
-                results.append(error)
-                continue
-            reply = world.transfer(address, register, value, length)
-            if reply is None:
-                results.append(
-                    NoAnswer(f"No answer from 0x{address:02X}. Check its power, its EN pin and its address.")
-                )
-            elif value is None:
-                lost = world.troubles and "lost_data" in world.troubles
-                results.append(BusError("The adapter returned no data.") if lost else reply)
+            if not world.troubles:
+                reply = world.transfer(address, register, value, length)
+                result: Result = _no_answer(address) if reply is None else reply if value is None else None
             else:
-                results.append(None)
-                if pause_s:
-                    self.clock.sleep(pause_s)
-                    self.controls.catch_up()
+                result = _troubled(world, Transfer(address, register, value, pause_s, length))
+            results.append(result)
+            if pause_s and result is None:
+                self.clock.sleep(pause_s)
+                self.controls.catch_up()
         self.controls.keep()
         return results
+
+    def recover(self) -> bool:
+        self.controls.inject("bench", "held_sda", False)
+        return not self.plugged_world().troubles & {"stuck_sda", *REFUSALS}
 
     def line(self, pin: Pin, output: bool) -> Line:
         return _Line(self, pin)
@@ -109,12 +111,26 @@ class EmulatorBackend(Backend):
         return _Pwm(self, pin)
 
 
-def _bus_trouble(world: World) -> BusError | None:
+def _no_answer(address: int) -> NoAnswer:
+    return NoAnswer(f"No answer from 0x{address:02X}. Check its power, its EN pin and its address.")
+
+
+def _troubled(world: World, transfer: Transfer) -> Result:
+    address, register, value, _, length = transfer
     if "unplugged" in world.troubles:
         return AdapterLost(UNPLUGGED)
-    if "dead_bus" in world.troubles:
-        return Refused("The bus is stuck low. Check SDA and SCL for a short, and their pull-ups.")
-    return None
+    for trouble in world.troubles & set(REFUSALS):
+        return Refused(REFUSALS[trouble])
+    if world.troubles & {"stuck_sda", "held_sda"}:
+        return 0 if value is None else None  # as on a controller that takes the low line for an acknowledge
+    reply = world.transfer(address, register, value, length)
+    if reply is None:
+        if "no_nack" not in world.troubles:
+            return _no_answer(address)
+        reply = (1 << 8 * length) - 1
+    if value is not None:
+        return None
+    return BusError("The adapter returned no data.") if "lost_data" in world.troubles else world.as_received(reply)
 
 
 class _Line:

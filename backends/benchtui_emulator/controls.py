@@ -16,11 +16,23 @@ from benchtui_emulator.scenario import Cue, read_scenario
 from benchtui_emulator.world import World
 
 BENCH = "bench"
-BENCH_FAULTS = ("brown_out", "dead_bus", "lost_data", "unplugged")
+BENCH_FAULTS = (
+    *("brown_out", "dead_bus", "lost_data", "unplugged", "stuck_sda", "held_sda", "stuck_scl"),
+    *("no_nack", "garbled", "no_jumper", "no_pull_down", "silent_sources"),
+)
+GARBLED_SHARE = 0.05
 
 
 def _faults(model: Model) -> dict[str, bool]:
     return {**model.FAULTS, "brown_out": False, **({} if model.device.address is None else {"no_answer": False})}
+
+
+def _strings(model: Model, which: str) -> list[int]:
+    fitted = model.circuit.fitted
+    found = channels(which.removeprefix("ch") or str(fitted[0]), fitted[-1])
+    if missing := [channel for channel in found if channel not in fitted]:
+        raise UsageError(f"{model.device.name} has no LEDs on channel {missing[0]}. Choose one that has.")
+    return found
 
 
 class Controls:
@@ -62,6 +74,8 @@ class Controls:
         name, _, which = target.strip().lower().partition(".")
         fault = fault.strip().lower()
         word = re.sub(r"[ -]", "_", fault)
+        if name == BENCH and word.startswith("garbled="):
+            return None, min(1.0, max(0.0, units.quantity(fault.partition("=")[2], "%") / 100))
         if name == BENCH and (word in BENCH_FAULTS or BENCH not in map(str.lower, self.board.devices)):
             if word not in BENCH_FAULTS:
                 raise UsageError(f"The bench has no fault {fault[:40]!r}. {suggest(word, BENCH_FAULTS)}")
@@ -76,11 +90,13 @@ class Controls:
             if which:
                 raise UsageError(f"{word} affects the whole chip. Give the target as {model.device.name}.")
             return model, [word]
-        return model, [f"{word} {n}" for n in channels(which.removeprefix("ch") or "1", model.circuit.strings)]
+        return model, [f"{word} {n}" for n in _strings(model, which)]
 
     def _change(self, target: str, fault: str, present: bool) -> None:
         world = self.world
         model, what = self._resolve(target, fault)
+        if model is None and (not isinstance(what, list) or what == ["garbled"]):
+            world.garbled_share, what = GARBLED_SHARE if isinstance(what, list) else what, ["garbled"]
         if isinstance(what, list):
             conditions = model.injected if model else world.troubles
             (conditions.update if present else conditions.difference_update)(what)
@@ -100,7 +116,7 @@ class Controls:
         found = []
         for name, model in self.world.models.items():
             for fault, per_string in _faults(model).items():
-                targets = [f"{name}.ch{n}" for n in range(1, model.circuit.strings + 1)] if per_string else [name]
+                targets = [f"{name}.ch{n}" for n in model.circuit.fitted] if per_string else [name]
                 found += [(target, fault) for target in targets]
         return found + [(BENCH, fault) for fault in BENCH_FAULTS]
 

@@ -26,21 +26,23 @@ class Pca9685(Stateful):
     def output(self, channel: int) -> tuple[float, float]:
         """Duty and frequency."""
         on_low, on_high, off_low, off_high = self.registers[6 + 4 * channel : 10 + 4 * channel]
-        if off_high & 0x10 or on_high & 0x10 or self.registers[0] & 0x10:
-            duty = float(bool(on_high & 0x10 and not off_high & 0x10))
+        if self.registers[0] & 0x10:
+            duty = 0.0  # asleep, all sixteen outputs stop
+        elif off_high & 0x10 or on_high & 0x10:
+            duty = float(not off_high & 0x10)
         else:
             duty = ((off_high << 8 | off_low) - (on_high << 8 | on_low)) % 4096 / 4096
         return 1 - duty if self.registers[1] & 0x10 else duty, 25e6 / 4096 / (self.registers[0xFE] + 1)
 
 
 class Mcp4725(Stateful):
-    """Its EEPROM holds 0, so it starts at 0 V."""
+    """It wakes at the code in its EEPROM, which when new is mid-scale."""
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self.code = self.power_down = 0
+        self.code, self.power_down = 0x800, 0
 
     def read(self, register: int, now: float) -> int:
         return self.receive(1)

@@ -71,6 +71,10 @@ class Model(Stateful, ABC):
     @abstractmethod
     def full_scale(self) -> float | None: ...
 
+    def peak(self, channel: int) -> float:
+        """The height of a lit string's pulse, as a share of full scale."""
+        return 1.0
+
     def flagging(self) -> bool:
         """Whether the fault pin is asserted."""
         return False
@@ -121,7 +125,7 @@ class Model(Stateful, ABC):
         return (fault if channel is None else f"{fault} {channel}") in self.injected
 
     def is_open(self, channel: int) -> bool:
-        return self.has("open", channel) or channel > self.circuit.strings
+        return self.has("open", channel) or channel not in self.circuit.fitted
 
     def string_volts(self) -> float | None:
         circuit = self.circuit
@@ -141,7 +145,7 @@ class Model(Stateful, ABC):
 
     def leds(self) -> list[Led]:
         found, full = [], self.full_scale()
-        for channel in range(1, self.circuit.strings + 1):
+        for channel in self.circuit.fitted:
             broken = next((f for f in ("open", "short", "short_to_ground") if self.has(f, channel)), "")
             marked = f"open {channel}" in self.tripped or f"short {channel}" in self.tripped
             working = self.running and not self.hot and not broken and not marked

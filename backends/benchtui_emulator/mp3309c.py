@@ -32,9 +32,11 @@ class Mp3309c(Model):
     def full_scale(self) -> float | None:
         return self.per_ohm(0.2, "r_fb")
 
+    def peak(self, channel: int) -> float:
+        return VREF_MV[sum(1 << n for n in range(5) if self.registers[0] & 0x40 >> n)] / 200
+
     def _wanted(self) -> float:
-        level = sum(1 << n for n in range(5) if self.registers[0] & 0x40 >> n)
-        return VREF_MV[level] / 200 * self.duty if self.registers[0] & 0x80 and self.en else 0.0
+        return self.peak(1) * self.duty if self.registers[0] & 0x80 and self.en else 0.0
 
     def share(self, channel: int) -> float:
         return 0.0 if self.tripped else self._wanted()
@@ -45,7 +47,9 @@ class Mp3309c(Model):
         is_open = self.has("open", 1) or self.starved(ovp)
         self.hiccup("open 1", on and self._wanted() > 0 and is_open, 2e-3, 500e-6, now)
         self.hiccup("output_short", on and self.has("output_short"), 100e-6, 500e-6, now)
-        self.live = 0x04 * ("output_short" in self.tripped) | 0x02 * ("open 1" in self.tripped) | self.hot
+        self.live = (
+            (0x04 if "output_short" in self.tripped else 0) | (0x02 if "open 1" in self.tripped else 0) | int(self.hot)
+        )
         self.registers[1] = self.registers[1] & (0x7F if self.clears_on_read else 0x78) | self.live
 
     def read(self, register: int, now: float) -> int:

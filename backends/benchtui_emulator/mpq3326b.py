@@ -38,7 +38,10 @@ class Mpq3326b(Model):
         address, mask = _place(0x04, channel)
         if not self.registers[0x01] & 1 or not self.registers[address] & mask:
             return 0.0
-        return self.registers[7 + 3 * channel] / 63 * self.duties[channel - 1] / 4095
+        return self.peak(channel) * self.duties[channel - 1] / 4095
+
+    def peak(self, channel: int) -> float:
+        return self.registers[7 + 3 * channel] / 63
 
     def _pin_volts(self, channel: int) -> float:
         parts, string = self.circuit.parts, self.string_volts()
@@ -55,7 +58,7 @@ class Mpq3326b(Model):
         if not control & 1:
             self.tripped -= self.latched
             self.latched.clear()
-        self.live = [0, 0, 0x04 * self.hot, *[0] * 7]
+        self.live = [0, 0, 0x04 if self.hot else 0, *[0] * 7]
         self.registers[0x02] |= self.live[0x02]
         for channel in range(1, 17):
             lit, volts = self.share(channel) > 0 and not self.hot, self._pin_volts(channel)

@@ -34,7 +34,7 @@ class Mpq3369(Model):
 
     def _in_use(self) -> int:
         """Unused pins are grounded, and the chip leaves them out by itself."""
-        return min(self.circuit.strings, max(1, 6 - (self.registers[0x01] & 7)))
+        return min(self.circuit.fitted[-1], max(1, 6 - (self.registers[0x01] & 7)))
 
     def _chop(self) -> float:
         """The share of the time that the sinks conduct."""
@@ -52,12 +52,15 @@ class Mpq3369(Model):
         derating = max(0.0, self.temperature - 140) / 60 if self.registers[0x00] & 0x80 else 0.0
         return self.duty * (1 - derating)
 
+    def peak(self, channel: int) -> float:
+        return self.duty / (self._chop() or 1)
+
     def _short_volts(self) -> float:
         strap = self.circuit.parts.get("r_sth")
         return 2.5 * (1 + (self.registers[0x01] >> 5 & 3)) if strap is None else strap * 0.18e-3
 
     def protect(self, now: float) -> None:
-        chop, strings = self._chop(), range(1, self._in_use() + 1)
+        chop, strings = self._chop(), [n for n in self.circuit.fitted if n <= self._in_use()]
         working = not self.hot and not self.latched_off
         lit, slowed = working and chop > 0, 1 / (chop or 1)
         starved, shorted_volts = self.starved(self.divider(2.0)), self.string_volts() or 30.0
@@ -84,7 +87,7 @@ class Mpq3369(Model):
                 self.registers[0x02] |= BITS[fault]
                 self.latched_off = True
                 self.deadline = now
-        live = OTP * self.hot | sum({BITS[key.split()[0]] for key in self.tripped})
+        live = (OTP if self.hot else 0) | sum({BITS[key.split()[0]] for key in self.tripped})
         # A fault that was still there at a probe after the last read has set its bit again.
         self.registers[0x02] |= live & ~self.live | (self.live if now - self.read_at >= PROBE_S else 0)
         self.live = live

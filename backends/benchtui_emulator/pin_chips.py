@@ -41,7 +41,7 @@ class PinChip(Model):
     def protect(self, now: float) -> None:
         self.disconnected |= self.lasted("output_short", self.has("output_short"), 400e-6, now)
         lit, starved = self.boosting and self._brightness() > 0, self.starved(self.divider(1.23))
-        for n in range(1, self.circuit.strings + 1):
+        for n in self.circuit.fitted:
             for fault, present, seconds in (
                 ("open", self.has("open", n) or starved, 1e-3),
                 ("short", self.has("short", n), self.short_s()),

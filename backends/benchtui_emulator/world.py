@@ -1,10 +1,11 @@
 """An emulated board: chips, expanders, the wires between them, and time."""
 
 import math
+import random
 from typing import Any
 
 from benchtui.device.board import Board
-from benchtui.device.wiring import DEFAULT_VREF, Pin
+from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
 from benchtui_emulator.expanders import Mcp4725, Pca9685
 from benchtui_emulator.model import Model, Stateful
@@ -29,6 +30,8 @@ class World(Stateful):
         self.now = now - 1.0  # it has been on for a while
         self.troubles: set[str] = set()
         """What is wrong with the bench as a whole."""
+        self.garbled_share = 0.0
+        self._chance = random.Random(0)
         self.lines: dict[str, bool] = {}
         self.pwms: dict[str, list[float]] = {}
         self._models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
@@ -86,6 +89,8 @@ class World(Stateful):
             model.supplied = "brown_out" not in self.troubles
             if pin := model.device.pins.get("en"):
                 driven = self.output(pin)
+                if driven is None and "no_pull_down" in self.troubles and pin.is_let_go:
+                    driven = (1.0, 0.0)
                 model.en = model.EN_IDLES_HIGH if driven is None else (driven[0] > 0) != pin.invert
             if pin := model.device.dim_pin:
                 level, model.frequency = self.output(pin) or (float(pin.invert), 0.0)
@@ -109,7 +114,17 @@ class World(Stateful):
     def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | None:
         if chip := self._chips.get(address):
             return chip if self.now >= chip.ready_at and "no_answer" not in chip.injected else None
-        return None if "brown_out" in self.troubles else self._expanders.get(address)
+        if address == ALL_CALL and address not in self._expanders:
+            address = next((at for at, each in self._expanders.items() if isinstance(each, Pca9685)), address)
+        return None if self.troubles & {"brown_out", "silent_sources"} else self._expanders.get(address)
+
+    def width(self, address: int, register: int | None) -> int:
+        """The bytes in a register."""
+        return 1
+
+    def as_received(self, reply: int) -> int:
+        """Slow edges shift a byte by one bit, with every acknowledge in place."""
+        return reply >> 1 if "garbled" in self.troubles and self._chance.random() < self.garbled_share else reply
 
     def transfer(self, address: int, register: int | None, value: int | None, length: int = 1) -> int | None:
         """One transfer's reply. A write gives 0, and None is a NACK."""

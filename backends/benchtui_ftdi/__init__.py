@@ -30,6 +30,10 @@ class FtdiBackend(Backend):
             raise UsageError(f"{url} does not name an adapter. {FORMS}")
         if short := re.fullmatch(r"ftdi(?::([\w-]+))?", where):
             where = f"ftdi://ftdi:232h{':' + short[1] if short[1] else ''}/1"
+        if other := re.match(r"(?i)ftdi://[^:/]*:(?:ft)?([24]232)", where):
+            from benchtui_ftdi.trouble import not_an_ft232h
+
+            raise UsageError(not_an_ft232h(f"FT{other[1]}H"))
         if not re.fullmatch(r"ftdi://[\w:-]*/1/?", where):
             raise UsageError(f"{url} is not the URL of an FT232H. {FORMS}")
         options = {}
@@ -42,6 +46,7 @@ class FtdiBackend(Backend):
         if self._stretch and (self._batch or "AD7" in map(str, self._pins())):
             raise UsageError("Clock stretching needs batch=off, and AD7 for SCL. Change the option, or move that pin.")
         self._adapter: Adapter | None = None
+        self._node: str | None = None
 
     def _pins(self, role: str | None = None) -> list[Pin]:
         found = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
@@ -62,7 +67,11 @@ class FtdiBackend(Backend):
             UsbTools.flush_cache()
             found, _ = Ftdi.get_identifiers(self._where)
             keys.append(f"ftdi {found.sn or (found.bus, found.address)}")
+            self._node = f"/dev/bus/usb/{found.bus or 0:03}/{found.address or 0:03}"
         return keys
+
+    def node(self) -> str | None:
+        return self._node
 
     def _connect(self) -> "Adapter":
         from benchtui_ftdi.adapter import Adapter
@@ -90,7 +99,7 @@ class FtdiBackend(Backend):
 
     def caveats(self) -> list[str]:
         pins = " and ".join(map(str, self._pins("en")))
-        remedy = "Keep 'benchtui log' or 'benchtui run' running to hold it; other commands then attach."
+        remedy = "Only a pull-down on the board then holds it low. A running 'benchtui log' holds it too."
         warning = f"EN on {pins} is let go each time a process opens the FT232H. {remedy}"
         return [warning] if pins and self._adapter else []
 
@@ -123,12 +132,14 @@ class FtdiBackend(Backend):
     def discover(cls) -> list[tuple[str, str]]:
         from pyftdi.usbtools import UsbTools
 
-        from benchtui_ftdi.trouble import USB_ERRORS, explain
+        from benchtui_ftdi.trouble import USB_ERRORS, explain, not_an_ft232h, other_products
 
         try:
             devices = [device for device, _ in UsbTools.find_all([(0x0403, 0x6014)], nocache=True)]
         except USB_ERRORS as error:
             raise HardwareError(explain(error, "ftdi")[1]) from None
+        if not devices and (others := other_products()):
+            raise HardwareError(not_an_ft232h(others[0]))
         names = [(d.sn or f"{d.bus:x}:{d.address:x}", d.description or "FT232H") for d in devices]
         return sorted((f"ftdi://ftdi:232h:{name}/1", description) for name, description in names)
 

@@ -10,8 +10,9 @@ from pyftdi.usbtools import UsbTools
 
 from benchtui.backend import AdapterLost, BusError, ByteBus, Refused, Result, Transfer
 from benchtui.clock import Clock
+from benchtui.errors import HardwareError
 from benchtui_ftdi import mpsse
-from benchtui_ftdi.trouble import USB_ERRORS, explain
+from benchtui_ftdi.trouble import USB_ERRORS, explain, not_an_ft232h
 
 FT232H = 0x0900
 REPLY_S = 0.5
@@ -23,30 +24,51 @@ logging.getLogger("pyftdi").addHandler(logging.NullHandler())
 logging.getLogger("pyftdi").propagate = False
 
 
+class _Controller(I2cController):  # type: ignore[misc]
+    """pyftdi's controller, with the same margins as a batch, and with spare pins that leave SCL and SDA alone."""
+
+    def _compute_delay_cycles(self, value: float) -> int:
+        return mpsse.commands_for(value)
+
+    def _do_write(self, out: bytes) -> None:
+        super()._do_write(out)
+        self.ftdi.write_data(bytes(self._clk_lo_data_hi * self._ck_delay))  # SCL's low time, before a repeated START
+
+    def note_spare_pins(self, spare: int, levels: int, outputs: int) -> None:
+        """pyftdi's own `write_gpio` would write back the levels that it samples on SCL and SDA."""
+        self.set_gpio_direction(spare, outputs)  # a second call replaces the first, so each names every pin
+        self._gpio_low = levels & 0xF8
+
+
 class Adapter(ByteBus):
+    wide_registers = True
+
     def __init__(self, url: str, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:
         super().__init__(clock)
         self.url, self.batches = url, batch
-        self._controller = I2cController()
+        self._controller = _Controller()
         self._spare = 0xFF78 if stretch else 0xFFF8  # clock stretching feeds SCL back into AD7
         self._levels = self._outputs = 0
         self._sample: tuple[float, int] | None = None
+        self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0)
+        self._wiring = ""
+        """What was last found wrong with SCL, SDA or the jumper."""
         UsbTools.flush_cache()  # it remembers both a replugged adapter and "no device"
         try:
             # The plain path ends each transfer with an empty read that waits out the latency timer.
-            self._controller.configure(url, frequency=clock_hz, latency=16 if batch else 1, clockstretching=stretch)
+            self._controller.configure(
+                url, frequency=mpsse.bus_hz(clock_hz), latency=16 if batch else 1, clockstretching=stretch
+            )
             self._ftdi = self._controller.ftdi
             if self._ftdi.device_version != FT232H:
-                raise ValueError(f"it is an {self._ftdi.ic_name.upper()}, which has no open-drain outputs")
+                raise HardwareError(not_an_ft232h(self._ftdi.ic_name))
             self._controller.set_retry_count(1)
             self._ftdi.write_data_set_chunksize(1 << 16)
-            self._gpio = self._controller.get_gpio()
-            self._gpio.set_direction(self._spare, 0)
+            self._controller.note_spare_pins(self._spare, 0, 0)
+            self._test_wiring()
         except BaseException:
             self.close()
             raise
-        self._clock_hz = clock_hz
-        self._compiler = mpsse.Compiler(clock_hz, 0, 0)
 
     def close(self) -> None:
         try:
@@ -77,32 +99,58 @@ class Adapter(ByteBus):
         self._sample = self.clock.now(), pins
         return pins
 
+    def _test_wiring(self) -> None:
+        self._wiring = mpsse.wiring_fault(*self._ask(self._compiler.wiring_test, 2))
+
+    def recover(self) -> bool:
+        self._ask(self._compiler.bus_clear + bytes([mpsse.GET_LOW, mpsse.FLUSH]), 1)
+        self._test_wiring()
+        return not self._wiring
+
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        try:
+            if self._wiring or not self.batches:
+                self._test_wiring()
+            if self._wiring:
+                return self._run_deaf(transfers)
+        except BusError as error:
+            return [error if isinstance(error, AdapterLost) else Refused(str(error))] * len(transfers)
         if not self.batches:
             return self._run_plainly(transfers)
         results: list[Result] = []
         for batch in mpsse.split(transfers):
-            try:
-                reply = self._ask(self._compiler.stream(batch), 3 + sum(map(mpsse.reply_length, batch)))
-            except AdapterLost as lost:
-                return (
-                    results + [lost] * len(batch) + [Refused(str(lost))] * (len(transfers) - len(results) - len(batch))
-                )
-            except BusError as error:
-                results += [error] * len(batch)
-                continue
-            self._sample = self.clock.now(), int.from_bytes(reply[-2:], "little")
-            results += mpsse.judge(batch, reply)
+            results += [Refused(self._wiring)] * len(batch) if self._wiring else self._run_batch(batch)
+            if isinstance(lost := results[-1], AdapterLost):
+                return results + [Refused(str(lost))] * (len(transfers) - len(results))
         return results
+
+    def _exchange(self, batch: Sequence[Transfer]) -> bytes:
+        return self._ask(self._compiler.stream(batch), mpsse.SAMPLES + sum(map(mpsse.reply_length, batch)))
+
+    def _run_batch(self, batch: Sequence[Transfer]) -> Sequence[Result]:
+        try:
+            reply = self._exchange(batch)
+        except BusError as error:
+            return [error] * len(batch)
+        self._sample = self.clock.now(), int.from_bytes(reply[-2:], "little")
+        # A line held low acknowledges everything and reads as zeros, which would look like "no faults".
+        self._wiring = mpsse.wiring_fault(reply[0], reply[1]) or mpsse.wiring_fault(reply[-2])
+        return [BusError(self._wiring)] * len(batch) if self._wiring else mpsse.judge(batch, reply)
+
+    def _run_deaf(self, transfers: Sequence[Transfer]) -> list[Result]:
+        """Without the jumper the chips still hear. A read would erase faults unseen, but all-off must get through."""
+        writes = [transfer for transfer in transfers if transfer.value is not None]
+        for batch in mpsse.split(writes) if writes and self._wiring == mpsse.NO_JUMPER else ():
+            self._exchange(batch)
+        return [Refused(self._wiring)] * len(transfers)
 
     def _run_plainly(self, transfers: Sequence[Transfer]) -> list[Result]:
         results = super().run(transfers)
-        try:
-            if AdapterLost not in map(type, results) and not mpsse.bus_idle(self._read_pins()):
-                return [BusError(mpsse.STUCK)] * len(transfers)
-        except BusError:
-            pass  # what was read still stands, and the next transfer will meet the trouble
-        return results
+        # If this fails, what was read still stands, and the next transfer will meet the trouble.
+        with suppress(BusError):
+            if AdapterLost not in map(type, results):
+                self._test_wiring()
+        return [BusError(self._wiring)] * len(transfers) if self._wiring else results
 
     def _through_port(self, address: int, out: list[int], length: int) -> int:
         port = self._controller.get_port(address)
@@ -129,6 +177,12 @@ class Adapter(ByteBus):
     def write(self, address: int, register: int, value: int) -> None:
         self._through_port(address, [register, value], 0)
 
+    def read_wide(self, address: int, register: int, length: int) -> int:
+        return self._through_port(address, [register], length)
+
+    def write_wide(self, address: int, register: int, value: int, length: int) -> None:
+        self._through_port(address, [register, *value.to_bytes(length)], 0)
+
     def receive(self, address: int, length: int) -> int:
         return self._through_port(address, [], length)
 
@@ -139,11 +193,11 @@ class Adapter(ByteBus):
 
     def set_pin(self, index: int, level: bool) -> None:
         outputs, levels = self._outputs | 1 << index, self._levels & ~(1 << index) | level << index
+        compiler = mpsse.Compiler(self._clock_hz, levels, outputs)
         try:
-            # A second set_direction replaces the first, so each names every pin.
-            self._gpio.set_direction(self._spare, outputs)
-            self._gpio.write(levels)
+            self._ftdi.write_data(compiler.idle)
         except USB_ERRORS as error:
             raise self._lost(error) from None
         self._outputs, self._levels, self._sample = outputs, levels, None
-        self._compiler = mpsse.Compiler(self._clock_hz, levels, outputs)
+        self._compiler = compiler
+        self._controller.note_spare_pins(self._spare, levels, outputs)

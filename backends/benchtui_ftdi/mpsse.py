@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
-from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
+from benchtui.backend import BusError, NoAnswer, Result, Transfer
 
-SET_LOW, GET_LOW, GET_HIGH, FLUSH = 0x80, 0x81, 0x83, 0x87
+SET_LOW, GET_LOW, SET_HIGH, GET_HIGH, FLUSH = 0x80, 0x81, 0x82, 0x83, 0x87
 WRITE_BYTE, WRITE_BIT, READ_BYTE, READ_BIT = b"\x11\x00\x00", b"\x13\x00", b"\x20\x00\x00", b"\x22\x00"
 SCL, SDA, SDA_IN = 0x01, 0x02, 0x04
 MOST_REPLY = 1000
@@ -20,21 +20,49 @@ COMMAND_S = 150e-9
 _LENGTH = attrgetter("length")
 _LOW_BIT = bytes(byte & 1 for byte in range(256))
 
-STUCK = "SDA or SCL is stuck low. Join AD1 to AD2, and give both lines a pull-up of about 2.2 kΩ."
+MARGIN = 1.15
+"""On each of the I2C specification's least times."""
+STANDARD_MODE_HZ = 75e3
+"""A three-phase clock is high for a third of its period, so 100 kHz would break standard mode's 4.0 us."""
+SAMPLES = 4
+"""The bytes of a batch's reply that are not its transfers'."""
+STUCK_SDA = (
+    "SDA is stuck low. Join AD1 to AD2, and give both lines a pull-up of about 2.2 kΩ. "
+    "If a chip is holding the line, 'benchtui doctor --recover' clocks it free."
+)
+STUCK_SCL = "SCL is stuck low. Look for a short to ground, and give it a pull-up of about 2.2 kΩ."
+NO_JUMPER = "AD2 does not follow AD1, so no answer can be heard. Join AD1 to AD2 with a jumper."
 
 
 def no_answer(address: int) -> NoAnswer:
-    remedy = "Check its power, its EN pin and its address, that AD1 is joined to AD2, and the pull-ups."
-    return NoAnswer(f"No answer from 0x{address:02X}. {remedy}")
+    return NoAnswer(f"No answer from 0x{address:02X}. Check its power, its EN pin and its address, and the pull-ups.")
 
 
-def bus_idle(low_port: int) -> bool:
-    return low_port & (SCL | SDA_IN) == SCL | SDA_IN
+def bus_hz(clock_hz: float) -> float:
+    return min(clock_hz, STANDARD_MODE_HZ) if clock_hz <= 100e3 else clock_hz
+
+
+def commands_for(seconds: float) -> int:
+    """How many pin commands last at least this long."""
+    return max(1, math.ceil(seconds * MARGIN / COMMAND_S))
+
+
+def wiring_fault(idle: int, sda_driven_low: int = 0) -> str:
+    """What is wrong, by the low port's levels on an idle bus and while AD1 pulls SDA down."""
+    if not idle & SCL:
+        return STUCK_SCL
+    if not idle & SDA_IN:
+        return STUCK_SDA
+    return NO_JUMPER if sda_driven_low & SDA_IN else ""
+
+
+def acknowledges(transfer: Transfer) -> int:
+    return 1 if transfer.register is None else 3 if transfer.value is None else 2 + transfer.length
 
 
 def reply_length(transfer: Transfer) -> int:
     """A byte for each acknowledge bit, and the data."""
-    return 1 + transfer.length if transfer.register is None else 4 if transfer.value is None else 3
+    return acknowledges(transfer) + (transfer.length if transfer.value is None else 0)
 
 
 def split(transfers: Sequence[Transfer]) -> Iterator[Sequence[Transfer]]:
@@ -61,13 +89,20 @@ class Compiler:
 
         def hold(lines: int, seconds: float = 0.0) -> bytes:
             command = bytes([SET_LOW, lines | levels & 0xF8, SCL | SDA | outputs & 0xF8])
-            return command * max(1, math.ceil(seconds / COMMAND_S - 1e-9))
+            return command * commands_for(seconds)
 
         self._hold = hold
         self._start = hold(SCL, edge_s) + hold(0, free_s / 2)
         self._restart = hold(SDA, free_s) + hold(SCL | SDA, edge_s) + self._start
         self._stop = hold(0, free_s) + hold(SCL, edge_s) + hold(SCL | SDA, free_s)
         self._acknowledge = hold(SDA) + READ_BIT
+        self._sampled_start = bytes([GET_LOW]) + hold(SCL, edge_s) + bytes([GET_LOW])
+        low, high = hold(SDA, 2 * free_s), hold(SCL | SDA, 2 * free_s)
+        # SDA moves only while SCL is low, so no chip takes this for a START.
+        self.wiring_test = bytes([GET_LOW]) + low + hold(0, free_s) + bytes([GET_LOW]) + low + high + bytes([FLUSH])
+        # The I2C specification's "Bus clear": whoever holds SDA lets go within nine clocks.
+        self.bus_clear = (low + high) * 9 + low + self._stop
+        self.idle = hold(SCL | SDA) + bytes([SET_HIGH, levels >> 8, outputs >> 8])
         self._reads: dict[Transfer, bytes] = {}
 
     def _send(self, *data: int) -> bytes:
@@ -76,7 +111,7 @@ class Compiler:
     def _compile(self, transfer: Transfer) -> bytes:
         address, register, value, pause_s, length = transfer
         if register is not None and value is not None:
-            body = self._send(address << 1, register, value)
+            body = self._send(address << 1, register, *value.to_bytes(length))
             return self._start + body + self._stop + (self._hold(SCL | SDA, pause_s) if pause_s else b"")
         body = b"" if register is None else self._send(address << 1, register) + self._restart
         more = READ_BYTE + WRITE_BIT + b"\x00" + self._hold(SDA)
@@ -84,19 +119,15 @@ class Compiler:
         return self._reads.setdefault(transfer, self._start + body + self._stop)
 
     def stream(self, transfers: Sequence[Transfer]) -> bytes:
-        """The transfers between two samples of the pins: one byte before, two after."""
+        """The transfers between samples of the pins: before, in the first START, and both ports after."""
         known = self._reads
         commands = [known.get(transfer) or self._compile(transfer) for transfer in transfers]
-        return b"".join([bytes([GET_LOW]), *commands, bytes([GET_LOW, GET_HIGH, FLUSH])])
+        return b"".join([self._sampled_start, *commands, bytes([GET_LOW, GET_HIGH, FLUSH])])
 
 
 def judge(transfers: Sequence[Transfer], reply: bytes) -> list[Result]:
     """The stream cannot stop at a NACK, so each transfer is judged by its own acknowledge bits."""
-    before, after = bus_idle(reply[0]), bus_idle(reply[-2])
-    if not (before and after):
-        # A line held low acknowledges everything and reads as zeros, which would look like "no faults".
-        return [BusError(STUCK) if before or after else Refused(STUCK)] * len(transfers)
-    body = reply[1:-2]
+    body = reply[2:-2]
     nacks = body.translate(_LOW_BIT)
     only_register_reads = len(body) == 4 * len(transfers) and set(map(_LENGTH, transfers)) == {1}
     if only_register_reads and 1 not in nacks[0::4] + nacks[1::4] + nacks[2::4]:
@@ -104,7 +135,7 @@ def judge(transfers: Sequence[Transfer], reply: bytes) -> list[Result]:
     results: list[Result] = []
     at = 0
     for transfer in transfers:
-        count, end = 1 if transfer.register is None else 3, at + reply_length(transfer)
+        count, end = acknowledges(transfer), at + reply_length(transfer)
         refused = nacks[at : at + count]
         if 1 not in refused:
             results.append(int.from_bytes(body[at + count : end]) if transfer.value is None else None)

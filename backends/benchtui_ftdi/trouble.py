@@ -1,9 +1,30 @@
 """What pyftdi and pyusb raise, in a technician's words."""
 
-from pyftdi.usbtools import UsbToolsError
+from pyftdi.usbtools import UsbTools, UsbToolsError
 
 USB_ERRORS = (OSError, ValueError, UsbToolsError, NotImplementedError)
 """FtdiError and USBError are kinds of OSError."""
+
+
+OTHER_PRODUCTS = {0x6010: "FT2232H", 0x6011: "FT4232H"}
+
+
+def not_an_ft232h(name: str) -> str:
+    return (
+        f"An {name.upper()} cannot be used: it has no open-drain outputs, so it would drive SDA high against a chip's "
+        "answer. Use an FT232H, or a USB adapter that appears as /dev/i2c-N."
+    )
+
+
+def other_products() -> list[str]:
+    """FTDI's other adapters that are plugged in."""
+    try:
+        return [
+            OTHER_PRODUCTS[found.pid]
+            for found, _ in UsbTools.find_all([(0x0403, pid) for pid in OTHER_PRODUCTS], nocache=True)
+        ]
+    except USB_ERRORS:
+        return []
 
 
 def explain(error: Exception, url: str) -> tuple[str, str]:
@@ -23,7 +44,10 @@ def explain(error: Exception, url: str) -> tuple[str, str]:
         remedy = (
             "Install the udev rule with 'benchtui doctor --udev-rule | sudo tee /etc/udev/rules.d/60-benchtui.rules'"
         )
-        return "permissions", f"No permission to use the FT232H. {remedy}, then plug it in again."
+        return (
+            "permissions",
+            f"No permission to use the FT232H. {remedy}, join the plugdev group, and plug it in again.",
+        )
     if has(16):
         remedy = "Close that program; if it is the kernel's serial driver, run 'sudo modprobe -r ftdi_sio'."
         return "kernel driver", f"The FT232H is held by another program. {remedy}"
@@ -32,6 +56,8 @@ def explain(error: Exception, url: str) -> tuple[str, str]:
     if "USB devices match" in text:
         return "adapter", f"Several adapters match {url}. Choose one by serial number: 'benchtui doctor' lists them."
     if isinstance(error, UsbToolsError) or "No such device" in text or "Device not found" in text:
+        if others := other_products():
+            return "adapter", f"No FT232H matches {url}. {not_an_ft232h(others[0])}"
         return "adapter", f"No FT232H matches {url}. Plug it in, or run 'benchtui doctor' to list the adapters here."
     if isinstance(error, NotImplementedError):
         return "kernel driver", "The FT232H has the wrong driver. On Windows, install libusb-win32 for it with Zadig."

@@ -10,14 +10,13 @@ from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin, Source
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
+from benchtui_linux.timeouts import I2C_CLASS
 
 if TYPE_CHECKING:
     from benchtui_linux.gpio import GpioLine
     from benchtui_linux.i2c import SmbusBus
 
 __all__ = ["LinuxBackend"]
-
-I2C_CLASS = Path("/sys/class/i2c-dev")
 
 
 class LinuxBackend(Backend):
@@ -36,6 +35,9 @@ class LinuxBackend(Backend):
             return [os.path.realpath(self.url)]
         pins = {pin for device in self.board.devices.values() for pin in device.pins.values()}
         return sorted(str(pin) for pin in pins if pin.wire in self.wires)
+
+    def node(self) -> str | None:
+        return None if self._pins_only else self.url
 
     def describe(self) -> str:
         return "Linux pins" if self._pins_only else self.url

@@ -6,16 +6,20 @@ check for a kernel driver, and returns nothing if any message fails, which would
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
 from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, NoAnswer, Refused
 from benchtui.clock import Clock
 from benchtui.errors import HardwareError
+from benchtui_linux.timeouts import VAGUE, Timeouts
 
 NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.ENODEV)
+EMPTY_ADDRESS = 0x7F
+T = TypeVar("T")
 BYTE_DATA = I2cFunc.SMBUS_READ_BYTE_DATA | I2cFunc.SMBUS_WRITE_BYTE_DATA
 
 
@@ -45,6 +49,8 @@ class CannotOpen(HardwareError):
 
 
 class SmbusBus(ByteBus):
+    wide_registers = True
+
     def __init__(self, path: str, clock: Clock) -> None:
         super().__init__(clock)
         self.path, self._smbus = path, SMBus()
@@ -56,40 +62,59 @@ class SmbusBus(ByteBus):
         if self._smbus.funcs & BYTE_DATA != BYTE_DATA:
             self.close()
             raise CannotOpen("kernel driver", f"{path} cannot do SMBus byte transfers. Use another bus.")
+        self._timeouts = Timeouts(path, clock, self._empty_address_fails_with)
 
     def close(self) -> None:
         self._smbus.close()
 
-    def read(self, address: int, register: int) -> int:
+    def _call(self, call: Callable[..., T], address: int, *arguments: object) -> T:
+        if refusal := self._timeouts.refusal(address):
+            raise Refused(refusal)
         try:
-            return self._smbus.read_byte_data(address, register)
+            result = call(address, *arguments)
         except OSError as error:
             raise self._explain(error, address) from None
+        self._timeouts.answered(address)
+        return result
+
+    def read(self, address: int, register: int) -> int:
+        return self._call(self._smbus.read_byte_data, address, register)
 
     def write(self, address: int, register: int, value: int) -> None:
         if not (0 <= register <= 0xFF and 0 <= value <= 0xFF):
             raise Refused(f"{value} to register {register} does not fit in bytes, and smbus2 would wrap it.")
-        try:
-            self._smbus.write_byte_data(address, register, value)
-        except OSError as error:
-            raise self._explain(error, address) from None
+        self._call(self._smbus.write_byte_data, address, register, value)
+
+    def read_wide(self, address: int, register: int, length: int) -> int:
+        if length == 2:  # an SMBus word has its low byte first
+            return int.from_bytes(self._call(self._smbus.read_word_data, address, register).to_bytes(2, "little"))
+        if not self._smbus.funcs & I2cFunc.SMBUS_READ_I2C_BLOCK:
+            raise Refused(f"{self.path} cannot read a register of {length} bytes. Use another bus, or an INA226.")
+        return int.from_bytes(self._call(self._smbus.read_i2c_block_data, address, register, length))
+
+    def write_wide(self, address: int, register: int, value: int, length: int) -> None:
+        self._call(self._smbus.write_word_data, address, register, int.from_bytes(value.to_bytes(2), "little"))
 
     def receive(self, address: int, length: int) -> int:
+        if length == 1:
+            return self._call(self._smbus.read_byte, address)
+        if not self._smbus.funcs & I2cFunc.I2C:
+            raise Refused(f"{self.path} is SMBus-only, and cannot receive several bytes.")
+        message = i2c_msg.read(address, length)
+        self._call(lambda address: self._smbus.i2c_rdwr(message), address)
+        return int.from_bytes(bytes(message))
+
+    def _empty_address_fails_with(self, number: int) -> bool:
         try:
-            if length == 1:
-                return self._smbus.read_byte(address)
-            if not self._smbus.funcs & I2cFunc.I2C:
-                raise Refused(f"{self.path} is SMBus-only, and cannot receive several bytes.")
-            message = i2c_msg.read(address, length)
-            self._smbus.i2c_rdwr(message)
-            return int.from_bytes(bytes(message))
+            self._smbus.read_byte(EMPTY_ADDRESS)
         except OSError as error:
-            raise self._explain(error, address) from None
+            return error.errno == number
+        return False
 
     def _explain(self, error: OSError, address: int) -> BusError:
         if not self._still_there():
             return AdapterLost(f"{self.path} has gone. Plug the adapter back in.")
-        if error.errno in NO_ANSWER:
+        if error.errno in NO_ANSWER or (error.errno in VAGUE and self._timeouts.means_empty(address, error.errno)):
             return NoAnswer(
                 f"No answer from 0x{address:02X} on {self.path}. "
                 "Check its power, its EN pin, its address and the wiring."
@@ -102,7 +127,7 @@ class SmbusBus(ByteBus):
             what = "lost the bus to another master" if error.errno == errno.EAGAIN else "timed out"
             return BusError(
                 f"A transfer to 0x{address:02X} {what}. "
-                "If this keeps happening, check the pull-ups and look for a line stuck low."
+                "If this keeps happening, check the pull-ups and look for SCL or SDA stuck low."
             )
         return BusError(
             f"A transfer to 0x{address:02X} failed ({error.strerror}). Check the wiring, and try a slower clock."

@@ -15,7 +15,12 @@ class SysfsPwm:
     def __init__(self, pin: Pin, clock: Clock) -> None:
         self._pin, self._clock = pin, clock
         self._chip = PWM_CLASS / f"pwmchip{pin.unit}"
-        self._channel = self._chip / f"pwm{pin.index}"
+
+    @property
+    def _channel(self) -> Path:
+        """Older BeagleBone kernels name it pwm-0:0, where others have pwm0."""
+        usual = self._chip / f"pwm{self._pin.index}"
+        return usual if usual.is_dir() else next(self._chip.glob(f"pwm-*:{self._pin.index}"), usual)
 
     def _read(self, name: str) -> int:
         return int((self._channel / name).read_text())

@@ -1,13 +1,40 @@
 """The adapter, open or not. Every transfer passes through here."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 from benchtui.backend import SKIPPED, AdapterLost, Backend, BusError, I2cBus, Refused, Result, Transfer
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.trace import Trace
 from benchtui.errors import HardwareError
+from benchtui.events import Event
 
 INTERRUPT_WITHIN_S = 0.1
+RECENT_READS = 2000
+
+
+class ReadQuality:
+    """How many of the reads that could be checked were garbled: in all, and lately."""
+
+    def __init__(self) -> None:
+        self.reads = self.garbled = 0
+        self._bad_at: deque[int] = deque(maxlen=RECENT_READS)
+
+    def count(self, reads: int, garbled: int) -> None:
+        self.reads += reads
+        self.garbled += garbled
+        self._bad_at.extend([self.reads] * garbled)
+
+    @property
+    def recently_garbled(self) -> int:
+        while self._bad_at and self._bad_at[0] <= self.reads - RECENT_READS:
+            self._bad_at.popleft()
+        return len(self._bad_at)
+
+    @property
+    def rate(self) -> float:
+        bad = self.recently_garbled
+        return float(f"{bad / min(self.reads, RECENT_READS):.2g}") if bad else 0.0
 
 
 class AdapterLink:
@@ -15,6 +42,12 @@ class AdapterLink:
         self.backend, self.emitter, self.clock = backend, emitter, emitter.clock
         self.trace = Trace()
         self.interrupted: Callable[[], bool] = lambda: False
+        self.claim: Callable[[], None] = lambda: None
+        """Called before each opening. Raises HardwareError if the adapter turns out to be another process's."""
+        self.quality = ReadQuality()
+        self.answered_at = self.clock.now()
+        """When the adapter last came back from a transfer, or was given one."""
+        self.longest_s = 0.0
         self.is_open = False
         self.problem = ""
         self.generation = 0
@@ -25,6 +58,7 @@ class AdapterLink:
 
     def open(self) -> None:
         try:
+            self.claim()
             self._bus = self.backend.open()
         except (HardwareError, OSError) as error:
             self.backend.close()
@@ -38,7 +72,7 @@ class AdapterLink:
 
     def end_gap(self) -> None:
         if self._lost_at is not None:
-            self.emitter.emit("gap", duration_s=self.clock.now() - self._lost_at, detail="there was no adapter")
+            self.emitter.emit(Event("gap", duration_s=self.clock.now() - self._lost_at, detail="there was no adapter"))
             self._lost_at = None
 
     def lose(self, error: HardwareError) -> None:
@@ -50,6 +84,14 @@ class AdapterLink:
         if self.is_open:
             self.is_open, self._bus = False, None
             self.backend.close()
+
+    def recover(self) -> bool:
+        recover: Callable[[], bool] | None = getattr(self._bus, "recover", None)
+        if recover is None:
+            raise HardwareError(
+                self.problem or f"{self.backend.url} cannot clock its bus free. Cycle the board's power."
+            )
+        return recover()
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
         """On a slow bus, a long list is cut short for all-off: the rest come back as SKIPPED."""
@@ -71,12 +113,14 @@ class AdapterLink:
         return results
 
     def _run(self, bus: I2cBus, transfers: Sequence[Transfer]) -> list[Result]:
-        began = self.clock.now()
+        self.answered_at = began = self.clock.now()
         try:
             results = bus.run(transfers)
         except (HardwareError, OSError) as error:
             results = [error if isinstance(error, BusError) else AdapterLost(str(error))] * len(transfers)
-        self._transfer_s = max(1e-6, (self.clock.now() - began) / len(transfers))
+        self.answered_at = now = self.clock.now()
+        self.longest_s = max(self.longest_s, now - began)
+        self._transfer_s = max(1e-6, (now - began) / len(transfers))
         if AdapterLost in map(type, results):
             self.lose(next(result for result in results if isinstance(result, AdapterLost)))
         return results

@@ -3,43 +3,53 @@
 from collections.abc import Sequence
 
 from benchtui.backend import Result, Transfer
-from benchtui.bench.pins import Pins, level_text
+from benchtui.bench.pins import level_text
+from benchtui.bench.sources import Sources
 from benchtui.device.board import Device
-from benchtui.device.change import Change
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.explain import byte_text
-from benchtui.device.order import Dim, Drain, Stage, Step, Switch, Wait
+from benchtui.device.steps import Dim, Drain, Plan, Retime, Stage, Step, Switch, Wait
 from benchtui.units import show
 
 
 class DryRun:
-    def __init__(self, pins: Pins, lines: list[str]) -> None:
-        self.pins, self.lines = pins, lines
+    def __init__(self, sources: Sources) -> None:
+        self.sources = sources
+        self.lines: list[str] = []
         self._pretended: dict[tuple[int, int | None], int] = {}
 
-    def describe(self, change: Change, sequence: Sequence[Step]) -> None:
-        device = change.device
-        for step in sequence:
-            match step:
-                case Stage(writes):
-                    for write in writes:
-                        self._write(write, f"{device.name} {byte_text(device, write.register or 0, write.value or 0)}")
-                    self._reads(device, list(dict.fromkeys(write.register or 0 for write in writes)), "read back")
-                case Drain():
-                    self._reads(device, list(device.chip.fault_bits), "collect faults")
-                case Switch(on):
-                    pin = device.pins["en"]
-                    self.lines.append(f"pin   {pin} {'high' if on != pin.invert else 'low'}  # {device.name} EN")
-                    if pin.on_bus:
-                        self.pins.expander_line(pin, self._run).set(on != pin.invert)
-                case Dim(drive):
-                    dimmer = Dimmer(device)
-                    what = f"{dimmer.pin} {level_text(dimmer.pin, drive)}"
-                    self.lines.append(f"pin   {what}  # {device.name} {dimmer.method.chip_pin}")
-                    if dimmer.pin.on_bus:
-                        self.pins.expander(device, self._run).set(drive)
-                case Wait(seconds):
-                    self.lines.append(f"wait  {show(seconds, 's')}")
+    def describe(self, plan: Plan) -> list[str]:
+        for each in plan.rounds():
+            if isinstance(each, Retime):
+                self.lines.append(f"pin   {each.pin} to {show(each.hertz, 'Hz')}")
+                if each.pin.on_bus:
+                    self.sources.pca9685(each.pin, self._run).retime(each.hertz)
+            else:
+                for device, step in each:
+                    self._step(device, step)
+        return self.lines
+
+    def _step(self, device: Device, step: Step) -> None:
+        match step:
+            case Stage(writes):
+                for write in writes:
+                    self._write(write, f"{device.name} {byte_text(device, write.register or 0, write.value or 0)}")
+                self._reads(device, list(dict.fromkeys(write.register or 0 for write in writes)), "read back")
+            case Drain():
+                self._reads(device, list(device.chip.fault_bits), "collect faults")
+            case Switch(on):
+                pin = device.pins["en"]
+                self.lines.append(f"pin   {pin} {'high' if on != pin.invert else 'low'}  # {device.name} EN")
+                if pin.on_bus:
+                    self.sources.line_on_bus(pin, self._run).set(on != pin.invert)
+            case Dim(drive):
+                dimmer = Dimmer(device)
+                what = f"{dimmer.pin} {level_text(dimmer.pin, drive)}"
+                self.lines.append(f"pin   {what}  # {device.name} {dimmer.method.chip_pin}")
+                if dimmer.pin.on_bus:
+                    self.sources.source_on_bus(device, self._run).set(drive)
+            case Wait(seconds):
+                self.lines.append(f"wait  {show(seconds, 's')}")
 
     def _reads(self, device: Device, registers: list[int], why: str) -> None:
         self.lines += [f"read  0x{device.address:02X} 0x{register:02X}       # {why}" for register in registers]
@@ -60,5 +70,5 @@ class DryRun:
                 self._pretended[key] = transfer.value
                 results.append(None)
             else:
-                results += [self._pretended[key]] if key in self._pretended else self.pins.connection.run([transfer])
+                results += [self._pretended[key]] if key in self._pretended else self.sources.connection.run([transfer])
         return results

@@ -2,17 +2,20 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from typing import Any
+from dataclasses import replace
 
 from benchtui.bench.engine import Engine
 from benchtui.bench.feed import Feed
+from benchtui.bench.requests import Refresh, Reply, Request, Set, Written
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.device.state import ChipState, Known
-from benchtui.errors import HardwareError
+from benchtui.errors import FlashAhead, HardwareError
+
+HUNG_CHECK_S = 0.5
 
 
 class BenchHandle(ABC):
@@ -24,15 +27,42 @@ class BenchHandle(ABC):
         """Completes, with the reason, if the bench ends by itself."""
 
     @abstractmethod
-    def submit(self, request: str, merge: str | None = None, **arguments: Any) -> Future[Any]:
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
         """Ask without waiting. A waiting request with the same `merge` key is replaced by this one."""
 
     @abstractmethod
     def close(self, why: str = "") -> None: ...
 
-    def call(self, request: str, **arguments: Any) -> Any:
+    def call(self, request: Request[Reply]) -> Reply:
         """Ask and wait. On return, `snapshot` shows the outcome."""
-        return self.submit(request, **arguments).result()
+        future, was_hung = self.submit(request), False
+        while True:
+            try:
+                return future.result(HUNG_CHECK_S)
+            except TimeoutError:
+                # Twice running, since this process may itself have just been frozen.
+                if was_hung and self.hung:
+                    raise HardwareError(self.why_hung) from None
+                was_hung = self.hung
+
+    @property
+    def why_hung(self) -> str:
+        if self.owner_pid:
+            return f"The owner of this adapter, process {self.owner_pid}, has hung. Resume it or stop it."
+        return "The adapter has hung in a transfer. Plug it in again."
+
+    def write(self, request: Set, tell: Callable[[str], None]) -> Written:
+        """As `call`, but a flash that cannot be avoided is told first and then let happen."""
+        try:
+            return self.call(request)
+        except FlashAhead as flash:
+            tell(str(flash))
+            return self.call(replace(request, allow_flash=True))
+
+    @property
+    def hung(self) -> bool:
+        """Whether whoever polls has stopped getting anywhere, so that the snapshot says nothing about now."""
+        return False
 
     def wait(self, seconds: float) -> None:
         """Let time pass while the bench is watched."""
@@ -48,7 +78,7 @@ class BenchHandle(ABC):
     def read_all(self, devices: Sequence[str] | None = None) -> dict[str, str]:
         """Refresh the snapshot. Returns what is wrong with each device whose registers or pins are out of reach."""
         names = list(devices or self.board.devices)
-        problems: dict[str, str] = self.call("refresh", devices=names)
+        problems = self.call(Refresh(names))
         return self.snapshot.pin_problems(names) | problems
 
     def known_for_saving(self) -> dict[str, Known]:
@@ -68,10 +98,10 @@ class InlineBench(BenchHandle):
     def start(self) -> None:
         self.engine.start()
 
-    def submit(self, request: str, merge: str | None = None, **arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        future: Future[Reply] = Future()
         try:
-            future.set_result(self.engine.handle(request, arguments))
+            future.set_result(self.engine.handle(request))
         except Exception as error:
             future.set_exception(error)
         return future
@@ -79,9 +109,9 @@ class InlineBench(BenchHandle):
     def wait(self, seconds: float) -> None:
         engine, clock = self.engine, self.clock
         end = clock.now() + seconds
-        while engine.paused_at is None and self._due <= end + 1e-9:
+        while engine.pacing.paused_at is None and self._due <= end + 1e-9:
             clock.sleep(max(0.0, self._due - clock.now()))
-            self._due = clock.now() + engine.poller.poll_s
+            self._due = clock.now() + engine.pacing.poll_s
             engine.poll()
             engine.publish()
         clock.sleep(max(0.0, end - clock.now()))

@@ -1,18 +1,17 @@
-"""A board's EN, fault and dimming pins, wherever each is wired."""
+"""A board's EN, fault and dimming pins: reading them back, and for the executor, driving them."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from benchtui.backend import AdapterLost, Backend, Line, Source, make_backend
-from benchtui.bench.adapter import AdapterLink
+from benchtui.backend import AdapterLost, BusError
 from benchtui.bench.snapshot import Link
+from benchtui.bench.sources import Sources
 from benchtui.bench.tracked import TrackedDevice
-from benchtui.device.board import Board, Device
-from benchtui.device.change import profile_frequency
 from benchtui.device.dimmer import Dimmer
+from benchtui.device.steps import Retime
 from benchtui.device.wiring import Drive, Pin
-from benchtui.drivers.expanders import Mcp4725, Pca9685Channel, Run, SourceLine
 from benchtui.errors import Cancelled, HardwareError
+from benchtui.events import Event
 from benchtui.units import show
 
 
@@ -27,84 +26,38 @@ def same_drive(pin: Pin, one: Drive | None, other: Drive | None) -> bool:
         return one is other
     # sysfs rounds a duty to whole nanoseconds, which shows at tens of kilohertz.
     slack = 0.5 / pin.steps + (one.frequency or 0) * 1e-9
-    return abs(one.level - other.level) <= slack and abs((one.frequency or 0) - (other.frequency or 0)) < 0.01
+    same_frequency = (
+        None in (one.frequency, other.frequency) or abs((one.frequency or 0) - (other.frequency or 0)) < 0.01
+    )
+    return abs(one.level - other.level) <= slack and same_frequency
 
 
 class Pins:
-    def __init__(self, board: Board, connection: AdapterLink, devices: list[TrackedDevice]) -> None:
-        self.board, self.connection, self.devices = board, connection, devices
-        self._linux: Backend | None = None
-        self._lines: dict[Pin, Line] = {}
-        self._sources: dict[Pin, Source] = {}
-        self._generation = 0
-        self._seen: set[tuple[TrackedDevice, str]] = set()
-
-    def close(self) -> None:
-        if self._linux:
-            self._linux.close()
-
-    def caveats(self) -> list[str]:
-        return self._linux.caveats() if self._linux else []
-
-    def _provider(self, pin: Pin) -> Backend:
-        connection = self.connection
-        if pin.wire in connection.backend.wires:
-            if not connection.is_open:
-                raise HardwareError(connection.problem)
-            return connection.backend
-        if pin.wire == "ftdi":
-            raise HardwareError(
-                f"{pin} is an FT232H pin, but the backend is {connection.backend.url}. Correct one of them."
-            )
-        # The host's own pins work beside any bus, and stay held while the adapter is away.
-        if self._linux is None:
-            linux = make_backend("linux", self.board, connection.clock)
-            linux.open()
-            self._linux = linux
-        return self._linux
-
-    def _forget_dead(self) -> None:
-        if self._generation != self.connection.generation:
-            self._generation = self.connection.generation
-            self._lines.clear()
-            self._sources.clear()
-
-    def expander_line(self, pin: Pin, run: Run) -> Line:
-        return SourceLine(Pca9685Channel(run, pin, profile_frequency(self.board, pin), pin.invert))
-
-    def expander(self, device: Device, run: Run) -> Source:
-        dimmer = Dimmer(device)
-        if dimmer.pin.wire == "mcp4725":
-            return Mcp4725(run, dimmer.pin)
-        return Pca9685Channel(run, dimmer.pin, profile_frequency(self.board, dimmer.pin), dimmer.codes.step < 0)
-
-    def _line(self, pin: Pin, output: bool) -> Line:
-        self._forget_dead()
-        provider = None if pin.on_bus else self._provider(pin)
-        if pin not in self._lines:
-            self._lines[pin] = provider.line(pin, output) if provider else self.expander_line(pin, self.connection.run)
-        return self._lines[pin]
-
-    def _source(self, device: Device, pin: Pin) -> Source:
-        self._forget_dead()
-        provider = None if pin.on_bus else self._provider(pin)
-        if pin not in self._sources:
-            self._sources[pin] = provider.source(pin) if provider else self.expander(device, self.connection.run)
-        return self._sources[pin]
+    def __init__(self, sources: Sources, devices: list[TrackedDevice]) -> None:
+        self.sources, self.board, self.connection, self.devices = sources, sources.board, sources.connection, devices
+        self._last_en: dict[TrackedDevice, bool | None] = {}
+        self._last_drive: dict[TrackedDevice, Drive | None] = {}
+        """As last read. The device's own values turn unknown while its pin cannot be read; these do not."""
 
     @contextmanager
     def _using(self, tracked: TrackedDevice, role: str) -> Iterator[None]:
         try:
             yield
         except HardwareError as error:
+            pin = tracked.device.pins[role]
             if isinstance(error, AdapterLost):
                 self.connection.lose(error)
-            if role == "fault" and role not in tracked.pin_problems:
-                tracked.emitter.emit("gap", tracked.device, detail=f"its fault pin cannot be read: {error}")
-            if tracked.pin_problems.get(role) != str(error):
-                tracked.pin_problems[role] = str(error)
-                self._changed(tracked)
-            raise
+            elif isinstance(error, BusError) and pin.on_bus:
+                error = HardwareError(f"The {pin.wire.upper()} cannot be reached: {error}")
+            if role == "en":
+                tracked.en = None
+            elif role != "fault":
+                tracked.drive = None
+            elif role not in tracked.pin_problems:
+                tracked.emitter.emit(Event("gap", detail=f"its fault pin cannot be read: {error}"), tracked.device)
+            tracked.pin_problems[role] = str(error)
+            self._changed(tracked)
+            raise error from None
         if tracked.pin_problems.pop(role, None):
             self._changed(tracked)
 
@@ -122,15 +75,15 @@ class Pins:
             else:
                 tracked.come_up()
         elif tracked.chip_state().shut_down:
-            tracked.go_down(Link.SHUTDOWN, f"its {tracked.chip.pins['en']} pin is low")
+            tracked.go_down(Link.SHUTDOWN, f"its {tracked.chip.pins.get('en', 'EN')} pin is low")
         elif tracked.link is Link.SHUTDOWN:
-            tracked.go_down(Link.OFFLINE, "it is waking up")
+            tracked.go_down(Link.OFFLINE, next(iter(problems.values()), "it is waking up"))
 
     def fault_asserted(self, tracked: TrackedDevice) -> bool | None:
         pin = tracked.device.pins["fault"]
         try:
             with self._using(tracked, "fault"):
-                level = self._line(pin, False).get()
+                level = self.sources.line(pin, False).get()
         except HardwareError:
             return None
         return None if level is None else level == pin.invert
@@ -138,54 +91,41 @@ class Pins:
     def refresh(self, tracked: TrackedDevice) -> None:
         """Read the outputs back. One that moved by itself lost its power, or was written from outside."""
         tracked = tracked.leader
-        device, en, drive, moved = tracked.device, tracked.en, tracked.drive, []
-        try:
+        device, before, moved = tracked.device, (tracked.en, tracked.drive), []
+        with suppress(Cancelled):
             if pin := device.pins.get("en"):
-                with self._tolerating(tracked, "en"):
-                    level = self._line(pin, True).get()
-                    en = None if level is None else level != pin.invert
-                    moved += [pin] if self._was_seen(tracked, "en") and en != tracked.en else []
+                with suppress(HardwareError), self._using(tracked, "en"):
+                    level = self.sources.line(pin, True).get()
+                    tracked.en = en = None if level is None else level != pin.invert
+                    moved += [pin] if self._last_en.get(tracked, en) != en else []
+                    self._last_en[tracked] = en
             if (pin := device.dim_pin) and device.method:
-                with self._tolerating(tracked, device.method.role):
-                    drive = self._source(device, pin).get()
-                    moved += (
-                        [pin] if self._was_seen(tracked, "dim") and not same_drive(pin, drive, tracked.drive) else []
-                    )
-        except Cancelled:
-            return
+                with suppress(HardwareError), self._using(tracked, device.method.role):
+                    tracked.drive = drive = self.sources.source(device).get()
+                    last = self._last_drive.get(tracked, drive)
+                    stopped = last and drive and last.frequency and not drive.frequency
+                    moved += [pin] if stopped or not same_drive(pin, drive, last) else []
+                    self._last_drive[tracked] = drive
         if moved:
-            by_hand = all(pin.wire == "pwmchip" for pin in moved) and drive is not None
             detail = f"{' and '.join(map(str, moved))} changed"
-            tracked.was_reset |= not by_hand
-            tracked.emitter.emit(
-                "write" if by_hand else "reset", device, source="outside" if by_hand else None, detail=detail
-            )
-        if (en, drive) != (tracked.en, tracked.drive) or tracked.link is Link.UNKNOWN:
-            tracked.en, tracked.drive = en, drive
+            tracked.tracker.disturb()
+            if all(pin.wire in ("pwmchip", "generator") for pin in moved) and tracked.drive is not None:
+                tracked.emitter.emit(Event("write", source="outside", detail=detail), device)
+            else:
+                tracked.was_reset(detail)
+        if (tracked.en, tracked.drive) != before or tracked.link is Link.UNKNOWN:
             self._changed(tracked)
-
-    def _was_seen(self, tracked: TrackedDevice, what: str) -> bool:
-        seen = (tracked, what) in self._seen
-        self._seen.add((tracked, what))
-        return seen
-
-    @contextmanager
-    def _tolerating(self, tracked: TrackedDevice, role: str) -> Iterator[None]:
-        try:
-            with self._using(tracked, role):
-                yield
-        except HardwareError:
-            pass
 
     def switch(self, tracked: TrackedDevice, on: bool) -> None:
         pin = tracked.device.pins["en"]
         level = on != pin.invert
+        self._last_en.pop(tracked, None)
         with self._using(tracked, "en"):
-            line = self._line(pin, True)
+            line = self.sources.line(pin, True)
             line.set(level)
             self._note(f"{pin} ({tracked.device.name} EN) {'high' if level else 'low'}")
             seen = line.get()
-        tracked.en = None if seen is None else seen != pin.invert
+        tracked.en = self._last_en[tracked] = None if seen is None else seen != pin.invert
         self._settle(tracked, pin)
         if seen != level:
             wrote, read = ("high", "low") if level else ("low", "high")
@@ -193,25 +133,34 @@ class Pins:
 
     def dim(self, tracked: TrackedDevice, drive: Drive) -> None:
         dimmer = Dimmer(tracked.device)
-        pin = dimmer.pin
+        pin, was = dimmer.pin, self._last_drive.pop(tracked, None)
+        tracked.tracker.disturb()
         with self._using(tracked, dimmer.method.role):
-            source = self._source(tracked.device, pin)
+            source = self.sources.source(tracked.device)
             source.set(drive)
             if not pin.on_bus:
                 self._note(f"{pin} ({tracked.device.name} {dimmer.method.chip_pin}) {level_text(pin, drive)}")
-            tracked.drive = seen = source.get()
-        self._settle(tracked, pin)
+            tracked.drive = self._last_drive[tracked] = seen = source.get()
+        self._settle(tracked, pin, timer_moved=not (was and seen and was.frequency == seen.frequency))
         if not same_drive(pin, drive, seen):
             found = level_text(pin, seen) if seen else "nothing"
             raise HardwareError(f"{pin} was set to {level_text(pin, drive)} but reads back {found}. Check the source.")
 
-    def _settle(self, tracked: TrackedDevice, pin: Pin) -> None:
+    def retime(self, retime: Retime) -> None:
+        tracked = next(each.leader for each in self.devices if each.device.dim_pin == retime.pin)
+        if retime.pin.wire == "pca9685":
+            with self._using(tracked, "pwm"):
+                self.sources.pca9685(retime.pin, self.connection.run).retime(retime.hertz)
+            self._settle(tracked, retime.pin)
+        elif tracked.drive:
+            self.dim(tracked, tracked.drive._replace(frequency=retime.hertz))
+
+    def _settle(self, tracked: TrackedDevice, pin: Pin, timer_moved: bool = True) -> None:
         self._changed(tracked)
-        # Waking a PCA9685, or changing its frequency, moves its other channels too. That is our own doing.
-        for other in self.board.sharing_frequency(pin):
-            sibling = next(each for each in self.devices if each.device is other)
-            if sibling is not tracked or pin is not tracked.device.dim_pin:
-                self._seen.discard((sibling, "dim"))
+        # Waking a PCA9685, or changing its frequency, shows on its other channels too. That is our own doing.
+        for sibling in self.devices if timer_moved else ():
+            if sibling.device in self.board.sharing_frequency(pin):
+                self._last_drive.pop(sibling, None)
                 self.refresh(sibling)
 
     def _note(self, text: str) -> None:

@@ -1,140 +1,156 @@
-"""The one path for a chip's bytes: whatever is read, for whatever reason, is accounted for here."""
+"""The one path for a chip's bytes: whatever is read, for whatever reason, is judged and accounted for here."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
 
 from benchtui.backend import SKIPPED, BusError, Result, Transfer
 from benchtui.bench.adapter import AdapterLink
+from benchtui.bench.belief import BLANK, Look
 from benchtui.bench.snapshot import Link
 from benchtui.bench.tracked import TrackedDevice
-from benchtui.device.explain import changes_text
+from benchtui.drivers.ballot import LEAD_TO_LOOK, STUCK_SDA, sda_is_stuck
+from benchtui.events import Event
 
-
-@dataclass
-class _News:
-    """What one exchange, with its follow-ups, showed of one chip."""
-
-    answered: bool = False
-    failed: dict[int, BusError] = field(default_factory=dict)
-    stumbled: bool = False
-    lost: BusError | None = None
-    fault_bytes: list[tuple[int, int]] = field(default_factory=list)
-    surprises: dict[int, int] = field(default_factory=dict)
-    """Address -> the settings that we thought it held."""
-    enabled: bool = False
+MOST_ROUNDS = 40
+Wanted = Mapping[TrackedDevice, Iterable[int]]
+"""The registers to read, of each device."""
 
 
 class RegisterBus:
     def __init__(self, connection: AdapterLink, devices: Iterable[TrackedDevice]) -> None:
         self.connection = connection
-        self._at = {s.device.address: s for s in devices if s.device.address is not None}
+        self._at = {each.device.address: each for each in devices if each.device.address is not None}
 
-    def exchange(self, transfers: Sequence[Transfer]) -> list[Result]:
+    def read(self, wanted: Wanted, lead: int = LEAD_TO_LOOK) -> bool:
+        """Bring registers up to date. False if all-off overtook that."""
+        return SKIPPED not in self.exchange([], wanted, lead)
+
+    def exchange(self, writes: Sequence[Transfer], wanted: Wanted, lead: int = LEAD_TO_LOOK) -> list[Result]:
+        """`writes`, which only the executor gives, and then the reads. Each chip's witness is read last."""
+        transfers = list(writes)
+        for tracked, registers in wanted.items():
+            witness = tracked.witness(avoid={w.register for w in writes if w.address == tracked.device.address})
+            for register in (*(each for each in registers if each != witness), witness):
+                # What is new needs several reads, and asking for them at once saves a round trip.
+                new = tracked.chip.steady_bits[register] and not tracked.expected(register)
+                copies = lead if new and tracked.link is not Link.OFFLINE else 1
+                transfers += [tracked.reads[register]] * copies
         results = self.connection.run(transfers) if transfers else []
-        self.absorb(transfers, results)
-        return results
+        return results if self.absorb(transfers, results, lead) else [*results, SKIPPED]
 
-    def read_faults(self, tracked: TrackedDevice) -> None:
-        self.exchange([tracked.reads[address] for address in tracked.chip.fault_bits])
+    def absorb(self, transfers: Sequence[Transfer], results: Sequence[Result], lead: int = LEAD_TO_LOOK) -> bool:
+        """Judge what was read, reading more where that takes it. False if all-off cut that short."""
+        looks: dict[TrackedDevice, Look] = {}
+        whole = self._sort(looks, transfers, results, lead)
+        for _ in range(MOST_ROUNDS):
+            if not whole or not self.connection.is_open:
+                break
+            self._probe([look for look in looks.values() if look.ends_in_zero and not look.failed])
+            more = [transfer for look in looks.values() for transfer in self._follow_up(look)]
+            if not more:
+                break
+            whole = self._sort(looks, more, self.connection.run(more), lead)
+        for look in looks.values():
+            self._conclude(look)
+        return whole
 
-    def absorb(self, transfers: Sequence[Transfer], results: Sequence[Result]) -> None:
-        news: dict[TrackedDevice, _News] = {}
-        self._sort(news, transfers, results)
-        try:
-            self._follow_up(news, [t for tracked, each in news.items() for t in self._second_look(tracked, each)])
-            survey = [s for s, each in news.items() if self._needs_survey(s, each)]
-            self._follow_up(news, [t for tracked in survey for t in tracked.reads.values()])
-        finally:
-            for tracked, each in news.items():
-                self._report(tracked, each)
-
-    def _follow_up(self, news: dict[TrackedDevice, _News], transfers: list[Transfer]) -> None:
-        if transfers and self.connection.is_open:
-            self._sort(news, transfers, self.connection.run(transfers))
-
-    def _sort(self, news: dict[TrackedDevice, _News], transfers: Sequence[Transfer], results: Sequence[Result]) -> None:
+    def _sort(
+        self, looks: dict[TrackedDevice, Look], transfers: Sequence[Transfer], results: Sequence[Result], lead: int
+    ) -> bool:
         for transfer, result in zip(transfers, results, strict=True):
             tracked, register = self._at[transfer.address], transfer.register or 0
             if result is SKIPPED:
                 continue
-            each = news.get(tracked) or news.setdefault(tracked, _News())
-            if transfer.value is not None:
-                tracked.unverified.add(register)
+            look = looks.get(tracked) or looks.setdefault(tracked, Look(tracked, lead))
             if isinstance(result, BusError):
-                each.failed[register], each.stumbled = result, True
+                look.failed[register], look.stumbled = result, True
                 if result.reached_chip and transfer.value is None and register in tracked.chip.fault_bits:
-                    each.lost = result
+                    look.lost = str(result)
             elif result is not None:
-                each.answered = True
-                each.failed.pop(register, None)
-                self._note(tracked, each, register, result)
+                look.hear(register, result)
+        return SKIPPED not in results
 
-    def _note(self, tracked: TrackedDevice, news: _News, register: int, byte: int) -> None:
-        chip, old = tracked.chip, tracked.registers.get(register)
-        if faults := chip.fault_bits.get(register):
+    def _probe(self, looks: Sequence[Look]) -> None:
+        stuck = bool(looks) and sda_is_stuck(self.connection.run)
+        for look in looks:
+            look.probed = True
+            if stuck:
+                look.broken = STUCK_SDA
+
+    def _follow_up(self, look: Look) -> list[Transfer]:
+        tracked, registers = look.tracked, self._next_reads(look)
+        if registers and (witness := tracked.witness()) != registers[-1]:
+            registers.append(witness)
+        return [tracked.reads[register] for register in registers]
+
+    def _next_reads(self, look: Look) -> list[int]:
+        tracked, garbled = look.tracked, self.connection.quality.recently_garbled
+        if look.broken:
+            return []
+        if look.failed:
+            again = [] if look.retried or tracked.link is Link.OFFLINE else list(look.failed)
+            look.retried = True
+            return again
+        if more := look.unsettled(garbled > 0):
+            return more
+        look.broken = look.broken or look.impossible()
+        if look.broken or not look.reads:
+            return []
+        if more := look.faults_to_confirm(garbled > 1):
+            return more
+        return [register for register in tracked.reads if register not in look.reads] if _needs_survey(look) else []
+
+    def _conclude(self, look: Look) -> None:
+        tracked, chip, quality = look.tracked, look.tracked.chip, self.connection.quality
+        was_online = tracked.link is Link.ONLINE
+        unsettled = set(look.unsettled(quality.recently_garbled > 0))
+        look.broken = look.broken or ("" if unsettled else look.impossible())
+        read_faults = [register for register in look.reads if register in chip.fault_bits]
+        if look.broken:
+            look.lost = look.broken if read_faults and was_online else ""
+        else:
+            quality.count(*look.garbled_reads())
+            self._believe(look, unsettled, read_faults)
+        if look.lost:
+            detail = f"a fault register was read and its data lost: {look.lost}"
+            tracked.emitter.emit(Event("gap", detail=detail), tracked.device)
+        if look.broken or look.failed:
+            tracked.go_down(Link.OFFLINE, look.broken or str(next(iter(look.failed.values()))))
+
+    def _believe(self, look: Look, unsettled: set[int], read_faults: Sequence[int]) -> None:
+        tracked, chip = look.tracked, look.tracked.chip
+        noisy = self.connection.quality.recently_garbled > 1
+        faults = {register: look.fault_bits(register, noisy) for register in read_faults}
+        found = {register: look.believed(register) for register in look.reads if register not in unsettled}
+        # A chip that fell silent, or a look that was cut short, may have ended in bytes that no chip sent.
+        if unsettled or look.failed:
+            faults = {at: bits._replace(quiet=0) for at, bits in faults.items()}
+            found = {register: byte for register, byte in found.items() if byte not in BLANK}
+        for register, bits in faults.items():
+            if bits.raised and (register in unsettled or (unsettled and look.believed(register) == 0xFF)):
+                faults[register] = bits._replace(raised=0, doubtful=bits.raised | bits.doubtful, garbled=True)
+        for register in (each for each in faults if each in found):
             # The cache keeps every fault bit of this exchange, so that a dump shows what it cleared.
-            earlier = [seen for address, seen in news.fault_bytes if address == register]
-            news.fault_bytes.append((register, byte))
-            for seen in earlier:
-                byte |= seen & faults
-        ours = register in tracked.unverified
-        tracked.unverified.discard(register)
-        if byte == old:
-            return
-        tracked.registers[register], tracked.changed = byte, True
-        if old is not None:
-            mask = chip.writable.get(register, 0)
-            if (old ^ byte) & mask and not ours:
-                news.surprises.setdefault(register, old & mask)
-            if chip.enable and register == chip.enable.bits.address and byte & ~old & chip.enable.bits.mask:
-                news.enabled = True
-
-    def _second_look(self, tracked: TrackedDevice, news: _News) -> list[Transfer]:
-        chip = tracked.chip
-        again = list(news.failed) if tracked.link is not Link.OFFLINE else []
-        if raised := [address for address, byte in news.fault_bytes if byte & chip.fault_bits[address]]:
-            # Where a bit clears only once its fault has gone, a second read tells at once whether it has.
-            # Without it, a fault that came back before the next poll would pass for the same one.
-            again += raised if chip.rearm_s == 0 else []
-            again += [chip.field[chip.latch_field].bits.address] if chip.latch_field else []
-        return [tracked.reads[address] for address in dict.fromkeys(again)]
-
-    def _needs_survey(self, tracked: TrackedDevice, news: _News) -> bool:
-        """A chip that changed, stumbled or came back may have been reset: read all of it."""
-        suspect = news.surprises or news.stumbled or tracked.link in (Link.OFFLINE, Link.SHUTDOWN)
-        return bool(news.answered and not news.failed and suspect)
-
-    def _report(self, tracked: TrackedDevice, news: _News) -> None:
-        emitter, device = tracked.emitter, tracked.device
-        if news.answered and not news.failed:
+            found[register] = found[register] & ~chip.fault_bits[register] | faults[register].raised
+        if look.reads and not look.failed and not unsettled:
             tracked.come_up()
-        if news.surprises:
-            self._report_surprise(tracked, news)
-        if news.enabled:
-            tracked.tracker.restarted("power was cycled")
-        if news.fault_bytes:
-            state = tracked.chip_state()
-            for address, byte in news.fault_bytes:
-                tracked.tracker.observe(address, byte, state)
-        if news.lost:
-            emitter.emit("gap", device, detail=f"a fault register was read and its data lost: {news.lost}")
-        if news.failed:
-            tracked.go_down(Link.OFFLINE, str(next(iter(news.failed.values()))))
+        tracked.learn(found, surveyed=len(found) == len(tracked.reads))
+        if any(bits.garbled for bits in faults.values()) or (faults and look.blanked()):
+            look.lost = look.lost or "the byte was garbled"
+        if faults:
+            tracked.tracker.observe(faults, tracked.chip_state(), tracked.configured)
 
-    def _report_surprise(self, tracked: TrackedDevice, news: _News) -> None:
-        before = tracked.settings() | news.surprises
-        reset = tracked.chip.register
-        # If the survey was cut short, the registers that did change are all there is to go by.
-        moved = {a: tracked.registers[a] & tracked.chip.writable[a] for a in news.surprises}
-        back = all(byte == reset[a].reset & tracked.chip.writable[a] for a, byte in moved.items())
-        if back and (news.failed or not tracked.not_at_reset()):
-            tracked.written.clear()
-            tracked.was_reset = True
-            tracked.emitter.emit("reset", tracked.device, detail="its registers are back at their power-on values")
-            tracked.tracker.restarted("the chip was reset")
-            return
-        for address in news.surprises:
-            for each in tracked.chip.fields_at[address]:
-                tracked.written.pop(each.name, None)
-        if detail := changes_text(tracked.device, before, tracked.settings()):
-            tracked.emitter.emit("write", tracked.device, source="outside", detail=detail)
+
+def _needs_survey(look: Look) -> bool:
+    """A chip that changed, stumbled or came back may have been reset, and a new fault is judged by its settings."""
+    tracked, chip = look.tracked, look.tracked.chip
+    if look.stumbled or tracked.link in (Link.OFFLINE, Link.SHUTDOWN) or tracked.tracker.needs_survey:
+        return True
+    if look.last_byte == 0xFF and all(chip.is_possible(register, 0xFF) for register in look.reads):
+        return True  # only a register that cannot be all ones tells this chip from an absent one
+    for register in look.reads:
+        byte, expected = look.believed(register), tracked.expected(register)
+        if expected and byte & chip.steady_bits[register] not in expected:
+            return True
+        if byte & chip.fault_bits.get(register, 0) and len(tracked.registers) < len(tracked.reads):
+            return True
+    return False

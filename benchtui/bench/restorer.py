@@ -1,95 +1,111 @@
-"""--apply and --restore: the only writes that no request of the moment asked for."""
+"""--apply, --restore and limits.on_excess: the only writes that no request of the moment asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
+from benchtui.bench.all_off import all_off
+from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.bench.writer import Writer
-from benchtui.device.board import Device
 from benchtui.device.change import Assignment
-from benchtui.device.compare import restoring
+from benchtui.device.compare import intended
+from benchtui.device.names import resolve
 from benchtui.device.state import ChipState
+from benchtui.device.undo import darkening, restoring
 from benchtui.errors import Cancelled, HardwareError, UsageError
+from benchtui.events import Event
 
 RETRY_S = 2.0
+SILENT_RETRY_S = 0.25
+"""Trying a silent chip writes and logs nothing, so that may be done often."""
+
+
+@dataclass
+class _Due:
+    source: str
+    assignments: list[Assignment]
+    client: int = 0
+    retry_at: float = 0.0
 
 
 class Restorer:
-    def __init__(self, devices: Iterable[TrackedDevice], writer: Writer, restore: bool) -> None:
-        self.writer, self.restore = writer, restore
-        self._stations = [tracked for tracked in devices if tracked.leader is tracked]
+    def __init__(self, writer: Writer, restore: bool) -> None:
+        self.writer, self.board, self.connection = writer, writer.board, writer.executor.connection
+        self.asked_by = {0} if restore else set()
+        """The clients that want settings put back after a reset."""
+        self._leaders = [tracked for tracked in writer.devices.values() if tracked.leader is tracked]
+        self._guarded = [tracked for tracked in writer.devices.values() if tracked.device.circuit.off_on_excess]
         self._good: dict[TrackedDevice, DeviceState] = {}
-        self._due: dict[TrackedDevice, tuple[str, list[Assignment]]] = {}
-        self._retry_at: dict[TrackedDevice, float] = {}
+        self._due: dict[TrackedDevice, _Due] = {}
         self._held_off: set[TrackedDevice] = set()
+        self._darken_at = 0.0
 
-    def apply_when_ready(self, assignments: Iterable[Assignment]) -> None:
-        """Each device gets its settings once, as soon as it can take them."""
+    def _by_device(self, assignments: Iterable[Assignment]) -> dict[TrackedDevice, list[Assignment]]:
+        found: dict[TrackedDevice, list[Assignment]] = {}
         for name, text in assignments:
-            board = self.writer.board
-            tracked = self.writer.devices[board.leader(board.device(name.partition(".")[0])).name]
-            self._due.setdefault(tracked, ("apply", []))[1].append((name, text))
+            tracked = self.writer.devices[resolve(self.board, name)[0].device.name].leader
+            found.setdefault(tracked, []).append((name, "on" if text.strip().lower() == "cycle" else text))
+        return found
 
-    def user_wrote(self, tracked: TrackedDevice) -> None:
-        """The user's latest word stands: nothing older is written after it."""
-        self._due.pop(tracked, None)
-        self._held_off.discard(tracked)
-        tracked.was_reset = False
-        self._good[tracked] = tracked.state()
+    def apply_when_ready(self, assignments: Iterable[Assignment], client: int) -> None:
+        """Each device gets its settings once, as soon as it can take them."""
+        self._due |= {tracked: _Due("apply", own, client) for tracked, own in self._by_device(assignments).items()}
+
+    def leave(self, client: int) -> None:
+        self.asked_by.discard(client)
+        wanted = {"restore": bool(self.asked_by)}
+        self._due = {t: due for t, due in self._due.items() if wanted.get(due.source, due.client != client)}
+
+    def user_wrote(self, assignments: Sequence[Assignment]) -> None:
+        """The user's latest word stands. A restore that is still due is made with it, not instead of it."""
+        self._notice_resets()
+        for tracked, own in self._by_device(assignments).items():
+            self._held_off.discard(tracked)
+            if tracked in self._due:
+                self._due[tracked].assignments += own
+            else:
+                self._good[tracked] = tracked.state()
 
     def all_off(self) -> None:
         """Not even a chip that missed the all-off is lit again by a restore."""
-        self._due = {tracked: (why, self._dark(tracked, due)) for tracked, (why, due) in self._due.items()}
-        self._held_off = set(self._stations)
+        for tracked, due in self._due.items():
+            due.assignments += darkening(tracked.device)
+        self._held_off = set(self._leaders)
 
-    def _dark(self, tracked: TrackedDevice, assignments: list[Assignment]) -> list[Assignment]:
-        ways = dark_settings(tracked.device)[: 1 if tracked.chip.enable else None]
-        return assignments + [(f"{tracked.device.name}.{name}", text) for name, text in ways]
+    def _notice_resets(self) -> None:
+        for tracked, good in self._good.items() if self.asked_by else ():
+            if tracked.resets != good.resets and tracked not in self._due:
+                state, profile = ChipState(tracked.device, good.known), intended(self.board)[tracked.device.name]
+                dark = darkening(tracked.device) if tracked in self._held_off else []
+                self._due[tracked] = _Due("restore", restoring(state, profile)[0] + dark)
 
-    def attend(self) -> None:
-        if not (self.restore or self._due):
+    def attend(self, may_write: bool) -> None:
+        if not (self.asked_by or self._due or self._guarded):
+            self._good.clear()
             return
-        for tracked in self._stations:
-            if tracked.was_reset and self.restore and tracked in self._good and tracked not in self._due:
-                assignments, _ = restoring(ChipState(tracked.device, self._good[tracked].known))
-                self._due[tracked] = (
-                    "restore",
-                    self._dark(tracked, assignments) if tracked in self._held_off else assignments,
-                )
-            tracked.was_reset = False
+        self._notice_resets()
+        too_bright = list(dict.fromkeys(tracked.leader for tracked in self._guarded if tracked.alarm))
+        if too_bright and may_write and self.connection.clock.now() >= self._darken_at:
+            failed = all_off(self.writer, too_bright, "limits.on_excess")
+            self._darken_at = self.connection.clock.now() + RETRY_S if failed.failed or failed.unwired else 0.0
+        for tracked in self._leaders:
             if tracked in self._due:
-                self._attempt(tracked)
+                self._attempt(tracked, self._due[tracked])
             elif tracked.link is not Link.OFFLINE and not tracked.pin_problems:
                 self._good[tracked] = tracked.state()
 
-    def _attempt(self, tracked: TrackedDevice) -> None:
-        connection, (source, assignments) = self.writer.connection, self._due[tracked]
-        if not connection.is_open or connection.clock.now() < self._retry_at.get(tracked, 0.0):
+    def _attempt(self, tracked: TrackedDevice, due: _Due) -> None:
+        now = self.connection.clock.now
+        if not self.connection.is_open or now() < due.retry_at:
             return
         try:
-            self.writer.set(assignments, source)
+            self.writer.set(Set(due.assignments, due.source, allow_flash=True))
         except (HardwareError, Cancelled):
-            # Trying a silent chip writes and logs nothing, so that may be done often.
             silent = tracked.link is Link.OFFLINE and "en" not in tracked.device.pins
-            self._retry_at[tracked] = connection.clock.now() + (0.25 if silent else RETRY_S)
+            due.retry_at = now() + (SILENT_RETRY_S if silent else RETRY_S)
             return
         except UsageError as error:
-            tracked.emitter.emit("write", tracked.device, source=source, detail=f"refused: {error}")
+            tracked.emitter.emit(Event("write", source=due.source, detail=f"refused: {error}"), tracked.device)
         del self._due[tracked]
-        tracked.was_reset = False
         self._good[tracked] = tracked.state()
-
-
-def dark_settings(device: Device) -> list[Assignment]:
-    """The ways to darken a device, best first.
-
-    An EN bit comes before an EN pin, since a chip whose pin is later let go powers up lit.
-    """
-    ways = []
-    if device.chip.enable:
-        ways.append((device.chip.enable.name, "off"))
-    if "en" in device.pins:
-        ways.append(("power", "off"))
-    if device.dim_pin:
-        ways.append(("brightness", "0%"))
-    return ways

@@ -1,60 +1,99 @@
-"""Who is on the bus. Scanning only receives a byte: even a register read has a write phase, which can do harm."""
+"""The bus itself: who is on it, and how well it carries a byte.
 
-from collections.abc import Mapping
-from typing import Any
+Scanning only receives a byte, since even a register read has a write phase, which can do harm.
+"""
 
-from benchtui.backend import BusError, NoAnswer, Refused, Transfer
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
+from benchtui.bench.adapter import AdapterLink
 from benchtui.bench.registers import RegisterBus
+from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
+from benchtui.drivers.ballot import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
+from benchtui.drivers.pca9685 import PRESCALE
 from benchtui.errors import HardwareError
+from benchtui.events import Event
 
 ADDRESSES = range(0x08, 0x78)
+MEASURED_READS, MEASURE_S = 600, 3.0
 
 
-def scan(registers: RegisterBus, devices: Mapping[str, TrackedDevice], identify: bool) -> list[dict[str, Any]]:
+def scan(registers: RegisterBus, devices: Iterable[TrackedDevice], identify: bool) -> list[Found]:
     connection = registers.connection
     # A received byte could come from a fault register, so chips that we know are asked for a safe one.
-    known = {s.device.address: s for s in devices.values() if s.device.address is not None}
-    registers.exchange([tracked.reads[_safe_registers(tracked.chip)[0]] for tracked in known.values()])
-    found = [_row(address, chips=[s.chip.name]) for address, s in known.items() if s.link is Link.ONLINE]
-    others = [address for address in ADDRESSES if address not in known]
-    results = connection.run([Transfer(address) for address in others])
-    if all(isinstance(result, BusError) and not isinstance(result, NoAnswer) for result in results):
-        raise HardwareError(str(results[0]))
-    for address, result in zip(others, results, strict=True):
+    known = {each.device.address: each for each in devices if each.device.address is not None}
+    registers.read(dict.fromkeys(known.values(), ()))
+    found = [Found(address, chips=[t.chip.name]) for address, t in known.items() if t.link is Link.ONLINE]
+    results = _receive(connection, [address for address in ADDRESSES if address not in known])
+    for address, result in results.items():
         possible = [chip for chip in CHIPS.values() if address in chip.addresses]
         if isinstance(result, int):
             if result and possible:
                 detail = f"scan received 0x{result:02X} from 0x{address:02X}, perhaps out of a fault register"
-                connection.emitter.emit("gap", detail=detail)
-            chips = [chip.name for chip in possible if _fits(registers, address, chip)] if identify else None
-            found.append(_row(address, byte=result, chips=chips))
+                connection.emitter.emit(Event("gap", detail=detail))
+            chips = [chip.name for chip in possible if _fits(connection, address, chip)] if identify else None
+            found.append(Found(address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
-                connection.emitter.emit("gap", detail=f"scan lost a byte from 0x{address:02X}: {result}")
-            found.append(_row(address, problem=str(result)))
-    return sorted(found, key=lambda row: row["address"])
+                connection.emitter.emit(Event("gap", detail=f"scan lost a byte from 0x{address:02X}: {result}"))
+            found.append(Found(address, problem=str(result)))
+    return sorted(found, key=lambda each: each.address)
 
 
-def _row(address: int, byte: int | None = None, chips: list[str] | None = None, problem: str = "") -> dict[str, Any]:
-    return {"address": address, "byte": byte, "chips": chips, "problem": problem}
+def _receive(connection: AdapterLink, addresses: Sequence[int]) -> dict[int, Result]:
+    *answers, nobody = connection.run([Transfer(address) for address in (*addresses, EMPTY_ADDRESS)])
+    results = dict(zip(addresses, answers, strict=True))
+    troubled = [
+        at for at, result in results.items() if isinstance(result, BusError) and not isinstance(result, NoAnswer)
+    ]
+    if len(troubled) == len(results):
+        raise HardwareError(str(answers[0]))
+    if nobody == 0:
+        raise HardwareError(STUCK_SDA)
+    # Some adapters have their own error for an empty address, which is learnt once somebody has answered.
+    results |= zip(troubled, connection.run([Transfer(address) for address in troubled]), strict=True)
+    if nobody == 0xFF:  # this adapter never reports a NACK
+        return {address: result for address, result in results.items() if result != 0xFF}
+    return results
 
 
-def _safe_registers(chip: Chip) -> list[int]:
-    """Registers that hold no faults on any chip that could be at this one's address."""
-    rivals = [other for other in CHIPS.values() if set(other.addresses) & set(chip.addresses)]
-    return [a for a in chip.register if all(a in other.register and a not in other.fault_bits for other in rivals)]
+def _safe_registers(chip: Chip, address: int) -> list[int]:
+    """Registers that hold no faults on any chip that could be at this address."""
+    rivals = [other for other in CHIPS.values() if address in other.addresses]
+    return [a for a in chip.register if all(a not in other.fault_bits for other in rivals)][:8]
 
 
-def _fits(registers: RegisterBus, address: int, chip: Chip) -> bool:
+def _fits(connection: AdapterLink, address: int, chip: Chip) -> bool:
     """Whether reserved bits are clear and any ID matches. It is a hint, never proof."""
-    safe = _safe_registers(chip)
-    results = registers.connection.run([Transfer(address, register) for register in safe])
-    for register, byte in zip(safe, results, strict=True):
-        fixed = 0xFF & ~chip.writable.get(register, 0)
-        if not isinstance(byte, int) or (byte ^ chip.register[register].reset) & fixed:
-            return False
-    return True
+    safe = _safe_registers(chip, address)
+    try:
+        found = AgreedReads(connection.run).read([Transfer(address, register) for register in safe])
+    except BusError:
+        return False
+    return all(map(chip.is_possible, safe, found))
+
+
+def measure(connection: AdapterLink, devices: Iterable[TrackedDevice]) -> ErrorCount:
+    """Each register is held against what it reads most often."""
+    devices = list(devices)
+    masks = {t.reads[t.witness()]: t.chip.steady_bits[t.witness()] for t in devices if t.reads and t.registers}
+    pins = [pin for t in devices for role, pin in t.device.pins.items() if pin.on_bus]
+    masks |= {Transfer(pin.unit, PRESCALE if pin.wire == "pca9685" else None): 0xFF for pin in pins}
+    seen: dict[Transfer, Counter[int | None]] = {read: Counter() for read in masks}
+    reads, deadline = 0, connection.clock.now() + MEASURE_S
+    while masks and reads < MEASURED_READS and connection.clock.now() < deadline:
+        batch = list(masks) * max(1, 10 // len(masks))
+        for read, result in zip(batch, connection.run(batch), strict=True):
+            seen[read][result & masks[read] if isinstance(result, int) else None] += 1
+        reads += len(batch)
+    # A part that never answers is absent, which is told elsewhere; it says nothing about the bus.
+    present = [counts for counts in seen.values() if set(counts) - {None}]
+    total = sum(counts.total() for counts in present)
+    return ErrorCount(
+        total, total - sum(max(n for byte, n in counts.items() if byte is not None) for counts in present)
+    )

@@ -1,13 +1,11 @@
 """The state of a bench at one moment. It never changes, so any thread or process may read it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
 
 from benchtui.backend import Led
 from benchtui.device.state import Known
-from benchtui.device.wiring import Drive
 
 
 class Link(StrEnum):
@@ -33,6 +31,10 @@ class Fault:
     """When it last began."""
     total_s: float
     """The length of the episodes that have ended."""
+    inferred: bool = False
+    """Worked out from a measured current; the chip itself reports nothing."""
+    note: str = ""
+    """What the state rests on, where that is not the last read."""
 
     @property
     def present(self) -> bool:
@@ -47,6 +49,11 @@ class DeviceState:
     """Why the link is down."""
     pin_problems: Mapping[str, str] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()
+    alarm: str = ""
+    """How it is lit above its limits."""
+    resets: int = 0
+    blind: str = ""
+    """Why a bad string would not show just now, on a chip whose faults are inferred."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,9 @@ class Snapshot:
     read_only: bool = False
     logging: bool = False
     caveats: tuple[str, ...] = ()
+    error_rate: float = 0.0
+    """The share of recent reads that were garbled."""
+    all_offs: int = 0
     emulated: bool = False
     injected: tuple[tuple[str, str], ...] = ()
     leds: Mapping[str, tuple[Led, ...]] = field(default_factory=dict)
@@ -68,28 +78,10 @@ class Snapshot:
     def faults(self) -> list[Fault]:
         return [fault for state in self.devices.values() for fault in state.faults]
 
+    @property
+    def upsets(self) -> int:
+        """A count that rises whenever the board leaves the state that a procedure put it in."""
+        return self.all_offs + sum(state.resets for state in self.devices.values())
+
     def pin_problems(self, devices: Iterable[str]) -> dict[str, str]:
         return {name: f"{name}: {text}" for name in devices for text in self.devices[name].pin_problems.values()}
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Snapshot":
-        rebuilt: dict[str, Any] = {
-            "devices": {name: _device_from_json(state) for name, state in data["devices"].items()},
-            "caveats": tuple(data["caveats"]),
-            "injected": tuple((target, fault) for target, fault in data["injected"]),
-            "leds": {name: tuple(Led(*led) for led in leds) for name, leds in data["leds"].items()},
-        }
-        return cls(**data | rebuilt)
-
-
-def _device_from_json(data: dict[str, Any]) -> DeviceState:
-    known = data["known"]
-    known |= {
-        "registers": {int(address): byte for address, byte in known["registers"].items()},
-        "drive": known["drive"] and Drive(*known["drive"]),
-    }
-    faults = tuple(Fault(**fault) for fault in data["faults"])
-    return DeviceState(Known(**known), Link(data["link"]), data["problem"], data["pin_problems"], faults)

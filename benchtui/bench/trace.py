@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from benchtui.backend import BusError, Result, Transfer
 
@@ -43,7 +43,7 @@ class Trace:
             found.append(self._routine.pop())
         self._kept.extend(reversed(found))
 
-    def rows(self, polls: bool) -> list[list[Any]]:
+    def rows(self, polls: bool) -> list[Row]:
         batches = [(batch, False) for batch in self._kept] + [(batch, True) for batch in self._routine if polls]
         rows: list[Row] = []
         for (_, time, transfers, results, note), routine in sorted(batches, key=lambda each: -each[0][0]):
@@ -57,4 +57,4 @@ class Trace:
                 )
             if len(rows) >= MOST_ROWS:
                 break
-        return [list(row) for row in reversed(rows[:MOST_ROWS])]
+        return list(reversed(rows[:MOST_ROWS]))

@@ -8,19 +8,24 @@ from typing import Any
 
 from benchtui.bench.engine import Engine
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.pace import HUNG_S
+from benchtui.bench.requests import AllOff, Reply, Request
 from benchtui.errors import Cancelled
 
 
 @dataclass
 class _Job:
-    request: str
-    arguments: dict[str, Any]
+    request: Request[Any]
     merge: str | None
     futures: list[Future[Any]]
 
     def fail(self, error: Exception) -> None:
         for future in self.futures:
             future.set_exception(error)
+
+
+def _lights(request: Request[Any]) -> bool:
+    return request.writes and not isinstance(request, AllOff)
 
 
 class ThreadedBench(BenchHandle):
@@ -33,27 +38,36 @@ class ThreadedBench(BenchHandle):
         self._in_off = False
         self._closing: str | None = None
         self._polling = False
+        self._busy_since: float | None = None
         self._thread = threading.Thread(target=self._run, name="bench", daemon=True)
         engine.connection.interrupted = self._interrupted
 
     def start(self) -> None:
+        self.engine.pacing.freezes.start()
         self._thread.start()
+
+    @property
+    def hung(self) -> bool:
+        busy_since = self._busy_since
+        return (
+            busy_since is not None and self.clock.now() - max(busy_since, self.engine.connection.answered_at) > HUNG_S
+        )
 
     def _interrupted(self) -> bool:
         return (self._offs > 0 and not self._in_off) or (self._closing is not None and self._polling)
 
-    def submit(self, request: str, merge: str | None = None, **arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        future: Future[Reply] = Future()
         future.set_running_or_notify_cancel()
-        job, dropped = _Job(request, arguments, merge, [future]), []
+        job, dropped = _Job(request, merge, [future]), []
         with self._wake:
             if self._closing is not None:
                 job.fail(Cancelled("The bench has closed. Open it again."))
                 return future
-            if request == "off":
+            if isinstance(request, AllOff):
                 # Writes that are still waiting would light things again.
-                dropped = [each for each in self._jobs if each.request in ("set", "apply_soon")]
-                self._jobs = deque([job, *(each for each in self._jobs if each.request not in ("set", "apply_soon"))])
+                dropped = [each for each in self._jobs if _lights(each.request)]
+                self._jobs = deque([job, *(each for each in self._jobs if not _lights(each.request))])
                 self._offs += 1
             else:
                 if older := next((each for each in self._jobs if merge and each.merge == merge), None):
@@ -71,8 +85,9 @@ class ThreadedBench(BenchHandle):
             if self._closing is None:
                 self._closing = why
             self._wake.notify()
-        if self._thread.ident is not None:
-            self._thread.join()
+        while self._thread.is_alive() and not self.hung:
+            self._thread.join(0.5)
+        self.engine.pacing.freezes.stop()
 
     def _run(self) -> None:
         try:
@@ -91,32 +106,33 @@ class ThreadedBench(BenchHandle):
     def _serve(self) -> None:
         engine, polled_at, just_polled = self.engine, None, False
         while True:
+            self._busy_since = None
             with self._wake:
                 now = self.clock.now()
-                due = now if polled_at is None else polled_at + engine.poller.poll_s
-                poll_now = engine.paused_at is None and now >= due and self._closing is None
+                due = now if polled_at is None else polled_at + engine.pacing.poll_s
+                poll_now = engine.pacing.paused_at is None and now >= due and self._closing is None
                 # Polls and requests take turns when both are behind, so neither starves.
                 job = self._jobs.popleft() if self._jobs and (self._offs or just_polled or not poll_now) else None
                 if job is None and not poll_now:
                     if self._closing is not None:
                         return
-                    self._wake.wait(None if engine.paused_at is not None else due - now)
+                    self._wake.wait(None if engine.pacing.paused_at is not None else due - now)
                     continue
-            just_polled = job is None
+            just_polled, self._busy_since = job is None, now
             if job:
                 self._do(job)
                 continue
             # Keep to the grid, but never make up for sweeps that were missed.
-            polled_at = due if now - due < engine.poller.poll_s else now
+            polled_at = due if now - due < engine.pacing.poll_s else now
             self._polling = True
             engine.poll()
             self._polling = False
             engine.publish()
 
     def _do(self, job: _Job) -> None:
-        self._in_off = job.request == "off"
+        self._in_off = isinstance(job.request, AllOff)
         try:
-            result = self.engine.handle(job.request, job.arguments)
+            result = self.engine.handle(job.request)
         except Exception as error:
             job.fail(error)
         else:

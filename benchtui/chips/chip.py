@@ -8,8 +8,9 @@ from typing import ClassVar, NamedTuple
 
 from benchtui.chips.assessment import Assessment
 from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.declaration import check_declaration
 from benchtui.chips.preferred import Design, Requirements
-from benchtui.chips.registers import Field, Ramp, Register, Role
+from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Chip(ABC):
     """Other names that the datasheet gives a field."""
     aliases: ClassVar[Mapping[str, Alias]] = {}
     channel_fields: ClassVar[Mapping[str, str]] = {}
-    """`duty` -> "PWM{}" makes `ch3.duty` a name for PWM3."""
+    """`duty`, `current` or `enabled` -> a pattern: "PWM{}" makes `ch3.duty` a name for PWM3."""
     faults: ClassVar[Mapping[str, FaultKind]] = {}
     rearm_s = 0.0
     """How long after a read a fault that persists may take to set its bit again."""
@@ -105,8 +106,14 @@ class Chip(ABC):
 
     wake_s = 0.0
     """From EN rising until the chip answers and its fault pin is valid."""
+    shutdown_s = 0.0
+    """How long EN must be low before the chip has surely shut down."""
     dims_through_enable = False
     can_follow = False
+    has_boost = False
+
+    def __init__(self) -> None:
+        check_declaration(self)
 
     @abstractmethod
     def full_scale(self, circuit: Circuit) -> float:
@@ -116,13 +123,12 @@ class Chip(ABC):
     def light(self, context: Context, channel: int) -> Light | None:
         """What a healthy string carries while the EN pin is high; None if that is unknown."""
 
-    @abstractmethod
     def assess(self, context: Context, out: Assessment) -> None:
         """Apply the datasheet's equations and limits."""
 
-    @abstractmethod
     def design(self, wanted: Requirements) -> Design:
         """The equations backwards."""
+        raise NotImplementedError
 
     def strap(self, circuit: Circuit, field: Field) -> Strap | None:
         return None
@@ -133,6 +139,22 @@ class Chip(ABC):
     def latches_off(self, context: Context, fault: str) -> bool:
         """Whether `fault` keeps the light off after its bit has cleared."""
         return False
+
+    def ovp_setting(self, context: Context) -> float | None:
+        """The volts that an open string drives the output to, where a register sets that."""
+        return None
+
+    def detect_s(self, context: Context, channel: int) -> float:
+        """How long a lit string must be open or shorted before its bit is sure to be set."""
+        return self.rearm_s
+
+    def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
+        """Whether a sound board sets this bit until it has been set up. `fresh`: it has not been yet."""
+        return False
+
+    def cautions(self, before: Context, after: Context) -> list[str]:
+        """What the user should know about a change, beyond what was asked for."""
+        return []
 
     def fault_pin_valid(self, context: Context) -> bool:
         return True
@@ -180,6 +202,45 @@ class Chip(ABC):
     def fault_bits(self) -> Mapping[int, int]:
         """Address -> mask, for the registers that a read may clear."""
         return self._masks(Role.FAULT)
+
+    @cached_property
+    def steady_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that two reads in a row must agree on."""
+        return {r.address: 0xFF & ~r.ignored & ~self.fault_bits.get(r.address, 0) for r in self.registers}
+
+    @cached_property
+    def fixed_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that cannot vary: reserved ones, and an ID."""
+        ids = self._masks(Role.ID)
+        return {r.address: r.reserved | ids.get(r.address, 0) for r in self.registers}
+
+    @cached_property
+    def kept_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that a write carries: the settings, and whatever no field declares."""
+        return {address: self.steady_bits[address] & ~self.fixed_bits[address] for address in self.writable}
+
+    @cached_property
+    def harmless_registers(self) -> Sequence[int]:
+        """Those that a read does not change."""
+        return [address for address in self.register if address not in self.fault_bits]
+
+    def is_possible(self, address: int, byte: int) -> bool:
+        """False for a byte that this chip cannot have sent."""
+        if (byte ^ self.register[address].reset) & self.fixed_bits[address]:
+            return False
+        # All ones is what nobody sends. A reserved code in it settles that it did not come from the chip.
+        choices = (
+            [(f, f.scale) for f in self.fields_at[address] if isinstance(f.scale, Choices)] if byte == 0xFF else []
+        )
+        return all(field.extract(lambda address: 0xFF) in scale.table for field, scale in choices)
+
+    def brightest_code(self, field: Field) -> int:
+        """What an unknown field counts as."""
+        if field.role is Role.ENABLE:
+            return field.switch_code(True)
+        if field.brightest is not None:
+            return field.brightest
+        return field.codes[-1] if field.role is Role.LEVEL else self.reset_code(field)
 
     @cached_property
     def enable(self) -> Field | None:

@@ -1,6 +1,6 @@
 """What surrounds a chip on its board: parts, LEDs and the user's limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -50,8 +50,8 @@ PARTS = {
 
 
 class MissingPart(UsageError):
-    def __init__(self, key: str) -> None:
-        super().__init__(f"it needs {key}. Add that to the device in the profile.")
+    def __init__(self, key: str, message: str = "") -> None:
+        super().__init__(message or f"it needs {key}. Add that to the device in the profile.")
         self.key = key
 
 
@@ -61,6 +61,7 @@ class Circuit:
     options: Mapping[str, str] = field(default_factory=dict)
     """Parts that are words: `osc` and `package`."""
     strings: int = 1
+    """How many channels have LEDs."""
     series: int | None = None
     vf: float | None = None
     dimming: str = ""
@@ -72,6 +73,19 @@ class Circuit:
     follows: str | None = None
     cascade_load: float = 0.0
     """Amps that followers draw from this chip's boost."""
+
+    channels: tuple[int, ...] = ()
+    """Which channels have LEDs, if not the first `strings`."""
+    off_on_excess: bool = False
+    """`limits.on_excess: off`."""
+
+    @property
+    def fitted(self) -> Sequence[int]:
+        return self.channels or range(1, self.strings + 1)
+
+    @property
+    def has_limits(self) -> bool:
+        return self.current_limit is not None or self.brightness_limit is not None
 
     def part(self, name: str) -> float:
         if name not in self.parts:

@@ -18,7 +18,7 @@ OVP_VOLTS = {0b00: 13.5, 0b01: 35.5, 0b10: 24.0}
 OSC_OHM_HZ = 120e9  # equation 1
 SWITCH_LIMIT_A = 1.5
 
-REGISTERS = (Register(0x00, "LEVEL", 0x7C), Register(0x01, "CONTROL", 0x28))
+REGISTERS = (Register(0x00, "LEVEL", 0x7C, ignored=0x03), Register(0x01, "CONTROL", 0x28, ignored=0x80))
 
 # fmt: off
 FIELDS = (
@@ -27,8 +27,10 @@ FIELDS = (
           "Voltage across R_FB, which sets the LED current. D0 is bit 6.", Role.LEVEL, msb_last=True),
     Field("DIMS", bit(0x01, 6), SWITCH, "Dimming select. It stays off, in PWM dimming too.",
           refused={1: "with DIMS set, any traffic on the bus makes the LEDs flicker"}),
-    Field("SYNC", bit(0x01, 5), SWITCH, "Synchronous rectifier. Off needs an external Schottky diode."),
-    Field("OVP", Bits(0x01, 4, 3), Choices("V", OVP_VOLTS), "The output voltage at which the string counts as open."),
+    Field("SYNC", bit(0x01, 5), SWITCH, "Synchronous rectifier. Off needs an external Schottky diode.",
+          protective=True),
+    Field("OVP", Bits(0x01, 4, 3), Choices("V", OVP_VOLTS), "The output voltage at which the string counts as open.",
+          protective=True),
     Field("VOS", bit(0x01, 2), FLAG, "The output is shorted to ground.", Role.FAULT, fault="output_short"),
     Field("LEDO", bit(0x01, 1), FLAG, "The string is open.", Role.FAULT, fault="open"),
     Field("OTP", bit(0x01, 0), FLAG, "The die passed 150 °C.", Role.FAULT, fault="over_temperature"),
@@ -73,6 +75,8 @@ class Mp3309c(Chip):
     rearm_s = 10e-3
     harmless_field = "VREF"
     wake_s = 10e-3
+    shutdown_s = 25e-3  # "IC Enable and Shutdown": 20 ms, with a margin
+    has_boost = True
     assumptions = (
         "After 20 ms with EN/PWML low the chip does not answer and loses its registers; "
         "it answers 10 ms after the pin rises.",
@@ -87,6 +91,14 @@ class Mp3309c(Chip):
             return DARK
         dim = context.dim if "pwm" in context.circuit.wired else 1.0
         return None if dim is None else Light(VREF_MV[context.code("VREF")] / 200, dim, context.dim_frequency)
+
+    def ovp_setting(self, context: Context) -> float:
+        return OVP_VOLTS.get(context.code("OVP"), max(OVP_VOLTS.values()))
+
+    def cautions(self, before: Context, after: Context) -> list[str]:
+        if after.code("DIMS") and after.code("EN"):
+            return ["DIMS is on, so any traffic on the bus makes the LEDs flicker. Set DIMS=off."]
+        return []
 
     def trials(self, context: Context) -> list[Trial]:
         circuit = context.circuit

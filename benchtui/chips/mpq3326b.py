@@ -36,9 +36,9 @@ def _bit_of(pair: int, channel: int) -> Bits:
 
 
 REGISTERS = (
-    Register(0x00, "ILED_FRE", 0x01),
+    Register(0x00, "ILED_FRE", 0x01, reserved=0xFC),
     Register(0x01, "DEV_CON", 0x91),
-    Register(0x02, "REFRESH_1", 0x01),
+    Register(0x02, "REFRESH_1", 0x01, reserved=0xF8),
     Register(0x03, "REFRESH_2", 0x6A),
     Register(0x04, "CHN_EN1", 0xFF),
     Register(0x05, "CHN_EN2", 0xFF),
@@ -50,8 +50,8 @@ REGISTERS = (
         register
         for n in CHANNELS
         for register in (
-            Register(_base(n), f"ILED_CH{n}", 0x3F),
-            Register(_base(n) + 1, f"DPWM_CH{n}_1", 0x0F),
+            Register(_base(n), f"ILED_CH{n}", 0x3F, reserved=0xC0),
+            Register(_base(n) + 1, f"DPWM_CH{n}_1", 0x0F, reserved=0xF0),
             Register(_base(n) + 2, f"DPWM_CH{n}_2", 0xFF),
         )
     ),
@@ -137,10 +137,12 @@ class Mpq3326b(Chip):
     latch_field = "LATCH"
     harmless_field = "SLEW"
     wake_s = 2e-3
+    shutdown_s = 10e-3
     assumptions = (
         "With the EN pin low the chip does not answer and loses its registers; it answers 2 ms after EN rises.",
         "Cycling the EN bit frees a latched-off channel, as cycling the EN pin does.",
         "The 4 ms that an open or a short needs is lit time, so it takes 4 ms / duty.",
+        "Reserved bits read as 0. A chip whose do not is taken for a broken bus.",
         "FT_OTP clears on the first read after the chip has cooled.",
     )
 
@@ -151,7 +153,7 @@ class Mpq3326b(Chip):
         code = context.code
         if not code("EN") or not code(f"CH{channel}EN"):
             return DARK
-        delay = (channel - 1) * PHASE_SHIFT_S * code("PS_EN")
+        delay = (channel - 1) * PHASE_SHIFT_S if code("PS_EN") else 0.0
         return Light(code(f"ICH{channel}") / 63, code(f"PWM{channel}") / 4095, PWM_HZ[code("FPWM")], delay)
 
     def strapped_address(self, circuit: Circuit) -> int | None:
@@ -164,6 +166,23 @@ class Mpq3326b(Chip):
 
     def latches_off(self, context: Context, fault: str) -> bool:
         return fault in ("open", "short") and context.code("LATCH") == 1
+
+    def detect_s(self, context: Context, channel: int) -> float:
+        return 2 * DETECT_S * 4095 / max(1, context.code(f"PWM{channel}"))
+
+    def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
+        """It powers up with every channel lit and STH at 3 V, whatever is fitted."""
+        if fault.channel is None or not fresh:
+            return False
+        if fault.channel not in live.circuit.fitted or not profile.code(f"CH{fault.channel}EN"):
+            return True
+        return fault.fault == "short" and profile.code("STH") > self.reset_code(self.field["STH"])
+
+    def cautions(self, before: Context, after: Context) -> list[str]:
+        if (code := after.code("FRFSH")) and code != before.code("FRFSH"):
+            hertz = show(REFRESH.value(code, after), "Hz")
+            return [f"RFSH/FLT puts out a refresh signal of {hertz}, and is no plain fault level. FRFSH=off ends it."]
+        return []
 
     def fault_pin_valid(self, context: Context) -> bool:
         return context.code("FLTEN") == 1 and context.code("FRFSH") == 0  # table 2
@@ -190,7 +209,7 @@ class Mpq3326b(Chip):
                 3 * DETECT_S * 4095 / duty + 0.01,
                 n,
             )
-            for n in range(1, circuit.strings + 1)
+            for n in circuit.fitted
         ]
 
     def assess(self, context: Context, out: Assessment) -> None:

@@ -28,9 +28,9 @@ REGISTERS = (
 
 # fmt: off
 FIELDS = (
-    Field("OTID", bit(0x00, 7), SWITCH, "Reduce the LED current above 140 °C."),
+    Field("OTID", bit(0x00, 7), SWITCH, "Reduce the LED current above 140 °C.", protective=True),
     Field("MODE", Bits(0x00, 6, 5), Choices("", {0: "mix", 1: "pwm", 2: "analog"}),
-          "How the duty on DIM dims: by chopping, by amplitude, or a mix of both."),
+          "How the duty on DIM dims: by chopping, by amplitude, or a mix of both.", brightest=1),
     Field("MIXTP", bit(0x00, 4), Choices("%", {0: 25.0, 1: 12.5}), "Mix mode chops below this brightness."),
     Field("MIXFR", bit(0x00, 3), Choices("Hz", {0: 200.0, 1: 23e3}), "The frequency at which mix mode chops."),
     Field("FSPMF", Bits(0x00, 2, 1), Choices("", {0: "1/100", 1: "1/150", 2: "1/200", 3: "off"}),
@@ -39,14 +39,14 @@ FIELDS = (
           "Spread spectrum: jitter range, as a share of the switching frequency."),
     Field("PSE", bit(0x01, 7), SWITCH, "Spread the strings' pulses evenly over the period."),
     Field("TH_S", Bits(0x01, 6, 5), Choices("V", {0: 2.5, 1: 5.0, 2: 7.5, 3: 10.0}),
-          "An LED pin above this voltage counts as a short."),
+          "An LED pin above this voltage counts as a short.", protective=True),
     Field("FSW", Bits(0x01, 4, 3), Choices("Hz", {0: 200e3, 1: 400e3, 2: 1e6, 3: 2.2e6}),
-          "Switching frequency. It must suit the inductor."),
+          "Switching frequency. It must suit the inductor.", protective=True),
     Field("CH", Bits(0x01, 2, 0), Choices("ch", {0: 6, 1: 5, 2: 4, 3: 3, 4: 2, 5: 1}),
           "Strings in use, counted from LED1."),
-    Field("SEN", bit(0x02, 7), SWITCH, "Switch all strings off when a short lasts 480 ms."),
+    Field("SEN", bit(0x02, 7), SWITCH, "Switch all strings off when a short lasts 480 ms.", protective=True),
     Field("TCOMP", bit(0x02, 6), Choices("s", {0: 20e-3, 1: 40e-3}),
-          "How long an LED pin may be shorted to ground."),
+          "How long an LED pin may be shorted to ground.", protective=True),
     Field("FT_LEDG", bit(0x02, 5), FLAG, "An LED pin is shorted to ground.", Role.FAULT, fault="short_to_ground"),
     Field("FT_OTP", bit(0x02, 4), FLAG, "The die passed 170 °C.", Role.FAULT, fault="over_temperature"),
     Field("FT_UVP", bit(0x02, 3), FLAG, "The output collapsed.", Role.FAULT, fault="under_voltage"),
@@ -118,6 +118,8 @@ class Mpq3369(Chip):
     pin_shows_latch = True
     harmless_field = "FSPR"
     wake_s = 20e-3
+    shutdown_s = 10e-3
+    has_boost = True
     assumptions = (
         "With EN low the chip does not answer and loses its registers; it answers 20 ms after EN rises.",
         "An open, a short or an over-temperature that persists sets its bit again within 10 ms of a read.",
@@ -154,7 +156,7 @@ class Mpq3369(Chip):
         return float(self.in_force(context, name) or 0)
 
     def light(self, context: Context, channel: int) -> Light | None:
-        dim, in_use = context.dim, min(self._number(context, "CH"), context.circuit.strings)
+        dim, in_use = context.dim, min(self._number(context, "CH"), context.circuit.fitted[-1])
         if dim == 0 or 0 < in_use < channel:
             return DARK
         mode = self.in_force(context, "MODE")
@@ -171,6 +173,14 @@ class Mpq3369(Chip):
     def latches_off(self, context: Context, fault: str) -> bool:
         return fault in ("short_to_ground", "under_voltage", "over_current")
 
+    def detect_s(self, context: Context, channel: int) -> float:
+        light = self.light(context, channel)
+        return self.rearm_s + 7.7e-3 / (light.duty if light and light.lit else 1)  # "Short String Protection"
+
+    def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
+        # Drivers for the sister MPQ3367 expect the open-LED bit at power-on. It is that, if nothing was lit yet.
+        return fault.fault == "open" and fresh and live.dim == 0
+
     def trials(self, context: Context) -> list[Trial]:
         circuit = context.circuit
         if "pwm" not in circuit.wired:
@@ -182,7 +192,7 @@ class Mpq3369(Chip):
         common = {"MODE": "analog", "brightness": spell(level * 99.9, "%"), "power": "on"}
         return [
             Trial(f"strings up to {n}", {**common, "CH": f"{n}ch"}, 1.5 * 7.7e-3 / max(level, 0.005) + 0.05)
-            for n in range(1, circuit.strings + 1)
+            for n in circuit.fitted
         ]
 
     def assess(self, context: Context, out: Assessment) -> None:

@@ -16,6 +16,8 @@ class PinDriver(Chip):
     oscillator_methods: tuple[str, ...]
     """The dimming methods in which c_dim, not the pin, sets the chopping frequency."""
     wake_s = 10e-3
+    shutdown_s = 10e-3
+    has_boost = True
 
     def full_scale(self, circuit: Circuit) -> float:
         return self.iset_volts / circuit.part("r_iset")

@@ -13,6 +13,10 @@ class Register(NamedTuple):
     address: int
     name: str
     reset: int
+    reserved: int = 0
+    """Bits that always read as they do in `reset`. A byte in which they differ is not believed."""
+    ignored: int = 0
+    """Bits that the datasheet marks "don't care". Any other bit that no field declares is written back as read."""
 
 
 class Bits(NamedTuple):
@@ -89,6 +93,20 @@ class Field:
     """Codes that read back as another code."""
     refused: Mapping[int, str] = field(default_factory=dict)
     """Codes that have a meaning but must not be written, and why."""
+    active_low: bool = False
+    """For an enable: code 0 switches the light on."""
+    protective: bool = False
+    """It guards the boost, so the profile's value must be in force before the boost starts."""
+    brightest: int | None = None
+    """For a configuration that bears on the light: the code to assume while it is unknown."""
+    cleared_by_write: bool = False
+    """For a fault: the bit stays set until a 1 is written to it."""
+
+    def switch_code(self, on: bool) -> int:
+        return int(on != self.active_low)
+
+    def is_on(self, code: int) -> bool:
+        return code == self.switch_code(True)
 
     @cached_property
     def spans(self) -> tuple[Bits, ...]:

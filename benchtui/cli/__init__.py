@@ -1,7 +1,10 @@
 """Thin commands over the engine. Each is imported only when it is run."""
 
+import errno
 import io
+import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -28,6 +31,16 @@ SECTIONS = {
 }
 COMMANDS = {name: module for section in SECTIONS.values() for name, module in section.items()}
 INTERRUPTED = 130
+
+
+def _give_up_on_output(error: OSError) -> None:
+    from benchtui.cli.common import tell
+
+    tell(
+        f"Cannot write {error.filename or 'standard output'}: {error.strerror}. Free some space, or send it elsewhere."
+    )
+    with suppress(OSError, ValueError):  # or the flush at exit would fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Commands(click.Group):
@@ -75,4 +88,10 @@ def benchtui() -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has µ and Ω
-    benchtui(prog_name="benchtui")
+    try:
+        benchtui(prog_name="benchtui")
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EIO):
+            raise
+        _give_up_on_output(error)
+        sys.exit(3)

@@ -5,7 +5,8 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,13 +14,18 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
+from benchtui import units
 from benchtui.atomic import write_atomically
 from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import Ready, Set
+from benchtui.cli import INTERRUPTED
 from benchtui.device.board import Board
 from benchtui.device.names import local_names
+from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, UsageError
-from benchtui.events import Event, place, printable
+from benchtui.events import place, printable
+from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
@@ -92,6 +98,11 @@ backend_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 dry_run_option = click.option("--dry-run", is_flag=True, help="Print the transfers, and write nothing.")
 force_option = click.option("--force", is_flag=True, help="Apply even if 'check' finds errors in the design.")
+max_unwatched_option = click.option(
+    "--max-unwatched",
+    type=Parsed("TIME", units.duration),
+    help="How long a device may go unwatched. By default 2s, or a thousandth of the log's length if that is more.",
+)
 new_file_option = click.option("-o", "--output", type=FILE, help="Write this new file instead of printing.")
 
 
@@ -158,38 +169,49 @@ def brief_bench(
     """A bench for one command. Any fault that it comes across is told, since reading one clears it."""
     with open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell) as session, interruption():
         bench = session.bench
-        bench.call("ready")
-        if gaps:
-            bench.feed.subscribe(_tell_gap, replay=False)
+        joined = bench.feed.count if bench.owner_pid else 0
+        bench.call(Ready())
         try:
             yield bench
         finally:
-            tell_faults(bench)
+            tell_findings(bench, joined if gaps else None)
 
 
-def _tell_gap(item: object) -> None:
-    if isinstance(item, Event) and item.event == "gap":
-        tell(f"gap: {item.summary()}")
-
-
-def tell_faults(bench: BenchHandle) -> None:
-    faults = sorted(bench.snapshot.faults, key=lambda fault: not fault.present)
-    for fault in faults[:MOST_FAULTS_TOLD]:
-        state = {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
+def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
+    """The faults and alarms that stand, and the gaps and unsure bits among the events after that many."""
+    events = [] if after is None else bench.feed.since(after)
+    lines = [f"gap: {event.summary()}" for event in events if event.event == "gap"]
+    lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
+    for fault in sorted(bench.snapshot.faults, key=lambda fault: not fault.present):
+        state = fault.note or {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""
-        tell(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
-    if len(faults) > MOST_FAULTS_TOLD:
-        tell(f"and {len(faults) - MOST_FAULTS_TOLD} more faults")
+        lines.append(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
+    faults = [event for event in events if event.event == "fault"]
+    lines += [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
+    if early := Counter(event.device for event in faults if event.before_setup):
+        lines += [
+            f"{name}: {count} bits from before its set-up are on record, and no fault" for name, count in early.items()
+        ]
+    for line in lines[:MOST_FAULTS_TOLD]:
+        tell(line)
+    if len(lines) > MOST_FAULTS_TOLD:
+        tell(f"and {len(lines) - MOST_FAULTS_TOLD} more")
 
 
 def write_settings(
     bench: BenchHandle, assignments: list[tuple[str, str]], source: str, dry_run: bool
-) -> dict[str, Any]:
+) -> Mapping[str, Value]:
     """Returns the values that were read back."""
-    result = bench.call("set", assignments=assignments, source=source, dry_run=dry_run)
-    for line in result["transfers"]:
+    written = bench.write(Set(assignments, source, dry_run), tell)
+    for line in written.transfers:
         click.echo(line)
-    for note in [*result["notes"], *(["Dry run: nothing was written."] if dry_run else [])]:
+    for note in [*written.flashes, *written.notes, "Dry run: nothing was written."] if dry_run else written.notes:
         tell(note)
-    found: dict[str, Any] = result["values"]
-    return found
+    return written.values
+
+
+def exit_after(stopped: Stopped | None) -> None:
+    """End the command, if a sweep or a selftest did not get to its end."""
+    if stopped:
+        tell(f"{stopped}.")
+        sys.exit({Cause.ASKED: INTERRUPTED, Cause.FAULT: FINDING, Cause.TROUBLE: TROUBLE}[stopped.cause])

@@ -13,9 +13,9 @@ from benchtui.cli import common
 from benchtui.cli.common import Parsed, command
 from benchtui.device.check import check
 from benchtui.errors import UsageError
-from benchtui.faultlog.render import table
 from benchtui.profile.load import load
 from benchtui.profile.template import designed_profile
+from benchtui.table import table
 from benchtui.units import show
 
 ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")

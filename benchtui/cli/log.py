@@ -1,6 +1,5 @@
 """log."""
 
-import math
 import os
 import re
 import sys
@@ -12,22 +11,23 @@ import click
 from benchtui import units
 from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import Play
 from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
 from benchtui.clock import Clock
 from benchtui.device.check import require_sound
-from benchtui.errors import HardwareError, UsageError
+from benchtui.errors import UsageError
 from benchtui.events import Event, duration_text
 from benchtui.faultlog.files import LogFile, Stream
 from benchtui.faultlog.flapping import FlapFilter
-from benchtui.faultlog.formats import FORMATS, format_for
+from benchtui.faultlog.formats import FORMATS, WORDS, format_for
 from benchtui.faultlog.recorder import Recorder
+from benchtui.faultlog.report import Outcome, Report
 from benchtui.faultlog.tally import Tally
+from benchtui.logger import Logger, Orders
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text
-from benchtui.session import open_session
-from benchtui.units import show
 
 STDOUT = 1
 TIME = Parsed("TIME", lambda text: units.duration(text, 0.001))
@@ -51,23 +51,22 @@ class _Outputs:
     """The log itself and, beside a file, a calm account on stdout."""
 
     def __init__(self, stack: ExitStack, file: LogFile | None, form: str | None, asked: Interruption) -> None:
-        self.tally, terminal = Tally(), os.isatty(STDOUT)
+        self.tally, self.report, terminal = Tally(), Report(), os.isatty(STDOUT)
         if file:
             self.log = Recorder(file, Clock(), tell)
-            echo = Recorder(Stream(STDOUT, FORMATS["text"]), Clock(), lambda text: None, lambda: None, capacity=1000)
+            echo = Recorder(Stream(STDOUT, WORDS), Clock(), lambda text: None, lambda: None, capacity=1000)
             stack.callback(echo.close)
             self._listeners = [self.log.hear, FlapFilter(echo.hear).hear]
         else:
-            stream = Stream(STDOUT, FORMATS[form or ("text" if terminal else "jsonl")])
+            as_words = form == "text" or (terminal and form is None)
+            stream = Stream(STDOUT, WORDS if as_words else FORMATS[form or "jsonl"])
             self.log = Recorder(stream, Clock(), tell, lambda: asked.ask("standard output closed"))
-            self._listeners = [
-                FlapFilter(self.log.hear).hear if terminal and stream.format.name == "text" else self.log.hear
-            ]
+            self._listeners = [FlapFilter(self.log.hear).hear if terminal and as_words else self.log.hear]
         stack.callback(self.log.close)
 
-    def hear(self, item: object) -> None:
-        for listener in (self.tally.hear, *self._listeners):
-            listener(item)
+    def hear(self, event: Event) -> None:
+        for listener in (self.tally.hear, self.report.hear, *self._listeners):
+            listener(event)
 
 
 def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, keep: int | None) -> LogFile:
@@ -84,10 +83,23 @@ def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, 
     return file
 
 
-def _unwatched(bench: BenchHandle) -> list[str]:
-    states, devices = bench.snapshot.devices, bench.board.devices
-    blind = [n for n, d in devices.items() if d.reports_faults and states[n].link is not Link.ONLINE]
-    return [f"{name} was {states[name].link} at the end: {states[name].problem}" for name in blind]
+def _unwatched(bench: BenchHandle, report: Report) -> list[str]:
+    """Why this run does not vouch for a board that showed no fault."""
+    states, found = bench.snapshot.devices, []
+    for name in (name for name, device in bench.board.devices.items() if device.reports_faults):
+        if states[name].link is not Link.ONLINE:
+            found.append(f"{name} was {states[name].link} at the end: {states[name].problem}")
+        for each in (each for each in report.benches if name in each.devices):
+            missed_s = each.missed_s(each.devices[name])
+            if missed_s > report.allowance_s(each) or not each.devices[name].polled:
+                found.append(f"{name} went unwatched for {duration_text(missed_s)}.")
+    return found
+
+
+def _bus_is_dead(bench: BenchHandle) -> bool:
+    states = [bench.snapshot.devices[name] for name, device in bench.board.devices.items() if device.chip.registers]
+    links = {state.link for state in states}
+    return not bench.snapshot.problem and Link.OFFLINE in links and Link.ONLINE not in links
 
 
 @command(
@@ -109,7 +121,8 @@ def _unwatched(bench: BenchHandle) -> list[str]:
 @click.option("--apply", is_flag=True, help="Write the profile's settings to each chip when it first answers.")
 @common.force_option
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
-@click.option("--fail-on-fault", is_flag=True, help="Exit with 1 if there was a fault, or 3 if a chip ends unwatched.")
+@click.option("--fail-on-fault", is_flag=True, help="Exit with 1 if there was a fault, or 3 if a chip went unwatched.")
+@common.max_unwatched_option
 @click.option("--metrics", type=Parsed("[HOST:]PORT", _address), help="Serve Prometheus metrics; HOST is loopback.")
 @click.option("--scenario", type=common.FILE, help="Play this file of timed faults on the emulator.")
 @click.option("--heartbeat", type=TIME, default="60s", show_default=True, help="The time between heartbeats.")
@@ -126,6 +139,7 @@ def log_command(
     force: bool,
     restore: bool,
     fail_on_fault: bool,
+    max_unwatched: float | None,
     metrics: tuple[str, int] | None,
     scenario: Path | None,
     heartbeat: float,
@@ -136,11 +150,13 @@ def log_command(
 
     It goes on through unplugs and resets, until --duration, Ctrl-C or SIGTERM.
     """
-    board, clock = load(profile), Clock()
+    board = load(profile)
     if apply and not force:
         require_sound(board)
-    script = read_text(scenario).text if scenario else None
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True)
+    orders = Orders(policy, duration, apply, Play(read_text(scenario).text, str(scenario)) if scenario else None)
+    if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
+        tell(f"No fault reporting on {', '.join(silent)}.")
     with ExitStack() as stack:
         asked = stack.enter_context(common.interruption(outlive_hang_up=output is not None))
         collector = None
@@ -149,38 +165,20 @@ def log_command(
 
             collector = stack.enter_context(serving(*metrics))
         outputs = _Outputs(stack, _open_file(stack, output, form, max_size, keep) if output else None, form, asked)
-        with open_session(board, backend, policy, watch=True, tell=tell) as session:
-            bench, began = session.bench, clock.now()
-            if script is not None:
-                bench.call("play", scenario=script, origin=str(scenario))
-            bench.feed.subscribe(outputs.hear)
-            bench.gone.add_done_callback(lambda gone: asked.ask("the bench has gone"))
-            if collector:
-                collector.bench = bench
-            _set_going(bench, poll, apply, restore)
-            asked.wait(duration or math.inf, clock.now)
-            if not bench.gone.done() and not bench.snapshot.paused:
-                bench.submit("poll").exception()  # whatever latched since the last sweep belongs in this log
-            reason = asked.reason or "--duration"
-            session.farewell = f"{reason}; {outputs.tally.headline()}"
-        if bench.owner_pid and not outputs.tally.kinds["stop"]:
-            outputs.hear(Event("stop", clock.wall(), detail=session.farewell))
-    tally, blind = outputs.tally, _unwatched(bench)
-    headline = f"Stopped by {reason} after {duration_text(clock.now() - began)}; {tally.headline()}."
-    tell("\n".join([headline, *tally.lines(), *blind]))
-    if bench.gone.done():
-        raise HardwareError(bench.gone.result())
-    if fail_on_fault and tally.faults:
+        logger = Logger(board, backend, orders, outputs.hear, tell)
+        if collector:
+            collector.logger = logger
+        logger.run(lambda: asked.reason, outputs.tally.headline)
+    if logger.bench is None:
+        return
+    tally, report = outputs.tally, outputs.report.finish()
+    report.most_unwatched_s = max_unwatched
+    unwatched, verdict = _unwatched(logger.bench, report), report.verdict()
+    headline = f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}."
+    tell(
+        "\n".join([headline, *tally.lines(), *unwatched, f"Verdict: {verdict.outcome}: {'; '.join(verdict.reasons)}."])
+    )
+    if fail_on_fault and verdict.outcome is Outcome.FAIL:
         sys.exit(common.FINDING)
-    sys.exit(common.TROUBLE if outputs.log.lost or (fail_on_fault and blind) else 0)
-
-
-def _set_going(bench: BenchHandle, poll_s: float | None, apply: bool, restore: bool) -> None:
-    if bench.owner_pid and poll_s and poll_s < bench.snapshot.poll_s:
-        bench.call("pace", poll_s=poll_s)
-    elif bench.owner_pid and poll_s and poll_s > bench.snapshot.poll_s:
-        tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, and is not slowed down.")
-    if apply or (restore and bench.owner_pid):
-        bench.call("apply_soon", assignments=bench.board.assignments() if apply else [], restore=restore)
-    if silent := [name for name, device in bench.board.devices.items() if not device.reports_faults]:
-        tell(f"No fault reporting on {', '.join(silent)}.")
+    doubted = unwatched or any(each.doubtful or each.lost for each in report.benches)
+    sys.exit(common.TROUBLE if outputs.log.lost or _bus_is_dead(logger.bench) or (fail_on_fault and doubted) else 0)

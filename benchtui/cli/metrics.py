@@ -8,39 +8,61 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import GetStatistics
 from benchtui.bench.snapshot import Link
 from benchtui.errors import BenchtuiError, UsageError
+from benchtui.logger import Logger
 
 PATIENCE_S = 2.0
 
 
 class BenchCollector(Collector):
-    bench: BenchHandle | None = None
+    logger: Logger | None = None
 
     def collect(self) -> Iterator[Metric]:
-        if self.bench is None:
+        if self.logger is None or (bench := self.logger.bench) is None:
             return
-        states, labels = self.bench.snapshot.devices, ["device", "chip", "fault", "channel"]
-        up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels[:2])
-        active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
-        total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
-        for name, device in self.bench.board.devices.items():
-            chip, state = device.chip, states[name]
-            up.add_metric([name, chip.name], state.link is Link.ONLINE and not state.pin_problems)
-            # A series starts at 0, or increase() would miss a fault's first time.
-            possible = [(f.fault, f.channel) for f in chip.fields if f.fault] + [("flag", None)] * (
-                "fault" in device.pins
-            )
-            seen = {(fault.fault, fault.channel): fault for fault in state.faults}
-            for kind, channel in possible:
-                fault, where = seen.get((kind, channel)), [name, chip.name, kind, str(channel or "")]
-                active.add_metric(where, bool(fault and fault.present))
-                total.add_metric(where, fault.count if fault else 0)
-        yield from (up, active, total)
+        # The last snapshot of an owner that has hung or gone says nothing about now.
+        live = self.logger.watching and not bench.hung and not bench.gone.done()
+        yield from _device_metrics(bench, live)
+        yield GaugeMetricFamily(
+            "benchtui_bus_error_ratio", "The share of recent reads that were garbled.", bench.snapshot.error_rate
+        )
         with suppress(BenchtuiError, TimeoutError):
-            stats = self.bench.submit("stats").result(PATIENCE_S)
-            yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last fault sweep took.", stats["sweep_s"])
-            yield CounterMetricFamily("benchtui_sweeps", "Fault sweeps made.", stats["sweeps"])
+            if live:
+                stats = bench.submit(GetStatistics()).result(PATIENCE_S)
+                yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last fault sweep took.", stats.sweep_s)
+                yield CounterMetricFamily("benchtui_sweeps", "Fault sweeps made.", stats.sweeps)
+                yield CounterMetricFamily("benchtui_reads", "Reads that could be checked.", stats.reads)
+                yield CounterMetricFamily("benchtui_garbled_reads", "Those that were garbled.", stats.garbled)
+
+
+def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
+    snapshot, labels = bench.snapshot, ["device", "chip", "fault", "channel"]
+    up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels[:2])
+    watched = GaugeMetricFamily("benchtui_chip_watched", "Whether a bad string would show now.", labels=labels[:2])
+    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether the chip is lit above its limits.", labels=labels[:2])
+    active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
+    total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
+    for name, device in bench.board.devices.items():
+        chip, state = device.chip, snapshot.devices[name]
+        answers = live and state.link is Link.ONLINE and not state.pin_problems
+        lit = bool(bench.chip_state(name).lit_channels())
+        up.add_metric([name, chip.name], answers)
+        watched.add_metric(
+            [name, chip.name], answers and lit and device.reports_strings and not (snapshot.paused or state.blind)
+        )
+        alarm.add_metric([name, chip.name], bool(state.alarm))
+        # A series starts at 0, or increase() would miss a fault's first time.
+        possible = [(field.fault, field.channel) for field in chip.fields if field.fault]
+        possible += [("flag", None)] if "fault" in device.pins else []
+        possible += [("string_lost", None)] if device.reports_strings and not chip.faults else []
+        seen = {(fault.fault, fault.channel): fault for fault in state.faults}
+        for kind, channel in possible:
+            fault, where = seen.get((kind, channel)), [name, chip.name, kind, str(channel or "")]
+            active.add_metric(where, bool(fault and fault.present))
+            total.add_metric(where, fault.count if fault else 0)
+    yield from (up, watched, alarm, active, total)
 
 
 @contextmanager

@@ -9,9 +9,9 @@ from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.check import require_sound
 from benchtui.device.compare import differences, intended
-from benchtui.faultlog.render import table
 from benchtui.profile.load import load
 from benchtui.profile.save import draft
+from benchtui.table import table
 
 
 @command("apply", "demo --dry-run", "demo --backend emulator:lab")

@@ -15,14 +15,15 @@ from benchtui.device import values
 from benchtui.device.board import Device
 from benchtui.device.compare import all_settings
 from benchtui.device.explain import decode_all
+from benchtui.device.gate import Unsafe
 from benchtui.device.names import Kind
 from benchtui.device.state import ChipState, Known
 from benchtui.dumps.export import as_c, as_i2cset
 from benchtui.dumps.i2cdump import Bytes, read_i2cdump, read_pairs
 from benchtui.errors import HardwareError, UsageError
-from benchtui.faultlog.render import table
 from benchtui.profile import source
 from benchtui.profile.load import load
+from benchtui.table import table
 
 
 def _register_rows(chip_state: ChipState) -> list[tuple[str, ...]]:
@@ -50,7 +51,7 @@ def _current_view(bench: BenchHandle, name: str) -> ChipState | None:
     if not chip_state.known.answering:
         return None
     return (
-        ChipState(chip_state.device, Known(en=chip_state.known.en, drive=chip_state.known.drive))
+        ChipState(chip_state.device, Known(en=chip_state.known.en, drive=chip_state.drive))
         if chip_state.shut_down
         else chip_state
     )
@@ -107,7 +108,13 @@ def dump_command(profile: str, backend: str | None, device: str | None, as_json:
             raise HardwareError("\n".join(problems.values()))
         else:
             states = [bench.chip_state(name) for name in names]
-            click.echo(as_c(board, states) if form == "c" else as_i2cset(board, states, backend or board.backend or ""))
+            try:
+                text = as_c(board, states) if form == "c" else as_i2cset(board, states, backend or board.backend or "")
+            except Unsafe as error:
+                raise UsageError(
+                    f"{error}\nNothing was exported: the set-up would break the profile's limits."
+                ) from None
+            click.echo(text)
     for problem in problems.values():
         tell(problem)
     sys.exit(common.TROUBLE if problems else 0)

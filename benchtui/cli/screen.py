@@ -5,6 +5,7 @@ import sys
 import click
 
 from benchtui.bench.engine import Policy
+from benchtui.bench.requests import ApplySoon, Play, Set
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.device.board import Board
@@ -31,10 +32,10 @@ def _show(board: Board, backend: str | None, policy: Policy, ascii_only: bool, l
         with open_session(board, backend, policy, watch=True, tell=told.append) as session:
             bench = session.bench
             if demo:
-                bench.call("set", assignments=board.assignments(), source="demo")
-                bench.call("play", scenario=FIRST_FAULT, origin="demo")
+                bench.call(Set(board.assignments(), "demo", allow_flash=True))
+                bench.call(Play(FIRST_FAULT, "demo"))
             elif policy.restore and bench.owner_pid:
-                bench.call("apply_soon", assignments=[], restore=True)
+                bench.call(ApplySoon(restore=True))
             session.farewell = show(bench, Looks(ascii_only, light, demo), told)
     finally:
         for text in told:

@@ -10,19 +10,26 @@ from xml.etree import ElementTree
 import click
 
 from benchtui.atomic import write_atomically
-from benchtui.cli import INTERRUPTED, common
+from benchtui.bench.requests import Ready
+from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
 from benchtui.events import printable
-from benchtui.procedures.selftest import Outcome, SelfTest
+from benchtui.procedures.selftest import Outcome, SelfTest, Status, verdict
+from benchtui.procedures.watch import Cause
 from benchtui.profile.load import load
 from benchtui.session import open_session
 
 
 def _counts(outcomes: Sequence[Outcome]) -> dict[str, str]:
     counts = Counter(outcome.status for outcome in outcomes)
-    found = {"tests": len(outcomes), "failures": counts["fail"], "errors": 0, "skipped": counts["skip"]}
+    found = {
+        "tests": len(outcomes),
+        "failures": counts[Status.FAIL],
+        "errors": 0,
+        "skipped": counts[Status.SKIP] + counts[Status.UNTESTED],
+    }
     return {key: str(count) for key, count in found.items()} | {"time": f"{sum(o.seconds for o in outcomes):.3f}"}
 
 
@@ -35,7 +42,12 @@ def junit(name: str, outcomes: Sequence[Outcome]) -> bytes:
             node = ElementTree.SubElement(
                 suite, "testcase", classname=device, name=case.name, time=f"{case.seconds:.3f}"
             )
-            if tag := {"fail": "failure", "skip": "skipped"}.get(case.status):
+            if case.values:
+                properties = ElementTree.SubElement(node, "properties")
+                for key, value in case.values.items():
+                    ElementTree.SubElement(properties, "property", name=key, value=f"{value:.6g}")
+            if case.status is not Status.PASS:
+                tag = "failure" if case.status is Status.FAIL else "skipped"
                 ElementTree.SubElement(node, tag, message=printable(case.message))
     ElementTree.indent(root)
     xml: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
@@ -46,7 +58,8 @@ def junit(name: str, outcomes: Sequence[Outcome]) -> bytes:
 @on_a_bench
 @click.option("--junit", "junit_file", type=common.FILE, help="Write the result as JUnit XML.")
 @click.option("--force", is_flag=True, help="Test even if 'check' finds errors in the design.")
-def selftest_command(profile: str, backend: str | None, junit_file: Path | None, force: bool) -> None:
+@click.option("--strict", is_flag=True, help="Exit with 1 if any string went untested.")
+def selftest_command(profile: str, backend: str | None, junit_file: Path | None, force: bool, strict: bool) -> None:
     """Bring a board up, and pass or fail it.
 
     Each string is lit dimly. The settings are put back afterwards, even on Ctrl-C.
@@ -57,8 +70,8 @@ def selftest_command(profile: str, backend: str | None, junit_file: Path | None,
     if junit_file and not junit_file.parent.is_dir():
         raise UsageError(f"There is no directory {junit_file.parent}. Create it, or give --junit another file.")
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        session.bench.call("ready")
-        test = SelfTest(session.bench, tell, lambda: bool(asked.reason))
+        session.bench.call(Ready())
+        test = SelfTest(session.bench, tell, lambda: asked.reason)
         for outcome in test.run():
             outcomes.append(outcome)
             detail = f": {printable(outcome.message)}" if outcome.message else ""
@@ -66,14 +79,15 @@ def selftest_command(profile: str, backend: str | None, junit_file: Path | None,
                 click.echo(f"{outcome.status.upper()}  {outcome.device} {outcome.name}{detail}")
             except OSError:
                 asked.ask("standard output closed")
-    if test.stopped:
-        outcomes.append(Outcome("bench", "the test finishes", "fail", f"Stopped by {asked.reason or 'all-off'}.", 0))
+    if test.stopped and test.stopped.cause is Cause.ASKED:
+        outcomes.append(Outcome("the test finishes", Status.FAIL, f"{test.stopped}.", "bench"))
     if junit_file:
         write_atomically(junit_file, junit(board.name, outcomes))
-    counts = Counter(outcome.status for outcome in outcomes)
-    if test.stopped:
-        tell(f"{outcomes[-1].message} There is no verdict.")
-        sys.exit(INTERRUPTED)
-    verdict = "FAILED" if counts["fail"] else "PASSED" if counts["pass"] else "NOTHING COULD BE TESTED"
-    click.echo(f"{verdict}: {counts['pass']} passed, {counts['fail']} failed, {counts['skip']} skipped.")
-    sys.exit(0 if verdict == "PASSED" else common.FINDING)
+    if not (test.stopped and test.stopped.cause is Cause.ASKED):
+        click.echo(verdict(outcomes))
+    common.exit_after(test.stopped)
+    statuses = {outcome.status for outcome in outcomes}
+    if any(outcome.trouble for outcome in outcomes):
+        sys.exit(common.TROUBLE)
+    failed = Status.FAIL in statuses or Status.PASS not in statuses or (strict and Status.UNTESTED in statuses)
+    sys.exit(common.FINDING if failed else 0)

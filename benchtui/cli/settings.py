@@ -2,26 +2,27 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
 
 import click
 
+from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.change import precheck
 from benchtui.device.names import resolve, split_assignment
 from benchtui.device.values import Value
 from benchtui.errors import UsageError
-from benchtui.profile.load import load
-from benchtui.session import open_session
+from benchtui.events import printable
+from benchtui.profile.load import load, load_for_all_off
+from benchtui.session import all_off, open_session
 
 
-def _print(found: Mapping[str, Any], as_json: bool) -> None:
+def _print(found: Mapping[str, Value], as_json: bool) -> None:
     if as_json:
-        common.print_json(found)
+        common.print_json({name: value.to_json() for name, value in found.items()})
         return
-    for name, fields in found.items():
-        click.echo(f"{name} = {Value(**fields)}")
+    for name, value in found.items():
+        click.echo(f"{name} = {value}")
 
 
 @command("get", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
@@ -34,7 +35,7 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
     for name in names:
         resolve(board, name)
     with brief_bench(board, backend, read_only=True) as bench:
-        _print(bench.call("get", names=names), as_json)
+        _print(bench.call(Get(names)), as_json)
 
 
 @command("set", "demo tail.ch3.duty=50% logo.current=10mA", "demo tail.FPWM=330Hz --dry-run")
@@ -58,18 +59,29 @@ def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dr
 @command("off", "demo", "rack --backend emulator:lab")
 @on_a_bench
 def off_command(profile: str, backend: str | None) -> None:
-    """Darken every LED, on every chip that answers."""
-    with brief_bench(load(profile), backend) as bench:
-        result = bench.call("off")
-    for name in bench.snapshot.devices:
-        leader = bench.board.leader(bench.board.devices[name]).name if name in bench.board.devices else name
-        if name in result["unwired"]:
-            tell(f"{name} MAY STILL BE LIT: it has no EN or dimming pin wired. Switch its supply off.")
-        elif name in result["failed"]:
-            tell(f"{name} MAY STILL BE LIT: {result['failed'][name]}")
-        elif leader not in (*result["failed"], *result["unwired"]):
-            click.echo(f"{name} is dark")
-    sys.exit(common.TROUBLE if result["failed"] else 0)
+    """Darken every LED, and say which are proven dark.
+
+    It works under any owner of the adapter, and with a profile that is half edited.
+    """
+    board, broken = load_for_all_off(profile)
+    if broken and not (backend or board.backend):
+        raise broken
+    with common.interruption():
+        result, bench = all_off(board, backend, tell, broken)
+    doubts = dict.fromkeys(result.unwired, "it has no EN or dimming pin wired. Switch its supply off.")
+    doubts |= result.failed
+    for name, device in board.devices.items():
+        if (leader := board.leader(device).name) in doubts:
+            doubts.setdefault(name, doubts[leader])
+        elif name not in result.dark:
+            doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
+    for name, why in doubts.items():
+        tell(f"{name} MAY STILL BE LIT: {why}")
+    for name in (each for each in result.dark if each not in doubts):
+        click.echo(printable(f"{name} is dark"))
+    if bench:
+        common.tell_findings(bench)
+    sys.exit(common.TROUBLE if doubts else 0)
 
 
 @command("inject", "demo --backend emulator:lab tail.ch3 open", "demo --backend emulator:lab tail.ch3 open --remove")
@@ -86,4 +98,4 @@ def inject_command(profile: str, backend: str | None, target: str, fault: str, r
     if (backend or board.backend or "").lower().partition("?")[0] == "emulator":
         raise UsageError("A private emulator ends with this command. Share one with --backend emulator:NAME.")
     with open_session(board, backend, watch=False, tell=tell) as session:
-        session.bench.call("inject", target=target, fault=fault, present=not remove)
+        session.bench.call(Inject(target, fault, present=not remove))

@@ -47,6 +47,11 @@ class Device:
         return bool(self.chip.faults) or "fault" in self.pins
 
     @property
+    def reports_strings(self) -> bool:
+        """Whether a bad string shows. A fault pin alone tells only of the whole chip."""
+        return bool(self.chip.faults)
+
+    @property
     def title(self) -> str:
         return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}")
 
@@ -61,7 +66,7 @@ class Device:
             "address": str(self.address),
             "pins": repr(sorted(self.pins.items())),
             "parts": repr((sorted(circuit.parts.items()), sorted(circuit.options.items()))),
-            "leds": repr((circuit.strings, circuit.series, circuit.vf)),
+            "leds": repr((circuit.strings, circuit.series, circuit.vf, circuit.channels)),
             "dimming": repr((circuit.dimming, circuit.follows)),
             "limits": repr((circuit.current_limit, circuit.brightness_limit)),
         }
@@ -76,6 +81,8 @@ class Board:
     poll_s: float = DEFAULT_POLL_S
     path: Path | None = None
     shipped: bool = False
+    digest: str = ""
+    """The start of the SHA-256 of the profile's text."""
 
     def device(self, name: str) -> Device:
         for device in self.devices.values():
@@ -97,6 +104,11 @@ class Board:
             if (own := device.dim_pin) and not device.circuit.follows
             if own.wire == pin.wire == "pca9685" and own.unit == pin.unit
         ]
+
+    def on_timer(self, pin: Pin) -> list[Device]:
+        """The devices with any output that stops while the source of `pin` changes its frequency."""
+        leaders = (device for device in self.devices.values() if not device.circuit.follows)
+        return [device for device in leaders if any(own.shares_timer(pin) for own in device.pins.values())]
 
     def assignments(self) -> list[tuple[str, str]]:
         """Every setting, as (name, value)."""

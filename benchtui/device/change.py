@@ -5,8 +5,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from benchtui import units
-from benchtui.device import limits, values
+from benchtui.chips.circuit import MissingPart
+from benchtui.device import values
 from benchtui.device.board import Board, Device
+from benchtui.device.codes import dim_code, raw_codes
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.state import ChipState, Known
@@ -20,8 +22,8 @@ Assignment = tuple[str, str]
 class Rejected(UsageError):
     """Each problem comes with the position of the assignment that caused it."""
 
-    def __init__(self, assignments: Sequence[Assignment], problems: Mapping[int, str]) -> None:
-        super().__init__("\n".join(f"{assignments[at][0][:80]}: {text}" for at, text in sorted(problems.items())))
+    def __init__(self, assignments: Sequence[Assignment], problems: Mapping[int, UsageError]) -> None:
+        super().__init__("\n".join(f"{assignments[at][0][:80]}: {problems[at]}" for at in sorted(problems)))
         self.problems = problems
 
 
@@ -39,6 +41,11 @@ class Change:
     codes: dict[str, int] = field(default_factory=dict)
     power: bool | None = None
     drive: Drive | None = None
+    cycle: bool = False
+    """Switch it off on the way, by its pin if it has one."""
+    all_off: bool = False
+    notices: list[str] = field(default_factory=list)
+    """What benchtui added to the request, or what the user should know about it."""
 
     @property
     def device(self) -> Device:
@@ -47,30 +54,47 @@ class Change:
     @property
     def en(self) -> bool | None:
         """The level to put on the EN pin, if any."""
-        return self.power if "en" in self.device.pins else None
+        before = self.before
+        if "en" not in self.device.pins:
+            return None
+        if self.power is False and before.chip.enable and before.reachable and wakes_lit(self.device):
+            return None  # its bit keeps it dark, where a pin that is let go would wake it at full scale
+        return True if self.cycle and self.power is None else self.power
 
     @property
     def after(self) -> ChipState:
-        known = self.before.known
-        return self.before.having(self.codes).pinned(
-            known.en if self.en is None else self.en, self.drive or known.drive
+        before = self.before
+        return before.having(self.codes).pinned(
+            before.known.en if self.en is None else self.en, self.drive or before.drive
         )
+
+    @property
+    def cycles_pin(self) -> bool:
+        by_dimming = self.before.chip.dims_through_enable and self.device.dim_pin is not None
+        return self.cycle and (by_dimming or "en" in self.device.pins)
 
     @property
     def wakes(self) -> bool:
         """Whether this brings an I2C chip out of shutdown, with its registers lost."""
         before = self.before
         raises_pin = self.en or (self.drive is not None and before.chip.dims_through_enable)
-        asleep = before.shut_down or not before.known.answering
-        return bool(before.chip.registers and raises_pin and asleep and not self.after.shut_down)
+        rises = self.cycles_pin or (raises_pin and not before.reachable)
+        return bool(before.chip.registers and rises and not self.after.shut_down)
 
     def last(self, kind: Kind) -> Item | None:
         return next((item for item in reversed(self.items) if item.setting.kind is kind), None)
 
 
-def plan(board: Board, states: Mapping[str, ChipState], assignments: Sequence[Assignment]) -> list[Change]:
-    """Later assignments override earlier ones. Raises Rejected with every problem found."""
-    return _Planner(board, states).run(assignments)
+def wakes_lit(device: Device) -> bool:
+    """Whether the chip lights by itself at power-up, even with its dimming pin dark."""
+    drive = Dimmer(device).dark(None) if device.dim_pin else None
+    light = ChipState(device, Known(drive=drive)).light(1)
+    return light is None or light.lit
+
+
+def changes(board: Board, states: Mapping[str, ChipState], assignments: Sequence[Assignment]) -> list[Change]:
+    """Later assignments override earlier ones. Raises Rejected with every bad name and value."""
+    return _Reader(board, states).run(assignments)
 
 
 def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
@@ -82,7 +106,7 @@ def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
                 if setting.kind is Kind.FIELDS and not setting.fields[0].reads_back:
                     values.encode(setting, text, ChipState(setting.device, Known()))
         except UsageError as error:
-            problems[at] = str(error)
+            problems[at] = error
     if problems:
         raise Rejected(assignments, problems)
 
@@ -100,19 +124,19 @@ def profile_frequency(board: Board, pin: Pin) -> float:
     return pin.achieved_frequency(DEFAULT_PWM_HZ)
 
 
-class _Planner:
+class _Reader:
     def __init__(self, board: Board, states: Mapping[str, ChipState]) -> None:
         self.board, self.states = board, states
         self.changes: dict[str, Change] = {}
         self.frequencies: dict[str, float] = {}
-        self.problems: dict[int, str] = {}
+        self.problems: dict[int, UsageError] = {}
 
     @contextmanager
     def blame(self, at: int) -> Iterator[None]:
         try:
             yield
         except UsageError as error:
-            self.problems.setdefault(at, str(error))
+            self.problems.setdefault(at, error)
 
     def run(self, assignments: Sequence[Assignment]) -> list[Change]:
         for at, (name, text) in enumerate(assignments):
@@ -128,7 +152,7 @@ class _Planner:
             self._drive(change)
             if not any(item.at in self.problems for item in change.items):
                 with self.blame(change.items[-1].at):
-                    self._check_light(change)
+                    check_dimming(change)
         if self.problems:
             raise Rejected(assignments, self.problems)
         return list(self.changes.values())
@@ -149,17 +173,19 @@ class _Planner:
             code = values.encode(setting, item.text, context)
             change.codes |= dict.fromkeys((f.name for f in setting.fields), code)
         elif setting.kind is Kind.REGISTER:
-            change.codes |= _raw_codes(change.before.having(change.codes), setting.address, item.text)
+            change.codes |= raw_codes(change.before.having(change.codes), setting.address, item.text)
         elif setting.kind is Kind.POWER:
-            on = units.switch(item.text)
-            if not chip.enable and "en" not in change.device.pins and not (on and chip.registers):
-                raise UsageError(
+            change.cycle = item.text.strip().lower() == "cycle"
+            on = change.cycle or units.switch(item.text)
+            if not chip.enable and "en" not in change.device.pins and not (on and chip.registers and not change.cycle):
+                raise MissingPart(
+                    "pins.en",
                     f"the {chip.name} is switched by its EN pin alone, and none is wired. "
-                    f"Wire EN to {what_to_wire('en')} and name it in pins.en, or use brightness."
+                    f"Wire EN to {what_to_wire('en')} and name it in pins.en, or use brightness.",
                 )
             change.power = on
             if chip.enable:
-                change.codes[chip.enable.name] = int(on)
+                change.codes[chip.enable.name] = chip.enable.switch_code(on)
 
     def _frequency(self, change: Change) -> None:
         for item in change.items:
@@ -197,82 +223,24 @@ class _Planner:
         with self.blame(first.at):
             hertz = self._frequency_for(change, dimmer)
             change.drive = dimmer.dark(hertz)
-            if before.known.drive:
-                change.drive = before.known.drive._replace(frequency=hertz)
+            if before.drive:
+                change.drive = before.drive._replace(frequency=hertz)
         for item in change.items:
             if item.setting.kind is Kind.DIM:
                 with self.blame(item.at):
-                    change.drive = dimmer.drive(_dim_code(dimmer, item.text, context, hertz), hertz)
-
-    def _check_light(self, change: Change) -> None:
-        before, after, device = change.before, change.after, change.device
-        if change.wakes:
-            before = before.pinned(False, before.known.drive)
-        if device.dim_pin:
-            dimmer = Dimmer(device)
-            if after.dim is None and change.en and (dimmer.codes.step < 0 or limits.any_set(after)):
-                raise UsageError(
-                    f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it."
-                )
-            # Darkening must always be possible, whatever state the source was left in.
-            if after.dim and (change.drive or change.codes or change.power) and after.power is not False:
-                if after.dim_frequency and after.dim < 1:
-                    dimmer.check_frequency(after.dim_frequency)
-                dimmer.check_least(after.dim, after, after.dim_frequency)
-        touched = {device.chip.field[name].channel for name in change.codes}
-        everything = None in touched or change.power or change.drive
-        channels = range(1, device.chip.channels + 1) if everything else sorted(filter(None, touched))
-        pairs = [(before, after)]
-        if change.drive and after.known.en is False:
-            # A dimming source outlasts EN, which floats when its adapter lets go.
-            pairs.append((before.pinned(True, before.known.drive), after.pinned(True, after.known.drive)))
-        pairs += [(ChipState(d, before.known), ChipState(d, after.known)) for d in self.board.followers(device)]
-        for old, new in pairs:
-            if change.en and old.known.en is None and not device.chip.registers:
-                old = old.pinned(False, old.known.drive)
-            if problem := limits.new_excess(old, new, channels):
-                raise UsageError(f"{problem}. Lower the level first or in the same request, or raise the limit.")
+                    change.drive = dimmer.drive(dim_code(dimmer, item.text, context, hertz), hertz)
 
 
-def _dim_code(dimmer: Dimmer, text: str, chip_state: ChipState, hertz: float | None) -> int:
-    code = units.raw_code(text)
-    if code is not None:
-        if code > dimmer.pin.top_code:
-            raise UsageError(f"code {text} is too large for {dimmer.pin}. Use 0x0 to 0x{dimmer.pin.top_code:X}.")
-        percent = dimmer.brightness(code) * 100
-    else:
-        percent = values.physical(text, "%")
-        if not 0 <= percent <= 100:
-            raise UsageError(f"{text} is out of range. Use 0% to 100%.")
-        code = dimmer.nearest(percent / 100, chip_state, hertz)
-    if (most := chip_state.circuit.brightness_limit) is not None and (
-        problem := limits.Limit("brightness", most * 100, "%").broken_by(percent)
+def check_dimming(change: Change) -> None:
+    """The chip's least duty and its range of frequencies. Darkening is possible whatever the source was left at."""
+    after = change.after
+    if (
+        change.device.dim_pin
+        and after.dim
+        and (change.drive or change.codes or change.power)
+        and after.power is not False
     ):
-        raise UsageError(f"{problem}. {limits.REMEDY}")
-    return code
-
-
-def _raw_codes(chip_state: ChipState, address: int, text: str) -> dict[str, int]:
-    """A raw byte as field codes, so that it meets the same checks and keeps the same order."""
-    chip, byte = chip_state.chip, units.integer(text)
-    mask = chip.writable.get(address, 0)
-    if not mask:
-        raise UsageError(f"register 0x{address:02X} is read-only. Use get to read it.")
-    units.check_byte(byte, text)
-    if byte & ~mask:
-        raise UsageError(
-            f"bits 0x{byte & ~mask:02X} of this register are reserved or read-only. Write 0x{byte & mask:02X}."
-        )
-    codes = {}
-    for each in (f for f in chip.fields_at[address] if f.writable):
-        present = chip_state.code(each.name)
-        seen = each.reads_back.get(present, present)
-        pieces = {span.address: piece for span, piece in each.pieces(seen)} | {address: byte}
-        code = each.extract(pieces.__getitem__)
-        # Writing back the byte that was read must not turn on what merely reads as on.
-        code = present if code == seen else code
-        values.check_code(each, code)
-        if problem := limits.field_excess(chip_state, each, code):
-            raise UsageError(f"{problem}. {limits.REMEDY}")
-        codes[each.name] = code
-    return codes
+        dimmer = Dimmer(change.device)
+        if after.dim_frequency and after.dim < 1:
+            dimmer.check_frequency(after.dim_frequency)
+        dimmer.check_least(after.dim, after, after.dim_frequency)

@@ -5,7 +5,7 @@ from benchtui.device import limits
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState
-from benchtui.device.wiring import DEFAULT_VREF
+from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF
 from benchtui.errors import UsageError
 from benchtui.units import show
 
@@ -21,7 +21,7 @@ def assess(state: ChipState) -> Assessment:
     def find(level: Level, rule: str, message: str) -> None:
         out.findings.append(Finding(level, device.name, rule, message))
 
-    for channel in range(1, circuit.strings + 1):
+    for channel in circuit.fitted:
         if problem := limits.excess(state, channel):
             find("warning", "limits", f"Channel {channel} is left lit: {problem}. Set a lower level.")
             break
@@ -32,6 +32,14 @@ def assess(state: ChipState) -> Assessment:
     if (pin := device.pins.get("dc")) and pin.vref is None and not circuit.follows:
         remedy = f"If its supply differs, so does the brightness: write dc: {{at: {pin}, vref: 3.3V}}."
         find("warning", "dac_reference", f"The DAC's reference is taken as {show(DEFAULT_VREF, 'V')}. {remedy}")
+    own_pins = {} if circuit.follows else device.pins
+    if (pin := own_pins.get("en")) and pin.is_let_go:
+        resistor = "pull-up" if pin.invert else "pull-down"
+        why = f"{pin} is let go between processes, and then floats, which can switch the chip on"
+        find("warning", "en_pull_down", f"{why}. Fit a {resistor} of 10 kΩ or less on it.")
+    if any(pin.wire == "pca9685" and pin.unit == ALL_CALL for pin in own_pins.values()):
+        why = "0x70 is the All Call address, at which every PCA9685 answers and takes writes"
+        find("error", "all_call", f"{why}. Name the chip's own address, such as 0x40.")
     return out
 
 

@@ -1,15 +1,16 @@
 """What a profile's settings come to, and how a live board compares with that."""
 
-from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
-from benchtui.device import limits, values
+from benchtui.device import values
 from benchtui.device.board import Board, Device
-from benchtui.device.change import Assignment, Change, plan
+from benchtui.device.change import Change, changes
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.names import Kind, Setting, field_setting, resolve_on
 from benchtui.device.state import ChipState, Known
 from benchtui.errors import UsageError
+from benchtui.events import channels_text
 from benchtui.units import spell
 
 
@@ -28,11 +29,12 @@ def fresh_states(board: Board) -> dict[str, ChipState]:
     return states
 
 
+@lru_cache(maxsize=8)
 def intended(board: Board) -> dict[str, Change]:
     """The change that `apply` makes to each device of a fresh board."""
     states = fresh_states(board)
-    changes = {change.device.name: change for change in plan(board, states, board.assignments())}
-    return {name: changes.get(name) or Change(state) for name, state in states.items()}
+    found = {change.device.name: change for change in changes(board, states, board.assignments())}
+    return {name: found.get(name) or Change(state) for name, state in states.items()}
 
 
 def friendly_setting(device: Device, name: str) -> Setting:
@@ -63,7 +65,7 @@ def differences(wanted: Change, live: ChipState) -> list[Difference]:
     if wanted.power is not None and wanted.power != live.power:
         note(Setting(device, "power", Kind.POWER))
     if wanted.drive:
-        drive, dimmer = live.known.drive, Dimmer(device)
+        drive, dimmer = live.drive, Dimmer(device)
         if wanted.last(Kind.DIM) and (live.dim is None or abs(live.dim - (target.dim or 0)) > 0.5 / dimmer.pin.steps):
             note(Setting(device, "brightness", Kind.DIM))
         running = drive.frequency if drive and drive.frequency else 0.0
@@ -122,35 +124,17 @@ def all_settings(state: ChipState) -> list[Setting]:
     return found + ([] if device.circuit.follows else [resolve_on(device, name)[0] for name in names])
 
 
-def undoing(change: Change) -> list[Assignment]:
-    """Assignments that take back `change`, as far as the earlier state is known."""
-    before, device = change.before, change.device
-    settings = [field_setting(device, device.chip.field[name]) for name in change.codes]
-    found = [(s.full_name, hex(before.code(s.name))) for s in settings if s.fields[0] is not device.chip.enable]
-    if change.drive and before.known.drive:
-        found.append((f"{device.name}.brightness", hex(Dimmer(device).code(before.known.drive))))
-    kinds = {item.setting.kind: item.setting for item in change.items}
-    if change.power is None and device.chip.enable and device.chip.enable.name in change.codes:
-        kinds[Kind.POWER] = field_setting(device, device.chip.enable)
-    for kind in (Kind.FREQUENCY, Kind.POWER):
-        if kind in kinds and (text := exact_text(kinds[kind], before)):
-            found.append((kinds[kind].full_name, text))
-    return found
-
-
-def restoring(state: ChipState) -> tuple[list[Assignment], bool]:
-    """Assignments that bring a device back to `view`, and whether a level had to be cut to the limits."""
-    cut: Mapping[str, int] = {
-        field.name: limits.highest_code(state, field)
-        for field in state.chip.fields
-        if field.writable and limits.field_excess(state, field, state.code(field.name))
-    }
-    state, assignments = state.having(cut), []
+def settings_text(state: ChipState) -> str:
+    """Everything that a device holds, on one line, with like channels together."""
+    groups: dict[tuple[str, str], list[int]] = {}
     for setting in all_settings(state):
-        if setting.kind is Kind.FIELDS:
-            field = setting.fields[0]
-            if state.seen(field) and state.code(field.name) in field.codes:
-                assignments.append((setting.full_name, hex(state.code(field.name))))
-        elif (text := exact_text(setting, state)) is not None:
-            assignments.append((setting.full_name, text))
-    return assignments, bool(cut)
+        channel = setting.fields[0].channel if setting.fields else None
+        if all(state.seen(field) for field in setting.fields):
+            name = setting.name.partition(".")[2] if channel else setting.name
+            groups.setdefault((name or setting.name, values.read(setting, state).text), []).extend(
+                [channel] if channel else []
+            )
+    return ", ".join(
+        f"ch{channels_text(channels)}.{name} = {text}" if channels else f"{name} = {text}"
+        for (name, text), channels in groups.items()
+    )

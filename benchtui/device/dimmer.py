@@ -5,19 +5,21 @@ from bisect import bisect_left, bisect_right
 
 from benchtui.device.board import Device
 from benchtui.device.limits import excess
-from benchtui.device.names import wiring_advice
+from benchtui.device.names import not_wired
 from benchtui.device.state import ChipState, brightness_at
 from benchtui.device.wiring import DEFAULT_VREF, Drive
 from benchtui.errors import UsageError
 from benchtui.units import show
 
 SLACK = 1e-9
+DC_MARGIN_V = 0.3
+"""How far past the dark end of its curve a DC pin is driven, to cover the DAC's and the chip's tolerances."""
 
 
 class Dimmer:
     def __init__(self, device: Device) -> None:
         if device.method is None or device.dim_pin is None:
-            raise UsageError(wiring_advice(device))
+            raise not_wired(device)
         self.device, self.method, self.pin = device, device.method, device.dim_pin
         first, last = 0, self.pin.top_code
         if self.method.role == "dc":
@@ -26,12 +28,16 @@ class Dimmer:
             first, last = math.floor(low), min(last, math.ceil(high))
         codes = range(first, last + 1)
         self.codes = codes[::-1] if self.pin.invert != self.method.inverted else codes
+        self.dark_code = self.codes[0]
+        if self.method.role == "dc":
+            margin = round(DC_MARGIN_V / (self.pin.vref or DEFAULT_VREF) * self.pin.steps)
+            self.dark_code = 0 if self.codes.step > 0 else min(self.pin.top_code, self.codes[0] + margin)
 
     def brightness(self, code: int) -> float:
         return brightness_at(self.device, code / self.pin.steps) or 0.0
 
     def drive(self, code: int, frequency: float | None) -> Drive:
-        return Drive(code / self.pin.steps, frequency)
+        return Drive((self.dark_code if code == self.codes[0] else code) / self.pin.steps, frequency)
 
     def dark(self, frequency: float | None) -> Drive:
         return self.drive(self.codes[0], frequency)

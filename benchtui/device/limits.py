@@ -1,7 +1,6 @@
 """Rule 6: nothing goes above the profile's limits."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from benchtui.chips.registers import Field
@@ -58,17 +57,17 @@ def highest_code(state: ChipState, field: Field) -> int:
 
 
 def excess(state: ChipState, channel: int) -> str | None:
-    """How the light in `channel` breaks a limit, if it does. The current limit is on the pulse's peak."""
+    """How the light in `channel` breaks a limit, if it is known to. The current limit is on the pulse's peak."""
     for limit in _limits(state):
         light = state.light(channel)
         if light is None or not light.lit:
             return None
+        alias = state.chip.aliases.get("brightness")
         if limit.name == "current":
             value = light.level * state.chip.full_scale(state.circuit)
-        elif state.dim is not None:
-            value = state.dim * 100
+        elif alias is None or state.device.dim_pin:
+            value = 100.0 if state.dim is None else state.dim * 100
         else:
-            alias = state.chip.aliases["brightness"]
             name = next(name for name in alias.fields if state.chip.field[name].channel in (None, channel))
             value = alias.scale.value(state.code(name), state)
         if problem := limit.broken_by(value):
@@ -76,15 +75,7 @@ def excess(state: ChipState, channel: int) -> str | None:
     return None
 
 
-def new_excess(before: ChipState, after: ChipState, channels: Iterable[int]) -> str | None:
-    """A limit that the change would break. Light that is above one already may stay or fall."""
-    for channel in channels:
-        if problem := excess(after, channel):
-            old, new = before.light(channel), after.light(channel)
-            if old is None or new is None or new.level > old.level or new.duty > old.duty:
-                return f"channel {channel} at {problem}" if after.chip.channel_fields else problem
-    return None
-
-
-def any_set(state: ChipState) -> bool:
-    return bool(_limits(state))
+def standing_excess(state: ChipState) -> str:
+    """How a device is proven to be lit above its limits; empty if it is not."""
+    lit = state.lit_channels() if state.circuit.has_limits else ()
+    return next((problem for channel in lit or () if (problem := excess(state, channel))), "")

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 from benchtui import units
 from benchtui.chips.chip import Chip
+from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import Choices, Field, Ramp
 from benchtui.device.board import Board, Device
 from benchtui.device.wiring import what_to_wire
@@ -65,7 +66,7 @@ def resolve_on(device: Device, name: str) -> list[Setting]:
     if word in ("brightness", "pwm_frequency") and device.method:
         if device.method.role == "dc" and word == "pwm_frequency":
             raise UsageError(f"{device.name} dims by a DC voltage, so c_dim sets its frequency. Change that part.")
-        raise UsageError(wiring_advice(device))
+        raise not_wired(device)
     if field := chip.field.get(chip.spellings.get(word.upper(), word.upper())):
         return [field_setting(device, field)]
     if (address := units.raw_code(word[:20])) is not None and chip.registers:
@@ -84,7 +85,8 @@ def resolve_on(device: Device, name: str) -> list[Setting]:
 
 def check_register(chip: Chip, address: int, spelt: str) -> None:
     if address not in chip.register:
-        raise UsageError(f"The {chip.name} has no register {spelt}. Use 0x00 to 0x{chip.registers[-1].address:02X}.")
+        span = f"0x{min(chip.register):02X} to 0x{max(chip.register):02X}"
+        raise UsageError(f"The {chip.name} has no register {spelt}. Use {span}.")
 
 
 def channels(text: str, count: int) -> list[int]:
@@ -107,6 +109,10 @@ def local_names(device: Device, *, writable: bool = False) -> list[str]:
     for which in (*map(str, range(1, chip.channels + 1)), f"1-{chip.channels}"):
         names += [f"ch{which}.{name}" for name in chip.channel_fields]
     return list(dict.fromkeys(names))
+
+
+def not_wired(device: Device) -> MissingPart:
+    return MissingPart(f"pins.{device.method.role if device.method else 'pwm'}", wiring_advice(device))
 
 
 def wiring_advice(device: Device) -> str:

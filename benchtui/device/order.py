@@ -1,96 +1,82 @@
-"""Rules 5 and 6: the order of a change's writes. Nothing here touches hardware."""
+"""Rule 5: the order of a change's steps. The gate has the last word on whether they are safe."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from benchtui.chips.registers import Field, Role
 from benchtui.device.change import Change
 from benchtui.device.dimmer import Dimmer
-from benchtui.device.state import ChipState, Known
-from benchtui.device.wiring import Drive
+from benchtui.device.state import ChipState, Known, Levels, brightness_at
+from benchtui.device.steps import DeviceSteps, Dim, Drain, Stage, Step, Switch, Wait
 from benchtui.transfer import Transfer
 
 
-@dataclass(frozen=True)
-class Stage:
-    """Writes that are all read back before anything further is done."""
+class _Bytes:
+    """A chip's registers as they will be after each write."""
 
-    writes: list[Transfer]
-    also_right: Mapping[int, int] = field(default_factory=dict)
-    """Register -> another byte that may read back."""
+    def __init__(self, state: ChipState) -> None:
+        self.state, self.chip = state, state.chip
+        self._now: dict[int, int] = {}
 
+    def __getitem__(self, register: int) -> int:
+        if register not in self._now:
+            fixed = self.chip.register[register].reset & self.chip.fixed_bits[register]
+            self._now[register] = self.state.byte(register) & self.chip.kept_bits[register] | fixed
+        return self._now[register]
 
-@dataclass(frozen=True)
-class Switch:
-    on: bool
+    def writes(self, codes: Mapping[Field, int], always: bool = False) -> list[Transfer]:
+        """One write a register, in the order of `codes`. Without `always`, only of those that change."""
+        target: dict[int, int] = {}
+        for field, code in codes.items():
+            for span, piece in field.pieces(code):
+                target[span.address] = target.get(span.address, self[span.address]) & ~span.mask | piece
+        pauses = {field.bits.address: field.pause_s for field in codes}
+        address = self.state.device.address or 0
+        found = [
+            Transfer(address, r, byte, pauses.get(r, 0.0)) for r, byte in target.items() if always or byte != self[r]
+        ]
+        self._now |= target
+        return found
 
-
-@dataclass(frozen=True)
-class Dim:
-    drive: Drive
-
-
-@dataclass(frozen=True)
-class Wait:
-    seconds: float
-    wakes: bool = False
-
-
-@dataclass(frozen=True)
-class Drain:
-    """Read the fault registers, because the next step may wipe them or change what they mean."""
-
-
-Step = Stage | Switch | Dim | Wait | Drain
+    def also_right(self, codes: Mapping[Field, int]) -> dict[int, int]:
+        aliased = [(field, field.reads_back[code]) for field, code in codes.items() if code in field.reads_back]
+        return {s.address: self[s.address] & ~s.mask | piece for f, seen in aliased for s, piece in f.pieces(seen)}
 
 
 def register_stages(
-    state: ChipState, codes: Mapping[str, int], from_scratch: bool = False
+    state: ChipState, codes: Mapping[str, int], disabled: bool = False, from_scratch: bool = False
 ) -> tuple[Stage, Stage, Stage]:
     """Switch off what goes off; set levels and configuration; switch on what goes on.
 
-    `from_scratch` trusts nothing about the chip's present state, and works with it disabled.
+    `disabled` does the middle part with the chip's enable off. `from_scratch` trusts nothing about its state.
     """
-    chip, address = state.chip, state.device.address or 0
-    fields = [chip.field[name] for name in codes]
-    fields = [f for f in fields if from_scratch or not f.while_disabled or state.code(f.name) != codes[f.name]]
-    master = chip.enable.bits if chip.enable and (from_scratch or any(f.while_disabled for f in fields)) else None
-    fields.sort(key=lambda f: (_rank(state, f, codes[f.name]), f.bits.address))
-    registers = [span.address for f in fields for span in f.spans] + ([master.address] if master else [])
-    now = {register: state.byte(register) & chip.writable[register] for register in registers}
-    target = dict(now)
-    also_right: dict[int, int] = {}
-    for each in fields:
-        for span, piece in each.pieces(codes[each.name]):
-            target[span.address] = target[span.address] & ~span.mask | piece
-    for each in fields:
-        if (seen := each.reads_back.get(codes[each.name])) is not None:
-            also_right |= {s.address: target[s.address] & ~s.mask | piece for s, piece in each.pieces(seen)}
-    pauses = {f.bits.address: f.pause_s for f in fields if f.pause_s}
+    chip, registers, master = state.chip, _Bytes(state), state.chip.enable
+    wanted = {chip.field[name]: code for name, code in codes.items()}
+    wanted = {
+        f: code for f, code in wanted.items() if from_scratch or not f.while_disabled or state.code(f.name) != code
+    }
+    switches = {f: code for f, code in wanted.items() if f.role is Role.ENABLE}
+    others = [f for f in wanted if f.role is not Role.ENABLE]
+    body = {f: wanted[f] for f in sorted(others, key=lambda f: (_rank(state, f, wanted[f]), f.bits.address))}
+    going_off = {f: code for f, code in switches.items() if not f.is_on(code)}
+    if master and (disabled or from_scratch or any(f.while_disabled for f in body)):
+        switches.setdefault(master, state.code(master.name))
+        going_off[master] = master.switch_code(False)
 
-    def write(register: int, byte: int) -> Transfer:
-        now[register] = byte
-        return Transfer(address, register, byte, pauses.get(register, 0.0))
+    def master_first(fields: Mapping[Field, int]) -> dict[Field, int]:
+        return {f: fields[f] for f in sorted(fields, key=lambda f: (f is not master, f.bits.address))}
 
-    whole_chip = chip.enable.bits.address if chip.enable else None
-    switches = sorted((r for r in chip.enable_bits if r in target), key=lambda register: register != whole_chip)
-    off = []
-    for register in switches:
-        held_off = master.mask if master and register == master.address else 0
-        byte = now[register] & (target[register] | ~chip.enable_bits[register]) & ~held_off
-        if from_scratch and held_off:
-            off.append(write(register, target[register] & ~held_off))
-        elif byte != now[register]:
-            off.append(write(register, byte))
-    body = []
-    for register, wanted in target.items():
-        enables = chip.enable_bits.get(register, 0)
-        byte = wanted & ~enables | now[register] & enables
-        written_elsewhere = byte != wanted or any(each.register == register for each in off)
-        if byte != now[register] or not written_elsewhere:
-            body.append(write(register, byte))
-    on = [write(register, target[register]) for register in reversed(switches) if target[register] != now[register]]
-    return Stage(off), Stage(body, also_right), Stage(on)
+    if master and from_scratch:  # one write both disables the chip and sets what shares that register
+        going_off |= {
+            f: body.pop(f) for f in list(body) if f.spans[-1].address == f.bits.address == master.bits.address
+        }
+    off = registers.writes(master_first(going_off), always=from_scratch)
+    middle = registers.writes(body, always=True)
+    also_right = registers.also_right(body)
+    on = registers.writes(dict(reversed(master_first(switches).items())))
+    # An enable that already reads right is written too: what was asked for is always written and read back.
+    done = {write.register for write in (*off, *middle, *on)}
+    middle += registers.writes({f: code for f, code in switches.items() if f.bits.address not in done}, always=True)
+    return Stage(off), Stage(middle, also_right), Stage(on)
 
 
 def _rank(state: ChipState, field: Field, code: int) -> int:
@@ -99,55 +85,164 @@ def _rank(state: ChipState, field: Field, code: int) -> int:
         return 0
     if field.role is Role.LEVEL:
         return 1 if code < state.code(field.name) else 3
-    return 2 if field.role is Role.CONFIG else 4
+    return 2
 
 
-def whole_setup(state: ChipState) -> list[Stage]:
-    """The writes that take a chip in any state to what `view` holds."""
+def whole_setup(state: ChipState, undeclared: Mapping[int, int] | None = None) -> list[Stage]:
+    """The writes that take a chip in any state to what `state` holds. `undeclared` has the bits that no field does."""
     chip = state.chip
     codes = {f.name: state.code(f.name) for f in chip.fields if f.writable}
     codes = {name: c if c in chip.field[name].codes else chip.reset_code(chip.field[name]) for name, c in codes.items()}
-    stages = register_stages(ChipState(state.device, Known()), codes, from_scratch=True)
+    found = {r.address: r.reset for r in chip.registers}
+    for address, byte in (undeclared or {}).items():
+        mask = chip.kept_bits.get(address, 0) & ~chip.writable.get(address, 0)
+        found[address] = found[address] & ~mask | byte & mask
+    stages = register_stages(ChipState(state.device, Known(found)), codes, from_scratch=True)
     return [stage for stage in stages if stage.writes]
 
 
 def unreachable(change: Change) -> bool:
     """Whether the chip's registers cannot be written in this change."""
-    before = change.before
-    return bool(before.chip.registers) and not change.wakes and (before.shut_down or not before.known.answering)
+    return bool(change.device.chip.registers) and not change.wakes and not change.before.reachable
 
 
-def steps(change: Change) -> list[Step]:
-    before, after, chip = change.before, change.after, change.device.chip
+def parks_dimming(change: Change) -> bool:
+    """Whether the dimming source is held dark while EN is low, and its level kept for power-on.
+
+    An EN that is let go between processes may float high. And a chip with a bus wants its dimming last.
+    """
+    device, before = change.device, change.before
+    if not device.dim_pin or change.after.known.en is not False:
+        return False
+    switched_off = change.power is False or before.known.kept.drive is not None
+    return (switched_off and device.pins["en"].is_let_go) or (bool(device.chip.registers) and change.drive is not None)
+
+
+def levels_after(change: Change, now: ChipState) -> Levels:
+    """What must be kept for the next power-on, once `change` has been carried out and left `now`."""
+    before, after, kept = change.before, change.after, change.before.known.kept
+    drive, shown = (kept.drive, kept.shown) if not (change.drive or change.power) else (None, True)
+    if change.all_off:
+        touched = change.device.dim_pin and not change.device.dim_pin.is_untouched(before.drive)
+        drive, shown = (before.drive if before.dim and touched else kept.drive), False
+    elif parks_dimming(change) and (change.drive or not kept.drive):
+        asked_for = change.drive or (change.device.dim_pin and not change.device.dim_pin.is_untouched(before.drive))
+        drive, shown = (after.drive if asked_for else None), True
+    if after.shut_down or unreachable(change):
+        read = {
+            f.name: now.code(f.name) for f in now.chip.fields if f.writable and now.seen(f) and not now.ambiguous(f)
+        }
+        # What a chip that woke by itself holds is only its reset values, which must not replace the levels.
+        read = {n: c for n, c in read.items() if n not in kept.codes or c != now.chip.reset_code(now.chip.field[n])}
+        return Levels({**kept.codes, **read, **change.codes}, drive, shown)
+    codes = {} if change.power or change.wakes else {n: c for n, c in kept.codes.items() if n not in change.codes}
+    return Levels(codes, drive, shown)
+
+
+def device_steps(change: Change, through_dark: bool = False) -> DeviceSteps:
+    """`through_dark` makes the change with the light off, where no direct order is safe."""
+    down: list[Step] = []
+    if change.cycles_pin:
+        down = _shutting_down(change, {}, cycling=True)
     if change.wakes:
-        return _waking(change)
-    off, body, on = register_stages(before, {} if unreachable(change) else change.codes)
-    dim: list[Step] = [Dim(change.drive)] if change.drive else []
-    reachable = bool(chip.fault_bits) and not unreachable(change)
-    stops = reachable and chip.enable is not None and any(w.register == chip.enable.bits.address for w in off.writes)
-    first: list[Step] = [off, *([Drain()] if stops else [])]
-    found: list[Step]
-    if after.shut_down:
-        pin: list[Step] = [Switch(False)] if change.en is False else []
-        # Only what darkens is written: the rest would be lost, and could flash on the way. It waits for the next wake.
-        found = [off, *([Drain()] if reachable else []), *pin, *dim]
+        rest = _waking(change)
+    elif change.after.shut_down:
+        rest = _shutting_down(change, change.codes)
+    elif change.device.chip.registers:
+        rest = _running(change, through_dark)
     else:
-        falls = (after.dim or 0) < (before.dim or 0)
-        found = [*first, *dim, body, on] if falls else [*first, body, *dim, on]
-        if change.en:
-            # A chip with a bus wants EN first. One without wants its dimming signal first.
-            found = [Switch(True), *found] if chip.registers else [*found, Switch(True), Wait(chip.wake_s, True)]
-    return [step for step in found if not isinstance(step, Stage) or step.writes]
+        rest = _by_pins(change)
+    return DeviceSteps(change, _without_empty(down), _without_empty(rest))
+
+
+def _without_empty(steps: list[Step]) -> list[Step]:
+    return [step for step in steps if not isinstance(step, Stage) or step.writes]
+
+
+def _dark(change: Change) -> Dim:
+    return Dim(Dimmer(change.device).dark(change.after.dim_frequency))
+
+
+def _source_dim(change: Change) -> float | None:
+    """What the dimming source really asks for, which while it is parked is not the brightness as set."""
+    drive = change.before.known.drive
+    return brightness_at(change.device, drive.level) if drive else None
+
+
+def _running(change: Change, through_dark: bool) -> list[Step]:
+    before, after, chip = change.before, change.after, change.device.chip
+    codes = {} if unreachable(change) else change.codes
+    off, body, on = register_stages(before, codes, disabled=through_dark or change.cycle)
+    dim: list[Step] = [Dim(change.drive)] if change.drive else []
+    stops = chip.enable is not None and any(write.register == chip.enable.bits.address for write in off.writes)
+    first: list[Step] = [off, Drain()] if stops and chip.fault_bits else [off]
+    steps: list[Step]
+    if through_dark and after.drive and not chip.dims_through_enable:
+        steps = [_dark(change), *first, body, on, Dim(after.drive)]
+    elif before.dim is not None and (after.dim or 0) < before.dim:
+        steps = [*first, *dim, body, on]
+    elif chip.enable:
+        steps = [*first, body, *dim, on]
+    else:
+        steps = [*first, body, on, *dim]
+    return [Switch(True), *steps] if change.en else steps  # a chip with a bus wants EN first
+
+
+def _by_pins(change: Change) -> list[Step]:
+    """A chip without a bus wants its dimming signal first, and then EN."""
+    chip, pin, drive = change.device.chip, change.device.dim_pin, change.drive
+    if change.en and pin and pin.wire == "mcp4725":
+        drive = change.after.drive  # not every adapter can read a DAC back, so say it again
+    steps: list[Step] = [Dim(drive)] if drive else []
+    if change.cycles_pin:
+        steps.append(Wait(chip.shutdown_s))
+    return [*steps, Switch(True), Wait(chip.wake_s, wakes=True)] if change.en else steps
+
+
+def _shutting_down(change: Change, codes: Mapping[str, int], cycling: bool = False) -> list[Step]:
+    """Only what darkens is written: the rest would be lost, and could flash on the way. It waits for the next wake."""
+    before, device = change.before, change.device
+    steps: list[Step] = []
+    if device.chip.registers and before.reachable:
+        steps = [register_stages(before, codes)[0], Drain(everything=True)]
+    if cycling:
+        return [*steps, Switch(False) if "en" in device.pins else Dim(Dimmer(device).dark(before.dim_frequency))]
+    if change.en is False:
+        steps.append(Switch(False))
+    if parks_dimming(change) and not change.all_off:
+        return [*steps, _dark(change)] if _source_dim(change) != 0 or change.drive else steps
+    return [*steps, Dim(change.drive)] if change.drive else steps
 
 
 def _waking(change: Change) -> list[Step]:
     """A chip comes out of shutdown with its registers lost, so all are written."""
-    before, after, chip = change.before, change.after, change.device.chip
-    drive, wait = after.known.drive, Wait(chip.wake_s, wakes=True)
-    setup = whole_setup(after)
-    if chip.dims_through_enable and change.drive:
-        return [Dim(change.drive), wait, *setup]
+    after, chip = change.after, change.device.chip
+    awake = Wait(chip.wake_s, wakes=True)
+    # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
+    asleep = [Wait(chip.shutdown_s)] if change.cycles_pin or chip.dims_through_enable else []
+    setup: list[Step] = [*whole_setup(after)]
+    hush: list[Step] = [_dark(change)] if after.drive and _source_dim(change) != 0 else []
+    if chip.dims_through_enable and after.drive:
+        return [*hush, *asleep, Dim(after.drive), awake, *setup]
+    return [*hush, *asleep, Switch(True), awake, *setup, *([Dim(after.drive)] if after.drive else [])]
+
+
+def pins_off(change: Change) -> list[Step]:
+    """All-off by pins. Each step is tried whatever became of the one before."""
+    steps: list[Step] = [Dim(change.drive)] if change.drive else []
+    if "en" not in change.device.pins:
+        return steps
+    if change.device.chip.registers and change.before.reachable:
+        return [*steps, Drain(everything=True), Switch(False)]
+    return [Switch(False), *steps]
+
+
+def from_power_up(state: ChipState) -> list[Step]:
+    """A whole set-up for a chip whose EN is high and whose dimming pin is dark."""
+    chip, drive = state.chip, state.drive
+    setup: list[Step] = [*whole_setup(state, state.known.registers)] if chip.registers else []
     if drive is None:
-        return [Switch(True), wait, *setup]
-    hush = [] if before.dim == 0 else [Dim(Dimmer(change.device).dark(drive.frequency))]
-    return [*hush, Switch(True), wait, *setup, *([Dim(drive)] if hush or change.drive else [])]
+        return setup
+    if chip.dims_through_enable:  # until its PWM runs, the chip is shut down and hears nothing
+        return [Dim(drive), Wait(chip.wake_s, wakes=True), *setup]
+    return [*setup, Dim(drive)]

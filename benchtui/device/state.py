@@ -1,4 +1,4 @@
-"""What a device holds, and what follows from it."""
+"""What is known of a device, and what follows from it. Each register and pin may be unknown."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,44 +11,70 @@ from benchtui.device.wiring import DEFAULT_VREF, Drive
 
 
 @dataclass(frozen=True)
+class Levels:
+    """What a device had when it was switched off, and gets back when it is switched on."""
+
+    codes: Mapping[str, int] = field(default_factory=dict)
+    """The registers, which a shutdown loses."""
+    drive: Drive | None = None
+    """The dimming, while its source is held dark."""
+    shown: bool = True
+    """Whether `drive` still counts as the brightness. After all-off it does not: the brightness is 0."""
+
+
+@dataclass(frozen=True)
 class Known:
-    """The last that was seen of a device's registers and pins. None means unknown."""
+    """The last that was seen of a device's registers and pins. What is absent or None is unknown."""
 
     registers: Mapping[int, int] = field(default_factory=dict)
     written: Mapping[str, int] = field(default_factory=dict)
     """What this bench wrote to fields whose read-back is ambiguous."""
-    deferred: Mapping[str, int] = field(default_factory=dict)
-    """Codes that wait for a shut-down chip to wake."""
+    kept: Levels = field(default_factory=Levels)
     en: bool | None = None
     drive: Drive | None = None
     answering: bool = True
 
 
 class ChipState:
-    """A device's state with `codes` laid over it. It notes in `touched` each register that it consults."""
+    """What is known, with `codes` laid over it. It notes in `touched` each register that it consults."""
 
     def __init__(
         self, device: Device, known: Known, codes: Mapping[str, int] | None = None, touched: set[int] | None = None
     ) -> None:
-        self.device = device
-        self.chip = device.chip
-        self.known = known
-        self.codes = {**known.deferred, **(codes or {})}
+        self.device, self.chip, self.known = device, device.chip, known
         self.touched = set() if touched is None else touched
+        waiting = known.kept.codes if known.kept.codes and not self.reachable else {}
+        self.codes = {**waiting, **(codes or {})}
 
     def having(self, codes: Mapping[str, int]) -> "ChipState":
         return ChipState(self.device, self.known, {**self.codes, **codes}, self.touched)
 
     def pinned(self, en: bool | None, drive: Drive | None) -> "ChipState":
-        return ChipState(self.device, replace(self.known, en=en, drive=drive), self.codes, self.touched)
+        known = replace(self.known, en=en, drive=drive, kept=Levels())
+        return ChipState(self.device, known, self.codes, self.touched)
+
+    def as_written(self) -> "ChipState":
+        """The state once `codes` are in the registers."""
+        registers = dict(self.known.registers)
+        for name, code in self.codes.items():
+            for span, piece in self.chip.field[name].pieces(code):
+                old = registers.get(span.address, self.chip.register[span.address].reset)
+                registers[span.address] = old & ~span.mask | piece
+        return ChipState(self.device, replace(self.known, registers=registers, answering=True))
 
     @property
     def circuit(self) -> Circuit:
         return self.device.circuit
 
     def byte(self, address: int) -> int:
+        """An unread register gives its reset value. `seen` tells, and the gate never relies on it."""
         self.touched.add(address)
         return self.known.registers.get(address, self.chip.register[address].reset)
+
+    def ask_for_proof(self) -> None:
+        """Have a register read, to learn whether the chip answers."""
+        if self.chip.registers:
+            self.byte(self.chip.enable.bits.address if self.chip.enable else self.chip.harmless_registers[0])
 
     def seen(self, field: Field) -> bool:
         return field.name in self.codes or all(span.address in self.known.registers for span in field.spans)
@@ -69,13 +95,20 @@ class ChipState:
         return bool(field.reads_back) and unwritten and field.extract(self.byte) in field.reads_back.values()
 
     @property
+    def drive(self) -> Drive | None:
+        """The dimming as set. While EN is low, the source itself may be held dark."""
+        kept = self.known.kept
+        return kept.drive if kept.drive and kept.shown and self.known.en is False else self.known.drive
+
+    @property
     def dim(self) -> float | None:
-        drive = self.known.drive
+        drive = self.drive
         return None if drive is None else brightness_at(self.device, drive.level)
 
     @property
     def dim_frequency(self) -> float | None:
-        return self.known.drive.frequency if self.known.drive else None
+        drive = self.drive
+        return drive.frequency if drive else None
 
     @property
     def shut_down(self) -> bool:
@@ -83,15 +116,30 @@ class ChipState:
         return self.known.en is False or (self.chip.dims_through_enable and self.dim == 0)
 
     @property
+    def reachable(self) -> bool:
+        return self.known.answering and not self.shut_down
+
+    @property
     def power(self) -> bool | None:
         if self.known.en is False:
             return False
         if self.chip.enable:
-            return bool(self.code(self.chip.enable.name))
+            return self.chip.enable.is_on(self.code(self.chip.enable.name))
         return True if self.chip.registers else self.known.en
 
     def light(self, channel: int) -> Light | None:
         return DARK if self.shut_down else self.chip.light(self, channel)
+
+    def lit_channels(self) -> tuple[int, ...] | None:
+        """The fitted strings that are proven lit; None if a pin or a register that decides it is unknown."""
+        if self.shut_down:
+            return ()
+        probe = ChipState(self.device, self.known, self.codes)
+        lights = {channel: probe.light(channel) for channel in self.circuit.fitted}
+        lit = tuple(channel for channel, light in lights.items() if light and light.lit)
+        if not self.known.answering or not probe.touched <= set(self.known.registers) or None in lights.values():
+            return None
+        return None if lit and self.power is None else lit
 
     def full_scale(self) -> float | None:
         try:

@@ -4,7 +4,6 @@ import math
 import re
 from bisect import bisect_left
 from dataclasses import asdict, dataclass, replace
-from typing import Any
 
 from benchtui import units
 from benchtui.chips.circuit import MissingPart
@@ -22,22 +21,28 @@ class Value:
     """A setting as read. `value` is in SI base units or percent, and None if it is unknown."""
 
     raw: int | None
-    value: float | bool | str | None
+    value: int | float | bool | str | None
     unit: str | None
     text: str
     computed: bool = False
     """Worked out from the profile's parts, not measured."""
     strap: str | None = None
     """The part that overrides the register. `value` is then the strap's, and `raw` the register's."""
+    measured: bool = False
+    """Read from an instrument. `value` is then None where it is over range."""
 
     def __str__(self) -> str:
-        return self.text + (" (computed)" if self.computed else "")
+        return self.text + (" (computed)" if self.computed else " (measured)" if self.measured else "")
 
-    def to_json(self) -> dict[str, Any]:
-        data = {key: each for key, each in asdict(self).items() if each or key not in ("computed", "strap")}
-        if isinstance(self.value, float):
-            data["value"] = int(self.value) if self.value.is_integer() else float(f"{self.value:.10g}")
-        return data
+    def tidied(self) -> "Value":
+        """With a whole number as an int, and no digits that are only rounding."""
+        if not isinstance(self.value, float):
+            return self
+        return replace(self, value=int(self.value) if self.value.is_integer() else float(f"{self.value:.10g}"))
+
+    def to_json(self) -> dict[str, object]:
+        optional = ("computed", "strap", "measured")
+        return {key: each for key, each in asdict(self.tidied()).items() if each or key not in optional}
 
 
 def _physical(raw: int | None, value: float | str, unit: str) -> Value:
@@ -68,7 +73,7 @@ def read(setting: Setting, state: ChipState) -> Value:
         if (power := state.power) is None:
             return Value(None, None, None, f"unknown (EN not {'driven' if 'en' in state.device.pins else 'wired'})")
         return Value(int(power), power, None, "on" if power else "off")
-    drive, dim = state.known.drive, state.dim
+    drive, dim = state.drive, state.dim
     if setting.kind is Kind.DIM and drive and dim is not None:
         return _physical(Dimmer(state.device).code(drive), dim * 100, "%")
     if setting.kind is Kind.FREQUENCY and drive and drive.frequency:

@@ -11,6 +11,10 @@ from benchtui.units import show
 DEFAULT_PWM_HZ = 200.0
 DEFAULT_VREF = 3.3
 PCA9685_TICK_HZ = 25e6 / 4096
+ALL_CALL = 0x70
+"""Every PCA9685 answers here too."""
+SOURCE_ADDRESSES = {"PCA9685": range(0x40, 0x50), "MCP4725": range(0x60, 0x68)}
+"""Where these are usually found."""
 ROLE_WIRES = {
     "en": ("ftdi", "gpiochip", "pca9685"),
     "fault": ("ftdi", "gpiochip"),
@@ -54,6 +58,21 @@ class Pin:
     @property
     def on_bus(self) -> bool:
         return self.wire in ("pca9685", "mcp4725")
+
+    @property
+    def is_let_go(self) -> bool:
+        """Whether it floats between processes, so that only a resistor on the board holds it."""
+        return self.wire in ("ftdi", "gpiochip")
+
+    def shares_timer(self, other: "Pin") -> bool:
+        """A PCA9685 has one frequency for all its outputs."""
+        return self == other or (self.wire == other.wire == "pca9685" and self.unit == other.unit)
+
+    def is_untouched(self, drive: Drive | None) -> bool:
+        """Whether the source is as it woke: a PCA9685 asleep, or a new MCP4725 at mid-scale."""
+        if drive is None:
+            return True
+        return drive.level == 0.5 if self.wire == "mcp4725" else drive.frequency is None
 
     @property
     def steps(self) -> int:

@@ -8,33 +8,53 @@ from benchtui.backend import Transfer
 from benchtui.device import values
 from benchtui.device.board import Board
 from benchtui.device.compare import all_settings
-from benchtui.device.explain import byte_text
-from benchtui.device.names import Kind
-from benchtui.device.order import whole_setup
+from benchtui.device.explain import byte_text, field_value
+from benchtui.device.names import Kind, Setting
+from benchtui.device.planner import plan_setup
 from benchtui.device.state import ChipState
+from benchtui.device.steps import Dim, Stage, Wait
 from benchtui.events import printable
 from benchtui.units import show
 
 ORDER = "Each chip is disabled, set, then enabled. Keep this order."
 
 
-def _items(states: Sequence[ChipState]) -> Iterator[tuple[Transfer | None, str]]:
-    """Writes with their meaning, and remarks, which have no write."""
-    for state in states:
-        device, chip = state.device, state.chip
+def _items(board: Board, states: Sequence[ChipState]) -> Iterator[tuple[Transfer | None, str]]:
+    """Writes with their meaning, and remarks, which have no write. Raises Unsafe for a set-up above the limits."""
+    for found in states:
+        device, chip = found.device, found.chip
         yield None, f"{device.name}: {device.title}"
-        if state.shut_down and chip.registers:
-            yield None, "It is shut down, so its registers are unknown."
-        elif chip.registers:
-            if "en" in device.pins:
-                yield None, f"First raise {chip.pins['en']}, and wait {show(chip.wake_s, 's')}."
-            for field in (each for each in chip.fields if state.ambiguous(each)):
-                yield None, f"{field.name} reads back the same on as off, so it is written as off."
-            for write in (each for stage in whole_setup(state) for each in stage.writes):
-                yield write, byte_text(device, write.register or 0, write.value or 0)
-        by_pin = (Kind.DIM, Kind.FREQUENCY) if chip.registers else (Kind.DIM, Kind.FREQUENCY, Kind.POWER)
-        if pins := [each for each in all_settings(state) if each.kind in by_pin]:
-            yield None, "By pins: " + ", ".join(f"{each.name} {values.read(each, state)}" for each in pins)
+        if device.circuit.follows:
+            yield None, f"It follows {device.circuit.follows}."
+        elif found.shut_down:
+            yield None, "It is shut down" + (", so its registers are unknown." if chip.registers else ".")
+        else:
+            yield from _setup(board, found)
+
+
+def _setup(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, str]]:
+    device, chip = found.device, found.chip
+    approved, state = plan_setup(board, found)
+    for field in chip.fields:
+        if found.ambiguous(field):
+            yield None, f"{field.name} reads back the same on as off, so it is written as {field_value(state, field)}."
+        elif field.writable and state.code(field.name) != found.code(field.name):
+            theirs = field_value(found, field)
+            yield None, f"{field.name} is the profile's {field_value(state, field)}, not the board's {theirs}."
+    if chip.registers and device.dim_pin and not chip.dims_through_enable:
+        yield None, f"Hold {device.method.chip_pin if device.method else ''} dark until the registers are written."
+    if chip.registers and "en" in device.pins:
+        yield None, f"First raise {chip.pins['en']}, and wait {show(chip.wake_s, 's')}."
+    for step in approved.plan.devices[0].rest:
+        if isinstance(step, Stage):
+            yield from ((write, byte_text(device, write.register or 0, write.value or 0)) for write in step.writes)
+        elif isinstance(step, Dim):
+            pins = [each for each in all_settings(state) if each.kind in (Kind.DIM, Kind.FREQUENCY)]
+            yield None, "Now, by its pin: " + ", ".join(f"{each.name} {values.read(each, state)}" for each in pins)
+        elif isinstance(step, Wait):
+            yield None, f"Wait {show(step.seconds, 's')}: until then the chip does not answer."
+    if not chip.registers and "en" in device.pins:
+        yield None, f"Last, by its pin: power {values.read(Setting(device, 'power', Kind.POWER), state)}"
 
 
 def _plain(text: str) -> str:
@@ -46,7 +66,7 @@ def as_i2cset(board: Board, states: Sequence[ChipState], url: str) -> str:
     bus = re.fullmatch(r"/dev/i2c-(\d+)", url)
     default = f":-{bus[1]}" if bus else ":?give the number of the I2C bus"
     lines = ["#!/bin/sh", f"# {_plain(board.name)}. {ORDER}", "set -e", f"BUS=${{1{default}}}"]
-    for write, words in _items(states):
+    for write, words in _items(board, states):
         if write is None:
             lines.append(f"# {_plain(words)}")
             continue
@@ -61,7 +81,7 @@ def as_i2cset(board: Board, states: Sequence[ChipState], url: str) -> str:
 def as_c(board: Board, states: Sequence[ChipState]) -> str:
     lines = [f"/* {_plain(board.name)}. {ORDER} */", "#include <stdint.h>", ""]
     lines += ["const struct led_write { uint8_t address, reg, value; uint16_t then_wait_us; } led_setup[] = {"]
-    for write, words in _items(states):
+    for write, words in _items(board, states):
         cells = ""
         if write:
             wait = math.ceil(round(write.pause_s * 1e6, 3))

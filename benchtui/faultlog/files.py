@@ -1,5 +1,6 @@
 """Where lines go: a rotated file, or a stream."""
 
+import errno
 import os
 import re
 import select
@@ -9,17 +10,21 @@ from pathlib import Path
 from typing import Protocol
 
 from benchtui.errors import UsageError
-from benchtui.faultlog.formats import Format
+from benchtui.events import Event
+from benchtui.faultlog.formats import Format, csv_columns, csv_format
 
-_STARTS = {"jsonl": rb"\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
+_STARTS = {"jsonl": rb"(\xef\xbb\xbf)?\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
+HEAD_BYTES = 4096
 
 
 class Sink(Protocol):
     name: str
-    format: Format
 
-    def write(self, line: str) -> None:
+    def write(self, event: Event, seq: int) -> None:
         """All of the line or none of it. Raises OSError."""
+
+    def tampering(self) -> str:
+        """What somebody has done to the file since the last write, if anything. Writing goes on in a new one."""
 
     def sync(self) -> None: ...
 
@@ -38,17 +43,18 @@ class LogFile:
     """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted."""
 
     def __init__(self, path: Path, format: Format, most_bytes: int, keep: int | None = None) -> None:
-        self.path, self.name, self.format = path, str(path), format
+        self.path, self.name, self.format, self._new_format = path, str(path), format, format
+        self._size = 0
         self.most_bytes, self.keep = most_bytes, keep
         self.torn = False
         """The file ended in the middle of a line."""
         self._file: int | None = None
         try:
-            self._check_contents(self._open())
+            self._open()
         except BlockingIOError:
             raise UsageError(f"Another process is logging to {path}. Choose another file.") from None
         except OSError as error:
-            raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another file.") from None
+            raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another file or --format.") from None
 
     def _open(self) -> int:
         file = os.open(self.path, os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
@@ -67,29 +73,46 @@ class LogFile:
             folder = os.open(self.path.parent, os.O_RDONLY)
             os.fsync(folder)
             os.close(folder)
+        self._check_contents(file)
         return file
 
     def _check_contents(self, file: int) -> None:
-        if not self._regular or not (head := os.read(file, 8).strip(b"\0")):
-            self.torn = self._regular and os.fstat(file).st_size > 0
+        """A CSV that is there already keeps its own columns and delimiter."""
+        self.format, self._size = self._new_format, os.fstat(file).st_size
+        if not self._regular or not (head := os.read(file, HEAD_BYTES).strip(b"\0")):
+            self.torn = self._regular and self._size > 0
             return
-        if not re.match(_STARTS[self.format.name], head):
+        headers = map(csv_columns, head.decode(errors="replace").splitlines()[:5] if b"\0" not in head[:8] else ())
+        if self.format.name == "csv" and (found := next(filter(None, headers), None)) and "detail" in found[0]:
+            self.format = csv_format(*found)
+        elif not re.match(_STARTS[self.format.name], head):
             self.close()
-            raise UsageError(
-                f"{self.path} exists, and is not a {self.format.name} log. Choose another file or --format."
-            )
+            raise OSError(errno.EEXIST, f"it exists, and is not a {self.format.name} log in UTF-8")
         os.lseek(file, -1, os.SEEK_END)
         self.torn = os.read(file, 1) != b"\n"
 
-    def write(self, line: str) -> None:
+    def tampering(self) -> str:
+        if self._file is None or not self._regular:
+            return ""
+        held = os.fstat(self._file)
+        try:
+            what = "" if os.path.samestat(held, self.path.stat()) else "replaced"
+        except FileNotFoundError:
+            what = "moved" if held.st_nlink else "removed"
+        what = what or ("truncated" if held.st_size < self._size else "")
+        if what:
+            self.close()
+        return what
+
+    def write(self, event: Event, seq: int) -> None:
         file = self._open() if self._file is None else self._file
-        found = os.fstat(file)
-        size = found.st_size if self._regular else int(not self._fresh)
-        if self._regular and (not found.st_nlink or (size and size + len(line) > self.most_bytes and not self.torn)):
-            file = self._rotate(deleted=not found.st_nlink)
-            size = os.fstat(file).st_size
+        size, line = os.fstat(file).st_size if self._regular else int(not self._fresh), self.format.line(event, seq)
+        if self._regular and size and size + len(line) > self.most_bytes and not self.torn:
+            file = self._rotate()
+            size, line = os.fstat(file).st_size, self.format.line(event, seq)
         lead = self.format.file_prefix + self.format.header if size == 0 else "\n" if self.torn else ""
         data = (lead + line).encode(errors="replace")
+        end = size + len(data)
         try:
             while data:
                 data = data[os.write(file, data) :]
@@ -100,16 +123,16 @@ class LogFile:
                 self.torn = self._regular
             raise
         self.torn = self._fresh = False
+        self._size = end
 
-    def _rotate(self, deleted: bool) -> int:
+    def _rotate(self) -> int:
         self.sync()
         self.close()
         earlier = rotated(self.path)
-        if not deleted:
-            number = earlier[-1][0] + 1 if earlier else 1
-            earlier.append((number, self.path.with_name(f"{self.path.stem}.{number:04}{self.path.suffix}")))
-            with suppress(FileNotFoundError):
-                self.path.rename(earlier[-1][1])
+        number = earlier[-1][0] + 1 if earlier else 1
+        earlier.append((number, self.path.with_name(f"{self.path.stem}.{number:04}{self.path.suffix}")))
+        with suppress(FileNotFoundError):
+            self.path.rename(earlier[-1][1])
         if self.keep is not None:
             for _, old in earlier[: max(0, len(earlier) - self.keep)]:
                 old.unlink(missing_ok=True)
@@ -130,8 +153,11 @@ class Stream:
         self.name, self.format, self._file = "standard output", format, file
         self._lead = format.header
 
-    def write(self, line: str) -> None:
-        data = (self._lead + line).encode(errors="replace")
+    def tampering(self) -> str:
+        return ""
+
+    def write(self, event: Event, seq: int) -> None:
+        data = (self._lead + self.format.line(event, seq)).encode(errors="replace")
         while data:
             try:
                 data = data[os.write(self._file, data) :]

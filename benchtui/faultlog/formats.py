@@ -3,19 +3,25 @@
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from benchtui.events import Event, printable, timestamp
 
 VERSION = 1
-# `detail` is last, so that a torn CSV line either lacks a column or loses only words.
-COLUMNS = (
+_FIRST_COLUMNS = (
     *("v", "time", "seq", "event", "device", "chip", "fault", "channel", "label", "duration_s"),
-    *("at_start", "latched", "source", "lost", "uptime_s", "id", "detail"),
+    *("at_start", "latched", "source", "lost", "uptime_s", "id"),
 )
+# `detail` is last, so that a torn CSV line either lacks a column or loses only words.
+COLUMNS = (*_FIRST_COLUMNS, *(key for key in Event._fields if key not in (*_FIRST_COLUMNS, "detail")), "detail")
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
+CSV_REST = ' #{"'
+"""In a CSV from before a key had a column, it follows the detail, as JSON after this mark."""
+TEXT_REST = "\t#"
+"""In a text file, the whole record follows the words, as JSON after this mark."""
 
 
 class Format(NamedTuple):
@@ -25,13 +31,17 @@ class Format(NamedTuple):
     file_prefix: str = ""
 
 
-def record(event: Event, seq: int) -> dict[str, Any]:
+def record(event: Event, seq: int) -> dict[str, object]:
     fields = event._asdict() | {"v": VERSION, "time": timestamp(event.time), "seq": seq}
     return {name: fields[name] for name in COLUMNS if fields[name] is not None}
 
 
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
 def _jsonl(event: Event, seq: int) -> str:
-    return json.dumps(record(event, seq), separators=(",", ":")) + "\n"
+    return _json(record(event, seq)) + "\n"
 
 
 def spreadsheet_cell(value: object) -> object:
@@ -39,25 +49,43 @@ def spreadsheet_cell(value: object) -> object:
         # A spreadsheet would run "=..." as a formula. The apostrophe marks it as text.
         value = printable(value)
         return f"'{value}" if value.lstrip().startswith(FORMULA_STARTS) else value
+    if isinstance(value, list | Mapping):
+        return _json(value)
     return "true" if value is True else value
 
 
-def _csv(event: Event, seq: int) -> str:
+def _csv(columns: Sequence[str], delimiter: str, event: Event, seq: int) -> str:
     fields, line = record(event, seq), io.StringIO()
-    csv.writer(line).writerow(spreadsheet_cell(fields.get(name, "")) for name in COLUMNS)
+    rest = {key: value for key, value in fields.items() if key not in columns}
+    if rest or CSV_REST in (event.detail or ""):
+        fields["detail"] = f"{event.detail or ''} #{_json(rest or {'v': VERSION})}"
+    csv.writer(line, delimiter=delimiter).writerow(spreadsheet_cell(fields.get(name, "")) for name in columns)
     return line.getvalue()
 
 
-def _text(event: Event, seq: int) -> str:
+def csv_columns(header: str) -> tuple[list[str], str] | None:
+    """The columns and the delimiter, if this line heads a log, as benchtui or a spreadsheet wrote it."""
+    delimiter = max(",;\t", key=header.count)
+    names = [name.strip('" \0\r\n\ufeff').lower() for name in header.split(delimiter)]
+    return (names, delimiter) if {"time", "event"} <= set(names) else None
+
+
+def csv_format(columns: Sequence[str] = COLUMNS, delimiter: str = ",") -> Format:
+    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
+    return Format("csv", partial(_csv, columns, delimiter), delimiter.join(columns) + "\r\n", "\ufeff")
+
+
+def _words(event: Event, seq: int) -> str:
     return f"{timestamp(event.time)}  {event.event:<9} {event.summary()}".rstrip() + "\n"
 
 
-FORMATS = {
-    "jsonl": Format("jsonl", _jsonl),
-    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    "csv": Format("csv", _csv, ",".join(COLUMNS) + "\r\n", "\ufeff"),
-    "text": Format("text", _text),
-}
+def _text(event: Event, seq: int) -> str:
+    return _words(event, seq)[:-1] + TEXT_REST + _jsonl(event, seq)
+
+
+WORDS = Format("text", _words)
+"""Text for reading as it comes, without the records."""
+FORMATS = {"jsonl": Format("jsonl", _jsonl), "csv": csv_format(), "text": Format("text", _text)}
 
 
 def format_for(path: Path) -> Format:

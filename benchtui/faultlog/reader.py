@@ -1,30 +1,23 @@
-"""Logs back into records, as a stream."""
+"""Logs back into records, as a stream of batches."""
 
 import codecs
 import csv
-import json
-import math
 from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime
-from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
+
+import msgspec
 
 from benchtui.errors import UsageError
-from benchtui.events import KINDS, Event
 from benchtui.faultlog.files import rotated
-from benchtui.faultlog.formats import VERSION
+from benchtui.faultlog.formats import VERSION, csv_columns
+from benchtui.faultlog.record import TEXT_LINE, Parser, Record, csv_parser, parse_json, parse_text
 
-LONGEST_LINE = 100_000
+BATCH_BYTES = 200_000
 MOST_PREAMBLE = 20
-Lines = Iterator[tuple[int, str]]
-Record = tuple[int | None, Event]
-"""An event with its `seq`."""
 Skip = Callable[[Path, int, str], None]
-
-
-class NewerLog(UsageError):
-    pass
+_NONSENSE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error)
+_DECODER = msgspec.json.Decoder(Record)
 
 
 def with_rotated(paths: Iterable[Path]) -> list[list[Path]]:
@@ -35,115 +28,105 @@ def with_rotated(paths: Iterable[Path]) -> list[list[Path]]:
     return [[*earlier[p], *([p] if p.exists() or not earlier[p] else [])] for p in paths if p not in parts]
 
 
-def _lines(path: Path) -> Iterator[str]:
-    with path.open("rb") as file:
-        head = file.peek(2)[:2]
-        if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or head.count(0) == 1:
-            encoding = "utf-16" if 0 not in head else "utf-16-le" if head[0] else "utf-16-be"
-            with path.open(encoding=encoding, errors="replace") as text:
-                yield from iter(lambda: text.readline(LONGEST_LINE), "")
-            return
-        while line := file.readline(LONGEST_LINE):
-            try:
-                decoded = line.decode()
-            except UnicodeDecodeError:
-                decoded = line.decode("cp1252", "replace")  # saved again by a spreadsheet
-            yield from decoded.split("\r") if "\r" in decoded[:-2] else (decoded,)
+def _batches(file: BinaryIO) -> Iterator[bytes]:
+    """Whole lines, in UTF-8 or else the Windows code page."""
+    data = file.read(BATCH_BYTES)
+    head, wide = data[:2], None
+    if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or head.count(0) == 1:
+        encoding = "utf-16" if 0 not in head else "utf-16-le" if head[0] else "utf-16-be"
+        wide = codecs.getincrementaldecoder(encoding)("replace")
+    rest = b""
+    while data:
+        data = rest + (wide.decode(data).encode() if wide else data)
+        end = data.rfind(b"\n") + 1 or data.rfind(b"\r") + 1 or (len(data) if len(data) > 2 * BATCH_BYTES else 0)
+        rest = data[end:]
+        yield data[:end]
+        data = file.read(BATCH_BYTES)
+    yield rest
 
 
-def read_log(path: Path, skip: Skip) -> Iterator[Record]:
-    """`skip` is told of each line that is torn or makes no sense."""
+def _decoded(line: bytes) -> str:
     try:
-        lines: Lines = ((n, text) for n, line in enumerate(_lines(path), 1) if (text := line.strip("\r\n\ufeff ")))
-        parse, lines = _find_start(path, lines, skip)
-        for number, line in lines:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", "replace")  # saved again by a spreadsheet
+
+
+class LogReader:
+    def __init__(self, path: Path, skip: Skip) -> None:
+        """`skip` is told of each line that is torn or makes no sense."""
+        self.path, self._skip = path, skip
+        self._parse: Parser | None = None
+        self._preamble: list[int] = []
+        self._nuls = 0
+
+    def __iter__(self) -> Iterator[tuple[list[int] | range, list[Record]]]:
+        """Line numbers, and their records."""
+        number = 1
+        try:
+            with self.path.open("rb") as file:
+                for batch in _batches(file):
+                    lines = batch.splitlines()
+                    yield self._quickly(lines, number) or self._carefully(lines, number)
+                    number += len(lines)
+        except OSError as error:
+            raise UsageError(f"Cannot read {self.path}: {error.strerror}. Check the path.") from None
+        if self._parse is None and self._preamble:
+            raise self._not_a_log()
+        if self._parse is None and self._nuls:
+            raise UsageError(
+                f"{self.path} holds nothing but {self._nuls} NUL bytes: power was cut before its records reached the "
+                "disk. That time is unwatched; 'benchtui report --journal' may have some of it."
+            )
+
+    def _not_a_log(self) -> UsageError:
+        return UsageError(
+            f"{self.path} is not a JSONL or CSV fault log, nor a text one. "
+            "Record one with 'benchtui log PROFILE -o FILE.jsonl'."
+        )
+
+    def _quickly(self, lines: list[bytes], first: int) -> tuple[range, list[Record]] | None:
+        if self._parse is not parse_json:
+            return None
+        try:
+            return range(first, first + len(lines)), list(map(_DECODER.decode, lines))
+        except _NONSENSE:
+            return None
+
+    def _carefully(self, lines: list[bytes], first: int) -> tuple[list[int], list[Record]]:
+        numbers, records = [], []
+        for number, raw in enumerate(lines, first):
+            if nuls := raw.count(0):
+                self._nuls += nuls
+                self._skip(self.path, number, f"{nuls} NUL bytes stand where a power cut lost records")
+            if not (line := _decoded(raw).rpartition("\0")[2].strip("\r\n\ufeff ")):
+                continue
             try:
-                if fields := parse(line):
-                    yield _record(fields)
-            except NewerLog as error:
-                raise UsageError(f"{path}:{number}: {error}") from None
-            except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error):
-                skip(path, number, "the line is torn, or is not a record")
-    except OSError as error:
-        raise UsageError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+                parse = self._parse or self._recognise(number, line)
+                if parse and (record := parse(line)):
+                    numbers.append(number)
+                    records.append(record)
+            except _NONSENSE:
+                self._skip(self.path, number, "the line is torn, or is not a record")
+        return numbers, records
 
+    def _recognise(self, number: int, line: str) -> Parser | None:
+        """A message from nohup, or a spreadsheet's title, may come before the first record or the header."""
+        if line.lstrip().startswith("{"):
+            self._parse = parse_json
+        elif TEXT_LINE.match(line):
+            self._parse = parse_text
+        elif columns := csv_columns(line):
+            self._parse = csv_parser(line, *columns)
+        elif len(self._preamble) < MOST_PREAMBLE:
+            self._preamble.append(number)
+            return None
+        else:
+            raise self._not_a_log()
+        for each in self._preamble:
+            self._skip(self.path, each, "the line is not a record")
+        return self._parse
 
-def _find_start(path: Path, lines: Lines, skip: Skip) -> tuple[Callable[[str], Any], Lines]:
-    """A message from nohup, or a spreadsheet's title, may come before the first record or the header."""
-    before: list[int] = []
-    for number, line in islice(lines, MOST_PREAMBLE):
-        is_json = line.lstrip("\0\t")[:1] in ("{", "")
-        if parse := json.loads if is_json else _csv_parser(line):
-            for each in before:
-                skip(path, each, "the line is not a record")
-            return parse, chain([(number, line)], lines)
-        before.append(number)
-    if before:
-        remedy = "Record one with 'benchtui log PROFILE -o FILE.jsonl'."
-        raise UsageError(f"{path} is not a JSONL or CSV fault log. {remedy}")
-    return json.loads, lines
-
-
-def _csv_parser(header: str) -> Callable[[str], dict[str, Any]] | None:
-    delimiter = max(",;\t", key=header.count)
-    names = [name.strip('" \0').lower() for name in header.split(delimiter)]
-    if not {"time", "event"} <= set(names):
-        return None
-
-    def parse(line: str) -> dict[str, Any]:
-        if line == header:
-            return {}
-        cells = next(csv.reader([line], delimiter=delimiter, strict=True))
-        if not any(cell.strip() for cell in cells):
-            return {}
-        return {name: cell.strip().removeprefix("'") for name, cell in zip(names, cells, strict=True) if cell.strip()}
-
-    return parse
-
-
-def _number(value: Any) -> float | None:
-    if value is None:
-        return None
-    number = float(value.replace(",", ".") if isinstance(value, str) else value)
-    if not math.isfinite(number) or not 0 <= number < 1e10:
-        raise ValueError(value)
-    return number
-
-
-def _whole(value: Any) -> int | None:
-    return value if value is None or type(value) is int else int(_number(value) or 0)
-
-
-def _words(value: Any) -> str | None:
-    return None if value is None else str(value)
-
-
-def _flag(value: Any) -> bool | None:
-    return None if value is None else str(value).lower() in ("true", "1")
-
-
-def _record(fields: dict[str, Any]) -> Record:
-    get = fields.get
-    if (version := _whole(get("v")) or VERSION) > VERSION:
-        raise NewerLog(f"this is a version {version} log, and this benchtui reads version {VERSION}. Upgrade benchtui.")
-    if fields["event"].lower() not in KINDS:
-        raise ValueError(fields["event"])
-    moment = datetime.fromisoformat(fields["time"])
-    event = Event(
-        fields["event"].lower(),
-        (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp(),
-        device=_words(get("device")),
-        chip=_words(get("chip")),
-        fault=_words(get("fault")),
-        channel=_whole(get("channel")),
-        label=_words(get("label")),
-        duration_s=_number(get("duration_s")),
-        at_start=_flag(get("at_start")),
-        latched=_flag(get("latched")),
-        source=_words(get("source")),
-        lost=_whole(get("lost")),
-        detail=_words(get("detail")),
-        uptime_s=_number(get("uptime_s")),
-        id=_words(get("id")),
-    )
-    return _whole(get("seq")), event
+    def refuse_newer(self, number: int, record: Record) -> UsageError:
+        problem = f"this is a version {record.v} log, and this benchtui reads version {VERSION}"
+        return UsageError(f"{self.path}:{number}: {problem}. Upgrade benchtui.")

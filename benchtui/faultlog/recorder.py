@@ -13,8 +13,13 @@ from benchtui.faultlog.files import Sink
 CAPACITY = 10_000
 RETRY_S = 0.5
 CLOSE_S = 5.0
-_SYNCED = ("fault", "clear", "gap", "offline", "reset", "start", "stop", "heartbeat")
+_SYNCED = ("fault", "clear", "gap", "offline", "reset", "start", "stop", "heartbeat", "alarm")
 _CLOSED_STREAM = (errno.EPIPE, errno.EBADF)
+
+
+def _remark(beside: Event, tag: str, detail: str) -> Event:
+    """A `gap` of the recorder's own, placed in the same run and at the same moment as another record."""
+    return Event("gap", beside.time, uptime_s=beside.uptime_s, id=beside.id and f"{beside.id}.{tag}", detail=detail)
 
 
 class Recorder:
@@ -35,6 +40,7 @@ class Recorder:
         self._wake = threading.Condition()
         self._dropped = 0
         self._dropping_since = 0.0
+        self._last_dropped = Event("gap")
         self._closing = self._dead = False
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
@@ -46,7 +52,7 @@ class Recorder:
             if len(self._queue) >= self._capacity and event.event != "stop":
                 if not self._dropped:
                     self._dropping_since = self.clock.now()
-                self._dropped += 1
+                self._dropped, self._last_dropped = self._dropped + 1, event
                 self.lost += 1
                 return
             self._own_up()
@@ -57,7 +63,9 @@ class Recorder:
         if self._dropped:
             seconds = round(self.clock.now() - self._dropping_since, 3)
             detail = f"{self._dropped} records were lost while the log could not be written"
-            self._queue.append(Event("gap", self.clock.wall(), duration_s=seconds, lost=self._dropped, detail=detail))
+            self._queue.append(
+                _remark(self._last_dropped, "lost", detail)._replace(duration_s=seconds, lost=self._dropped)
+            )
             self._dropped = 0
 
     def _run(self) -> None:
@@ -71,7 +79,12 @@ class Recorder:
                 event = self._queue[0] if self._queue else None
             try:
                 if event:
-                    self.sink.write(self.sink.format.line(event, seq))
+                    if what := self.sink.tampering():
+                        detail = f"the log was {what}, so the records before this one are not in this file"
+                        self._tell(f"{self.sink.name} was {what}. Logging goes on in a new file of that name.")
+                        event = _remark(event, "reopened", detail)
+                        self._queue.appendleft(event)
+                    self.sink.write(event, seq)
                     self._queue.popleft()
                     seq, unsynced = seq + 1, unsynced or event.event in _SYNCED
                 # One sync covers a burst, but a burst that never ends is synced too.

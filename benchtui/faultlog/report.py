@@ -1,220 +1,200 @@
-"""What failed, when, how often, for how long, and when nobody was watching."""
+"""What failed, when and for how long, on which bench; and whether the log proves that the rest did not."""
 
-import heapq
-import math
-from array import array
-from bisect import bisect_right
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import count
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from benchtui.events import Event
-from benchtui.faultlog.reader import read_log, with_rotated
-from benchtui.faultlog.timeline import UNWATCHED, Timeline
+from benchtui.events import KINDS, Event, channels_text, duration_text, place
+from benchtui.faultlog.bench_report import BenchReport, DeviceReport, Identity, identity_of
+from benchtui.faultlog.files import rotated
+from benchtui.faultlog.formats import VERSION, record
+from benchtui.faultlog.intervals import total
+from benchtui.faultlog.reader import LogReader, with_rotated
+from benchtui.faultlog.record import Record, loosely, seconds_since_1970
+from benchtui.faultlog.run import Run
 
-MOST_SPANS = 500
 MOST_SKIPS = 20
-MOST_RUNS = 5000
-Key = tuple[str, int | None, str]
+LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
+_KINDS = frozenset(KINDS)
 
 
-@dataclass
-class Row:
-    device: str
-    channel: int | None
-    fault: str
-    chip: str | None
-    label: str | None
-    first: float
-    last: float
-    count: int = 0
-    total_s: float = 0.0
-    present: bool = False
-    """No `clear` ended its last episode."""
-
-    @property
-    def key(self) -> Key:
-        return self.device, self.channel, self.fault
+class Outcome(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    NOT_PROVEN = "not proven"
 
 
-class Span(NamedTuple):
-    duration_s: float
-    start: float
-    device: str
-    """Empty for the whole bench."""
-    reason: str
+class Verdict(NamedTuple):
+    outcome: Outcome
+    reasons: Sequence[str]
 
 
-@dataclass
-class _Run:
-    """One process's time as the owner of a bench."""
-
-    number: int
-    first: float
-    last: Event
-    stopped: bool = False
-    seen: list[int] = field(default_factory=list)
-    """Ranges of event numbers, as start, end, start, end..."""
-    offline: dict[str, Event] = field(default_factory=dict)
-
-    def is_new(self, number: int) -> bool:
-        seen, at = self.seen, bisect_right(self.seen, number)
-        if at % 2:
-            return False
-        if at and seen[at - 1] == number:
-            seen[at - 1] += 1
-        else:
-            seen[at:at] = number, number + 1
-        return True
-
-    def since(self, event: Event) -> float:
-        """Seconds from `event` to the run's last record, by the monotonic clock if both have it."""
-        if self.last.uptime_s is not None and event.uptime_s is not None:
-            return max(0.0, self.last.uptime_s - event.uptime_s)
-        return max(0.0, self.last.time - event.time)
+def allowance_s(length_s: float, most_unwatched_s: float | None) -> float:
+    """How much time may go unwatched. By default a brief hiccup is forgiven."""
+    return max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s) if most_unwatched_s is None else most_unwatched_s
 
 
 class Report:
-    def __init__(self) -> None:
-        self.records = self.resets = self.lost = self.skipped = self.span_count = 0
-        self.start, self.end = math.inf, -math.inf
+    def __init__(self, most_unwatched_s: float | None = None) -> None:
+        self.most_unwatched_s = most_unwatched_s
+        self.records = self.skipped = self.deleted_parts = 0
         self.skips: list[str] = []
-        self.unfinished = False
-        """The last run has no `stop`: it is still going, or it was killed."""
-        self.timeline = Timeline()
-        self._rows: dict[Key, Row] = {}
-        self._spans: list[Span] = []
-        self._runs: dict[str, _Run] = {}
-        self._numbers = count()
-        self._open: dict[Key, dict[int, tuple[_Run, Event]]] = {}
-        self._covered = array("d")
-
-    @property
-    def rows(self) -> list[Row]:
-        return sorted(self._rows.values(), key=lambda row: (row.device, row.channel or 0, row.fault))
-
-    @property
-    def spans(self) -> list[Span]:
-        """The longest of the spans when nobody was watching, in order of time."""
-        return sorted(self._spans, key=lambda span: span.start)
+        self.benches: list[BenchReport] = []
+        self._runs: dict[str, Run] = {}
+        self._nameless: Run | None = None
+        self._loose: list[tuple[int, Record]] = []
 
     def read(self, paths: Iterable[Path]) -> "Report":
-        def first_time(parts: list[Path]) -> float:
-            events = (event for part in parts if part.is_file() for _, event in read_log(part, lambda *_: None))
-            return next((event.time for event in events), math.inf)
+        for log, parts in enumerate(with_rotated(paths)):
+            self._nameless = None
+            numbers = [number for number, _ in rotated(parts[-1])]
+            self.deleted_parts += max(numbers, default=0) - len(numbers)
+            for part in parts:
+                self._read_part(log, LogReader(part, self._skip))
+        return self.finish()
 
-        for parts in sorted(with_rotated(paths), key=first_time):
-            self._read_one(parts)
-        for run in list(self._runs):
-            self._retire(run)
-        for key in list(self._open):
-            for number in list(self._open[key]):
-                self._close_unseen(key, number)
-        self._find_holes()
-        return self
+    def hear(self, item: object) -> None:
+        """Take an event as it happens, instead of from a file."""
+        if isinstance(item, Event) and item.id:
+            name, _, tag = item.id.rpartition("-")
+            found = loosely(record(item, 0))
+            (self._runs.get(name) or self._runs.setdefault(name, Run(name, 0, found))).take(found, tag)
 
     def _skip(self, path: Path, line: int, why: str) -> None:
         self.skipped += 1
         if len(self.skips) < MOST_SKIPS:
             self.skips.append(f"{path}:{line}: {why}")
 
-    def _read_one(self, parts: list[Path]) -> None:
-        name, before, before_seq = "", None, None
-        for part in parts:
-            for seq, event in read_log(part, self._skip):
-                self.timeline.begin(event.time)
-                owner, _, number = (event.id or "").rpartition("-")
-                if owner or event.event == "start" or not name:
-                    name = owner or f"{part} {self.records}"
-                run = self._runs.get(name) or self._begin_run(name, event)
-                if owner and before and before.id and seq and before_seq and seq > before_seq + 1:
-                    self._span(
-                        max(0, event.time - before.time),
-                        before.time,
-                        None,
-                        f"{seq - before_seq - 1} records are missing",
-                    )
-                before, before_seq = event, seq
-                if not (owner and number.isdecimal()) or run.is_new(int(number[:18])):
-                    self._take(run, event)
+    def _read_part(self, log: int, reader: LogReader) -> None:
+        runs = self._runs
+        for numbers, records in reader:
+            for number, each in zip(numbers, records, strict=True):
+                try:
+                    if each.v > VERSION:
+                        raise reader.refuse_newer(number, each)
+                    if each.event not in _KINDS:
+                        raise ValueError(each.event)
+                    name, _, tag = (each.id or "").rpartition("-")
+                    if name:
+                        (runs.get(name) or runs.setdefault(name, Run(name, log, each))).take(each, tag)
+                    else:
+                        self._take_nameless(log, each)
+                except (ValueError, OverflowError):
+                    self._skip(reader.path, number, "the line is torn, or is not a record")
 
-    def _begin_run(self, name: str, event: Event) -> _Run:
-        if len(self._runs) >= MOST_RUNS:
-            self._retire(next(iter(self._runs)))
-        return self._runs.setdefault(name, _Run(next(self._numbers), event.time, event))
-
-    def _retire(self, name: str) -> None:
-        run = self._runs.pop(name)
-        self._covered.extend((run.first, max(run.first, run.last.time), run.stopped))
-        for device, event in run.offline.items():
-            self._span(run.since(event), event.time, device, f"offline: {event.detail or 'no reason given'}")
-
-    def _take(self, run: _Run, event: Event) -> None:
-        self.records += 1
-        kind, time = event.event, event.time
-        self.start, self.end = min(self.start, time), max(self.end, time)
-        timed = event.uptime_s is not None and run.last.uptime_s is not None
-        if (event.uptime_s or 0) >= (run.last.uptime_s or 0) if timed else time >= run.last.time:
-            run.last, run.stopped = event, kind == "stop"
-        if kind in ("fault", "clear"):
-            self._fault(run, event)
-        elif kind == "offline":
-            run.offline.setdefault(event.device or "", event)
-        elif kind == "online":
-            began = run.offline.pop(event.device or "", None)
-            seconds = event.duration_s if event.duration_s is not None else run.since(began or event)
-            self._span(
-                seconds, time - seconds, event.device, f"offline: {(began and began.detail) or 'no reason given'}"
-            )
-        elif kind == "gap":
-            self.lost += event.lost or 0
-            self._span(event.duration_s or 0.0, time - (event.duration_s or 0), event.device, event.detail or "gap")
-        elif kind == "reset":
-            self.resets += 1
-
-    def _fault(self, run: _Run, event: Event) -> None:
-        key = (event.device or "", event.channel, event.fault or "")
-        row = self._rows.get(key) or self._rows.setdefault(
-            key, Row(*key, event.chip, event.label, event.time, event.time)
-        )
-        running = self._open.setdefault(key, {})
-        if event.event == "clear":
-            began = running.pop(run.number, (run, None))[1]
-            seconds = event.duration_s if event.duration_s is not None else run.since(began or event)
-            if began is None:  # its start was in a part of the log that is gone
-                row.count, row.first = row.count + 1, min(row.first, event.time - seconds)
-            row.total_s, row.present = row.total_s + seconds, False
-            self.timeline.mark(key, event.time - seconds, event.time)
+    def _take_nameless(self, log: int, each: Record) -> None:
+        """A record with no id belongs to the run that it stands in."""
+        if each.event in ("gap", "stop") and self._nameless is None:
+            seconds_since_1970(each.time)
+            self._loose.append((log, each))
             return
-        # A fault that the previous run left standing, and this one finds at its start, is the same fault.
-        continued = event.at_start and run.number - 1 in running and running[run.number - 1][0].last.time <= event.time
-        for number, (other, _) in list(running.items()):
-            if other is run or other.last.time <= event.time:
-                self._close_unseen(key, number)
-        running[run.number], row.present = (run, event), True
-        if not continued:
-            row.count, row.first, row.last = row.count + 1, min(row.first, event.time), max(row.last, event.time)
+        if self._nameless is None or each.event == "start":
+            name = f"log {log} run {len(self._runs)}"
+            self._nameless = self._runs[name] = Run(name, log, each)
+        self._nameless.take(each, "")
 
-    def _close_unseen(self, key: Key, number: int) -> None:
-        """An episode with no `clear` counts for as long as its run was watching."""
-        run, event = self._open[key].pop(number)
-        self._rows[key].total_s += (seconds := run.since(event))
-        self.timeline.mark(key, event.time, event.time + seconds)
+    def finish(self) -> "Report":
+        for log, each in self._loose:
+            time = seconds_since_1970(each.time)
+            near = [run for run in self._runs.values() if run.log == log] or list(self._runs.values())
+            begun = [run for run in near if run.earliest + run.offset <= time] or near
+            run = max(begun, key=lambda run: run.earliest + run.offset, default=None)
+            (run or self._runs.setdefault("", Run("", log, each))).take(each, f"{each.event} {each.time}")
+        runs = [run for run in self._runs.values() if run.records]
+        for run in runs:
+            run.finish()
+        self.records = sum(run.records for run in runs)
+        self.benches = [BenchReport(identity, own) for (identity, _), own in _by_bench(runs).items()]
+        self.benches.sort(key=lambda bench: (bench.identity, bench.start))
+        return self
 
-    def _find_holes(self) -> None:
-        covered, reach, stopped = self._covered, None, True
-        for at in sorted(range(0, len(covered), 3), key=covered.__getitem__):
-            if reach is not None and covered[at] > reach:
-                why = "not running" if stopped else "not running: the run before has no stop record"
-                self._span(covered[at] - reach, reach, None, why)
-            if reach is None or covered[at + 1] >= reach:
-                reach, stopped = covered[at + 1], bool(covered[at + 2])
-        self.unfinished = not stopped
+    def allowance_s(self, bench: BenchReport) -> float:
+        return allowance_s(bench.end - bench.start, self.most_unwatched_s)
 
-    def _span(self, seconds: float, start: float, device: str | None, reason: str) -> None:
-        self.span_count += 1
-        self.timeline.mark(UNWATCHED, start, start + seconds)
-        push = heapq.heappush if len(self._spans) < MOST_SPANS else heapq.heappushpop
-        push(self._spans, Span(seconds, start, device or "", reason))
+    def verdict(self, bench: BenchReport | None = None) -> Verdict:
+        """Of one bench, or of them all."""
+        benches = [bench] if bench else self.benches
+
+        def named(each: BenchReport, reasons: Iterable[str]) -> list[str]:
+            return [f"{title(each)}: {reason}" if len(benches) > 1 else reason for reason in reasons]
+
+        if failures := [reason for each in benches for reason in named(each, _failures(each))]:
+            return Verdict(Outcome.FAIL, failures)
+        doubts = [reason for each in benches for reason in named(each, _doubts(each, self.allowance_s(each)))]
+        doubts += [] if benches else ["the log has no records"]
+        doubts += [f"{self.skipped} lines of the log could not be read"] if self.skipped else []
+        doubts += [f"{self.deleted_parts} rotated parts of the log are missing"] if self.deleted_parts else []
+        if doubts:
+            return Verdict(Outcome.NOT_PROVEN, doubts)
+        least = min(device.lit_s[n] for each in benches for device in each.devices.values() for n in device.channels)
+        return Verdict(
+            Outcome.PASS, [f"no fault, with every string lit and watched for at least {duration_text(least)}"]
+        )
+
+
+def title(bench: BenchReport) -> str:
+    name, backend, host = bench.identity
+    return " ".join(filter(None, [name or "an unnamed bench", backend and f"on {backend}", host and f"at {host}"]))
+
+
+def _by_bench(runs: Sequence[Run]) -> dict[tuple[Identity, int], list[Run]]:
+    """A run that does not say whose it is, or on which host, goes with the others of its log."""
+    known = {run: identity_of(run) for run in runs}
+    benches: dict[tuple[Identity, int], list[Run]] = {}
+    in_log: dict[int, list[Identity]] = {}
+    for run, identity in known.items():
+        if identity.backend and identity not in in_log.setdefault(run.log, []):
+            in_log[run.log].append(identity)
+    for run, identity in known.items():
+        if not identity.host:
+            fitting = [each for each in in_log.get(run.log, []) if not identity.backend or each[:2] == identity[:2]]
+            identity = max(fitting, key=lambda each: bool(each.host), default=identity)
+        # A private emulator, or a log that names no bench, is nobody else's bench.
+        private = identity.backend.partition("?")[0] in ("emulator", "")
+        benches.setdefault((identity, run.log if private else -1), []).append(run)
+    return benches
+
+
+def _failures(bench: BenchReport) -> list[str]:
+    rows = sorted(bench.rows.values(), key=lambda row: row.first)
+    named = [f"{place(row.device, row.channel)} {row.fault}" for row in rows]
+    count = sum(row.count for row in rows)
+    listed = ", ".join(named[:4]) + (f" and {len(named) - 4} more" if len(named) > 4 else "")
+    found = [f"{count} fault{'' if count == 1 else 's'}: {listed}"] if rows else []
+    alarmed = dict.fromkeys(alarm.record.device for alarm in bench.alarms if not alarm.record.at_start)
+    return found + [f"{device} was reset to a light above its limits" for device in alarmed]
+
+
+def _doubts(bench: BenchReport, allowed_s: float) -> list[str]:
+    found = [
+        (not bench.has_proofs, "the log does not say what was polled and lit"),
+        (bench.unfinished, "the log has no stop record, so the logger is still running or was killed"),
+        (bench.unknown_cuts, "logging was cut for an unknown time"),
+        (bench.missing + bench.lost, f"{bench.missing + bench.lost} records are missing"),
+        (bench.doubtful, f"{bench.doubtful.total()} fault bits came from garbled bytes"),
+        (bench.has_proofs and not bench.devices, "it has no devices"),
+    ]
+    doubts = [text for applies, text in found if applies]
+    return doubts + [
+        f"{name} {why}" for name, each in bench.devices.items() if (why := _shortfall(bench, each, allowed_s))
+    ]
+
+
+def _shortfall(bench: BenchReport, device: DeviceReport, allowed_s: float) -> str:
+    if not device.info["reports"]:
+        return "has no fault reporting"
+    unwatched_s = bench.end - bench.start - total(device.watched)
+    if bench.missed_s(device) > allowed_s or not device.polled:
+        return f"was not polled for {duration_text(bench.missed_s(device))}"
+    if unwatched_s > allowed_s or not total(device.watched):
+        why, seconds = max([("it was dark", total(device.dark)), *device.blind.items()], key=lambda each: each[1])
+        return f"was not watched for {duration_text(seconds)}: {why}"
+    never = [channel for channel in device.channels if not device.lit_s.get(channel)]
+    return f"never had ch{channels_text(never)} lit" if never else ""
+
+
+def watched_throughout(bench: BenchReport, verdict: Verdict) -> bool:
+    length = bench.end - bench.start
+    lit_s = [device.lit_s.get(channel, 0.0) for device in bench.devices.values() for channel in device.channels]
+    return verdict.outcome is Outcome.PASS and not bench.span_count and min(lit_s) >= length - min(1.0, length / 2)

@@ -11,12 +11,19 @@ class Tally:
     def __init__(self) -> None:
         self.kinds: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
+        self._standing: set[str] = set()
 
     def hear(self, event: object) -> None:
         if isinstance(event, Event):
-            self.kinds[event.event] += 1
-            if event.event == "fault":
-                self.faults[f"{place(event.device, event.channel)} {event.fault}"] += 1
+            where = f"{place(event.device, event.channel)} {event.fault}"
+            if event.event == "clear":
+                self._standing.discard(where)
+            if event.event != "fault":
+                self.kinds[event.event] += 1
+            elif event.is_sure_fault and where not in self._standing:  # a new owner finds a standing fault again
+                self._standing.add(where)
+                self.kinds["fault"] += 1
+                self.faults[where] += 1
 
     def headline(self) -> str:
         kinds = self.kinds

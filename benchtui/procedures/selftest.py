@@ -1,199 +1,251 @@
 """A bring-up with a verdict. It works through requests alone, so it obeys every rule of the bench."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import StrEnum
 from typing import NamedTuple
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.restorer import dark_settings
+from benchtui.bench.requests import FaultPlace, FaultsSince, Poll, Refresh, Set
 from benchtui.bench.snapshot import Fault, Link
-from benchtui.bench.writer import cause
 from benchtui.chips.chip import Trial
 from benchtui.device.board import Device
-from benchtui.device.compare import restoring
+from benchtui.device.compare import intended
 from benchtui.device.names import wiring_advice
 from benchtui.device.state import ChipState
-from benchtui.errors import BenchtuiError, UsageError
-from benchtui.events import is_all_off, place
+from benchtui.device.undo import darkening, restoring
+from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
+from benchtui.events import place
+from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 
 SOURCE = "selftest"
-SETTLE_S = 0.03
+NOTICE = "The test switches each chip off, lights its strings dimly in turn, and then puts its settings back."
+FIRST_LOOK_S, SETTLE_S = 0.1, 0.03
 LONGEST_DWELL_S = 10.0
-Verdict = tuple[str, str, str]
-"""Name, status and message."""
+
+
+class Status(StrEnum):
+    PASS = "pass"
+    FAIL = "fail"
+    UNTESTED = "not tested"
+    """It needed testing, and could not be."""
+    SKIP = "skip"
+    """It does not apply to this chip."""
 
 
 class Outcome(NamedTuple):
-    device: str
     name: str
-    status: str
-    """ "pass", "fail" or "skip"."""
-    message: str
-    seconds: float
+    status: Status
+    message: str = ""
+    device: str = ""
+    seconds: float = 0.0
+    trouble: bool = False
+    """It failed because the hardware could not be reached."""
+    values: Mapping[str, float] = {}
+    """What was measured and what it was held against, in SI units."""
+
+
+def verdict(outcomes: Sequence[Outcome]) -> str:
+    counts = Counter(outcome.status for outcome in outcomes)
+    skipped = counts[Status.SKIP] + counts[Status.UNTESTED]
+    tally = f"{counts[Status.PASS]} passed, {counts[Status.FAIL]} failed, {skipped} skipped."
+    untested = ", ".join(dict.fromkeys(each.device for each in outcomes if each.status is Status.UNTESTED))
+    if counts[Status.FAIL]:
+        return f"FAILED: {tally}"
+    if not counts[Status.PASS]:
+        return f"NOTHING COULD BE TESTED: {tally}"
+    return f"PASSED IN PART, with the strings of {untested} NOT TESTED: {tally}" if untested else f"PASSED: {tally}"
 
 
 class SelfTest:
-    def __init__(
-        self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], bool] = lambda: False
-    ) -> None:
+    def __init__(self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], str] = lambda: "") -> None:
         self.bench, self._tell, self._stop = bench, tell, stop
-        self._touched = self._all_off = False
-
-    @property
-    def stopped(self) -> bool:
-        return self._all_off or self._stop()
-
-    def _hear(self, item: object) -> None:
-        self._all_off |= is_all_off(item)
+        self.stopped: Stopped | None = None
+        """Why it did not get to the end."""
+        self._touched = False
+        self._step = ""
+        self._found_faulty: set[str] = set()
 
     def run(self) -> Iterator[Outcome]:
         """One device at a time, each put back as it was before the next is touched."""
         bench = self.bench
-        bench.feed.subscribe(self._hear, replay=False)
-        try:
-            bench.call("refresh")
-            for fault in bench.snapshot.faults:
-                self._tell(f"Before the test: {place(fault.device, fault.channel)} {fault.fault}.")
-            for device in bench.board.devices.values():
-                if not self.stopped:
-                    yield from self._device(device)
-        finally:
-            bench.feed.unsubscribe(self._hear)
+        self._tell(NOTICE)
+        bench.call(Refresh())
+        bench.wait(FIRST_LOOK_S)  # for whatever is wrong already to show, so that it is not taken for news
+        bench.call(Poll())
+        for fault in bench.snapshot.faults:
+            self._tell(f"Before the test: {place(fault.device, fault.channel)} {fault.fault}. {fault.note}".rstrip())
+        self._watch = BoardWatch(bench, SOURCE, self._tell, self._stop)
+        for device in bench.board.devices.values():
+            if self.stopped is None:
+                yield from self._device(device)
+            if self._faults(device):
+                self._found_faulty.add(device.name)
 
     def _device(self, device: Device) -> Iterator[Outcome]:
         clock, before = self.bench.clock, self.bench.chip_state(device.name)
-        began, self._touched, problem = clock.now(), False, ""
+        began, self._touched, self._step, problem = clock.now(), False, "the start", ""
+        self._watch.expected = lambda fault: fault.device == device.name or (fault.device in self._found_faulty)
         try:
-            for verdict in self._verdicts(device):
-                yield Outcome(device.name, *verdict, clock.now() - began)
+            for outcome in self._outcomes(device):
+                yield outcome._replace(device=device.name, seconds=clock.now() - began)
                 began = clock.now()
-                if self.stopped:
-                    break
+                self._watch.check()
+        except Stopped as stopped:
+            self.stopped = Stopped(stopped.cause, f"{stopped}, at {device.name}: {self._step}")
+            if stopped.cause is not Cause.ASKED:
+                trouble = stopped.cause is Cause.TROUBLE
+                yield Outcome(self._step, Status.FAIL, f"{stopped}.", device.name, clock.now() - began, trouble)
         except BenchtuiError as error:
-            yield Outcome(device.name, "the test runs", "fail", str(error), clock.now() - began)
+            trouble = isinstance(error, HardwareError)
+            if trouble:
+                self.stopped = Stopped(Cause.TROUBLE, f"The hardware failed, at {device.name}: {self._step}")
+            yield Outcome(self._step, Status.FAIL, str(error), device.name, clock.now() - began, trouble)
         finally:
             if self._touched:
                 problem = self._put_back(before)
         if problem:
-            yield Outcome(device.name, "settings restored", "fail", problem, clock.now() - began)
+            yield Outcome("settings restored", Status.FAIL, problem, device.name, clock.now() - began, trouble=True)
 
     def _set(self, device: Device, settings: Mapping[str, str]) -> None:
-        pairs = [(f"{device.name}.{name}", text) for name, text in settings.items()]
         self._touched = True
-        self.bench.call("set", assignments=pairs, source=SOURCE)
+        self._watch.set([(f"{device.name}.{name}", text) for name, text in settings.items()])
 
-    def _verdicts(self, device: Device) -> Iterator[Verdict]:
+    def _outcomes(self, device: Device) -> Iterator[Outcome]:
         chip, bench = device.chip, self.bench
         if device.circuit.follows:
-            yield "strings", "skip", f"It follows {device.circuit.follows}, and reports no faults."
+            yield Outcome("strings", Status.UNTESTED, f"It follows {device.circuit.follows}, and reports no faults.")
             return
         if chip.registers:
+            self._step = "answers"
             problem = self._wake(device)
-            yield "answers", "fail" if problem else "pass", problem
+            yield Outcome("answers", Status.FAIL if problem else Status.PASS, problem, trouble=bool(problem))
             if problem:
-                yield "registers and strings", "skip", "The chip does not answer."
+                yield Outcome("registers and strings", Status.UNTESTED, "The chip does not answer.")
                 return
+            self._watch.answers(device.name)
             yield from self._registers(device)
         if device.pins:
-            problems = bench.snapshot.devices[device.name].pin_problems
-            yield "pins respond", "fail" if problems else "pass", " ".join(dict.fromkeys(problems.values()))
-            if problems:
-                yield "strings", "skip", "Its pins do not respond."
+            problem = " ".join(dict.fromkeys(bench.snapshot.devices[device.name].pin_problems.values()))
+            yield Outcome("pins respond", Status.FAIL if problem else Status.PASS, problem, trouble=bool(problem))
+            if problem:
+                yield Outcome("strings", Status.UNTESTED, "Its pins do not respond.")
                 return
-        trials = [trial for trial in chip.trials(bench.chip_state(device.name)) if trial.dwell_s <= LONGEST_DWELL_S]
+        yield from self._strings(device)
+
+    def _strings(self, device: Device) -> Iterator[Outcome]:
+        chip = device.chip
+        trials = [each for each in chip.trials(self.bench.chip_state(device.name)) if each.dwell_s <= LONGEST_DWELL_S]
         if trials and not chip.registers and "en" in device.pins:
             self._set(device, {"power": "off"})
-        known: set[tuple[str, int | None]] = set()
+        found: set[FaultPlace] = set()
         if chip.faults:
-            bench.wait(SETTLE_S)
-            yield self._judge(device, Trial("no faults at rest", {}, SETTLE_S), known)
+            yield self._judge(device, Trial("no faults at rest", {}, SETTLE_S), found)
         for trial in trials:
-            yield self._judge(device, trial, known)
-        if not trials:
-            yield "strings", "skip", _why_untested(device)
+            yield self._judge(device, trial, found)
+        if not trials or not chip.faults:
+            yield Outcome("strings", Status.UNTESTED, _why_untested(device))
 
     def _wake(self, device: Device) -> str:
         """Leave the chip answering, dark and free of anything latched. Returns what is wrong, if it will not."""
         chip, bench = device.chip, self.bench
-        chip_state = bench.chip_state(device.name)
-        asleep = chip_state.shut_down or ("en" in device.pins and not chip_state.known.answering)
+        state = bench.chip_state(device.name)
         try:
             if not chip.enable and "en" in device.pins:
-                self._set(device, {"power": "off"})
-                bench.wait(SETTLE_S)
-                self._set(device, {"power": "on"} | ({"brightness": "0%"} if device.dim_pin else {}))
-            elif asleep:
-                self._set(device, next((trial.settings for trial in chip.trials(chip_state)), {"power": "on"}))
-            if problem := bench.call("refresh", devices=[device.name]).get(device.name):
-                return str(problem)
+                self._set(device, {"power": "cycle"} | ({"brightness": "0%"} if device.dim_pin else {}))
+            elif state.shut_down or ("en" in device.pins and not state.known.answering):
+                self._set(device, next((trial.settings for trial in chip.trials(state)), {"power": "on"}))
+            if problem := bench.call(Refresh([device.name])).get(device.name):
+                return problem
             if chip.enable or device.dim_pin:
-                self._set(device, {chip.enable.name: "off"} if chip.enable else {"brightness": "0%"})
+                self._set(
+                    device,
+                    {"brightness": "0%"}
+                    if not chip.enable
+                    else {chip.enable.name: hex(chip.enable.switch_code(False))},
+                )
         except BenchtuiError as error:
-            return cause(error)
+            return error.cause if isinstance(error, NothingWritten) else str(error)
         return ""
 
-    def _registers(self, device: Device) -> Iterator[Verdict]:
+    def _registers(self, device: Device) -> Iterator[Outcome]:
         chip = device.chip
         if chip.identity:
-            seen, right = self.bench.chip_state(device.name).code(chip.identity.name), chip.reset_code(chip.identity)
-            problem = f"Its ID is 0x{seen:02X}, not 0x{right:02X}: this is not an {chip.name}."
-            yield ("ID matches", "pass", "") if seen == right else ("ID matches", "fail", problem)
+            yield Outcome("ID matches", Status.PASS)  # a chip with another ID is not believed, so it did not answer
         else:
-            yield "ID matches", "skip", f"The {chip.name} has no ID register."
+            yield Outcome("ID matches", Status.SKIP, f"The {chip.name} has no ID register.")
         if name := chip.harmless_field:
+            self._step = f"{name} writes and reads back"
             try:
                 for code in chip.field[name].codes[1::-1]:
                     self._set(device, {name: hex(code)})
-                yield f"{name} writes and reads back", "pass", ""
-            except BenchtuiError as error:
-                yield f"{name} writes and reads back", "skip" if isinstance(error, UsageError) else "fail", str(error)
+                yield Outcome(self._step, Status.PASS)
+            except UsageError as error:
+                yield Outcome(self._step, Status.SKIP, str(error))
 
-    def _faults(self, device: Device) -> dict[tuple[str, int | None], Fault]:
-        self.bench.call("poll")
+    def _faults(self, device: Device) -> dict[FaultPlace, Fault]:
         return {(fault.fault, fault.channel): fault for fault in self.bench.snapshot.devices[device.name].faults}
 
-    def _judge(self, device: Device, trial: Trial, known: set[tuple[str, int | None]]) -> Verdict:
+    def _judge(self, device: Device, trial: Trial, found: set[FaultPlace]) -> Outcome:
+        self._step = trial.name
+        self.bench.call(Poll())
         counts = {key: fault.count for key, fault in self._faults(device).items()}
         try:
             if trial.settings:
                 self._set(device, trial.settings)
         except UsageError as error:
-            return trial.name, "skip", str(error)
-        self.bench.wait(trial.dwell_s)
-        seen = [key for key, f in self._faults(device).items() if f.present or f.count > counts.get(key, 0)]
-        state = self.bench.snapshot.devices[device.name]
-        if state.link is not Link.ONLINE:
-            return trial.name, "fail", f"The chip went {state.link}: {state.problem}"
-        if new := [key for key in seen if key not in known]:
-            known.update(new)
-            return trial.name, "fail", " ".join(_explain(device, *key) for key in new)
+            return Outcome(trial.name, Status.UNTESTED, str(error))
+        # Bits that were set under the last trial's settings are read out of the way first.
+        self._watch.wait(SETTLE_S if not trial.settings else 0)
+        since = self.bench.clock.now()
+        self._watch.wait(trial.dwell_s)
+        seen = self.bench.call(FaultsSince(device.name, since))
+        faults = self._faults(device).items()
+        seen += [key for key, fault in faults if key not in seen and fault.count > counts.get(key, 0)]
+        if trial.settings or not device.chip.enable:  # otherwise the chip has yet to be switched on, which frees it
+            seen += [key for key, fault in faults if key not in seen and fault.state == "latched"]
+        if self.bench.snapshot.devices[device.name].link is not Link.ONLINE:
+            return Outcome(trial.name, Status.FAIL, "The chip was shut down.", trouble=True)
+        if new := [key for key in seen if key not in found]:
+            found.update(new)
+            return Outcome(trial.name, Status.FAIL, " ".join(_explain(device, *key) for key in new))
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
-            return trial.name, "skip", f"The {hiding[0]} fault found above would hide one here."
-        return trial.name, "pass", ""
+            return Outcome(trial.name, Status.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
+        return Outcome(trial.name, Status.PASS)
 
     def _put_back(self, before: ChipState) -> str:
-        device, chip = before.device, before.chip
-        if not before.known.answering and self.bench.snapshot.devices[device.name].link is Link.OFFLINE:
-            if "en" not in device.pins:
-                return ""
-            before = before.pinned(bool(before.known.en), before.known.drive)
-        unsure = {f"{device.name}.{field.name}" for field in chip.fields if before.ambiguous(field)}
-        if before.shut_down:
-            before = before.having({field.name: before.code(field.name) for field in chip.fields if field.writable})
-        assignments, cut = restoring(before)
-        # An output that nothing drove has no earlier state to go back to, so it is left dark.
+        """A chip that cannot be put back, or that was not known to be lit, is left dark."""
+        device, bench = before.device, self.bench
+        if (
+            not before.known.answering
+            and bench.snapshot.devices[device.name].link is Link.OFFLINE
+            and "en" not in device.pins
+        ):
+            return ""
+        was_lit, profile = before.lit_channels(), intended(bench.board)[device.name]
+        if not before.reachable:
+            unread = [field for field in device.chip.fields if field.writable and not before.seen(field)]
+            before = before.having({field.name: profile.after.code(field.name) for field in unread})
+        assignments, cut = restoring(before, profile)
+        # An output that nothing drove has no earlier state to go back to.
         fallback = [(f"{device.name}.brightness", "0%")] if device.dim_pin else []
         fallback += [(f"{device.name}.power", "off")] if "en" in device.pins else []
-        wanted = dict(fallback) | {name: text for name, text in assignments if name not in unsure}
-        if "en" in device.pins and before.known.en is None and not before.known.answering:
+        wanted = dict(fallback) | dict(assignments)
+        if not before.known.answering and "en" in device.pins:
             wanted[f"{device.name}.power"] = "off"
-        if self._all_off:
-            wanted |= {f"{device.name}.{name}": text for name, text in dark_settings(device)}
+        stays_dark = darkening(device) if self._watch.saw_all_off or not before.known.answering else []
+        problem = self._try([*wanted.items(), *stays_dark])
+        if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
+            self._try(darkening(device))
+        if cut and was_lit and not problem:
+            self._tell(f"{device.name} was beyond what its profile allows before the test, and is now within it.")
+        return problem
+
+    def _try(self, assignments: list[tuple[str, str]]) -> str:
         try:
-            self.bench.call("set", assignments=list(wanted.items()), source=SOURCE)
+            self.bench.write(Set(assignments, SOURCE), self._tell)
         except BenchtuiError as error:
             return str(error)
-        if cut and not before.shut_down:
-            self._tell(f"{device.name} was above its limits before the test, and is now at them.")
         return ""
 
 
@@ -204,8 +256,8 @@ def _explain(device: Device, fault: str, channel: int | None) -> str:
 
 
 def _why_untested(device: Device) -> str:
-    if not device.reports_faults:
-        return f"The {device.chip.name} has no fault reporting. Look at the LEDs."
+    if not device.chip.faults:
+        return f"The {device.chip.name} has no fault reporting for its strings. Look at the LEDs."
     if device.chip.dimming and not device.dim_pin:
         return wiring_advice(device)
     return "The profile's limits are too low for a fault to show."

@@ -1,7 +1,9 @@
 """A profile file to a validated board."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
+from hashlib import sha256
 from os import PathLike
 from pathlib import Path
 
@@ -20,24 +22,42 @@ KEYS = ("version", "name", "backend", "i2c_clock", "poll", "devices")
 MOST_DEVICES = 64
 
 
+def _find(profile: str | PathLike[str]) -> Path:
+    path, shipped = Path(profile), shipped_profiles()
+    if path.exists() and not path.is_dir():
+        return path
+    if str(profile).lower() not in shipped:
+        hint = suggest(str(profile), shipped, lead="Give a path, or one of")
+        raise ProfileError(f"There is no file {str(profile)!r}, and no shipped profile of that name. {hint}")
+    return shipped[str(profile).lower()]
+
+
 def load(profile: str | PathLike[str]) -> Board:
     """`profile` is a path, or the name of a shipped profile."""
-    path, shipped = Path(profile), shipped_profiles()
-    if not path.exists() or path.is_dir():
-        if str(profile).lower() not in shipped:
-            hint = suggest(str(profile), shipped).replace("Use one of", "Give a path, or one of")
-            raise ProfileError(f"There is no file {str(profile)!r}, and no shipped profile of that name. {hint}")
-        path = shipped[str(profile).lower()]
+    path = _find(profile)
     board = loads(read_text(path).text, str(path), path.stem)
-    return replace(board, path=path, shipped=path.resolve() in shipped.values())
+    return replace(board, path=path, shipped=path.resolve() in shipped_profiles().values())
 
 
-def loads(text: str, origin: str = "profile", name: str = "board") -> Board:
+def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
+    """As much as all-off needs, out of a profile that may be half edited. With an error, that is only its backend."""
+    text = ""
+    try:
+        return load(profile), None
+    except ProfileError as error:
+        with suppress(ProfileError):
+            text = read_text(_find(profile)).text
+            return loads(text, profile, Path(profile).stem, only_wiring=True), None
+        named = re.search(r"""(?im)^backend *: *["']?([^\s"'#]+)""", text)
+        return Board(backend=named[1] if named else None), error
+
+
+def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: bool = False) -> Board:
     reader = Reader(origin)
     root = parse(text, reader)
     _check_version(Reader(origin), root)
     keys = reader.mapping(root, "the profile", KEYS)
-    board = Board(name)
+    board = Board(name, digest="sha256:" + sha256(text.encode(errors="replace")).hexdigest()[:12])
     for key, pair in keys.items():
         with reader.at(pair):
             board = _top_level(board, key, pair)
@@ -46,7 +66,7 @@ def loads(text: str, origin: str = "profile", name: str = "board") -> Board:
         line = keys["devices"].key.line if "devices" in keys else 1
         remedy = "'benchtui init MPQ3326B' writes a first profile."
         raise reader.fail(line, f"a profile needs 'devices', with 1 to {MOST_DEVICES} named entries. {remedy}")
-    sources = {pair.name: DeviceReader(reader, pair) for pair in listed.values()}
+    sources = {pair.name: DeviceReader(reader, pair, only_wiring) for pair in listed.values()}
     board = replace(board, devices={d.name: d for source in sources.values() if (d := source.read())})
     _check_clashes(board, sources, reader)
     board = _cascade(board, sources, reader)
@@ -139,7 +159,7 @@ def _check_settings(board: Board, sources: dict[str, DeviceReader], reader: Read
     try:
         intended(board)
     except Rejected as rejected:
-        for at, message in rejected.problems.items():
+        for at, error in rejected.problems.items():
             device, entry = entries[at]
-            if not any(key in message for key in sources[device.name].unreadable):
-                reader.complain(entry.line, f"{entry.name[:60]}: {message}")
+            if not (isinstance(error, MissingPart) and error.key in sources[device.name].unreadable):
+                reader.complain(entry.line, f"{entry.name[:60]}: {error}")

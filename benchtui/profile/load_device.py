@@ -15,15 +15,20 @@ from benchtui.profile.source import Node, Pair, Reader, scalar
 from benchtui.units import show
 
 KEYS = ("chip", "address", "parts", "leds", "limits", "labels", "dimming", "follows", "pins", "settings")
+LIMITS = ("current", "brightness", "on_excess")
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 
 
 class DeviceReader:
     """Goes on past each mistake, so that the next is found too."""
 
-    def __init__(self, reader: Reader, pair: Pair) -> None:
+    def __init__(self, reader: Reader, pair: Pair, only_wiring: bool = False) -> None:
         self.reader, self.pair = reader, pair
         self.keys = reader.mapping(pair.value, f"device {pair.name[:40]}", KEYS)
+        if only_wiring:
+            self.keys = {
+                key: each for key, each in self.keys.items() if key not in ("leds", "limits", "labels", "settings")
+            }
         self.pin_lines: dict[str, int] = {}
         self.unreadable: set[str] = set()
         """Keys such as "parts.r_iset" that were given wrongly: their absence is no second mistake."""
@@ -89,8 +94,12 @@ class DeviceReader:
         return circuit
 
     def _limits(self, chip: Chip, circuit: Circuit) -> Circuit:
-        for key, pair in self.reader.mapping(self._node("limits"), "limits", ("current", "brightness")).items():
+        for key, pair in self.reader.mapping(self._node("limits"), "limits", LIMITS).items():
             with self.reader.at(pair):
+                if key == "on_excess":
+                    action = "off" if scalar(pair).lower() == "false" else _word(scalar(pair), ("alarm", "off"))
+                    circuit = replace(circuit, off_on_excess=action == "off")
+                    continue
                 if key == "brightness":
                     circuit = replace(
                         circuit, brightness_limit=_within(scalar(pair), "%", 0.001, 100, bare=False) / 100

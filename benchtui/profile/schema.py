@@ -51,6 +51,7 @@ def schema() -> Schema:
     limits = {
         "current": _value("The most peak current a string.", "40mA"),
         "brightness": _value("The most duty.", "80%"),
+        "on_excess": _value("What to do with a chip that is found lit above these.", "alarm", "off"),
     }
     device = {
         "chip": {"type": "string", "description": "A chip's name or order code.", "examples": list(CHIPS)},

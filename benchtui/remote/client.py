@@ -1,36 +1,42 @@
 """A bench that another process owns."""
 
 import itertools
-import json
 import os
 import queue
 import socket
 import threading
-from concurrent.futures import Future
+import time
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from benchtui.bench.feed import Feed
+from benchtui import __version__
+from benchtui.bench.feed import HISTORY, Feed
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.snapshot import Snapshot
+from benchtui.bench.requests import Reply, Request
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.events import Event
 from benchtui.remote import wire
 
 HELLO_S = 10.0
+CLOSE_S = 3.0
+SILENT_S = 10.0
+"""An owner says every two seconds that it is alive. One that has not for this long has hung."""
 
 
 class RemoteBench(BenchHandle):
     """Raises OSError if the owner cannot be reached, and UsageError if it refuses."""
 
     def __init__(self, board: Board, path: Path, pid: int, read_only: bool = False) -> None:
-        super().__init__(board, Feed(), Clock())
+        super().__init__(board, Feed(2 * HISTORY), Clock())  # room for all of the owner's replay
         self.owner_pid, self._read_only = pid, read_only
         self._numbers = itertools.count(1)
-        self._waiting: dict[int, Future[Any]] = {}
+        self._waiting: dict[int, tuple[Request[Any], Future[Any]]] = {}
+        self._alive_at = time.monotonic()
+        self._stuck = False
         self._lock = threading.Lock()
         self._ended: str | None = None
         self._outbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
@@ -50,31 +56,41 @@ class RemoteBench(BenchHandle):
         self._socket.settimeout(HELLO_S)
         self._socket.connect(str(path))
         devices = {name: device.fingerprint() for name, device in self.board.devices.items()}
-        self._socket.sendall(wire.encode(version=wire.VERSION, pid=os.getpid(), devices=devices))
-        while "welcome" not in (message := self._receive()):
-            if "refusal" in message:
-                raise UsageError(f"Process {self.owner_pid} owns this adapter, and {message['refusal']}")
+        self._socket.sendall(wire.encode(wire.Hello(wire.VERSION, os.getpid(), devices, __version__)))
+        while (message := self._receive()).welcome is None:
+            if message.refusal is not None:
+                older = (
+                    f"it is an older benchtui. Restart process {self.owner_pid} with this one; 'off' works meanwhile."
+                )
+                raise UsageError(
+                    f"Process {self.owner_pid} owns this adapter, and {message.refusal if message.release else older}"
+                )
         self._socket.settimeout(None)
 
-    def _receive(self) -> dict[str, Any]:
+    @property
+    def hung(self) -> bool:
+        return self._ended is None and (self._stuck or time.monotonic() - self._alive_at > SILENT_S)
+
+    def _receive(self) -> wire.Message:
         line = self._lines.readline()
         if not line.endswith(b"\n"):
             raise ConnectionError("it died, or dropped this client for being too slow")
-        message: dict[str, Any] = json.loads(line)
-        if "event" in message:
-            self.feed.publish(Event(*message["event"]))
-        elif "snapshot" in message:
-            data = message["snapshot"]
-            self.feed.publish(Snapshot.from_json(data | {"read_only": data["read_only"] or self._read_only}))
-        elif "bye" in message:
-            raise ConnectionError(message["bye"])
-        elif "id" in message:
+        message, self._alive_at = wire.read_message(line), time.monotonic()
+        if message.event:
+            self.feed.publish(message.event)
+        elif message.snapshot:
+            self.feed.publish(replace(message.snapshot, read_only=message.snapshot.read_only or self._read_only))
+        elif message.alive is not None:
+            self._stuck = not message.alive
+        elif message.bye:
+            raise ConnectionError(message.bye)
+        elif message.id is not None:
             with self._lock:
-                future = self._waiting.pop(message["id"])
-            if "error" in message:
-                future.set_exception(wire.unpack_error(message["error"]))
+                request, future = self._waiting.pop(message.id)
+            if message.error:
+                future.set_exception(wire.unpack_error(message.error))
             else:
-                future.set_result(message["result"])
+                future.set_result(wire.unpack_reply(request, message))
         return message
 
     def _read(self) -> None:
@@ -90,7 +106,7 @@ class RemoteBench(BenchHandle):
             )
             waiting, self._waiting = self._waiting, {}
         self._outbox.put(b"")
-        for future in waiting.values():
+        for _, future in waiting.values():
             future.set_exception(HardwareError(self._ended))
         if not by_us:
             self.gone.set_result(self._ended)
@@ -100,11 +116,11 @@ class RemoteBench(BenchHandle):
             while line := self._outbox.get():
                 self._socket.sendall(line)
 
-    def submit(self, request: str, merge: str | None = None, **arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        future: Future[Reply] = Future()
         future.set_running_or_notify_cancel()
         with self._lock:
-            if self._read_only and request in ("set", "off", "apply_soon") and not arguments.get("dry_run"):
+            if self._read_only and request.writes:
                 future.set_exception(
                     UsageError("This view is read-only, so nothing is written. Open it without --read-only.")
                 )
@@ -112,17 +128,15 @@ class RemoteBench(BenchHandle):
                 future.set_exception(HardwareError(self._ended))
             else:
                 number = next(self._numbers)
-                self._waiting[number] = future
-                self._outbox.put(wire.encode(id=number, request=request, merge=merge, arguments=arguments))
+                self._waiting[number] = request, future
+                self._outbox.put(wire.pack_request(number, request, merge))
         return future
 
     def close(self, why: str = "") -> None:
         with self._lock:
             self._ended = self._ended or "This bench is closed. Open it again."
-            waiting = list(self._waiting.values())
-        for future in waiting:
-            with suppress(TimeoutError):
-                future.exception(HELLO_S)
+            waiting = [future for _, future in self._waiting.values()]
+        wait(waiting, 0 if self.hung else CLOSE_S)
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
         self._reader.join()

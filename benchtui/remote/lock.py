@@ -22,32 +22,41 @@ class Holder(NamedTuple):
 
 class Lock:
     def __init__(self) -> None:
-        self._files: list[int] = []
+        self._files: dict[str, int] = {}
+        self._socket = ""
 
     def take(self, keys: list[str]) -> Holder | None:
-        """Take every key, or none of them and say who is in the way."""
-        for key in sorted(set(keys)):
-            file = _open(shared_dir() / f"benchtui-{slug(key)}.lock")
+        """Take every key that is not ours yet, or none of those and say who is in the way."""
+        taken: dict[str, int] = {}
+        for key in sorted(set(keys) - set(self._files)):
+            taken[key] = file = _open(shared_dir() / f"benchtui-{slug(key)}.lock")
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 holder = _holder(file)
-                os.close(file)
-                self.release()
+                for each in taken.values():
+                    os.close(each)
                 return holder
-            self._files.append(file)
-        self.announce("")
+        if taken:
+            self._files |= taken
+            self.announce(self._socket)
         return None
 
     def announce(self, socket: str) -> None:
-        text = json.dumps([os.getpid(), os.getuid(), socket]).encode()
-        for file in self._files:
-            os.ftruncate(file, 0)
-            os.pwrite(file, text, 0)
+        text, self._socket = json.dumps([os.getpid(), os.getuid(), socket]).encode(), socket
+        try:
+            for file in self._files.values():
+                os.ftruncate(file, 0)
+                os.pwrite(file, text, 0)
+        except OSError as error:
+            self.release()
+            raise HardwareError(
+                f"Cannot write a lock in {shared_dir()}: {error.strerror}. Free some space there, or set {OVERRIDE}."
+            ) from None
 
     def release(self) -> None:
         while self._files:
-            file = self._files.pop()
+            _, file = self._files.popitem()
             with suppress(OSError):
                 os.ftruncate(file, 0)
             os.close(file)

@@ -1,31 +1,39 @@
 """The owner's side. No client can make it wait: each has its own threads and a bounded queue."""
 
-import json
+import itertools
 import os
 import socket
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from benchtui import __version__
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import AllOff, Leave, Request, Set
 from benchtui.bench.snapshot import Snapshot
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import Event
-from benchtui.remote import wire
+from benchtui.remote import off_protocol, wire
+from benchtui.remote.wire import Message
 from benchtui.runtime import OVERRIDE
 
 MOST_CLIENTS = 32
 MOST_QUEUED = 10_000
 MOST_REQUESTS = 64
 HELLO_S = 5.0
+_numbers = itertools.count(1)
 
 
 class Server:
-    def __init__(self, bench: BenchHandle, path: Path) -> None:
-        self.bench, self.path = bench, path
+    def __init__(self, bench: BenchHandle, path: Path, only_off_like: os.stat_result | None = None) -> None:
+        """With `only_off_like`, it serves all-off alone, to whoever may use the file that has those permissions."""
+        self.bench, self.path, self._only_off = bench, path, only_off_like is not None
         self._guests: set[_Guest] = set()
         self._closing = False
         self._socket = socket.socket(socket.AF_UNIX)
@@ -33,6 +41,10 @@ class Server:
             path.unlink(missing_ok=True)
             self._socket.bind(str(path))
             path.chmod(0o600)
+            if only_off_like:
+                with suppress(PermissionError):
+                    os.chown(path, -1, only_off_like.st_gid)
+                    path.chmod(0o600 | only_off_like.st_mode & 0o066)
             self._socket.listen()
         except OSError as error:
             self._socket.close()
@@ -48,13 +60,14 @@ class Server:
                 threading.Event().wait(0.1)  # out of file descriptors, perhaps
                 continue
             self._guests = {guest for guest in self._guests if guest.alive}
-            if self._closing or len(self._guests) >= MOST_CLIENTS:
+            if self._closing or len(self._guests) >= 2 * MOST_CLIENTS:
                 connection.close()
             else:
-                self._guests.add(_Guest(self.bench, connection))
+                # There is room for all-off even when there is none for another client.
+                self._guests.add(_Guest(self.bench, connection, self._only_off or len(self._guests) >= MOST_CLIENTS))
 
     def close(self) -> None:
-        """Call this after the port has closed, so that clients get its last events."""
+        """Call this after the bench has closed, so that clients get its last events."""
         self._closing = True
         with suppress(OSError), socket.socket(socket.AF_UNIX) as knock:
             knock.connect(str(self.path))
@@ -62,40 +75,49 @@ class Server:
         self._socket.close()
         self.path.unlink(missing_ok=True)
         for guest in self._guests:
-            guest.post({"bye": "it has stopped"})
+            guest.post(Message(bye="it has stopped"))
         for guest in self._guests:
-            guest.writer.join(0.5)
-            guest.drop()
+            guest.finish()
+
+
+def _signed(request: Request[Any], pid: int) -> Request[Any]:
+    """The log says which process wrote."""
+    if isinstance(request, Set | AllOff):
+        return replace(request, source=f"{request.source[:20]}, process {pid}")
+    return request
 
 
 class _Guest:
-    def __init__(self, bench: BenchHandle, connection: socket.socket) -> None:
-        self.bench, self.alive = bench, True
-        self._socket = connection
+    def __init__(self, bench: BenchHandle, connection: socket.socket, only_off: bool) -> None:
+        self.bench, self.alive, self._number = bench, True, next(_numbers)
+        self._socket, self._only_off = connection, only_off
         self._wake = threading.Condition()
-        self._queue: deque[dict[str, Any]] = deque()
+        self._queue: deque[Message] = deque()
         self._snapshot: Snapshot | None = None
         self._slots = threading.Semaphore(MOST_REQUESTS)
-        self._pace: dict[str, Any] = {}
-        self.writer = threading.Thread(target=self._write, name="client-out", daemon=True)
-        self.writer.start()
-        threading.Thread(target=self._read, name="client-in", daemon=True).start()
+        self._writer = threading.Thread(target=self._write, name="client-out", daemon=True)
+        self._reader = threading.Thread(target=self._read, name="client-in", daemon=True)
+        self._reader.start()
 
     def _hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event):
-            self.post({"event": item})
+            self.post(Message(event=item))
         else:
             with self._wake:
                 self._snapshot = item
                 self._wake.notify()
 
-    def post(self, message: dict[str, Any]) -> None:
+    def post(self, message: Message) -> None:
         with self._wake:
             if len(self._queue) >= MOST_QUEUED:
                 self.drop()
             elif self.alive:
                 self._queue.append(message)
                 self._wake.notify()
+
+    def finish(self) -> None:
+        self._reader.join(0.5)
+        self.drop()
 
     def drop(self) -> None:
         with self._wake:
@@ -106,22 +128,26 @@ class _Guest:
             self._socket.shutdown(socket.SHUT_RDWR)
 
     def _write(self) -> None:
+        alive_at = time.monotonic()
         with suppress(OSError):
             while True:
                 with self._wake:
-                    self._wake.wait_for(lambda: self._queue or self._snapshot or not self.alive)
+                    self._wake.wait_for(lambda: self._queue or self._snapshot or not self.alive, wire.ALIVE_S)
                     if not self.alive:
                         break
                     message = self._queue.popleft() if self._queue else None
                     snapshot, self._snapshot = self._snapshot, None
+                if time.monotonic() - alive_at >= wire.ALIVE_S:
+                    alive_at = time.monotonic()
+                    self._socket.sendall(wire.encode(Message(alive=not self.bench.hung)))
                 # The snapshot goes first, so that whoever gets a reply already sees its outcome.
                 if snapshot:
-                    self._socket.sendall(wire.encode(snapshot=snapshot.to_json()))
+                    self._socket.sendall(wire.encode(Message(snapshot=snapshot)))
                 if message:
-                    self._socket.sendall(wire.encode(**message))
-                    if "id" in message:
+                    self._socket.sendall(wire.encode(message))
+                    if message.id is not None:
                         self._slots.release()
-                    if "bye" in message or "refusal" in message:
+                    if message.bye:
                         break
         self.drop()
 
@@ -129,58 +155,57 @@ class _Guest:
         try:
             with self._socket.makefile("rb") as lines:
                 self._socket.settimeout(HELLO_S)
-                hello = json.loads(lines.readline(wire.LONGEST_REQUEST))
-                self._socket.settimeout(None)
-                if refusal := self._objection(hello):
-                    self.post({"refusal": refusal})
-                    self.writer.join(HELLO_S)
-                    return
-                self.bench.feed.subscribe(self._hear)
-                self.post({"welcome": os.getpid()})
-                while line := lines.readline(wire.LONGEST_REQUEST):
-                    self._serve(json.loads(line), int(hello["pid"]))
-        except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
+                hello = wire.read_hello(lines.readline(wire.LONGEST_LINE))
+                if hello.version == off_protocol.VERSION:
+                    off_protocol.serve_all_off(self.bench, self._socket, lines, hello.pid)
+                elif refusal := self._objection(hello):
+                    self._socket.sendall(wire.encode(Message(refusal=refusal, release=__version__)))
+                else:
+                    self._socket.settimeout(None)
+                    self._writer.start()
+                    self.bench.feed.subscribe(self._hear)
+                    self.post(Message(welcome=os.getpid()))
+                    while line := lines.readline(wire.LONGEST_LINE):
+                        self._serve(wire.read_ask(line), hello.pid)
+        except (OSError, ValueError, RecursionError):
             pass  # a client that dies or talks nonsense is simply let go
         finally:
             self.bench.feed.unsubscribe(self._hear)
             self.drop()
-            if self._pace:
-                self.bench.submit("pace", **self._pace)
-            self.writer.join()
+            if self._writer.ident is not None:
+                self.bench.submit(Leave(client=self._number))
+                self._writer.join()
             self._socket.close()
 
-    def _objection(self, hello: dict[str, Any]) -> str | None:
-        if hello["version"] != wire.VERSION:
-            return "it is another version of benchtui. Use that version, or stop it."
+    def _objection(self, hello: wire.Hello) -> str | None:
+        if hello.version != wire.VERSION:
+            older = f"process {os.getpid()}" if hello.version > wire.VERSION else "this command"
+            return f"it is benchtui {__version__}, where this is {hello.release}. Restart {older} with the newer one."
+        if self._only_off:
+            return "it serves all-off alone here: it is another user's, or has no room for another client."
         board = self.bench.board
         remedy = f"Use the owner's profile, {board.path or board.name}, or stop the owner."
-        for name, theirs in hello["devices"].items():
+        for name, theirs in hello.devices.items():
             if name not in board.devices:
                 return f"its profile has no device {name}. {remedy}"
-            if differ := [key for key, text in board.devices[name].fingerprint().items() if theirs[key] != text]:
+            if differ := [key for key, text in board.devices[name].fingerprint().items() if theirs.get(key) != text]:
                 return f"its profile disagrees on {name}'s {' and '.join(differ)}. {remedy}"
         return None
 
-    def _serve(self, message: dict[str, Any], pid: int) -> None:
-        number, request, arguments = int(message["id"]), str(message["request"]), dict(message["arguments"])
+    def _serve(self, ask: wire.Ask, pid: int) -> None:
         while not self._slots.acquire(timeout=0.5):
             if not self.alive:
                 return
-        if request in ("set", "off"):
-            arguments["source"] = f"{str(arguments.get('source', request))[:20]}, process {pid}"
-        if request == "pace":
-            # A client's pause, or its slower polling, ends when it leaves.
-            now = self.bench.snapshot
-            self._pace = {key: getattr(now, key) for key in ("poll_s", "paused") if key in arguments} | self._pace
-
-        def reply(future: Future[Any]) -> None:
-            error = future.exception()
-            self.post(
-                {"id": number, "error": wire.pack_error(error)} if error else {"id": number, "result": future.result()}
-            )
-
-        merge = message.get("merge") and f"{id(self)} {message['merge']}"
         try:
-            self.bench.submit(request, merge, **arguments).add_done_callback(reply)
-        except TypeError as error:
-            self.post({"id": number, "error": wire.pack_error(UsageError(str(error)))})
+            request: Request[Any] = replace(wire.unpack_request(ask), client=self._number)
+        except UsageError as error:
+            self.post(Message(id=ask.id, error=wire.pack_error(error)))
+            return
+        merge = ask.merge and f"{self._number} {ask.merge}"
+        self.bench.submit(_signed(request, pid), merge).add_done_callback(partial(self._reply, ask.id))
+
+    def _reply(self, number: int, future: Future[Any]) -> None:
+        error = future.exception()
+        self.post(
+            Message(id=number, error=wire.pack_error(error)) if error else wire.pack_reply(number, future.result())
+        )

@@ -1,25 +1,103 @@
-"""The socket's protocol: one JSON object a line."""
+"""The socket's protocol: one JSON object a line. This is the only place where requests and replies become JSON."""
 
-import json
-from typing import Any
+from typing import Any, get_args
+
+import msgspec
 
 from benchtui import errors
+from benchtui.bench import requests
+from benchtui.bench.requests import Request
+from benchtui.bench.snapshot import Snapshot
+from benchtui.events import Event
 
-VERSION = 1
-LONGEST_REQUEST = 256_000
-_ERRORS = (errors.ProfileError, errors.UsageError, errors.Cancelled, errors.HardwareError)
+VERSION = 2
+LONGEST_LINE = 256_000
+ALIVE_S = 2.0
+_REQUESTS = {kind.__name__: kind for kind in Request.__subclasses__() if kind.__module__ == requests.__name__}
+_ERRORS = (
+    errors.ProfileError,
+    errors.FlashAhead,
+    errors.UsageError,
+    errors.Cancelled,
+    errors.Upset,
+    errors.HardwareError,
+)
 
 
-def encode(**message: Any) -> bytes:
-    return json.dumps(message, separators=(",", ":")).encode() + b"\n"
+class Hello(msgspec.Struct):
+    """A client's first line. Every release sends these keys, so that any owner can say what is wrong."""
+
+    version: int
+    pid: int
+    devices: dict[str, dict[str, str]]
+    release: str = "1.0"
 
 
-def pack_error(error: BaseException) -> list[str]:
+class Ask(msgspec.Struct):
+    id: int
+    request: str
+    arguments: msgspec.Raw
+    merge: str | None = None
+
+
+class Message(msgspec.Struct, omit_defaults=True):
+    """From the owner. Each line has one of these things."""
+
+    welcome: int | None = None
+    refusal: str | None = None
+    release: str | None = None
+    event: Event | None = None
+    snapshot: Snapshot | None = None
+    alive: bool | None = None
+    """Whether the polling is getting anywhere."""
+    bye: str | None = None
+    id: int | None = None
+    result: msgspec.Raw = msgspec.Raw(b"null")
+    error: tuple[str, str] | None = None
+
+
+def encode(message: object) -> bytes:
+    return msgspec.json.encode(message) + b"\n"
+
+
+def read_hello(line: bytes) -> Hello:
+    return msgspec.json.decode(line, type=Hello)
+
+
+def read_ask(line: bytes) -> Ask:
+    return msgspec.json.decode(line, type=Ask)
+
+
+def read_message(line: bytes) -> Message:
+    return msgspec.json.decode(line, type=Message)
+
+
+def pack_request(number: int, request: Request[Any], merge: str | None) -> bytes:
+    return encode(Ask(number, type(request).__name__, msgspec.Raw(msgspec.json.encode(request)), merge))
+
+
+def unpack_request(ask: Ask) -> Request[Any]:
+    try:
+        return msgspec.json.decode(ask.arguments, type=_REQUESTS[ask.request])
+    except (KeyError, msgspec.DecodeError) as error:
+        raise errors.UsageError(f"The owner could not make sense of the request: {error}") from None
+
+
+def pack_reply(number: int, reply: object) -> Message:
+    return Message(id=number, result=msgspec.Raw(msgspec.json.encode(reply)))
+
+
+def unpack_reply(request: Request[Any], message: Message) -> object:
+    (base,) = type(request).__orig_bases__  # type: ignore[attr-defined]
+    return msgspec.json.decode(message.result, type=get_args(base)[0])
+
+
+def pack_error(error: BaseException) -> tuple[str, str]:
     for kind in _ERRORS:
         if isinstance(error, kind):
-            return [kind.__name__, str(error)]
-    return ["UsageError", f"The owner could not make sense of the request: {error}"]
+            return kind.__name__, str(error)
+    return "HardwareError", f"The owner failed on this request: {error!r}. Please report this."
 
 
-def unpack_error(packed: list[str]) -> errors.BenchtuiError:
+def unpack_error(packed: tuple[str, str]) -> errors.BenchtuiError:
     return next((kind for kind in _ERRORS if kind.__name__ == packed[0]), errors.BenchtuiError)(packed[1])

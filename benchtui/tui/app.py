@@ -12,9 +12,10 @@ from textual.message import Message
 from textual.screen import Screen
 
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import ListInjectable
 from benchtui.tui import inject_menu, keymap, profile_actions
 from benchtui.tui.command import CommandBox
-from benchtui.tui.dialogs import Sheet
+from benchtui.tui.dialogs import Choice, Menu, Sheet
 from benchtui.tui.layout import Layout
 from benchtui.tui.looks import DARK, LIGHT, AsciiFilter, Looks
 from benchtui.tui.state import VIEWS, ScreenState
@@ -61,7 +62,7 @@ class BenchApp(App[None], inherit_bindings=False):
         ui.bench.feed.subscribe(ui.hear)
         ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
         if ui.snapshot.emulated:
-            ui.ask("menu", self._breakable.extend)
+            ui.ask(ListInjectable(), self._breakable.extend)
         ui.say(WELCOME if self._guiding else "")
         self.set_interval(0.5, self._tick)
         self.take_news()
@@ -79,6 +80,11 @@ class BenchApp(App[None], inherit_bindings=False):
     def take_news(self) -> None:
         ui = self.ui
         ui.pump()
+        if ui.question:
+            (about, act), ui.question = ui.question, None
+            ui.dialog = Menu(
+                ui, "The LEDs will flash", [Choice("Cancel", lambda: None), Choice("Go ahead", act)], about=about
+            )
         if self._told[self._heard :]:
             ui.say(" ".join(self._told[self._heard :]))
             self._heard = len(self._told)

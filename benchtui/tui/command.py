@@ -5,10 +5,10 @@ It edits its own line, where Textual's Input would leave keys typed ahead over a
 
 import re
 from itertools import takewhile
-from typing import Any
 
+from benchtui.bench.requests import Get
 from benchtui.device import values
-from benchtui.device.change import plan
+from benchtui.device.change import changes
 from benchtui.device.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
 from benchtui.tui.state import ScreenState
@@ -95,20 +95,20 @@ class CommandBox:
             if "=" in text:
                 assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
                 # The engine has the last word. This finds most slips while the text can still be mended.
-                plan(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
+                changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
             elif text:
                 for name in text.split():
                     resolve(ui.board, name)
-                ui.ask("get", self._show, names=text.split())
+                ui.ask(Get(text.split()), self._show)
         except UsageError as error:
             self.problem = str(error)
             return
         ui.typed.extend([text] if text else [])
         ui.box = None
 
-    def _show(self, found: dict[str, Any]) -> None:
-        self.ui.say(", ".join(f"{name} = {values.Value(**fields)}" for name, fields in found.items()))
+    def _show(self, found: dict[str, values.Value]) -> None:
+        self.ui.say(", ".join(f"{name} = {value}" for name, value in found.items()))
 
     def lines(self, width: int) -> list[Line]:
         word = self._word()

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from benchtui.bench.requests import Inject
 from benchtui.tui.dialogs import Choice, Menu
 from benchtui.tui.state import ScreenState
 
@@ -16,7 +17,15 @@ NOTES = {
     "under_voltage": "the output collapses",
     "brown_out": "the supply fails, and registers are lost",
     "no_answer": "the chip falls off the bus",
-    "dead_bus": "SDA is stuck low",
+    "dead_bus": "the adapter finds a line stuck",
+    "stuck_sda": "SDA is shorted low, and all reads 0",
+    "held_sda": "a chip holds SDA until it is clocked",
+    "stuck_scl": "SCL is shorted low",
+    "no_nack": "the adapter never reports a NACK",
+    "garbled": "one read in twenty slips a bit",
+    "no_jumper": "AD1 is not joined to AD2",
+    "silent_sources": "the PCA9685 and MCP4725 do not answer",
+    "no_pull_down": "an undriven EN floats high",
     "lost_data": "the adapter drops what it reads",
     "unplugged": "the adapter is pulled out",
 }
@@ -24,7 +33,7 @@ NOTES = {
 
 def _inject(ui: ScreenState, target: str, fault: str, present: bool) -> None:
     text = f"Broke {target}: {fault}. Press i to mend it." if present else f"Mended {target}."
-    ui.ask("inject", lambda result: ui.say(text), target=target, fault=fault, present=present)
+    ui.ask(Inject(target, fault, present), lambda result: ui.say(text))
 
 
 def _choose_string(ui: ScreenState, targets: list[str], fault: str) -> None:

@@ -3,13 +3,13 @@
 import difflib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+from benchtui.bench.requests import Refresh, Set, Written
 from benchtui.device.check import design_errors
 from benchtui.device.compare import differences
 from benchtui.errors import BenchtuiError, HardwareError
-from benchtui.faultlog.render import table
 from benchtui.profile.save import Draft, draft
+from benchtui.table import table
 from benchtui.tui.dialogs import Sheet
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph, rule
@@ -21,7 +21,7 @@ def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], N
     def read(problems: dict[str, str]) -> None:
         then(sheet, ui.snapshot.pin_problems(ui.board.devices) | problems)
 
-    ui.ask("refresh", read, sheet.fail, devices=list(ui.board.devices))
+    ui.ask(Refresh(), read, sheet.fail)
 
 
 def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
@@ -49,17 +49,17 @@ def apply(ui: ScreenState) -> None:
         comparison, assignments = _comparison(ui, problems), ui.board.assignments()
         errors = design_errors(ui.board)
 
-        def rehearsed(result: dict[str, Any]) -> None:
+        def rehearsed(result: Written) -> None:
             def lines(width: int) -> list[Line]:
-                warnings = paragraph("\n".join([*errors, *result["notes"]]), width, "warn")
-                transfers: list[Line] = [(Span(f" {line}", "muted"),) for line in result["transfers"]]
+                warnings = paragraph("\n".join([*errors, *result.flashes, *result.notes]), width, "warn")
+                transfers: list[Line] = [(Span(f" {line}", "muted"),) for line in result.transfers]
                 return [*warnings, *comparison(width), (), rule("Transfers", width), *transfers]
 
             key, verb = ("F", "force it, despite the errors") if errors else ("enter", "apply")
-            sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply"))
+            sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply", allow_flash=bool(result.flashes)))
 
         if assignments:
-            ui.ask("set", rehearsed, sheet.fail, assignments=assignments, dry_run=True)
+            ui.ask(Set(assignments, dry_run=True), rehearsed, sheet.fail)
         else:
             sheet.fail("The profile has no settings. Set the board up, then save.")
 

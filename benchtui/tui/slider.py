@@ -31,7 +31,7 @@ class Slider:
         self.by_pin = settings[0].kind is Kind.DIM
         if self.by_pin:
             name = f"{self.ui.board.leader(self.device).name}.brightness"
-            self._held = {name: Dimmer(self.device).code(chip_state.known.drive) if chip_state.known.drive else None}
+            self._held = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
         else:
             fields = sorted((f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.lead)
             self._held = {

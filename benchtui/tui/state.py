@@ -4,9 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import Reply, Request
 from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
 from benchtui.device.board import Board, Device
 from benchtui.device.change import Change
@@ -40,6 +41,7 @@ class ScreenState:
         self.box: CommandBox | None = None
         self.typed: deque[str] = deque(maxlen=50)
         self.log_scale = False
+        self.question: tuple[str, Callable[[], object]] | None = None
         self.message = ("", "")
         """Text and ink. It stays until the next key."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
@@ -73,13 +75,12 @@ class ScreenState:
 
     def ask(
         self,
-        request: str,
-        then: Callable[[Any], object] | None = None,
+        request: Request[Reply],
+        then: Callable[[Reply], object] | None = None,
         otherwise: Callable[[BenchtuiError], object] | None = None,
         merge: str | None = None,
-        **arguments: Any,
     ) -> None:
-        def answer(future: Future[Any]) -> None:
+        def answer(future: Future[Reply]) -> None:
             try:
                 result = future.result()
                 if then:
@@ -87,10 +88,13 @@ class ScreenState:
             except BenchtuiError as error:
                 (otherwise or self.complain)(error)
 
-        self.bench.submit(request, merge, **arguments).add_done_callback(lambda done: self.later(partial(answer, done)))
+        self.bench.submit(request, merge).add_done_callback(lambda done: self.later(partial(answer, done)))
 
     def say(self, text: str, ink: str = "accent") -> None:
         self.message = (text, ink)
+
+    def confirm(self, question: str, act: Callable[[], object]) -> None:
+        self.question = (question, act)
 
     def complain(self, problem: object) -> None:
         self.say(str(problem), "warn")

@@ -3,14 +3,16 @@
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
+from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
 from benchtui.device.change import Assignment
-from benchtui.errors import BenchtuiError, Cancelled
+from benchtui.errors import BenchtuiError, Cancelled, FlashAhead
 
 if TYPE_CHECKING:
     from benchtui.tui.state import ScreenState
 
+Outcome = TypeVar("Outcome", Written, Darkened)
 GESTURE_S = 1.5
 MOST_UNDO = 100
 READ_ONLY = "This bench is open read-only, so nothing is written."
@@ -43,24 +45,24 @@ class Writes:
             return
         key, now = " ".join(codes), time.monotonic()
         same = self._last_move[0] == key and now - self._last_move[1] < GESTURE_S
-        self._send("set", None, key, same, assignments=assignments, source="screen")
+        self._send(Set(assignments, "screen"), None, key, same)
         self._last_move = (key, now)
         self._pending |= {name: (code, self._number) for name, code in codes.items()}
 
-    def set(self, assignments: list[Assignment], source: str = "screen") -> None:
-        def done(result: dict[str, Any]) -> None:
-            found = [f"{name} = {value['text']}" for name, value in result["values"].items()]
+    def set(self, assignments: list[Assignment], source: str = "screen", allow_flash: bool = False) -> None:
+        def done(result: Written) -> None:
+            found = [f"{name} = {value.text}" for name, value in result.values.items()]
             summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
-            self.ui.say(" ".join([*result["notes"], summary]), "warn" if result["notes"] else "ok")
+            self.ui.say(" ".join([*result.notes, summary]), "warn" if result.notes else "ok")
 
         if self.allowed():
-            self._send("set", done, assignments=assignments, source=source)
+            self._send(Set(assignments, source, allow_flash=allow_flash), done)
 
     def all_off(self) -> None:
-        def done(result: dict[str, Any]) -> None:
+        def done(result: Darkened) -> None:
             lit = [
-                *result["failed"].values(),
-                *(f"{name} has no EN or dimming pin wired." for name in result["unwired"]),
+                *result.failed.values(),
+                *(f"{name} has no EN or dimming pin wired." for name in result.unwired),
             ]
             if lit:
                 self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
@@ -70,7 +72,7 @@ class Writes:
         if self.allowed():
             self._undos_waiting = 0
             self._pending.clear()
-            self._send("off", done, source="off, screen")
+            self._send(AllOff("off, screen"), done)
             self.ui.say("Switching everything off…")
 
     def undo(self) -> None:
@@ -86,7 +88,10 @@ class Writes:
             def failed(error: BenchtuiError) -> None:
                 if error.exit_status == 3:
                     self._undo.append(entry)
-                self.ui.complain(f"Cannot undo: {error}")
+                if isinstance(error, FlashAhead):
+                    self.ui.confirm(str(error), lambda: self.set(entry[1], "undo", allow_flash=True))
+                else:
+                    self.ui.complain(f"Cannot undo: {error}")
                 self._finish(0)
 
             def done(result: object) -> None:
@@ -95,15 +100,14 @@ class Writes:
 
             self._outstanding += 1
             self._last_move = (None, 0.0)
-            self.ui.ask("set", done, failed, assignments=entry[1], source="undo")
+            self.ui.ask(Set(entry[1], "undo"), done, failed)
 
     def _send(
         self,
-        request: str,
-        then: Callable[[dict[str, Any]], None] | None,
+        request: Request[Outcome],
+        then: Callable[[Outcome], None] | None,
         merge: str | None = None,
         same_gesture: bool = False,
-        **arguments: Any,
     ) -> None:
         self._number += 1
         self._outstanding += 1
@@ -111,8 +115,8 @@ class Writes:
         self._last_move = (None, 0.0)
         number, gesture = self._number, self._gesture
 
-        def done(result: dict[str, Any]) -> None:
-            back = [(name, text) for name, text in result["undo"]]
+        def done(result: Outcome) -> None:
+            back = list(result.undo)
             if self._undo and self._undo[-1][0] == gesture:
                 back = list((dict(back) | dict(self._undo.pop()[1])).items())
             if back:
@@ -122,12 +126,16 @@ class Writes:
             self._finish(number)
 
         def failed(error: BenchtuiError) -> None:
-            if not isinstance(error, Cancelled):
+            if isinstance(error, FlashAhead) and isinstance(request, Set):
+                self.ui.confirm(
+                    str(error), lambda: self.set(list(request.assignments), request.source, allow_flash=True)
+                )
+            elif not isinstance(error, Cancelled):
                 self.ui.complain(error)
             self._undos_waiting = 0
             self._finish(number)
 
-        self.ui.ask(request, done, failed, merge, **arguments)
+        self.ui.ask(request, done, failed, merge)
 
     def _finish(self, number: int) -> None:
         self._outstanding -= 1

@@ -3,9 +3,11 @@
 import pytest
 
 from benchtui.backend import NoAnswer, Transfer
+from benchtui.bench.requests import Poll, Scan
 from benchtui.clock import Clock, ManualClock
 from benchtui.errors import HardwareError
 from support import kernel
+from support.i2c_dev import I2cDev
 from support.rig import Rig, board_of
 from support.usb import Ft232h, Usb
 
@@ -18,6 +20,7 @@ ABSENT = ", ghost: {chip: MPQ3326B, address: 0x35}"
         "emulator",
         "ftdi://ftdi:232h/1",
         "ftdi://ftdi:232h/1?batch=off",
+        "virtual i2c-dev",
         pytest.param("i2c-dev", marks=kernel.marks),
     ]
 )
@@ -29,10 +32,19 @@ def rig(request, monkeypatch):
         rig.peek, rig.plant = kernel.i2cget, kernel.i2cset
     else:
         clock = ManualClock()
-        adapter = Ft232h(board_of(BOARD), clock)
-        Usb(monkeypatch, adapter)
-        rig = Rig(BOARD + ABSENT, request.param, clock)
-        world = rig.world if request.param == "emulator" else adapter.controls.world
+        if request.param == "virtual i2c-dev":
+            adapter = I2cDev(monkeypatch, board_of(BOARD), clock)
+        else:
+            adapter = Ft232h(board_of(BOARD), clock)
+            Usb(monkeypatch, adapter)
+        rig = Rig(
+            BOARD + ABSENT,
+            getattr(adapter, "path", request.param),
+            clock,
+            restore=request.node.name.startswith("test_a_stuck"),
+        )
+        rig.controls = rig.backend.controls if request.param == "emulator" else adapter.controls
+        world = rig.controls.world
         if request.param == "emulator":
             rig.inject("ghost", "no_answer")
         rig.peek = lambda address, register: world.answering(address).registers[register]
@@ -78,18 +90,67 @@ def test_an_absent_chip_is_named(rig):
 
 
 def test_a_fault_bit_is_reported(rig):
-    rig.bench.call("poll")
+    rig.bench.call(Poll())
     rig.plant(0x30, 0x06, 0x02)
-    rig.bench.call("poll")
+    rig.bench.call(Poll())
     assert rig.told("fault") == ["fault tail open 10"]
 
 
 def test_an_outside_write_is_seen(rig):
-    rig.bench.call("poll")
+    rig.bench.call(Poll())
     rig.plant(0x17, 0x00, 0x40)
-    rig.bench.call("poll")
+    rig.bench.call(Poll())
     assert rig.bench.chip_state("logo").code("VREF") == 1
 
 
 def test_a_scan_finds_who_is_there(rig):
-    assert [row["address"] for row in rig.bench.call("scan") if row["address"] < 0x40] == [0x17, 0x30, 0x38]
+    assert [row.address for row in rig.bench.call(Scan()) if row.address < 0x40] == [0x17, 0x30, 0x38]
+
+
+def troubled(rig):
+    if not hasattr(rig, "controls"):
+        pytest.skip("the kernel's stub cannot misbehave")
+    rig.set("tail.ch1.duty=10%", "logo.VREF=62mV", "logo.power=on")
+    rig.bench.call(Poll())
+    return rig.forget().controls
+
+
+@pytest.mark.parametrize(("trouble", "words"), [("stuck_sda", "SDA is stuck low"), ("stuck_scl", "SCL")])
+def test_a_stuck_line_is_trouble_and_nothing_is_believed_or_restored(rig, trouble, words):
+    controls = troubled(rig)
+    controls.inject("bench", trouble, True)
+    rig.wait(0.3)
+    assert all(state.link == "offline" for state in rig.bench.snapshot.devices.values())
+    with pytest.raises(HardwareError, match=words):
+        rig.get("logo.VREF")
+    controls.inject("bench", trouble, False)
+    rig.clock.sleep(2)
+    rig.wait(0.5)
+    assert (rig.told("reset", "write", "fault"), rig.peek(0x17, 0x00), len(rig.told("online"))) == ([], 0x84, 3)
+    controls.inject("bench", trouble, True)
+    assert rig.off().dark == []
+
+
+def test_a_chip_that_reads_as_all_ones_is_offline_and_has_no_faults(rig):
+    controls = troubled(rig)
+    controls.inject("bench", "no_nack", True)
+    for name in ("tail", "panel", "logo"):
+        controls.inject(name, "no_answer", True)
+    rig.wait(0.3)
+    assert (rig.told("fault", "reset", "write"), rig.told("offline")) == (
+        [],
+        ["offline tail", "offline panel", "offline logo"],
+    )
+    for name in ("ghost.ch1.duty", "logo.VREF", "tail.0x07"):
+        with pytest.raises(HardwareError, match="reads as all ones"):
+            rig.get(name)
+    assert (rig.bench.call(Scan()), rig.told("fault")) == ([], [])
+
+
+def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig):
+    troubled(rig).inject("bench", "garbled=10%", True)
+    for setting in ("panel.PSE=on", "tail.ch9.enabled=off", "logo.OVP=24V"):
+        rig.set(setting)
+        rig.wait(0.3)
+    assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x30]
+    assert (rig.told("reset"), rig.states(), 0.005 < rig.bench.snapshot.error_rate < 0.2) == ([], [], True)

@@ -4,8 +4,10 @@ from dataclasses import replace
 import pytest
 
 from benchtui.backend import BusError, Transfer, make_backend
+from benchtui.bench.requests import Poll, RecoverBus, Set
 from benchtui.clock import ManualClock
 from benchtui.errors import HardwareError, UsageError
+from benchtui_ftdi.mpsse import judge
 from support.processes import cli
 from support.rig import Rig, board_of
 from support.usb import Ft232h, Usb
@@ -34,24 +36,22 @@ def test_what_is_on_the_wire(bench, url):
     assert " ".join(adapter.wire.log) == "S 2E+ 00+ 84+ P S 2E+ 00+ S 2F+ 84- P S 2F+ 84- P"
 
 
+@both_paths
 @pytest.mark.parametrize(
     ("hertz", "least_us"),
     [
-        (100e3, {"hold_start": 4.0, "setup_start": 4.7, "setup_stop": 4.0, "free": 4.7, "low": 4.7}),
+        (100e3, {"hold_start": 4.0, "setup_start": 4.7, "setup_stop": 4.0, "free": 4.7, "low": 4.7, "high": 4.0}),
         (400e3, {"hold_start": 0.6, "setup_start": 0.6, "setup_stop": 0.6, "free": 1.3, "low": 1.3, "high": 0.6}),
     ],
 )
-def test_a_batch_keeps_i2c_timing(monkeypatch, hertz, least_us):
+def test_i2c_timing_has_a_tenth_to_spare(monkeypatch, url, hertz, least_us):
     board, clock = replace(board_of("demo"), i2c_clock=hertz), ManualClock()
     adapter = Ft232h(board, clock)
     Usb(monkeypatch, adapter)
-    bus = make_backend(URL, board, clock).open()
+    bus = make_backend(url, board, clock).open()
     bus.run([Transfer(0x30, 0x0A, 0x01), Transfer(0x30, 0x0A), Transfer(0x31, 0), Transfer(0x60, length=3)] * 2)
-    assert {
-        name: adapter.wire.shortest[name] * 1e6
-        for name, us in least_us.items()
-        if adapter.wire.shortest[name] < us * 0.999e-6
-    } == {}
+    found = {name: adapter.wire.shortest[name] * 1e6 for name in least_us}
+    assert {name: us for name, us in found.items() if not least_us[name] * 1.1 <= us < 100} == {}
 
 
 def trips(adapter, act):
@@ -63,7 +63,7 @@ def trips(adapter, act):
 def test_round_trips(bench):
     rig, adapter = bench("rack")
     rig.apply()
-    assert {trips(adapter, lambda: rig.bench.call("poll")) for _ in range(50)} == {1}
+    assert {trips(adapter, lambda: rig.bench.call(Poll())) for _ in range(50)} == {1}
     assert trips(adapter, lambda: rig.set("row3.ch1-16.duty=33%")) == 2
     assert adapter.controls.world.models["row3"].duties == [1351] * 16
 
@@ -132,7 +132,7 @@ def test_a_read_that_returns_no_bytes_is_a_gap(bench, url, monkeypatch):
 @both_paths
 def test_a_line_stuck_low_does_not_read_as_no_faults(bench, url):
     rig, adapter = bench("mp3309c", url)
-    adapter.wire.stuck = True
+    adapter.controls.inject("bench", "stuck_sda", True)
     (result,) = rig.engine.connection.run([Transfer(0x17, 0x01)])
     assert isinstance(result, BusError)
     assert "Join AD1 to AD2" in str(result)
@@ -140,7 +140,7 @@ def test_a_line_stuck_low_does_not_read_as_no_faults(bench, url):
 
 def test_a_nack_prints_nothing(bench, capfd):
     rig, _ = bench("mp3309c", URL + "?batch=off")
-    assert "AD1 is joined to AD2" in str(rig.engine.connection.run([Transfer(0x20, 0)])[0])
+    assert "No answer from 0x20" in str(rig.engine.connection.run([Transfer(0x20, 0)])[0])
     assert capfd.readouterr() == ("", "")
 
 
@@ -158,7 +158,7 @@ def test_unplugged(bench):
         (lambda adapter, patch: setattr(adapter, "refuses", errno.EACCES), "permissions", "doctor --udev-rule"),
         (lambda adapter, patch: setattr(adapter, "busy", True), "adapter opens", "held by another program"),
         (lambda adapter, patch: adapter.unplug(), "adapter", "No FT232H matches"),
-        (lambda adapter, patch: setattr(adapter.wire, "stuck", True), "logo", "Join AD1 to AD2"),
+        (lambda adapter, patch: adapter.controls.inject("bench", "stuck_sda", True), "logo", "Join AD1 to AD2"),
     ],
 )
 def test_each_trouble_has_its_message_and_doctor_finds_it(monkeypatch, trouble, link, words):
@@ -185,3 +185,98 @@ def test_adapters_are_chosen_by_serial_number(monkeypatch):
     assert [each.controls.world.models["logo"].registers[0] for each in (first, second)] == [0x7C, 0x40]
     assert "ftdi://ftdi:232h:FTA/1" in cli("doctor").stdout
     assert "by serial number" in cli("get", "mp3309c", "logo.VREF", "--backend", URL, status=3).stderr
+
+
+def test_all_off_of_the_rack_is_written_in_two_round_trips_and_apply_in_twenty(bench):
+    rig, adapter = bench("rack")
+    assert trips(adapter, lambda: rig.bench.call(Set(rig.board.assignments()))) <= 20
+    rig.restart()
+    transfer, began, written = adapter.controls.world.transfer, adapter.round_trips, []
+
+    def note(address, register, value, length=1):
+        written.extend([] if value is None else [adapter.round_trips - began + 1])
+        return transfer(address, register, value, length)
+
+    adapter.controls.world.transfer = note
+    assert (len(rig.off().dark), len(written), max(written)) == (11, 11, 2)
+
+
+def test_a_guarded_sweep_of_the_rack_is_at_most_a_quarter_more_than_its_72_reads(bench):
+    rig, adapter = bench("rack")
+    before = rig.apply() and adapter.wire.clocks
+    rig.bench.call(Poll())
+    assert adapter.wire.clocks - before <= 1.25 * 72 * 38
+
+
+@both_paths
+@pytest.mark.parametrize("from_the_start", [True, False])
+def test_without_its_jumper_no_fault_register_is_read_but_all_off_gets_through(bench, url, from_the_start):
+    rig, adapter = bench("mpq3326b", url)
+    rig.wait(0.05)
+    adapter.controls.inject("bench", "no_jumper", True)
+    rig.restart() if from_the_start else rig.wait(0.05)
+    for present in (True, False):
+        adapter.controls.inject("tail.ch3", "open", present)
+        rig.clock.sleep(0.02)
+    rig.wait(0.5)
+    model = adapter.controls.world.models["tail"]
+    assert (model.registers[0x07], "Join AD1 to AD2" in rig.bench.snapshot.devices["tail"].problem) == (0x04, True)
+    assert (list(rig.off().failed), model.registers[0x01]) == (["tail"], 0x90)
+
+
+def test_sda_sticking_in_the_middle_of_a_batch_is_a_gap(bench):
+    rig, adapter = bench("rack")
+    rig.apply()
+    transfer = adapter.controls.world.transfer
+
+    def stick(address, *more):
+        adapter.controls.world.troubles.update(["stuck_sda"] if address == 0x35 else [])
+        return transfer(address, *more)
+
+    adapter.controls.world.transfer = stick
+    rig.bench.call(Poll())
+    assert (len(rig.told("gap")), len(rig.told("offline")), rig.told("reset", "write")) == (11, 11, [])
+
+
+def test_nine_clocks_free_a_held_sda(bench):
+    rig, adapter = bench("mp3309c")
+    adapter.controls.inject("bench", "held_sda", True)
+    with pytest.raises(HardwareError, match="doctor --recover"):
+        rig.restart().get("logo.VREF")
+    assert (rig.bench.call(RecoverBus()), rig.get("logo.VREF").raw) == (True, 31)
+
+
+@both_paths
+def test_switching_a_pin_does_not_write_back_a_low_sda(bench, url):
+    rig, adapter = bench("a: {chip: MP3399, pins: {en: AD4}}, b: {chip: MP3309C}", url)
+    adapter.controls.inject("bench", "stuck_sda", True)
+    rig.set("a.power=on")
+    assert adapter.levels & 0x13 == 0x13
+
+
+def test_a_chip_that_misses_its_data_byte_fails_the_write_though_it_acknowledged_its_address():
+    ack, nack = 0, 1
+    write, read = Transfer(0x30, 0x0A, 0x01), Transfer(0x30, 0x0A)
+    for acknowledges in ([ack, nack, ack], [ack, ack, nack]):
+        for transfer, data in ((write, []), (read, [0x3F])):
+            (result,) = judge([transfer], bytes([7, 1, *acknowledges, *data, 7, 0]))
+            assert isinstance(result, BusError)
+    assert judge([write, read], bytes([7, 1, ack, ack, ack, ack, ack, ack, 0x3F, 7, 0])) == [None, 0x3F]
+
+
+def test_a_late_reply_is_purged_and_does_not_answer_the_next_batch(bench, monkeypatch):
+    monkeypatch.setattr("benchtui_ftdi.adapter.REPLY_S", 0)
+    rig, adapter = bench("mp3309c")
+    adapter.late = True
+    (lost,) = rig.engine.connection.run([Transfer(0x17, 0x00)])
+    adapter.late = False
+    assert (isinstance(lost, BusError), rig.engine.connection.run([Transfer(0x17, 0x01)])) == (True, [0x28])
+
+
+@pytest.mark.parametrize(("product", "name"), [(0x6010, "2232"), (0x6011, "4232")])
+def test_ftdis_other_adapters_are_refused_with_the_true_reason(monkeypatch, product, name):
+    Usb(monkeypatch, Ft232h(board_of("mp3309c"), ManualClock(), product=product))
+    words = f"An FT{name}H cannot be used: it has no open-drain outputs"
+    assert words in cli("dump", "mp3309c", "--backend", f"ftdi://ftdi:{name}h/2", status=2).stderr
+    assert words in cli("dump", "mp3309c", "--backend", URL, status=3).stderr
+    assert words in cli("doctor").stdout

@@ -28,6 +28,8 @@ def node(tmp_path, monkeypatch):
         elif request == I2C_SMBUS and node.errors:
             number = node.errors.pop(0)
             raise OSError(number, os.strerror(number))
+        elif request == I2C_SMBUS and argument.size == 2:
+            argument.data.contents.byte = (0x7C, 0x28)[argument.command]
 
     node = type("Node", (), {"path": tmp_path / "i2c-7", "errors": [], "requests": []})
     node.path.touch()
@@ -56,7 +58,7 @@ def test_transfer_errors(node, number, words):
 @pytest.mark.parametrize("number", [errno.EAGAIN, errno.ETIMEDOUT])
 def test_a_passing_error_is_tried_again_and_the_possible_loss_is_on_record(node, number):
     node.errors.append(number)
-    assert cli("get", "mp3309c", "logo.0x01", "--backend", node.path).stdout == "logo.0x01 = 0x00\n"
+    assert cli("get", "mp3309c", "logo.0x01", "--backend", node.path).stdout == "logo.0x01 = 0x28\n"
     assert len(records(next(Path("state/benchtui").glob("journal-*")), "gap")) == 1
 
 
@@ -116,3 +118,14 @@ def test_pwm_waits_for_udev_after_an_export(tmp_path, monkeypatch):
         "1250000",
         "1",
     ]
+
+
+def test_a_beaglebones_name_for_a_pwm_channel(tmp_path, monkeypatch):
+    channel = tmp_path / "pwmchip4/pwm-4:1"
+    channel.mkdir(parents=True)
+    for name, text in {"../npwm": "2", "period": "0", "duty_cycle": "0", "enable": "0"}.items():
+        (channel / name).write_text(text)
+    monkeypatch.setattr("benchtui_linux.pwm.PWM_CLASS", tmp_path)
+    pwm = SysfsPwm(Pin("pwmchip", 4, 1), Clock())
+    pwm.set(Drive(0.25, 200))
+    assert ((channel / "duty_cycle").read_text(), pwm.get()) == ("1250000", Drive(0.25, 200))

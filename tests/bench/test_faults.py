@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from benchtui.bench.requests import AllOff, Get, Pace, Refresh, Scan, Set
 from support.rig import Rig
 
 
@@ -36,10 +37,10 @@ def test_a_fault_on_the_first_read_is_marked():
     "read",
     [
         lambda rig: rig.get("tail.0x07"),
-        lambda rig: rig.bench.call("refresh"),
+        lambda rig: rig.bench.call(Refresh()),
         lambda rig: rig.set("tail.power=off"),
         lambda rig: rig.set("tail.FPWM=330Hz"),
-        lambda rig: rig.bench.call("off"),
+        lambda rig: rig.bench.call(AllOff()),
     ],
 )
 def test_whatever_reads_a_fault_reports_it(demo, read):
@@ -61,10 +62,10 @@ def test_a_read_whose_data_is_lost_is_a_gap(demo):
 
 
 def test_a_pause_is_a_gap(demo):
-    demo.bench.call("pace", paused=True)
+    demo.bench.call(Pace(paused=True))
     demo.wait(30)
     assert demo.transfers == []
-    demo.bench.call("pace", paused=False)
+    demo.bench.call(Pace(paused=False))
     assert [event.duration_s for event in demo.events if event.event == "gap"] == [None, 30]
 
 
@@ -86,13 +87,13 @@ def test_each_fault_that_a_chip_latched_is_reported_exactly_once(seed):
     planted, present = Counter(), {}
     meddling = [
         lambda: rig.wait(chance.choice([0.001, 0.05, 0.3])),
-        lambda: rig.bench.call("refresh"),
-        lambda: rig.bench.call("get", names=["tail.0x02", "tail.0x06", "tail.0x09", "panel.0x02", "logo.0x01"]),
+        lambda: rig.bench.call(Refresh()),
+        lambda: rig.bench.call(Get(names=["tail.0x02", "tail.0x06", "tail.0x09", "panel.0x02", "logo.0x01"])),
         lambda: rig.set(f"tail.ch{chance.randint(1, 16)}.duty={chance.randint(30, 100)}%"),
         lambda: rig.set(f"panel.TCOMP={chance.choice([20, 40])}ms", f"logo.SYNC={chance.choice(['on', 'off'])}"),
         lambda: rig.set(f"tail.FRFSH={chance.choice(['off', '200Hz'])}"),
-        lambda: rig.bench.call("set", assignments=rig.board.assignments()),
-        lambda: rig.bench.call("scan"),
+        lambda: rig.bench.call(Set(assignments=rig.board.assignments())),
+        lambda: rig.bench.call(Scan()),
     ]
     for _ in range(120):
         target, fault = chance.choice(PLACES)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchtui.bench.requests import AllOff, Get, Refresh, Scan, Set
 from benchtui.errors import HardwareError, UsageError
 from support.rig import Rig, one
 
@@ -11,11 +12,11 @@ LIMITED = one("MPQ3326B", "parts: {r_iset: 24k}, limits: {current: 40mA, brightn
 def test_looking_changes_nothing():
     rig = Rig("demo")
     rig.wait(3)
-    rig.bench.call("refresh")
-    rig.bench.call("scan", identify=True)
-    rig.bench.call("get", names=["tail.brightness", "panel.power", "tv.brightness", "note.brightness"])
-    rig.bench.call("set", assignments=rig.board.assignments(), dry_run=True)
-    assert rig.get("tail.ch1.current")["raw"] == 0x3F
+    rig.bench.call(Refresh())
+    rig.bench.call(Scan(identify=True))
+    rig.bench.call(Get(names=["tail.brightness", "panel.power", "tv.brightness", "note.brightness"]))
+    rig.bench.call(Set(assignments=rig.board.assignments(), dry_run=True))
+    assert rig.get("tail.ch1.current").raw == 0x3F
     rig.bench.close()
     assert (rig.writes(), rig.world.lines, rig.world.pwms) == ([], {}, {})
 
@@ -27,9 +28,9 @@ def test_an_offline_chip_gives_no_value(demo):
 
 
 def test_a_computed_value_says_so_and_a_missing_part_is_named(demo):
-    assert demo.get("logo.current")["computed"] is True
+    assert demo.get("logo.current").computed is True
     rig = Rig(one("MP3309C"))
-    assert rig.get("d.current")["text"] == "code 31 (needs parts.r_fb)"
+    assert rig.get("d.current").text == "code 31 (needs parts.r_fb)"
     with pytest.raises(UsageError, match=r"parts\.r_fb"):
         rig.set("d.current=5mA")
 
@@ -120,15 +121,15 @@ def test_nothing_is_enabled_on_the_way_into_shutdown():
 
 def test_read_only_writes_nothing():
     rig = Rig("demo", read_only=True)
-    for request, arguments in (("set", {"assignments": [("logo.power", "on")]}), ("off", {})):
+    for request in (Set([("logo.power", "on")]), AllOff()):
         with pytest.raises(UsageError, match="read-only"):
-            rig.bench.call(request, **arguments)
+            rig.bench.call(request)
     assert rig.writes() == []
 
 
 def test_off_darkens_every_chip_that_answers(demo):
     demo.inject("tail", "no_answer")
-    assert list(demo.bench.call("off")["failed"]) == ["tail"]
+    assert list(demo.bench.call(AllOff()).failed) == ["tail"]
     assert [name for name in demo.board.devices if any(demo.milliamps(name))] == ["tail"]
 
 
@@ -136,7 +137,7 @@ def test_off_darkens_every_chip_that_answers(demo):
     "settings", [["tail.FPWM=330Hz", "tail.ch2.duty=1%"], ["panel.brightness=7%", "note.brightness=9%"]]
 )
 def test_a_dry_run_lists_exactly_the_writes(demo, settings):
-    lines = demo.set(*settings, dry_run=True)["transfers"]
+    lines = demo.set(*settings, dry_run=True).transfers
     assert demo.writes() == []
     demo.set(*settings)
     assert [

@@ -1,5 +1,6 @@
 """Chips and adapters that come and go."""
 
+from benchtui.bench.requests import AllOff, ApplySoon
 from support.rig import Rig
 
 LINKS = ("offline", "online", "reset", "gap")
@@ -43,7 +44,7 @@ def test_restore_puts_back_what_the_user_set_last():
 
 def test_restore_does_not_undo_all_off():
     rig = Rig("demo", restore=True).apply()
-    rig.bench.call("off")
+    rig.bench.call(AllOff())
     rig.blip("bench", "brown_out")
     rig.wait(5)
     assert not any(any(rig.milliamps(name)) for name in rig.board.devices)
@@ -64,7 +65,7 @@ def test_an_unplugged_adapter_is_a_gap_and_needs_no_restart():
 def test_apply_waits_for_a_chip_that_is_not_there_yet():
     rig = Rig("demo")
     rig.inject("logo", "no_answer")
-    rig.bench.call("apply_soon", assignments=rig.board.assignments())
+    rig.bench.call(ApplySoon(assignments=rig.board.assignments()))
     assert (rig.milliamps("tail")[0], rig.milliamps("logo")) == (9.92, [0])
     rig.mend("logo", "no_answer")
     rig.wait(1)

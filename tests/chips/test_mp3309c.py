@@ -14,7 +14,7 @@ def rig():
 
 
 def test_resets(rig):
-    assert [rig.get(f"d.0x0{n}")["raw"] for n in (0, 1)] == [0x7C, 0x28]
+    assert [rig.get(f"d.0x0{n}").raw for n in (0, 1)] == [0x7C, 0x28]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def test_bytes(rig, setting, write):
 
 def test_every_level(rig):
     for code, millivolts in enumerate(MILLIVOLTS):
-        assert rig.set(f"d.VREF={millivolts}mV", "d.power=on")["values"]["d.VREF"]["raw"] == code
+        assert rig.set(f"d.VREF={millivolts}mV", "d.power=on").values["d.VREF"].raw == code
         assert rig.milliamps() == [millivolts / 10]
 
 
@@ -66,7 +66,7 @@ def test_zero_duty_is_a_shutdown_and_both_registers_are_rewritten_after_it():
     began = rig.clock.now()
     rig.forget().set("d.brightness=25%")
     assert rig.writes(0x17) == [(0x00, 0x04), (0x01, 0x30), (0x00, 0x84)]
-    assert rig.clock.now() - began == pytest.approx(0.010)
+    assert rig.clock.now() - began == pytest.approx(0.025 + 0.010)
     assert (rig.milliamps(), rig.model().violations) == ([1.55], [])
 
 
@@ -82,7 +82,7 @@ def test_a_fault_is_told_once_whether_or_not_it_clears_on_read(rig, clears_on_re
     rig.set("d.power=on")
     rig.inject("d", fault)
     rig.wait(1)
-    assert rig.get("d.0x01")["raw"] == byte
+    assert rig.get("d.0x01").raw == byte
     rig.mend("d", fault)
     rig.wait(1)
     assert rig.told() == [f"fault d {fault}", f"clear d {fault}"]

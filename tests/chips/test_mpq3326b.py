@@ -29,7 +29,9 @@ def test_it_powers_up_lit_at_full_scale(rig):
         0,
         *[0x3F, 0x0F, 0xFF] * 16,
     ]
-    assert [register.reset for register in rig.board.devices["d"].chip.registers] == list(registers.values())
+    assert [register.reset for register in rig.board.devices["d"].chip.registers] == [
+        registers[at] for at in sorted(registers)
+    ]
     assert rig.milliamps() == [50.0] * 16
 
 
@@ -72,11 +74,11 @@ def test_fpwm_leaves_a_disabled_chip_disabled(rig):
 
 
 def test_an_unwritten_refresh_is_ambiguous_until_it_is_written(rig):
-    assert rig.get("d.FRFSH") == {"raw": 0x1A9, "value": None, "unit": "Hz", "text": "off or 300 Hz"}
+    assert rig.get("d.FRFSH").to_json() == {"raw": 0x1A9, "value": None, "unit": "Hz", "text": "off or 300 Hz"}
     rig.set("d.FRFSH=off")
-    assert (rig.get("d.FRFSH")["text"], rig.get("d.0x03")["raw"], rig.model().refresh) == ("off", 0x6A, 0)
+    assert (rig.get("d.FRFSH").text, rig.get("d.0x03").raw, rig.model().refresh) == ("off", 0x6A, 0)
     rig.set("d.FRFSH=300Hz")
-    assert (rig.get("d.FRFSH")["value"], rig.model().refresh) == (300, 0x1A9)
+    assert (rig.get("d.FRFSH").value, rig.model().refresh) == (300, 0x1A9)
 
 
 def test_writing_back_the_raw_byte_that_was_read_does_not_start_the_refresh(rig):
@@ -98,7 +100,7 @@ def test_changing_the_refresh_reports_the_fault_bit_beside_it(rig):
 def test_fault_bits(rig, channel, fault, register, byte):
     rig.inject(f"d.ch{channel}", fault)
     rig.wait()
-    assert rig.get(f"d.0x{register:02X}")["raw"] == byte
+    assert rig.get(f"d.0x{register:02X}").raw == byte
     assert rig.told() == [f"fault d {fault} {channel}"]
 
 
@@ -106,7 +108,7 @@ def test_a_latched_channel_stays_off_after_its_bit_has_cleared(rig):
     rig.set("d.LATCH=on")
     rig.blip("d.ch2", "open")
     rig.wait(1)
-    assert (rig.get("d.0x07")["raw"], rig.milliamps()[1], rig.states()) == (0, 0, [("open", 2, "latched")])
+    assert (rig.get("d.0x07").raw, rig.milliamps()[1], rig.states()) == (0, 0, [("open", 2, "latched")])
     assert rig.told() == ["fault d open 2"]
     rig.set("d.power=off")
     rig.set("d.power=on")
@@ -119,7 +121,12 @@ def test_a_dark_channel_proves_nothing(rig, dark):
     rig.wait()
     rig.set(f"d.{dark}")
     rig.wait()
-    assert [e.detail for e in rig.events if e.event == "clear"] == ["the string is dark, which proves nothing"]
+    rig.mend("d.ch3", "open")
+    rig.wait()
+    assert (rig.told(), rig.states()) == (["fault d open 3"], [("open", 3, "active")])
+    rig.set("d.ch3.enabled=on", "d.ch3.duty=50%", "d.power=on")
+    rig.wait()
+    assert rig.told() == ["fault d open 3", "clear d open 3"]
 
 
 def test_a_high_rail_trips_a_short_on_a_healthy_board():

@@ -1,5 +1,6 @@
 import pytest
 
+from benchtui.bench.requests import Get
 from benchtui.errors import UsageError
 from support.rig import Rig, one
 
@@ -13,7 +14,7 @@ def panel(parts=""):
 
 
 def test_resets():
-    assert [panel().get(f"d.0x0{n}")["raw"] for n in range(4)] == [0x86, 0x28, 0x00, 0x67]
+    assert [panel().get(f"d.0x0{n}").raw for n in range(4)] == [0x86, 0x28, 0x00, 0x67]
 
 
 @pytest.mark.parametrize(
@@ -92,9 +93,9 @@ def test_writing_a_setting_beside_the_faults_reports_them_and_writes_none_back()
 def test_faults(fault, byte, state):
     rig = panel()
     rig.blip("d", fault)
-    assert rig.get("d.0x02")["raw"] == byte
+    assert rig.get("d.0x02").raw == byte
     rig.wait(1)
-    assert (rig.get("d.0x02")["raw"], rig.states()) == (0, [(fault, None, state)])
+    assert (rig.get("d.0x02").raw, rig.states()) == (0, [(fault, None, state)])
     assert rig.milliamps() == [0 if state == "latched" else 25] * 6
     rig.set("d.power=off")
     rig.set("d.power=on")
@@ -103,7 +104,7 @@ def test_faults(fault, byte, state):
 
 
 def test_the_datasheets_other_spelling_of_the_open_bit():
-    assert list(panel().bench.call("get", names=["d.FT_LED0"])) == ["d.FT_LEDO"]
+    assert list(panel().bench.call(Get(names=["d.FT_LED0"]))) == ["d.FT_LEDO"]
 
 
 @pytest.mark.parametrize(
@@ -118,14 +119,14 @@ def test_the_datasheets_other_spelling_of_the_open_bit():
 )
 def test_a_strap_overrides_the_register(part, field, value):
     found = panel(part).get(f"d.{field}")
-    assert (found["value"], found["strap"]) == (value, part.partition(":")[0])
-    assert "set by strap" in found["text"]
+    assert (found.value, found.strap) == (value, part.partition(":")[0])
+    assert "set by strap" in found.text
 
 
 def test_power_up_is_en_then_i2c_then_pwm():
     rig = panel()
     rig.set("d.power=off", "d.brightness=0%")
-    lines = rig.set("d.brightness=30%", "d.MODE=pwm", "d.power=on", dry_run=True)["transfers"]
+    lines = rig.set("d.brightness=30%", "d.MODE=pwm", "d.power=on", dry_run=True).transfers
     assert [line.partition("  #")[0] for line in lines if not line.startswith("read")] == [
         "pin   AD4 high",
         "wait  20 ms",

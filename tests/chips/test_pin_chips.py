@@ -31,7 +31,14 @@ def test_pwm_polarity(chip, method, pin, duty, milliamps):
 
 @pytest.mark.parametrize(
     ("chip", "percent", "millivolts"),
-    [("MP3399", 0, 200), ("MP3399", 25, 450), ("MP3399", 100, 1200), ("MP3388S", 100, 200), ("MP3388S", 25, 950)],
+    [
+        ("MP3399", 0, 0),
+        ("MP3388S", 0, 1500),
+        ("MP3399", 25, 450),
+        ("MP3399", 100, 1200),
+        ("MP3388S", 100, 200),
+        ("MP3388S", 25, 950),
+    ],
 )
 def test_dc_dimming(chip, percent, millivolts):
     rig = board(chip, "dc", DAC)
@@ -40,18 +47,20 @@ def test_dc_dimming(chip, percent, millivolts):
 
 
 def test_a_dac_left_at_zero_is_full_brightness_on_the_mp3388s():
-    assert board("MP3388S", "dc", DAC).get("d.brightness")["value"] == 100
+    rig = board("MP3388S", "dc", DAC)
+    rig.world.expanders[0x60].code = 0
+    assert rig.get("d.brightness").value == 100
 
 
 def test_the_dimming_signal_comes_before_en():
-    lines = board("MP3399", "pwm", PWM).set("d.power=on", "d.brightness=5%", dry_run=True)["transfers"]
+    lines = board("MP3399", "pwm", PWM).set("d.power=on", "d.brightness=5%", dry_run=True).transfers
     assert [line.split()[1] for line in lines[:2]] == ["pwmchip0:0", "AD4"]
 
 
 @pytest.mark.parametrize(("hertz", "least"), [(200, 0.16), (1000, 0.8), (5000, 4), (20000, 16), (30000, 24)])
 def test_the_least_duty_of_table_1(hertz, least):
     rig = board("MP3388S", "pwm", PWM)
-    assert rig.set(f"d.pwm_frequency={hertz}Hz", f"d.brightness={least}%")["values"]["d.brightness"]["value"] == least
+    assert rig.set(f"d.pwm_frequency={hertz}Hz", f"d.brightness={least}%").values["d.brightness"].value == least
     with pytest.raises(UsageError, match="least duty"):
         rig.set(f"d.brightness={least * 0.9}%")
 

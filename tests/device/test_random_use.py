@@ -1,64 +1,113 @@
-"""Random requests amid random trouble: only expected errors, no forbidden write, and never more light than allowed."""
+"""Every chip, wired every way, amid random requests and random trouble. The judge is the emulator's own light."""
 
 import random
 from contextlib import suppress
 
 import pytest
 
-from benchtui.errors import BenchtuiError
+from benchtui.bench.requests import ApplySoon, Set
+from benchtui.errors import BenchtuiError, FlashAhead
+from benchtui.procedures.selftest import SelfTest
+from benchtui.procedures.sweep import Sweep
+from support.chips import EVERY_CHIP, every_chip, wirings  # noqa: F401
+from support.light import LightMeter, pulses, too_bright
 from support.rig import Rig
 
-BOARD = """
-    a: {chip: MPQ3326B, parts: {r_iset: 24k}, pins: {en: AD3, fault: AD4}},
-    b: {chip: MPQ3369, parts: {r_iset: 24.9k}, limits: {current: 25mA},
-        pins: {en: AD5, fault: AD6, pwm: 'pca9685@0x40:0'}},
-    c: {chip: MP3309C, parts: {r_fb: 10R}, limits: {current: 10mA}, pins: {pwm: 'pca9685@0x40:1'}},
-    d: {chip: MP3388S, dimming: dc, limits: {brightness: 50%}, pins: {en: 'pca9685@0x40:2', dc: 'mcp4725@0x60'}},
-    e: {chip: MP3399, limits: {brightness: 50%}, pins: {en: AD7, pwm: {at: 'pwmchip0:0', invert: true}}}"""
+TROUBLES = [("d", "brown_out"), ("bench", "silent_sources"), ("bench", "garbled"), ("bench", "unplugged")]
+BOARDS = [pytest.param(text, id=f"{chip.name}-{n}") for chip in EVERY_CHIP for n, text in enumerate(wirings(chip))]
 
 
-def some_setting(chance, board):
-    device = chance.choice(list(board.devices.values()))
-    choices = [
-        f"power={chance.choice(['on', 'on', 'off'])}",
-        f"brightness={chance.choice([0, 0.1, 20, 45, 70, 100])}%",
-    ] * 2
-    choices += [f"pwm_frequency={chance.choice([100, 200, 1000])}Hz"]
+def some_setting(chance, device):
+    choices = [f"power={chance.choice(['on', 'on', 'off', 'cycle'])}"] * 2
+    choices += [f"brightness={chance.choice([0, 1, 20, 45, 70, 100])}%"] * 2
+    choices += [f"pwm_frequency={chance.choice([200, 1000])}Hz"] if "pwm" in device.pins else []
     if device.chip.registers:
         field = chance.choice([f for f in device.chip.fields if f.writable and f.channel in (None, 1)])
-        choices += [
-            f"{field.name}={chance.choice(field.codes):#x}",
-            f"0x0{chance.randrange(3)}={chance.randrange(256)}",
-        ]
-    return f"{device.name}.{chance.choice(choices)}"
+        register = chance.choice([span.address for span in field.spans])
+        byte = chance.randrange(256) & device.chip.writable[register]
+        choices += [f"{field.name}={chance.choice(field.codes):#x}"] * 2 + [f"{register:#x}={byte:#x}"]
+    return f"d.{chance.choice(choices)}"
 
 
-@pytest.mark.parametrize("seed", range(25))
-def test_random_use(seed):
-    chance, rig, brightest = random.Random(seed), Rig(BOARD, restore=seed % 2 == 1), dict.fromkeys("bcde", 0)
-    update, menu, broken, undo = rig.world.update, rig.bench.call("menu"), None, []
+class Session:
+    def __init__(self, text, seed):
+        self.chance, self.rig = random.Random(seed), Rig(text, restore=seed % 2 == 1)
+        self.device, self.meter = self.rig.board.devices["d"], LightMeter(self.rig.world)
+        self.broken, self.undo, self.unexcused = None, [], []
+        self.troubles = [*TROUBLES, *([("d", "no_answer")] if self.device.address else [])]
 
-    def watch(model):
-        update(model)
-        if model.device.name in brightest:
-            brightest[model.device.name] = max(brightest[model.device.name], *(led.share for led in model.leds()))
+    def set(self, assignments):
+        try:
+            self.undo = self.rig.bench.call(Set(assignments)).undo
+        except FlashAhead:
+            self.rig.bench.call(Set(assignments, allow_flash=True))
 
-    rig.world.update = watch
-    # A source that loses its own power is beyond any software, so the bench's supply stays up.
-    menu = [each for each in menu if each != ("bench", "brown_out") and (".ch" not in each[0] or ".ch1" in each[0])]
-    for _ in range(200):
-        roll = chance.random()
+    def trouble(self, which):
+        self.meter.paused = True
+        self.rig.inject(*(which or self.broken), present=which is not None)
+        self.meter.paused, self.broken = False, which
+
+    def step(self):
+        chance, rig, roll = self.chance, self.rig, self.chance.random()
+        if roll < 0.55:
+            self.set([tuple(some_setting(chance, self.device).split("=")) for _ in range(chance.randint(1, 3))])
+        elif roll < 0.60:
+            self.set(self.undo)
+        elif roll < 0.64:
+            rig.off()
+        elif roll < 0.67:
+            rig.bench.call(ApplySoon(rig.board.assignments()))
+        elif roll < 0.69:
+            list(Sweep(rig.bench, print).run("d.brightness", ["5%", "30%", chance.choice(["45%", "90%"])], 0.01))
+        elif roll < 0.70:
+            list(SelfTest(rig.bench, print).run())
+        elif roll < 0.75:
+            rig.restart()
+        elif roll < 0.85:
+            rig.wait(chance.choice([0.01, 0.3]))
+        else:
+            self.trouble(None if self.broken else chance.choice(self.troubles))
+
+    def judged(self, act):
+        """Only a wake that was announced before it happened may be too bright, and only for that one step."""
+        told = []
+
+        def hear(item):
+            if getattr(item, "event", "") == "notice":
+                told.append(len(self.meter.surprises))
+
+        feed = self.rig.bench.feed
+        feed.subscribe(hear, replay=False)
         with suppress(BenchtuiError):
-            if roll < 0.65:
-                undo = rig.set(*(some_setting(chance, rig.board) for _ in range(chance.randint(1, 3))))["undo"]
-            elif roll < 0.7:
-                rig.bench.call("set", assignments=undo)
-            elif roll < 0.73:
-                rig.bench.call("off")
-            elif roll < 0.85:
-                rig.wait(chance.choice([0.01, 0.6]))
-            else:
-                rig.inject(*(broken or (chosen := chance.choice(menu))), present=not broken)
-                broken = None if broken else chosen
-    assert {name: share for name, share in brightest.items() if share > 0.5001} == {}
-    assert [model.violations for model in rig.world.models.values()] == [[]] * 5
+            act()
+        feed.unsubscribe(hear)
+        wakes = {at + n for at in told for n in range(self.device.circuit.strings)}
+        self.unexcused += [each for at, each in enumerate(self.meter.surprises) if at not in wakes]
+        self.meter.surprises.clear()
+
+    def lawful_requests_are_carried_out(self):
+        rig = self.rig
+        if self.broken:
+            self.trouble(None)
+        self.judged(lambda: rig.wait(0.6))
+        self.judged(lambda: self.set(rig.board.assignments()))
+        found = pulses(rig.world)
+        assert all(peak and not too_bright(rig.model(), peak, duty) for peak, duty in found.values()), found
+        assert found["d", 1][0] * found["d", 1][1] == pytest.approx(self.expected, rel=0.01)
+        assert rig.off().dark == ["d"]
+        assert not any(peak for peak, _ in pulses(rig.world).values())
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("text", BOARDS)
+def test_no_act_of_benchtuis_is_a_surprise_and_lawful_ones_are_carried_out(every_chip, text, seed):  # noqa: F811
+    reference = Rig(text)
+    reference.bench.call(Set(reference.board.assignments(), allow_flash=True))
+    session = Session(text, seed)
+    session.expected = reference.model().share(1)
+    assert session.expected > 0
+    for _ in range(3):
+        for _ in range(40):
+            session.judged(session.step)
+        session.lawful_requests_are_carried_out()
+    assert (session.unexcused, session.rig.model().violations) == ([], [])

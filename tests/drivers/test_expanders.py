@@ -10,10 +10,10 @@ TV = one("MP3399", "pins: {pwm: 'pca9685@0x40:0'}")
 
 def test_one_kilohertz_at_a_quarter_is_what_linux_writes():
     rig = Rig(TV)
-    values = rig.set("d.pwm_frequency=1kHz", "d.brightness=25%")["values"]
+    values = rig.set("d.pwm_frequency=1kHz", "d.brightness=25%").values
     registers = rig.world.expanders[0x40].registers
     assert (registers[0xFE], registers[0x06:0x0A], registers[0x00] & 0x10) == (0x05, [0, 0, 0, 0x04], 0)
-    assert values["d.pwm_frequency"]["text"] == "1.017 kHz"
+    assert values["d.pwm_frequency"].text == "1.017 kHz"
 
 
 @pytest.mark.parametrize(("percent", "registers"), [(0, [0, 0, 0, 0x18]), (100, [0, 0x10, 0, 0])])
@@ -41,7 +41,7 @@ def test_two_pins_of_one_pca9685_cannot_differ_in_frequency(demo):
         demo.set("tv.pwm_frequency=1kHz")
     demo.set("tv.pwm_frequency=1kHz", "panel.pwm_frequency=1kHz")
     demo.wait(1)
-    assert (demo.get("panel.brightness")["text"], demo.told("reset")) == ("30 %", [])
+    assert (demo.get("panel.brightness").text, demo.told("reset")) == ("30 %", [])
 
 
 def test_a_clash_in_the_profile_is_caught():

@@ -11,6 +11,7 @@ import pytest
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.handle import InlineBench
+from benchtui.bench.requests import ApplySoon
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.faultlog.files import LogFile
@@ -33,9 +34,9 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
     backend = make_backend("emulator", board, clock)
     bench = InlineBench(Engine(board, backend, Policy(restore=True, poll_s=POLL_S)))
     log, inject = LogFile(Path("week.jsonl"), FORMATS["jsonl"], 5_000_000), backend.controls.inject
-    bench.feed.subscribe(lambda item: isinstance(item, Event) and log.write(log.format.line(item, bench.feed.count)))
+    bench.feed.subscribe(lambda item: isinstance(item, Event) and log.write(item, bench.feed.count))
     bench.start()
-    bench.call("apply_soon", assignments=board.assignments())
+    bench.call(ApplySoon(assignments=board.assignments()))
     planted, blocks = Counter(), []
     for number in range(1, FAULTS + 1):
         target, fault = chance.choice(PLACES)
@@ -60,9 +61,11 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
             blocks.append(sys.getallocatedblocks())
     bench.close()
     log.close()
-    report = Report().read([Path("week.jsonl")])
-    assert {(f"{r.device}.ch{r.channel}" if r.channel else r.device, r.fault): r.count for r in report.rows} == planted
-    assert (report.resets, any(row.present for row in report.rows)) == (100, False)
+    (report,) = Report().read([Path("week.jsonl")]).benches
+    assert {
+        (f"{r.device}.ch{r.channel}" if r.channel else r.device, r.fault): r.count for r in report.rows.values()
+    } == planted
+    assert (report.resets, any(row.present for row in report.rows.values())) == (100, False)
     assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
     assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
     assert max(blocks) - blocks[0] < 5000

@@ -80,14 +80,16 @@ def test_a_bad_disk_never_blocks_and_any_loss_is_counted(trouble):
     mended, lines = threading.Event(), []
 
     class Disk:
-        name, format = "disk", FORMATS["jsonl"]
+        name = "disk"
         sync = close = staticmethod(lambda: None)
 
-        def write(self, line):
+        tampering = staticmethod(lambda: "")
+
+        def write(self, event, seq):
             if trouble == "full" and not mended.is_set():
                 raise OSError(errno.ENOSPC, "No space left on device")
             mended.wait()
-            lines.append(json.loads(line))
+            lines.append(json.loads(FORMATS["jsonl"].line(event, seq)))
 
     recorder = Recorder(Disk(), ManualClock(), print, capacity=10)
     for _ in range(25):

@@ -1,12 +1,15 @@
 import pytest
 
+from benchtui.bench.requests import AllOff, ListInjectable
 from benchtui.procedures.selftest import SelfTest
 from support.rig import Rig, one
 
-PLANTABLE = [(target, fault) for target, fault in Rig("demo").bench.call("menu") if target[:2] in ("ta", "pa", "lo")]
+PLANTABLE = [
+    (target, fault) for target, fault in Rig("demo").bench.call(ListInjectable()) if target[:2] in ("ta", "pa", "lo")
+]
 
 
-def outcomes(rig, stop=lambda: False):
+def outcomes(rig, stop=lambda: ""):
     return list(SelfTest(rig.bench, lambda text: None, stop).run())
 
 
@@ -20,7 +23,7 @@ def test_a_sound_board_passes_and_is_left_as_it_was(demo):
     before = state(demo)
     found = outcomes(demo)
     assert [o for o in found if o.status == "fail"] == []
-    assert [(o.device, o.name) for o in found if o.status == "skip"] == [
+    assert [(o.device, o.name) for o in found if o.status != "pass"] == [
         *(("tail", "ID matches"), ("logo", "ID matches"), ("tv", "strings"), ("note", "strings")),
     ]
     assert state(demo) == before
@@ -54,13 +57,13 @@ def test_each_channel_is_lit_alone_and_dimly(demo):
 @pytest.mark.parametrize("steps", [1, 7, 22, 28, 34])
 def test_it_restores_the_board_when_it_is_stopped(demo, steps):
     before, found = state(demo), []
-    for outcome in SelfTest(demo.bench, print, lambda: len(found) >= steps).run():
+    for outcome in SelfTest(demo.bench, print, lambda: "SIGINT" if len(found) >= steps else "").run():
         found.append(outcome)
     assert (len(found), state(demo)) == (steps, before)
 
 
 def test_a_dark_board_is_left_dark(demo):
-    demo.bench.call("off")
+    demo.bench.call(AllOff())
     assert [o for o in outcomes(demo) if o.status == "fail"] == []
     assert not any(any(demo.milliamps(name)) for name in demo.board.devices)
 
@@ -69,5 +72,40 @@ def test_the_wrong_id_fails():
     rig = Rig(one("MPQ3369"))
     rig.model().registers[3] = 0x6A
     assert [o.message for o in outcomes(rig) if o.status == "fail"] == [
-        "Its ID is 0x6A, not 0x67: this is not an MPQ3369."
+        "d (MPQ3369 0x38) is offline: its ID is 0x6A, not 0x67: this is not an MPQ3369."
     ]
+
+
+@pytest.mark.parametrize(("fault", "words"), [("brown_out", "tail was reset"), ("no_answer", "tail went offline")])
+def test_trouble_stops_it_at_that_step(demo, fault, words):
+    test, found = SelfTest(demo.bench, print), []
+    for outcome in test.run():
+        found.append(outcome)
+        if outcome.name == "channel 4":
+            demo.inject("tail", fault)
+            if fault == "brown_out":
+                demo.mend("tail", fault)
+                demo.clock.sleep(0.005)
+    assert {outcome.device for outcome in found} == {"tail"}
+    assert (str(test.stopped).startswith(words), str(test.stopped).endswith("at tail: channel 5")) == (True, True)
+    assert [outcome.trouble for outcome in found if outcome.status == "fail"] == [True]
+
+
+def test_a_new_fault_on_another_device_stops_it(demo):
+    test = SelfTest(demo.bench, print)
+    for outcome in test.run():
+        if outcome.name == "channel 4":
+            demo.inject("logo", "open")
+    assert str(test.stopped) == "A new fault, logo open, at tail: channel 5"
+
+
+@pytest.mark.parametrize("chip", ["MPQ3326B", "MP3309C", "MPQ3369"])
+@pytest.mark.parametrize("en", ["AD4", "'pca9685@0x40:3'"])
+def test_a_chip_that_was_found_shut_down_is_left_dark(chip, en):
+    pwm = ", pwm: 'pwmchip0:0'" if chip == "MPQ3369" else ""
+    lit = "brightness: 50%, power: on"
+    rig = Rig(one(chip, f"pins: {{en: {en}{pwm}}}, settings: {{{lit}}}"))
+    rig.world.lines["AD4"] = False
+    rig.world.rewire()
+    assert [o for o in outcomes(rig) if o.status == "fail"] == []
+    assert not any(led.share for led in rig.backend.controls.leds()["d"])

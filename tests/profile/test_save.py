@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from benchtui.bench.requests import AllOff
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.save import draft
 from support.processes import ROOT
@@ -91,7 +92,7 @@ def test_an_ambiguous_refresh_is_not_turned_on(settings, refresh):
 
 
 def test_a_dark_board_keeps_the_settings_of_a_shut_down_chip(demo):
-    demo.bench.call("off")
+    demo.bench.call(AllOff())
     assert (
         "      MODE: pwm\n      PSE: on\n      pwm_frequency: 200Hz\n      brightness: 0%\n      power: off\n"
         in save(demo).read_text()

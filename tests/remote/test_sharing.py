@@ -33,7 +33,7 @@ def faults(path):
 def test_a_logger_with_a_screen_a_second_logger_and_a_set_attached(owner):
     cli("inject", "demo", "tail.ch1", "open", *LAB)
     until(lambda: faults("f.jsonl"))
-    with Terminal([*COMMAND, "run", "demo", *LAB]) as screen, spawned("log", "demo", "-o", "g.jsonl", *LAB) as second:
+    with Terminal([*COMMAND, "run", "demo", *LAB]) as screen, spawned("log", "demo", "-o", "g.jsonl", *LAB):
         screen.expect(f"Attached to process {owner.pid}")
         screen.expect("ch1 open")
         until(lambda: faults("g.jsonl"))
@@ -46,9 +46,10 @@ def test_a_logger_with_a_screen_a_second_logger_and_a_set_attached(owner):
         cli("inject", "demo", "tail.ch1", "open", "--remove", *LAB)
         until(lambda: len(faults("f.jsonl")) == 3)
         owner.terminate()
-        assert (screen.process.wait(60), second.wait(60)) == (3, 3)
+        assert screen.process.wait(60) == 3
         screen.expect("has gone")
-    assert faults("f.jsonl") == faults("g.jsonl") == [("fault", 1), ("fault", 2), ("clear", 1)]
+        until(lambda: len(records("g.jsonl", "start")) == 2)
+    assert faults("f.jsonl") == faults("g.jsonl")[:3] == [("fault", 1), ("fault", 2), ("clear", 1)]
     writes = [(record["source"].split(",")[0], record["detail"]) for record in records("f.jsonl", "write")[5:]]
     assert writes == [("set", "VREF = 5 mV"), ("screen", "VREF = 8 mV")]
 
@@ -70,11 +71,11 @@ def test_a_profile_that_disagrees_is_refused(owner):
 
 
 def test_bad_clients_cannot_harm_the_owner_or_pass_its_limits(owner):
-    hello = b'{"version":1,"pid":1,"devices":{}}\n'
-    too_bright = b'{"id":1,"request":"set","arguments":{"assignments":[["tv.brightness","0x1000"]]}}\n'
+    hello = b'{"version":2,"pid":1,"devices":{}}\n'
+    too_bright = b'{"id":1,"request":"Set","arguments":{"assignments":[["tv.brightness","0x1000"]]}}\n'
     odd = [b"\xff\x00nonsense\n", b"[]\n", b"x" * 300_000, b"", hello + b'{"id":1,"request":"stop","arguments":{}}\n']
-    odd += [hello + b'{"id":1,"request":"set","arguments":{"assignments":7}}\n', hello + b'{"id":1,"requ']
-    odd += [hello + b'{"id":1,"request":"trace","arguments":{"polls":true}}\n' * 200]
+    odd += [hello + b'{"id":1,"request":"Set","arguments":{"assignments":7}}\n', hello + b'{"id":1,"requ']
+    odd += [hello + b'{"id":1,"request":"GetTrace","arguments":{"polls":true}}\n' * 200]
     clients = []
     for data in [*odd, hello + too_bright]:
         clients.append(socket.socket(socket.AF_UNIX))

@@ -21,12 +21,13 @@ from benchtui.cli import benchtui
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "benchtui"]
+PATIENCE_S = float(os.environ.get("PATIENCE_S", 60))
 LAB = ("--backend", "emulator:lab")
 
 
 def cli(*arguments, status=0, input=None):
     result = CliRunner().invoke(benchtui, list(map(str, arguments)), input=input, catch_exceptions=False)
-    assert result.exit_code == status, result.output
+    assert status in (None, result.exit_code), result.output
     return result
 
 
@@ -47,7 +48,7 @@ def spawned(*arguments, **options):
             process.kill()
 
 
-def until(condition, seconds=60):
+def until(condition, seconds=PATIENCE_S):
     """The limit is only there so that a failure ends."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):

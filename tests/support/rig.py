@@ -6,6 +6,8 @@ from pathlib import Path
 from benchtui.backend import make_backend
 from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.handle import InlineBench
+from benchtui.bench.memory import LevelMemory
+from benchtui.bench.requests import AllOff, Get, Inject, Poll, Set
 from benchtui.bench.worker import ThreadedBench
 from benchtui.clock import ManualClock
 from benchtui.events import Event
@@ -30,19 +32,42 @@ def one(chip, more=""):
     return f"d: {{chip: {chip}, {more}}}"
 
 
+def write_profile(devices, path="b.yaml", backend="emulator:lab"):
+    Path(path).write_text(f"backend: '{backend}'\ndevices: {{{devices}}}\n")
+    return path
+
+
 class Rig:
     def __init__(self, profile, url="emulator", clock=None, threaded=False, **policy):
         self.board, self.clock = board_of(profile), clock or ManualClock(EPOCH)
         self.backend = make_backend(url, self.board, self.clock)
-        self.engine = Engine(self.board, self.backend, Policy(**policy))
-        self.bench = (ThreadedBench if threaded else InlineBench)(self.engine)
-        self.events, self.transfers = [], []
-        self.bench.feed.subscribe(lambda item: isinstance(item, Event) and self.events.append(item))
+        self.events, self.transfers, self._threaded, self._policy = [], [], threaded, Policy(**policy)
+        self.all_events = []
+        self._memory = Path(os.environ.get("BENCHTUI_RUNTIME_DIR", "."), f"{id(self)}.levels")
         if self.backend.emulation:
             self._spy()
+        self._start()
+
+    def _start(self):
+        self.engine = Engine(self.board, self.backend, self._policy)
+        self.engine.recall(LevelMemory(self._memory), [])
+        self.bench = (ThreadedBench if self._threaded else InlineBench)(self.engine)
+        self.bench.feed.subscribe(self._hear)
         self.bench.start()
 
+    def _hear(self, item):
+        if isinstance(item, Event):
+            self.events.append(item)
+            self.all_events.append(item)
+
+    def restart(self):
+        """A new process on the same board."""
+        self.bench.close()
+        self._start()
+        return self
+
     def _spy(self):
+        self.backend.controls.resume()
         self.world = world = self.backend.controls.world
         transfer = world.transfer
 
@@ -61,19 +86,19 @@ class Rig:
         return self
 
     def apply(self):
-        self.bench.call("set", assignments=self.board.assignments(), source="apply")
-        self.bench.call("poll")
+        self.bench.call(Set(assignments=self.board.assignments(), source="apply"))
+        self.bench.call(Poll())
         return self.forget()
 
     def set(self, *settings, **arguments):
-        return self.bench.call("set", assignments=[each.split("=") for each in settings], **arguments)
+        return self.bench.call(Set(assignments=[each.split("=") for each in settings], **arguments))
 
     def get(self, name):
-        (value,) = self.bench.call("get", names=[name]).values()
+        (value,) = self.bench.call(Get(names=[name])).values()
         return value
 
     def inject(self, target, fault, present=True):
-        self.bench.call("inject", target=target, fault=fault, present=present)
+        self.bench.call(Inject(target=target, fault=fault, present=present))
 
     def mend(self, target, fault):
         self.inject(target, fault, False)
@@ -103,6 +128,9 @@ class Rig:
 
     def states(self):
         return [(fault.fault, fault.channel, fault.state) for fault in self.bench.snapshot.faults]
+
+    def off(self):
+        return self.bench.call(AllOff())
 
     def milliamps(self, name="d"):
         return [round(led.amps * 1000, 2) for led in self.backend.controls.leds()[name]]

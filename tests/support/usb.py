@@ -33,13 +33,14 @@ class Descriptor(SimpleNamespace):
 
 
 class Ft232h:
-    def __init__(self, board, clock, serial="FT1"):
+    def __init__(self, board, clock, serial="FT1", product=0x6014):
+        self.product = product
         self.controls, self.clock, self.serial = Controls(board, clock), clock, serial
         self.wire = Wire(self.controls)
         self.plugged, self.address = True, 4
         self.refuses = None
         """An errno for opening it."""
-        self.busy = False
+        self.busy = self.late = False
         self.swallow = lambda reply: False
         self.unplug_after = None
         self.round_trips = 0
@@ -71,7 +72,7 @@ class Ft232h:
     def _sample(self):
         world = self.controls.catch_up()
         inputs = sum(world.level(Pin("ftdi", 0, n)) << n for n in range(3, 16)) & ~self.outputs
-        return self.wire.scl | self.wire.sda * 6 | inputs | self.levels & self.outputs & ~7
+        return self.wire.scl | self.wire.sda * 2 | self.wire.heard * 4 | inputs | self.levels & self.outputs & ~7
 
     def _clock(self, count, byte=None):
         assert self._three_phase, "I2C needs data that holds through the whole high phase"
@@ -81,7 +82,7 @@ class Ft232h:
             for scl in (0, 1, 0):
                 self.set_pins(self.levels & ~3 | data << 1 | scl, self.outputs)
                 self.clock.sleep(self._phase_s)
-                seen = seen << 1 | self.wire.sda if scl else seen
+                seen = seen << 1 | self.wire.heard if scl else seen
         return seen
 
     def execute(self, data):
@@ -106,7 +107,8 @@ class Ft232h:
         elif code in (0x11, 0x13):
             self._clock(*((8, c) if code == 0x11 else (a + 1, b)))
         elif code in (0x20, 0x22):
-            self._reply.append(self._clock(8 if code == 0x20 else a + 1))
+            seen = self._clock(8 if code == 0x20 else a + 1)
+            self._reply.append(self.controls.world.as_received(seen) if code == 0x20 else seen)
         elif code == 0x86:
             self._phase_s = (1 + (b << 8 | a)) / self._base_hz / 2
         elif code in (0x8A, 0x8B):
@@ -118,7 +120,7 @@ class Ft232h:
 
     def read(self):
         self.round_trips += 1
-        reply, self._reply = self._reply, bytearray()
+        reply, self._reply = (b"", self._reply) if self.late else (self._reply, bytearray())
         if self.swallow(reply):
             reply = b""
         return b"".join(b"\x32\x60" + reply[at : at + PACKET - 2] for at in range(0, len(reply) or 1, PACKET - 2))
@@ -136,7 +138,8 @@ class Usb(IBackend):
         return [(adapter, adapter.address) for adapter in self.adapters if adapter.plugged]
 
     def get_device_descriptor(self, device):
-        ids = {"idVendor": 0x0403, "idProduct": 0x6014, "bcdDevice": 0x0900, "iProduct": 2, "iSerialNumber": 3}
+        ids = {"idVendor": 0x0403, "idProduct": device[0].product, "iProduct": 2, "iSerialNumber": 3}
+        ids["bcdDevice"] = {0x6014: 0x0900, 0x6010: 0x0700, 0x6011: 0x0800}[device[0].product]
         return Descriptor(**ids, bNumConfigurations=1, bus=1, address=device[1] + 10 * self.adapters.index(device[0]))
 
     def get_configuration_descriptor(self, device, config):
@@ -184,6 +187,8 @@ class Usb(IBackend):
             reply = bytes([len(text) + 2, 3]) + text
             data[: len(reply)] = array.array("B", reply)
             return len(reply)
+        if request == 0x00:  # a reset or a purge
+            adapter._reply.clear()
         if request == 0x0B and value >> 8 == 0:  # bit mode "reset" lets every pin go
             adapter.set_pins(0, 0)
         return len(data)

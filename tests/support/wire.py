@@ -9,8 +9,9 @@ class Wire:
 
     def __init__(self, controls):
         self.controls, self.clock = controls, controls.clock
-        self.scl = self._master = self._chip = 1
-        self.stuck = False
+        self._scl = self._master = self._chip = 1
+        self.clocks = 0
+        self._held_for = 0
         self.log = []
         self.shortest = defaultdict(lambda: math.inf)
         self._at = {}
@@ -20,25 +21,40 @@ class Wire:
 
     @property
     def sda(self):
-        return self._master & self._chip & (not self.stuck)
+        return self._master & self._chip & (not self.troubles & {"stuck_sda", "held_sda"})
+
+    @property
+    def troubles(self):
+        return self.controls.world.troubles
+
+    @property
+    def scl(self):
+        return self._scl & ("stuck_scl" not in self.troubles)
+
+    @property
+    def heard(self):
+        """AD2, which without its jumper floats high."""
+        return 1 if "no_jumper" in self.troubles else self.sda
 
     def _time(self, name, since):
         if since in self._at:
             self.shortest[name] = min(self.shortest[name], self.clock.now() - self._at[since])
 
     def drive(self, scl, sda):
+        if "stuck_scl" in self.troubles:
+            return
         if self.scl and not scl:
             self._time("high", "rise")
             self._time("hold_start", "start")
             self._at.pop("start", None)
-            self.scl, self._at["fall"] = 0, self.clock.now()
+            self._scl, self._at["fall"] = 0, self.clock.now()
             self._fall()
         before, self._master = self.sda, sda
         if self.scl and self.sda != before:
             (self._stop if self.sda else self._start)()
         if scl and not self.scl:
             self._time("low", "fall")
-            self.scl, self._at["rise"] = 1, self.clock.now()
+            self._scl, self._at["rise"] = 1, self.clock.now()
             self._rise()
 
     def _start(self):
@@ -55,6 +71,10 @@ class Wire:
         self._state = self._pointer = None
 
     def _rise(self):
+        self.clocks += 1
+        self._held_for = self._held_for + 1 if "held_sda" in self.troubles and self._master else 0
+        if self._held_for == 9:
+            self.troubles.discard("held_sda")
         self._bits += 1
         if self._bits <= 8:
             self._byte = self._byte << 1 | self.sda
@@ -78,15 +98,20 @@ class Wire:
         if self._state == "address":
             self._address, self._out = byte >> 1, []
             self._state = "addressed to read" if byte & 1 else "write"
-            return world.answering(self._address) is not None
+            return world.answering(self._address) is not None or "no_nack" in self.troubles
         if self._pointer is None:
             self._pointer = byte
             return True
-        return world.transfer(self._address, self._pointer, byte) is not None
+        self._out.append(byte)
+        if len(self._out) < world.width(self._address, self._pointer):
+            return True
+        value, length, self._out = int.from_bytes(self._out), len(self._out), []
+        return world.transfer(self._address, self._pointer, value, length) is not None or "no_nack" in self.troubles
 
     def _next_byte(self):
         world = self.controls.catch_up()
         if not self._out:
-            length = 3 if self._pointer is None and self._address >= 0x60 else 1
-            self._out = list(world.transfer(self._address, self._pointer, None, length).to_bytes(length))
+            length = 3 if self._pointer is None and self._address >= 0x60 else world.width(self._address, self._pointer)
+            reply = world.transfer(self._address, self._pointer, None, length)
+            self._out = [0xFF] if reply is None else list(reply.to_bytes(length))
         return self._out.pop(0)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.chip import FaultKind
 from benchtui.events import duration_text, place
@@ -29,11 +30,11 @@ class Faults(Panel):
     def press(self, key: str) -> bool:
         ui, now = self.ui, self.ui.snapshot.poll_s
         if key == "space":
-            ui.ask("pace", paused=not ui.snapshot.paused)
+            ui.ask(Pace(paused=not ui.snapshot.paused))
         elif key == "plus":
-            ui.ask("pace", poll_s=max((pace for pace in PACES if pace < now), default=now))
+            ui.ask(Pace(poll_s=max((pace for pace in PACES if pace < now), default=now)))
         elif key == "minus":
-            ui.ask("pace", poll_s=min((pace for pace in PACES if pace > now), default=now))
+            ui.ask(Pace(poll_s=min((pace for pace in PACES if pace > now), default=now)))
         elif key == "k":
             for fault in ui.snapshot.faults:
                 ui.history.acknowledge(fault)

@@ -3,10 +3,10 @@
 import csv
 import io
 from pathlib import Path
-from typing import Any
 
 from benchtui.atomic import free_name, write_atomically
 from benchtui.bench import trace
+from benchtui.bench.requests import GetTrace
 from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
@@ -37,11 +37,11 @@ class Trace(Panel):
     def tick(self) -> bool:
         if not self._asking:
             self._asking = True
-            self.ui.ask("trace", self._take, polls=self.polls)
+            self.ui.ask(GetTrace(self.polls), self._take)
         return False
 
-    def _take(self, rows: list[list[Any]]) -> None:
-        self._transfers, self._asking = [trace.Row(*row) for row in rows], False
+    def _take(self, rows: list[trace.Row]) -> None:
+        self._transfers, self._asking = rows, False
 
     def press(self, key: str) -> bool:
         if key == "space":

@@ -1,0 +1,152 @@
+"""The proof that a log carries: for each device, the spans in which it was polled without a break, and what was lit."""
+
+import socket
+from dataclasses import dataclass
+
+from benchtui import __version__
+from benchtui.backend import Backend
+from benchtui.bench.feed import EventEmitter
+from benchtui.bench.snapshot import DeviceState, Link, Snapshot
+from benchtui.bench.tracked import TrackedDevice
+from benchtui.device.board import Board
+from benchtui.device.compare import settings_text
+from benchtui.device.state import ChipState
+from benchtui.events import DeviceInfo, Event, Watch, channels_text
+
+MOST_SPANS = 200
+Lit = frozenset[int] | None
+
+
+@dataclass
+class _Span:
+    start: float
+    end: float
+    lit: Lit
+    blind: str
+
+
+@dataclass
+class _Progress:
+    state: DeviceState | None = None
+    lit: Lit = None
+    lit_since_sweep: Lit = None
+    """What has been lit all the time since the last sweep."""
+    span: _Span | None = None
+
+
+def identity(kind: str, board: Board, backend: Backend) -> Event:
+    """A record that says whose it is, so that it still does when the start of its log is gone."""
+    devices = [
+        DeviceInfo(
+            name=name,
+            chip=d.chip.name,
+            address=d.address,
+            channels=channels_text(d.circuit.fitted),
+            reports=d.reports_strings,
+        )
+        for name, d in board.devices.items()
+    ]
+    return Event(
+        kind,
+        bench=board.name or "no profile",
+        backend=backend.url,
+        host=socket.gethostname(),
+        version=__version__,
+        profile_hash=board.digest or None,
+        emulated=backend.emulation is not None or None,
+        devices=devices,
+    )
+
+
+class Coverage:
+    def __init__(self, devices: list[TrackedDevice], emitter: EventEmitter) -> None:
+        self.emitter = emitter
+        self._progress = {tracked: _Progress() for tracked in devices}
+        self._closed: list[tuple[TrackedDevice, _Span]] = []
+        self._told_settings: dict[str, str] = {}
+        self._unbroken = True
+        emitter.feed.subscribe(self._hear, replay=False)
+
+    @property
+    def full(self) -> bool:
+        return len(self._closed) >= MOST_SPANS
+
+    def _hear(self, item: Event | Snapshot) -> None:
+        if isinstance(item, Event) and item.event in ("gap", "offline"):
+            self._unbroken &= item.device is not None
+            for tracked, progress in self._progress.items():
+                if item.device in (None, tracked.device.name):
+                    self._close(tracked, progress)
+
+    def _close(self, tracked: TrackedDevice, progress: _Progress) -> None:
+        if progress.span:
+            self._closed.append((tracked, progress.span))
+            progress.span = None
+
+    def note_light(self) -> None:
+        """Call after a write, since the light may change twice between two sweeps."""
+        for tracked, progress in self._progress.items():
+            if (state := tracked.state()) is not progress.state:
+                self._relight(tracked, progress, state)
+
+    def _relight(self, tracked: TrackedDevice, progress: _Progress, state: DeviceState) -> None:
+        lit = ChipState(tracked.device, state.known).lit_channels()
+        progress.state, progress.lit = state, None if lit is None else frozenset(lit)
+        earlier = progress.lit_since_sweep
+        progress.lit_since_sweep = None if earlier is None or progress.lit is None else earlier & progress.lit
+
+    def swept(self, began: float, now: float, only: list[TrackedDevice] | None = None) -> None:
+        """Every fault register and pin of the devices that are online has just been read."""
+        for tracked in self._progress if only is None else only:
+            progress, state = self._progress[tracked], tracked.state()
+            span = progress.span
+            if (
+                span
+                and state is progress.state
+                and span.lit == progress.lit == progress.lit_since_sweep
+                and span.blind == state.blind
+            ):
+                span.end = now
+                continue
+            if state is not progress.state:
+                self._relight(tracked, progress, state)
+            if state.link is not Link.ONLINE or "fault" in state.pin_problems:
+                self._close(tracked, progress)
+            elif span is None:
+                progress.span = _Span(began if self._unbroken else now, now, progress.lit, state.blind)
+            else:
+                self._extend(tracked, progress, span, _Span(span.end, now, progress.lit_since_sweep, state.blind))
+            progress.lit_since_sweep = progress.lit
+        self._unbroken = False
+
+    def _extend(self, tracked: TrackedDevice, progress: _Progress, old: _Span, new: _Span) -> None:
+        if (old.lit, old.blind) == (new.lit, new.blind):
+            old.end = new.end
+        else:
+            self._close(tracked, progress)
+            progress.span = new
+
+    def glanced(self, devices: list[TrackedDevice]) -> None:
+        """A read of every register, outside any sweep. It proves one moment."""
+        now = self.emitter.clock.now()
+        self.swept(now, now, [tracked for tracked in devices if self._progress[tracked].span is None])
+
+    def prove(self, record: Event, all_settings: bool = False) -> Event:
+        """`record`, with the spans since the last one and the settings that have changed."""
+        spans, self._closed = self._closed, []
+        for tracked, progress in self._progress.items():
+            if span := progress.span:
+                spans.append((tracked, span))
+                progress.span = _Span(span.end, span.end, span.lit, span.blind)
+        online = [tracked for tracked, progress in self._progress.items() if progress.span]
+        settings = {tracked.device.name: settings_text(tracked.chip_state()) for tracked in online}
+        news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
+        self._told_settings = {} if all_settings else self._told_settings | news
+        return record._replace(watched=[self._watch(*each) for each in spans], settings=news or None)
+
+    def _watch(self, tracked: TrackedDevice, span: _Span) -> Watch:
+        uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)
+        watch = Watch(device=tracked.device.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
+        if span.blind:
+            watch["blind"] = span.blind
+        return watch

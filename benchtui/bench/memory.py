@@ -1,0 +1,43 @@
+"""The levels that a switched-off device comes back to, kept from one process to the next."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from benchtui.bench.tracked import TrackedDevice
+from benchtui.device.board import Device
+from benchtui.device.state import Levels
+from benchtui.device.wiring import Drive
+
+
+def _key(device: Device) -> str:
+    """Levels belong to a chip and its wires, whatever a profile calls them."""
+    return f"{device.title} {device.circuit.dimming} {sorted(device.pins.items())}"
+
+
+class LevelMemory:
+    """Losing the file costs little: power-on then falls back on the profile. The gate judges either."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._saved: dict[str, Levels] = {}
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            for key, (codes, drive, shown) in json.loads(path.read_text()).items():
+                self._saved[key] = Levels({n: int(c) for n, c in codes.items()}, drive and Drive(*drive), bool(shown))
+
+    def recall(self, devices: Iterable[TrackedDevice]) -> None:
+        for tracked in devices:
+            levels, fields = self._saved.get(_key(tracked.device), Levels()), tracked.chip.field
+            codes = {name: code for name, code in levels.codes.items() if name in fields and code in fields[name].codes}
+            tracked.kept, tracked.changed = Levels(codes, levels.drive, levels.shown), True
+
+    def store(self, devices: Iterable[TrackedDevice]) -> None:
+        now = self._saved | {_key(tracked.device): tracked.kept for tracked in devices if tracked.leader is tracked}
+        now = {key: levels for key, levels in now.items() if levels.codes or levels.drive}
+        if now != self._saved:
+            self._saved = now
+            with suppress(OSError):
+                draft = self._path.with_suffix(".new")
+                draft.write_text(json.dumps({key: (each.codes, each.drive, each.shown) for key, each in now.items()}))
+                draft.replace(self._path)

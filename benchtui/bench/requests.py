@@ -1,0 +1,206 @@
+"""Everything that can be asked of a bench. `Request[X]` is answered with an X."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from benchtui.bench.trace import Row
+from benchtui.device.change import Assignment
+from benchtui.device.values import Value
+
+Reply = TypeVar("Reply")
+FaultPlace = tuple[str, int | None]
+"""A kind of fault, and its channel."""
+
+
+@dataclass(frozen=True)
+class Request(Generic[Reply]):
+    client: int = field(default=0, kw_only=True)
+    """Which attached process asks; 0 is the owner itself. The server fills it in."""
+
+    @property
+    def writes(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class Ready(Request[None]):
+    """Fails if the adapter is not open."""
+
+
+@dataclass(frozen=True)
+class Get(Request[dict[str, Value]]):
+    names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Refresh(Request[dict[str, str]]):
+    """Read every register and pin into the snapshot. The reply says what is wrong with each device that failed."""
+
+    devices: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Written:
+    values: Mapping[str, Value]
+    """As read back."""
+    undo: Sequence[Assignment]
+    notes: Sequence[str]
+    flashes: Sequence[str]
+    transfers: Sequence[str]
+    """For a dry run."""
+
+
+@dataclass(frozen=True)
+class Set(Request[Written]):
+    assignments: Sequence[Assignment]
+    source: str = "set"
+    dry_run: bool = False
+    allow_flash: bool = False
+    """Without it, a request that must flash the LEDs fails with FlashAhead, having written nothing."""
+    upsets: int | None = None
+    """For a procedure: fail with Upset unless the snapshot's count of resets and all-offs is still this."""
+
+    @property
+    def writes(self) -> bool:
+        return not self.dry_run
+
+
+@dataclass(frozen=True)
+class ApplySoon(Request[None]):
+    """Give each device its settings as soon as it answers; with `restore`, keep them through resets."""
+
+    assignments: Sequence[Assignment] = ()
+    restore: bool = False
+
+    @property
+    def writes(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Darkened:
+    dark: Sequence[str]
+    """The devices that were read back as dark."""
+    failed: Mapping[str, str]
+    unwired: Sequence[str]
+    """The devices that nothing on the bench can darken."""
+    undo: Sequence[Assignment]
+
+
+@dataclass(frozen=True)
+class AllOff(Request[Darkened]):
+    source: str = "off"
+
+    @property
+    def writes(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class Poll(Request[None]):
+    """One sweep, now."""
+
+
+@dataclass(frozen=True)
+class FaultsSince(Request[list[FaultPlace]]):
+    """Sweep, and list a device's faults whose bits have been read since a time on the monotonic clock."""
+
+    device: str
+    since: float
+
+
+@dataclass(frozen=True)
+class Pace(Request[None]):
+    poll_s: float | None = None
+    paused: bool | None = None
+
+
+@dataclass(frozen=True)
+class Leave(Request[None]):
+    """A client has gone, and with it whatever it changed about the watching."""
+
+
+@dataclass(frozen=True)
+class Heartbeat(Request[float]):
+    """Put the proof of watching so far on record. The reply is its `uptime_s`."""
+
+    every_s: float | None = None
+    """From now on, at least this often."""
+
+
+@dataclass(frozen=True)
+class PowerWasCycled(Request[None]):
+    """The user's word that the board's supply was off, which frees whatever was latched."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """An address that answered a scan, or that could not be tried."""
+
+    address: int
+    byte: int | None = None
+    chips: Sequence[str] | None = None
+    """The LED drivers that it could be; None if that was not looked into."""
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Scan(Request[list[Found]]):
+    identify: bool = False
+
+
+@dataclass(frozen=True)
+class ErrorCount:
+    reads: int
+    bad: int
+
+
+@dataclass(frozen=True)
+class MeasureBus(Request[ErrorCount]):
+    """Read harmless registers many times, and count the reads that fail or differ."""
+
+
+@dataclass(frozen=True)
+class RecoverBus(Request[bool]):
+    """Clock SCL nine times, to free an SDA that a chip is holding. The reply is whether the bus is idle now."""
+
+    @property
+    def writes(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class GetTrace(Request[list[Row]]):
+    polls: bool = False
+
+
+@dataclass(frozen=True)
+class Statistics:
+    sweeps: int
+    sweep_s: float
+    reads: int
+    garbled: int
+
+
+@dataclass(frozen=True)
+class GetStatistics(Request[Statistics]):
+    pass
+
+
+@dataclass(frozen=True)
+class Inject(Request[None]):
+    target: str
+    fault: str
+    present: bool = True
+
+
+@dataclass(frozen=True)
+class ListInjectable(Request[list[tuple[str, str]]]):
+    """Every (target, fault) that the emulator can fake."""
+
+
+@dataclass(frozen=True)
+class Play(Request[None]):
+    scenario: str
+    origin: str

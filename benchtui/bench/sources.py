@@ -1,0 +1,81 @@
+"""From a pin in the profile to the line, PWM or DAC that serves it."""
+
+from benchtui.backend import Backend, Line, Source, make_backend
+from benchtui.bench.adapter import AdapterLink
+from benchtui.device.board import Board, Device
+from benchtui.device.change import profile_frequency
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.wiring import Pin
+from benchtui.drivers.ballot import Run
+from benchtui.drivers.mcp4725 import Mcp4725
+from benchtui.drivers.pca9685 import Pca9685Channel, SourceLine
+from benchtui.errors import HardwareError
+
+
+class Sources:
+    def __init__(self, board: Board, connection: AdapterLink) -> None:
+        self.board, self.connection = board, connection
+        self._linux: Backend | None = None
+        self._lines: dict[Pin, Line] = {}
+        self._sources: dict[Pin, Source] = {}
+        self._generation = 0
+
+    def close(self) -> None:
+        if self._linux:
+            self._linux.close()
+
+    def caveats(self) -> list[str]:
+        return self._linux.caveats() if self._linux else []
+
+    def _provider(self, pin: Pin) -> Backend:
+        connection = self.connection
+        if pin.wire in connection.backend.wires:
+            if not connection.is_open:
+                raise HardwareError(connection.problem)
+            return connection.backend
+        if pin.wire == "ftdi":
+            raise HardwareError(
+                f"{pin} is an FT232H pin, but the backend is {connection.backend.url}. Correct one of them."
+            )
+        # The host's own pins work beside any bus, and stay held while the adapter is away.
+        if self._linux is None:
+            linux = make_backend("linux", self.board, connection.clock)
+            linux.open()
+            self._linux = linux
+        return self._linux
+
+    def _forget_dead(self) -> None:
+        if self._generation != self.connection.generation:
+            self._generation = self.connection.generation
+            self._lines.clear()
+            self._sources.clear()
+
+    def pca9685(self, pin: Pin, run: Run, high_is_dark: bool = False) -> Pca9685Channel:
+        used = {
+            own.index for device in self.board.on_timer(pin) for own in device.pins.values() if own.shares_timer(pin)
+        }
+        return Pca9685Channel(run, pin, profile_frequency(self.board, pin), high_is_dark, sorted(used - {pin.index}))
+
+    def line_on_bus(self, pin: Pin, run: Run) -> Line:
+        return SourceLine(self.pca9685(pin, run, pin.invert))
+
+    def source_on_bus(self, device: Device, run: Run) -> Source:
+        dimmer = Dimmer(device)
+        if dimmer.pin.wire == "mcp4725":
+            return Mcp4725(run, dimmer.pin)
+        return self.pca9685(dimmer.pin, run, dimmer.codes.step < 0)
+
+    def line(self, pin: Pin, output: bool) -> Line:
+        self._forget_dead()
+        provider = None if pin.on_bus else self._provider(pin)
+        if pin not in self._lines:
+            self._lines[pin] = provider.line(pin, output) if provider else self.line_on_bus(pin, self.connection.run)
+        return self._lines[pin]
+
+    def source(self, device: Device) -> Source:
+        self._forget_dead()
+        pin = Dimmer(device).pin
+        provider = None if pin.on_bus else self._provider(pin)
+        if pin not in self._sources:
+            self._sources[pin] = provider.source(pin) if provider else self.source_on_bus(device, self.connection.run)
+        return self._sources[pin]

@@ -1,0 +1,54 @@
+"""A dimming level, or a whole raw byte, as the codes that it stands for."""
+
+from benchtui import units
+from benchtui.device import limits, values
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.state import ChipState
+from benchtui.errors import UsageError
+
+
+def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None) -> int:
+    code = units.raw_code(text)
+    if code is not None:
+        if code > dimmer.pin.top_code:
+            raise UsageError(f"code {text} is too large for {dimmer.pin}. Use 0x0 to 0x{dimmer.pin.top_code:X}.")
+        percent = dimmer.brightness(code) * 100
+    else:
+        percent = values.physical(text, "%")
+        if not 0 <= percent <= 100:
+            raise UsageError(f"{text} is out of range. Use 0% to 100%.")
+        code = dimmer.nearest(percent / 100, state, hertz)
+    if (most := state.circuit.brightness_limit) is not None and (
+        problem := limits.Limit("brightness", most * 100, "%").broken_by(percent)
+    ):
+        raise UsageError(f"{problem}. {limits.REMEDY}")
+    return code
+
+
+def raw_codes(state: ChipState, address: int, text: str) -> dict[str, int]:
+    """A raw byte as field codes, so that it meets the same checks and keeps the same order."""
+    chip, byte = state.chip, units.integer(text)
+    mask = chip.writable.get(address, 0)
+    if not mask:
+        raise UsageError(f"register 0x{address:02X} is read-only. Use get to read it.")
+    units.check_byte(byte, text)
+    undeclared = chip.kept_bits[address] & ~mask
+    right = byte & mask | (state.byte(address) & undeclared if undeclared else 0)
+    if byte & ~mask and byte != right:
+        raise UsageError(f"bits 0x{byte ^ right:02X} of this register are reserved or read-only. Write 0x{right:02X}.")
+    codes = {}
+    for each in (f for f in chip.fields_at[address] if f.writable):
+        present = state.code(each.name)
+        seen = each.reads_back.get(present, present)
+        pieces = {span.address: piece for span, piece in each.pieces(seen)} | {address: byte}
+        code = each.extract(pieces.__getitem__)
+        # Writing back the byte that was read must not turn on what merely reads as on.
+        code = present if code == seen else code
+        # Nor must half of "off" join the half that only reads as on.
+        if any(span.address == address and byte & span.mask == piece for span, piece in each.pieces(present)):
+            code = present
+        values.check_code(each, code)
+        if problem := limits.field_excess(state, each, code):
+            raise UsageError(f"{problem}. {limits.REMEDY}")
+        codes[each.name] = code
+    return codes

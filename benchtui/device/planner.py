@@ -1,0 +1,123 @@
+"""From a request to steps that the gate has approved. These functions are the only way to a write."""
+
+from collections.abc import Mapping, Sequence
+
+from benchtui.device import order
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Assignment, Change, Rejected, changes
+from benchtui.device.compare import intended
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.gate import Approved, Unsafe, approve
+from benchtui.device.power import complete, unprotected
+from benchtui.device.state import ChipState, Known
+from benchtui.device.steps import DeviceSteps, Plan, Retime, Stage
+from benchtui.errors import UsageError
+from benchtui.transfer import Transfer
+
+States = Mapping[str, ChipState]
+
+
+def plan(board: Board, states: States, assignments: Sequence[Assignment]) -> Approved:
+    """Raises Rejected for a bad name or value, and Unsafe for light that the profile forbids."""
+    profile = intended(board)
+    found = {change.device.name: change for change in changes(board, states, assignments)}
+    retimes = _retimes(list(found.values()))
+    for device in (each for retime in retimes for each in board.on_timer(retime.pin)):
+        if _needs_cycling(states[device.name], retimes):
+            change = found.setdefault(device.name, Change(states[device.name]))
+            if not change.after.shut_down:
+                change.cycle = True
+                change.notices.append(f"{device.name} is switched off while its PWM source changes frequency.")
+    for name, change in found.items():
+        if change.power is not None or change.cycle or (change.drive and change.device.circuit.has_limits):
+            change.before.ask_for_proof()
+        try:
+            complete(change, profile[name])
+        except UsageError as error:
+            raise Rejected(assignments, {change.items[-1].at: error}) from None
+    try:
+        return approve(board, Plan([order.device_steps(each) for each in found.values()], retimes), states, profile)
+    except Unsafe as direct:
+        # Two lawful states may have no lawful order between them, but there is always one through the dark.
+        steps = [order.device_steps(change, name in direct.problems) for name, change in found.items()]
+        try:
+            return approve(board, Plan(steps, retimes), states, profile)
+        except Unsafe:
+            raise direct from None
+
+
+def _retimes(found: Sequence[Change]) -> list[Retime]:
+    retimes: list[Retime] = []
+    for change in found:
+        pin, running = change.device.dim_pin, change.before.known.drive
+        hertz = change.drive.frequency if change.drive else None
+        moves = running and running.frequency and hertz and abs(hertz - running.frequency) > 0.01
+        if pin and hertz and moves and not any(each.pin.shares_timer(pin) for each in retimes):
+            retimes.append(Retime(pin, hertz))
+    return retimes
+
+
+def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
+    """Whether a stopped source would light this device or shut it down, and it has a pin to do that in order."""
+    device = state.device
+    stopped = {role for role, pin in device.pins.items() if any(pin.shares_timer(each.pin) for each in retimes)}
+    if state.shut_down or "en" not in device.pins or state.known.en is None or not state.known.answering:
+        return False
+    if "en" in stopped:
+        return bool(device.chip.registers) and not device.pins["en"].invert
+    return "pwm" in stopped and Dimmer(device).codes.step < 0
+
+
+def plan_disable(board: Board, states: States, devices: Sequence[Device]) -> Approved:
+    """All-off by each chip's enable bit. If the chip could not be read, its other bits are as last seen."""
+    steps = []
+    for device in devices:
+        state, enable = states[device.name], device.chip.enable
+        assert enable is not None
+        codes = {enable.name: enable.switch_code(False)}
+        basis = state if enable.bits.address in state.known.registers else _as_in_profile(board, device)
+        stages = order.register_stages(ChipState(device, Known(basis.known.registers), None, state.touched), codes)
+        steps.append(DeviceSteps(Change(state, codes=codes), [], [stage for stage in stages if stage.writes]))
+    return approve(board, Plan(steps), states, intended(board))
+
+
+def _as_in_profile(board: Board, device: Device) -> ChipState:
+    stages = order.whole_setup(intended(board)[device.name].after)
+    return ChipState(device, Known({w.register or 0: w.value or 0 for stage in stages for w in stage.writes}))
+
+
+def plan_pins_off(board: Board, states: States, devices: Sequence[Device]) -> Approved:
+    """All-off by every pin that a device has. A chip with an enable bit gets here only if that failed."""
+    steps = []
+    for device in devices:
+        state, enable = states[device.name], device.chip.enable
+        change = Change(state, power=False if "en" in device.pins else None, all_off=True)
+        change.codes = {enable.name: enable.switch_code(False)} if enable else {}
+        if device.dim_pin:
+            change.drive = Dimmer(device).dark(state.dim_frequency)
+        steps.append(DeviceSteps(change, [], order.pins_off(change)))
+    return approve(board, Plan(steps), states, intended(board))
+
+
+def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
+    """For another program to run: the writes that take a chip from any state to `state`, and the state they leave.
+
+    The profile's protective settings replace weaker ones, and the profile decides what reads back ambiguously.
+    """
+    device, profile = state.device, intended(board)[state.device.name]
+    unsure = {f.name for f in device.chip.fields if state.ambiguous(f)}
+    state = state.having(
+        {n: c for n, c in profile.codes.items() if n in unsure and c in device.chip.field[n].reads_back.values()}
+    )
+    state = state.having(unprotected(state, profile))
+    steps = order.from_power_up(state)
+    dark = Dimmer(device).dark(None) if device.dim_pin else None
+    start = ChipState(device, Known(en=True, drive=dark, answering=False))
+    plan = Plan([DeviceSteps(Change(start), [], steps)])
+    return approve(board, plan, {device.name: start}, intended(board)), state
+
+
+def plan_acknowledge(board: Board, state: ChipState, register: int, bits: int) -> Approved:
+    """For a chip whose fault bits are cleared by a write: what a read does on the others."""
+    steps = DeviceSteps(Change(state), [], [Stage([Transfer(state.device.address or 0, register, bits)])])
+    return approve(board, Plan([steps]), {state.device.name: state}, intended(board))

@@ -1,0 +1,102 @@
+"""What switching on takes that the request did not say: the levels to come back to, and the protective settings."""
+
+from benchtui.device import limits, values
+from benchtui.device.change import Change, check_dimming
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.explain import field_value
+from benchtui.device.names import Kind, Setting
+from benchtui.device.state import ChipState
+from benchtui.errors import UsageError
+
+
+def is_boosting(state: ChipState) -> bool:
+    """Whether the boost may be running. An unknown pin counts as on."""
+    return state.chip.has_boost and not state.shut_down and state.power is not False and state.dim != 0
+
+
+def unprotected(state: ChipState, profile: Change) -> dict[str, int]:
+    """The profile's protective codes that are not in force. An OVP below the profile's protects no less."""
+    chip, found = state.chip, {}
+    for name, code in profile.codes.items():
+        if chip.field[name].protective and state.code(name) != code:
+            now, then = chip.ovp_setting(state), chip.ovp_setting(state.having({name: code}))
+            if now is None or then is None or now >= then:
+                found[name] = code
+    return found
+
+
+def complete(change: Change, profile: Change) -> None:
+    """Add to `change` whatever it needs in order to end where the user expects."""
+    if change.power:
+        _bring_back_dimming(change, profile)
+    if change.power or change.wakes:
+        _bring_back_registers(change, profile)
+    if is_boosting(change.after) and (change.wakes or not is_boosting(change.before) or _found_unknown(change)):
+        _protect(change, profile)
+    if change.device.chip.registers and change.after.reachable and (change.codes or change.drive):
+        cautions = change.device.chip.cautions(change.before, change.after)
+        change.notices += [f"{change.device.name}: {text}" for text in cautions]
+
+
+def _found_unknown(change: Change) -> bool:
+    """The boost only counted as running because its dimming pin is unknown."""
+    return change.before.dim is None and change.drive is not None
+
+
+def _bring_back_dimming(change: Change, profile: Change) -> None:
+    before, device, pin = change.before, change.device, change.device.dim_pin
+    if pin is None or change.last(Kind.DIM):
+        return
+    dimmer, drive = Dimmer(device), None
+    untouched = pin.is_untouched(before.known.drive)
+    if before.known.kept.drive and (untouched or before.known.en is False or not before.dim):
+        drive = before.known.kept.drive
+    elif untouched and profile.last(Kind.DIM):
+        drive = profile.drive
+    if drive:
+        hertz = change.after.dim_frequency or drive.frequency
+        change.drive = drive._replace(frequency=hertz)
+        check_dimming(change)
+        if change.after.dim != before.dim:
+            level = values.read(Setting(device, "brightness", Kind.DIM), change.after)
+            change.notices.append(f"{device.name}.brightness = {level}, to switch it on at.")
+    elif change.after.dim is None and change.en and dimmer.codes.step < 0:
+        raise UsageError(
+            f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it."
+        )
+
+
+def _bring_back_registers(change: Change, profile: Change) -> None:
+    """The codes that were in force before the shutdown, or else the profile's."""
+    before, chip, kept = change.before, change.device.chip, change.before.known.kept.codes
+    if not change.wakes:
+        # It woke by itself when its pin was let go. Whatever was set since then stays.
+        if before.reachable:
+            lost = {n: code for n, code in kept.items() if before.code(n) == chip.reset_code(chip.field[n]) != code}
+            change.codes = lost | change.codes
+        return
+    for field in (each for each in chip.fields if each.writable and each.name not in change.codes):
+        code = before.code(field.name)
+        lawful = code in field.codes and not limits.field_excess(before, field, code)
+        if not before.seen(field) or not lawful or before.ambiguous(field):
+            code = profile.codes.get(field.name, code if code in field.codes else chip.reset_code(field))
+        change.codes[field.name] = code
+
+
+def _protect(change: Change, profile: Change) -> None:
+    for name, code in unprotected(change.after, profile).items():
+        if name not in asked_fields(change):
+            change.codes[name] = code
+            value = field_value(change.after, change.device.chip.field[name])
+            change.notices.append(
+                f"{change.device.name}.{name} = {value.text}, from the profile, before the boost starts."
+            )
+
+
+def asked_fields(change: Change) -> set[str]:
+    """The fields that the request itself named, by name or by register."""
+    names: set[str] = set()
+    for setting in (item.setting for item in change.items):
+        fields = change.device.chip.fields_at[setting.address] if setting.kind is Kind.REGISTER else setting.fields
+        names.update(field.name for field in fields)
+    return names

@@ -1,0 +1,60 @@
+"""Assignments that lead back to an earlier state."""
+
+from benchtui.device import limits
+from benchtui.device.board import Device
+from benchtui.device.change import Assignment, Change
+from benchtui.device.compare import all_settings, exact_text
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind, Setting, field_setting
+from benchtui.device.power import unprotected
+from benchtui.device.state import ChipState
+
+
+def undoing(change: Change) -> list[Assignment]:
+    """Assignments that take back `change`, as far as the earlier state is known."""
+    before, device, enable = change.before, change.device, change.device.chip.enable
+    fields = [device.chip.field[name] for name in change.codes]
+    found = [
+        (f"{device.name}.{f.name}", hex(before.code(f.name))) for f in fields if f is not enable and before.seen(f)
+    ]
+    if change.drive and before.drive:
+        found.append((f"{device.name}.brightness", hex(Dimmer(device).code(before.drive))))
+    settings = [item.setting] if (item := change.last(Kind.FREQUENCY)) else []
+    if change.power is not None:
+        settings.append(Setting(device, "power", Kind.POWER))
+    elif enable and enable.name in change.codes:
+        settings.append(field_setting(device, enable))
+    return found + [(each.full_name, text) for each in settings if (text := exact_text(each, before))]
+
+
+def restoring(state: ChipState, profile: Change) -> tuple[list[Assignment], bool]:
+    """Assignments that bring a device back to `state`, and whether that had to be cut to what the profile allows."""
+    cut = {
+        field.name: limits.highest_code(state, field)
+        for field in state.chip.fields
+        if field.writable and limits.field_excess(state, field, state.code(field.name))
+    }
+    if state.power and not state.shut_down:
+        cut |= {name: code for name, code in unprotected(state, profile).items() if _lowers_ovp(state, name, code)}
+    state, assignments = state.having(cut), []
+    for setting in all_settings(state):
+        if setting.kind is Kind.FIELDS:
+            field = setting.fields[0]
+            if state.seen(field) and state.code(field.name) in field.codes and not state.ambiguous(field):
+                assignments.append((setting.full_name, hex(state.code(field.name))))
+        elif (text := exact_text(setting, state)) is not None:
+            assignments.append((setting.full_name, text))
+    return assignments, bool(cut)
+
+
+def _lowers_ovp(state: ChipState, name: str, code: int) -> bool:
+    return state.chip.ovp_setting(state.having({name: code})) != state.chip.ovp_setting(state)
+
+
+def darkening(device: Device) -> list[Assignment]:
+    """Assignments that, put last, leave a device as all-off does."""
+    if enable := device.chip.enable:
+        return [(f"{device.name}.{enable.name}", hex(enable.switch_code(False)))]
+    ways = {"power": "off"} if "en" in device.pins else {}
+    ways |= {"brightness": "0%"} if device.dim_pin else {}
+    return [(f"{device.name}.{name}", text) for name, text in ways.items()]

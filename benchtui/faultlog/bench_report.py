@@ -1,0 +1,274 @@
+"""One bench's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
+
+import heapq
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from benchtui.events import STRING_FAULTS, DeviceInfo, parse_channels
+from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
+from benchtui.faultlog.record import Record, seconds_since_1970
+from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, FaultSum, Place, Readings, Run, Span
+
+SLACK_S = 1.0
+"""An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
+UNPROVEN = "nothing in the log proves that it was polled"
+
+
+class Identity(NamedTuple):
+    name: str
+    backend: str
+    host: str
+
+
+@dataclass
+class Row:
+    device: str
+    channel: int | None
+    fault: str
+    chip: str | None
+    label: str | None
+    first: float
+    last: float
+    inferred: bool = False
+    count: int = 0
+    total_s: float = 0.0
+    present: bool = False
+    """Nothing after its last episode shows that it has gone."""
+    marks: Marks = field(default_factory=Marks)
+
+
+@dataclass
+class DeviceReport:
+    info: DeviceInfo
+    polled: list[Interval] = field(default_factory=list)
+    lit: list[Interval] = field(default_factory=list)
+    """Polled, with some string lit."""
+    watched: list[Interval] = field(default_factory=list)
+    """Polled and lit, where a bad string would have shown."""
+    dark: list[Interval] = field(default_factory=list)
+    lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
+    blind: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Seconds, by the reason why a bad string would not have shown."""
+    settings: str = ""
+
+    @property
+    def channels(self) -> list[int]:
+        return parse_channels(self.info["channels"])
+
+
+class Change(NamedTuple):
+    time: float
+    record: Record
+
+
+def identity_of(run: Run) -> Identity:
+    if known := run.identity:
+        return Identity(known.bench or "", known.backend or "", known.host or "")
+    name, _, backend = ((run.start and run.start.detail) or "").rpartition(" on ")
+    return Identity(name, backend, "")
+
+
+class BenchReport:
+    def __init__(self, identity: Identity, runs: Sequence[Run]) -> None:
+        self.identity = identity
+        known = [run.identity for run in runs if run.identity]
+        self.versions = list(dict.fromkeys(each.version for each in known if each.version))
+        self.profile_hashes = list(dict.fromkeys(each.profile_hash for each in known if each.profile_hash))
+        self.emulated = any(each.emulated for each in known) or identity.backend.startswith("emulator")
+        self.has_proofs = bool(known)
+        self.devices = {info["name"]: DeviceReport(info) for each in known for info in each.devices or ()}
+        self.rows: dict[Place, Row] = {}
+        self.doubtful: Counter[Place] = Counter()
+        self.before_setup: Counter[Place] = Counter()
+        self.alarms: list[Change] = []
+        self.changes: list[Change] = []
+        self.readings: dict[tuple[str, str], Readings] = {}
+        self.span_count = self.change_count = self.missing = self.resets = self.lost = 0
+        self.unknown_cuts = 0
+        self._spans: list[Span] = []
+        offsets = self._place_in_time(runs)
+        runs = sorted(runs, key=lambda run: run.begins_at + offsets[run])
+        self.start = min(run.begins_at + offsets[run] for run in runs)
+        self.end = max(run.latest + offsets[run] for run in runs)
+        self.unfinished = not max(reversed(runs), key=lambda run: run.latest + offsets[run]).stopped
+        self._between(runs, offsets)
+        for run in runs:
+            self._add(run, offsets[run])
+        for device in self.devices.values():
+            device.polled, device.lit = merged(device.polled), merged(device.lit)
+            device.watched, device.dark = merged(device.watched), merged(device.dark)
+
+    @property
+    def spans(self) -> list[Span]:
+        """The longest of the spans when nobody was watching, in order of time."""
+        return sorted(self._spans, key=lambda span: (span.start, span.device))
+
+    def missed_s(self, device: DeviceReport) -> float:
+        """The time for which the log does not prove that the device was polled."""
+        return max(0.0, self.end - self.start - total(device.polled))
+
+    def _span(self, span: Span) -> None:
+        self.span_count += 1
+        (heapq.heappush if len(self._spans) < MOST_SPANS else heapq.heappushpop)(self._spans, span)
+
+    def _place_in_time(self, runs: Sequence[Run]) -> dict[Run, float]:
+        """Runs of one log cannot overlap. One that seems to began on a clock that was never put right."""
+        offsets = {run: run.offset for run in runs}
+        for log in dict.fromkeys(run.log for run in runs):
+            own = [run for run in runs if run.log == log]
+            if not all(run.in_order for run in own):
+                own.sort(key=lambda run: run.begins_at + run.offset)
+            reach = None
+            for run in own:
+                if reach is not None and run.begins_at + offsets[run] < reach - SLACK_S:
+                    offsets[run] = reach - run.begins_at
+                    self.unknown_cuts += 1
+                    reason = "not running, for an unknown time: the clock went back, as after a power cut"
+                    self.span_count += 1
+                    self._spans.append(Span(0.0, reach, "", reason, unknown_length=True))
+                reach = run.latest + offsets[run]
+        heapq.heapify(self._spans)
+        return offsets
+
+    def _between(self, runs: Iterable[Run], offsets: dict[Run, float]) -> None:
+        reach, stopped = None, True
+        for run in runs:
+            start, end = run.begins_at + offsets[run], run.latest + offsets[run]
+            if reach is not None and start > reach + 1e-4:
+                self._span(
+                    Span(
+                        start - reach,
+                        reach,
+                        "",
+                        "not running" if stopped else "not running: the run before has no stop record",
+                    )
+                )
+            if reach is None or end >= reach:
+                reach, stopped = end, run.stopped
+
+    def _add(self, run: Run, offset: float) -> None:
+        holes = run.holes()
+        told = [span for span in run.spans if span.start + span.duration_s >= run.begins_at]
+        lossy = [(s.start, s.start + s.duration_s) for s in told if s.lost]
+        for hole in holes:
+            if not any(start <= hole.end and hole.start <= end for start, end in lossy):
+                self.missing += hole.records
+                told.append(Span(hole.end - hole.start, hole.start, "", f"{hole.records} records are missing"))
+        self.span_count += max(0, run.span_count - len(run.spans))
+        polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
+        for span in (*told, *_unproven(run, polled, told)):
+            reason = "offline: no reason given" if span.reason == "offline: " else span.reason
+            self._span(span._replace(start=span.start + offset, reason=reason))
+        self._add_faults(run, offset)
+        self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
+        self.doubtful.update(run.doubtful)
+        self.before_setup.update(run.before_setup)
+        self.alarms += [Change(at + offset, record) for at, record in run.alarms][: MOST_CHANGES - len(self.alarms)]
+        self.change_count += run.change_count
+        self.changes += [Change(at + offset, record) for at, _, _, record in run.changes][
+            : MOST_CHANGES - len(self.changes)
+        ]
+        for key, readings in run.readings.items():
+            self.readings.setdefault(key, Readings(readings.unit)).add(readings)
+        for name, (_, text) in run.settings.items():
+            if name in self.devices:
+                self.devices[name].settings = self.devices[name].settings or text
+
+    def _add_proofs(self, run: Run, offset: float, holes: Sequence[Interval]) -> dict[str, list[Interval]]:
+        """Returns when each device that reports faults was polled, on the run's clock."""
+        polled: dict[str, list[Interval]] = {}
+        for info in (run.identity and run.identity.devices) or ():
+            device, pieces = self.devices[info["name"]], []
+            for proof in run.proofs.get(info["name"], ()):
+                found = without((max(proof.start, run.begins_at), proof.end), holes)
+                pieces += found
+                on_wall, seconds = [(start + offset, end + offset) for start, end in found], total(found)
+                device.polled += on_wall
+                if proof.lit == "":
+                    device.dark += on_wall
+                elif proof.lit == "?":
+                    device.blind["it is unknown whether it was lit"] += seconds
+                else:
+                    device.lit += on_wall
+                    for channel in parse_channels(proof.lit):
+                        device.lit_s[channel] += seconds
+                    if proof.blind:
+                        device.blind[proof.blind] += seconds
+                    elif info["reports"]:
+                        device.watched += on_wall
+            if info["reports"]:
+                polled[info["name"]] = merged(pieces)
+        return polled
+
+    def _add_faults(self, run: Run, offset: float) -> None:
+        for place, row in self.rows.items():
+            if row.present and place not in run.faults and _shows_gone(run, place):
+                row.present = False
+        for place, found in run.faults.items():
+            starts = [start for start, _ in found.marks.intervals[:1]] + [found.first_at]
+            first = (
+                _wall(found.first, found.first_at + offset)
+                if found.faults >= found.clears + int(found.present)
+                else min(starts) + offset
+            )
+            last = _wall(found.last, found.last_at + offset) if found.last else first
+            row = self.rows.get(place) or self.rows.setdefault(place, _new_row(found, first))
+            # A fault that stood when the last run to look at it ended, and is found at this one's start, is the same.
+            continued = row.present and found.first is not None and bool(found.first.at_start)
+            episodes = max(found.faults, found.clears + int(found.present)) - int(continued)
+            row.count, row.present = row.count + episodes, found.present
+            row.last = max(row.last, last) if episodes else row.last
+            row.total_s += found.total_s + (run.latest - found.last_at if found.present else 0.0)
+            for start, end in [*found.marks.intervals, *([(found.last_at, run.latest)] if found.present else [])]:
+                row.marks.add(start + offset, end + offset)
+
+
+def _new_row(found: FaultSum, first: float) -> Row:
+    each = found.sample
+    return Row(
+        each.device or "", each.channel, each.fault or "", each.chip, each.label, first, first, bool(each.inferred)
+    )
+
+
+def _wall(record: Record | None, worked_out: float) -> float:
+    """The record's own time, unless the clock was wrong then."""
+    try:
+        own = seconds_since_1970(record.time) if record else worked_out
+    except ValueError:
+        return worked_out
+    return own if abs(own - worked_out) < SLACK_S else worked_out
+
+
+def _shows_gone(run: Run, place: Place) -> bool:
+    """Whether a run that has no word of a fault looked where it would have shown."""
+    device, channel, fault = place
+    if run.identity is None:
+        return False
+    proofs = [proof for proof in run.proofs.get(device or "", ()) if not proof.blind]
+    if fault not in STRING_FAULTS:
+        return bool(proofs)
+    fitted = next((info["channels"] for info in run.identity.devices or () if info["name"] == device), "")
+    wanted = {channel} if channel else set(parse_channels(fitted))
+    return any(proof.lit != "?" and wanted <= set(parse_channels(proof.lit)) for proof in proofs)
+
+
+def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span]) -> list[Span]:
+    """The stretches that neither a proof nor a record of a gap accounts for."""
+    found: dict[tuple[float, float], list[str]] = {}
+    for device, pieces in polled.items():
+        own = merged((s.start, s.start + s.duration_s) for s in told if s.device in ("", device) and s.duration_s)
+        for start, end in without((run.begins_at, run.latest), merged([*pieces, *own])):
+            if end - start >= SLACK_S:
+                found.setdefault((round(start, 3), round(end, 3)), []).append(device)
+    spans = []
+    for (start, end), devices in found.items():
+        near = (
+            s.reason for s in told if not s.duration_s and s.device in ("", *devices) and 0 <= s.start - start < SLACK_S
+        )
+        reason = next(near, UNPROVEN)
+        spans += [
+            Span(end - start, start, device, reason) for device in ([""] if len(devices) == len(polled) else devices)
+        ]
+    return spans

@@ -1,0 +1,62 @@
+"""Stretches of time."""
+
+from collections.abc import Iterable, Sequence
+
+Interval = tuple[float, float]
+MOST_MARKS = 600
+
+
+def merged(intervals: Iterable[Interval], within: float = 0.0) -> list[Interval]:
+    found: list[Interval] = []
+    for start, end in sorted(intervals):
+        if found and start <= found[-1][1] + within:
+            found[-1] = (found[-1][0], max(end, found[-1][1]))
+        else:
+            found.append((start, end))
+    return found
+
+
+def without(whole: Interval, holes: Sequence[Interval]) -> list[Interval]:
+    """What is left of `whole`. `holes` are in order and apart."""
+    (start, end), found = whole, []
+    for first, last in holes:
+        if last > start and first < end:
+            found += [(start, first)] if first > start else []
+            start = last
+    return [*found, (start, end)] if end >= start else found
+
+
+def total(intervals: Iterable[Interval]) -> float:
+    return sum(end - start for start, end in intervals)
+
+
+class Marks:
+    """When something happened, closely enough to draw it, in bounded memory."""
+
+    __slots__ = ("intervals", "within")
+
+    def __init__(self) -> None:
+        self.intervals: list[Interval] = []
+        self.within = 0.0
+
+    def add(self, start: float, end: float) -> None:
+        intervals = self.intervals
+        if intervals:
+            first, last = intervals[-1]
+            if first <= start <= last + self.within:
+                intervals[-1] = (first, end if end > last else last)
+                return
+        intervals.append((start, end))
+        if len(intervals) > MOST_MARKS:
+            self.within = (max(intervals)[1] - min(intervals)[0]) * 2 / MOST_MARKS
+            self.intervals = merged(intervals, self.within)
+
+
+def cells(intervals: Iterable[Interval], window: Interval, count: int) -> list[bool]:
+    """`window` in `count` cells, true where any of the intervals falls."""
+    found, step = [False] * count, (window[1] - window[0]) / count or 1.0
+    for start, end in intervals:
+        first = min(count - 1, max(0, int((start - window[0]) / step)))
+        last = min(count - 1, max(first, int((end - window[0]) / step - 1e-6)))
+        found[first : last + 1] = [True] * (last + 1 - first)
+    return found

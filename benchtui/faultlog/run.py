@@ -1,0 +1,300 @@
+"""One process's time as the owner of a bench, summed up from its records in whatever order they come.
+
+Everything here is on the run's own monotonic clock, `uptime_s`. The wall clock is applied last, as it stood at the
+run's end: a host with no clock of its own starts wrong and is put right later.
+"""
+
+import heapq
+import math
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import NamedTuple
+
+from benchtui.faultlog.intervals import Marks
+from benchtui.faultlog.record import Record, seconds_since_1970
+
+MOST_SPANS = 500
+MOST_CHANGES = 200
+Place = tuple[str | None, int | None, str | None]
+"""Device, channel and kind of fault."""
+
+
+class Span(NamedTuple):
+    """A time when nobody was watching."""
+
+    duration_s: float
+    start: float
+    device: str
+    """Empty for the whole bench."""
+    reason: str
+    unknown_length: bool = False
+    lost: int = 0
+    """The records that it owns up to having lost."""
+
+
+class Proof(NamedTuple):
+    start: float
+    end: float
+    lit: str
+    blind: str
+
+
+class Hole(NamedTuple):
+    start: float
+    end: float
+    records: int
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Records whose numbers follow on from each other."""
+
+    low: int
+    high: int
+    first: Record
+    last: Record
+
+
+@dataclass(slots=True)
+class FaultSum:
+    sample: Record
+    first: Record | None = None
+    last: Record | None = None
+    first_at: float = math.inf
+    last_at: float = -1.0
+    cleared_at: float = -1.0
+    cleared_number: int = 0
+    last_number: int = 0
+    faults: int = 0
+    clears: int = 0
+    total_s: float = 0.0
+    marks: Marks = field(default_factory=Marks)
+
+    @property
+    def present(self) -> bool:
+        return self.last is not None and (self.last_at, self.last_number) > (self.cleared_at, self.cleared_number)
+
+
+@dataclass(slots=True)
+class Readings:
+    unit: str
+    count: int = 0
+    unknown: int = 0
+    low: float = math.inf
+    high: float = -math.inf
+    sum: float = 0.0
+    computed_sum: float = 0.0
+    computed_count: int = 0
+
+    def add(self, other: "Readings") -> None:
+        self.count, self.unknown, self.sum = (
+            self.count + other.count,
+            self.unknown + other.unknown,
+            self.sum + other.sum,
+        )
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self.computed_sum += other.computed_sum
+        self.computed_count += other.computed_count
+
+
+class Run:
+    def __init__(self, name: str, log: int, first: Record) -> None:
+        self.name, self.log = name, log
+        self.offset = seconds_since_1970(first.time) - (first.uptime_s or 0.0)
+        """The wall clock at `uptime_s` 0."""
+        self.identity: Record | None = None
+        self.start: Record | None = None
+        self.joined_at = math.inf
+        self.earliest, self.latest, self.last = math.inf, -math.inf, first
+        self.stopped_at = -math.inf
+        self.in_order = True
+        self.records = self.resets = self.lost = self.span_count = self.change_count = 0
+        self.unwatched_s: dict[str, float] = {}
+        self.faults: dict[Place, FaultSum] = {}
+        self.doubtful: dict[Place, int] = {}
+        self.before_setup: dict[Place, int] = {}
+        self.alarms: list[tuple[float, Record]] = []
+        self.spans: list[Span] = []
+        self.proofs: dict[str, list[Proof]] = {}
+        self.settings: dict[str, tuple[float, str]] = {}
+        self.changes: list[tuple[float, int, int, Record]] = []
+        self.readings: dict[tuple[str, str], Readings] = {}
+        self._stretches: list[Stretch] = []
+        self._current = Stretch(-1, -2, first, first)
+        self._limit: float = math.inf
+        self._odd_ids: set[str] = set()
+        self._unnumbered: list[int] = []
+        self._links: dict[str, tuple[float, Record]] = {}
+        self._offline_reasons: dict[str, str] = {}
+
+    def take(self, record: Record, tag: str) -> None:
+        """`tag` is the end of the record's id. A record that has been taken before is passed over."""
+        number = 0
+        if tag.isdecimal():
+            number, current = int(tag[:18]), self._current
+            if number == current.high + 1 and number + 1 < self._limit:
+                current.high, current.last = number, record
+            elif not self._is_new(number, record):
+                return
+        elif tag:
+            if tag in self._odd_ids:
+                return
+            self._odd_ids.add(tag)
+            self._unnumbered.append(record.seq or 0)
+        at = record.uptime_s
+        if at is None:
+            at = seconds_since_1970(record.time) - self.offset
+        self.records += 1
+        if at >= self.latest:
+            self.latest, self.last = at, record
+        if at < self.earliest:
+            self.earliest = at
+        if record.event in ("fault", "clear"):
+            self._fault(record, at, number or self.records)
+        else:
+            self._other(record, at, number)
+
+    def _is_new(self, number: int, record: Record) -> bool:
+        stretches = self._stretches
+        at = bisect_right(stretches, number, key=lambda each: each.low)
+        if at and number <= stretches[at - 1].high:
+            return False
+        self.in_order &= at == len(stretches)
+        if at and stretches[at - 1].high == number - 1:
+            at -= 1
+            stretches[at].high, stretches[at].last = number, record
+        else:
+            stretches.insert(at, Stretch(number, number, record, record))
+        if at + 1 < len(stretches) and stretches[at + 1].low == number + 1:
+            following = stretches.pop(at + 1)
+            stretches[at].high, stretches[at].last = following.high, following.last
+        self._current, self._limit = stretches[at], stretches[at + 1].low if at + 1 < len(stretches) else math.inf
+        return True
+
+    def _fault(self, record: Record, at: float, number: int) -> None:
+        place = (record.device, record.channel, record.fault)
+        if record.doubtful or record.before_setup:
+            counts = self.doubtful if record.doubtful else self.before_setup
+            counts[place] = counts.get(place, 0) + (1 if record.event == "fault" else 0)
+            return
+        found = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record))
+        if record.event == "clear":
+            seconds = record.duration_s
+            if seconds is None:
+                seconds = at - found.last_at if found.present else 0.0
+            found.clears += 1
+            found.total_s += seconds
+            found.marks.add(at - seconds, at)
+            if at >= found.cleared_at:
+                found.cleared_at, found.cleared_number = at, max(number, found.cleared_number)
+        elif record.at_start or not record.standing:
+            found.faults += 1
+            if at < found.first_at:
+                found.first_at, found.first = at, record
+            if at >= found.last_at:
+                found.last_at, found.last, found.last_number = at, record, max(number, found.last_number)
+
+    def _other(self, record: Record, at: float, number: int) -> None:
+        kind, device, seconds = record.event, record.device or "", record.duration_s or 0.0
+        if kind in ("start", "stop", "heartbeat"):
+            self._evidence(record, at)
+        elif kind == "gap":
+            self.lost += record.lost or 0
+            self.add_span(Span(seconds, at - seconds, device, record.detail or "gap", lost=record.lost or 0))
+        elif kind in ("offline", "online"):
+            self._link(record, at, device)
+        elif kind == "reading":
+            self._reading(record, device)
+        elif kind == "alarm":
+            self.alarms += [(at, record)] if len(self.alarms) < MOST_CHANGES else []
+        if kind in ("write", "reset", "alarm", "alarm_end", "notice"):
+            self.resets += 1 if kind == "reset" else 0
+            self.change_count += 1
+            push = heapq.heappush if len(self.changes) < MOST_CHANGES else heapq.heappushpop
+            push(self.changes, (-at, -(number or self.records), self.change_count, record))
+
+    def _evidence(self, record: Record, at: float) -> None:
+        self.identity = record if record.devices is not None else self.identity
+        if record.joined_s is not None:
+            self.joined_at = min(self.joined_at, record.joined_s)
+        elif record.event == "start":
+            self.start = record
+        if record.event == "stop":
+            self.stopped_at = max(self.stopped_at, at)
+        for device, text in (record.settings or {}).items():
+            self.settings[device] = min(self.settings.get(device, (at, text)), (at, text))
+        for watch in record.watched or ():
+            proofs = self.proofs.setdefault(watch["device"], [])
+            new = Proof(watch["from_s"], min(at, watch["to_s"]), watch["lit"], watch.get("blind", ""))
+            if proofs and proofs[-1][2:] == new[2:] and (proofs[-1].end == new.start or proofs[-1].start == new.end):
+                new = new._replace(start=min(new.start, proofs[-1].start), end=max(new.end, proofs.pop().end))
+            proofs.append(new)
+
+    def _link(self, record: Record, at: float, device: str) -> None:
+        before = self._links.get(device)
+        if record.event == "offline":
+            self._offline_reasons[device] = record.detail or "no reason given"
+        else:
+            seconds = record.duration_s
+            if seconds is None:
+                seconds = at - before[0] if before else 0.0
+            reason = self._offline_reasons.pop(device, "") if before and before[0] <= at else ""
+            self.add_span(Span(seconds, at - seconds, device, f"offline: {reason}"))
+        if record.event == "offline":
+            self._name_offline(device, at, record.detail or "no reason given")
+        if before is None or at > before[0] or (at == before[0] and self.in_order):
+            self._links[device] = (at, record)
+
+    def _name_offline(self, device: str, at: float, reason: str) -> None:
+        """In a log that was sorted, an `online` may come before the `offline` that says why."""
+        for index, span in enumerate(self.spans if not self.in_order else ()):
+            if span.device == device and abs(span.start - at) < 0.005 and span.reason.startswith("offline: "):
+                self.spans[index] = span._replace(reason=f"offline: {reason}")
+
+    def _reading(self, record: Record, device: str) -> None:
+        key, value = (device, record.quantity or ""), record.value
+        found = self.readings.get(key) or self.readings.setdefault(key, Readings(record.unit or ""))
+        if value is None:
+            found.unknown += 1
+        else:
+            found.add(Readings("", 1, 0, value, value, value, record.computed or 0.0, int(record.computed is not None)))
+
+    def add_span(self, span: Span) -> None:
+        self.span_count += 1
+        self.unwatched_s[span.device] = self.unwatched_s.get(span.device, 0.0) + span.duration_s
+        (heapq.heappush if len(self.spans) < MOST_SPANS else heapq.heappushpop)(self.spans, span)
+
+    def finish(self) -> None:
+        """Call once, when there are no more records."""
+        if self.last.uptime_s is not None:
+            self.offset = seconds_since_1970(self.last.time) - self.last.uptime_s
+        for device, (at, record) in self._links.items():
+            if record.event == "offline":
+                self.add_span(Span(self.latest - at, at, device, f"offline: {record.detail or 'no reason given'}"))
+        self.changes = sorted(((-at, -order, 0, record) for at, order, _, record in self.changes), key=itemgetter(0, 1))
+
+    @property
+    def stopped(self) -> bool:
+        return self.stopped_at >= self.latest
+
+    @property
+    def begins_at(self) -> float:
+        """When this log's watch began: the owner's start, or the moment at which an attached logger joined."""
+        if self.start is None and self.joined_at < math.inf:
+            return self.joined_at
+        return 0.0 if self.identity else self.earliest
+
+    def holes(self) -> list[Hole]:
+        """Where records are missing, which may have been faults."""
+        found, begins_at = [], self.begins_at
+        for before, after in zip([None, *self._stretches], self._stretches, strict=False):
+            start, end = (before.last.uptime_s or 0.0) if before else 0.0, after.first.uptime_s or 0.0
+            count = after.low - (before.high if before else 0) - 1
+            if not self.identity:  # release 1.0 left numbers out when attached, so go by the log's own count
+                low, high = (before.last.seq or 0) if before else 0, after.first.seq or 0
+                count = high - low - 1 - sum(low < seq < high for seq in self._unnumbered)
+            joining = self.start is None and self.joined_at < math.inf and start <= begins_at and end < begins_at + 1
+            if count > 0 and not joining:
+                found.append(Hole(max(start, begins_at), max(end, begins_at), count))
+        return found

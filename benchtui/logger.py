@@ -1,0 +1,178 @@
+"""A logger's night: it owns the adapter or attaches to its owner, and takes over when that goes."""
+
+import math
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from benchtui.bench.engine import Policy
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Poll, Set
+from benchtui.clock import Clock
+from benchtui.device.board import Board
+from benchtui.errors import BenchtuiError, HardwareError, UsageError
+from benchtui.events import Event
+from benchtui.session import Tell, open_session
+from benchtui.units import show
+
+CHECK_S = 0.05
+HUNG_CHECKS = 10
+RETRY_S = 0.5
+APPLY_NOTICE = "Applying the profile's settings to each chip when it first answers, which may light the board."
+
+
+@dataclass(frozen=True)
+class Orders:
+    policy: Policy
+    duration_s: float | None = None
+    apply: bool = False
+    scenario: Play | None = None
+
+
+class _Follower:
+    """Makes an owner's events this log's own: one `start`, no record twice, and a way to add records to its run."""
+
+    def __init__(self, hear: Callable[[Event], None], clock: Clock) -> None:
+        self._hear, self._clock = hear, clock
+        self._run, self._seen, self._own = "", 0, 0
+        self._began = 0.0
+        """The owner's start, on the monotonic clock."""
+        self._joining: float | None = None
+        self.stopped = self._cut_off = False
+
+    def join(self, owners_uptime_s: float | None) -> None:
+        """None where this process is the owner."""
+        self._joining = owners_uptime_s
+
+    def cut_off(self) -> None:
+        if not (self.stopped or self._cut_off):
+            self._cut_off = True
+            self.add(Event("gap", detail="the owner died, or dropped this logger for being too slow"))
+
+    def hear(self, item: object) -> None:
+        if not isinstance(item, Event):
+            return
+        run, _, tag = (item.id or "").rpartition("-")
+        if item.event == "start" and run != self._run:
+            self._run, self._seen, self.stopped, self._cut_off = run, 0, False, False
+            self._began = self._clock.now() - (item.uptime_s or 0.0 if self._joining is None else self._joining)
+            if self._joining is not None:
+                self._seen = 1
+                self.add(item._replace(joined_s=self._joining), self._joining)
+                return
+        if not run:
+            # What the replay has forgotten may be in this log already. The report counts what is not.
+            self.add(item._replace(lost=None) if self._cut_off else item)
+        elif int(tag) > self._seen:
+            self._seen, self.stopped = int(tag), item.event == "stop"
+            self._hear(item)
+
+    def add(self, event: Event, uptime_s: float | None = None) -> None:
+        self._own += 1
+        uptime_s = round(self._clock.now() - self._began, 3) if uptime_s is None else uptime_s
+        self._hear(
+            event._replace(time=self._clock.wall(), uptime_s=uptime_s, id=f"{self._run}-p{os.getpid()}.{self._own}")
+        )
+
+
+class Logger:
+    def __init__(
+        self, board: Board, url: str | None, orders: Orders, hear: Callable[[Event], None], tell: Tell
+    ) -> None:
+        self.board, self.url, self.orders, self.tell, self.clock = board, url, orders, tell, Clock()
+        self.bench: BenchHandle | None = None
+        """The bench that is being watched, or was last."""
+        self.watching = False
+        self.reason = ""
+        self.elapsed_s = 0.0
+        self._follower = _Follower(hear, self.clock)
+        self._began = math.inf
+
+    def run(self, stop: Callable[[], str], summary: Callable[[], str]) -> None:
+        """Until the time is up, or `stop` gives a reason."""
+        orders, first = self.orders, True
+        while not self._over(stop):
+            try:
+                self._watch(orders, stop, summary, first)
+            except BenchtuiError as error:
+                if self.bench is None or not self.bench.owner_pid or (first and isinstance(error, UsageError)):
+                    raise
+                self.tell(f"{error} Trying again.")
+                self._pause(RETRY_S, stop)
+            if not self._over(stop):
+                self._follower.cut_off()
+            # Whoever takes over writes nothing: the board is as the last owner left it.
+            orders, first = replace(orders, apply=False, scenario=None), False
+        self.elapsed_s = max(0.0, self.clock.now() - self._began)
+        if self.bench and not self._follower.stopped:
+            self._follower.add(Event("stop", detail=f"{self.reason}; {summary()}"))
+
+    def _over(self, stop: Callable[[], str]) -> bool:
+        timed_out = self.clock.now() - self._began >= (self.orders.duration_s or math.inf)
+        self.reason = self.reason or stop() or ("--duration" if timed_out else "")
+        return bool(self.reason)
+
+    def _pause(self, seconds: float, stop: Callable[[], str]) -> None:
+        end = self.clock.now() + seconds
+        while not self._over(stop) and self.clock.now() < end:
+            self.clock.sleep(CHECK_S)
+
+    def _watch(self, orders: Orders, stop: Callable[[], str], summary: Callable[[], str], first: bool) -> None:
+        with open_session(self.board, self.url, orders.policy, watch=True, tell=self.tell) as session:
+            bench = session.bench
+            if orders.scenario:
+                bench.call(orders.scenario)
+            self._follower.join(bench.call(Heartbeat(orders.policy.heartbeat_s)) if bench.owner_pid else None)
+            bench.feed.subscribe(self._follower.hear)
+            self.bench, self._began, self.watching = bench, min(self._began, self.clock.now()), True
+            try:
+                if not first and not bench.owner_pid:
+                    self.tell("The owner has gone, so this logger has taken the adapter over.")
+                self._set_going(bench, orders)
+                self._wait(bench, stop)
+                with suppress(BenchtuiError):
+                    self._last_look(bench)
+            finally:
+                self.watching = False
+                session.farewell = f"{self.reason or 'an error'}; {summary()}"
+        if bench.gone.done() and not bench.owner_pid:
+            raise HardwareError(bench.gone.result())
+
+    def _set_going(self, bench: BenchHandle, orders: Orders) -> None:
+        poll_s, restore = orders.policy.poll_s, orders.policy.restore
+        if bench.owner_pid:
+            bench.call(Heartbeat())
+            if poll_s and poll_s < bench.snapshot.poll_s:
+                bench.call(Pace(poll_s))
+            elif poll_s and poll_s > bench.snapshot.poll_s:
+                self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, and is not slowed down.")
+        if orders.apply:
+            self.tell(APPLY_NOTICE)
+            for name in self.board.devices:
+                own = [each for each in self.board.assignments() if each[0].startswith(f"{name}.")]
+                with suppress(BenchtuiError):  # whatever is wrong will be on record when it is really tried
+                    for flash in bench.call(Set(own, dry_run=True)).flashes:
+                        self.tell(flash)
+        if orders.apply or (restore and bench.owner_pid):
+            bench.call(ApplySoon(self.board.assignments() if orders.apply else [], restore))
+
+    def _wait(self, bench: BenchHandle, stop: Callable[[], str]) -> None:
+        hung_for = 0
+        while not self._over(stop) and not bench.gone.done():
+            self.clock.sleep(
+                min(CHECK_S, max(0.0, self._began + (self.orders.duration_s or math.inf) - self.clock.now()))
+            )
+            hung_for = hung_for + 1 if bench.hung else 0
+            if hung_for == HUNG_CHECKS:
+                self.tell(bench.why_hung)
+                self._follower.add(Event("gap", detail=bench.why_hung))
+
+    def _last_look(self, bench: BenchHandle) -> None:
+        """Whatever latched since the last sweep belongs in this log, and so does the proof of the last minute."""
+        if bench.gone.done() or bench.hung:
+            return
+        if not bench.snapshot.paused:
+            bench.call(Poll())
+        if bench.owner_pid:
+            bench.call(Heartbeat())

@@ -1,0 +1,62 @@
+"""From the library to each chip: which link is broken, and how to mend it."""
+
+from collections.abc import Iterator
+
+from benchtui.backend import Diagnosis, installed, load_backend
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import MeasureBus, Scan
+from benchtui.bench.snapshot import Link
+from benchtui.errors import HardwareError
+from benchtui.units import show
+
+NOBODY = "Nobody answers. Check the board's power, the ground wire, that SDA and SCL are not swapped, and the pull-ups."
+MARGINAL = "Use stronger pull-ups (2.2 kΩ), shorter leads, or a slower clock."
+
+
+def adapters() -> Iterator[tuple[str, str, bool]]:
+    """Each adapter's URL and description; or, with False, a backend that has none and why."""
+    for name in installed():
+        try:
+            found = load_backend(name).discover()
+        except (HardwareError, OSError) as error:
+            yield name, str(error), False
+            continue
+        yield from [(url, text, True) for url, text in found] or [(name, "none found", False)]
+
+
+def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
+    """The links after the adapter."""
+    yield Diagnosis("adapter opens", True, bench.snapshot.adapter)
+    if not bench.board.devices:
+        yield _bare_bus(bench)
+        return
+    problems = bench.read_all()
+    states, devices = bench.snapshot.devices, bench.board.devices
+    links = [states[name].link for name, device in devices.items() if device.chip.registers]
+    errors = bench.call(MeasureBus())
+    if errors.bad:
+        rate = show(100 * errors.bad / errors.reads, "%", 2)
+        yield Diagnosis("bus", False, f"{errors.bad} of {errors.reads} reads were garbled or lost ({rate}). {MARGINAL}")
+    elif Link.ONLINE in links:
+        yield Diagnosis("bus", True, f"no error in {errors.reads} reads")
+    elif len(links) > 1 and Link.SHUTDOWN not in links:
+        causes = {states[name].problem for name, device in devices.items() if device.chip.registers}
+        yield Diagnosis("bus", False, causes.pop() if len(causes) == 1 else NOBODY)
+    for name, device in devices.items():
+        if not device.chip.registers:
+            fine = "has no bus; its pins respond" if device.pins else "has no wires"
+        elif states[name].link is Link.SHUTDOWN:
+            fine = f"is shut down, so it was not tried: {states[name].problem}"
+        else:
+            fine = "answers"
+        yield Diagnosis(name, name not in problems, problems.get(name) or f"{device.title} {fine}")
+
+
+def _bare_bus(bench: BenchHandle) -> Diagnosis:
+    try:
+        found = bench.call(Scan())
+    except HardwareError as error:
+        return Diagnosis("bus", False, str(error))
+    if count := sum(not each.problem for each in found):
+        return Diagnosis("bus", True, f"{count} addresses answer. Give a profile to have the error rate measured")
+    return Diagnosis("bus", False, found[0].problem if found else NOBODY)

@@ -1,0 +1,24 @@
+"""What the addresses that answer a scan could be."""
+
+from collections.abc import Sequence
+
+from benchtui.bench.requests import Found
+from benchtui.device.wiring import ALL_CALL, SOURCE_ADDRESSES
+
+SMBUS_WARNING = (
+    "Telling which chip it is takes register reads, and each has a write phase. Never do that on a PC's own SMBus: "
+    "a write to 0x30-0x37 can write-protect a memory module."
+)
+
+
+def guess(found: Found, everyone: Sequence[Found]) -> str:
+    if found.problem:
+        return found.problem
+    if found.address == ALL_CALL and any(each.address in SOURCE_ADDRESSES["PCA9685"] for each in everyone):
+        return "probably the PCA9685 again, at its All Call address"
+    if found.chips is None:
+        return ""
+    if found.chips:
+        return f"probably {' or '.join(found.chips)}"
+    kinds = [name for name, addresses in SOURCE_ADDRESSES.items() if found.address in addresses]
+    return f"perhaps {' or '.join(kinds)}, by its address" if kinds else "unknown"
