@@ -65,7 +65,10 @@ def section(chip):
     if chip.dimming:
         yield table(("Dimming", "Pin", "Range"), *(method_row(*each) for each in chip.dimming.items()))
     if chip.faults:
-        yield table(("Fault", "Likely cause", "Probe"), *((f"`{name}`", *kind) for name, kind in chip.faults.items()))
+        yield table(
+            ("Fault", "Likely cause", "Probe"),
+            *((f"`{name}`", kind.cause, kind.probe) for name, kind in chip.faults.items()),
+        )
     yield "Assumed:\n\n" + "\n".join(f"- {text}" for text in chip.assumptions)
 
 

@@ -15,7 +15,7 @@ def _place(pair: int, channel: int) -> tuple[int, int]:
 
 class Mpq3326b(Model):
     CHANNELS = 16
-    FAULTS: ClassVar = {"open": True, "short": True, "over_temperature": False}
+    FAULTS: ClassVar = {"open": True, "short": True, "short_led": True, "over_temperature": False}
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.7, 1e-3
 
     def reset(self) -> None:
@@ -50,8 +50,9 @@ class Mpq3326b(Model):
         if self.is_open(channel):
             return 0.0
         if self.has("short", channel):
-            return rail or 12.0
-        return 1.0 if rail is None or string is None else rail - string - drop
+            return (rail or 12.0) - drop
+        one_led = (self.circuit.vf or 3.1) if self.has("short_led", channel) else 0.0
+        return one_led + (1.0 if rail is None or string is None else rail - string - drop)
 
     def protect(self, now: float) -> None:
         control = self.registers[0x01]

@@ -28,6 +28,8 @@ class Mpq3369(Model):
         self.latched_off = self.standby = self.flag = False
         self.live = 0
         self.read_at = -1.0
+        self.unused = [n for n in range(1, 7) if self.has("short_to_ground", n)]
+        """A pin that is grounded at start-up is taken for an unused one."""
 
     def full_scale(self) -> float | None:
         return self.per_ohm(1245, "r_iset")
@@ -46,7 +48,7 @@ class Mpq3369(Model):
         return {0: min(1.0, self.duty / transfer), 1: self.duty}.get(mode, float(self.duty > 0))
 
     def share(self, channel: int) -> float:
-        if self.latched_off or self.standby or channel > self._in_use():
+        if self.latched_off or self.standby or channel > self._in_use() or channel in self.unused:
             return 0.0
         # The datasheet's curve is a figure; a straight line to half at shutdown stands in for it.
         derating = max(0.0, self.temperature - 140) / 60 if self.registers[0x00] & 0x80 else 0.0
@@ -60,7 +62,7 @@ class Mpq3369(Model):
         return 2.5 * (1 + (self.registers[0x01] >> 5 & 3)) if strap is None else strap * 0.18e-3
 
     def protect(self, now: float) -> None:
-        chop, strings = self._chop(), [n for n in self.circuit.fitted if n <= self._in_use()]
+        chop, strings = self._chop(), [n for n in self.circuit.fitted if n <= self._in_use() and n not in self.unused]
         working = not self.hot and not self.latched_off
         lit, slowed = working and chop > 0, 1 / (chop or 1)
         starved, shorted_volts = self.starved(self.divider(2.0)), self.string_volts() or 30.0
@@ -75,7 +77,7 @@ class Mpq3369(Model):
                     self.registers[0x02] |= BITS[fault]
         shorted = any(key.startswith("short") for key in self.tripped)
         self.standby = self.lasted(
-            "all", shorted and bool(self.registers[0x02] & 0x80) and chop > 0.02, 0.48 * slowed, now
+            "all", shorted and bool(self.registers[0x02] & 0x80) and self.duty > 0.02, 0.48 * slowed, now
         )
         grounded = lit and any(self.has("short_to_ground", n) for n in strings)
         for fault, present, seconds in (

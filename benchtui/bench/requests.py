@@ -58,6 +58,8 @@ class Set(Request[Written]):
     dry_run: bool = False
     allow_flash: bool = False
     """Without it, a request that must flash the LEDs fails with FlashAhead, having written nothing."""
+    force: bool = False
+    """Write it even if it makes an error in the design. Nothing forces a limit."""
     upsets: int | None = None
     """For a procedure: fail with Upset unless the snapshot's count of resets and all-offs is still this."""
 

@@ -100,7 +100,7 @@ class Restorer:
         if not self.connection.is_open or now() < due.retry_at:
             return
         try:
-            self.writer.set(Set(due.assignments, due.source, allow_flash=True))
+            self.writer.set(Set(due.assignments, due.source, allow_flash=True, force=True))
         except (HardwareError, Cancelled):
             silent = tracked.link is Link.OFFLINE and "en" not in tracked.device.pins
             due.retry_at = now() + (SILENT_RETRY_S if silent else RETRY_S)

@@ -34,7 +34,7 @@ class Writer:
 
     def set(self, request: Set, check_fresh: Callable[[], None] = lambda: None) -> Written:
         """`check_fresh` is called once the board has been read, and may raise to stop the write."""
-        approved, undo = self._plan(request.assignments, check_fresh)
+        approved, undo = self._plan(request, check_fresh)
         changes = [each.change for each in approved.plan.devices]
         self._check_reach(approved.plan.devices)
         if approved.flashes and not (request.allow_flash or request.dry_run):
@@ -49,11 +49,9 @@ class Writer:
             found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
         return Written(found, undo, notes, approved.flashes, lines)
 
-    def _plan(
-        self, assignments: Sequence[Assignment], check_fresh: Callable[[], None]
-    ) -> tuple[Approved, list[Assignment]]:
+    def _plan(self, request: Set, check_fresh: Callable[[], None]) -> tuple[Approved, list[Assignment]]:
         def work(states: planner.States) -> tuple[Approved, list[Assignment]]:
-            approved = planner.plan(self.board, states, assignments)
+            approved = planner.plan(self.board, states, request.assignments, request.force)
             return approved, [back for each in approved.plan.devices for back in undoing(each.change)]
 
         try:

@@ -1,16 +1,12 @@
-"""One module a chip: registers, fields, pins, limits and equations. No I/O."""
+"""One module a chip: registers, pins, ratings, and its own quirks of order and light. No I/O."""
 
 import re
 
-from benchtui.chips import mpq3369
+from benchtui.chips import mp3309c, mp3388s, mp3399, mpq3326b, mpq3369
 from benchtui.chips.chip import Chip
-from benchtui.chips.mp3309c import Mp3309c
-from benchtui.chips.mp3388s import Mp3388s
-from benchtui.chips.mp3399 import Mp3399
-from benchtui.chips.mpq3326b import Mpq3326b
 from benchtui.errors import UsageError, suggest
 
-CHIPS = {chip.name: chip for chip in (mpq3369.CHIP, Mpq3326b(), Mp3309c(), Mp3399(), Mp3388s())}
+CHIPS = {chip.name: chip for chip in (mpq3369.CHIP, mpq3326b.CHIP, mp3309c.CHIP, mp3399.CHIP, mp3388s.CHIP)}
 
 _ORDER_SUFFIX = re.compile(r"(GQG|GRE|GR|GF|EF|EY)?(-AEC1)?(-LF)?(-[ZP])?")
 _PACKAGES = {"GF": "TSSOP28", "EF": "TSSOP28", "EY": "SOIC28"}

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.circuit import PARTS, Circuit, Context
 from benchtui.chips.declaration import check_declaration
-from benchtui.chips.preferred import Design, Requirements
 from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
 
 
@@ -59,6 +57,13 @@ class Alias(NamedTuple):
 class FaultKind(NamedTuple):
     cause: str
     probe: str
+    detected: str = ""
+    """What the chip saw."""
+    figures: tuple[str, ...] = ()
+    """The figures of `check` that bear on it."""
+
+
+HEAT = ("dissipation", "junction_temperature")
 
 
 class Trial(NamedTuple):
@@ -68,6 +73,8 @@ class Trial(NamedTuple):
     settings: Mapping[str, str]
     dwell_s: float
     channel: int | None = None
+    caveat: str = ""
+    """What a pass would leave untested."""
 
 
 class Chip(ABC):
@@ -79,6 +86,12 @@ class Chip(ABC):
     packages: ClassVar[Mapping[str, float]]
     """Package name -> theta-JA in C/W. The first is the default."""
     parts: tuple[str, ...]
+    current_part = "r_iset"
+    """The resistor that sets full scale."""
+    unfitted_parts: tuple[str, ...] = ()
+    """Those that a bill of materials may mark DNP."""
+    examples: ClassVar[Mapping[str, str]] = {}
+    """Values that suit this chip, where a part's own example does not."""
     pins: ClassVar[Mapping[str, str]]
     """Role in a profile -> the pin's name in the datasheet."""
     dimming: ClassVar[Mapping[str, Dimming]] = {}
@@ -101,6 +114,8 @@ class Chip(ABC):
     """The field that `latches_off` consults."""
     pin_shows_latch = False
     """The fault pin stays low for as long as the chip is latched off."""
+    hidden_by_restart: tuple[str, ...] = ()
+    """Faults that the chip does not report if they are there when it starts."""
     harmless_field: str | None = None
     """A field that a self-test may flip without lighting or stressing anything."""
 
@@ -122,13 +137,6 @@ class Chip(ABC):
     @abstractmethod
     def light(self, context: Context, channel: int) -> Light | None:
         """What a healthy string carries while the EN pin is high; None if that is unknown."""
-
-    def assess(self, context: Context, out: Assessment) -> None:
-        """Apply the datasheet's equations and limits."""
-
-    def design(self, wanted: Requirements) -> Design:
-        """The equations backwards."""
-        raise NotImplementedError
 
     def strap(self, circuit: Circuit, field: Field) -> Strap | None:
         return None
@@ -161,6 +169,9 @@ class Chip(ABC):
 
     def trials(self, context: Context) -> list[Trial]:
         return []
+
+    def example(self, part: str) -> str:
+        return self.examples.get(part, PARTS[part].example)
 
     def theta_ja(self, circuit: Circuit) -> float:
         return self.packages[circuit.options.get("package", next(iter(self.packages)))]

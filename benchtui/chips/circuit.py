@@ -14,38 +14,43 @@ class Part(NamedTuple):
     low: float
     high: float
     meaning: str
+    example: str
 
 
 PARTS = {
-    "vin": Part("V", 0.1, 200, "input voltage"),
-    "v_led": Part("V", 0.1, 200, "LED anode rail, if it is not vin"),
-    "r_iset": Part("Ω", 100, 1e7, "LED current resistor on ISET"),
-    "r_fb": Part("Ω", 0.01, 1e4, "LED current resistor on FB"),
-    "r_series": Part("Ω", 0, 1e4, "resistor in series with each string"),
-    "r_freq": Part("Ω", 100, 1e7, "switching frequency resistor on FREQ or OSC"),
-    "r_addr": Part("Ω", 0, 1e7, "address resistor on ADDR"),
-    "r_mix": Part("Ω", 0, 1e7, "dimming mode strap on MIX/AD"),
-    "r_sth": Part("Ω", 0, 1e7, "short threshold strap on STH"),
-    "r_fsp": Part("Ω", 0, 1e7, "spread spectrum strap on FSP"),
-    "r_ovp_top": Part("Ω", 100, 1e8, "OVP divider, output to pin"),
-    "r_ovp_bottom": Part("Ω", 100, 1e7, "OVP divider, pin to ground"),
-    "r_sense": Part("Ω", 1e-3, 10, "switch current resistor on ISENSE"),
-    "c_dim": Part("F", 1e-12, 1e-4, "dimming frequency capacitor on BOSC or FPWM"),
-    "c_in": Part("F", 1e-9, 0.1, "input capacitor"),
-    "c_out": Part("F", 1e-9, 0.1, "output capacitor"),
-    "inductor": Part("H", 1e-8, 0.1, "boost inductor"),
-    "inductor_rating": Part("A", 0.01, 100, "the inductor's DC current rating"),
-    "diode_voltage": Part("V", 1, 2000, "the boost diode's reverse voltage rating"),
-    "diode_current": Part("A", 0.01, 100, "the boost diode's average current rating"),
-    "mosfet_voltage": Part("V", 1, 2000, "the boost MOSFET's drain-source rating"),
-    "mosfet_current": Part("A", 0.01, 500, "the boost MOSFET's current rating"),
-    "mosfet_resistance": Part("Ω", 1e-4, 20, "the boost MOSFET's on-resistance, hot"),
-    "mosfet_charge": Part("C", 1e-10, 1e-6, "the boost MOSFET's total gate charge"),
-    "mosfet_switching": Part("s", 1e-10, 1e-5, "the boost MOSFET's commutation time"),
-    "string_mosfet_voltage": Part("V", 1, 2000, "rating of the MOSFETs that shield the LED pins"),
-    "string_mosfet_current": Part("A", 0.001, 100, "current rating of those MOSFETs"),
-    "efficiency": Part("%", 30, 100, "boost efficiency; 85% if omitted"),
-    "ambient": Part("°C", -60, 200, "air temperature; 25C if omitted"),
+    "vin": Part("V", 0.1, 200, "input voltage", "12V"),
+    "v_led": Part("V", 0.1, 200, "LED anode rail, if it is not vin", "4.2V"),
+    "r_iset": Part("Ω", 100, 1e7, "LED current resistor on ISET", "24.9k"),
+    "r_fb": Part("Ω", 0.01, 1e4, "LED current resistor on FB", "10R"),
+    "r_series": Part("Ω", 0, 1e4, "resistor in series with each string", "10R"),
+    "r_freq": Part("Ω", 100, 1e7, "switching frequency resistor on FREQ or OSC", "200k"),
+    "r_addr": Part("Ω", 0, 1e7, "address resistor on ADDR", "2.4k"),
+    "r_mix": Part("Ω", 0, 1e7, "dimming mode strap on MIX/AD", "36k"),
+    "r_sth": Part("Ω", 0, 1e7, "short threshold strap on STH", "27k"),
+    "r_fsp": Part("Ω", 0, 1e7, "spread spectrum strap on FSP", "47k"),
+    "r_ovp_top": Part("Ω", 100, 1e8, "OVP divider, output to pin", "210k"),
+    "r_ovp_bottom": Part("Ω", 100, 1e7, "OVP divider, pin to ground", "10k"),
+    "r_sense": Part("Ω", 1e-3, 10, "switch current resistor on ISENSE", "0.1R"),
+    "c_dim": Part("F", 1e-12, 1e-4, "dimming frequency capacitor on BOSC or FPWM", "2.2nF"),
+    "c_in": Part("F", 1e-9, 0.1, "input capacitor", "10uF"),
+    "c_out": Part("F", 1e-9, 0.1, "output capacitor", "10uF"),
+    "c_bst": Part("F", 1e-10, 1e-5, "bootstrap capacitor from SW to BST", "10nF"),
+    "c_in_voltage": Part("V", 1, 2000, "the input capacitor's voltage rating", "50V"),
+    "c_out_voltage": Part("V", 1, 2000, "the output capacitor's voltage rating", "100V"),
+    "c_bst_voltage": Part("V", 1, 2000, "the bootstrap capacitor's voltage rating", "16V"),
+    "inductor": Part("H", 1e-8, 0.1, "boost inductor", "22uH"),
+    "inductor_rating": Part("A", 0.01, 100, "the inductor's DC current rating", "3A"),
+    "diode_voltage": Part("V", 1, 2000, "the boost diode's reverse voltage rating", "60V"),
+    "diode_current": Part("A", 0.01, 100, "the boost diode's average current rating", "1A"),
+    "mosfet_voltage": Part("V", 1, 2000, "the boost MOSFET's drain-source rating", "100V"),
+    "mosfet_current": Part("A", 0.01, 500, "the boost MOSFET's current rating", "5A"),
+    "mosfet_resistance": Part("Ω", 1e-4, 20, "the boost MOSFET's on-resistance, hot", "0.05R"),
+    "mosfet_charge": Part("C", 1e-10, 1e-6, "the boost MOSFET's total gate charge", "12nC"),
+    "mosfet_switching": Part("s", 1e-10, 1e-5, "the boost MOSFET's commutation time", "20ns"),
+    "string_mosfet_voltage": Part("V", 1, 2000, "rating of the MOSFETs that shield the LED pins", "100V"),
+    "string_mosfet_current": Part("A", 0.001, 100, "current rating of those MOSFETs", "0.1A"),
+    "efficiency": Part("%", 30, 100, "boost efficiency; 85% if omitted", "85%"),
+    "ambient": Part("°C", -60, 200, "air temperature; 25C if omitted", "25C"),
 }
 
 
@@ -59,7 +64,7 @@ class MissingPart(UsageError):
 class Circuit:
     parts: Mapping[str, float] = field(default_factory=dict)
     options: Mapping[str, str] = field(default_factory=dict)
-    """Parts that are words: `osc` and `package`."""
+    """Parts that are words: `osc`, `vcc` and `package`."""
     strings: int = 1
     """How many channels have LEDs."""
     series: int | None = None
@@ -74,6 +79,14 @@ class Circuit:
     cascade_load: float = 0.0
     """Amps that followers draw from this chip's boost."""
 
+    cascade_string_v: float = 0.0
+    """The longest string on this chip's boost, where that is shared."""
+    tolerances: Mapping[str, float] = field(default_factory=dict)
+    """Part -> its tolerance, from 0 to 1."""
+    unfitted: frozenset[str] = frozenset()
+    """The parts that are marked DNP."""
+    parallel: int = 1
+    """Strings that share the one channel of a one-channel chip."""
     channels: tuple[int, ...] = ()
     """Which channels have LEDs, if not the first `strings`."""
     off_on_excess: bool = False
@@ -91,6 +104,11 @@ class Circuit:
         if name not in self.parts:
             raise MissingPart(f"parts.{name}")
         return self.parts[name]
+
+    def spread(self, name: str) -> tuple[float, float]:
+        """A part's least and most value."""
+        share = self.tolerances.get(name, 0.0)
+        return self.part(name) * (1 - share), self.part(name) * (1 + share)
 
     def string_voltage(self) -> float:
         if self.series is None or self.vf is None:

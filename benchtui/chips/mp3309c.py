@@ -5,17 +5,13 @@ Bit positions are those of the mainline Linux driver, drivers/video/backlight/mp
 
 from typing import ClassVar
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.boost import Boost
-from benchtui.chips.chip import DARK, Alias, Chip, Dimming, FaultKind, Light, Trial
+from benchtui.chips.chip import DARK, HEAT, Alias, Chip, Dimming, FaultKind, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.units import spell
 
 VREF_MV = (0, *range(5, 39, 3), *range(44, 105, 6), *range(116, 201, 12))  # table 1
 OVP_VOLTS = {0b00: 13.5, 0b01: 35.5, 0b10: 24.0}
-OSC_OHM_HZ = 120e9  # equation 1
 SWITCH_LIMIT_A = 1.5
 
 REGISTERS = (Register(0x00, "LEVEL", 0x7C, ignored=0x03), Register(0x01, "CONTROL", 0x28, ignored=0x80))
@@ -23,7 +19,7 @@ REGISTERS = (Register(0x00, "LEVEL", 0x7C, ignored=0x03), Register(0x01, "CONTRO
 # fmt: off
 FIELDS = (
     Field("EN", bit(0x00, 7), SWITCH, "Enable the chip.", Role.ENABLE),
-    Field("VREF", Bits(0x00, 6, 2), Ramp("V", lambda code, c: VREF_MV[code] / 1000),
+    Field("VREF", Bits(0x00, 6, 2), Ramp("V", lambda code, c: VREF_MV[code] / 1000, example="62mV"),
           "Voltage across R_FB, which sets the LED current. D0 is bit 6.", Role.LEVEL, msb_last=True),
     Field("DIMS", bit(0x01, 6), SWITCH, "Dimming select. It stays off, in PWM dimming too.",
           refused={1: "with DIMS set, any traffic on the bus makes the LEDs flicker"}),
@@ -47,8 +43,11 @@ class Mp3309c(Chip):
     packages: ClassVar = {"QFN10": 140.0}
     parts = (
         *("vin", "r_fb", "r_freq", "inductor", "inductor_rating", "diode_voltage", "diode_current"),
-        *("c_in", "c_out", "efficiency", "ambient"),
+        *("c_in", "c_in_voltage", "c_out", "c_out_voltage", "c_bst", "c_bst_voltage", "efficiency", "ambient"),
     )
+    examples: ClassVar = {"vin": "3.6V", "r_freq": "200k", "inductor": "10uH", "c_out": "1uF"}
+    unfitted_parts = ("c_bst", "diode_voltage", "diode_current")
+    current_part = "r_fb"
     pins: ClassVar = {"en": "EN/PWML", "pwm": "EN/PWML"}
     # At 100 Hz and above, no pause reaches the 20 ms that shuts the chip down.
     dimming: ClassVar = {"pwm": Dimming("pwm", "EN/PWML", (100.0, 2e3))}
@@ -66,11 +65,20 @@ class Mp3309c(Chip):
         "open": FaultKind(
             "A broken string or R_FB, or OVP set below the string voltage.",
             "VOUT, which will sit at the OVP point, and FB, which will be at 0 V.",
+            "VOUT reached the OVP point.",
+            ("output_voltage", "ovp_voltage"),
         ),
         "output_short": FaultKind(
-            "The output is shorted to ground.", "With power off, resistance across the output capacitor."
+            "The output is shorted to ground.",
+            "With power off, resistance across the output capacitor.",
+            "VOUT stayed near 0 V.",
         ),
-        "over_temperature": FaultKind("The die passed 150 °C.", "Input current, and whether the inductor saturates."),
+        "over_temperature": FaultKind(
+            "The die passed 150 °C.",
+            "Input current, and whether the inductor saturates.",
+            "It shut down for heat.",
+            HEAT,
+        ),
     }
     rearm_s = 10e-3
     harmless_field = "VREF"
@@ -106,52 +114,9 @@ class Mp3309c(Chip):
         duty = circuit.brightness_limit or 1.0
         if "pwm" in circuit.wired:
             settings["brightness"] = spell(duty * 100, "%")
+        caveat = "Of strings in parallel, one that is open goes unseen." if circuit.parallel > 1 else ""
         # Soft start takes 32 steps of 320 us, and an open string must then charge the output to OVP.
-        return [Trial("string", settings, 0.06 / duty)]
+        return [Trial("string", settings, 0.06 / duty, caveat=caveat)]
 
-    def assess(self, context: Context, out: Assessment) -> None:
-        circuit, theta, synchronous = context.circuit, self.theta_ja(context.circuit), context.code("SYNC")
-        out.supply(circuit, self.vin)
-        with out.rule("led_current", "Setting the LED Current"):
-            out.figure("led_current", self.full_scale(circuit), "A")
-        with out.rule("switching_frequency", "Selecting the Switching Frequency"):
-            hertz = out.figure("switching_frequency", OSC_OHM_HZ / circuit.part("r_freq"), "Hz")
-            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=300e3, most=1.2e6)
-        with out.rule("dimming_frequency", "Pin Functions"):
-            if context.dim_frequency:
-                remedy = "Use 200 Hz or more."
-                # 200 Hz from a PCA9685 is 197 Hz.
-                out.limit("The PWM frequency", context.dim_frequency, "Hz", remedy, least=195, level="warning")
-        boost = Boost(circuit, 0.2, lambda: self.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq"))
 
-        def ovp() -> float:
-            return OVP_VOLTS.get(context.code("OVP"), 0.0)
-
-        boost.assess(out, most_duty=89 if synchronous else 90, most_vout=38.0)
-        boost.assess_ovp(out, "Setting the Over-Voltage Protection Point", ovp, 1.1, None)
-        boost.assess_conduction(out)
-        boost.assess_peak(out, SWITCH_LIMIT_A)
-        boost.assess_rating(out, "inductor_rating", "A", "Selecting the Inductor", lambda: boost.peak)
-        boost.assess_input_capacitor(out, 2.2e-6)
-        with out.rule("output_capacitor", "Selecting the Output Capacitor"):
-            remedy = "The loop may be unstable: change it."
-            out.limit("c_out", circuit.part("c_out"), "F", remedy, least=0.1e-6, most=1e-6, level="warning")
-        if not synchronous:
-            boost.assess_diode(out, "Selecting the External Schottky Diode", ovp)
-            with out.rule("diode", "Synchronous or Non-synchronous Mode Selection"):
-                if "diode_voltage" not in circuit.parts:
-                    problem = "SYNC is off, which needs a Schottky diode from SW to VOUT"
-                    out.find("warning", problem, "Give its diode_voltage, or set SYNC: on.")
-        out.most_dissipation(circuit, theta)
-        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            rectifier = boost.input_current**2 * (1 - boost.duty) * 0.5 * synchronous
-            out.heat(circuit, theta, boost.vin * 420e-6 + boost.switch_rms**2 * 0.3 + rectifier)
-
-    def design(self, wanted: Requirements) -> Design:
-        r_fb = nearest(0.2 / wanted.current)
-        r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 600e3), OSC_OHM_HZ / 1.2e6, OSC_OHM_HZ / 300e3)
-        boost = Boost.for_requirements(wanted, 0.2, 0.2 / r_fb, OSC_OHM_HZ / r_freq)
-        ovp = min((volts for volts in OVP_VOLTS.values() if volts >= 1.1 * boost.vout), default=35.5)
-        parts = {"vin": wanted.vin, "r_fb": r_fb, "r_freq": r_freq}
-        parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": 1e-6}
-        return Design(parts, settings={"OVP": f"{ovp:g}V"})
+CHIP = Mp3309c()

@@ -2,16 +2,10 @@
 
 from typing import ClassVar
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.boost import Boost
 from benchtui.chips.chip import Dimming
 from benchtui.chips.circuit import Context
-from benchtui.chips.pin_driver import HEADROOM_V, OVP_REFERENCE_V, PinDriver
-from benchtui.chips.preferred import Design, Requirements, nearest
+from benchtui.chips.pin_driver import PinDriver
 
-OSC_HZ = {"low": 625e3, "high": 1.25e6}
-SWITCH_LIMIT_A = 2.0
-PIN_MAX_V = 55.0
 # Table 1: up to this frequency, this least duty in percent.
 LEAST_DUTY = (
     *((200, 0.16), (500, 0.40), (1e3, 0.80), (2e3, 1.60), (5e3, 4.0)),
@@ -33,9 +27,11 @@ class Mp3388s(PinDriver):
     packages: ClassVar = {"QFN24": 42.0}
     parts = (
         *("vin", "r_iset", "r_ovp_top", "r_ovp_bottom", "c_dim", "inductor", "inductor_rating"),
-        *("diode_voltage", "diode_current", "c_in", "c_out", "efficiency", "ambient"),
+        *("diode_voltage", "diode_current", "c_in", "c_in_voltage", "c_out", "c_out_voltage", "efficiency", "ambient"),
     )
-    options: ClassVar = {"osc": ("low", "high")}
+    options: ClassVar = {"osc": ("low", "high"), "vcc": ("regulator", "vin")}
+    examples: ClassVar = {"r_iset": "60.4k", "r_ovp_top": "324k", "inductor": "10uH", "c_out": "2.2uF"}
+    unfitted_parts = ("c_dim",)
     pins: ClassVar = {"en": "EN", "fault": "VFAULT", "pwm": "PWMI or PWMO", "dc": "PWMO"}
     dimming: ClassVar = {
         "pwm": Dimming("pwm", "PWMI", (100.0, 30e3), least_duty=_least_duty),
@@ -46,30 +42,5 @@ class Mp3388s(PinDriver):
     oscillator_methods = ("dc", "pwm-filtered")
     assumptions = ("Table 1's least duty also holds for inverted PWM on PWMO.",)
 
-    def assess(self, context: Context, out: Assessment) -> None:
-        circuit = context.circuit
-        self.assess_pins(circuit, out)
-        with out.rule("led_current", "Electrical Characteristics, maximum LED current"):
-            full = out.figure("led_current", self.full_scale(circuit), "A")
-            out.limit("The LED current", full, "A", "Use a larger r_iset.", most=self.max_current)
-        hertz = out.figure("switching_frequency", OSC_HZ[circuit.options.get("osc", "high")], "Hz")
-        boost = Boost(circuit, HEADROOM_V, lambda: self.full_scale(circuit), lambda: hertz)
-        section = "Setting the Over-Voltage Protection Threshold"
-        boost.assess(out, most_duty=90, most_vout=PIN_MAX_V)
-        boost.assess_ovp(out, section, lambda: self.ovp(circuit), 1.25, PIN_MAX_V)
-        boost.assess_conduction(out)
-        boost.assess_peak(out, SWITCH_LIMIT_A)
-        boost.assess_rating(out, "inductor_rating", "A", "Selecting the Inductor", lambda: 1.4 * boost.input_current)
-        boost.assess_diode(out, section, lambda: self.ovp(circuit))
-        boost.assess_input_capacitor(out, 4.7e-6)
-        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            out.heat(circuit, self.theta_ja(circuit), boost.chip_loss(1.8e-3, 0.18))
 
-    def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(self.iset_volts / wanted.current, low=self.iset_volts / self.max_current)
-        osc = min(OSC_HZ, key=lambda level: abs(OSC_HZ[level] - (wanted.frequency or 1.25e6)))
-        boost = Boost.for_requirements(wanted, HEADROOM_V, self.iset_volts / r_iset, OSC_HZ[osc])
-        parts = {"vin": wanted.vin, "r_iset": r_iset}
-        parts |= boost.choose_divider(OVP_REFERENCE_V, 1.3, PIN_MAX_V * OVP_REFERENCE_V / 1.3)
-        parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": 2.2e-6}
-        return Design(parts, options={"osc": osc})
+CHIP = Mp3388s()

@@ -4,12 +4,11 @@ The registers follow its I2C Register Map. The tables for single registers have 
 0x1B, 0x24 and 0x32.
 """
 
+import math
 from typing import ClassVar
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.chip import DARK, Alias, Chip, FaultKind, Light, Trial
+from benchtui.chips.chip import DARK, HEAT, Alias, Chip, FaultKind, Light, Trial
 from benchtui.chips.circuit import Circuit, Context, MissingPart
-from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.errors import UsageError
 from benchtui.units import show
@@ -18,12 +17,13 @@ CHANNELS = range(1, 17)
 ISET_VOLTS = 1200.0  # equation 4
 PWM_HZ = {0: 220.0, 1: 250.0, 2: 280.0, 3: 330.0}
 SHORT_VOLTS = {0: 2.0, 1: 3.0, 2: 4.0, 3: 5.0}
+SHORT_TOLERANCE = 0.05  # 2.85 V to 3.15 V, at 3 V
 DETECT_S = 4e-3
 PHASE_SHIFT_S = 40e-6
 
-AMPLITUDE = Ramp("A", lambda code, c: code / 63 * ISET_VOLTS / c.circuit.part("r_iset"), computed=True)
+AMPLITUDE = Ramp("A", lambda code, c: code / 63 * ISET_VOLTS / c.circuit.part("r_iset"), computed=True, example="10mA")
 DUTY = Ramp("%", lambda code, c: code / 4095 * 100)
-REFRESH = Ramp("Hz", lambda code, c: 127500 / code * PWM_HZ[c.code("FPWM")] / 250, zero="off")
+REFRESH = Ramp("Hz", lambda code, c: 127500 / code * PWM_HZ[c.code("FPWM")] / 250, zero="off", example="300Hz")
 
 
 def _base(channel: int) -> int:
@@ -89,17 +89,19 @@ FIELDS = (
 # fmt: on
 
 
-def _rail(circuit: Circuit) -> float:
+def rail(circuit: Circuit) -> float:
     return circuit.parts["v_led"] if "v_led" in circuit.parts else circuit.part("vin")
 
 
-def _pin_voltage(circuit: Circuit, amps: float) -> float:
-    return _rail(circuit) - circuit.string_voltage() - amps * circuit.parts.get("r_series", 0.0)
+def pin_voltage(circuit: Circuit, amps: float) -> float:
+    return rail(circuit) - circuit.string_voltage() - amps * circuit.parts.get("r_series", 0.0)
 
 
-def _least_headroom(amps: float) -> float:
-    """Worst case: 300 mV at 50 mA, 480 mV at 80 mA."""
-    return max(0.3, 6 * amps)
+def _shows_short(circuit: Circuit, amps: float, threshold: float, leds: int) -> bool:
+    """Whether a sound string stays below the threshold, and one with that many LEDs shorted passes it."""
+    healthy = pin_voltage(circuit, amps)
+    shorted = healthy + leds * (circuit.vf or 0)
+    return healthy < threshold * (1 - SHORT_TOLERANCE) and (not leds or shorted > threshold * (1 + SHORT_TOLERANCE))
 
 
 class Mpq3326b(Chip):
@@ -110,6 +112,8 @@ class Mpq3326b(Chip):
     max_current = 0.08
     packages: ClassVar = {"QFN24": 42.0}
     parts = ("vin", "v_led", "r_iset", "r_addr", "r_series", "ambient")
+    examples: ClassVar = {"vin": "5V", "r_iset": "24k"}
+    unfitted_parts = ("r_addr",)
     pins: ClassVar = {"en": "EN", "fault": "RFSH/FLT"}
     addresses = range(0x30, 0x3A)
     max_clock = 1e6
@@ -124,14 +128,20 @@ class Mpq3326b(Chip):
         "open": FaultKind(
             "A broken or reversed LED, a bad joint, no anode rail, or an enabled channel with no LED.",
             "The LED pin while lit: under 100 mV is open. Then the anode rail.",
+            "The LED pin was under 100 mV for 4 ms while on.",
+            ("led_pin_voltage",),
         ),
         "short": FaultKind(
             "A shorted LED, or an anode rail too high for the string and STH.",
             "The LED pin while lit: it must stay below STH.",
+            "The LED pin was above STH for 4 ms while on.",
+            ("led_pin_voltage", "short_threshold", "shorted_leds_to_trip"),
         ),
         "over_temperature": FaultKind(
             "The die passed 170 °C: too much voltage is dropped in the sinks.",
             "The LED pin voltages, and the solder under the chip.",
+            "It shut down for heat.",
+            HEAT,
         ),
     }
     latch_field = "LATCH"
@@ -188,107 +198,42 @@ class Mpq3326b(Chip):
         return context.code("FLTEN") == 1 and context.code("FRFSH") == 0  # table 2
 
     def trials(self, context: Context) -> list[Trial]:
-        circuit = context.circuit
-        level = 4
+        circuit, highest = context.circuit, 63
         if circuit.current_limit is not None:
-            level = min(level, int(63 * circuit.current_limit / self.full_scale(circuit)))
+            highest = min(63, int(63 * circuit.current_limit / self.full_scale(circuit)))
         duty = int(4095 * (1.0 if circuit.brightness_limit is None else circuit.brightness_limit))
-        if not level or not duty:
+        if not highest or not duty:
             return []
-        common = {"LATCH": "off", "ch1-16.enabled": "off", "power": "on"}
+        level, threshold, caveat = self._trial_point(context, range(min(4, highest), highest + 1))
+        common = {"LATCH": "off", "STH": hex(threshold), "ch1-16.enabled": "off", "power": "on"}
+        dwell_s = 3 * DETECT_S * 4095 / duty + 0.01
+        lit = {n: {f"ICH{n}": hex(level), f"PWM{n}": hex(duty), f"CH{n}EN": "on"} for n in circuit.fitted}
+        return [Trial(f"channel {n}", common | settings, dwell_s, n, caveat) for n, settings in lit.items()]
+
+    def _trial_point(self, context: Context, levels: range) -> tuple[int, int, str]:
+        """The dimmest level, and an STH, at which a sound string passes and a shorted one does not.
+
+        A series resistor drops less at a low current, which lifts the LED pin.
+        """
+        circuit, own = context.circuit, context.code("STH")
         try:
-            # A shorted string lifts its pin only to the rail, so the threshold must be below that.
-            if SHORT_VOLTS[context.code("STH")] >= (rail := _rail(circuit)):
-                common["STH"] = hex(max((c for c, volts in SHORT_VOLTS.items() if volts < rail), default=0))
+            for leds in (1, circuit.series or 1, 0):
+                for level in levels:
+                    amps = AMPLITUDE.value(level, context) if circuit.parts.get("r_series") else 0.0
+                    for code in (own, *SHORT_VOLTS):
+                        if _shows_short(circuit, amps, SHORT_VOLTS[code], leds):
+                            return level, code, "" if leds else "No STH can tell a shorted string from a sound one."
         except MissingPart:
             pass
-        return [
-            Trial(
-                f"channel {n}",
-                {**common, f"ICH{n}": hex(level), f"PWM{n}": hex(duty), f"CH{n}EN": "on"},
-                3 * DETECT_S * 4095 / duty + 0.01,
-                n,
-            )
-            for n in circuit.fitted
-        ]
+        # With no more to go by, take the operating point, at which the board is meant to show no fault.
+        in_use = min(max(context.code(f"ICH{n}") for n in circuit.fitted), levels[-1])
+        level = max(levels[0], in_use) if circuit.parts.get("r_series") else levels[0]
+        volts = circuit.parts.get("v_led", circuit.parts.get("vin", math.inf))
+        return (
+            level,
+            own,
+            "" if SHORT_VOLTS[own] < volts else "STH is not below the anode rail, so a short cannot show.",
+        )
 
-    def assess(self, context: Context, out: Assessment) -> None:
-        circuit = context.circuit
-        out.supply(circuit, self.vin)
-        out.figure("pwm_frequency", PWM_HZ[context.code("FPWM")], "Hz")
-        if context.code("FRFSH"):
-            out.figure("refresh_frequency", REFRESH.value(context.code("FRFSH"), context), "Hz")
-        with out.rule("led_current", "Setting the LED Current"):
-            full = out.figure("led_current", self.full_scale(circuit), "A")
-            out.limit("The LED current", full, "A", "Use a larger r_iset.", most=self.max_current)
-        self._assess_power_up(circuit, out)
-        self._assess_headroom(context, out)
-        with out.rule("address", "table 5"):
-            if "r_addr" in circuit.parts:
-                ratio = out.figure("address_ratio", circuit.part("r_addr") / circuit.part("r_iset"), "")
-                boundary = (int(ratio * 10) + 0.5) / 10
-                # Two 1 % resistors, and as much again for the chip.
-                if abs(ratio - boundary) < max(0.01, 0.03 * boundary):
-                    best = nearest(max(1.0, min(9, round(ratio * 10)) / 10 * circuit.part("r_iset")))
-                    problem = f"r_addr / r_iset is {ratio:.3f}, close to the boundary at {boundary:.2f}"
-                    out.find("warning", problem, f"The address may flip: use {show(best, 'Ω')}.")
-        with out.rule("unused_channels", "LED Open Protection"):
-            unused = CHANNELS[circuit.strings :]
-            if any(self.light(context, n).lit for n in unused):
-                problem = f"Only {circuit.strings} of 16 channels have LEDs, and the rest will report open"
-                out.find("warning", problem, f"Set ch{unused[0]}-16.enabled: off.")
-        with out.rule("fault_pin", "table 2"):
-            if "fault" in circuit.wired and not self.fault_pin_valid(context):
-                problem = "RFSH/FLT is wired as a fault pin, but it is a plain level only with FLTEN on and FRFSH off"
-                out.find("warning", problem, "It will be ignored until both are so.")
 
-    def _assess_power_up(self, circuit: Circuit, out: Assessment) -> None:
-        with out.rule("power_up", "I2C Register Map"):
-            remedy = "No software can act before that: make the board safe at full scale."
-            if circuit.current_limit is not None and self.full_scale(circuit) > circuit.current_limit * 1.000001:
-                full, limit = show(self.full_scale(circuit), "A"), show(circuit.current_limit, "A")
-                out.find("warning", f"The chip powers up lit at {full}, above limits.current, {limit}", remedy)
-            if circuit.brightness_limit is not None and circuit.brightness_limit < 1:
-                limit = show(circuit.brightness_limit * 100, "%")
-                out.find("warning", f"The chip powers up lit at 100 %, above limits.brightness, {limit}", remedy)
-
-    def _assess_headroom(self, context: Context, out: Assessment) -> None:
-        circuit, theta = context.circuit, self.theta_ja(context.circuit)
-        used = CHANNELS[: circuit.strings]
-        threshold = out.figure("short_threshold", SHORT_VOLTS[context.code("STH")], "V")
-        most = out.most_dissipation(circuit, theta)
-        with out.rule("led_pin_voltage", "Absolute Maximum Ratings"):
-            out.limit("The anode rail", _rail(circuit), "V", "Lower v_led.", most=22.0)
-        with out.rule("short_threshold", "LED Short Protection"):
-            lowest = min(context.code(f"ICH{n}") for n in used)
-            volts = _pin_voltage(circuit, AMPLITUDE.value(lowest, context) if "r_series" in circuit.parts else 0)
-            what, remedy = "The LED pin voltage", "Healthy LEDs will report a short: raise STH or lower v_led."
-            if out.limit(what, out.figure("led_pin_voltage", volts, "V"), "V", remedy, most=threshold):
-                out.limit(what, volts, "V", remedy, most=threshold * 0.95, level="warning")
-        with out.rule("headroom", "Electrical Characteristics, current sink headroom"):
-            amps = AMPLITUDE.value(max(context.code(f"ICH{n}") for n in used), context)
-            remedy = "The sinks cannot regulate: raise v_led, or use fewer LEDs in series."
-            out.limit("The LED pin voltage", _pin_voltage(circuit, amps), "V", remedy, least=_least_headroom(amps))
-        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            full = self.full_scale(circuit)
-
-            def watts(lights: list[Light]) -> float:
-                pulses = [(light.level * full, light.duty) for light in lights]
-                sinks = sum(max(0.0, _pin_voltage(circuit, amps)) * amps * duty for amps, duty in pulses)
-                return sinks + circuit.part("vin") * 5e-3
-
-            as_set, at_reset = watts([self.light(context, n) for n in used]), watts([Light(1, 1)] * len(used))
-            if as_set <= most:
-                remedy = "The chip powers up at full scale: lower v_led, or use a larger r_iset."
-                out.limit("Dissipation at power-up", at_reset, "W", remedy, most=most, level="warning")
-            out.heat(circuit, theta, as_set)
-
-    def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / self.max_current)
-        rail = round(wanted.series * wanted.vf + _least_headroom(ISET_VOLTS / r_iset) + 0.35, 1)
-        settings = {}
-        if wanted.frequency is not None:
-            settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wanted.frequency or 0))):g}Hz"
-        if wanted.strings < 16:
-            settings[f"ch{wanted.strings + 1}-16.enabled"] = "off"
-        return Design({"vin": wanted.vin, "v_led": rail, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)
+CHIP = Mpq3326b()

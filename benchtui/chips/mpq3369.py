@@ -3,19 +3,14 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.boost import Boost, divider_voltage
-from benchtui.chips.chip import DARK, Chip, Dimming, FaultKind, Light, Strap, Trial
+from benchtui.chips.chip import DARK, HEAT, Chip, Dimming, FaultKind, Light, Strap, Trial
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.preferred import Design, Requirements, nearest
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Register, Role, bit
-from benchtui.units import show, spell
+from benchtui.units import spell
 
 ISET_VOLTS = 1245.0  # equation 4
 OSC_OHM_HZ = 22e9  # equation 5
 STRAP_AMPS = 18e-6
-SWITCH_LIMIT_A = 2.3
-PIN_MAX_V = 50.0
 MIX_BANDS = {"mix": (0.0, 0.3), "pwm": (0.5, 0.8), "analog": (1.0, 1.3)}
 FSP_BANDS = {"1/20": (0.0, 0.3), "1/32": (0.4, 1.4)}
 
@@ -58,18 +53,16 @@ FIELDS = (
 # fmt: on
 
 
-def _band(ohms: float, bands: Mapping[str, tuple[float, float]]) -> str | None:
+def band(ohms: float, bands: Mapping[str, tuple[float, float]]) -> str | None:
     return next((name for name, (low, high) in bands.items() if low <= ohms * STRAP_AMPS <= high), None)
-
-
-def _headroom(amps: float) -> float:
-    """350 mV at 20 mA, 850 mV at 100 mA."""
-    return 0.35 + max(0.0, amps - 0.02) * 6.25
 
 
 def _least_duty(frequency: float, context: Context) -> float:
     """200:1 in analog mode. Chopping reaches 15000:1 at 200 Hz, which is a pulse of 333 ns."""
-    return 1 / 200 if CHIP.in_force(context, "MODE") == "analog" else frequency / (15000 * 200)
+    mode, shortest_s = CHIP.in_force(context, "MODE"), 1 / (15000 * 200)
+    if mode == "mix":  # the chip chops at its own frequency, and stretches the duty by its transfer point
+        frequency = max(frequency, CHIP.number(context, "MIXFR") * CHIP.number(context, "MIXTP") / 100)
+    return 1 / 200 if mode == "analog" else frequency * shortest_s
 
 
 class Mpq3369(Chip):
@@ -81,8 +74,11 @@ class Mpq3369(Chip):
     packages: ClassVar = {"QFN24": 42.0, "TSSOP28": 32.0}
     parts = (
         *("vin", "r_iset", "r_freq", "r_mix", "r_sth", "r_fsp", "r_ovp_top", "r_ovp_bottom", "inductor"),
-        *("inductor_rating", "diode_voltage", "diode_current", "c_in", "c_out", "efficiency", "ambient"),
+        *("inductor_rating", "diode_voltage", "diode_current", "c_in", "c_in_voltage", "c_out", "c_out_voltage"),
+        *("efficiency", "ambient"),
     )
+    examples: ClassVar = {"r_freq": "44.2k"}
+    unfitted_parts = ("r_freq", "r_mix", "r_sth", "r_fsp")
     pins: ClassVar = {"en": "EN", "fault": "FF", "pwm": "DIM"}
     dimming: ClassVar = {"pwm": Dimming("pwm", "DIM", (100.0, 20e3), least_duty=_least_duty)}
     addresses = (0x38,)
@@ -93,28 +89,42 @@ class Mpq3369(Chip):
         "open": FaultKind(
             "A broken string, or OVP set below the string voltage. It may also be set at power-on.",
             "Each LED pin while lit: the one under 100 mV is open.",
+            "The output reached the OVP point while an LED pin was under 100 mV.",
+            ("output_voltage", "ovp_voltage"),
         ),
         "short": FaultKind(
             "Shorted LEDs, or strings whose voltages differ by more than the threshold.",
             "Each LED pin while lit: the high one is shorted.",
+            "An LED pin was above the short threshold for 7.7 ms.",
+            ("short_threshold", "shorted_leds_to_trip"),
         ),
         "short_to_ground": FaultKind(
             "An LED pin is shorted to ground, or the boost cannot reach regulation.",
             "With power off, resistance from each LED pin to ground.",
+            "The control loop was at its limit for the time that TCOMP sets.",
+            ("output_voltage", "peak_current"),
         ),
         "under_voltage": FaultKind(
             "The output is shorted to ground, or the diode or the OVP divider is open.",
             "The OVP pin: under 100 mV trips it.",
+            "The OVP pin fell under 100 mV.",
+            ("output_voltage",),
         ),
         "over_current": FaultKind(
             "The switch passed 7.5 A: a shorted or saturated inductor, or a shorted diode.",
             "With power off, the inductor and the diode.",
+            "The switch carried 7.5 A for five cycles.",
+            ("peak_current",),
         ),
         "over_temperature": FaultKind(
-            "The die passed 170 °C.", "Input current, LED pin voltages, and the solder under the chip."
+            "The die passed 170 °C.",
+            "Input current, LED pin voltages, and the solder under the chip.",
+            "It shut down for heat.",
+            HEAT,
         ),
     }
     rearm_s = 10e-3
+    hidden_by_restart = ("short_to_ground",)  # "Unused LED Channel Setting": the pin then passes for unused
     pin_shows_latch = True
     harmless_field = "FSPR"
     wake_s = 20e-3
@@ -134,13 +144,13 @@ class Mpq3369(Chip):
         parts = circuit.parts
         match field.name:
             case "MODE" if "r_mix" in parts:
-                return Strap("r_mix", _band(parts["r_mix"], MIX_BANDS))
+                return Strap("r_mix", band(parts["r_mix"], MIX_BANDS))
             case "FSW" if "r_freq" in parts:
                 return Strap("r_freq", OSC_OHM_HZ / parts["r_freq"])
             case "TH_S" if "r_sth" in parts:
                 return Strap("r_sth", 10 * STRAP_AMPS * parts["r_sth"])  # equation 3
             case "FSPR" if "r_fsp" in parts:
-                return Strap("r_fsp", _band(parts["r_fsp"], FSP_BANDS))
+                return Strap("r_fsp", band(parts["r_fsp"], FSP_BANDS))
             case "FSPMF" if "r_fsp" in parts:
                 return Strap("r_fsp", "1/150")
         return None
@@ -152,11 +162,11 @@ class Mpq3369(Chip):
             return strap.value
         return field.scale.table.get(context.code(name)) if isinstance(field.scale, Choices) else None
 
-    def _number(self, context: Context, name: str) -> float:
+    def number(self, context: Context, name: str) -> float:
         return float(self.in_force(context, name) or 0)
 
     def light(self, context: Context, channel: int) -> Light | None:
-        dim, in_use = context.dim, min(self._number(context, "CH"), context.circuit.fitted[-1])
+        dim, in_use = context.dim, min(self.number(context, "CH"), context.circuit.fitted[-1])
         if dim == 0 or 0 < in_use < channel:
             return DARK
         mode = self.in_force(context, "MODE")
@@ -166,7 +176,7 @@ class Mpq3369(Chip):
         if mode == "analog":
             level = dim
         elif mode == "mix":
-            level, frequency = max(dim, self._number(context, "MIXTP") / 100), self._number(context, "MIXFR")
+            level, frequency = max(dim, self.number(context, "MIXTP") / 100), self.number(context, "MIXFR")
         delay = (channel - 1) / in_use / frequency if frequency and context.code("PSE") else 0.0
         return Light(level, dim / level, frequency, delay)
 
@@ -194,65 +204,6 @@ class Mpq3369(Chip):
             Trial(f"strings up to {n}", {**common, "CH": f"{n}ch"}, 1.5 * 7.7e-3 / max(level, 0.005) + 0.05)
             for n in circuit.fitted
         ]
-
-    def assess(self, context: Context, out: Assessment) -> None:
-        circuit, theta = context.circuit, self.theta_ja(context.circuit)
-        out.supply(circuit, self.vin)
-        full = 0.0
-        with out.rule("led_current", "LED Current Setting"):
-            full = out.figure("led_current", self.full_scale(circuit), "A")
-            out.limit("The LED current", full, "A", "Use a larger r_iset.", most=self.max_current)
-        with out.rule("switching_frequency", "Switching Frequency"):
-            hertz = out.figure("switching_frequency", self._number(context, "FSW"), "Hz")
-            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=200e3, most=2.2e6)
-        boost = Boost(circuit, _headroom(full), lambda: self.full_scale(circuit), lambda: hertz)
-
-        def ovp() -> float:
-            return divider_voltage(circuit, 2.0)
-
-        boost.assess(out, most_duty=90, most_vout=PIN_MAX_V)
-        # Deep dimming regulates to 0.93 of the OVP point, and the threshold may be 5 % low.
-        boost.assess_ovp(out, "Deep Dimming Ratio for PWM Dimming", ovp, 1 / 0.93 / 0.95, PIN_MAX_V)
-        boost.assess_conduction(out)
-        boost.assess_peak(out, SWITCH_LIMIT_A)
-        boost.assess_rating(out, "inductor_rating", "A", "Selecting the Inductor", lambda: 1.4 * boost.peak)
-        boost.assess_diode(out, "Open LED Protection", ovp)
-        boost.assess_input_capacitor(out, 10e-6)
-        self._assess_straps(context, out, boost.headroom)
-        out.most_dissipation(circuit, theta)
-        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            out.heat(circuit, theta, boost.chip_loss(5e-3, 0.1))
-
-    def _assess_straps(self, context: Context, out: Assessment, headroom: float) -> None:
-        circuit = context.circuit
-        for part, bands in (("r_mix", MIX_BANDS), ("r_fsp", FSP_BANDS)):
-            with out.rule("strap_band", "Pin Functions"):
-                if part in circuit.parts and _band(circuit.parts[part], bands) is None:
-                    level = show(circuit.parts[part] * STRAP_AMPS, "V")
-                    allowed = ", ".join(f"{low:g}-{high:g} V ({name})" for name, (low, high) in bands.items())
-                    problem = f"{part} puts {level} on its pin, outside the bands {allowed}"
-                    out.find("error", problem, "Choose a resistor inside a band: the pin sources 18 µA.")
-        with out.rule("short_threshold", "Short String Protection"):
-            volts = out.figure("short_threshold", self._number(context, "TH_S"), "V")
-            remedy = "Healthy strings will report a short: raise TH_S or r_sth."
-            if out.limit("The short threshold", volts, "V", remedy, least=headroom):
-                # Analog dimming lifts the LED pins to 2 V below 10 %.
-                out.limit("The short threshold", volts, "V", remedy, least=2.5, level="warning")
-        with out.rule("unused_channels", "Unused LED Channel Setting"):
-            in_use = self._number(context, "CH")
-            if in_use > circuit.strings:
-                problem = f"CH enables {in_use:g} strings, but the board has {circuit.strings}"
-                out.find("warning", problem, f"Set CH: {circuit.strings}ch, or ground the unused LED pins.")
-
-    def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / self.max_current)
-        r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
-        amps = ISET_VOLTS / r_iset
-        boost = Boost.for_requirements(wanted, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
-        parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq}
-        parts |= boost.choose_divider(2.0, 1.2, PIN_MAX_V / 1.05)
-        parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 10e-6, "c_out": 10e-6}
-        return Design(parts, settings={"CH": f"{wanted.strings}ch"})
 
 
 CHIP = Mpq3369()

@@ -1,13 +1,9 @@
 """What the MP3399 and the MP3388S have in common: no bus, a fixed amplitude and a gate-drive VFAULT."""
 
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.boost import divider_voltage
 from benchtui.chips.chip import Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.units import spell
 
-HEADROOM_V = 0.6
-OVP_REFERENCE_V = 1.23
 DIM_FARAD_HZ = 3.5e-6
 
 
@@ -21,9 +17,6 @@ class PinDriver(Chip):
 
     def full_scale(self, circuit: Circuit) -> float:
         return self.iset_volts / circuit.part("r_iset")
-
-    def ovp(self, circuit: Circuit) -> float:
-        return divider_voltage(circuit, OVP_REFERENCE_V)
 
     def light(self, context: Context, channel: int) -> Light | None:
         circuit, frequency = context.circuit, context.dim_frequency
@@ -39,20 +32,3 @@ class PinDriver(Chip):
         least = method.least_duty(context.dim_frequency or 200.0, context)
         settings = {"brightness": spell(100 * min(max(0.05, least), circuit.brightness_limit or 1), "%")}
         return [Trial("output", settings | ({"power": "on"} if "en" in circuit.wired else {}), 0.1)]
-
-    def assess_pins(self, circuit: Circuit, out: Assessment) -> None:
-        out.supply(circuit, self.vin)
-        out.most_dissipation(circuit, self.theta_ja(circuit))
-        if circuit.dimming in self.oscillator_methods or "c_dim" in circuit.parts:
-            with out.rule("dimming_frequency", "Selecting the Dimming Control Mode"):
-                hertz = out.figure("dimming_frequency", DIM_FARAD_HZ / circuit.part("c_dim"), "Hz")
-                if circuit.dimming in self.oscillator_methods:
-                    what = "The dimming frequency"
-                    out.limit(what, hertz, "Hz", "Change c_dim.", least=100, most=2e3, level="warning")
-                elif "pwm" in circuit.wired:
-                    problem = "Direct PWM dimming needs 100 kΩ where c_dim is fitted"
-                    out.find("warning", problem, "Fit the resistor, or change dimming.")
-        with out.rule("fault_pin", "Pin Functions"):
-            if "fault" in circuit.wired:
-                problem = "VFAULT is a gate drive near VIN, not a logic output"
-                out.find("warning", problem, "It must reach the fault input through a level shifter.")

@@ -57,6 +57,7 @@ class Ramp:
     """A word for code 0, where it is not on the scale."""
     computed: bool = False
     """The value rests on a part in the profile."""
+    example: str = ""
 
 
 SWITCH = Choices("", {0: "off", 1: "on"})

@@ -27,7 +27,12 @@ SECTIONS = {
     },
     "Test": {"selftest": "selftest", "sweep": "sweep", "inject": "settings"},
     "Connect": {"init": "connect", "scan": "connect", "doctor": "connect"},
-    "Work it out, with no hardware": {"check": "equations", "design": "equations", "decode": "registers"},
+    "Work it out, with no hardware": {
+        "check": "equations",
+        "design": "equations",
+        "decode": "decode",
+        "explain": "equations",
+    },
 }
 COMMANDS = {name: module for section in SECTIONS.values() for name, module in section.items()}
 INTERRUPTED = 130

@@ -19,8 +19,10 @@ from benchtui.atomic import write_atomically
 from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Ready, Set
+from benchtui.chips.chip import Chip
+from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED
-from benchtui.device.board import Board
+from benchtui.device.board import Board, Device
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, UsageError
@@ -86,6 +88,7 @@ def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> lis
     except BenchtuiError:
         return []
     names = [f"{device.name}.{name}" for device in devices for name in local_names(device)]
+    names += [name.partition(".")[2] for name in names] if len(devices) == 1 else []
     return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
 
 
@@ -97,7 +100,7 @@ backend_option = click.option(
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 dry_run_option = click.option("--dry-run", is_flag=True, help="Print the transfers, and write nothing.")
-force_option = click.option("--force", is_flag=True, help="Apply even if 'check' finds errors in the design.")
+force_option = click.option("--force", is_flag=True, help="Write even if 'check' finds errors in the design.")
 max_unwatched_option = click.option(
     "--max-unwatched",
     type=Parsed("TIME", units.duration),
@@ -115,6 +118,19 @@ def deliver(text: str, output: Path | None) -> None:
     else:
         write_atomically(output, text.encode())
         tell(f"Wrote {output}.")
+
+
+def device_for(chip: Chip, profile: str | None, address: int | None = None) -> tuple[Board, Device]:
+    """A profile's first such chip; or with no profile, one whose parts are unknown."""
+    if profile is None:
+        device = Device("DEVICE", chip, Circuit(strings=chip.channels, dimming=next(iter(chip.dimming), "")), address)
+        return Board(devices={device.name: device}), device
+    board = load(profile)
+    for device in board.devices.values():
+        if device.chip is chip and address in (None, device.address):
+            return board, device
+    where = "" if address is None else f" at 0x{address:02X}"
+    raise UsageError(f"{profile} has no {chip.name}{where}. Give another profile, or none.")
 
 
 def on_a_bench(function: F) -> F:
@@ -199,10 +215,10 @@ def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
 
 
 def write_settings(
-    bench: BenchHandle, assignments: list[tuple[str, str]], source: str, dry_run: bool
+    bench: BenchHandle, assignments: list[tuple[str, str]], source: str, dry_run: bool, force: bool
 ) -> Mapping[str, Value]:
     """Returns the values that were read back."""
-    written = bench.write(Set(assignments, source, dry_run), tell)
+    written = bench.write(Set(assignments, source, dry_run, force=force), tell)
     for line in written.transfers:
         click.echo(line)
     for note in [*written.flashes, *written.notes, "Dry run: nothing was written."] if dry_run else written.notes:

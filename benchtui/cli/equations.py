@@ -1,5 +1,6 @@
 """check and design: the datasheets' equations forwards, and backwards."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -7,12 +8,14 @@ import click
 
 from benchtui import units
 from benchtui.chips import find_chip
-from benchtui.chips.assessment import Assessment
-from benchtui.chips.preferred import Requirements
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command
+from benchtui.design.assessment import Assessment
+from benchtui.design.preferred import Requirements
+from benchtui.device.advice import explain_fault, fault_kinds
 from benchtui.device.check import check
-from benchtui.errors import UsageError
+from benchtui.device.compare import intended
+from benchtui.errors import UsageError, suggest
 from benchtui.profile.load import load
 from benchtui.profile.template import designed_profile
 from benchtui.table import table
@@ -98,3 +101,25 @@ def design_command(
     """
     wanted = Requirements(vin, find_chip(chip).channels if strings is None else strings, series, vf, current, frequency)
     common.deliver(designed_profile(chip, wanted), output)
+
+
+@command("explain", "MPQ3326B short --profile demo", "MPQ3369 over_current", "MP3309C")
+@click.argument("chip_name", metavar="CHIP")
+@click.argument("fault", required=False)
+@click.option("--profile", help="Give the numbers of this profile's first such chip.")
+def explain_command(chip_name: str, fault: str | None, profile: str | None) -> None:
+    """Say what a fault means, what causes it and how it clears.
+
+    FAULT is its name in a log, or its bit's name in the datasheet. Without one, all of the chip's are explained.
+    """
+    chip = find_chip(chip_name)
+    kinds, word = fault_kinds(chip), re.sub(r"[ -]", "_", (fault or "").strip().lower())
+    field = chip.field.get(chip.spellings.get(word.upper(), word.upper()))
+    word = field.fault if field and field.fault else word
+    if fault and word not in kinds:
+        raise UsageError(f"The {chip.name} has no fault {fault[:40]!r}. {suggest(word, kinds)}")
+    board, device = common.device_for(chip, profile)
+    state = intended(board)[device.name].after
+    for name in [word] if fault else kinds:
+        click.echo(f"{chip.name} {name}")
+        click.echo("".join(f"  {line}\n" for line in table(list(explain_fault(state, name).items()))))

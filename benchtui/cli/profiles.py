@@ -27,7 +27,7 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
     if not force:
         require_sound(board)
     with brief_bench(board, backend) as bench:
-        found = common.write_settings(bench, board.assignments(), "apply", dry_run)
+        found = common.write_settings(bench, board.assignments(), "apply", dry_run, force)
     if not dry_run:
         tell(f"{len(found)} settings written and read back." if found else "The profile has no settings to write.")
 

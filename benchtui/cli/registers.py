@@ -1,36 +1,30 @@
-"""dump and decode: registers in words."""
+"""dump: registers in words."""
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import click
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.chips import find_chip
-from benchtui.chips.circuit import Circuit
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device import values
-from benchtui.device.board import Device
 from benchtui.device.compare import all_settings
 from benchtui.device.explain import decode_all
 from benchtui.device.gate import Unsafe
 from benchtui.device.names import Kind
 from benchtui.device.state import ChipState, Known
 from benchtui.dumps.export import as_c, as_i2cset
-from benchtui.dumps.i2cdump import Bytes, read_i2cdump, read_pairs
 from benchtui.errors import HardwareError, UsageError
-from benchtui.profile import source
 from benchtui.profile.load import load
 from benchtui.table import table
 
 
-def _register_rows(chip_state: ChipState) -> list[tuple[str, ...]]:
+def register_rows(chip_state: ChipState) -> list[tuple[str, ...]]:
     return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decode_all(chip_state)]
 
 
-def _registers_json(chip_state: ChipState) -> dict[str, Any]:
+def registers_json(chip_state: ChipState) -> dict[str, Any]:
     return {
         f"0x{each.address:02X}": {
             "name": each.name,
@@ -64,7 +58,7 @@ def _print_text(bench: BenchHandle, names: list[str]) -> None:
         state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
         state += [] if device.reports_faults else ["no fault reporting"]
         click.echo(f"{name}: {device.title}, {', '.join(state)}")
-        for line in table(_register_rows(chip_state)) if chip_state else ():
+        for line in table(register_rows(chip_state)) if chip_state else ():
             click.echo(f"  {line}")
 
 
@@ -76,7 +70,7 @@ def _device_json(bench: BenchHandle, name: str) -> dict[str, Any]:
         "address": device.address,
         "link": state.link,
         "settings": {key: value.to_json() for key, value in _pin_settings(chip_state).items()} if chip_state else {},
-        "registers": _registers_json(chip_state) if chip_state else {},
+        "registers": registers_json(chip_state) if chip_state else {},
         "faults": faults if device.reports_faults and chip_state else None,
     }
 
@@ -118,44 +112,3 @@ def dump_command(profile: str, backend: str | None, device: str | None, as_json:
     for problem in problems.values():
         tell(problem)
     sys.exit(common.TROUBLE if problems else 0)
-
-
-def _read_bytes(device: Device, arguments: tuple[str, ...]) -> Bytes:
-    first = arguments[0]
-    if first == "-":
-        return read_i2cdump(source.decode(sys.stdin.buffer.read(source.MOST_BYTES)).text, "stdin")
-    if len(arguments) == 1 and ("=" not in first or Path(first[:250]).is_file()):
-        return read_i2cdump(source.read_text(Path(first)).text, first)
-    return read_pairs(device.chip, arguments)
-
-
-@command("decode", "MP3309C 0x00=0x84 0x01=0x2A", "MPQ3326B dump.txt", "MPQ3326B 0x0A=0x19 --profile demo")
-@click.argument("chip_name", metavar="CHIP")
-@click.argument("arguments", metavar="REG=VALUE...|FILE", nargs=-1, required=True)
-@click.option("--profile", help="Take the parts from this profile's first such chip, to get currents and straps.")
-@common.json_option
-def decode_command(chip_name: str, arguments: tuple[str, ...], profile: str | None, as_json: bool) -> None:
-    """Explain raw bytes, or the output of i2cdump.
-
-    FILE may be - for standard input.
-    """
-    chip = find_chip(chip_name)
-    if not chip.registers:
-        raise UsageError(f"The {chip.name} has no registers. 'benchtui check' explains its parts.")
-    device = Device(chip.name, chip, Circuit(strings=chip.channels))
-    if profile:
-        found = next((each for each in load(profile).devices.values() if each.chip is chip), None)
-        if found is None:
-            raise UsageError(f"{profile} has no {chip.name}. Give another profile, or none.")
-        device = found
-    given = {address: byte for address, byte in _read_bytes(device, arguments).items() if address in chip.register}
-    if not given:
-        raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x00.")
-    chip_state = ChipState(device, Known({address: byte for address, byte in given.items() if byte is not None}))
-    failed = {f"0x{address:02X}": chip.register[address].name for address, byte in given.items() if byte is None}
-    if as_json:
-        unread: dict[str, Any] = {key: {"name": name, "raw": None, "fields": {}} for key, name in failed.items()}
-        common.print_json(dict(sorted((_registers_json(chip_state) | unread).items())))
-    else:
-        unknown = [(key, name, "XX", "", "unknown: the read failed") for key, name in failed.items()]
-        click.echo("\n".join(table(sorted([*_register_rows(chip_state), *unknown]))))

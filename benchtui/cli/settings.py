@@ -9,9 +9,10 @@ from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.change import precheck
+from benchtui.device.compare import readable_settings
 from benchtui.device.names import resolve, split_assignment
 from benchtui.device.values import Value
-from benchtui.errors import UsageError
+from benchtui.errors import HardwareError, UsageError
 from benchtui.events import printable
 from benchtui.profile.load import load, load_for_all_off
 from benchtui.session import all_off, open_session
@@ -25,25 +26,42 @@ def _print(found: Mapping[str, Value], as_json: bool) -> None:
         click.echo(f"{name} = {value}")
 
 
-@command("get", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
+@command("get", "demo", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
 @on_a_bench
-@click.argument("names", metavar="NAME...", nargs=-1, required=True, shell_complete=common.complete_name)
+@click.argument("names", metavar="[NAME]...", nargs=-1, shell_complete=common.complete_name)
 @common.json_option
 def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_json: bool) -> None:
-    """Read settings from the board."""
+    """Read settings from the board.
+
+    With no names, it prints them all, with like channels together.
+    """
     board = load(profile)
+    found: dict[str, Value] = {}
     for name in names:
         resolve(board, name)
     with brief_bench(board, backend, read_only=True) as bench:
-        _print(bench.call(Get(names)), as_json)
+        if names:
+            _print(bench.call(Get(names)), as_json)
+            return
+        problems = bench.read_all()
+        for state in (bench.chip_state(name) for name in board.devices if name not in problems):
+            found |= {
+                f"{state.device.name}.{name}": value for name, value in readable_settings(state, not as_json).items()
+            }
+        _print(found, as_json)
+    if problems:
+        raise HardwareError("\n".join(problems.values()))
 
 
 @command("set", "demo tail.ch3.duty=50% logo.current=10mA", "demo tail.FPWM=330Hz --dry-run")
 @on_a_bench
 @click.argument("settings", metavar="NAME=VALUE...", nargs=-1, required=True, shell_complete=common.complete_name)
 @common.dry_run_option
+@common.force_option
 @common.json_option
-def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dry_run: bool, as_json: bool) -> None:
+def set_command(
+    profile: str, backend: str | None, settings: tuple[str, ...], dry_run: bool, force: bool, as_json: bool
+) -> None:
     """Write settings, and read them back.
 
     A value has a unit (50%, 20mA) or is a raw code (0x3F). If any value is bad, nothing is written.
@@ -51,7 +69,7 @@ def set_command(profile: str, backend: str | None, settings: tuple[str, ...], dr
     board, assignments = load(profile), [split_assignment(text) for text in settings]
     precheck(board, assignments)
     with brief_bench(board, backend) as bench:
-        found = common.write_settings(bench, assignments, "set", dry_run)
+        found = common.write_settings(bench, assignments, "set", dry_run, force)
         if not dry_run:
             _print(found, as_json)
 

@@ -1,8 +1,10 @@
 """A board against its datasheets."""
 
-from benchtui.chips.assessment import Assessment, Finding, Level
+from benchtui.design import equations_of
+from benchtui.design.assessment import Assessment, Finding, Level
 from benchtui.device import limits
 from benchtui.device.board import Board
+from benchtui.device.change import Change
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState
 from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF
@@ -14,7 +16,7 @@ def assess(state: ChipState) -> Assessment:
     """The operating point and the findings for one device, as `view` has it set."""
     device, circuit = state.device, state.circuit
     out = Assessment(device.name, device.chip.name)
-    device.chip.assess(state, out)
+    equations_of(device.chip).assess(state, out)
     if state.dim_frequency:
         out.figure("pwm_frequency", state.dim_frequency, "Hz")
 
@@ -51,6 +53,23 @@ def check(board: Board) -> list[Assessment]:
 def design_errors(board: Board) -> list[str]:
     """What `apply` refuses a board for, unless it is forced."""
     return [f"{f.device}: {f.message}" for each in check(board) for f in each.findings if f.level == "error"]
+
+
+def new_errors(change: Change, profile: Change) -> list[str]:
+    """The design errors that a request would bring about: those that neither the board nor its profile has already.
+
+    Where every register has been read before, this has none read again, so that a slider stays quick.
+    """
+    before, after = change.before, change.after
+    if len(before.known.registers) == len(before.chip.registers):
+        before, after = (ChipState(change.device, each.known, each.codes) for each in (before, after))
+
+    def errors(state: ChipState) -> dict[str, str]:
+        return {finding.rule: finding.message for finding in assess(state).findings if finding.level == "error"}
+
+    found = errors(after)
+    excused = {*errors(before), *errors(profile.after)} if found else set()
+    return [message for rule, message in found.items() if rule not in excused]
 
 
 def require_sound(board: Board, how_to_force: str = "--force") -> None:

@@ -9,6 +9,7 @@ from benchtui.device.change import Change, changes
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.names import Kind, Setting, field_setting, resolve_on
 from benchtui.device.state import ChipState, Known
+from benchtui.device.values import Value
 from benchtui.errors import UsageError
 from benchtui.events import channels_text
 from benchtui.units import spell
@@ -124,17 +125,16 @@ def all_settings(state: ChipState) -> list[Setting]:
     return found + ([] if device.circuit.follows else [resolve_on(device, name)[0] for name in names])
 
 
-def settings_text(state: ChipState) -> str:
-    """Everything that a device holds, on one line, with like channels together."""
-    groups: dict[tuple[str, str], list[int]] = {}
+def readable_settings(state: ChipState, grouped: bool = True) -> dict[str, Value]:
+    """Everything that a device is known to hold. `grouped` puts channels of one value under one name."""
+    groups: dict[tuple[str, Value], list[int]] = {}
     for setting in all_settings(state):
-        channel = setting.fields[0].channel if setting.fields else None
-        if all(state.seen(field) for field in setting.fields):
+        channel = setting.fields[0].channel if setting.fields and grouped and "." in setting.name else None
+        if all(state.seen(field) and not state.shut_down for field in setting.fields):
             name = setting.name.partition(".")[2] if channel else setting.name
-            groups.setdefault((name or setting.name, values.read(setting, state).text), []).extend(
-                [channel] if channel else []
-            )
-    return ", ".join(
-        f"ch{channels_text(channels)}.{name} = {text}" if channels else f"{name} = {text}"
-        for (name, text), channels in groups.items()
-    )
+            groups.setdefault((name, values.read(setting, state).tidied()), []).extend([channel] if channel else [])
+    return {f"ch{channels_text(each)}.{name}" if each else name: value for (name, value), each in groups.items()}
+
+
+def settings_text(state: ChipState) -> str:
+    return ", ".join(f"{name} = {value.text}" for name, value in readable_settings(state).items())

@@ -69,9 +69,15 @@ class Dimmer:
 
     def check_least(self, brightness: float, state: ChipState, frequency: float | None) -> None:
         if frequency and 0 < brightness < (least := self.least(state, frequency)) - SLACK:
+            slower_helps = self.least(state, self.method.frequency[0]) < least
+            remedy = (
+                "Use 0%, a higher brightness or a lower frequency."
+                if slower_helps
+                else "Use 0% or a higher brightness."
+            )
             raise UsageError(
                 f"{show(brightness * 100, '%')} is below the {self.device.chip.name}'s least duty at "
-                f"{show(frequency, 'Hz')}, {show(least * 100, '%')}. Use 0%, a higher brightness or a lower frequency."
+                f"{show(frequency, 'Hz')}, {show(least * 100, '%')}. {remedy}"
             )
 
     def check_frequency(self, hertz: float) -> None:

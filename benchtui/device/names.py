@@ -11,6 +11,9 @@ from benchtui.chips.registers import Choices, Field, Ramp
 from benchtui.device.board import Board, Device
 from benchtui.device.wiring import what_to_wire
 from benchtui.errors import UsageError, suggest
+from benchtui.events import channels_text
+
+_CHANNELS = re.compile(r"ch([\d,ch-]+)\.(\w+)", re.A)
 
 
 class Kind(Enum):
@@ -45,15 +48,40 @@ def field_setting(device: Device, field: Field) -> Setting:
 
 
 def resolve(board: Board, name: str) -> list[Setting]:
-    """The settings that DEVICE.NAME stands for; a range of channels gives several."""
-    device, dot, local = name.strip().partition(".")
+    """The settings that DEVICE.NAME stands for; a range of channels, or a label, may give several.
+
+    DEVICE may be left out where there is only one, or before a label that only one device has.
+    """
+    head, dot, local = name.strip().partition(".")
+    if dot and any(head.lower() == each.lower() for each in board.devices):
+        return resolve_on(board.device(head), local)
+    labelled = [device for device in board.devices.values() if dot and _labelled(device, name.rpartition(".")[0])]
+    if len(labelled) > 1:
+        raise UsageError(f"That label is on {labelled[0].name} and on {labelled[1].name}. Put the device's name first.")
+    only = list(board.devices.values()) if len(board.devices) == 1 else []
+    if labelled or (
+        only and (not dot or _CHANNELS.fullmatch(name.strip().lower())) and head.lower() != only[0].name.lower()
+    ):
+        return resolve_on((labelled or only)[0], name)
     if not dot:
-        first = next((d for d in board.devices if d.lower() == device.lower()), next(iter(board.devices), "DEVICE"))
+        first = next((d for d in board.devices if d.lower() == head.lower()), next(iter(board.devices), "DEVICE"))
         raise UsageError(f"{name[:60]!r} is not a full name. Write DEVICE.NAME, such as {first}.power.")
-    return resolve_on(board.device(device), local)
+    return resolve_on(board.device(head), local)
+
+
+def _labelled(device: Device, text: str) -> list[int]:
+    """The channels with this label. A space in it may be written as _ or -."""
+
+    def plain(label: str) -> str:
+        return re.sub(r"[\s_-]+", "_", label.strip().lower())
+
+    return [channel for channel, label in sorted(device.labels.items()) if plain(label) == plain(text)]
 
 
 def resolve_on(device: Device, name: str) -> list[Setting]:
+    label, _, what = name.strip().rpartition(".")
+    if label and not _CHANNELS.fullmatch(name.strip().lower()) and (numbers := _labelled(device, label)):
+        name = f"ch{channels_text(numbers)}.{what}" if device.chip.channels > 1 else what
     chip, word = device.chip, name.strip().lower()
     if word == "power":
         return [Setting(device, word, Kind.POWER)]
@@ -72,7 +100,7 @@ def resolve_on(device: Device, name: str) -> list[Setting]:
     if (address := units.raw_code(word[:20])) is not None and chip.registers:
         check_register(chip, address, name)
         return [Setting(device, f"0x{address:02X}", Kind.REGISTER, address=address)]
-    match = re.fullmatch(r"ch([\d,ch-]+)\.(\w+)", word, re.A)
+    match = _CHANNELS.fullmatch(word)
     if match and match[2] in chip.channel_fields:
         pattern = chip.channel_fields[match[2]]
         return [
@@ -108,7 +136,8 @@ def local_names(device: Device, *, writable: bool = False) -> list[str]:
     names += [f.name for f in chip.fields if f.channel is None and (f.writable or not writable)]
     for which in (*map(str, range(1, chip.channels + 1)), f"1-{chip.channels}"):
         names += [f"ch{which}.{name}" for name in chip.channel_fields]
-    return list(dict.fromkeys(names))
+    labels = [re.sub(r"\s+", "_", label) for label in device.labels.values() if re.fullmatch(r"[\w -]+", label)]
+    return list(dict.fromkeys([*names, *(f"{label}.{name}" for label in labels for name in chip.channel_fields)]))
 
 
 def not_wired(device: Device) -> MissingPart:
@@ -128,7 +157,7 @@ def wiring_advice(device: Device) -> str:
 
 
 def split_assignment(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
+    name, equals, value = text.rpartition("=")
     if not equals or not value.strip():
         raise UsageError(f"{text[:60]!r} has no value. Write NAME=VALUE, such as tail.ch3.duty=50%.")
     return name.strip(), value.strip()

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
+from benchtui.chips.registers import Role
 from benchtui.device import order
 from benchtui.device.board import Board, Device
 from benchtui.device.change import Assignment, Change, Rejected, changes
+from benchtui.device.check import new_errors
 from benchtui.device.compare import intended
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.gate import Approved, Unsafe, approve
@@ -17,8 +19,8 @@ from benchtui.transfer import Transfer
 States = Mapping[str, ChipState]
 
 
-def plan(board: Board, states: States, assignments: Sequence[Assignment]) -> Approved:
-    """Raises Rejected for a bad name or value, and Unsafe for light that the profile forbids."""
+def plan(board: Board, states: States, assignments: Sequence[Assignment], force: bool = False) -> Approved:
+    """Raises Rejected for a bad value or, without `force`, a design error; and Unsafe for what the gate refuses."""
     profile = intended(board)
     found = {change.device.name: change for change in changes(board, states, assignments)}
     retimes = _retimes(list(found.values()))
@@ -33,8 +35,10 @@ def plan(board: Board, states: States, assignments: Sequence[Assignment]) -> App
             change.before.ask_for_proof()
         try:
             complete(change, profile[name])
+            if change.codes and change.items and not force and change.before.known.answering:
+                _check_design(change, profile[name])
         except UsageError as error:
-            raise Rejected(assignments, {change.items[-1].at: error}) from None
+            raise Rejected(assignments, {change.items[-1].at if change.items else 0: error}) from None
     try:
         return approve(board, Plan([order.device_steps(each) for each in found.values()], retimes), states, profile)
     except Unsafe as direct:
@@ -44,6 +48,23 @@ def plan(board: Board, states: States, assignments: Sequence[Assignment]) -> App
             return approve(board, Plan(steps, retimes), states, profile)
         except Unsafe:
             raise direct from None
+
+
+def _check_design(change: Change, profile: Change) -> None:
+    """`apply` refuses a design with errors, so `set` does not make one. Dimming is never refused, only warned of."""
+    errors, before = new_errors(change, profile), change.before
+
+    def dims(name: str, code: int) -> bool:
+        field = before.chip.field[name]
+        return (
+            not field.is_on(code)
+            if field.role is Role.ENABLE
+            else field.role is Role.LEVEL and code <= before.code(name)
+        )
+
+    if errors and not all(dims(name, code) for name, code in change.codes.items()):
+        raise UsageError(f"{' '.join(errors)} To write it all the same, use 'set --force'.")
+    change.notices += [f"{change.device.name}: {error}" for error in errors]
 
 
 def _retimes(found: Sequence[Change]) -> list[Retime]:

@@ -122,10 +122,11 @@ def _refuse_bare(text: str, remedy: str) -> None:
         )
 
 
-def physical(text: str, unit: str) -> float:
+def physical(text: str, unit: str, example: str = "") -> float:
     """A value that must carry its unit, since a bare number could as well be a code."""
     _refuse_bare(text, f"Write it with a unit, like {units.with_unit(text.strip(), unit)}.")
-    return units.quantity(text, unit)
+    is_number = text.strip().replace(".", "").isdigit()  # then the user's own number makes the better example
+    return units.quantity(text, unit, remedy=f"Write it like {example}." if example and not is_number else "")
 
 
 def encode(setting: Setting, text: str, state: ChipState) -> int:
@@ -161,7 +162,7 @@ def _choose(field: Field, scale: Choices, text: str) -> int:
 def _nearest(field: Field, scale: Ramp, text: str, state: ChipState) -> int:
     if scale.zero and text.strip().lower() == scale.zero:
         return 0
-    wanted = physical(text, scale.unit)
+    wanted = physical(text, scale.unit, scale.example)
     if wanted == 0:
         return 0
 

@@ -1,64 +1,71 @@
-"""Register bytes as people paste them: i2cdump's table, or REG=VALUE."""
+"""i2c-tools' `i2cdump`, in byte and in word mode."""
 
 import re
 from collections.abc import Iterable
 
-from benchtui import units
-from benchtui.chips.chip import Chip
-from benchtui.device.names import check_register
+from benchtui.dumps.text import Findings, Line, looks_like_data
 from benchtui.errors import UsageError
 
-_ROW = re.compile(r"[\s>]*([0-9a-f]0):(.*)", re.I)
-_CELL = re.compile(r"[0-9a-f]{2}|xx", re.I)
-Bytes = dict[int, int | None]
-"""None stands for XX: the read failed."""
+SIGN = re.compile(r"\s*[0-9a-f][08]: .*(?<!\w)([0-9a-f]{2}|xx){1,2}(?!\w).*|\s+0,8\s+1,9.*", re.I)
+_ROW = re.compile(r"\s*([0-9a-f][08]):(.*)", re.I)
+_HEADER = re.compile(r"\s*0,8\s+1,9.*|\s*0\s+1\s+2\s+3\s+4\s+5\s+6\s+7\s+8\s+9\s+a.*", re.I)
+_COMMAND = re.compile(r".*\bi2cdump\b.*\s(0x[0-9a-f]{1,2}|\d{2,3})(\s+[bwsicW]p?(\s+\S+){0,2})?\s*", re.I)
 
 
-def read_i2cdump(text: str, origin: str) -> Bytes:
-    found: Bytes = {}
-    for number, line in enumerate(text.replace("\xa0", " ").split("\n"), 1):
-        if not (row := _ROW.fullmatch(line)):
-            continue
-        cells = _cells(row[2])
-        if cells is None:
-            remedy = "Paste the output of 'i2cdump -y BUS ADDRESS b' with its spaces."
-            raise UsageError(f"{origin}:{number}: this row is not 16 cells of two hex digits. {remedy}")
-        for address, cell in enumerate(cells, int(row[1], 16)):
-            if cell and address in found:
-                raise UsageError(f"{origin}:{number}: row {row[1]} comes twice. Give one dump at a time.")
-            if cell:
-                found[address] = None if cell.lower() == "xx" else int(cell, 16)
-    if not found:
-        raise UsageError(f"{origin} has no rows like '00: 01 91 ...'. Give the output of i2cdump, or REG=VALUE.")
-    return found
+def read(lines: Iterable[Line], found: Findings) -> None:
+    address: int | None = None
+    last_row, had_text = None, False
+    for number, line in lines:
+        if command := _COMMAND.fullmatch(line):
+            address, last_row = int(command[1], 16 if "x" in command[1].lower() else 10), None
+        elif _HEADER.fullmatch(line):
+            had_text = "0123456789abcdef" in line
+        elif (row := _ROW.fullmatch(line)) and (cells := _cells(row[2])):
+            words, shown = cells
+            first, registers = int(row[1], 16), found.devices.setdefault(address, {})
+            if first % len(words):
+                found.complain(number)
+                continue
+            if any(word and register in registers for register, word in enumerate(words, first)):
+                raise UsageError(f"{found.name}:{number}: row {row[1]} comes twice. Give one dump at a time.")
+            if last_row is not None and (first != last_row + len(words) or not words[0] or first - 1 not in registers):
+                found.complain(number, "it does not follow on from the row before, so one of them is damaged or cut")
+            # In word mode the low byte is the register. The high byte is whatever the chip sent next.
+            values = [None if not word or word[0] in "xX" else int(word[-2:], 16) for word in words]
+            if shown.strip():
+                found.check_text_column(number, values, shown.ljust(16))
+            elif had_text and not all(words) and 0x20 not in values:
+                found.complain(number, "it is cut short")
+            registers |= {
+                register: value for register, (word, value) in enumerate(zip(words, values, strict=True), first) if word
+            }
+            last_row = first
+        elif looks_like_data(line):
+            found.complain(number)
 
 
-def _cells(body: str) -> list[str] | None:
-    words = body.split()[:16]
-    if len(words) == 16 and all(map(_CELL.fullmatch, words)):
-        return words
-    # With -r the cells outside the range are blank, so only their columns tell which is which.
-    columns = [body[at : at + 3].ljust(3) for at in range(0, 48, 3)]
-    if all(column[0] == " " and (column.isspace() or _CELL.fullmatch(column[1:])) for column in columns):
-        return [column.strip() for column in columns]
+def _cells(body: str) -> tuple[list[str], str] | None:
+    """A row's cells, which are empty outside the range that was dumped, and its text column."""
+    for digits, count in ((2, 16), (4, 8)):
+        cell, width = re.compile(rf"[0-9a-f]{{{digits}}}|x{{{digits}}}", re.I), digits + 1
+        columns = [body[at : at + width].ljust(width) for at in range(0, width * count, width)]
+        words, rest = [column.strip() for column in columns], body[width * count :]
+        in_columns = all(
+            column[0] == " " and (not word or cell.fullmatch(column[1:]))
+            for column, word in zip(columns, words, strict=True)
+        )
+        if (
+            in_columns
+            and re.fullmatch(r"0*1+0*", "".join("1" if word else "0" for word in words))
+            and not rest[:2].strip()
+        ):
+            return words, rest[4:] if digits == 2 and not rest[:4].strip() else ""
+        # Pasted through something that squeezes spaces, a full row can still be read.
+        squeezed = body.split()
+        if (
+            len(squeezed) >= count
+            and all(map(cell.fullmatch, squeezed[:count]))
+            and not cell.fullmatch((squeezed[count:] or [""])[0])
+        ):
+            return squeezed[:count], ""
     return None
-
-
-def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
-    names = {register.name.lower(): register.address for register in chip.registers}
-    found: Bytes = {}
-    for pair in pairs:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise UsageError(f"{pair[:60]!r} is neither a file nor a byte. Write REG=VALUE, such as 0x01=0x91.")
-        address = names[key.lower()] if key.lower() in names else _unambiguous(key)
-        check_register(chip, address, key)
-        found[address] = byte = _unambiguous(text)
-        units.check_byte(byte, text)
-    return found
-
-
-def _unambiguous(text: str) -> int:
-    if re.fullmatch(r"[0-9a-f]{2,3}", text.strip(), re.I):
-        raise UsageError(f"{text} is ambiguous: it could be hex or decimal. Write it in hex, like 0x3F.")
-    return units.integer(text)

@@ -76,6 +76,7 @@ class SelfTest:
         for fault in bench.snapshot.faults:
             self._tell(f"Before the test: {place(fault.device, fault.channel)} {fault.fault}. {fault.note}".rstrip())
         self._watch = BoardWatch(bench, SOURCE, self._tell, self._stop)
+        self._watch.force = True  # a trial is no operating point
         for device in bench.board.devices.values():
             if self.stopped is None:
                 yield from self._device(device)
@@ -118,6 +119,7 @@ class SelfTest:
             return
         if chip.registers:
             self._step = "answers"
+            yield from self._before_restart(device)
             problem = self._wake(device)
             yield Outcome("answers", Status.FAIL if problem else Status.PASS, problem, trouble=bool(problem))
             if problem:
@@ -133,9 +135,26 @@ class SelfTest:
                 return
         yield from self._strings(device)
 
+    def _trials(self, device: Device) -> list[Trial]:
+        """For the chip as the profile sets it up, whatever it holds now."""
+        return device.chip.trials(
+            self.bench.chip_state(device.name).having(intended(self.bench.board)[device.name].codes)
+        )
+
+    def _before_restart(self, device: Device) -> Iterator[Outcome]:
+        """Look for the faults that the restart which follows would hide."""
+        hidden, trials = device.chip.hidden_by_restart, self._trials(device)
+        if not hidden or not trials or "en" not in device.pins or not self.bench.chip_state(device.name).reachable:
+            return
+        if not any(fault.present for fault in self._faults(device).values()):
+            self._judge(device, trials[-1], set())
+        if found := [key for key, fault in self._faults(device).items() if fault.present and key[0] in hidden]:
+            yield Outcome("before its restart", Status.FAIL, " ".join(_explain(device, *key) for key in found))
+        self._step = "answers"
+
     def _strings(self, device: Device) -> Iterator[Outcome]:
         chip = device.chip
-        trials = [each for each in chip.trials(self.bench.chip_state(device.name)) if each.dwell_s <= LONGEST_DWELL_S]
+        trials = [each for each in self._trials(device) if each.dwell_s <= LONGEST_DWELL_S]
         if trials and not chip.registers and "en" in device.pins:
             self._set(device, {"power": "off"})
         found: set[FaultPlace] = set()
@@ -154,7 +173,7 @@ class SelfTest:
             if not chip.enable and "en" in device.pins:
                 self._set(device, {"power": "cycle"} | ({"brightness": "0%"} if device.dim_pin else {}))
             elif state.shut_down or ("en" in device.pins and not state.known.answering):
-                self._set(device, next((trial.settings for trial in chip.trials(state)), {"power": "on"}))
+                self._set(device, next((trial.settings for trial in self._trials(device)), {"power": "on"}))
             if problem := bench.call(Refresh([device.name])).get(device.name):
                 return problem
             if chip.enable or device.dim_pin:
@@ -211,7 +230,7 @@ class SelfTest:
             return Outcome(trial.name, Status.FAIL, " ".join(_explain(device, *key) for key in new))
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
             return Outcome(trial.name, Status.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
-        return Outcome(trial.name, Status.PASS)
+        return Outcome(trial.name, Status.UNTESTED if trial.caveat else Status.PASS, trial.caveat)
 
     def _put_back(self, before: ChipState) -> str:
         """A chip that cannot be put back, or that was not known to be lit, is left dark."""
@@ -243,7 +262,7 @@ class SelfTest:
 
     def _try(self, assignments: list[tuple[str, str]]) -> str:
         try:
-            self.bench.write(Set(assignments, SOURCE), self._tell)
+            self.bench.write(Set(assignments, SOURCE, force=True), self._tell)
         except BenchtuiError as error:
             return str(error)
         return ""

@@ -32,6 +32,7 @@ class BoardWatch:
     def __init__(self, bench: BenchHandle, source: str, tell: Callable[[str], None], stop: Callable[[], str]) -> None:
         """`stop` gives the reason, once the user has asked for the end."""
         self.bench, self.source, self.tell, self._stop = bench, source, tell, stop
+        self.force = False
         self._start = bench.snapshot
         self._counts = {(f.device, f.fault, f.channel): f.count for f in self._start.faults}
         self._answering = {name for name, state in self._start.devices.items() if state.link is not Link.OFFLINE}
@@ -65,7 +66,9 @@ class BoardWatch:
 
     def set(self, assignments: list[Assignment]) -> Written:
         try:
-            written = self.bench.write(Set(assignments, self.source, upsets=self._start.upsets), self.tell)
+            written = self.bench.write(
+                Set(assignments, self.source, force=self.force, upsets=self._start.upsets), self.tell
+            )
         except (HardwareError, Cancelled):
             self.check()  # which says why, if the board has changed under the procedure
             raise

@@ -72,6 +72,8 @@ def _added(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[st
             friendly_setting(device, name), wrong[name], live
         )
     for setting in all_settings(live):
+        if chip.enable and setting.kind is Kind.POWER and not (live.seen(chip.enable) or live.shut_down):
+            continue
         if setting.kind is not Kind.FIELDS and not wanted.last(setting.kind) and (text := exact_text(setting, live)):
             found[setting.name] = text
     return found

@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from benchtui import units
+from benchtui.chips import CHIPS
 from benchtui.chips.circuit import MissingPart
 from benchtui.device.board import VERSION, Board, Device
 from benchtui.device.change import Rejected
@@ -20,6 +21,7 @@ from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "devices")
 MOST_DEVICES = 64
+_FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
 
 def _find(profile: str | PathLike[str]) -> Path:
@@ -117,7 +119,7 @@ def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reade
         for role, pin in device.pins.items():
             line, use = source.pin_lines[role], f"{device.name}'s {role}"
             if wires.setdefault(str(pin), use) != use:
-                remedy = "Give each its own pin; a cascaded MP3399 takes 'follows' instead."
+                remedy = "Give each its own pin; a cascaded chip takes 'follows' instead."
                 reader.complain(line, f"{use} and {wires[str(pin)]} are both on pin {pin}. {remedy}")
             if pin.on_bus:
                 claims.append((pin.unit, f"the {pin.wire.upper()}", line))
@@ -134,21 +136,37 @@ def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> 
             with reader.at(pair):
                 leader = devices[board.device(scalar(pair)).name]
                 if not device.chip.can_follow or leader.chip is not device.chip:
-                    raise UsageError("only an MP3399 can follow, and only another MP3399. Remove it.")
+                    raise UsageError(f"only an {_FOLLOWERS} can follow, and only another of its kind. Remove it.")
                 if "follows" in sources[leader.name].keys:
                     raise UsageError(f"{leader.name} is a follower itself. Name the chip that drives the boost.")
                 if device.pins:
                     raise UsageError(f"a follower shares {leader.name}'s EN and dimming. Remove its own pins.")
                 devices[device.name], devices[leader.name] = _follow(device, leader)
+    for leader_name in {device.circuit.follows for device in devices.values()} - {None}:
+        cascade = [device for device in devices.values() if leader_name in (device.name, device.circuit.follows)]
+        longest = max((each.circuit.series or 0) * (each.circuit.vf or 0) for each in cascade)
+        devices |= {
+            each.name: replace(each, circuit=replace(each.circuit, cascade_string_v=longest)) for each in cascade
+        }
     return replace(board, devices=devices)
 
 
 def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
     own, led = follower.circuit, leader.circuit
-    shared = {key: led.parts[key] for key in ("vin", "r_iset", "c_dim", "ambient") if key in led.parts}
+    shared = {
+        key: led.parts[key]
+        for key in ("vin", "r_iset", "c_dim", "ambient", "r_ovp_top", "r_ovp_bottom")
+        if key in led.parts
+    }
     pins = {role: pin for role, pin in leader.pins.items() if role != "fault"}
     own = replace(own, parts=shared | dict(own.parts), series=own.series or led.series, vf=own.vf or led.vf)
-    own = replace(own, follows=leader.name, dimming=led.dimming, wired=frozenset(pins))
+    own = replace(
+        own,
+        options={k: v for k, v in led.options.items() if k == "vcc"} | dict(own.options),
+        follows=leader.name,
+        dimming=led.dimming,
+        wired=frozenset(pins),
+    )
     with suppress(MissingPart):
         led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))
     return replace(follower, circuit=own, pins=pins), replace(leader, circuit=led)

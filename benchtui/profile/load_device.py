@@ -4,17 +4,18 @@ import re
 from dataclasses import replace
 
 from benchtui import units
-from benchtui.chips import parse_order_code
+from benchtui.chips import CHIPS, parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, Circuit, MissingPart
 from benchtui.device.board import Device, Entry
 from benchtui.device.names import channels
 from benchtui.device.wiring import Pin, parse_pin
 from benchtui.errors import UsageError, suggest
+from benchtui.profile.parts import PartValue, in_range, read_part
 from benchtui.profile.source import Node, Pair, Reader, scalar
-from benchtui.units import show
 
 KEYS = ("chip", "address", "parts", "leds", "limits", "labels", "dimming", "follows", "pins", "settings")
+OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in chip.options))
 LIMITS = ("current", "brightness", "on_excess")
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 
@@ -59,9 +60,9 @@ class DeviceReader:
 
     def _parts(self, chip: Chip, package: str | None) -> Circuit:
         words = {"package": tuple(chip.packages), **chip.options}
-        parts: dict[str, float] = {}
+        found: dict[str, PartValue] = {}
         options = {"package": package} if package else {}
-        given = self.reader.mapping(self._node("parts"), "parts", [*PARTS, "package", "osc"])
+        given = self.reader.mapping(self._node("parts"), "parts", [*PARTS, *OPTIONS])
         for key, pair in given.items():
             with self.reader.at(pair):
                 self.unreadable.add(f"parts.{key}")
@@ -71,26 +72,43 @@ class DeviceReader:
                 elif key not in chip.parts:
                     raise UsageError(f"the {chip.name} has no such part. {suggest(key, [*chip.parts, *words])}")
                 else:
-                    unit, low, high, _ = PARTS[key]
-                    parts[key] = _within(text, unit, low, high)
+                    found[key] = read_part(text, PARTS[key], chip.example(key))
+                    if found[key].value is None and key not in chip.unfitted_parts:
+                        raise UsageError(
+                            f"the {chip.name} does not work without it. Give its value, or leave the line out."
+                        )
                 self.unreadable.remove(f"parts.{key}")
         if options.get("package") == words["package"][0]:
             del options["package"]
-        return Circuit(parts, options, strings=chip.channels)
+        parts = {key: each.value for key, each in found.items() if each.value is not None}
+        for key, each in found.items():
+            rated = "inductor_rating" if key == "inductor" else f"{key}_voltage"
+            if each.rating and rated in chip.parts:
+                parts[rated] = min(each.rating, parts.get(rated, each.rating))
+        tolerances = {key: each.tolerance for key, each in found.items() if each.tolerance}
+        unfitted = frozenset(key for key, each in found.items() if each.value is None)
+        return Circuit(parts, options, chip.channels, tolerances=tolerances, unfitted=unfitted)
 
     def _leds(self, chip: Chip, circuit: Circuit) -> Circuit:
-        for key, pair in self.reader.mapping(self._node("leds"), "leds", ("strings", "series", "vf")).items():
-            with self.reader.at(pair):
+        given = self.reader.mapping(self._node("leds"), "leds", ("strings", "channels", "series", "vf"))
+        for key in (each for each in ("vf", "series", "strings", "channels") if each in given):
+            with self.reader.at(pair := given[key]):
+                text = ",".join(item.text or "" for item in pair.value.items) if pair.value.items else scalar(pair)
                 if key == "vf":
-                    circuit = replace(circuit, vf=_within(scalar(pair), "V", 0.5, 60))
-                    continue
-                # Strings in parallel on a one-string chip share its one current.
-                count, most = units.integer(scalar(pair)), chip.channels if key == "strings" else 100
-                if not 1 <= count <= (100 if most == 1 else most):
-                    raise UsageError(f"{count} is out of range for the {chip.name}. Use 1 to {most}.")
-                circuit = (
-                    replace(circuit, series=count) if key == "series" else replace(circuit, strings=min(count, most))
-                )
+                    circuit = replace(circuit, vf=in_range(text, "V", 0.5, 60, example="3.1V"))
+                elif key == "series":
+                    circuit = replace(circuit, series=_count(text, chip, 100))
+                elif key == "channels" or pair.value.items or re.search(r"[,-]|ch", text.lower()):
+                    fitted = sorted(channels(text.lower().replace(" ", ""), chip.channels))
+                    if key == "channels" and "strings" in given and len(fitted) != circuit.strings:
+                        raise UsageError(
+                            f"that is {len(fitted)} channels, but strings is {circuit.strings}. Remove strings."
+                        )
+                    circuit = replace(circuit, strings=len(fitted), channels=tuple(fitted))
+                elif chip.channels == 1:  # strings in parallel share the one current
+                    circuit = replace(circuit, parallel=_count(text, chip, 100))
+                else:
+                    circuit = replace(circuit, strings=_count(text, chip, chip.channels))
         return circuit
 
     def _limits(self, chip: Chip, circuit: Circuit) -> Circuit:
@@ -102,10 +120,10 @@ class DeviceReader:
                     continue
                 if key == "brightness":
                     circuit = replace(
-                        circuit, brightness_limit=_within(scalar(pair), "%", 0.001, 100, bare=False) / 100
+                        circuit, brightness_limit=in_range(scalar(pair), "%", 0.001, 100, bare=False) / 100
                     )
                     continue
-                amps = _within(scalar(pair), "A", 1e-6, 5, bare=False)
+                amps = in_range(scalar(pair), "A", 1e-6, 5, bare=False)
                 try:
                     chip.full_scale(circuit)
                     circuit = replace(circuit, current_limit=amps)
@@ -138,7 +156,7 @@ class DeviceReader:
         pin = parse_pin(scalar(keys["at"]), role)
         if "invert" in keys:
             pin = replace(pin, invert=units.switch(scalar(keys["invert"])))
-        return replace(pin, vref=_within(scalar(keys["vref"]), "V", 1.21, 5.5)) if "vref" in keys else pin
+        return replace(pin, vref=in_range(scalar(keys["vref"]), "V", 1.21, 5.5)) if "vref" in keys else pin
 
     def _dimming(self, chip: Chip, pins: dict[str, Pin]) -> str:
         method = "dc" if "dc" in pins else next(iter(chip.dimming), "")
@@ -205,11 +223,8 @@ def _word(text: str, known: tuple[str, ...]) -> str:
     raise UsageError(f"{text[:40]!r} is not one of its choices. {suggest(text, known)}")
 
 
-def _within(text: str, unit: str, low: float, high: float, bare: bool = True) -> float:
-    value = units.quantity(text, unit, bare=bare, plausible=(low, high))
-    if not low <= value <= high:
-        raise UsageError(
-            f"{text} means {show(value, unit)}, which is outside {show(low, unit)} to {show(high, unit)}. "
-            "Check the number and its prefix."
-        )
-    return value
+def _count(text: str, chip: Chip, most: int) -> int:
+    count = units.integer(text)
+    if not 1 <= count <= most:
+        raise UsageError(f"{count} is out of range for the {chip.name}. Use 1 to {most}.")
+    return count

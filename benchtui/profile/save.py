@@ -42,7 +42,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
     profile_changes = intended(current)
-    for name in board.devices:
+    for name in (each for each in board.devices if each in known):
         for _ in range(MOST_PASSES):
             device = current.devices[name]
             changes = (

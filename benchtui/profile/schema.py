@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from benchtui import units
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
+from benchtui.chips.registers import Field, Ramp
 from benchtui.device import values
 from benchtui.device.board import VERSION
 from benchtui.device.wiring import what_to_wire
@@ -16,6 +16,10 @@ Schema = dict[str, Any]
 def _value(description: str, *examples: str) -> Schema:
     found: Schema = {"type": ["string", "number", "boolean"], "description": description}
     return found | ({"examples": list(examples)} if examples else {})
+
+
+def _examples(field: Field) -> list[str]:
+    return [field.scale.example] if isinstance(field.scale, Ramp) and field.scale.example else []
 
 
 def _mapping(properties: Schema, others: Schema | bool = False) -> Schema:
@@ -30,12 +34,12 @@ def _pin(role: str, name: str) -> Schema:
 
 
 def _for_chip(chip: Chip) -> Schema:
-    parts = {part: _value(PARTS[part].meaning, units.EXAMPLES[PARTS[part].unit]) for part in chip.parts}
+    parts = {part: _value(PARTS[part].meaning, chip.example(part)) for part in chip.parts}
     parts |= {key: _value(key, *words) for key, words in {"package": tuple(chip.packages), **chip.options}.items()}
     settings = {"power": _value("EN pin and EN bit.", "on", "off"), "brightness": _value("From 0% to 100%.", "50%")}
     for field in chip.fields:
         if field.writable and field.channel is None:
-            settings[field.name] = _value(field.help, *values.options(field).values())
+            settings[field.name] = _value(field.help, *values.options(field).values(), *_examples(field))
     properties = {
         "parts": _mapping(parts),
         "pins": _mapping({role: _pin(role, name) for role, name in chip.pins.items()}),
@@ -47,7 +51,14 @@ def _for_chip(chip: Chip) -> Schema:
 
 def schema() -> Schema:
     methods = dict.fromkeys(method for chip in CHIPS.values() for method in chip.dimming)
-    leds = {"strings": _value("Strings fitted."), "series": _value("LEDs a string."), "vf": _value("One LED.", "3.1V")}
+    leds = {
+        "strings": _value("Strings fitted."),
+        "channels": _value("Which channels have LEDs.", "1-4,9-12"),
+        "series": _value("LEDs a string."),
+        "vf": _value("One LED.", "3.1V"),
+    }
+    for key in ("strings", "channels"):
+        leds[key]["type"] = [*leds[key]["type"], "array"]
     limits = {
         "current": _value("The most peak current a string.", "40mA"),
         "brightness": _value("The most duty.", "80%"),

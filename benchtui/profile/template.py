@@ -2,25 +2,41 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from benchtui import units
 from benchtui.chips import parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.chips.preferred import Requirements
+from benchtui.design import equations_of
+from benchtui.design.preferred import Requirements
 from benchtui.device.board import VERSION
 from benchtui.device.check import check
 from benchtui.errors import ProfileError, UsageError
 from benchtui.profile.load import loads
 from benchtui.units import show, spell
 
-EXAMPLE_PINS = {"en": "AD4", "fault": "AD5", "pwm": '"pca9685@0x40:0"', "dc": '"mcp4725@0x60"'}
 MAIN_PARTS = ("vin", "v_led", "r_iset", "r_fb", "r_freq", "r_ovp_top", "r_ovp_bottom", "r_sense", "inductor", "c_out")
 
 
+def _free_pins(backend: str) -> dict[str, Iterator[str]]:
+    """For each role, pins that this backend has. No pin is suggested twice."""
+    on_linux, has_bus = backend.startswith(("/", "linux")), backend != "linux"
+    lines = iter([f"gpiochip0:{n}" for n in (17, 27, 22, 23, 24, 25, 5, 6, 16, 26)] if on_linux else [])
+    if backend.startswith(("ftdi", "emulator")):
+        lines = iter([*(f"AD{n}" for n in range(4, 8)), *(f"AC{n}" for n in range(8))])
+    on_bus = [f"pca9685@0x40:{n}" for n in range(16)] if has_bus else []
+    pwms = [*(["pwmchip0:0", "pwmchip0:1"] if on_linux else []), *on_bus]
+    dacs = ["mcp4725@0x60", "mcp4725@0x61"] if has_bus else []
+    return {"en": lines, "fault": lines, "pwm": iter(pwms), "dc": iter(dacs)}
+
+
+def quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
 def _head(name: str, backend: str) -> list[str]:
-    return [f"version: {VERSION}", f"name: {json.dumps(name, ensure_ascii=False)}", f"backend: {json.dumps(backend)}"]
+    return [f"version: {VERSION}", f"name: {quoted(name)}", f"backend: {json.dumps(backend)}"]
 
 
 def first_profile(chips: Sequence[str], backend: str, name: str) -> str:
@@ -35,13 +51,14 @@ def first_profile(chips: Sequence[str], backend: str, name: str) -> str:
     wanted = [_wanted(text) for text in chips]
     taken = {address for _, _, _, address in wanted}
     names: list[str] = []
+    pins = _free_pins(backend)
     for given, code, chip, address in wanted:
         if address is None and chip.addresses:
             address = next((each for each in chip.addresses if each not in taken), chip.addresses[0])
             taken.add(address)
         names.append(chip.name.lower())
         count = names.count(names[-1])
-        lines += _commented(given or names[-1] + (f"_{count}" if count > 1 else ""), code, chip, address)
+        lines += _commented(given or names[-1] + (f"_{count}" if count > 1 else ""), code, chip, address, pins)
     text = "\n".join(lines) + "\n"
     try:
         loads(text, "")
@@ -61,19 +78,22 @@ def _wanted(text: str) -> tuple[str, str, Chip, int | None]:
     return name if name.isidentifier() or not name else json.dumps(name), code.strip().upper(), chip, address or fixed
 
 
-def _commented(name: str, code: str, chip: Chip, address: int | None) -> list[str]:
+def _commented(name: str, code: str, chip: Chip, address: int | None, pins: Mapping[str, Iterator[str]]) -> list[str]:
     lines = [f"{name}:", f"  chip: {code}  # {chip.summary}"]
     lines += [] if address is None else [f"  address: 0x{address:02X}"]
     lines.append("  parts:")
     for part in (each for each in MAIN_PARTS if each in chip.parts):
-        example = {"r_fb": "10R", "r_sense": "0.1R", "c_out": "10uF"}.get(part, units.EXAMPLES[PARTS[part].unit])
+        example = chip.example(part)
         lines.append(f"    # {f'{part}: {example}':<22}# {PARTS[part].meaning}")
-    lines.append(f"  # leds: {{strings: {chip.channels}, series: 1, vf: 3.1V}}")
-    lines.append("  # limits: {current: 20mA}  # nothing is ever set above this")
+    lines.append(f"  # leds: {{strings: {chip.channels}, series: {8 if chip.has_boost else 1}, vf: 3.1V}}")
+    lines.append(
+        f"  # limits: {{{'current: 20mA' if 'current' in chip.aliases else 'brightness: 50%'}}}  # never exceeded"
+    )
     if len(chip.dimming) > 1:
         lines.append(f"  # dimming: pwm  # or {', '.join(list(chip.dimming)[1:])}")
     lines.append("  pins:  # those that are wired to the bench")
-    lines += [f"    # {f'{role}: {EXAMPLE_PINS[role]}':<22}# {pin}" for role, pin in chip.pins.items()]
+    examples = {role: next(pins[role], None) for role in chip.pins}
+    lines += [f"    # {f'{role}: {json.dumps(at)}':<24}# {chip.pins[role]}" for role, at in examples.items() if at]
     lines += ["  settings:  # what 'apply' writes; 'save' fills them in", "    # brightness: 10%", "    # power: on"]
     return [f"  {line}" for line in lines]
 
@@ -81,9 +101,9 @@ def _commented(name: str, code: str, chip: Chip, address: int | None) -> list[st
 def designed_profile(code: str, wanted: Requirements) -> str:
     """Raises UsageError if the chip cannot do what is wished."""
     chip = parse_order_code(code)[0]
-    if not 1 <= wanted.strings <= chip.channels:
+    if not 1 <= wanted.strings <= (100 if chip.channels == 1 else chip.channels):
         raise UsageError(f"The {chip.name} cannot drive {wanted.strings} strings. Use 1 to {chip.channels}.")
-    design = chip.design(wanted)
+    design = equations_of(chip).design(wanted)
     lines = [*_head(f"{chip.name} design", "emulator"), "devices:", "  leds:", f"    chip: {code.strip().upper()}"]
     lines += ["    parts:", *(f"      {k}: {spell(value, PARTS[k].unit)}" for k, value in design.parts.items())]
     lines += [f"      {key}: {word}" for key, word in design.options.items()]
@@ -99,7 +119,10 @@ def designed_profile(code: str, wanted: Requirements) -> str:
     if errors:
         remedy = "Change --vin, --strings, --series, --current or --frequency."
         raise UsageError("\n".join([f"The {chip.name} cannot do this. {remedy}", *errors]))
-    asked = {"led_current": wanted.current, "switching_frequency": wanted.frequency}
+    asked = {
+        "string_current" if "string_current" in result.figures else "led_current": wanted.current,
+        "switching_frequency": wanted.frequency,
+    }
     asked.setdefault("pwm_frequency", None if "switching_frequency" in result.figures else wanted.frequency)
     head = ["# With these standard parts, computed:"]
     for name, (value, unit) in result.figures.items():

@@ -10,6 +10,7 @@ TITLE = "Break or mend something"
 NOTES = {
     "open": "a string is cut",
     "short": "a string is shorted",
+    "short_led": "one LED of a string is shorted",
     "short_to_ground": "an LED pin touches ground",
     "output_short": "the boost's output touches ground",
     "over_temperature": "the die reaches 180 °C",

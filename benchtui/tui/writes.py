@@ -100,7 +100,7 @@ class Writes:
 
             self._outstanding += 1
             self._last_move = (None, 0.0)
-            self.ui.ask(Set(entry[1], "undo"), done, failed)
+            self.ui.ask(Set(entry[1], "undo", force=True), done, failed)
 
     def _send(
         self,

@@ -149,7 +149,7 @@ def test_a_chip_that_reads_as_all_ones_is_offline_and_has_no_faults(rig):
 
 def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig):
     troubled(rig).inject("bench", "garbled=10%", True)
-    for setting in ("panel.PSE=on", "tail.ch9.enabled=off", "logo.OVP=24V"):
+    for setting in ("panel.PSE=on", "tail.ch9.enabled=off", "logo.SYNC=off"):
         rig.set(setting)
         rig.wait(0.3)
     assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x30]

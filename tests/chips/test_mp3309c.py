@@ -51,13 +51,13 @@ def test_every_level(rig):
 )
 def test_refusals(rig, setting, words):
     with pytest.raises(UsageError, match=words):
-        rig.set(f"d.{setting}")
+        rig.set(f"d.{setting}", force=True)
     assert rig.writes() == []
 
 
 def test_zero_duty_is_a_shutdown_and_both_registers_are_rewritten_after_it():
     rig = Rig(one("MP3309C", PARTS + ", pins: {pwm: 'pwmchip0:0'}"))
-    rig.set("d.brightness=50%", "d.VREF=62mV", "d.OVP=24V", "d.power=on")
+    rig.set("d.brightness=50%", "d.VREF=62mV", "d.OVP=24V", "d.power=on", force=True)
     rig.set("d.brightness=0%")
     rig.wait()
     assert (rig.bench.snapshot.devices["d"].link, rig.model().registers) == ("shut down", [0x7C, 0x28])

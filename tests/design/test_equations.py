@@ -1,14 +1,17 @@
 import itertools
+from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from benchtui.chips.preferred import E96, Requirements
+from benchtui.design.preferred import E96, Requirements
 from benchtui.device.check import check
 from benchtui.errors import UsageError
 from benchtui.profile.load import load, loads
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.template import designed_profile
-from support.rig import board_of, one
+from support.rig import Rig, board_of, one
 
 
 def assessed(chip, text):
@@ -63,19 +66,31 @@ SINKS = "leds: {series: 1, vf: 3.1V}, parts: {r_iset: 24k, "
         ("MPQ3369", "parts: {vin: 40V}", "error", "input_range", ("40 V", "36 V")),
         ("MPQ3369", "parts: {r_mix: 22k}", "error", "strap_band", ("396 mV", "0.5-0.8 V")),
         ("MPQ3369", "parts: {r_fsp: 19k}", "error", "strap_band", ("342 mV",)),
-        ("MPQ3369", BOOST + "r_ovp_top: 150k, r_ovp_bottom: 10k}", "error", "ovp_margin", ("32 V", "37.74 V")),
+        ("MPQ3369", BOOST + "r_ovp_top: 150k, r_ovp_bottom: 10k}", "error", "ovp_margin", ("30.4 V", "37.74 V")),
         ("MPQ3369", BOOST + "r_ovp_top: 190k, r_ovp_bottom: 10k}", "warning", "ovp_margin", ("40 V",)),
-        ("MPQ3369", BOOST + "r_ovp_top: 270k, r_ovp_bottom: 10k}", "error", "ovp_voltage", ("56 V", "50 V")),
+        ("MPQ3369", BOOST + "r_ovp_top: 270k, r_ovp_bottom: 10k}", "error", "ovp_voltage", ("58.8 V", "50 V")),
         ("MPQ3369", BOOST + "inductor: 4.7uH}", "error", "peak_current", ("2.3 A",)),
         ("MPQ3369", BOOST + "inductor: 4.7uH}", "warning", "inductance", ("4.7 µH",)),
         ("MPQ3369", BOOST + "c_out: 100nF}", "warning", "output_ripple", ("5.115 V",)),
         ("MPQ3369", f"{LEDS}, parts: {{vin: 3.6V}}", "error", "boost_duty", ("90.41 %", "90 %")),
         ("MP3399", TV + "r_sense: 0.33R}", "error", "sense_resistor", ("330 mΩ",)),
         ("MP3399", TV + "mosfet_voltage: 40V}", "error", "mosfet_voltage", ("40 V", "56.7 V")),
-        ("MP3399", TV + "diode_voltage: 40V}", "error", "diode_voltage", ("40 V", "45.51 V")),
+        ("MP3399", TV + "diode_voltage: 40V}", "error", "diode_voltage", ("40 V", "48.1 V")),
         ("MP3399", "pins: {fault: AD5}", "warning", "fault_pin", ("level shifter",)),
-        ("MP3388S", "dimming: dc, parts: {c_dim: 1nF}", "warning", "dimming_frequency", ("3.5 kHz", "2 kHz")),
-        ("MP3309C", "leds: {series: 8, vf: 3.1V}, settings: {OVP: 24V}", "error", "ovp_margin", ("24 V", "25 V")),
+        ("MP3399", "dimming: dc, parts: {c_dim: 1nF}", "warning", "dimming_frequency", ("3.5 kHz", "2 kHz")),
+        ("MPQ3369", "parts: {r_ovp_top: 240k, r_ovp_bottom: 10k}", "error", "ovp_voltage", ("52.5 V", "50 V")),
+        ("MPQ3369", "parts: {r_ovp_top: 225k 5%, r_ovp_bottom: 10k}", "error", "ovp_voltage", ("51.71 V", "50 V")),
+        ("MP3388S", "parts: {r_ovp_top: 432k, r_ovp_bottom: 10k}", "error", "ovp_voltage", ("57.46 V", "55 V")),
+        ("MPQ3369", "parts: {r_sth: 1M}", "error", "strap_range", ("18 V", "5 V")),
+        ("MP3399", TV + "c_out: 10uF/35V}", "error", "c_out_voltage", ("35 V",)),
+        (
+            "MPQ3369",
+            f"{LEDS}, parts: {{vin: 12V, r_iset: 24.9k, inductor: 22u/1A}}",
+            "error",
+            "inductor_rating",
+            ("1 A",),
+        ),
+        ("MP3309C", "leds: {series: 8, vf: 3.1V}, settings: {OVP: 24V}", "error", "ovp_margin", ("22.5 V", "25 V")),
         ("MPQ3326B", SINKS + "vin: 7V}", "error", "short_threshold", ("3.9 V", "3 V")),
         ("MPQ3326B", SINKS + "vin: 5V, v_led: 3.2V}", "error", "headroom", ("100 mV", "300 mV")),
         ("MPQ3326B", SINKS + "vin: 5V, ambient: 105C}", "error", "dissipation", ("1.545 W", "1.071 W")),
@@ -133,3 +148,68 @@ def test_a_design_passes_check_and_comes_close(chip, vins, strings, series, curr
 def test_an_impossible_design_is_refused(chip, wanted, words):
     with pytest.raises(UsageError, match=words):
         designed_profile(chip, wanted)
+
+
+@pytest.mark.parametrize(
+    ("chip", "wanted"),
+    [
+        ("MPQ3369", Requirements(12, 6, 10, 3.1, 0.1)),
+        ("MPQ3369", Requirements(12, 6, 12, 3.1, 0.085)),
+        ("MP3388S", Requirements(5, 8, 10, 3.1, 0.028)),
+    ],
+)
+def test_near_the_switch_limit_the_inductor_is_tens_of_microhenries_with_a_warning(chip, wanted):
+    board = loads(designed_profile(chip, wanted))
+    assert 4.7e-6 <= board.devices["leds"].circuit.parts["inductor"] <= 100e-6
+    assert ("warning", "peak_current") in [(each.level, each.rule) for each in check(board)[0].findings]
+
+
+def errors(devices):
+    return [each.message for result in check(board_of(devices)) for each in result.findings if each.level == "error"]
+
+
+def test_the_longest_string_of_a_cascade_sets_the_output():
+    leader = "a: {chip: MP3399, leds: {series: 14, vf: 3.1V}, parts: {vin: 12V, r_ovp_top: 422k, r_ovp_bottom: 10k}}"
+    assert errors(leader) == []
+    assert "62.6 V" in " ".join(errors(leader + ", b: {chip: MP3399, follows: a, leds: {series: 20, vf: 3.1V}}"))
+
+
+def test_an_open_string_drives_the_mosfet_to_the_ovp_point():
+    parts = "vin: 12V, r_ovp_top: 1M, r_ovp_bottom: 10k, mosfet_voltage: 80V"
+    assert "mosfet_voltage is 80 V" in " ".join(
+        errors(one("MP3399", f"leds: {{series: 14, vf: 3.1V}}, parts: {{{parts}}}"))
+    )
+
+
+@pytest.mark.parametrize(("chip", "vin"), [("MP3399", "5V"), ("MP3388S", "4.5V")])
+def test_a_low_input_needs_vcc_tied_to_it(chip, vin):
+    assert "VCC" in " ".join(each.message for each in assessed(chip, f"parts: {{vin: {vin}}}").findings)
+
+
+def test_set_keeps_the_rules_that_apply_keeps():
+    parts = "vin: 12V, r_iset: 24.9k, inductor: 4.7uH"
+    rig = Rig(one("MPQ3369", f"{LEDS}, parts: {{{parts}}}, settings: {{FSW: 2.2MHz}}")).apply()
+    with pytest.raises(UsageError, match=r"4\.4\d* A"):
+        rig.set("d.FSW=200kHz")
+    assert rig.writes() == []
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(["MPQ3326B", "MPQ3369", "MP3309C"]), st.data())
+def test_what_design_proposes_passes_check_runs_clean_and_shows_a_bad_string(chip, data):
+    vin, strings, series = {
+        "MPQ3326B": (5, (1, 16), (1, 3)),
+        "MPQ3369": (12, (2, 6), (7, 12)),
+        "MP3309C": (3.6, (1, 1), (3, 9)),
+    }[chip]
+    count, length, milliamps = (data.draw(st.integers(*span)) for span in (strings, series, (5, 30)))
+    Path("d.yaml").write_text(designed_profile(chip, Requirements(vin, count, length, 3.1, milliamps / 1000)))
+    assert [each for each in check(load("d.yaml"))[0].findings if each.level == "error"] == []
+    for fault in ("open", "short", "short_led")[: {"MP3309C": 1, "MPQ3369": 2, "MPQ3326B": 3}[chip]]:
+        rig = Rig("d.yaml").apply()
+        rig.set("leds.power=on", "leds.brightness=100%")
+        rig.wait(0.3)
+        assert rig.states() == []
+        rig.inject(f"leds.ch{count}" if chip != "MP3309C" else "leds", fault)
+        rig.wait(0.5)
+        assert fault.removesuffix("_led") in " ".join(each[0] for each in rig.states())

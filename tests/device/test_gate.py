@@ -60,7 +60,7 @@ def test_ovp_cannot_be_raised_above_the_profiles_under_a_running_boost_but_a_low
     rig = Rig(one("MP3309C", f"{LOGO}, settings: {{OVP: 24V}}"))
     with pytest.raises(UsageError, match=r"35\.5 V, above the profile's 24 V"):
         rig.set("d.OVP=35.5V", "d.power=on")
-    rig.set("d.OVP=13.5V")
+    rig.set("d.OVP=13.5V", force=True)
     rig.set("d.power=on")
     with pytest.raises(UsageError, match="above the profile's 24 V"):
         rig.set("d.0x01=0x28")

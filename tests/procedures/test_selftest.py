@@ -39,10 +39,10 @@ def test_it_finds_every_fault_that_the_emulator_can_plant(target, fault, applied
     if fault in ("brown_out", "no_answer"):
         expected = "answers"
     else:
-        assert fault in failed[0].message
+        assert fault.removesuffix("_led") in failed[0].message
         expected = {"tail": f"channel {channel}", "panel": f"strings up to {channel}", "logo": "string"}[device]
     assert [outcome.device for outcome in failed] == [device]
-    assert failed[0].name == expected or not channel
+    assert failed[0].name == ("before its restart" if fault == "short_to_ground" else expected) or not channel
 
 
 def test_each_channel_is_lit_alone_and_dimly(demo):

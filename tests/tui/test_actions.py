@@ -39,8 +39,8 @@ async def test_the_command_box_completes_writes_and_reads(demo):
     async with showing(demo) as screen:
         await screen.press("colon t a tab c h 3 full_stop d tab")
         assert screen.lines[-2].startswith(" : tail.ch3.duty= ")
-        await screen.type("25% logo.OVP = 24V")
-        assert demo.writes() == [(0x30, 0x11, 0x00), (0x30, 0x12, 0x40), (0x17, 0x01, 0x30)]
+        await screen.type("25% logo.SYNC = off")
+        assert demo.writes() == [(0x30, 0x11, 0x00), (0x30, 0x12, 0x40), (0x17, 0x01, 0x08)]
         await screen.type(":panel.MODE")
         assert "panel.MODE = pwm" in screen.lines[-2]
 

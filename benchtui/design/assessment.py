@@ -81,7 +81,7 @@ class Assessment:
         return self.figure("max_dissipation", (JUNCTION_MAX_C - ambient) / theta_ja, "W")
 
     def heat(self, circuit: Circuit, theta_ja: float, watts: float) -> None:
-        remedy = "Lower the current, the headroom or the ambient temperature."
+        remedy = "Lower the current or the ambient temperature, or whatever voltage is more than is needed."
         junction = circuit.parts.get("ambient", 25.0) + watts * theta_ja
         self.figure("dissipation", watts, "W")
         self.figure("junction_temperature", junction, "°C")

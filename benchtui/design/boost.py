@@ -3,15 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from benchtui.chips.assessment import Assessment
 from benchtui.chips.circuit import Circuit
-from benchtui.chips.preferred import E6, Requirements, at_least, at_most, nearest
+from benchtui.design.assessment import Assessment
+from benchtui.design.preferred import E6, Requirements, at_least, at_most
 from benchtui.errors import UsageError
 from benchtui.units import show
 
 EFFICIENCY_PERCENT = 85.0
 OVP_BOTTOM_OHMS = 10e3
+LEAST_RIPPLE = 0.2
+"""Of the input current. Below it a larger inductor hardly lowers the peak, and starves the current-mode loop."""
+
+
+class Spread(NamedTuple):
+    least: float
+    typical: float
+    most: float
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Boost:
 
     @property
     def vout(self) -> float:
-        return self.circuit.string_voltage() + self.headroom
+        return max(self.circuit.string_voltage(), self.circuit.cascade_string_v) + self.headroom
 
     @property
     def load(self) -> float:
@@ -77,7 +86,7 @@ class Boost:
 
     @property
     def peak(self) -> float:
-        return self.peak_with(self.circuit.part("inductor"))
+        return self.peak_with(self.circuit.spread("inductor")[0])
 
     @property
     def switch_rms(self) -> float:
@@ -89,20 +98,23 @@ class Boost:
         return sinks + self.vin * quiescent + self.switch_rms**2 * switch_ohms
 
     def choose_inductor(self, most_peak: float) -> float:
-        """The smallest E6 value that conducts continuously and, if any can, stays under `most_peak`."""
-        least = self.least_inductance * 1.2  # an inductor's usual tolerance
-        if most_peak > self.input_current:
-            least = max(least, self.inductance_for(2 * (most_peak - self.input_current)))
-        return at_least(least, E6)
+        """The smallest E6 value that conducts continuously and stays under `most_peak`, or else the nearest to that."""
+        continuous = at_least(self.least_inductance * 1.2, E6)  # an inductor's usual tolerance
+        largest = at_most(self.inductance_for(LEAST_RIPPLE * self.input_current), E6)
+        ripple = 2 * (most_peak - self.input_current)
+        return max(continuous, min(largest, at_least(self.inductance_for(ripple), E6)) if ripple > 0 else largest)
 
-    def choose_divider(self, reference: float, margin: float, most: float) -> dict[str, float]:
-        def top(volts: float) -> float:
-            return OVP_BOTTOM_OHMS * (volts / reference - 1)
+    def choose_divider(self, reference: Spread, margin: float, most: float) -> dict[str, float]:
+        """`margin` times the output at the typical threshold, but never above `most` at the highest."""
+        wanted = at_least(OVP_BOTTOM_OHMS * (self.vout * margin / reference.typical - 1))
+        return {
+            "r_ovp_top": min(wanted, at_most(OVP_BOTTOM_OHMS * (most / reference.most - 1))),
+            "r_ovp_bottom": OVP_BOTTOM_OHMS,
+        }
 
-        chosen = min(at_least(top(self.vout * margin)), at_most(top(most)))
-        return {"r_ovp_top": nearest(chosen), "r_ovp_bottom": OVP_BOTTOM_OHMS}
-
-    def assess(self, out: Assessment, *, most_duty: float, most_vout: float | None) -> None:
+    def assess(
+        self, out: Assessment, *, most_duty: float, most_vout: float | None, most_c_out: float = math.inf
+    ) -> None:
         """The rules that do not differ between the chips."""
         with out.rule("output_voltage", "Absolute Maximum Ratings"):
             out.figure("output_voltage", self.vout, "V")
@@ -121,7 +133,13 @@ class Boost:
             out.figure("output_ripple", ripple, "V")
             # No datasheet sets a limit. Ripple near the headroom shows in the LED current.
             most = max(self.headroom, 0.02 * self.vout)
-            out.limit("Output ripple", ripple, "V", "Use a larger c_out.", most=most, level="warning")
+            enough = self.circuit.part("c_out") * ripple / most
+            remedy = (
+                "Use a larger c_out."
+                if enough <= most_c_out
+                else "Raise the switching frequency, or lower the current."
+            )
+            out.limit("Output ripple", ripple, "V", remedy, most=most, level="warning")
 
     def assess_conduction(self, out: Assessment) -> None:
         with out.rule("inductance", "Selecting the Inductor"):
@@ -131,7 +149,9 @@ class Boost:
 
     def assess_peak(self, out: Assessment, switch_limit: float) -> None:
         with out.rule("peak_current", "Electrical Characteristics, current limit"):
-            what, remedy = "The peak switch current", "Use a larger inductor, more VIN or less load."
+            what, remedy = "The peak switch current", "Use more VIN or less load."
+            if self.peak > self.input_current * (1 + LEAST_RIPPLE):
+                remedy = "Use a larger inductor, a higher switching frequency, more VIN or less load."
             if out.limit(what, self.peak, "A", remedy, most=switch_limit):
                 out.limit(what, self.peak, "A", remedy, most=0.8 * switch_limit, level="warning")
 
@@ -140,28 +160,50 @@ class Boost:
             least = out.figure(f"min_{part}", need(), unit)
             out.limit(f"parts.{part}", self.circuit.part(part), unit, "Choose a stronger part.", least=least)
 
-    def assess_diode(self, out: Assessment, section: str, ovp: Callable[[], float]) -> None:
+    def assess_diode(self, out: Assessment, section: str, ovp: Callable[[], Spread]) -> None:
         # With a string open the output climbs to the OVP point, and the diode must block that.
-        self.assess_rating(out, "diode_voltage", "V", section, lambda: max(ovp(), self.vout))
+        self.assess_rating(out, "diode_voltage", "V", section, lambda: max(ovp().most, self.vout))
         self.assess_rating(out, "diode_current", "A", section, lambda: self.load)
 
-    def assess_input_capacitor(self, out: Assessment, least: float) -> None:
+    def assess_capacitors(self, out: Assessment, least_c_in: float, ovp: Callable[[], Spread]) -> None:
         with out.rule("input_capacitor", "Selecting the Input Capacitor"):
             remedy = "Use a larger ceramic capacitor."
-            out.limit("c_in", self.circuit.part("c_in"), "F", remedy, least=least, level="warning")
+            out.limit("c_in", self.circuit.part("c_in"), "F", remedy, least=least_c_in, level="warning")
+        self.assess_rating(out, "c_in_voltage", "V", "Selecting the Input Capacitor", lambda: self.vin)
+        self.assess_rating(out, "c_out_voltage", "V", "Selecting the Output Capacitor", lambda: ovp().most)
 
     def assess_ovp(
-        self, out: Assessment, section: str, ovp: Callable[[], float], margin: float, most: float | None
+        self, out: Assessment, section: str, ovp: Callable[[], Spread], margin: float, most: float | None
     ) -> None:
+        """`most` is what the pins stand. An open string drives the output to the threshold, wherever that falls."""
         with out.rule("ovp_voltage", "Absolute Maximum Ratings"):
-            volts = out.figure("ovp_voltage", ovp(), "V")
-            out.limit("The OVP point", volts, "V", "An open string would destroy the chip: lower it.", most=most)
+            out.figure("ovp_voltage", ovp().typical, "V")
+            out.figure("ovp_voltage_min", ovp().least, "V")
+            highest = out.figure("ovp_voltage_max", ovp().most, "V")
+            out.limit(
+                "At its highest, the OVP point",
+                highest,
+                "V",
+                "An open string would destroy the chip: lower it.",
+                most=most,
+            )
         with out.rule("ovp_margin", section):
-            out.figure("ovp_margin", ovp() / self.vout, "")
-            remedy = "Raise the OVP point, or use fewer LEDs in series."
-            if out.limit("The OVP point", ovp(), "V", remedy, least=self.vout):
-                out.limit("The OVP point", ovp(), "V", remedy, least=self.vout * margin, level="warning")
+            point = ovp()
+            out.figure("ovp_margin", point.typical / self.vout, "")
+            # Never advise a point that the pins could not stand.
+            ceiling = math.inf if most is None else most * point.typical / point.most
+            can_rise = self.vout * point.typical / point.least < ceiling
+            remedy = "Raise the OVP point, or use fewer LEDs in series." if can_rise else "Use fewer LEDs in series."
+            if out.limit("At its lowest, the OVP point", point.least, "V", remedy, least=self.vout):
+                remedy = (
+                    remedy
+                    if self.vout * margin < ceiling * 0.97
+                    else "The pins allow no higher: use fewer LEDs in series."
+                )
+                out.limit("The OVP point", point.typical, "V", remedy, least=self.vout * margin, level="warning")
 
 
-def divider_voltage(circuit: Circuit, reference: float) -> float:
-    return reference * (1 + circuit.part("r_ovp_top") / circuit.part("r_ovp_bottom"))
+def divider_voltage(circuit: Circuit, reference: Spread) -> Spread:
+    (top_low, top_high), (bottom_low, bottom_high) = circuit.spread("r_ovp_top"), circuit.spread("r_ovp_bottom")
+    typical = reference.typical * (1 + circuit.part("r_ovp_top") / circuit.part("r_ovp_bottom"))
+    return Spread(reference.least * (1 + top_low / bottom_high), typical, reference.most * (1 + top_high / bottom_low))

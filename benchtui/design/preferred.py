@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 E6 = (100, 150, 220, 330, 470, 680)
+E24 = tuple(
+    10 * step
+    for step in (10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91)
+)
 E96 = tuple(round(100 * 10 ** (step / 96)) for step in range(96))
 
 

@@ -1,0 +1,45 @@
+"""What is checked of every chip, and what a chip's own module adds to."""
+
+import math
+
+from benchtui.chips.chip import Chip
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.design.assessment import Assessment
+from benchtui.design.preferred import Design, Requirements
+from benchtui.errors import UsageError
+
+
+class Equations:
+    current_section = "Setting the LED Current"
+    least_current: float | None = None
+
+    def __init__(self, chip: Chip) -> None:
+        self.chip = chip
+
+    def assess(self, context: Context, out: Assessment) -> None:
+        circuit, chip = context.circuit, self.chip
+        out.supply(circuit, chip.vin)
+        out.most_dissipation(circuit, chip.theta_ja(circuit))
+        with out.rule("led_current", self.current_section):
+            full, remedy = out.figure("led_current", chip.full_scale(circuit), "A"), f"Change {chip.current_part}."
+            fine = out.limit("The LED current", full, "A", remedy, least=self.least_current, most=chip.max_current)
+            if share := circuit.tolerances.get(chip.current_part):
+                out.figure("led_current_min", full / (1 + share), "A")
+                most = out.figure("led_current_max", full / (1 - share), "A")
+                if fine:
+                    out.limit(
+                        "With its tolerance, the LED current", most, "A", remedy, most=chip.max_current, level="warning"
+                    )
+
+    def design(self, wanted: Requirements) -> Design:
+        raise UsageError(f"There are no design equations for the {self.chip.name}. Start from 'benchtui init'.")
+
+
+def assess_short_detection(circuit: Circuit, out: Assessment, pin_v: float, threshold_v: float, remedy: str) -> None:
+    """How many LEDs of one string must be shorted to lift its pin, from `pin_v`, past the highest threshold."""
+    circuit.string_voltage()  # raises if the LEDs are not described
+    count = max(1, math.floor((threshold_v - pin_v) / (circuit.vf or 1)) + 1)
+    if count <= (circuit.series or 0):
+        out.figure("shorted_leds_to_trip", count, "")
+    else:
+        out.find("warning", "Not even a wholly shorted string lifts its pin past the short threshold", remedy)

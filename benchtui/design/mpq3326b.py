@@ -1,0 +1,150 @@
+"""The MPQ3326B's equations."""
+
+import math
+
+from benchtui.chips.chip import Light
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.mpq3326b import (
+    AMPLITUDE,
+    CHANNELS,
+    CHIP,
+    ISET_VOLTS,
+    PWM_HZ,
+    REFRESH,
+    SHORT_TOLERANCE,
+    SHORT_VOLTS,
+    pin_voltage,
+    rail,
+)
+from benchtui.design.assessment import Assessment
+from benchtui.design.equations import Equations, assess_short_detection
+from benchtui.design.preferred import Design, Requirements, nearest
+from benchtui.events import channels_text
+from benchtui.units import show
+
+VF_SPREAD = 0.05
+"""How far a string's voltage is taken to stray, with its LEDs' bin and temperature."""
+
+
+def _least_headroom(amps: float) -> float:
+    """Worst case: 300 mV at 50 mA, 480 mV at 80 mA."""
+    return max(0.3, 6 * amps)
+
+
+def _advised_headroom(amps: float, string_v: float) -> float:
+    return _least_headroom(amps) + max(0.15, VF_SPREAD * string_v)
+
+
+class Mpq3326bEquations(Equations):
+    def assess(self, context: Context, out: Assessment) -> None:
+        super().assess(context, out)
+        circuit = context.circuit
+        out.figure("pwm_frequency", PWM_HZ[context.code("FPWM")], "Hz")
+        if context.code("FRFSH"):
+            out.figure("refresh_frequency", REFRESH.value(context.code("FRFSH"), context), "Hz")
+        self._assess_power_up(circuit, out)
+        self._assess_pins(context, out)
+        self._assess_heat(context, out)
+        with out.rule("address", "table 5"):
+            if "r_addr" in circuit.parts:
+                ratio = out.figure("address_ratio", circuit.part("r_addr") / circuit.part("r_iset"), "")
+                boundary = (int(ratio * 10) + 0.5) / 10
+                # Two 1 % resistors, and as much again for the chip.
+                if abs(ratio - boundary) < max(0.01, 0.03 * boundary):
+                    best = nearest(max(1.0, min(9, round(ratio * 10)) / 10 * circuit.part("r_iset")))
+                    problem = f"r_addr / r_iset is {ratio:.3f}, close to the boundary at {boundary:.2f}"
+                    out.find("warning", problem, f"The address may flip: use {show(best, 'Ω')}.")
+        with out.rule("unused_channels", "LED Open Protection"):
+            if unused := [n for n in CHANNELS if n not in circuit.fitted and CHIP.light(context, n).lit]:
+                problem = f"Only {circuit.strings} of 16 channels have LEDs, and the rest will report open"
+                out.find("warning", problem, f"Set ch{channels_text(unused)}.enabled: off.")
+        with out.rule("fault_pin", "table 2"):
+            if "fault" in circuit.wired and not CHIP.fault_pin_valid(context):
+                problem = "RFSH/FLT is wired as a fault pin, but it is a plain level only with FLTEN on and FRFSH off"
+                out.find("warning", problem, "It will be ignored until both are so.")
+
+    def _assess_power_up(self, circuit: Circuit, out: Assessment) -> None:
+        with out.rule("power_up", "I2C Register Map"):
+            remedy = "No software can act before that: make the board safe at full scale."
+            if circuit.current_limit is not None and CHIP.full_scale(circuit) > circuit.current_limit * 1.000001:
+                full, limit = show(CHIP.full_scale(circuit), "A"), show(circuit.current_limit, "A")
+                out.find("warning", f"The chip powers up lit at {full}, above limits.current, {limit}", remedy)
+            if circuit.brightness_limit is not None and circuit.brightness_limit < 1:
+                limit = show(circuit.brightness_limit * 100, "%")
+                out.find("warning", f"The chip powers up lit at 100 %, above limits.brightness, {limit}", remedy)
+
+    def _assess_pins(self, context: Context, out: Assessment) -> None:
+        """Only the channels that can light count."""
+        circuit, code = context.circuit, context.code
+        levels = [code(f"ICH{n}") for n in circuit.fitted if code(f"CH{n}EN") and code(f"ICH{n}") and code(f"PWM{n}")]
+        threshold = out.figure("short_threshold", SHORT_VOLTS[code("STH")], "V")
+        with out.rule("led_pin_voltage", "Absolute Maximum Ratings"):
+            out.limit("The anode rail", rail(circuit), "V", "Lower v_led.", most=22.0)
+        if not levels:
+            return
+        with out.rule("short_threshold", "LED Short Protection"):
+            faintest, fullest = (
+                AMPLITUDE.value(pick(levels), context) if "r_series" in circuit.parts else 0 for pick in (min, max)
+            )
+            volts = out.figure("led_pin_voltage", pin_voltage(circuit, faintest), "V")
+            sound = [each for each in SHORT_VOLTS.values() if volts < each * (1 - SHORT_TOLERANCE)]
+            way = "use a smaller r_series and a lower v_led" if circuit.parts.get("r_series") else "lower v_led"
+            remedy = "Healthy LEDs will report a short: " + (f"set STH: {sound[0]:g}V." if sound else f"{way}.")
+            if out.limit("The LED pin voltage", volts, "V", remedy, most=threshold):
+                out.limit(
+                    "The LED pin voltage", volts, "V", remedy, most=threshold * (1 - SHORT_TOLERANCE), level="warning"
+                )
+            remedy = f"Set STH: {sound[0]:g}V." if sound and sound[0] < threshold else "Look at the LEDs."
+            assess_short_detection(
+                circuit, out, pin_voltage(circuit, fullest), threshold * (1 + SHORT_TOLERANCE), remedy
+            )
+        with out.rule("headroom", "Electrical Characteristics, current sink headroom"):
+            amps = AMPLITUDE.value(max(levels), context)
+            volts, advised = pin_voltage(circuit, amps), _advised_headroom(amps, circuit.string_voltage())
+            enough = f"raise v_led to {show(math.ceil((rail(circuit) + advised - volts) * 10) / 10, 'V')}."
+            if out.limit(
+                "The LED pin voltage", volts, "V", f"The sinks cannot regulate: {enough}", least=_least_headroom(amps)
+            ):
+                remedy = f"LEDs {VF_SPREAD:.0%} above their vf would dim: {enough}"
+                out.limit("The LED pin voltage", volts, "V", remedy, least=advised, level="warning")
+
+    def _assess_heat(self, context: Context, out: Assessment) -> None:
+        circuit, theta = context.circuit, CHIP.theta_ja(context.circuit)
+        with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
+            full, most = CHIP.full_scale(circuit), out.most_dissipation(circuit, theta)
+
+            def watts(lights: list[Light]) -> float:
+                pulses = [(light.level * full, light.duty) for light in lights]
+                sinks = sum(max(0.0, pin_voltage(circuit, amps)) * amps * duty for amps, duty in pulses)
+                return sinks + circuit.part("vin") * 5e-3
+
+            as_set = watts([CHIP.light(context, n) for n in circuit.fitted])
+            if as_set <= most:
+                remedy, at_reset = (
+                    "The chip powers up at full scale: use a larger r_iset.",
+                    watts([Light(1, 1)] * circuit.strings),
+                )
+                out.limit("Dissipation at power-up", at_reset, "W", remedy, most=most, level="warning")
+            out.heat(circuit, theta, as_set)
+
+    def design(self, wanted: Requirements) -> Design:
+        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / CHIP.max_current)
+        string_v, lowest = wanted.series * wanted.vf, min(SHORT_VOLTS.values())
+        # Enough to regulate, and for one shorted LED to pass the lowest threshold.
+        pin_v = max(_advised_headroom(ISET_VOLTS / r_iset, string_v), lowest * (1 + SHORT_TOLERANCE) - wanted.vf + 0.05)
+        v_led = math.ceil((string_v + pin_v) * 10 - 1e-6) / 10
+        sound = [
+            volts
+            for volts in SHORT_VOLTS.values()
+            if v_led - string_v * (1 - VF_SPREAD) < volts * (1 - SHORT_TOLERANCE)
+        ]
+        shows = [volts for volts in sound if v_led - string_v + wanted.vf > volts * (1 + SHORT_TOLERANCE)]
+        settings = {"STH": f"{(shows or sound or [5.0])[0]:g}V"}
+        if wanted.frequency is not None:
+            settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wanted.frequency or 0))):g}Hz"
+        if wanted.strings < 16:
+            settings[f"ch{wanted.strings + 1}-16.enabled"] = "off"
+        return Design({"vin": wanted.vin, "v_led": v_led, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)
+
+
+EQUATIONS = Mpq3326bEquations(CHIP)

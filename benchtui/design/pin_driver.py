@@ -1,0 +1,60 @@
+"""The equations that the MP3399 and the MP3388S share."""
+
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.pin_driver import DIM_FARAD_HZ, PinDriver
+from benchtui.design.assessment import Assessment
+from benchtui.design.boost import Spread
+from benchtui.design.equations import Equations, assess_short_detection
+from benchtui.design.preferred import Requirements
+from benchtui.units import show
+
+HEADROOM_V = 0.6
+OVP_REFERENCE = Spread(1.17, 1.23, 1.3)
+
+
+class PinDriverEquations(Equations):
+    chip: PinDriver
+    regulator_from_v: float
+    """The least VIN from which the chip makes its own VCC."""
+    highest_short_v: float
+    dimming_hz: tuple[float, float] | None = None
+    """What the datasheet advises for the chip's own dimming oscillator."""
+
+    def assess(self, context: Context, out: Assessment) -> None:
+        super().assess(context, out)
+        circuit = context.circuit
+        self._assess_dimming(circuit, out)
+        with out.rule("vcc", "Internal Regulator"):
+            vin, tied = circuit.part("vin"), circuit.options.get("vcc")
+            if vin < self.regulator_from_v and tied != "vin":
+                problem = f"VIN is {show(vin, 'V')}; below {show(self.regulator_from_v, 'V')}, VCC must be tied to VIN"
+                out.find("error" if tied else "warning", problem, "Tie them, and write 'vcc: vin' among the parts.")
+            elif tied == "vin":
+                out.limit("VIN, tied to VCC,", vin, "V", "Part the two.", most=self.regulator_from_v)
+        with out.rule("short_threshold", "Short String Protection"):
+            assess_short_detection(circuit, out, HEADROOM_V, self.highest_short_v, "Look at the LEDs.")
+        with out.rule("fault_pin", "Pin Functions"):
+            if "fault" in circuit.wired:
+                problem = "VFAULT is a gate drive near VIN, not a logic output"
+                out.find("warning", problem, "It must reach the fault input through a level shifter.")
+
+    def _assess_dimming(self, circuit: Circuit, out: Assessment) -> None:
+        own_oscillator = circuit.dimming in self.chip.oscillator_methods
+        if not own_oscillator and "c_dim" not in circuit.parts:
+            return
+        with out.rule("dimming_frequency", "Selecting the Dimming Control Mode"):
+            hertz = out.figure("dimming_frequency", DIM_FARAD_HZ / circuit.part("c_dim"), "Hz")
+            if own_oscillator and self.dimming_hz:
+                least, most = self.dimming_hz
+                out.limit(
+                    "The dimming frequency", hertz, "Hz", "Change c_dim.", least=least, most=most, level="warning"
+                )
+            elif not own_oscillator and "pwm" in circuit.wired:
+                out.find(
+                    "warning",
+                    "Direct PWM dimming needs 100 kΩ where c_dim is fitted",
+                    "Fit the resistor, or change dimming.",
+                )
+
+    def vcc_option(self, wanted: Requirements) -> dict[str, str]:
+        return {"vcc": "vin"} if wanted.vin < self.regulator_from_v else {}

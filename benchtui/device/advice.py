@@ -1,0 +1,37 @@
+"""A fault in words: what the chip detected, the likely causes with this board's own numbers, and how it clears."""
+
+from benchtui.chips.chip import Chip, FaultKind
+from benchtui.device.check import assess
+from benchtui.device.state import ChipState
+from benchtui.units import show
+
+PIN_ALONE = FaultKind(
+    "Any of the chip's protections, or the pin's own wire.",
+    "The pin's wire and pull-up, then the output.",
+    "The fault pin is asserted, and no register says why.",
+)
+STRING_LOST = FaultKind(
+    "A broken or shorted string, which the chip has marked off; or the wrong current-setting resistor.",
+    "Each LED pin while lit. Which string it is, the total current cannot tell.",
+    "The measured current is down by a string's share. This is inferred: the chip reports nothing.",
+    ("led_current", "output_voltage", "ovp_voltage"),
+)
+
+
+def fault_kinds(chip: Chip) -> dict[str, FaultKind]:
+    kinds = dict(chip.faults) or {"string_lost": STRING_LOST}
+    return kinds | ({"flag": PIN_ALONE} if "fault" in chip.pins else {})
+
+
+def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> dict[str, str]:
+    """Heading -> words. Without `latched`, the settings decide whether it would be."""
+    chip, name = state.chip, state.device.name
+    kind, figures = fault_kinds(chip).get(fault, PIN_ALONE), assess(state).figures
+    numbers = ", ".join(f"{key.replace('_', ' ')} {show(*figures[key])}" for key in kind.figures if key in figures)
+    if fault == "string_lost" or (chip.latches_off(state, fault) if latched is None else latched):
+        how = f"set {name}.power=cycle" if chip.enable or "en" in state.device.pins else "switch its supply off and on"
+        clears = f"Latched off: it stays dark until power is cycled. Mend it, then {how}."
+    else:
+        clears = "The chip tries again by itself. Mend it, and the fault clears once the string is lit."
+    found = {"Detected": kind.detected, "Cause": kind.cause, "Here": numbers and f"{numbers} (computed)."}
+    return {key: text for key, text in (found | {"Probe": kind.probe, "Clears": clears}).items() if text}

@@ -1,0 +1,30 @@
+"""Register bytes as people type them: REG=VALUE."""
+
+import re
+from collections.abc import Iterable
+
+from benchtui import units
+from benchtui.chips.chip import Chip
+from benchtui.device.names import check_register
+from benchtui.dumps.text import Bytes
+from benchtui.errors import UsageError
+
+
+def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
+    names = {register.name.lower(): register.address for register in chip.registers}
+    found: Bytes = {}
+    for pair in pairs:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise UsageError(f"{pair[:60]!r} is neither a file nor a byte. Write REG=VALUE, such as 0x01=0x91.")
+        address = names[key.lower()] if key.lower() in names else _unambiguous(key)
+        check_register(chip, address, key)
+        found[address] = byte = _unambiguous(text)
+        units.check_byte(byte, text)
+    return found
+
+
+def _unambiguous(text: str) -> int:
+    if re.fullmatch(r"[0-9a-f]{2,3}", text.strip(), re.I):
+        raise UsageError(f"{text} is ambiguous: it could be hex or decimal. Write it in hex, like 0x3F.")
+    return units.integer(text)

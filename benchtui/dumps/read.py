@@ -1,0 +1,88 @@
+"""Recognising a dump's format unasked, and taking one chip's bytes out of it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from typing import NamedTuple
+
+from benchtui.dumps import i2cdump, ipctool, regmap, saleae, sigrok, u_boot, zephyr
+from benchtui.dumps.capture import Access, Packet, accesses, uses_eight_bits
+from benchtui.dumps.text import Bytes, Findings, Line, Source
+from benchtui.errors import UsageError
+
+RECOGNISED_IN = 20_000
+ENOUGH_SIGNS = 200
+
+
+class Format(NamedTuple):
+    name: str
+    sign: re.Pattern[str]
+    """Matches a line that is this format's."""
+    read: Callable[[Iterable[Line], Findings], None] | None = None
+    packets: Callable[[Iterable[Line], Findings], Iterator[Packet]] | None = None
+
+
+# A line counts for the first that it fits.
+FORMATS = (
+    Format("sigrok-cli", sigrok.SIGN, packets=sigrok.packets),
+    Format("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets),
+    Format("Saleae Logic", saleae.BYTES_SIGN, packets=saleae.byte_packets),
+    Format("the Zephyr shell", zephyr.SIGN, zephyr.read),
+    Format("U-Boot", u_boot.SIGN, u_boot.read),
+    Format("ipctool", ipctool.SIGN, ipctool.read),
+    Format("regmap", regmap.SIGN, regmap.read),
+    Format("i2cdump", i2cdump.SIGN, i2cdump.read),
+)
+
+
+class Dump(NamedTuple):
+    registers: Bytes
+    address: int | None
+    complaints: list[str]
+
+
+def recognise(source: Source) -> Format:
+    votes: Counter[Format] = Counter()
+    with closing(source.lines()) as lines:
+        for _, line in islice(lines, RECOGNISED_IN):
+            votes.update(islice((each for each in FORMATS if each.sign.fullmatch(line)), 1))
+            if votes.total() >= ENOUGH_SIGNS or FORMATS[1] in votes:
+                break
+    if not votes:
+        names = ", ".join(each.name for each in FORMATS)
+        raise UsageError(f"{source.name} has no rows that benchtui knows. Give REG=VALUE, or the output of {names}.")
+    return max(reversed(FORMATS), key=lambda each: votes[each])
+
+
+def read_dump(source: Source, addresses: Collection[int], hear: Callable[[Access], None] | None = None) -> Dump:
+    """`addresses` are where the chip may be. `hear` is told of each of a capture's transfers to one of them."""
+    form, found, notes = recognise(source), Findings(source.name), []
+    if form.packets:
+        with closing(source.lines()) as lines:
+            eight_bits = uses_eight_bits(form.packets(lines, Findings(source.name)), addresses)
+        if eight_bits is None:
+            notes.append(f"{source.name}: its addresses are taken to be 8-bit ones, though nothing in it proves that.")
+        for access in accesses(form.packets(source.lines(with_progress=True), found), eight_bits is not False):
+            if access.register is not None and access.byte is not None and access.register <= 0xFF:
+                found.devices.setdefault(access.address, {})[access.register] = access.byte
+            if hear and access.address in addresses:
+                hear(access)
+    elif hear:
+        raise UsageError(f"{source.name} is a dump from {form.name}, and has no transfers. --trace needs a capture.")
+    elif form.read:
+        form.read(source.lines(with_progress=True), found)
+    more = found.unread - len(found.complaints)
+    complaints = [*notes, *found.complaints, *([f"{source.name}: and {more} more lines."] if more else [])]
+    ours = [address for address in found.devices if address is None or address in addresses]
+    if len(ours) == 1:
+        return Dump(found.devices[ours[0]], ours[0], complaints)
+    listed = ", ".join("no address" if at is None else f"0x{at:02X}" for at in ours or found.devices)
+    if ours:
+        problem = f"has bytes for {listed}. Choose one with --address, or give one dump at a time."
+    else:
+        problem = (
+            f"has bytes only for {listed}, which is not this chip." if listed else "has no bytes that can be read."
+        )
+    raise UsageError("\n".join([*complaints, f"{source.name} {problem}"]))

@@ -1,0 +1,110 @@
+"""A capture of somebody's firmware, held against the datasheet."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+from benchtui.chips.registers import Field, Role
+from benchtui.device.board import Device
+from benchtui.device.explain import byte_text
+from benchtui.dumps.capture import Access
+
+
+@dataclass
+class _Remark:
+    line: int
+    count: int = 0
+
+
+class Review:
+    """It keeps a few numbers for each field, so a capture of any length fits in memory."""
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.chip = device, device.chip
+        self._held = {register.address: register.reset for register in self.chip.registers}
+        self._remarks: dict[str, _Remark] = {}
+        self._unlatched: dict[Field, int] = {}
+        self._levels: dict[Field, list[tuple[int, int]]] = {}
+        self._texts: dict[tuple[int, int], str] = {}
+
+    def describe(self, access: Access) -> str:
+        head = f"{access.line:>7}  {'write' if access.written else 'read '} 0x{access.address:02X}"
+        if access.byte is None:
+            return f"{head}  no answer"
+        if access.register is None:
+            return f"{head} ?    0x{access.byte:02X}  from an unknown register"
+        key = (access.register, access.byte)
+        text = self._texts.get(key) or self._texts.setdefault(key, byte_text(self.device, *key))
+        return f"{head} 0x{access.register:02X} 0x{access.byte:02X}  {text}"
+
+    def _remark(self, line: int, text: str) -> None:
+        self._remarks.setdefault(text, _Remark(line)).count += 1
+
+    def hear(self, access: Access) -> None:
+        register, byte, line = access.register, access.byte, access.line
+        if access.burst:
+            self._remark(
+                line, "Several registers are moved in one transfer, but the datasheet promises no auto-increment."
+            )
+        if register is None or byte is None:
+            return
+        if register not in self.chip.register:
+            self._remark(line, f"Register 0x{register & 0xFF:02X} is used, and the {self.chip.name} has none there.")
+            return
+        before, self._held[register] = self._held[register], byte
+        for text in self._written(register, before, byte, line) if access.written else self._read(register, byte):
+            self._remark(line, text)
+
+    def _read(self, register: int, byte: int) -> Iterator[str]:
+        for field in self.chip.fields_at[register]:
+            if field.role is Role.FAULT and byte & field.bits.mask and not field.cleared_by_write:
+                yield f"{field.name} ({field.fault}) is read as set, and the read clears it: act on it there."
+
+    def _written(self, register: int, before: int, byte: int, line: int) -> Iterator[str]:
+        chip, enable = self.chip, self.chip.enable
+        if register not in chip.writable and not any(field.cleared_by_write for field in chip.fields_at[register]):
+            yield f"Register 0x{register:02X} is written, and is read-only."
+        elif (byte ^ chip.register[register].reset) & chip.register[register].reserved:
+            yield f"Reserved bits of register 0x{register:02X} are written."
+        for field in (each for each in chip.fields_at[register] if each.writable):
+            code, changed = field.extract(self._held.__getitem__), (before ^ byte) & field.bits.mask
+            if field.while_disabled and changed and enable and enable.is_on(enable.extract(self._held.__getitem__)):
+                yield f"{field.name} is changed while enabled. The datasheet wants {enable.name} off for that."
+            if code in field.refused:
+                yield f"{field.name} is set, and {field.refused[code]}."
+            elif code not in field.codes:
+                yield f"{field.name} is given the reserved code 0x{code:X}."
+            if field.latch and register == field.bits.address:
+                self._unlatched.setdefault(field, line)
+            elif field.latch:
+                self._unlatched.pop(field, None)
+            if field.msb_last:
+                yield from self._bit_order(field, code, byte)
+
+    def _bit_order(self, field: Field, code: int, byte: int) -> Iterator[str]:
+        advice = f"{field.name}'s lowest bit is bit {field.bits.high}, so a level must be bit-reversed"
+        if byte & self.chip.register[field.bits.address].ignored:
+            yield f"Bits below {field.name} are written, as if a level was not bit-reversed: {advice}."
+        levels = self._levels.setdefault(field, [])
+        if not levels or levels[-1][0] != code:
+            levels[:] = [*levels[-2:], (code, (byte & field.bits.mask) >> field.bits.low)]
+            if (
+                len(levels) == 3
+                and _is_ramp([plain for _, plain in levels])
+                and not _is_ramp([real for real, _ in levels])
+            ):
+                yield f"The light jumps about where the bytes ramp, so the level was not bit-reversed: {advice}."
+
+    def remarks(self) -> list[str]:
+        for field, line in self._unlatched.items():
+            high = f"its high byte, 0x{field.latch.address if field.latch else 0:02X}"
+            self._remark(
+                line, f"{field.name}'s low bits are written, but {high}, never is after that, so they have no effect."
+            )
+        self._unlatched.clear()
+        in_order = sorted(self._remarks.items(), key=lambda each: each[1].line)
+        return [f"line {r.line}{f' and {r.count - 1} more' if r.count > 1 else ''}: {text}" for text, r in in_order]
+
+
+def _is_ramp(levels: list[int]) -> bool:
+    return len({later > earlier for earlier, later in pairwise(levels)}) == 1

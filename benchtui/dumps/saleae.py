@@ -1,0 +1,146 @@
+"""Saleae Logic's exports: a row for each byte (Logic 1, and Logic 2's analyzer export), or Logic 2's table."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import NamedTuple
+
+from benchtui.dumps.capture import Packet
+from benchtui.dumps.text import Findings, Line, is_prompt
+
+_TIME = r"-?\d+(?:\.\d+)?(?:[eE]-?\d+)?"
+_BYTE_ROW = re.compile(
+    rf"({_TIME}) *[,;\t] *(\d*) *[,;\t](.+?)[,;\t](.*)[,;\t] *(Read|Write) *[,;\t] *(ACK|NAK|Missing ACK/NAK) *"
+)
+_BYTE_HEADER = re.compile(r"\W*Time ?\[s\]\W+Packet ID.*", re.I)
+BYTES_SIGN = re.compile(f"{_BYTE_HEADER.pattern}|{_BYTE_ROW.pattern}", re.I)
+TABLE_SIGN = re.compile(r"(?=.*\btype\b)(?=.*\bstart_time\b).*", re.I)
+_STYLES = {
+    "both": re.compile(r".*\(0x([0-9A-Fa-f]{2})\)"),
+    "hex": re.compile(r"0x([0-9A-Fa-f]{2})"),
+    "binary": re.compile(r"0b *([01]{4} ?[01]{4})"),
+    "decimal": re.compile(r"(0|[1-9]\d{0,2})"),
+}
+PACE_ROWS = 2000
+NEW_PACKET = 1.6
+"""Within a packet, bytes follow each other at one pace. A new one takes a START and an address as well."""
+
+
+class _Numbers:
+    """Numbers follow the display's setting, which is the same throughout a file."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, int] = {}
+        self._style = ""
+
+    def read(self, text: str) -> int:
+        if text not in self._known:
+            word = text.strip(' "')
+            self._style = self._style or next((name for name, form in _STYLES.items() if form.fullmatch(word)), "")
+            match = _STYLES[self._style].fullmatch(word) if self._style else None
+            value = int(match[1].replace(" ", ""), {"binary": 2, "decimal": 10}.get(self._style, 16)) if match else 256
+            if value > 0xFF:
+                raise ValueError(text)
+            self._known[text] = value
+        return self._known[text]
+
+
+class _Row(NamedTuple):
+    line: int
+    time: float
+    packet: str
+    address: int
+    byte: int | None
+    reading: bool
+    acknowledged: bool
+
+
+def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_Row | int]:
+    """An int is the number of a damaged line."""
+    numbers, begun = _Numbers(), False
+    for number, line in lines:
+        try:
+            if row := _BYTE_ROW.fullmatch(line if line[0] != '"' else line.replace('"', "")):
+                if not row[4].strip() and row[6] == "ACK":
+                    raise ValueError(line)
+                byte = numbers.read(row[4]) if row[4].strip() else None
+                yield _Row(number, float(row[1]), row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
+            elif (
+                not _BYTE_HEADER.fullmatch(line)
+                and not is_prompt(line)
+                and line.strip(",;\t ")
+                and (begun or "," in line)
+            ):
+                raise ValueError(line)
+        except ValueError:
+            found.complain(number)
+            yield number
+        begun = begun or bool(row)
+
+
+def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+    rows = _byte_rows(lines, found)
+    head = list(islice(rows, PACE_ROWS))
+    sound = [row for row in head if isinstance(row, _Row) and row.byte is not None]
+    # Logic 2 may number every packet 0, and then only the time between two bytes tells where one ends.
+    numbered = len({row.packet for row in sound}) > 1
+    pace = min((b.time - a.time for a, b in pairwise(sound) if b.time > a.time), default=0.0)
+    packet, before, spoilt = None, None, False
+    for row in chain(head, rows):
+        if isinstance(row, int):
+            yield Packet(row, 0, False, damaged=True)
+            packet, spoilt = None, True
+            continue
+        same = before is not None and before.byte is not None and before.acknowledged and before[2:4] == row[2:4]
+        same = same and before is not None and before.reading == row.reading and row.byte is not None
+        if (
+            before
+            and numbered
+            and row.byte is not None
+            and before.packet == row.packet
+            and not same
+            and before.acknowledged
+        ):
+            found.complain(row.line, "it contradicts the row before, which is in the same packet")
+        if before and numbered and row.packet and before.packet and not 0 <= int(row.packet) - int(before.packet) < 100:
+            found.complain(row.line, "its packet does not follow on from the row before")
+        if not (same and before and (numbered or row.time - before.time < NEW_PACKET * pace)):
+            yield from [packet] if packet else ()
+            packet = Packet(row.line, row.address, row.reading, answered=row.byte is not None, damaged=spoilt)
+        if packet and row.byte is not None:
+            packet.add(row.byte, row.acknowledged)
+        before, spoilt = row, False
+    yield from [packet] if packet else ()
+
+
+def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+    numbers, packet, names, delimiter = _Numbers(), None, list[str](), ","
+    flags = {"true": True, "false": False}
+    for number, line in lines:
+        if not names:
+            if TABLE_SIGN.fullmatch(line):
+                delimiter = max(",;\t", key=line.count)
+                names = [name.strip().lower() for name in next(csv.reader([line], delimiter=delimiter))]
+            continue
+        try:
+            row = dict(zip(names, next(csv.reader([line], delimiter=delimiter, strict=True)), strict=True))
+            kind = row["type"].strip()
+            if kind in ("start", "stop", "address") and packet:
+                yield packet
+                packet = None
+            if kind == "address":
+                reading, answered = flags[row["read"].strip().lower()], flags[row["ack"].strip().lower()]
+                packet = Packet(number, numbers.read(row["address"]), reading, answered)
+            elif kind == "data" and packet and row["ack"]:
+                packet.add(numbers.read(row["data"]), flags[row["ack"].strip().lower()])
+            elif kind not in ("start", "stop", "") and (
+                row["ack"] or row["address"] or "i2c" in row.get("name", "").lower()
+            ):
+                raise ValueError(kind)  # the rows of other analyzers are none of our business
+        except (ValueError, KeyError, csv.Error):
+            if not is_prompt(line):
+                found.complain(number)
+                yield Packet(number, 0, False, damaged=True)
+                packet = None
+    yield from [packet] if packet else ()

@@ -1,0 +1,40 @@
+"""U-Boot's `i2c md CHIP REG[.1] COUNT`. Only the command names the device."""
+
+import re
+from collections.abc import Iterable
+
+from benchtui.dumps.text import Findings, Line, looks_like_data
+
+SIGN = re.compile(r".*\bi2c +md\b.*|\s*[0-9a-f]{4}:( [0-9a-f]{2})+(    .*)?", re.I)
+_COMMAND = re.compile(
+    r".*\bi2c +md +(?:0x)?([0-9a-f]{1,2}) +(?:0x)?([0-9a-f]+)(?:\.([012]))?(?: +(?:0x)?([0-9a-f]+))?\s*", re.I
+)
+_ROW = re.compile(r"\s*([0-9a-f]{4}):((?: [0-9a-f]{2}){1,16})(?:    (.*)| *)", re.I)
+
+
+def read(lines: Iterable[Line], found: Findings) -> None:
+    address: int | None = None
+    following = end = None
+    by_byte = True
+    for number, line in lines:
+        if command := _COMMAND.fullmatch(line):
+            address, following, by_byte = int(command[1], 16), int(command[2], 16), command[3] in (None, "1")
+            end = following + int(command[4], 16) if command[4] else None
+        elif row := _ROW.fullmatch(line):
+            first, cells = int(row[1], 16), [int(word, 16) for word in row[2].split()]
+            expected = len(cells) if end is None else min(16, end - first) if first < end else len(cells)
+            if (address is not None and first != following) or len(cells) != expected or len(row[3] or "") > len(cells):
+                found.complain(number, "it is not what the command before it asked for, so one of them is damaged")
+                following = first + expected if first == following else following
+                continue
+            found.check_text_column(number, list(cells), row[3] or "")
+            following = first + len(cells)
+            if by_byte:
+                found.devices.setdefault(address, {}).update(enumerate(cells, first))
+        elif "Error reading the chip" in line and following is not None:
+            count = 16 if end is None else min(16, end - following)
+            failed = dict.fromkeys(range(following, following + count))
+            found.devices[address] = failed | found.devices.get(address, {})
+            following += count
+        elif re.search(r"\bi2c +md\b", line) or looks_like_data(line):
+            found.complain(number)
