@@ -123,7 +123,9 @@ class Logger:
             bench = session.bench
             if orders.scenario:
                 bench.call(orders.scenario)
-            self._follower.join(bench.call(Heartbeat(orders.policy.heartbeat_s)) if bench.owner_pid else None)
+            self._follower.join(
+                bench.call(Heartbeat(orders.policy.heartbeat_s, orders.policy.readings_s)) if bench.owner_pid else None
+            )
             bench.feed.subscribe(self._follower.hear)
             self.bench, self._began, self.watching = bench, min(self._began, self.clock.now()), True
             try:

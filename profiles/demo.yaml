@@ -4,6 +4,8 @@ name: Demo bench
 backend: emulator
 i2c_clock: 400kHz
 poll: 50ms
+instruments:
+  shunt: {model: INA228, address: 0x41, r_shunt: 0.5R}
 devices:
   tail:
     chip: MPQ3326B
@@ -39,6 +41,7 @@ devices:
     parts: {vin: 12V, r_iset: 60.4k, r_freq: 191k, r_ovp_top: 422k, r_ovp_bottom: 10k, r_sense: 0.1R, inductor: 68uH, c_out: 15uF}
     leds: {strings: 12, series: 14, vf: 3.1V}
     limits: {brightness: 90%}
+    measure: {led_current: shunt}
     dimming: pwm
     pins: {en: AD6, pwm: "pca9685@0x40:1"}
     settings:

@@ -37,6 +37,7 @@ REFUSALS = {
 
 class EmulatorBackend(Backend):
     wires = frozenset({"ftdi", "gpiochip", "pwmchip"})
+    wide_registers = True
 
     def __init__(self, url: str, board: Board, clock: Clock) -> None:
         match = re.fullmatch(r"emulator(?::([\w.-]{1,40}))?(?:\?delay=(.+))?", url)

@@ -8,17 +8,18 @@ from benchtui import units
 from benchtui.backend import Led
 from benchtui.clock import Clock
 from benchtui.device.board import Board
+from benchtui.device.instruments import Instrument
 from benchtui.device.names import channels
 from benchtui.errors import UsageError, suggest
 from benchtui_emulator.model import Model
-from benchtui_emulator.pin_chips import PinChip
 from benchtui_emulator.scenario import Cue, read_scenario
+from benchtui_emulator.scpi import EmulatedInstrument
 from benchtui_emulator.world import World
 
 BENCH = "bench"
 BENCH_FAULTS = (
     *("brown_out", "dead_bus", "lost_data", "unplugged", "stuck_sda", "held_sda", "stuck_scl"),
-    *("no_nack", "garbled", "no_jumper", "no_pull_down", "silent_sources"),
+    *("no_nack", "garbled", "no_jumper", "no_pull_down", "silent_sources", "silent_instruments"),
 )
 GARBLED_SHARE = 0.05
 
@@ -70,7 +71,7 @@ class Controls:
             heapq.heappush(self._cues, cue._replace(at=now + cue.at))
 
     def _resolve(self, target: str, fault: str) -> tuple[Model | None, list[str] | float]:
-        """The chip, and either the keys to inject or a die temperature."""
+        """The chip, and either the keys to inject or a number: a die temperature, or a wrong resistor."""
         name, _, which = target.strip().lower().partition(".")
         fault = fault.strip().lower()
         word = re.sub(r"[ -]", "_", fault)
@@ -83,6 +84,8 @@ class Controls:
         model = self.world.models[self.board.device(name).name]
         if fault.startswith("temperature="):
             return model, units.quantity(fault.partition("=")[2], "°C")
+        if fault.startswith(("r_iset=", "r_fb=")):
+            return model, units.quantity(fault.partition("=")[2], "Ω", bare=True)
         known = _faults(model)
         if word not in known:
             raise UsageError(f"The {model.device.chip.name} has no fault {fault[:40]!r}. {suggest(word, known)}")
@@ -100,6 +103,8 @@ class Controls:
         if isinstance(what, list):
             conditions = model.injected if model else world.troubles
             (conditions.update if present else conditions.difference_update)(what)
+        elif model and (part := fault.strip().lower().partition("=")[0]) != "temperature":
+            model.wrong_parts = {part: what} if present else {}
         elif model:
             model.temperature = what if present else model.circuit.parts.get("ambient", 25.0)
         if model:
@@ -128,13 +133,11 @@ class Controls:
         return found
 
     def leds(self) -> Mapping[str, Sequence[Led]]:
-        models = self.catch_up().models
-        found = {name: model.leds() for name, model in models.items()}
-        for name, model in models.items():
-            leader = models.get(model.circuit.follows or "")
-            if isinstance(leader, PinChip) and not leader.boosting:
-                found[name] = [Led(led.amps and 0.0, 0.0, led.state.replace("lit", "dark")) for led in found[name]]
-        return found
+        world = self.catch_up()
+        return {name: world.leds(model) for name, model in world.models.items()}
+
+    def instrument(self, instrument: Instrument) -> EmulatedInstrument:
+        return EmulatedInstrument(instrument, self.catch_up, self.keep)
 
     def revision(self) -> int:
         return self.catch_up().revision

@@ -23,7 +23,7 @@ class Stateful:
         return {key: sorted(value) if isinstance(value, set) else value for key, value in found.items()}
 
     def load(self, state: dict[str, Any]) -> None:
-        for key in self.dump():
+        for key in self.dump().keys() & state.keys():
             setattr(self, key, set(state[key]) if isinstance(getattr(self, key), set) else state[key])
 
 
@@ -42,6 +42,8 @@ class Model(Stateful, ABC):
         self.device, self.circuit = device, device.circuit
         self.injected: set[str] = set()
         self.temperature = self.circuit.parts.get("ambient", 25.0)
+        self.wrong_parts: dict[str, float] = {}
+        """What is really fitted, where that is not what the profile says."""
         self.supplied = self.en = True
         self.duty = 1.0
         """The dimming pin: its duty, or its volts for DC dimming. Unwired, it is tied to full brightness."""
@@ -141,7 +143,8 @@ class Model(Stateful, ABC):
         return reference * (top + bottom) / bottom if top and bottom else None
 
     def per_ohm(self, volts: float, part: str) -> float | None:
-        return volts / self.circuit.parts[part] if part in self.circuit.parts else None
+        ohms = self.wrong_parts.get(part, self.circuit.parts.get(part))
+        return volts / ohms if ohms else None
 
     def leds(self) -> list[Led]:
         found, full = [], self.full_scale()

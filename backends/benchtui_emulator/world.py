@@ -2,17 +2,21 @@
 
 import math
 import random
+from functools import partial
 from typing import Any
 
+from benchtui.backend import Led
 from benchtui.device.board import Board
+from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
 from benchtui_emulator.expanders import Mcp4725, Pca9685
+from benchtui_emulator.instruments import Ina, Signal
 from benchtui_emulator.model import Model, Stateful
 from benchtui_emulator.mp3309c import Mp3309c
 from benchtui_emulator.mpq3326b import Mpq3326b
 from benchtui_emulator.mpq3369 import Mpq3369
-from benchtui_emulator.pin_chips import Mp3388s, Mp3399
+from benchtui_emulator.pin_chips import Mp3388s, Mp3399, PinChip
 
 MODELS: dict[str, type[Model]] = {
     "MPQ3326B": Mpq3326b,
@@ -41,6 +45,14 @@ class World(Stateful):
             for pin in device.pins.values()
             if pin.on_bus
         }
+        self._board = board
+        self.supplies: dict[str, list[float]] = {
+            name: [next((d.circuit.parts.get("vin", 0.0) for d in board.supplied_by(each)), 0.0), 1.0, False]
+            for name, each in board.instruments.items()
+            if each.model == "supply"
+        }
+        """Volts, current limit and output."""
+        self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
         self._chips = {m.device.address: m for m in self._models.values() if m.device.address is not None}
         self._pointers: dict[int, int] = {}
         self._deadline = math.inf
@@ -87,6 +99,9 @@ class World(Stateful):
         for model in self._models.values():
             before = (model.en, model.duty, model.frequency, model.supplied)
             model.supplied = "brown_out" not in self.troubles
+            if supply := model.device.supply:
+                volts, _, output = self.supplies[supply.name]
+                model.supplied &= bool(output) and volts >= model.LEAST_VIN
             if pin := model.device.pins.get("en"):
                 driven = self.output(pin)
                 if driven is None and "no_pull_down" in self.troubles and pin.is_let_go:
@@ -111,7 +126,43 @@ class World(Stateful):
                 return model.en != pin.invert
         return False
 
-    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | None:
+    def leds(self, model: Model) -> list[Led]:
+        leader = self._models.get(model.circuit.follows or "")
+        if isinstance(leader, PinChip) and not leader.boosting:
+            return [Led(led.amps and 0.0, 0.0, led.state.replace("lit", "dark")) for led in model.leds()]
+        return model.leds()
+
+    def probe(self, instrument: Instrument, unit: str) -> Signal:
+        """What an instrument's leads are on. A supply carries the current of all that it feeds."""
+        found = [
+            self._signal(model, quantity)
+            for model in self._models.values()
+            for quantity, by in model.device.measure.items()
+            if by == instrument and quantity.endswith("current" if unit == "A" else "voltage")
+        ]
+        return (
+            Signal(sum(s.mean for s in found), sum(s.peak for s in found))
+            if unit == "A"
+            else max(found, default=Signal(0, 0))
+        )
+
+    def _signal(self, model: Model, quantity: str) -> Signal:
+        mean = peak = 0.0
+        for each in (model, *(self._models[d.name] for d in self._board.followers(model.device))):
+            for channel, led in zip(each.circuit.fitted, self.leds(each), strict=True):
+                mean += led.amps or 0.0
+                peak += (each.full_scale() or 0.0) * each.peak(channel) if led.amps else 0.0
+        vin = model.circuit.parts.get("vin", 12.0) if model.supplied else 0.0
+        if model.supplied and model.device.supply:
+            vin = self.supplies[model.device.supply.name][0]
+        vout = max(vin, (model.string_volts() or 0.0) + 0.6) if mean else vin
+        drawn = (mean * vout / (vin * 0.88) if vout > vin else mean) + (4e-3 if model.running else 0.0)
+        level = {"led_current": mean, "output_voltage": vout, "input_voltage": vin, "input_current": drawn}[quantity]
+        return Signal(level, peak if quantity == "led_current" else level)
+
+    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | Ina | None:
+        if address in self._monitors:
+            return None if self.troubles & {"brown_out", "silent_instruments"} else self._monitors[address]
         if chip := self._chips.get(address):
             return chip if self.now >= chip.ready_at and "no_answer" not in chip.injected else None
         if address == ALL_CALL and address not in self._expanders:
@@ -120,7 +171,7 @@ class World(Stateful):
 
     def width(self, address: int, register: int | None) -> int:
         """The bytes in a register."""
-        return 1
+        return self._monitors[address].width(register) if address in self._monitors else 1
 
     def as_received(self, reply: int) -> int:
         """Slow edges shift a byte by one bit, with every acknowledge in place."""
@@ -137,11 +188,11 @@ class World(Stateful):
             return target.receive(length)
         self._pointers[address] = register
         if value is None:
-            return target.read(register, self.now)
+            return target.read(register, self.now) >> 8 * max(0, self.width(address, register) - length)
         target.write(register, value, self.now)
         if isinstance(target, Model):
             self.update(target)
-        else:
+        elif not isinstance(target, Ina):
             self.rewire()
         return 0
 
@@ -157,9 +208,11 @@ class World(Stateful):
         now = self.now
         if saved[""]["now"] > now:
             return  # the host has restarted since, and the board with it
+        supplies = self.supplies
         for name, member in self._members().items():
             if name in saved:
                 member.load(saved[name])
+        self.supplies = supplies | self.supplies
         for model in self._models.values():
             model.ready_at = min(model.ready_at, self.now) if model.running else model.ready_at
         self.rewire(everything=True)

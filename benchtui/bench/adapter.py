@@ -3,7 +3,17 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from benchtui.backend import SKIPPED, AdapterLost, Backend, BusError, I2cBus, Refused, Result, Transfer
+from benchtui.backend import (
+    NO_WIDE_REGISTERS,
+    SKIPPED,
+    AdapterLost,
+    Backend,
+    BusError,
+    I2cBus,
+    Refused,
+    Result,
+    Transfer,
+)
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.trace import Trace
 from benchtui.errors import HardwareError
@@ -99,6 +109,10 @@ class AdapterLink:
         if bus is None:
             no_bus = f"{self.backend.url} has no I2C bus. Choose a backend that has one, such as /dev/i2c-1."
             return [Refused(self.problem or no_bus)] * len(transfers)
+        if not getattr(bus, "wide_registers", False) and any(
+            t.length > 1 and t.register is not None for t in transfers
+        ):
+            return [Refused(NO_WIDE_REGISTERS)] * len(transfers)
         results: list[Result] = []
         total = len(transfers)
         while (done := len(results)) < total:

@@ -1,6 +1,7 @@
 """All-off: every device by its best way first, whatever happens to any other. Dark is what was read back as dark."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from benchtui.bench.fresh import States
 from benchtui.bench.requests import Darkened
@@ -12,6 +13,7 @@ from benchtui.device.change import Assignment
 from benchtui.device.gate import Approved
 from benchtui.device.undo import undoing
 from benchtui.drivers.ballot import LEAD_TO_WRITE
+from benchtui.errors import HardwareError
 
 
 def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Darkened:
@@ -34,9 +36,14 @@ def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Da
     fresh.registers.read(by_bit, LEAD_TO_WRITE)
     carry_out(planner.plan_disable(board, States(writer.devices), [tracked.device for tracked in by_bit]))
     by_pins = [t for t in leaders if _has_pins(t) and (t not in by_bit or t.device.name in problems)]
-    for tracked in by_pins:
-        fresh.pins.refresh(tracked)
-    carry_out(planner.plan_pins_off(board, States(writer.devices), [tracked.device for tracked in by_pins]))
+    slow = [t for t in by_pins if t.device.dim_pin and t.device.dim_pin.instrument]
+    for tracked in (each for each in slow if "en" in each.device.pins):
+        with suppress(HardwareError):  # it is tried again below, and told then
+            fresh.pins.switch(tracked, False)
+    for group in ([t for t in by_pins if t not in slow], *([t] for t in slow)):  # nothing waits behind a generator
+        for tracked in group:
+            fresh.pins.refresh(tracked)
+        carry_out(planner.plan_pins_off(board, States(writer.devices), [tracked.device for tracked in group]))
     fresh.registers.read({t: t.chip.fault_bits for t in by_bit if t.link is Link.ONLINE})
 
     unwired = [t.device.name for t in leaders if not t.chip.enable and not _has_pins(t)]

@@ -13,6 +13,7 @@ from benchtui.bench.executor import Executor
 from benchtui.bench.feed import EventEmitter, Feed
 from benchtui.bench.fresh import FreshReader
 from benchtui.bench.memory import LevelMemory
+from benchtui.bench.meters import Meters
 from benchtui.bench.pace import Pacing
 from benchtui.bench.pins import Pins
 from benchtui.bench.poller import Poller
@@ -22,10 +23,14 @@ from benchtui.bench.requests import Reply, Request
 from benchtui.bench.restorer import Restorer
 from benchtui.bench.snapshot import Link, Snapshot
 from benchtui.bench.sources import Sources
+from benchtui.bench.string_watch import StringWatch
+from benchtui.bench.supplies import Supplies, value_of
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.bench.writer import Writer
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
+from benchtui.device.measured import instrument_name
+from benchtui.device.values import Value
 from benchtui.errors import HardwareError, Upset, UsageError
 from benchtui.events import Event
 
@@ -37,6 +42,7 @@ class Policy:
     poll_s: float | None = None
     heartbeat_s: float = 60.0
     logging: bool = False
+    readings_s: float = 10.0
 
 
 class Engine:
@@ -59,6 +65,16 @@ class Engine:
         self.pacing = Pacing(self.emitter, self.policy.poll_s or board.poll_s, self.policy.heartbeat_s)
         self.coverage = Coverage(devices, self.emitter)
         self.restorer = Restorer(self.writer, self.policy.restore)
+        self.instruments = self.sources.instruments
+        self.instruments.keep_watching = self._keep_watching
+        self.meters = Meters(board, self.instruments, self.policy.readings_s, self.policy.logging)
+        self.supplies = Supplies(self.writer, self.meters)
+        self._string_watches = [
+            StringWatch([t, *(each for each in devices if each.leader is t and each is not t)], self.meters, self.pins)
+            for t in devices
+            if "led_current" in t.device.measure
+        ]
+        self._swept_at = self.clock.now()
         self._memory: LevelMemory | None = None
         self._latched: Sequence[Event] = ()
         self._limited = [tracked for tracked in devices if tracked.device.circuit.has_limits]
@@ -100,6 +116,8 @@ class Engine:
         finally:
             self._check_limits()
             if request.writes:
+                for watch in self._string_watches:
+                    watch.note_light()
                 self.coverage.note_light()
                 self._store_levels()
             self.publish(force=not isinstance(request, requests.Poll | requests.GetTrace | requests.GetStatistics))
@@ -109,7 +127,7 @@ class Engine:
             case requests.Set():
                 return self._set(request)
             case requests.Get(names):
-                return self.reader.get(names)
+                return self._get(names)
             case requests.Refresh(names):
                 chosen = [self.devices[self.board.device(name).name] for name in names or self.devices]
                 problems = self.reader.refresh(chosen)
@@ -118,7 +136,9 @@ class Engine:
             case requests.AllOff(source):
                 self._all_offs += 1
                 self.restorer.all_off()
-                return all_off(self.writer, [t for t in self.devices.values() if t.leader is t], source)
+                with self.instruments.without_waiting():
+                    result = all_off(self.writer, [t for t in self.devices.values() if t.leader is t], source)
+                return self.supplies.drop_for(result, source)
             case requests.Ready() if not self.connection.is_open:
                 raise HardwareError(self.connection.problem)
             case requests.Poll():
@@ -136,7 +156,11 @@ class Engine:
             case requests.Leave():
                 self.pacing.leave(request.client)
                 self.restorer.leave(request.client)
-            case requests.Heartbeat(every_s):
+                if request.client:
+                    self.meters.record_every_s.pop(request.client, None)
+            case requests.Heartbeat(every_s, readings_s):
+                if readings_s:
+                    self.meters.record_every_s[request.client] = readings_s
                 if every_s:
                     self.pacing.want_heartbeats(request.client, max(0.001, every_s))
                 self._heartbeat(all_settings=True)
@@ -163,13 +187,22 @@ class Engine:
                 self._emulation().play(scenario, origin)
         return None
 
+    def _get(self, names: Sequence[str]) -> dict[str, Value]:
+        ours = {name: found for name in names if (found := instrument_name(self.board, name))}
+        values = self.reader.get([name for name in names if name not in ours])
+        if measured := [name for name in ours.values() if name.device]:
+            values |= self.meters.fresh(measured)
+        for name in (each for each in ours.values() if not each.device):
+            values[name.full_name] = value_of(name, getattr(self.supplies.state(name.instrument), name.what))
+        return values
+
     def _set(self, request: requests.Set) -> requests.Written:
         def check_undisturbed() -> None:
             upsets = self._all_offs + sum(tracked.resets for tracked in self.devices.values())
             if request.upsets is not None and upsets != request.upsets:
                 raise Upset("The board was reset or switched off meanwhile, so nothing more was written.")
 
-        written = self.writer.set(request, check_undisturbed)
+        written = (self.supplies if self.board.instruments else self.writer).set(request, check_undisturbed)
         if not request.dry_run:
             self.restorer.user_wrote(request.assignments)
         return written
@@ -181,13 +214,19 @@ class Engine:
             )
         return self.backend.emulation
 
-    def poll(self) -> None:
+    def _keep_watching(self) -> None:
+        if self.pacing.paused_at is None and self.clock.now() >= self._swept_at + self.pacing.poll_s:
+            self._sweep()
+            self.publish()
+
+    def _sweep(self) -> None:
         trace, began = self.connection.trace, self.clock.now()
+        self._swept_at = began
         self.pacing.before_sweep()
         events, batches = self.feed.count, trace.count
         self.connection.longest_s, trace.routine = 0.0, True
         try:
-            whole = self.poller.sweep(self.pacing.poll_s)
+            whole = self._look_round() if self.board.instruments else self.poller.sweep(self.pacing.poll_s)
         finally:
             trace.routine = False
         self.pacing.after_sweep(self.connection.longest_s)
@@ -196,6 +235,17 @@ class Engine:
             self.coverage.swept(began, now)
         if self.feed.count != events:
             trace.keep(batches)
+
+    def _look_round(self) -> bool:
+        with self.instruments.without_waiting():
+            whole = self.poller.sweep(self.pacing.poll_s)
+            self.meters.step()
+            for watch in self._string_watches:
+                watch.step()
+        return whole
+
+    def poll(self) -> None:
+        self._sweep()
         self._check_limits()
         events = self.feed.count
         if not self.policy.read_only:
@@ -204,7 +254,7 @@ class Engine:
         if self.feed.count != events:
             self._check_limits()
             self._store_levels()
-        if now >= self._heartbeat_at + self.pacing.heartbeat_s or self.coverage.full:
+        if self.clock.now() >= self._heartbeat_at + self.pacing.heartbeat_s or self.coverage.full:
             self._heartbeat()
 
     def _check_limits(self) -> None:
@@ -228,6 +278,7 @@ class Engine:
             self._revision, force = revision, True
             self._leds = {name: tuple(leds) for name, leds in emulation.leds().items()}
             self._injected = tuple(emulation.injected())
+        force |= old.readings is not self.meters.shown and old.readings != self.meters.shown
         if not force and (old.problem, old.error_rate) == (connection.problem, connection.quality.rate):
             for name, tracked in self.devices.items():
                 if tracked.state() is not old.devices[name]:
@@ -248,6 +299,7 @@ class Engine:
             emulated=emulation is not None,
             injected=self._injected,
             leds=self._leds,
+            readings=self.meters.shown,
         )
         if new != old:
             self.feed.publish(new)

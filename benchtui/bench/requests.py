@@ -129,6 +129,8 @@ class Heartbeat(Request[float]):
 
     every_s: float | None = None
     """From now on, at least this often."""
+    readings_s: float | None = None
+    """From now on, put readings on record at least this often."""
 
 
 @dataclass(frozen=True)

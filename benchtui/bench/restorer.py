@@ -10,6 +10,7 @@ from benchtui.bench.tracked import TrackedDevice
 from benchtui.bench.writer import Writer
 from benchtui.device.change import Assignment
 from benchtui.device.compare import intended
+from benchtui.device.measured import instrument_name
 from benchtui.device.names import resolve
 from benchtui.device.state import ChipState
 from benchtui.device.undo import darkening, restoring
@@ -44,6 +45,8 @@ class Restorer:
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[TrackedDevice, list[Assignment]]:
         found: dict[TrackedDevice, list[Assignment]] = {}
         for name, text in assignments:
+            if instrument_name(self.board, name):
+                continue
             tracked = self.writer.devices[resolve(self.board, name)[0].device.name].leader
             found.setdefault(tracked, []).append((name, "on" if text.strip().lower() == "cycle" else text))
         return found

@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from benchtui.backend import Led
 from benchtui.device.state import Known
+from benchtui.device.values import Value
 
 
 class Link(StrEnum):
@@ -73,6 +74,8 @@ class Snapshot:
     emulated: bool = False
     injected: tuple[tuple[str, str], ...] = ()
     leds: Mapping[str, tuple[Led, ...]] = field(default_factory=dict)
+    readings: Mapping[str, Value] = field(default_factory=dict)
+    """By full name. One that is missing is unknown."""
 
     @property
     def faults(self) -> list[Fault]:

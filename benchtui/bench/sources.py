@@ -2,6 +2,7 @@
 
 from benchtui.backend import Backend, Line, Source, make_backend
 from benchtui.bench.adapter import AdapterLink
+from benchtui.bench.instruments import GeneratorPin, Instruments
 from benchtui.device.board import Board, Device
 from benchtui.device.change import profile_frequency
 from benchtui.device.dimmer import Dimmer
@@ -19,8 +20,11 @@ class Sources:
         self._lines: dict[Pin, Line] = {}
         self._sources: dict[Pin, Source] = {}
         self._generation = 0
+        self.instruments = Instruments(connection)
+        self._generators = {name: GeneratorPin(self.instruments, each) for name, each in board.instruments.items()}
 
     def close(self) -> None:
+        self.instruments.close()
         if self._linux:
             self._linux.close()
 
@@ -75,6 +79,8 @@ class Sources:
     def source(self, device: Device) -> Source:
         self._forget_dead()
         pin = Dimmer(device).pin
+        if pin.instrument:
+            return self._generators[pin.instrument]
         provider = None if pin.on_bus else self._provider(pin)
         if pin not in self._sources:
             self._sources[pin] = provider.source(pin) if provider else self.source_on_bus(device, self.connection.run)

@@ -34,6 +34,7 @@ class TrackedDevice:
         self.problem = ""
         self.pin_problems: dict[str, str] = {}
         self.alarm = ""
+        self.blind = ""
         self.resets = 0
         self.changed = True
         self._written_at: dict[int, float] = {}
@@ -54,7 +55,9 @@ class TrackedDevice:
             self.changed = self.tracker.changed = False
             problems = {role: text for role, text in self.leader.pin_problems.items() if role in self.device.pins}
             faults = self.tracker.faults()
-            state = DeviceState(self.known(), self.link, self.problem, problems, faults, self.alarm, self.resets)
+            state = DeviceState(
+                self.known(), self.link, self.problem, problems, faults, self.alarm, self.resets, self.blind
+            )
             self._state = self._state if state == self._state else state
         return self._state
 

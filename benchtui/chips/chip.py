@@ -130,6 +130,9 @@ class Chip(ABC):
     def __init__(self) -> None:
         check_declaration(self)
 
+    current_tolerance = 0.03
+    """Of the LED current at full amplitude, by the datasheet's minimum and maximum."""
+
     @abstractmethod
     def full_scale(self, circuit: Circuit) -> float:
         """Amps a string at the highest setting."""

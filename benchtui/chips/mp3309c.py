@@ -91,6 +91,8 @@ class Mp3309c(Chip):
         "Its fault bits either follow the fault or clear on a read; one that persists is set again within 10 ms.",
     )
 
+    current_tolerance = 0.01
+
     def full_scale(self, circuit: Circuit) -> float:
         return 0.2 / circuit.part("r_fb")
 

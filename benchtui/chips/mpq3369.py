@@ -137,6 +137,8 @@ class Mpq3369(Chip):
         "The shortest pulse on DIM is 333 ns at any frequency, from 15000:1 at 200 Hz.",
     )
 
+    current_tolerance = 0.025
+
     def full_scale(self, circuit: Circuit) -> float:
         return ISET_VOLTS / circuit.part("r_iset")
 

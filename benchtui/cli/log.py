@@ -126,6 +126,7 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @click.option("--metrics", type=Parsed("[HOST:]PORT", _address), help="Serve Prometheus metrics; HOST is loopback.")
 @click.option("--scenario", type=common.FILE, help="Play this file of timed faults on the emulator.")
 @click.option("--heartbeat", type=TIME, default="60s", show_default=True, help="The time between heartbeats.")
+@click.option("--readings", type=TIME, default="10s", show_default=True, help="The time between measured values.")
 @click.option("--max-size", type=Parsed("SIZE", _size), default="50MB", show_default=True, help="Rotate at this size.")
 @click.option("--keep", type=click.IntRange(0), metavar="N", help="Delete all but N rotated files. By default none is.")
 def log_command(
@@ -143,6 +144,7 @@ def log_command(
     metrics: tuple[str, int] | None,
     scenario: Path | None,
     heartbeat: float,
+    readings: float,
     max_size: int,
     keep: int | None,
 ) -> None:
@@ -153,7 +155,7 @@ def log_command(
     board = load(profile)
     if apply and not force:
         require_sound(board)
-    policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True)
+    policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
     orders = Orders(policy, duration, apply, Play(read_text(scenario).text, str(scenario)) if scenario else None)
     if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
         tell(f"No fault reporting on {', '.join(silent)}.")

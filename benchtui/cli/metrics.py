@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from math import nan
 
 from prometheus_client import CollectorRegistry, Metric, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
@@ -10,6 +11,7 @@ from prometheus_client.registry import Collector
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import GetStatistics
 from benchtui.bench.snapshot import Link
+from benchtui.device.measured import measurements
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.logger import Logger
 
@@ -44,6 +46,7 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
     alarm = GaugeMetricFamily("benchtui_over_limit", "Whether the chip is lit above its limits.", labels=labels[:2])
     active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
     total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
+    measured: dict[str, GaugeMetricFamily] = {}
     for name, device in bench.board.devices.items():
         chip, state = device.chip, snapshot.devices[name]
         answers = live and state.link is Link.ONLINE and not state.pin_problems
@@ -63,6 +66,12 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
             active.add_metric(where, bool(fault and fault.present))
             total.add_metric(where, fault.count if fault else 0)
     yield from (up, watched, alarm, active, total)
+    for each in measurements(bench.board):
+        key = f"benchtui_measured_{each.what}_{'amperes' if each.unit == 'A' else 'volts'}"
+        family = measured.setdefault(key, GaugeMetricFamily(key, "NaN while it is unknown.", labels=labels[:1]))
+        reading = snapshot.readings.get(each.full_name) if live else None
+        family.add_metric([each.device], reading.value if reading and isinstance(reading.value, int | float) else nan)
+    yield from measured.values()
 
 
 @contextmanager

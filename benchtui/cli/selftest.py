@@ -16,7 +16,8 @@ from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
 from benchtui.events import printable
-from benchtui.procedures.selftest import Outcome, SelfTest, Status, verdict
+from benchtui.procedures.outcome import Outcome, Status, verdict
+from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.watch import Cause
 from benchtui.profile.load import load
 from benchtui.session import open_session

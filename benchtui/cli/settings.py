@@ -10,6 +10,7 @@ from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.change import precheck
 from benchtui.device.compare import readable_settings
+from benchtui.device.measured import instrument_name
 from benchtui.device.names import resolve, split_assignment
 from benchtui.device.values import Value
 from benchtui.errors import HardwareError, UsageError
@@ -38,7 +39,8 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
     board = load(profile)
     found: dict[str, Value] = {}
     for name in names:
-        resolve(board, name)
+        if not instrument_name(board, name):
+            resolve(board, name)
     with brief_bench(board, backend, read_only=True) as bench:
         if names:
             _print(bench.call(Get(names)), as_json)

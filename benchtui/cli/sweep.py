@@ -1,43 +1,79 @@
 """sweep."""
 
+import os
+import sys
+from pathlib import Path
+
 import click
 
 from benchtui import units
+from benchtui.atomic import write_atomically
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
-from benchtui.events import timestamp
-from benchtui.procedures.sweep import Sweep, points
+from benchtui.errors import UsageError
+from benchtui.procedures import curve
+from benchtui.procedures.sweep import Point, Sweep, chosen_readings, full_reading, points
 from benchtui.profile.load import load
 from benchtui.session import open_session
 
 
-@command("sweep", "demo logo.current 0mA 20mA --steps 5", "demo tail.ch3.duty 0x000 0xFFF --steps 16 --dwell 20ms")
+@command(
+    "sweep",
+    "demo logo.current 0mA 20mA --steps 5",
+    "demo tail.ch3.duty 0x000 0xFFF --steps 16 --dwell 20ms",
+    "demo tv.brightness 1% 90% --log --steps 5 --measure -o curve.html",
+)
 @on_a_bench
 @click.argument("name", shell_complete=common.complete_name)
 @click.argument("first", metavar="FROM")
 @click.argument("last", metavar="TO")
 @click.option("--steps", type=click.IntRange(2, 65536), default=11, show_default=True, help="Points, with both ends.")
 @click.option("--dwell", type=Parsed("TIME", units.duration), default="100ms", show_default=True, help="Time at each.")
+@click.option("--log", is_flag=True, help="Space the points by ratio.")
+@click.option(
+    "--measure", metavar="[NAME]", is_flag=False, flag_value="all", multiple=True, help="Add a reading, or all of them."
+)
+@click.option("-o", "--output", type=common.FILE, help="Write CSV, or a plot if it ends in .html.")
 def sweep_command(
-    profile: str, backend: str | None, name: str, first: str, last: str, steps: int, dwell: float
+    profile: str,
+    backend: str | None,
+    name: str,
+    first: str,
+    last: str,
+    steps: int,
+    dwell: float,
+    log: bool,
+    measure: tuple[str, ...],
+    output: Path | None,
 ) -> None:
     """Step a setting, and print each step as CSV.
 
     Every step is checked before the first is written. The setting stays where the sweep ends.
     """
     board = load(profile)
-    texts = points(board, name, first, last, steps)
+    texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)
+    if output and not os.access(output if output.exists() else output.parent, os.W_OK):
+        raise UsageError(f"{output} cannot be written. Check its folder and its permissions.")
+    top, found = full_reading(board, measured), list[Point]()
+    plotting = sys.stderr.isatty() and bool(measured or output)
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
         session.bench.call(Ready())
         sweep = Sweep(session.bench, tell, lambda: asked.reason)
-        for point in sweep.run(name, texts, dwell):
-            if point.number == 1:
-                click.echo("time,elapsed_s,name,raw,value,unit")
-            cells = [timestamp(point.time), f"{point.elapsed_s:.3f}", name.replace(",", " ")]
-            cells += [
-                "" if each is None else str(each) for each in (point.value.raw, point.value.value, point.value.unit)
-            ]
-            click.echo(",".join(cells))
+        for point in sweep.run(name, texts, dwell, measured):
+            found.append(point)
+            if not output:
+                click.echo(f"{curve.header(measured)}\n" if point.number == 1 else "", nl=False)
+                click.echo(curve.row(name, point))
+            if plotting:
+                tell(curve.bar(point, steps, top, log))
         common.tell_findings(session.bench, None)
+        caveats = ["Emulated: nothing here was measured on a board."] if session.bench.snapshot.emulated else []
+    if output and found:
+        caveats += [f"Stopped early: {sweep.stopped}."] if sweep.stopped else []
+        text = "\n".join([curve.header(measured), *(curve.row(name, each) for each in found), ""])
+        if output.suffix.lower() in (".html", ".htm"):
+            text = curve.page(found, name, log, " ".join(caveats))
+        write_atomically(output, text.encode())
+        tell(f"Wrote {output}.")
     common.exit_after(sweep.stopped)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from benchtui.chips.chip import Chip, Dimming
 from benchtui.chips.circuit import Circuit
+from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Pin
 from benchtui.errors import UsageError, suggest
 
@@ -33,6 +34,10 @@ class Device:
     """A follower has its leader's EN and dimming pins here."""
     labels: Mapping[int, str] = field(default_factory=dict)
     settings: tuple[Entry, ...] = ()
+    measure: Mapping[str, Instrument] = field(default_factory=dict)
+    """By quantity."""
+    supply: Instrument | None = None
+    leader_is_measured: bool = False
 
     @property
     def method(self) -> Dimming | None:
@@ -44,12 +49,12 @@ class Device:
 
     @property
     def reports_faults(self) -> bool:
-        return bool(self.chip.faults) or "fault" in self.pins
+        return self.reports_strings or "fault" in self.pins
 
     @property
     def reports_strings(self) -> bool:
         """Whether a bad string shows. A fault pin alone tells only of the whole chip."""
-        return bool(self.chip.faults)
+        return bool(self.chip.faults) or "led_current" in self.measure or self.leader_is_measured
 
     @property
     def title(self) -> str:
@@ -69,6 +74,7 @@ class Device:
             "leds": repr((circuit.strings, circuit.series, circuit.vf, circuit.channels)),
             "dimming": repr((circuit.dimming, circuit.follows)),
             "limits": repr((circuit.current_limit, circuit.brightness_limit)),
+            "instruments": repr((sorted(self.measure.items()), self.supply)),
         }
 
 
@@ -83,6 +89,10 @@ class Board:
     shipped: bool = False
     digest: str = ""
     """The start of the SHA-256 of the profile's text."""
+    instruments: Mapping[str, Instrument] = field(default_factory=dict)
+
+    def supplied_by(self, supply: Instrument) -> list[Device]:
+        return [device for device in self.devices.values() if device.supply == supply]
 
     def device(self, name: str) -> Device:
         for device in self.devices.values():

@@ -10,6 +10,7 @@ from benchtui.device import values
 from benchtui.device.board import Board, Device
 from benchtui.device.codes import dim_code, raw_codes
 from benchtui.device.dimmer import Dimmer
+from benchtui.device.measured import instrument_name, supply_value
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.state import ChipState, Known
 from benchtui.device.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
@@ -17,6 +18,9 @@ from benchtui.errors import UsageError
 from benchtui.units import show
 
 Assignment = tuple[str, str]
+
+DUTY_ERROR = 0.1
+"""A source that misses the duty by more than this share says so."""
 
 
 class Rejected(UsageError):
@@ -102,6 +106,9 @@ def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
     problems = {}
     for at, (name, text) in enumerate(assignments):
         try:
+            if ours := instrument_name(board, name):
+                supply_value(board, ours, text)
+                continue
             for setting in resolve(board, name):
                 if setting.kind is Kind.FIELDS and not setting.fields[0].reads_back:
                     values.encode(setting, text, ChipState(setting.device, Known()))
@@ -229,6 +236,20 @@ class _Reader:
             if item.setting.kind is Kind.DIM:
                 with self.blame(item.at):
                     change.drive = dimmer.drive(dim_code(dimmer, item.text, context, hertz), hertz)
+                    change.notices += _inexact(dimmer, item.text, change.drive)
+
+
+def _inexact(dimmer: Dimmer, text: str, drive: Drive) -> list[str]:
+    if units.raw_code(text) is not None:
+        return []
+    asked, given = values.physical(text, "%"), dimmer.brightness(dimmer.code(drive)) * 100
+    if abs(given - asked) <= DUTY_ERROR * asked:
+        return []
+    name, finer = (
+        dimmer.device.name,
+        " A generator or a pwmchip has finer steps." if dimmer.pin.wire == "pca9685" else "",
+    )
+    return [f"{dimmer.pin} cannot make {show(asked, '%')}: {name} really gets {show(given, '%')}.{finer}"]
 
 
 def check_dimming(change: Change) -> None:

@@ -47,8 +47,12 @@ class Pin:
     """The line or channel. On an FT232H, AD0-AD7 are 0-7 and AC0-AC7 are 8-15."""
     invert: bool = False
     vref: float | None = None
+    instrument: str = ""
+    """The name of a generator, for the wire "generator"."""
 
     def __str__(self) -> str:
+        if self.instrument:
+            return self.instrument
         if self.wire == "ftdi":
             return f"A{'DC'[self.index // 8]}{self.index % 8}"
         if self.on_bus:
@@ -77,13 +81,15 @@ class Pin:
     @property
     def steps(self) -> int:
         """Codes in a level of 1. sysfs counts nanoseconds; 60000 makes every datasheet's least duty a whole code."""
-        return 60000 if self.wire == "pwmchip" else 4096
+        return {"pwmchip": 60000, "generator": 600000}.get(self.wire, 4096)
 
     @property
     def top_code(self) -> int:
         return 4095 if self.wire == "mcp4725" else self.steps
 
     def achieved_frequency(self, hertz: float) -> float:
+        if self.wire == "generator":
+            return hertz
         if self.wire != "pca9685":
             return 1e9 / round(1e9 / hertz)
         if not 23.8 <= hertz <= 1526:

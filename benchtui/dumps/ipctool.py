@@ -35,5 +35,7 @@ def read(lines: Iterable[Line], found: Findings) -> None:
         elif (stray := _STRAY.fullmatch(line)) and short_row and following is not None and last in (None, following):
             # Older releases put the last byte of a short row on a line of its own.
             found.devices.setdefault(address, {})[following], short_row = int(stray[1], 16), False
-        elif not _HEADER.fullmatch(line) and looks_like_data(line):
+        elif re.search(r"ipctool|i2cdump|0x[0-9a-f]+ +0x", line, re.I) or (
+            not _HEADER.fullmatch(line) and looks_like_data(line)
+        ):
             found.complain(number)

@@ -1,60 +1,30 @@
 """A bring-up with a verdict. It works through requests alone, so it obeys every rule of the bench."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from enum import StrEnum
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import FaultPlace, FaultsSince, Poll, Refresh, Set
+from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Poll, Refresh, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import Trial
 from benchtui.device.board import Device
 from benchtui.device.compare import intended
+from benchtui.device.measured import expected_current
 from benchtui.device.names import wiring_advice
 from benchtui.device.state import ChipState
 from benchtui.device.undo import darkening, restoring
 from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
 from benchtui.events import place
+from benchtui.procedures import current_test
+from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 
 SOURCE = "selftest"
-NOTICE = "The test switches each chip off, lights its strings dimly in turn, and then puts its settings back."
+NOTICE = (
+    "The test switches each chip off, lights its strings dimly in turn (fully, where they are measured), "
+    "and then puts its settings back."
+)
 FIRST_LOOK_S, SETTLE_S = 0.1, 0.03
 LONGEST_DWELL_S = 10.0
-
-
-class Status(StrEnum):
-    PASS = "pass"
-    FAIL = "fail"
-    UNTESTED = "not tested"
-    """It needed testing, and could not be."""
-    SKIP = "skip"
-    """It does not apply to this chip."""
-
-
-class Outcome(NamedTuple):
-    name: str
-    status: Status
-    message: str = ""
-    device: str = ""
-    seconds: float = 0.0
-    trouble: bool = False
-    """It failed because the hardware could not be reached."""
-    values: Mapping[str, float] = {}
-    """What was measured and what it was held against, in SI units."""
-
-
-def verdict(outcomes: Sequence[Outcome]) -> str:
-    counts = Counter(outcome.status for outcome in outcomes)
-    skipped = counts[Status.SKIP] + counts[Status.UNTESTED]
-    tally = f"{counts[Status.PASS]} passed, {counts[Status.FAIL]} failed, {skipped} skipped."
-    untested = ", ".join(dict.fromkeys(each.device for each in outcomes if each.status is Status.UNTESTED))
-    if counts[Status.FAIL]:
-        return f"FAILED: {tally}"
-    if not counts[Status.PASS]:
-        return f"NOTHING COULD BE TESTED: {tally}"
-    return f"PASSED IN PART, with the strings of {untested} NOT TESTED: {tally}" if untested else f"PASSED: {tally}"
 
 
 class SelfTest:
@@ -114,8 +84,14 @@ class SelfTest:
 
     def _outcomes(self, device: Device) -> Iterator[Outcome]:
         chip, bench = device.chip, self.bench
+        if device.leader_is_measured:
+            yield Outcome("strings", Status.SKIP, f"They are measured together with {device.circuit.follows}'s.")
+            return
         if device.circuit.follows:
             yield Outcome("strings", Status.UNTESTED, f"It follows {device.circuit.follows}, and reports no faults.")
+            return
+        if device.supply and not bench.call(Get([output := f"{device.supply.name}.output"]))[output].value:
+            yield Outcome("strings", Status.UNTESTED, f"Its supply is off. Set {output}=on, or apply the profile.")
             return
         if chip.registers:
             self._step = "answers"
@@ -162,8 +138,22 @@ class SelfTest:
             yield self._judge(device, Trial("no faults at rest", {}, SETTLE_S), found)
         for trial in trials:
             yield self._judge(device, trial, found)
-        if not trials or not chip.faults:
+        if "led_current" in device.measure:
+            yield self._current(device)
+        elif not trials or not chip.faults:
             yield Outcome("strings", Status.UNTESTED, _why_untested(device))
+
+    def _current(self, device: Device) -> Outcome:
+        bench, self._step = self.bench, current_test.NAME
+        try:
+            self._set(device, current_test.measuring_settings(device))
+        except UsageError as error:
+            return Outcome(self._step, Status.UNTESTED, str(error))
+        self._watch.wait(FIRST_LOOK_S)
+        (reading,) = bench.call(Get([f"{device.name}.measured.led_current"])).values()
+        expected = expected_current([bench.chip_state(each.name) for each in (device, *bench.board.followers(device))])
+        amps = reading.value if isinstance(reading.value, int | float) else None
+        return current_test.judge_current(device, amps, expected)
 
     def _wake(self, device: Device) -> str:
         """Leave the chip answering, dark and free of anything latched. Returns what is wrong, if it will not."""

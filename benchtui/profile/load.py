@@ -15,11 +15,12 @@ from benchtui.device.change import Rejected
 from benchtui.device.compare import intended
 from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader
+from benchtui.profile.load_instruments import check_rails, read_instruments
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Node, Pair, Reader, parse, read_text, scalar
 from benchtui.units import show
 
-KEYS = ("version", "name", "backend", "i2c_clock", "poll", "devices")
+KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices")
 MOST_DEVICES = 64
 _FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
@@ -68,11 +69,20 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
         line = keys["devices"].key.line if "devices" in keys else 1
         remedy = "'benchtui init MPQ3326B' writes a first profile."
         raise reader.fail(line, f"a profile needs 'devices', with 1 to {MOST_DEVICES} named entries. {remedy}")
-    sources = {pair.name: DeviceReader(reader, pair, only_wiring) for pair in listed.values()}
+    if "instruments" in keys:
+        board = replace(board, instruments=read_instruments(reader, keys["instruments"]))
+    sources = {pair.name: DeviceReader(reader, pair, board.instruments, only_wiring) for pair in listed.values()}
     board = replace(board, devices={d.name: d for source in sources.values() if (d := source.read())})
     _check_clashes(board, sources, reader)
     board = _cascade(board, sources, reader)
     for device in board.devices.values():
+        if device.name.lower() in map(str.lower, board.instruments):
+            reader.complain(
+                sources[device.name].line(""), f"{device.name} names an instrument too. Rename one of them."
+            )
+        if (measure := sources[device.name].keys.get("measure")) and not only_wiring:
+            with reader.at(measure):
+                check_rails(board, device)
         if device.chip.registers and board.i2c_clock > device.chip.max_clock:
             most = show(device.chip.max_clock, "Hz")
             reader.complain(
@@ -123,6 +133,7 @@ def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reade
                 reader.complain(line, f"{use} and {wires[str(pin)]} are both on pin {pin}. {remedy}")
             if pin.on_bus:
                 claims.append((pin.unit, f"the {pin.wire.upper()}", line))
+        claims += [(each.address, each.name, source.line("measure")) for each in device.measure.values() if each.on_bus]
         for address, owner, line in claims:
             if addresses.setdefault(address, owner) != owner:
                 problem = f"{owner} and {addresses[address]} are both at address 0x{address:02X}"
@@ -169,6 +180,7 @@ def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
     )
     with suppress(MissingPart):
         led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))
+    follower = replace(follower, supply=leader.supply, leader_is_measured="led_current" in leader.measure)
     return replace(follower, circuit=own, pins=pins), replace(leader, circuit=led)
 
 

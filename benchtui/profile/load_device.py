@@ -1,6 +1,7 @@
 """One entry of a profile's `devices`."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from benchtui import units
@@ -8,13 +9,27 @@ from benchtui.chips import CHIPS, parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, Circuit, MissingPart
 from benchtui.device.board import Device, Entry
+from benchtui.device.instruments import MONITORS, QUANTITIES, Instrument
 from benchtui.device.names import channels
 from benchtui.device.wiring import Pin, parse_pin
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.parts import PartValue, in_range, read_part
 from benchtui.profile.source import Node, Pair, Reader, scalar
 
-KEYS = ("chip", "address", "parts", "leds", "limits", "labels", "dimming", "follows", "pins", "settings")
+KEYS = (
+    "chip",
+    "address",
+    "parts",
+    "leds",
+    "limits",
+    "labels",
+    "dimming",
+    "follows",
+    "pins",
+    "settings",
+    "supply",
+    "measure",
+)
 OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in chip.options))
 LIMITS = ("current", "brightness", "on_excess")
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
@@ -23,7 +38,10 @@ NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 class DeviceReader:
     """Goes on past each mistake, so that the next is found too."""
 
-    def __init__(self, reader: Reader, pair: Pair, only_wiring: bool = False) -> None:
+    def __init__(
+        self, reader: Reader, pair: Pair, instruments: Mapping[str, Instrument], only_wiring: bool = False
+    ) -> None:
+        self.instruments = instruments
         self.reader, self.pair = reader, pair
         self.keys = reader.mapping(pair.value, f"device {pair.name[:40]}", KEYS)
         if only_wiring:
@@ -55,8 +73,33 @@ class DeviceReader:
             circuit = self._leds(chip, self._parts(chip, package))
             pins = self._pins(chip)
             circuit = replace(self._limits(chip, circuit), wired=frozenset(pins), dimming=self._dimming(chip, pins))
-            return Device(name, chip, circuit, self._address(chip, circuit), pins, self._labels(chip), self._settings())
+            address = self._address(chip, circuit)
+            return self._measured(Device(name, chip, circuit, address, pins, self._labels(chip), self._settings()))
         return None
+
+    def _instrument(self, pair: Pair, models: tuple[str, ...]) -> Instrument:
+        fitting = {name: each for name, each in self.instruments.items() if each.model in models}
+        if not fitting:
+            raise UsageError(f"the profile has no {' or '.join(models)}. Add one under 'instruments'.")
+        return fitting[one_of(scalar(pair), tuple(fitting))]
+
+    def _measured(self, device: Device) -> Device:
+        measure = {}
+        if pair := self.keys.get("supply"):
+            with self.reader.at(pair):
+                device = replace(device, supply=(supply := self._instrument(pair, ("supply",))))
+                measure = {"input_current": supply, "input_voltage": supply}
+        for quantity, pair in self.reader.mapping(self._node("measure"), "measure", QUANTITIES).items():
+            with self.reader.at(pair):
+                models = (*MONITORS, "multimeter", *(["supply"] if quantity.startswith("input") else []))
+                measure[quantity] = self._instrument(pair, models)
+        return replace(device, measure={key: measure[key] for key in QUANTITIES if key in measure})
+
+    def _wire(self, pair: Pair, role: str) -> Pin:
+        if role == "pwm" and scalar(pair).lower() in map(str.lower, self.instruments):
+            generator = self._instrument(pair, ("generator",))
+            return Pin("generator", 0, generator.channel, instrument=generator.name)
+        return parse_pin(scalar(pair), role)
 
     def _parts(self, chip: Chip, package: str | None) -> Circuit:
         words = {"package": tuple(chip.packages), **chip.options}
@@ -68,7 +111,7 @@ class DeviceReader:
                 self.unreadable.add(f"parts.{key}")
                 text = scalar(pair)
                 if key in words:
-                    options[key] = _word(text, words[key])
+                    options[key] = one_of(text, words[key])
                 elif key not in chip.parts:
                     raise UsageError(f"the {chip.name} has no such part. {suggest(key, [*chip.parts, *words])}")
                 else:
@@ -115,7 +158,7 @@ class DeviceReader:
         for key, pair in self.reader.mapping(self._node("limits"), "limits", LIMITS).items():
             with self.reader.at(pair):
                 if key == "on_excess":
-                    action = "off" if scalar(pair).lower() == "false" else _word(scalar(pair), ("alarm", "off"))
+                    action = "off" if scalar(pair).lower() == "false" else one_of(scalar(pair), ("alarm", "off"))
                     circuit = replace(circuit, off_on_excess=action == "off")
                     continue
                 if key == "brightness":
@@ -149,11 +192,11 @@ class DeviceReader:
 
     def _pin(self, role: str, pair: Pair) -> Pin:
         if pair.value.pairs is None:
-            return parse_pin(scalar(pair), role)
+            return self._wire(pair, role)
         keys = self.reader.mapping(pair.value, f"pin {role}", ("at", "invert", *(["vref"] if role == "dc" else [])))
         if "at" not in keys:
             raise UsageError("it does not say where the pin is wired. Add 'at: ...'.")
-        pin = parse_pin(scalar(keys["at"]), role)
+        pin = self._wire(keys["at"], role)
         if "invert" in keys:
             pin = replace(pin, invert=units.switch(scalar(keys["invert"])))
         return replace(pin, vref=in_range(scalar(keys["vref"]), "V", 1.21, 5.5)) if "vref" in keys else pin
@@ -164,7 +207,7 @@ class DeviceReader:
             with self.reader.at(pair):
                 if not chip.dimming or (len(chip.dimming) == 1 and scalar(pair).lower() != method):
                     raise UsageError(f"the {chip.name} has no dimming methods to choose from. Remove it.")
-                chosen = _word(scalar(pair), tuple(chip.dimming))
+                chosen = one_of(scalar(pair), tuple(chip.dimming))
                 role = chip.dimming[chosen].role
                 if other := next((each for each in ("pwm", "dc") if each in pins and each != role), None):
                     raise UsageError(
@@ -211,7 +254,7 @@ class DeviceReader:
         return tuple(entries)
 
 
-def _word(text: str, known: tuple[str, ...]) -> str:
+def one_of(text: str, known: tuple[str, ...]) -> str:
     """One of `known`, whatever the case and the hyphens: TSSOP28-EP and qfn-24 will do."""
 
     def plain(word: str) -> str:

@@ -8,6 +8,7 @@ from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Field, Ramp
 from benchtui.device import values
 from benchtui.device.board import VERSION
+from benchtui.device.instruments import MODELS, QUANTITIES
 from benchtui.device.wiring import what_to_wire
 
 Schema = dict[str, Any]
@@ -72,15 +73,28 @@ def schema() -> Schema:
         "labels": _mapping({}, _value("A name for ch3 or ch1-4.")),
         "dimming": _value("How the dimming pin is driven.", *methods),
         "follows": _value("The MP3399 whose boost, EN and dimming this one shares."),
+        "supply": _value("The instrument that feeds VIN."),
+        "measure": _mapping({quantity: _value("The instrument that measures it.") for quantity in QUANTITIES}),
         **{key: {"type": ["object", "null"]} for key in ("parts", "pins", "settings")},
     }
     each = _mapping(device) | {"type": "object", "required": ["chip"], "allOf": [_for_chip(c) for c in CHIPS.values()]}
+    instrument = {
+        "model": _value("What it is.", *MODELS),
+        "address": _value("A monitor's I2C address.", "0x41"),
+        "r_shunt": _value("A monitor's shunt.", "0.5R"),
+        "at": _value("A VISA resource.", "TCPIP::dmm.lab::5025::SOCKET"),
+        "dialect": _value("Overrides what *IDN? says.", "keysight", "rigol", "siglent"),
+        "channel": _value("Of a supply or a generator.", "1"),
+        "limits": _mapping({"voltage": _value("The most.", "16V"), "current": _value("The most.", "2A")}),
+        "high": _value("A generator's high level.", "3.3V"),
+    }
     top = {
         "version": {"const": VERSION},
         "name": _value("The board's name."),
         "backend": _value("The adapter.", "emulator", "/dev/i2c-1", "ftdi://ftdi:232h/1"),
         "i2c_clock": _value("Where the adapter can set it.", "100kHz", "400kHz"),
         "poll": _value("The time between fault sweeps.", "50ms"),
+        "instruments": _mapping({}, _mapping(instrument)),
         "devices": {"type": "object", "minProperties": 1, "additionalProperties": each},
     }
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "benchtui board profile"}

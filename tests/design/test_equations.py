@@ -189,7 +189,7 @@ def test_a_low_input_needs_vcc_tied_to_it(chip, vin):
 def test_set_keeps_the_rules_that_apply_keeps():
     parts = "vin: 12V, r_iset: 24.9k, inductor: 4.7uH"
     rig = Rig(one("MPQ3369", f"{LEDS}, parts: {{{parts}}}, settings: {{FSW: 2.2MHz}}")).apply()
-    with pytest.raises(UsageError, match=r"4\.4\d* A"):
+    with pytest.raises(UsageError, match=r"peak switch current is 4\.\d+ A.* 2\.3 A"):
         rig.set("d.FSW=200kHz")
     assert rig.writes() == []
 
@@ -207,7 +207,7 @@ def test_what_design_proposes_passes_check_runs_clean_and_shows_a_bad_string(chi
     assert [each for each in check(load("d.yaml"))[0].findings if each.level == "error"] == []
     for fault in ("open", "short", "short_led")[: {"MP3309C": 1, "MPQ3369": 2, "MPQ3326B": 3}[chip]]:
         rig = Rig("d.yaml").apply()
-        rig.set("leds.power=on", "leds.brightness=100%")
+        rig.set("leds.power=on")
         rig.wait(0.3)
         assert rig.states() == []
         rig.inject(f"leds.ch{count}" if chip != "MP3309C" else "leds", fault)

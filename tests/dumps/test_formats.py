@@ -73,7 +73,7 @@ def test_a_failed_read_is_unknown():
     assert [found[address] for address in (0x01, 0x02, 0x07, 0x0F)] == [0x91, None, 0x04, 0xFF]
 
 
-@pytest.mark.parametrize(("text", "words"), [(HEAD + "00: 01\n00: 02", "twice"), ("hello", "no rows")])
+@pytest.mark.parametrize(("text", "words"), [(HEAD + ("00:" + " 01" * 16 + "\n") * 2, "twice"), ("hello", "no rows")])
 def test_refusals(text, words):
     with pytest.raises(UsageError, match=words):
         read(text)

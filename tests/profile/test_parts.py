@@ -24,7 +24,7 @@ def test_as_a_bill_of_materials_spells_it(key, text, expected):
 
 @pytest.mark.parametrize(
     ("key", "text", "words"),
-    [("r_fb", "2E2", "2.2 Ω or 220 Ω"), ("r_iset", "15k/30k", "15k or 30k"), ("r_iset", "0603 15k", "package")],
+    [("r_fb", "2E2", "2.2 Ω or 200 Ω"), ("r_iset", "15k/30k", "15k or 30k"), ("r_iset", "0603 15k", "package")],
 )
 def test_what_is_ambiguous_is_refused_with_both_readings(key, text, words):
     with pytest.raises(UsageError, match=words):

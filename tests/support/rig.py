@@ -18,6 +18,8 @@ EPOCH = 1797758040.0  # 2026-12-20T09:14:00Z
 
 def board_of(profile):
     """A shipped name or a path; or else the inside of `devices: {...}`."""
+    if str(profile).startswith("instruments:"):
+        return loads(profile)
     return loads(f"devices: {{{profile}}}") if "chip:" in str(profile) else load(profile)
 
 
@@ -70,9 +72,11 @@ class Rig:
         self.backend.controls.resume()
         self.world = world = self.backend.controls.world
         transfer = world.transfer
+        monitors = {each.address for each in self.board.instruments.values()}
 
         def spy(address, register, value, length=1):
-            self.transfers.append((address, register, value))
+            if address not in monitors:  # setting up a meter is looking
+                self.transfers.append((address, register, value))
             return transfer(address, register, value, length)
 
         world.transfer = spy

@@ -1,0 +1,94 @@
+"""Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
+
+from benchtui.bench.meters import STALE_S, Meters, Reading
+from benchtui.bench.pins import Pins
+from benchtui.bench.tracked import TrackedDevice
+from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
+from benchtui.events import Event
+from benchtui.units import show
+
+SETTLE_S = 0.04
+LONGEST_UNJUDGED_S = 2.0
+STEADY_READINGS = 5
+
+
+class StringWatch:
+    def __init__(self, cascade: list[TrackedDevice], meters: Meters, pins: Pins) -> None:
+        self.cascade, self.tracked, self.meters, self.pins = cascade, cascade[0], meters, pins
+        device = self.tracked.device
+        self.name = InstrumentName(device.measure["led_current"], "led_current", device.name)
+        self._basis: object = None
+        self._expected: Expected | None = None
+        self._steady_since = self._judged_at = meters.clock.now()
+        self._judged: Reading | None = None
+        self._healthy: tuple[float, float] | None = None
+        """Measured over computed with every string lit, and that reading's scatter. It takes tolerance away."""
+        self._disagreements, self._first = 0, True
+        self._set_blind("no reading has been taken yet")
+
+    def _set_blind(self, why: str) -> None:
+        for tracked in (each for each in self.cascade if not each.chip.faults):
+            tracked.changed |= tracked.blind != why
+            tracked.blind = why
+
+    def note_light(self) -> bool:
+        """Whether the light has changed since the last call."""
+        supply = self.tracked.device.supply
+        basis = (self.tracked.state().known, supply and self.meters.supplies.get(supply.name))
+        if basis == self._basis:
+            return False
+        self._basis, self._steady_since = basis, self.meters.clock.now()
+        self._expected = expected_current([each.chip_state() for each in self.cascade])
+        return True
+
+    def step(self) -> None:
+        self.note_light()
+        now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
+        if why := self._why_blind(reading, now):
+            self._set_blind(why)
+        elif expected and expected.amps and reading and reading.value is not None and reading is not self._judged:
+            self._judged = reading
+            if reading.began >= self._steady_since + SETTLE_S:
+                self._judge(reading.value / expected.amps, expected)
+            elif now - self._judged_at > LONGEST_UNJUDGED_S:
+                self._set_blind("its dimming has not been steady for a whole reading")
+
+    def _why_blind(self, reading: Reading | None, now: float) -> str:
+        expected, supply = self._expected, self.tracked.device.supply
+        if reading is None or reading.problem or now - reading.began > STALE_S:
+            return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
+        if supply and not ((state := self.meters.supplies.get(supply.name)) and state.output):
+            return f"{supply.name} is not known to be on"
+        if expected is None:
+            return "the current that it should draw is unknown"
+        if not expected.amps:
+            return "it is dark"
+        if reading.value is None or expected.over_range:
+            return f"{self.name.instrument.name} is over range"
+        if expected.scatter + (self._healthy[1] if self._healthy else 0) > expected.one_string / 2:
+            return "at this brightness one string is lost in the reading's scatter"
+        return ""
+
+    def _judge(self, ratio: float, expected: Expected) -> None:
+        tracked = self.tracked
+        if self._healthy:
+            lost = ratio < self._healthy[0] * (1 - expected.one_string / 2)
+        elif not (lost := ratio < 1 - expected.margin) and ratio <= expected.most_with_a_string_lost:
+            self._set_blind("the parts' tolerance could hide one string")
+            return
+        if lost:  # unless the dimming has moved since its pins were last read
+            self.pins.refresh(tracked)
+            if self.note_light():
+                return
+        elif abs(ratio - 1) <= expected.margin and (not self._healthy or expected.scatter < self._healthy[1]):
+            self._healthy = (ratio, expected.scatter)
+        detail = f"measured {show(ratio * expected.amps, 'A')}, computed {show(expected.amps, 'A')}"
+        self._disagreements = self._disagreements + 1 if abs(ratio - 1) > expected.margin else 0
+        if self._disagreements == STEADY_READINGS and not self._healthy and expected.full_amplitude:
+            advice = f"{detail}. {suggestion(tracked.device, ratio, expected)}"
+            tracked.emitter.emit(Event("notice", detail=advice), tracked.device)
+        if not tracked.chip.faults:
+            tracked.tracker.infer(lost, detail, self._first)
+        self._first, self._judged_at = False, self.meters.clock.now()
+        too_high = ratio > 1 + expected.margin
+        self._set_blind("it draws more than its parts allow for, which could hide a string" if too_high else "")

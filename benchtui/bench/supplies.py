@@ -1,0 +1,147 @@
+"""A `Set` on a board with a supply: VIN comes up before EN, and only within every limit."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from benchtui import units
+from benchtui.bench.meters import Meters
+from benchtui.bench.requests import Darkened, Set, Written
+from benchtui.bench.writer import Writer
+from benchtui.device.change import Assignment, precheck
+from benchtui.device.instruments import Instrument, SupplyState
+from benchtui.device.measured import InstrumentName, check_supply_value, instrument_name, supply_value
+from benchtui.device.names import Kind, resolve
+from benchtui.device.values import Value
+from benchtui.errors import FlashAhead, HardwareError, UsageError
+from benchtui.events import Event
+from benchtui.units import show
+
+RISE_S = 0.2
+Orders = dict[Instrument, dict[str, float]]
+
+
+def value_of(name: InstrumentName, number: float) -> Value:
+    if name.what == "output":
+        return Value(int(number), bool(number), None, "on" if number else "off")
+    return Value(None, number, name.unit, show(number, name.unit)).tidied()
+
+
+class Supplies:
+    def __init__(self, writer: Writer, meters: Meters) -> None:
+        self.writer, self.board, self.meters, self.instruments = writer, writer.board, meters, meters.instruments
+        self._voltage_chosen: set[Instrument] = set()
+
+    def state(self, supply: Instrument) -> SupplyState:
+        found = self.meters.supplies[supply.name] = self.instruments.call(supply, lambda each: each.supply_state())
+        return found
+
+    def set(self, request: Set, check_fresh: Callable[[], None]) -> Written:
+        precheck(self.board, request.assignments)
+        asked = [(instrument_name(self.board, name), name, text) for name, text in request.assignments]
+        rest = [(name, text) for ours, name, text in asked if ours is None]
+        orders: Orders = {}
+        for ours, _, text in asked:
+            if ours:
+                orders.setdefault(ours.instrument, {})[ours.what] = supply_value(self.board, ours, text)
+        for name, text in rest:
+            setting = resolve(self.board, name)[0]
+            if setting.kind is Kind.POWER and setting.device.supply and _means_on(text):
+                orders.setdefault(setting.device.supply, {}).setdefault("output", True)
+        if not orders:
+            return self.writer.set(request, check_fresh)
+        held = {supply: self.state(supply) for supply in orders}
+        rising = [supply for supply, order in orders.items() if order.get("output") and not held[supply].output]
+        for supply in rising:
+            self._complete(supply, orders[supply], held[supply], any(o and o.instrument == supply for o, _, _ in asked))
+        flashes = self._flashes(rising)
+        if flashes and not (request.allow_flash or request.dry_run):
+            raise FlashAhead("\n".join(flashes))
+        written = Written({}, [], [], flashes, [])
+        try:
+            written = self.writer.set(replace(request, assignments=rest, dry_run=True), check_fresh)
+        except HardwareError:
+            if not rising:  # otherwise its chips cannot answer yet
+                raise
+        if written.flashes and not (request.allow_flash or request.dry_run):
+            raise FlashAhead("\n".join(written.flashes))
+        names = [(InstrumentName(s, what), value) for s, order in orders.items() for what, value in order.items()]
+        found = {name.full_name: value_of(name, value) for name, value in names}
+        if request.dry_run:
+            lines = [*(f"{name} = {value}" for name, value in found.items()), *written.transfers]
+            return replace(written, values=found | dict(written.values), transfers=lines)
+        relight = self._lower_enables(rising, request)
+        for supply, order in orders.items():
+            self._write(
+                supply, {k: v for k, v in order.items() if k != "output" or (v and supply in rising)}, request.source
+            )
+        if rising:
+            risen_at = self.meters.clock.now() + RISE_S
+            self.instruments.wait_until(lambda: self.meters.clock.now() >= risen_at)
+        written = self.writer.set(replace(request, assignments=[*relight, *rest]))
+        for supply in (each for each, order in orders.items() if not order.get("output", True)):
+            self._write(supply, {"output": False}, request.source)
+        back = [(n.full_name, value_of(n, getattr(held[n.instrument], n.what)).text) for n, _ in names]
+        undo = [each for each in back if each[1] != found[each[0]].text]
+        return replace(written, values=found | dict(written.values), undo=[*written.undo, *undo])
+
+    def _complete(self, supply: Instrument, order: dict[str, float], held: SupplyState, by_name: bool) -> None:
+        """Whatever was left on its dials must pass the same checks as what is asked."""
+        vins = [d.circuit.parts["vin"] for d in self.board.supplied_by(supply) if "vin" in d.circuit.parts]
+        if vins and not (by_name or supply in self._voltage_chosen):
+            order.setdefault("voltage", min(vins))
+        if supply.most_amps is not None and held.current_limit > supply.most_amps:
+            order.setdefault("current_limit", supply.most_amps)
+        check_supply_value(self.board, supply, "voltage", order.get("voltage", held.voltage))
+
+    def _flashes(self, rising: Sequence[Instrument]) -> list[str]:
+        return [
+            f"{device.name} has no EN pin wired, so it starts with {supply.name}, before anything can be written to it."
+            for supply in rising
+            for device in self.board.supplied_by(supply)
+            if "en" not in device.pins
+        ]
+
+    def _lower_enables(self, rising: Sequence[Instrument], request: Set) -> list[Assignment]:
+        """Returns what switches those on again that were on."""
+        relight = []
+        for device in (
+            d for s in rising for d in self.board.supplied_by(s) if "en" in d.pins and not d.circuit.follows
+        ):
+            tracked, pins = self.writer.devices[device.name], self.writer.executor.pins
+            pins.refresh(tracked)
+            relight += [(f"{device.name}.power", "on")] if tracked.en and not device.chip.registers else []
+            pins.switch(tracked, False)
+        return relight
+
+    def _write(self, supply: Instrument, order: dict[str, float], source: str) -> None:
+        for what in (each for each in ("current_limit", "voltage", "output") if each in order):
+            name, value = InstrumentName(supply, what), order[what]
+            self.instruments.call(supply, lambda driver: driver.set_supply(what, value))  # noqa: B023
+            seen = getattr(self.state(supply), what)
+            if abs(seen - value) > 0.011:
+                problem = f"{name.full_name} was set to {value_of(name, value)} but reads {value_of(name, seen)}"
+                raise HardwareError(f"{problem}. Check the range of channel {supply.channel}.")
+            self._voltage_chosen |= {supply} if what == "voltage" else set()
+            detail = f"{name.full_name} = {value_of(name, seen)}"
+            self.instruments.connection.emitter.emit(Event("write", source=source, detail=detail))
+
+    def drop_for(self, result: Darkened, source: str) -> Darkened:
+        """All-off's last resort, for the chips that nothing else has darkened."""
+        failed, dark = dict(result.failed), list(result.dark)
+        doubtful = [self.board.devices[name] for name in (*result.failed, *result.unwired)]
+        for supply in dict.fromkeys(device.supply for device in doubtful if device.supply):
+            names = [device.name for device in doubtful if device.supply == supply]
+            try:
+                self._write(supply, {"output": False}, source)
+                dark += names
+            except HardwareError as error:
+                failed |= dict.fromkeys(names, str(error))
+        unwired = [name for name in result.unwired if name not in dark and name not in failed]
+        return Darkened(dark, {name: why for name, why in failed.items() if name not in dark}, unwired, result.undo)
+
+
+def _means_on(text: str) -> bool:
+    with suppress(UsageError):
+        return units.switch(text)
+    return False

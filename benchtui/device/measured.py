@@ -1,0 +1,144 @@
+"""The names of what instruments measure and set, and the current that a reading is held against."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from benchtui import units
+from benchtui.device.board import Board, Device
+from benchtui.device.instruments import MONITORS, QUANTITIES, SUPPLY_SETTINGS, Instrument
+from benchtui.device.state import ChipState
+from benchtui.errors import UsageError, suggest
+from benchtui.units import show
+
+RESISTOR_TOLERANCE = 0.01
+"""Where the profile states none."""
+EDGE_S = 5e-6
+"""How much of each pulse its edges may take or add."""
+DC_ERROR = 0.01
+"""Of full scale, for a DAC and the chip's ramp together."""
+
+
+class InstrumentName(NamedTuple):
+    """`psu.voltage`, or with a device, `tv.measured.led_current`."""
+
+    instrument: Instrument
+    what: str
+    device: str = ""
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.device}.measured.{self.what}" if self.device else f"{self.instrument.name}.{self.what}"
+
+    @property
+    def unit(self) -> str:
+        return (QUANTITIES | SUPPLY_SETTINGS)[self.what]
+
+
+def measurements(board: Board) -> list[InstrumentName]:
+    return [InstrumentName(by, what, d.name) for d in board.devices.values() for what, by in d.measure.items()]
+
+
+def instrument_name(board: Board, name: str) -> InstrumentName | None:
+    """None for a name that is a chip's business."""
+    head, _, rest = name.strip().lower().partition(".")
+    if head == "measured" and len(board.devices) == 1:
+        head, rest = next(iter(board.devices)), f"{head}.{rest}"
+    if rest.startswith("measured."):
+        device, what = board.device(head), rest.partition(".")[2]
+        if what not in device.measure:
+            remedy = suggest(what, device.measure) if device.measure else "Name an instrument under its 'measure'."
+            raise UsageError(f"Nothing measures {what[:40]!r} on {device.name}. {remedy}")
+        return InstrumentName(device.measure[what], what, device.name)
+    for instrument in (each for each in board.instruments.values() if each.name.lower() == head):
+        if instrument.model != "supply":
+            raise UsageError(f"{instrument.name} has no settings of its own. Use the device that it serves.")
+        if rest not in SUPPLY_SETTINGS:
+            raise UsageError(f"A supply has no setting {rest[:40]!r}. {suggest(rest, SUPPLY_SETTINGS)}")
+        return InstrumentName(instrument, rest)
+    return None
+
+
+def supply_value(board: Board, name: InstrumentName, text: str) -> float:
+    if name.device:
+        raise UsageError(f"{name.full_name} is measured, so it cannot be set. Use 'get'.")
+    if name.what == "output":
+        return units.switch(text)
+    value = units.quantity(text, name.unit)
+    check_supply_value(board, name.instrument, name.what, value)
+    return value
+
+
+def check_supply_value(board: Board, supply: Instrument, what: str, value: float) -> None:
+    unit = SUPPLY_SETTINGS[what]
+    spans = {f"{supply.name}'s limits": (0.0, supply.most_volts if what == "voltage" else supply.most_amps)}
+    for device in board.supplied_by(supply) if what == "voltage" else ():
+        spans[f"the {device.chip.name}'s VIN range"] = device.chip.vin
+    for whose, (low, high) in spans.items():
+        if value < low or (high is not None and value > high):
+            span = show(low, unit) + (" upwards" if high is None else f" to {show(high, unit)}")
+            raise UsageError(f"{show(value, unit)} is outside {whose}, {span}. Set {supply.name}.{what} within it.")
+
+
+class Expected(NamedTuple):
+    """The mean current of all strings together. The rest are shares of it."""
+
+    amps: float
+    one_string: float
+    tolerance: float
+    """Of the chip and its resistors: the same at every reading."""
+    scatter: float
+    """Of dimming and of the meter: it differs from one reading to the next."""
+    full_amplitude: bool
+    over_range: bool
+
+    @property
+    def margin(self) -> float:
+        return self.tolerance + self.scatter
+
+    @property
+    def most_with_a_string_lost(self) -> float:
+        return (1 - self.one_string) * (1 + self.tolerance) + self.scatter
+
+
+def setting_resistor(device: Device) -> str:
+    return "r_fb" if "r_fb" in device.chip.parts else "r_iset"
+
+
+def expected_current(states: Sequence[ChipState]) -> Expected | None:
+    """For a device and then its followers. None if something that decides it is unknown."""
+    device, pulses = states[0].device, []
+    for state in states:
+        lit, full = state.lit_channels(), state.full_scale()
+        if lit is None or full is None:
+            return None
+        pulses += [(full, light) for channel in lit if (light := state.light(channel))]
+    means = [full * light.level * light.duty for full, light in pulses]
+    if not means:
+        return Expected(0.0, 0.0, 0.0, 0.0, True, False)
+    meter, amps, light = device.measure["led_current"], sum(means), min((p[1] for p in pulses), key=lambda p: p.duty)
+    scatter = 0.002 + meter.floor_amps / amps
+    if light.duty < 1:
+        hertz = light.frequency or 100.0
+        scatter += (1 - light.duty) / (hertz * meter.window_s) + EDGE_S * min(hertz, 2e3) / light.duty
+    if device.method and device.method.role == "dc" and light.duty * light.level < 1:
+        scatter += DC_ERROR / (light.duty * light.level)
+    resistor = device.circuit.tolerances.get(setting_resistor(device), RESISTOR_TOLERANCE)
+    peak = sum(full * each.level for full, each in pulses)
+    return Expected(
+        amps,
+        min(means) / amps,
+        device.chip.current_tolerance + resistor + meter.shunt_tolerance,
+        scatter,
+        all(each.level >= 1 for _, each in pulses),
+        meter.on_bus and peak * meter.r_shunt > MONITORS[meter.model].shunt_range_v,
+    )
+
+
+def suggestion(device: Device, ratio: float, expected: Expected) -> str:
+    """What a steady disagreement points to. `ratio` is measured over computed."""
+    if ratio < 0.02:
+        return "No current flows: look at the supply, EN and the strings."
+    part = setting_resistor(device)
+    ohms, lost = device.circuit.part(part), round((1 - ratio) / expected.one_string)
+    text = f"{part.upper()} is nearer {units.spell(float(f'{ohms / ratio:.2g}'), 'Ω')} than {units.spell(ohms, 'Ω')}"
+    return f"Either {lost} of its strings gives no light, or {text}." if lost > 0 else f"{text}."

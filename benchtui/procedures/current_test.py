@@ -1,0 +1,40 @@
+"""Selftest's verdict on a measured current."""
+
+from benchtui.device.board import Device
+from benchtui.device.measured import Expected, suggestion
+from benchtui.procedures.outcome import Outcome, Status
+from benchtui.units import show, spell
+
+NAME = "LED current"
+GROSSLY_WRONG = 0.25
+"""Below full amplitude the datasheets set no limit, so only an error this large is a failure."""
+
+
+def measuring_settings(device: Device) -> dict[str, str]:
+    """As near to the datasheet's test condition as the profile's limits allow."""
+    circuit, settings = device.circuit, {}
+    if "current" in device.chip.aliases:
+        full = device.chip.full_scale(circuit)
+        settings["current"] = spell(min(full, circuit.current_limit or full) * 0.9999, "A")
+    if device.dim_pin:
+        settings["brightness"] = spell(100 * (circuit.brightness_limit or 1), "%")
+    return settings | ({"power": "on"} if device.chip.registers or "en" in device.pins else {})
+
+
+def judge_current(device: Device, amps: float | None, expected: Expected | None) -> Outcome:
+    if expected is None or not expected.amps:
+        return Outcome(NAME, Status.UNTESTED, "It is dark, or the current that it should draw is unknown.")
+    if amps is None or expected.over_range:
+        return Outcome(NAME, Status.UNTESTED, "The meter is over range. Use a smaller shunt.")
+    margin = expected.margin + (0 if expected.full_amplitude else GROSSLY_WRONG)
+    low, high = expected.amps * (1 - margin), expected.amps * (1 + margin)
+    values = {"led_current": amps, "computed": expected.amps, "least": low, "most": high}
+    text = f"Measured {show(amps, 'A')}, of {show(low, 'A')} to {show(high, 'A')}."
+    if not low <= amps <= high:
+        return Outcome(NAME, Status.FAIL, f"{text} {suggestion(device, amps / expected.amps, expected)}", values=values)
+    if not expected.full_amplitude or expected.scatter > expected.tolerance:
+        why = "The datasheet's limits cannot be judged at the brightness that the profile allows."
+        return Outcome(NAME, Status.UNTESTED, f"Measured {show(amps, 'A')}. {why}", values=values)
+    if not device.chip.faults and amps / expected.amps <= expected.most_with_a_string_lost:
+        return Outcome(NAME, Status.UNTESTED, f"{text} That range could hide one lost string.", values=values)
+    return Outcome(NAME, Status.PASS, text, values=values)

@@ -1,0 +1,91 @@
+"""A profile's `instruments`, and whether each can stand the place that it is given."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from benchtui import units
+from benchtui.chips.circuit import PARTS
+from benchtui.device.board import Board, Device
+from benchtui.device.check import check
+from benchtui.device.instruments import MODELS, MONITORS, Instrument
+from benchtui.errors import UsageError
+from benchtui.profile.load_device import NAME, one_of
+from benchtui.profile.parts import in_range, read_part
+from benchtui.profile.source import Pair, Reader, scalar
+from benchtui.units import show
+
+KEYS = {
+    **dict.fromkeys(MONITORS, ("address", "r_shunt")),
+    "multimeter": ("at", "dialect"),
+    "supply": ("at", "dialect", "channel", "limits"),
+    "generator": ("at", "dialect", "channel", "high"),
+}
+REQUIRED = ("address", "r_shunt", "at")
+SHUNT = PARTS["r_fb"]._replace(low=1e-4, high=1e3)
+
+
+def read_instruments(reader: Reader, listed: Pair) -> dict[str, Instrument]:
+    found = {}
+    for pair in reader.mapping(listed.value, "instruments").values():
+        with reader.at(pair):
+            if not NAME.fullmatch(pair.name):
+                raise UsageError("that cannot name an instrument. Use letters, digits, _ and -.")
+            given = reader.mapping(pair.value, f"instrument {pair.name}")
+            if "model" not in given:
+                raise UsageError(f"it has no model. Add one of {', '.join(MODELS)}.")
+            instrument = Instrument(pair.name, one_of(scalar(given["model"]), MODELS))
+            known = KEYS[instrument.model]
+            if missing := [key for key in known if key in REQUIRED and key not in given]:
+                raise UsageError(f"this {instrument.model} needs '{missing[0]}'. Add it.")
+            for key, each in reader.mapping(pair.value, f"instrument {pair.name}", ("model", *known)).items():
+                with reader.at(each):
+                    instrument = _with(instrument, key, each, reader)
+            found[pair.name] = instrument
+    return found
+
+
+def _with(instrument: Instrument, key: str, pair: Pair, reader: Reader) -> Instrument:
+    match key:
+        case "address":
+            return replace(instrument, address=units.address(scalar(pair), range(0x40, 0x50), instrument.model))
+        case "r_shunt":
+            shunt = read_part(scalar(pair), SHUNT, "0.5R")
+            if shunt.value is None:
+                raise UsageError("a monitor does not work without it. Give its value.")
+            return replace(instrument, r_shunt=shunt.value, shunt_tolerance=shunt.tolerance)
+        case "at":
+            return replace(instrument, at=scalar(pair).strip())
+        case "dialect":
+            return replace(instrument, dialect=one_of(scalar(pair), ("keysight", "rigol", "siglent")))
+        case "channel":
+            channels = ("1", "2", "3") if instrument.model == "supply" else ("1", "2")
+            return replace(instrument, channel=int(one_of(scalar(pair), channels)))
+        case "high":
+            return replace(instrument, high=in_range(scalar(pair), "V", 1.5, 5.5, example="3.3V"))
+        case "limits":
+            limits = reader.mapping(pair.value, "limits", ("voltage", "current"))
+            volts = in_range(scalar(limits["voltage"]), "V", 0.1, 100) if "voltage" in limits else None
+            amps = in_range(scalar(limits["current"]), "A", 1e-3, 50, bare=False) if "current" in limits else None
+            return replace(instrument, most_volts=volts, most_amps=amps)
+    return instrument
+
+
+def check_rails(board: Board, device: Device) -> None:
+    for quantity, meter in device.measure.items():
+        if (
+            meter.model == "multimeter"
+            and sum(list(d.measure.values()).count(meter) for d in board.devices.values()) > 1
+        ):
+            raise UsageError(f"{meter.name} has one pair of leads, and is given two things to measure. Keep one.")
+        if not meter.on_bus:
+            continue
+        rail, most = device.circuit.parts.get("vin", 0.0), MONITORS[meter.model].most_rail_v
+        if not quantity.startswith("input") and "inductor" in device.chip.parts:
+            if meter.model == "INA226":
+                raise UsageError("an open string can take a boost's output past an INA226's 36 V. Use an INA228.")
+            with suppress(UsageError):
+                figures = check(board)[list(board.devices).index(device.name)].figures
+                rail = max([rail, *(figures[f].value for f in ("ovp_voltage_max", "output_voltage") if f in figures)])
+        if rail > most:
+            problem = f"{meter.name}'s rail can reach {show(rail, 'V')}, and an {meter.model} stands {show(most, 'V')}"
+            raise UsageError(f"{problem}. Lower the rail, or use a multimeter.")
