@@ -79,12 +79,15 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="\b\nExamples:\n  benchtui demo\n  benchtui set board.yaml tail.ch3.duty=50%\n  benchtui COMMAND --help\n\n"
+    epilog="\b\nExamples:\n  benchtui run\n  benchtui demo\n"
+    "  benchtui set board.yaml tail.ch3.duty=50%\n  benchtui COMMAND --help\n\n"
     "Exit status: 0 fine, 1 a finding, 2 bad arguments or profile, 3 hardware trouble.",
 )
 @click.version_option(__version__, message="benchtui %(version)s")
 def benchtui() -> None:
     """A bench controller for the MPQ3369, MPQ3326B, MP3309C, MP3399 and MP3388S LED drivers.
+
+    Start with 'benchtui run', which finds a board and opens it.
 
     PROFILE is a YAML file, or one of the shipped profiles: demo, rack, or a chip's name.
     """

@@ -7,10 +7,11 @@ import click
 from benchtui.bench.engine import Policy
 from benchtui.bench.requests import ApplySoon, Play, Set
 from benchtui.cli import common
-from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.cli.common import command, tell
 from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.load import load
+from benchtui.profile.recent import remember
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
 
@@ -22,26 +23,33 @@ def _looks(function: common.F) -> common.F:
     return click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only.")(function)
 
 
-def _show(board: Board, backend: str | None, policy: Policy, ascii_only: bool, light: bool, demo: bool) -> None:
+def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: bool, light: bool, demo: bool) -> None:
     if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
         raise UsageError("The screen needs a terminal. Over SSH, use 'ssh -t'; without one, use 'benchtui log'.")
-    from benchtui.tui.launch import Looks, show
+    from benchtui.tui.launch import Looks, choose, locale_is_ascii, show
 
-    told: list[str] = []
+    looks, told = Looks(ascii_only or locale_is_ascii(), light), list[str]()
     try:
-        with open_session(board, backend, policy, watch=True, tell=told.append) as session:
-            bench = session.bench
-            if demo:
-                bench.call(Set(board.assignments(), "demo", allow_flash=True))
-                bench.call(Play(FIRST_FAULT, "demo"))
-            elif policy.restore and bench.owner_pid:
-                bench.call(ApplySoon(restore=True))
-            session.farewell = show(bench, Looks(ascii_only, light, demo), told)
+        if board is None:
+            board, demo = choose(looks, backend, told) or (None, False)
+            backend, policy = ("emulator", Policy()) if demo else (backend, policy)
+        while board:
+            if board.path and not board.shipped:
+                remember(board.path)
+            with open_session(board, backend, policy, watch=True, tell=told.append) as session:
+                bench = session.bench
+                if demo and not board.unsaved:
+                    bench.call(Set(board.assignments(), "demo", allow_flash=True))
+                    bench.call(Play(FIRST_FAULT, "demo"))
+                elif policy.restore and bench.owner_pid:
+                    bench.call(ApplySoon(restore=True))
+                board, why = show(bench, looks._replace(demo=demo and not board.unsaved), told)
+                session.farewell = "the profile was edited" if board else why
+            if bench.gone.done():
+                raise HardwareError(bench.gone.result())
     finally:
         for text in told:
             tell(text)
-    if bench.gone.done():
-        raise HardwareError(bench.gone.result())
 
 
 @command("demo", "", "--ascii --light")
@@ -51,18 +59,27 @@ def demo_command(ascii_only: bool, light: bool) -> None:
     _show(load(shipped_profiles()["demo"]), "emulator", Policy(), ascii_only, light, demo=True)
 
 
-@command("run", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
-@on_a_bench
+@command("run", "", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
+@click.argument("profile", required=False)
+@common.backend_option
 @click.option("--read-only", is_flag=True, help="Write nothing, whatever is pressed.")
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
 @_looks
 def run_command(
-    profile: str, backend: str | None, read_only: bool, restore: bool, ascii_only: bool, light: bool
+    profile: str | None, backend: str | None, read_only: bool, restore: bool, ascii_only: bool, light: bool
 ) -> None:
     """Open a board on the screen.
 
-    Opening it writes nothing: the panels show what the chips hold.
+    With no PROFILE, it finds the board and makes a first one.
+    Opening writes nothing: the panels show what the chips hold.
     """
     if read_only and restore:
         raise UsageError("--restore writes, and --read-only forbids that. Give one of them.")
-    _show(load(profile), backend, Policy(read_only=read_only, restore=restore), ascii_only, light, demo=False)
+    _show(
+        load(profile) if profile else None,
+        backend,
+        Policy(read_only=read_only, restore=restore),
+        ascii_only,
+        light,
+        demo=False,
+    )

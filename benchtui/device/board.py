@@ -89,6 +89,8 @@ class Board:
     shipped: bool = False
     digest: str = ""
     """The start of the SHA-256 of the profile's text."""
+    unsaved: str = ""
+    """The profile's text, where that is not yet in its file."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
 
     def supplied_by(self, supply: Instrument) -> list[Device]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchtui import units
+from benchtui.chips.chip import Chip
 from benchtui.device.board import Board, Device
 from benchtui.device.instruments import MONITORS, QUANTITIES, SUPPLY_SETTINGS, Instrument
 from benchtui.device.state import ChipState
@@ -100,8 +101,8 @@ class Expected(NamedTuple):
         return (1 - self.one_string) * (1 + self.tolerance) + self.scatter
 
 
-def setting_resistor(device: Device) -> str:
-    return "r_fb" if "r_fb" in device.chip.parts else "r_iset"
+def setting_resistor(chip: Chip) -> str:
+    return "r_fb" if "r_fb" in chip.parts else "r_iset"
 
 
 def expected_current(states: Sequence[ChipState]) -> Expected | None:
@@ -122,7 +123,7 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
         scatter += (1 - light.duty) / (hertz * meter.window_s) + EDGE_S * min(hertz, 2e3) / light.duty
     if device.method and device.method.role == "dc" and light.duty * light.level < 1:
         scatter += DC_ERROR / (light.duty * light.level)
-    resistor = device.circuit.tolerances.get(setting_resistor(device), RESISTOR_TOLERANCE)
+    resistor = device.circuit.tolerances.get(setting_resistor(device.chip), RESISTOR_TOLERANCE)
     peak = sum(full * each.level for full, each in pulses)
     return Expected(
         amps,
@@ -138,7 +139,7 @@ def suggestion(device: Device, ratio: float, expected: Expected) -> str:
     """What a steady disagreement points to. `ratio` is measured over computed."""
     if ratio < 0.02:
         return "No current flows: look at the supply, EN and the strings."
-    part = setting_resistor(device)
+    part = setting_resistor(device.chip)
     ohms, lost = device.circuit.part(part), round((1 - ratio) / expected.one_string)
     text = f"{part.upper()} is nearer {units.spell(float(f'{ohms / ratio:.2g}'), 'Ω')} than {units.spell(ohms, 'Ω')}"
     return f"Either {lost} of its strings gives no light, or {text}." if lost > 0 else f"{text}."

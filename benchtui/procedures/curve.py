@@ -70,7 +70,8 @@ def _plot(points: Sequence[Point], name: str, measured: str | None, log: bool) -
 
 def page(points: Sequence[Point], name: str, log: bool, caveat: str) -> str:
     style = (
-        "body{font:15px sans-serif;max-width:50em;margin:2em auto}text{font-size:12px}polyline{fill:none;stroke-width:2}"
+        "body{font:15px sans-serif;max-width:50em;margin:2em auto}"
+        "text{font-size:12px}polyline{fill:none;stroke-width:2}"
         ".grid{stroke:#ddd}.measured{stroke:#0050b8}circle{fill:#0050b8}.ideal{stroke:#888;stroke-dasharray:6 4}"
     )
     names: list[str | None] = [*points[0].readings] or [None]

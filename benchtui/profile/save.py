@@ -32,12 +32,14 @@ class Draft(NamedTuple):
 
 def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) -> Draft:
     """It starts from the file as it is now, so that edits made since it was loaded are kept."""
-    if board.path is None:
+    if board.path is None and not board.unsaved:
         raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
     if target and target.resolve() in shipped_profiles().values():
         raise UsageError(f"{target} is a shipped profile, which stays as it is. Choose another file.")
-    source = read_text(board.path)
-    text, current = source.text, loads(source.text, str(board.path), board.path.stem)
+    file = board.path or free_name(Path("board.yaml"))
+    source = read_text(file) if board.path else Text("")
+    text = board.unsaved or source.text
+    current = loads(text, str(file), file.stem)
     if _hardware(current) != _hardware(board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
@@ -57,7 +59,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
             raise UsageError(f"{name}'s settings override each other in a way that save cannot mend. Simplify them.")
     if _hardware(current) != _hardware(board):
         raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
-    path = target or (free_name(Path(board.path.name)) if board.shipped else board.path)
+    path = target or (free_name(Path(file.name)) if board.shipped else file)
     return Draft(path, source.text, source._replace(text=text), current)
 
 

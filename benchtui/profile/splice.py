@@ -9,18 +9,19 @@ from benchtui.profile.source import Node, Pair, Reader, parse
 Edit = tuple[int, int, str]
 
 
-def splice(text: str, device: Device, changes: Mapping[str, str]) -> str:
+def splice(text: str, device: Device, changes: Mapping[str, str], section: str = "settings") -> str:
     reader = Reader("profile")
     devices = reader.mapping(parse(text, reader), "")["devices"].value
     node = reader.mapping(devices, "")[device.name.lower()].value
-    pair = reader.mapping(node, "").get("settings")
+    pair = reader.mapping(node, "").get(section)
     if pair and _inside(pair, node) and pair.value.pairs and not pair.value.alias:
         edits = _amend(text, pair.value, reader.mapping(pair.value, ""), changes)
     else:
         # It has no settings of its own, so it gets them, starting from those that it inherits.
-        entries = {entry.name: entry.text for entry in device.settings} | dict(changes)
+        inherited = reader.mapping(pair.value, "").values() if pair else ()
+        entries = {each.name: each.value.text or "" for each in inherited} | dict(changes)
         lines = [f"{_quoted(key)}: {_quoted(value)}" for key, value in entries.items()]
-        edits = [_fill(text, node, pair if pair and _inside(pair, node) else None, lines)]
+        edits = [_fill(text, node, pair if pair and _inside(pair, node) else None, lines, section)]
     for start, end, new in sorted(edits, reverse=True):
         text = text[:start] + new + text[end:]
     return text
@@ -66,12 +67,12 @@ def _append(text: str, mapping: Node, lines: list[str]) -> Edit:
     return at, at, "".join(f"\n{_indent(mapping)}{line}" for line in lines)
 
 
-def _fill(text: str, device: Node, pair: Pair | None, lines: list[str]) -> Edit:
+def _fill(text: str, device: Node, pair: Pair | None, lines: list[str], section: str) -> Edit:
     """Settings for a device that has none, an empty list of them, or an alias."""
     flow = "{" + ", ".join(lines) + "}"
     if pair is None:
         return _append(
-            text, device, [f"settings: {flow}"] if device.flow else ["settings:", *(f"  {n}" for n in lines)]
+            text, device, [f"{section}: {flow}"] if device.flow else [f"{section}:", *(f"  {n}" for n in lines)]
         )
     colon = text.index(":", pair.key.end) + 1
     if device.flow or text[pair.value.start : pair.value.end].strip():

@@ -5,23 +5,27 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from textual import events
-from textual.app import App, ComposeResult, SystemCommand
+from textual.app import ComposeResult, SystemCommand
 from textual.binding import Binding
-from textual.filter import LineFilter, NoColor
 from textual.message import Message
 from textual.screen import Screen
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ListInjectable
-from benchtui.tui import inject_menu, keymap, profile_actions
+from benchtui.device.board import Board
+from benchtui.tui import board_editor, inject_menu, keymap, profile_actions
 from benchtui.tui.command import CommandBox
 from benchtui.tui.dialogs import Choice, Menu, Sheet
-from benchtui.tui.layout import Layout
-from benchtui.tui.looks import DARK, LIGHT, AsciiFilter, Looks
+from benchtui.tui.layout import SIDE_FROM, Layout
+from benchtui.tui.looks import DARK, LIGHT, Looks, ThemedApp
 from benchtui.tui.state import VIEWS, ScreenState
 
 FRAME_S = 1 / 25
+HELD_S = 0.1
+"""A key that comes again within this is being held."""
+CHART_S = 5.0
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i breaks things."
+UNSAVED = "Nothing has been written. ^s saves this profile."
 FIRST_FAULT = "A string has just been cut. Press f to see why, and i to mend it."
 
 
@@ -29,30 +33,21 @@ class News(Message):
     pass
 
 
-class BenchApp(App[None], inherit_bindings=False):
+class BenchApp(ThemedApp[Board], inherit_bindings=False):
+    """It returns a board if the bench is to be opened again with that."""
+
     CSS_PATH = "app.tcss"
-    TITLE = "benchtui"
     # With priority, each key is dealt with before the next is looked at, however fast they arrive.
     BINDINGS: ClassVar = [Binding(s.keys, s.action, s.words, priority=True, id=s.action) for s in keymap.GLOBAL]
 
     def __init__(self, bench: BenchHandle, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
-        super().__init__()
+        super().__init__(looks)
         self.ui, self._told, self._heard = ScreenState(bench, lambda: self.post_message(News())), told, 0
         self._guiding = looks.demo
-        self._extra_filters: list[LineFilter] = [*[NoColor()] * self.no_color, *[AsciiFilter()] * looks.ascii_only]
         self._breakable: list[tuple[str, str]] = []
-        self._drawn_at = 0.0
+        self._drawn_at = self._slid_at = 0.0
         self._arrangement = Layout(self.ui)
         self.body = self._arrangement.body
-        self.register_theme(DARK)
-        self.register_theme(LIGHT)
-        self.theme = LIGHT.name if looks.light else DARK.name
-
-    def get_line_filters(self) -> Sequence[LineFilter]:
-        return [*super().get_line_filters(), *self._extra_filters]
-
-    def get_theme_variable_defaults(self) -> dict[str, str]:
-        return DARK.variables
 
     def compose(self) -> ComposeResult:
         return self._arrangement.widgets()
@@ -63,18 +58,29 @@ class BenchApp(App[None], inherit_bindings=False):
         ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
         if ui.snapshot.emulated:
             ui.ask(ListInjectable(), self._breakable.extend)
-        ui.say(WELCOME if self._guiding else "")
+        ui.say(WELCOME if self._guiding else UNSAVED if ui.board.unsaved else "")
         self.set_interval(0.5, self._tick)
         self.take_news()
 
     def on_unmount(self) -> None:
         self.ui.bench.feed.unsubscribe(self.ui.hear)
+        self.ui.dialog = None
+        if self.ui.procedure:
+            self.ui.procedure.join()  # it has been told to stop, and is putting the board back
 
     def on_news(self) -> None:
         wait = self._drawn_at + FRAME_S - time.monotonic()
-        if wait > 0:
+        if wait > 0 and time.monotonic() - self._slid_at < HELD_S:
+            # A frame on a timer would land on the next key and hold its write up. That key's news brings it.
+            self.ui.sleep()
+            self.set_timer(HELD_S, self._catch_up)
+        elif wait > 0:
             self.set_timer(wait, self.take_news)
         else:
+            self.take_news()
+
+    def _catch_up(self) -> None:
+        if time.monotonic() - self._drawn_at >= HELD_S:
             self.take_news()
 
     def take_news(self) -> None:
@@ -94,7 +100,8 @@ class BenchApp(App[None], inherit_bindings=False):
         self.draw()
 
     def _tick(self) -> None:
-        if self.ui.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
+        charted = self.size.width >= SIDE_FROM and time.monotonic() - self._drawn_at > CHART_S
+        if charted | self.ui.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
             self.take_news()
 
     def on_resize(self) -> None:
@@ -117,6 +124,7 @@ class BenchApp(App[None], inherit_bindings=False):
             elif ui.dialog and event.key in ("escape", "q"):
                 ui.dialog = None
             elif self.body.slide(event.key):
+                self._slid_at = time.monotonic()
                 ui.refresh()  # the write is on its way, and drawing now would only hold it up
                 return
             elif not self.body.press(event.key, event.character):
@@ -128,7 +136,7 @@ class BenchApp(App[None], inherit_bindings=False):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("all_off", "quit"):
             return True
-        return len(self.screen_stack) == 1 and (self.ui.dialog is None or action not in ("power", "undo"))
+        return len(self.screen_stack) == 1 and (self.ui.dialog is None or action not in ("power", "undo", "edit"))
 
     def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
         def command(title: str, note: str, action: str) -> SystemCommand:
@@ -195,6 +203,18 @@ class BenchApp(App[None], inherit_bindings=False):
 
     def action_save(self) -> None:
         profile_actions.save(self.ui)
+
+    def action_edit(self) -> None:
+        board_editor.open_editor(self.ui, self.exit)
+
+    def action_procedure(self, name: str) -> None:
+        from benchtui.tui import procedures  # not before the first frame
+
+        control = self.body.control
+        if name == "sweep":
+            procedures.sweep(self.ui, self.ui.device, control.name if control and control.slider else None)
+        else:
+            (procedures.selftest if name == "selftest" else procedures.report)(self.ui)
 
     def action_inject_menu(self) -> None:
         inject_menu.open_menu(self.ui, self._breakable)

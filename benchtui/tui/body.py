@@ -14,8 +14,8 @@ MOVES = {
     "right": (1, slider.FINE),
     "shift+left": (-1, slider.COARSE),
     "shift+right": (1, slider.COARSE),
-    "pagedown": (-1, slider.PAGE),
-    "pageup": (1, slider.PAGE),
+    **dict.fromkeys(("ctrl+left", "alt+left"), (-1, slider.ONE_CODE)),
+    **dict.fromkeys(("ctrl+right", "alt+right"), (1, slider.ONE_CODE)),
 }
 
 
@@ -90,7 +90,7 @@ class Body(Lines):
         elif control and key in ("enter", "space"):
             self._activate(control, typing=key == "enter")
         elif control and control.name and character and character in "0123456789.":
-            self.ui.box = CommandBox(self.ui, f"{control.name}={character}")
+            self.ui.box = CommandBox(self.ui, f"{control.name}={character}", control.unit)
         else:
             return False
         return True
@@ -99,7 +99,7 @@ class Body(Lines):
         if control.act:
             control.act()
         elif control.name and typing:
-            self.ui.box = CommandBox(self.ui, f"{control.name}=")
+            self.ui.box = CommandBox(self.ui, f"{control.name}=", control.unit)
 
     def _step(self, panel: Panel, rows: int) -> None:
         keys = [row.key for row in self.rows if row.key is not None]
@@ -172,4 +172,4 @@ class Body(Lines):
             event.prevent_default()
             event.stop()
             self._focus_on(row, cell)
-            cell.control.slider.move(direction, slider.WHEEL)
+            cell.control.slider.move(direction, slider.FINE)

@@ -9,7 +9,16 @@ from benchtui.tui.state import VIEWS, ScreenState
 from benchtui.tui.text import Line, Span, clock_time, fit, rule, spread, width_of
 from benchtui.units import show
 
-EVENT_INKS = {"fault": "fault", "clear": "ok", "online": "ok", "offline": "warn", "gap": "warn", "reset": "warn"}
+EVENT_INKS = {
+    "fault": "fault",
+    "clear": "ok",
+    "online": "ok",
+    "offline": "warn",
+    "gap": "warn",
+    "reset": "warn",
+    "alarm": "fault",
+    "notice": "warn",
+}
 KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s"}
 
 
@@ -26,14 +35,19 @@ def _verdict(ui: ScreenState) -> list[Span]:
         found.append(Span(" PAUSED ", "warn inverse"))
     if snapshot.problem or down:
         found.append(Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse"))
+    if snapshot.error_rate:
+        found.append(Span(f" {snapshot.error_rate:.1%} GARBLED ", "warn inverse"))
+    if any(ui.state(device).alarm for device in devices):
+        found.append(Span(" ▲ OVER LIMIT ", "fault inverse"))
     if unseen:
         found.append(Span(f" {_count(len(unseen), 'past fault')} ", "fault"))
     if present:
         loud = any(map(ui.history.is_new, present))
         found.append(Span(f" ▲ {_count(len(present), 'FAULT')} ", "fault inverse" if loud else "fault"))
     if not found:
-        watched = [ui.state(device).link for device in devices if device.reports_faults]
-        text = "no fault reporting" if not watched else "no faults" if Link.ONLINE in watched else "nothing watched"
+        watched = [ui.state(device).link for device in devices if device.reports_faults and not ui.state(device).blind]
+        text = "no faults" if Link.ONLINE in watched else "nothing watched"
+        text = text if any(device.reports_faults for device in devices) else "no fault reporting"
         text = "reading…" if Link.UNKNOWN in watched else text
         found.append(Span(f" {text} ", "ok" if text == "no faults" else "muted"))
     return [span._replace(action="go('faults')") for span in found]

@@ -4,11 +4,13 @@ It edits its own line, where Textual's Input would leave keys typed ahead over a
 """
 
 import re
+from collections.abc import Callable
 from itertools import takewhile
 
 from benchtui.bench.requests import Get
 from benchtui.device import values
-from benchtui.device.change import changes
+from benchtui.device.change import changes, precheck
+from benchtui.device.measured import instrument_name
 from benchtui.device.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
 from benchtui.tui.state import ScreenState
@@ -18,7 +20,8 @@ LONGEST = 500
 
 
 class CommandBox:
-    def __init__(self, ui: ScreenState, text: str = "") -> None:
+    def __init__(self, ui: ScreenState, text: str = "", unit: str = "") -> None:
+        self._unit, self._name = unit, text.partition("=")[0]
         self.ui, self.text, self.caret = ui, text, len(text)
         self.problem = ""
         self._recalled = len(ui.typed)
@@ -89,16 +92,22 @@ class CommandBox:
             self.caret -= len(word)
             self.insert(common)
 
+    def _implied_unit(self) -> str:
+        """Only for the control that the box was opened on."""
+        return self._unit if re.fullmatch(rf"{re.escape(self._name)}=[\d.]*", self.text) else ""
+
     def _submit(self) -> None:
-        ui, text = self.ui, re.sub(r"\s*=\s*", "=", self.text.strip())
+        ui, text = self.ui, re.sub(r"\s*=\s*", "=", self.text.strip()) + self._implied_unit()
         try:
             if "=" in text:
                 assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
                 # The engine has the last word. This finds most slips while the text can still be mended.
-                changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
+                precheck(ui.board, assignments)
+                of_chips = [each for each in assignments if not instrument_name(ui.board, each[0])]
+                changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, of_chips)
                 ui.writes.set(assignments)
             elif text:
-                for name in text.split():
+                for name in (each for each in text.split() if not instrument_name(ui.board, each)):
                     resolve(ui.board, name)
                 ui.ask(Get(text.split()), self._show)
         except UsageError as error:
@@ -110,12 +119,39 @@ class CommandBox:
     def _show(self, found: dict[str, values.Value]) -> None:
         self.ui.say(", ".join(f"{name} = {value}" for name, value in found.items()))
 
-    def lines(self, width: int) -> list[Line]:
+    def _hint(self) -> str:
         word = self._word()
+        if self._implied_unit():
+            return f"A number in {self._unit}; or give a unit, or a raw code as 0x.."
         done = max(word.find("."), word.find("=")) + 1
         offers = "  ".join(each[done:].rstrip("=.") or each for each in self._cycle or self.candidates())
         hint = "A value needs its unit, as in 50% or 20mA; 0x.. is a raw code." if "=" in word else "NAME=VALUE"
-        above = paragraph(self.problem, width, "warn", most=4) or paragraph(offers or hint, width, "muted", most=1)
+        return offers or hint
+
+    def lines(self, width: int) -> list[Line]:
+        above = paragraph(self.problem, width, "warn", most=4) or paragraph(self._hint(), width, "muted", most=1)
         start, padded = max(0, self.caret - width + 6), self.text + " "
         before, under, after = padded[start : self.caret], padded[self.caret], padded[self.caret + 1 :]
-        return [*above, (Span(" : ", "accent title"), Span(before), Span(under, "inverse"), Span(after))]
+        typed = (Span(before), Span(under, "inverse"), Span(after))
+        return [*above, (Span(" : ", "accent title"), *typed, Span(self._implied_unit(), "muted"))]
+
+
+class Prompt(CommandBox):
+    """The same line, asking one question. `answer` raises UsageError to have the text mended."""
+
+    def __init__(self, ui: ScreenState, question: str, answer: Callable[[str], object], text: str = "") -> None:
+        super().__init__(ui, text)
+        self._question, self._answer = question, answer
+
+    def candidates(self) -> list[str]:
+        return []
+
+    def _hint(self) -> str:
+        return self._question
+
+    def _submit(self) -> None:
+        try:
+            self._answer(self.text)
+            self.ui.box = None
+        except UsageError as error:
+            self.problem = str(error)

@@ -8,6 +8,8 @@ from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, fit, paragraph
 
+MOST_IN_A_SMALL_MENU = 8
+
 
 class Choice(NamedTuple):
     text: str
@@ -22,6 +24,7 @@ class Menu(Panel):
     def __init__(self, ui: ScreenState, title: str, choices: Sequence[Choice], start: int = 0, about: str = "") -> None:
         super().__init__(ui)
         self.title, self.choices, self.cursor, self.about = title, choices, start, about
+        self.small = len(choices) <= MOST_IN_A_SMALL_MENU
 
     def _pick(self, choice: Choice) -> None:
         self.ui.dialog = None

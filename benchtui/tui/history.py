@@ -1,15 +1,32 @@
 """What the screen remembers of the past, in bounded memory."""
 
 import time
+from bisect import bisect_right
 from collections import deque
+from itertools import pairwise
+from typing import NamedTuple
 
-from benchtui.bench.snapshot import Fault, Snapshot
+from benchtui.bench.snapshot import DeviceState, Fault, Snapshot
+from benchtui.device.board import Board
+from benchtui.device.state import ChipState
 from benchtui.events import Event
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.timeline import UNWATCHED, Timeline
 
 KEPT_EVENTS = 500
 HIGHLIGHT_S = 3.0
+KEPT_SAMPLES = 2000
+KEPT_FOR_REPORT = 50_000
+
+
+class Sample(NamedTuple):
+    """A chip's light from `time` on. None is unknown."""
+
+    time: float = 0.0
+    share: float | None = None
+    amps: float | None = None
+    measured: float | None = None
+    faulty: bool = False
 
 
 def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]:
@@ -21,11 +38,15 @@ class History:
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.timeline = Timeline()
         self.began = now
+        self.record: deque[Event] = deque(maxlen=KEPT_FOR_REPORT)
+        self._samples: dict[str, deque[Sample]] = {}
+        self._sampled: dict[str, tuple[DeviceState, object]] = {}
         self._flapping = FlapFilter(self.events.append)
         self._acknowledged: dict[object, int] = {}
         self._changes: dict[tuple[str, int], tuple[float, int]] = {}
 
     def hear(self, event: Event) -> None:
+        self.record.append(event)
         self.began = min(self.began, event.time)
         self.timeline.begin(event.time)
         if event.event in ("clear", "gap", "online"):
@@ -35,7 +56,7 @@ class History:
             if self.events and _same_slider(self.events[-1], event):
                 self.events.pop()
             self.events.append(event)
-        elif event.event != "heartbeat":
+        elif event.event not in ("heartbeat", "reading"):
             self._flapping.hear(event)
 
     def compare(self, old: Snapshot, new: Snapshot) -> None:
@@ -45,6 +66,37 @@ class History:
                 for address, byte in state.known.registers.items():
                     if bits := byte ^ before.get(address, byte):
                         self._changes[name, address] = time.monotonic(), bits
+
+    def sample(self, board: Board, snapshot: Snapshot, now: float) -> None:
+        for name, device in board.devices.items():
+            state, reading = snapshot.devices[name], snapshot.readings.get(f"{name}.measured.led_current")
+            if self._sampled.get(name) == (state, reading):
+                continue
+            self._sampled[name], chip = (state, reading), ChipState(device, state.known)
+            lit, full = chip.lit_channels(), chip.full_scale()
+            total = sum(light.level * light.duty for channel in lit or () if (light := chip.light(channel)))
+            sample = Sample(
+                now,
+                None if lit is None else total / device.circuit.strings,
+                None if lit is None or full is None else total * full,
+                reading.value if reading and isinstance(reading.value, int | float) else None,
+                any(fault.present for fault in state.faults),
+            )
+            self._samples.setdefault(name, deque(maxlen=KEPT_SAMPLES)).append(sample)
+
+    def latest(self, device: str) -> Sample:
+        return self._samples[device][-1] if device in self._samples else Sample()
+
+    def trend(self, device: str, start: float, step: float, count: int) -> list[Sample | None]:
+        """For each step its last sample, faulty if any in the step was."""
+        samples = list(self._samples.get(device, ()))
+        ends = [bisect_right(samples, start + n * step + 1e-3, key=lambda each: each.time) for n in range(count + 1)]
+        return [
+            samples[end - 1]._replace(faulty=any(each.faulty for each in samples[max(0, begin - 1) : end]))
+            if end
+            else None
+            for begin, end in pairwise(ends)
+        ]
 
     def changed_bits(self, device: str, address: int) -> int:
         return self._changes.get((device, address), (0.0, 0))[1]

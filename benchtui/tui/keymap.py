@@ -28,6 +28,10 @@ GLOBAL = (
     Shortcut("equals_sign", "=", "diff", "Diff the board against its profile"),
     Shortcut("a", "a", "apply", "Apply the profile, after a preview"),
     Shortcut("ctrl+s", "^s", "save", "Save the board to the profile, after a preview"),
+    Shortcut("e", "e", "edit", "Edit this chip's parts, limits and labels"),
+    Shortcut("T", "T", "procedure('selftest')", "Selftest"),
+    Shortcut("S", "S", "procedure('sweep')", "Sweep a setting"),
+    Shortcut("R", "R", "procedure('report')", "The report of this run"),
     Shortcut("i", "i", "inject_menu", "Break or mend something on the emulator"),
     Shortcut("l", "l", "log_scale", "Logarithmic or linear sliders"),
     Shortcut("ctrl+t", "^t", "toggle_light", "Light or dark theme"),
@@ -36,9 +40,10 @@ GLOBAL = (
 )
 LOCAL = {
     "Sliders": (
-        ("← →", "One step"),
-        ("shift+← →", "5 % of the scale; PageUp and PageDown, 20 %"),
-        ("0-9 enter", "Type an exact value, with its unit"),
+        ("← →", "1 % of the scale"),
+        ("ctrl+← →", "One code; so is alt+← →"),
+        ("shift+← →", "5 % of the scale"),
+        ("0-9 enter", "Type an exact value"),
         ("mouse", "Drag, or turn the wheel over one"),
         ("~ ! ? …", "Highest of several, above the limit, stale, on its way"),
     ),
@@ -50,6 +55,8 @@ LOCAL = {
     "Registers": (
         ("← →", "The raw byte, or its fields"),
         ("enter", "Edit"),
+        ("space", "Toggle one bit"),
+        ("/", "Search"),
         ("* ≠", "Just changed; not as in the profile"),
     ),
     "Faults": (("enter k", "Acknowledge one, or all"), ("+ -", "Poll faster or slower"), ("space", "Pause or resume")),

@@ -1,22 +1,26 @@
 """Running the app in a real terminal."""
 
+import asyncio
 import signal
 import sys
+from collections.abc import Callable
+
+from textual.app import App
 
 from benchtui.bench.handle import BenchHandle
+from benchtui.device.board import Board
 from benchtui.tui.app import BenchApp
-from benchtui.tui.looks import Looks
+from benchtui.tui.looks import Looks, Result, locale_is_ascii
 
-__all__ = ["Looks", "show"]
+__all__ = ["Looks", "choose", "locale_is_ascii", "show"]
 
 
-def show(bench: BenchHandle, looks: Looks, told: list[str]) -> str:
-    """Returns why it ended. `told` is the session's messages, which may grow meanwhile."""
-    app, reasons = BenchApp(bench, looks, told), []
+def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, str]:
+    reasons = []
 
     def end(number: int, frame: object) -> None:
         reasons.append(signal.Signals(number).name)
-        app.ui.later(app.exit)
+        leave()
 
     for name in ("SIGHUP", "SIGTERM", "SIGINT"):
         if number := getattr(signal, name, None):
@@ -26,7 +30,21 @@ def show(bench: BenchHandle, looks: Looks, told: list[str]) -> str:
 
         app.driver_class = GuardedDriver
     sys.setswitchinterval(0.001)  # so that drawing cannot keep the bench's thread from the bus for long
-    app.run()
+    result = app.run(loop=asyncio.new_event_loop())
     if app.return_code:
         raise SystemExit(3)
-    return reasons[0] if reasons else "quit"
+    return result, reasons[0] if reasons else "quit"
+
+
+def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool] | None:
+    """The start screen. Returns the board to open, and whether it is the demo."""
+    from benchtui.tui.start.app import StartApp
+
+    app = StartApp(looks, backend, told)
+    return _run(app, lambda: asyncio.get_running_loop().call_soon_threadsafe(app.exit))[0]
+
+
+def show(bench: BenchHandle, looks: Looks, told: list[str]) -> tuple[Board | None, str]:
+    """Returns any board to open next, and why it ended. `told` is the session's messages, which may grow meanwhile."""
+    app = BenchApp(bench, looks, told)
+    return _run(app, lambda: app.ui.later(app.exit))

@@ -16,6 +16,7 @@ from benchtui.tui.panels.mixer import Mixer
 from benchtui.tui.panels.overview import Overview
 from benchtui.tui.panels.registers import Registers
 from benchtui.tui.panels.trace import Trace
+from benchtui.tui.panels.trends import Trends
 from benchtui.tui.state import VIEWS, ScreenState
 from benchtui.tui.text import Line, paragraph
 
@@ -25,6 +26,7 @@ PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "trace": Trace,
     "registers": Registers,
     "board": BoardPanel,
+    "trends": Trends,
 }
 SIDE_FROM, SIDE_WIDTH = 150, 62
 
@@ -47,7 +49,9 @@ class Layout:
         page = page or ui.page
         key = (page, ui.device.name if page in VIEWS else "")
         if key not in self._panels:
-            self._panels[key] = PANELS.get(page, Mixer if ui.device.chip.channel_fields else Dimming)(ui)
+            self._panels[key] = PANELS.get(
+                page, Mixer if {"duty", "current", "enabled"} <= set(ui.device.chip.channel_fields) else Dimming
+            )(ui)
         return self._panels[key]
 
     def draw(self, width: int, height: int) -> None:
@@ -57,20 +61,28 @@ class Layout:
         panel, dialog = self.panel(), ui.dialog is not None
         if panel is not self.body.panel:
             panel.tick()
-        on_device = ui.page in VIEWS and not dialog
+        behind = self.panel(ui.page) if panel.small else None
+        on_device = ui.page in VIEWS and (behind is not None or not dialog)
         strips = {"status": [chrome.status(ui, width)], "tabs": [chrome.tabs(ui, width)]}
-        strips["heading"] = [chrome.heading(ui, width)] if on_device else panel.heading()
+        strips["heading"] = [*([chrome.heading(ui, width)] if on_device else []), *(behind or panel).heading()]
         notice = self._notice(width)
         room = height - 3 - len(strips["heading"]) - max(1, len(notice))
         listed = 0 if dialog else max(0, min(max(4, height // 5), room - panel.least_height, room - 3))
-        beside = on_device and ui.page != "board" and width >= SIDE_FROM
-        self._side.display = beside
-        if beside:
-            self._side.draw(self.panel("board"), SIDE_WIDTH - 1, room - listed)
+        beside = not dialog and ui.page != "trace" and width >= SIDE_FROM
+        self._side.display = beside or behind is not None
+        self._side.set_class(behind is not None, "-behind")
+        above = max(0, room - len(panel.rows(width - 5, room)) - 2) if behind else 0
+        self._side.styles.height = above if behind else None
+        if behind:
+            self._side.draw(behind, width, above)
+            room -= above
+        elif beside:
+            side = "board" if on_device and ui.page != "board" else "trends"
+            self._side.draw(self.panel(side), SIDE_WIDTH - 1, room - listed)
         self.body.set_class(dialog, "-dialog")
         if (self.body.border_title or "") != panel.title:
             self.body.border_title = panel.title
-        self.body.draw(panel, width - SIDE_WIDTH * beside - 4 * dialog, room - listed - 2 * dialog)
+        self.body.draw(panel, width - (SIDE_WIDTH if beside else 4 if dialog else 0), room - (2 if dialog else listed))
         control = self.body.control
         strips["events"] = chrome.events(ui, width, listed)
         strips["help"] = notice or paragraph(control.help if control else "", width, "muted", most=1) or [()]
@@ -88,6 +100,7 @@ class Layout:
         state, trouble = ui.state(ui.device), ui.snapshot.problem
         if not trouble and not ui.dialog and ui.page in (*VIEWS, "overview"):
             trouble = next(iter(state.pin_problems.values()), "" if state.known.answering else state.problem)
+            trouble = trouble or (state.alarm and f"{ui.device.name} is lit above its limits: {state.alarm}")
         text, ink = ui.message if ui.message[0] else (trouble, "warn")
         return paragraph(text, width, ink, most=4)
 
@@ -97,5 +110,14 @@ class Layout:
         if self.ui.dialog:
             return chrome.keys(panel.hints, [("x", "all off")], width)
         more = [("i", "break")] * self.ui.snapshot.emulated
-        more += [("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
+        more += [
+            ("tab", "next"),
+            ("u", "undo"),
+            (":", "command"),
+            ("a", "apply"),
+            ("^s", "save"),
+            ("T", "selftest"),
+            ("S", "sweep"),
+            ("R", "report"),
+        ]
         return chrome.keys([*panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)

@@ -1,12 +1,16 @@
 """Themes, and drawing with ASCII alone."""
 
+import os
+import sys
 import unicodedata
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 from rich.cells import cell_len
 from rich.segment import Segment
+from textual.app import App
 from textual.color import Color
-from textual.filter import LineFilter
+from textual.filter import LineFilter, NoColor
 from textual.theme import Theme
 
 
@@ -44,8 +48,8 @@ LIGHT = Theme(
 )
 
 _ASCII = str.maketrans(
-    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°",
-    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ",
+    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°╭╮╰╯╶╴╷╵├┤┬┴┼",
+    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ++++--||+++++",
 )
 
 
@@ -60,3 +64,33 @@ def _ascii(text: str) -> str:
         return (base if base.isascii() else "?").ljust(width)[:width]
 
     return "".join(map(plain, text.translate(_ASCII)))
+
+
+def locale_is_ascii() -> bool:
+    """Whether the user's locale is one that is not UTF-8. With none set, the terminal is taken to be modern."""
+    names = [os.environ.get(key, "") for key in ("LC_ALL", "LC_CTYPE", "LANG")]
+    if sys.flags.utf8_mode and names[1] == "C.UTF-8":
+        names[1] = ""  # Python's own doing, on finding the C locale
+    name = next(filter(None, names), "utf8")
+    return "utf8" not in name.lower().replace("-", "")
+
+
+Result = TypeVar("Result")
+
+
+class ThemedApp(App[Result]):
+    TITLE = "benchtui"
+
+    def __init__(self, looks: Looks) -> None:
+        super().__init__()
+        self._extra_filters: list[LineFilter] = [NoColor()] if self.no_color else []
+        self._extra_filters += [AsciiFilter()] if looks.ascii_only else []
+        self.register_theme(DARK)
+        self.register_theme(LIGHT)
+        self.theme = LIGHT.name if looks.light else DARK.name
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        return [*super().get_line_filters(), *self._extra_filters]
+
+    def get_theme_variable_defaults(self) -> dict[str, str]:
+        return DARK.variables

@@ -18,6 +18,8 @@ class Control:
     act: Callable[[], object] | None = None
     """What Enter does. Without it, Enter starts typing."""
     slider: Slider | None = None
+    unit: str = ""
+    """What a bare number means, typed here."""
 
 
 class Cell(NamedTuple):
@@ -69,7 +71,9 @@ class Row:
         self, slider: Slider, width: int, with_code: bool = True, act: Callable[[], object] | None = None
     ) -> "Row":
         focused = self.next_is_focused
-        control = Control(slider.help() if focused else "", f"{slider.device.name}.{slider.name}", act, slider)
+        control = Control(
+            slider.help() if focused else "", f"{slider.device.name}.{slider.name}", act, slider, slider.unit
+        )
         return self.control(
             control, [*slider.track(width, focused), Span(" "), *slider.reading(focused, with_code)], width
         )
@@ -90,6 +94,8 @@ class Panel(ABC):
     least_height = 0
     """The event list gives way until the panel has this many lines."""
     follows_end = False
+    small = False
+    """For a dialog: it leaves the view in sight."""
 
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui

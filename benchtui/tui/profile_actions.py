@@ -8,6 +8,7 @@ from benchtui.bench.requests import Refresh, Set, Written
 from benchtui.device.check import design_errors
 from benchtui.device.compare import differences
 from benchtui.errors import BenchtuiError, HardwareError
+from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft
 from benchtui.table import table
 from benchtui.tui.dialogs import Sheet
@@ -75,6 +76,7 @@ def save(ui: ScreenState) -> None:
             ui.complain(error)
         else:
             ui.adopt(replace(saved.board, path=saved.path))
+            remember(saved.path)
             ui.say(f"Saved {saved.path}.", "ok")
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
@@ -86,6 +88,8 @@ def save(ui: ScreenState) -> None:
         body: list[Line] = [() if e[0] == "@" else (Span(f" {e}", inks.get(e[0], "muted")),) for e in edits]
         if ui.board.shipped:
             head = f"A shipped profile stays as it is, so this goes to {saved.path}."
+        elif ui.board.path is None:
+            head = f"This is the board's first profile, {saved.path}."
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
         act = (lambda: write(saved)) if edits or ui.board.shipped else None

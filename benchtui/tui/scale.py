@@ -15,9 +15,6 @@ from benchtui.device.state import ChipState, Known
 from benchtui.device.wiring import DEFAULT_PWM_HZ
 from benchtui.units import show
 
-FINEST = 4096
-"""An arrow key on a source with more codes than this moves several."""
-
 
 @dataclass(frozen=True)
 class Scale:
@@ -63,12 +60,10 @@ class Scale:
 
     def moved(self, index: int, direction: int, stride: float, log: bool) -> int:
         """One step, or with `stride` that share of the slider's length, landing on its multiples."""
-        least = max(1, len(self.codes) // FINEST) if not log else 1
-        stride = stride or (0.01 if log else 0.0)
         if not stride:
-            return index + direction * least
+            return index + direction
         target = self.at((round(self.position(index, log) / stride) + direction) * stride, log)
-        return target if (target - index) * direction >= least else index + direction * least
+        return target if (target - index) * direction >= 1 else index + direction
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from benchtui.tui.scale import Scale
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Span
 
-FINE, WHEEL, COARSE, PAGE = 0.0, 0.01, 0.05, 0.2
+ONE_CODE, FINE, COARSE = 0.0, 0.01, 0.05
 VALUE_WIDTH = 10
 _resolve = lru_cache(maxsize=1024)(resolve_on)
 
@@ -50,7 +50,6 @@ class Slider:
         return indexes[0] if self.lead else max(indexes)
 
     def move(self, direction: int, stride: float) -> None:
-        """Several channels move by the same number of codes, so that a dim one never jumps to a bright one's level."""
         scale, indexes = self.scale, self._indexes()
         now = self._shown(list(indexes.values()))
         target = scale.allowed(scale.moved(now, direction, stride, self.ui.log_scale), direction > 0)
@@ -58,12 +57,30 @@ class Slider:
             if scale.highest < len(scale.codes) - 1:
                 self.ui.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
             return
-        shifted = {n: i + target - now if now <= scale.highest else i + direction for n, i in indexes.items()}
-        self._write({name: scale.allowed(index, direction > 0) for name, index in shifted.items()})
+        self._scale_to(target)
 
     def put(self, position: float) -> None:
         index = self.scale.allowed(self.scale.at(position, self.ui.log_scale), True)
-        self._write(dict.fromkeys(self._codes(), index))
+        self._scale_to(index)
+
+    def _scale_to(self, target: int) -> None:
+        """Channels keep the ratios that they had before the first move, even through rounding and through dark."""
+        indexes, scale = self._indexes(), self.scale
+        base, last = self.ui.ratios.get(frozenset(indexes), (indexes, indexes))
+        base = base if last == indexes else indexes
+        if shown := self._shown(list(base.values())):
+            factor = min(target / shown, scale.highest / max(base.values()))
+            wanted = {name: max(1, round(index * factor)) if index and target else 0 for name, index in base.items()}
+        else:
+            wanted = {name: index or target for name, index in indexes.items()}
+        wanted = {name: scale.allowed(index, True) for name, index in wanted.items()}
+        self.ui.ratios[frozenset(indexes)] = (base if shown else wanted, wanted)
+        self._write(wanted)
+
+    @property
+    def unit(self) -> str:
+        """What a bare number means, typed here."""
+        return "mA" if self.name.endswith("current") else "%"
 
     def _write(self, indexes: dict[str, int]) -> None:
         codes = {name: self.scale.codes[index] for name, index in indexes.items()}
@@ -115,4 +132,4 @@ class Slider:
             notes.append("! It is above the limit now")
         if self.stale:
             notes.append("? This value is stale")
-        return ". ".join(notes if notes[1:] else [*notes, "Shift+←→ is coarse; digits type a value"]) + "."
+        return ". ".join(notes if notes[1:] else [*notes, "Shift is coarse, ctrl is one code"]) + "."

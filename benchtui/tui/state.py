@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cached_property, partial
+from threading import Thread
 from typing import TYPE_CHECKING
 
 from benchtui.bench.handle import BenchHandle
@@ -41,6 +42,9 @@ class ScreenState:
         self.box: CommandBox | None = None
         self.typed: deque[str] = deque(maxlen=50)
         self.log_scale = False
+        self.procedure: Thread | None = None
+        self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
+        """For channels that move together: the levels that set their ratios, and those last asked for."""
         self.question: tuple[str, Callable[[], object]] | None = None
         self.message = ("", "")
         """Text and ink. It stays until the next key."""
@@ -62,12 +66,17 @@ class ScreenState:
             self._awake = True
             self._wake()
 
-    def pump(self) -> None:
+    def sleep(self) -> None:
+        """Let the next news wake the screen again."""
         self._awake = False
+
+    def pump(self) -> None:
+        self.sleep()
         # Taken before the snapshot, so that a reply never comes ahead of the state that it led to.
         calls = [self._calls.popleft() for _ in range(len(self._calls))]
         old, self.snapshot = self.snapshot, self.bench.snapshot
         self.history.compare(old, self.snapshot)
+        self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
             self.history.hear(self._events.popleft())
         for call in calls:

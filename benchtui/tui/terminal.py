@@ -12,27 +12,33 @@ from typing import Any
 
 from textual.drivers.linux_driver import LinuxDriver
 
-X10_START = b"\x1b[M"
+REPORT_STARTS = (b"\x1b[M", b"\x1b]", b"]")
 PATIENCE_S = 0.05
+_COLOUR = rb"\d{1,3};[\da-fA-Frg:/#;]*"
+# A colour reply loses its ESC if that was taken for the Escape key.
+_REPORTS = re.compile(rb"(?s)\x1b\[M...|\x1b[\]P][^\x07\x1b]*(\x07|\x1b\\)|\]" + _COLOUR + rb"(\x07|\x1b\\)")
+_UNFINISHED = re.compile(
+    rb"(?s)(\x1b\](\d{0,3}|" + _COLOUR + rb"\x1b?)|\]" + _COLOUR + rb"\x1b?|\x1b(\[(M.{0,2})?)?)\Z"
+)
 
 
 class InputFilter:
-    """After a tmux reattach the mouse may report as ESC [ M and three raw bytes, which would pass for keys."""
+    """After a tmux attach come replies to colour queries, and old-style mouse reports. Both would pass for keys."""
 
     def __init__(self) -> None:
         self.held = b""
         self._decoder = codecs.getincrementaldecoder("utf-8")("ignore")
 
     def feed(self, data: bytes) -> bytes:
-        data = re.sub(rb"(?s)\x1b\[M...", b"", self.held + data)
-        unfinished = re.search(rb"(?s)\x1b(\[(M.{0,2})?)?\Z", data)
+        data = _REPORTS.sub(b"", self.held + data)
+        unfinished = _UNFINISHED.search(data)
         cut = unfinished.start() if unfinished else len(data)
         self.held = data[cut:]
         return self._decoder.decode(data[:cut]).encode()
 
     def give_up(self) -> bytes:
         """Nothing followed: a lone ESC is the Escape key. The rest of a report is still awaited."""
-        if self.held.startswith(X10_START):
+        if self.held.startswith(REPORT_STARTS):
             return b""
         held, self.held = self.held, b""
         return held
@@ -92,7 +98,7 @@ class GuardedDriver(LinuxDriver):
         keys = InputFilter()
         with suppress(BrokenPipeError):
             while True:
-                waiting = keys.held and not keys.held.startswith(X10_START)
+                waiting = keys.held and not keys.held.startswith(REPORT_STARTS)
                 ready = select.select([self._terminal, stop], [], [], PATIENCE_S if waiting else None)[0]
                 if stop in ready:
                     return

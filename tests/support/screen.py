@@ -4,6 +4,7 @@ from contextlib import asynccontextmanager
 
 from benchtui.tui.app import BenchApp
 from benchtui.tui.looks import Looks
+from benchtui.tui.start.app import StartApp
 
 
 class Screen:
@@ -12,7 +13,8 @@ class Screen:
 
     async def settle(self):
         for _ in range(3):
-            self.app.take_news()
+            if self.rig:
+                self.app.take_news()
             await self.pilot.pause()
 
     async def press(self, keys):
@@ -28,7 +30,7 @@ class Screen:
         await self.settle()
 
     async def until(self, condition):
-        for _ in range(3000):
+        for _ in range(1000):
             if condition():
                 return
             await self.pilot.pause(0.02)
@@ -54,6 +56,12 @@ class Screen:
     def where(self, words, then=None):
         line = self.line(words)
         return line.index(then or words), self.lines.index(line)
+
+
+@asynccontextmanager
+async def starting(backend=None, size=(80, 24), **looks):
+    async with StartApp(Looks(**looks), backend, []).run_test(size=size) as pilot:
+        yield Screen(pilot, None)
 
 
 @asynccontextmanager

@@ -6,6 +6,7 @@ from benchtui.chips.circuit import PARTS
 from benchtui.device.check import assess
 from benchtui.device.state import ChipState
 from benchtui.tui.panel import Panel, Row, plain
+from benchtui.tui.panels.trends import readings
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.text import Line, Span, fit, paragraph, rule
 from benchtui.units import show
@@ -47,7 +48,7 @@ def _wiring(state: ChipState) -> list[tuple[str, str]]:
 
 
 class BoardPanel(Panel):
-    hints = (("↑↓", "scroll"),)
+    hints = (("e", "edit"), ("↑↓", "scroll"))
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, device = self.ui, self.ui.device
@@ -60,7 +61,13 @@ class BoardPanel(Panel):
                 finding.message, width, "warn title" if finding.level == "error" else "", f"  {finding.level:<8}"
             )
         ]
-        findings = findings or [(Span("  None against the datasheet.", "ok"),)]
+        findings = findings or [
+            (
+                Span(
+                    "  None in the parts that are given." if result.unchecked else "  None against the datasheet.", "ok"
+                ),
+            )
+        ]
         missing = ", ".join(sorted({key.partition(".")[2] for key in result.unchecked.values()}))
         figures = [(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]
         stale = ", from stale settings" * (ui.stale(device) and bool(device.chip.registers))
@@ -69,6 +76,7 @@ class BoardPanel(Panel):
             "Findings": findings,
             "LED current": [] if beside_another else waveform(ui, device, width, max(4, min(13, height // 3))),
             f"Operating point, computed{stale}": _columns(figures, width),
+            "Measured": readings(ui, device, width),
             "Wiring": _columns(_wiring(state), width),
             "Parts": _columns(_parts(state), width) + paragraph(missing, width, "muted", "  not given: "),
         }

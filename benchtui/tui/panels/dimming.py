@@ -5,6 +5,7 @@ from benchtui.device.names import resolve_on, wiring_advice
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels import leds
 from benchtui.tui.panels.overview import condition
+from benchtui.tui.panels.trends import readings
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.slider import VALUE_WIDTH, Slider
 from benchtui.tui.text import paragraph, rule
@@ -32,7 +33,7 @@ class Dimming(Panel):
         if "pwm" in device.pins:
             value = values.read(resolve_on(device, "pwm_frequency")[0], chip_state)
             control = Control(
-                "The frequency that the source really makes. Type another.", f"{device.name}.pwm_frequency"
+                "The frequency that the source really makes. Type another.", f"{device.name}.pwm_frequency", unit="Hz"
             )
             rows.append(self._start("pwm_frequency").value(control, value.text))
         if device.chip.enable or "en" in device.pins:
@@ -42,6 +43,8 @@ class Dimming(Panel):
             rows.append(self._start("power").value(control, value.text, "ok" if value.value else ""))
         state = condition(ui, device)
         rows.append(Row().add("  state".ljust(NAME_WIDTH + 1)).add(state.text, state.ink))
+        rows += plain(paragraph(ui.state(device).blind, width, "muted", "  not watched    "))
+        rows += plain(readings(ui, device, width))
         spare = height - len(rows) - 4
         bars = min(8, max(3, spare // 2))
         rows += plain([(), rule(f"LEDs, {leds.origin(ui)}", width), *leds.meter(ui, device, width, bars)])

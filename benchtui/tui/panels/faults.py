@@ -4,7 +4,7 @@ from functools import partial
 
 from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
-from benchtui.chips.chip import FaultKind
+from benchtui.device.advice import explain_fault
 from benchtui.events import duration_text, place
 from benchtui.faultlog.timeline import UNWATCHED
 from benchtui.tui.history import fault_key
@@ -15,9 +15,6 @@ from benchtui.units import show
 
 PACES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 STATES = {"active": "▲ active", "latched": "▲ latched", "past": "  past"}
-PIN_ALONE = FaultKind(
-    "The fault pin is asserted, and no register says why.", "The pin's wire and pull-up, then the output."
-)
 LEAST_SPAN_S = 60.0
 
 
@@ -84,7 +81,9 @@ class Faults(Panel):
         longest = max(map(len, ui.board.devices)) + 2
         for device in ui.board.devices.values():
             state = condition(ui, device)
-            how = " and ".join(["registers"] * bool(device.chip.faults) + ["fault pin"] * ("fault" in device.pins))
+            ways = {"registers": device.chip.faults, "fault pin": "fault" in device.pins}
+            ways["measured current"] = device.reports_strings and not device.chip.faults
+            how = " and ".join(name for name, used in ways.items() if used)
             rows.append(
                 Row().add(f"  {fit(device.name, longest)}").add(fit(how, 25), "muted").add(state.text, state.ink)
             )
@@ -92,9 +91,11 @@ class Faults(Panel):
 
     def _advice(self, fault: Fault, width: int) -> list[Line]:
         device = self.ui.board.devices.get(fault.device)
-        kind = device.chip.faults.get(fault.fault, PIN_ALONE) if device else PIN_ALONE
-        notes = {"Label": (device and device.label(fault.channel)) or "", "Cause": kind.cause, "Probe": kind.probe}
-        notes["State"] = "Latched off: it stays dark until power is cycled (p twice)." * (fault.state == "latched")
+        notes = {"Label": (device and device.label(fault.channel)) or "", "Note": fault.note}
+        notes["Basis"] = "Inferred from the measured current." if fault.inferred else ""
+        notes |= (
+            explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None) if device else {}
+        )
         notes["Total"] = f"{duration_text(fault.total_s)} in episodes that have ended." * bool(fault.total_s)
-        lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"    {name}  ")]
+        lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"    {name:<10}")]
         return [(lead._replace(ink="muted"), text) for lead, text in lines]

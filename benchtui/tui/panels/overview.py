@@ -20,10 +20,15 @@ def condition(ui: ScreenState, device: Device) -> Span:
         text = f"▲ {f'ch{first.channel} ' if first.channel else ''}{first.fault}"
         more = f" +{len(present) - 1}" * (len(present) > 1)
         return Span(text + more if state.link is Link.ONLINE else f"▲ {state.link}", "fault")
+    if state.alarm:
+        return Span("▲ over its limit", "fault")
     if state.link is not Link.ONLINE:
         return Span(state.link, "muted" if state.link is Link.SHUTDOWN else "warn")
     if state.pin_problems:
         return Span("a pin is silent", "warn")
+    if device.reports_faults and (state.blind or not ui.history.latest(device.name).share):
+        dark = ui.history.latest(device.name).share == 0
+        return Span("dark, not watched" if dark else "not watched", "muted" if dark else "warn")
     return Span("online, no faults", "ok") if device.reports_faults else Span("no fault reporting", "muted")
 
 

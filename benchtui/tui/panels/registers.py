@@ -1,26 +1,102 @@
 """Every register: its byte, its bits and what each field means."""
 
 from functools import partial
+from itertools import groupby
 
 from benchtui.chips.registers import Field, Role
 from benchtui.device import values
 from benchtui.device.compare import field_differs
 from benchtui.device.explain import decode_register, field_value, is_channel_mask
 from benchtui.device.state import ChipState
+from benchtui.errors import UsageError
+from benchtui.tui.command import Prompt
 from benchtui.tui.dialogs import Choice, Menu
 from benchtui.tui.panel import Control, Panel, Row
-from benchtui.tui.text import fit
+from benchtui.tui.text import Line, Span, fit
+from benchtui.units import show
+
+BIT_WIDTH = 9
 
 
 class Registers(Panel):
-    hints = (("enter", "edit"), ("←→", "byte or field"))
+    hints = (("enter", "edit"), ("←→", "byte or field"), ("space", "bits"), ("/", "search"))
+    search = ""
+
+    def _address(self) -> int:
+        return self.cursor[0] if isinstance(self.cursor, tuple) else min(self.ui.device.chip.register)
+
+    def _bit_names(self, address: int) -> dict[int, str]:
+        """From bit 7 down."""
+        fields = self.ui.device.chip.fields_at[address]
+        return {
+            bit: next((f.name for f in fields for s in f.spans if s.address == address and s.mask >> bit & 1), "-")
+            for bit in reversed(range(8))
+        }
+
+    def heading(self) -> list[Line]:
+        address = self._address()
+        byte, names = self.ui.state(self.ui.device).known.registers.get(address), self._bit_names(address)
+        runs = [(name, len(list(bits))) for name, bits in groupby(names.values())]
+        over = [Span("│" + fit(name, count * BIT_WIDTH - 1), "accent") for name, count in runs]
+        bits = "".join(f"│{'?' if byte is None else byte >> bit & 1:<{BIT_WIDTH - 1}}" for bit in names)
+        head = f" {'Reg':<5}{'Name':<13}{'Byte':<6}{'Bits':<10}{'Field':<9}Value"
+        found = Span(f"    matching {self.search}; esc shows all" if self.search else "", "warn")
+        return [
+            (Span(f" 0x{address:02X} ", "title"), *over),
+            (Span(f"      {bits}", "title"),),
+            (Span(head, "muted title"), found),
+        ]
+
+    def press(self, key: str) -> bool:
+        if key == "slash":
+            self.ui.box = Prompt(self.ui, "Search names, addresses and meanings.", self._find)
+        elif key == "escape" and self.search:
+            self.search = ""
+        elif key == "space":
+            self._choose_bit(self._address())
+        else:
+            return False
+        return True
+
+    def _matches(self, address: int, search: str) -> bool:
+        chip = self.ui.device.chip
+        words = [
+            f"0x{address:02X} {chip.register[address].name}",
+            *(f"{f.name} {f.help}" for f in chip.fields_at[address]),
+        ]
+        return search.lower() in " ".join(words).lower()
+
+    def _find(self, text: str) -> None:
+        if not any(self._matches(address, text.strip()) for address in self.ui.device.chip.register):
+            raise UsageError(f"No register matches {text!r}. Try a field's name.")
+        self.search = text.strip()
+
+    def _choose_bit(self, address: int) -> None:
+        ui, device = self.ui, self.ui.device
+        writable, byte = device.chip.writable.get(address, 0), ui.state(device).known.registers.get(address)
+        if not writable or byte is None:
+            ui.complain(f"0x{address:02X} {'has not been read' if writable else 'is read-only'}.")
+            return
+
+        def toggle(bit: int) -> None:
+            now = ui.state(device).known.registers[address] & writable | device.chip.register[address].reset & ~writable
+            ui.writes.set([(f"{device.name}.0x{address:02X}", hex(now ^ 1 << bit))])
+
+        choices = [
+            Choice(f"bit {bit}  {name}", partial(toggle, bit), f"now {byte >> bit & 1}")
+            for bit, name in self._bit_names(address).items()
+            if writable >> bit & 1
+        ]
+        ui.dialog = Menu(ui, f"Toggle a bit of 0x{address:02X}", choices)
 
     def rows(self, width: int, height: int) -> list[Row]:
         if self.cursor is None:
             self.column = 1
         state = self.ui.chip_state(self.ui.device)
-        rows = [Row().add(f" {'Reg':<5}{'Name':<13}{'Byte':<6}{'Bits':<10}{'Field':<9}Value", "muted title")]
+        rows = []
         for address, fields in state.chip.fields_at.items():
+            if self.search and not self._matches(address, self.search):
+                continue
             together = address not in state.known.registers or is_channel_mask(fields)
             for number, field in enumerate([None] if together else fields):
                 row = self.row((address, number), 1 if together else 2)
@@ -72,7 +148,13 @@ class Registers(Panel):
             control.act = partial(self._choose, state, field)
         text, note = value.text, "  computed" * value.computed
         if value.strap:
-            text = value.text.partition(" (")[0]
+            text = (
+                value.value
+                if isinstance(value.value, str)
+                else "unknown"
+                if value.value is None
+                else show(value.value, value.unit or "")
+            )
             note = f"  set by strap {value.strap}"
             control.help = f"{field.name}: {value.text}."
         raised = field.role is Role.FAULT and value.raw

@@ -1,0 +1,134 @@
+"""Adapter, scan, chips, parts. It ends with the board to open, having written nothing."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from benchtui.backend import make_backend
+from benchtui.bench.engine import Policy
+from benchtui.bench.requests import Found, Scan
+from benchtui.chips import CHIPS
+from benchtui.clock import Clock
+from benchtui.device.board import Board
+from benchtui.errors import BenchtuiError
+from benchtui.procedures.doctor import NOBODY, adapters
+from benchtui.procedures.scan import SMBUS_WARNING, guess
+from benchtui.profile.edit import Described, new_board
+from benchtui.profile.load import load
+from benchtui.profile.recent import nearby_profiles, recent_profiles
+from benchtui.session import open_session
+from benchtui.tui.looks import Looks, ThemedApp
+from benchtui.tui.start.form import PartsForm
+from benchtui.tui.start.menu import Entry, Step
+
+
+class Chosen(NamedTuple):
+    board: Board
+    demo: bool = False
+
+
+def _remedy(url: str) -> str:
+    try:
+        return next((link.text for link in make_backend(url, Board(), Clock()).diagnose() if not link.ok), "")
+    except BenchtuiError as error:
+        return str(error)
+
+
+class StartApp(ThemedApp[Chosen]):
+    CSS_PATH = "start.tcss"
+    ENABLE_COMMAND_PALETTE = False
+
+    def __init__(self, looks: Looks, backend: str | None, told: list[str]) -> None:
+        super().__init__(looks)
+        self._backend, self._told = backend, told
+
+    def on_mount(self) -> None:
+        if self._backend:
+            self._offer_scan(self._backend)
+        else:
+            self.push_screen(Step("benchtui", "Choose an adapter to find a board, or open a profile.", [*self._ways()]))
+
+    async def action_back(self) -> None:
+        if len(self.screen_stack) > 2:
+            self.pop_screen()
+        else:
+            self.exit()
+
+    def _ways(self) -> Iterator[Entry]:
+        yield Entry("Adapters")
+        for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
+            if present:
+                yield Entry(url, _remedy(url) or text, partial(self._offer_scan, url))
+            else:
+                hint = "Connect one; 'benchtui doctor --backend URL' says what is missing."
+                yield Entry(url, text, partial(self._complain, f"{url}: {text}. {hint}"))
+        for title, paths in (("Recent profiles", recent_profiles()), ("In this directory", nearby_profiles())):
+            yield from [Entry(title)] if paths else []
+            yield from (Entry(path.name, str(path.parent), partial(self._open, path)) for path in paths)
+        yield Entry("No board to hand")
+        yield Entry("demo", "five emulated chips", lambda: self.exit(Chosen(load("demo"), demo=True)))
+
+    def _complain(self, problem: object) -> None:
+        if isinstance(self.screen, Step):
+            self.screen.complain(str(problem))
+
+    def _open(self, path: Path) -> None:
+        try:
+            self.exit(Chosen(load(path)))
+        except BenchtuiError as error:
+            self._complain(error)
+
+    def _offer_scan(self, url: str) -> None:
+        def scan(identify: bool) -> None:
+            self._complain(f"Scanning {url}…")
+            self.run_worker(partial(self._scan, url, identify), thread=True, exclusive=True)
+
+        ways = [
+            Entry("Scan, and identify the chips", "this is not a PC's own SMBus", partial(scan, True)),
+            Entry("Scan addresses only", "no register is read", partial(scan, False)),
+        ]
+        self.push_screen(Step(f"Scan {url}", SMBUS_WARNING, ways))
+
+    def _scan(self, url: str, identify: bool) -> None:
+        try:
+            with open_session(Board(), url, Policy(read_only=True), watch=False, tell=self._told.append) as session:
+                found = session.bench.call(Scan(identify))
+        except BenchtuiError as error:
+            self.call_from_thread(self._complain, _remedy(url) or error)
+            return
+        self.call_from_thread(self._scanned, url, found)
+
+    def _scanned(self, url: str, found: Sequence[Found]) -> None:
+        drivers = [each for each in found if not each.problem and _candidates(each)]
+        if drivers:
+            self._complain(SMBUS_WARNING)
+            self._confirm(url, drivers, [])
+        else:
+            others = "; ".join(f"0x{each.address:02X} {guess(each, found)}" for each in found)
+            self._complain(
+                f"No LED driver answers, only {others}. Check its power and its EN pin." if found else NOBODY
+            )
+
+    def _confirm(self, url: str, waiting: Sequence[Found], devices: list[Described]) -> None:
+        if not waiting:
+            try:
+                self.exit(Chosen(new_board(url, devices))) if devices else self._complain("Keep at least one chip.")
+            except BenchtuiError as error:
+                self.notify(str(error), severity="error", markup=False)
+            return
+        found, rest = waiting[0], waiting[1:]
+
+        def describe(name: str) -> None:
+            twins = sum(each.chip.name == name for each in devices)
+            device = Described(name.lower() + (f"_{twins + 1}" if twins else ""), CHIPS[name], found.address, {})
+            self.push_screen(PartsForm(url, device, lambda done: self._confirm(url, rest, [*devices, done])))
+
+        basis = "by its registers" if found.chips else "by its address alone"
+        ways = [Entry(f"It is an {name}", basis, partial(describe, name)) for name in _candidates(found)]
+        ways.append(Entry("Leave it out", "", partial(self._confirm, url, rest, devices)))
+        self.push_screen(Step(f"A chip answers at 0x{found.address:02X}", "Confirm it against its marking.", ways))
+
+
+def _candidates(found: Found) -> Sequence[str]:
+    return found.chips or [name for name, chip in CHIPS.items() if found.address in chip.addresses]

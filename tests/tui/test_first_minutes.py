@@ -1,0 +1,108 @@
+from types import SimpleNamespace
+
+import pytest
+
+from benchtui.clock import Clock
+from benchtui.profile.load import load
+from benchtui.session import open_session
+from benchtui.tui.looks import locale_is_ascii
+from benchtui.tui.terminal import InputFilter
+from support.i2c_dev import I2cDev
+from support.processes import cli
+from support.rig import Rig, board_of, one
+from support.screen import showing, starting
+
+
+async def test_from_an_unknown_board_to_a_saved_profile_in_ten_keys(monkeypatch):
+    bus = I2cDev(monkeypatch, board_of(one("MPQ3326B", "parts: {r_iset: 24k}")), Clock())
+    monkeypatch.setattr("benchtui.tui.start.app.adapters", lambda: [(bus.path, "virtual", True)])
+    async with starting() as screen:
+        await screen.press("enter")
+        assert ("SMBus" in screen.text, bus.addresses) == (True, [])
+        await screen.press("enter")
+        await screen.until(lambda: "It is an MPQ3326B" in screen.text)
+        await screen.press("enter")
+        await screen.type("24k")
+        assert (screen.app.screen.query_one("Digits").value, "10mA" in screen.text) == ("50.0", True)
+        await screen.pilot.press("enter", "enter")
+    with open_session(screen.app.return_value.board, watch=True) as session:
+        async with showing(SimpleNamespace(bench=session.bench)) as screen:
+            await screen.until(lambda: "OVER LIMIT" in screen.text)
+            assert bus.writes == []
+            await screen.press("colon")
+            await screen.type("current=5mA")
+            await screen.until(lambda: "OVER LIMIT" not in screen.text)
+            await screen.press("ctrl+s")
+            await screen.until(lambda: "first profile" in screen.text)
+            await screen.press("enter")
+    assert (load("board.yaml").devices["mpq3326b"].circuit.current_limit, cli("diff", "board.yaml").exit_code) == (
+        0.01,
+        0,
+    )
+
+
+async def test_a_limit_is_edited_from_the_board_view_and_a_bad_one_is_refused(demo):
+    async with showing(demo) as screen:
+        await screen.press("b e enter")
+        await screen.type("lots")
+        assert (screen.app.return_value, "lots" in screen.lines[-2]) == (None, True)
+        await screen.press("ctrl+u")
+        await screen.pilot.press(*"45mA", "enter")
+    assert (screen.app.return_value.devices["tail"].circuit.current_limit, demo.writes()) == (0.045, [])
+
+
+async def test_selftest_sweep_and_report_run_from_the_screen():
+    rig = Rig(one("MPQ3326B", "parts: {r_iset: 24k}, leds: {strings: 16}"))
+    rig.inject("d.ch3", "open")
+    async with showing(rig, (120, 50)) as screen:
+        await screen.press("T enter")
+        await screen.until(lambda: "FAILED" in screen.text)
+        assert "PASS  d: channel 4" in screen.text or "PASS d: channel 4" in screen.text
+        rig.mend("d.ch3", "open")
+        await screen.press("escape R")
+        assert "ch3" in screen.line("open")
+        await screen.press("escape S enter")
+        await screen.until(lambda: "The sweep is done" in screen.text)
+    assert rig.model().duties[0] == 2048
+
+
+async def test_the_master_keeps_the_ratios_even_through_dark():
+    rig = Rig(one("MPQ3326B"))
+    rig.set("d.ch1-16.duty=0x000", "d.ch1.duty=0x333", "d.ch2.duty=0x0CD")
+    async with showing(rig) as screen:
+        await screen.press("shift+left shift+left")
+        assert rig.model().duties[:3] in ([410, 103, 0], [409, 102, 0])
+        await screen.press("shift+left shift+left " + "shift+right " * 4)
+        assert rig.model().duties[:3] == [0x333, 0x0CD, 0]
+
+
+async def test_a_bare_number_takes_the_sliders_unit_and_paging_writes_nothing(demo):
+    async with showing(demo) as screen:
+        await screen.press("d pagedown pageup end home")
+        assert demo.writes() == []
+        await screen.type("50")
+    assert demo.model("tail").duties == [2048] * 16
+
+
+async def test_a_register_is_found_and_one_bit_toggled_with_the_view_in_sight(demo):
+    async with showing(demo) as screen:
+        await screen.press("r slash")
+        await screen.type("CH9EN")
+        assert "ch9-16" in screen.text
+        await screen.press("space")
+        assert ("Toggle a bit" in screen.text, "ch9-16" in screen.text, "all off" in screen.text) == (True, True, True)
+        await screen.press("enter")
+    assert demo.writes(0x30) == [(0x04, 0x7F)]
+
+
+@pytest.mark.parametrize("reply", [b"\x1b]11;rgb:1a1a/2b2b/3c3c\x1b\\", b"\x1b]10;rgb:ffff/ffff/ffff\x07"])
+def test_a_colour_reply_is_no_key_wherever_it_is_split(reply):
+    for at in range(len(reply)):
+        keys = InputFilter()
+        assert keys.feed(reply[:at]) + (keys.give_up() if at > 1 else b"") + keys.feed(reply[at:] + b"x") == b"x"
+
+
+@pytest.mark.parametrize(("lang", "plain"), [("C", True), ("de_DE.ISO-8859-1", True), ("en_GB.UTF-8", False)])
+def test_the_locale_decides_on_ascii(monkeypatch, lang, plain):
+    monkeypatch.setenv("LC_ALL", lang)
+    assert locale_is_ascii() is plain
