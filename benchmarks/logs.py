@@ -1,5 +1,6 @@
 """The logger's memory, and the report's time."""
 
+import json
 import re
 import subprocess
 import time
@@ -42,3 +43,8 @@ def report():
 
     small, large = microseconds_a_record(RECORDS), microseconds_a_record(10 * RECORDS)
     yield Row("report's time a record for 1,000,000, against 100,000", "µs", large, small, 1.2)
+    began = time.monotonic()
+    with open("big.jsonl") as file:
+        for line in file:
+            json.loads(line)
+    yield Row("That time, against json.loads", "µs", large, (time.monotonic() - began) / (10 * RECORDS) * 1e6, 2)

@@ -55,7 +55,7 @@ def start_up():
 
     def get():
         began = time.monotonic()
-        subprocess.run([*COMMAND, "get", "demo", "tail.FPWM"], check=True, capture_output=True)
+        subprocess.run([*COMMAND, "get", "rack", "row0.FPWM"], check=True, capture_output=True)
         return time.monotonic() - began
 
     runs = [
@@ -95,12 +95,12 @@ def held_key():
         pressed = []
         for _ in range(KEYS):
             pressed.append(time.monotonic())
-            terminal.send(b"\x1b[C")
+            terminal.send(b"\x1b[1;5C")  # with ctrl: one code, so that each press shows
             time.sleep(REPEAT_S)
         time.sleep(1)
         terminal.send(b"q")
         terminal.process.wait()
     writes = [(when, duty) for when, duty in json.loads(Path("writes.json").read_text()) if when > pressed[0]]
     waits = [next(t for t, duty in writes if duty > 2048 + n) - when for n, when in enumerate(pressed)]
-    yield Row("Held arrow: key to bus write, p95", "ms", statistics.quantiles(waits, n=20)[-1] * 1000, 1000 / 60, 2)
+    yield Row("Held arrow: key to bus write, p95", "ms", statistics.quantiles(waits, n=20)[-1] * 1000, 1000 / 60, 1)
     yield Row("Held arrow: last key to last write", "ms", (writes[-1][0] - pressed[-1]) * 1000, 1000 / 60, 2)

@@ -10,6 +10,7 @@ from pyftdi.i2c import I2cController
 
 from benchmarks.row import Row
 from benchtui.backend import Transfer
+from benchtui.bench.requests import Set
 from benchtui.clock import ManualClock
 from support.rig import Rig, board_of
 from support.usb import Ft232h, Usb
@@ -68,6 +69,14 @@ def usb():
         ours = statistics.median(cpu_ms(sweep) for _ in range(ROUNDS))
         assert not rig.told("offline", "gap", "fault")
         yield Row("Host CPU for that sweep, against its wire time", "ms", ours, wire_ms, 0.2)
+        adapter.execute = execute
+        for name, act, most in (
+            ("all-off", rig.off, 2),
+            ("apply", lambda: rig.bench.call(Set(RACK.assignments())), 20),
+        ):
+            before = adapter.round_trips
+            act()
+            yield Row(f"USB round trips, {name} of rack", "", adapter.round_trips - before, most=most)
 
 
 def i2c_dev():

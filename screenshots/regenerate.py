@@ -36,7 +36,7 @@ TUNING = {
 }
 # Name -> profile, size, keys, light theme.
 SCENES = {
-    "overview": ("demo", (120, 40), [], False),
+    "overview": ("demo", (160, 50), [], False),
     "rack": ("rack", (80, 24), [], False),
     "mixer": ("demo", (160, 50), ["enter", "down", "down"], False),
     "dimming": ("demo", (100, 30), ["tab", "tab"], False),
@@ -64,10 +64,13 @@ def staged(profile, light=False):
     bench.start()
     bench.call(Set(assignments=board.assignments(), source="apply"))
     bench.call(Play(scenario=SCENARIOS[profile], origin="scene"))
-    bench.wait(8)
-    bench.call(Set(assignments=TUNING[profile], source="screen"))
-    bench.wait(40)
-    return StillApp(bench, Looks(light=light))
+    app = StillApp(bench, Looks(light=light))
+    for second in range(48):
+        if second == 8:
+            bench.call(Set(assignments=TUNING[profile], source="screen"))
+        bench.wait(1)
+        app.ui.history.sample(board, bench.snapshot, bench.clock.wall())
+    return app
 
 
 async def draw(name, profile, size, keys, light):

@@ -24,13 +24,11 @@ from benchtui.bench.restorer import Restorer
 from benchtui.bench.snapshot import Link, Snapshot
 from benchtui.bench.sources import Sources
 from benchtui.bench.string_watch import StringWatch
-from benchtui.bench.supplies import Supplies, value_of
+from benchtui.bench.supplies import Supplies
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.bench.writer import Writer
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
-from benchtui.device.measured import instrument_name
-from benchtui.device.values import Value
 from benchtui.errors import HardwareError, Upset, UsageError
 from benchtui.events import Event
 
@@ -59,7 +57,6 @@ class Engine:
         self.sources = Sources(board, self.connection)
         self.pins = Pins(self.sources, devices)
         fresh = FreshReader(self.devices, self.registers, self.pins)
-        self.reader = Reader(board, fresh)
         self.writer = Writer(board, fresh, Executor(self.devices, self.registers, self.pins))
         self.poller = Poller(devices, self.registers, self.pins)
         self.pacing = Pacing(self.emitter, self.policy.poll_s or board.poll_s, self.policy.heartbeat_s)
@@ -69,6 +66,7 @@ class Engine:
         self.instruments.keep_watching = self._keep_watching
         self.meters = Meters(board, self.instruments, self.policy.readings_s, self.policy.logging)
         self.supplies = Supplies(self.writer, self.meters)
+        self.reader = Reader(board, fresh, self.supplies)
         self._string_watches = [
             StringWatch([t, *(each for each in devices if each.leader is t and each is not t)], self.meters, self.pins)
             for t in devices
@@ -127,7 +125,7 @@ class Engine:
             case requests.Set():
                 return self._set(request)
             case requests.Get(names):
-                return self._get(names)
+                return self.reader.get(names)
             case requests.Refresh(names):
                 chosen = [self.devices[self.board.device(name).name] for name in names or self.devices]
                 problems = self.reader.refresh(chosen)
@@ -186,15 +184,6 @@ class Engine:
             case requests.Play(scenario, origin):
                 self._emulation().play(scenario, origin)
         return None
-
-    def _get(self, names: Sequence[str]) -> dict[str, Value]:
-        ours = {name: found for name in names if (found := instrument_name(self.board, name))}
-        values = self.reader.get([name for name in names if name not in ours])
-        if measured := [name for name in ours.values() if name.device]:
-            values |= self.meters.fresh(measured)
-        for name in (each for each in ours.values() if not each.device):
-            values[name.full_name] = value_of(name, getattr(self.supplies.state(name.instrument), name.what))
-        return values
 
     def _set(self, request: requests.Set) -> requests.Written:
         def check_undisturbed() -> None:

@@ -52,6 +52,8 @@ class Meters:
         self.names = measurements(board)
         self.latest: dict[InstrumentName, Reading] = {}
         self.supplies: dict[str, SupplyState] = {}
+        self.computed: dict[InstrumentName, float | None] = {}
+        """What each should read, for the record."""
         self.shown: Mapping[str, Value] = {}
         self.record_every_s = {0: every_s}
         """By client."""
@@ -125,8 +127,10 @@ class Meters:
         if self.clock.now() - self._recorded_at[name] >= min(self.record_every_s.values()):
             self._recorded_at[name], value = self.clock.now(), reading.as_value(name.unit)
             number = None if reading.value is None else float(f"{reading.value:.6g}")
-            record = Event("reading", quantity=name.what, value=number, unit=name.unit)
-            emitter.emit(record._replace(detail=f"{name.what} = {value.text}"), device)
+            record = Event(
+                "reading", quantity=name.what, value=number, unit=name.unit, computed=self.computed.get(name)
+            )
+            emitter.emit(record._replace(detail=value.text), device)
 
     def fresh(self, names: Sequence[InstrumentName]) -> dict[str, Value]:
         """Readings that began after this call."""

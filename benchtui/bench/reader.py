@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from benchtui.bench.fresh import FreshReader
 from benchtui.bench.snapshot import Link
+from benchtui.bench.supplies import Supplies, value_of
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.device import values
 from benchtui.device.board import Board
+from benchtui.device.measured import instrument_name
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.state import ChipState
 from benchtui.device.values import Value
@@ -15,10 +17,19 @@ from benchtui.errors import Cancelled, HardwareError
 
 
 class Reader:
-    def __init__(self, board: Board, fresh: FreshReader) -> None:
-        self.board, self.fresh = board, fresh
+    def __init__(self, board: Board, fresh: FreshReader, supplies: Supplies) -> None:
+        self.board, self.fresh, self.supplies = board, fresh, supplies
 
     def get(self, names: Sequence[str]) -> dict[str, Value]:
+        ours = {name: found for name in names if (found := instrument_name(self.board, name))}
+        found_values = self._of_chips([name for name in names if name not in ours])
+        if measured := [name for name in ours.values() if name.device]:
+            found_values |= self.supplies.meters.fresh(measured)
+        for name in (each for each in ours.values() if not each.device):
+            found_values[name.full_name] = value_of(name, getattr(self.supplies.state(name.instrument), name.what))
+        return found_values
+
+    def _of_chips(self, names: Sequence[str]) -> dict[str, Value]:
         settings = [setting for name in names for setting in resolve(self.board, name)]
 
         def read(states: Mapping[str, ChipState]) -> dict[str, Value]:

@@ -39,6 +39,7 @@ class StringWatch:
             return False
         self._basis, self._steady_since = basis, self.meters.clock.now()
         self._expected = expected_current([each.chip_state() for each in self.cascade])
+        self.meters.computed[self.name] = self._expected and float(f"{self._expected.amps:.6g}")
         return True
 
     def step(self) -> None:

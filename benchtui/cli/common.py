@@ -78,7 +78,7 @@ def _complete_profile(ctx: click.Context, param: click.Parameter, begun: str) ->
     with suppress(OSError):
         for path in Path(prefix or ".").iterdir():
             if path.suffix in (".yaml", ".yml") or (path.is_dir() and stem):
-                found.append(prefix + path.name + "/" * path.is_dir())
+                found.append(prefix + path.name + ("/" if path.is_dir() else ""))
     return sorted(name for name in found if name.startswith(begun))
 
 

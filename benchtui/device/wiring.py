@@ -110,7 +110,7 @@ def what_to_wire(role: str) -> str:
 def parse_pin(text: str, role: str) -> Pin:
     word = text.strip().lower().removeprefix("/dev/")
     if match := re.fullmatch(r"a?([dc])(?:bus)?([0-7])", word):
-        pin = Pin("ftdi", 0, int(match[2]) + 8 * (match[1] == "c"))
+        pin = Pin("ftdi", 0, int(match[2]) + (8 if match[1] == "c" else 0))
         if pin.index < 3:
             raise UsageError(f"{pin} carries I2C. Use AD3 to AD7, or AC0 to AC7.")
     elif match := re.fullmatch(r"(gpiochip|pwmchip)([0-9]{1,4}):([0-9]{1,4})", word):

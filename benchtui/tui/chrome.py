@@ -23,7 +23,8 @@ KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x"
 
 
 def _count(number: int, word: str) -> str:
-    return f"{number} {word}{('S' if word.isupper() else 's') * (number != 1)}"
+    plural = word + ("S" if word.isupper() else "s")
+    return f"{number} {word if number == 1 else plural}"
 
 
 def _verdict(ui: ScreenState) -> list[Span]:
@@ -58,9 +59,11 @@ def status(ui: ScreenState, width: int) -> Line:
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
     left += [Span(" READ-ONLY ", "warn inverse")] if snapshot.read_only else []
     left.append(Span(f" {fit(ui.board.name, 28).rstrip()}", "title"))
-    facts = [snapshot.adapter] * (snapshot.adapter != "emulator")
-    facts += [f"polling {show(snapshot.poll_s, 's')}"] * (not snapshot.paused) + ["logging"] * snapshot.logging
-    facts += [f"attached to {ui.bench.owner_pid}"] * bool(ui.bench.owner_pid)
+    facts = [snapshot.adapter] if snapshot.adapter != "emulator" else []
+    facts += ([f"polling {show(snapshot.poll_s, 's')}"] if not snapshot.paused else []) + (
+        ["logging"] if snapshot.logging else []
+    )
+    facts += [f"attached to {ui.bench.owner_pid}"] if ui.bench.owner_pid else []
     return spread([*left, Span("".join(f"  {fact}" for fact in facts), "muted")], verdict, width)
 
 
@@ -75,7 +78,7 @@ def mark(ui: ScreenState, device: Device) -> Span:
 
 def tabs(ui: ScreenState, width: int) -> Line:
     def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
-        return [Span(f" {text} ", "accent inverse" if current else "", action), *after, Span(" " * bool(after))]
+        return [Span(f" {text} ", "accent inverse" if current else "", action), *after, Span(" " if after else "")]
 
     def page(name: str) -> list[Span]:
         return tab(name.title(), f"go('{name}')", ui.page == name)
@@ -110,7 +113,7 @@ def heading(ui: ScreenState, width: int) -> Line:
     if state.link is Link.ONLINE:
         left.append(Span(f"power {power}", "ok" if power == "on" else "muted"))
     else:
-        left.append(Span(f"{state.link}{', stale' * bool(state.known.registers)}", "warn"))
+        left.append(Span(f"{state.link}{', stale' if state.known.registers else ''}", "warn"))
     left += [Span("  log scale", "accent")] if ui.log_scale and ui.page == "dimming" else []
     names = [view for view in VIEWS if view != "registers" or device.chip.registers]
     right = []

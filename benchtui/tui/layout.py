@@ -44,7 +44,7 @@ class Layout:
 
     def panel(self, page: str | None = None) -> Panel:
         ui = self.ui
-        if ui.dialog and not page:
+        if isinstance(ui.dialog, Panel) and not page:
             return ui.dialog
         page = page or ui.page
         key = (page, ui.device.name if page in VIEWS else "")
@@ -109,7 +109,7 @@ class Layout:
             return chrome.keys((("enter", "do it"), ("tab", "complete"), ("esc", "cancel")), [("^x", "all off")], width)
         if self.ui.dialog:
             return chrome.keys(panel.hints, [("x", "all off")], width)
-        more = [("i", "break")] * self.ui.snapshot.emulated
+        more = [("i", "break")] if self.ui.snapshot.emulated else []
         more += [
             ("tab", "next"),
             ("u", "undo"),

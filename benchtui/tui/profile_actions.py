@@ -34,7 +34,7 @@ def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], li
     def lines(width: int) -> list[Line]:
         head = paragraph("\n".join(problems.values()), width, "warn")
         if not found:
-            return head + paragraph(f"The {'rest of the ' * bool(problems)}board matches the profile.", width, "ok")
+            return head + paragraph(f"The {'rest of the ' if problems else ''}board matches the profile.", width, "ok")
         rows = table([("Setting", "Board", "Profile"), *found])
         return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)]
 

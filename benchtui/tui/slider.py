@@ -116,7 +116,7 @@ class Slider:
         if len(known) == len(codes):
             code = known[0] if self.lead or self.by_pin else max(known)
             mixed = not self.lead and len(set(known)) > 1
-            text, raw = "~" * mixed + self.scale.text(code), f"0x{code:0{digits}X}"
+            text, raw = ("~" if mixed else "") + self.scale.text(code), f"0x{code:0{digits}X}"
             mark = "?" if self.stale else "…" if any(self.ui.writes.pending(n) is not None for n in codes) else " "
             if self.scale.index(code) > self.scale.highest and mark == " ":
                 mark = "!"
@@ -127,7 +127,9 @@ class Slider:
     def help(self) -> str:
         scale = self.scale
         span = f"up to {scale.text(scale.codes[scale.highest])}"
-        notes = [f"{self.device.name}.{self.name}: {span}" + (" (the limit)" * (scale.highest < len(scale.codes) - 1))]
+        notes = [
+            f"{self.device.name}.{self.name}: {span}" + (" (the limit)" if scale.highest < len(scale.codes) - 1 else "")
+        ]
         if any(index > scale.highest for index in self._indexes().values()):
             notes.append("! It is above the limit now")
         if self.stale:

@@ -2,73 +2,61 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
-from functools import cached_property, partial
+from functools import cached_property
 from threading import Thread
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Reply, Request
 from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
 from benchtui.device.board import Board, Device
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState
-from benchtui.errors import BenchtuiError
 from benchtui.events import Event
 from benchtui.tui.history import History
+from benchtui.tui.link import BenchLink
+from benchtui.tui.text import Line
 from benchtui.tui.writes import Writes
-
-if TYPE_CHECKING:
-    from benchtui.tui.command import CommandBox
-    from benchtui.tui.panel import Panel
 
 MOST_WAITING_EVENTS = 5000
 VIEWS = ("dimming", "registers", "board")
 
 
-class ScreenState:
+class Dialog(Protocol):
+    title: str
+
+
+class TypingLine(Protocol):
+    def insert(self, text: str) -> None: ...
+
+    def press(self, key: str, character: str | None) -> None: ...
+
+    def lines(self, width: int) -> list[Line]: ...
+
+
+class ScreenState(BenchLink):
     def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
-        """`wake` may be called from any thread, and must lead to `pump` on the screen's."""
-        self.bench, self.board, self._wake = bench, bench.board, wake
-        self.snapshot = bench.snapshot
+        super().__init__(bench, wake)
+        self.board = bench.board
         self.history = History(bench.clock.wall())
         self.writes = Writes(self)
         self.device = next(iter(self.board.devices.values()))
         self.page = "overview" if len(self.board.devices) > 1 else VIEWS[0]
         """ "overview", "faults", "trace", or one of VIEWS for `device`."""
         self.last_view = VIEWS[0]
-        self.dialog: Panel | None = None
-        self.box: CommandBox | None = None
+        self.dialog: Dialog | None = None
+        self.box: TypingLine | None = None
         self.typed: deque[str] = deque(maxlen=50)
         self.log_scale = False
         self.procedure: Thread | None = None
         self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
         """For channels that move together: the levels that set their ratios, and those last asked for."""
-        self.question: tuple[str, Callable[[], object]] | None = None
-        self.message = ("", "")
-        """Text and ink. It stays until the next key."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
-        self._calls: deque[Callable[[], object]] = deque()
-        self._awake = False
 
     def hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event):
             self._events.append(item)
         self.refresh()
-
-    def later(self, call: Callable[[], object]) -> None:
-        self._calls.append(call)
-        self.refresh()
-
-    def refresh(self) -> None:
-        if not self._awake:
-            self._awake = True
-            self._wake()
-
-    def sleep(self) -> None:
-        """Let the next news wake the screen again."""
-        self._awake = False
 
     def pump(self) -> None:
         self.sleep()
@@ -81,32 +69,6 @@ class ScreenState:
             self.history.hear(self._events.popleft())
         for call in calls:
             call()
-
-    def ask(
-        self,
-        request: Request[Reply],
-        then: Callable[[Reply], object] | None = None,
-        otherwise: Callable[[BenchtuiError], object] | None = None,
-        merge: str | None = None,
-    ) -> None:
-        def answer(future: Future[Reply]) -> None:
-            try:
-                result = future.result()
-                if then:
-                    then(result)
-            except BenchtuiError as error:
-                (otherwise or self.complain)(error)
-
-        self.bench.submit(request, merge).add_done_callback(lambda done: self.later(partial(answer, done)))
-
-    def say(self, text: str, ink: str = "accent") -> None:
-        self.message = (text, ink)
-
-    def confirm(self, question: str, act: Callable[[], object]) -> None:
-        self.question = (question, act)
-
-    def complain(self, problem: object) -> None:
-        self.say(str(problem), "warn")
 
     def go(self, page: str, device: Device | None = None) -> None:
         self.page, self.device, self.dialog = page, device or self.device, None

@@ -3,14 +3,12 @@
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
 from benchtui.device.change import Assignment
 from benchtui.errors import BenchtuiError, Cancelled, FlashAhead
-
-if TYPE_CHECKING:
-    from benchtui.tui.state import ScreenState
+from benchtui.tui.link import BenchLink
 
 Outcome = TypeVar("Outcome", Written, Darkened)
 GESTURE_S = 1.5
@@ -19,7 +17,7 @@ READ_ONLY = "This bench is open read-only, so nothing is written."
 
 
 class Writes:
-    def __init__(self, ui: "ScreenState") -> None:
+    def __init__(self, ui: BenchLink) -> None:
         self.ui = ui
         self._pending: dict[str, tuple[int, int]] = {}
         """Name -> the code that a slider has asked for, and the number of that request."""

@@ -101,7 +101,7 @@ async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():
     try:
         async with showing(rig) as screen:
             await screen.press("enter down right right right")
-            assert "50.09 %…0x803" in screen.line("▸")
+            assert "52.99 %…0x87A" in screen.line("▸")
             await screen.press("f")
             assert "Polled every" in screen.text
             await screen.press("x")

@@ -19,7 +19,7 @@ async def test_only_a_users_act_writes():
 
 @pytest.mark.parametrize(
     ("keys", "code"),
-    [("right", 0x801), ("left left", 0x7FE), ("shift+right", 0x8CC), ("pagedown", 0x666), ("pageup " * 4, 0xFFF)],
+    [("ctrl+right", 0x801), ("right", 0x828), ("left left", 0x7AE), ("shift+right", 0x8CC)],
 )
 async def test_keys_move_a_slider(demo, keys, code):
     async with showing(demo) as screen:
@@ -31,9 +31,9 @@ async def test_keys_move_a_slider(demo, keys, code):
 async def test_typing_a_value(demo):
     async with showing(demo) as screen:
         await screen.press("enter down c")
-        await screen.type("12")
-        assert ("ambiguous" in screen.text, demo.writes()) == (True, [])
-        await screen.type(" mA")
+        await screen.press("1")
+        assert (screen.lines[-2].strip(), demo.writes()) == (": tail.ch1.current=1 mA", [])
+        await screen.type("2")
         assert (demo.writes(0x30), demo.milliamps("tail")[0]) == ([(0x0A, 0x0F)], 5.95)
         assert "11.9 mA 0x0F" in screen.line("▸")
 
@@ -41,7 +41,7 @@ async def test_typing_a_value(demo):
 async def test_it_stops_at_the_limit():
     demo = Rig(limited_demo()).apply()
     async with showing(demo) as screen:
-        await screen.press("enter down c " + "pageup " * 5 + "right")
+        await screen.press("enter down c " + "shift+right " * 9 + "right")
         assert max(byte for _, byte in demo.writes(0x30)) == 0x32
         assert "limit stops it at 39.68 mA" in screen.text
 
@@ -58,10 +58,10 @@ async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
 
 async def test_the_log_scale_reaches_the_deep_end(demo):
     async with showing(demo) as screen:
-        await screen.press("enter down l " + "pagedown " * 4)
+        await screen.press("enter down l " + "shift+left " * 15)
+        assert demo.model("tail").duties[0] == 5
+        await screen.press("ctrl+left ctrl+left")
         assert demo.model("tail").duties[0] == 3
-        await screen.press("left left")
-        assert demo.model("tail").duties[0] == 1
 
 
 async def test_a_pin_slider_skips_the_duties_that_the_chip_cannot_make():
@@ -76,7 +76,7 @@ async def test_a_pin_slider_skips_the_duties_that_the_chip_cannot_make():
 
 async def test_an_inverted_dac_still_gets_brighter_to_the_right(demo):
     async with showing(demo) as screen:
-        await screen.press("end right")
+        await screen.press("end ctrl+right")
         assert demo.writes(0x60) == [(0x03, 0xE0)]
 
 
@@ -94,14 +94,14 @@ async def test_drag_and_wheel(demo):
         assert demo.model("tail").duties[:3] == [2048, 4054, 2048]
 
 
-async def test_a_selection_moves_together_and_the_master_keeps_differences(demo):
+async def test_a_selection_moves_together_and_the_master_keeps_ratios(demo):
     async with showing(demo) as screen:
         await screen.press("enter down s down down s")
         await screen.type("10%")
         await screen.press("space")
         assert (demo.model("tail").duties[:4], demo.writes(0x30)[-1]) == ([410, 2048, 410, 2048], (0x05, 0xFA))
         await screen.press("escape home right")
-        assert demo.model("tail").duties[:4] == [411, 2049, 411, 2049]
+        assert demo.model("tail").duties[:4] == [418, 2088, 418, 2088]
 
 
 async def test_an_unwired_chip_says_what_to_wire_and_shows_no_slider():

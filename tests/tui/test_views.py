@@ -55,7 +55,7 @@ async def test_straps_and_stale_values_are_marked(demo):
         assert "497.7 kHz  set by strap r_freq" in screen.line("FSW")
         demo.inject("panel", "no_answer")
         await screen.wait()
-        assert ("stale" in screen.line("MODE"), "1 OFFLINE" in screen.lines[0]) == (True, True)
+        assert ("stale" in screen.line("MODE ".rjust(7)), "1 OFFLINE" in screen.lines[0]) == (True, True)
         assert "No answer from 0x38" in screen.text
 
 

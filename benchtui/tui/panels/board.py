@@ -42,7 +42,7 @@ def _wiring(state: ChipState) -> list[tuple[str, str]]:
     for role, name in device.chip.pins.items():
         dims, pin = role in ("pwm", "dc"), device.pins.get(role)
         if not dims or (method and method.role == role):
-            where = f"{pin}{', inverted' * pin.invert}" if pin else "not wired"
+            where = f"{pin}{', inverted' if pin.invert else ''}" if pin else "not wired"
             found.append((f"{method.chip_pin} ({state.circuit.dimming})" if dims and method else name, where))
     return found + ([("follows", state.circuit.follows)] if state.circuit.follows else [])
 
@@ -70,7 +70,7 @@ class BoardPanel(Panel):
         ]
         missing = ", ".join(sorted({key.partition(".")[2] for key in result.unchecked.values()}))
         figures = [(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]
-        stale = ", from stale settings" * (ui.stale(device) and bool(device.chip.registers))
+        stale = ", from stale settings" if ui.stale(device) and bool(device.chip.registers) else ""
         beside_another = ui.page == "dimming"
         sections = {
             "Findings": findings,
@@ -83,5 +83,5 @@ class BoardPanel(Panel):
         lines: list[Line] = []
         for title, section in sections.items():
             if section:
-                lines += [*[()] * (bool(lines) and height > 24), rule(title, width), *section]
+                lines += [*([()] if bool(lines) and height > 24 else []), rule(title, width), *section]
         return plain(lines)

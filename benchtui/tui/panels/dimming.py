@@ -29,7 +29,7 @@ class Dimming(Panel):
             rows += plain(paragraph(wiring_advice(device), width, "warn", "  "))
         if "current" in device.chip.aliases:
             row = self._start("current").slider(Slider(ui, device, "current"), track)
-            rows.append(row.add("  computed" * (chip_state.full_scale() is not None), "muted"))
+            rows.append(row.add(("  computed" if chip_state.full_scale() is not None else ""), "muted"))
         if "pwm" in device.pins:
             value = values.read(resolve_on(device, "pwm_frequency")[0], chip_state)
             control = Control(

@@ -62,7 +62,11 @@ class Faults(Panel):
             row = self.row(fault_key(fault)).add(
                 STATES[fault.state].ljust(10), "fault" if fault.present or new else "muted"
             )
-            row.value(control, f"{place(fault.device, fault.channel)} {fault.fault}".ljust(names - 1), "title" * new)
+            row.value(
+                control,
+                f"{place(fault.device, fault.channel)} {fault.fault}".ljust(names - 1),
+                ("title" if new else ""),
+            )
             row.add(
                 f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first, ui.now)} "
                 f"{clock_time(fault.last, ui.now)} "
@@ -77,7 +81,7 @@ class Faults(Panel):
             if snapshot.paused
             else f"Polled every {show(snapshot.poll_s, 's')}"
         )
-        rows += [*[blind] * bool(faults), *plain([(), rule(pace, width)])]
+        rows += [*([blind] if faults else []), *plain([(), rule(pace, width)])]
         longest = max(map(len, ui.board.devices)) + 2
         for device in ui.board.devices.values():
             state = condition(ui, device)
@@ -96,6 +100,6 @@ class Faults(Panel):
         notes |= (
             explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None) if device else {}
         )
-        notes["Total"] = f"{duration_text(fault.total_s)} in episodes that have ended." * bool(fault.total_s)
+        notes["Total"] = f"{duration_text(fault.total_s)} in episodes that have ended." if fault.total_s else ""
         lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"    {name:<10}")]
         return [(lead._replace(ink="muted"), text) for lead, text in lines]

@@ -60,23 +60,31 @@ class Mixer(Panel):
         room = max(8, min(90, width - 7 - 2 * VALUE_WIDTH - 13 - tail))
         duty, current = room - room * 2 // 5, room * 2 // 5
         head = f"  ch  {' Duty':<{duty + VALUE_WIDTH + 7}}{' Current (computed)':<{current + VALUE_WIDTH + 6}} LED"
-        rows = [Row().add(head + f" ({leds.origin(ui)})" * roomy, "muted title")]
+        rows = [Row().add(head + (f" ({leds.origin(ui)})" if roomy else ""), "muted title")]
         glows, faults = leds.glows(ui, device), {fault.channel: fault for fault in ui.present(device)}
         for channel in (MASTER, *self.channels):
             row, enabled = self.row(channel, 2), self._enabled(channel)
             number = str(channel) if channel else "sel" if self.selected else "all"
             picked = channel in self.selected
-            row.add(f"{'*' * picked}{number}".rjust(3), "accent inverse" if picked else "title" if not channel else "")
+            row.add(
+                f"{'*' if picked else ''}{number}".rjust(3),
+                "accent inverse" if picked else "title" if not channel else "",
+            )
             tick = "?" if ui.stale(device) else "✓" if all(enabled) else "~" if any(enabled) else "·"
             row.add(f" {tick} ", "ok" if tick == "✓" else "muted")
             for what, track in (("duty", duty), ("current", current)):
                 row.slider(Slider(ui, device, self._name(channel, what), channel or None), track).add(" ")
             glow = glows[channel - 1] if 0 < channel <= len(glows) else None
             if fault := faults.get(channel or None):
-                row.add(f"▲ {fault.fault.upper()}{' latched' * (fault.state == 'latched')} ".ljust(11 * roomy), "fault")
+                row.add(
+                    f"▲ {fault.fault.upper()}{' latched' if fault.state == 'latched' else ''} ".ljust(
+                        11 if roomy else 0
+                    ),
+                    "fault",
+                )
             elif glow:
                 row.add(glow.cell().text + " ", glow.cell().ink)
-                row.add(fit("" if glow.amps is None else show(glow.amps, "A", 3), 9 * roomy), "muted")
+                row.add(fit("" if glow.amps is None else show(glow.amps, "A", 3), 9 if roomy else 0), "muted")
             rows.append(row.add(fit(device.labels.get(channel, ""), width - row.width)))
         spare = height - len(rows)
         if spare >= 7:

@@ -18,7 +18,7 @@ def condition(ui: ScreenState, device: Device) -> Span:
     if present:
         first = present[0]
         text = f"▲ {f'ch{first.channel} ' if first.channel else ''}{first.fault}"
-        more = f" +{len(present) - 1}" * (len(present) > 1)
+        more = f" +{len(present) - 1}" if len(present) > 1 else ""
         return Span(text + more if state.link is Link.ONLINE else f"▲ {state.link}", "fault")
     if state.alarm:
         return Span("▲ over its limit", "fault")
@@ -57,7 +57,7 @@ class Overview(Panel):
             rows.append(self._device(device, names, track, cells))
             if each > 1:
                 gap = each > 2
-                rows += plain([*leds.meter(ui, device, width, each - 1 - gap, names + 1), *[()] * gap])
+                rows += plain([*leds.meter(ui, device, width, each - 1 - gap, names + 1), *([()] if gap else [])])
         return rows
 
     def _device(self, device: Device, names: int, track: int, cells: int) -> Row:

@@ -137,7 +137,11 @@ class Registers(Panel):
         raised = state.byte(address) & state.chip.fault_bits.get(address, 0)
         row.add(decode_register(state, address).text, "muted" if stale else "fault" if raised else "")
         wanted = self.ui.profile_changes[state.device.name]
-        row.add("  stale" * stale + "  ≠ profile" * any(field_differs(wanted, state, f.name) for f in fields), "warn")
+        row.add(
+            ("  stale" if stale else "")
+            + ("  ≠ profile" if any(field_differs(wanted, state, f.name) for f in fields) else ""),
+            "warn",
+        )
 
     def _field(self, row: Row, state: ChipState, field: Field) -> None:
         ui, name = self.ui, f"{state.device.name}.{field.name}"
@@ -146,7 +150,7 @@ class Registers(Panel):
         control = Control(f"{field.name}: {field.help}", name if field.writable else None)
         if field.writable and values.options(field):
             control.act = partial(self._choose, state, field)
-        text, note = value.text, "  computed" * value.computed
+        text, note = value.text, ("  computed" if value.computed else "")
         if value.strap:
             text = (
                 value.value
@@ -161,7 +165,7 @@ class Registers(Panel):
         ink = "muted" if stale else "fault" if raised else "changed" if changed else ""
         row.add(fit(field.name, 9), "" if field.writable else "muted")
         row.value(control, f"▲ {text.upper()}" if raised else text, ink).add(note, "muted").add(
-            "  stale" * stale, "warn"
+            ("  stale" if stale else ""), "warn"
         )
         if field_differs(wanted, state, field.name):
             row.add(f"  ≠ profile {values.meaning(field.scale, wanted.codes[field.name], state).text}", "warn")
@@ -173,9 +177,9 @@ class Registers(Panel):
             Choice(
                 values.meaning(field.scale, code, state).text,
                 partial(ui.writes.set, [(name, text)]),
-                f"code 0x{code:X}{'  now' * (code == now)}",
+                f"code 0x{code:X}{'  now' if code == now else ''}",
             )
             for code, text in options.items()
         ]
-        about = field.help + f" The strap {strap} overrides whatever is chosen here." * bool(strap)
+        about = field.help + (f" The strap {strap} overrides whatever is chosen here." if strap else "")
         ui.dialog = Menu(ui, name, choices, list(options).index(now) if now in options else 0, about)

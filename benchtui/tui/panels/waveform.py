@@ -16,11 +16,11 @@ LABEL = 7
 def levels(light: Light, columns: int) -> list[float]:
     """However narrow a pulse or a pause is, it gets a column."""
     if not light.lit or light.duty >= 1:
-        return [light.level * light.lit] * columns
+        return [light.level if light.lit else 0.0] * columns
     period = columns // 2
     on = min(period - 1, max(1, round(light.duty * period)))
     start = round(light.delay_s * (light.frequency or 0) * period)
-    return [light.level * ((column - start) % period < on) for column in range(columns)]
+    return [light.level if (column - start) % period < on else 0.0 for column in range(columns)]
 
 
 def _caption(light: Light, full: float | None) -> str:
@@ -54,8 +54,8 @@ def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite
         eighths = [math.ceil(level * (8 * tall - 2)) for level in levels(light, columns)]
         for row in reversed(range(tall)):
             bars = "".join(EIGHTHS[min(8, max(0, each - 8 * row))] if each or row else "_" for each in eighths)
-            lines.append((Span(f"  {name * (not row):<{LABEL - 2}}", "muted"), Span(bars, "accent")))
+            lines.append((Span(f"  {'' if row else name:<{LABEL - 2}}", "muted"), Span(bars, "accent")))
     light = lights[main]
     span = show(2 / light.frequency, "s", 3) if light.frequency and light.lit and light.duty < 1 else ""
-    caption = f"{f'ch{main} ' * (len(lanes) > 1)}{_caption(light, chip_state.full_scale())}, computed"
+    caption = f"{f'ch{main} ' if len(lanes) > 1 else ''}{_caption(light, chip_state.full_scale())}, computed"
     return [*lines, (Span(" " * LABEL + caption.ljust(columns - len(span) - 1) + f" {span}", "muted"),)]

@@ -1,0 +1,39 @@
+"""The fault poll beside an instrument that is slow to answer."""
+
+import statistics
+import threading
+import time
+from itertools import pairwise
+
+import pytest
+
+from benchmarks.row import Row
+from benchtui.clock import Clock
+from benchtui.profile.load import loads
+from benchtui.session import open_session
+from support.i2c_dev import I2cDev
+from support.scpi_server import ScpiServer
+
+ANSWER_S, RUN_S = 2, 20
+
+
+class Slow(threading.Event):
+    def wait(self, timeout=None):
+        time.sleep(ANSWER_S)
+
+
+def slow_meter():
+    with (
+        ScpiServer("Keysight Technologies,34465A,SN,A", {"READ": "5"}) as server,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        server.prompt, devices = Slow(), "devices: {d: {chip: MPQ3326B, measure: {input_voltage: dmm}}}"
+        board = loads(f"instruments: {{dmm: {{model: multimeter, at: '{server.at}'}}}}\n{devices}")
+        with open_session(board, I2cDev(patch, board, Clock()).path, watch=True) as session:
+            poller, times = session.bench.engine.poller, []
+            sweep = poller.sweep
+            poller.sweep = lambda poll_s: times.append(time.monotonic()) or sweep(poll_s)
+            time.sleep(RUN_S)
+            assert session.bench.snapshot.readings
+    p99 = statistics.quantiles([b - a for a, b in pairwise(times)], n=100)[-1]
+    yield Row("Poll interval beside a 2 s meter, p99", "ms", p99 * 1000, board.poll_s * 1000, 1.2)
