@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 KERNEL_GUEST ?= ../shared/tools/kernel-guest
 
-.PHONY: demo setup test soak lint kernel-test install-test bench screenshots generated
+.PHONY: demo setup test soak lint kernel-test install-test bench mutate screenshots generated
 
 demo: $(READY)
 	$(BIN)/benchtui demo
@@ -33,6 +33,11 @@ install-test: $(READY)
 bench: $(READY)
 	$(BIN)/python -m compileall -q benchtui backends
 	PYTHONPATH=$(CURDIR):$(CURDIR)/tests $(BIN)/python -m benchmarks $(ARGS)
+
+mutate: $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check mutmut==3.10.0
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 screenshots: $(READY)
 	$(BIN)/python screenshots/regenerate.py

@@ -1,7 +1,6 @@
 """All-off: every device by its best way first, whatever happens to any other. Dark is what was read back as dark."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 from benchtui.bench.fresh import States
 from benchtui.bench.requests import Darkened
@@ -13,7 +12,6 @@ from benchtui.device.change import Assignment
 from benchtui.device.gate import Approved
 from benchtui.device.undo import undoing
 from benchtui.drivers.ballot import LEAD_TO_WRITE
-from benchtui.errors import HardwareError
 
 
 def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Darkened:
@@ -37,9 +35,8 @@ def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Da
     carry_out(planner.plan_disable(board, States(writer.devices), [tracked.device for tracked in by_bit]))
     by_pins = [t for t in leaders if _has_pins(t) and (t not in by_bit or t.device.name in problems)]
     slow = [t for t in by_pins if t.device.dim_pin and t.device.dim_pin.instrument]
-    for tracked in (each for each in slow if "en" in each.device.pins):
-        with suppress(HardwareError):  # it is tried again below, and told then
-            fresh.pins.switch(tracked, False)
+    if enables := [tracked.device for tracked in slow if "en" in tracked.device.pins]:
+        carry_out(planner.plan_enables_low(board, States(writer.devices), enables))
     for group in ([t for t in by_pins if t not in slow], *([t] for t in slow)):  # nothing waits behind a generator
         for tracked in group:
             fresh.pins.refresh(tracked)

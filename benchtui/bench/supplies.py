@@ -5,15 +5,17 @@ from contextlib import suppress
 from dataclasses import replace
 
 from benchtui import units
+from benchtui.bench.fresh import States
 from benchtui.bench.meters import Meters
 from benchtui.bench.requests import Darkened, Set, Written
 from benchtui.bench.writer import Writer
+from benchtui.device import planner
 from benchtui.device.change import Assignment, precheck
 from benchtui.device.instruments import Instrument, SupplyState
 from benchtui.device.measured import InstrumentName, check_supply_value, instrument_name, supply_value
 from benchtui.device.names import Kind, resolve
 from benchtui.device.values import Value
-from benchtui.errors import FlashAhead, HardwareError, UsageError
+from benchtui.errors import FlashAhead, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event
 from benchtui.units import show
 
@@ -70,7 +72,7 @@ class Supplies:
         if request.dry_run:
             lines = [*(f"{name} = {value}" for name, value in found.items()), *written.transfers]
             return replace(written, values=found | dict(written.values), transfers=lines)
-        relight = self._lower_enables(rising, request)
+        relight = self._lower_enables(rising)
         for supply, order in orders.items():
             self._write(
                 supply, {k: v for k, v in order.items() if k != "output" or (v and supply in rising)}, request.source
@@ -102,16 +104,17 @@ class Supplies:
             if "en" not in device.pins
         ]
 
-    def _lower_enables(self, rising: Sequence[Instrument], request: Set) -> list[Assignment]:
+    def _lower_enables(self, rising: Sequence[Instrument]) -> list[Assignment]:
         """Returns what switches those on again that were on."""
-        relight = []
-        for device in (
-            d for s in rising for d in self.board.supplied_by(s) if "en" in d.pins and not d.circuit.follows
-        ):
-            tracked, pins = self.writer.devices[device.name], self.writer.executor.pins
-            pins.refresh(tracked)
-            relight += [(f"{device.name}.power", "on")] if tracked.en and not device.chip.registers else []
-            pins.switch(tracked, False)
+        fed = [self.writer.devices[device.name] for supply in rising for device in self.board.supplied_by(supply)]
+        fed = [tracked for tracked in fed if "en" in tracked.device.pins and tracked.leader is tracked]
+        for tracked in fed:
+            self.writer.fresh.pins.refresh(tracked)
+        relight = [(f"{t.device.name}.power", "on") for t in fed if t.en and not t.chip.registers]
+        lowering = planner.plan_enables_low(self.board, States(self.writer.devices), [t.device for t in fed])
+        self.writer.executor.run(lowering, darkening=True)
+        if high := [tracked.device.name for tracked in fed if tracked.en is not False]:
+            raise NothingWritten(f"{high[0]}'s EN does not read back low, so its supply stays off. Check that wire.")
         return relight
 
     def _write(self, supply: Instrument, order: dict[str, float], source: str) -> None:

@@ -71,7 +71,7 @@ class Parsed(click.ParamType[object]):
             self.fail(str(error), param, ctx)
 
 
-def _complete_profile(ctx: click.Context, param: click.Parameter, begun: str) -> list[str]:
+def complete_profile(ctx: click.Context, param: click.Parameter, begun: str) -> list[str]:
     folder, _, stem = begun.rpartition("/")
     prefix = folder + "/" if "/" in begun else ""
     found = list(shipped_profiles())
@@ -92,7 +92,7 @@ def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> lis
     return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
 
 
-profile_argument = click.argument("profile", shell_complete=_complete_profile)
+profile_argument = click.argument("profile", shell_complete=complete_profile)
 backend_option = click.option(
     "--backend",
     metavar="URL",

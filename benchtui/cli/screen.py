@@ -60,7 +60,7 @@ def demo_command(ascii_only: bool, light: bool) -> None:
 
 
 @command("run", "", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
-@click.argument("profile", required=False)
+@click.argument("profile", required=False, shell_complete=common.complete_profile)
 @common.backend_option
 @click.option("--read-only", is_flag=True, help="Write nothing, whatever is pressed.")
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")

@@ -9,6 +9,7 @@ from benchtui.device.board import Device
 from benchtui.device.names import field_setting
 from benchtui.device.state import ChipState, Known
 from benchtui.device.values import Value
+from benchtui.events import channels_text
 
 
 class Decoded(NamedTuple):
@@ -28,7 +29,7 @@ def _channel_bits(fields: list[Field], byte: int) -> str:
     """Eight channels' flags in one phrase."""
     numbers = sorted(field.channel or 0 for field in fields if byte & field.bits.mask)
     span = f"ch{fields[-1].channel}-{fields[0].channel}"
-    listed = span if len(numbers) == len(fields) else ", ".join(f"ch{number}" for number in numbers)
+    listed = ", ".join(f"ch{run}" for run in channels_text(numbers).split(","))
     if fields[0].role is Role.FAULT:
         return f"{fields[0].fault.upper()}: {listed}" if numbers else f"no {fields[0].fault} on {span}"
     return f"enabled: {listed}" if numbers else f"{span} disabled"

@@ -152,5 +152,5 @@ def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig
     for setting in ("panel.PSE=on", "tail.ch9.enabled=off", "logo.SYNC=off"):
         rig.set(setting)
         rig.wait(0.3)
-    assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x30]
+    assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x08]
     assert (rig.told("reset"), rig.states(), 0.005 < rig.bench.snapshot.error_rate < 0.2) == ([], [], True)

@@ -144,7 +144,7 @@ def test_the_error_rate_is_measured_without_touching_a_fault_register(demo):
 def test_an_empty_address_is_empty_on_adapters_that_report_it_otherwise(monkeypatch, number):
     bus = I2cDev(monkeypatch, board_of("demo"), ManualClock(), nack=number)
     rows = cli("scan", bus.path).stdout.splitlines()[1:]
-    assert [row.split()[0] for row in rows] == ["0x17", "0x30", "0x38", "0x40", "0x60", "0x70"]
+    assert [row.split()[0] for row in rows] == ["0x17", "0x30", "0x38", "0x40", "0x41", "0x60", "0x70"]
     assert "All Call" in rows[-1]
     write_profile("a: {chip: MP3309C}, b: {chip: MPQ3326B, address: 0x35}", backend=bus.path)
     assert "No answer from 0x35" in cli("doctor", "b.yaml", status=3).stdout

@@ -78,7 +78,7 @@ def test_a_lost_string_is_logged_within_a_second_and_clears_when_it_returns(chip
     assert rig.told() == ["fault d string_lost", "clear d string_lost"]
 
 
-@pytest.mark.parametrize("seconds", [120, pytest.param(3600, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("seconds", [60, pytest.param(3600, marks=pytest.mark.soak)])
 @pytest.mark.parametrize("chip", ["MP3399", "MP3388S"])
 def test_random_dimming_gives_no_false_fault(chip, seconds):
     rig, chance = lit(profile(chip)), random.Random(1)

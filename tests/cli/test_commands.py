@@ -109,7 +109,7 @@ def test_dump_goes_on_past_an_absent_chip():
     cli("inject", "demo", "tail", "no_answer", *LAB)
     text = cli("dump", "demo", *LAB, status=3).stdout
     assert "tail: MPQ3326B 0x30, offline\npanel" in text
-    assert ("ID=MPQ3369" in text, text.count("no fault reporting")) == (True, 2)
+    assert ("ID=MPQ3369" in text, text.count("no fault reporting")) == (True, 1)
 
 
 def test_firmware_formats_disable_first_and_enable_last():

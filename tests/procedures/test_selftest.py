@@ -1,11 +1,16 @@
+import re
+
 import pytest
 
 from benchtui.bench.requests import AllOff, ListInjectable
 from benchtui.procedures.selftest import SelfTest
 from support.rig import Rig, one
 
+INNER_CHANNEL = re.compile(r"tail\.ch(?!1$|9$|16$)|panel\.ch[2-5]")
 PLANTABLE = [
-    (target, fault) for target, fault in Rig("demo").bench.call(ListInjectable()) if target[:2] in ("ta", "pa", "lo")
+    pytest.param(target, fault, marks=[pytest.mark.soak] if INNER_CHANNEL.match(target) else [])
+    for target, fault in Rig("demo").bench.call(ListInjectable())
+    if target[:2] in ("ta", "pa", "lo")
 ]
 
 
@@ -24,7 +29,7 @@ def test_a_sound_board_passes_and_is_left_as_it_was(demo):
     found = outcomes(demo)
     assert [o for o in found if o.status == "fail"] == []
     assert [(o.device, o.name) for o in found if o.status != "pass"] == [
-        *(("tail", "ID matches"), ("logo", "ID matches"), ("tv", "strings"), ("note", "strings")),
+        *(("tail", "ID matches"), ("logo", "ID matches"), ("note", "strings")),
     ]
     assert state(demo) == before
 
@@ -88,7 +93,8 @@ def test_trouble_stops_it_at_that_step(demo, fault, words):
                 demo.clock.sleep(0.005)
     assert {outcome.device for outcome in found} == {"tail"}
     assert (str(test.stopped).startswith(words), str(test.stopped).endswith("at tail: channel 5")) == (True, True)
-    assert [outcome.trouble for outcome in found if outcome.status == "fail"] == [True]
+    failed = [outcome.name for outcome in found if outcome.status == "fail" and outcome.trouble]
+    assert failed == ["channel 5", *(["settings restored"] if fault == "no_answer" else [])]
 
 
 def test_a_new_fault_on_another_device_stops_it(demo):

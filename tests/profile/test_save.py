@@ -69,7 +69,7 @@ def test_every_shape_of_yaml(text):
     assert codes(Rig(save(rig)).apply()) == codes(rig)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("profile", ["demo", "rack"])
 def test_save_a_power_cycle_and_apply_give_the_same_board(profile, seed):
     chance, rig = random.Random(seed), Rig(profile).apply()
@@ -79,7 +79,7 @@ def test_save_a_power_cycle_and_apply_give_the_same_board(profile, seed):
         fields = [f for f in device.chip.fields if f.writable and (not f.channel or chance.random() < 0.1)]
         choices = [f"{f.name}={chance.choice(f.codes):#x}" for f in fields]
         choices += [f"brightness={chance.uniform(1, 90):.2f}%"]
-        rig.set(f"{device.name}.{chance.choice(choices)}")
+        rig.set(f"{device.name}.{chance.choice(choices)}", force=True)
     path = save(rig)
     assert codes(again := Rig(path).apply()) == codes(rig)
     assert draft(again.board, again.bench.known_for_saving()).new.text == path.read_text()

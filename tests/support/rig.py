@@ -90,7 +90,7 @@ class Rig:
         return self
 
     def apply(self):
-        self.bench.call(Set(assignments=self.board.assignments(), source="apply"))
+        self.bench.call(Set(assignments=self.board.assignments(), source="apply", force=True))
         self.bench.call(Poll())
         return self.forget()
 

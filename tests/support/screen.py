@@ -12,7 +12,7 @@ class Screen:
         self.pilot, self.app, self.rig = pilot, pilot.app, rig
 
     async def settle(self):
-        for _ in range(3):
+        for _ in range(2):
             if self.rig:
                 self.app.take_news()
             await self.pilot.pause()

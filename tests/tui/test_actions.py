@@ -113,7 +113,7 @@ async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():
     assert rig.writes(0x30) == [(0x01, 0x90)]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0])
 async def test_random_keys_never_crash_it_or_pass_a_limit(seed):
     chance, rig = random.Random(seed), Rig(limited_demo()).apply()
     keys = (

@@ -58,10 +58,10 @@ async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
 
 async def test_the_log_scale_reaches_the_deep_end(demo):
     async with showing(demo) as screen:
-        await screen.press("enter down l " + "shift+left " * 15)
-        assert demo.model("tail").duties[0] == 5
-        await screen.press("ctrl+left ctrl+left")
+        await screen.press("enter down l " + "shift+left " * 14)
         assert demo.model("tail").duties[0] == 3
+        await screen.press("ctrl+left ctrl+left")
+        assert demo.model("tail").duties[0] == 1
 
 
 async def test_a_pin_slider_skips_the_duties_that_the_chip_cannot_make():

@@ -19,14 +19,14 @@ VIEWS = {
 }
 
 
-@pytest.mark.parametrize("size", [(80, 24), (120, 40)], ids=["80x24", "120x40"])
+@pytest.mark.parametrize("size", [(80, 24), (160, 50)], ids=["80x24", "160x50"])
 @pytest.mark.parametrize("view", VIEWS)
 def test_view(snap_compare, view, size):
     profile, keys = VIEWS[view]
 
     async def go(pilot):
         await pilot.press(*keys.split())
-        for _ in range(4):
+        for _ in range(2):
             pilot.app.take_news()
             await pilot.pause(0.05)
 

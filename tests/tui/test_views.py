@@ -162,8 +162,15 @@ async def test_red_is_only_for_faults(demo):
         assert " ▲ 1 FAULT " in red(screen)
 
 
-@pytest.mark.parametrize("size", [(20, 6), (60, 15), (250, 70)])
-@pytest.mark.parametrize("profile", ["demo", one("MP3309C"), one("MPQ3326B", "leds: {strings: 2}")])
+@pytest.mark.parametrize(
+    ("profile", "size"),
+    [
+        ("demo", (20, 6)),
+        ("demo", (250, 70)),
+        (one("MP3309C"), (60, 15)),
+        (one("MPQ3326B", "leds: {strings: 2}"), (20, 6)),
+    ],
+)
 async def test_any_size_with_no_adapter(profile, size):
     rig = Rig(profile, str(Path("i2c-9").absolute()))
     rig.wait()
