@@ -34,10 +34,12 @@ bench: $(READY)
 	$(BIN)/python -m compileall -q benchtui backends
 	PYTHONPATH=$(CURDIR):$(CURDIR)/tests $(BIN)/python -m benchmarks $(ARGS)
 
+# mutmut names a module by its path, so it works on a copy with the plug-in at the top.
 mutate: $(READY)
 	$(BIN)/pip install --quiet --disable-pip-version-check mutmut==3.10.0
-	$(BIN)/mutmut run
-	$(BIN)/mutmut results
+	rm -rf build/mutate && mkdir -p build/mutate
+	cp -r pyproject.toml benchtui backends/benchtui_ftdi profiles tests build/mutate
+	cd build/mutate && ../../$(BIN)/mutmut run && ../../$(BIN)/mutmut results
 
 screenshots: $(READY)
 	$(BIN)/python screenshots/regenerate.py

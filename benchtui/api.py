@@ -74,6 +74,8 @@ class Bench:
         self._bench.call(Poll())
         for name, device in self._bench.board.devices.items():
             state = self._bench.snapshot.devices[name]
+            if state.meter_silent:
+                raise HardwareError(f"{device.name} is not watched: {state.blind}")
             if device.reports_faults and (state.link is Link.OFFLINE or "fault" in state.pin_problems):
                 why = state.problem or state.pin_problems["fault"]
                 raise HardwareError(f"The faults of {name} cannot be read: {why}")

@@ -110,7 +110,7 @@ class Coverage:
                 continue
             if state is not progress.state:
                 self._relight(tracked, progress, state)
-            if state.link is not Link.ONLINE or "fault" in state.pin_problems:
+            if state.link is not Link.ONLINE or "fault" in state.pin_problems or state.meter_silent:
                 self._close(tracked, progress)
             elif span is None:
                 progress.span = _Span(began if self._unbroken else now, now, progress.lit, state.blind)

@@ -61,12 +61,12 @@ class Engine:
         self.poller = Poller(devices, self.registers, self.pins)
         self.pacing = Pacing(self.emitter, self.policy.poll_s or board.poll_s, self.policy.heartbeat_s)
         self.coverage = Coverage(devices, self.emitter)
-        self.restorer = Restorer(self.writer, self.policy.restore)
         self.instruments = self.sources.instruments
         self.instruments.keep_watching = self._keep_watching
         self.meters = Meters(board, self.instruments, self.policy.readings_s, self.policy.logging)
         self.supplies = Supplies(self.writer, self.meters)
         self.reader = Reader(board, fresh, self.supplies)
+        self.restorer = Restorer(self.supplies, self.policy.restore)
         self._string_watches = [
             StringWatch([t, *(each for each in devices if each.leader is t and each is not t)], self.meters, self.pins)
             for t in devices

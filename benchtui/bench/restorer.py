@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from benchtui.bench.all_off import all_off
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
+from benchtui.bench.supplies import Supplies
 from benchtui.bench.tracked import TrackedDevice
-from benchtui.bench.writer import Writer
 from benchtui.device.change import Assignment
 from benchtui.device.compare import intended
 from benchtui.device.measured import instrument_name
@@ -31,7 +31,8 @@ class _Due:
 
 
 class Restorer:
-    def __init__(self, writer: Writer, restore: bool) -> None:
+    def __init__(self, supplies: Supplies, restore: bool) -> None:
+        self.supplies, writer = supplies, supplies.writer
         self.writer, self.board, self.connection = writer, writer.board, writer.executor.connection
         self.asked_by = {0} if restore else set()
         """The clients that want settings put back after a reset."""
@@ -103,7 +104,9 @@ class Restorer:
         if not self.connection.is_open or now() < due.retry_at:
             return
         try:
-            self.writer.set(Set(due.assignments, due.source, allow_flash=True, force=True))
+            request = Set(due.assignments, due.source, allow_flash=True, force=True)
+            # A restore never switches a supply: somebody may have switched it off on purpose.
+            (self.supplies if due.source == "apply" else self.writer).set(request)
         except (HardwareError, Cancelled):
             silent = tracked.link is Link.OFFLINE and "en" not in tracked.device.pins
             due.retry_at = now() + (SILENT_RETRY_S if silent else RETRY_S)

@@ -55,6 +55,8 @@ class DeviceState:
     resets: int = 0
     blind: str = ""
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
+    meter_silent: bool = False
+    """The instrument that they are inferred from does not answer, so the chip is not even being polled."""
 
 
 @dataclass(frozen=True)

@@ -19,17 +19,17 @@ class StringWatch:
         self.name = InstrumentName(device.measure["led_current"], "led_current", device.name)
         self._basis: object = None
         self._expected: Expected | None = None
-        self._steady_since = self._judged_at = meters.clock.now()
+        self._started_at = self._steady_since = self._judged_at = meters.clock.now()
         self._judged: Reading | None = None
         self._healthy: tuple[float, float] | None = None
         """Measured over computed with every string lit, and that reading's scatter. It takes tolerance away."""
         self._disagreements, self._first = 0, True
         self._set_blind("no reading has been taken yet")
 
-    def _set_blind(self, why: str) -> None:
+    def _set_blind(self, why: str, silent: bool = False) -> None:
         for tracked in (each for each in self.cascade if not each.chip.faults):
-            tracked.changed |= tracked.blind != why
-            tracked.blind = why
+            tracked.changed |= (tracked.blind, tracked.meter_silent) != (why, silent)
+            tracked.blind, tracked.meter_silent = why, silent
 
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""
@@ -46,7 +46,8 @@ class StringWatch:
         self.note_light()
         now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
         if why := self._why_blind(reading, now):
-            self._set_blind(why)
+            heard_at = reading.began if reading else self._started_at
+            self._set_blind(why, silent=bool(reading and reading.problem) or now - heard_at > STALE_S)
         elif expected and expected.amps and reading and reading.value is not None and reading is not self._judged:
             self._judged = reading
             if reading.began >= self._steady_since + SETTLE_S:

@@ -38,7 +38,7 @@ class Supplies:
         found = self.meters.supplies[supply.name] = self.instruments.call(supply, lambda each: each.supply_state())
         return found
 
-    def set(self, request: Set, check_fresh: Callable[[], None]) -> Written:
+    def set(self, request: Set, check_fresh: Callable[[], None] = lambda: None) -> Written:
         precheck(self.board, request.assignments)
         asked = [(instrument_name(self.board, name), name, text) for name, text in request.assignments]
         rest = [(name, text) for ours, name, text in asked if ours is None]

@@ -34,7 +34,7 @@ class TrackedDevice:
         self.problem = ""
         self.pin_problems: dict[str, str] = {}
         self.alarm = ""
-        self.blind = ""
+        self.blind, self.meter_silent = "", False
         self.resets = 0
         self.changed = True
         self._written_at: dict[int, float] = {}
@@ -56,7 +56,15 @@ class TrackedDevice:
             problems = {role: text for role, text in self.leader.pin_problems.items() if role in self.device.pins}
             faults = self.tracker.faults()
             state = DeviceState(
-                self.known(), self.link, self.problem, problems, faults, self.alarm, self.resets, self.blind
+                self.known(),
+                self.link,
+                self.problem,
+                problems,
+                faults,
+                self.alarm,
+                self.resets,
+                self.blind,
+                self.meter_silent,
             )
             self._state = self._state if state == self._state else state
         return self._state

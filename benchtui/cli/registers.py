@@ -57,6 +57,7 @@ def _print_text(bench: BenchHandle, names: list[str]) -> None:
         state = [str(bench.snapshot.devices[name].link)] if device.chip.registers or chip_state is None else []
         state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
         state += [] if device.reports_faults else ["no fault reporting"]
+        state += ["strings not watched: that takes 'log' or the screen"] if bench.snapshot.devices[name].blind else []
         click.echo(f"{name}: {device.title}, {', '.join(state)}")
         for line in table(register_rows(chip_state)) if chip_state else ():
             click.echo(f"  {line}")
@@ -71,7 +72,7 @@ def _device_json(bench: BenchHandle, name: str) -> dict[str, Any]:
         "link": state.link,
         "settings": {key: value.to_json() for key, value in _pin_settings(chip_state).items()} if chip_state else {},
         "registers": registers_json(chip_state) if chip_state else {},
-        "faults": faults if device.reports_faults and chip_state else None,
+        "faults": faults if device.reports_faults and chip_state and (faults or not state.blind) else None,
     }
 
 

@@ -16,7 +16,7 @@ from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageE
 from benchtui.events import place
 from benchtui.procedures import current_test
 from benchtui.procedures.outcome import Outcome, Status
-from benchtui.procedures.watch import BoardWatch, Cause, Stopped
+from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
 SOURCE = "selftest"
 NOTICE = (
@@ -38,8 +38,12 @@ class SelfTest:
 
     def run(self) -> Iterator[Outcome]:
         """One device at a time, each put back as it was before the next is touched."""
-        bench = self.bench
         self._tell(NOTICE)
+        with supplies_on(self.bench, SOURCE, self._tell):
+            yield from self._run()
+
+    def _run(self) -> Iterator[Outcome]:
+        bench = self.bench
         bench.call(Refresh())
         bench.wait(FIRST_LOOK_S)  # for whatever is wrong already to show, so that it is not taken for news
         bench.call(Poll())
@@ -89,9 +93,6 @@ class SelfTest:
             return
         if device.circuit.follows:
             yield Outcome("strings", Status.UNTESTED, f"It follows {device.circuit.follows}, and reports no faults.")
-            return
-        if device.supply and not bench.call(Get([output := f"{device.supply.name}.output"]))[output].value:
-            yield Outcome("strings", Status.UNTESTED, f"Its supply is off. Set {output}=on, or apply the profile.")
             return
         if chip.registers:
             self._step = "answers"

@@ -1,10 +1,11 @@
 """What every long procedure must notice between two of its steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Poll, Set, Written
+from benchtui.bench.requests import Get, Poll, Set, Written
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.change import Assignment
 from benchtui.errors import Cancelled, HardwareError
@@ -85,3 +86,20 @@ class BoardWatch:
             self.check()
         self.bench.call(Poll())
         self.check()
+
+
+@contextmanager
+def supplies_on(bench: BenchHandle, source: str, tell: Callable[[str], None]) -> Iterator[None]:
+    """Switch on the supplies that are off, at their board's `vin`, and off again afterwards."""
+    switched: list[str] = []
+    try:
+        for device in bench.board.devices.values():
+            if device.supply and not bench.call(Get([output := f"{device.supply.name}.output"]))[output].value:
+                vin = device.circuit.parts.get("vin")
+                volts = [(f"{device.supply.name}.voltage", f"{vin:g}V")] if vin else []
+                switched.append(output)
+                bench.write(Set([*volts, (output, "on")], source), tell)
+        yield
+    finally:
+        for output in switched:
+            bench.call(Set([(output, "off")], source))

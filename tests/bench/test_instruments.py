@@ -5,11 +5,12 @@ from pathlib import Path
 import pytest
 
 from benchtui.backend import ByteBus
+from benchtui.bench.requests import ApplySoon
 from benchtui.device.instruments import Instrument
 from benchtui.drivers.ina import Monitor
 from benchtui.errors import FlashAhead, HardwareError, ProfileError, UsageError
 from benchtui.procedures.selftest import SelfTest
-from support.processes import cli
+from support.processes import cli, run
 from support.rig import Rig, board_of, one
 
 INSTRUMENTS = (
@@ -180,3 +181,21 @@ def test_a_generator_sweeps_the_mpq3369_over_15000_to_1():
     assert amps[-1] / amps[0] == pytest.approx(15000, rel=0.002)
     cli(*sweep, "-o", "curve.html")
     assert Path("curve.html").read_text().count("<circle") == 3
+
+
+def test_selftest_and_apply_bring_a_supply_up():
+    rig = Rig(
+        profile(more=f"supply: psu, measure: {{led_current: shunt}}, {PINS}, settings: {{brightness: 50%, power: on}}")
+    )
+    assert {each.status for each in SelfTest(rig.bench, print).run()} == {"pass"}
+    assert rig.get("psu.output").value is False
+    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.wait(2)
+    assert (rig.milliamps()[0], rig.told()) == (10.1, [])
+
+
+def test_a_log_whose_meter_is_silent_does_not_pass_and_a_dump_claims_nothing():
+    Path("s.yaml").write_text("- {target: bench, fault: silent_instruments}")
+    watch = ["--apply", "--scenario", "s.yaml", "--duration", "600ms", "--max-unwatched", "200ms", "--fail-on-fault"]
+    assert "tv" in run("log", "demo", *watch, status=3).stderr.splitlines()[-1]
+    assert "not watched" in cli("dump", "demo", "tv").stdout

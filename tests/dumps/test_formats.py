@@ -8,7 +8,7 @@ from benchtui.dumps.read import read_dump
 from benchtui.dumps.text import Source
 from benchtui.errors import UsageError
 from benchtui.profile.load import load
-from support.processes import cli
+from support.processes import ROOT, cli
 
 HEAD = "$ i2cdump -y 1 0x30 b\n     0  1  2  3  4  5  6  7  8  9  a  b  c  d  e  f    0123456789abcdef\n"
 
@@ -41,6 +41,7 @@ DRESS = {
     "plain": lambda text: text.encode(),
     "CRLF and colour": lambda text: ("\x1b[1;32m" + text.replace("\n", "\x1b[m\r\n")).encode(),
     "timestamps": lambda text: "".join(f"[2026-01-05 09:14:00.123] {line}\n" for line in text.splitlines()).encode(),
+    "trailing spaces": lambda text: text.replace("\n", "  \n").encode(),
     "UTF-16": lambda text: text.encode("utf-16"),
 }
 
@@ -96,3 +97,8 @@ def test_a_capture_is_reviewed_against_the_datasheet(tmp_path, chip, capture, wo
 def test_a_dump_becomes_a_profile():
     cli("decode", "MPQ3326B", "0x00=0x02", "--profile", "new.yaml")
     assert ("FPWM", "280Hz") in [entry[:2] for device in load("new.yaml").devices.values() for entry in device.settings]
+
+
+def test_what_sigrok_cli_really_prints():
+    with (ROOT / "tests/fixtures/sigrok-cli.txt").open("rb") as file:
+        assert read_dump(Source(file, "d"), [0x17]) == ({0x00: 0x84, 0x01: 0x2A}, 0x17, [])
