@@ -12,7 +12,7 @@ from benchtui.device.dimmer import Dimmer
 from benchtui.device.gate import Approved, Unsafe, approve
 from benchtui.device.power import complete, unprotected
 from benchtui.device.state import ChipState, Known
-from benchtui.device.steps import DeviceSteps, Plan, Retime, Stage, Switch
+from benchtui.device.steps import DeviceSteps, Plan, Retime, Stage
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
 
@@ -122,7 +122,8 @@ def plan_pins_off(board: Board, states: States, devices: Sequence[Device]) -> Ap
 
 def plan_enables_low(board: Board, states: States, devices: Sequence[Device]) -> Approved:
     """The EN pins alone, where a dimming source must not be waited for."""
-    steps = [DeviceSteps(Change(states[d.name], power=False, all_off=True), [], [Switch(False)]) for d in devices]
+    lowered = [Change(states[device.name], power=False, all_off=True) for device in devices]
+    steps = [DeviceSteps(change, [], order.pins_off(change)) for change in lowered]
     return approve(board, Plan(steps), states, intended(board))
 
 

@@ -1,0 +1,244 @@
+"""The fault tracker alone: bits in, whole events out."""
+
+from types import SimpleNamespace
+
+from benchtui.bench.feed import EventEmitter, Feed
+from benchtui.bench.tracker import FaultTracker
+from benchtui.clock import ManualClock
+from benchtui.device.compare import intended
+from benchtui.device.state import ChipState, Known
+from benchtui.device.wiring import Drive
+from benchtui.events import Event
+from support.rig import EPOCH, board_of, one
+
+STAMPS = ("time", "uptime_s", "id", "chip", "event", "fault", "channel")
+OPEN_3, HOT = (0x07, 0x04), (0x02, 0x04)
+SINCE = "2026-12-20T09:00:00.000Z"
+
+
+class Tracked:
+    def __init__(self, chip="MPQ3326B", more="", drive=None):
+        board, self.clock, self._events = board_of(one(chip, more)), ManualClock(EPOCH), []
+        self.device, feed = board.devices["d"], Feed()
+        feed.subscribe(lambda item: isinstance(item, Event) and self._events.append(item))
+        self.tracker = FaultTracker(intended(board)["d"].after, EventEmitter(feed, self.clock))
+        self.known = Known({each.address: each.reset for each in self.device.chip.registers}, en=True, drive=drive)
+        self.codes = {}
+
+    def bit(self, fault):
+        return next((f.bits.address, f.bits.mask) for f in self.device.chip.fields if f.fault == fault)
+
+    def read(self, *raised, after=0.05, configured=True, doubtful=(None, 0)):
+        self.clock.sleep(after)
+        up = {at: sum(mask for address, mask in raised if address == at) for at in self.device.chip.fault_bits}
+        bits = {
+            at: SimpleNamespace(raised=mask, quiet=~mask & 0xFF, doubtful=doubtful[1] if doubtful[0] == at else 0)
+            for at, mask in up.items()
+        }
+        self.tracker.observe(bits, ChipState(self.device, self.known, self.codes).as_written(), configured)
+        return self.told()
+
+    def told(self):
+        found = [
+            (e.event, e.fault, e.channel, {k: v for k, v in e._asdict().items() if v is not None and k not in STAMPS})
+            for e in self._events
+        ]
+        self._events.clear()
+        assert {more.pop("device") for *_, more in found} <= {"d"}
+        return found
+
+    def states(self):
+        return [(each.fault, each.channel, each.state, each.count) for each in self.tracker.faults()]
+
+
+def test_a_fault_is_told_once_and_tallied_over_its_episodes():
+    chip = Tracked(more="labels: {ch3: left}")
+    tracker = chip.tracker
+    assert (tracker.waiting, tracker.explains_pin, tracker.changed, tracker.needs_survey) == (False,) * 4
+    assert chip.read(OPEN_3, after=1) == [("fault", "open", 3, {"at_start": True, "label": "left"})]
+    assert (tracker.waiting, tracker.explains_pin, tracker.changed, tracker.has_power_up_bits) == (
+        True,
+        True,
+        True,
+        False,
+    )
+    assert (chip.read(OPEN_3, after=1), tracker.standing_bits(0x07), tracker.standing_bits(0x06)) == ([], 0x04, 0)
+    assert tracker.seen_at == {("open", 3): chip.clock.now()}
+    assert (chip.read(after=0.001), tracker.standing_bits(0x07)) == ([], 0)
+    assert chip.read(after=1) == [("clear", "open", 3, {"duration_s": 1.001, "label": "left"})]
+    assert chip.read(OPEN_3, after=0.999) == [("fault", "open", 3, {"label": "left"})]
+    assert chip.states() == [("open", 3, "active", 2)]
+    chip.read(after=2)
+    (fault,) = tracker.faults()
+    assert (fault.device, fault.state, fault.first, fault.last) == ("d", "past", EPOCH + 1, EPOCH + 4)
+    assert (round(fault.total_s, 3), fault.inferred, fault.note, tracker.waiting) == (3.001, False, "", False)
+
+
+def test_a_string_does_not_clear_in_the_dark_or_just_after_it():
+    for darkness in ({"EN": 0}, {"CH3EN": 0}):
+        chip = Tracked()
+        chip.read(OPEN_3)
+        chip.codes = darkness
+        assert chip.read(after=5) == []
+        chip.codes = {}
+        chip.tracker.disturb()
+        assert chip.read(after=0.001) == []
+        assert chip.read(after=1) == [("clear", "open", 3, {"duration_s": 5.001})]
+
+
+def test_a_faint_string_takes_its_own_time_to_clear():
+    chip = Tracked()
+    chip.codes = {"PWM3": 1}
+    chip.read(OPEN_3)
+    assert (chip.read(after=1), len(chip.read(after=60))) == ([], 1)
+    chip.read(OPEN_3)
+    chip.clock.sleep(60)
+    chip.tracker.disturb()
+    assert chip.read(after=1) == []
+
+
+def test_a_fault_of_the_whole_chip_hides_a_strings_but_clears_in_the_dark():
+    chip = Tracked()
+    chip.read(OPEN_3)
+    assert (chip.read(HOT, after=1), chip.read(HOT, after=1)) == ([("fault", "over_temperature", None, {})], [])
+    chip.codes = {"EN": 0}
+    assert chip.read(after=1) == [("clear", "over_temperature", None, {"duration_s": 2})]
+
+
+def test_a_doubtful_bit_is_told_but_not_counted():
+    chip = Tracked()
+    detail = "its byte was garbled, so this may not be real"
+    assert (chip.read(doubtful=OPEN_3), chip.states()) == (
+        [("fault", "open", 3, {"doubtful": True, "detail": detail})],
+        [],
+    )
+    chip.read(OPEN_3)
+    assert chip.read(OPEN_3, doubtful=OPEN_3) == []
+
+
+def test_a_latched_fault_ends_only_by_a_restart_or_a_second_trip():
+    chip = Tracked()
+    chip.codes, latched = {"LATCH": 1}, {"latched": True, "configured": True}
+    assert chip.read(OPEN_3) == [("fault", "open", 3, {"at_start": True, **latched})]
+    assert (chip.read(OPEN_3, after=1), chip.tracker.waiting) == ([], True)
+    assert (chip.read(after=1), chip.states(), chip.tracker.waiting) == ([], [("open", 3, "latched", 1)], False)
+    again = {"duration_s": 3, "detail": "it tripped again, so the chip had restarted"}
+    assert chip.read(OPEN_3, after=1) == [("clear", "open", 3, again), ("fault", "open", 3, latched)]
+    chip.tracker.observe_pin(False)
+    chip.tracker.restarted("why", only_read=True)
+    assert chip.told() == []
+    chip.tracker.woke()
+    assert chip.told() == [("clear", "open", 3, {"duration_s": 0, "detail": "power was cycled"})]
+    assert chip.read(OPEN_3) == [("fault", "open", 3, {"detail": "on the first read after power-on", **latched})]
+    assert chip.read(OPEN_3, HOT) == [("fault", "over_temperature", None, {})]
+
+
+def test_a_restart_ends_no_fault_that_is_not_latched_and_latching_later_is_told():
+    chip = Tracked()
+    chip.read(OPEN_3)
+    chip.tracker.restarted("why")
+    chip.codes = {"LATCH": 1}
+    assert chip.read(OPEN_3) == [("fault", "open", 3, {"latched": True, "standing": True, "configured": True})]
+    assert (chip.read(OPEN_3), chip.states()) == ([], [("open", 3, "latched", 1)])
+
+
+def test_a_bit_that_a_sound_board_sets_at_power_up_is_no_fault_unless_it_stays():
+    chip = Tracked(more="settings: {STH: 5V}")
+    short, excuse = (0x09, 0x01), {"before_setup": True, "detail": "a sound board sets this until it has been set up"}
+    assert chip.read(short, configured=False) == [("fault", "short", 1, {"at_start": True, **excuse})]
+    assert (chip.read(short, configured=False), chip.states(), chip.tracker.seen_at) == ([], [], {})
+    assert chip.tracker.has_power_up_bits
+    assert chip.read(after=1) == [("clear", "short", 1, {"duration_s": 1.05, "before_setup": True})]
+    chip.tracker.woke()
+    assert chip.read(short) == [("fault", "short", 1, excuse)]
+    chip.tracker.disturb()
+    assert chip.read(short, after=0.001) == []
+    stays = {"duration_s": 1.001, "before_setup": True, "detail": "it is still there now that the chip is set up"}
+    assert chip.read(short, after=1) == [("clear", "short", 1, stays), ("fault", "short", 1, {})]
+
+
+def test_unknown_dimming_clears_a_string_only_where_no_pin_could_tell():
+    wired, unwired = Tracked("MPQ3369", "pins: {pwm: 'pwmchip0:0'}"), Tracked("MPQ3369")
+    for chip in (wired, unwired):
+        chip.read(chip.bit("open"))
+    assert wired.read(after=1) == []
+    assert unwired.read(after=1) == [
+        ("clear", "open", None, {"duration_s": 1, "detail": "unless its dimming pin is dark"})
+    ]
+
+
+def test_a_string_that_was_lit_must_be_lit_again():
+    chip = Tracked("MPQ3369", "pins: {pwm: 'pwmchip0:0'}", Drive(0.5, 200))
+    chip.read(chip.bit("open"))
+    chip.codes = {"CH": 2}
+    assert chip.read(after=1) == []
+    chip.codes = {}
+    assert len(chip.read(after=1)) == 1
+
+
+def test_the_fault_pin_alone_and_as_proof_of_a_restart():
+    chip = Tracked("MPQ3369")
+    for low in (True, True, False, True):
+        chip.tracker.observe_pin(low)
+        chip.clock.sleep(1)
+    assert chip.tracker.seen_at == {("flag", None): chip.clock.now() - 1}
+    assert [(kind, more) for kind, _, _, more in chip.told()] == [
+        *(("fault", {"at_start": True}), ("clear", {"duration_s": 2}), ("fault", {})),
+    ]
+    chip = Tracked("MPQ3369")
+    chip.read(chip.bit("over_current"))
+    chip.read(after=0.001)
+    for low in (True, False):
+        chip.tracker.observe_pin(low)
+    assert chip.read(after=0.999) == []
+    chip.tracker.observe_pin(False)
+    assert chip.told() == [("clear", "over_current", None, {"duration_s": 1, "detail": "the fault pin was released"})]
+
+
+def test_an_inferred_fault():
+    chip = Tracked("MP3399")
+    for lost, first in ((False, False), (True, True), (True, False), (False, False), (True, False)):
+        chip.clock.sleep(1)
+        chip.tracker.infer(lost, "why", first)
+    marks = {"inferred": True, "detail": "why"}
+    assert [more for *_, more in chip.told()] == [{"at_start": True, **marks}, {"duration_s": 2, **marks}, marks]
+    assert (chip.tracker.faults()[0].inferred, [*chip.tracker.seen_at.values()]) == (True, [chip.clock.now()])
+
+
+def remembering(chip, fault, channel=None, **more):
+    tracked = Tracked(chip)
+    tracked.tracker.remember(Event("fault", EPOCH - 840, fault=fault, channel=channel, **more))
+    return tracked
+
+
+def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_its_settings():
+    chip, note = (
+        remembering("MPQ3326B", "open", 3, configured=True),
+        f"latched off since {SINCE}, unless power was cycled",
+    )
+    marks = {"at_start": True, "latched": True, "standing": True, "since": SINCE, "configured": True, "detail": note}
+    assert (chip.told(), chip.tracker.waiting) == ([("fault", "open", 3, marks)], False)
+    (fault,) = chip.tracker.faults()
+    assert (fault.state, fault.count, fault.first, fault.last, fault.note) == (
+        "latched",
+        1,
+        EPOCH - 840,
+        EPOCH - 840,
+        note,
+    )
+    assert chip.read(OPEN_3) == []
+    for configured in (True, False):
+        chip.tracker.surveyed(configured)
+    assert (chip.told(), chip.tracker.needs_survey) == ([], False)
+    for name, fault, configured, ends in (
+        ("MPQ3326B", ("open", 3), None, True),
+        ("MPQ3369", ("over_current",), True, True),
+        ("MPQ3369", ("over_current",), None, False),
+    ):
+        chip = remembering(name, *fault, configured=configured, since="2026-01-01T00:00:00.000Z")
+        assert chip.told()[0][3]["since"] == "2026-01-01T00:00:00.000Z"
+        chip.tracker.surveyed(False)
+        assert [more for *_, more in chip.told()] == (
+            [{"duration_s": 0, "detail": "the chip has been reset since"}] if ends else []
+        )
+    assert remembering("MPQ3326B", "flag").told() == []
