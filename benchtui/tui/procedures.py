@@ -1,5 +1,6 @@
 """Selftest, sweep and the report, on the screen. A procedure runs in a thread, and stops when its sheet closes."""
 
+import textwrap
 import threading
 from collections.abc import Callable, Iterator
 
@@ -96,13 +97,17 @@ def report(ui: ScreenState) -> None:
 
     def write(uptime_s: float) -> None:
         found = Report()
-        for event in ui.history.record:
-            found.hear(event)
+        events = list(ui.history.record)
+        # The run is judged up to the heartbeat just asked for, as if it ended there.
+        last = max((at for at, event in enumerate(events) if event.event == "heartbeat"), default=len(events))
+        for at, event in enumerate(events[: last + 1]):
+            found.hear(event._replace(event="stop") if at == last else event)
         found.finish()
         note = "Only the latest events are in it." if len(ui.history.record) == ui.history.record.maxlen else ""
 
         def lines(width: int) -> list[Line]:
-            return [(Span(f" {line}"),) for line in render.as_text(found, width - 2, note).splitlines()]
+            text = render.as_text(found, width - 2, note).splitlines()
+            return [(Span(f" {part}"),) for line in text for part in textwrap.wrap(line, width - 1) or [""]]
 
         sheet.fill(lines)
 

@@ -92,6 +92,8 @@ def save(ui: ScreenState) -> None:
             head = f"This is the board's first profile, {saved.path}."
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
+        for name in (each for each, state in ui.snapshot.devices.items() if state.alarm):
+            head += f" {name} is above its limits, so apply will refuse it as it is: lower it, and save again."
         act = (lambda: write(saved)) if edits or ui.board.shipped else None
         sheet.fill(lambda width: paragraph(head, width) + body, "enter", "save", act)
 

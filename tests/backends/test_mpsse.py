@@ -66,7 +66,7 @@ def judged(transfers, body):
     [
         ((0, 0, 0), 0x42),
         ((0xFE, 0xFE, 0xFE), 0x42),
-        ((1, 1, 1), NoAnswer),
+        ((0xFF, 0xFF, 0xFF), NoAnswer),
         ((1, 0, 0), BusError),
         ((0, 1, 0), BusError),
         ((0, 0, 1), NoAnswer),
@@ -82,5 +82,6 @@ def test_writes_receives_and_wide_reads_are_told_apart():
     mixed = [Transfer(0x30, 1, 2), Transfer(0x30, 1, 2), Transfer(0x60, None), Transfer(0x41, 4, length=3)]
     assert judged(mixed, [0, 0, 0, 0, 1, 0, 0, 0x55, 0, 0, 0, 1, 2, 3]) == [None, NoAnswer, 0x55, 0x010203]
     assert judged([Transfer(0x41, 1, 2, length=2)], [0, 0, 0, 0]) == [None]
+    assert judged([Transfer(0x41, 1, 2, length=2)], [0, 0, 0, 1]) == [NoAnswer]
     said = [str(mpsse.judge([Transfer(0x30, 7)], bytes([0, 0, 0, 1, nack, 0, 0, 0]))[0]) for nack in (0, 1)]
     assert [text[:19] for text in said] == ["0x30 missed the reg", "No answer from 0x30"]

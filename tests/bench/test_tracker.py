@@ -200,8 +200,9 @@ def test_an_inferred_fault():
     for lost, first in ((False, False), (True, True), (True, False), (False, False), (True, False)):
         chip.clock.sleep(1)
         chip.tracker.infer(lost, "why", first)
-    marks = {"inferred": True, "detail": "why"}
-    assert [more for *_, more in chip.told()] == [{"at_start": True, **marks}, {"duration_s": 2, **marks}, marks]
+    marks, told = {"inferred": True, "detail": "why"}, chip.told()
+    assert [each[:2] for each in told] == [(kind, "string_lost") for kind in ("fault", "clear", "fault")]
+    assert [more for *_, more in told] == [{"at_start": True, **marks}, {"duration_s": 2, **marks}, marks]
     assert (chip.tracker.faults()[0].inferred, [*chip.tracker.seen_at.values()]) == (True, [chip.clock.now()])
 
 
@@ -242,3 +243,12 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
             [{"duration_s": 0, "detail": "the chip has been reset since"}] if ends else []
         )
     assert remembering("MPQ3326B", "flag").told() == []
+
+
+def test_one_register_alone_is_heard_and_its_string_clears_whatever_the_others_do():
+    chip = Tracked()
+    bits = SimpleNamespace(raised=0x04, quiet=0xFB, doubtful=0)
+    chip.tracker.observe({0x07: bits}, ChipState(chip.device, chip.known), True)
+    assert [each[:3] for each in chip.told()] == [("fault", "open", 3)]
+    chip.codes = {"CH1EN": 0}
+    assert [each[:3] for each in chip.read(after=1)] == [("clear", "open", 3)]

@@ -1,12 +1,15 @@
 """Plans and the gate's words, with no bench."""
 
+from contextlib import nullcontext
+from unittest.mock import Mock
+
 import pytest
 
 from benchtui.device import planner
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
 from benchtui.device.gate import Unsafe, approve
-from benchtui.device.state import ChipState, Known
+from benchtui.device.state import ChipState, Known, Levels
 from benchtui.device.steps import DeviceSteps, Dim, Drain, Plan, Retime, Stage, Switch
 from benchtui.device.wiring import Drive
 from benchtui.errors import UsageError
@@ -116,6 +119,7 @@ PINS = "pins: {en: AD4, pwm: 'pwmchip0:0'}"
         (LIMIT + PINS, {"en": True, "drive": Drive(0.9, 200)}, [Dim(Drive(0.7, 200))], []),
         (LIMIT + PINS, {"en": True, "drive": Drive(0.9, 200)}, [Switch(True)], []),
         (LIMIT + PINS, {"drive": HALF}, [Switch(True)], []),
+        (LIMIT + PINS, {"en": False, "drive": HALF}, [Dim(Drive(0.7, 200))], []),
     ],
 )
 def test_the_gates_words(text, known, steps, outcome):
@@ -194,3 +198,88 @@ def test_a_new_design_error_needs_force_unless_it_dims():
     board, states = at_reset(one("MPQ3326B", parts))
     (notice,) = planner.plan(board, states, [("d.ICH1", "0x01")]).plan.devices[0].change.notices
     assert notice.startswith("d: The LED pin voltage is 3.8")
+
+    for name, value in (("ICH2", "0x3F"), ("CH2EN", "off")):
+        assert planner.plan(board, states, [(f"d.{name}", value)]).plan.devices[0].change.notices == []
+
+
+@pytest.mark.parametrize("setting", [("d.EN", "off"), ("d.ICH1", "0x01")])
+def test_darkening_is_never_refused_for_the_design(monkeypatch, setting):
+    monkeypatch.setattr(planner, "new_errors", lambda change, profile: ["Bad."])
+    board, states = at_reset(one("MPQ3326B"), {0x0A: 0x01})
+    assert planner.plan(board, states, [setting]).plan.devices[0].change.notices == ["d: Bad."]
+    for other in (("d.EN", "on"), ("d.ICH1", "0x02"), ("d.FPWM", "0x0")):
+        with pytest.raises(UsageError, match="Bad"):
+            planner.plan(board, states, [other])
+
+
+def test_with_no_lawful_order_a_change_goes_through_the_dark(monkeypatch):
+    device_steps, asked = planner.order.device_steps, []
+    monkeypatch.setattr(
+        planner.order, "device_steps", lambda change, dark=False: asked.append(dark) or device_steps(change, dark)
+    )
+    board, states = at_reset(one("MP3399", LIMIT + PINS), en=True, drive=HALF)
+    monkeypatch.setattr(planner, "approve", Mock(side_effect=[Unsafe({"d": "why"}), "approved"]))
+    assert (planner.plan(board, states, [("d.brightness", "10%")]), asked) == ("approved", [False, True])
+
+
+@pytest.mark.parametrize(
+    ("limits", "setting", "asks"),
+    [("", "power=off", True), (LIMIT, "brightness=10%", True), ("", "brightness=10%", False)],
+)
+def test_a_chip_must_answer_before_its_power_or_its_limited_light_changes(monkeypatch, limits, setting, asks):
+    proof = Mock()
+    monkeypatch.setattr(ChipState, "ask_for_proof", proof)
+    planner.plan(*at_reset(one("MP3399", limits + PINS), en=True, drive=HALF), [f"d.{setting}".split("=")])
+    assert proof.called is asks
+
+
+def test_two_chips_on_one_timer_share_one_change_of_frequency():
+    board = board_of(f"d: {{chip: MP3399, pins: {{pwm: {PWM}}}}}, e: {{chip: MP3399, pins: {{pwm: 'pca9685@0x40:1'}}}}")
+    states = {name: ChipState(device, Known(drive=HALF)) for name, device in board.devices.items()}
+    assert len(planner.plan(board, states, [(f"{name}.pwm_frequency", "400Hz") for name in "de"]).plan.retimes) == 1
+
+
+@pytest.mark.parametrize(("mode", "refused"), [("pwm", True), ("analog", False)])
+def test_a_level_that_waits_for_power_on_is_held_to_the_limits_in_the_profiles_mode(mode, refused):
+    text = f"parts: {{r_iset: 24.9k}}, limits: {{current: 30mA}}, {PINS}, settings: {{MODE: {mode}}}"
+    board, states = at_reset(one("MPQ3369", text), en=False, drive=Drive(0.0, 200))
+    change = Change(states["d"], drive=Drive(0.5, 200))
+    with pytest.raises(Unsafe, match="50 mA") if refused else nullcontext():
+        assert approve(board, Plan([DeviceSteps(change, [], [])]), states, intended(board)).flashes == []
+
+
+def test_a_write_of_zero_is_dark_and_light_that_is_over_the_limit_may_stay():
+    board, states = at_reset(one("MPQ3326B", "parts: {r_iset: 24k}, limits: {current: 0.5mA}"), {0x0A: 0})
+    assert walked(board, states, [write(0x30, 0x0A, 0x00)]) == []
+    board, states = at_reset(one("MP3399", f"{LIMIT}pins: {{pwm: {INVERTED}}}"), en=True, drive=Drive(0.0, 196.9))
+    assert walked(board, states, retimes=[Retime(board.devices["d"].dim_pin, 400)]) == []
+
+
+def test_light_that_the_chip_cannot_work_out_counts_as_full(monkeypatch):
+    board, states = at_reset(
+        one("MP3399", "parts: {r_iset: 61k}, limits: {current: 10mA}, " + PINS), en=False, drive=HALF
+    )
+    monkeypatch.setattr(type(board.devices["d"].chip), "light", lambda *_: None)
+    assert walked(board, states, [Switch(True)]) == f"d: 20 mA is above limits.current, 10 mA. {LOWER}"
+
+
+def test_an_export_takes_from_the_profile_only_what_reads_back_ambiguously():
+    board, states = at_reset(one("MPQ3326B", "settings: {FRFSH: 0x010, STH: 2V}"))
+    assert planner.plan_setup(board, states["d"])[1].code("FRFSH") == 0
+
+
+def test_the_gate_goes_by_the_pins_and_not_by_levels_that_wait():
+    kept = Levels(drive=Drive(0.1, 200), shown=True)
+    board, states = at_reset(one("MP3399", LIMIT + PINS), en=False, drive=Drive(0.9, 200), kept=kept)
+    assert walked(board, states, [Switch(True)]).startswith("d: 90 %")
+
+
+def test_a_chip_that_answers_is_awake_already():
+    assert walked(*at_reset(one("MPQ3326B", "pins: {en: AD4}")), [Switch(True)]) == []
+
+
+def test_a_level_over_the_limit_may_be_lowered_while_en_is_low():
+    board, states = at_reset(one("MP3399", LIMIT + PINS), en=False, drive=Drive(0.9, 200))
+    plan = Plan([DeviceSteps(Change(states["d"], drive=Drive(0.7, 200)), [], [])])
+    assert approve(board, plan, states, intended(board)).flashes == []

@@ -60,7 +60,7 @@ async def test_selftest_sweep_and_report_run_from_the_screen():
         assert "PASS  d: channel 4" in screen.text or "PASS d: channel 4" in screen.text
         rig.mend("d.ch3", "open")
         await screen.press("escape R")
-        assert "ch3" in screen.line("open")
+        assert ("ch3" in screen.line("open"), "no stop record" in screen.text) == (True, False)
         await screen.press("escape S enter")
         await screen.until(lambda: "The sweep is done" in screen.text)
     assert rig.model().duties[0] == 2048
