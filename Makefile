@@ -24,7 +24,7 @@ lint: $(READY)
 
 # KERNEL_GUEST runs a command under a Linux kernel with i2c-stub, gpio-sim and pwm-pca9685.
 kernel-test: $(READY)
-	KERNEL_GUEST_EXTRAS=1 KERNEL_GUEST_CHIPS=0x17,0x30,0x38,0x40 KERNEL_GUEST_TIMEOUT=1800 $(KERNEL_GUEST) \
+	KERNEL_GUEST_EXTRAS=1 KERNEL_GUEST_CHIPS=0x17,0x30,0x38,0x40,0x41 KERNEL_GUEST_TIMEOUT=1800 $(KERNEL_GUEST) \
 		'$(BIN)/pytest -q -m kernel tests/backends/test_kernel.py tests/backends/test_contract.py'
 
 install-test: $(READY)

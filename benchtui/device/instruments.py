@@ -14,6 +14,7 @@ class MonitorRating(NamedTuple):
 
 
 MONITORS = {"INA226": MonitorRating(36.0, 0.08192, 10e-6), "INA228": MonitorRating(85.0, 0.16384, 1e-6)}
+MONITOR_ADDRESSES = range(0x40, 0x50)
 MODELS = (*MONITORS, "multimeter", "supply", "generator")
 
 

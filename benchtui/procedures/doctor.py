@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from benchtui.backend import Diagnosis, installed, load_backend
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import MeasureBus, Scan
+from benchtui.bench.requests import Get, MeasureBus, Scan
 from benchtui.bench.snapshot import Link
+from benchtui.device.measured import measurements
 from benchtui.errors import HardwareError
 from benchtui.units import show
 
@@ -50,6 +51,12 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
         else:
             fine = "answers"
         yield Diagnosis(name, name not in problems, problems.get(name) or f"{device.title} {fine}")
+    for measured in measurements(bench.board):
+        try:
+            (value,) = bench.call(Get([measured.full_name])).values()
+            yield Diagnosis(measured.full_name, True, f"{measured.instrument.name} reads {value.text}")
+        except HardwareError as error:
+            yield Diagnosis(measured.full_name, False, str(error))
 
 
 def _bare_bus(bench: BenchHandle) -> Diagnosis:

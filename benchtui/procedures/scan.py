@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from benchtui.bench.requests import Found
+from benchtui.device.instruments import MONITOR_ADDRESSES
 from benchtui.device.wiring import ALL_CALL, SOURCE_ADDRESSES
 
 SMBUS_WARNING = (
@@ -21,4 +22,5 @@ def guess(found: Found, everyone: Sequence[Found]) -> str:
     if found.chips:
         return f"probably {' or '.join(found.chips)}"
     kinds = [name for name, addresses in SOURCE_ADDRESSES.items() if found.address in addresses]
+    kinds += ["a current monitor"] if found.address in MONITOR_ADDRESSES else []
     return f"perhaps {' or '.join(kinds)}, by its address" if kinds else "unknown"

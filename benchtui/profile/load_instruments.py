@@ -7,7 +7,7 @@ from benchtui import units
 from benchtui.chips.circuit import PARTS
 from benchtui.device.board import Board, Device
 from benchtui.device.check import check
-from benchtui.device.instruments import MODELS, MONITORS, Instrument
+from benchtui.device.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, Instrument
 from benchtui.errors import UsageError
 from benchtui.profile.load_device import NAME, one_of
 from benchtui.profile.parts import in_range, read_part
@@ -47,7 +47,7 @@ def read_instruments(reader: Reader, listed: Pair) -> dict[str, Instrument]:
 def _with(instrument: Instrument, key: str, pair: Pair, reader: Reader) -> Instrument:
     match key:
         case "address":
-            return replace(instrument, address=units.address(scalar(pair), range(0x40, 0x50), instrument.model))
+            return replace(instrument, address=units.address(scalar(pair), MONITOR_ADDRESSES, instrument.model))
         case "r_shunt":
             shunt = read_part(scalar(pair), SHUNT, "0.5R")
             if shunt.value is None:

@@ -154,3 +154,21 @@ def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig
         rig.wait(0.3)
     assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x08]
     assert (rig.told("reset"), rig.states(), 0.005 < rig.bench.snapshot.error_rate < 0.2) == ([], [], True)
+
+
+@pytest.mark.parametrize("model", ["INA226", "INA228"])
+@pytest.mark.parametrize("url", ["emulator", "ftdi://ftdi:232h/1", "ftdi://ftdi:232h/1?batch=off", "i2c-dev"])
+def test_a_current_monitor(monkeypatch, url, model):
+    text = (
+        f"instruments: {{m: {{model: {model}, address: 0x41, r_shunt: 0.1R}}}}\n"
+        "devices: {d: {chip: MPQ3326B, parts: {vin: 5V, r_iset: 24k}, measure: {led_current: m, input_voltage: m}}}"
+    )
+    clock = ManualClock()
+    if url == "i2c-dev":
+        url = I2cDev(monkeypatch, board_of(text), clock).path
+    else:
+        Usb(monkeypatch, Ft232h(board_of(text), clock))
+    rig = Rig(text, url, clock)
+    found = [rig.get(f"d.measured.{quantity}").value for quantity in ("led_current", "input_voltage")]
+    rig.bench.close()
+    assert found == pytest.approx([16 * 0.05, 5], rel=0.002)

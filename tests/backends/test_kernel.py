@@ -8,10 +8,11 @@ from pathlib import Path
 import pytest
 
 import benchtui
+from benchtui.clock import Clock
 from support import kernel
 from support.kernel import BUS, SYSFS, i2cget, i2cset, tool
 from support.processes import cli, records, run, spawned, until
-from support.rig import one
+from support.rig import Rig, one
 
 pytestmark = kernel.marks
 
@@ -151,3 +152,27 @@ def test_sysfs_pwm_from_200_hertz_to_a_kilohertz_and_back_at_98_percent():
     path = profile(one("MP3399", "pins: {pwm: 'pca9685@0x40:0'}"))
     cli("set", path, "d.pwm_frequency=1kHz", "d.brightness=25%", "--backend", BUS)
     assert [i2cget(0x40, register) for register in (0xFE, 0x08, 0x09)] == by_linux == [0x05, 0x00, 0x04]
+
+
+def test_an_ina226_reads_as_the_kernels_own_driver_reads_it():
+    for register, word in {0xFE: 0x5449, 0xFF: 0x2260, 0x06: 0x0008, 0x01: 0x1F40, 0x02: 0x2580}.items():
+        kernel.tool("i2cset", "-y", kernel.NUMBER, 0x41, register, word >> 8 | (word & 0xFF) << 8, "w")
+    monitor = "instruments: {m: {model: INA226, address: 0x41, r_shunt: 1R}}"
+    rig = Rig(
+        f"{monitor}\ndevices: {{d: {{chip: MP3399, measure: {{input_current: m, input_voltage: m}}}}}}",
+        kernel.BUS,
+        Clock(),
+    )
+    found = [rig.get(f"d.measured.{quantity}").value for quantity in ("input_current", "input_voltage")]
+    rig.bench.close()
+    assert found == [0.02, 12]
+    try:
+        kernel.tool("modprobe", "ina2xx")
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("The readings are right, but this kernel has no ina2xx to compare with.")
+    (kernel.SYSFS / "new_device").write_text("ina226 0x41")
+    try:
+        (hwmon,) = (kernel.SYSFS / f"{kernel.NUMBER}-0041" / "hwmon").iterdir()
+        assert [int((hwmon / f"in{n}_input").read_text()) / 1000 for n in (0, 1)] == found
+    finally:
+        (kernel.SYSFS / "delete_device").write_text("0x41")
