@@ -283,3 +283,9 @@ def test_a_level_over_the_limit_may_be_lowered_while_en_is_low():
     board, states = at_reset(one("MP3399", LIMIT + PINS), en=False, drive=Drive(0.9, 200))
     plan = Plan([DeviceSteps(Change(states["d"], drive=Drive(0.7, 200)), [], [])])
     assert approve(board, plan, states, intended(board)).flashes == []
+
+
+def test_a_write_over_an_unread_enable_may_be_what_starts_the_boost():
+    board = board_of(one("MP3309C", "settings: {OVP: 24V}"))
+    states = {"d": ChipState(board.devices["d"], Known({1: 0x28}))}
+    assert "35.5 V, above the profile's 24 V" in walked(board, states, [write(0x17, 0x00, 0xFC)])
