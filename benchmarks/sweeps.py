@@ -19,6 +19,8 @@ URL = "ftdi://ftdi:232h/1"
 RACK = board_of("rack")
 FAULT_REGISTERS = [(d.address, register) for d in RACK.devices.values() for register in d.chip.fault_bits]
 SWEEPS, ROUNDS = 200, 41
+RELEASE_1_MS = 7.27
+"""The same measure of release 1.0, which had no witness bytes. It is simulated time, so it does not vary."""
 
 
 def cpu_ms(act):
@@ -69,14 +71,24 @@ def usb():
         ours = statistics.median(cpu_ms(sweep) for _ in range(ROUNDS))
         assert not rig.told("offline", "gap", "fault")
         yield Row("Host CPU for that sweep, against its wire time", "ms", ours, wire_ms, 0.2)
-        adapter.execute = execute
-        for name, act, most in (
-            ("all-off", rig.off, 2),
-            ("apply", lambda: rig.bench.call(Set(RACK.assignments())), 20),
-        ):
-            before = adapter.round_trips
-            act()
-            yield Row(f"USB round trips, {name} of rack", "", adapter.round_trips - before, most=most)
+        lit_after = []
+
+        def watched(commands):
+            execute(commands)
+            lit_after.append(any(led.share for leds in adapter.controls.leds().values() for led in leds))
+
+        adapter.execute = watched
+        rig.off()
+        yield Row("USB round trips until all-off has darkened rack", "", lit_after.index(False) + 1, most=2)
+        before = adapter.round_trips
+        rig.bench.call(Set(RACK.assignments()))
+        yield Row("USB round trips, apply of rack", "", adapter.round_trips - before, most=20)
+        adapter.execute, began = execute, adapter.clock.now()
+        for _ in range(SWEEPS):
+            sweep()
+        yield Row(
+            "Wire time of a whole sweep", "ms", (adapter.clock.now() - began) / SWEEPS * 1000 - 50, RELEASE_1_MS, 1.25
+        )
 
 
 def i2c_dev():

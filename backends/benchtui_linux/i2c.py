@@ -78,7 +78,16 @@ class SmbusBus(ByteBus):
         return result
 
     def read(self, address: int, register: int) -> int:
-        return self._call(self._smbus.read_byte_data, address, register)
+        """`_call`, written out: every sweep comes this way."""
+        timeouts = self._timeouts
+        if timeouts.failures and (refusal := timeouts.refusal(address)):
+            raise Refused(refusal)
+        try:
+            byte = self._smbus.read_byte_data(address, register)
+        except OSError as error:
+            raise self._explain(error, address) from None
+        timeouts.answered(address)
+        return byte
 
     def write(self, address: int, register: int, value: int) -> None:
         if not (0 <= register <= 0xFF and 0 <= value <= 0xFF):

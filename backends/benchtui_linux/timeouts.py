@@ -23,7 +23,7 @@ class Timeouts:
         self.empty_means: set[int] = set()
         self._answered_at = self._failed_at = self._rest_until = -float("inf")
         self._slow_since: float | None = None
-        self._address = self._failures = 0
+        self._address = self.failures = 0
         self._just_answered = False
         self._present: set[int] = set()
         with suppress(OSError):
@@ -32,17 +32,17 @@ class Timeouts:
 
     def answered(self, address: int) -> None:
         self._present.add(address)
-        self._failures, self._just_answered = 0, True
+        self.failures, self._just_answered = 0, True
 
     def refusal(self, address: int) -> str:
         """Why not even to try, so that a stuck line is told in seconds and not after a timeout for every register."""
-        if self._failures:
+        if self.failures:
             now = self._clock.now()
             if now < self._rest_until:
                 return STUCK
             if (
                 address == self._address
-                and self._failures >= SAME_ADDRESS_TRIES
+                and self.failures >= SAME_ADDRESS_TRIES
                 and now < self._failed_at + SAME_ADDRESS_REST_S
             ):
                 return (
@@ -59,10 +59,10 @@ class Timeouts:
             # The last transfer worked and this address has never answered: is this how the adapter says "nobody"?
             if number not in self.empty_means and not was_present and self._try_empty_address(number):
                 self.empty_means.add(number)
-        slow = self._failures and now - self._failed_at >= SLOW_S
+        slow = self.failures and now - self._failed_at >= SLOW_S
         self._slow_since = (self._slow_since or self._failed_at) if slow else None
         again = address == self._address and number not in self.empty_means
-        self._failures = self._failures + 1 if again or slow else 1
+        self.failures = self.failures + 1 if again or slow else 1
         self._address, self._failed_at = address, self._clock.now()
         if self._slow_since is not None and now - self._slow_since >= GIVE_UP_S and now - self._answered_at > GIVE_UP_S:
             self._rest_until = self._failed_at + REST_S

@@ -51,7 +51,7 @@ class _Outputs:
     """The log itself and, beside a file, a calm account on stdout."""
 
     def __init__(self, stack: ExitStack, file: LogFile | None, form: str | None, asked: Interruption) -> None:
-        self.tally, self.report, terminal = Tally(), Report(), os.isatty(STDOUT)
+        self.tally, self.report, terminal = Tally(), Report(drawn=False), os.isatty(STDOUT)
         if file:
             self.log = Recorder(file, Clock(), tell)
             echo = Recorder(Stream(STDOUT, WORDS), Clock(), lambda text: None, lambda: None, capacity=1000)

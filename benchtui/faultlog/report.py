@@ -36,7 +36,9 @@ def allowance_s(length_s: float, most_unwatched_s: float | None) -> float:
 
 
 class Report:
-    def __init__(self, most_unwatched_s: float | None = None) -> None:
+    def __init__(self, most_unwatched_s: float | None = None, drawn: bool = True) -> None:
+        """Without `drawn`, live events leave no timeline, which keeps a logger small."""
+        self._drawn = drawn
         self.most_unwatched_s = most_unwatched_s
         self.records = self.skipped = self.deleted_parts = 0
         self.skips: list[str] = []
@@ -59,7 +61,7 @@ class Report:
         if isinstance(item, Event) and item.id:
             name, _, tag = item.id.rpartition("-")
             found = loosely(record(item, 0))
-            (self._runs.get(name) or self._runs.setdefault(name, Run(name, 0, found))).take(found, tag)
+            (self._runs.get(name) or self._runs.setdefault(name, Run(name, 0, found, self._drawn))).take(found, tag)
 
     def _skip(self, path: Path, line: int, why: str) -> None:
         self.skipped += 1

@@ -99,8 +99,8 @@ class Readings:
 
 
 class Run:
-    def __init__(self, name: str, log: int, first: Record) -> None:
-        self.name, self.log = name, log
+    def __init__(self, name: str, log: int, first: Record, drawn: bool = True) -> None:
+        self.name, self.log, self._drawn = name, log, drawn
         self.offset = seconds_since_1970(first.time) - (first.uptime_s or 0.0)
         """The wall clock at `uptime_s` 0."""
         self.identity: Record | None = None
@@ -185,7 +185,8 @@ class Run:
                 seconds = at - found.last_at if found.present else 0.0
             found.clears += 1
             found.total_s += seconds
-            found.marks.add(at - seconds, at)
+            if self._drawn:
+                found.marks.add(at - seconds, at)
             if at >= found.cleared_at:
                 found.cleared_at, found.cleared_number = at, max(number, found.cleared_number)
         elif record.at_start or not record.standing:
