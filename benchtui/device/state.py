@@ -136,10 +136,10 @@ class ChipState:
             return ()
         probe = ChipState(self.device, self.known, self.codes)
         lights = {channel: probe.light(channel) for channel in self.circuit.fitted}
-        lit = tuple(channel for channel, light in lights.items() if light and light.lit)
+        lit = [channel for channel, light in lights.items() if light and light.lit]
         if not self.known.answering or not probe.touched <= set(self.known.registers) or None in lights.values():
             return None
-        return None if lit and self.power is None else lit
+        return None if lit and self.power is None else tuple(lit)
 
     def full_scale(self) -> float | None:
         try:
