@@ -70,6 +70,7 @@ def staged(profile, light=False):
             bench.call(Set(assignments=TUNING[profile], source="screen"))
         bench.wait(1)
         app.ui.history.sample(board, bench.snapshot, bench.clock.wall())
+    app.ui.snapshot = bench.snapshot
     return app
 
 

@@ -215,23 +215,18 @@ class Engine:
         events, batches = self.feed.count, trace.count
         self.connection.longest_s, trace.routine = 0.0, True
         try:
-            whole = self._look_round() if self.board.instruments else self.poller.sweep(self.pacing.poll_s)
+            with self.instruments.without_waiting():
+                whole = self.poller.sweep(self.pacing.poll_s)
+                if self.feed.count != events:
+                    trace.keep(batches)
+                self.meters.step()
+                for watch in self._string_watches:
+                    watch.step()
         finally:
             trace.routine = False
         self.pacing.after_sweep(self.connection.longest_s)
-        now = self.clock.now()
         if whole and self.pacing.paused_at is None:
-            self.coverage.swept(began, now)
-        if self.feed.count != events:
-            trace.keep(batches)
-
-    def _look_round(self) -> bool:
-        with self.instruments.without_waiting():
-            whole = self.poller.sweep(self.pacing.poll_s)
-            self.meters.step()
-            for watch in self._string_watches:
-                watch.step()
-        return whole
+            self.coverage.swept(began, self.clock.now())
 
     def poll(self) -> None:
         self._sweep()

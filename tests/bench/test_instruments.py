@@ -199,3 +199,12 @@ def test_a_log_whose_meter_is_silent_does_not_pass_and_a_dump_claims_nothing():
     watch = ["--apply", "--scenario", "s.yaml", "--duration", "600ms", "--max-unwatched", "200ms", "--fail-on-fault"]
     assert "tv" in run("log", "demo", *watch, status=3).stderr.splitlines()[-1]
     assert "not watched" in cli("dump", "demo", "tv").stdout
+
+
+def test_an_en_that_is_high_is_lowered_before_the_supply_comes_back():
+    rig = lit(profile(more=f"supply: psu, {PINS}"))
+    rig.set("psu.output=off")
+    rewire, seen = rig.world.rewire, []
+    rig.world.rewire = lambda: (rewire(), seen.append((rig.model().supplied, rig.model().en)))
+    rig.set("psu.output=on")
+    assert list(dict.fromkeys(seen)) == [(False, False), (True, False), (True, True)]
