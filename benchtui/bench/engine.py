@@ -219,6 +219,7 @@ class Engine:
                 whole = self.poller.sweep(self.pacing.poll_s)
                 if self.feed.count != events:
                     trace.keep(batches)
+                self.meters.poll_s = self.pacing.poll_s
                 self.meters.step()
                 for watch in self._string_watches:
                     watch.step()

@@ -50,6 +50,7 @@ class Meters:
     def __init__(self, board: Board, instruments: Instruments, every_s: float, record_at_once: bool) -> None:
         self.board, self.instruments, self.clock = board, instruments, instruments.connection.clock
         self.names = measurements(board)
+        self.poll_s = board.poll_s
         self.latest: dict[InstrumentName, Reading] = {}
         self.supplies: dict[str, SupplyState] = {}
         self.computed: dict[InstrumentName, float | None] = {}
@@ -60,6 +61,11 @@ class Meters:
         self._recorded_at = dict.fromkeys(self.names, -math.inf if record_at_once else self.clock.now())
         used = dict.fromkeys(name.instrument for name in self.names)
         self._meters = [_Meter([n for n in self.names if n.instrument == each], instruments) for each in used]
+
+    @property
+    def stale_s(self) -> float:
+        """A reading is begun in one sweep and collected in a later one."""
+        return STALE_S + 2 * self.poll_s
 
     def step(self) -> None:
         now = self.clock.now()
@@ -74,7 +80,7 @@ class Meters:
                 for name in meter.names:
                     self._take(name, Reading(now, problem=str(error)))
         for name, reading in self.latest.items():
-            if now - reading.began > STALE_S and name.full_name in self.shown:
+            if now - reading.began > self.stale_s and name.full_name in self.shown:
                 self.shown = {key: value for key, value in self.shown.items() if key != name.full_name}
 
     def _start(self, meter: _Meter, now: float) -> None:

@@ -1,6 +1,6 @@
 """Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
 
-from benchtui.bench.meters import STALE_S, Meters, Reading
+from benchtui.bench.meters import Meters, Reading
 from benchtui.bench.pins import Pins
 from benchtui.bench.tracked import TrackedDevice
 from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
@@ -47,7 +47,7 @@ class StringWatch:
         now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
         if why := self._why_blind(reading, now):
             heard_at = reading.began if reading else self._started_at
-            self._set_blind(why, silent=bool(reading and reading.problem) or now - heard_at > STALE_S)
+            self._set_blind(why, silent=bool(reading and reading.problem) or now - heard_at > self.meters.stale_s)
         elif expected and expected.amps and reading and reading.value is not None and reading is not self._judged:
             self._judged = reading
             if reading.began >= self._steady_since + SETTLE_S:
@@ -57,7 +57,7 @@ class StringWatch:
 
     def _why_blind(self, reading: Reading | None, now: float) -> str:
         expected, supply = self._expected, self.tracked.device.supply
-        if reading is None or reading.problem or now - reading.began > STALE_S:
+        if reading is None or reading.problem or now - reading.began > self.meters.stale_s:
             return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
         if supply and not ((state := self.meters.supplies.get(supply.name)) and state.output):
             return f"{supply.name} is not known to be on"

@@ -208,3 +208,9 @@ def test_an_en_that_is_high_is_lowered_before_the_supply_comes_back():
     rig.world.rewire = lambda: (rewire(), seen.append((rig.model().supplied, rig.model().en)))
     rig.set("psu.output=on")
     assert list(dict.fromkeys(seen)) == [(False, False), (True, False), (True, True)]
+
+
+def test_a_slow_poll_does_not_make_a_reading_stale():
+    rig = lit("instruments:" + profile().removeprefix("instruments:") + "\npoll: 5s")
+    rig.wait(30)
+    assert rig.bench.snapshot.devices["d"].blind == ""
