@@ -211,6 +211,6 @@ def test_an_en_that_is_high_is_lowered_before_the_supply_comes_back():
 
 
 def test_a_slow_poll_does_not_make_a_reading_stale():
-    rig = lit("instruments:" + profile().removeprefix("instruments:") + "\npoll: 5s")
+    rig = lit(profile() + "\npoll: 8s")
     rig.wait(30)
     assert rig.bench.snapshot.devices["d"].blind == ""
