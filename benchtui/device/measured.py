@@ -109,10 +109,10 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
     """For a device and then its followers. None if something that decides it is unknown."""
     device, pulses = states[0].device, []
     for state in states:
-        lit, full = state.lit_channels(), state.full_scale()
+        lit, full = state.lit_lights(), state.full_scale()
         if lit is None or full is None:
             return None
-        pulses += [(full, light) for channel in lit if (light := state.light(channel))]
+        pulses += [(full, light) for light in lit]
     means = [full * light.level * light.duty for full, light in pulses]
     if not means:
         return Expected(0.0, 0.0, 0.0, 0.0, True, False)

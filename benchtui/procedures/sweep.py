@@ -132,10 +132,10 @@ class Sweep:
             return None
         for device in (board.devices[swept], *board.followers(board.devices[swept])):
             state = self.bench.chip_state(device.name)
-            lit, full = state.lit_channels(), state.full_scale()
+            lit, full = state.lit_lights(), state.full_scale()
             if lit is None or full is None:
                 return None
-            total += sum(full * light.level * light.duty for n in lit if (light := state.light(n)))
+            total += sum(full * light.level * light.duty for light in lit)
         return total
 
     def _rehearse(self, name: str, texts: Sequence[str]) -> None:

@@ -73,8 +73,8 @@ class History:
             if self._sampled.get(name) == (state, reading):
                 continue
             self._sampled[name], chip = (state, reading), ChipState(device, state.known)
-            lit, full = chip.lit_channels(), chip.full_scale()
-            total = sum(light.level * light.duty for channel in lit or () if (light := chip.light(channel)))
+            lit, full = chip.lit_lights(), chip.full_scale()
+            total = sum(light.level * light.duty for light in lit or ())
             sample = Sample(
                 now,
                 None if lit is None else total / device.circuit.strings,

@@ -4,10 +4,10 @@ from textual.renderables.digits import DIGITS, DIGITS3X3
 
 from benchtui.device.board import Device
 from benchtui.tui.panel import Panel, Row, plain
+from benchtui.tui.panels.leds import EIGHTHS
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, rule
 
-BLOCKS = " ▁▂▃▄▅▆▇█"
 SPAN_S = 60.0
 FIGURE_WIDTH = 19
 
@@ -23,7 +23,7 @@ def strip_chart(ui: ScreenState, device: Device, width: int, height: int, measur
         for sample, value in zip(samples, values, strict=True):
             faulty = bool(sample and sample.faulty)
             eighths = 0 if not value else max(1, round(value / top * height * 8)) - level * 8
-            block = BLOCKS[min(8, max(0, eighths))]
+            block = EIGHTHS[min(8, max(0, eighths))]
             if block == " " and (level == 0 or (faulty and level == height - 1)):
                 spans.append(Span("▲", "fault") if faulty else Span("·" if value is None else "▁", "rule"))
             else:
