@@ -103,3 +103,19 @@ def test_the_page_in_a_real_browser(tmp_path):
     command += [f"--user-data-dir={tmp_path}/browser", "--dump-dom", (tmp_path / "probe.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=200).stdout
     assert '<title>[0,0,"tail ch3 (|img src=x|",[3,1]]</title>' in page
+
+
+def holds(found, released):
+    """Whether `found` has every key and value of `released`. A later release may add keys."""
+    if isinstance(released, dict):
+        return all(key in found and holds(found[key], value) for key, value in released.items())
+    if isinstance(released, list):
+        return len(found) == len(released) and all(map(holds, found, released))
+    return found == released
+
+
+@pytest.mark.parametrize("ending", ["jsonl", "csv"])
+def test_a_log_of_release_1_1_gives_the_report_that_it_gave_then(ending):
+    found = report(ROOT / f"tests/fixtures/log-v1-release-1.1.{ending}")
+    assert (found["records"], found["skipped"]) == (68, 0)
+    assert holds(found, json.loads((ROOT / "tests/fixtures/report-release-1.1.json").read_text()))

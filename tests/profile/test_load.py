@@ -160,3 +160,11 @@ def test_the_shipped_schema_is_current_and_accepts_the_shipped_profiles():
     for path in (FIXTURE, *shipped_profiles().values()):
         assert list(validator.iter_errors(YAML(typ="safe").load(path))) == []
     assert not validator.is_valid({"devices": {"d": {"chip": "mp3309c", "parts": {"r_iset": "1k"}}}})
+
+
+def test_a_profile_of_release_1_1_opens_whole():
+    board = load(ROOT / "tests/fixtures/profile-v1-release-1.1.yaml")
+    tail, panel = board.devices.values()
+    assert (tail.circuit.fitted, tail.circuit.tolerances) == ((1, 2, 3, 4, 9), {"r_iset": 0.01})
+    assert (panel.supply.channel, panel.supply.most_volts, str(panel.dim_pin)) == (2, 16, "gen")
+    assert [meter.name for meter in panel.measure.values()] == ["dmm", "shunt", "psu", "psu"]
