@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 
-from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.loop.engine import Policy
 from benchtui.bench.requests import AllOff, Get, Inject, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.check import require_sound

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.loop.engine import Policy
 from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.board import Board

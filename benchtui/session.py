@@ -9,11 +9,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, make_backend
-from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.handle import BenchHandle, InlineBench
-from benchtui.bench.memory import LevelMemory
+from benchtui.bench.loop.engine import Engine, Policy
+from benchtui.bench.loop.worker import ThreadedBench
 from benchtui.bench.requests import AllOff, Darkened
-from benchtui.bench.worker import ThreadedBench
+from benchtui.bench.state.memory import LevelMemory
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError

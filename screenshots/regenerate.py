@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from benchtui.backend import make_backend
-from benchtui.bench.engine import Engine
 from benchtui.bench.handle import InlineBench
+from benchtui.bench.loop.engine import Engine
 from benchtui.bench.requests import Play, Set
 from benchtui.clock import ManualClock
 from benchtui.profile.load import load

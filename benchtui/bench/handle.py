@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
-from benchtui.bench.engine import Engine
 from benchtui.bench.feed import Feed
+from benchtui.bench.loop.engine import Engine
 from benchtui.bench.requests import Refresh, Reply, Request, Set, Written
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock

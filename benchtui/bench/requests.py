@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from benchtui.bench.trace import Row
+from benchtui.bench.bus.trace import Row
 from benchtui.device.change import Assignment
 from benchtui.device.values import Value
 

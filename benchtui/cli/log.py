@@ -9,8 +9,8 @@ from pathlib import Path
 import click
 
 from benchtui import units
-from benchtui.bench.engine import Policy
 from benchtui.bench.handle import BenchHandle
+from benchtui.bench.loop.engine import Policy
 from benchtui.bench.requests import Play
 from benchtui.bench.snapshot import Link
 from benchtui.cli import common

@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from benchtui.bench.engine import Policy
+from benchtui.bench.loop.engine import Policy
 from benchtui.bench.requests import ApplySoon, Play, Set
 from benchtui.cli import common
 from benchtui.cli.common import command, tell

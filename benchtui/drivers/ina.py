@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchtui.backend import BusError, Transfer
 from benchtui.device.instruments import Instrument
-from benchtui.drivers.ballot import Run
+from benchtui.drivers.repeated_reads import Run
 from benchtui.errors import HardwareError
 
 TEXAS_INSTRUMENTS = 0x5449

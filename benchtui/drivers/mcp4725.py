@@ -2,7 +2,7 @@
 
 from benchtui.backend import Refused, Transfer
 from benchtui.device.wiring import Drive, Pin
-from benchtui.drivers.ballot import AgreedReads, Run, checked
+from benchtui.drivers.repeated_reads import AgreedReads, Run, checked
 
 
 class Mcp4725:

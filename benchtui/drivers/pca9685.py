@@ -5,7 +5,7 @@ from itertools import permutations
 
 from benchtui.backend import Transfer
 from benchtui.device.wiring import PCA9685_TICK_HZ, Drive, Pin, pca9685_prescale
-from benchtui.drivers.ballot import AgreedReads, Run, checked
+from benchtui.drivers.repeated_reads import AgreedReads, Run, checked
 
 MODE1, MODE2, LED0, PRESCALE = 0x00, 0x01, 0x06, 0xFE
 RESTART, SLEEP, INVRT, FULL = 0x80, 0x10, 0x10, 0x10

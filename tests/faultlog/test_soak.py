@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from benchtui.backend import make_backend
-from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.handle import InlineBench
+from benchtui.bench.loop.engine import Engine, Policy
 from benchtui.bench.requests import ApplySoon
 from benchtui.clock import ManualClock
 from benchtui.events import Event

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from benchtui.backend import make_backend
-from benchtui.bench.engine import Engine, Policy
 from benchtui.bench.handle import InlineBench
-from benchtui.bench.memory import LevelMemory
+from benchtui.bench.loop.engine import Engine, Policy
+from benchtui.bench.loop.worker import ThreadedBench
 from benchtui.bench.requests import AllOff, Get, Inject, Poll, Set
-from benchtui.bench.worker import ThreadedBench
+from benchtui.bench.state.memory import LevelMemory
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.profile.load import load, loads

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 from benchtui.atomic import free_name, write_atomically
-from benchtui.bench import trace
+from benchtui.bench.bus import trace
 from benchtui.bench.requests import GetTrace
 from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError

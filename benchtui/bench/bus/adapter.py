@@ -14,8 +14,8 @@ from benchtui.backend import (
     Result,
     Transfer,
 )
+from benchtui.bench.bus.trace import Trace
 from benchtui.bench.feed import EventEmitter
-from benchtui.bench.trace import Trace
 from benchtui.errors import HardwareError
 from benchtui.events import Event
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from benchtui.bench.fresh import FreshReader
+from benchtui.bench.control.reread import FreshReader
+from benchtui.bench.control.supplies import Supplies, value_of
 from benchtui.bench.snapshot import Link
-from benchtui.bench.supplies import Supplies, value_of
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device import values
 from benchtui.device.board import Board
 from benchtui.device.measured import instrument_name
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.state import ChipState
 from benchtui.device.values import Value
-from benchtui.drivers.ballot import LEAD_TO_LOOK
+from benchtui.drivers.repeated_reads import LEAD_TO_LOOK
 from benchtui.errors import Cancelled, HardwareError
 
 

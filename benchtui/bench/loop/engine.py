@@ -5,28 +5,29 @@ from dataclasses import dataclass
 from typing import cast
 
 from benchtui.backend import Backend, Emulation, Led
-from benchtui.bench import requests, scanner
-from benchtui.bench.adapter import AdapterLink
-from benchtui.bench.all_off import all_off
-from benchtui.bench.coverage import Coverage, identity
-from benchtui.bench.executor import Executor
+from benchtui.bench import requests
+from benchtui.bench.bus import scan as scanner
+from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.bus.sources import Sources
+from benchtui.bench.control.all_off import all_off
+from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.reader import Reader
+from benchtui.bench.control.reread import FreshReader
+from benchtui.bench.control.restorer import Restorer
+from benchtui.bench.control.supplies import Supplies
+from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter, Feed
-from benchtui.bench.fresh import FreshReader
-from benchtui.bench.memory import LevelMemory
-from benchtui.bench.meters import Meters
-from benchtui.bench.pace import Pacing
-from benchtui.bench.pins import Pins
-from benchtui.bench.poller import Poller
-from benchtui.bench.reader import Reader
-from benchtui.bench.registers import RegisterBus
+from benchtui.bench.loop.schedule import Pacing
 from benchtui.bench.requests import Reply, Request
-from benchtui.bench.restorer import Restorer
 from benchtui.bench.snapshot import Link, Snapshot
-from benchtui.bench.sources import Sources
-from benchtui.bench.string_watch import StringWatch
-from benchtui.bench.supplies import Supplies
-from benchtui.bench.tracked import TrackedDevice
-from benchtui.bench.writer import Writer
+from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.watch.coverage import Coverage, identity
+from benchtui.bench.watch.meters import Meters
+from benchtui.bench.watch.poller import Poller
+from benchtui.bench.watch.string_watch import StringWatch
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
 from benchtui.errors import HardwareError, Upset, UsageError

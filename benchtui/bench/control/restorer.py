@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from benchtui.bench.all_off import all_off
+from benchtui.bench.control.all_off import all_off
+from benchtui.bench.control.supplies import Supplies
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
-from benchtui.bench.supplies import Supplies
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.change import Assignment
 from benchtui.device.compare import intended
 from benchtui.device.measured import instrument_name

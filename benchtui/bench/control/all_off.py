@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from benchtui.bench.fresh import States
+from benchtui.bench.control.reread import States
+from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
-from benchtui.bench.writer import Writer
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device import planner
 from benchtui.device.change import Assignment
 from benchtui.device.gate import Approved
 from benchtui.device.undo import undoing
-from benchtui.drivers.ballot import LEAD_TO_WRITE
+from benchtui.drivers.repeated_reads import LEAD_TO_WRITE
 
 
 def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Darkened:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import TypeVar
 
-from benchtui.bench.adapter import AdapterLink
+from benchtui.bench.bus.adapter import AdapterLink
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Drive
 from benchtui.drivers.scpi import BenchInstrument, ScpiInstrument

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from benchtui.backend import Transfer
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link
-from benchtui.bench.tracker import FaultTracker
+from benchtui.bench.state.faults import FaultTracker
 from benchtui.device.change import Change
 from benchtui.device.explain import changes_text
 from benchtui.device.limits import standing_excess

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from benchtui.backend import AdapterLost, BusError
+from benchtui.bench.bus.sources import Sources
 from benchtui.bench.snapshot import Link
-from benchtui.bench.sources import Sources
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.steps import Retime
 from benchtui.device.wiring import Drive, Pin

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from benchtui.bench.dry_run import DryRun
-from benchtui.bench.executor import Executor
-from benchtui.bench.fresh import FreshReader
+from benchtui.bench.control.dry_run import DryRun
+from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.reread import FreshReader
 from benchtui.bench.requests import Set, Written
 from benchtui.bench.snapshot import Link
 from benchtui.device import planner, values
@@ -15,7 +15,7 @@ from benchtui.device.names import Kind
 from benchtui.device.order import levels_after, unreachable
 from benchtui.device.steps import DeviceSteps, Dim, Switch
 from benchtui.device.undo import undoing
-from benchtui.drivers.ballot import LEAD_TO_WRITE
+from benchtui.drivers.repeated_reads import LEAD_TO_WRITE
 from benchtui.errors import BenchtuiError, FlashAhead, NothingWritten, UsageError
 from benchtui.events import Event
 

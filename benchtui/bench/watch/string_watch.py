@@ -1,8 +1,8 @@
 """Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
 
-from benchtui.bench.meters import Meters, Reading
-from benchtui.bench.pins import Pins
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.watch.meters import Meters, Reading
 from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
 from benchtui.events import Event
 from benchtui.units import show

@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from benchtui import units
-from benchtui.bench.fresh import States
-from benchtui.bench.meters import Meters
+from benchtui.bench.control.reread import States
+from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Darkened, Set, Written
-from benchtui.bench.writer import Writer
+from benchtui.bench.watch.meters import Meters
 from benchtui.device import planner
 from benchtui.device.change import Assignment, precheck
 from benchtui.device.instruments import Instrument, SupplyState

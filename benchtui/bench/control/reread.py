@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
-from benchtui.bench.pins import Pins
-from benchtui.bench.registers import RegisterBus
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.state import ChipState
 from benchtui.errors import Cancelled, UsageError
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from benchtui.backend import Result, Transfer
-from benchtui.bench.pins import level_text
-from benchtui.bench.sources import Sources
+from benchtui.bench.bus.pins import level_text
+from benchtui.bench.bus.sources import Sources
 from benchtui.device.board import Device
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.explain import byte_text

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from benchtui.backend import SKIPPED, BusError, Result, Transfer
-from benchtui.bench.adapter import AdapterLink
-from benchtui.bench.belief import BLANK, Look
+from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.read_check import BLANK, Look
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
-from benchtui.drivers.ballot import LEAD_TO_LOOK, STUCK_SDA, sda_is_stuck
+from benchtui.bench.state.device import TrackedDevice
+from benchtui.drivers.repeated_reads import LEAD_TO_LOOK, STUCK_SDA, sda_is_stuck
 from benchtui.events import Event
 
 MOST_ROUNDS = 40

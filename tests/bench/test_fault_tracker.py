@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from benchtui.bench.feed import EventEmitter, Feed
-from benchtui.bench.tracker import FaultTracker
+from benchtui.bench.state.faults import FaultTracker
 from benchtui.clock import ManualClock
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState, Known

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
 from benchtui.backend import Transfer
-from benchtui.bench.belief import BLANK
-from benchtui.bench.pins import Pins
-from benchtui.bench.registers import RegisterBus
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.read_check import BLANK
+from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.compare import intended
 
 SETTINGS_CYCLE_S = 2.0

@@ -7,7 +7,7 @@ from benchtui import __version__
 from benchtui.backend import Backend
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.board import Board
 from benchtui.device.compare import settings_text
 from benchtui.device.state import ChipState

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from benchtui.bench.instruments import Instruments
+from benchtui.bench.bus.instruments import Instruments
 from benchtui.device.board import Board
 from benchtui.device.instruments import SupplyState
 from benchtui.device.measured import InstrumentName, measurements

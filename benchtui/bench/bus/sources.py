@@ -1,15 +1,15 @@
 """From a pin in the profile to the line, PWM or DAC that serves it."""
 
 from benchtui.backend import Backend, Line, Source, make_backend
-from benchtui.bench.adapter import AdapterLink
-from benchtui.bench.instruments import GeneratorPin, Instruments
+from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.instruments import GeneratorPin, Instruments
 from benchtui.device.board import Board, Device
 from benchtui.device.change import profile_frequency
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.wiring import Pin
-from benchtui.drivers.ballot import Run
 from benchtui.drivers.mcp4725 import Mcp4725
 from benchtui.drivers.pca9685 import Pca9685Channel, SourceLine
+from benchtui.drivers.repeated_reads import Run
 from benchtui.errors import HardwareError
 
 

@@ -7,15 +7,15 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
-from benchtui.bench.adapter import AdapterLink
-from benchtui.bench.registers import RegisterBus
+from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
-from benchtui.drivers.ballot import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.drivers.pca9685 import PRESCALE
+from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError
 from benchtui.events import Event
 

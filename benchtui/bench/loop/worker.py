@@ -6,9 +6,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from benchtui.bench.engine import Engine
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.pace import HUNG_S
+from benchtui.bench.loop.engine import Engine
+from benchtui.bench.loop.schedule import HUNG_S
 from benchtui.bench.requests import AllOff, Reply, Request
 from benchtui.errors import Cancelled
 

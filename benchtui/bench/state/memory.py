@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.board import Device
 from benchtui.device.state import Levels
 from benchtui.device.wiring import Drive

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from benchtui.backend import SKIPPED, BusError
-from benchtui.bench.pins import Pins
-from benchtui.bench.registers import RegisterBus
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
-from benchtui.bench.tracked import TrackedDevice
+from benchtui.bench.state.device import TrackedDevice
 from benchtui.device.gate import Approved
 from benchtui.device.steps import Dim, Drain, Retime, Stage, Step, Switch, Wait
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError

@@ -7,8 +7,8 @@ from operator import or_
 from typing import NamedTuple
 
 from benchtui.backend import BusError
-from benchtui.bench.tracked import TrackedDevice
-from benchtui.drivers.ballot import ALL_ONES, GARBLED, MOST_READS, Ballot
+from benchtui.bench.state.device import TrackedDevice
+from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, Ballot
 
 BLANK = (0x00, 0xFF)
 """What a stuck line and an absent chip read as."""

@@ -1,0 +1,1 @@
+"""The thread that owns the adapter: its schedule, one handler a request, and publishing."""
