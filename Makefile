@@ -44,9 +44,13 @@ mutate: $(READY)
 screenshots: $(READY)
 	$(BIN)/python screenshots/regenerate.py
 
+# Each file is made aside and then moved, so that a failure leaves the old one whole.
 generated: $(READY)
-	$(BIN)/benchtui init --schema > benchtui/data/profile.schema.json
-	$(BIN)/python docs/make_chips_page.py > docs/chips.md
+	mkdir -p build
+	$(BIN)/benchtui init --schema > build/profile.schema.json
+	$(BIN)/python docs/make_chips_page.py > build/chips.md
+	mv build/profile.schema.json benchtui/data/
+	mv build/chips.md docs/
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "benchtui needs Python 3.11: make PYTHON=python3.11")'

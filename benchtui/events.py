@@ -9,8 +9,6 @@ KINDS = (
     *("start", "stop", "fault", "clear", "offline", "online", "reset", "gap", "write", "heartbeat"),
     *("alarm", "alarm_end", "notice", "reading"),
 )
-STRING_FAULTS = ("open", "short", "string_lost")
-"""These show only while their string is lit."""
 
 
 MARKS = {
@@ -30,6 +28,8 @@ class DeviceInfo(TypedDict):
     """Those that have LEDs, as `channels_text` writes them."""
     reports: bool
     """Whether anything can tell of a bad string."""
+    needs_light: NotRequired[list[str]]
+    """The faults that show only while their string is lit."""
 
 
 class Watch(TypedDict):

@@ -36,13 +36,17 @@ def registers(chip):
     """One row stands for a register of channel flags, and the channels in the middle are left out."""
     rows = []
     for address, fields in chip.fields_at.items():
+        if not fields:
+            register = chip.register[address]
+            rows.append((f"0x{address:02X} {register.name}", f"0x{register.reset:02X}", "", "", "", "Never written."))
+            continue
         first, last = fields[0], fields[-1]
         if is_channel_mask(fields):
             row = field_row(chip, address, first)
             rows.append((*row[:2], "7:0", f"`{first.name}` to `{last.name}`", row[4], "One bit a channel."))
         elif first.channel in (None, 1, chip.channels):
             rows += [field_row(chip, address, field) for field in fields]
-        elif rows[-1][0] != "…":
+        elif not rows or rows[-1][0] != "…":
             rows.append(("…", "", "", "", "", "The same for each channel."))
     return table(("Register", "Reset", "Bits", "Field", "Values", "Meaning"), *rows)
 

@@ -1,27 +1,13 @@
-"""What every chip declares. Panels, names, validation, decoding and the manual all come from here."""
+"""A chip: its declaration, and how it behaves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
-from benchtui.chips.circuit import PARTS, Circuit, Context
-from benchtui.chips.declaration import check_declaration
-from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
-
-
-@dataclass(frozen=True)
-class Dimming:
-    """One way to dim through a pin."""
-
-    role: str
-    """The profile's name for the pin: `pwm` or `dc`."""
-    chip_pin: str
-    frequency: tuple[float, float] = (0.0, 0.0)
-    volts: tuple[float, float] = (0.2, 1.2)
-    inverted: bool = False
-    least_duty: Callable[[float, Context], float] = lambda frequency, context: 0.0
+from benchtui.chips.checks import check_declaration
+from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.declaration import Declaration
+from benchtui.chips.registers import Field
 
 
 class Light(NamedTuple):
@@ -47,25 +33,6 @@ class Strap(NamedTuple):
     value: float | str | None
 
 
-class Alias(NamedTuple):
-    """A name of the bench that stands for one or more fields."""
-
-    fields: tuple[str, ...]
-    scale: Ramp
-
-
-class FaultKind(NamedTuple):
-    cause: str
-    probe: str
-    detected: str = ""
-    """What the chip saw."""
-    figures: tuple[str, ...] = ()
-    """The figures of `check` that bear on it."""
-
-
-HEAT = ("dissipation", "junction_temperature")
-
-
 class Trial(NamedTuple):
     """One step of a self-test: settings that light something dimly, and how long a fault needs to show."""
 
@@ -77,61 +44,11 @@ class Trial(NamedTuple):
     """What a pass would leave untested."""
 
 
-class Chip(ABC):
-    name: str
-    summary: str
-    channels: int
-    vin: tuple[float, float]
-    max_current: float
-    packages: ClassVar[Mapping[str, float]]
-    """Package name -> theta-JA in C/W. The first is the default."""
-    parts: tuple[str, ...]
-    current_part = "r_iset"
-    """The resistor that sets full scale."""
-    unfitted_parts: tuple[str, ...] = ()
-    """Those that a bill of materials may mark DNP."""
-    examples: ClassVar[Mapping[str, str]] = {}
-    """Values that suit this chip, where a part's own example does not."""
-    pins: ClassVar[Mapping[str, str]]
-    """Role in a profile -> the pin's name in the datasheet."""
-    dimming: ClassVar[Mapping[str, Dimming]] = {}
-    options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    assumptions: tuple[str, ...] = ()
-
-    addresses: Sequence[int] = ()
-    max_clock = 400e3
-    registers: tuple[Register, ...] = ()
-    fields: tuple[Field, ...] = ()
-    spellings: ClassVar[Mapping[str, str]] = {}
-    """Other names that the datasheet gives a field."""
-    aliases: ClassVar[Mapping[str, Alias]] = {}
-    channel_fields: ClassVar[Mapping[str, str]] = {}
-    """`duty`, `current` or `enabled` -> a pattern: "PWM{}" makes `ch3.duty` a name for PWM3."""
-    faults: ClassVar[Mapping[str, FaultKind]] = {}
-    rearm_s = 0.0
-    """How long after a read a fault that persists may take to set its bit again."""
-    latch_field: str | None = None
-    """The field that `latches_off` consults."""
-    pin_shows_latch = False
-    """The fault pin stays low for as long as the chip is latched off."""
-    hidden_by_restart: tuple[str, ...] = ()
-    """Faults that the chip does not report if they are there when it starts."""
-    harmless_field: str | None = None
-    """A field that a self-test may flip without lighting or stressing anything."""
-
-    wake_s = 0.0
-    """From EN rising until the chip answers and its fault pin is valid."""
-    shutdown_s = 0.0
-    """How long EN must be low before the chip has surely shut down."""
-    dims_through_enable = False
-    can_follow = False
-    has_boost = False
+class Chip(Declaration, ABC):
+    """Subclass this to add a chip. Making one checks its declaration."""
 
     def __init__(self) -> None:
         check_declaration(self)
-
-    current_tolerance = 0.03
-    """Of the LED current at full amplitude, by the datasheet's minimum and maximum."""
 
     @abstractmethod
     def full_scale(self, circuit: Circuit) -> float:
@@ -170,102 +87,6 @@ class Chip(ABC):
     def fault_pin_valid(self, context: Context) -> bool:
         return True
 
-    def trials(self, context: Context) -> list[Trial]:
-        return []
-
-    def example(self, part: str) -> str:
-        return self.examples.get(part, PARTS[part].example)
-
-    def theta_ja(self, circuit: Circuit) -> float:
-        return self.packages[circuit.options.get("package", next(iter(self.packages)))]
-
-    @cached_property
-    def field(self) -> Mapping[str, Field]:
-        return {field.name: field for field in self.fields}
-
-    @cached_property
-    def register(self) -> Mapping[int, Register]:
-        return {register.address: register for register in self.registers}
-
-    @cached_property
-    def fields_at(self) -> Mapping[int, list[Field]]:
-        found: dict[int, list[Field]] = {address: [] for address in self.register}
-        for field in self.fields:
-            for span in field.spans:
-                found[span.address].append(field)
-        return found
-
-    def _masks(self, *roles: Role) -> Mapping[int, int]:
-        masks: dict[int, int] = {}
-        for field in self.fields:
-            if field.role in roles:
-                for span in field.spans:
-                    masks[span.address] = masks.get(span.address, 0) | span.mask
-        return dict(sorted(masks.items()))
-
-    @cached_property
-    def writable(self) -> Mapping[int, int]:
-        """Address -> mask, for the registers that hold settings."""
-        return self._masks(Role.CONFIG, Role.LEVEL, Role.ENABLE)
-
-    @cached_property
-    def enable_bits(self) -> Mapping[int, int]:
-        return self._masks(Role.ENABLE)
-
-    @cached_property
-    def fault_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the registers that a read may clear."""
-        return self._masks(Role.FAULT)
-
-    @cached_property
-    def steady_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that two reads in a row must agree on."""
-        return {r.address: 0xFF & ~r.ignored & ~self.fault_bits.get(r.address, 0) for r in self.registers}
-
-    @cached_property
-    def fixed_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that cannot vary: reserved ones, and an ID."""
-        ids = self._masks(Role.ID)
-        return {r.address: r.reserved | ids.get(r.address, 0) for r in self.registers}
-
-    @cached_property
-    def kept_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that a write carries: the settings, and whatever no field declares."""
-        return {address: self.steady_bits[address] & ~self.fixed_bits[address] for address in self.writable}
-
-    @cached_property
-    def harmless_registers(self) -> Sequence[int]:
-        """Those that a read does not change."""
-        return [address for address in self.register if address not in self.fault_bits]
-
-    def is_possible(self, address: int, byte: int) -> bool:
-        """False for a byte that this chip cannot have sent."""
-        if (byte ^ self.register[address].reset) & self.fixed_bits[address]:
-            return False
-        # All ones is what nobody sends. A reserved code in it settles that it did not come from the chip.
-        choices = (
-            [(f, f.scale) for f in self.fields_at[address] if isinstance(f.scale, Choices)] if byte == 0xFF else []
-        )
-        return all(field.extract(lambda address: 0xFF) in scale.table for field, scale in choices)
-
-    def brightest_code(self, field: Field) -> int:
-        """What an unknown field counts as."""
-        if field.role is Role.ENABLE:
-            return field.switch_code(True)
-        if field.brightest is not None:
-            return field.brightest
-        return field.codes[-1] if field.role is Role.LEVEL else self.reset_code(field)
-
-    @cached_property
-    def enable(self) -> Field | None:
-        """The bit that switches the whole chip."""
-        return next((f for f in self.fields if f.role is Role.ENABLE and f.channel is None), None)
-
-    @cached_property
-    def identity(self) -> Field | None:
-        return next((f for f in self.fields if f.role is Role.ID), None)
-
-    def reset_code(self, field: Field) -> int:
-        """The code in force after a reset, which is not always the one that reads back."""
-        code = field.extract(lambda address: self.register[address].reset)
-        return next((real for real, seen in field.reads_back.items() if seen == code), code)
+    def trials(self, context: Context) -> list[Trial] | None:
+        """The steps of a self-test: empty if this board allows none, and None if the chip declares none."""
+        return None

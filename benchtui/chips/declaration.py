@@ -1,85 +1,195 @@
-"""What the core can honour in a chip's declaration. Anything else fails when the chip's module is imported."""
+"""What every chip declares. Panels, names, validation, decoding and the manual all come from here."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
-from benchtui.chips.circuit import PARTS
-from benchtui.chips.registers import Field, Ramp, Role
-
-if TYPE_CHECKING:
-    from benchtui.chips.chip import Chip
-
-CHANNEL_WORDS = {"duty": Role.LEVEL, "current": Role.LEVEL, "enabled": Role.ENABLE}
-PIN_ROLES = ("en", "fault", "pwm", "dc")
+from benchtui.chips.circuit import PARTS, Circuit, Context
+from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
 
 
-class DeclarationError(TypeError):
-    pass
+@dataclass(frozen=True)
+class Dimming:
+    """One way to dim through a pin."""
+
+    role: str
+    """The profile's name for the pin: `pwm` or `dc`."""
+    chip_pin: str
+    frequency: tuple[float, float] = (0.0, 0.0)
+    volts: tuple[float, float] = (0.2, 1.2)
+    inverted: bool = False
+    least_duty: Callable[[float, Context], float] = lambda frequency, context: 0.0
 
 
-def check_declaration(chip: "Chip") -> None:
-    problems = list(_layout(chip)) or [*_fields(chip), *_names(chip)]
-    if problems:
-        raise DeclarationError(f"The {chip.name} cannot be driven as declared: {'; '.join(problems)}.")
+class Alias(NamedTuple):
+    """A name of the bench that stands for one or more fields."""
+
+    fields: tuple[str, ...]
+    scale: Ramp
 
 
-def _layout(chip: "Chip") -> Iterator[str]:
-    if bool(chip.registers) != bool(chip.addresses):
-        yield "registers and addresses go together"
-    if len(chip.field) != len(chip.fields) or len(chip.register) != len(chip.registers):
-        yield "two fields share a name, or two registers an address"
-    taken = {register.address: register.reserved | register.ignored for register in chip.registers}
-    for field in chip.fields:
-        for span in field.spans:
-            if span.address not in taken:
-                yield f"{field.name} is in register 0x{span.address:02X}, which is not declared"
-            elif taken[span.address] & span.mask or span.mask > 0xFF:
-                yield f"{field.name} overlaps other bits of register 0x{span.address:02X}"
-            else:
-                taken[span.address] |= span.mask
+@dataclass(frozen=True)
+class FaultKind:
+    """One kind of fault, as it is explained to a person."""
+
+    cause: str
+    probe: str
+    detected: str = ""
+    """What the chip saw."""
+    figures: tuple[str, ...] = ()
+    """The figures of `check` that bear on it."""
+    _: KW_ONLY
+    needs_light: bool
+    """True if it shows only while its string is lit. Such a fault never clears in the dark."""
 
 
-def _fields(chip: "Chip") -> Iterator[str]:
-    if sum(field.role is Role.ENABLE and field.channel is None for field in chip.fields) > 1:
-        yield "only one bit may enable the whole chip"
-    if chip.registers and all(address in chip.fault_bits for address in chip.register):
-        yield "one register must be free of fault bits, so that it can be read without clearing any"
-    if chip.registers and all(chip.is_possible(address, 0xFF) for address in chip.register):
-        yield "an ID, a reserved bit or a reserved code must tell it from an empty address, which reads 0xFF"
-    for field in chip.fields:
-        if problem := _field_problem(chip, field):
-            yield f"{field.name} {problem}"
+HEAT = ("dissipation", "junction_temperature")
 
 
-def _field_problem(chip: "Chip", field: Field) -> str | None:
-    if field.name != field.name.upper():
-        return "must be in capitals"
-    if field.role in (Role.ENABLE, Role.FAULT) and field.width != 1:
-        return "must be a single bit"
-    if field.active_low and (field.role is not Role.ENABLE or field.channel):
-        return "cannot be active low: only the chip's own enable can"
-    if field.role is Role.FAULT and field.fault not in chip.faults:
-        return f"reports {field.fault!r}, which `faults` does not explain"
-    if field.cleared_by_write and (field.role is not Role.FAULT or field.bits.address in chip.writable):
-        return "is cleared by a write, so it must be a fault in a register with no settings"
-    if field.while_disabled and chip.enable is None:
-        return "changes only while disabled, but the chip has no enable bit"
-    if field.role is Role.LEVEL and (not isinstance(field.scale, Ramp) or field.brightest is not None):
-        return "is a level, so it must be a Ramp that is brightest at its highest code"
-    if field.channel is not None and not 1 <= field.channel <= chip.channels:
-        return f"is on channel {field.channel}, which the chip does not have"
-    return None
+class Declaration:
+    """A datasheet's tables: ratings, pins, registers and faults, and the masks that follow from them."""
 
+    name: str
+    summary: str
+    channels: int
+    vin: tuple[float, float]
+    max_current: float
+    packages: ClassVar[Mapping[str, float]]
+    """Package name -> theta-JA in C/W. The first is the default."""
+    parts: tuple[str, ...]
+    current_part = "r_iset"
+    """The resistor that sets full scale."""
+    current_tolerance = 0.03
+    """Of the LED current at full amplitude, by the datasheet's minimum and maximum."""
+    unfitted_parts: tuple[str, ...] = ()
+    """Those that a bill of materials may mark DNP."""
+    examples: ClassVar[Mapping[str, str]] = {}
+    """Values that suit this chip, where a part's own example does not."""
+    pins: ClassVar[Mapping[str, str]]
+    """Role in a profile -> the pin's name in the datasheet."""
+    dimming: ClassVar[Mapping[str, Dimming]] = {}
+    options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    assumptions: tuple[str, ...] = ()
 
-def _names(chip: "Chip") -> Iterator[str]:
-    named = [chip.latch_field, chip.harmless_field, *(name for alias in chip.aliases.values() for name in alias.fields)]
-    yield from (f"there is no field {name}" for name in named if name and name not in chip.field)
-    yield from (f"there is no kind of part {name}" for name in chip.parts if name not in PARTS)
-    yield from (f"there is no pin role {role}" for role in chip.pins if role not in PIN_ROLES)
-    yield from (f"dimming needs the pin {m.role}" for m in chip.dimming.values() if m.role not in chip.pins)
-    if not chip.dimming and "brightness" not in chip.aliases:
-        yield "it needs a dimming pin or a `brightness` alias"
-    for word, pattern in chip.channel_fields.items():
-        fields = [chip.field.get(pattern.format(channel)) for channel in range(1, chip.channels + 1)]
-        if not all(field and field.role is CHANNEL_WORDS.get(word) for field in fields):
-            yield f"`{word}` must be one of {', '.join(CHANNEL_WORDS)}, with such a field on every channel"
+    addresses: Sequence[int] = ()
+    max_clock = 400e3
+    registers: tuple[Register, ...] = ()
+    fields: tuple[Field, ...] = ()
+    spellings: ClassVar[Mapping[str, str]] = {}
+    """Other names that the datasheet gives a field."""
+    aliases: ClassVar[Mapping[str, Alias]] = {}
+    channel_fields: ClassVar[Mapping[str, str]] = {}
+    """`duty`, `current` or `enabled` -> a pattern: "PWM{}" makes `ch3.duty` a name for PWM3."""
+    faults: ClassVar[Mapping[str, FaultKind]] = {}
+    rearm_s = 0.0
+    """How long after a read a fault that persists may take to set its bit again."""
+    latch_field: str | None = None
+    """The field that `latches_off` consults."""
+    pin_shows_latch = False
+    """The fault pin stays low for as long as the chip is latched off."""
+    hidden_by_restart: tuple[str, ...] = ()
+    """Faults that the chip does not report if they are there when it starts."""
+    harmless_field: str | None = None
+    """A field that a self-test may flip without lighting or stressing anything."""
+
+    wake_s = 0.0
+    """From EN rising until the chip answers and its fault pin is valid."""
+    shutdown_s = 0.0
+    """How long EN must be low before the chip has surely shut down."""
+    dims_through_enable = False
+    can_follow = False
+    has_boost = False
+
+    def example(self, part: str) -> str:
+        return self.examples.get(part, PARTS[part].example)
+
+    def theta_ja(self, circuit: Circuit) -> float:
+        return self.packages[circuit.options.get("package", next(iter(self.packages)))]
+
+    @cached_property
+    def field(self) -> Mapping[str, Field]:
+        return {field.name: field for field in self.fields}
+
+    @cached_property
+    def register(self) -> Mapping[int, Register]:
+        return {register.address: register for register in self.registers}
+
+    @cached_property
+    def fields_at(self) -> Mapping[int, list[Field]]:
+        found: dict[int, list[Field]] = {address: [] for address in self.register}
+        for field in self.fields:
+            for span in field.spans:
+                found[span.address].append(field)
+        return found
+
+    def _masks(self, *roles: Role) -> Mapping[int, int]:
+        masks: dict[int, int] = {}
+        for field in self.fields:
+            if field.role in roles:
+                for span in field.spans:
+                    masks[span.address] = masks.get(span.address, 0) | span.mask
+        return dict(sorted(masks.items()))
+
+    @cached_property
+    def writable(self) -> Mapping[int, int]:
+        """Address -> mask, for the registers that hold settings."""
+        return self._masks(Role.CONFIG, Role.LEVEL, Role.ENABLE)
+
+    @cached_property
+    def fault_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the registers that a read may clear."""
+        return self._masks(Role.FAULT)
+
+    @cached_property
+    def steady_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that two reads in a row must agree on."""
+        return {r.address: 0xFF & ~r.ignored & ~self.fault_bits.get(r.address, 0) for r in self.registers}
+
+    @cached_property
+    def fixed_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that cannot vary: reserved ones, and an ID."""
+        ids = self._masks(Role.ID)
+        return {r.address: r.reserved | ids.get(r.address, 0) for r in self.registers}
+
+    @cached_property
+    def kept_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the bits that a write carries: the settings, and whatever no field declares."""
+        return {address: self.steady_bits[address] & ~self.fixed_bits[address] for address in self.writable}
+
+    @cached_property
+    def harmless_registers(self) -> Sequence[int]:
+        """Those that a read does not change."""
+        return [address for address in self.register if address not in self.fault_bits]
+
+    def is_possible(self, address: int, byte: int) -> bool:
+        """False for a byte that this chip cannot have sent."""
+        if (byte ^ self.register[address].reset) & self.fixed_bits[address]:
+            return False
+        # All ones is what nobody sends. A reserved code in it settles that it did not come from the chip.
+        choices = (
+            [(f, f.scale) for f in self.fields_at[address] if isinstance(f.scale, Choices)] if byte == 0xFF else []
+        )
+        return all(field.extract(lambda address: 0xFF) in scale.table for field, scale in choices)
+
+    def brightest_code(self, field: Field) -> int:
+        """What an unknown field counts as."""
+        if field.role is Role.ENABLE:
+            return field.switch_code(True)
+        if field.brightest is not None:
+            return field.brightest
+        return field.codes[-1] if field.role is Role.LEVEL else self.reset_code(field)
+
+    @cached_property
+    def enable(self) -> Field | None:
+        """The bit that switches the whole chip."""
+        return next((f for f in self.fields if f.role is Role.ENABLE and f.channel is None), None)
+
+    @cached_property
+    def identity(self) -> Field | None:
+        return next((f for f in self.fields if f.role is Role.ID), None)
+
+    def reset_code(self, field: Field) -> int:
+        """The code in force after a reset, which is not always the one that reads back."""
+        code = field.extract(lambda address: self.register[address].reset)
+        return next((real for real, seen in field.reads_back.items() if seen == code), code)

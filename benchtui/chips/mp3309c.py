@@ -5,8 +5,9 @@ Bit positions are those of the mainline Linux driver, drivers/video/backlight/mp
 
 from typing import ClassVar
 
-from benchtui.chips.chip import DARK, HEAT, Alias, Chip, Dimming, FaultKind, Light, Trial
+from benchtui.chips.chip import DARK, Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.declaration import HEAT, Alias, Dimming, FaultKind
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.units import spell
 
@@ -67,17 +68,20 @@ class Mp3309c(Chip):
             "VOUT, which will sit at the OVP point, and FB, which will be at 0 V.",
             "VOUT reached the OVP point.",
             ("output_voltage", "ovp_voltage"),
+            needs_light=True,
         ),
         "output_short": FaultKind(
             "The output is shorted to ground.",
             "With power off, resistance across the output capacitor.",
             "VOUT stayed near 0 V.",
+            needs_light=False,
         ),
         "over_temperature": FaultKind(
             "The die passed 150 °C.",
             "Input current, and whether the inductor saturates.",
             "It shut down for heat.",
             HEAT,
+            needs_light=False,
         ),
     }
     rearm_s = 10e-3

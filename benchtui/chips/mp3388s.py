@@ -2,8 +2,8 @@
 
 from typing import ClassVar
 
-from benchtui.chips.chip import Dimming
 from benchtui.chips.circuit import Context
+from benchtui.chips.declaration import Dimming
 from benchtui.chips.pin_driver import PinDriver
 
 # Table 1: up to this frequency, this least duty in percent.

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from benchtui.chips.chip import Dimming
+from benchtui.chips.declaration import Dimming
 from benchtui.chips.pin_driver import PinDriver
 
 

@@ -7,8 +7,9 @@ The registers follow its I2C Register Map. The tables for single registers have 
 import math
 from typing import ClassVar
 
-from benchtui.chips.chip import DARK, HEAT, Alias, Chip, FaultKind, Light, Trial
+from benchtui.chips.chip import DARK, Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context, MissingPart
+from benchtui.chips.declaration import HEAT, Alias, FaultKind
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.errors import UsageError
 from benchtui.units import show
@@ -130,18 +131,21 @@ class Mpq3326b(Chip):
             "The LED pin while lit: under 100 mV is open. Then the anode rail.",
             "The LED pin was under 100 mV for 4 ms while on.",
             ("led_pin_voltage",),
+            needs_light=True,
         ),
         "short": FaultKind(
             "A shorted LED, or an anode rail too high for the string and STH.",
             "The LED pin while lit: it must stay below STH.",
             "The LED pin was above STH for 4 ms while on.",
             ("led_pin_voltage", "short_threshold", "shorted_leds_to_trip"),
+            needs_light=True,
         ),
         "over_temperature": FaultKind(
             "The die passed 170 °C: too much voltage is dropped in the sinks.",
             "The LED pin voltages, and the solder under the chip.",
             "It shut down for heat.",
             HEAT,
+            needs_light=False,
         ),
     }
     latch_field = "LATCH"

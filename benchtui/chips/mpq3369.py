@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from benchtui.chips.chip import DARK, HEAT, Chip, Dimming, FaultKind, Light, Strap, Trial
+from benchtui.chips.chip import DARK, Chip, Light, Strap, Trial
 from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.declaration import HEAT, Dimming, FaultKind
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Register, Role, bit
 from benchtui.units import spell
 
@@ -91,36 +92,42 @@ class Mpq3369(Chip):
             "Each LED pin while lit: the one under 100 mV is open.",
             "The output reached the OVP point while an LED pin was under 100 mV.",
             ("output_voltage", "ovp_voltage"),
+            needs_light=True,
         ),
         "short": FaultKind(
             "Shorted LEDs, or strings whose voltages differ by more than the threshold.",
             "Each LED pin while lit: the high one is shorted.",
             "An LED pin was above the short threshold for 7.7 ms.",
             ("short_threshold", "shorted_leds_to_trip"),
+            needs_light=True,
         ),
         "short_to_ground": FaultKind(
             "An LED pin is shorted to ground, or the boost cannot reach regulation.",
             "With power off, resistance from each LED pin to ground.",
             "The control loop was at its limit for the time that TCOMP sets.",
             ("output_voltage", "peak_current"),
+            needs_light=False,
         ),
         "under_voltage": FaultKind(
             "The output is shorted to ground, or the diode or the OVP divider is open.",
             "The OVP pin: under 100 mV trips it.",
             "The OVP pin fell under 100 mV.",
             ("output_voltage",),
+            needs_light=False,
         ),
         "over_current": FaultKind(
             "The switch passed 7.5 A: a shorted or saturated inductor, or a shorted diode.",
             "With power off, the inductor and the diode.",
             "The switch carried 7.5 A for five cycles.",
             ("peak_current",),
+            needs_light=False,
         ),
         "over_temperature": FaultKind(
             "The die passed 170 °C.",
             "Input current, LED pin voltages, and the solder under the chip.",
             "It shut down for heat.",
             HEAT,
+            needs_light=False,
         ),
     }
     rearm_s = 10e-3

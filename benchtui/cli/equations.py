@@ -25,7 +25,8 @@ ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")
 
 
 def _print(result: Assessment) -> None:
-    click.echo(f"{result.device}: {result.chip}, computed from the profile")
+    inherited = f" by the {result.inherited_from}'s equations" if result.inherited_from else ""
+    click.echo(f"{result.device}: {result.chip}, computed from the profile{inherited}")
     for line in table([(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]):
         click.echo(f"  {line}")
     if missing := sorted(set(result.unchecked.values())):

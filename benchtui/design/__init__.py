@@ -4,11 +4,21 @@ from benchtui.chips.chip import Chip
 from benchtui.design import mp3309c, mp3388s, mp3399, mpq3326b, mpq3369
 from benchtui.design.equations import Equations
 
-_EQUATIONS = {
-    each.chip: each for each in (module.EQUATIONS for module in (mpq3369, mpq3326b, mp3309c, mp3399, mp3388s))
+_EQUATIONS: dict[type | None, type[Equations]] = {
+    each.written_for: each
+    for each in (
+        mpq3369.Mpq3369Equations,
+        mpq3326b.Mpq3326bEquations,
+        mp3309c.Mp3309cEquations,
+        mp3399.Mp3399Equations,
+        mp3388s.Mp3388sEquations,
+    )
 }
 
 
 def equations_of(chip: Chip) -> Equations:
-    """A chip with no module here is held against the ratings that it declares."""
-    return _EQUATIONS.get(chip) or Equations(chip)
+    """A chip inherits the equations of the chip that it subclasses. With none, only its ratings are checked."""
+    for kind in type(chip).__mro__:
+        if kind in _EQUATIONS:
+            return _EQUATIONS[kind](chip)
+    return Equations(chip)

@@ -33,6 +33,8 @@ class Assessment:
     findings: list[Finding] = field(default_factory=list)
     unchecked: dict[str, str] = field(default_factory=dict)
     """Rule -> the missing part that kept it from being applied."""
+    inherited_from: str = ""
+    """The chip whose equations were used, if it is not this one."""
     _rule: str = ""
     _section: str = ""
 

@@ -4,20 +4,32 @@ import math
 
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.design.assessment import Assessment
+from benchtui.design.assessment import Assessment, Finding
 from benchtui.design.preferred import Design, Requirements
 from benchtui.errors import UsageError
 
 
 class Equations:
+    """Holds a design against the ratings that its chip declares. A subclass adds one datasheet's own equations."""
+
+    written_for: type[Chip] | None = None
     current_section = "Setting the LED Current"
     least_current: float | None = None
 
     def __init__(self, chip: Chip) -> None:
         self.chip = chip
 
+    @property
+    def set_volts(self) -> float:
+        """The full-scale current times the resistor that sets it."""
+        return self.chip.full_scale(Circuit({self.chip.current_part: 1.0}))
+
     def assess(self, context: Context, out: Assessment) -> None:
         circuit, chip = context.circuit, self.chip
+        if self.written_for is None:
+            self._say_what_is_missing(out)
+        elif self.written_for is not type(chip):
+            out.inherited_from = self.written_for.name
         out.supply(circuit, chip.vin)
         out.most_dissipation(circuit, chip.theta_ja(circuit))
         with out.rule("led_current", self.current_section):
@@ -30,6 +42,13 @@ class Equations:
                     out.limit(
                         "With its tolerance, the LED current", most, "A", remedy, most=chip.max_current, level="warning"
                     )
+
+    def _say_what_is_missing(self, out: Assessment) -> None:
+        missing = "LED pin voltage, short detection and heat"
+        if self.chip.has_boost:
+            missing = f"the boost's duty, peak current, over-voltage protection and parts' ratings, {missing}"
+        message = f"There are no equations for the {out.chip}, so these are not checked: {missing}. Check them by hand."
+        out.findings.append(Finding("warning", out.device, "equations", message))
 
     def design(self, wanted: Requirements) -> Design:
         raise UsageError(f"There are no design equations for the {self.chip.name}. Start from 'benchtui init'.")

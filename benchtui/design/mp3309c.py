@@ -1,7 +1,7 @@
 """The MP3309C's equations."""
 
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.mp3309c import CHIP, OVP_VOLTS, SWITCH_LIMIT_A
+from benchtui.chips.mp3309c import OVP_VOLTS, SWITCH_LIMIT_A, Mp3309c
 from benchtui.design.assessment import Assessment, Level
 from benchtui.design.boost import Boost, Spread
 from benchtui.design.equations import Equations
@@ -16,6 +16,9 @@ BST_VOLTS = 6.0
 
 
 class Mp3309cEquations(Equations):
+    written_for = Mp3309c
+    chip: Mp3309c
+
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
         circuit, synchronous = context.circuit, context.code("SYNC")
@@ -27,10 +30,12 @@ class Mp3309cEquations(Equations):
                 out.limit(
                     "The PWM frequency", context.dim_frequency, "Hz", "Use 200 Hz or more.", least=195, level="warning"
                 )
-        boost = Boost(circuit, FB_VOLTS, lambda: CHIP.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq"))
+        boost = Boost(
+            circuit, FB_VOLTS, lambda: self.chip.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq")
+        )
 
         def ovp() -> Spread:
-            return OVP_SPREAD[CHIP.ovp_setting(context)]
+            return OVP_SPREAD[self.chip.ovp_setting(context)]
 
         boost.assess(out, most_duty=89 if synchronous else 90, most_vout=38.0, most_c_out=MOST_C_OUT)
         boost.assess_ovp(out, "Setting the Over-Voltage Protection Point", ovp, 1.1, 37.5)
@@ -46,15 +51,15 @@ class Mp3309cEquations(Equations):
             boost.assess_diode(out, "Selecting the External Schottky Diode", ovp)
         with out.rule("parallel_strings", "Typical Application for 3X3 LED Array"):
             if circuit.parallel > 1:
-                out.figure("string_current", CHIP.full_scale(circuit) / circuit.parallel, "A")
-                rest = show(CHIP.full_scale(circuit) / (circuit.parallel - 1), "A")
+                out.figure("string_current", self.chip.full_scale(circuit) / circuit.parallel, "A")
+                rest = show(self.chip.full_scale(circuit) / (circuit.parallel - 1), "A")
                 problem = (
                     f"If one of the {circuit.parallel} strings opens, no fault shows, and the rest take {rest} each"
                 )
                 out.find("warning", problem, "Use LEDs that stand that.")
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
             rectifier = boost.input_current**2 * (1 - boost.duty) * 0.5 if synchronous else 0.0
-            out.heat(circuit, CHIP.theta_ja(circuit), boost.vin * 420e-6 + boost.switch_rms**2 * 0.3 + rectifier)
+            out.heat(circuit, self.chip.theta_ja(circuit), boost.vin * 420e-6 + boost.switch_rms**2 * 0.3 + rectifier)
 
     def _assess_rectifier(self, circuit: Circuit, boost: Boost, out: Assessment, synchronous: bool) -> None:
         if synchronous:
@@ -79,6 +84,3 @@ class Mp3309cEquations(Equations):
         parts = {"vin": wanted.vin, "r_fb": r_fb, "r_freq": r_freq}
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": MOST_C_OUT}
         return Design(parts, settings={"OVP": f"{ovp:g}V"})
-
-
-EQUATIONS = Mp3309cEquations(CHIP)

@@ -1,7 +1,7 @@
 """The MP3388S's equations."""
 
 from benchtui.chips.circuit import Context
-from benchtui.chips.mp3388s import CHIP
+from benchtui.chips.mp3388s import Mp3388s
 from benchtui.design.assessment import Assessment
 from benchtui.design.boost import Boost, Spread, divider_voltage
 from benchtui.design.pin_driver import HEADROOM_V, OVP_REFERENCE, PinDriverEquations
@@ -13,6 +13,7 @@ PIN_MAX_V = 55.0
 
 
 class Mp3388sEquations(PinDriverEquations):
+    written_for = Mp3388s
     current_section = "Electrical Characteristics, maximum LED current"
     regulator_from_v, highest_short_v = 5.5, 5.9
 
@@ -20,7 +21,7 @@ class Mp3388sEquations(PinDriverEquations):
         super().assess(context, out)
         circuit = context.circuit
         hertz = out.figure("switching_frequency", OSC_HZ[circuit.options.get("osc", "high")], "Hz")
-        boost = Boost(circuit, HEADROOM_V, lambda: CHIP.full_scale(circuit), lambda: hertz)
+        boost = Boost(circuit, HEADROOM_V, lambda: self.chip.full_scale(circuit), lambda: hertz)
         section = "Setting the Over-Voltage Protection Threshold"
 
         def ovp() -> Spread:
@@ -37,15 +38,12 @@ class Mp3388sEquations(PinDriverEquations):
         boost.assess_diode(out, section, ovp)
         boost.assess_capacitors(out, 4.7e-6, ovp)
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            out.heat(circuit, CHIP.theta_ja(circuit), boost.chip_loss(1.8e-3, 0.18))
+            out.heat(circuit, self.chip.theta_ja(circuit), boost.chip_loss(1.8e-3, 0.18))
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(CHIP.iset_volts / wanted.current, low=CHIP.iset_volts / CHIP.max_current)
+        r_iset = nearest(self.chip.iset_volts / wanted.current, low=self.chip.iset_volts / self.chip.max_current)
         osc = min(OSC_HZ, key=lambda level: abs(OSC_HZ[level] - (wanted.frequency or 1.25e6)))
-        boost = Boost.for_requirements(wanted, HEADROOM_V, CHIP.iset_volts / r_iset, OSC_HZ[osc])
+        boost = Boost.for_requirements(wanted, HEADROOM_V, self.chip.iset_volts / r_iset, OSC_HZ[osc])
         parts = {"vin": wanted.vin, "r_iset": r_iset} | boost.choose_divider(OVP_REFERENCE, 1.3, PIN_MAX_V)
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 4.7e-6, "c_out": 2.2e-6}
         return Design(parts, options={"osc": osc} | self.vcc_option(wanted))
-
-
-EQUATIONS = Mp3388sEquations(CHIP)

@@ -1,7 +1,7 @@
 """The MP3399's equations."""
 
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.mp3399 import CHIP
+from benchtui.chips.mp3399 import Mp3399
 from benchtui.design.assessment import Assessment
 from benchtui.design.boost import Boost, Spread, divider_voltage
 from benchtui.design.pin_driver import HEADROOM_V, OVP_REFERENCE, PinDriverEquations
@@ -25,6 +25,7 @@ def _highest_output(circuit: Circuit, boost: Boost) -> float:
 
 
 class Mp3399Equations(PinDriverEquations):
+    written_for = Mp3399
     current_section, least_current = "Recommended Operating Conditions", 0.01
     regulator_from_v, highest_short_v, dimming_hz = 6.5, 6.8, (100.0, 2e3)
 
@@ -32,7 +33,7 @@ class Mp3399Equations(PinDriverEquations):
         super().assess(context, out)
         circuit = context.circuit
         boost = Boost(
-            circuit, HEADROOM_V, lambda: CHIP.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq")
+            circuit, HEADROOM_V, lambda: self.chip.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq")
         )
         if circuit.follows is None:
             self._assess_boost(circuit, boost, out)
@@ -54,7 +55,7 @@ class Mp3399Equations(PinDriverEquations):
             # The gate's charge comes from VIN, through the chip's own regulator.
             drives_gate = "mosfet_charge" in circuit.parts and circuit.follows is None
             gate_w = circuit.part("mosfet_charge") * boost.switching() * boost.vin if drives_gate else 0.0
-            out.heat(circuit, CHIP.theta_ja(circuit), boost.chip_loss(4e-3, 0.0) + gate_w)
+            out.heat(circuit, self.chip.theta_ja(circuit), boost.chip_loss(4e-3, 0.0) + gate_w)
 
     def _assess_boost(self, circuit: Circuit, boost: Boost, out: Assessment) -> None:
         with out.rule("switching_frequency", "Selecting the Switching Frequency"):
@@ -111,9 +112,11 @@ class Mp3399Equations(PinDriverEquations):
                 out.limit(what, with_one_open(), "V", remedy, most=PIN_MAX_V)
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(CHIP.iset_volts / wanted.current, CHIP.iset_volts / 0.06, CHIP.iset_volts / 0.01)
+        r_iset = nearest(
+            self.chip.iset_volts / wanted.current, self.chip.iset_volts / 0.06, self.chip.iset_volts / 0.01
+        )
         r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 355e3), OSC_OHM_HZ / 500e3, OSC_OHM_HZ / 150e3)
-        boost = Boost.for_requirements(wanted, HEADROOM_V, CHIP.iset_volts / r_iset, OSC_OHM_HZ / r_freq)
+        boost = Boost.for_requirements(wanted, HEADROOM_V, self.chip.iset_volts / r_iset, OSC_OHM_HZ / r_freq)
         inductor = at_least(boost.inductance_for(0.4 * boost.input_current), E6)
         parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq}
         parts |= boost.choose_divider(OVP_REFERENCE, 1.2, 2 * boost.vout)
@@ -121,6 +124,3 @@ class Mp3399Equations(PinDriverEquations):
         if boost.vout > PIN_MAX_V:
             parts["string_mosfet_voltage"] = at_least(1.2 * boost.vout, E6)
         return Design(parts | {"c_in": 4.7e-6, "c_out": 15e-6}, options=self.vcc_option(wanted))
-
-
-EQUATIONS = Mp3399Equations(CHIP)

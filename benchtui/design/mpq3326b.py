@@ -7,12 +7,11 @@ from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.mpq3326b import (
     AMPLITUDE,
     CHANNELS,
-    CHIP,
-    ISET_VOLTS,
     PWM_HZ,
     REFRESH,
     SHORT_TOLERANCE,
     SHORT_VOLTS,
+    Mpq3326b,
     pin_voltage,
     rail,
 )
@@ -36,6 +35,9 @@ def _advised_headroom(amps: float, string_v: float) -> float:
 
 
 class Mpq3326bEquations(Equations):
+    written_for = Mpq3326b
+    chip: Mpq3326b
+
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
         circuit = context.circuit
@@ -55,19 +57,19 @@ class Mpq3326bEquations(Equations):
                     problem = f"r_addr / r_iset is {ratio:.3f}, close to the boundary at {boundary:.2f}"
                     out.find("warning", problem, f"The address may flip: use {show(best, 'Ω')}.")
         with out.rule("unused_channels", "LED Open Protection"):
-            if unused := [n for n in CHANNELS if n not in circuit.fitted and CHIP.light(context, n).lit]:
+            if unused := [n for n in CHANNELS if n not in circuit.fitted and self.chip.light(context, n).lit]:
                 problem = f"Only {circuit.strings} of 16 channels have LEDs, and the rest will report open"
                 out.find("warning", problem, f"Set ch{channels_text(unused)}.enabled: off.")
         with out.rule("fault_pin", "table 2"):
-            if "fault" in circuit.wired and not CHIP.fault_pin_valid(context):
+            if "fault" in circuit.wired and not self.chip.fault_pin_valid(context):
                 problem = "RFSH/FLT is wired as a fault pin, but it is a plain level only with FLTEN on and FRFSH off"
                 out.find("warning", problem, "It will be ignored until both are so.")
 
     def _assess_power_up(self, circuit: Circuit, out: Assessment) -> None:
         with out.rule("power_up", "I2C Register Map"):
             remedy = "No software can act before that: make the board safe at full scale."
-            if circuit.current_limit is not None and CHIP.full_scale(circuit) > circuit.current_limit * 1.000001:
-                full, limit = show(CHIP.full_scale(circuit), "A"), show(circuit.current_limit, "A")
+            if circuit.current_limit is not None and self.chip.full_scale(circuit) > circuit.current_limit * 1.000001:
+                full, limit = show(self.chip.full_scale(circuit), "A"), show(circuit.current_limit, "A")
                 out.find("warning", f"The chip powers up lit at {full}, above limits.current, {limit}", remedy)
             if circuit.brightness_limit is not None and circuit.brightness_limit < 1:
                 limit = show(circuit.brightness_limit * 100, "%")
@@ -109,16 +111,16 @@ class Mpq3326bEquations(Equations):
                 out.limit("The LED pin voltage", volts, "V", remedy, least=advised, level="warning")
 
     def _assess_heat(self, context: Context, out: Assessment) -> None:
-        circuit, theta = context.circuit, CHIP.theta_ja(context.circuit)
+        circuit, theta = context.circuit, self.chip.theta_ja(context.circuit)
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            full, most = CHIP.full_scale(circuit), out.most_dissipation(circuit, theta)
+            full, most = self.chip.full_scale(circuit), out.most_dissipation(circuit, theta)
 
             def watts(lights: list[Light]) -> float:
                 pulses = [(light.level * full, light.duty) for light in lights]
                 sinks = sum(max(0.0, pin_voltage(circuit, amps)) * amps * duty for amps, duty in pulses)
                 return sinks + circuit.part("vin") * 5e-3
 
-            as_set = watts([CHIP.light(context, n) for n in circuit.fitted])
+            as_set = watts([self.chip.light(context, n) for n in circuit.fitted])
             if as_set <= most:
                 remedy, at_reset = (
                     "The chip powers up at full scale: use a larger r_iset.",
@@ -128,10 +130,12 @@ class Mpq3326bEquations(Equations):
             out.heat(circuit, theta, as_set)
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / CHIP.max_current)
+        r_iset = nearest(self.set_volts / wanted.current, low=self.set_volts / self.chip.max_current)
         string_v, lowest = wanted.series * wanted.vf, min(SHORT_VOLTS.values())
         # Enough to regulate, and for one shorted LED to pass the lowest threshold.
-        pin_v = max(_advised_headroom(ISET_VOLTS / r_iset, string_v), lowest * (1 + SHORT_TOLERANCE) - wanted.vf + 0.05)
+        pin_v = max(
+            _advised_headroom(self.set_volts / r_iset, string_v), lowest * (1 + SHORT_TOLERANCE) - wanted.vf + 0.05
+        )
         v_led = math.ceil((string_v + pin_v) * 10 - 1e-6) / 10
         sound = [
             volts
@@ -145,6 +149,3 @@ class Mpq3326bEquations(Equations):
         if wanted.strings < 16:
             settings[f"ch{wanted.strings + 1}-16.enabled"] = "off"
         return Design({"vin": wanted.vin, "v_led": v_led, "r_iset": r_iset, "r_addr": 0.0}, settings=settings)
-
-
-EQUATIONS = Mpq3326bEquations(CHIP)

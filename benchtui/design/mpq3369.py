@@ -1,7 +1,7 @@
 """The MPQ3369's equations."""
 
 from benchtui.chips.circuit import Circuit, Context
-from benchtui.chips.mpq3369 import CHIP, FSP_BANDS, ISET_VOLTS, MIX_BANDS, OSC_OHM_HZ, STRAP_AMPS, band
+from benchtui.chips.mpq3369 import FSP_BANDS, MIX_BANDS, OSC_OHM_HZ, STRAP_AMPS, Mpq3369, band
 from benchtui.design.assessment import Assessment
 from benchtui.design.boost import Boost, Spread, divider_voltage
 from benchtui.design.equations import Equations, assess_short_detection
@@ -20,16 +20,18 @@ def _headroom(amps: float) -> float:
 
 
 class Mpq3369Equations(Equations):
+    written_for = Mpq3369
+    chip: Mpq3369
     current_section = "LED Current Setting"
 
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
         circuit = context.circuit
-        full = CHIP.full_scale(circuit) if "r_iset" in circuit.parts else 0.0
+        full = self.chip.full_scale(circuit) if "r_iset" in circuit.parts else 0.0
         with out.rule("switching_frequency", "Switching Frequency"):
-            hertz = out.figure("switching_frequency", CHIP.number(context, "FSW"), "Hz")
+            hertz = out.figure("switching_frequency", self.chip.number(context, "FSW"), "Hz")
             out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=200e3, most=2.2e6)
-        boost = Boost(circuit, _headroom(full), lambda: CHIP.full_scale(circuit), lambda: hertz)
+        boost = Boost(circuit, _headroom(full), lambda: self.chip.full_scale(circuit), lambda: hertz)
 
         def ovp() -> Spread:
             return divider_voltage(circuit, OVP_REFERENCE)
@@ -45,7 +47,7 @@ class Mpq3369Equations(Equations):
         self._assess_straps(circuit, out)
         self._assess_strings(context, out, boost.headroom)
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            out.heat(circuit, CHIP.theta_ja(circuit), boost.chip_loss(5e-3, 0.1))
+            out.heat(circuit, self.chip.theta_ja(circuit), boost.chip_loss(5e-3, 0.1))
 
     def _assess_straps(self, circuit: Circuit, out: Assessment) -> None:
         for part, bands in (("r_mix", MIX_BANDS), ("r_fsp", FSP_BANDS)):
@@ -65,14 +67,14 @@ class Mpq3369Equations(Equations):
     def _assess_strings(self, context: Context, out: Assessment, headroom: float) -> None:
         circuit = context.circuit
         with out.rule("short_threshold", "Short String Protection"):
-            volts = out.figure("short_threshold", min(CHIP.number(context, "TH_S"), 10 * VCC_V), "V")
+            volts = out.figure("short_threshold", min(self.chip.number(context, "TH_S"), 10 * VCC_V), "V")
             remedy = "Healthy strings will report a short: raise TH_S or r_sth."
             if out.limit("The short threshold", volts, "V", remedy, least=headroom):
                 # Analog dimming lifts the LED pins to 2 V below 10 %.
                 out.limit("The short threshold", volts, "V", remedy, least=2.5, level="warning")
             assess_short_detection(circuit, out, headroom, volts, "Lower TH_S or r_sth.")
         with out.rule("unused_channels", "Unused LED Channel Setting"):
-            in_use, last = CHIP.number(context, "CH"), circuit.fitted[-1]
+            in_use, last = self.chip.number(context, "CH"), circuit.fitted[-1]
             if circuit.strings < last:
                 out.find("warning", "CH cannot leave out a channel in the middle", "Ground the unused LED pins.")
             if in_use > last:
@@ -80,9 +82,9 @@ class Mpq3369Equations(Equations):
                 out.find("warning", problem, f"Set CH: {last}ch, or ground the unused LED pins.")
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(ISET_VOLTS / wanted.current, low=ISET_VOLTS / CHIP.max_current)
+        r_iset = nearest(self.set_volts / wanted.current, low=self.set_volts / self.chip.max_current)
         r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
-        amps = ISET_VOLTS / r_iset
+        amps = self.set_volts / r_iset
         boost = Boost.for_requirements(wanted, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
         parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq} | boost.choose_divider(
             OVP_REFERENCE, 1.2, PIN_MAX_V
@@ -90,6 +92,3 @@ class Mpq3369Equations(Equations):
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 10e-6, "c_out": 10e-6}
         short_strings = wanted.series * wanted.vf + boost.headroom <= 5.0
         return Design(parts, settings={"CH": f"{wanted.strings}ch"} | ({"TH_S": "2.5V"} if short_strings else {}))
-
-
-EQUATIONS = Mpq3369Equations(CHIP)

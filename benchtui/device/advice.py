@@ -1,6 +1,7 @@
 """A fault in words: what the chip detected, the likely causes with this board's own numbers, and how it clears."""
 
-from benchtui.chips.chip import Chip, FaultKind
+from benchtui.chips.chip import Chip
+from benchtui.chips.declaration import FaultKind
 from benchtui.device.check import assess
 from benchtui.device.state import ChipState
 from benchtui.units import show
@@ -9,12 +10,14 @@ PIN_ALONE = FaultKind(
     "Any of the chip's protections, or the pin's own wire.",
     "The pin's wire and pull-up, then the output.",
     "The fault pin is asserted, and no register says why.",
+    needs_light=False,
 )
 STRING_LOST = FaultKind(
     "A broken or shorted string, which the chip has marked off; or the wrong current-setting resistor.",
     "Each LED pin while lit. Which string it is, the total current cannot tell.",
     "The measured current is down by a string's share. This is inferred: the chip reports nothing.",
     ("led_current", "output_voltage", "ovp_voltage"),
+    needs_light=True,
 )
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from benchtui.chips.chip import Chip, Dimming
+from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
+from benchtui.chips.declaration import Dimming
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Pin
 from benchtui.errors import UsageError, suggest

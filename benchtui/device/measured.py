@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchtui import units
-from benchtui.chips.chip import Chip
 from benchtui.device.board import Board, Device
 from benchtui.device.instruments import MONITORS, QUANTITIES, SUPPLY_SETTINGS, Instrument
 from benchtui.device.state import ChipState
@@ -101,10 +100,6 @@ class Expected(NamedTuple):
         return (1 - self.one_string) * (1 + self.tolerance) + self.scatter
 
 
-def setting_resistor(chip: Chip) -> str:
-    return "r_fb" if "r_fb" in chip.parts else "r_iset"
-
-
 def expected_current(states: Sequence[ChipState]) -> Expected | None:
     """For a device and then its followers. None if something that decides it is unknown."""
     device, pulses = states[0].device, []
@@ -123,7 +118,7 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
         scatter += (1 - light.duty) / (hertz * meter.window_s) + EDGE_S * min(hertz, 2e3) / light.duty
     if device.method and device.method.role == "dc" and light.duty * light.level < 1:
         scatter += DC_ERROR / (light.duty * light.level)
-    resistor = device.circuit.tolerances.get(setting_resistor(device.chip), RESISTOR_TOLERANCE)
+    resistor = device.circuit.tolerances.get(device.chip.current_part, RESISTOR_TOLERANCE)
     peak = sum(full * each.level for full, each in pulses)
     return Expected(
         amps,
@@ -139,7 +134,7 @@ def suggestion(device: Device, ratio: float, expected: Expected) -> str:
     """What a steady disagreement points to. `ratio` is measured over computed."""
     if ratio < 0.02:
         return "No current flows: look at the supply, EN and the strings."
-    part = setting_resistor(device.chip)
+    part = device.chip.current_part
     ohms, lost = device.circuit.part(part), round((1 - ratio) / expected.one_string)
     text = f"{part.upper()} is nearer {units.spell(float(f'{ohms / ratio:.2g}'), 'Ω')} than {units.spell(ohms, 'Ω')}"
     return f"Either {lost} of its strings gives no light, or {text}." if lost > 0 else f"{text}."

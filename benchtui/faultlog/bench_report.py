@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchtui.events import STRING_FAULTS, DeviceInfo, parse_channels
+from benchtui.events import DeviceInfo, parse_channels
 from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
 from benchtui.faultlog.record import Record, seconds_since_1970
 from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, FaultSum, Place, Readings, Run, Span
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
+NEEDS_LIGHT_IN_RELEASE_1_1 = ("open", "short", "string_lost")
+"""For logs that do not list the faults that show only in a lit string."""
 UNPROVEN = "nothing in the log proves that it was polled"
 
 
@@ -244,13 +246,14 @@ def _wall(record: Record | None, worked_out: float) -> float:
 def _shows_gone(run: Run, place: Place) -> bool:
     """Whether a run that has no word of a fault looked where it would have shown."""
     device, channel, fault = place
-    if run.identity is None:
+    described = (run.identity and run.identity.devices) or ()
+    info = next((each for each in described if each["name"] == device), None)
+    if info is None:
         return False
     proofs = [proof for proof in run.proofs.get(device or "", ()) if not proof.blind]
-    if fault not in STRING_FAULTS:
+    if fault not in info.get("needs_light", NEEDS_LIGHT_IN_RELEASE_1_1):
         return bool(proofs)
-    fitted = next((info["channels"] for info in run.identity.devices or () if info["name"] == device), "")
-    wanted = {channel} if channel else set(parse_channels(fitted))
+    wanted = {channel} if channel else set(parse_channels(info["channels"]))
     return any(proof.lit != "?" and wanted <= set(parse_channels(proof.lit)) for proof in proofs)
 
 

@@ -114,9 +114,10 @@ class SelfTest:
 
     def _trials(self, device: Device) -> list[Trial]:
         """For the chip as the profile sets it up, whatever it holds now."""
-        return device.chip.trials(
-            self.bench.chip_state(device.name).having(intended(self.bench.board)[device.name].codes)
-        )
+        return device.chip.trials(self._as_in_profile(device)) or []
+
+    def _as_in_profile(self, device: Device) -> ChipState:
+        return self.bench.chip_state(device.name).having(intended(self.bench.board)[device.name].codes)
 
     def _before_restart(self, device: Device) -> Iterator[Outcome]:
         """Look for the faults that the restart which follows would hide."""
@@ -142,7 +143,7 @@ class SelfTest:
         if "led_current" in device.measure:
             yield self._current(device)
         elif not trials or not chip.faults:
-            yield Outcome("strings", Status.UNTESTED, _why_untested(device))
+            yield Outcome("strings", Status.UNTESTED, _why_untested(self._as_in_profile(device)))
 
     def _current(self, device: Device) -> Outcome:
         bench, self._step = self.bench, current_test.NAME
@@ -265,9 +266,12 @@ def _explain(device: Device, fault: str, channel: int | None) -> str:
     return f"{place(device.name, channel)} {fault}.{advice}"
 
 
-def _why_untested(device: Device) -> str:
+def _why_untested(state: ChipState) -> str:
+    device = state.device
     if not device.chip.faults:
         return f"The {device.chip.name} has no fault reporting for its strings. Look at the LEDs."
+    if device.chip.trials(state) is None:
+        return f"The {device.chip.name} declares no trials for selftest. Add `trials` to its module."
     if device.chip.dimming and not device.dim_pin:
         return wiring_advice(device)
     return "The profile's limits are too low for a fault to show."

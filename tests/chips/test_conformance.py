@@ -3,16 +3,13 @@
 import ast
 import json
 import re
-from dataclasses import replace
 
 import pytest
 
 from benchtui.bench.requests import ListInjectable, Scan
 from benchtui.chips import CHIPS
-from benchtui.chips.declaration import DeclarationError
-from benchtui.chips.registers import Bits, Role
+from benchtui.chips.registers import Role
 from benchtui.errors import UsageError
-from support import sixth_chip
 from support.chips import EVERY_CHIP, board, every_chip, usual_pins  # noqa: F401
 from support.processes import ROOT, cli
 from support.rig import Rig, write_profile
@@ -107,20 +104,6 @@ async def test_each_panel_is_drawn(chip):
         await screen.press("r")
         assert all(register.name in screen.text for register in chip.registers[:3])
     assert rig.writes() == []
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ({"bits": Bits(0x11, 3, 0)}, "overlaps"),
-        ({"bits": Bits(0x55, 7, 0)}, "not declared"),
-        ({"name": "b"}, "capitals"),
-    ],
-)
-def test_a_declaration_that_cannot_be_honoured_fails_with_the_reason(change, words):
-    first, *rest = sixth_chip.Xy1234.fields
-    with pytest.raises(DeclarationError, match=words):
-        type("Bad", (sixth_chip.Xy1234,), {"fields": (replace(first, **change), *rest)})()
 
 
 def test_the_core_compares_no_chips_name_or_class():

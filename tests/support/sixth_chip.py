@@ -1,12 +1,14 @@
 """A made-up backlight driver with every awkward trait: one declaration, and one model for the emulator.
 
 Its enable is active low and not in register 0x00, which it does not have. Register 0x11 holds a factory trim that
-no field declares. Its channels have a current each but no duty. Its faults stay set until a 1 is written to them.
+no field declares, and 0x7D has no field at all. Its channels have a current each but no duty.
+Its faults stay set until a 1 is written to them.
 """
 
 from typing import ClassVar
 
-from benchtui.chips.chip import DARK, Alias, Chip, FaultKind, Light, Trial
+from benchtui.chips.chip import DARK, Chip, Light, Trial
+from benchtui.chips.declaration import Alias, FaultKind
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui_emulator.model import Model
 
@@ -28,6 +30,7 @@ class Xy1234(Chip):
         Register(0x11, "CONTROL", 0xA1),
         Register(0x12, "STATUS", 0x00, reserved=0x70),
         *(Register(0x1F + n, f"ISINK{n}", 0x80) for n in CHANNELS),
+        Register(0x7D, "TEST", 0x00),
         Register(0x7E, "ID", 0x5A),
     )
     fields = (
@@ -47,8 +50,8 @@ class Xy1234(Chip):
     aliases: ClassVar = {"brightness": Alias(("BRT",), LEVEL), "current": Alias(("I1", "I2", "I3"), CURRENT)}
     channel_fields: ClassVar = {"current": "I{}"}
     faults: ClassVar = {
-        "open": FaultKind("A broken string.", "The sink's pin while lit."),
-        "over_temperature": FaultKind("The die passed 150 °C.", "The sinks' voltages."),
+        "open": FaultKind("A broken string.", "The sink's pin while lit.", needs_light=True),
+        "over_temperature": FaultKind("The die passed 150 °C.", "The sinks' voltages.", needs_light=False),
     }
     rearm_s, wake_s, shutdown_s, harmless_field = 2e-3, 2e-3, 1e-3, "FPWM"
 

@@ -13,7 +13,7 @@ from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.registers import Field, Role
 from benchtui.device.state import ChipState
-from benchtui.events import STRING_FAULTS, Event, timestamp
+from benchtui.events import Event, timestamp
 
 Key = tuple[str, int | None]
 FLAG: Key = ("flag", None)
@@ -65,7 +65,7 @@ class FaultTracker:
         self._steady_since = -float("inf")
         # Faults of the whole chip come first, since they decide what a string's bit means.
         fields = [field for field in self.chip.fields if field.role is Role.FAULT]
-        self._fields = sorted(fields, key=lambda field: field.fault in STRING_FAULTS)
+        self._fields = sorted(fields, key=lambda field: self._needs_light(field.fault))
         self._field_of = {(field.fault, field.channel): field for field in fields}
 
     @property
@@ -88,6 +88,9 @@ class FaultTracker:
         up = [self._field_of[key] for key, e in self._open.items() if key in self._field_of and e.quiet_since is None]
         return sum(field.bits.mask for field in up if field.bits.address == address)
 
+    def _needs_light(self, fault: str) -> bool:
+        return self.chip.faults[fault].needs_light
+
     def disturb(self) -> None:
         """The light may just have been off, so a string's fault needs its whole time to show again."""
         self._steady_since = self.clock.now()
@@ -103,7 +106,7 @@ class FaultTracker:
                 self._raised(field, state, configured, still=not bits.quiet & mask)
             if bits.quiet & mask and key in self._open:
                 self._quiet(key, state)
-            if key in self._open and field.fault not in STRING_FAULTS:
+            if key in self._open and not self._needs_light(field.fault):
                 self.disturb()
         self._read.update(readings)
         self._just_woke.difference_update(readings)
@@ -133,7 +136,7 @@ class FaultTracker:
 
     def _provable(self, key: Key, state: ChipState, now: float) -> bool:
         """Whether the strings have been lit for long enough that this fault would have shown."""
-        if key[0] not in STRING_FAULTS:
+        if not self._needs_light(key[0]):
             return True
         lit, needed = state.lit_channels(), self._open[key].lit
         if lit is None:  # with no dimming pin wired, there will never be more to go by
@@ -150,11 +153,11 @@ class FaultTracker:
             episode.quiet_since = now if waited >= self.chip.rearm_s else None
         else:
             episode.quiet_since = now if episode.quiet_since is None else episode.quiet_since
-            needed = self.chip.detect_s(state, key[1] or 1) if key[0] in STRING_FAULTS else self.chip.rearm_s
+            needed = self.chip.detect_s(state, key[1] or 1) if self._needs_light(key[0]) else self.chip.rearm_s
             if not self._provable(key, state, now):
                 episode.quiet_since = now
             elif waited >= needed:
-                unsure = key[0] in STRING_FAULTS and state.lit_channels() is None
+                unsure = self._needs_light(key[0]) and state.lit_channels() is None
                 self._end(key, "unless its dimming pin is dark" if unsure else None, episode.quiet_since)
 
     def observe_pin(self, low: bool) -> None:

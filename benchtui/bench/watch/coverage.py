@@ -8,6 +8,7 @@ from benchtui.backend import Backend
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
 from benchtui.bench.state.device import TrackedDevice
+from benchtui.device.advice import fault_kinds
 from benchtui.device.board import Board
 from benchtui.device.compare import settings_text
 from benchtui.device.state import ChipState
@@ -43,6 +44,7 @@ def identity(kind: str, board: Board, backend: Backend) -> Event:
             address=d.address,
             channels=channels_text(d.circuit.fitted),
             reports=d.reports_strings,
+            needs_light=[fault for fault, kind in fault_kinds(d.chip).items() if kind.needs_light],
         )
         for name, d in board.devices.items()
     ]

@@ -11,7 +11,6 @@ from textual.widgets import Digits, Footer, Input, Label, Static
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, MissingPart
 from benchtui.device.board import Device
-from benchtui.device.measured import setting_resistor
 from benchtui.errors import UsageError
 from benchtui.profile.edit import Described, new_board
 from benchtui.units import show, spell
@@ -22,7 +21,7 @@ PROPOSED_SHARE, MOST_PROPOSED_A = 0.25, 0.01
 
 def _questions(chip: Chip) -> dict[str, tuple[str, str]]:
     """Key -> label and hint."""
-    resistor = setting_resistor(chip)
+    resistor = chip.current_part
     found = {f"parts.{resistor}": (resistor.upper(), f"such as {chip.example(resistor)}: {PARTS[resistor].meaning}")}
     found[LIMIT] = ("Current limit", "the most that a string may be given")
     if chip.channels > 1:
