@@ -3,6 +3,9 @@ BIN := .venv/bin
 READY := .venv/.ready
 KERNEL_GUEST ?= ../shared/tools/kernel-guest
 
+# Tests start hundreds of processes, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo setup test soak lint kernel-test install-test bench mutate screenshots generated
 
 demo: $(READY)

@@ -1,3 +1,6 @@
+import asyncio
+import gc
+import os
 import shutil
 import tempfile
 
@@ -10,6 +13,32 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for another process, which leaves a core free for a second worker."""
+    return min(16, 2 * (os.cpu_count() or 1))
+
+
+def pytest_collection_finish():
+    """What is imported by now lives to the end, so the garbage collector need not walk it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+async def until_nothing_is_ready(*times):
+    loop = asyncio.get_running_loop()
+    await asyncio.sleep(0)
+    while loop._ready:
+        await asyncio.sleep(0)
+
+
+@pytest.fixture(autouse=True)
+def a_pilot_that_does_not_sleep(request, monkeypatch):
+    """Textual's pilot sleeps 40 ms or more for each key, to guess when the app is idle. The event loop knows."""
+    if "tui" in request.path.parts or "asyncio" in request.keywords:
+        monkeypatch.setattr("textual.app.wait_for_idle", until_nothing_is_ready)
+        monkeypatch.setattr("textual.pilot.wait_for_idle", until_nothing_is_ready)
 
 
 @pytest.fixture(autouse=True)
