@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from benchmarks.row import Row
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, utc
 from benchtui.faultlog.formats import FORMATS
 from support.processes import COMMAND, spawned
 
@@ -34,9 +34,15 @@ def report():
         with open("big.jsonl", "w") as file:
             for n in range(count):
                 event = Event(
-                    ("fault", "clear")[n % 2], 1.8e9 + n, "d", "MPQ3326B", "open", n // 2 % 16 + 1, uptime_s=n
+                    (EventKind.FAULT, EventKind.CLEAR)[n % 2],
+                    utc(1.8e9 + n),
+                    "d",
+                    "MPQ3326B",
+                    "open",
+                    n // 2 % 16 + 1,
+                    uptime_s=n,
                 )
-                file.write(FORMATS["jsonl"].line(event._replace(id=f"run1-{n + 1}"), n + 1))
+                file.write(FORMATS["jsonl"].line(event.having(id=f"run1-{n + 1}"), n + 1))
         began = time.monotonic()
         subprocess.run([*COMMAND, "report", "big.jsonl"], check=True, capture_output=True)
         return (time.monotonic() - began) / count * 1e6

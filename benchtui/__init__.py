@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from benchtui.bench.snapshot import Fault
     from benchtui.device.values import Value
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Bench",
     "BenchtuiError",

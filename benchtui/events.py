@@ -1,16 +1,42 @@
-"""What happened on a bench: the record that the engine emits and a fault log stores."""
+"""What happened on a bench. One schema serves the engine, the socket and every log."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from typing import NamedTuple, NotRequired, TypedDict
+from enum import StrEnum, auto
+from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
 
-KINDS = (
-    *("start", "stop", "fault", "clear", "offline", "online", "reset", "gap", "write", "heartbeat"),
-    *("alarm", "alarm_end", "notice", "reading"),
-)
+import msgspec
+
+LOG_VERSION = 1
+NO_TIME = datetime.fromtimestamp(0, UTC)
+"""The time of an event that has yet to be stamped."""
+Seconds = Annotated[float, msgspec.Meta(ge=0, lt=1e10)]
 
 
+class EventKind(StrEnum):
+    """A log's `event` key. docs/logging.md says what each means."""
+
+    START = auto()
+    STOP = auto()
+    HEARTBEAT = auto()
+    FAULT = auto()
+    CLEAR = auto()
+    OFFLINE = auto()
+    ONLINE = auto()
+    ALARM = auto()
+    ALARM_END = auto()
+    RESET = auto()
+    GAP = auto()
+    WRITE = auto()
+    REFUSED = auto()
+    POLL_RATE = auto()
+    NOTICE = auto()
+    READING = auto()
+
+
+ENDS = {EventKind.CLEAR: EventKind.FAULT, EventKind.ONLINE: EventKind.OFFLINE, EventKind.ALARM_END: EventKind.ALARM}
+"""Each kind that ends something, and the kind that began it."""
 MARKS = {
     "latched": "latched off",
     "at_start": "found at start",
@@ -21,6 +47,8 @@ MARKS = {
 
 
 class DeviceInfo(TypedDict):
+    """A device as a log describes it, so that a report needs no profile."""
+
     name: str
     chip: str
     address: int | None
@@ -44,22 +72,24 @@ class Watch(TypedDict):
     """Why a bad string would not have shown even so."""
 
 
-class Event(NamedTuple):
-    event: str
-    time: float = 0.0
-    """Wall clock, in seconds since 1970. It may step; `uptime_s` and `duration_s` do not."""
+class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """One record. Its fields are the keys of a log, and a new one goes last, as its CSV column does."""
+
+    kind: EventKind = msgspec.field(name="event")
+    time: datetime = NO_TIME
+    """The wall clock. It may step; `uptime_s` and `duration_s` do not."""
     device: str | None = None
     chip: str | None = None
     fault: str | None = None
     channel: int | None = None
     label: str | None = None
-    duration_s: float | None = None
+    duration_s: Seconds | None = None
     at_start: bool | None = None
     latched: bool | None = None
     source: str | None = None
     lost: int | None = None
     detail: str | None = None
-    uptime_s: float | None = None
+    uptime_s: Seconds | None = None
     id: str | None = None
     """RUN-NUMBER: the same in every log that holds this event, so that a report counts it once."""
     doubtful: bool | None = None
@@ -84,14 +114,21 @@ class Event(NamedTuple):
     profile_hash: str | None = None
     emulated: bool | None = None
     devices: list[DeviceInfo] | None = None
-    joined_s: float | None = None
+    joined_s: Seconds | None = None
     """The `uptime_s` at which an attached logger began this log."""
     watched: list[Watch] | None = None
     settings: dict[str, str] | None = None
+    v: int = LOG_VERSION
+    seq: int | None = None
+    """Its number in the log that it was read from."""
+
+    def having(self, **changes: Any) -> "Event":
+        return msgspec.structs.replace(self, **changes)
 
     @property
-    def is_sure_fault(self) -> bool:
-        return self.event == "fault" and not self.doubtful and not self.before_setup
+    def wall_s(self) -> float:
+        """`time` in seconds since 1970. One with no zone, as a spreadsheet leaves it, is UTC."""
+        return (self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)).timestamp()
 
     def summary(self) -> str:
         """Everything but the time and the kind, for a person."""
@@ -99,13 +136,49 @@ class Event(NamedTuple):
         if self.label:
             words.append(f"({self.label})")
         if self.duration_s is not None:
-            words.append(f"{'for' if self.event == 'gap' else 'after'} {duration_text(self.duration_s)}")
+            words.append(f"{'for' if self.kind is EventKind.GAP else 'after'} {duration_text(self.duration_s)}")
         if self.quantity:
             words.append(self.quantity)
         words += [text for key, text in MARKS.items() if getattr(self, key)]
         head = " ".join(word for word in words if word)
         text = f"{head}: {self.detail}" if head and self.detail else head or self.detail or ""
         return printable(f"{text} [{self.source}]" if self.source else text)
+
+
+class Condition(NamedTuple):
+    """Something that begins and later ends: a fault, an alarm, or a device being offline."""
+
+    kind: EventKind
+    device: str | None
+    channel: int | None = None
+    what: str | None = None
+    """The fault's name, or the quantity that an alarm is about."""
+
+
+class Standing:
+    """The conditions that have begun and not ended. Whoever asks that of events asks it here."""
+
+    def __init__(self) -> None:
+        self._latest: dict[Condition, tuple[tuple[float, int], Event]] = {}
+
+    def hear(self, event: Event, order: tuple[float, int] = (0, 0)) -> bool:
+        """True if `event` begins a condition that was not standing. Give `order` where events come out of order."""
+        kind = ENDS.get(event.kind, event.kind)
+        if kind not in ENDS.values() or event.doubtful or event.before_setup:
+            return False
+        condition = Condition(kind, event.device, event.channel, event.fault or event.quantity)
+        latest = self._latest.get(condition)
+        if latest and order < latest[0]:
+            return False
+        self._latest[condition] = (order, event)
+        return event.kind is kind and (latest is None or latest[1].kind in ENDS)
+
+    def __contains__(self, condition: Condition) -> bool:
+        return condition in self._latest and self._latest[condition][1].kind not in ENDS
+
+    def __iter__(self) -> Iterator[Event]:
+        """The latest event of each."""
+        return (event for _, event in self._latest.values() if event.kind not in ENDS)
 
 
 def channels_text(channels: Iterable[int]) -> str:
@@ -133,8 +206,13 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
-def timestamp(time: float) -> str:
-    return datetime.fromtimestamp(round(time, 3), UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+def utc(seconds_since_1970: float) -> datetime:
+    """To the millisecond, as logs keep it."""
+    return datetime.fromtimestamp(round(seconds_since_1970, 3), UTC)
+
+
+def timestamp(seconds_since_1970: float) -> str:
+    return utc(seconds_since_1970).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
 def duration_text(seconds: float) -> str:

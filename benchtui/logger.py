@@ -12,7 +12,7 @@ from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, utc
 from benchtui.session import Tell, open_session
 from benchtui.units import show
 
@@ -48,31 +48,31 @@ class _Follower:
     def cut_off(self) -> None:
         if not (self.stopped or self._cut_off):
             self._cut_off = True
-            self.add(Event("gap", detail="the owner died, or dropped this logger for being too slow"))
+            self.add(Event(EventKind.GAP, detail="the owner died, or dropped this logger for being too slow"))
 
     def hear(self, item: object) -> None:
         if not isinstance(item, Event):
             return
         run, _, tag = (item.id or "").rpartition("-")
-        if item.event == "start" and run != self._run:
+        if item.kind is EventKind.START and run != self._run:
             self._run, self._seen, self.stopped, self._cut_off = run, 0, False, False
             self._began = self._clock.now() - (item.uptime_s or 0.0 if self._joining is None else self._joining)
             if self._joining is not None:
                 self._seen = 1
-                self.add(item._replace(joined_s=self._joining), self._joining)
+                self.add(item.having(joined_s=self._joining), self._joining)
                 return
         if not run:
             # What the replay has forgotten may be in this log already. The report counts what is not.
-            self.add(item._replace(lost=None) if self._cut_off else item)
+            self.add(item.having(lost=None) if self._cut_off else item)
         elif int(tag) > self._seen:
-            self._seen, self.stopped = int(tag), item.event == "stop"
+            self._seen, self.stopped = int(tag), item.kind is EventKind.STOP
             self._hear(item)
 
     def add(self, event: Event, uptime_s: float | None = None) -> None:
         self._own += 1
         uptime_s = round(self._clock.now() - self._began, 3) if uptime_s is None else uptime_s
         self._hear(
-            event._replace(time=self._clock.wall(), uptime_s=uptime_s, id=f"{self._run}-p{os.getpid()}.{self._own}")
+            event.having(time=utc(self._clock.wall()), uptime_s=uptime_s, id=f"{self._run}-p{os.getpid()}.{self._own}")
         )
 
 
@@ -106,7 +106,7 @@ class Logger:
             orders, first = replace(orders, apply=False, scenario=None), False
         self.elapsed_s = max(0.0, self.clock.now() - self._began)
         if self.bench and not self._follower.stopped:
-            self._follower.add(Event("stop", detail=f"{self.reason}; {summary()}"))
+            self._follower.add(Event(EventKind.STOP, detail=f"{self.reason}; {summary()}"))
 
     def _over(self, stop: Callable[[], str]) -> bool:
         timed_out = self.clock.now() - self._began >= (self.orders.duration_s or math.inf)
@@ -168,7 +168,7 @@ class Logger:
             hung_for = hung_for + 1 if bench.hung else 0
             if hung_for == HUNG_CHECKS:
                 self.tell(bench.why_hung)
-                self._follower.add(Event("gap", detail=bench.why_hung))
+                self._follower.add(Event(EventKind.GAP, detail=bench.why_hung))
 
     def _last_look(self, bench: BenchHandle) -> None:
         """Whatever latched since the last sweep belongs in this log, and so does the proof of the last minute."""

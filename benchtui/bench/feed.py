@@ -1,4 +1,4 @@
-"""Events and snapshots on their way out of the engine, with a bounded history for latecomers."""
+"""Events and snapshots on their way out of the bench, with a bounded history for latecomers."""
 
 import os
 import threading
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
 from benchtui.device.board import Device
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, Standing, utc
 
 HISTORY = 2000
 WRITE_HISTORY = 200
@@ -16,62 +16,60 @@ Listener = Callable[[Event | Snapshot], None]
 
 
 class Feed:
-    """Listeners are called on the publisher's thread, so they must never block."""
+    """Hands each event and snapshot to every listener. That is on the publisher's thread, so none may block."""
 
     def __init__(self, history: int = HISTORY) -> None:
         self.snapshot = Snapshot()
         self.count = 0
         self._lock = threading.RLock()
         self._listeners: list[Listener] = []
-        self._history: deque[tuple[int, Event]] = deque(maxlen=history)
-        self._writes: deque[tuple[int, Event]] = deque(maxlen=WRITE_HISTORY)
+        self._history: deque[Event] = deque(maxlen=history)
+        self._writes: deque[Event] = deque(maxlen=WRITE_HISTORY)
+        """Kept apart, so that a slider pushes no fault out of the history."""
         self._forgotten = 0
         self._last_forgotten: Event | None = None
-        self._standing: dict[object, tuple[int, Event]] = {}
+        self._start: list[Event] = []
+        self._standing = Standing()
 
     def publish(self, item: Event | Snapshot) -> None:
         with self._lock:
             if isinstance(item, Snapshot):
                 self.snapshot = item
             else:
-                self._remember(item)
+                self.count += 1
+                self._remember(item.having(seq=self.count))
             for listener in self._listeners:
                 listener(item)
 
     def _remember(self, event: Event) -> None:
-        self.count += 1
-        entry = (self.count, event)
-        if event.event == "write":
-            self._writes.append(entry)
-        elif event.event not in ("heartbeat", "reading"):
+        self._standing.hear(event)
+        if event.kind is EventKind.START:
+            self._start = [event]
+        if event.kind is EventKind.WRITE:
+            self._writes.append(event)
+        elif event.kind not in (EventKind.HEARTBEAT, EventKind.READING):
             if len(self._history) == self._history.maxlen:
                 self._forgotten += 1
-                self._last_forgotten = self._history[0][1]
-            self._history.append(entry)
-        # What still holds is replayed however old it is.
-        key = (event.device, event.fault, event.channel, event.event.startswith("alarm"))
-        if event.event in ("start", "offline", "alarm") or event.is_sure_fault:
-            self._standing[key] = entry
-        elif event.event in ("clear", "online", "alarm_end"):
-            self._standing.pop(key, None)
+                self._last_forgotten = self._history[0]
+            self._history.append(event)
 
     def subscribe(self, listener: Listener, replay: bool = True) -> None:
-        """With `replay`, the listener first gets the history, with a `gap` for whatever is too old to be in it."""
+        """With `replay`, the listener first gets the history and whatever still stands, with a `gap` for the rest."""
         with self._lock:
             if replay:
-                past = dict([*self._standing.values(), *self._history, *self._writes])
+                past = {each.seq or 0: each for each in (*self._start, *self._standing, *self._history, *self._writes)}
                 for number in sorted(past):
                     listener(past[number])
                 if last := self._last_forgotten:
                     detail = f"{self._forgotten} records from before this process joined are no longer in memory"
-                    listener(Event("gap", last.time, lost=self._forgotten, detail=detail))
+                    listener(Event(EventKind.GAP, last.time, lost=self._forgotten, detail=detail))
             listener(self.snapshot)
             self._listeners = [*self._listeners, listener]
 
     def since(self, count: int) -> list[Event]:
-        """The events after the first `count` that are still in memory, but for writes and heartbeats."""
+        """The events after the first `count` that are still in memory, except writes, heartbeats and readings."""
         with self._lock:
-            return [event for number, event in self._history if number > count]
+            return [event for event in self._history if (event.seq or 0) > count]
 
     def unsubscribe(self, listener: Listener) -> None:
         with self._lock:
@@ -79,12 +77,16 @@ class Feed:
 
 
 class EventEmitter:
-    """Stamps the engine's events and publishes them."""
+    """Gives the bench's events their time and their id, and publishes them."""
 
-    def __init__(self, feed: Feed, clock: Clock) -> None:
-        self.feed, self.clock = feed, clock
+    def __init__(self, clock: Clock) -> None:
+        self.feed, self.clock = Feed(), clock
         self._run = os.urandom(5).hex()
         self._began = clock.now()
+
+    @property
+    def count(self) -> int:
+        return self.feed.count
 
     def uptime(self, moment: float | None = None) -> float:
         """A time on the monotonic clock, as events give it."""
@@ -92,8 +94,8 @@ class EventEmitter:
 
     def emit(self, event: Event, device: Device | None = None) -> None:
         if device:
-            event = event._replace(device=device.name, chip=device.chip.name)
+            event = event.having(device=device.name, chip=device.chip.name)
         if event.duration_s is not None:
-            event = event._replace(duration_s=round(event.duration_s, 3))
-        identity = f"run{self._run}-{self.feed.count + 1}"
-        self.feed.publish(event._replace(time=self.clock.wall(), uptime_s=self.uptime(), id=identity))
+            event = event.having(duration_s=round(event.duration_s, 3))
+        identity = f"run{self._run}-{self.count + 1}"
+        self.feed.publish(event.having(time=utc(self.clock.wall()), uptime_s=self.uptime(), id=identity))

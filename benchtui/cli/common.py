@@ -26,7 +26,7 @@ from benchtui.device.board import Board, Device
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, UsageError
-from benchtui.events import place, printable
+from benchtui.events import EventKind, place, printable
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
@@ -196,13 +196,13 @@ def brief_bench(
 def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
     """The faults and alarms that stand, and the gaps and unsure bits among the events after that many."""
     events = [] if after is None else bench.feed.since(after)
-    lines = [f"gap: {event.summary()}" for event in events if event.event == "gap"]
+    lines = [f"gap: {event.summary()}" for event in events if event.kind is EventKind.GAP]
     lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
     for fault in sorted(bench.snapshot.faults, key=lambda fault: not fault.present):
         state = fault.note or {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""
         lines.append(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
-    faults = [event for event in events if event.event == "fault"]
+    faults = [event for event in events if event.kind is EventKind.FAULT]
     lines += [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
     if early := Counter(event.device for event in faults if event.before_setup):
         lines += [

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchtui.events import DeviceInfo, parse_channels
+from benchtui.events import DeviceInfo, Event, parse_channels
 from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
-from benchtui.faultlog.record import Record, seconds_since_1970
 from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, FaultSum, Place, Readings, Run, Span
 
 SLACK_S = 1.0
@@ -25,7 +24,9 @@ class Identity(NamedTuple):
 
 
 @dataclass
-class Row:
+class FaultTotal:
+    """Every episode of one fault on one bench."""
+
     device: str
     channel: int | None
     fault: str
@@ -62,7 +63,7 @@ class DeviceReport:
 
 class Change(NamedTuple):
     time: float
-    record: Record
+    record: Event
 
 
 def identity_of(run: Run) -> Identity:
@@ -81,7 +82,7 @@ class BenchReport:
         self.emulated = any(each.emulated for each in known) or identity.backend.startswith("emulator")
         self.has_proofs = bool(known)
         self.devices = {info["name"]: DeviceReport(info) for each in known for info in each.devices or ()}
-        self.rows: dict[Place, Row] = {}
+        self.rows: dict[Place, FaultTotal] = {}
         self.doubtful: Counter[Place] = Counter()
         self.before_setup: Counter[Place] = Counter()
         self.alarms: list[Change] = []
@@ -209,37 +210,35 @@ class BenchReport:
             if row.present and place not in run.faults and _shows_gone(run, place):
                 row.present = False
         for place, found in run.faults.items():
+            present = run.is_present(place)
             starts = [start for start, _ in found.marks.intervals[:1]] + [found.first_at]
             first = (
                 _wall(found.first, found.first_at + offset)
-                if found.faults >= found.clears + int(found.present)
+                if found.faults >= found.clears + int(present)
                 else min(starts) + offset
             )
             last = _wall(found.last, found.last_at + offset) if found.last else first
             row = self.rows.get(place) or self.rows.setdefault(place, _new_row(found, first))
             # A fault that stood when the last run to look at it ended, and is found at this one's start, is the same.
             continued = row.present and found.first is not None and bool(found.first.at_start)
-            episodes = max(found.faults, found.clears + int(found.present)) - int(continued)
-            row.count, row.present = row.count + episodes, found.present
+            episodes = max(found.faults, found.clears + int(present)) - int(continued)
+            row.count, row.present = row.count + episodes, present
             row.last = max(row.last, last) if episodes else row.last
-            row.total_s += found.total_s + (run.latest - found.last_at if found.present else 0.0)
-            for start, end in [*found.marks.intervals, *([(found.last_at, run.latest)] if found.present else [])]:
+            row.total_s += found.total_s + (run.latest - found.last_at if present else 0.0)
+            for start, end in [*found.marks.intervals, *([(found.last_at, run.latest)] if present else [])]:
                 row.marks.add(start + offset, end + offset)
 
 
-def _new_row(found: FaultSum, first: float) -> Row:
+def _new_row(found: FaultSum, first: float) -> FaultTotal:
     each = found.sample
-    return Row(
+    return FaultTotal(
         each.device or "", each.channel, each.fault or "", each.chip, each.label, first, first, bool(each.inferred)
     )
 
 
-def _wall(record: Record | None, worked_out: float) -> float:
+def _wall(record: Event | None, worked_out: float) -> float:
     """The record's own time, unless the clock was wrong then."""
-    try:
-        own = seconds_since_1970(record.time) if record else worked_out
-    except ValueError:
-        return worked_out
+    own = record.wall_s if record else worked_out
     return own if abs(own - worked_out) < SLACK_S else worked_out
 
 

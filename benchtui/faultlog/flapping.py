@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from benchtui.events import Event
+from benchtui.events import ENDS, Event, EventKind
 
 WINDOW_S = 10.0
 SHOWN = 6
@@ -25,16 +25,16 @@ class FlapFilter:
     def hear(self, event: object) -> None:
         if not isinstance(event, Event):
             return
-        now = event.time if event.uptime_s is None else event.uptime_s
+        now = event.wall_s if event.uptime_s is None else event.uptime_s
         for key, old in list(self._windows.items()):
-            if event.event == "stop" or not 0 <= now - old.began < WINDOW_S:
+            if event.kind is EventKind.STOP or not 0 <= now - old.began < WINDOW_S:
                 self._sum_up(key, now)
-        if event.event in ("fault", "clear", "offline", "online", "gap", "write"):
-            family = {"clear": "fault", "online": "offline"}.get(event.event, event.event)
+        family = ENDS.get(event.kind, event.kind)
+        if family in (EventKind.FAULT, EventKind.OFFLINE, EventKind.GAP, EventKind.WRITE):
             window = self._windows.setdefault((family, event.device, event.fault, event.channel), _Window(now))
             window.shown += 1
             if window.shown > SHOWN:
-                window.hidden += event.event == family
+                window.hidden += event.kind == family
                 window.last = event
                 return
         self._show(event)
@@ -42,5 +42,5 @@ class FlapFilter:
     def _sum_up(self, key: object, now: float) -> None:
         window = self._windows.pop(key)
         if window.last:
-            self._show(window.last._replace(detail=f"flapping, {window.hidden} more times; this was the last"))
+            self._show(window.last.having(detail=f"flapping, {window.hidden} more times; this was the last"))
             self._windows[key] = _Window(now, shown=SHOWN)

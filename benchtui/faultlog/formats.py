@@ -8,15 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from benchtui.events import Event, printable, timestamp
 
-VERSION = 1
-_FIRST_COLUMNS = (
-    *("v", "time", "seq", "event", "device", "chip", "fault", "channel", "label", "duration_s"),
-    *("at_start", "latched", "source", "lost", "uptime_s", "id"),
+_RELEASED_COLUMNS = (
+    *("v", "time", "seq", "event", "device", "chip", "fault", "channel", "label", "duration_s", "at_start", "latched"),
+    *("source", "lost", "uptime_s", "id", "doubtful", "before_setup", "inferred", "standing", "since", "configured"),
+    *("quantity", "value", "unit", "computed", "bench", "backend", "host", "version", "profile_hash", "emulated"),
+    *("devices", "joined_s", "watched", "settings", "detail"),
 )
-# `detail` is last, so that a torn CSV line either lacks a column or loses only words.
-COLUMNS = (*_FIRST_COLUMNS, *(key for key in Event._fields if key not in (*_FIRST_COLUMNS, "detail")), "detail")
+COLUMNS = tuple(dict.fromkeys([*_RELEASED_COLUMNS, *Event.__struct_encode_fields__]))
+"""A released column never moves, so a new key's column comes last."""
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 CSV_REST = ' #{"'
 """In a CSV from before a key had a column, it follows the detail, as JSON after this mark."""
@@ -32,7 +35,7 @@ class Format(NamedTuple):
 
 
 def record(event: Event, seq: int) -> dict[str, object]:
-    fields = event._asdict() | {"v": VERSION, "time": timestamp(event.time), "seq": seq}
+    fields = msgspec.structs.asdict(event) | {"event": event.kind.value, "time": timestamp(event.wall_s), "seq": seq}
     return {name: fields[name] for name in COLUMNS if fields[name] is not None}
 
 
@@ -58,7 +61,7 @@ def _csv(columns: Sequence[str], delimiter: str, event: Event, seq: int) -> str:
     fields, line = record(event, seq), io.StringIO()
     rest = {key: value for key, value in fields.items() if key not in columns}
     if rest or CSV_REST in (event.detail or ""):
-        fields["detail"] = f"{event.detail or ''} #{_json(rest or {'v': VERSION})}"
+        fields["detail"] = f"{event.detail or ''} #{_json(rest or {'v': event.v})}"
     csv.writer(line, delimiter=delimiter).writerow(spreadsheet_cell(fields.get(name, "")) for name in columns)
     return line.getvalue()
 
@@ -76,7 +79,7 @@ def csv_format(columns: Sequence[str] = COLUMNS, delimiter: str = ",") -> Format
 
 
 def _words(event: Event, seq: int) -> str:
-    return f"{timestamp(event.time)}  {event.event:<9} {event.summary()}".rstrip() + "\n"
+    return f"{timestamp(event.wall_s)}  {event.kind:<9} {event.summary()}".rstrip() + "\n"
 
 
 def _text(event: Event, seq: int) -> str:

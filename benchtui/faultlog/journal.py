@@ -1,19 +1,17 @@
 """The journal: the log that every command keeps of an adapter, and what a later command needs from it."""
 
-import json
-import re
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 
-from benchtui.events import Event
+from benchtui.errors import UsageError
+from benchtui.events import Event, EventKind, Standing
 from benchtui.faultlog.files import rotated
+from benchtui.faultlog.reader import LogReader
 from benchtui.runtime import slug
 
 MOST_BYTES = 5_000_000
 OLDER_FILES = 10
-_LATCHED = b'"latched":true'
 
 
 def journal_dir() -> Path:
@@ -27,34 +25,17 @@ def journal_path(adapter: str) -> Path:
 
 
 def latched_faults(path: Path, chips: Mapping[str, str]) -> list[Event]:
-    """The faults that latched off and have had no `clear` since. `chips` gives each device's chip.
+    """The faults that latched off and have had no `clear` since. `chips` gives each device's chip."""
+    standing = Standing()
 
-    Every command pays for this, so the files are searched as bytes and only the lines that matter are parsed.
-    """
-    standing: dict[bytes, Event] = {}
+    def may_matter(batch: bytes) -> bool:
+        """Every command pays for this search, so most of a journal is never parsed."""
+        return b"latched" in batch or (any(standing) and b"clear" in batch)
+
     for part in (*(older for _, older in rotated(path)), path):
-        try:
-            data = part.read_bytes()
-        except OSError:
-            continue
-        since, at = dict.fromkeys(standing, 0), 0
-        while (at := data.find(_LATCHED, at) + 1) > 0:
-            line = data[data.rfind(b"\n", 0, at) + 1 : data.find(b"\n", at)]
-            with suppress(ValueError, KeyError, TypeError):
-                place, event = _fault(line)
-                standing[place], since[place] = event, at
-        for place, start in since.items():
-            if re.compile(b'"event":"clear",' + re.escape(place) + b"[,}]").search(data, start):
-                del standing[place]
-    return [event for event in standing.values() if chips.get(event.device or "") == event.chip]
-
-
-def _fault(line: bytes) -> tuple[bytes, Event]:
-    """A record, and the text by which its `clear` names the same place."""
-    fields = json.loads(line)
-    place = {key: fields[key] for key in ("device", "chip", "fault", "channel") if key in fields}
-    time, since = datetime.fromisoformat(fields["time"]).timestamp(), fields.get("since")
-    datetime.fromisoformat(since or fields["time"])
-    event = Event("fault", time, fields["device"], fields["chip"], fields["fault"], fields.get("channel"))
-    text = json.dumps(place, separators=(",", ":"))[1:-1]
-    return text.encode(), event._replace(since=since, configured=fields.get("configured"))
+        with suppress(UsageError):  # a part that is missing or spoilt has nothing to tell
+            for _, events in LogReader(part, lambda *torn: None, may_matter):
+                for event in events:
+                    if (event.latched or event.kind is EventKind.CLEAR) and chips.get(event.device or "") == event.chip:
+                        standing.hear(event)
+    return list(standing)

@@ -118,7 +118,7 @@ def _bench(report: Report, bench: BenchReport) -> list[str]:
         body += ["<h3>Settings in force</h3>", _table("settings", ("Device", "As first recorded"), settings)]
     if bench.changes:
         rows = [
-            (tables.when(time), r.device or "", r.source or r.event, r.detail or r.event) for time, r in bench.changes
+            (tables.when(time), r.device or "", r.source or r.kind, r.detail or r.kind) for time, r in bench.changes
         ]
         cut = f" (the first {len(rows)} of {bench.change_count})" if bench.change_count > len(rows) else ""
         body += [f"<h3>Changes{cut}</h3>", _table("changes", ("When", "Device", "By", "What"), rows, timed=True)]

@@ -1,99 +1,52 @@
-"""One line of a log as it is read back, and how each format's line becomes one."""
+"""One line of a log, in any of its formats, back into an event."""
 
 import csv
 import json
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
-from typing import Annotated
+from datetime import datetime
+from typing import get_args
 
 import msgspec
 
-from benchtui.events import MARKS, DeviceInfo, Watch
+from benchtui.events import LOG_VERSION, MARKS, Event, EventKind
 from benchtui.faultlog.formats import CSV_REST, TEXT_REST
 
-Seconds = Annotated[float, msgspec.Meta(ge=0, lt=1e10)]
-
-
-class Record(msgspec.Struct, gc=False):
-    """An Event as stored. Its time stays text, since a report needs to parse very few of them."""
-
-    event: str
-    time: str
-    v: int = 1
-    seq: int | None = None
-    id: str | None = None
-    uptime_s: Seconds | None = None
-    device: str | None = None
-    chip: str | None = None
-    fault: str | None = None
-    channel: int | None = None
-    label: str | None = None
-    duration_s: Seconds | None = None
-    at_start: bool | None = None
-    latched: bool | None = None
-    source: str | None = None
-    lost: int | None = None
-    detail: str | None = None
-    doubtful: bool | None = None
-    before_setup: bool | None = None
-    inferred: bool | None = None
-    standing: bool | None = None
-    quantity: str | None = None
-    value: float | None = None
-    unit: str | None = None
-    computed: float | None = None
-    bench: str | None = None
-    backend: str | None = None
-    host: str | None = None
-    version: str | None = None
-    profile_hash: str | None = None
-    emulated: bool | None = None
-    devices: list[DeviceInfo] | None = None
-    joined_s: Seconds | None = None
-    watched: list[Watch] | None = None
-    settings: dict[str, str] | None = None
-
-
-Parser = Callable[[str], Record | None]
+Parser = Callable[[str], Event | None]
 """Gives None for a line with nothing on it. Raises ValueError, or one of its like, for one that makes no sense."""
-_NUMBERS = ("v", "seq", "uptime_s", "channel", "duration_s", "lost", "value", "computed", "joined_s")
-_FLAGS = ("at_start", "latched", "doubtful", "before_setup", "inferred", "standing", "emulated")
-_NESTED = ("devices", "watched", "settings")
+_TYPES = {field.encode_name: get_args(field.type) or (field.type,) for field in msgspec.structs.fields(Event)}
 _FALSE = ("false", "0", "no", "falsch", "faux", "falso", "onwaar")
 
 
-def seconds_since_1970(time: str) -> float:
-    moment = datetime.fromisoformat(time)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+def _cell(key: str, value: object) -> object:
+    """A value as a spreadsheet or an editor may have left it, as the type that its key has."""
+    if key == "event":
+        return str(value).lower()
+    if key == "time":
+        return datetime.fromisoformat(str(value))
+    if str in _TYPES[key]:
+        return str(value)
+    if bool in _TYPES[key]:
+        return str(value).lower() not in _FALSE
+    if not isinstance(value, str):
+        return value
+    return json.loads(value) if value.startswith(("[", "{")) else float(value.replace(",", "."))
 
 
-def loosely(fields: dict[str, object]) -> Record:
-    """From values as a spreadsheet or an editor may have left them."""
-    tidy: dict[str, object] = {}
-    for key, value in fields.items():
-        if value is None or key not in Record.__struct_fields__:
-            continue
-        if key in _NUMBERS:
-            tidy[key] = float(value.replace(",", ".")) if isinstance(value, str) else value
-        elif key in _FLAGS:
-            tidy[key] = str(value).lower() not in _FALSE
-        elif key in _NESTED:
-            tidy[key] = json.loads(value) if isinstance(value, str) else value
-        else:
-            tidy[key] = str(value).lower() if key == "event" else str(value)
-    record = msgspec.convert({"event": "", "time": ""} | tidy, Record, strict=False)
-    if record.v <= 1:
-        seconds_since_1970(record.time)
-    return record
+def loosely(fields: dict[str, object]) -> Event:
+    version = msgspec.convert(_cell("v", fields.get("v") or LOG_VERSION), int, strict=False)
+    if version > LOG_VERSION:
+        return Event(EventKind.START, v=version)  # its other keys may mean anything
+    cells = {key: _cell(key, value) for key, value in fields.items() if key in _TYPES and value is not None}
+    return msgspec.convert(cells, Event, strict=False)
 
 
-def parse_json(line: str) -> Record:
+def parse_json(line: str) -> Event:
     return loosely(json.loads(line))
 
 
 def csv_parser(header: str, names: Sequence[str], delimiter: str) -> Parser:
-    def parse(line: str) -> Record | None:
+    def parse(line: str) -> Event | None:
         cells = [] if line == header else next(csv.reader([line], delimiter=delimiter, strict=True))
         if not any(cell.strip() for cell in cells):
             return None
@@ -119,7 +72,7 @@ _SUMMARY = re.compile(
 _UNIT_S = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
-def parse_text(line: str) -> Record:
+def parse_text(line: str) -> Event:
     """From the record at the end of the line; or where there is none, as on a terminal, from its words."""
     words, mark, rest = line.partition(TEXT_REST)
     if mark:

@@ -9,15 +9,16 @@ from typing import BinaryIO
 import msgspec
 
 from benchtui.errors import UsageError
+from benchtui.events import LOG_VERSION, Event
 from benchtui.faultlog.files import rotated
-from benchtui.faultlog.formats import VERSION, csv_columns
-from benchtui.faultlog.record import TEXT_LINE, Parser, Record, csv_parser, parse_json, parse_text
+from benchtui.faultlog.formats import csv_columns
+from benchtui.faultlog.parse import TEXT_LINE, Parser, csv_parser, parse_json, parse_text
 
 BATCH_BYTES = 200_000
 MOST_PREAMBLE = 20
 Skip = Callable[[Path, int, str], None]
 _NONSENSE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error)
-_DECODER = msgspec.json.Decoder(Record)
+_DECODER = msgspec.json.Decoder(Event)
 
 
 def with_rotated(paths: Iterable[Path]) -> list[list[Path]]:
@@ -53,19 +54,21 @@ def _decoded(line: bytes) -> str:
 
 
 class LogReader:
-    def __init__(self, path: Path, skip: Skip) -> None:
-        """`skip` is told of each line that is torn or makes no sense."""
-        self.path, self._skip = path, skip
+    """Reads one file, whichever format it is in."""
+
+    def __init__(self, path: Path, skip: Skip, wanted: Callable[[bytes], bool] = lambda batch: True) -> None:
+        """`skip` is told of each line that is torn or makes no sense. A batch that is not `wanted` is not parsed."""
+        self.path, self._skip, self._wanted = path, skip, wanted
         self._parse: Parser | None = None
         self._preamble: list[int] = []
         self._nuls = 0
 
-    def __iter__(self) -> Iterator[tuple[list[int] | range, list[Record]]]:
+    def __iter__(self) -> Iterator[tuple[list[int] | range, list[Event]]]:
         """Line numbers, and their records."""
         number = 1
         try:
             with self.path.open("rb") as file:
-                for batch in _batches(file):
+                for batch in filter(self._wanted, _batches(file)):
                     lines = batch.splitlines()
                     yield self._quickly(lines, number) or self._carefully(lines, number)
                     number += len(lines)
@@ -82,10 +85,12 @@ class LogReader:
     def _not_a_log(self) -> UsageError:
         return UsageError(
             f"{self.path} is not a JSONL or CSV fault log, nor a text one. "
-            "Record one with 'benchtui log PROFILE -o FILE.jsonl'."
+            "Event one with 'benchtui log PROFILE -o FILE.jsonl'."
         )
 
-    def _quickly(self, lines: list[bytes], first: int) -> tuple[range, list[Record]] | None:
+    def _quickly(self, lines: list[bytes], first: int) -> tuple[range, list[Event]] | None:
+        if self._parse is None and lines and lines[0].startswith(b"{") and not self._preamble:
+            self._parse = parse_json
         if self._parse is not parse_json:
             return None
         try:
@@ -93,7 +98,7 @@ class LogReader:
         except _NONSENSE:
             return None
 
-    def _carefully(self, lines: list[bytes], first: int) -> tuple[list[int], list[Record]]:
+    def _carefully(self, lines: list[bytes], first: int) -> tuple[list[int], list[Event]]:
         numbers, records = [], []
         for number, raw in enumerate(lines, first):
             if nuls := raw.count(0):
@@ -127,6 +132,6 @@ class LogReader:
             self._skip(self.path, each, "the line is not a record")
         return self._parse
 
-    def refuse_newer(self, number: int, record: Record) -> UsageError:
-        problem = f"this is a version {record.v} log, and this benchtui reads version {VERSION}"
+    def refuse_newer(self, number: int, record: Event) -> UsageError:
+        problem = f"this is a version {record.v} log, and this benchtui reads version {LOG_VERSION}"
         return UsageError(f"{self.path}:{number}: {problem}. Upgrade benchtui.")

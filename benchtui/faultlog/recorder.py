@@ -7,19 +7,21 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from benchtui.clock import Clock
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.faultlog.files import Sink
 
 CAPACITY = 10_000
 RETRY_S = 0.5
 CLOSE_S = 5.0
-_SYNCED = ("fault", "clear", "gap", "offline", "reset", "start", "stop", "heartbeat", "alarm")
+_NOT_SYNCED = (EventKind.WRITE, EventKind.ONLINE, EventKind.READING)
 _CLOSED_STREAM = (errno.EPIPE, errno.EBADF)
 
 
 def _remark(beside: Event, tag: str, detail: str) -> Event:
     """A `gap` of the recorder's own, placed in the same run and at the same moment as another record."""
-    return Event("gap", beside.time, uptime_s=beside.uptime_s, id=beside.id and f"{beside.id}.{tag}", detail=detail)
+    return Event(
+        EventKind.GAP, beside.time, uptime_s=beside.uptime_s, id=beside.id and f"{beside.id}.{tag}", detail=detail
+    )
 
 
 class Recorder:
@@ -40,7 +42,7 @@ class Recorder:
         self._wake = threading.Condition()
         self._dropped = 0
         self._dropping_since = 0.0
-        self._last_dropped = Event("gap")
+        self._last_dropped = Event(EventKind.GAP)
         self._closing = self._dead = False
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
@@ -49,7 +51,7 @@ class Recorder:
         if not isinstance(event, Event) or self._dead:
             return
         with self._wake:
-            if len(self._queue) >= self._capacity and event.event != "stop":
+            if len(self._queue) >= self._capacity and event.kind is not EventKind.STOP:
                 if not self._dropped:
                     self._dropping_since = self.clock.now()
                 self._dropped, self._last_dropped = self._dropped + 1, event
@@ -64,7 +66,7 @@ class Recorder:
             seconds = round(self.clock.now() - self._dropping_since, 3)
             detail = f"{self._dropped} records were lost while the log could not be written"
             self._queue.append(
-                _remark(self._last_dropped, "lost", detail)._replace(duration_s=seconds, lost=self._dropped)
+                _remark(self._last_dropped, "lost", detail).having(duration_s=seconds, lost=self._dropped)
             )
             self._dropped = 0
 
@@ -86,7 +88,7 @@ class Recorder:
                         self._queue.appendleft(event)
                     self.sink.write(event, seq)
                     self._queue.popleft()
-                    seq, unsynced = seq + 1, unsynced or event.event in _SYNCED
+                    seq, unsynced = seq + 1, unsynced or event.kind not in _NOT_SYNCED
                 # One sync covers a burst, but a burst that never ends is synced too.
                 if unsynced and (not self._queue or seq % 100 == 0):
                     unsynced = False

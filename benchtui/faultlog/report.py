@@ -5,18 +5,15 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
-from benchtui.events import KINDS, Event, channels_text, duration_text, place
+from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind, channels_text, duration_text, place
 from benchtui.faultlog.bench_report import BenchReport, DeviceReport, Identity, identity_of
 from benchtui.faultlog.files import rotated
-from benchtui.faultlog.formats import VERSION, record
 from benchtui.faultlog.intervals import total
 from benchtui.faultlog.reader import LogReader, with_rotated
-from benchtui.faultlog.record import Record, loosely, seconds_since_1970
 from benchtui.faultlog.run import Run
 
 MOST_SKIPS = 20
 LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
-_KINDS = frozenset(KINDS)
 
 
 class Outcome(StrEnum):
@@ -45,7 +42,7 @@ class Report:
         self.benches: list[BenchReport] = []
         self._runs: dict[str, Run] = {}
         self._nameless: Run | None = None
-        self._loose: list[tuple[int, Record]] = []
+        self._loose: list[tuple[int, Event]] = []
 
     def read(self, paths: Iterable[Path]) -> "Report":
         for log, parts in enumerate(with_rotated(paths)):
@@ -60,8 +57,7 @@ class Report:
         """Take an event as it happens, instead of from a file."""
         if isinstance(item, Event) and item.id:
             name, _, tag = item.id.rpartition("-")
-            found = loosely(record(item, 0))
-            (self._runs.get(name) or self._runs.setdefault(name, Run(name, 0, found, self._drawn))).take(found, tag)
+            (self._runs.get(name) or self._runs.setdefault(name, Run(name, 0, item, self._drawn))).take(item, tag)
 
     def _skip(self, path: Path, line: int, why: str) -> None:
         self.skipped += 1
@@ -73,10 +69,10 @@ class Report:
         for numbers, records in reader:
             for number, each in zip(numbers, records, strict=True):
                 try:
-                    if each.v > VERSION:
+                    if each.v > LOG_VERSION:
                         raise reader.refuse_newer(number, each)
-                    if each.event not in _KINDS:
-                        raise ValueError(each.event)
+                    if each.time is NO_TIME:
+                        raise ValueError("it has no time")
                     name, _, tag = (each.id or "").rpartition("-")
                     if name:
                         (runs.get(name) or runs.setdefault(name, Run(name, log, each))).take(each, tag)
@@ -85,24 +81,23 @@ class Report:
                 except (ValueError, OverflowError):
                     self._skip(reader.path, number, "the line is torn, or is not a record")
 
-    def _take_nameless(self, log: int, each: Record) -> None:
+    def _take_nameless(self, log: int, each: Event) -> None:
         """A record with no id belongs to the run that it stands in."""
-        if each.event in ("gap", "stop") and self._nameless is None:
-            seconds_since_1970(each.time)
+        if each.kind in (EventKind.GAP, EventKind.STOP) and self._nameless is None:
             self._loose.append((log, each))
             return
-        if self._nameless is None or each.event == "start":
+        if self._nameless is None or each.kind is EventKind.START:
             name = f"log {log} run {len(self._runs)}"
             self._nameless = self._runs[name] = Run(name, log, each)
         self._nameless.take(each, "")
 
     def finish(self) -> "Report":
         for log, each in self._loose:
-            time = seconds_since_1970(each.time)
+            time = each.wall_s
             near = [run for run in self._runs.values() if run.log == log] or list(self._runs.values())
             begun = [run for run in near if run.earliest + run.offset <= time] or near
             run = max(begun, key=lambda run: run.earliest + run.offset, default=None)
-            (run or self._runs.setdefault("", Run("", log, each))).take(each, f"{each.event} {each.time}")
+            (run or self._runs.setdefault("", Run("", log, each))).take(each, f"{each.kind} {each.time}")
         runs = [run for run in self._runs.values() if run.records]
         for run in runs:
             run.finish()

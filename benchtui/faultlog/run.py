@@ -11,11 +11,15 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
 
+from benchtui.events import Condition, Event, EventKind, Standing
 from benchtui.faultlog.intervals import Marks
-from benchtui.faultlog.record import Record, seconds_since_1970
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
+CHANGES = {
+    *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
+    *(EventKind.ALARM, EventKind.ALARM_END, EventKind.NOTICE),
+}
 Place = tuple[str | None, int | None, str | None]
 """Device, channel and kind of fault."""
 
@@ -52,28 +56,23 @@ class Stretch:
 
     low: int
     high: int
-    first: Record
-    last: Record
+    first: Event
+    last: Event
 
 
 @dataclass(slots=True)
 class FaultSum:
-    sample: Record
-    first: Record | None = None
-    last: Record | None = None
+    """Every episode of one fault in one run."""
+
+    sample: Event
+    first: Event | None = None
+    last: Event | None = None
     first_at: float = math.inf
     last_at: float = -1.0
-    cleared_at: float = -1.0
-    cleared_number: int = 0
-    last_number: int = 0
     faults: int = 0
     clears: int = 0
     total_s: float = 0.0
     marks: Marks = field(default_factory=Marks)
-
-    @property
-    def present(self) -> bool:
-        return self.last is not None and (self.last_at, self.last_number) > (self.cleared_at, self.cleared_number)
 
 
 @dataclass(slots=True)
@@ -99,12 +98,12 @@ class Readings:
 
 
 class Run:
-    def __init__(self, name: str, log: int, first: Record, drawn: bool = True) -> None:
+    def __init__(self, name: str, log: int, first: Event, drawn: bool = True) -> None:
         self.name, self.log, self._drawn = name, log, drawn
-        self.offset = seconds_since_1970(first.time) - (first.uptime_s or 0.0)
+        self.offset = first.wall_s - (first.uptime_s or 0.0)
         """The wall clock at `uptime_s` 0."""
-        self.identity: Record | None = None
-        self.start: Record | None = None
+        self.identity: Event | None = None
+        self.start: Event | None = None
         self.joined_at = math.inf
         self.earliest, self.latest, self.last = math.inf, -math.inf, first
         self.stopped_at = -math.inf
@@ -114,21 +113,22 @@ class Run:
         self.faults: dict[Place, FaultSum] = {}
         self.doubtful: dict[Place, int] = {}
         self.before_setup: dict[Place, int] = {}
-        self.alarms: list[tuple[float, Record]] = []
+        self.alarms: list[tuple[float, Event]] = []
         self.spans: list[Span] = []
         self.proofs: dict[str, list[Proof]] = {}
         self.settings: dict[str, tuple[float, str]] = {}
-        self.changes: list[tuple[float, int, int, Record]] = []
+        self.changes: list[tuple[float, int, int, Event]] = []
         self.readings: dict[tuple[str, str], Readings] = {}
         self._stretches: list[Stretch] = []
         self._current = Stretch(-1, -2, first, first)
         self._limit: float = math.inf
+        self._standing = Standing()
         self._odd_ids: set[str] = set()
         self._unnumbered: list[int] = []
-        self._links: dict[str, tuple[float, Record]] = {}
+        self._links: dict[str, tuple[float, Event]] = {}
         self._offline_reasons: dict[str, str] = {}
 
-    def take(self, record: Record, tag: str) -> None:
+    def take(self, record: Event, tag: str) -> None:
         """`tag` is the end of the record's id. A record that has been taken before is passed over."""
         number = 0
         if tag.isdecimal():
@@ -144,18 +144,18 @@ class Run:
             self._unnumbered.append(record.seq or 0)
         at = record.uptime_s
         if at is None:
-            at = seconds_since_1970(record.time) - self.offset
+            at = record.wall_s - self.offset
         self.records += 1
         if at >= self.latest:
             self.latest, self.last = at, record
         if at < self.earliest:
             self.earliest = at
-        if record.event in ("fault", "clear"):
+        if record.kind in (EventKind.FAULT, EventKind.CLEAR):
             self._fault(record, at, number or self.records)
         else:
             self._other(record, at, number)
 
-    def _is_new(self, number: int, record: Record) -> bool:
+    def _is_new(self, number: int, record: Event) -> bool:
         stretches = self._stretches
         at = bisect_right(stretches, number, key=lambda each: each.low)
         if at and number <= stretches[at - 1].high:
@@ -172,56 +172,60 @@ class Run:
         self._current, self._limit = stretches[at], stretches[at + 1].low if at + 1 < len(stretches) else math.inf
         return True
 
-    def _fault(self, record: Record, at: float, number: int) -> None:
+    def _fault(self, record: Event, at: float, number: int) -> None:
         place = (record.device, record.channel, record.fault)
         if record.doubtful or record.before_setup:
             counts = self.doubtful if record.doubtful else self.before_setup
-            counts[place] = counts.get(place, 0) + (1 if record.event == "fault" else 0)
+            counts[place] = counts.get(place, 0) + (1 if record.kind is EventKind.FAULT else 0)
             return
         found = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record))
-        if record.event == "clear":
+        if record.kind is EventKind.CLEAR:
             seconds = record.duration_s
             if seconds is None:
-                seconds = at - found.last_at if found.present else 0.0
+                seconds = at - found.last_at if self.is_present(place) else 0.0
             found.clears += 1
             found.total_s += seconds
             if self._drawn:
                 found.marks.add(at - seconds, at)
-            if at >= found.cleared_at:
-                found.cleared_at, found.cleared_number = at, max(number, found.cleared_number)
         elif record.at_start or not record.standing:
             found.faults += 1
             if at < found.first_at:
                 found.first_at, found.first = at, record
             if at >= found.last_at:
-                found.last_at, found.last, found.last_number = at, record, max(number, found.last_number)
+                found.last_at, found.last = at, record
+        self._standing.hear(record, (at, number))
 
-    def _other(self, record: Record, at: float, number: int) -> None:
-        kind, device, seconds = record.event, record.device or "", record.duration_s or 0.0
-        if kind in ("start", "stop", "heartbeat"):
+    def is_present(self, place: Place) -> bool:
+        """Whether a fault began in this run and has not ended."""
+        return self.faults[place].last is not None and Condition(EventKind.FAULT, *place) in self._standing
+
+    def _other(self, record: Event, at: float, number: int) -> None:
+        kind, device, seconds = record.kind, record.device or "", record.duration_s or 0.0
+        if kind in (EventKind.START, EventKind.STOP, EventKind.HEARTBEAT):
             self._evidence(record, at)
-        elif kind == "gap":
+        elif kind is EventKind.GAP:
             self.lost += record.lost or 0
             self.add_span(Span(seconds, at - seconds, device, record.detail or "gap", lost=record.lost or 0))
-        elif kind in ("offline", "online"):
+        elif kind in (EventKind.OFFLINE, EventKind.ONLINE):
             self._link(record, at, device)
-        elif kind == "reading":
+        elif kind is EventKind.READING:
             self._reading(record, device)
-        elif kind == "alarm":
-            self.alarms += [(at, record)] if len(self.alarms) < MOST_CHANGES else []
-        if kind in ("write", "reset", "alarm", "alarm_end", "notice"):
-            self.resets += 1 if kind == "reset" else 0
+        elif kind is EventKind.ALARM and len(self.alarms) < MOST_CHANGES:
+            self.alarms.append((at, record))
+        elif kind is EventKind.RESET:
+            self.resets += 1
+        if kind in CHANGES:
             self.change_count += 1
             push = heapq.heappush if len(self.changes) < MOST_CHANGES else heapq.heappushpop
             push(self.changes, (-at, -(number or self.records), self.change_count, record))
 
-    def _evidence(self, record: Record, at: float) -> None:
+    def _evidence(self, record: Event, at: float) -> None:
         self.identity = record if record.devices is not None else self.identity
         if record.joined_s is not None:
             self.joined_at = min(self.joined_at, record.joined_s)
-        elif record.event == "start":
+        elif record.kind is EventKind.START:
             self.start = record
-        if record.event == "stop":
+        if record.kind is EventKind.STOP:
             self.stopped_at = max(self.stopped_at, at)
         for device, text in (record.settings or {}).items():
             self.settings[device] = min(self.settings.get(device, (at, text)), (at, text))
@@ -232,18 +236,17 @@ class Run:
                 new = new._replace(start=min(new.start, proofs[-1].start), end=max(new.end, proofs.pop().end))
             proofs.append(new)
 
-    def _link(self, record: Record, at: float, device: str) -> None:
+    def _link(self, record: Event, at: float, device: str) -> None:
         before = self._links.get(device)
-        if record.event == "offline":
+        if record.kind is EventKind.OFFLINE:
             self._offline_reasons[device] = record.detail or "no reason given"
+            self._name_offline(device, at, self._offline_reasons[device])
         else:
             seconds = record.duration_s
             if seconds is None:
                 seconds = at - before[0] if before else 0.0
             reason = self._offline_reasons.pop(device, "") if before and before[0] <= at else ""
             self.add_span(Span(seconds, at - seconds, device, f"offline: {reason}"))
-        if record.event == "offline":
-            self._name_offline(device, at, record.detail or "no reason given")
         if before is None or at > before[0] or (at == before[0] and self.in_order):
             self._links[device] = (at, record)
 
@@ -253,7 +256,7 @@ class Run:
             if span.device == device and abs(span.start - at) < 0.005 and span.reason.startswith("offline: "):
                 self.spans[index] = span._replace(reason=f"offline: {reason}")
 
-    def _reading(self, record: Record, device: str) -> None:
+    def _reading(self, record: Event, device: str) -> None:
         key, value = (device, record.quantity or ""), record.value
         found = self.readings.get(key) or self.readings.setdefault(key, Readings(record.unit or ""))
         if value is None:
@@ -269,9 +272,9 @@ class Run:
     def finish(self) -> None:
         """Call once, when there are no more records."""
         if self.last.uptime_s is not None:
-            self.offset = seconds_since_1970(self.last.time) - self.last.uptime_s
+            self.offset = self.last.wall_s - self.last.uptime_s
         for device, (at, record) in self._links.items():
-            if record.event == "offline":
+            if record.kind is EventKind.OFFLINE:
                 self.add_span(Span(self.latest - at, at, device, f"offline: {record.detail or 'no reason given'}"))
         self.changes = sorted(((-at, -order, 0, record) for at, order, _, record in self.changes), key=itemgetter(0, 1))
 

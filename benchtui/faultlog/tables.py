@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from benchtui.events import channels_text, duration_text, place, timestamp
-from benchtui.faultlog.bench_report import BenchReport, DeviceReport, Row
+from benchtui.faultlog.bench_report import BenchReport, DeviceReport, FaultTotal
 from benchtui.faultlog.intervals import total
 from benchtui.faultlog.report import Report
 from benchtui.units import show
@@ -24,11 +24,11 @@ def when(time: float) -> str:
     return timestamp(time)[:19].replace("T", " ")
 
 
-def where(row: Row) -> str:
+def where(row: FaultTotal) -> str:
     return place(row.device, row.channel) + (f" ({row.label})" if row.label else "")
 
 
-def fault_rows(bench: BenchReport) -> list[Row]:
+def fault_rows(bench: BenchReport) -> list[FaultTotal]:
     return sorted(bench.rows.values(), key=lambda row: (row.device, row.channel or 0, row.fault))
 
 

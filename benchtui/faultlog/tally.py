@@ -2,28 +2,26 @@
 
 from collections import Counter
 
-from benchtui.events import Event, place
+from benchtui.events import Event, EventKind, Standing, place
 
 LISTED = 10
 
 
 class Tally:
+    """Counts events by kind, and faults by place."""
+
     def __init__(self) -> None:
         self.kinds: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
-        self._standing: set[str] = set()
+        self._standing = Standing()
 
-    def hear(self, event: object) -> None:
-        if isinstance(event, Event):
-            where = f"{place(event.device, event.channel)} {event.fault}"
-            if event.event == "clear":
-                self._standing.discard(where)
-            if event.event != "fault":
-                self.kinds[event.event] += 1
-            elif event.is_sure_fault and where not in self._standing:  # a new owner finds a standing fault again
-                self._standing.add(where)
-                self.kinds["fault"] += 1
-                self.faults[where] += 1
+    def hear(self, event: Event) -> None:
+        is_new = self._standing.hear(event)
+        if event.kind is not EventKind.FAULT:
+            self.kinds[event.kind] += 1
+        elif is_new:  # a new owner finds a standing fault again
+            self.kinds[event.kind] += 1
+            self.faults[f"{place(event.device, event.channel)} {event.fault}"] += 1
 
     def headline(self) -> str:
         kinds = self.kinds

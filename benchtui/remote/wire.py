@@ -10,7 +10,7 @@ from benchtui.bench.requests import Request
 from benchtui.bench.snapshot import Snapshot
 from benchtui.events import Event
 
-VERSION = 2
+VERSION = 3
 LONGEST_LINE = 256_000
 ALIVE_S = 2.0
 _REQUESTS = {kind.__name__: kind for kind in Request.__subclasses__() if kind.__module__ == requests.__name__}

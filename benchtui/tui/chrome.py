@@ -18,6 +18,7 @@ EVENT_INKS = {
     "reset": "warn",
     "alarm": "fault",
     "notice": "warn",
+    "refused": "warn",
 }
 KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s"}
 
@@ -130,10 +131,10 @@ def events(ui: ScreenState, width: int, height: int) -> list[Line]:
     lines: list[Line] = [rule("Events", width)] if height > 2 else []
     recent = list(islice(reversed(ui.history.events), height - len(lines)))
     for event in reversed(recent):
-        ink = EVENT_INKS.get(event.event, "muted")
+        ink = EVENT_INKS.get(event.kind, "muted")
         summary = fit(event.summary(), width - 24).rstrip()
-        when = Span(f" {clock_time(event.time, ui.now, True)}  ", "muted")
-        lines.append((when, Span(f"{event.event:<8}", ink), Span(summary, "muted" if ink == "muted" else "")))
+        when = Span(f" {clock_time(event.wall_s, ui.now, True)}  ", "muted")
+        lines.append((when, Span(f"{event.kind:<7} ", ink), Span(summary, "muted" if ink == "muted" else "")))
     return lines + [()] * (height - len(lines))
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from benchtui.bench.snapshot import DeviceState, Fault, Snapshot
 from benchtui.device.board import Board
 from benchtui.device.state import ChipState
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.timeline import UNWATCHED, Timeline
 
@@ -47,16 +47,16 @@ class History:
 
     def hear(self, event: Event) -> None:
         self.record.append(event)
-        self.began = min(self.began, event.time)
-        self.timeline.begin(event.time)
-        if event.event in ("clear", "gap", "online"):
-            key = fault_key(event) if event.event == "clear" else UNWATCHED
-            self.timeline.mark(key, event.time - (event.duration_s or 0), event.time)
-        if event.event == "write":
+        self.began = min(self.began, event.wall_s)
+        self.timeline.begin(event.wall_s)
+        if event.kind in (EventKind.CLEAR, EventKind.GAP, EventKind.ONLINE):
+            key = fault_key(event) if event.kind is EventKind.CLEAR else UNWATCHED
+            self.timeline.mark(key, event.wall_s - (event.duration_s or 0), event.wall_s)
+        if event.kind is EventKind.WRITE:
             if self.events and _same_slider(self.events[-1], event):
                 self.events.pop()
             self.events.append(event)
-        elif event.event not in ("heartbeat", "reading"):
+        elif event.kind not in (EventKind.HEARTBEAT, EventKind.READING):
             self._flapping.hear(event)
 
     def compare(self, old: Snapshot, new: Snapshot) -> None:
@@ -119,5 +119,5 @@ def _same_slider(last: Event, event: Event) -> bool:
     def names(each: Event) -> list[str]:
         return [part.partition(" = ")[0] for part in (each.detail or "").split(", ")]
 
-    same = (last.event, last.device, last.source) == (event.event, event.device, event.source)
-    return same and event.time - last.time < 2 and names(last) == names(event)
+    same = (last.kind, last.device, last.source) == (event.kind, event.device, event.source)
+    return same and event.wall_s - last.wall_s < 2 and names(last) == names(event)

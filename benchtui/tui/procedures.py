@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from benchtui.bench.requests import Heartbeat
 from benchtui.device.board import Device
 from benchtui.errors import BenchtuiError, UsageError
+from benchtui.events import EventKind
 from benchtui.faultlog import render
 from benchtui.faultlog.report import Report
 from benchtui.procedures import curve
@@ -99,9 +100,9 @@ def report(ui: ScreenState) -> None:
         found = Report()
         events = list(ui.history.record)
         # The run is judged up to the heartbeat just asked for, as if it ended there.
-        last = max((at for at, event in enumerate(events) if event.event == "heartbeat"), default=len(events))
+        last = max((at for at, event in enumerate(events) if event.kind is EventKind.HEARTBEAT), default=len(events))
         for at, event in enumerate(events[: last + 1]):
-            found.hear(event._replace(event="stop") if at == last else event)
+            found.hear(event.having(kind=EventKind.STOP) if at == last else event)
         found.finish()
         note = "Only the latest events are in it." if len(ui.history.record) == ui.history.record.maxlen else ""
 

@@ -63,4 +63,4 @@ def clock_time(moment: float, now: float, fine: bool = False) -> str:
     if days > 1:
         forms = ("%a %H:%M", "%a %H:%M:%S") if days < 6 else ("%m-%d %Hh", "%m-%d %H:%M ")
         return time.strftime(forms[fine], local)
-    return time.strftime("%H:%M:%S", local) + (f".{int(moment % 1 * 1000):03}" if fine else " ")
+    return time.strftime("%H:%M:%S", local) + (f".{min(999, round(moment % 1 * 1000)):03}" if fine else " ")

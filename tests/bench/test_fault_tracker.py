@@ -2,16 +2,18 @@
 
 from types import SimpleNamespace
 
-from benchtui.bench.feed import EventEmitter, Feed
+from msgspec.structs import asdict
+
+from benchtui.bench.feed import EventEmitter
 from benchtui.bench.state.faults import FaultTracker
 from benchtui.clock import ManualClock
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState, Known
 from benchtui.device.wiring import Drive
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, utc
 from support.rig import EPOCH, board_of, one
 
-STAMPS = ("time", "uptime_s", "id", "chip", "event", "fault", "channel")
+STAMPS = ("time", "uptime_s", "id", "chip", "kind", "v", "fault", "channel")
 OPEN_3, HOT = (0x07, 0x04), (0x02, 0x04)
 SINCE = "2026-12-20T09:00:00.000Z"
 
@@ -19,9 +21,9 @@ SINCE = "2026-12-20T09:00:00.000Z"
 class Tracked:
     def __init__(self, chip="MPQ3326B", more="", drive=None):
         board, self.clock, self._events = board_of(one(chip, more)), ManualClock(EPOCH), []
-        self.device, feed = board.devices["d"], Feed()
-        feed.subscribe(lambda item: isinstance(item, Event) and self._events.append(item))
-        self.tracker = FaultTracker(intended(board)["d"].after, EventEmitter(feed, self.clock))
+        self.device, emitter = board.devices["d"], EventEmitter(self.clock)
+        emitter.feed.subscribe(lambda item: isinstance(item, Event) and self._events.append(item))
+        self.tracker = FaultTracker(intended(board)["d"].after, emitter)
         self.known = Known({each.address: each.reset for each in self.device.chip.registers}, en=True, drive=drive)
         self.codes = {}
 
@@ -40,7 +42,7 @@ class Tracked:
 
     def told(self):
         found = [
-            (e.event, e.fault, e.channel, {k: v for k, v in e._asdict().items() if v is not None and k not in STAMPS})
+            (e.kind, e.fault, e.channel, {k: v for k, v in asdict(e).items() if v is not None and k not in STAMPS})
             for e in self._events
         ]
         self._events.clear()
@@ -208,7 +210,7 @@ def test_an_inferred_fault():
 
 def remembering(chip, fault, channel=None, **more):
     tracked = Tracked(chip)
-    tracked.tracker.remember(Event("fault", EPOCH - 840, fault=fault, channel=channel, **more))
+    tracked.tracker.remember(Event(EventKind.FAULT, utc(EPOCH - 840), fault=fault, channel=channel, **more))
     return tracked
 
 

@@ -16,21 +16,21 @@ def test_a_fault_that_stays_is_one_fault_and_one_clear(demo):
     demo.mend("tail.ch3", "open")
     demo.wait(1)
     fault, clear = demo.events
-    assert (fault.event, fault.chip, fault.channel, fault.label, fault.at_start) == (
+    assert (fault.kind, fault.chip, fault.channel, fault.label, fault.at_start) == (
         "fault",
         "MPQ3326B",
         3,
         "left turn",
         None,
     )
-    assert (clear.event, clear.duration_s) == ("clear", 5.0)
+    assert (clear.kind, clear.duration_s) == ("clear", 5.0)
 
 
 def test_a_fault_on_the_first_read_is_marked():
     rig = Rig("demo")
     rig.blip("tail.ch1", "short")
     rig.wait()
-    assert [event.at_start for event in rig.events if event.event == "fault"] == [True]
+    assert [event.at_start for event in rig.events if event.kind == "fault"] == [True]
 
 
 @pytest.mark.parametrize(
@@ -66,13 +66,13 @@ def test_a_pause_is_a_gap(demo):
     demo.wait(30)
     assert demo.transfers == []
     demo.bench.call(Pace(paused=False))
-    assert [event.duration_s for event in demo.events if event.event == "gap"] == [None, 30]
+    assert [event.duration_s for event in demo.events if event.kind == "gap"] == [None, 30]
 
 
 def test_a_stall_is_a_gap(demo):
     demo.clock.sleep(60)
     demo.wait()
-    assert [(event.event, event.duration_s) for event in demo.events if event.event == "gap"] == [("gap", 60)]
+    assert [(event.kind, event.duration_s) for event in demo.events if event.kind == "gap"] == [("gap", 60)]
 
 
 PLACES = [(f"tail.ch{n}", fault) for n in (1, 8, 9, 16) for fault in ("open", "short")]

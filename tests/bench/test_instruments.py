@@ -69,7 +69,7 @@ def test_a_lost_string_is_logged_within_a_second_and_clears_when_it_returns(chip
     assert (reading.value, reading.measured) == (pytest.approx(amps, rel=0.005), True)
     rig.inject("d.ch5", "open")
     rig.wait(1)
-    assert [(e.fault, e.inferred) for e in rig.events if e.event == "fault"] == [("string_lost", True)]
+    assert [(e.fault, e.inferred) for e in rig.events if e.kind == "fault"] == [("string_lost", True)]
     rig.mend("d.ch5", "open")
     rig.set("d.power=off")
     rig.wait(1)
@@ -140,7 +140,7 @@ def test_the_supply_comes_up_before_en_and_keeps_its_limits():
         rig.set("psu.output=on", "d.brightness=200%")
     assert rig.told("write") == []
     rig.set("d.brightness=50%", "d.power=on")
-    writes = [event.detail for event in rig.events if event.event == "write"]
+    writes = [event.detail for event in rig.events if event.kind == "write"]
     assert (writes[:2], rig.milliamps()[0]) == (["psu.voltage = 12 V", "psu.output = on"], 10.1)
     rig.off()
     assert rig.get("psu.output").value is True

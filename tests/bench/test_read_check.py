@@ -41,7 +41,7 @@ def test_one_garbled_read_is_no_reset_and_its_fault_bits_are_doubtful():
     rig = Rig(one("MP3309C", "settings: {OVP: 24V, power: on}"), restore=True).apply()
     garble(rig, 0x17, 0x01, 0x2C)
     rig.wait()
-    assert [(e.event, e.fault, e.doubtful) for e in rig.events] == [
+    assert [(e.kind, e.fault, e.doubtful) for e in rig.events] == [
         ("fault", "output_short", True),
         ("gap", None, None),
     ]
@@ -53,7 +53,7 @@ def test_a_garbled_read_of_a_standing_fault_neither_clears_it_nor_moves_it(demo)
     demo.wait()
     garble(demo, 0x30, 0x07, 0x02)
     demo.wait()
-    assert [(e.event, e.channel, e.doubtful) for e in demo.events if e.fault] == [
+    assert [(e.kind, e.channel, e.doubtful) for e in demo.events if e.fault] == [
         ("fault", 3, None),
         ("fault", 2, True),
     ]
@@ -103,7 +103,7 @@ def test_on_a_bus_that_garbles_no_bit_changes_that_nobody_asked_for(seed):
     for name in ("tail", "panel", "logo"):
         assert rig.model(name).registers == twin.model(name).registers
     assert rig.world.expanders[0x40].registers == twin.world.expanders[0x40].registers
-    assert [e for e in rig.events if e.event == "reset" or e.source in ("outside", "restore")] == []
+    assert [e for e in rig.events if e.kind == "reset" or e.source in ("outside", "restore")] == []
 
 
 COMMANDS = ["get demo tail.ch1.duty", "set demo logo.VREF=0x00", "off demo", "dump demo", "diff demo", "apply demo"]

@@ -82,4 +82,9 @@ def test_polls_keep_to_their_schedule_and_heartbeats_come(demo):
     demo.wait(0)
     demo.forget().wait(130)
     assert demo.transfers.count((0x30, 0x07, None)) == 2600
-    assert [e.detail for e in demo.events if e.event != "reading"] == ["5 of 5 devices online, 0 faults present"] * 2
+    assert [e.detail for e in demo.events if e.kind != "reading"] == ["5 of 5 devices online, 0 faults present"] * 2
+
+
+def test_a_refused_apply_is_no_write(demo):
+    demo.bench.call(ApplySoon([("tv.brightness", "95%")]))
+    assert demo.told("write", "refused") == ["refused tv"]

@@ -49,7 +49,7 @@ def test_closing_finishes_what_was_asked(held):
     asked = held.bench.submit(Set(assignments=[("logo.VREF", "0x01")]))
     held.release()
     held.bench.close()
-    assert (asked.result().values["logo.VREF"].raw, held.events[-1].event) == (1, "stop")
+    assert (asked.result().values["logo.VREF"].raw, held.events[-1].kind) == (1, "stop")
 
 
 def test_all_off_interrupts_a_write_that_has_begun():

@@ -73,7 +73,7 @@ class Session:
         told = []
 
         def hear(item):
-            if getattr(item, "event", "") == "notice":
+            if getattr(item, "kind", "") == "notice":
                 told.append(len(self.meter.surprises))
 
         feed = self.rig.bench.feed

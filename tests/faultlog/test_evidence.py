@@ -12,7 +12,7 @@ import pytest
 
 import benchtui
 from benchtui.bench.requests import Leave, Pace, Refresh
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.faultlog.formats import WORDS
 from support.logs import LAMP, counts, device, ended, report, write_log
 from support.processes import ROOT, cli, run
@@ -278,7 +278,7 @@ def test_an_alarm_after_a_reset_fails_and_a_doubtful_bit_is_counted_apart():
     assert verdict(ended(rig)) == "fail: d was reset to a light above its limits"
     rig = lamp()
     rig.wait(5)
-    rig.engine.emitter.emit(Event("fault", device="d", fault="open", doubtful=True))
+    rig.engine.emitter.emit(Event(EventKind.FAULT, device="d", fault="open", doubtful=True))
     found = report(ended(rig, "g.jsonl"))
     assert (found["faults"], found["doubtful"][0]["count"], found["verdict"]) == ([], 1, "not proven")
 

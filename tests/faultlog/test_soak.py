@@ -13,7 +13,7 @@ from benchtui.bench.handle import InlineBench
 from benchtui.bench.loop.engine import Engine, Policy
 from benchtui.bench.requests import ApplySoon
 from benchtui.clock import ManualClock
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, utc
 from benchtui.faultlog.files import LogFile
 from benchtui.faultlog.formats import FORMATS
 from benchtui.faultlog.report import Report
@@ -74,8 +74,16 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
 def test_a_million_records_take_under_100_megabytes():
     with open("big.jsonl", "w") as file:
         for n in range(1_000_000):
-            event = Event(("fault", "clear")[n % 2], EPOCH + n, "d", "MPQ3326B", "open", n // 2 % 16 + 1, uptime_s=n)
-            file.write(FORMATS["jsonl"].line(event._replace(id=f"run1-{n + 1}"), n + 1))
+            event = Event(
+                (EventKind.FAULT, EventKind.CLEAR)[n % 2],
+                utc(EPOCH + n),
+                "d",
+                "MPQ3326B",
+                "open",
+                n // 2 % 16 + 1,
+                uptime_s=n,
+            )
+            file.write(FORMATS["jsonl"].line(event.having(id=f"run1-{n + 1}"), n + 1))
     # A small parent, since a child's peak starts from the size of the process that forked it.
     meter = (
         "import resource as r, subprocess as s, sys; s.run(sys.argv[1:]); "

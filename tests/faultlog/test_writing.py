@@ -9,14 +9,15 @@ import pytest
 
 from benchtui.clock import ManualClock
 from benchtui.errors import UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind, utc
 from benchtui.faultlog.files import LogFile
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.formats import FORMATS
+from benchtui.faultlog.journal import latched_faults
 from benchtui.faultlog.recorder import Recorder
-from support.processes import records, until
+from support.processes import ROOT, records, until
 
-FAULT = Event("fault", 1797758043.512, "tail", "MPQ3326B", "open", 3)
+FAULT = Event(EventKind.FAULT, utc(1797758043.512), "tail", "MPQ3326B", "open", 3)
 
 
 def record(path, events, form="jsonl", most=10**9, keep=None):
@@ -35,7 +36,7 @@ def test_a_record():
 
 @pytest.mark.parametrize("label", ["=1+1", "+x", "-x", "@x", " =x", "\t=x"])
 def test_a_formula_stays_text_in_csv(label):
-    record("f.csv", [FAULT._replace(label=label)], "csv")
+    record("f.csv", [FAULT.having(label=label)], "csv")
     (row,) = csv.DictReader(Path("f.csv").read_text(encoding="utf-8-sig").splitlines())
     assert (row["v"], row["label"]) == ("1", "'" + label.replace("\t", " "))
 
@@ -104,7 +105,27 @@ def test_a_flapping_fault_is_counted_exactly_without_a_flood():
     shown = []
     calm = FlapFilter(shown.append)
     for number in range(200):
-        calm.hear(FAULT._replace(event=("fault", "clear")[number % 2], uptime_s=number * 0.04))
-    calm.hear(Event("stop", 0, uptime_s=9))
-    assert [e.event for e in shown] == ["fault", "clear"] * 3 + ["clear", "stop"]
+        calm.hear(FAULT.having(kind=(EventKind.FAULT, EventKind.CLEAR)[number % 2], uptime_s=number * 0.04))
+    calm.hear(Event(EventKind.STOP, utc(0), uptime_s=9))
+    assert [e.kind for e in shown] == ["fault", "clear"] * 3 + ["clear", "stop"]
     assert shown[-2].detail == "flapping, 97 more times; this was the last"
+
+
+def test_no_released_column_moves_and_an_old_csv_is_appended_to():
+    sample = (ROOT / "tests/fixtures/log-v1-release-1.1.csv").read_bytes()
+    released = sample.decode("utf-8-sig").splitlines()[0]
+    assert FORMATS["csv"].header.startswith(released)
+    Path("f.csv").write_bytes(sample)
+    record("f.csv", [FAULT], "csv")
+    *_, last = csv.DictReader(Path("f.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert (last["event"], last["channel"], list(last)) == ("fault", "3", released.split(","))
+
+
+def test_the_journal_finds_a_latched_fault_whatever_the_order_of_its_keys():
+    def line(event, channel, **more):
+        keys = {"channel": channel, "fault": "open", "chip": "MPQ3326B", "device": "d", "event": event}
+        return json.dumps({**more, **keys, "time": "2026-12-20T09:00:00Z"}) + "\n"
+
+    Path("j.jsonl").write_text(line("fault", 1, latched=True) + line("fault", 2, latched=True) + line("clear", 1))
+    assert [each.channel for each in latched_faults(Path("j.jsonl"), {"d": "MPQ3326B"})] == [2]
+    assert latched_faults(Path("j.jsonl"), {"d": "MPQ3369"}) == []

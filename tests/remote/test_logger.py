@@ -17,7 +17,7 @@ import benchtui
 from benchtui.bench.feed import Feed
 from benchtui.bench.requests import ApplySoon, Pace
 from benchtui.clock import ManualClock
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.profile.load import load
 from benchtui.remote.client import RemoteBench
 from benchtui.remote.lock import Lock
@@ -65,7 +65,8 @@ def test_two_clients_that_pause_and_leave_do_not_leave_it_paused_or_restoring():
         until(lambda: records("f.jsonl", "reset"))
         beats()
         stop(process)
-    assert [r["detail"] for r in records("f.jsonl", "write")][-1] == "polling every 50 ms"
+    assert [r["detail"] for r in records("f.jsonl", "write", "poll_rate")][-1] == "polling every 50 ms"
+    assert records("f.jsonl", "write") == []
 
 
 @pytest.mark.parametrize("end", [b"q", signal.SIGKILL])
@@ -118,9 +119,9 @@ def test_a_log_that_is_taken_away_is_reopened_and_the_report_says_what_is_missin
 def test_a_late_joiner_is_told_of_what_the_replay_has_forgotten():
     feed, heard = Feed(), []
     for number in range(2500):
-        feed.publish(Event(("fault", "clear")[number % 2], device="d", fault="open"))
+        feed.publish(Event((EventKind.FAULT, EventKind.CLEAR)[number % 2], device="d", fault="open"))
     feed.subscribe(heard.append)
-    assert (len(heard), heard[-2].event, heard[-2].lost) == (2002, "gap", 500)
+    assert (len(heard), heard[-2].kind, heard[-2].lost) == (2002, "gap", 500)
 
 
 @pytest.mark.soak

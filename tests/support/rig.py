@@ -125,9 +125,9 @@ class Rig:
     def told(self, *kinds):
         kinds = kinds or ("fault", "clear")
         return [
-            " ".join(str(word) for word in (e.event, e.device, e.fault, e.channel) if word)
+            " ".join(str(word) for word in (e.kind, e.device, e.fault, e.channel) if word)
             for e in self.events
-            if e.event in kinds
+            if e.kind in kinds
         ]
 
     def states(self):

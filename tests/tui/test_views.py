@@ -96,7 +96,7 @@ async def test_the_poll_rate_and_a_pause(demo):
         assert "PAUSED" in screen.lines[0]
         await screen.wait(5)
         await screen.press("space")
-    assert [event.duration_s for event in demo.events if event.event == "gap"] == [None, 5]
+    assert [event.duration_s for event in demo.events if event.kind == "gap"] == [None, 5]
 
 
 async def test_the_trace_hides_polls_is_bounded_and_exports(demo):

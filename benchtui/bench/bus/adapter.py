@@ -17,7 +17,7 @@ from benchtui.backend import (
 from benchtui.bench.bus.trace import Trace
 from benchtui.bench.feed import EventEmitter
 from benchtui.errors import HardwareError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 INTERRUPT_WITHIN_S = 0.1
 RECENT_READS = 2000
@@ -82,7 +82,9 @@ class AdapterLink:
 
     def end_gap(self) -> None:
         if self._lost_at is not None:
-            self.emitter.emit(Event("gap", duration_s=self.clock.now() - self._lost_at, detail="there was no adapter"))
+            self.emitter.emit(
+                Event(EventKind.GAP, duration_s=self.clock.now() - self._lost_at, detail="there was no adapter")
+            )
             self._lost_at = None
 
     def lose(self, error: HardwareError) -> None:

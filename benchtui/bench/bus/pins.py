@@ -11,7 +11,7 @@ from benchtui.device.dimmer import Dimmer
 from benchtui.device.steps import Retime
 from benchtui.device.wiring import Drive, Pin
 from benchtui.errors import Cancelled, HardwareError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 
@@ -54,7 +54,9 @@ class Pins:
             elif role != "fault":
                 tracked.drive = None
             elif role not in tracked.pin_problems:
-                tracked.emitter.emit(Event("gap", detail=f"its fault pin cannot be read: {error}"), tracked.device)
+                tracked.emitter.emit(
+                    Event(EventKind.GAP, detail=f"its fault pin cannot be read: {error}"), tracked.device
+                )
             tracked.pin_problems[role] = str(error)
             self._changed(tracked)
             raise error from None
@@ -110,7 +112,7 @@ class Pins:
             detail = f"{' and '.join(map(str, moved))} changed"
             tracked.tracker.disturb()
             if all(pin.wire in ("pwmchip", "generator") for pin in moved) and tracked.drive is not None:
-                tracked.emitter.emit(Event("write", source="outside", detail=detail), device)
+                tracked.emitter.emit(Event(EventKind.WRITE, source="outside", detail=detail), device)
             else:
                 tracked.was_reset(detail)
         if (tracked.en, tracked.drive) != before or tracked.link is Link.UNKNOWN:

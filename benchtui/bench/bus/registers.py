@@ -8,7 +8,7 @@ from benchtui.bench.bus.read_check import BLANK, Look
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import TrackedDevice
 from benchtui.drivers.repeated_reads import LEAD_TO_LOOK, STUCK_SDA, sda_is_stuck
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 MOST_ROUNDS = 40
 Wanted = Mapping[TrackedDevice, Iterable[int]]
@@ -112,7 +112,7 @@ class RegisterBus:
             self._believe(look, unsettled, read_faults)
         if look.lost:
             detail = f"a fault register was read and its data lost: {look.lost}"
-            tracked.emitter.emit(Event("gap", detail=detail), tracked.device)
+            tracked.emitter.emit(Event(EventKind.GAP, detail=detail), tracked.device)
         if look.broken or look.failed:
             tracked.go_down(Link.OFFLINE, look.broken or str(next(iter(look.failed.values()))))
 

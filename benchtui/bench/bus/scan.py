@@ -17,7 +17,7 @@ from benchtui.chips.chip import Chip
 from benchtui.drivers.pca9685 import PRESCALE
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 ADDRESSES = range(0x08, 0x78)
 MEASURED_READS, MEASURE_S = 600, 3.0
@@ -35,12 +35,12 @@ def scan(registers: RegisterBus, devices: Iterable[TrackedDevice], identify: boo
         if isinstance(result, int):
             if result and possible:
                 detail = f"scan received 0x{result:02X} from 0x{address:02X}, perhaps out of a fault register"
-                connection.emitter.emit(Event("gap", detail=detail))
+                connection.emitter.emit(Event(EventKind.GAP, detail=detail))
             chips = [chip.name for chip in possible if _fits(connection, address, chip)] if identify else None
             found.append(Found(address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
-                connection.emitter.emit(Event("gap", detail=f"scan lost a byte from 0x{address:02X}: {result}"))
+                connection.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from 0x{address:02X}: {result}"))
             found.append(Found(address, problem=str(result)))
     return sorted(found, key=lambda each: each.address)
 

@@ -15,7 +15,7 @@ from benchtui.device.names import resolve
 from benchtui.device.state import ChipState
 from benchtui.device.undo import darkening, restoring
 from benchtui.errors import Cancelled, HardwareError, UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 RETRY_S = 2.0
 SILENT_RETRY_S = 0.25
@@ -112,6 +112,6 @@ class Restorer:
             due.retry_at = now() + (SILENT_RETRY_S if silent else RETRY_S)
             return
         except UsageError as error:
-            tracked.emitter.emit(Event("write", source=due.source, detail=f"refused: {error}"), tracked.device)
+            tracked.emitter.emit(Event(EventKind.REFUSED, source=due.source, detail=str(error)), tracked.device)
         del self._due[tracked]
         self._good[tracked] = tracked.state()

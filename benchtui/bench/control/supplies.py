@@ -16,7 +16,7 @@ from benchtui.device.measured import InstrumentName, check_supply_value, instrum
 from benchtui.device.names import Kind, resolve
 from benchtui.device.values import Value
 from benchtui.errors import FlashAhead, HardwareError, NothingWritten, UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 RISE_S = 0.2
@@ -127,7 +127,7 @@ class Supplies:
                 raise HardwareError(f"{problem}. Check the range of channel {supply.channel}.")
             self._voltage_chosen |= {supply} if what == "voltage" else set()
             detail = f"{name.full_name} = {value_of(name, seen)}"
-            self.instruments.connection.emitter.emit(Event("write", source=source, detail=detail))
+            self.instruments.connection.emitter.emit(Event(EventKind.WRITE, source=source, detail=detail))
 
     def drop_for(self, result: Darkened, source: str) -> Darkened:
         """All-off's last resort, for the chips that nothing else has darkened."""

@@ -17,7 +17,7 @@ from benchtui.device.steps import DeviceSteps, Dim, Switch
 from benchtui.device.undo import undoing
 from benchtui.drivers.repeated_reads import LEAD_TO_WRITE
 from benchtui.errors import BenchtuiError, FlashAhead, NothingWritten, UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 MOST_TOLD = 12
 
@@ -93,7 +93,7 @@ class Writer:
     def _carry_out(self, approved: Approved, request: Set) -> None:
         changes = [each.change for each in approved.plan.devices]
         for flash in approved.flashes:
-            self.executor.connection.emitter.emit(Event("notice", source=request.source, detail=flash))
+            self.executor.connection.emitter.emit(Event(EventKind.NOTICE, source=request.source, detail=flash))
         chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         # What a chip flagged at power-up must be read before its settings change, or it would pass for a later fault.
         self.fresh.registers.read({t: t.chip.fault_bits for t in chips if t.chip.fault_bits and not t.configured})
@@ -140,7 +140,7 @@ class Writer:
             told = [f"{name} = {values.read(item.setting, state).text}" for name, item in asked.values()]
             told = told if len(told) <= MOST_TOLD else [f"{len(told)} settings"]
             detail = "; ".join([", ".join(told), *change.notices]) if told else " ".join(change.notices) or "dark"
-        tracked.emitter.emit(Event("write", source=source, detail=detail), change.device)
+        tracked.emitter.emit(Event(EventKind.WRITE, source=source, detail=detail), change.device)
 
 
 def _needs_chip(change: Change) -> bool:

@@ -18,7 +18,7 @@ from benchtui.bench.control.reread import FreshReader
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.supplies import Supplies
 from benchtui.bench.control.writer import Writer
-from benchtui.bench.feed import EventEmitter, Feed
+from benchtui.bench.feed import EventEmitter
 from benchtui.bench.loop.schedule import Pacing
 from benchtui.bench.requests import Reply, Request
 from benchtui.bench.snapshot import Link, Snapshot
@@ -31,7 +31,7 @@ from benchtui.bench.watch.string_watch import StringWatch
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
 from benchtui.errors import HardwareError, Upset, UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class Policy:
 class Engine:
     def __init__(self, board: Board, backend: Backend, policy: Policy | None = None) -> None:
         self.board, self.backend, self.clock, self.policy = board, backend, backend.clock, policy or Policy()
-        self.feed = Feed()
-        self.emitter = EventEmitter(self.feed, self.clock)
+        self.emitter = EventEmitter(self.clock)
+        self.feed = self.emitter.feed
         self.devices = {name: TrackedDevice(profile, self.emitter) for name, profile in intended(board).items()}
         devices = list(self.devices.values())
         for tracked in devices:
@@ -91,8 +91,8 @@ class Engine:
             memory.recall(self.devices.values())
 
     def start(self) -> None:
-        start = identity("start", self.board, self.backend)
-        self.emitter.emit(start._replace(detail=f"{start.bench} on {self.backend.url}"))
+        start = identity(EventKind.START, self.board, self.backend)
+        self.emitter.emit(start.having(detail=f"{start.bench} on {self.backend.url}"))
         for record in self._latched:
             self.devices[record.device or ""].tracker.remember(record)
         self.connection.open()
@@ -104,7 +104,9 @@ class Engine:
         self.publish(force=True)
         self.sources.close()
         self.connection.close()
-        self.emitter.emit(self.coverage.prove(identity("stop", self.board, self.backend))._replace(detail=why or None))
+        self.emitter.emit(
+            self.coverage.prove(identity(EventKind.STOP, self.board, self.backend)).having(detail=why or None)
+        )
 
     def handle(self, request: Request[Reply]) -> Reply:
         # A client that may write can always darken the board, even where the owner itself only looks.
@@ -255,8 +257,8 @@ class Engine:
         self._heartbeat_at, devices = self.clock.now(), self.devices.values()
         up = sum(tracked.link is Link.ONLINE for tracked in devices)
         present = sum(fault.present for tracked in devices for fault in tracked.state().faults)
-        record = self.coverage.prove(identity("heartbeat", self.board, self.backend), all_settings)
-        self.emitter.emit(record._replace(detail=f"{up} of {len(devices)} devices online, {present} faults present"))
+        record = self.coverage.prove(identity(EventKind.HEARTBEAT, self.board, self.backend), all_settings)
+        self.emitter.emit(record.having(detail=f"{up} of {len(devices)} devices online, {present} faults present"))
 
     def publish(self, force: bool = False) -> None:
         old, emulation, connection = self.feed.snapshot, self.backend.emulation, self.connection

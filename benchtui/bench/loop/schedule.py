@@ -6,7 +6,7 @@ from collections import deque
 from benchtui.bench.feed import EventEmitter
 from benchtui.clock import Clock
 from benchtui.errors import UsageError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 STALL_S = 1.0
@@ -93,12 +93,14 @@ class Pacing:
         latest = list(self._intervals.values())[-1]
         if latest != self.poll_s:
             self.poll_s, self._longest_poll_s = latest, max(latest, self._longest_poll_s)
-            self.emitter.emit(Event("write", detail=f"polling every {show(latest, 's')}"))
+            self.emitter.emit(Event(EventKind.POLL_RATE, detail=f"polling every {show(latest, 's')}"))
         if self._paused_by and self.paused_at is None:
             self.paused_at = self.clock.now()
-            self.emitter.emit(Event("gap", detail="polling is paused from here"))
+            self.emitter.emit(Event(EventKind.GAP, detail="polling is paused from here"))
         elif self.paused_at is not None and not self._paused_by:
-            self.emitter.emit(Event("gap", duration_s=self.clock.now() - self.paused_at, detail="polling was paused"))
+            self.emitter.emit(
+                Event(EventKind.GAP, duration_s=self.clock.now() - self.paused_at, detail="polling was paused")
+            )
             self.paused_at = self._swept_at = None
             self.freezes.take()
 
@@ -106,11 +108,13 @@ class Pacing:
         frozen_s, allowed = self.freezes.take(), self._longest_poll_s + max(STALL_S, self._longest_poll_s)
         idle = 0.0 if self._swept_at is None or self.paused_at is not None else self.clock.now() - self._swept_at
         if idle > allowed or frozen_s:
-            self.emitter.emit(Event("gap", duration_s=max(idle, frozen_s), detail="polling was held up"))
+            self.emitter.emit(Event(EventKind.GAP, duration_s=max(idle, frozen_s), detail="polling was held up"))
 
     def after_sweep(self, longest_transfer_s: float) -> None:
         frozen_s = self.freezes.take()
         if frozen_s or longest_transfer_s > HUNG_S:
             what = "the process was frozen" if frozen_s else "the adapter hung"
-            self.emitter.emit(Event("gap", duration_s=frozen_s or longest_transfer_s, detail=f"{what} in a sweep"))
+            self.emitter.emit(
+                Event(EventKind.GAP, duration_s=frozen_s or longest_transfer_s, detail=f"{what} in a sweep")
+            )
         self._swept_at, self._longest_poll_s = self.clock.now(), self.poll_s

@@ -11,7 +11,7 @@ from benchtui.device.explain import changes_text
 from benchtui.device.limits import standing_excess
 from benchtui.device.state import ChipState, Known, Levels
 from benchtui.device.wiring import Drive
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 
 OWN_WRITE_S = 5.0
 """A register written this recently may have been written after a reset that is only now being found."""
@@ -71,14 +71,16 @@ class TrackedDevice:
 
     def come_up(self) -> None:
         if self.link in (Link.OFFLINE, Link.SHUTDOWN):
-            self.emitter.emit(Event("online", duration_s=self.emitter.clock.now() - self._down_since), self.device)
+            self.emitter.emit(
+                Event(EventKind.ONLINE, duration_s=self.emitter.clock.now() - self._down_since), self.device
+            )
         self.changed |= self.link is not Link.ONLINE
         self.link, self.problem = Link.ONLINE, ""
 
     def go_down(self, link: Link, problem: str) -> None:
         if self.link in (Link.UNKNOWN, Link.ONLINE):
             self._down_since = self.emitter.clock.now()
-            self.emitter.emit(Event("offline", detail=problem), self.device)
+            self.emitter.emit(Event(EventKind.OFFLINE, detail=problem), self.device)
         self.changed |= (link, problem) != (self.link, self.problem)
         self.link, self.problem = link, problem
 
@@ -178,7 +180,7 @@ class TrackedDevice:
             self.written.pop(field.name, None)
         after = self.settings()
         if detail := changes_text(self.device, after | {at: before[at] for at in surprises}, after):
-            self.emitter.emit(Event("write", source="outside", detail=detail), self.device)
+            self.emitter.emit(Event(EventKind.WRITE, source="outside", detail=detail), self.device)
 
     def _only_last(self, registers: Collection[int]) -> bool:
         """Whether these were all written after the rest, as they are by a write that just missed a reset."""
@@ -188,7 +190,7 @@ class TrackedDevice:
     def was_reset(self, detail: str) -> None:
         self.resets += 1
         self.changed = True
-        self.emitter.emit(Event("reset", detail=detail), self.device)
+        self.emitter.emit(Event(EventKind.RESET, detail=detail), self.device)
 
     def check_limits(self) -> None:
         """Raise or end the alarm for light above the limits. Only proof that it is within them ends it."""
@@ -198,9 +200,11 @@ class TrackedDevice:
         alarm = standing_excess(state) or (self.alarm if state.lit_channels() is None else "")
         if alarm and not self.alarm:
             self._alarm_since = now
-            self.emitter.emit(Event("alarm", at_start=not self.resets or None, detail=f"lit: {alarm}"), self.device)
+            self.emitter.emit(
+                Event(EventKind.ALARM, at_start=not self.resets or None, detail=f"lit: {alarm}"), self.device
+            )
         elif self.alarm and not alarm:
-            self.emitter.emit(Event("alarm_end", duration_s=now - self._alarm_since), self.device)
+            self.emitter.emit(Event(EventKind.ALARM_END, duration_s=now - self._alarm_since), self.device)
         self.changed |= alarm != self.alarm
         self.alarm = alarm
         self._alarm_basis = self.state()

@@ -13,7 +13,7 @@ from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.registers import Field, Role
 from benchtui.device.state import ChipState
-from benchtui.events import Event, timestamp
+from benchtui.events import Event, EventKind, timestamp
 
 Key = tuple[str, int | None]
 FLAG: Key = ("flag", None)
@@ -101,7 +101,9 @@ class FaultTracker:
             if (bits := readings.get(address)) is None:
                 continue
             if bits.doubtful & mask and key not in self._open:
-                self._tell(Event("fault", doubtful=True, detail="its byte was garbled, so this may not be real"), key)
+                self._tell(
+                    Event(EventKind.FAULT, doubtful=True, detail="its byte was garbled, so this may not be real"), key
+                )
             if bits.raised & mask:
                 self._raised(field, state, configured, still=not bits.quiet & mask)
             if bits.quiet & mask and key in self._open:
@@ -125,11 +127,11 @@ class FaultTracker:
             lit = [field.channel] if field.channel else state.lit_channels()
             self._open[key] = _Episode(now, now, latched and not at_power_up, at_power_up, frozenset(lit or ()))
             detail = "on the first read after power-on" if woke else None
-            self._begin(key, Event("fault", at_start=first or None, detail=detail), configured)
+            self._begin(key, Event(EventKind.FAULT, at_start=first or None, detail=detail), configured)
         episode = self._open[key]
         if latched and not (episode.latched or episode.before_setup):
             episode.latched = True
-            self._tell(Event("fault", latched=True, standing=True, configured=True), key)
+            self._tell(Event(EventKind.FAULT, latched=True, standing=True, configured=True), key)
         episode.last_seen, episode.quiet_since = now, None
         if not episode.before_setup:
             self.seen_at[key] = now
@@ -167,7 +169,7 @@ class FaultTracker:
             self.seen_at[FLAG] = now = self.clock.now()
             if not self._open:
                 self._open[FLAG] = _Episode(now, now)
-                self._begin(FLAG, Event("fault", at_start=first or None))
+                self._begin(FLAG, Event(EventKind.FAULT, at_start=first or None))
             return
         if FLAG in self._open:
             self._end(FLAG, None)
@@ -181,7 +183,7 @@ class FaultTracker:
             self.seen_at[STRING_LOST] = now
         if lost and STRING_LOST not in self._open:
             self._open[STRING_LOST] = _Episode(now, now)
-            self._begin(STRING_LOST, Event("fault", at_start=first or None, detail=detail))
+            self._begin(STRING_LOST, Event(EventKind.FAULT, at_start=first or None, detail=detail))
         elif not lost and STRING_LOST in self._open:
             self._end(STRING_LOST, detail)
 
@@ -189,12 +191,12 @@ class FaultTracker:
         """An earlier process saw this fault latch, and its read cleared the bit."""
         key, now = (record.fault or "", record.channel), self.clock.now()
         if key in self._field_of:
-            record = record._replace(since=record.since or timestamp(record.time))
+            record = record.having(since=record.since or timestamp(record.wall_s))
             self._open[key] = _Episode(now, now, latched=True, quiet_since=now, remembered=record)
             began = datetime.fromisoformat(record.since or "").timestamp()
             self._tallies[key], self.needs_survey = _Tally(began, began, 1), True
-            again = Event("fault", at_start=True, latched=True, standing=True, since=record.since)
-            self._tell(again._replace(configured=record.configured, detail=self._note(key)), key)
+            again = Event(EventKind.FAULT, at_start=True, latched=True, standing=True, since=record.since)
+            self._tell(again.having(configured=record.configured, detail=self._note(key)), key)
 
     def surveyed(self, configured: bool) -> None:
         """Every register has been read. A chip that has lost its settings has lost its latches too."""
@@ -219,24 +221,26 @@ class FaultTracker:
     def _begin(self, key: Key, event: Event, configured: bool = False) -> None:
         episode, wall = self._open[key], self.clock.wall()
         if episode.before_setup:
-            event = event._replace(before_setup=True, detail="a sound board sets this until it has been set up")
+            event = event.having(before_setup=True, detail="a sound board sets this until it has been set up")
         else:
             tally = self._tallies.setdefault(key, _Tally(wall))
             tally.count += 1
             tally.last = wall
-        self._tell(event._replace(latched=True, configured=configured or None) if episode.latched else event, key)
+        self._tell(event.having(latched=True, configured=configured or None) if episode.latched else event, key)
 
     def _end(self, key: Key, detail: str | None, at: float | None = None) -> None:
         episode = self._open.pop(key)
         seconds = (self.clock.now() if at is None else at) - episode.began
         if not episode.before_setup:
             self._tallies[key].total_s += seconds
-        self._tell(Event("clear", duration_s=seconds, before_setup=episode.before_setup or None, detail=detail), key)
+        self._tell(
+            Event(EventKind.CLEAR, duration_s=seconds, before_setup=episode.before_setup or None, detail=detail), key
+        )
 
     def _tell(self, event: Event, key: Key) -> None:
         self.changed = True
         label, inferred = self.device.label(key[1]), key == STRING_LOST or None
-        self.emitter.emit(event._replace(fault=key[0], channel=key[1], label=label, inferred=inferred), self.device)
+        self.emitter.emit(event.having(fault=key[0], channel=key[1], label=label, inferred=inferred), self.device)
 
     def _note(self, key: Key) -> str:
         record = self._open[key].remembered if key in self._open else None

@@ -12,7 +12,7 @@ from benchtui.device.advice import fault_kinds
 from benchtui.device.board import Board
 from benchtui.device.compare import settings_text
 from benchtui.device.state import ChipState
-from benchtui.events import DeviceInfo, Event, Watch, channels_text
+from benchtui.events import DeviceInfo, Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200
 Lit = frozenset[int] | None
@@ -35,7 +35,7 @@ class _Progress:
     span: _Span | None = None
 
 
-def identity(kind: str, board: Board, backend: Backend) -> Event:
+def identity(kind: EventKind, board: Board, backend: Backend) -> Event:
     """A record that says whose it is, so that it still does when the start of its log is gone."""
     devices = [
         DeviceInfo(
@@ -74,7 +74,7 @@ class Coverage:
         return len(self._closed) >= MOST_SPANS
 
     def _hear(self, item: Event | Snapshot) -> None:
-        if isinstance(item, Event) and item.event in ("gap", "offline"):
+        if isinstance(item, Event) and item.kind in (EventKind.GAP, EventKind.OFFLINE):
             self._unbroken &= item.device is not None
             for tracked, progress in self._progress.items():
                 if item.device in (None, tracked.device.name):
@@ -144,7 +144,7 @@ class Coverage:
         settings = {tracked.device.name: settings_text(tracked.chip_state()) for tracked in online}
         news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
         self._told_settings = {} if all_settings else self._told_settings | news
-        return record._replace(watched=[self._watch(*each) for each in spans], settings=news or None)
+        return record.having(watched=[self._watch(*each) for each in spans], settings=news or None)
 
     def _watch(self, tracked: TrackedDevice, span: _Span) -> Watch:
         uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)

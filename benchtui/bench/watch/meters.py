@@ -13,7 +13,7 @@ from benchtui.device.values import Value
 from benchtui.drivers.ina import CONVERSION_S, Monitor, NotReady
 from benchtui.drivers.scpi import BenchInstrument
 from benchtui.errors import HardwareError
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 STALE_S = 5.0
@@ -125,7 +125,7 @@ class Meters:
             self.supplies.pop(name.instrument.name, None)
             self.shown = {key: value for key, value in self.shown.items() if key != name.full_name}
             if not (before and before.problem):
-                emitter.emit(Event("notice", detail=f"{name.what} is unknown: {reading.problem}"), device)
+                emitter.emit(Event(EventKind.NOTICE, detail=f"{name.what} is unknown: {reading.problem}"), device)
             return
         old = self.shown.get(name.full_name)
         if not (old and _close(old.value, reading.value, name.instrument.floor_amps)):
@@ -134,9 +134,9 @@ class Meters:
             self._recorded_at[name], value = self.clock.now(), reading.as_value(name.unit)
             number = None if reading.value is None else float(f"{reading.value:.6g}")
             record = Event(
-                "reading", quantity=name.what, value=number, unit=name.unit, computed=self.computed.get(name)
+                EventKind.READING, quantity=name.what, value=number, unit=name.unit, computed=self.computed.get(name)
             )
-            emitter.emit(record._replace(detail=value.text), device)
+            emitter.emit(record.having(detail=value.text), device)
 
     def fresh(self, names: Sequence[InstrumentName]) -> dict[str, Value]:
         """Readings that began after this call."""

@@ -4,7 +4,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.state.device import TrackedDevice
 from benchtui.bench.watch.meters import Meters, Reading
 from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
-from benchtui.events import Event
+from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 SETTLE_S = 0.04
@@ -88,7 +88,7 @@ class StringWatch:
         self._disagreements = self._disagreements + 1 if abs(ratio - 1) > expected.margin else 0
         if self._disagreements == STEADY_READINGS and not self._healthy and expected.full_amplitude:
             advice = f"{detail}. {suggestion(tracked.device, ratio, expected)}"
-            tracked.emitter.emit(Event("notice", detail=advice), tracked.device)
+            tracked.emitter.emit(Event(EventKind.NOTICE, detail=advice), tracked.device)
         if not tracked.chip.faults:
             tracked.tracker.infer(lost, detail, self._first)
         self._first, self._judged_at = False, self.meters.clock.now()

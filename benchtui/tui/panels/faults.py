@@ -5,7 +5,7 @@ from functools import partial
 from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
 from benchtui.device.advice import explain_fault
-from benchtui.events import duration_text, place
+from benchtui.events import EventKind, duration_text, place
 from benchtui.faultlog.timeline import UNWATCHED
 from benchtui.tui.history import fault_key
 from benchtui.tui.panel import Control, Panel, Row, plain
@@ -74,7 +74,7 @@ class Faults(Panel):
             row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
         blind = Row().add(" nobody watching".rjust(names + 35) + "   ", "muted")
-        pauses = (e.time for e in reversed(ui.history.events) if e.event == "gap" and not e.device)
+        pauses = (e.wall_s for e in reversed(ui.history.events) if e.kind is EventKind.GAP and not e.device)
         blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
         pace = (
             "Polling is paused, so faults go unseen"
