@@ -30,7 +30,7 @@ def slow_meter():
         server.prompt, devices = Slow(), "devices: {d: {chip: MPQ3326B, measure: {input_voltage: dmm}}}"
         board = loads(f"instruments: {{dmm: {{model: multimeter, at: '{server.at}'}}}}\n{devices}")
         with open_session(board, I2cDev(patch, board, Clock()).path, watch=True) as session:
-            poller, times = session.bench.engine.poller, []
+            poller, times = session.bench.engine.watcher.poller, []
             sweep = poller.sweep
             poller.sweep = lambda poll_s: times.append(time.monotonic()) or sweep(poll_s)
             time.sleep(RUN_S)

@@ -34,7 +34,6 @@ def sweeper(rig):
     def sweep():
         rig.clock.sleep(0.05)
         rig.engine.poll()
-        rig.engine.publish()
 
     return sweep
 
@@ -53,7 +52,7 @@ def usb():
 
         rig = Rig("rack", URL, adapter.clock).apply()
         began = adapter.clock.now()
-        rig.engine.connection.run([Transfer(*place) for place in FAULT_REGISTERS])
+        rig.engine.adapter.run([Transfer(*place) for place in FAULT_REGISTERS])
         wire_ms = (adapter.clock.now() - began) * 1000
         replies, execute, sweep = {}, adapter.execute, sweeper(rig)
 

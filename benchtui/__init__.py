@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from benchtui.errors import BenchtuiError, HardwareError, ProfileError, UsageError
+from benchtui.version import __version__
 
 if TYPE_CHECKING:
     from benchtui.api import Bench, open_bench
     from benchtui.bench.snapshot import Fault
     from benchtui.device.values import Value
 
-__version__ = "1.2.0"
 __all__ = [
     "Bench",
     "BenchtuiError",

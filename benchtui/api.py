@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from os import PathLike
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import AllOff, Get, Inject, Poll, Ready, Set
+from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.check import require_sound
 from benchtui.device.values import Value

@@ -39,7 +39,7 @@ class FlashAhead(UsageError):
     """A request would flash the LEDs, and no order avoids it. Tell the user, and ask again with `allow_flash`."""
 
 
-class Upset(HardwareError):
+class Interrupted(HardwareError):
     """The board was reset, or all-off was asked for, in the middle of a procedure."""
 
 

@@ -7,8 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Poll, Set
+from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError

@@ -9,14 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, make_backend
-from benchtui.bench.handle import BenchHandle, InlineBench
-from benchtui.bench.loop.engine import Engine, Policy
-from benchtui.bench.loop.worker import ThreadedBench
-from benchtui.bench.requests import AllOff, Darkened
-from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.handle import BenchHandle, InlineBench, ThreadedBench
+from benchtui.bench.requests import AllOff, Darkened, Policy
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
+from benchtui.events import Event
 from benchtui.runtime import private_dir, slug
 
 if TYPE_CHECKING:
@@ -27,6 +25,8 @@ Tell = Callable[[str], None]
 
 @dataclass
 class Session:
+    """An open bench."""
+
     bench: BenchHandle
     farewell: str = ""
     """Why the bench is being closed, for its `stop` record."""
@@ -60,7 +60,7 @@ def open_session(
                 yield Session(claimed)
                 return
             lock = claimed
-        yield _own(stack, Engine(board, backend, policy), keys, lock, watch, tell)
+        yield _own(stack, board, backend, policy, lock, watch, tell)
 
 
 def all_off(
@@ -91,44 +91,46 @@ def all_off(
         if broken:
             stack.callback(lock.release if lock else lambda: None)
             raise broken
-        bench = _own(stack, Engine(board, backend), keys, lock, False, tell).bench
+        bench = _own(stack, board, backend, Policy(), lock, False, tell).bench
         return bench.call(AllOff()), bench
 
 
-def _own(stack: ExitStack, engine: Engine, keys: list[str], lock: "Lock | None", watch: bool, tell: Tell) -> Session:
+def _own(
+    stack: ExitStack, board: Board, backend: Backend, policy: Policy, lock: "Lock | None", watch: bool, tell: Tell
+) -> Session:
+    keys, levels_file, off_servers = backend.keys(), None, list["Server"]()
     if lock:
         stack.callback(lock.release)
-    bench = ThreadedBench(engine) if watch else InlineBench(engine)
     if keys:
-        _keep_journal(stack, engine, keys[0], tell)
+        with suppress(HardwareError):
+            levels_file = private_dir() / f"{slug(keys[0])}.levels"
+
+    def claim() -> None:
+        """An adapter that is plugged in later has names, and a device file, that it did not have at the start."""
+        if not (lock and watch):
+            return
+        if holder := lock.take(backend.keys()):
+            raise HardwareError(f"Process {holder.pid} has this adapter under another name. Stop one of the two.")
+        if not off_servers and (node := backend.node()):
+            with suppress(OSError, HardwareError):
+                off_servers.append(Server(bench, off_socket(os.getuid(), server.path.name), os.stat(node)))
+                closing.callback(off_servers[0].close)
+
+    bench = (ThreadedBench if watch else InlineBench)(board, backend, policy, levels_file, claim)
+    latched = _keep_journal(stack, bench, keys[0], tell) if keys else []
     if lock and watch:
-        _serve(stack, bench, engine, lock, keys[0])
+        from benchtui.remote.claim import off_socket
+        from benchtui.remote.server import Server
+
+        server = Server(bench, private_dir() / f"{slug(keys[0])}.sock")
+        stack.callback(server.close)
+        closing = stack.enter_context(ExitStack())
+        lock.announce(server.path.name)
     session = Session(bench)
     stack.callback(_tell_caveats, bench, tell)
     stack.callback(lambda: bench.close(session.farewell))
-    bench.start()
+    bench.start(latched)
     return session
-
-
-def _serve(stack: ExitStack, bench: BenchHandle, engine: Engine, lock: "Lock", key: str) -> None:
-    from benchtui.remote.claim import off_socket
-    from benchtui.remote.server import Server
-
-    server = Server(bench, private_dir() / f"{slug(key)}.sock")
-    stack.callback(server.close)
-    lock.announce(server.path.name)
-    closing, for_others = stack.enter_context(ExitStack()), list[Server]()
-
-    def claim() -> None:
-        """An adapter that is plugged in later has names that it did not have at the start."""
-        if holder := lock.take(engine.backend.keys()):
-            raise HardwareError(f"Process {holder.pid} has this adapter under another name. Stop one of the two.")
-        if not for_others and (node := engine.backend.node()):
-            with suppress(OSError, HardwareError):
-                for_others.append(Server(bench, off_socket(os.getuid(), server.path.name), os.stat(node)))
-                closing.callback(for_others[0].close)
-
-    engine.connection.claim = claim
 
 
 def _can_share() -> bool:
@@ -144,23 +146,23 @@ def _tell_caveats(bench: BenchHandle, tell: Tell) -> None:
         tell(caveat)
 
 
-def _keep_journal(stack: ExitStack, engine: Engine, key: str, tell: Tell) -> None:
+def _keep_journal(stack: ExitStack, bench: BenchHandle, key: str, tell: Tell) -> list[Event]:
+    """Returns the faults that it shows to be latched off still."""
     from benchtui.faultlog import journal
     from benchtui.faultlog.files import LogFile
     from benchtui.faultlog.formats import FORMATS
     from benchtui.faultlog.recorder import Recorder
 
-    path, memory = journal.journal_path(key), None
-    with suppress(HardwareError):
-        memory = LevelMemory(private_dir() / f"{slug(key)}.levels")
-    engine.recall(memory, journal.latched_faults(path, {n: d.chip.name for n, d in engine.board.devices.items()}))
+    path = journal.journal_path(key)
+    latched = journal.latched_faults(path, {name: device.chip.name for name, device in bench.board.devices.items()})
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = LogFile(path, FORMATS["jsonl"], journal.MOST_BYTES, journal.OLDER_FILES)
     except (OSError, UsageError) as error:
         # All-off must work on a read-only root, so this is no reason to refuse.
         tell(f"The journal cannot be kept: {error} Set XDG_STATE_HOME to a writable directory.")
-        return
-    recorder = Recorder(file, engine.clock, tell)
+        return latched
+    recorder = Recorder(file, bench.clock, tell)
     stack.callback(recorder.close)
-    engine.feed.subscribe(recorder.hear)
+    bench.feed.subscribe(recorder.hear)
+    return latched

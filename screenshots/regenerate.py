@@ -8,7 +8,6 @@ from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
-from benchtui.bench.loop.engine import Engine
 from benchtui.bench.requests import Play, Set
 from benchtui.clock import ManualClock
 from benchtui.profile.load import load
@@ -60,7 +59,7 @@ def staged(profile, light=False):
     os.environ["TZ"] = "UTC"
     time.tzset()
     board = load(profile)
-    bench = InlineBench(Engine(board, make_backend("emulator", board, ManualClock(EPOCH))))
+    bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)))
     bench.start()
     bench.call(Set(assignments=board.assignments(), source="apply"))
     bench.call(Play(scenario=SCENARIOS[profile], origin="scene"))

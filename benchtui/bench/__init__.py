@@ -1,1 +1,1 @@
-"""The engine: it owns the adapter, polls, writes, tracks faults and emits events."""
+"""The open bench. Other packages import only `requests`, `snapshot`, `handle` and `feed`."""

@@ -1,24 +1,32 @@
 """A bench as its users hold it, whether it is owned here or by another process."""
 
+import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 
+from benchtui.backend import Backend
 from benchtui.bench.feed import Feed
 from benchtui.bench.loop.engine import Engine
-from benchtui.bench.requests import Refresh, Reply, Request, Set, Written
+from benchtui.bench.loop.worker import Worker
+from benchtui.bench.requests import Policy, Refresh, Reply, Request, Set, Written
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.device.state import ChipState, Known
 from benchtui.errors import FlashAhead, HardwareError
+from benchtui.events import Event
 
 HUNG_CHECK_S = 0.5
 
 
 class BenchHandle(ABC):
+    """Submits requests, and hears snapshots and events through its `feed`."""
+
     def __init__(self, board: Board, feed: Feed, clock: Clock) -> None:
         self.board, self.feed, self.clock = board, feed, clock
         self.owner_pid: int | None = None
@@ -87,16 +95,54 @@ class BenchHandle(ABC):
         return {name: state.known for name, state in self.snapshot.devices.items()}
 
 
-class InlineBench(BenchHandle):
+class OwnedBench(BenchHandle):
+    """A bench whose adapter this process owns."""
+
+    def __init__(
+        self,
+        board: Board,
+        backend: Backend,
+        policy: Policy | None = None,
+        levels_file: Path | None = None,
+        claim: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`claim` is called before each opening of the adapter, and may raise HardwareError."""
+        self.engine = Engine(board, backend, policy or Policy(), levels_file, claim)
+        super().__init__(board, self.engine.emitter.feed, backend.clock)
+
+    @abstractmethod
+    def start(self, latched: Sequence[Event] = ()) -> None:
+        """Open the adapter. `latched` are the faults that earlier processes left latched off."""
+
+
+class ThreadedBench(OwnedBench):
+    """A thread of its own polls, and serves requests in between."""
+
+    @cached_property
+    def _worker(self) -> Worker:
+        return Worker(self.engine, self.gone.set_result)
+
+    def start(self, latched: Sequence[Event] = ()) -> None:
+        self._worker.start(latched)
+
+    @property
+    def hung(self) -> bool:
+        return self._worker.hung
+
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        return self._worker.submit(request, merge)
+
+    def close(self, why: str = "") -> None:
+        self._worker.close(why)
+
+
+class InlineBench(OwnedBench):
     """The caller's own thread does the work. It polls only inside `wait`."""
 
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine.board, engine.feed, engine.clock)
-        self.engine = engine
-        self._due = self.clock.now()
+    _poll_at = -math.inf
 
-    def start(self) -> None:
-        self.engine.start()
+    def start(self, latched: Sequence[Event] = ()) -> None:
+        self.engine.start(latched)
 
     def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
         future: Future[Reply] = Future()
@@ -107,13 +153,12 @@ class InlineBench(BenchHandle):
         return future
 
     def wait(self, seconds: float) -> None:
-        engine, clock = self.engine, self.clock
+        clock, schedule = self.clock, self.engine.schedule
         end = clock.now() + seconds
-        while engine.pacing.paused_at is None and self._due <= end + 1e-9:
-            clock.sleep(max(0.0, self._due - clock.now()))
-            self._due = clock.now() + engine.pacing.poll_s
-            engine.poll()
-            engine.publish()
+        while not schedule.paused and self._poll_at <= end + 1e-9:
+            clock.sleep(max(0.0, self._poll_at - clock.now()))
+            self._poll_at = clock.now() + schedule.poll_s
+            self.engine.poll()
         clock.sleep(max(0.0, end - clock.now()))
 
     def close(self, why: str = "") -> None:

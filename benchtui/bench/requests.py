@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from benchtui.bench.bus.trace import Row
 from benchtui.device.change import Assignment
 from benchtui.device.values import Value
 
@@ -14,7 +13,21 @@ FaultPlace = tuple[str, int | None]
 
 
 @dataclass(frozen=True)
+class Policy:
+    """How the owner of a bench behaves for as long as it is open."""
+
+    read_only: bool = False
+    restore: bool = False
+    poll_s: float | None = None
+    heartbeat_s: float = 60.0
+    logging: bool = False
+    readings_s: float = 10.0
+
+
+@dataclass(frozen=True)
 class Request(Generic[Reply]):
+    """The base of them all. Each has one handler in loop/handlers.py."""
+
     client: int = field(default=0, kw_only=True)
     """Which attached process asks; 0 is the owner itself. The server fills it in."""
 
@@ -30,6 +43,8 @@ class Ready(Request[None]):
 
 @dataclass(frozen=True)
 class Get(Request[dict[str, Value]]):
+    """Read settings or measurements from the board."""
+
     names: Sequence[str]
 
 
@@ -42,6 +57,8 @@ class Refresh(Request[dict[str, str]]):
 
 @dataclass(frozen=True)
 class Written:
+    """The outcome of a `Set`."""
+
     values: Mapping[str, Value]
     """As read back."""
     undo: Sequence[Assignment]
@@ -53,6 +70,8 @@ class Written:
 
 @dataclass(frozen=True)
 class Set(Request[Written]):
+    """Write settings as one plan, and read them back."""
+
     assignments: Sequence[Assignment]
     source: str = "set"
     dry_run: bool = False
@@ -60,8 +79,8 @@ class Set(Request[Written]):
     """Without it, a request that must flash the LEDs fails with FlashAhead, having written nothing."""
     force: bool = False
     """Write it even if it makes an error in the design. Nothing forces a limit."""
-    upsets: int | None = None
-    """For a procedure: fail with Upset unless the snapshot's count of resets and all-offs is still this."""
+    interruptions: int | None = None
+    """For a procedure: fail with Interrupted unless the snapshot's count of resets and all-offs is still this."""
 
     @property
     def writes(self) -> bool:
@@ -82,6 +101,8 @@ class ApplySoon(Request[None]):
 
 @dataclass(frozen=True)
 class Darkened:
+    """The outcome of all-off."""
+
     dark: Sequence[str]
     """The devices that were read back as dark."""
     failed: Mapping[str, str]
@@ -92,6 +113,8 @@ class Darkened:
 
 @dataclass(frozen=True)
 class AllOff(Request[Darkened]):
+    """Darken every device. It goes ahead of every other request."""
+
     source: str = "off"
 
     @property
@@ -114,6 +137,8 @@ class FaultsSince(Request[list[FaultPlace]]):
 
 @dataclass(frozen=True)
 class Pace(Request[None]):
+    """Change this client's poll interval, or pause or resume polling."""
+
     poll_s: float | None = None
     paused: bool | None = None
 
@@ -151,11 +176,15 @@ class Found:
 
 @dataclass(frozen=True)
 class Scan(Request[list[Found]]):
+    """Find who answers on the bus."""
+
     identify: bool = False
 
 
 @dataclass(frozen=True)
 class ErrorCount:
+    """The outcome of `MeasureBus`."""
+
     reads: int
     bad: int
 
@@ -174,13 +203,30 @@ class RecoverBus(Request[bool]):
         return True
 
 
+class TraceLine(NamedTuple):
+    """One transfer, or one move of a pin."""
+
+    time: float
+    routine: bool
+    address: int | None
+    register: int | None
+    write: bool
+    value: int | None
+    note: str
+    """An error, or what was done to a pin."""
+
+
 @dataclass(frozen=True)
-class GetTrace(Request[list[Row]]):
+class GetTrace(Request[list[TraceLine]]):
+    """The latest transfers; with `polls`, the routine ones too."""
+
     polls: bool = False
 
 
 @dataclass(frozen=True)
 class Statistics:
+    """Counts since the bench was opened."""
+
     sweeps: int
     sweep_s: float
     reads: int
@@ -189,11 +235,13 @@ class Statistics:
 
 @dataclass(frozen=True)
 class GetStatistics(Request[Statistics]):
-    pass
+    """The counts behind the metrics."""
 
 
 @dataclass(frozen=True)
 class Inject(Request[None]):
+    """Break or mend something on the emulator."""
+
     target: str
     fault: str
     present: bool = True
@@ -206,5 +254,11 @@ class ListInjectable(Request[list[tuple[str, str]]]):
 
 @dataclass(frozen=True)
 class Play(Request[None]):
+    """Start a scenario on the emulator. `origin` names it in errors."""
+
     scenario: str
     origin: str
+
+
+def every_request() -> list[type[Request[Any]]]:
+    return [kind for kind in Request.__subclasses__() if kind.__module__ == __name__]

@@ -10,6 +10,8 @@ from benchtui.device.values import Value
 
 
 class Link(StrEnum):
+    """Whether a device can be reached."""
+
     UNKNOWN = "not read yet"
     ONLINE = "online"
     OFFLINE = "offline"
@@ -44,6 +46,8 @@ class Fault:
 
 @dataclass(frozen=True)
 class DeviceState:
+    """One device in a snapshot."""
+
     known: Known = field(default_factory=Known)
     link: Link = Link.UNKNOWN
     problem: str = ""
@@ -61,6 +65,8 @@ class DeviceState:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """Every device, and the bench round them."""
+
     devices: Mapping[str, DeviceState] = field(default_factory=dict)
     adapter: str = ""
     problem: str = ""
@@ -84,7 +90,7 @@ class Snapshot:
         return [fault for state in self.devices.values() for fault in state.faults]
 
     @property
-    def upsets(self) -> int:
+    def interruptions(self) -> int:
         """A count that rises whenever the board leaves the state that a procedure put it in."""
         return self.all_offs + sum(state.resets for state in self.devices.values())
 

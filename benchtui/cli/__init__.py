@@ -10,8 +10,8 @@ from typing import Any
 
 import click
 
-from benchtui import __version__
 from benchtui.errors import BenchtuiError
+from benchtui.version import __version__
 
 # Section of the help -> command -> module.
 SECTIONS = {

@@ -17,8 +17,7 @@ from click.shell_completion import CompletionItem
 from benchtui import units
 from benchtui.atomic import write_atomically
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import Ready, Set
+from benchtui.bench.requests import Policy, Ready, Set
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED

@@ -10,8 +10,7 @@ import click
 
 from benchtui import units
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import Play
+from benchtui.bench.requests import Play, Policy
 from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell

@@ -4,8 +4,7 @@ import sys
 
 import click
 
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import ApplySoon, Play, Set
+from benchtui.bench.requests import ApplySoon, Play, Policy, Set
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.device.board import Board

@@ -45,8 +45,13 @@ class Device:
         return self.chip.dimming.get(self.circuit.dimming)
 
     @property
+    def dim_role(self) -> str:
+        """`pwm` or `dc`; empty for a chip with no dimming pin."""
+        return self.method.role if self.method else ""
+
+    @property
     def dim_pin(self) -> Pin | None:
-        return self.pins.get(self.method.role) if self.method else None
+        return self.pins.get(self.dim_role)
 
     @property
     def reports_faults(self) -> bool:

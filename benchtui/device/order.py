@@ -221,10 +221,10 @@ def _waking(change: Change) -> list[Step]:
     # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
     asleep = [Wait(chip.shutdown_s)] if change.cycles_pin or chip.dims_through_enable else []
     setup: list[Step] = [*whole_setup(after)]
-    hush: list[Step] = [_dark(change)] if after.drive and _source_dim(change) != 0 else []
+    dim_to_dark: list[Step] = [_dark(change)] if after.drive and _source_dim(change) != 0 else []
     if chip.dims_through_enable and after.drive:
-        return [*hush, *asleep, Dim(after.drive), awake, *setup]
-    return [*hush, *asleep, Switch(True), awake, *setup, *([Dim(after.drive)] if after.drive else [])]
+        return [*dim_to_dark, *asleep, Dim(after.drive), awake, *setup]
+    return [*dim_to_dark, *asleep, Switch(True), awake, *setup, *([Dim(after.drive)] if after.drive else [])]
 
 
 def pins_off(change: Change) -> list[Step]:

@@ -1,4 +1,4 @@
-"""Believing a byte only with reason: reads vote, and a value wins only by a clear lead."""
+"""Believing a byte only with reason: a register is read again until enough reads agree."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
@@ -7,9 +7,12 @@ from benchtui.backend import SKIPPED, BusError, Result, Transfer
 from benchtui.errors import Cancelled
 
 Run = Callable[[Sequence[Transfer]], list[Result]]
-LEAD_TO_LOOK, LEAD_TO_WRITE = 2, 3
-"""Slow edges garble a byte the same way each time, so two bad reads can agree. A write is built on three."""
-EXTRA_LEAD = 2
+AGREE_TO_LOOK, AGREE_TO_WRITE = 2, 3
+"""By how many the reads that agree must outnumber the rest.
+
+Slow edges garble a byte the same way each time, so two bad reads can agree. A write is built on three.
+"""
+AGREE_EXTRA = 2
 """For a value that contradicts what was known, and on a bus that is known to garble."""
 MOST_READS = 24
 EMPTY_ADDRESS = 0x7F
@@ -24,35 +27,37 @@ ALL_ONES = (
 )
 
 
-class Ballot:
+class RepeatedReads:
     """The reads of one register, on the bits that a read does not change."""
 
     def __init__(self, expected: Collection[int] = ()) -> None:
         self.expected = expected
         """What was last believed, or has just been written. One read that agrees with it is enough."""
-        self.votes: list[int] = []
+        self.values: list[int] = []
 
     @property
-    def leader(self) -> int:
-        votes = self.votes
-        return votes[0] if len(votes) == 1 else max(votes, key=lambda vote: (votes.count(vote), vote in self.expected))
+    def most_common(self) -> int:
+        values = self.values
+        if len(values) == 1:
+            return values[0]
+        return max(values, key=lambda value: (values.count(value), value in self.expected))
 
     @property
-    def disputed(self) -> bool:
-        return len(set(self.votes)) > 1
+    def disagree(self) -> bool:
+        return len(set(self.values)) > 1
 
-    def missing(self, lead: int, noisy: bool = False) -> int:
-        """How many more reads must agree before the leader is believed."""
-        if not self.votes:
-            return 1 if self.expected else lead
-        if len(self.votes) == 1 and self.votes[0] in self.expected:
+    def reads_needed(self, agree: int, noisy: bool = False) -> int:
+        """How many more reads must give the most common value before it is believed."""
+        if not self.values:
+            return 1 if self.expected else agree
+        if len(self.values) == 1 and self.values[0] in self.expected:
             return 0
-        counts = [count for _, count in Counter(self.votes).most_common(2)]
-        if self.leader in self.expected:
-            lead = 1
-        elif self.expected or noisy or self.disputed:
-            lead += EXTRA_LEAD
-        return max(0, lead - counts[0] + sum(counts[1:]))
+        if self.most_common in self.expected:
+            agree = 1
+        elif self.expected or noisy or self.disagree:
+            agree += AGREE_EXTRA
+        most, *next_most = (count for _, count in Counter(self.values).most_common(2))
+        return max(0, agree - most + sum(next_most))
 
 
 def sda_is_stuck(run: Run) -> bool:
@@ -72,7 +77,7 @@ def checked(run: Run, transfers: Sequence[Transfer]) -> list[int]:
 
 
 class AgreedReads:
-    """For a part whose registers a read does not change."""
+    """Reads that are repeated until they agree, for a part whose registers a read does not change."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -83,13 +88,15 @@ class AgreedReads:
 
     def read(self, reads: Sequence[Transfer]) -> list[int]:
         """Raises BusError, also where the bytes cannot have come from a part."""
-        ballots = {read: Ballot([self._last[read]] if read in self._last else []) for read in reads}
-        while more := [read for read, ballot in ballots.items() for _ in range(ballot.missing(LEAD_TO_WRITE))]:
-            if any(len(ballot.votes) > MOST_READS for ballot in ballots.values()):
+        repeats = {read: RepeatedReads([self._last[read]] if read in self._last else []) for read in reads}
+        while more := [
+            read for read, repeated in repeats.items() for _ in range(repeated.reads_needed(AGREE_TO_WRITE))
+        ]:
+            if any(len(repeated.values) > MOST_READS for repeated in repeats.values()):
                 raise BusError(GARBLED)
             for read, value in zip(more, checked(self._run, more), strict=True):
-                ballots[read].votes.append(value)
-        found = {read: ballot.leader for read, ballot in ballots.items()}
+                repeats[read].values.append(value)
+        found = {read: repeated.most_common for read, repeated in repeats.items()}
         if not any(found.values()) and sda_is_stuck(self._run):
             raise BusError(STUCK_SDA)
         if all(value == (1 << 8 * read.length) - 1 for read, value in found.items()):

@@ -68,7 +68,7 @@ class BoardWatch:
     def set(self, assignments: list[Assignment]) -> Written:
         try:
             written = self.bench.write(
-                Set(assignments, self.source, force=self.force, upsets=self._start.upsets), self.tell
+                Set(assignments, self.source, force=self.force, interruptions=self._start.interruptions), self.tell
             )
         except (HardwareError, Cancelled):
             self.check()  # which says why, if the board has changed under the procedure

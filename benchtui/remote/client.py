@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from benchtui import __version__
 from benchtui.bench.feed import HISTORY, Feed
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Reply, Request
@@ -20,6 +19,7 @@ from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.remote import wire
+from benchtui.version import __version__
 
 HELLO_S = 10.0
 CLOSE_S = 3.0

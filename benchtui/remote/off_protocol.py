@@ -6,11 +6,11 @@ import socket
 from pathlib import Path
 from typing import BinaryIO
 
-from benchtui import __version__
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Darkened
 from benchtui.errors import BenchtuiError
 from benchtui.remote import wire
+from benchtui.version import __version__
 
 VERSION = 1
 WELCOME_S, REPLY_S = 2.0, 15.0

@@ -13,7 +13,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchtui import __version__
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Leave, Request, Set
 from benchtui.bench.snapshot import Snapshot
@@ -22,6 +21,7 @@ from benchtui.events import Event
 from benchtui.remote import off_protocol, wire
 from benchtui.remote.wire import Message
 from benchtui.runtime import OVERRIDE
+from benchtui.version import __version__
 
 MOST_CLIENTS = 32
 MOST_QUEUED = 10_000

@@ -1,6 +1,6 @@
 """The socket's protocol: one JSON object a line. This is the only place where requests and replies become JSON."""
 
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import msgspec
 
@@ -13,13 +13,13 @@ from benchtui.events import Event
 VERSION = 3
 LONGEST_LINE = 256_000
 ALIVE_S = 2.0
-_REQUESTS = {kind.__name__: kind for kind in Request.__subclasses__() if kind.__module__ == requests.__name__}
+_REQUESTS = {kind.__name__: kind for kind in requests.every_request()}
 _ERRORS = (
     errors.ProfileError,
     errors.FlashAhead,
     errors.UsageError,
     errors.Cancelled,
-    errors.Upset,
+    errors.Interrupted,
     errors.HardwareError,
 )
 
@@ -78,7 +78,7 @@ def pack_request(number: int, request: Request[Any], merge: str | None) -> bytes
 
 def unpack_request(ask: Ask) -> Request[Any]:
     try:
-        return msgspec.json.decode(ask.arguments, type=_REQUESTS[ask.request])
+        return cast(Request[Any], msgspec.json.decode(ask.arguments, type=_REQUESTS[ask.request]))
     except (KeyError, msgspec.DecodeError) as error:
         raise errors.UsageError(f"The owner could not make sense of the request: {error}") from None
 

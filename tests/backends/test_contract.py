@@ -54,7 +54,7 @@ def rig(request, monkeypatch):
 
 
 def test_reads(rig):
-    assert rig.engine.connection.run([Transfer(0x38, 0x03), Transfer(0x17, 0x00), Transfer(0x30, 0x01)]) == [
+    assert rig.engine.adapter.run([Transfer(0x38, 0x03), Transfer(0x17, 0x00), Transfer(0x30, 0x01)]) == [
         0x67,
         0x7C,
         0x91,
@@ -69,7 +69,7 @@ def test_writes(rig):
 
 def test_every_kind_of_byte_survives(rig):
     for byte in (0x00, 0x01, 0x55, 0x80, 0xAA, 0xFF):
-        assert rig.engine.connection.run([Transfer(0x30, 0x0C, byte), Transfer(0x30, 0x0C)]) == [None, byte]
+        assert rig.engine.adapter.run([Transfer(0x30, 0x0C, byte), Transfer(0x30, 0x0C)]) == [None, byte]
 
 
 def test_a_nack_fails_only_its_own_transfer(rig):
@@ -80,7 +80,7 @@ def test_a_nack_fails_only_its_own_transfer(rig):
         Transfer(0x35),
         Transfer(0x17, 0x01),
     ]
-    first, *failed, last = rig.engine.connection.run(transfers)
+    first, *failed, last = rig.engine.adapter.run(transfers)
     assert (first, [type(each) for each in failed], last) == (0x67, [NoAnswer] * 3, 0x28)
 
 

@@ -32,7 +32,7 @@ def bench(monkeypatch):
 def test_what_is_on_the_wire(bench, url):
     rig, adapter = bench("mp3309c", url)
     adapter.wire.log.clear()
-    rig.engine.connection.run([Transfer(0x17, 0x00, 0x84), Transfer(0x17, 0x00), Transfer(0x17)])
+    rig.engine.adapter.run([Transfer(0x17, 0x00, 0x84), Transfer(0x17, 0x00), Transfer(0x17)])
     assert " ".join(adapter.wire.log) == "S 2E+ 00+ 84+ P S 2E+ 00+ S 2F+ 84- P S 2F+ 84- P"
 
 
@@ -133,14 +133,14 @@ def test_a_read_that_returns_no_bytes_is_a_gap(bench, url, monkeypatch):
 def test_a_line_stuck_low_does_not_read_as_no_faults(bench, url):
     rig, adapter = bench("mp3309c", url)
     adapter.controls.inject("bench", "stuck_sda", True)
-    (result,) = rig.engine.connection.run([Transfer(0x17, 0x01)])
+    (result,) = rig.engine.adapter.run([Transfer(0x17, 0x01)])
     assert isinstance(result, BusError)
     assert "Join AD1 to AD2" in str(result)
 
 
 def test_a_nack_prints_nothing(bench, capfd):
     rig, _ = bench("mp3309c", URL + "?batch=off")
-    assert "No answer from 0x20" in str(rig.engine.connection.run([Transfer(0x20, 0)])[0])
+    assert "No answer from 0x20" in str(rig.engine.adapter.run([Transfer(0x20, 0)])[0])
     assert capfd.readouterr() == ("", "")
 
 
@@ -268,9 +268,9 @@ def test_a_late_reply_is_purged_and_does_not_answer_the_next_batch(bench, monkey
     monkeypatch.setattr("benchtui_ftdi.adapter.REPLY_S", 0)
     rig, adapter = bench("mp3309c")
     adapter.late = True
-    (lost,) = rig.engine.connection.run([Transfer(0x17, 0x00)])
+    (lost,) = rig.engine.adapter.run([Transfer(0x17, 0x00)])
     adapter.late = False
-    assert (isinstance(lost, BusError), rig.engine.connection.run([Transfer(0x17, 0x01)])) == (True, [0x28])
+    assert (isinstance(lost, BusError), rig.engine.adapter.run([Transfer(0x17, 0x01)])) == (True, [0x28])
 
 
 @pytest.mark.parametrize(("product", "name"), [(0x6010, "2232"), (0x6011, "4232")])

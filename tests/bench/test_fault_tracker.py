@@ -1,11 +1,9 @@
 """The fault tracker alone: bits in, whole events out."""
 
-from types import SimpleNamespace
-
 from msgspec.structs import asdict
 
 from benchtui.bench.feed import EventEmitter
-from benchtui.bench.state.faults import FaultTracker
+from benchtui.bench.state.faults import FaultBits, FaultTracker
 from benchtui.clock import ManualClock
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState, Known
@@ -23,7 +21,8 @@ class Tracked:
         board, self.clock, self._events = board_of(one(chip, more)), ManualClock(EPOCH), []
         self.device, emitter = board.devices["d"], EventEmitter(self.clock)
         emitter.feed.subscribe(lambda item: isinstance(item, Event) and self._events.append(item))
-        self.tracker = FaultTracker(intended(board)["d"].after, emitter)
+        self.published = []
+        self.tracker = FaultTracker(intended(board)["d"].after, emitter, self.published.append)
         self.known = Known({each.address: each.reset for each in self.device.chip.registers}, en=True, drive=drive)
         self.codes = {}
 
@@ -34,7 +33,7 @@ class Tracked:
         self.clock.sleep(after)
         up = {at: sum(mask for address, mask in raised if address == at) for at in self.device.chip.fault_bits}
         bits = {
-            at: SimpleNamespace(raised=mask, quiet=~mask & 0xFF, doubtful=doubtful[1] if doubtful[0] == at else 0)
+            at: FaultBits(raised=mask, quiet=~mask & 0xFF, doubtful=doubtful[1] if doubtful[0] == at else 0)
             for at, mask in up.items()
         }
         self.tracker.observe(bits, ChipState(self.device, self.known, self.codes).as_written(), configured)
@@ -49,6 +48,11 @@ class Tracked:
         assert {more.pop("device") for *_, more in found} <= {"d"}
         return found
 
+    def just_seen(self, ago=0):
+        moment = self.clock.now() - ago
+        assert self.tracker.seen_since(moment) == []
+        return self.tracker.seen_since(moment - 1e-6)
+
     def states(self):
         return [(each.fault, each.channel, each.state, each.count) for each in self.tracker.faults()]
 
@@ -56,16 +60,16 @@ class Tracked:
 def test_a_fault_is_told_once_and_tallied_over_its_episodes():
     chip = Tracked(more="labels: {ch3: left}")
     tracker = chip.tracker
-    assert (tracker.waiting, tracker.explains_pin, tracker.changed, tracker.needs_survey) == (False,) * 4
+    assert (tracker.may_clear, tracker.explains_pin, bool(chip.published), tracker.needs_full_read) == (False,) * 4
     assert chip.read(OPEN_3, after=1) == [("fault", "open", 3, {"at_start": True, "label": "left"})]
-    assert (tracker.waiting, tracker.explains_pin, tracker.changed, tracker.has_power_up_bits) == (
+    assert (tracker.may_clear, tracker.explains_pin, bool(chip.published), tracker.has_power_up_bits) == (
         True,
         True,
         True,
         False,
     )
     assert (chip.read(OPEN_3, after=1), tracker.standing_bits(0x07), tracker.standing_bits(0x06)) == ([], 0x04, 0)
-    assert tracker.seen_at == {("open", 3): chip.clock.now()}
+    assert (chip.just_seen(), chip.published[-1]) == ([("open", 3)], tracker.faults())
     assert (chip.read(after=0.001), tracker.standing_bits(0x07)) == ([], 0)
     assert chip.read(after=1) == [("clear", "open", 3, {"duration_s": 1.001, "label": "left"})]
     assert chip.read(OPEN_3, after=0.999) == [("fault", "open", 3, {"label": "left"})]
@@ -73,7 +77,7 @@ def test_a_fault_is_told_once_and_tallied_over_its_episodes():
     chip.read(after=2)
     (fault,) = tracker.faults()
     assert (fault.device, fault.state, fault.first, fault.last) == ("d", "past", EPOCH + 1, EPOCH + 4)
-    assert (round(fault.total_s, 3), fault.inferred, fault.note, tracker.waiting) == (3.001, False, "", False)
+    assert (round(fault.total_s, 3), fault.inferred, fault.note, tracker.may_clear) == (3.001, False, "", False)
 
 
 def test_a_string_does_not_clear_in_the_dark_or_just_after_it():
@@ -83,7 +87,7 @@ def test_a_string_does_not_clear_in_the_dark_or_just_after_it():
         chip.codes = darkness
         assert chip.read(after=5) == []
         chip.codes = {}
-        chip.tracker.disturb()
+        chip.tracker.light_changed()
         assert chip.read(after=0.001) == []
         assert chip.read(after=1) == [("clear", "open", 3, {"duration_s": 5.001})]
 
@@ -95,7 +99,7 @@ def test_a_faint_string_takes_its_own_time_to_clear():
     assert (chip.read(after=1), len(chip.read(after=60))) == ([], 1)
     chip.read(OPEN_3)
     chip.clock.sleep(60)
-    chip.tracker.disturb()
+    chip.tracker.light_changed()
     assert chip.read(after=1) == []
 
 
@@ -122,8 +126,8 @@ def test_a_latched_fault_ends_only_by_a_restart_or_a_second_trip():
     chip = Tracked()
     chip.codes, latched = {"LATCH": 1}, {"latched": True, "configured": True}
     assert chip.read(OPEN_3) == [("fault", "open", 3, {"at_start": True, **latched})]
-    assert (chip.read(OPEN_3, after=1), chip.tracker.waiting) == ([], True)
-    assert (chip.read(after=1), chip.states(), chip.tracker.waiting) == ([], [("open", 3, "latched", 1)], False)
+    assert (chip.read(OPEN_3, after=1), chip.tracker.may_clear) == ([], True)
+    assert (chip.read(after=1), chip.states(), chip.tracker.may_clear) == ([], [("open", 3, "latched", 1)], False)
     again = {"duration_s": 3, "detail": "it tripped again, so the chip had restarted"}
     assert chip.read(OPEN_3, after=1) == [("clear", "open", 3, again), ("fault", "open", 3, latched)]
     chip.tracker.observe_pin(False)
@@ -148,12 +152,12 @@ def test_a_bit_that_a_sound_board_sets_at_power_up_is_no_fault_unless_it_stays()
     chip = Tracked(more="settings: {STH: 5V}")
     short, excuse = (0x09, 0x01), {"before_setup": True, "detail": "a sound board sets this until it has been set up"}
     assert chip.read(short, configured=False) == [("fault", "short", 1, {"at_start": True, **excuse})]
-    assert (chip.read(short, configured=False), chip.states(), chip.tracker.seen_at) == ([], [], {})
+    assert (chip.read(short, configured=False), chip.states(), chip.tracker.seen_since(0)) == ([], [], [])
     assert chip.tracker.has_power_up_bits
     assert chip.read(after=1) == [("clear", "short", 1, {"duration_s": 1.05, "before_setup": True})]
     chip.tracker.woke()
     assert chip.read(short) == [("fault", "short", 1, excuse)]
-    chip.tracker.disturb()
+    chip.tracker.light_changed()
     assert chip.read(short, after=0.001) == []
     stays = {"duration_s": 1.001, "before_setup": True, "detail": "it is still there now that the chip is set up"}
     assert chip.read(short, after=1) == [("clear", "short", 1, stays), ("fault", "short", 1, {})]
@@ -183,7 +187,7 @@ def test_the_fault_pin_alone_and_as_proof_of_a_restart():
     for low in (True, True, False, True):
         chip.tracker.observe_pin(low)
         chip.clock.sleep(1)
-    assert chip.tracker.seen_at == {("flag", None): chip.clock.now() - 1}
+    assert chip.just_seen(ago=1) == [("flag", None)]
     assert [(kind, more) for kind, _, _, more in chip.told()] == [
         *(("fault", {"at_start": True}), ("clear", {"duration_s": 2}), ("fault", {})),
     ]
@@ -205,7 +209,7 @@ def test_an_inferred_fault():
     marks, told = {"inferred": True, "detail": "why"}, chip.told()
     assert [each[:2] for each in told] == [(kind, "string_lost") for kind in ("fault", "clear", "fault")]
     assert [more for *_, more in told] == [{"at_start": True, **marks}, {"duration_s": 2, **marks}, marks]
-    assert (chip.tracker.faults()[0].inferred, [*chip.tracker.seen_at.values()]) == (True, [chip.clock.now()])
+    assert (chip.tracker.faults()[0].inferred, chip.just_seen()) == (True, [("string_lost", None)])
 
 
 def remembering(chip, fault, channel=None, **more):
@@ -220,7 +224,7 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
         f"latched off since {SINCE}, unless power was cycled",
     )
     marks = {"at_start": True, "latched": True, "standing": True, "since": SINCE, "configured": True, "detail": note}
-    assert (chip.told(), chip.tracker.waiting) == ([("fault", "open", 3, marks)], False)
+    assert (chip.told(), chip.tracker.may_clear) == ([("fault", "open", 3, marks)], False)
     (fault,) = chip.tracker.faults()
     assert (fault.state, fault.count, fault.first, fault.last, fault.note) == (
         "latched",
@@ -231,8 +235,8 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
     )
     assert chip.read(OPEN_3) == []
     for configured in (True, False):
-        chip.tracker.surveyed(configured)
-    assert (chip.told(), chip.tracker.needs_survey) == ([], False)
+        chip.tracker.all_were_read(configured)
+    assert (chip.told(), chip.tracker.needs_full_read) == ([], False)
     for name, fault, configured, ends in (
         ("MPQ3326B", ("open", 3), None, True),
         ("MPQ3369", ("over_current",), True, True),
@@ -240,7 +244,7 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
     ):
         chip = remembering(name, *fault, configured=configured, since="2026-01-01T00:00:00.000Z")
         assert chip.told()[0][3]["since"] == "2026-01-01T00:00:00.000Z"
-        chip.tracker.surveyed(False)
+        chip.tracker.all_were_read(False)
         assert [more for *_, more in chip.told()] == (
             [{"duration_s": 0, "detail": "the chip has been reset since"}] if ends else []
         )
@@ -249,7 +253,7 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
 
 def test_one_register_alone_is_heard_and_its_string_clears_whatever_the_others_do():
     chip = Tracked()
-    bits = SimpleNamespace(raised=0x04, quiet=0xFB, doubtful=0)
+    bits = FaultBits(raised=0x04, quiet=0xFB, doubtful=0)
     chip.tracker.observe({0x07: bits}, ChipState(chip.device, chip.known), True)
     assert [each[:3] for each in chip.told()] == [("fault", "open", 3)]
     chip.codes = {"CH1EN": 0}

@@ -90,7 +90,7 @@ def test_random_dimming_gives_no_false_fault(chip, seconds):
     assert rig.told() == []
 
 
-@pytest.mark.parametrize(("act", "why"), [("dim", "scatter"), ("unplug", "cannot be read")])
+@pytest.mark.parametrize(("act", "why"), [("dim", "too noisy"), ("unplug", "cannot be read")])
 def test_a_string_that_could_not_be_told_apart_is_not_watched(act, why):
     rig = lit(profile())
     assert rig.bench.snapshot.devices["d"].blind == ""

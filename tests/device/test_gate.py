@@ -178,10 +178,10 @@ def test_on_excess_off_darkens_it_in_the_sweep_that_finds_it(policy, milliamps):
 @pytest.mark.parametrize("found_by_the_write", [True, False])
 def test_a_write_between_a_reset_and_its_detection_does_not_cancel_restore(found_by_the_write):
     rig = Rig("mpq3326b", restore=True).apply()
-    run = rig.engine.writer.executor.run
+    run = rig.engine.executor.run
 
     def reset_first(approved, **options):
-        rig.engine.writer.executor.run = run
+        rig.engine.executor.run = run
         for present in (True, False):
             rig.backend.controls.inject("tail", "brown_out", present)
         rig.clock.sleep(0.005)
@@ -191,7 +191,7 @@ def test_a_write_between_a_reset_and_its_detection_does_not_cancel_restore(found
         rig.blip("tail", "brown_out", 0.002)
         rig.set("tail.ch5.duty=10%")
     else:
-        rig.engine.writer.executor.run = reset_first
+        rig.engine.executor.run = reset_first
         with pytest.raises(HardwareError, match="reset in the middle"):
             rig.set("tail.ch5.duty=10%")
     rig.wait(3)

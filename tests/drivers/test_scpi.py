@@ -81,7 +81,7 @@ def test_a_silent_meter_holds_up_neither_the_sweeps_nor_all_off(monkeypatch):
             bench = session.bench
             waiting = bench.submit(Get(["d.measured.input_voltage"]))
             until(lambda: "READ?" in server.heard)
-            sweeps = bench.engine.poller.sweeps
-            until(lambda: bench.engine.poller.sweeps > sweeps + 5)
+            sweeps = bench.engine.watcher.poller.sweeps
+            until(lambda: bench.engine.watcher.poller.sweeps > sweeps + 5)
             assert (waiting.done(), bench.call(AllOff()).dark) == (False, ["d"])
             assert isinstance(waiting.exception(), Cancelled)

@@ -10,8 +10,7 @@ import pytest
 
 from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
-from benchtui.bench.loop.engine import Engine, Policy
-from benchtui.bench.requests import ApplySoon
+from benchtui.bench.requests import ApplySoon, Policy
 from benchtui.clock import ManualClock
 from benchtui.events import Event, EventKind, utc
 from benchtui.faultlog.files import LogFile
@@ -32,7 +31,7 @@ BOARD = """
 def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
     chance, clock, board = random.Random(1), ManualClock(EPOCH), board_of(BOARD)
     backend = make_backend("emulator", board, clock)
-    bench = InlineBench(Engine(board, backend, Policy(restore=True, poll_s=POLL_S)))
+    bench = InlineBench(board, backend, Policy(restore=True, poll_s=POLL_S))
     log, inject = LogFile(Path("week.jsonl"), FORMATS["jsonl"], 5_000_000), backend.controls.inject
     bench.feed.subscribe(lambda item: isinstance(item, Event) and log.write(item, bench.feed.count))
     bench.start()

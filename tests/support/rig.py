@@ -4,11 +4,8 @@ import os
 from pathlib import Path
 
 from benchtui.backend import make_backend
-from benchtui.bench.handle import InlineBench
-from benchtui.bench.loop.engine import Engine, Policy
-from benchtui.bench.loop.worker import ThreadedBench
-from benchtui.bench.requests import AllOff, Get, Inject, Poll, Set
-from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.handle import InlineBench, ThreadedBench
+from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Set
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.profile.load import load, loads
@@ -51,9 +48,9 @@ class Rig:
         self._start()
 
     def _start(self):
-        self.engine = Engine(self.board, self.backend, self._policy)
-        self.engine.recall(LevelMemory(self._memory), [])
-        self.bench = (ThreadedBench if self._threaded else InlineBench)(self.engine)
+        kind = ThreadedBench if self._threaded else InlineBench
+        self.bench = kind(self.board, self.backend, self._policy, self._memory)
+        self.engine = self.bench.engine
         self.bench.feed.subscribe(self._hear)
         self.bench.start()
 

@@ -14,6 +14,7 @@ from benchtui.backend import (
     Result,
     Transfer,
 )
+from benchtui.bench.bus.interrupt import Interrupt
 from benchtui.bench.bus.trace import Trace
 from benchtui.bench.feed import EventEmitter
 from benchtui.errors import HardwareError
@@ -30,10 +31,11 @@ class ReadQuality:
         self.reads = self.garbled = 0
         self._bad_at: deque[int] = deque(maxlen=RECENT_READS)
 
-    def count(self, reads: int, garbled: int) -> None:
+    def count(self, reads: int, garbled: int = 0) -> None:
         self.reads += reads
-        self.garbled += garbled
-        self._bad_at.extend([self.reads] * garbled)
+        if garbled:
+            self.garbled += garbled
+            self._bad_at.extend([self.reads] * garbled)
 
     @property
     def recently_garbled(self) -> int:
@@ -47,17 +49,15 @@ class ReadQuality:
         return float(f"{bad / min(self.reads, RECENT_READS):.2g}") if bad else 0.0
 
 
-class AdapterLink:
-    def __init__(self, backend: Backend, emitter: EventEmitter) -> None:
-        self.backend, self.emitter, self.clock = backend, emitter, emitter.clock
-        self.trace = Trace()
-        self.interrupted: Callable[[], bool] = lambda: False
-        self.claim: Callable[[], None] = lambda: None
-        """Called before each opening. Raises HardwareError if the adapter turns out to be another process's."""
-        self.quality = ReadQuality()
-        self.answered_at = self.clock.now()
-        """When the adapter last came back from a transfer, or was given one."""
-        self.longest_s = 0.0
+class Adapter:
+    """A backend that may come and go. It puts each transfer in the trace, and the time without it on record."""
+
+    def __init__(self, backend: Backend, emitter: EventEmitter, claim: Callable[[], None]) -> None:
+        """`claim` is called before each opening, and raises HardwareError if the adapter is another process's."""
+        self.backend, self.emitter, self.clock, self._claim = backend, emitter, emitter.clock, claim
+        self.trace, self.quality, self.interrupt = Trace(), ReadQuality(), Interrupt()
+        self.alive_at = self.clock.now()
+        """When the bench's thread last showed that it is not stuck in a transfer."""
         self.is_open = False
         self.problem = ""
         self.generation = 0
@@ -65,10 +65,19 @@ class AdapterLink:
         self._bus: I2cBus | None = None
         self._lost_at: float | None = None
         self._transfer_s = INTERRUPT_WITHIN_S
+        self._longest_s = 0.0
+
+    def show_alive(self) -> None:
+        self.alive_at = self.clock.now()
+
+    def take_longest_s(self) -> float:
+        """The longest that the backend has kept the bench waiting since this was last asked."""
+        longest_s, self._longest_s = self._longest_s, 0.0
+        return longest_s
 
     def open(self) -> None:
         try:
-            self.claim()
+            self._claim()
             self._bus = self.backend.open()
         except (HardwareError, OSError) as error:
             self.backend.close()
@@ -120,7 +129,7 @@ class AdapterLink:
         while (done := len(results)) < total:
             if self._bus is None:
                 results += [Refused(self.problem)] * (total - done)
-            elif done and self.interrupted():
+            elif done and self.interrupt.pending:
                 results += [SKIPPED] * (total - done)
             else:
                 size = total if bus.batches else max(1, int(INTERRUPT_WITHIN_S / self._transfer_s))
@@ -129,13 +138,13 @@ class AdapterLink:
         return results
 
     def _run(self, bus: I2cBus, transfers: Sequence[Transfer]) -> list[Result]:
-        self.answered_at = began = self.clock.now()
+        self.alive_at = began = self.clock.now()
         try:
             results = bus.run(transfers)
         except (HardwareError, OSError) as error:
             results = [error if isinstance(error, BusError) else AdapterLost(str(error))] * len(transfers)
-        self.answered_at = now = self.clock.now()
-        self.longest_s = max(self.longest_s, now - began)
+        self.alive_at = now = self.clock.now()
+        self._longest_s = max(self._longest_s, now - began)
         self._transfer_s = max(1e-6, (now - began) / len(transfers))
         if AdapterLost in map(type, results):
             self.lose(next(result for result in results if isinstance(result, AdapterLost)))

@@ -1,43 +1,33 @@
 """Each SCPI resource has a thread, so that the bench's own never stands still for one."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.backend import Backend
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Drive
 from benchtui.drivers.scpi import BenchInstrument, ScpiInstrument
 from benchtui.errors import Cancelled, HardwareError
 
 Answer = TypeVar("Answer")
-GLANCE_S = 0.002
+Wait = Callable[[Future[Any]], None]
+"""Returns once the future is done, or raises Cancelled."""
 
 
 class Instruments:
-    def __init__(self, connection: AdapterLink) -> None:
-        self.connection = connection
-        self.keep_watching: Callable[[], None] = lambda: None
-        """Sweeps for faults if that is due. It is called while a request waits for an instrument."""
-        self.may_wait = True
+    """Hands work to each instrument's thread. Nothing here waits for it."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._emulation = backend.emulation
         self._drivers: dict[Instrument, BenchInstrument] = {}
         self._queues: dict[str, SimpleQueue[Callable[[], None] | None]] = {}
 
-    @contextmanager
-    def without_waiting(self) -> Iterator[None]:
-        """Inside this, a generator's pin reads as it was last heard."""
-        before, self.may_wait = self.may_wait, False
-        try:
-            yield
-        finally:
-            self.may_wait = before
-
     def _driver(self, instrument: Instrument) -> "BenchInstrument":
         if instrument not in self._drivers:
-            if emulation := self.connection.backend.emulation:
+            if emulation := self._emulation:
                 if not hasattr(emulation, "instrument"):
                     raise HardwareError(f"This emulator has no {instrument.model}. Use --backend emulator.")
                 self._drivers[instrument] = emulation.instrument(instrument)
@@ -55,7 +45,7 @@ class Instruments:
                 except Exception as error:
                     future.set_exception(error)
 
-        if self.connection.backend.emulation:
+        if self._emulation:
             job()
             return future
         if instrument.at not in self._queues:
@@ -65,23 +55,6 @@ class Instruments:
             ).start()
         self._queues[instrument.at].put(job)
         return future
-
-    def call(self, instrument: Instrument, work: "Callable[[BenchInstrument], Answer]") -> Answer:
-        future = self.submit(instrument, work)
-        try:
-            self.wait_until(future.done)
-        finally:
-            future.cancel()
-        return future.result()
-
-    def wait_until(self, done: Callable[[], bool]) -> None:
-        connection = self.connection
-        while not done():
-            if connection.interrupted():
-                raise Cancelled("All-off overtook this request.")
-            connection.clock.sleep(GLANCE_S)
-            connection.answered_at = connection.clock.now()  # waiting is not hanging
-            self.keep_watching()
 
     def close(self) -> None:
         for instrument in list(self._drivers):
@@ -96,39 +69,32 @@ def _serve(queue: SimpleQueue[Callable[[], None] | None]) -> None:
 
 
 class GeneratorPin:
-    """A generator's output as a dimming source."""
+    """A generator's output as a dimming source. It reads as it was last heard."""
 
     def __init__(self, instruments: Instruments, generator: Instrument) -> None:
-        self.instruments, self.generator = instruments, generator
+        self._instruments, self._generator = instruments, generator
         self._heard: Future[Drive | None] | None = None
         self._asking: Future[Drive | None] | None = None
         self._hertz: float | None = None
         """A steady level has no frequency, so the next pulses take the one that was last asked for."""
 
-    def get(self) -> Drive | None:
-        if self._asking is None or self.instruments.may_wait:
-            self._asking = self.instruments.submit(self.generator, lambda driver: driver.drive())
-        if self.instruments.may_wait:
-            self.instruments.wait_until(self._asking.done)
-        if self._asking and self._asking.done():
-            self._heard, self._asking = self._asking, None
-        if self._heard is None:
-            raise Cancelled(f"{self.generator.name} has not answered yet.")
+    def get(self, wait: Wait | None = None) -> Drive | None:
+        if wait or self._asking is None:
+            self._asking = self._instruments.submit(self._generator, lambda driver: driver.drive())
+        asking = self._asking
+        if wait:
+            wait(asking)
+        if asking.done():
+            self._heard, self._asking = asking, None
+        if self._heard is None or self._heard.cancelled():
+            raise Cancelled(f"{self._generator.name} has not answered yet.")
         drive = self._heard.result()
         self._hertz = (drive and drive.frequency) or self._hertz
         return drive and drive._replace(frequency=self._hertz)
 
-    def set(self, drive: Drive) -> None:
-        def work(driver: "BenchInstrument") -> Drive | None:
-            driver.set_drive(drive)
-            return driver.drive()
-
-        self._heard = None  # until it is read back, nothing is known
-        self._asking = asking = self.instruments.submit(self.generator, work)
-        try:
-            self.instruments.wait_until(asking.done)
-        except Cancelled:
-            self._asking = None if asking.cancel() else asking
-            raise
-        self._heard, self._asking, self._hertz = asking, None, drive.frequency or self._hertz
-        asking.result()
+    def set(self, drive: Drive, wait: Wait) -> None:
+        self._heard = self._asking = None  # until it is read back, nothing is known
+        moving = self._instruments.submit(self._generator, lambda driver: driver.set_drive(drive))
+        wait(moving)
+        self._hertz = drive.frequency or self._hertz
+        moving.result()

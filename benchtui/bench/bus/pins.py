@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from benchtui.backend import AdapterLost, BusError
+from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.bus.instruments import Wait
 from benchtui.bench.bus.sources import Sources
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.device.board import Board
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.steps import Retime
 from benchtui.device.wiring import Drive, Pin
@@ -33,137 +36,122 @@ def same_drive(pin: Pin, one: Drive | None, other: Drive | None) -> bool:
 
 
 class Pins:
-    def __init__(self, sources: Sources, devices: list[TrackedDevice]) -> None:
-        self.sources, self.board, self.connection, self.devices = sources, sources.board, sources.connection, devices
-        self._last_en: dict[TrackedDevice, bool | None] = {}
-        self._last_drive: dict[TrackedDevice, Drive | None] = {}
+    """Moves and reads pins, and tells each device what they were. Only a generator's needs a `wait`."""
+
+    def __init__(self, board: Board, adapter: Adapter, sources: Sources, devices: Devices) -> None:
+        self._board, self._adapter, self._sources, self._devices = board, adapter, sources, devices
+        self._last_en: dict[LiveDevice, bool | None] = {}
+        self._last_drive: dict[LiveDevice, Drive | None] = {}
         """As last read. The device's own values turn unknown while its pin cannot be read; these do not."""
 
     @contextmanager
-    def _using(self, tracked: TrackedDevice, role: str) -> Iterator[None]:
+    def _using(self, live: LiveDevice, role: str) -> Iterator[None]:
         try:
             yield
         except HardwareError as error:
-            pin = tracked.device.pins[role]
+            pin = live.device.pins[role]
             if isinstance(error, AdapterLost):
-                self.connection.lose(error)
+                self._adapter.lose(error)
             elif isinstance(error, BusError) and pin.on_bus:
                 error = HardwareError(f"The {pin.wire.upper()} cannot be reached: {error}")
-            if role == "en":
-                tracked.en = None
-            elif role != "fault":
-                tracked.drive = None
-            elif role not in tracked.pin_problems:
-                tracked.emitter.emit(
-                    Event(EventKind.GAP, detail=f"its fault pin cannot be read: {error}"), tracked.device
-                )
-            tracked.pin_problems[role] = str(error)
-            self._changed(tracked)
+            live.pin_failed(role, str(error))
             raise error from None
-        if tracked.pin_problems.pop(role, None):
-            self._changed(tracked)
 
-    def _changed(self, leader: TrackedDevice) -> None:
-        for tracked in self.devices:
-            if tracked.leader is leader:
-                tracked.changed = True
-                self._update_link(tracked)
-
-    def _update_link(self, tracked: TrackedDevice) -> None:
-        problems = tracked.leader.pin_problems
-        if not tracked.chip.registers:
-            if problems:
-                tracked.go_down(Link.OFFLINE, next(iter(problems.values())))
-            else:
-                tracked.come_up()
-        elif tracked.chip_state().shut_down:
-            tracked.go_down(Link.SHUTDOWN, f"its {tracked.chip.pins.get('en', 'EN')} pin is low")
-        elif tracked.link is Link.SHUTDOWN:
-            tracked.go_down(Link.OFFLINE, next(iter(problems.values()), "it is waking up"))
-
-    def fault_asserted(self, tracked: TrackedDevice) -> bool | None:
-        pin = tracked.device.pins["fault"]
+    def fault_asserted(self, live: LiveDevice) -> bool | None:
+        pin = live.device.pins["fault"]
         try:
-            with self._using(tracked, "fault"):
-                level = self.sources.line(pin, False).get()
+            with self._using(live, "fault"):
+                level = self._sources.line(pin, False).get()
         except HardwareError:
             return None
+        live.saw_fault_pin()
         return None if level is None else level == pin.invert
 
-    def refresh(self, tracked: TrackedDevice) -> None:
+    def refresh(self, live: LiveDevice, wait: Wait | None = None) -> None:
         """Read the outputs back. One that moved by itself lost its power, or was written from outside."""
-        tracked = tracked.leader
-        device, before, moved = tracked.device, (tracked.en, tracked.drive), []
+        live, moved = live.leader, []
         with suppress(Cancelled):
-            if pin := device.pins.get("en"):
-                with suppress(HardwareError), self._using(tracked, "en"):
-                    level = self.sources.line(pin, True).get()
-                    tracked.en = en = None if level is None else level != pin.invert
-                    moved += [pin] if self._last_en.get(tracked, en) != en else []
-                    self._last_en[tracked] = en
-            if (pin := device.dim_pin) and device.method:
-                with suppress(HardwareError), self._using(tracked, device.method.role):
-                    tracked.drive = drive = self.sources.source(device).get()
-                    last = self._last_drive.get(tracked, drive)
-                    stopped = last and drive and last.frequency and not drive.frequency
-                    moved += [pin] if stopped or not same_drive(pin, drive, last) else []
-                    self._last_drive[tracked] = drive
-        if moved:
-            detail = f"{' and '.join(map(str, moved))} changed"
-            tracked.tracker.disturb()
-            if all(pin.wire in ("pwmchip", "generator") for pin in moved) and tracked.drive is not None:
-                tracked.emitter.emit(Event(EventKind.WRITE, source="outside", detail=detail), device)
+            with suppress(HardwareError):
+                if (pin := live.device.pins.get("en")) and self._en_moved(live, pin):
+                    moved.append(pin)
+            with suppress(HardwareError):
+                if (pin := live.device.dim_pin) and self._drive_moved(live, pin, wait):
+                    moved.append(pin)
+        if live.link is Link.UNKNOWN:
+            for each in live.cascade:
+                each.follow_pins()
+        if not moved:
+            return
+        detail = f"{' and '.join(map(str, moved))} changed"
+        live.faults.light_changed()
+        if all(pin.wire in ("pwmchip", "generator") for pin in moved) and live.state.known.drive is not None:
+            live.emit(Event(EventKind.WRITE, source="outside", detail=detail))
+        else:
+            live.was_reset(detail)
+
+    def _en_moved(self, live: LiveDevice, pin: Pin) -> bool:
+        with self._using(live, "en"):
+            level = self._sources.line(pin, True).get()
+        en = None if level is None else level != pin.invert
+        last, self._last_en[live] = self._last_en.get(live, en), en
+        live.saw_en(en)
+        return last != en
+
+    def _drive_moved(self, live: LiveDevice, pin: Pin, wait: Wait | None) -> bool:
+        with self._using(live, live.device.dim_role):
+            drive = (
+                self._sources.generator(pin).get(wait) if pin.instrument else self._sources.source(live.device).get()
+            )
+        last, self._last_drive[live] = self._last_drive.get(live, drive), drive
+        live.saw_drive(drive)
+        stopped = last and drive and last.frequency and not drive.frequency
+        return bool(stopped) or not same_drive(pin, drive, last)
+
+    def switch(self, live: LiveDevice, on: bool) -> None:
+        pin = live.device.pins["en"]
+        self._last_en.pop(live, None)
+        with self._using(live, "en"):
+            self._sources.line(pin, True).set(on != pin.invert)
+        wrote, other = ("high", "low") if on != pin.invert else ("low", "high")
+        self._trace(f"{pin} ({live.name} EN) {wrote}")
+        self._en_moved(live, pin)
+        self._reread_neighbours(pin)
+        if live.state.known.en != on:
+            raise HardwareError(f"{pin} was set {wrote} but reads {other}. Look for a short on that wire.")
+
+    def dim(self, live: LiveDevice, drive: Drive, wait: Wait) -> None:
+        dimmer = Dimmer(live.device)
+        pin, was = dimmer.pin, self._last_drive.pop(live, None)
+        live.faults.light_changed()
+        with self._using(live, dimmer.method.role):
+            if pin.instrument:
+                self._sources.generator(pin).set(drive, wait)
             else:
-                tracked.was_reset(detail)
-        if (tracked.en, tracked.drive) != before or tracked.link is Link.UNKNOWN:
-            self._changed(tracked)
-
-    def switch(self, tracked: TrackedDevice, on: bool) -> None:
-        pin = tracked.device.pins["en"]
-        level = on != pin.invert
-        self._last_en.pop(tracked, None)
-        with self._using(tracked, "en"):
-            line = self.sources.line(pin, True)
-            line.set(level)
-            self._note(f"{pin} ({tracked.device.name} EN) {'high' if level else 'low'}")
-            seen = line.get()
-        tracked.en = self._last_en[tracked] = None if seen is None else seen != pin.invert
-        self._settle(tracked, pin)
-        if seen != level:
-            wrote, read = ("high", "low") if level else ("low", "high")
-            raise HardwareError(f"{pin} was set {wrote} but reads {read}. Look for a short on that wire.")
-
-    def dim(self, tracked: TrackedDevice, drive: Drive) -> None:
-        dimmer = Dimmer(tracked.device)
-        pin, was = dimmer.pin, self._last_drive.pop(tracked, None)
-        tracked.tracker.disturb()
-        with self._using(tracked, dimmer.method.role):
-            source = self.sources.source(tracked.device)
-            source.set(drive)
-            if not pin.on_bus:
-                self._note(f"{pin} ({tracked.device.name} {dimmer.method.chip_pin}) {level_text(pin, drive)}")
-            tracked.drive = self._last_drive[tracked] = seen = source.get()
-        self._settle(tracked, pin, timer_moved=not (was and seen and was.frequency == seen.frequency))
+                self._sources.source(live.device).set(drive)
+        if not pin.on_bus:
+            self._trace(f"{pin} ({live.name} {dimmer.method.chip_pin}) {level_text(pin, drive)}")
+        self._drive_moved(live, pin, wait)
+        seen = live.state.known.drive
+        if not (was and seen and was.frequency == seen.frequency):
+            self._reread_neighbours(pin)
         if not same_drive(pin, drive, seen):
             found = level_text(pin, seen) if seen else "nothing"
             raise HardwareError(f"{pin} was set to {level_text(pin, drive)} but reads back {found}. Check the source.")
 
-    def retime(self, retime: Retime) -> None:
-        tracked = next(each.leader for each in self.devices if each.device.dim_pin == retime.pin)
+    def retime(self, retime: Retime, wait: Wait) -> None:
+        live = next(each.leader for each in self._devices.values() if each.device.dim_pin == retime.pin)
         if retime.pin.wire == "pca9685":
-            with self._using(tracked, "pwm"):
-                self.sources.pca9685(retime.pin, self.connection.run).retime(retime.hertz)
-            self._settle(tracked, retime.pin)
-        elif tracked.drive:
-            self.dim(tracked, tracked.drive._replace(frequency=retime.hertz))
+            with self._using(live, "pwm"):
+                self._sources.pca9685(retime.pin, self._adapter.run).retime(retime.hertz)
+            self._reread_neighbours(retime.pin)
+        elif drive := live.state.known.drive:
+            self.dim(live, drive._replace(frequency=retime.hertz), wait)
 
-    def _settle(self, tracked: TrackedDevice, pin: Pin, timer_moved: bool = True) -> None:
-        self._changed(tracked)
-        # Waking a PCA9685, or changing its frequency, shows on its other channels too. That is our own doing.
-        for sibling in self.devices if timer_moved else ():
-            if sibling.device in self.board.sharing_frequency(pin):
-                self._last_drive.pop(sibling, None)
-                self.refresh(sibling)
+    def _reread_neighbours(self, pin: Pin) -> None:
+        """Waking a PCA9685, or changing its frequency, shows on its other channels too. That is our own doing."""
+        for device in self._board.sharing_frequency(pin):
+            self._last_drive.pop(self._devices[device.name], None)
+            self.refresh(self._devices[device.name])
 
-    def _note(self, text: str) -> None:
-        self.connection.trace.add(self.connection.clock.wall(), (), (), text)
+    def _trace(self, text: str) -> None:
+        self._adapter.trace.add(self._adapter.clock.wall(), (), (), text)

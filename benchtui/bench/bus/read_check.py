@@ -2,88 +2,85 @@
 
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import pairwise
+from itertools import combinations, pairwise
 from operator import or_
-from typing import NamedTuple
 
 from benchtui.backend import BusError
-from benchtui.bench.state.device import TrackedDevice
-from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, Ballot
+from benchtui.bench.snapshot import Link
+from benchtui.bench.state.device import LiveDevice
+from benchtui.bench.state.faults import FaultBits
+from benchtui.bench.state.registers import BLANK
+from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, RepeatedReads
 
-BLANK = (0x00, 0xFF)
-"""What a stuck line and an absent chip read as."""
 READS_TO_CONFIRM = 4
 
 
-class FaultBits(NamedTuple):
-    raised: int
-    quiet: int
-    """The bits that were down at the last read."""
-    doubtful: int
-    garbled: bool
-
-
 @dataclass(eq=False)
-class Look:
-    tracked: TrackedDevice
-    lead: int
-    """By how many reads a value that is new must lead."""
-    reads: dict[int, list[int]] = field(default_factory=dict)
-    ballots: dict[int, Ballot] = field(default_factory=dict)
+class ChipReads:
+    """The bytes and the errors of one chip in one exchange."""
+
+    live: LiveDevice
+    agree: int
+    """By how many the reads of a new value must outnumber the rest."""
+    bytes: dict[int, list[int]] = field(default_factory=dict)
+    steady: dict[int, RepeatedReads] = field(default_factory=dict)
+    """The same, with only the bits that a read does not change."""
     last_byte: int | None = None
-    failed: dict[int, BusError] = field(default_factory=dict)
-    stumbled: bool = False
+    errors: dict[int, BusError] = field(default_factory=dict)
+    """By register, until a later read of it succeeds."""
+    had_error: bool = False
     retried: bool = False
     lost: str = ""
     """Why a fault register may have been read, and so cleared, without its data arriving."""
-    broken: str = ""
-    """Why nothing in this look is believed."""
-    probed: bool = False
-    """Since the last byte, the bus has been shown not to be stuck."""
+    disbelieved: str = ""
+    """Why nothing in this exchange is believed."""
+    sda_checked: bool = False
+    """Since the last byte, SDA has been shown not to be stuck low."""
 
-    def hear(self, register: int, byte: int) -> None:
-        self.failed.pop(register, None)
-        self.reads.setdefault(register, []).append(byte)
-        self.last_byte, self.probed = byte, False
-        if mask := self.tracked.chip.steady_bits[register]:
-            if register not in self.ballots:
-                self.ballots[register] = Ballot(self.tracked.expected(register))
-            self.ballots[register].votes.append(byte & mask)
-
-    @property
-    def disputed(self) -> bool:
-        return any(ballot.disputed for ballot in self.ballots.values())
+    def add(self, register: int, byte: int) -> None:
+        self.errors.pop(register, None)
+        self.bytes.setdefault(register, []).append(byte)
+        self.last_byte, self.sda_checked = byte, False
+        if mask := self.live.chip.steady_bits[register]:
+            if register not in self.steady:
+                self.steady[register] = RepeatedReads(self.live.registers.expected(register))
+            self.steady[register].values.append(byte & mask)
 
     @property
-    def ends_in_zero(self) -> bool:
-        """Whether it ended in a zero, as it does when SDA sticks."""
-        return self.last_byte == 0 and not (self.probed or self.broken)
+    def disagree(self) -> bool:
+        return any(each.disagree for each in self.steady.values())
+
+    @property
+    def may_be_stuck_sda(self) -> bool:
+        return self.last_byte == 0 and not (self.sda_checked or self.disbelieved or self.errors)
 
     def unsettled(self, noisy: bool) -> list[int]:
         """The registers to read again, as often as each is listed."""
-        noisy, more = noisy or self.disputed, []
-        for register, ballot in self.ballots.items():
-            missing = ballot.missing(self.lead, noisy or not self._possible(register))
-            if missing and len(ballot.votes) >= MOST_READS:
-                self.broken = GARBLED
-            more += [register] * missing
-        return [] if self.broken else more
+        noisy, more = noisy or self.disagree, []
+        for register, repeated in self.steady.items():
+            needed = repeated.reads_needed(self.agree, noisy or not self._is_possible(register))
+            if needed and len(repeated.values) >= MOST_READS:
+                self.disbelieved = GARBLED
+            more += [register] * needed
+        return [] if self.disbelieved else more
 
-    def _possible(self, register: int) -> bool:
-        return self.tracked.chip.is_possible(register, self.believed(register))
+    def _is_possible(self, register: int) -> bool:
+        return self.live.chip.is_possible(register, self.believed(register))
 
     def believed(self, register: int) -> int:
-        """The latest read that agrees with the ballot."""
-        reads, ballot = self.reads[register], self.ballots.get(register)
-        if ballot is None or len(reads) == 1:
+        """The latest byte that agrees with most reads."""
+        reads, repeated = self.bytes[register], self.steady.get(register)
+        if repeated is None or len(reads) == 1:
             return reads[-1]
-        leader, mask = ballot.leader, self.tracked.chip.steady_bits[register]
-        return next(byte for byte in reversed(reads) if byte & mask == leader)
+        right, mask = repeated.most_common, self.live.chip.steady_bits[register]
+        return next(byte for byte in reversed(reads) if byte & mask == right)
 
-    def impossible(self) -> str:
-        """Why what the reads agree on cannot have come from this chip, if it cannot."""
-        chip = self.tracked.chip
-        for register in (each for each in self.ballots if not self._possible(each)):
+    def why_impossible(self) -> str:
+        """Why what the reads agree on cannot have come from this chip. Empty if it can."""
+        chip = self.live.chip
+        for register in self.steady:
+            if self._is_possible(register):
+                continue
             byte = self.believed(register)
             if byte == 0xFF:
                 return ALL_ONES
@@ -95,51 +92,72 @@ class Look:
             )
         return ""
 
-    def garbled_reads(self) -> tuple[int, int]:
+    def count_garbled(self) -> tuple[int, int]:
         """How many reads could be checked, and how many of those were wrong."""
-        ballots = self.ballots.values()
-        wrong = sum(len(each.votes) - each.votes.count(each.leader) for each in ballots if each.disputed)
-        return sum(len(each.votes) for each in ballots), wrong
+        steady = self.steady.values()
+        wrong = sum(len(each.values) - each.values.count(each.most_common) for each in steady if each.disagree)
+        return sum(len(each.values) for each in steady), wrong
 
-    def blanked(self) -> bool:
-        """Whether the bus went dead for a moment, in which a byte of nothing but fault bits tells nothing."""
-        disputed = [(self.reads[at], self.believed(at)) for at, ballot in self.ballots.items() if ballot.disputed]
-        return any(byte in BLANK and byte not in (right, right >> 1) for reads, right in disputed for byte in reads)
+    def bus_dropped_out(self) -> bool:
+        """True if a register that holds something else once read as a dead bus does. A fault byte may have too."""
+        for register in (at for at, repeated in self.steady.items() if repeated.disagree):
+            right = self.believed(register)
+            if any(byte in BLANK and byte not in (right, right >> 1) for byte in self.bytes[register]):
+                return True
+        return False
+
+    def needs_full_read(self) -> bool:
+        """A chip that changed, failed or came back may have been reset, and a new fault is judged by its settings."""
+        live, chip = self.live, self.live.chip
+        if self.had_error or live.link in (Link.OFFLINE, Link.SHUTDOWN) or live.faults.needs_full_read:
+            return True
+        if self.last_byte == 0xFF and all(chip.is_possible(register, 0xFF) for register in self.bytes):
+            return True  # only a register that cannot be all ones tells this chip from an absent one
+        for register in self.bytes:
+            byte, expected = self.believed(register), live.registers.expected(register)
+            if expected and byte & chip.steady_bits[register] not in expected:
+                return True
+            if byte & chip.fault_bits.get(register, 0) and not live.registers.complete:
+                return True
+        return False
 
     def _sound_fault_reads(self, register: int) -> list[int]:
-        chip, reads = self.tracked.chip, self.reads[register]
+        """The fault bits of each read whose other bits were right."""
+        chip = self.live.chip
         steady = chip.steady_bits[register]
         right = self.believed(register) & steady
-        return [byte & chip.fault_bits[register] for byte in reads if byte & steady == right]
+        return [byte & chip.fault_bits[register] for byte in self.bytes[register] if byte & steady == right]
 
-    def _in_doubt(self, register: int, noisy: bool) -> bool:
-        """For a byte with nothing in it that could prove it garbled, on a chip whose bits outlast a read."""
-        chip = self.tracked.chip
+    def _may_be_garbled(self, register: int, noisy: bool) -> bool:
+        """True if this fault byte may be garbled. It has no fixed bits to check, so only a second read can tell."""
+        chip = self.live.chip
         if chip.steady_bits[register] or chip.rearm_s:
-            return False
-        reads = self._sound_fault_reads(register)
-        return noisy or self.disputed or any(later & ~earlier for earlier, later in pairwise(reads))
+            return False  # its fixed bits have been checked; or a read clears it, so a second one tells nothing
+        gained_a_bit = any(later & ~earlier for earlier, later in pairwise(self._sound_fault_reads(register)))
+        return noisy or self.disagree or gained_a_bit
 
     def faults_to_confirm(self, noisy: bool) -> list[int]:
         """The fault registers to read again, to learn whether a fault has gone or was ever there."""
-        chip, tracker, more = self.tracked.chip, self.tracked.tracker, []
-        for register in (each for each in chip.fault_bits if each in self.reads):
+        chip, more = self.live.chip, []
+        for register in (each for each in chip.fault_bits if each in self.bytes):
             reads = self._sound_fault_reads(register)
-            missing = tracker.standing_bits(register) & ~reads[0]
-            if missing:  # another fault, such as over-temperature, may be why this one is not showing
-                more += [each for each in chip.fault_bits if each not in self.reads]
-            wanted = 2 if missing or (any(reads) and not chip.rearm_s) else 1
-            if len(set(reads)) > 1 and self._in_doubt(register, noisy):
+            gone = self.live.faults.standing_bits(register) & ~reads[0]
+            if gone:  # another fault, such as over-temperature, may be why this one is not showing
+                more += [each for each in chip.fault_bits if each not in self.bytes]
+            wanted = 1
+            if len(set(reads)) > 1 and self._may_be_garbled(register, noisy):
                 wanted = READS_TO_CONFIRM
+            elif gone or (any(reads) and not chip.rearm_s):
+                wanted = 2
             more += [register] * (wanted - len(reads))
         return more
 
     def fault_bits(self, register: int, noisy: bool) -> FaultBits:
-        chip, reads = self.tracked.chip, self._sound_fault_reads(register)
-        mask, raised = chip.fault_bits[register], reduce(or_, reads)
-        seen_at_all = reduce(or_, self.reads[register]) & mask
-        if self._in_doubt(register, noisy):
-            twice = reduce(or_, (a & b for at, a in enumerate(reads) for b in reads[:at]), 0)
-            raised &= twice | self.tracked.tracker.standing_bits(register)
-        doubtful = seen_at_all & ~raised
-        return FaultBits(raised, mask & ~reads[-1], doubtful, bool(doubtful) or len(reads) < len(self.reads[register]))
+        reads, mask = self._sound_fault_reads(register), self.live.chip.fault_bits[register]
+        raised, seen_at_all = reduce(or_, reads), reduce(or_, self.bytes[register]) & mask
+        if self._may_be_garbled(register, noisy):
+            seen_twice = reduce(or_, (one & other for one, other in combinations(reads, 2)), 0)
+            raised &= seen_twice | self.live.faults.standing_bits(register)
+        if seen_at_all != raised or len(reads) < len(self.bytes[register]):
+            self.lost = self.lost or "the byte was garbled"
+        return FaultBits(raised, mask & ~reads[-1], seen_at_all & ~raised)

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
-from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import LiveDevice
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.drivers.pca9685 import PRESCALE
@@ -23,30 +23,29 @@ ADDRESSES = range(0x08, 0x78)
 MEASURED_READS, MEASURE_S = 600, 3.0
 
 
-def scan(registers: RegisterBus, devices: Iterable[TrackedDevice], identify: bool) -> list[Found]:
-    connection = registers.connection
+def scan(adapter: Adapter, registers: RegisterBus, devices: Iterable[LiveDevice], identify: bool) -> list[Found]:
     # A received byte could come from a fault register, so chips that we know are asked for a safe one.
     known = {each.device.address: each for each in devices if each.device.address is not None}
     registers.read(dict.fromkeys(known.values(), ()))
     found = [Found(address, chips=[t.chip.name]) for address, t in known.items() if t.link is Link.ONLINE]
-    results = _receive(connection, [address for address in ADDRESSES if address not in known])
+    results = _receive(adapter, [address for address in ADDRESSES if address not in known])
     for address, result in results.items():
         possible = [chip for chip in CHIPS.values() if address in chip.addresses]
         if isinstance(result, int):
             if result and possible:
                 detail = f"scan received 0x{result:02X} from 0x{address:02X}, perhaps out of a fault register"
-                connection.emitter.emit(Event(EventKind.GAP, detail=detail))
-            chips = [chip.name for chip in possible if _fits(connection, address, chip)] if identify else None
+                adapter.emitter.emit(Event(EventKind.GAP, detail=detail))
+            chips = [chip.name for chip in possible if _fits(adapter, address, chip)] if identify else None
             found.append(Found(address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
-                connection.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from 0x{address:02X}: {result}"))
+                adapter.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from 0x{address:02X}: {result}"))
             found.append(Found(address, problem=str(result)))
     return sorted(found, key=lambda each: each.address)
 
 
-def _receive(connection: AdapterLink, addresses: Sequence[int]) -> dict[int, Result]:
-    *answers, nobody = connection.run([Transfer(address) for address in (*addresses, EMPTY_ADDRESS)])
+def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
+    *answers, nobody = adapter.run([Transfer(address) for address in (*addresses, EMPTY_ADDRESS)])
     results = dict(zip(addresses, answers, strict=True))
     troubled = [
         at for at, result in results.items() if isinstance(result, BusError) and not isinstance(result, NoAnswer)
@@ -56,7 +55,7 @@ def _receive(connection: AdapterLink, addresses: Sequence[int]) -> dict[int, Res
     if nobody == 0:
         raise HardwareError(STUCK_SDA)
     # Some adapters have their own error for an empty address, which is learnt once somebody has answered.
-    results |= zip(troubled, connection.run([Transfer(address) for address in troubled]), strict=True)
+    results |= zip(troubled, adapter.run([Transfer(address) for address in troubled]), strict=True)
     if nobody == 0xFF:  # this adapter never reports a NACK
         return {address: result for address, result in results.items() if result != 0xFF}
     return results
@@ -68,27 +67,28 @@ def _safe_registers(chip: Chip, address: int) -> list[int]:
     return [a for a in chip.register if all(a not in other.fault_bits for other in rivals)][:8]
 
 
-def _fits(connection: AdapterLink, address: int, chip: Chip) -> bool:
+def _fits(adapter: Adapter, address: int, chip: Chip) -> bool:
     """Whether reserved bits are clear and any ID matches. It is a hint, never proof."""
     safe = _safe_registers(chip, address)
     try:
-        found = AgreedReads(connection.run).read([Transfer(address, register) for register in safe])
+        found = AgreedReads(adapter.run).read([Transfer(address, register) for register in safe])
     except BusError:
         return False
     return all(map(chip.is_possible, safe, found))
 
 
-def measure(connection: AdapterLink, devices: Iterable[TrackedDevice]) -> ErrorCount:
+def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:
     """Each register is held against what it reads most often."""
     devices = list(devices)
-    masks = {t.reads[t.witness()]: t.chip.steady_bits[t.witness()] for t in devices if t.reads and t.registers}
-    pins = [pin for t in devices for role, pin in t.device.pins.items() if pin.on_bus]
+    witnesses = {live: live.registers.witness() for live in devices if live.registers.bytes}
+    masks = {live.reads[register]: live.chip.steady_bits[register] for live, register in witnesses.items()}
+    pins = [pin for live in devices for pin in live.device.pins.values() if pin.on_bus]
     masks |= {Transfer(pin.unit, PRESCALE if pin.wire == "pca9685" else None): 0xFF for pin in pins}
     seen: dict[Transfer, Counter[int | None]] = {read: Counter() for read in masks}
-    reads, deadline = 0, connection.clock.now() + MEASURE_S
-    while masks and reads < MEASURED_READS and connection.clock.now() < deadline:
+    reads, deadline = 0, adapter.clock.now() + MEASURE_S
+    while masks and reads < MEASURED_READS and adapter.clock.now() < deadline:
         batch = list(masks) * max(1, 10 // len(masks))
-        for read, result in zip(batch, connection.run(batch), strict=True):
+        for read, result in zip(batch, adapter.run(batch), strict=True):
             seen[read][result & masks[read] if isinstance(result, int) else None] += 1
         reads += len(batch)
     # A part that never answers is absent, which is told elsewhere; it says nothing about the bus.

@@ -1,7 +1,7 @@
 """From a pin in the profile to the line, PWM or DAC that serves it."""
 
 from benchtui.backend import Backend, Line, Source, make_backend
-from benchtui.bench.bus.adapter import AdapterLink
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.instruments import GeneratorPin, Instruments
 from benchtui.device.board import Board, Device
 from benchtui.device.change import profile_frequency
@@ -14,17 +14,17 @@ from benchtui.errors import HardwareError
 
 
 class Sources:
-    def __init__(self, board: Board, connection: AdapterLink) -> None:
-        self.board, self.connection = board, connection
+    """Makes each line and source when it is first needed, and again after the adapter has been reopened."""
+
+    def __init__(self, board: Board, adapter: Adapter, instruments: Instruments) -> None:
+        self.board, self.adapter = board, adapter
         self._linux: Backend | None = None
         self._lines: dict[Pin, Line] = {}
         self._sources: dict[Pin, Source] = {}
         self._generation = 0
-        self.instruments = Instruments(connection)
-        self._generators = {name: GeneratorPin(self.instruments, each) for name, each in board.instruments.items()}
+        self._generators = {name: GeneratorPin(instruments, each) for name, each in board.instruments.items()}
 
     def close(self) -> None:
-        self.instruments.close()
         if self._linux:
             self._linux.close()
 
@@ -32,25 +32,25 @@ class Sources:
         return self._linux.caveats() if self._linux else []
 
     def _provider(self, pin: Pin) -> Backend:
-        connection = self.connection
-        if pin.wire in connection.backend.wires:
-            if not connection.is_open:
-                raise HardwareError(connection.problem)
-            return connection.backend
+        adapter = self.adapter
+        if pin.wire in adapter.backend.wires:
+            if not adapter.is_open:
+                raise HardwareError(adapter.problem)
+            return adapter.backend
         if pin.wire == "ftdi":
             raise HardwareError(
-                f"{pin} is an FT232H pin, but the backend is {connection.backend.url}. Correct one of them."
+                f"{pin} is an FT232H pin, but the backend is {adapter.backend.url}. Correct one of them."
             )
         # The host's own pins work beside any bus, and stay held while the adapter is away.
         if self._linux is None:
-            linux = make_backend("linux", self.board, connection.clock)
+            linux = make_backend("linux", self.board, adapter.clock)
             linux.open()
             self._linux = linux
         return self._linux
 
     def _forget_dead(self) -> None:
-        if self._generation != self.connection.generation:
-            self._generation = self.connection.generation
+        if self._generation != self.adapter.generation:
+            self._generation = self.adapter.generation
             self._lines.clear()
             self._sources.clear()
 
@@ -73,15 +73,16 @@ class Sources:
         self._forget_dead()
         provider = None if pin.on_bus else self._provider(pin)
         if pin not in self._lines:
-            self._lines[pin] = provider.line(pin, output) if provider else self.line_on_bus(pin, self.connection.run)
+            self._lines[pin] = provider.line(pin, output) if provider else self.line_on_bus(pin, self.adapter.run)
         return self._lines[pin]
+
+    def generator(self, pin: Pin) -> GeneratorPin:
+        return self._generators[pin.instrument]
 
     def source(self, device: Device) -> Source:
         self._forget_dead()
         pin = Dimmer(device).pin
-        if pin.instrument:
-            return self._generators[pin.instrument]
         provider = None if pin.on_bus else self._provider(pin)
         if pin not in self._sources:
-            self._sources[pin] = provider.source(pin) if provider else self.source_on_bus(device, self.connection.run)
+            self._sources[pin] = provider.source(pin) if provider else self.source_on_bus(device, self.adapter.run)
         return self._sources[pin]

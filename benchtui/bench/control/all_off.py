@@ -2,21 +2,21 @@
 
 from collections.abc import Sequence
 
-from benchtui.bench.control.reread import States
+from benchtui.bench.bus.pins import Pins
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import LiveDevice, States
 from benchtui.device import planner
 from benchtui.device.change import Assignment
 from benchtui.device.gate import Approved
 from benchtui.device.undo import undoing
-from benchtui.drivers.repeated_reads import LEAD_TO_WRITE
+from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
 
-def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Darkened:
+def all_off(writer: Writer, pins: Pins, leaders: Sequence[LiveDevice], source: str) -> Darkened:
     """An EN bit comes before an EN pin, since a chip whose pin is later let go may wake lit."""
-    board, fresh = writer.board, writer.fresh
+    board, registers = writer.board, writer.registers
     problems: dict[str, str] = {}
     undo: list[Assignment] = []
 
@@ -31,17 +31,17 @@ def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Da
                 undo.extend(undoing(change))
 
     by_bit = {t: [t.chip.enable.bits.address] for t in leaders if t.chip.enable and t.link is not Link.SHUTDOWN}
-    fresh.registers.read(by_bit, LEAD_TO_WRITE)
-    carry_out(planner.plan_disable(board, States(writer.devices), [tracked.device for tracked in by_bit]))
+    registers.read(by_bit, AGREE_TO_WRITE)
+    carry_out(planner.plan_disable(board, States(writer.devices), [live.device for live in by_bit]))
     by_pins = [t for t in leaders if _has_pins(t) and (t not in by_bit or t.device.name in problems)]
     slow = [t for t in by_pins if t.device.dim_pin and t.device.dim_pin.instrument]
-    if enables := [tracked.device for tracked in slow if "en" in tracked.device.pins]:
+    if enables := [live.device for live in slow if "en" in live.device.pins]:
         carry_out(planner.plan_enables_low(board, States(writer.devices), enables))
     for group in ([t for t in by_pins if t not in slow], *([t] for t in slow)):  # nothing waits behind a generator
-        for tracked in group:
-            fresh.pins.refresh(tracked)
-        carry_out(planner.plan_pins_off(board, States(writer.devices), [tracked.device for tracked in group]))
-    fresh.registers.read({t: t.chip.fault_bits for t in by_bit if t.link is Link.ONLINE})
+        for live in group:
+            pins.refresh(live)
+        carry_out(planner.plan_pins_off(board, States(writer.devices), [live.device for live in group]))
+    registers.read({t: t.chip.fault_bits for t in by_bit if t.link is Link.ONLINE})
 
     unwired = [t.device.name for t in leaders if not t.chip.enable and not _has_pins(t)]
     failed = {
@@ -49,7 +49,7 @@ def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Da
     }
     failed = {name: problem for name, problem in failed.items() if name not in unwired}
     lead_of = {name: board.leader(device).name for name, device in board.devices.items()}
-    darkened = {tracked.device.name for tracked in leaders} - {*failed, *unwired}
+    darkened = {live.name for live in leaders} - {*failed, *unwired}
     return Darkened(
         [name for name, leader in lead_of.items() if leader in darkened],
         {name: failed[leader] for name, leader in lead_of.items() if leader in failed},
@@ -58,13 +58,13 @@ def all_off(writer: Writer, leaders: Sequence[TrackedDevice], source: str) -> Da
     )
 
 
-def _has_pins(tracked: TrackedDevice) -> bool:
-    return "en" in tracked.device.pins or tracked.device.dim_pin is not None
+def _has_pins(live: LiveDevice) -> bool:
+    return "en" in live.device.pins or live.device.dim_pin is not None
 
 
-def _is_dark(tracked: TrackedDevice) -> bool:
-    state, enable = tracked.chip_state(), tracked.chip.enable
+def _is_dark(live: LiveDevice) -> bool:
+    state, enable = live.chip_state(), live.chip.enable
     if state.shut_down or state.dim == 0:
         return True
-    verified = enable and tracked.link is Link.ONLINE and enable.bits.address not in tracked.unverified
+    verified = enable and live.link is Link.ONLINE and enable.bits.address not in live.registers.not_read_back
     return bool(verified and state.power is False)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from benchtui.backend import Result, Transfer
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import level_text
 from benchtui.bench.bus.sources import Sources
 from benchtui.device.board import Device
@@ -13,8 +14,10 @@ from benchtui.units import show
 
 
 class DryRun:
-    def __init__(self, sources: Sources) -> None:
-        self.sources = sources
+    """Describes one plan. It reads the board, and writes nothing."""
+
+    def __init__(self, adapter: Adapter, sources: Sources) -> None:
+        self.adapter, self.sources = adapter, sources
         self.lines: list[str] = []
         self._pretended: dict[tuple[int, int | None], int] = {}
 
@@ -70,5 +73,5 @@ class DryRun:
                 self._pretended[key] = transfer.value
                 results.append(None)
             else:
-                results += [self._pretended[key]] if key in self._pretended else self.sources.connection.run([transfer])
+                results += [self._pretended[key]] if key in self._pretended else self.adapter.run([transfer])
         return results

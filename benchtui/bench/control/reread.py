@@ -1,52 +1,51 @@
-"""Working something out on a state in which whatever it consults has been read just now."""
+"""Runs a calculation, first re-reading any register or pin that it needs."""
 
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
+from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import Devices, States
 from benchtui.device.state import ChipState
 from benchtui.errors import Cancelled, UsageError
 
 T = TypeVar("T")
 
 
-class States(dict[str, ChipState]):
-    """States made on demand, so that its keys are the devices that were consulted."""
+class Rereader:
+    """Learns what a calculation needs by running it, so that nothing else is read."""
 
-    def __init__(self, devices: Mapping[str, TrackedDevice]) -> None:
-        super().__init__()
-        self._devices = devices
+    def __init__(self, devices: Devices, registers: RegisterBus, pins: Pins, waiter: Waiter) -> None:
+        self._devices, self._registers, self._pins, self._waiter = devices, registers, pins, waiter
 
-    def __missing__(self, name: str) -> ChipState:
-        return self.setdefault(name, self._devices[name].chip_state())
-
-
-class FreshReader:
-    def __init__(self, devices: Mapping[str, TrackedDevice], registers: RegisterBus, pins: Pins) -> None:
-        self.devices, self.registers, self.pins = devices, registers, pins
-
-    def compute(self, work: Callable[[Mapping[str, ChipState]], T], lead: int) -> T:
-        """`work` is run again until it has consulted nothing that was stale. It must have no side effects."""
-        fresh: dict[str, set[int]] = {}
+    def run(self, work: Callable[[Mapping[str, ChipState]], T], agree: int) -> T:
+        """`work` is run again until nothing that it consulted was out of date. It must have no side effects."""
+        done: dict[str, set[int]] = {}
         while True:
-            states = States(self.devices)
+            states = States(self._devices)
             try:
-                outcome: tuple[T] | UsageError = (work(states),)
-            except UsageError as error:
-                outcome = error
-            for name in (name for name in states if name not in fresh):
-                fresh[name] = set()
-                self.pins.refresh(self.devices[name])
-            awake = [name for name in states if self.devices[name].link is not Link.SHUTDOWN]
-            stale = {self.devices[name]: sorted(states[name].touched - fresh[name]) for name in awake}
-            for name in awake:
-                fresh[name] |= states[name].touched
-            if not self.registers.read({tracked: each for tracked, each in stale.items() if each}, lead):
-                raise Cancelled("All-off overtook this request.")
-            if all(self.devices[name].known() == state.known for name, state in states.items()):
-                if isinstance(outcome, UsageError):
-                    raise outcome
-                return outcome[0]
+                outcome = work(states)
+            except UsageError:
+                if self._still_true(states, done, agree):
+                    raise
+            else:
+                if self._still_true(states, done, agree):
+                    return outcome
+
+    def _still_true(self, states: States, done: dict[str, set[int]], agree: int) -> bool:
+        """Read what `states` were asked for and is not in `done`. True if that changed nothing."""
+        wanted = {}
+        for name, state in states.items():
+            live = self._devices[name]
+            if name not in done:
+                done[name] = set()
+                self._pins.refresh(live, self._waiter.wait)
+            if live.link is not Link.SHUTDOWN and (unread := state.touched - done[name]):
+                wanted[live] = sorted(unread)
+                done[name] |= unread
+        if not self._registers.read(wanted, agree):
+            raise Cancelled(OVERTAKEN)
+        return all(self._devices[name].state.known == state.known for name, state in states.items())

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from operator import methodcaller
 
 from benchtui import units
-from benchtui.bench.control.reread import States
+from benchtui.bench.bus.instruments import Instruments
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.writer import Writer
+from benchtui.bench.feed import EventEmitter
 from benchtui.bench.requests import Darkened, Set, Written
+from benchtui.bench.state.device import Devices, States
 from benchtui.bench.watch.meters import Meters
 from benchtui.device import planner
+from benchtui.device.board import Board
 from benchtui.device.change import Assignment, precheck
 from benchtui.device.instruments import Instrument, SupplyState
 from benchtui.device.measured import InstrumentName, check_supply_value, instrument_name, supply_value
@@ -29,16 +36,28 @@ def value_of(name: InstrumentName, number: float) -> Value:
     return Value(None, number, name.unit, show(number, name.unit)).tidied()
 
 
+@dataclass
 class Supplies:
-    def __init__(self, writer: Writer, meters: Meters) -> None:
-        self.writer, self.board, self.meters, self.instruments = writer, writer.board, meters, meters.instruments
-        self._voltage_chosen: set[Instrument] = set()
+    """Reads and sets the bench's supplies."""
+
+    board: Board
+    devices: Devices
+    emitter: EventEmitter
+    instruments: Instruments
+    pins: Pins
+    meters: Meters
+    waiter: Waiter
+    executor: Executor
+    writer: Writer
+    _voltage_chosen: set[Instrument] = field(default_factory=set)
 
     def state(self, supply: Instrument) -> SupplyState:
-        found = self.meters.supplies[supply.name] = self.instruments.call(supply, lambda each: each.supply_state())
-        return found
+        asking = self.instruments.submit(supply, lambda driver: driver.supply_state())
+        self.waiter.wait(asking)
+        self.meters.saw_supply(supply.name, asking.result())
+        return asking.result()
 
-    def set(self, request: Set, check_fresh: Callable[[], None] = lambda: None) -> Written:
+    def set(self, request: Set, check_unchanged: Callable[[], None] = lambda: None) -> Written:
         precheck(self.board, request.assignments)
         asked = [(instrument_name(self.board, name), name, text) for name, text in request.assignments]
         rest = [(name, text) for ours, name, text in asked if ours is None]
@@ -51,7 +70,7 @@ class Supplies:
             if setting.kind is Kind.POWER and setting.device.supply and _means_on(text):
                 orders.setdefault(setting.device.supply, {}).setdefault("output", True)
         if not orders:
-            return self.writer.set(request, check_fresh)
+            return self.writer.set(request, check_unchanged)
         held = {supply: self.state(supply) for supply in orders}
         rising = [supply for supply, order in orders.items() if order.get("output") and not held[supply].output]
         for supply in rising:
@@ -61,7 +80,7 @@ class Supplies:
             raise FlashAhead("\n".join(flashes))
         written = Written({}, [], [], flashes, [])
         try:
-            written = self.writer.set(replace(request, assignments=rest, dry_run=True), check_fresh)
+            written = self.writer.set(replace(request, assignments=rest, dry_run=True), check_unchanged)
         except HardwareError:
             if not rising:  # otherwise its chips cannot answer yet
                 raise
@@ -78,8 +97,8 @@ class Supplies:
                 supply, {k: v for k, v in order.items() if k != "output" or (v and supply in rising)}, request.source
             )
         if rising:
-            risen_at = self.meters.clock.now() + RISE_S
-            self.instruments.wait_until(lambda: self.meters.clock.now() >= risen_at)
+            risen_at = self.emitter.clock.now() + RISE_S
+            self.waiter.until(lambda: self.emitter.clock.now() >= risen_at)
         written = self.writer.set(replace(request, assignments=[*relight, *rest]))
         for supply in (each for each, order in orders.items() if not order.get("output", True)):
             self._write(supply, {"output": False}, request.source)
@@ -106,28 +125,31 @@ class Supplies:
 
     def _lower_enables(self, rising: Sequence[Instrument]) -> list[Assignment]:
         """Returns what switches those on again that were on."""
-        fed = [self.writer.devices[device.name] for supply in rising for device in self.board.supplied_by(supply)]
-        fed = [tracked for tracked in fed if "en" in tracked.device.pins and tracked.leader is tracked]
-        for tracked in fed:
-            self.writer.fresh.pins.refresh(tracked)
-        relight = [(f"{t.device.name}.power", "on") for t in fed if t.en and not t.chip.registers]
-        lowering = planner.plan_enables_low(self.board, States(self.writer.devices), [t.device for t in fed])
-        self.writer.executor.run(lowering, darkening=True)
-        if high := [tracked.device.name for tracked in fed if tracked.en is not False]:
+        fed = [self.devices[device.name] for supply in rising for device in self.board.supplied_by(supply)]
+        fed = [live for live in fed if "en" in live.device.pins and live.leader is live]
+        for live in fed:
+            self.pins.refresh(live)
+        relight = [(f"{t.device.name}.power", "on") for t in fed if t.state.known.en and not t.chip.registers]
+        lowering = planner.plan_enables_low(self.board, States(self.devices), [t.device for t in fed])
+        self.executor.run(lowering, darkening=True)
+        if high := [live.name for live in fed if live.state.known.en is not False]:
             raise NothingWritten(f"{high[0]}'s EN does not read back low, so its supply stays off. Check that wire.")
         return relight
 
     def _write(self, supply: Instrument, order: dict[str, float], source: str) -> None:
         for what in (each for each in ("current_limit", "voltage", "output") if each in order):
             name, value = InstrumentName(supply, what), order[what]
-            self.instruments.call(supply, lambda driver: driver.set_supply(what, value))  # noqa: B023
+            setting = self.instruments.submit(supply, methodcaller("set_supply", what, value))
+            self.waiter.wait(setting)
+            setting.result()
             seen = getattr(self.state(supply), what)
             if abs(seen - value) > 0.011:
                 problem = f"{name.full_name} was set to {value_of(name, value)} but reads {value_of(name, seen)}"
                 raise HardwareError(f"{problem}. Check the range of channel {supply.channel}.")
-            self._voltage_chosen |= {supply} if what == "voltage" else set()
+            if what == "voltage":
+                self._voltage_chosen.add(supply)
             detail = f"{name.full_name} = {value_of(name, seen)}"
-            self.instruments.connection.emitter.emit(Event(EventKind.WRITE, source=source, detail=detail))
+            self.emitter.emit(Event(EventKind.WRITE, source=source, detail=detail))
 
     def drop_for(self, result: Darkened, source: str) -> Darkened:
         """All-off's last resort, for the chips that nothing else has darkened."""

@@ -49,14 +49,14 @@ class FreezeDetector:
         return sum(self._frozen.popleft() for _ in range(len(self._frozen)))
 
 
-class Pacing:
-    """What each client asks for is kept apart, so that it ends when that client leaves."""
+class Schedule:
+    """The poll interval, pauses and heartbeats. What each client asks for is kept apart, and ends when it leaves."""
 
     def __init__(self, emitter: EventEmitter, poll_s: float, heartbeat_s: float) -> None:
         self.emitter, self.clock = emitter, emitter.clock
         self.freezes = FreezeDetector(self.clock)
         self.poll_s = poll_s
-        self.paused_at: float | None = None
+        self._paused_at: float | None = None
         self._intervals = {0: poll_s}
         self._heartbeats = {0: heartbeat_s}
         self._paused_by: set[int] = set()
@@ -94,19 +94,23 @@ class Pacing:
         if latest != self.poll_s:
             self.poll_s, self._longest_poll_s = latest, max(latest, self._longest_poll_s)
             self.emitter.emit(Event(EventKind.POLL_RATE, detail=f"polling every {show(latest, 's')}"))
-        if self._paused_by and self.paused_at is None:
-            self.paused_at = self.clock.now()
+        if self._paused_by and self._paused_at is None:
+            self._paused_at = self.clock.now()
             self.emitter.emit(Event(EventKind.GAP, detail="polling is paused from here"))
-        elif self.paused_at is not None and not self._paused_by:
+        elif self._paused_at is not None and not self._paused_by:
             self.emitter.emit(
-                Event(EventKind.GAP, duration_s=self.clock.now() - self.paused_at, detail="polling was paused")
+                Event(EventKind.GAP, duration_s=self.clock.now() - self._paused_at, detail="polling was paused")
             )
-            self.paused_at = self._swept_at = None
+            self._paused_at = self._swept_at = None
             self.freezes.take()
+
+    @property
+    def paused(self) -> bool:
+        return self._paused_at is not None
 
     def before_sweep(self) -> None:
         frozen_s, allowed = self.freezes.take(), self._longest_poll_s + max(STALL_S, self._longest_poll_s)
-        idle = 0.0 if self._swept_at is None or self.paused_at is not None else self.clock.now() - self._swept_at
+        idle = 0.0 if self._swept_at is None or self._paused_at is not None else self.clock.now() - self._swept_at
         if idle > allowed or frozen_s:
             self.emitter.emit(Event(EventKind.GAP, duration_s=max(idle, frozen_s), detail="polling was held up"))
 

@@ -4,10 +4,10 @@ A fault ends only on evidence. A bit that is down proves nothing while its strin
 another fault, and nothing at all where the fault latched the light off.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Protocol
+from typing import NamedTuple
 
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import Fault
@@ -20,19 +20,20 @@ FLAG: Key = ("flag", None)
 STRING_LOST: Key = ("string_lost", None)
 
 
-class Bits(Protocol):
+class FaultBits(NamedTuple):
     """One fault register, as the reads of one exchange showed it."""
 
-    @property
-    def raised(self) -> int: ...
-    @property
-    def quiet(self) -> int: ...
-    @property
-    def doubtful(self) -> int: ...
+    raised: int
+    quiet: int
+    """The bits that were down at the last read."""
+    doubtful: int = 0
+    """The bits that were up only in a byte that may have been garbled."""
 
 
 @dataclass
 class _Episode:
+    """A fault from its beginning until its end."""
+
     began: float
     last_seen: float
     latched: bool = False
@@ -46,6 +47,8 @@ class _Episode:
 
 @dataclass
 class _Tally:
+    """Every episode of one fault."""
+
     first: float
     last: float = 0.0
     count: int = 0
@@ -53,11 +56,13 @@ class _Tally:
 
 
 class FaultTracker:
-    def __init__(self, profile: ChipState, emitter: EventEmitter) -> None:
+    """Turns one device's fault bits, its fault pin and its meter into `fault` and `clear` events."""
+
+    def __init__(self, profile: ChipState, emitter: EventEmitter, changed: Callable[[tuple[Fault, ...]], None]) -> None:
         self.device, self.chip, self.emitter, self.clock = profile.device, profile.chip, emitter, emitter.clock
-        self.changed = self.needs_survey = False
-        self.seen_at: dict[Key, float] = {}
-        self._profile = profile
+        self._profile, self._changed = profile, changed
+        self._needs_full_read = False
+        self._seen_at: dict[Key, float] = {}
         self._open: dict[Key, _Episode] = {}
         self._tallies: dict[Key, _Tally] = {}
         self._read: set[int | None] = set()
@@ -69,11 +74,20 @@ class FaultTracker:
         self._field_of = {(field.fault, field.channel): field for field in fields}
 
     @property
-    def waiting(self) -> bool:
-        """Whether a read of all zeros could be news."""
-        return bool(self._open) and any(
-            key in self._field_of and not (e.latched and e.quiet_since is not None) for key, e in self._open.items()
-        )
+    def may_clear(self) -> bool:
+        """Whether a read with no fault bit up could be news. It is not for a latched fault whose bit has gone."""
+        for key, episode in self._open.items():
+            if key in self._field_of and not (episode.latched and episode.quiet_since is not None):
+                return True
+        return False
+
+    @property
+    def needs_full_read(self) -> bool:
+        """A fault of an earlier process stands until the settings show whether power was cycled since."""
+        return self._needs_full_read
+
+    def seen_since(self, moment: float) -> list[Key]:
+        return [key for key, seen_at in self._seen_at.items() if seen_at > moment]
 
     @property
     def explains_pin(self) -> bool:
@@ -91,11 +105,11 @@ class FaultTracker:
     def _needs_light(self, fault: str) -> bool:
         return self.chip.faults[fault].needs_light
 
-    def disturb(self) -> None:
+    def light_changed(self) -> None:
         """The light may just have been off, so a string's fault needs its whole time to show again."""
         self._steady_since = self.clock.now()
 
-    def observe(self, readings: Mapping[int, Bits], state: ChipState, configured: bool) -> None:
+    def observe(self, readings: Mapping[int, FaultBits], state: ChipState, configured: bool) -> None:
         for field in self._fields:
             address, mask, key = field.bits.address, field.bits.mask, (field.fault, field.channel)
             if (bits := readings.get(address)) is None:
@@ -109,7 +123,7 @@ class FaultTracker:
             if bits.quiet & mask and key in self._open:
                 self._quiet(key, state)
             if key in self._open and not self._needs_light(field.fault):
-                self.disturb()
+                self.light_changed()
         self._read.update(readings)
         self._just_woke.difference_update(readings)
 
@@ -118,10 +132,13 @@ class FaultTracker:
         episode, woke = self._open.get(key), address in self._just_woke
         latched = self.chip.latches_off(state, field.fault)
         at_power_up = self.chip.is_power_up_bit(field, state, self._profile, woke or not configured)
-        if episode and episode.latched and episode.quiet_since is not None and not episode.remembered:
-            self._end(key, "it tripped again, so the chip had restarted")
-        elif episode and episode.before_setup and not at_power_up and still and self._provable(key, state, now):
-            self._end(key, "it is still there now that the chip is set up")
+        if episode:
+            latch_had_gone_quiet = episode.latched and episode.quiet_since is not None
+            outlasted_setup = episode.before_setup and not at_power_up and still
+            if latch_had_gone_quiet and not episode.remembered:
+                self._end(key, "it tripped again, so the chip had restarted")
+            elif outlasted_setup and self._would_show(key, state, now):
+                self._end(key, "it is still there now that the chip is set up")
         if key not in self._open:
             first = address not in self._read and not woke
             lit = [field.channel] if field.channel else state.lit_channels()
@@ -134,9 +151,9 @@ class FaultTracker:
             self._tell(Event(EventKind.FAULT, latched=True, standing=True, configured=True), key)
         episode.last_seen, episode.quiet_since = now, None
         if not episode.before_setup:
-            self.seen_at[key] = now
+            self._seen_at[key] = now
 
-    def _provable(self, key: Key, state: ChipState, now: float) -> bool:
+    def _would_show(self, key: Key, state: ChipState, now: float) -> bool:
         """Whether the strings have been lit for long enough that this fault would have shown."""
         if not self._needs_light(key[0]):
             return True
@@ -154,9 +171,10 @@ class FaultTracker:
         elif episode.latched:
             episode.quiet_since = now if waited >= self.chip.rearm_s else None
         else:
-            episode.quiet_since = now if episode.quiet_since is None else episode.quiet_since
+            if episode.quiet_since is None:
+                episode.quiet_since = now
             needed = self.chip.detect_s(state, key[1] or 1) if self._needs_light(key[0]) else self.chip.rearm_s
-            if not self._provable(key, state, now):
+            if not self._would_show(key, state, now):
                 episode.quiet_since = now
             elif waited >= needed:
                 unsure = self._needs_light(key[0]) and state.lit_channels() is None
@@ -166,7 +184,7 @@ class FaultTracker:
         first = None not in self._read
         self._read.add(None)
         if low:
-            self.seen_at[FLAG] = now = self.clock.now()
+            self._seen_at[FLAG] = now = self.clock.now()
             if not self._open:
                 self._open[FLAG] = _Episode(now, now)
                 self._begin(FLAG, Event(EventKind.FAULT, at_start=first or None))
@@ -180,7 +198,7 @@ class FaultTracker:
         """What a current monitor makes of a chip that reports nothing itself."""
         now = self.clock.now()
         if lost:
-            self.seen_at[STRING_LOST] = now
+            self._seen_at[STRING_LOST] = now
         if lost and STRING_LOST not in self._open:
             self._open[STRING_LOST] = _Episode(now, now)
             self._begin(STRING_LOST, Event(EventKind.FAULT, at_start=first or None, detail=detail))
@@ -194,17 +212,19 @@ class FaultTracker:
             record = record.having(since=record.since or timestamp(record.wall_s))
             self._open[key] = _Episode(now, now, latched=True, quiet_since=now, remembered=record)
             began = datetime.fromisoformat(record.since or "").timestamp()
-            self._tallies[key], self.needs_survey = _Tally(began, began, 1), True
+            self._tallies[key], self._needs_full_read = _Tally(began, began, 1), True
             again = Event(EventKind.FAULT, at_start=True, latched=True, standing=True, since=record.since)
             self._tell(again.having(configured=record.configured, detail=self._note(key)), key)
 
-    def surveyed(self, configured: bool) -> None:
+    def all_were_read(self, configured: bool) -> None:
         """Every register has been read. A chip that has lost its settings has lost its latches too."""
-        if not self.needs_survey:
+        if not self._needs_full_read:
             return
-        self.needs_survey = False
+        self._needs_full_read = False
         for key, episode in list(self._open.items()):
-            if episode.remembered and not configured and (episode.remembered.configured or self.chip.latch_field):
+            # A chip that latches only when it is told to must have had settings.
+            had_settings = episode.remembered and (episode.remembered.configured or self.chip.latch_field)
+            if had_settings and not configured:
                 self._end(key, "the chip has been reset since")
 
     def restarted(self, why: str, only_read: bool = False) -> None:
@@ -215,7 +235,7 @@ class FaultTracker:
 
     def woke(self) -> None:
         self.restarted("power was cycled")
-        self.disturb()
+        self.light_changed()
         self._just_woke = set(self.chip.fault_bits)
 
     def _begin(self, key: Key, event: Event, configured: bool = False) -> None:
@@ -226,7 +246,9 @@ class FaultTracker:
             tally = self._tallies.setdefault(key, _Tally(wall))
             tally.count += 1
             tally.last = wall
-        self._tell(event.having(latched=True, configured=configured or None) if episode.latched else event, key)
+        if episode.latched:
+            event = event.having(latched=True, configured=configured or None)
+        self._tell(event, key)
 
     def _end(self, key: Key, detail: str | None, at: float | None = None) -> None:
         episode = self._open.pop(key)
@@ -238,7 +260,7 @@ class FaultTracker:
         )
 
     def _tell(self, event: Event, key: Key) -> None:
-        self.changed = True
+        self._changed(self.faults())
         label, inferred = self.device.label(key[1]), key == STRING_LOST or None
         self.emitter.emit(event.having(fault=key[0], channel=key[1], label=label, inferred=inferred), self.device)
 
@@ -247,22 +269,11 @@ class FaultTracker:
         return f"latched off since {record.since}, unless power was cycled" if record else ""
 
     def faults(self) -> tuple[Fault, ...]:
-        found = []
-        for key, tally in self._tallies.items():
-            episode = self._open.get(key)
-            state = "past" if episode is None or episode.before_setup else "latched" if episode.latched else "active"
-            found.append(
-                Fault(
-                    self.device.name,
-                    key[0],
-                    key[1],
-                    state,
-                    tally.count,
-                    tally.first,
-                    tally.last,
-                    tally.total_s,
-                    key == STRING_LOST,
-                    self._note(key),
-                )
-            )
-        return tuple(found)
+        return tuple(self._fault(key, tally) for key, tally in self._tallies.items())
+
+    def _fault(self, key: Key, tally: _Tally) -> Fault:
+        episode, state = self._open.get(key), "past"
+        if episode and not episode.before_setup:
+            state = "latched" if episode.latched else "active"
+        (fault, channel), times = key, (tally.first, tally.last, tally.total_s)
+        return Fault(self.device.name, fault, channel, state, tally.count, *times, key == STRING_LOST, self._note(key))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import LiveDevice
 from benchtui.device.board import Device
 from benchtui.device.state import Levels
 from benchtui.device.wiring import Drive
@@ -17,23 +17,29 @@ def _key(device: Device) -> str:
 
 
 class LevelMemory:
-    """Losing the file costs little: power-on then falls back on the profile. The gate judges either."""
+    """A file of levels. Losing it costs little: power-on then falls back on the profile. The gate judges either."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
+        """With no `path`, nothing outlives the process."""
         self._path = path
         self._saved: dict[str, Levels] = {}
+        if path is None:
+            return
         with suppress(OSError, ValueError, TypeError, AttributeError):
             for key, (codes, drive, shown) in json.loads(path.read_text()).items():
                 self._saved[key] = Levels({n: int(c) for n, c in codes.items()}, drive and Drive(*drive), bool(shown))
 
-    def recall(self, devices: Iterable[TrackedDevice]) -> None:
-        for tracked in devices:
-            levels, fields = self._saved.get(_key(tracked.device), Levels()), tracked.chip.field
+    def recall(self, devices: Iterable[LiveDevice]) -> None:
+        for live in devices:
+            levels, fields = self._saved.get(_key(live.device), Levels()), live.chip.field
             codes = {name: code for name, code in levels.codes.items() if name in fields and code in fields[name].codes}
-            tracked.kept, tracked.changed = Levels(codes, levels.drive, levels.shown), True
+            if live.leader is live:
+                live.keep(Levels(codes, levels.drive, levels.shown))
 
-    def store(self, devices: Iterable[TrackedDevice]) -> None:
-        now = self._saved | {_key(tracked.device): tracked.kept for tracked in devices if tracked.leader is tracked}
+    def store(self, devices: Iterable[LiveDevice]) -> None:
+        if self._path is None:
+            return
+        now = self._saved | {_key(live.device): live.state.known.kept for live in devices if live.leader is live}
         now = {key: levels for key, levels in now.items() if levels.codes or levels.drive}
         if now != self._saved:
             self._saved = now

@@ -3,16 +3,16 @@
 import socket
 from dataclasses import dataclass
 
-from benchtui import __version__
 from benchtui.backend import Backend
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.advice import fault_kinds
 from benchtui.device.board import Board
 from benchtui.device.compare import settings_text
 from benchtui.device.state import ChipState
 from benchtui.events import DeviceInfo, Event, EventKind, Watch, channels_text
+from benchtui.version import __version__
 
 MOST_SPANS = 200
 Lit = frozenset[int] | None
@@ -20,6 +20,8 @@ Lit = frozenset[int] | None
 
 @dataclass
 class _Span:
+    """A time in which a device was polled without a break, and its light did not change."""
+
     start: float
     end: float
     lit: Lit
@@ -28,6 +30,8 @@ class _Span:
 
 @dataclass
 class _Progress:
+    """One device's open span, and the state that it was last worked out from."""
+
     state: DeviceState | None = None
     lit: Lit = None
     lit_since_sweep: Lit = None
@@ -61,12 +65,15 @@ def identity(kind: EventKind, board: Board, backend: Backend) -> Event:
 
 
 class Coverage:
-    def __init__(self, devices: list[TrackedDevice], emitter: EventEmitter) -> None:
+    """Collects the spans, and hands them over at each heartbeat."""
+
+    def __init__(self, devices: Devices, emitter: EventEmitter) -> None:
         self.emitter = emitter
-        self._progress = {tracked: _Progress() for tracked in devices}
-        self._closed: list[tuple[TrackedDevice, _Span]] = []
+        self._progress = {live: _Progress() for live in devices.values()}
+        self._closed: list[tuple[LiveDevice, _Span]] = []
         self._told_settings: dict[str, str] = {}
-        self._unbroken = True
+        self._covers_start = True
+        """The first sweep covers its own time too, unless something was lost before it."""
         emitter.feed.subscribe(self._hear, replay=False)
 
     @property
@@ -75,80 +82,76 @@ class Coverage:
 
     def _hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event) and item.kind in (EventKind.GAP, EventKind.OFFLINE):
-            self._unbroken &= item.device is not None
-            for tracked, progress in self._progress.items():
-                if item.device in (None, tracked.device.name):
-                    self._close(tracked, progress)
+            if item.device is None:
+                self._covers_start = False
+            for live, progress in self._progress.items():
+                if item.device in (None, live.name):
+                    self._close(live, progress)
 
-    def _close(self, tracked: TrackedDevice, progress: _Progress) -> None:
+    def _close(self, live: LiveDevice, progress: _Progress) -> None:
         if progress.span:
-            self._closed.append((tracked, progress.span))
+            self._closed.append((live, progress.span))
             progress.span = None
 
     def note_light(self) -> None:
-        """Call after a write, since the light may change twice between two sweeps."""
-        for tracked, progress in self._progress.items():
-            if (state := tracked.state()) is not progress.state:
-                self._relight(tracked, progress, state)
+        for live, progress in self._progress.items():
+            if (state := live.state) is not progress.state:
+                self._relight(live, progress, state)
 
-    def _relight(self, tracked: TrackedDevice, progress: _Progress, state: DeviceState) -> None:
-        lit = ChipState(tracked.device, state.known).lit_channels()
+    def _relight(self, live: LiveDevice, progress: _Progress, state: DeviceState) -> None:
+        lit = ChipState(live.device, state.known).lit_channels()
         progress.state, progress.lit = state, None if lit is None else frozenset(lit)
         earlier = progress.lit_since_sweep
         progress.lit_since_sweep = None if earlier is None or progress.lit is None else earlier & progress.lit
 
-    def swept(self, began: float, now: float, only: list[TrackedDevice] | None = None) -> None:
+    def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
         """Every fault register and pin of the devices that are online has just been read."""
-        for tracked in self._progress if only is None else only:
-            progress, state = self._progress[tracked], tracked.state()
+        for live in self._progress if only is None else only:
+            progress, state = self._progress[live], live.state
             span = progress.span
-            if (
-                span
-                and state is progress.state
-                and span.lit == progress.lit == progress.lit_since_sweep
-                and span.blind == state.blind
-            ):
+            unchanged = state is progress.state and progress.lit == progress.lit_since_sweep
+            if span and unchanged and span.lit == progress.lit and span.blind == state.blind:
                 span.end = now
                 continue
             if state is not progress.state:
-                self._relight(tracked, progress, state)
+                self._relight(live, progress, state)
             if state.link is not Link.ONLINE or "fault" in state.pin_problems or state.meter_silent:
-                self._close(tracked, progress)
+                self._close(live, progress)
             elif span is None:
-                progress.span = _Span(began if self._unbroken else now, now, progress.lit, state.blind)
+                progress.span = _Span(began if self._covers_start else now, now, progress.lit, state.blind)
             else:
-                self._extend(tracked, progress, span, _Span(span.end, now, progress.lit_since_sweep, state.blind))
+                self._extend(live, progress, span, _Span(span.end, now, progress.lit_since_sweep, state.blind))
             progress.lit_since_sweep = progress.lit
-        self._unbroken = False
+        self._covers_start = False
 
-    def _extend(self, tracked: TrackedDevice, progress: _Progress, old: _Span, new: _Span) -> None:
+    def _extend(self, live: LiveDevice, progress: _Progress, old: _Span, new: _Span) -> None:
         if (old.lit, old.blind) == (new.lit, new.blind):
             old.end = new.end
         else:
-            self._close(tracked, progress)
+            self._close(live, progress)
             progress.span = new
 
-    def glanced(self, devices: list[TrackedDevice]) -> None:
+    def read_once(self, devices: list[LiveDevice]) -> None:
         """A read of every register, outside any sweep. It proves one moment."""
         now = self.emitter.clock.now()
-        self.swept(now, now, [tracked for tracked in devices if self._progress[tracked].span is None])
+        self.swept(now, now, [live for live in devices if self._progress[live].span is None])
 
     def prove(self, record: Event, all_settings: bool = False) -> Event:
         """`record`, with the spans since the last one and the settings that have changed."""
         spans, self._closed = self._closed, []
-        for tracked, progress in self._progress.items():
+        for live, progress in self._progress.items():
             if span := progress.span:
-                spans.append((tracked, span))
+                spans.append((live, span))
                 progress.span = _Span(span.end, span.end, span.lit, span.blind)
-        online = [tracked for tracked, progress in self._progress.items() if progress.span]
-        settings = {tracked.device.name: settings_text(tracked.chip_state()) for tracked in online}
+        online = [live for live, progress in self._progress.items() if progress.span]
+        settings = {live.name: settings_text(live.chip_state()) for live in online}
         news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
         self._told_settings = {} if all_settings else self._told_settings | news
         return record.having(watched=[self._watch(*each) for each in spans], settings=news or None)
 
-    def _watch(self, tracked: TrackedDevice, span: _Span) -> Watch:
+    def _watch(self, live: LiveDevice, span: _Span) -> Watch:
         uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)
-        watch = Watch(device=tracked.device.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
+        watch = Watch(device=live.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
         if span.blind:
             watch["blind"] = span.blind
         return watch

@@ -1,11 +1,13 @@
 """Taking readings without waiting for them. No answer, an old answer and overload are all unknown."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.instruments import Instruments
+from benchtui.bench.requests import Policy
 from benchtui.device.board import Board
 from benchtui.device.instruments import SupplyState
 from benchtui.device.measured import InstrumentName, measurements
@@ -24,6 +26,8 @@ SHOWN_STEP = 0.005
 
 
 class Reading(NamedTuple):
+    """One measurement, and when it was begun."""
+
     began: float
     value: float | None = None
     problem: str = ""
@@ -37,35 +41,49 @@ class Reading(NamedTuple):
 class _Meter:
     """One instrument, which takes its readings in turn."""
 
-    def __init__(self, names: list[InstrumentName], instruments: Instruments) -> None:
+    def __init__(self, names: list[InstrumentName], adapter: Adapter) -> None:
         instrument = names[0].instrument
         self.names = names
-        self.monitor = Monitor(instrument, instruments.connection.run) if instrument.on_bus else None
-        self.asked: Future[float | None] | None = None
+        self.monitor = Monitor(instrument, adapter.run) if instrument.on_bus else None
+        self.asked: Future[tuple[float | None, SupplyState | None]] | None = None
         self.began: float | None = None
         self.next_at = -math.inf
 
 
 class Meters:
-    def __init__(self, board: Board, instruments: Instruments, every_s: float, record_at_once: bool) -> None:
-        self.board, self.instruments, self.clock = board, instruments, instruments.connection.clock
+    """The latest reading of everything that is measured. Only the bench's own thread touches it."""
+
+    def __init__(self, board: Board, adapter: Adapter, instruments: Instruments, policy: Policy) -> None:
+        self.board, self.instruments, self.emitter, self.clock = board, instruments, adapter.emitter, adapter.clock
         self.names = measurements(board)
-        self.poll_s = board.poll_s
+        self.stale_s = STALE_S + 2 * board.poll_s
         self.latest: dict[InstrumentName, Reading] = {}
         self.supplies: dict[str, SupplyState] = {}
-        self.computed: dict[InstrumentName, float | None] = {}
+        self._computed: dict[InstrumentName, float | None] = {}
         """What each should read, for the record."""
         self.shown: Mapping[str, Value] = {}
-        self.record_every_s = {0: every_s}
+        self._record_every_s = {0: policy.readings_s}
         """By client."""
-        self._recorded_at = dict.fromkeys(self.names, -math.inf if record_at_once else self.clock.now())
+        self._recorded_at = dict.fromkeys(self.names, -math.inf if policy.logging else self.clock.now())
         used = dict.fromkeys(name.instrument for name in self.names)
-        self._meters = [_Meter([n for n in self.names if n.instrument == each], instruments) for each in used]
+        self._meters = [_Meter([n for n in self.names if n.instrument == each], adapter) for each in used]
 
-    @property
-    def stale_s(self) -> float:
+    def follow_poll(self, poll_s: float) -> None:
         """A reading is begun in one sweep and collected in a later one."""
-        return STALE_S + 2 * self.poll_s
+        self.stale_s = STALE_S + 2 * poll_s
+
+    def record_for(self, client: int, every_s: float) -> None:
+        self._record_every_s[client] = every_s
+
+    def leave(self, client: int) -> None:
+        if client:
+            self._record_every_s.pop(client, None)
+
+    def expect(self, name: InstrumentName, amps: float | None) -> None:
+        self._computed[name] = amps and float(f"{amps:.6g}")
+
+    def saw_supply(self, name: str, state: SupplyState) -> None:
+        self.supplies[name] = state
 
     def step(self) -> None:
         now = self.clock.now()
@@ -89,16 +107,15 @@ class Meters:
         if meter.monitor:
             meter.monitor.start(name.unit)
             return
-        device, supplies = self.board.devices[name.device], self.supplies
+        device = self.board.devices[name.device]
         peak = None
         if name.what == "led_current":
             cascade = [device, *self.board.followers(device)]
             peak = sum(each.circuit.strings * each.chip.max_current for each in cascade) or None
 
-        def work(driver: "BenchInstrument") -> float | None:
-            if name.instrument.model == "supply":
-                supplies[name.instrument.name] = driver.supply_state()
-            return driver.measure(name.unit, peak)
+        def work(driver: "BenchInstrument") -> tuple[float | None, SupplyState | None]:
+            supply = driver.supply_state() if name.instrument.model == "supply" else None
+            return driver.measure(name.unit, peak), supply
 
         meter.asked, meter.next_at = self.instruments.submit(name.instrument, work), now + SCPI_EVERY_S
 
@@ -112,14 +129,16 @@ class Meters:
                     return
                 raise
         elif meter.asked and meter.asked.done():
-            value = meter.asked.result()
+            value, supply = meter.asked.result()
+            if supply:
+                self.saw_supply(name.instrument.name, supply)
         else:
             return
         meter.began, meter.names = None, [*meter.names[1:], name]
         self._take(name, Reading(began, value))
 
     def _take(self, name: InstrumentName, reading: Reading) -> None:
-        emitter, device = self.instruments.connection.emitter, self.board.devices[name.device]
+        emitter, device = self.emitter, self.board.devices[name.device]
         before, self.latest[name] = self.latest.get(name), reading
         if reading.problem:
             self.supplies.pop(name.instrument.name, None)
@@ -130,23 +149,25 @@ class Meters:
         old = self.shown.get(name.full_name)
         if not (old and _close(old.value, reading.value, name.instrument.floor_amps)):
             self.shown = {**self.shown, name.full_name: reading.as_value(name.unit)}
-        if self.clock.now() - self._recorded_at[name] >= min(self.record_every_s.values()):
+        if self.clock.now() - self._recorded_at[name] >= min(self._record_every_s.values()):
             self._recorded_at[name], value = self.clock.now(), reading.as_value(name.unit)
             number = None if reading.value is None else float(f"{reading.value:.6g}")
             record = Event(
-                EventKind.READING, quantity=name.what, value=number, unit=name.unit, computed=self.computed.get(name)
+                EventKind.READING, quantity=name.what, value=number, unit=name.unit, computed=self._computed.get(name)
             )
             emitter.emit(record.having(detail=value.text), device)
 
-    def fresh(self, names: Sequence[InstrumentName]) -> dict[str, Value]:
-        """Readings that began after this call."""
+    def read_now(
+        self, names: Sequence[InstrumentName], until: Callable[[Callable[[], bool]], None]
+    ) -> dict[str, Value]:
+        """Readings that began after this call. `until` waits for a condition."""
         asked_at = self.clock.now()
 
         def taken() -> bool:
             self.step()
             return all(name in self.latest and self.latest[name].began >= asked_at for name in names)
 
-        self.instruments.wait_until(taken)
+        until(taken)
         if problems := [self.latest[name].problem for name in names if self.latest[name].problem]:
             raise HardwareError("\n".join(dict.fromkeys(problems)))
         return {name.full_name: self.latest[name].as_value(name.unit) for name in names}

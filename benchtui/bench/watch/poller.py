@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from operator import itemgetter
 
 from benchtui.backend import Transfer
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import Pins
-from benchtui.bench.bus.read_check import BLANK
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import TrackedDevice
-from benchtui.device.compare import intended
+from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.bench.state.registers import BLANK
 
 SETTINGS_CYCLE_S = 2.0
 MOST_SETTINGS_A_SWEEP = 16
@@ -21,60 +20,62 @@ SLOW_CHECK_S = 0.25
 Slice = tuple[list[Transfer], list[int]]
 
 
-class _Round:
+class _QuietSweeps:
     """A healthy chip's sweeps, worked out ahead with the answers that mean "nothing new"."""
 
-    def __init__(self, tracked: TrackedDevice, poll_s: float) -> None:
-        chip, witness = tracked.chip, tracked.witness()
-        self.state = tracked.state()
-        rest = [address for address in chip.writable if address not in chip.fault_bits and address != witness]
-        size = max(1, min(MOST_SETTINGS_A_SWEEP, math.ceil(len(rest) * poll_s / SETTINGS_CYCLE_S)))
+    def __init__(self, live: LiveDevice, poll_s: float) -> None:
+        chip, held, witness = live.chip, live.registers.bytes, live.registers.witness()
+        self.state = live.state
+        settings = [address for address in chip.writable if address not in chip.fault_bits and address != witness]
+        size = max(1, min(MOST_SETTINGS_A_SWEEP, math.ceil(len(settings) * poll_s / SETTINGS_CYCLE_S)))
 
         def expecting(addresses: Sequence[int]) -> Slice:
-            quiet = [tracked.registers[a] & ~chip.fault_bits.get(a, 0) for a in addresses]
-            return [tracked.reads[address] for address in addresses], quiet
+            quiet = [held[address] & ~chip.fault_bits.get(address, 0) for address in addresses]
+            return [live.reads[address] for address in addresses], quiet
 
-        starts = range(0, len(rest) or 1, size)
-        self.slices = [expecting([*chip.fault_bits, *rest[at : at + size], witness]) for at in starts]
+        starts = range(0, len(settings) or 1, size)
+        self.slices = [expecting([*chip.fault_bits, *settings[at : at + size], witness]) for at in starts]
         self.unchecked = sum(not chip.steady_bits[address] for address in chip.fault_bits)
         """Reads with nothing in them that could show them garbled."""
-        raised = any(tracked.registers[address] & mask for address, mask in chip.fault_bits.items())
-        # A witness of all zeros or all ones would be matched by a dead bus.
-        self.plain = not raised and tracked.registers[witness] not in BLANK
+        had_fault_bits = any(held[address] & mask for address, mask in chip.fault_bits.items())
+        self.proves_quiet = not had_fault_bits and held[witness] not in BLANK
+        """Whether the expected answers settle it. A dead bus would match a witness of all zeros or all ones."""
 
 
 class Poller:
-    def __init__(self, devices: list[TrackedDevice], registers: RegisterBus, pins: Pins) -> None:
-        self.registers, self.pins, self.connection = registers, pins, registers.connection
-        self.clock = self.connection.clock
+    """Makes one sweep at a time."""
+
+    def __init__(self, devices: Devices, adapter: Adapter, registers: RegisterBus, pins: Pins) -> None:
+        self.adapter, self.registers, self.pins, self.clock = adapter, registers, pins, adapter.clock
         self.sweeps = 0
         self.sweep_s = 0.0
-        self._on_bus = [tracked for tracked in devices if tracked.chip.registers]
-        self._with_outputs = [t for t in devices if t.leader is t and (t.device.pins or not t.chip.registers)]
-        self._flagged = [tracked for tracked in devices if "fault" in tracked.device.pins]
-        self._rounds: dict[TrackedDevice, _Round] = {}
+        self._on_bus = [live for live in devices.values() if live.chip.registers]
+        leaders = [live for live in devices.values() if live.leader is live]
+        self._with_outputs = [live for live in leaders if live.device.pins or not live.chip.registers]
+        self._flagged = [live for live in devices.values() if "fault" in live.device.pins]
+        self._quiet: dict[LiveDevice, _QuietSweeps] = {}
         self._poll_s = 0.0
         self._slow_check_at = self._probe_at = self._reconnect_at = -math.inf
 
     def sweep(self, poll_s: float) -> bool:
         """False if it was cut short."""
-        began, connection = self.clock.now(), self.connection
+        began, adapter = self.clock.now(), self.adapter
         if poll_s != self._poll_s:
             self._poll_s = poll_s
-            self._rounds.clear()
-        if not connection.is_open and began >= self._reconnect_at:
+            self._quiet.clear()
+        if not adapter.is_open and began >= self._reconnect_at:
             self._reconnect_at = began + RECONNECT_S
-            connection.open()
+            adapter.open()
             self._slow_check_at = self._probe_at = -math.inf
         if began >= self._slow_check_at:
             self._slow_check_at = began + max(SLOW_CHECK_S, 10 * self.sweep_s if self.sweep_s > 1 else 0)
-            for tracked in self._with_outputs:
-                self.pins.refresh(tracked)
+            for live in self._with_outputs:
+                self.pins.refresh(live)
         if probing := began >= self._probe_at:
             self._probe_at = began + SLOW_CHECK_S
         whole = self._read_chips(probing)
-        for tracked in self._flagged:
-            self._read_fault_pin(tracked)
+        for live in self._flagged:
+            self._read_fault_pin(live)
         self.sweeps += 1
         self.sweep_s = self.clock.now() - began
         return whole
@@ -82,51 +83,56 @@ class Poller:
     def _read_chips(self, probing: bool) -> bool:
         transfers: list[Transfer] = []
         expected: list[int] = []
-        spans: list[tuple[int, int, bool]] = []
-        unread: dict[TrackedDevice, Iterable[int]] = {}
+        spans: list[slice] = []
+        in_doubt: set[int] = set()  # where the spans start that need the full check, whatever they read
+        unread: dict[LiveDevice, Iterable[int]] = {}
         checked = 0
-        for tracked in self._on_bus:
-            if tracked.link is Link.ONLINE and len(tracked.registers) == len(tracked.reads):
-                ahead = self._rounds.get(tracked)
-                if ahead is None or ahead.state is not tracked.state():
-                    ahead = self._rounds[tracked] = _Round(tracked, self._poll_s)
-                reads, quiet = ahead.slices[self.sweeps % len(ahead.slices)]
-                plain = ahead.plain and not (tracked.unverified or tracked.tracker.waiting)
-                spans.append((len(transfers), len(transfers) + len(reads), plain))
+        for live in self._on_bus:
+            state, quiet = live.state, self._quiet.get(live)
+            if quiet is None or quiet.state is not state:
+                quiet = None
+                if state.link is Link.ONLINE and live.registers.complete:
+                    quiet = self._quiet[live] = _QuietSweeps(live, self._poll_s)
+            if quiet:
+                reads, answers = quiet.slices[self.sweeps % len(quiet.slices)]
+                if quiet.proves_quiet and not (live.registers.not_read_back or live.faults.may_clear):
+                    checked += len(reads) - quiet.unchecked
+                else:
+                    in_doubt.add(len(transfers))
+                spans.append(slice(len(transfers), len(transfers) + len(reads)))
                 transfers += reads
-                expected += quiet
-                checked += len(reads) - ahead.unchecked if plain else 0
-            elif tracked.link in (Link.ONLINE, Link.UNKNOWN):
-                unread[tracked] = tracked.reads
-            elif tracked.link is Link.OFFLINE and probing:
-                unread[tracked] = ()  # its witness alone
-        results = self.connection.run(transfers) if transfers else []
-        self.connection.quality.reads += checked
-        whole = True
-        if results != expected or not all(map(itemgetter(2), spans)):
-            news = [slice(a, b) for a, b, plain in spans if not plain or results[a:b] != expected[a:b]]
-            asked, got = [t for part in news for t in transfers[part]], [r for part in news for r in results[part]]
-            whole = self.registers.absorb(asked, got)
-        return whole and (not unread or self.registers.read(unread))
+                expected += answers
+            elif state.link in (Link.ONLINE, Link.UNKNOWN):
+                unread[live] = live.reads
+            elif state.link is Link.OFFLINE and probing:
+                unread[live] = ()  # its witness alone
+        results = self.adapter.run(transfers) if transfers else []
+        self.adapter.quality.count(checked)
+        if in_doubt or results != expected:
+            news = [span for span in spans if span.start in in_doubt or results[span] != expected[span]]
+            asked = [transfer for span in news for transfer in transfers[span]]
+            if not self.registers.check(asked, [result for span in news for result in results[span]]):
+                return False
+        return not unread or self.registers.read(unread)
 
-    def _read_fault_pin(self, tracked: TrackedDevice) -> None:
-        low = self.pins.fault_asserted(tracked)
+    def _read_fault_pin(self, live: LiveDevice) -> None:
+        low = self.pins.fault_asserted(live)
         if low is None:
             return
-        if low and not self._pin_means_fault(tracked):
+        if low and not self._pin_means_fault(live):
             return
-        if low and not tracked.tracker.explains_pin and tracked.link is Link.ONLINE and tracked.chip.fault_bits:
+        if low and not live.faults.explains_pin and live.link is Link.ONLINE and live.chip.fault_bits:
             # The fault may have come between the registers and the pin. Let the registers name it.
-            before = tracked.emitter.feed.count
-            self.registers.read({tracked: tracked.chip.fault_bits})
-            if tracked.emitter.feed.count != before:
+            before = self.adapter.emitter.count
+            self.registers.read({live: live.chip.fault_bits})
+            if self.adapter.emitter.count != before:
                 return
-        tracked.tracker.observe_pin(low)
+        live.faults.observe_pin(low)
 
-    def _pin_means_fault(self, tracked: TrackedDevice) -> bool:
-        chip, chip_state = tracked.chip, tracked.chip_state()
+    def _pin_means_fault(self, live: LiveDevice) -> bool:
+        chip, chip_state = live.chip, live.chip_state()
         if chip_state.shut_down or not chip.fault_pin_valid(chip_state):
             return False
         # Where the read-back cannot tell whether the pin carries a signal, the profile's word decides.
         unsure = any(chip_state.ambiguous(field) for field in chip.fields if field.reads_back)
-        return not unsure or chip.fault_pin_valid(intended(self.pins.board)[tracked.device.name].after)
+        return not unsure or chip.fault_pin_valid(live.profile.after)

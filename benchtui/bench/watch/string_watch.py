@@ -1,7 +1,7 @@
 """Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
 
 from benchtui.bench.bus.pins import Pins
-from benchtui.bench.state.device import TrackedDevice
+from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.watch.meters import Meters, Reading
 from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
 from benchtui.events import Event, EventKind
@@ -13,9 +13,11 @@ STEADY_READINGS = 5
 
 
 class StringWatch:
-    def __init__(self, cascade: list[TrackedDevice], meters: Meters, pins: Pins) -> None:
-        self.cascade, self.tracked, self.meters, self.pins = cascade, cascade[0], meters, pins
-        device = self.tracked.device
+    """Judges each reading of one device's LED current, which includes that of its followers."""
+
+    def __init__(self, live: LiveDevice, meters: Meters, pins: Pins) -> None:
+        self.cascade, self.live, self.meters, self.pins = live.cascade, live, meters, pins
+        device = self.live.device
         self.name = InstrumentName(device.measure["led_current"], "led_current", device.name)
         self._basis: object = None
         self._expected: Expected | None = None
@@ -27,19 +29,18 @@ class StringWatch:
         self._set_blind("no reading has been taken yet")
 
     def _set_blind(self, why: str, silent: bool = False) -> None:
-        for tracked in (each for each in self.cascade if not each.chip.faults):
-            tracked.changed |= (tracked.blind, tracked.meter_silent) != (why, silent)
-            tracked.blind, tracked.meter_silent = why, silent
+        for live in (each for each in self.cascade if not each.chip.faults):
+            live.set_blind(why, silent)
 
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""
-        supply = self.tracked.device.supply
-        basis = (self.tracked.state().known, supply and self.meters.supplies.get(supply.name))
+        supply = self.live.device.supply
+        basis = (self.live.state.known, supply and self.meters.supplies.get(supply.name))
         if basis == self._basis:
             return False
         self._basis, self._steady_since = basis, self.meters.clock.now()
         self._expected = expected_current([each.chip_state() for each in self.cascade])
-        self.meters.computed[self.name] = self._expected and float(f"{self._expected.amps:.6g}")
+        self.meters.expect(self.name, self._expected.amps if self._expected else None)
         return True
 
     def step(self) -> None:
@@ -56,7 +57,7 @@ class StringWatch:
                 self._set_blind("its dimming has not been steady for a whole reading")
 
     def _why_blind(self, reading: Reading | None, now: float) -> str:
-        expected, supply = self._expected, self.tracked.device.supply
+        expected, supply = self._expected, self.live.device.supply
         if reading is None or reading.problem or now - reading.began > self.meters.stale_s:
             return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
         if supply and not ((state := self.meters.supplies.get(supply.name)) and state.output):
@@ -68,18 +69,20 @@ class StringWatch:
         if reading.value is None or expected.over_range:
             return f"{self.name.instrument.name} is over range"
         if expected.scatter + (self._healthy[1] if self._healthy else 0) > expected.one_string / 2:
-            return "at this brightness one string is lost in the reading's scatter"
+            return "the reading is too noisy at this brightness to show a lost string"
         return ""
 
     def _judge(self, ratio: float, expected: Expected) -> None:
-        tracked = self.tracked
+        live = self.live
         if self._healthy:
             lost = ratio < self._healthy[0] * (1 - expected.one_string / 2)
-        elif not (lost := ratio < 1 - expected.margin) and ratio <= expected.most_with_a_string_lost:
-            self._set_blind("the parts' tolerance could hide one string")
-            return
+        else:
+            lost = ratio < 1 - expected.margin
+            if not lost and ratio <= expected.most_with_a_string_lost:
+                self._set_blind("the parts' tolerance could hide one string")
+                return
         if lost:  # unless the dimming has moved since its pins were last read
-            self.pins.refresh(tracked)
+            self.pins.refresh(live)
             if self.note_light():
                 return
         elif abs(ratio - 1) <= expected.margin and (not self._healthy or expected.scatter < self._healthy[1]):
@@ -87,10 +90,10 @@ class StringWatch:
         detail = f"measured {show(ratio * expected.amps, 'A')}, computed {show(expected.amps, 'A')}"
         self._disagreements = self._disagreements + 1 if abs(ratio - 1) > expected.margin else 0
         if self._disagreements == STEADY_READINGS and not self._healthy and expected.full_amplitude:
-            advice = f"{detail}. {suggestion(tracked.device, ratio, expected)}"
-            tracked.emitter.emit(Event(EventKind.NOTICE, detail=advice), tracked.device)
-        if not tracked.chip.faults:
-            tracked.tracker.infer(lost, detail, self._first)
+            advice = f"{detail}. {suggestion(live.device, ratio, expected)}"
+            live.emit(Event(EventKind.NOTICE, detail=advice))
+        if not live.chip.faults:
+            live.faults.infer(lost, detail, self._first)
         self._first, self._judged_at = False, self.meters.clock.now()
         too_high = ratio > 1 + expected.margin
         self._set_blind("it draws more than its parts allow for, which could hide a string" if too_high else "")

@@ -5,8 +5,7 @@ import io
 from pathlib import Path
 
 from benchtui.atomic import free_name, write_atomically
-from benchtui.bench.bus import trace
-from benchtui.bench.requests import GetTrace
+from benchtui.bench.requests import GetTrace, TraceLine
 from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
@@ -29,8 +28,8 @@ class Trace(Panel):
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui)
         self.polls = self._asking = False
-        self._transfers: list[trace.Row] = []
-        self._drawn: dict[trace.Row, Row] = {}
+        self._transfers: list[TraceLine] = []
+        self._drawn: dict[TraceLine, Row] = {}
         self._width = 0
         self._at = {device.address: device for device in ui.board.devices.values() if device.address}
 
@@ -40,7 +39,7 @@ class Trace(Panel):
             self.ui.ask(GetTrace(self.polls), self._take)
         return False
 
-    def _take(self, rows: list[trace.Row]) -> None:
+    def _take(self, rows: list[TraceLine]) -> None:
         self._transfers, self._asking = rows, False
 
     def press(self, key: str) -> bool:
@@ -51,7 +50,7 @@ class Trace(Panel):
             self._export()
         return key in ("space", "e")
 
-    def _cells(self, row: trace.Row) -> tuple[str, ...]:
+    def _cells(self, row: TraceLine) -> tuple[str, ...]:
         device, meaning = self._at.get(row.address or 0), row.note
         if device and not meaning and row.register is not None and row.value is not None:
             meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
@@ -68,7 +67,7 @@ class Trace(Panel):
         except BenchtuiError as error:
             self.ui.complain(error)
 
-    def _draw(self, transfer: trace.Row) -> Row:
+    def _draw(self, transfer: TraceLine) -> Row:
         kind, address, register, value, meaning = self._cells(transfer)
         ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
         row = Row().add(f" {clock_time(transfer.time, self.ui.now, True)}  ", "muted")

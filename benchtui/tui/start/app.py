@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.backend import make_backend
-from benchtui.bench.loop.engine import Policy
-from benchtui.bench.requests import Found, Scan
+from benchtui.bench.requests import Found, Policy, Scan
 from benchtui.chips import CHIPS
 from benchtui.clock import Clock
 from benchtui.device.board import Board

@@ -1,0 +1,86 @@
+"""The poll cycle: a sweep, then the writes that nobody asked for just now, then the heartbeat."""
+
+from dataclasses import dataclass
+
+from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.control.restorer import Restorer
+from benchtui.bench.control.writer import Writer
+from benchtui.bench.loop.publisher import Publisher
+from benchtui.bench.loop.schedule import Schedule
+from benchtui.bench.requests import Policy
+from benchtui.bench.snapshot import Link
+from benchtui.bench.state.device import Devices
+from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.watch.coverage import identity
+from benchtui.bench.watch.watcher import Watcher
+from benchtui.device.board import Board
+from benchtui.events import EventKind
+
+
+class Sweeper:
+    """Makes a sweep, and accounts for its time."""
+
+    def __init__(self, adapter: Adapter, watcher: Watcher, schedule: Schedule, publisher: Publisher) -> None:
+        self._adapter, self._watcher, self._schedule, self._publisher = adapter, watcher, schedule, publisher
+        self._clock = adapter.clock
+        self._swept_at = self._clock.now()
+
+    def sweep(self) -> None:
+        schedule = self._schedule
+        self._swept_at = began = self._clock.now()
+        schedule.before_sweep()
+        self._adapter.take_longest_s()
+        whole = self._watcher.sweep(schedule.poll_s)
+        schedule.after_sweep(self._adapter.take_longest_s())
+        if whole and not schedule.paused:
+            self._watcher.coverage.swept(began, self._clock.now())
+
+    def sweep_if_due(self) -> None:
+        if not self._schedule.paused and self._clock.now() >= self._swept_at + self._schedule.poll_s:
+            self.sweep()
+            self._publisher.publish_news()
+
+
+@dataclass
+class PollCycle:
+    """What the bench does between requests."""
+
+    board: Board
+    policy: Policy
+    devices: Devices
+    adapter: Adapter
+    schedule: Schedule
+    sweeper: Sweeper
+    watcher: Watcher
+    writer: Writer
+    restorer: Restorer
+    memory: LevelMemory
+
+    def __post_init__(self) -> None:
+        self._emitter, self._clock = self.adapter.emitter, self.adapter.clock
+        self._heartbeat_at = self._clock.now()
+
+    def poll(self) -> None:
+        self.sweeper.sweep()
+        self.watcher.check_limits()
+        if not self.policy.read_only:
+            events = self._emitter.count
+            self.writer.acknowledge_faults()
+            self.restorer.attend()
+            if self._emitter.count != events:
+                self.after_write()
+        if self._clock.now() >= self._heartbeat_at + self.schedule.heartbeat_s or self.watcher.coverage.full:
+            self.heartbeat()
+
+    def after_write(self) -> None:
+        self.memory.store(self.devices.values())
+        self.watcher.check_limits()
+        self.watcher.note_light()
+
+    def heartbeat(self, all_settings: bool = False) -> None:
+        self._heartbeat_at, devices = self._clock.now(), self.devices.values()
+        online = sum(live.link is Link.ONLINE for live in devices)
+        present = sum(fault.present for live in devices for fault in live.state.faults)
+        detail = f"{online} of {len(devices)} devices online, {present} faults present"
+        record = identity(EventKind.HEARTBEAT, self.board, self.adapter.backend).having(detail=detail)
+        self._emitter.emit(self.watcher.coverage.prove(record, all_settings))

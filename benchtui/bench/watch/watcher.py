@@ -1,0 +1,51 @@
+"""Everything that one sweep does: the chips, the meters, the string watch, and the limits."""
+
+from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.state.device import Devices
+from benchtui.bench.watch.coverage import Coverage
+from benchtui.bench.watch.meters import Meters
+from benchtui.bench.watch.poller import Poller
+from benchtui.bench.watch.string_watch import StringWatch
+
+
+class Watcher:
+    """Looks at the board, and never changes it."""
+
+    def __init__(self, devices: Devices, adapter: Adapter, pins: Pins, poller: Poller, meters: Meters) -> None:
+        self.poller, self.meters, self.coverage = poller, meters, Coverage(devices, adapter.emitter)
+        self._trace, self._emitter = adapter.trace, adapter.emitter
+        self._strings = [StringWatch(d, meters, pins) for d in devices.values() if "led_current" in d.device.measure]
+        self._limited = [live for live in devices.values() if live.device.circuit.has_limits]
+
+    def sweep(self, poll_s: float) -> bool:
+        """False if all-off cut it short."""
+        events = self._emitter.count
+        self._trace.begin_poll()
+        try:
+            whole = self.poller.sweep(poll_s)
+        finally:
+            self._trace.end_poll(found_something=self._emitter.count != events)
+        if self.meters.names:
+            self._measure(poll_s)
+        return whole
+
+    def _measure(self, poll_s: float) -> None:
+        self._trace.begin_poll()
+        try:
+            self.meters.follow_poll(poll_s)
+            self.meters.step()
+            for watch in self._strings:
+                watch.step()
+        finally:
+            self._trace.end_poll()
+
+    def check_limits(self) -> None:
+        for live in self._limited:
+            live.check_limits()
+
+    def note_light(self) -> None:
+        """Call after a write, since the light may change twice between two sweeps."""
+        for watch in self._strings:
+            watch.note_light()
+        self.coverage.note_light()
