@@ -37,16 +37,19 @@ class Bench:
         """Read several settings, or a range such as "tail.ch1-8.duty"."""
         return self._bench.call(Get(names))
 
-    def set(self, name: str, value: str | bool) -> Value:
+    def set(self, name: str, value: str | bool, *, force: bool = False) -> Value:
         """Write one setting, and return what was read back. For a range, that is its first channel's."""
-        return next(iter(self.set_many({name: value}).values()))
+        return next(iter(self.set_many({name: value}, force=force).values()))
 
-    def set_many(self, settings: Mapping[str, str | bool]) -> dict[str, Value]:
-        """Write several settings as one request: if any is bad, none is written."""
-        return self._write([(name, str(value)) for name, value in settings.items()])
+    def set_many(self, settings: Mapping[str, str | bool], *, force: bool = False) -> dict[str, Value]:
+        """Write several settings as one request: if any is bad, none is written.
 
-    def _write(self, assignments: list[tuple[str, str]]) -> dict[str, Value]:
-        written = self._bench.write(Set(assignments, _SOURCE), _log.warning)
+        `force` writes a value that makes an error in the design. Nothing forces a limit.
+        """
+        return self._write([(name, str(value)) for name, value in settings.items()], force)
+
+    def _write(self, assignments: list[tuple[str, str]], force: bool) -> dict[str, Value]:
+        written = self._bench.write(Set(assignments, _SOURCE, force=force), _log.warning)
         for note in written.notes:
             _log.warning(note)
         return dict(written.values)
@@ -55,7 +58,7 @@ class Bench:
         """Write the profile's settings. A design with errors is refused unless `force` is set."""
         if not force:
             require_sound(self._bench.board, "force=True")
-        self._write(self._bench.board.assignments())
+        self._write(self._bench.board.assignments(), force)
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if a chip could not be reached."""

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import benchtui
@@ -44,3 +46,18 @@ def test_an_offline_chip_is_not_free_of_faults(bench):
     for act in (bench.faults, bench.off, lambda: bench.wait_for_fault(timeout=0.01)):
         with pytest.raises(benchtui.HardwareError, match="0x17"):
             act()
+
+
+def test_set_can_be_forced_past_a_design_error():
+    with benchtui.open_bench("demo") as bench:
+        with pytest.raises(benchtui.UsageError, match="force=True"):
+            bench.set("logo.OVP", "24V")
+        assert bench.set("logo.OVP", "24V", force=True).value == 24
+        assert bench.set_many({"logo.OVP": "13.5V"}, force=True)["logo.OVP"].value == 13.5
+
+
+def test_a_forced_apply_writes_a_design_with_errors():
+    Path("b.yaml").write_text("devices: {d: {chip: MP3309C, leds: {series: 8, vf: 3.1V}, settings: {OVP: 24V}}}")
+    with benchtui.open_bench("b.yaml", backend="emulator") as bench:
+        bench.apply(force=True)
+        assert bench.get("d.OVP").value == 24

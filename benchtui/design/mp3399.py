@@ -87,9 +87,10 @@ class Mp3399Equations(PinDriverEquations):
         with out.rule("mosfet_switching_loss", section):
             joules = circuit.part("mosfet_switching") * boost.vout * boost.input_current
             out.figure("mosfet_switching_loss", joules * boost.switching(), "W")
+        with out.rule("gate_drive_loss", section):
+            out.figure("gate_drive_loss", circuit.part("mosfet_charge") * boost.switching() * GATE_VOLTS, "W")
         with out.rule("gate_drive", "Electrical Characteristics, LDO output voltage"):
             amps = circuit.part("mosfet_charge") * boost.switching()
-            out.figure("gate_drive_loss", amps * GATE_VOLTS, "W")
             remedy = "VCC is not specified beyond that: choose a MOSFET with less gate charge."
             out.limit("The gate drive", amps, "A", remedy, most=MOST_VCC_A, level="warning")
 

@@ -63,7 +63,7 @@ def _check_design(change: Change, profile: Change) -> None:
         )
 
     if errors and not all(dims(name, code) for name, code in change.codes.items()):
-        raise UsageError(f"{' '.join(errors)} To write it all the same, use 'set --force'.")
+        raise UsageError(f"{' '.join(errors)} To write it all the same, use 'set --force', or force=True in Python.")
     change.notices += [f"{change.device.name}: {error}" for error in errors]
 
 

@@ -213,3 +213,9 @@ assert not [name for name in sys.modules if "benchtui.remote" in name]
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, "tail.FPWM = 250 Hz" in done.stdout) == (0, True), done.stderr
+
+
+def test_check_keeps_both_names_of_the_gate_drive_rule():
+    unchecked = json.loads(cli("check", "mp3399", "--json").stdout)["unchecked"]
+    (rules,) = unchecked.values()
+    assert rules["gate_drive"] == rules["gate_drive_loss"] == "parts.mosfet_charge"
