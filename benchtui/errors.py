@@ -23,6 +23,10 @@ class HardwareError(BenchtuiError):
     """The adapter, the bus or a chip let us down."""
 
 
+class InternalError(HardwareError):
+    """A bug in benchtui or in a plug-in. The message names the file that holds its traceback."""
+
+
 class Cancelled(BenchtuiError):
     """A queued write was dropped, because all-off overtook it or the bench closed."""
 

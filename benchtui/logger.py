@@ -10,7 +10,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.board import Board
-from benchtui.errors import BenchtuiError, HardwareError, UsageError
+from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind, utc
 from benchtui.session import Tell, open_session
 from benchtui.units import show
@@ -121,7 +121,8 @@ class Logger:
         with open_session(self.board, self.url, orders.policy, watch=True, tell=self.tell) as session:
             bench = session.bench
             if orders.scenario:
-                bench.call(orders.scenario)
+                with suppress(InternalError):  # the log gets its `stop` record first, and it is raised below
+                    bench.call(orders.scenario)
             self._follower.join(
                 bench.call(Heartbeat(orders.policy.heartbeat_s, orders.policy.readings_s)) if bench.owner_pid else None
             )

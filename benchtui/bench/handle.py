@@ -109,6 +109,7 @@ class OwnedBench(BenchHandle):
         """`claim` is called before each opening of the adapter, and may raise HardwareError."""
         self.engine = Engine(board, backend, policy or Policy(), levels_file, claim)
         super().__init__(board, self.engine.emitter.feed, backend.clock)
+        self.gone = self.engine.failure
 
     @abstractmethod
     def start(self, latched: Sequence[Event] = ()) -> None:
@@ -120,7 +121,7 @@ class ThreadedBench(OwnedBench):
 
     @cached_property
     def _worker(self) -> Worker:
-        return Worker(self.engine, self.gone.set_result)
+        return Worker(self.engine)
 
     def start(self, latched: Sequence[Event] = ()) -> None:
         self._worker.start(latched)

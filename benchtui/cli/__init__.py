@@ -74,6 +74,14 @@ class _Commands(click.Group):
             ctx.exit(error.exit_status)
         except KeyboardInterrupt:
             ctx.exit(INTERRUPTED)
+        except (click.ClickException, click.Abort, click.exceptions.Exit, OSError):
+            raise
+        except Exception as bug:
+            from benchtui.cli.common import TROUBLE, tell
+            from benchtui.faultlog.bug_report import report_bug
+
+            tell(str(report_bug(bug)))
+            ctx.exit(TROUBLE)
 
 
 @click.group(

@@ -99,7 +99,9 @@ def off_command(profile: str, backend: str | None) -> None:
         tell(f"{name} MAY STILL BE LIT: {why}")
     for name in (each for each in result.dark if each not in doubts):
         click.echo(printable(f"{name} is dark"))
-    if bench:
+    if bench and bench.gone.done():
+        tell(bench.gone.result())
+    elif bench:
         common.tell_findings(bench)
     sys.exit(common.TROUBLE if doubts else 0)
 

@@ -44,13 +44,13 @@ def load(profile: str | PathLike[str]) -> Board:
 
 def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
     """As much as all-off needs, out of a profile that may be half edited. With an error, that is only its backend."""
+    with suppress(Exception):  # not even a bug in a chip's equations may stand in the way
+        return load(profile), None
     text = ""
     try:
-        return load(profile), None
+        text = read_text(_find(profile)).text
+        return loads(text, profile, Path(profile).stem, only_wiring=True), None
     except ProfileError as error:
-        with suppress(ProfileError):
-            text = read_text(_find(profile)).text
-            return loads(text, profile, Path(profile).stem, only_wiring=True), None
         named = re.search(r"""(?im)^backend *: *["']?([^\s"'#]+)""", text)
         return Board(backend=named[1] if named else None), error
 

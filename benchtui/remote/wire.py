@@ -20,6 +20,7 @@ _ERRORS = (
     errors.UsageError,
     errors.Cancelled,
     errors.Interrupted,
+    errors.InternalError,
     errors.HardwareError,
 )
 

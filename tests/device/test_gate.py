@@ -408,7 +408,12 @@ def test_only_the_gate_approves_and_only_the_executor_writes():
                 owner, name = ast.unparse(node.func.value), node.func.attr
                 if name == "exchange" or (owner.endswith("pins") and name in ("switch", "dim", "retime")):
                     callers.add((Path(path).name, owner))
-    assert callers == {("executor.py", "self.registers"), ("executor.py", "self.pins"), ("registers.py", "self")}
+    assert callers == {
+        ("executor.py", "self.registers"),
+        ("executor.py", "self.pins"),
+        ("registers.py", "self"),
+        ("last_resort.py", "self.pins"),
+    }
 
 
 def test_a_restore_announces_its_flash_before_it_acts():

@@ -25,16 +25,17 @@ PATIENCE_S = float(os.environ.get("PATIENCE_S", 60))
 LAB = ("--backend", "emulator:lab")
 
 
-def cli(*arguments, status=0, input=None):
+def cli(*arguments, status=0, input=None, bug=False):
     result = CliRunner().invoke(benchtui, list(map(str, arguments)), input=input, catch_exceptions=False)
     assert status in (None, result.exit_code), result.output
+    assert bug or "internal error" not in result.stderr, result.stderr
     return result
 
 
 def run(*arguments, status=0, **options):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == status, done.stderr
-    assert "Traceback" not in done.stderr
+    assert "Traceback" not in done.stderr and "internal error" not in done.stderr
     return done
 
 

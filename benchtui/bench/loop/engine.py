@@ -1,8 +1,10 @@
 """The bench's parts, put together. Its one thread calls `handle` for each request, and `poll` in between."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from benchtui.backend import Backend
 from benchtui.bench import requests
@@ -12,6 +14,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.bus.sources import Sources
 from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.last_resort import LastResort
 from benchtui.bench.control.reader import Reader
 from benchtui.bench.control.reread import Rereader
 from benchtui.bench.control.restorer import Restorer
@@ -31,7 +34,7 @@ from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.bench.watch.watcher import Watcher
 from benchtui.device.board import Board
-from benchtui.errors import UsageError
+from benchtui.errors import BenchtuiError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 
 
@@ -42,6 +45,9 @@ class Engine:
         self, board: Board, backend: Backend, policy: Policy, levels_file: Path | None, claim: Callable[[], None]
     ) -> None:
         self.board, self.backend, self.policy = board, backend, policy
+        self.failure: Future[str] = Future()
+        """Completes, with the message, when an internal error has ended the watching."""
+        self._stopped_at_count = -1
         self.emitter = emitter = EventEmitter(backend.clock)
         self.devices = devices = live_devices(board, emitter)
         memory = LevelMemory(levels_file)
@@ -64,6 +70,7 @@ class Engine:
         writer = Writer(board, devices, adapter, registers, sources, rereader, executor)
         supplies = Supplies(board, devices, emitter, instruments, pins, meters, waiter, executor, writer)
         reader = Reader(board, devices, registers, pins, rereader, supplies, meters, waiter)
+        self._last_resort = LastResort(devices, adapter, pins, instruments)
         restorer = Restorer(writer, supplies, pins, policy.restore)
 
         self.cycle = PollCycle(board, policy, devices, adapter, schedule, sweeper, watcher, writer, restorer, memory)
@@ -75,10 +82,11 @@ class Engine:
         """`latched` are the faults that earlier processes left latched off."""
         start = identity(EventKind.START, self.board, self.backend)
         self.emitter.emit(start.having(detail=f"{start.bench} on {self.backend.url}"))
-        for record in latched:
-            self.devices[record.device or ""].faults.remember(record)
-        self.adapter.open()
-        self.publisher.publish()
+        with self._stopping_on_a_bug():
+            for record in latched:
+                self.devices[record.device or ""].faults.remember(record)
+            self.adapter.open()
+            self.publisher.publish()
 
     def stop(self, why: str = "") -> None:
         self.schedule.change(0, None, paused=False)
@@ -87,20 +95,37 @@ class Engine:
         self.instruments.close()
         self.sources.close()
         self.adapter.close()
+        if self.emitter.count != self._stopped_at_count:
+            self._record_stop(self.failure.result() if self.failure.done() else why)
+
+    def _record_stop(self, why: str) -> None:
         stop = identity(EventKind.STOP, self.board, self.backend).having(detail=why or None)
-        self.emitter.emit(self.watcher.coverage.prove(stop))
+        with suppress(Exception):  # the proof calls a chip's hooks, and without it the time is only unproven
+            stop = self.watcher.coverage.prove(stop)
+        self.emitter.emit(stop)
+        self._stopped_at_count = self.emitter.count
 
     def poll(self) -> None:
-        self.cycle.poll()
-        self.publisher.publish_news()
+        with self._stopping_on_a_bug():
+            self.cycle.poll()
+            self.publisher.publish_news()
 
     def handle(self, request: Request[Reply]) -> Reply:
+        is_all_off = isinstance(request, requests.AllOff)
         # A client that may write can always darken the board, even where the owner itself only looks.
-        is_clients_all_off = request.client and isinstance(request, requests.AllOff)
-        if request.writes and self.policy.read_only and not is_clients_all_off:
+        if request.writes and self.policy.read_only and not (is_all_off and request.client):
             raise UsageError("This bench is open read-only, so nothing is written. Open it without --read-only.")
         try:
-            return cast(Reply, self.handlers.of[type(request)](request))
+            with self._stopping_on_a_bug(request.client):
+                return cast(Reply, self._answer(request))
+        except InternalError as error:
+            if is_all_off:
+                return cast(Reply, self._last_resort.all_off(str(error)))
+            raise
+
+    def _answer(self, request: Request[Any]) -> object:
+        try:
+            return self.handlers.of[type(request)](request)
         finally:
             if request.writes:
                 self.cycle.after_write()
@@ -110,3 +135,23 @@ class Engine:
                 self.publisher.publish_news()
             else:
                 self.publisher.publish()
+
+    @contextmanager
+    def _stopping_on_a_bug(self, client: int = 0) -> Iterator[None]:
+        """After a bug nothing that the bench knows can be trusted. But no attached client may end a night's watch."""
+        if self.failure.done():
+            raise InternalError(self.failure.result())
+        try:
+            yield
+        except BenchtuiError:
+            raise
+        except Exception as bug:
+            from benchtui.faultlog.bug_report import report_bug
+
+            error = report_bug(bug)
+            if client:
+                self.emitter.emit(Event(EventKind.NOTICE, detail=str(error)))
+            else:
+                self._record_stop(str(error))
+                self.failure.set_result(str(error))
+            raise error from bug

@@ -2,8 +2,9 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
 from benchtui.bench.requests import AllOff, Reply, Request
-from benchtui.errors import Cancelled
+from benchtui.errors import BenchtuiError, Cancelled, InternalError
 from benchtui.events import Event
 
 
@@ -35,9 +36,8 @@ class _Job:
 class Worker:
     """The queue of requests, and the thread that works through it."""
 
-    def __init__(self, engine: Engine, failed: Callable[[str], None]) -> None:
-        """`failed` is called, with the reason, if an internal error ends the watching."""
-        self._engine, self._schedule, self._adapter, self._failed = engine, engine.schedule, engine.adapter, failed
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._schedule, self._adapter = engine, engine.schedule, engine.adapter
         self._clock = engine.adapter.clock
         self._wake = threading.Condition()
         self._jobs: deque[_Job] = deque()
@@ -99,12 +99,11 @@ class Worker:
 
     def _run(self, latched: Sequence[Event]) -> None:
         try:
-            self._engine.start(latched)
+            with suppress(InternalError):
+                self._engine.start(latched)
             self._serve()
-        except Exception as error:
-            self._failed(f"The bench stopped on an internal error: {error!r}. Please report this.")
-        finally:
             self._engine.stop(self._closing or "")
+        finally:
             self._ended.set()
 
     def _serve(self) -> None:
@@ -114,7 +113,7 @@ class Worker:
             with self._wake:
                 now = self._clock.now()
                 due = now if polled_at is None else polled_at + schedule.poll_s
-                may_poll = not schedule.paused and self._closing is None
+                may_poll = not schedule.paused and self._closing is None and not self._engine.failure.done()
                 poll_is_due = may_poll and now >= due
                 # Polls and requests take turns when both are behind, so that neither starves.
                 take_job = self._jobs and (self._jobs[0].is_all_off or just_polled or not poll_is_due)
@@ -131,7 +130,8 @@ class Worker:
             else:
                 # Keep to the grid, but never make up for sweeps that were missed.
                 polled_at = due if now - due < schedule.poll_s else now
-                self._engine.poll()
+                with suppress(BenchtuiError):  # after an internal error the thread stays, to serve all-off
+                    self._engine.poll()
 
     def _do(self, job: _Job) -> None:
         try:

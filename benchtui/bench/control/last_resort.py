@@ -1,0 +1,74 @@
+"""All-off after an internal error. It uses a chip's declaration alone, since any of its hooks may be the bug.
+
+These are the only writes that the gate does not see. Each can only darken.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from operator import methodcaller
+
+from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.bus.instruments import Instruments
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.requests import Darkened
+from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.device.dimmer import Dimmer
+from benchtui.drivers.repeated_reads import AgreedReads, checked
+from benchtui.transfer import Transfer
+
+PATIENCE_S = 10.0
+
+
+@dataclass
+class LastResort:
+    """Darkens each device by the first way that reads back."""
+
+    devices: Devices
+    adapter: Adapter
+    pins: Pins
+    instruments: Instruments
+
+    def all_off(self, why: str) -> Darkened:
+        dark = []
+        for live in (each for each in self.devices.values() if each.leader is each):
+            if _worked(self._by_bit, live) or self._by_pins(live) or _worked(self._by_supply, live):
+                dark += [each.name for each in live.cascade]
+        return Darkened(dark, {name: why for name in self.devices if name not in dark}, [], [])
+
+    def _by_bit(self, live: LiveDevice) -> bool:
+        enable = live.chip.enable
+        if enable is None:
+            return False
+        ((bits, off),) = enable.pieces(enable.switch_code(False))
+        read = live.reads[bits.address]
+        (byte,) = AgreedReads(self.adapter.run).read([read])
+        checked(self.adapter.run, [Transfer(read.address, bits.address, byte & ~bits.mask | off)])
+        return AgreedReads(self.adapter.run).read([read])[0] & bits.mask == off
+
+    def _by_pins(self, live: LiveDevice) -> bool:
+        """Both are tried, whatever becomes of the first."""
+        return any([_worked(self._by_en, live), _worked(self._by_dimming, live)])
+
+    def _by_en(self, live: LiveDevice) -> bool:
+        self.pins.switch(live, False)
+        return True
+
+    def _by_dimming(self, live: LiveDevice) -> bool:
+        dark = Dimmer(live.device).dark(live.chip_state().dim_frequency)
+        self.pins.dim(live, dark, methodcaller("exception", PATIENCE_S))
+        return True
+
+    def _by_supply(self, live: LiveDevice) -> bool:
+        supply = live.device.supply
+        if supply is None:
+            return False
+        self.instruments.submit(supply, lambda driver: driver.set_supply("output", False))
+        return not self.instruments.submit(supply, lambda driver: driver.supply_state()).result(PATIENCE_S).output
+
+
+def _worked(way: Callable[[LiveDevice], bool], live: LiveDevice) -> bool:
+    """A way that the device does not have fails as any other does."""
+    with suppress(Exception):
+        return way(live)
+    return False
