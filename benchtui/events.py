@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from enum import StrEnum, auto
-from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
+from typing import Annotated, Any, NotRequired, TypedDict
 
 import msgspec
 
@@ -37,6 +37,7 @@ class EventKind(StrEnum):
 
 ENDS = {EventKind.CLEAR: EventKind.FAULT, EventKind.ONLINE: EventKind.OFFLINE, EventKind.ALARM_END: EventKind.ALARM}
 """Each kind that ends something, and the kind that began it."""
+_BEGUN_BY = ENDS | {kind: kind for kind in ENDS.values()}
 MARKS = {
     "latched": "latched off",
     "at_start": "found at start",
@@ -145,14 +146,8 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         return printable(f"{text} [{self.source}]" if self.source else text)
 
 
-class Condition(NamedTuple):
-    """Something that begins and later ends: a fault, an alarm, or a device being offline."""
-
-    kind: EventKind
-    device: str | None
-    channel: int | None = None
-    what: str | None = None
-    """The fault's name, or the quantity that an alarm is about."""
+Condition = tuple[EventKind, str | None, int | None, str | None]
+"""Something that begins and later ends: its kind, device and channel, and the fault's name or the alarm's quantity."""
 
 
 class Standing:
@@ -163,10 +158,10 @@ class Standing:
 
     def hear(self, event: Event, order: tuple[float, int] = (0, 0)) -> bool:
         """True if `event` begins a condition that was not standing. Give `order` where events come out of order."""
-        kind = ENDS.get(event.kind, event.kind)
-        if kind not in ENDS.values() or event.doubtful or event.before_setup:
+        kind = _BEGUN_BY.get(event.kind)
+        if kind is None or event.doubtful or event.before_setup:
             return False
-        condition = Condition(kind, event.device, event.channel, event.fault or event.quantity)
+        condition = (kind, event.device, event.channel, event.fault or event.quantity)
         latest = self._latest.get(condition)
         if latest and order < latest[0]:
             return False

@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
 
-from benchtui.events import Condition, Event, EventKind, Standing
+from benchtui.events import Event, EventKind, Standing
 from benchtui.faultlog.intervals import Marks
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
+FAULT_KINDS = {EventKind.FAULT, EventKind.CLEAR}
 CHANGES = {
     *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
     *(EventKind.ALARM, EventKind.ALARM_END, EventKind.NOTICE),
@@ -150,7 +151,7 @@ class Run:
             self.latest, self.last = at, record
         if at < self.earliest:
             self.earliest = at
-        if record.kind in (EventKind.FAULT, EventKind.CLEAR):
+        if record.kind in FAULT_KINDS:
             self._fault(record, at, number or self.records)
         else:
             self._other(record, at, number)
@@ -197,7 +198,7 @@ class Run:
 
     def is_present(self, place: Place) -> bool:
         """Whether a fault began in this run and has not ended."""
-        return self.faults[place].last is not None and Condition(EventKind.FAULT, *place) in self._standing
+        return self.faults[place].last is not None and (EventKind.FAULT, *place) in self._standing
 
     def _other(self, record: Event, at: float, number: int) -> None:
         kind, device, seconds = record.kind, record.device or "", record.duration_s or 0.0

@@ -191,7 +191,10 @@ def test_the_plans_of_all_off():
 
 def test_a_new_design_error_needs_force_unless_it_dims():
     board, states = at_reset(one("MP3309C", "leds: {series: 8, vf: 3.1V}"))
-    with pytest.raises(UsageError, match=r"^d\.OVP: At its lowest.*\. To write it all the same, use 'set --force'\.$"):
+    with pytest.raises(
+        UsageError,
+        match=r"^d\.OVP: At its lowest.*\. To write it all the same, use 'set --force', or force=True in Python\.$",
+    ):
         planner.plan(board, states, [("d.VREF", "0x00"), ("d.OVP", "24V")])
     assert planner.plan(board, states, [("d.OVP", "24V")], True).plan.devices[0].change.codes == {"OVP": 2}
     parts = "parts: {vin: 5V, v_led: 7V, r_iset: 24k, r_series: 62R}, leds: {strings: 1, series: 1, vf: 3.1V}"

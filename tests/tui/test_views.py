@@ -105,7 +105,8 @@ async def test_the_trace_hides_polls_is_bounded_and_exports(demo):
     demo.set("logo.VREF=62mV")
     demo.wait(1)
     async with showing(demo) as screen:
-        await screen.press("t e")
+        await screen.press("t")
+        await screen.press("e")
         assert (
             "0x17 0x00 0x84  logo LEVEL: EN=on, VREF=62 mV" in screen.line("write 0x17"),
             "FAU_" in screen.text,
