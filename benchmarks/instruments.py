@@ -12,7 +12,7 @@ from benchtui.clock import Clock
 from benchtui.profile.load import loads
 from benchtui.session import open_session
 from support.i2c_dev import I2cDev
-from support.scpi_server import ScpiServer
+from support.mock_instruments.meters import Keysight3446x
 
 ANSWER_S, RUN_S = 2, 20
 
@@ -24,7 +24,7 @@ class Slow(threading.Event):
 
 def slow_meter():
     with (
-        ScpiServer("Keysight Technologies,34465A,SN,A", {"READ": "5"}) as server,
+        Keysight3446x() as server,
         pytest.MonkeyPatch.context() as patch,
     ):
         server.prompt, devices = Slow(), "devices: {d: {chip: MPQ3326B, measure: {input_voltage: dmm}}}"

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -120,6 +120,7 @@ class Logger:
     def _watch(self, orders: Orders, stop: Callable[[], str], summary: Callable[[], str], first: bool) -> None:
         with open_session(self.board, self.url, orders.policy, watch=True, tell=self.tell) as session:
             bench = session.bench
+            switch_offs = {name: state.switch_offs for name, state in bench.snapshot.devices.items()}
             if orders.scenario:
                 with suppress(InternalError):  # the log gets its `stop` record first, and it is raised below
                     bench.call(orders.scenario)
@@ -131,7 +132,7 @@ class Logger:
             try:
                 if not first and not bench.owner_pid:
                     self.tell("The owner has gone, so this logger has taken the adapter over.")
-                self._set_going(bench, orders)
+                self._set_going(bench, orders, switch_offs)
                 self._wait(bench, stop)
                 with suppress(BenchtuiError):
                     self._last_look(bench)
@@ -141,7 +142,8 @@ class Logger:
         if bench.gone.done() and not bench.owner_pid:
             raise HardwareError(bench.gone.result())
 
-    def _set_going(self, bench: BenchHandle, orders: Orders) -> None:
+    def _set_going(self, bench: BenchHandle, orders: Orders, switch_offs: Mapping[str, int]) -> None:
+        """`switch_offs` are from when the bench was opened: what has been switched off since is not applied."""
         poll_s, restore = orders.policy.poll_s, orders.policy.restore
         if bench.owner_pid:
             bench.call(Heartbeat())
@@ -157,7 +159,7 @@ class Logger:
                     for flash in bench.call(Set(own, dry_run=True)).flashes:
                         self.tell(flash)
         if orders.apply or (restore and bench.owner_pid):
-            bench.call(ApplySoon(self.board.assignments() if orders.apply else [], restore))
+            bench.call(ApplySoon(self.board.assignments() if orders.apply else [], restore, switch_offs))
 
     def _wait(self, bench: BenchHandle, stop: Callable[[], str]) -> None:
         hung_for = 0

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -43,9 +43,18 @@ def _backend_for(board: Board, url: str | None) -> Backend:
 
 @contextmanager
 def open_session(
-    board: Board, url: str | None = None, policy: Policy | None = None, *, watch: bool, tell: Tell = lambda text: None
+    board: Board,
+    url: str | None = None,
+    policy: Policy | None = None,
+    *,
+    watch: bool,
+    tell: Tell = lambda text: None,
+    only_off: Collection[str] | None = None,
 ) -> Iterator[Session]:
-    """With `watch`, a thread polls and other processes may attach. Without, only requests touch the bus."""
+    """With `watch`, a thread polls and other processes may attach. Without, only requests touch the bus.
+
+    `only_off` names the devices of a request that only switches off. An owner need agree on no more than their wires.
+    """
     backend, policy = _backend_for(board, url), policy or Policy()
     keys = backend.keys()
     with ExitStack() as stack:
@@ -53,7 +62,7 @@ def open_session(
         if keys and _can_share():
             from benchtui.remote.claim import claim
 
-            claimed = claim(keys, board, policy.read_only)
+            claimed = claim(keys, board, policy.read_only, only_off)
             if isinstance(claimed, BenchHandle):
                 stack.callback(claimed.close)
                 tell(f"Attached to process {claimed.owner_pid}, which owns {backend.url}.")

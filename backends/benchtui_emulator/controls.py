@@ -13,19 +13,25 @@ from benchtui.device.names import channels
 from benchtui.errors import UsageError, suggest
 from benchtui_emulator.model import Model
 from benchtui_emulator.scenario import Cue, read_scenario
-from benchtui_emulator.scpi import EmulatedInstrument
+from benchtui_emulator.scpi import EMULATED
 from benchtui_emulator.world import World
 
 BENCH = "bench"
 BENCH_FAULTS = (
     *("brown_out", "dead_bus", "lost_data", "unplugged", "stuck_sda", "held_sda", "stuck_scl"),
     *("no_nack", "garbled", "no_jumper", "no_pull_down", "silent_sources", "silent_instruments"),
+    *("constant_current", "ovp_trip"),
 )
 GARBLED_SHARE = 0.05
 
 
 def _faults(model: Model) -> dict[str, bool]:
-    return {**model.FAULTS, "brown_out": False, **({} if model.device.address is None else {"no_answer": False})}
+    found = {**model.FAULTS, "brown_out": False}
+    if model.device.address is not None:
+        found["no_answer"] = False
+        if "en" in model.device.pins:
+            found["en_wire_off"] = False
+    return found
 
 
 def _strings(model: Model, which: str) -> list[int]:
@@ -109,7 +115,14 @@ class Controls:
             model.temperature = what if present else model.circuit.parts.get("ambient", 25.0)
         if model:
             world.update(model)
+            if what == ["en_wire_off"]:
+                world.rewire()
             return
+        for supply in world.supplies.values():
+            if what == ["constant_current"]:
+                supply.limiting = present
+            elif what == ["ovp_trip"]:
+                supply.tripped = present
         if present and what == ["brown_out"]:
             for expander in world.expanders.values():
                 expander.reset()
@@ -136,8 +149,8 @@ class Controls:
         world = self.catch_up()
         return {name: world.leds(model) for name, model in world.models.items()}
 
-    def instrument(self, instrument: Instrument) -> EmulatedInstrument:
-        return EmulatedInstrument(instrument, self.catch_up, self.keep)
+    def instrument(self, instrument: Instrument) -> object:
+        return EMULATED[instrument.model](instrument, self.catch_up, self.keep)
 
     def revision(self) -> int:
         return self.catch_up().revision

@@ -11,12 +11,14 @@ from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
 from benchtui_emulator.expanders import Mcp4725, Pca9685
+from benchtui_emulator.generator import GeneratorChannel
 from benchtui_emulator.instruments import Ina, Signal
 from benchtui_emulator.model import Model, Stateful
 from benchtui_emulator.mp3309c import Mp3309c
 from benchtui_emulator.mpq3326b import Mpq3326b
 from benchtui_emulator.mpq3369 import Mpq3369
 from benchtui_emulator.pin_chips import Mp3388s, Mp3399, PinChip
+from benchtui_emulator.supply import SupplyChannel
 
 MODELS: dict[str, type[Model]] = {
     "MPQ3326B": Mpq3326b,
@@ -46,16 +48,16 @@ class World(Stateful):
             if pin.on_bus
         }
         self._board = board
-        self.supplies: dict[str, list[float]] = {
-            name: [next((d.circuit.parts.get("vin", 0.0) for d in board.supplied_by(each)), 0.0), 1.0, False]
+        self._supplies = {
+            name: SupplyChannel(next((d.circuit.parts.get("vin", 0.0) for d in board.supplied_by(each)), 0.0))
             for name, each in board.instruments.items()
             if each.model == "supply"
         }
-        """Volts, current limit and output."""
+        self._generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
         self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
         self._chips = {m.device.address: m for m in self._models.values() if m.device.address is not None}
         self._pointers: dict[int, int] = {}
-        self._deadline = math.inf
+        self._deadline = self._rise_at = math.inf
         self._revision = 0
         self.rewire(everything=True)
         self.advance(now)
@@ -72,9 +74,19 @@ class World(Stateful):
     def revision(self) -> int:
         return self._revision
 
+    @property
+    def supplies(self) -> dict[str, SupplyChannel]:
+        return self._supplies
+
+    @property
+    def generators(self) -> dict[str, GeneratorChannel]:
+        return self._generators
+
     def advance(self, now: float) -> None:
         while self._deadline <= now:
             self.now = max(self.now, self._deadline)
+            if self._rise_at <= self.now:
+                self.rewire()
             for model in self._models.values():
                 if model.deadline <= self.now:
                     self.update(model)
@@ -82,13 +94,18 @@ class World(Stateful):
 
     def update(self, model: Model) -> None:
         model.update(self.now)
+        self._changed()
+
+    def _changed(self) -> None:
         self._revision += 1
-        self._deadline = min(each.deadline for each in self._models.values())
+        self._deadline = min([self._rise_at, *(each.deadline for each in self._models.values())])
 
     def output(self, pin: Pin) -> tuple[float, float] | None:
         """A pin's level and frequency, or None if nothing drives it."""
         if pin.on_bus:
             return self._expanders[pin.unit].output(pin.index)
+        if pin.instrument:
+            return self._generators[pin.instrument].output()
         if str(pin) in self.lines:
             return float(self.lines[str(pin)]), 0.0
         level, frequency = self.pwms.get(str(pin), (None, 0.0))
@@ -96,34 +113,42 @@ class World(Stateful):
 
     def rewire(self, everything: bool = False) -> None:
         """Carry each pin's level to its chip."""
+        volts = {name: supply.output_volts(self.now) for name, supply in self._supplies.items()}
+        self._rise_at = min((s.risen_at for s in self._supplies.values() if s.risen_at > self.now), default=math.inf)
         for model in self._models.values():
             before = (model.en, model.duty, model.frequency, model.supplied)
             model.supplied = "brown_out" not in self.troubles
             if supply := model.device.supply:
-                volts, _, output = self.supplies[supply.name]
-                model.supplied &= bool(output) and volts >= model.LEAST_VIN
+                model.supplied &= volts[supply.name] >= model.LEAST_VIN
             if pin := model.device.pins.get("en"):
-                driven = self.output(pin)
-                if driven is None and "no_pull_down" in self.troubles and pin.is_let_go:
-                    driven = (1.0, 0.0)
-                model.en = model.EN_IDLES_HIGH if driven is None else (driven[0] > 0) != pin.invert
+                model.en = self._enables(model, pin) or "en_wire_off" in model.injected
             if pin := model.device.dim_pin:
                 level, model.frequency = self.output(pin) or (float(pin.invert), 0.0)
                 if pin.wire == "mcp4725":
-                    volts = level * (pin.vref or DEFAULT_VREF)
-                    model.duty = 1.4 - volts if pin.invert else volts
+                    pin_volts = level * (pin.vref or DEFAULT_VREF)
+                    model.duty = 1.4 - pin_volts if pin.invert else pin_volts
                 else:
                     model.duty = 1 - level if pin.invert else level
             if everything or before != (model.en, model.duty, model.frequency, model.supplied):
                 self.update(model)
-        self._revision += 1
+        self._changed()
+
+    def _enables(self, model: Model, pin: Pin) -> bool:
+        """What an EN wire asks of its chips. Undriven, it is pulled up only where all of them have a bus."""
+        driven = self.output(pin)
+        if driven is None and "no_pull_down" in self.troubles and pin.is_let_go:
+            driven = (1.0, 0.0)
+        if driven is None:
+            on_wire = self._board.on_wire(self._board.leader(model.device), "en")
+            return all(self._models[device.name].EN_IDLES_HIGH for device in on_wire)
+        return (driven[0] > 0) != pin.invert
 
     def level(self, pin: Pin) -> bool:
+        if on_wire := [model for model in self._models.values() if model.device.pins.get("fault") == pin]:
+            return any(model.flagging() for model in on_wire) == pin.invert
         for model in self._models.values():
-            if model.device.pins.get("fault") == pin:
-                return model.flagging() == pin.invert
             if model.device.pins.get("en") == pin:
-                return model.en != pin.invert
+                return self._enables(model, pin) != pin.invert
         return False
 
     def leds(self, model: Model) -> list[Led]:
@@ -154,9 +179,9 @@ class World(Stateful):
                 peak += (each.full_scale() or 0.0) * each.peak(channel) if led.amps else 0.0
         vin = model.circuit.parts.get("vin", 12.0) if model.supplied else 0.0
         if model.supplied and model.device.supply:
-            vin = self.supplies[model.device.supply.name][0]
+            vin = self._supplies[model.device.supply.name].output_volts(self.now)
         vout = max(vin, (model.string_volts() or 0.0) + 0.6) if mean else vin
-        drawn = (mean * vout / (vin * 0.88) if vout > vin else mean) + (4e-3 if model.running else 0.0)
+        drawn = (mean * vout / (vin * 0.88) if vout > vin > 0 else mean) + (4e-3 if model.running else 0.0)
         level = {"led_current": mean, "output_voltage": vout, "input_voltage": vin, "input_current": drawn}[quantity]
         return Signal(level, peak if quantity == "led_current" else level)
 
@@ -198,7 +223,8 @@ class World(Stateful):
 
     def _members(self) -> dict[str, Stateful]:
         chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self._models.items()}
-        return {"": self, **chips, **{f"{type(e).__name__} {at}": e for at, e in self._expanders.items()}}
+        parts = [*self._expanders.items(), *self._supplies.items(), *self._generators.items()]
+        return {"": self, **chips, **{f"{type(part).__name__} {at}": part for at, part in parts}}
 
     def save(self) -> dict[str, Any]:
         return {name: member.dump() for name, member in self._members().items()}
@@ -208,11 +234,9 @@ class World(Stateful):
         now = self.now
         if saved[""]["now"] > now:
             return  # the host has restarted since, and the board with it
-        supplies = self.supplies
         for name, member in self._members().items():
             if name in saved:
                 member.load(saved[name])
-        self.supplies = supplies | self.supplies
         for model in self._models.values():
             model.ready_at = min(model.ready_at, self.now) if model.running else model.ready_at
         self.rewire(everything=True)

@@ -68,6 +68,13 @@ class Written:
     """For a dry run."""
 
 
+class Unchanged(NamedTuple):
+    """A device's counts when a procedure last knew it to be as it had left it."""
+
+    resets: int
+    switch_offs: int
+
+
 @dataclass(frozen=True)
 class Set(Request[Written]):
     """Write settings as one plan, and read them back."""
@@ -79,8 +86,8 @@ class Set(Request[Written]):
     """Without it, a request that must flash the LEDs fails with FlashAhead, having written nothing."""
     force: bool = False
     """Write it even if it makes an error in the design. Nothing forces a limit."""
-    interruptions: int | None = None
-    """For a procedure: fail with Interrupted unless the snapshot's count of resets and all-offs is still this."""
+    only_if: Mapping[str, Unchanged] | None = None
+    """For a procedure: fail with Interrupted if one of these devices has been reset or switched off since."""
 
     @property
     def writes(self) -> bool:
@@ -93,6 +100,8 @@ class ApplySoon(Request[None]):
 
     assignments: Sequence[Assignment] = ()
     restore: bool = False
+    switch_offs: Mapping[str, int] = field(default_factory=dict)
+    """Each device's count when this was asked for. One that has been switched off since is left out."""
 
     @property
     def writes(self) -> bool:

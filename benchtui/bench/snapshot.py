@@ -56,7 +56,11 @@ class DeviceState:
     faults: tuple[Fault, ...] = ()
     alarm: str = ""
     """How it is lit above its limits."""
+    supply_alarm: str = ""
+    """How its supply is too high, or does not give what it is set to."""
     resets: int = 0
+    switch_offs: int = 0
+    """How often all-off, or the user's own request, has darkened it."""
     blind: str = ""
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
     meter_silent: bool = False
@@ -84,15 +88,12 @@ class Snapshot:
     leds: Mapping[str, tuple[Led, ...]] = field(default_factory=dict)
     readings: Mapping[str, Value] = field(default_factory=dict)
     """By full name. One that is missing is unknown."""
+    jacks: Mapping[str, str] = field(default_factory=dict)
+    """For each current that a multimeter measures, where its lead must be."""
 
     @property
     def faults(self) -> list[Fault]:
         return [fault for state in self.devices.values() for fault in state.faults]
-
-    @property
-    def interruptions(self) -> int:
-        """A count that rises whenever the board leaves the state that a procedure put it in."""
-        return self.all_offs + sum(state.resets for state in self.devices.values())
 
     def pin_problems(self, devices: Iterable[str]) -> dict[str, str]:
         return {name: f"{name}: {text}" for name in devices for text in self.devices[name].pin_problems.values()}

@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +24,7 @@ from benchtui.cli import INTERRUPTED
 from benchtui.device.board import Board, Device
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
-from benchtui.errors import BenchtuiError, UsageError
+from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind, place, printable
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
@@ -119,6 +119,14 @@ def deliver(text: str, output: Path | None) -> None:
         tell(f"Wrote {output}.")
 
 
+def write_result(path: Path, data: bytes) -> None:
+    """After a run that changed the board. Exit status 2 would say that it had not."""
+    try:
+        write_atomically(path, data)
+    except UsageError as error:
+        raise HardwareError(str(error)) from None
+
+
 def device_for(chip: Chip, profile: str | None, address: int | None = None) -> tuple[Board, Device]:
     """A profile's first such chip; or with no profile, one whose parts are unknown."""
     if profile is None:
@@ -179,10 +187,18 @@ def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
 
 @contextmanager
 def brief_bench(
-    board: Board, backend: str | None, *, read_only: bool = False, gaps: bool = True
+    board: Board,
+    backend: str | None,
+    *,
+    read_only: bool = False,
+    gaps: bool = True,
+    only_off: Collection[str] | None = None,
 ) -> Iterator[BenchHandle]:
     """A bench for one command. Any fault that it comes across is told, since reading one clears it."""
-    with open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell) as session, interruption():
+    with (
+        open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell, only_off=only_off) as session,
+        interruption(),
+    ):
         bench = session.bench
         joined = bench.feed.count if bench.owner_pid else 0
         bench.call(Ready())
@@ -197,6 +213,9 @@ def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
     events = [] if after is None else bench.feed.since(after)
     lines = [f"gap: {event.summary()}" for event in events if event.kind is EventKind.GAP]
     lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
+    lines += dict.fromkeys(
+        f"ALARM: {state.supply_alarm}" for state in bench.snapshot.devices.values() if state.supply_alarm
+    )
     for fault in sorted(bench.snapshot.faults, key=lambda fault: not fault.present):
         state = fault.note or {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""

@@ -43,7 +43,7 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
     snapshot, labels = bench.snapshot, ["device", "chip", "fault", "channel"]
     up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels[:2])
     watched = GaugeMetricFamily("benchtui_chip_watched", "Whether a bad string would show now.", labels=labels[:2])
-    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether the chip is lit above its limits.", labels=labels[:2])
+    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether its light or its supply has an alarm.", labels=labels[:2])
     active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
     total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
     measured: dict[str, GaugeMetricFamily] = {}
@@ -55,7 +55,7 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
         watched.add_metric(
             [name, chip.name], answers and lit and device.reports_strings and not (snapshot.paused or state.blind)
         )
-        alarm.add_metric([name, chip.name], bool(state.alarm))
+        alarm.add_metric([name, chip.name], bool(state.alarm or state.supply_alarm))
         # A series starts at 0, or increase() would miss a fault's first time.
         possible = [(field.fault, field.channel) for field in chip.fields if field.fault]
         possible += [("flag", None)] if "fault" in device.pins else []

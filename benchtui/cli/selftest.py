@@ -9,7 +9,6 @@ from xml.etree import ElementTree
 
 import click
 
-from benchtui.atomic import write_atomically
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
@@ -71,8 +70,8 @@ def selftest_command(profile: str, backend: str | None, junit_file: Path | None,
     if junit_file and not junit_file.parent.is_dir():
         raise UsageError(f"There is no directory {junit_file.parent}. Create it, or give --junit another file.")
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        session.bench.call(Ready())
         test = SelfTest(session.bench, tell, lambda: asked.reason)
+        session.bench.call(Ready())
         for outcome in test.run():
             outcomes.append(outcome)
             detail = f": {printable(outcome.message)}" if outcome.message else ""
@@ -83,7 +82,7 @@ def selftest_command(profile: str, backend: str | None, junit_file: Path | None,
     if test.stopped and test.stopped.cause is Cause.ASKED:
         outcomes.append(Outcome("the test finishes", Status.FAIL, f"{test.stopped}.", "bench"))
     if junit_file:
-        write_atomically(junit_file, junit(board.name, outcomes))
+        common.write_result(junit_file, junit(board.name, outcomes))
     if not (test.stopped and test.stopped.cause is Cause.ASKED):
         click.echo(verdict(outcomes))
     common.exit_after(test.stopped)

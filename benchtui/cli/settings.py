@@ -8,10 +8,12 @@ import click
 from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.device.board import Board
 from benchtui.device.change import precheck
 from benchtui.device.compare import readable_settings
 from benchtui.device.measured import instrument_name
 from benchtui.device.names import resolve, split_assignment
+from benchtui.device.switch_offs import switch_offs
 from benchtui.device.values import Value
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import printable
@@ -25,6 +27,15 @@ def _print(found: Mapping[str, Value], as_json: bool) -> None:
         return
     for name, value in found.items():
         click.echo(f"{name} = {value}")
+
+
+def _board_for(profile: str, assignments: list[tuple[str, str]]) -> tuple[Board, list[str] | None]:
+    """A request that only switches off works with a half-edited profile. Returns the devices that it reaches, if so."""
+    board, broken = load_for_all_off(profile)
+    offs = [] if broken else switch_offs(board, assignments)
+    if len(offs) < len(set(assignments)):
+        return load(profile), None
+    return board, [device.name for off in offs for device in off.devices]
 
 
 @command("get", "demo", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
@@ -43,7 +54,10 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
             resolve(board, name)
     with brief_bench(board, backend, read_only=True) as bench:
         if names:
-            _print(bench.call(Get(names)), as_json)
+            found = bench.call(Get(names))
+            _print(found, as_json)
+            for name in filter(found.__contains__, bench.snapshot.jacks):
+                tell(f"{bench.snapshot.jacks[name]}.")
             return
         problems = bench.read_all()
         for state in (bench.chip_state(name) for name in board.devices if name not in problems):
@@ -68,9 +82,10 @@ def set_command(
 
     A value has a unit (50%, 20mA) or is a raw code (0x3F). If any value is bad, nothing is written.
     """
-    board, assignments = load(profile), [split_assignment(text) for text in settings]
+    assignments = [split_assignment(text) for text in settings]
+    board, only_off = _board_for(profile, assignments)
     precheck(board, assignments)
-    with brief_bench(board, backend) as bench:
+    with brief_bench(board, backend, only_off=only_off) as bench:
         found = common.write_settings(bench, assignments, "set", dry_run, force)
         if not dry_run:
             _print(found, as_json)

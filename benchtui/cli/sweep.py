@@ -7,7 +7,6 @@ from pathlib import Path
 import click
 
 from benchtui import units
-from benchtui.atomic import write_atomically
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
@@ -35,6 +34,7 @@ from benchtui.session import open_session
     "--measure", metavar="[NAME]", is_flag=False, flag_value="all", multiple=True, help="Add a reading, or all of them."
 )
 @click.option("-o", "--output", type=common.FILE, help="Write CSV, or a plot if it ends in .html.")
+@common.force_option
 def sweep_command(
     profile: str,
     backend: str | None,
@@ -46,10 +46,11 @@ def sweep_command(
     log: bool,
     measure: tuple[str, ...],
     output: Path | None,
+    force: bool,
 ) -> None:
     """Step a setting, and print each step as CSV.
 
-    Every step is checked before the first is written. The setting stays where the sweep ends.
+    The whole range is checked before the first step is written. The setting stays where the sweep ends.
     """
     board = load(profile)
     texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)
@@ -58,8 +59,8 @@ def sweep_command(
     top, found = full_reading(board, measured), list[Point]()
     plotting = sys.stderr.isatty() and bool(measured or output)
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
+        sweep = Sweep(session.bench, tell, lambda: asked.reason, force)
         session.bench.call(Ready())
-        sweep = Sweep(session.bench, tell, lambda: asked.reason)
         for point in sweep.run(name, texts, dwell, measured):
             found.append(point)
             if not output:
@@ -74,6 +75,6 @@ def sweep_command(
         text = "\n".join([curve.header(measured), *(curve.row(name, each) for each in found), ""])
         if output.suffix.lower() in (".html", ".htm"):
             text = curve.page(found, name, log, " ".join(caveats))
-        write_atomically(output, text.encode())
+        common.write_result(output, text.encode())
         tell(f"Wrote {output}.")
     common.exit_after(sweep.stopped)

@@ -54,6 +54,11 @@ class Device:
         return self.pins.get(self.dim_role)
 
     @property
+    def high_is_dark(self) -> bool:
+        """Whether its dimming input is inverted, by the chip or on the way to it."""
+        return bool(self.method and self.dim_pin and self.dim_pin.invert != self.method.inverted)
+
+    @property
     def reports_faults(self) -> bool:
         return self.reports_strings or "fault" in self.pins
 
@@ -61,6 +66,12 @@ class Device:
     def reports_strings(self) -> bool:
         """Whether a bad string shows. A fault pin alone tells only of the whole chip."""
         return bool(self.chip.faults) or "led_current" in self.measure or self.leader_is_measured
+
+    @property
+    def instruments(self) -> set[str]:
+        """The names of all that serve it."""
+        used = [*self.measure.values(), self.supply]
+        return {each.name for each in used if each} | {pin.instrument for pin in self.pins.values() if pin.instrument}
 
     @property
     def title(self) -> str:
@@ -101,6 +112,16 @@ class Board:
 
     def supplied_by(self, supply: Instrument) -> list[Device]:
         return [device for device in self.devices.values() if device.supply == supply]
+
+    def fed_leaders(self, supply: Instrument) -> list[Device]:
+        return [device for device in self.supplied_by(supply) if not device.circuit.follows]
+
+    def on_wire(self, device: Device, role: str) -> list[Device]:
+        """The devices whose `en` or `fault` pin is on the same wire as this one's, itself included."""
+        pin = device.pins.get(role)
+        if pin is None:
+            return [device]
+        return [each for each in self.devices.values() if each.pins.get(role) == pin and not each.circuit.follows]
 
     def device(self, name: str) -> Device:
         for device in self.devices.values():

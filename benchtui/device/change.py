@@ -3,16 +3,20 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from benchtui import units
 from benchtui.chips.circuit import MissingPart
+from benchtui.chips.registers import Field, Role
 from benchtui.device import values
 from benchtui.device.board import Board, Device
 from benchtui.device.codes import dim_code, raw_codes
 from benchtui.device.dimmer import Dimmer
+from benchtui.device.instruments import SupplyState
+from benchtui.device.limits import without_limits
 from benchtui.device.measured import instrument_name, supply_value
 from benchtui.device.names import Kind, Setting, resolve
-from benchtui.device.state import ChipState, Known
+from benchtui.device.state import ChipState, Known, Levels
 from benchtui.device.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
 from benchtui.errors import UsageError
 from benchtui.units import show
@@ -33,13 +37,25 @@ class Rejected(UsageError):
 
 @dataclass
 class Item:
+    """One setting that a request names. `at` is its place in the request."""
+
     at: int
     setting: Setting
     text: str
 
 
+class SharedEn(Enum):
+    """What becomes of an EN wire that several chips are on, whatever each would do with one of its own."""
+
+    LEFT = auto()
+    HIGH = auto()
+    LOW = auto()
+
+
 @dataclass
 class Change:
+    """What one request makes of one device."""
+
     before: ChipState
     items: list[Item] = field(default_factory=list)
     codes: dict[str, int] = field(default_factory=dict)
@@ -50,6 +66,12 @@ class Change:
     all_off: bool = False
     notices: list[str] = field(default_factory=list)
     """What benchtui added to the request, or what the user should know about it."""
+    supply: SupplyState | None = None
+    """What its supply comes to, if the request changes that."""
+    supply_rises: bool = False
+    shared_en: SharedEn | None = None
+    held_dark: Levels | None = None
+    """It is switched off by its dimming alone, and this is what the next power-on brings back."""
 
     @property
     def device(self) -> Device:
@@ -61,29 +83,56 @@ class Change:
         before = self.before
         if "en" not in self.device.pins:
             return None
+        if self.all_off:
+            return self.power
+        if self.shared_en:
+            return None if self.shared_en is SharedEn.LEFT else self.shared_en is SharedEn.HIGH
+        if self.supply_rises:
+            return bool(self.power)  # it is low while the supply rises, and goes high only if that was asked for
         if self.power is False and before.chip.enable and before.reachable and wakes_lit(self.device):
             return None  # its bit keeps it dark, where a pin that is let go would wake it at full scale
         return True if self.cycle and self.power is None else self.power
 
     @property
     def after(self) -> ChipState:
-        before = self.before
-        return before.having(self.codes).pinned(
-            before.known.en if self.en is None else self.en, self.drive or before.drive
-        )
+        before, en = self.before, self.en
+        state = before.having(self.codes).pinned(before.known.en if en is None else en, self.drive or before.drive)
+        return state.fed_by(self.supply) if self.supply else state
 
     @property
     def cycles_pin(self) -> bool:
+        if not self.cycle or self.shared_en is SharedEn.LEFT:
+            return False
         by_dimming = self.before.chip.dims_through_enable and self.device.dim_pin is not None
-        return self.cycle and (by_dimming or "en" in self.device.pins)
+        return by_dimming or "en" in self.device.pins
 
     @property
     def wakes(self) -> bool:
         """Whether this brings an I2C chip out of shutdown, with its registers lost."""
         before = self.before
+        if not before.chip.registers:
+            return False
         raises_pin = self.en or (self.drive is not None and before.chip.dims_through_enable)
-        rises = self.cycles_pin or (raises_pin and not before.reachable)
-        return bool(before.chip.registers and rises and not self.after.shut_down)
+        rises = self.supply_rises or self.cycles_pin or (raises_pin and not before.reachable)
+        return bool(rises) and not self.after.shut_down
+
+    @property
+    def may_brighten(self) -> bool:
+        """Whether it switches anything on, or raises a level. What is unknown counts as dark."""
+        before = self.before
+        if self.supply_rises or self.cycle or self.wakes or (self.en and not before.known.en):
+            return True
+        if self.drive and (self.after.dim or 0) > (before.dim or 0):
+            return True
+        return any(self._raises(before.chip.field[name], code) for name, code in self.codes.items())
+
+    def _raises(self, field: Field, code: int) -> bool:
+        held = self.before.code(field.name) if self.before.seen(field) else None
+        if field.role is Role.ENABLE:
+            return field.is_on(code) and code != held
+        if field.role is Role.LEVEL:
+            return code > (held or 0)
+        return field.brightest is not None and code != held
 
     def last(self, kind: Kind) -> Item | None:
         return next((item for item in reversed(self.items) if item.setting.kind is kind), None)
@@ -101,8 +150,11 @@ def changes(board: Board, states: Mapping[str, ChipState], assignments: Sequence
     return _Reader(board, states).run(assignments)
 
 
-def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
-    """Reject what is wrong whatever the board holds, before an adapter is opened for it."""
+def precheck(board: Board, assignments: Sequence[Assignment], may_lower: bool = True) -> None:
+    """Reject what is wrong whatever the board holds, before an adapter is opened for it.
+
+    With `may_lower`, a level above a limit passes here, since the chip may hold one that is higher still.
+    """
     problems = {}
     for at, (name, text) in enumerate(assignments):
         try:
@@ -111,7 +163,8 @@ def precheck(board: Board, assignments: Sequence[Assignment]) -> None:
                 continue
             for setting in resolve(board, name):
                 if setting.kind is Kind.FIELDS and not setting.fields[0].reads_back:
-                    values.encode(setting, text, ChipState(setting.device, Known()))
+                    state = ChipState(setting.device, Known())
+                    values.encode(setting, text, without_limits(state) if may_lower else state)
         except UsageError as error:
             problems[at] = error
     if problems:
@@ -132,6 +185,8 @@ def profile_frequency(board: Board, pin: Pin) -> float:
 
 
 class _Reader:
+    """Reads a request's chip settings into a change for each device, and collects every problem."""
+
     def __init__(self, board: Board, states: Mapping[str, ChipState]) -> None:
         self.board, self.states = board, states
         self.changes: dict[str, Change] = {}
@@ -148,6 +203,8 @@ class _Reader:
     def run(self, assignments: Sequence[Assignment]) -> list[Change]:
         for at, (name, text) in enumerate(assignments):
             with self.blame(at):
+                if instrument_name(self.board, name):
+                    continue
                 for setting in resolve(self.board, name):
                     device = self.board.leader(setting.device)
                     change = self.changes.setdefault(device.name, Change(self.states[device.name]))
@@ -177,14 +234,16 @@ class _Reader:
     def _take(self, change: Change, item: Item, context: ChipState) -> None:
         setting, chip = item.setting, change.device.chip
         if setting.kind is Kind.FIELDS:
-            code = values.encode(setting, item.text, context)
+            code = values.encode_or_lower(setting, item.text, context, change.before)
             change.codes |= dict.fromkeys((f.name for f in setting.fields), code)
         elif setting.kind is Kind.REGISTER:
             change.codes |= raw_codes(change.before.having(change.codes), setting.address, item.text)
         elif setting.kind is Kind.POWER:
             change.cycle = item.text.strip().lower() == "cycle"
             on = change.cycle or units.switch(item.text)
-            if not chip.enable and "en" not in change.device.pins and not (on and chip.registers and not change.cycle):
+            has_a_switch = chip.enable or "en" in change.device.pins
+            is_on_anyway = on and chip.registers and not change.cycle
+            if not (has_a_switch or is_on_anyway):
                 raise MissingPart(
                     "pins.en",
                     f"the {chip.name} is switched by its EN pin alone, and none is wired. "
@@ -209,7 +268,9 @@ class _Reader:
         others = [other for other in self.board.sharing_frequency(dimmer.pin) if other is not device]
         asked = [self.frequencies[d.name] for d in (device, *others) if d.name in self.frequencies]
         hertz = asked[0] if asked else running or profile_frequency(self.board, dimmer.pin)
-        for other in others if device.name in self.frequencies else ():
+        if device.name not in self.frequencies:
+            return hertz
+        for other in others:
             chip_state = self.states[other.name]
             chopping = other.name not in self.changes and 0 < (chip_state.dim or 0) < 1
             theirs = self.frequencies.get(other.name, chip_state.dim_frequency if chopping else None)
@@ -235,7 +296,7 @@ class _Reader:
         for item in change.items:
             if item.setting.kind is Kind.DIM:
                 with self.blame(item.at):
-                    change.drive = dimmer.drive(dim_code(dimmer, item.text, context, hertz), hertz)
+                    change.drive = dimmer.drive(dim_code(dimmer, item.text, context, hertz, before.dim or 0), hertz)
                     change.notices += _inexact(dimmer, item.text, change.drive)
 
 
@@ -255,12 +316,8 @@ def _inexact(dimmer: Dimmer, text: str, drive: Drive) -> list[str]:
 def check_dimming(change: Change) -> None:
     """The chip's least duty and its range of frequencies. Darkening is possible whatever the source was left at."""
     after = change.after
-    if (
-        change.device.dim_pin
-        and after.dim
-        and (change.drive or change.codes or change.power)
-        and after.power is not False
-    ):
+    is_changed = change.drive or change.codes or change.power
+    if change.device.dim_pin and after.dim and is_changed and after.power is not False:
         dimmer = Dimmer(change.device)
         if after.dim_frequency and after.dim < 1:
             dimmer.check_frequency(after.dim_frequency)

@@ -1,11 +1,15 @@
 """A board against its datasheets."""
 
+from dataclasses import replace
+
 from benchtui.design import equations_of
 from benchtui.design.assessment import Assessment, Finding, Level
 from benchtui.device import limits
 from benchtui.device.board import Board
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
+from benchtui.device.instruments import MONITORS
+from benchtui.device.resources import clashes
 from benchtui.device.state import ChipState
 from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF
 from benchtui.errors import UsageError
@@ -34,6 +38,16 @@ def assess(state: ChipState) -> Assessment:
     if (pin := device.pins.get("dc")) and pin.vref is None and not circuit.follows:
         remedy = f"If its supply differs, so does the brightness: write dc: {{at: {pin}, vref: 3.3V}}."
         find("warning", "dac_reference", f"The DAC's reference is taken as {show(DEFAULT_VREF, 'V')}. {remedy}")
+    meter = device.measure.get("led_current")
+    if meter and meter.on_bus and full:
+        peak, range_v = full * circuit.strings + circuit.cascade_load, MONITORS[meter.model].shunt_range_v
+        if peak * meter.r_shunt > range_v:
+            problem = (
+                f"Pulses of {show(peak, 'A')} are beyond {meter.name}'s range, {show(range_v / meter.r_shunt, 'A')}"
+            )
+            find(
+                "warning", "shunt", f"{problem}, at any duty. Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
+            )
     own_pins = {} if circuit.follows else device.pins
     if (pin := own_pins.get("en")) and pin.is_let_go:
         resistor = "pull-up" if pin.invert else "pull-down"
@@ -47,7 +61,12 @@ def assess(state: ChipState) -> Assessment:
 
 def check(board: Board) -> list[Assessment]:
     """Every device as the profile would set it."""
-    return [assess(change.after) for change in intended(board).values()]
+    found = {name: assess(change.after) for name, change in intended(board).items()}
+    for problem, name in {problem: name for name, problem in clashes(board).items()}.items():
+        users = (device for device in board.devices.values() if name in device.instruments)
+        device = next(users, next(iter(board.devices.values())))
+        found[device.name].findings.append(Finding("error", device.name, "instruments", problem))
+    return list(found.values())
 
 
 def design_errors(board: Board) -> list[str]:
@@ -64,12 +83,21 @@ def new_errors(change: Change, profile: Change) -> list[str]:
     if len(before.known.registers) == len(before.chip.registers):
         before, after = (ChipState(change.device, each.known, each.codes) for each in (before, after))
 
-    def errors(state: ChipState) -> dict[str, str]:
-        return {finding.rule: finding.message for finding in assess(state).findings if finding.level == "error"}
-
-    found = errors(after)
-    excused = {*errors(before), *errors(profile.after)} if found else set()
+    found = _errors(after)
+    excused = {*_errors(before), *_errors(profile.after)} if found else set()
     return [message for rule, message in found.items() if rule not in excused]
+
+
+def errors_at_vin(profile: ChipState, volts: float) -> dict[str, str]:
+    """The design errors, by rule, that a device would have at another input voltage and does not have at its own."""
+    circuit = replace(profile.circuit, parts={**profile.circuit.parts, "vin": volts})
+    found = _errors(ChipState(replace(profile.device, circuit=circuit), profile.known, profile.codes))
+    excused = _errors(profile) if found else {}
+    return {rule: message for rule, message in found.items() if rule not in excused}
+
+
+def _errors(state: ChipState) -> dict[str, str]:
+    return {finding.rule: finding.message for finding in assess(state).findings if finding.level == "error"}
 
 
 def require_sound(board: Board, how_to_force: str = "--force") -> None:

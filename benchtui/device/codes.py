@@ -7,7 +7,8 @@ from benchtui.device.state import ChipState
 from benchtui.errors import UsageError
 
 
-def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None) -> int:
+def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None, lit_at: float) -> int:
+    """`lit_at` is the brightness now, which may come down to one that is still above the limit."""
     code = units.raw_code(text)
     if code is not None:
         if code > dimmer.pin.top_code:
@@ -18,10 +19,11 @@ def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None) -
         if not 0 <= percent <= 100:
             raise UsageError(f"{text} is out of range. Use 0% to 100%.")
         code = dimmer.nearest(percent / 100, state, hertz)
-    if (most := state.circuit.brightness_limit) is not None and (
-        problem := limits.Limit("brightness", most * 100, "%").broken_by(percent)
-    ):
-        raise UsageError(f"{problem}. {limits.REMEDY}")
+    most = state.circuit.brightness_limit
+    if most is not None and dimmer.brightness(code) >= lit_at - 0.5 / dimmer.pin.steps:
+        problem = limits.Limit("brightness", most * 100, "%").broken_by(percent)
+        if problem:
+            raise UsageError(f"{problem}. {limits.REMEDY}")
     return code
 
 
@@ -48,7 +50,10 @@ def raw_codes(state: ChipState, address: int, text: str) -> dict[str, int]:
         if any(span.address == address and byte & span.mask == piece for span, piece in each.pieces(present)):
             code = present
         values.check_code(each, code)
-        if problem := limits.field_excess(state, each, code):
+        # A level above a limit may come down, or stay as it is while the rest of its register changes.
+        stays = code == present and state.seen(each) and len(chip.fields_at[address]) > 1
+        problem = limits.field_excess(state, each, code)
+        if problem and not (stays or limits.is_lowered(state, [each], code)):
             raise UsageError(f"{problem}. {limits.REMEDY}")
         codes[each.name] = code
     return codes

@@ -27,7 +27,7 @@ class Dimmer:
             low, high = (volts / (self.pin.vref or DEFAULT_VREF) * self.pin.steps for volts in self.method.volts)
             first, last = math.floor(low), min(last, math.ceil(high))
         codes = range(first, last + 1)
-        self.codes = codes[::-1] if self.pin.invert != self.method.inverted else codes
+        self.codes = codes[::-1] if device.high_is_dark else codes
         self.dark_code = self.codes[0]
         if self.method.role == "dc":
             margin = round(DC_MARGIN_V / (self.pin.vref or DEFAULT_VREF) * self.pin.steps)

@@ -1,20 +1,24 @@
 """Rule 6, no surprise light. Every write passes here, and nothing here touches hardware.
 
-The gate walks each step of a plan on a model of the chip. After no step may a string's light be both higher than
-before and above the profile's limits, or a boost run without the profile's protective settings. What is unknown
-counts as whatever makes the step brightest. Only the gate makes an `Approved`, and the bench carries out nothing else.
+The gate walks each step of a plan on a model of every chip that the step reaches. After no step may a string's light
+be both higher than before and above the profile's limits, a boost run without the profile's protective settings, or
+light rise under a supply that is too high. What is unknown counts as whatever makes the step brightest.
+Only the gate makes an `Approved`, and the bench carries out nothing else.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from benchtui.chips.chip import DARK, Light
 from benchtui.device import limits
 from benchtui.device.board import Board, Device
 from benchtui.device.change import Change
+from benchtui.device.instruments import SWITCHED_OFF, SupplySetting
 from benchtui.device.power import asked_fields, is_boosting, unprotected
 from benchtui.device.state import ChipState, Known, Levels
-from benchtui.device.steps import DeviceSteps, Dim, Plan, Retime, Stage, Step, Switch
+from benchtui.device.steps import Dim, Plan, Retime, SetSupply, Stage, Step, Switch
+from benchtui.device.supplies import SupplyChange, wakes
 from benchtui.device.wiring import Drive
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
@@ -35,6 +39,8 @@ class Unsafe(UsageError):
 
 @dataclass(frozen=True)
 class Approved:
+    """A plan that the gate has passed."""
+
     plan: Plan
     flashes: Sequence[str]
     """Light that the chips make unavoidable. The user must be told before the plan is carried out."""
@@ -65,6 +71,8 @@ class _Worst(ChipState):
 
 @dataclass(frozen=True)
 class _Moment:
+    """A device between two steps."""
+
     known: Known
     latched: Mapping[str, int] = field(default_factory=dict)
     """Codes still in force in fields whose first half has been written."""
@@ -72,19 +80,34 @@ class _Moment:
 
 def approve(board: Board, plan: Plan, states: Mapping[str, ChipState], profile: Mapping[str, Change]) -> Approved:
     """Raises Unsafe. Every device is walked to the end even then, so that all that it rests on is consulted."""
-    steps = {each.change.device.name: each for each in plan.devices}
-    for device in (d for retime in plan.retimes for d in board.on_timer(retime.pin) if d.name not in steps):
-        steps[device.name] = DeviceSteps(Change(states[device.name]), [], [])
-    walks = {name: _Walk(board, each.change, profile[name]) for name, each in steps.items()}
-    for name, walk in walks.items():
-        walk.run(steps[name], plan.retimes)
-    if problems := {name: walk.problems[0] for name, walk in walks.items() if walk.problems}:
+    walks = {each.change.device: _Walk(board, each.change, profile[each.change.device.name]) for each in plan.devices}
+
+    def walks_of(devices: Iterable[Device]) -> Iterator[_Walk]:
+        for device in devices:
+            if device not in walks:
+                walks[device] = _Walk(board, Change(states[device.name]), profile[device.name])
+            yield walks[device]
+
+    for step in plan.rounds():
+        if isinstance(step, Retime):
+            for walk in walks_of(board.on_timer(step.pin)):
+                walk.retime(step)
+        elif isinstance(step, SetSupply):
+            for walk in walks_of(board.fed_leaders(step.supply)):
+                walk.set_supply(step)
+        elif isinstance(step, list):
+            for device, own in step:
+                for walk in walks_of(board.on_wire(device, "en") if isinstance(own, Switch) else [device]):
+                    walk.take(own)
+    for walk in walks.values():
+        walk.finish()
+    if problems := {device.name: walk.problems[0] for device, walk in walks.items() if walk.problems}:
         raise Unsafe(problems)
     return Approved(plan, [text for walk in walks.values() for text in dict.fromkeys(walk.flashes)], _SEAL)
 
 
 class _Walk:
-    """One device, and those that follow it, through a plan."""
+    """One device, and those that follow it, through every step that reaches them."""
 
     def __init__(self, board: Board, change: Change, profile: Change) -> None:
         self.change, self.profile, self.device, self.chip = change, profile, change.device, change.device.chip
@@ -94,9 +117,9 @@ class _Walk:
         known = replace(change.before.known, kept=Levels())
         if self.chip.registers and not known.answering:
             known = replace(known, registers={})  # what it last held says nothing now
-        elif self.chip.registers and known.en is None:
+        elif self.chip.registers and known.en is None and not change.before.shut_down:
             known = replace(known, en=True)  # a chip that answers has its EN high
-        self.now = self._settled(_Moment(known))
+        self.start = self.now = self._settled(_Moment(known))
 
     def _state(self, moment: _Moment, device: Device | None = None, assumed_dim: float = 1.0) -> _Worst:
         state = _Worst(device or self.device, moment.known, moment.latched, self.change.before.touched)
@@ -109,38 +132,55 @@ class _Walk:
             return moment
         return _Moment(replace(moment.known, registers={r.address: r.reset for r in self.chip.registers}, written={}))
 
-    def _pins(self, moment: _Moment, en: bool | None, drive: Drive | None) -> _Moment:
-        return self._settled(replace(moment, known=replace(moment.known, en=en, drive=drive)))
+    def _with(self, moment: _Moment, **known: Any) -> _Moment:
+        return self._settled(replace(moment, known=replace(moment.known, **known)))
 
-    def run(self, steps: DeviceSteps, retimes: Iterable[Retime]) -> None:
-        start = self.now
-        for step in steps.down:
-            self._take(step)
-        for retime in retimes:
-            self._retime(retime)
-        for step in steps.rest:
-            self._take(step)
+    def finish(self) -> None:
         # A flash on waking is excused, but not an end that is still too bright.
-        self._judge(start, self.now)
-        if self.now.known.en is False and self.change.drive:
+        self._judge(self.start, self.now)
+        if self._state(self.now).shut_down and self.change.drive:
             # The level is meant for power-on, and EN may float high before then: hold it to the limits now.
             was, will_be = (self._awake(state) for state in (self.change.before, self.change.after))
             self._refuse(self._new_excess(was, will_be))
 
     def _awake(self, state: ChipState) -> _Moment:
         codes = {**self.profile.codes, **state.codes}
-        return _Moment(replace(self.now.known, en=True, drive=state.drive), codes)
+        return _Moment(replace(self.now.known, en=True, drive=state.drive, supply=None), codes)
 
-    def _take(self, step: Step) -> None:
+    def take(self, step: Step) -> None:
         now = self.now
         if isinstance(step, Stage):
             for write in step.writes:
                 self._write(write)
         elif isinstance(step, Switch):
-            was = now if now.known.en is not None else self._pins(now, False, now.known.drive)
-            self._move(was, self._pins(was, step.on, now.known.drive))
+            was = now if now.known.en is not None else self._with(now, en=False)
+            self._move(was, self._with(was, en=step.on))
         elif isinstance(step, Dim):
-            self._move(now, self._pins(now, now.known.en, step.drive), from_unknown=now.known.drive is None)
+            self._dim(step.drive)
+
+    def _dim(self, drive: Drive) -> None:
+        now = self.now
+        must_restart = now.known.must_restart
+        if self._state(now).restarts_for(drive):
+            self._source_stops(self._with(now, drive=Drive(0.0)), f"while {self.device.dim_pin} is set up")
+            must_restart = False
+        self._move(now, self._with(now, drive=drive, must_restart=must_restart), from_unknown=now.known.drive is None)
+
+    def set_supply(self, step: SetSupply) -> None:
+        if step.what is SupplySetting.OVP:
+            return
+        before = self.now.known.supply
+        held = before or SWITCHED_OFF._replace(output=not step.switches_off)
+        after = SupplyChange(step.supply, held, {step.what: step.value}).after
+        if after.voltage > held.voltage or after.output > held.output:
+            for device in self.family:
+                if problem := limits.supply_excess(device, after.voltage):
+                    self.problems.append(f"{problem}. Set {step.supply.name}.voltage lower.")
+        was = self.now
+        if wakes(self.device, before, after):
+            was, after = self._with(was, supply=SWITCHED_OFF), after._replace(trouble=None)
+            self.start = self._with(self.start, supply=SWITCHED_OFF)
+        self._move(was, self._with(was, supply=after))
 
     def _write(self, write: Transfer) -> None:
         now, register = self.now, write.register or 0
@@ -158,11 +198,15 @@ class _Walk:
 
     def _move(self, was: _Moment, now: _Moment, from_unknown: bool = False) -> None:
         self.now = now
-        wakes = self.chip.registers and self._state(was).shut_down and not self._state(now).shut_down
-        if wakes and not self.device.dim_pin:
+        woke = self._state(was).shut_down and not self._state(now).shut_down
+        if woke:
+            self._judge_supply()
+        if woke and self.chip.registers and not self.device.dim_pin:
             self._announce_wake(now)  # nothing can reach the chip before it has started as it pleases
-        else:
-            self._judge(was, now, from_unknown=from_unknown)
+            return
+        if woke and not self.device.pins.keys() & {"en", self.device.dim_role}:
+            self.flashes.append(f"{self.device.name} has no EN or dimming pin wired, so it lights with its supply.")
+        self._judge(was, now, from_unknown=from_unknown)
 
     def _announce_wake(self, now: _Moment) -> None:
         state, name = self._state(now), self.device.name
@@ -172,7 +216,7 @@ class _Walk:
             guard = ", and without the profile's protective settings" if unprotected(state, self.profile) else ""
             self.flashes.append(f"{name} will flash: it wakes {how}{guard}, until the first write reaches it.")
 
-    def _retime(self, retime: Retime) -> None:
+    def retime(self, retime: Retime) -> None:
         now, pins = self.now, self.device.pins
         en, drive = now.known.en, now.known.drive
         if "en" in pins and pins["en"].shares_timer(retime.pin):
@@ -181,12 +225,29 @@ class _Walk:
             drive = Drive(0.0)
         if self.chip.dims_through_enable and not self._state(now).shut_down and pin and not pin.invert:
             return  # a pause this short is only one more period of its PWM
-        low = self._pins(now, en, drive)
-        why = f"while {retime.pin} changes its frequency"
-        if problem := self._new_excess(now, low):
-            self.problems.append(f"{problem} {why}. Switch {self.device.name} off first, or keep the frequency.")
-        elif any(self._rises(now, low, self.device, channel, 1.0) for channel in self.device.circuit.fitted):
-            self.flashes.append(f"{self.device.name} will flash {why}, since its input is inverted.")
+        stopped = self._with(now, en=en, drive=drive)
+        self._source_stops(stopped, f"while {retime.pin} changes its frequency", ", or keep the frequency")
+
+    def _source_stops(self, stopped: _Moment, when: str, other_remedy: str = "") -> None:
+        """For a moment a source's outputs are low."""
+        now, name = self.now, self.device.name
+        if now.known.drive is None and self.device.high_is_dark and not self._state(stopped).shut_down:
+            # Its light is unknown, and this is the only way to darken it.
+            self.flashes.append(f"{name} may flash {when}, since its input is inverted.")
+        elif problem := self._new_excess(now, stopped):
+            self.problems.append(f"{problem} {when}. Switch {name} off first{other_remedy}.")
+        elif self._any_rises(now, stopped):
+            self.flashes.append(f"{name} will flash {when}, since its input is inverted.")
+
+    def _any_rises(self, was: _Moment, now: _Moment) -> bool:
+        return any(self._rises(was, now, self.device, channel, 1.0) for channel in self.device.circuit.fitted)
+
+    def _supply_excess(self) -> str:
+        return next(filter(None, (limits.standing_supply_excess(self._state(self.now, d)) for d in self.family)), "")
+
+    def _judge_supply(self) -> None:
+        if (problem := self._supply_excess()) and (supply := self.device.supply):
+            self.problems.append(f"{problem}. Set {supply.name}.voltage lower, first or in the same request.")
 
     def _refuse(self, excess: str | None) -> None:
         if excess is None:
@@ -201,6 +262,8 @@ class _Walk:
         self, was: _Moment, now: _Moment, only: set[int | None] | None = None, from_unknown: bool = False
     ) -> None:
         self._refuse(self._new_excess(was, now, only, from_unknown))
+        if self.device.supply and self._supply_excess() and self._any_rises(was, now):
+            self._judge_supply()
         if any(self.chip.field[name].protective for name in self.profile.codes):
             self._judge_boost(self._state(was), self._state(now), from_unknown)
 

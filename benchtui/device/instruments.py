@@ -1,13 +1,19 @@
 """The bench's instruments as a profile declares them."""
 
+import math
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import NamedTuple
+
+from benchtui.units import show
 
 QUANTITIES = {"led_current": "A", "output_voltage": "V", "input_current": "A", "input_voltage": "V"}
 SUPPLY_SETTINGS = {"voltage": "V", "current_limit": "A", "output": ""}
 
 
 class MonitorRating(NamedTuple):
+    """What a current monitor stands, and how well it reads."""
+
     most_rail_v: float
     shunt_range_v: float
     offset_v: float
@@ -16,10 +22,13 @@ class MonitorRating(NamedTuple):
 MONITORS = {"INA226": MonitorRating(36.0, 0.08192, 10e-6), "INA228": MonitorRating(85.0, 0.16384, 1e-6)}
 MONITOR_ADDRESSES = range(0x40, 0x50)
 MODELS = (*MONITORS, "multimeter", "supply", "generator")
+TERMINATORS = {"lf": "\n", "crlf": "\r\n", "cr": "\r"}
 
 
 @dataclass(frozen=True)
 class Instrument:
+    """One entry of a profile's `instruments`."""
+
     name: str
     model: str
     address: int = 0
@@ -33,6 +42,13 @@ class Instrument:
     most_amps: float | None = None
     high: float = 3.3
     """A generator's high level."""
+    baud: int = 9600
+    terminator: str = "lf"
+    timeout_s: float = 3.0
+
+    @property
+    def is_serial(self) -> bool:
+        return self.at.upper().startswith("ASRL")
 
     @property
     def on_bus(self) -> bool:
@@ -44,6 +60,11 @@ class Instrument:
         return 0.269 if self.on_bus else 0.167
 
     @property
+    def range_amps(self) -> float:
+        """The highest pulse that it measures. A monitor cuts a higher one off, and no flag tells."""
+        return MONITORS[self.model].shunt_range_v / self.r_shunt if self.on_bus else math.inf
+
+    @property
     def floor_amps(self) -> float:
         """What a reading of current may be off by, however small it is."""
         if self.on_bus:
@@ -51,7 +72,64 @@ class Instrument:
         return 2e-3 if self.model == "supply" else 20e-6
 
 
+class SupplySetting(StrEnum):
+    """What can be set on a supply, in the order in which it is set. A user can name all but the OVP."""
+
+    CURRENT_LIMIT = auto()
+    VOLTAGE = auto()
+    OVP = auto()
+    OUTPUT = auto()
+
+    @property
+    def unit(self) -> str:
+        return SUPPLY_SETTINGS.get(self, "V")
+
+
+class SupplyTrouble(StrEnum):
+    """Why a supply does not give the voltage that it is set to."""
+
+    CONSTANT_CURRENT = "it is in constant current"
+    UNREGULATED = "it is unregulated"
+    OVP_TRIPPED = "its over-voltage protection (OVP) has tripped"
+    OCP_TRIPPED = "its over-current protection (OCP) has tripped"
+
+
+class Ovp(NamedTuple):
+    """A supply's own over-voltage protection."""
+
+    volts: float
+    armed: bool
+
+
 class SupplyState(NamedTuple):
+    """One channel of a supply, as it is set."""
+
     voltage: float
     current_limit: float
     output: bool
+    trouble: SupplyTrouble | None = None
+    coupling: str = ""
+    """The mode that ties another channel to it: series, parallel, tracking or coupled."""
+    ovp: Ovp | None = None
+    most_volts: float | None = None
+
+    @property
+    def tripped(self) -> bool:
+        return self.trouble in (SupplyTrouble.OVP_TRIPPED, SupplyTrouble.OCP_TRIPPED)
+
+    @property
+    def is_on(self) -> bool:
+        return self.output and not self.tripped
+
+    def explain_trouble(self, name: str) -> str:
+        """Empty if there is none."""
+        if self.trouble is None:
+            return ""
+        remedy = f"Look for a short, or raise {name}.current_limit from {show(self.current_limit, 'A')}."
+        if self.tripped:
+            remedy = "Find out why, and clear the trip on its panel."
+        return f"{name} does not give {show(self.voltage, 'V')}: {self.trouble}. {remedy}"
+
+
+SWITCHED_OFF = SupplyState(0.0, 0.0, output=False)
+"""A supply of which nothing is known but that it is off."""

@@ -1,9 +1,12 @@
 """Rule 6: nothing goes above the profile's limits."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from benchtui.chips.registers import Field
+from benchtui.device.board import Device
 from benchtui.device.state import ChipState
 from benchtui.units import show
 
@@ -12,6 +15,8 @@ REMEDY = "Ask for less, or raise the limit in the profile."
 
 
 class Limit(NamedTuple):
+    """One of a device's `limits`."""
+
     name: str
     most: float
     unit: str
@@ -79,3 +84,31 @@ def standing_excess(state: ChipState) -> str:
     """How a device is proven to be lit above its limits; empty if it is not."""
     lit = state.lit_channels() if state.circuit.has_limits else ()
     return next((problem for channel in lit or () if (problem := excess(state, channel))), "")
+
+
+def without_limits(state: ChipState) -> ChipState:
+    circuit = replace(state.circuit, current_limit=None, brightness_limit=None)
+    return ChipState(replace(state.device, circuit=circuit), state.known, state.codes, state.touched)
+
+
+def is_lowered(state: ChipState, fields: Sequence[Field], code: int) -> bool:
+    """Whether `code` takes these levels down from what the chip is known to hold. That is never refused."""
+    held = [state.code(field.name) for field in fields]
+    return state.reachable and all(map(state.seen, fields)) and code <= min(held) and code < max(held)
+
+
+def supply_excess(device: Device, volts: float) -> str:
+    """How a supply's voltage is too high for a device that it feeds. Empty if it is not."""
+    supply, most_vin = device.supply, device.chip.vin[1]
+    if supply and supply.most_volts is not None and volts > supply.most_volts * SLACK:
+        return f"{supply.name} is at {show(volts, 'V')}, above its limits.voltage, {show(supply.most_volts, 'V')}"
+    if supply and volts > most_vin * SLACK:
+        return (
+            f"{supply.name} is at {show(volts, 'V')}, above the {device.chip.name}'s VIN range, {show(most_vin, 'V')}"
+        )
+    return ""
+
+
+def standing_supply_excess(state: ChipState) -> str:
+    supply = state.known.supply
+    return supply_excess(state.device, supply.voltage) if supply and supply.is_on else ""

@@ -1,12 +1,13 @@
 """The names of what instruments measure and set, and the current that a reading is held against."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchtui import units
 from benchtui.device.board import Board, Device
-from benchtui.device.instruments import MONITORS, QUANTITIES, SUPPLY_SETTINGS, Instrument
-from benchtui.device.state import ChipState
+from benchtui.device.instruments import QUANTITIES, SUPPLY_SETTINGS, Instrument
+from benchtui.device.state import ChipState, Known
 from benchtui.errors import UsageError, suggest
 from benchtui.units import show
 
@@ -14,6 +15,8 @@ RESISTOR_TOLERANCE = 0.01
 """Where the profile states none."""
 EDGE_S = 5e-6
 """How much of each pulse its edges may take or add."""
+NO_CURRENT = 0.02
+"""A reading within this share of the computed current is as good as none."""
 DC_ERROR = 0.01
 """Of full scale, for a DAC and the chip's ramp together."""
 
@@ -90,6 +93,8 @@ class Expected(NamedTuple):
     """Of dimming and of the meter: it differs from one reading to the next."""
     full_amplitude: bool
     over_range: bool
+    clipped_amps: float = math.inf
+    """The mean that a monitor gives when every pulse is cut off at the end of its range."""
 
     @property
     def margin(self) -> float:
@@ -126,15 +131,31 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
         device.chip.current_tolerance + resistor + meter.shunt_tolerance,
         scatter,
         all(each.level >= 1 for _, each in pulses),
-        meter.on_bus and peak * meter.r_shunt > MONITORS[meter.model].shunt_range_v,
+        peak > meter.range_amps,
+        meter.range_amps * max(each.duty for _, each in pulses),
     )
+
+
+def highest_peak(board: Board, device: Device) -> float | None:
+    """The most that its strings and its followers' can carry together, by the profile's parts. None without those."""
+    cascade = [ChipState(each, Known()) for each in (device, *board.followers(device))]
+    full_scales = [state.full_scale() for state in cascade]
+    if None in full_scales:
+        return None
+    return sum(state.circuit.strings * (full or 0) for state, full in zip(cascade, full_scales, strict=True))
 
 
 def suggestion(device: Device, ratio: float, expected: Expected) -> str:
     """What a steady disagreement points to. `ratio` is measured over computed."""
-    if ratio < 0.02:
+    meter = device.measure["led_current"]
+    if ratio < -NO_CURRENT:
+        return f"The reading is negative, so {meter.name}'s leads are swapped. Turn them round."
+    if ratio < NO_CURRENT:
         return "No current flows: look at the supply, EN and the strings."
     part = device.chip.current_part
     ohms, lost = device.circuit.part(part), round((1 - ratio) / expected.one_string)
     text = f"{part.upper()} is nearer {units.spell(float(f'{ohms / ratio:.2g}'), 'Ω')} than {units.spell(ohms, 'Ω')}"
+    if meter.on_bus:
+        shunt = units.spell(float(f"{meter.r_shunt * ratio:.2g}"), "Ω")
+        text += f", or {meter.name}'s r_shunt is nearer {shunt} than {units.spell(meter.r_shunt, 'Ω')}"
     return f"Either {lost} of its strings gives no light, or {text}." if lost > 0 else f"{text}."

@@ -1,6 +1,7 @@
 """Rule 5: the order of a change's steps. The gate has the last word on whether they are safe."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from benchtui.chips.registers import Field, Role
 from benchtui.device.change import Change
@@ -109,50 +110,63 @@ def unreachable(change: Change) -> bool:
 def parks_dimming(change: Change) -> bool:
     """Whether the dimming source is held dark while EN is low, and its level kept for power-on.
 
-    An EN that is let go between processes may float high. And a chip with a bus wants its dimming last.
+    An EN may float high between processes, or its wire may have come off. And a chip with a bus wants its dimming last.
     """
     device, before = change.device, change.before
     if not device.dim_pin or change.after.known.en is not False:
         return False
     switched_off = change.power is False or before.known.kept.drive is not None
-    return (switched_off and device.pins["en"].is_let_go) or (bool(device.chip.registers) and change.drive is not None)
+    return switched_off or (bool(device.chip.registers) and change.drive is not None)
 
 
 def levels_after(change: Change, now: ChipState) -> Levels:
     """What must be kept for the next power-on, once `change` has been carried out and left `now`."""
-    before, after, kept = change.before, change.after, change.before.known.kept
-    drive, shown = (kept.drive, kept.shown) if not (change.drive or change.power) else (None, True)
+    return replace(_dimming_to_keep(change), codes=_codes_to_keep(change, now))
+
+
+def _dimming_to_keep(change: Change) -> Levels:
+    before, kept, pin = change.before, change.before.known.kept, change.device.dim_pin
+    was_set = pin is not None and not pin.is_untouched(before.drive)
+    if change.held_dark:
+        return change.held_dark
     if change.all_off:
-        touched = change.device.dim_pin and not change.device.dim_pin.is_untouched(before.drive)
-        drive, shown = (before.drive if before.dim and touched else kept.drive), False
-    elif parks_dimming(change) and (change.drive or not kept.drive):
-        asked_for = change.drive or (change.device.dim_pin and not change.device.dim_pin.is_untouched(before.drive))
-        drive, shown = (after.drive if asked_for else None), True
-    if after.shut_down or unreachable(change):
-        read = {
-            f.name: now.code(f.name) for f in now.chip.fields if f.writable and now.seen(f) and not now.ambiguous(f)
-        }
-        # What a chip that woke by itself holds is only its reset values, which must not replace the levels.
-        read = {n: c for n, c in read.items() if n not in kept.codes or c != now.chip.reset_code(now.chip.field[n])}
-        return Levels({**kept.codes, **read, **change.codes}, drive, shown)
-    codes = {} if change.power or change.wakes else {n: c for n, c in kept.codes.items() if n not in change.codes}
-    return Levels(codes, drive, shown)
+        return replace(kept, drive=before.drive if before.dim and was_set else kept.drive, shown=False)
+    if parks_dimming(change) and (change.drive or not kept.drive):
+        return Levels(drive=change.after.drive if change.drive or was_set else None)
+    if change.drive or change.power:
+        return Levels()
+    return kept
+
+
+def _codes_to_keep(change: Change, now: ChipState) -> dict[str, int]:
+    chip, device, kept = now.chip, change.device, change.before.known.kept.codes
+    # The next process may find it shut down, since opening an FT232H lets its pins go and a supply has its own switch.
+    may_be_shut_down = device.supply or ("en" in device.pins and device.pins["en"].is_let_go)
+    if not (now.shut_down or change.after.shut_down or unreachable(change) or may_be_shut_down):
+        return {} if change.power or change.wakes else {n: c for n, c in kept.items() if n not in change.codes}
+    read = {f.name: now.code(f.name) for f in chip.fields if f.writable and now.seen(f) and not now.ambiguous(f)}
+    # What a chip that woke by itself holds is only its reset values, which must not replace the levels.
+    read = {n: c for n, c in read.items() if n not in kept or c != chip.reset_code(chip.field[n])}
+    return {**kept, **read, **change.codes}
 
 
 def device_steps(change: Change, through_dark: bool = False) -> DeviceSteps:
     """`through_dark` makes the change with the light off, where no direct order is safe."""
     down: list[Step] = []
-    if change.cycles_pin:
+    ready: list[Step] = []
+    if change.cycles_pin or (change.supply_rises and "en" in change.device.pins):
         down = _shutting_down(change, {}, cycling=True)
     if change.wakes:
-        rest = _waking(change)
+        ready, rest = _waking(change)
     elif change.after.shut_down:
         rest = _shutting_down(change, change.codes)
     elif change.device.chip.registers:
         rest = _running(change, through_dark)
     else:
-        rest = _by_pins(change)
-    return DeviceSteps(change, _without_empty(down), _without_empty(rest))
+        ready, rest = _by_pins(change)
+    if change.supply_rises and change.after.shut_down:  # it is the dimming that keeps it so, or backs its EN up
+        ready, rest = rest, []
+    return DeviceSteps(change, _without_empty(down), _without_empty(rest), ready)
 
 
 def _without_empty(steps: list[Step]) -> list[Step]:
@@ -188,15 +202,22 @@ def _running(change: Change, through_dark: bool) -> list[Step]:
     return [Switch(True), *steps] if change.en else steps  # a chip with a bus wants EN first
 
 
-def _by_pins(change: Change) -> list[Step]:
-    """A chip without a bus wants its dimming signal first, and then EN."""
+def _by_pins(change: Change) -> tuple[list[Step], list[Step]]:
+    """A chip without a bus wants its dimming signal first, and then its supply and EN."""
     chip, pin, drive = change.device.chip, change.device.dim_pin, change.drive
-    if change.en and pin and pin.wire == "mcp4725":
+    starts = change.en or change.supply_rises
+    if starts and pin and pin.wire == "mcp4725":
         drive = change.after.drive  # not every adapter can read a DAC back, so say it again
-    steps: list[Step] = [Dim(drive)] if drive else []
+    dimming: list[Step] = [Dim(drive)] if drive else []
+    if not starts:
+        return [], dimming
     if change.cycles_pin:
-        steps.append(Wait(chip.shutdown_s))
-    return [*steps, Switch(True), Wait(chip.wake_s, wakes=True)] if change.en else steps
+        dimming.append(Wait(chip.shutdown_s))
+    return dimming, [*_en_high(change), Wait(chip.wake_s, wakes=True)]
+
+
+def _en_high(change: Change) -> list[Step]:
+    return [Switch(True)] if change.en else []
 
 
 def _shutting_down(change: Change, codes: Mapping[str, int], cycling: bool = False) -> list[Step]:
@@ -209,28 +230,34 @@ def _shutting_down(change: Change, codes: Mapping[str, int], cycling: bool = Fal
         return [*steps, Switch(False) if "en" in device.pins else Dim(Dimmer(device).dark(before.dim_frequency))]
     if change.en is False:
         steps.append(Switch(False))
-    if parks_dimming(change) and not change.all_off:
-        return [*steps, _dark(change)] if _source_dim(change) != 0 or change.drive else steps
-    return [*steps, Dim(change.drive)] if change.drive else steps
+    if parks_dimming(change):
+        if _source_dim(change) != 0 or change.drive:
+            steps.append(_dark(change))
+    elif change.drive:
+        steps.append(Dim(change.drive))
+    return steps
 
 
-def _waking(change: Change) -> list[Step]:
-    """A chip comes out of shutdown with its registers lost, so all are written."""
+def _waking(change: Change) -> tuple[list[Step], list[Step]]:
+    """A chip comes out of shutdown with its registers lost, so all are written. Returns `ready` and `rest`."""
     after, chip = change.after, change.device.chip
-    awake = Wait(chip.wake_s, wakes=True)
-    # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
-    asleep = [Wait(chip.shutdown_s)] if change.cycles_pin or chip.dims_through_enable else []
-    setup: list[Step] = [*whole_setup(after)]
-    dim_to_dark: list[Step] = [_dark(change)] if after.drive and _source_dim(change) != 0 else []
-    if chip.dims_through_enable and after.drive:
-        return [*dim_to_dark, *asleep, Dim(after.drive), awake, *setup]
-    return [*dim_to_dark, *asleep, Switch(True), awake, *setup, *([Dim(after.drive)] if after.drive else [])]
+    ready: list[Step] = []
+    if after.drive and _source_dim(change) != 0:
+        ready.append(_dark(change))
+    if change.cycles_pin or chip.dims_through_enable:
+        # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
+        ready.append(Wait(chip.shutdown_s))
+    setup: list[Step] = [Wait(chip.wake_s, wakes=True), *whole_setup(after)]
+    dimming: list[Step] = [Dim(after.drive)] if after.drive else []
+    if chip.dims_through_enable and dimming:
+        return ready, [*dimming, *setup]
+    return ready, [*_en_high(change), *setup, *dimming]
 
 
 def pins_off(change: Change) -> list[Step]:
     """All-off by pins. Each step is tried whatever became of the one before."""
     steps: list[Step] = [Dim(change.drive)] if change.drive else []
-    if "en" not in change.device.pins:
+    if change.en is None:
         return steps
     if change.device.chip.registers and change.before.reachable:
         return [*steps, Drain(everything=True), Switch(False)]

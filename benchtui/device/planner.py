@@ -1,53 +1,81 @@
 """From a request to steps that the gate has approved. These functions are the only way to a write."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from benchtui.chips.registers import Role
-from benchtui.device import order
+from benchtui.device import order, supplies
 from benchtui.device.board import Board, Device
 from benchtui.device.change import Assignment, Change, Rejected, changes
 from benchtui.device.check import new_errors
 from benchtui.device.compare import intended
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.gate import Approved, Unsafe, approve
+from benchtui.device.instruments import Instrument, SupplySetting
 from benchtui.device.power import complete, unprotected
+from benchtui.device.resources import clashes
+from benchtui.device.shared_en import share_wires
 from benchtui.device.state import ChipState, Known
-from benchtui.device.steps import DeviceSteps, Plan, Retime, Stage
+from benchtui.device.steps import DeviceSteps, Plan, Retime, SetSupply, Stage, SupplyStep
+from benchtui.device.supplies import SupplyAccess
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
 
 States = Mapping[str, ChipState]
 
 
-def plan(board: Board, states: States, assignments: Sequence[Assignment], force: bool = False) -> Approved:
+def plan(
+    board: Board,
+    states: States,
+    assignments: Sequence[Assignment],
+    force: bool = False,
+    access: SupplyAccess | None = None,
+) -> Approved:
     """Raises Rejected for a bad value or, without `force`, a design error; and Unsafe for what the gate refuses."""
     profile = intended(board)
     found = {change.device.name: change for change in changes(board, states, assignments)}
+    supplied = supplies.supply_changes(board, assignments, found, access or SupplyAccess())
+    for supply in supplied:
+        supplies.involve_fed_chips(board, supply, states, found)
     retimes = _retimes(list(found.values()))
-    for device in (each for retime in retimes for each in board.on_timer(retime.pin)):
-        if _needs_cycling(states[device.name], retimes):
-            change = found.setdefault(device.name, Change(states[device.name]))
-            if not change.after.shut_down:
-                change.cycle = True
-                change.notices.append(f"{device.name} is switched off while its PWM source changes frequency.")
+    _cycle_for_stopped_sources(board, states, found, retimes)
+    share_wires(board, states, found)
     for name, change in found.items():
-        if change.power is not None or change.cycle or (change.drive and change.device.circuit.has_limits):
-            change.before.ask_for_proof()
         try:
-            complete(change, profile[name])
-            if change.codes and change.items and not force and change.before.known.answering:
-                _check_design(change, profile[name])
+            _complete(board, change, profile[name], force)
         except UsageError as error:
             raise Rejected(assignments, {change.items[-1].at if change.items else 0: error}) from None
+    first: list[SupplyStep] = []
+    last: list[SupplyStep] = []
+    for supply in supplied:
+        if not force:
+            supplies.check_design(board, supply, profile)
+        first += supply.steps()[0]
+        last += supply.steps()[1]
+
+    def approved(through_dark: Collection[str]) -> Approved:
+        steps = [order.device_steps(change, name in through_dark) for name, change in found.items()]
+        return approve(board, Plan(steps, retimes, first, last), states, profile)
+
     try:
-        return approve(board, Plan([order.device_steps(each) for each in found.values()], retimes), states, profile)
+        return approved(through_dark=())
     except Unsafe as direct:
         # Two lawful states may have no lawful order between them, but there is always one through the dark.
-        steps = [order.device_steps(change, name in direct.problems) for name, change in found.items()]
         try:
-            return approve(board, Plan(steps, retimes), states, profile)
+            return approved(through_dark=direct.problems)
         except Unsafe:
             raise direct from None
+
+
+def _complete(board: Board, change: Change, profile: Change, force: bool) -> None:
+    dims_under_limits = change.drive and change.device.circuit.has_limits
+    if change.power is not None or change.cycle or dims_under_limits:
+        change.before.ask_for_proof()
+    complete(change, profile)
+    pin = change.device.dim_pin
+    if pin and pin.instrument in clashes(board) and change.drive and change.after.dim:
+        raise UsageError(clashes(board)[pin.instrument])
+    if change.codes and change.items and not force and change.before.known.answering:
+        _check_design(change, profile)
 
 
 def _check_design(change: Change, profile: Change) -> None:
@@ -56,11 +84,9 @@ def _check_design(change: Change, profile: Change) -> None:
 
     def dims(name: str, code: int) -> bool:
         field = before.chip.field[name]
-        return (
-            not field.is_on(code)
-            if field.role is Role.ENABLE
-            else field.role is Role.LEVEL and code <= before.code(name)
-        )
+        if field.role is Role.ENABLE:
+            return not field.is_on(code)
+        return field.role is Role.LEVEL and code <= before.code(name)
 
     if errors and not all(dims(name, code) for name, code in change.codes.items()):
         raise UsageError(f"{' '.join(errors)} To write it all the same, use 'set --force', or force=True in Python.")
@@ -68,14 +94,34 @@ def _check_design(change: Change, profile: Change) -> None:
 
 
 def _retimes(found: Sequence[Change]) -> list[Retime]:
+    """A generator needs none, since it changes its frequency without stopping."""
     retimes: list[Retime] = []
     for change in found:
         pin, running = change.device.dim_pin, change.before.known.drive
         hertz = change.drive.frequency if change.drive else None
-        moves = running and running.frequency and hertz and abs(hertz - running.frequency) > 0.01
-        if pin and hertz and moves and not any(each.pin.shares_timer(pin) for each in retimes):
-            retimes.append(Retime(pin, hertz))
+        if pin and not pin.instrument and hertz and running and running.frequency:
+            is_new = abs(hertz - running.frequency) > 0.01
+            if is_new and not any(each.pin.shares_timer(pin) for each in retimes):
+                retimes.append(Retime(pin, hertz))
     return retimes
+
+
+def _cycle_for_stopped_sources(board: Board, states: States, found: dict[str, Change], retimes: list[Retime]) -> None:
+    for device in (each for retime in retimes for each in board.on_timer(retime.pin)):
+        if _needs_cycling(states[device.name], retimes):
+            change = found.setdefault(device.name, Change(states[device.name]))
+            if not change.after.shut_down:
+                change.cycle = True
+                change.notices.append(f"{device.name} is switched off while its PWM source changes frequency.")
+    for change in found.values():
+        device, before = change.device, change.before
+        # While its output is off the pin is low, which lights an inverted input and shuts an MP3309C down.
+        matters = device.high_is_dark or device.chip.dims_through_enable
+        can_cycle = "en" in device.pins or (device.chip.dims_through_enable and not device.high_is_dark)
+        restarts = change.drive is not None and before.restarts_for(change.drive)
+        if restarts and matters and can_cycle and not (before.shut_down or change.after.shut_down):
+            change.cycle = True
+            change.notices.append(f"{device.name} is switched off while {device.dim_pin} is set up.")
 
 
 def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
@@ -107,12 +153,14 @@ def _as_in_profile(board: Board, device: Device) -> ChipState:
     return ChipState(device, Known({w.register or 0: w.value or 0 for stage in stages for w in stage.writes}))
 
 
-def plan_pins_off(board: Board, states: States, devices: Sequence[Device]) -> Approved:
+def plan_pins_off(
+    board: Board, states: States, devices: Sequence[Device], leave_en: Collection[Device] = ()
+) -> Approved:
     """All-off by every pin that a device has. A chip with an enable bit gets here only if that failed."""
     steps = []
     for device in devices:
         state, enable = states[device.name], device.chip.enable
-        change = Change(state, power=False if "en" in device.pins else None, all_off=True)
+        change = Change(state, power=False if "en" in device.pins and device not in leave_en else None, all_off=True)
         change.codes = {enable.name: enable.switch_code(False)} if enable else {}
         if device.dim_pin:
             change.drive = Dimmer(device).dark(state.dim_frequency)
@@ -125,6 +173,11 @@ def plan_enables_low(board: Board, states: States, devices: Sequence[Device]) ->
     lowered = [Change(states[device.name], power=False, all_off=True) for device in devices]
     steps = [DeviceSteps(change, [], order.pins_off(change)) for change in lowered]
     return approve(board, Plan(steps), states, intended(board))
+
+
+def plan_supply_down(board: Board, states: States, supply: Instrument, what: SupplySetting, value: float) -> Approved:
+    """Switch a supply off, or put back a setting that a failed plan had raised."""
+    return approve(board, Plan([], supplies_last=[SetSupply(supply, what, value)]), states, intended(board))
 
 
 def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:

@@ -1,5 +1,6 @@
 """What switching on takes that the request did not say: the levels to come back to, and the protective settings."""
 
+from benchtui.chips.registers import Field
 from benchtui.device import limits, values
 from benchtui.device.change import Change, check_dimming
 from benchtui.device.dimmer import Dimmer
@@ -31,16 +32,17 @@ def complete(change: Change, profile: Change) -> None:
         _bring_back_dimming(change, profile)
     if change.power or change.wakes:
         _bring_back_registers(change, profile)
-    if is_boosting(change.after) and (change.wakes or not is_boosting(change.before) or _found_unknown(change)):
+    if is_boosting(change.after) and _may_start(change):
         _protect(change, profile)
     if change.device.chip.registers and change.after.reachable and (change.codes or change.drive):
         cautions = change.device.chip.cautions(change.before, change.after)
         change.notices += [f"{change.device.name}: {text}" for text in cautions]
 
 
-def _found_unknown(change: Change) -> bool:
-    """The boost only counted as running because its dimming pin is unknown."""
-    return change.before.dim is None and change.drive is not None
+def _may_start(change: Change) -> bool:
+    """A boost whose dimming pin was unknown only counted as running."""
+    was_unknown = change.before.dim is None and change.drive is not None
+    return change.wakes or was_unknown or not is_boosting(change.before)
 
 
 def _bring_back_dimming(change: Change, profile: Change) -> None:
@@ -48,7 +50,8 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
     if pin is None or change.last(Kind.DIM):
         return
     dimmer, drive = Dimmer(device), None
-    untouched = pin.is_untouched(before.known.drive)
+    # A source that was only ever held dark, for a neighbour's sake, has no level of its own to come back to.
+    untouched = pin.is_untouched(before.known.drive) or before.known.kept.switched_off
     if before.known.kept.drive and (untouched or before.known.en is False or not before.dim):
         drive = before.known.kept.drive
     elif untouched and profile.last(Kind.DIM):
@@ -80,7 +83,19 @@ def _bring_back_registers(change: Change, profile: Change) -> None:
         lawful = code in field.codes and not limits.field_excess(before, field, code)
         if not before.seen(field) or not lawful or before.ambiguous(field):
             code = profile.codes.get(field.name, code if code in field.codes else chip.reset_code(field))
+        if not change.power and (change.supply_rises or change.shared_en):
+            code = _for_a_bystander(change, field, code)
         change.codes[field.name] = code
+
+
+def _for_a_bystander(change: Change, field: Field, code: int) -> int:
+    """A chip that wakes only because it shares a supply or a wire is held to its limits, and is not switched on."""
+    before = change.before
+    if field is before.chip.enable and not before.seen(field) and field.is_on(code):
+        return before.chip.reset_code(field)
+    if limits.field_excess(before, field, code):
+        return limits.highest_code(before, field)
+    return code
 
 
 def _protect(change: Change, profile: Change) -> None:

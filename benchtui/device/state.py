@@ -7,6 +7,7 @@ from benchtui.chips.chip import DARK, Light
 from benchtui.chips.circuit import Circuit, MissingPart
 from benchtui.chips.registers import Field
 from benchtui.device.board import Device
+from benchtui.device.instruments import SupplyState
 from benchtui.device.wiring import DEFAULT_VREF, Drive
 
 
@@ -20,6 +21,8 @@ class Levels:
     """The dimming, while its source is held dark."""
     shown: bool = True
     """Whether `drive` still counts as the brightness. After all-off it does not: the brightness is 0."""
+    switched_off: bool = False
+    """It is off by its dimming alone, since its EN wire is shared with a chip that is on."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Known:
     en: bool | None = None
     drive: Drive | None = None
     answering: bool = True
+    supply: SupplyState | None = None
+    answers_anyway: bool = False
+    """It answers although a pin or its supply should shut it down, so that wire does not reach it."""
+    must_restart: bool = False
+    """Its generator's output must go off for a moment before it can give pulses."""
 
 
 class ChipState:
@@ -52,6 +60,9 @@ class ChipState:
     def pinned(self, en: bool | None, drive: Drive | None) -> "ChipState":
         known = replace(self.known, en=en, drive=drive, kept=Levels())
         return ChipState(self.device, known, self.codes, self.touched)
+
+    def fed_by(self, supply: SupplyState | None) -> "ChipState":
+        return ChipState(self.device, replace(self.known, supply=supply), self.codes, self.touched)
 
     def as_written(self) -> "ChipState":
         """The state once `codes` are in the registers."""
@@ -97,8 +108,11 @@ class ChipState:
     @property
     def drive(self) -> Drive | None:
         """The dimming as set. While EN is low, the source itself may be held dark."""
-        kept = self.known.kept
-        return kept.drive if kept.drive and kept.shown and self.known.en is False else self.known.drive
+        kept, source = self.known.kept, self.known.drive
+        if not (kept.drive and kept.shown and self.known.en is False):
+            return source
+        # Another output of the same source may have changed the frequency since.
+        return kept.drive._replace(frequency=(source and source.frequency) or kept.drive.frequency)
 
     @property
     def dim(self) -> float | None:
@@ -111,9 +125,18 @@ class ChipState:
         return drive.frequency if drive else None
 
     @property
+    def unpowered(self) -> bool:
+        """Its supply is known to be off."""
+        return self.known.supply is not None and not self.known.supply.is_on
+
+    @property
+    def wired_off(self) -> bool:
+        """A pin or its supply is known to be where it should shut the chip down."""
+        return self.known.en is False or self.unpowered or (self.chip.dims_through_enable and self.dim == 0)
+
+    @property
     def shut_down(self) -> bool:
-        """A pin is known to hold the chip in shutdown."""
-        return self.known.en is False or (self.chip.dims_through_enable and self.dim == 0)
+        return self.wired_off and not self.known.answers_anyway
 
     @property
     def reachable(self) -> bool:
@@ -121,14 +144,24 @@ class ChipState:
 
     @property
     def power(self) -> bool | None:
-        if self.known.en is False:
+        if (self.known.en is False or self.unpowered) and not self.known.answers_anyway:
+            return False
+        if self.known.kept.switched_off and self.dim == 0:
             return False
         if self.chip.enable:
             return self.chip.enable.is_on(self.code(self.chip.enable.name))
         return True if self.chip.registers else self.known.en
 
+    def restarts_for(self, drive: Drive) -> bool:
+        """Whether its generator's output goes off on the way to `drive`."""
+        return self.known.must_restart and (self.known.drive is None or 0 < drive.level < 1)
+
     def light(self, channel: int) -> Light | None:
-        return DARK if self.shut_down else self.chip.light(self, channel)
+        if self.shut_down:
+            return DARK
+        if self.known.answers_anyway and self.chip.dims_through_enable and self.dim == 0:
+            return self.chip.light(self.pinned(True, Drive(float(not self.device.high_is_dark))), channel)
+        return self.chip.light(self, channel)
 
     def lit_channels(self) -> tuple[int, ...] | None:
         """The fitted strings that are proven lit; None if a pin or a register that decides it is unknown."""
@@ -161,4 +194,4 @@ def brightness_at(device: Device, level: float) -> float | None:
     if method.role == "dc":
         low, high = method.volts
         level = min(1.0, max(0.0, (level * (pin.vref or DEFAULT_VREF) - low) / (high - low)))
-    return 1 - level if pin.invert != method.inverted else level
+    return 1 - level if device.high_is_dark else level

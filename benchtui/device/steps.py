@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from benchtui.device.board import Device
 from benchtui.device.change import Change
+from benchtui.device.instruments import Instrument, SupplySetting
+from benchtui.device.values import supply_setting_value
 from benchtui.device.wiring import Drive, Pin
 from benchtui.transfer import Transfer
 
@@ -21,18 +23,22 @@ class Stage:
 
 @dataclass(frozen=True)
 class Switch:
-    """Drive the EN pin."""
+    """Drive the EN pin. It reaches every device on that wire."""
 
     on: bool
 
 
 @dataclass(frozen=True)
 class Dim:
+    """Move a dimming source. On its way it is never brighter than both ends, unless a generator must restart."""
+
     drive: Drive
 
 
 @dataclass(frozen=True)
 class Wait:
+    """Let time pass. With `wakes`, the chip has come out of shutdown at its end."""
+
     seconds: float
     wakes: bool = False
 
@@ -57,27 +63,62 @@ class Retime:
 
 
 @dataclass(frozen=True)
+class SetSupply:
+    """Set one thing on a supply. It reaches every device that the supply feeds."""
+
+    supply: Instrument
+    what: SupplySetting
+    value: float
+
+    @property
+    def text(self) -> str:
+        return f"{self.supply.name}.{self.what} = {supply_setting_value(self.what, self.value)}"
+
+    @property
+    def switches_off(self) -> bool:
+        return self.what is SupplySetting.OUTPUT and not self.value
+
+
+@dataclass(frozen=True)
+class Settle:
+    """Wait until a supply really gives the voltage that it is set to."""
+
+    supply: Instrument
+
+
+SupplyStep = SetSupply | Settle
+Round = list[tuple[Device, Step]]
+"""Steps of one kind, for several devices at once."""
+
+
+@dataclass(frozen=True)
 class DeviceSteps:
+    """One device's part in a plan."""
+
     change: Change
     down: list[Step]
-    """Before any source is retimed: the first half of a power cycle."""
+    """Before any source is retimed or any supply rises: the first half of a power cycle."""
     rest: list[Step]
+    ready: list[Step] = field(default_factory=list)
+    """Its dimming, made safe before any supply or EN wire rises."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Each device's `down`, then the retimes, then each device's `rest`."""
+    """Everything that one request does. `rounds` gives the order, for the gate and the executor alike."""
 
     devices: list[DeviceSteps]
     retimes: list[Retime] = field(default_factory=list)
+    supplies_first: list[SupplyStep] = field(default_factory=list)
+    supplies_last: list[SupplyStep] = field(default_factory=list)
 
-    def rounds(self) -> Iterator["Round | Retime"]:
+    def rounds(self) -> Iterator[Round | Retime | SupplyStep]:
         yield from in_lockstep({each.change.device: each.down for each in self.devices})
         yield from self.retimes
+        yield from in_lockstep({each.change.device: each.ready for each in self.devices})
+        yield from self.supplies_first
         yield from in_lockstep({each.change.device: each.rest for each in self.devices})
-
-
-Round = list[tuple[Device, Step]]
+        yield from self.supplies_last
 
 
 def in_lockstep(steps: Mapping[Device, Sequence[Step]]) -> Iterator[Round]:

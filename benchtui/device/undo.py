@@ -1,5 +1,7 @@
 """Assignments that lead back to an earlier state."""
 
+from collections.abc import Iterable
+
 from benchtui.device import limits
 from benchtui.device.board import Device
 from benchtui.device.change import Assignment, Change
@@ -58,3 +60,9 @@ def darkening(device: Device) -> list[Assignment]:
     ways = {"power": "off"} if "en" in device.pins else {}
     ways |= {"brightness": "0%"} if device.dim_pin else {}
     return [(f"{device.name}.{name}", text) for name, text in ways.items()]
+
+
+def without_waking(device: Device, assignments: Iterable[Assignment]) -> list[Assignment]:
+    """Only what goes into the chip's registers, so that no pin and no supply can rise."""
+    by_pins = ("power", "pwm_frequency", *(["brightness"] if device.dim_pin else []))
+    return [(name, text) for name, text in assignments if name.rpartition(".")[2].strip().lower() not in by_pins]

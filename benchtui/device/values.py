@@ -10,6 +10,7 @@ from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import FLAG, SWITCH, Choices, Field, Ramp
 from benchtui.device import limits
 from benchtui.device.dimmer import Dimmer
+from benchtui.device.instruments import SupplySetting
 from benchtui.device.names import Kind, Setting
 from benchtui.device.state import ChipState
 from benchtui.errors import UsageError
@@ -47,6 +48,12 @@ class Value:
 
 def _physical(raw: int | None, value: float | str, unit: str) -> Value:
     return Value(raw, value, None, value) if isinstance(value, str) else Value(raw, value, unit, show(value, unit))
+
+
+def supply_setting_value(what: SupplySetting, number: float) -> Value:
+    if what is SupplySetting.OUTPUT:
+        return Value(int(number), bool(number), None, "on" if number else "off")
+    return _physical(None, float(number), what.unit).tidied()
 
 
 def meaning(scale: Choices | Ramp, code: int, state: ChipState) -> Value:
@@ -141,6 +148,17 @@ def encode(setting: Setting, text: str, state: ChipState) -> int:
     if problem := limits.field_excess(state, field, code):
         raise UsageError(f"{problem}. {limits.REMEDY}")
     return code
+
+
+def encode_or_lower(setting: Setting, text: str, state: ChipState, before: ChipState) -> int:
+    """As `encode`, but a level that is above a limit already may come down to one that still is."""
+    try:
+        return encode(setting, text, state)
+    except UsageError:
+        code = encode(setting, text, limits.without_limits(state))
+        if limits.is_lowered(before, setting.fields, code):
+            return code
+        raise
 
 
 def _choose(field: Field, scale: Choices, text: str) -> int:

@@ -159,8 +159,10 @@ def _failures(bench: BenchReport) -> list[str]:
     count = sum(row.count for row in rows)
     listed = ", ".join(named[:4]) + (f" and {len(named) - 4} more" if len(named) > 4 else "")
     found = [f"{count} fault{'' if count == 1 else 's'}: {listed}"] if rows else []
-    alarmed = dict.fromkeys(alarm.record.device for alarm in bench.alarms if not alarm.record.at_start)
-    return found + [f"{device} was reset to a light above its limits" for device in alarmed]
+    for alarm in (each.record for each in bench.alarms if not each.record.at_start):
+        what = "had an alarm on its supply" if alarm.quantity else "was reset to a light above its limits"
+        found.append(f"{alarm.device} {what}")
+    return list(dict.fromkeys(found))
 
 
 def _doubts(bench: BenchReport, allowed_s: float) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from benchtui.events import channels_text, duration_text, place, timestamp
+from benchtui.events import Event, channels_text, duration_text, place, timestamp
 from benchtui.faultlog.bench_report import BenchReport, DeviceReport, FaultTotal
 from benchtui.faultlog.intervals import total
 from benchtui.faultlog.report import Report
@@ -54,8 +54,13 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
         (bench.before_setup, f"Bits from before a chip's set-up, not counted as faults: {bench.before_setup.total()}."),
         (bench.unfinished, "The log ends without a stop record: the logger is still running, or was killed."),
     ]
-    alarms = [f"ALARM at {when(time)}: {record.device} was {record.detail}." for time, record in bench.alarms[:5]]
+    alarms = [f"ALARM at {when(time)}: {_alarm_text(record)}." for time, record in bench.alarms[:5]]
     return alarms + [text for applies, text in found if applies]
+
+
+def _alarm_text(alarm: Event) -> str:
+    detail = (alarm.detail or "").rstrip(".")
+    return f"{alarm.device}: {detail}" if alarm.quantity else f"{alarm.device} was {detail}"
 
 
 def _lit_for(device: DeviceReport) -> str:

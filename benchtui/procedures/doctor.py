@@ -12,6 +12,8 @@ from benchtui.units import show
 
 NOBODY = "Nobody answers. Check the board's power, the ground wire, that SDA and SCL are not swapped, and the pull-ups."
 MARGINAL = "Use stronger pull-ups (2.2 kΩ), shorter leads, or a slower clock."
+SWAPPED_A = 5e-3
+"""More than any of the instruments' offset."""
 
 
 def adapters() -> Iterator[tuple[str, str, bool]]:
@@ -51,12 +53,31 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
         else:
             fine = "answers"
         yield Diagnosis(name, name not in problems, problems.get(name) or f"{device.title} {fine}")
+    yield from _supplies(bench)
     for measured in measurements(bench.board):
         try:
             (value,) = bench.call(Get([measured.full_name])).values()
-            yield Diagnosis(measured.full_name, True, f"{measured.instrument.name} reads {value.text}")
+            jack = bench.snapshot.jacks.get(measured.full_name)
+            text = f"{measured.instrument.name} reads {value.text}" + (f"; {jack}" if jack else "")
+            if measured.unit == "A" and isinstance(value.value, int | float) and value.value < -SWAPPED_A:
+                yield Diagnosis(measured.full_name, False, f"{text}, so its leads are swapped. Turn them round.")
+            else:
+                yield Diagnosis(measured.full_name, True, text)
         except HardwareError as error:
             yield Diagnosis(measured.full_name, False, str(error))
+
+
+def _supplies(bench: BenchHandle) -> Iterator[Diagnosis]:
+    """One that does not answer is told of with its readings."""
+    for supply in dict.fromkeys(device.supply for device in bench.board.devices.values() if device.supply):
+        states = [bench.snapshot.devices[device.name] for device in bench.board.supplied_by(supply)]
+        held = states[0].known.supply
+        if alarms := [state.supply_alarm for state in states if state.supply_alarm]:
+            yield Diagnosis(supply.name, False, alarms[0])
+        elif held and held.coupling:
+            yield Diagnosis(supply.name, False, f"it is in {held.coupling} mode. Make its channels independent.")
+        elif held:
+            yield Diagnosis(supply.name, True, f"{'on' if held.output else 'off'}, set to {show(held.voltage, 'V')}")
 
 
 def _bare_bus(bench: BenchHandle) -> Diagnosis:

@@ -1,6 +1,7 @@
 """A bring-up with a verdict. It works through requests alone, so it obeys every rule of the bench."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Poll, Refresh, Set
@@ -11,7 +12,7 @@ from benchtui.device.compare import intended
 from benchtui.device.measured import expected_current
 from benchtui.device.names import wiring_advice
 from benchtui.device.state import ChipState
-from benchtui.device.undo import darkening, restoring
+from benchtui.device.undo import darkening, restoring, without_waking
 from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
 from benchtui.events import place
 from benchtui.procedures import current_test
@@ -28,8 +29,12 @@ LONGEST_DWELL_S = 10.0
 
 
 class SelfTest:
+    """One run. Make it when it is asked for, so that an all-off from then on stops it."""
+
     def __init__(self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], str] = lambda: "") -> None:
-        self.bench, self._tell, self._stop = bench, tell, stop
+        self.bench, self._tell = bench, tell
+        self._watch = BoardWatch(bench, SOURCE, tell, stop)
+        self._watch.force = True  # a trial is no operating point
         self.stopped: Stopped | None = None
         """Why it did not get to the end."""
         self._touched = False
@@ -39,8 +44,13 @@ class SelfTest:
     def run(self) -> Iterator[Outcome]:
         """One device at a time, each put back as it was before the next is touched."""
         self._tell(NOTICE)
-        with supplies_on(self.bench, SOURCE, self._tell):
-            yield from self._run()
+        try:
+            with supplies_on(self._watch):
+                yield from self._run()
+        except Stopped as stopped:
+            self.stopped = Stopped(stopped.cause, f"{stopped}, before the test began")
+            if stopped.cause is not Cause.ASKED:
+                yield Outcome("the supplies", Status.FAIL, f"{stopped}.", "bench", trouble=True)
 
     def _run(self) -> Iterator[Outcome]:
         bench = self.bench
@@ -49,8 +59,8 @@ class SelfTest:
         bench.call(Poll())
         for fault in bench.snapshot.faults:
             self._tell(f"Before the test: {place(fault.device, fault.channel)} {fault.fault}. {fault.note}".rstrip())
-        self._watch = BoardWatch(bench, SOURCE, self._tell, self._stop)
-        self._watch.force = True  # a trial is no operating point
+        self._watch.begin()
+        self._watch.check()
         for device in bench.board.devices.values():
             if self.stopped is None:
                 yield from self._device(device)
@@ -244,17 +254,26 @@ class SelfTest:
         wanted = dict(fallback) | dict(assignments)
         if not before.known.answering and "en" in device.pins:
             wanted[f"{device.name}.power"] = "off"
-        stays_dark = darkening(device) if self._watch.saw_all_off or not before.known.answering else []
-        problem = self._try([*wanted.items(), *stays_dark])
+        stays_dark = [] if before.known.answering else darkening(device)
+        problem = self._try(self._watch.request([*wanted.items(), *stays_dark], since_now=True), device)
+        if self._watch.was_switched_off(device.name):
+            levels = without_waking(device, wanted.items()) if bench.chip_state(device.name).reachable else []
+            problem = self._try(self._only_darkening([*levels, *darkening(device)]))
         if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
-            self._try(darkening(device))
+            self._try(self._only_darkening(darkening(device)))
         if cut and was_lit and not problem:
             self._tell(f"{device.name} was beyond what its profile allows before the test, and is now within it.")
         return problem
 
-    def _try(self, assignments: list[tuple[str, str]]) -> str:
+    def _only_darkening(self, assignments: list[tuple[str, str]]) -> Set:
+        return Set(assignments, SOURCE, force=True, only_if={})
+
+    def _try(self, request: Set, device: Device | None = None) -> str:
+        """With a `device`, only what has happened to that one makes the request too late."""
+        if device and request.only_if:
+            request = replace(request, only_if={device.name: request.only_if[device.name]})
         try:
-            self.bench.write(Set(assignments, SOURCE, force=True), self._tell)
+            self.bench.write(request, self._tell)
         except BenchtuiError as error:
             return str(error)
         return ""

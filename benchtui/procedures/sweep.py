@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Get, Refresh
+from benchtui.bench.requests import Get, Refresh, Set
 from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import Ramp
 from benchtui.device import planner, values
@@ -15,12 +15,17 @@ from benchtui.device.change import precheck
 from benchtui.device.gate import Unsafe
 from benchtui.device.measured import instrument_name, measurements
 from benchtui.device.names import Kind, Setting, resolve
+from benchtui.device.switch_offs import reached_by
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 
+EVEN_SAMPLES = 32
+
 
 class Point(NamedTuple):
+    """One step of a sweep, as it was read back and measured."""
+
     number: int
     time: float
     elapsed_s: float
@@ -54,7 +59,7 @@ def points(board: Board, name: str, first: str, last: str, count: int, log: bool
     start, end = units.raw_code(first), units.raw_code(last)
     if (start is None) != (end is None):
         raise UsageError("One end is a raw code and the other is not. Write both the same way.")
-    precheck(board, [(name, first), (name, last)])
+    precheck(board, [(name, first), (name, last)], may_lower=False)
     if start is not None and end is not None:
         return [hex(round(code)) for code in _between(start, end, count, log)]
     middle = _between(values.physical(first, unit), values.physical(last, unit), count, log)[1:-1]
@@ -95,22 +100,31 @@ def full_reading(board: Board, measured: Sequence[str]) -> float | None:
 
 
 class Sweep:
-    def __init__(self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], str] = lambda: "") -> None:
-        self.bench, self._tell, self._stop = bench, tell, stop
+    """One run. Make it when it is asked for, so that an all-off from then on stops it."""
+
+    def __init__(
+        self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], str] = lambda: "", force: bool = False
+    ) -> None:
+        self.bench, self._watch = bench, BoardWatch(bench, "sweep", tell, stop)
+        self._watch.force = force
         self.stopped: Stopped | None = None
         """Why it did not get to the end, and at which step."""
 
     def run(self, name: str, texts: Sequence[str], dwell_s: float, measured: Sequence[str] = ()) -> Iterator[Point]:
-        """Every step passes the gate before the first is written."""
-        bench, clock = self.bench, self.bench.clock
-        self._rehearse(name, texts)
-        watch, began = BoardWatch(bench, "sweep", self._tell, self._stop), clock.now()
+        """The whole range is checked before the first step is written, and each step again when its turn comes."""
+        watch, clock = self._watch, self.bench.clock
+        watch.devices = [device.name for device in reached_by(self.bench.board, name)]
+        try:
+            self._rehearse(name, texts)
+        except Stopped as stopped:
+            self.stopped = Stopped(stopped.cause, f"{stopped}, before the first step")
+            return
+        watch.begin()
+        began = clock.now()
         for number, text in enumerate(texts, 1):
             try:
                 value = next(iter(watch.set([(name, text)]).values.values()))
-                if measured:
-                    watch.wait(dwell_s)
-                readings = bench.call(Get(measured)) if measured else {}
+                readings = self._measure(measured, dwell_s) if measured else {}
                 yield Point(number, clock.wall(), clock.now() - began, value, readings, self._ideal(name))
                 watch.wait(0 if measured else dwell_s)
                 continue
@@ -119,12 +133,18 @@ class Sweep:
             except BenchtuiError as error:
                 if number == 1:
                     raise
-                cause, why = (
-                    Cause.TROUBLE,
-                    (error.cause if isinstance(error, NothingWritten) else str(error)).rstrip("."),
-                )
-            self.stopped = Stopped(cause, f"{why}, at step {number} of {len(texts)}, {name}={text}")
+                cause, why = Cause.TROUBLE, error.cause if isinstance(error, NothingWritten) else str(error)
+            self.stopped = Stopped(cause, f"{why.rstrip('.')}, at step {number} of {len(texts)}, {name}={text}")
             return
+
+    def _measure(self, measured: Sequence[str], dwell_s: float) -> Mapping[str, Value]:
+        """A reading counts only if the supplies were still sound after it."""
+        watch, board = self._watch, self.bench.board
+        watch.wait(dwell_s)
+        supplies = dict.fromkeys(board.devices[name].supply for name in watch.devices)
+        readings = watch.ask(Get([*measured, *(f"{supply.name}.output" for supply in supplies if supply)]))
+        watch.check()
+        return {name: readings[name] for name in measured}
 
     def _ideal(self, name: str) -> float | None:
         board, total = self.bench.board, 0.0
@@ -139,18 +159,35 @@ class Sweep:
         return total
 
     def _rehearse(self, name: str, texts: Sequence[str]) -> None:
-        bench, board = self.bench, self.bench.board
-        bench.call(Refresh())
+        watch, bench, board = self._watch, self.bench, self.bench.board
+        watch.check_wanted()
+        watch.ask(Refresh())
         if instrument_name(board, name):
-            return  # its limits are fixed, and both ends are within them
+            for text in (texts[0], texts[-1]):  # whatever is wrong with a voltage is worst at one end
+                watch.ask(Set([(name, text)], dry_run=True, force=watch.force))
+            return
         device = board.leader(resolve(board, name)[0].device)
         problem = bench.snapshot.pin_problems([device.name]).get(device.name)
         states = {each: bench.chip_state(each) for each in board.devices}
-        for text in texts:  # each from the state that the one before leaves
+        for text in samples(texts):  # each from the state that the one before leaves
+            watch.check_wanted()
             try:
-                plan = planner.plan(board, states, [(name, text)]).plan
+                plan = planner.plan(board, states, [(name, text)], watch.force).plan
             except Unsafe:
                 if problem:
                     raise NothingWritten(problem) from None
                 raise
             states |= {each.change.device.name: each.change.after.as_written() for each in plan.devices}
+
+
+def samples(texts: Sequence[str]) -> list[str]:
+    """The steps that stand for a long sweep, in order.
+
+    Light moves one way in a sweep, so every rule is broken at an end or next to zero, where the least duty and the
+    faintest code are. The samples are therefore ever closer together towards both ends.
+    """
+    texts = list(dict.fromkeys(texts))
+    last = len(texts) - 1
+    near_an_end = [0, *(2**power for power in range(last.bit_length()))]
+    places = {*near_an_end, *(last - each for each in near_an_end), *range(0, last, 1 + last // EVEN_SAMPLES)}
+    return [texts[place] for place in sorted(places)]

@@ -22,6 +22,7 @@ from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices")
 MOST_DEVICES = 64
+SHARED_ROLES = ("en", "fault")
 _FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
 
@@ -122,15 +123,19 @@ def _top_level(board: Board, key: str, pair: Pair) -> Board:
 
 def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
     addresses: dict[int, str] = {}
-    wires: dict[str, str] = {}
+    wires: dict[str, tuple[str, str, bool]] = {}
     for device in board.devices.values():
         source = sources[device.name]
         claims = [] if device.address is None else [(device.address, device.name, source.line("address"))]
         for role, pin in device.pins.items():
-            line, use = source.pin_lines[role], f"{device.name}'s {role}"
-            if wires.setdefault(str(pin), use) != use:
-                remedy = "Give each its own pin; a cascaded chip takes 'follows' instead."
-                reader.complain(line, f"{use} and {wires[str(pin)]} are both on pin {pin}. {remedy}")
+            line = source.pin_lines[role]
+            first, its_role, its_invert = wires.setdefault(str(pin), (device.name, role, pin.invert))
+            both = f"{device.name}'s {role} and {first}'s {its_role} are both on pin {pin}"
+            if its_role != role or (first != device.name and role not in SHARED_ROLES):
+                remedy = "Only an en or a fault wire can be shared; a cascaded chip takes 'follows' instead."
+                reader.complain(line, f"{both}. {remedy}")
+            elif its_invert != pin.invert:
+                reader.complain(line, f"{both}, but only one is inverted. Invert both, or give each its own pin.")
             if pin.on_bus:
                 claims.append((pin.unit, f"the {pin.wire.upper()}", line))
         claims += [(each.address, each.name, source.line("measure")) for each in device.measure.values() if each.on_bus]

@@ -7,18 +7,19 @@ from benchtui import units
 from benchtui.chips.circuit import PARTS
 from benchtui.device.board import Board, Device
 from benchtui.device.check import check
-from benchtui.device.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, Instrument
+from benchtui.device.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, TERMINATORS, Instrument
 from benchtui.errors import UsageError
 from benchtui.profile.load_device import NAME, one_of
 from benchtui.profile.parts import in_range, read_part
 from benchtui.profile.source import Pair, Reader, scalar
 from benchtui.units import show
 
+LINK_KEYS = ("at", "dialect", "baud", "terminator", "timeout")
 KEYS = {
     **dict.fromkeys(MONITORS, ("address", "r_shunt")),
-    "multimeter": ("at", "dialect"),
-    "supply": ("at", "dialect", "channel", "limits"),
-    "generator": ("at", "dialect", "channel", "high"),
+    "multimeter": LINK_KEYS,
+    "supply": (*LINK_KEYS, "channel", "limits"),
+    "generator": (*LINK_KEYS, "channel", "high"),
 }
 REQUIRED = ("address", "r_shunt", "at")
 SHUNT = PARTS["r_fb"]._replace(low=1e-4, high=1e3)
@@ -57,6 +58,15 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: Reader) -> Instr
             return replace(instrument, at=scalar(pair).strip())
         case "dialect":
             return replace(instrument, dialect=one_of(scalar(pair), ("keysight", "rigol", "siglent")))
+        case "baud":
+            baud = units.integer(scalar(pair))
+            if not 300 <= baud <= 4_000_000:
+                raise UsageError(f"{baud} is no baud rate. Write the one on the instrument's panel, such as 115200.")
+            return replace(instrument, baud=baud)
+        case "terminator":
+            return replace(instrument, terminator=one_of(scalar(pair), tuple(TERMINATORS)))
+        case "timeout":
+            return replace(instrument, timeout_s=units.duration(scalar(pair), 0.01, 600))
         case "channel":
             channels = ("1", "2", "3") if instrument.model == "supply" else ("1", "2")
             return replace(instrument, channel=int(one_of(scalar(pair), channels)))
@@ -72,11 +82,6 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: Reader) -> Instr
 
 def check_rails(board: Board, device: Device) -> None:
     for quantity, meter in device.measure.items():
-        if (
-            meter.model == "multimeter"
-            and sum(list(d.measure.values()).count(meter) for d in board.devices.values()) > 1
-        ):
-            raise UsageError(f"{meter.name} has one pair of leads, and is given two things to measure. Keep one.")
         if not meter.on_bus:
             continue
         rail, most = device.circuit.parts.get("vin", 0.0), MONITORS[meter.model].most_rail_v

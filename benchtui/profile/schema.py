@@ -8,7 +8,7 @@ from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Field, Ramp
 from benchtui.device import values
 from benchtui.device.board import VERSION
-from benchtui.device.instruments import MODELS, QUANTITIES
+from benchtui.device.instruments import MODELS, QUANTITIES, TERMINATORS
 from benchtui.device.wiring import what_to_wire
 
 Schema = dict[str, Any]
@@ -84,6 +84,9 @@ def schema() -> Schema:
         "r_shunt": _value("A monitor's shunt.", "0.5R"),
         "at": _value("A VISA resource.", "TCPIP::dmm.lab::5025::SOCKET"),
         "dialect": _value("Overrides what *IDN? says.", "keysight", "rigol", "siglent"),
+        "baud": _value("Of a serial port; 9600 if omitted.", "115200"),
+        "terminator": _value("What ends a line; lf if omitted.", *TERMINATORS),
+        "timeout": _value("How long a reply may take; 3s if omitted.", "10s"),
         "channel": _value("Of a supply or a generator.", "1"),
         "limits": _mapping({"voltage": _value("The most.", "16V"), "current": _value("The most.", "2A")}),
         "high": _value("A generator's high level.", "3.3V"),

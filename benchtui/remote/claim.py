@@ -3,6 +3,7 @@
 import os
 import pwd
 import time
+from collections.abc import Collection
 from pathlib import Path
 
 from benchtui.bench.handle import BenchHandle
@@ -16,7 +17,9 @@ PATIENCE_S = 15.0
 OFF_PATIENCE_S = 2.0
 
 
-def claim(keys: list[str], board: Board, read_only: bool) -> Lock | BenchHandle:
+def claim(
+    keys: list[str], board: Board, read_only: bool, only_off: Collection[str] | None = None
+) -> Lock | BenchHandle:
     """A one-shot command holds the lock without serving, so others wait their turn for it."""
     lock, deadline = Lock(), time.monotonic() + PATIENCE_S
     while (holder := lock.take(keys)) is not None:
@@ -29,7 +32,7 @@ def claim(keys: list[str], board: Board, read_only: bool) -> Lock | BenchHandle:
             from benchtui.remote.client import RemoteBench
 
             try:
-                return RemoteBench(board, private_dir() / holder.socket, holder.pid, read_only)
+                return RemoteBench(board, private_dir() / holder.socket, holder.pid, read_only, only_off)
             except OSError:
                 pass  # it may be on its way out
         if time.monotonic() > deadline:

@@ -6,6 +6,7 @@ import queue
 import socket
 import threading
 import time
+from collections.abc import Collection
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -30,7 +31,9 @@ SILENT_S = 10.0
 class RemoteBench(BenchHandle):
     """Raises OSError if the owner cannot be reached, and UsageError if it refuses."""
 
-    def __init__(self, board: Board, path: Path, pid: int, read_only: bool = False) -> None:
+    def __init__(
+        self, board: Board, path: Path, pid: int, read_only: bool = False, only_off: Collection[str] | None = None
+    ) -> None:
         super().__init__(board, Feed(2 * HISTORY), Clock())  # room for all of the owner's replay
         self.owner_pid, self._read_only = pid, read_only
         self._numbers = itertools.count(1)
@@ -43,7 +46,7 @@ class RemoteBench(BenchHandle):
         self._socket = socket.socket(socket.AF_UNIX)
         self._lines = self._socket.makefile("rb")
         try:
-            self._greet(path)
+            self._greet(path, only_off)
         except BaseException:
             self._lines.close()
             self._socket.close()
@@ -52,10 +55,12 @@ class RemoteBench(BenchHandle):
         self._reader.start()
         threading.Thread(target=self._write, name="owner-out", daemon=True).start()
 
-    def _greet(self, path: Path) -> None:
+    def _greet(self, path: Path, only_off: Collection[str] | None) -> None:
         self._socket.settimeout(HELLO_S)
         self._socket.connect(str(path))
         devices = {name: device.fingerprint() for name, device in self.board.devices.items()}
+        if only_off is not None:
+            devices = {name: {key: devices[name][key] for key in ("chip", "address", "pins")} for name in only_off}
         self._socket.sendall(wire.encode(wire.Hello(wire.VERSION, os.getpid(), devices, __version__)))
         while (message := self._receive()).welcome is None:
             if message.refusal is not None:

@@ -188,7 +188,9 @@ class _Guest:
         for name, theirs in hello.devices.items():
             if name not in board.devices:
                 return f"its profile has no device {name}. {remedy}"
-            if differ := [key for key, text in board.devices[name].fingerprint().items() if theirs.get(key) != text]:
+            if differ := [
+                key for key, text in board.devices[name].fingerprint().items() if theirs.get(key, text) != text
+            ]:
                 return f"its profile disagrees on {name}'s {' and '.join(differ)}. {remedy}"
         return None
 

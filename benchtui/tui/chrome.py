@@ -41,6 +41,8 @@ def _verdict(ui: ScreenState) -> list[Span]:
         found.append(Span(f" {snapshot.error_rate:.1%} GARBLED ", "warn inverse"))
     if any(ui.state(device).alarm for device in devices):
         found.append(Span(" ▲ OVER LIMIT ", "fault inverse"))
+    if any(ui.state(device).supply_alarm for device in devices):
+        found.append(Span(" ▲ SUPPLY ", "fault inverse"))
     if unseen:
         found.append(Span(f" {_count(len(unseen), 'past fault')} ", "fault"))
     if present:

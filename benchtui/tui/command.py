@@ -103,8 +103,7 @@ class CommandBox:
                 assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
                 # The engine has the last word. This finds most slips while the text can still be mended.
                 precheck(ui.board, assignments)
-                of_chips = [each for each in assignments if not instrument_name(ui.board, each[0])]
-                changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, of_chips)
+                changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
             elif text:
                 for name in (each for each in text.split() if not instrument_name(ui.board, each)):

@@ -100,7 +100,11 @@ class Layout:
         state, trouble = ui.state(ui.device), ui.snapshot.problem
         if not trouble and not ui.dialog and ui.page in (*VIEWS, "overview"):
             trouble = next(iter(state.pin_problems.values()), "" if state.known.answering else state.problem)
-            trouble = trouble or (state.alarm and f"{ui.device.name} is lit above its limits: {state.alarm}")
+            trouble = (
+                state.supply_alarm
+                or trouble
+                or (state.alarm and f"{ui.device.name} is lit above its limits: {state.alarm}")
+            )
         text, ink = ui.message if ui.message[0] else (trouble, "warn")
         return paragraph(text, width, ink, most=4)
 

@@ -141,7 +141,7 @@ def test_the_supply_comes_up_before_en_and_keeps_its_limits():
     assert rig.told("write") == []
     rig.set("d.brightness=50%", "d.power=on")
     writes = [event.detail for event in rig.events if event.kind == "write"]
-    assert (writes[:2], rig.milliamps()[0]) == (["psu.voltage = 12 V", "psu.output = on"], 10.1)
+    assert (writes[:3], rig.milliamps()[0]) == (["psu.voltage = 12 V", "psu.ovp = 16.32 V", "psu.output = on"], 10.1)
     rig.off()
     assert rig.get("psu.output").value is True
 
@@ -214,3 +214,34 @@ def test_a_slow_poll_does_not_make_a_reading_stale():
     rig = lit(profile() + "\npoll: 8s")
     rig.wait(30)
     assert rig.bench.snapshot.devices["d"].blind == ""
+
+
+@pytest.mark.parametrize(("shunt", "really"), [("2R", "60.4k"), ("0.6R", "30k")])
+def test_a_monitor_that_cuts_the_pulses_off_is_over_range_at_any_duty(shunt, really):
+    rig = Rig(profile().replace("0.3R", shunt))
+    rig.inject("d", f"r_iset={really}")
+    rig.set("d.brightness=50%", "d.power=on")
+    assert rig.restart().get("d.measured.led_current").text == "over range"
+    rig.wait(1)
+    assert (rig.told(), rig.bench.snapshot.devices["d"].blind) == ([], "shunt is over range")
+
+
+def test_check_warns_of_such_a_shunt():
+    Path("b.yaml").write_text(profile().replace("0.3R", "2R"))
+    assert "Pulses of 242.4 mA are beyond shunt's range, 81.92 mA" in cli("check", "b.yaml").stdout
+
+
+def scaled_by(rig, factor):
+    probe = rig.world._monitors[0x41]._probe
+    rig.world._monitors[0x41]._probe = lambda unit: probe(unit)._replace(mean=probe(unit).mean * factor)
+    return rig
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"), [(-1, "shunt's leads are swapped"), (1.66, "shunt's r_shunt is nearer 500m than 300m")]
+)
+def test_swapped_leads_and_a_wrong_shunt_are_suspects(factor, words):
+    rig = scaled_by(Rig(profile()), factor)
+    outcome = next(each for each in SelfTest(rig.bench, print).run() if each.name == "LED current")
+    assert (outcome.status, words in outcome.message) == ("fail", True)
+    assert rig.told() == []

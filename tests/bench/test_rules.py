@@ -75,8 +75,9 @@ def test_levels_are_set_before_anything_is_enabled(demo):
 )
 def test_nothing_goes_above_the_limits(setting):
     rig = Rig(LIMITED)
+    rig.set("d.current=10mA", "d.brightness=10%")
     with pytest.raises(UsageError, match=r"above limits\."):
-        rig.set(f"d.{setting}")
+        rig.forget().set(f"d.{setting}")
     assert rig.writes() == []
 
 

@@ -180,12 +180,12 @@ def test_a_write_between_a_reset_and_its_detection_does_not_cancel_restore(found
     rig = Rig("mpq3326b", restore=True).apply()
     run = rig.engine.executor.run
 
-    def reset_first(approved, **options):
+    def reset_first(*arguments, **options):
         rig.engine.executor.run = run
         for present in (True, False):
             rig.backend.controls.inject("tail", "brown_out", present)
         rig.clock.sleep(0.005)
-        return run(approved, **options)
+        return run(*arguments, **options)
 
     if found_by_the_write:
         rig.blip("tail", "brown_out", 0.002)
@@ -287,8 +287,8 @@ def test_dims_found_on_is_warned_of():
 def test_power_on_looks_at_every_channel(channel):
     rig = Rig(one("MPQ3326B", TAIL)).apply()
     rig.set("d.power=off")
-    rig.model().registers[7 + 3 * channel] = 0x3F
-    with pytest.raises(UsageError, match=f"channel {channel} at 50 mA"):
+    rig.model().registers[7 + 3 * channel] = 0x3E
+    with pytest.raises(UsageError, match=f"channel {channel} at 49.21 mA"):
         rig.set("d.power=on")
 
 

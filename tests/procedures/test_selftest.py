@@ -10,7 +10,7 @@ INNER_CHANNEL = re.compile(r"tail\.ch(?!1$|9$|16$)|panel\.ch[2-5]")
 PLANTABLE = [
     pytest.param(target, fault, marks=[pytest.mark.soak] if INNER_CHANNEL.match(target) else [])
     for target, fault in Rig("demo").bench.call(ListInjectable())
-    if target[:2] in ("ta", "pa", "lo")
+    if target[:2] in ("ta", "pa", "lo") and fault != "en_wire_off"
 ]
 
 

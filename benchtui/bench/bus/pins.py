@@ -1,6 +1,6 @@
 """A board's EN, fault and dimming pins: reading them back, and for the executor, driving them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from benchtui.backend import AdapterLost, BusError
@@ -57,14 +57,17 @@ class Pins:
             live.pin_failed(role, str(error))
             raise error from None
 
-    def fault_asserted(self, live: LiveDevice) -> bool | None:
-        pin = live.device.pins["fault"]
+    def fault_asserted(self, on_wire: Sequence[LiveDevice]) -> bool | None:
+        pin = on_wire[0].device.pins["fault"]
         try:
-            with self._using(live, "fault"):
+            with self._using(on_wire[0], "fault"):
                 level = self._sources.line(pin, False).get()
-        except HardwareError:
+        except HardwareError as error:
+            for live in on_wire[1:]:
+                live.pin_failed("fault", str(error))
             return None
-        live.saw_fault_pin()
+        for live in on_wire:
+            live.saw_fault_pin()
         return None if level is None else level == pin.invert
 
     def refresh(self, live: LiveDevice, wait: Wait | None = None) -> None:
@@ -99,22 +102,26 @@ class Pins:
 
     def _drive_moved(self, live: LiveDevice, pin: Pin, wait: Wait | None) -> bool:
         with self._using(live, live.device.dim_role):
-            drive = (
-                self._sources.generator(pin).get(wait) if pin.instrument else self._sources.source(live.device).get()
-            )
+            if pin.instrument:
+                drive, must_restart = self._sources.generator(pin).get(wait)
+            else:
+                drive, must_restart = self._sources.source(live.device).get(), False
         last, self._last_drive[live] = self._last_drive.get(live, drive), drive
-        live.saw_drive(drive)
+        live.saw_drive(drive, must_restart)
         stopped = last and drive and last.frequency and not drive.frequency
         return bool(stopped) or not same_drive(pin, drive, last)
 
     def switch(self, live: LiveDevice, on: bool) -> None:
         pin = live.device.pins["en"]
-        self._last_en.pop(live, None)
+        on_wire = [self._devices[device.name] for device in self._board.on_wire(live.device, "en")]
+        for each in on_wire:
+            self._last_en.pop(each, None)
         with self._using(live, "en"):
             self._sources.line(pin, True).set(on != pin.invert)
         wrote, other = ("high", "low") if on != pin.invert else ("low", "high")
         self._trace(f"{pin} ({live.name} EN) {wrote}")
-        self._en_moved(live, pin)
+        for each in on_wire:
+            self._en_moved(each, pin)
         self._reread_neighbours(pin)
         if live.state.known.en != on:
             raise HardwareError(f"{pin} was set {wrote} but reads {other}. Look for a short on that wire.")
@@ -125,7 +132,10 @@ class Pins:
         live.faults.light_changed()
         with self._using(live, dimmer.method.role):
             if pin.instrument:
-                self._sources.generator(pin).set(drive, wait)
+                known = live.state.known
+                # The gate has judged a restart that it knew of, and darkening goes ahead whatever it takes.
+                may_restart = known.must_restart or drive.level == dimmer.dark(None).level
+                self._sources.generator(pin).set(drive, live.device.high_is_dark, may_restart, wait)
             else:
                 self._sources.source(live.device).set(drive)
         if not pin.on_bus:

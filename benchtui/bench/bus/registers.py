@@ -12,6 +12,8 @@ from benchtui.drivers.repeated_reads import AGREE_TO_LOOK, STUCK_SDA, sda_is_stu
 from benchtui.events import Event, EventKind
 
 MOST_ROUNDS = 40
+SILENT = (Link.OFFLINE, Link.SHUTDOWN)
+"""Such a chip is asked once, since no answer is what is expected."""
 Wanted = Mapping[LiveDevice, Iterable[int]]
 """The registers to read, of each device."""
 Exchange = dict[LiveDevice, ChipReads]
@@ -22,11 +24,20 @@ class RegisterBus:
 
     def __init__(self, adapter: Adapter, devices: Devices) -> None:
         self._adapter, self._quality = adapter, adapter.quality
+        self._answered: set[LiveDevice] = set()
         self._at = {live.device.address: live for live in devices.values() if live.device.address is not None}
 
     def read(self, wanted: Wanted, agree: int = AGREE_TO_LOOK) -> bool:
         """Bring registers up to date. False if all-off overtook that."""
         return SKIPPED not in self.exchange([], wanted, agree)
+
+    def probe(self, devices: Iterable[LiveDevice]) -> list[LiveDevice]:
+        """Ask each for its witness alone. Returns those that answered."""
+        witnesses = {live: live.reads[live.registers.witness()] for live in devices}
+        results = self._adapter.run(list(witnesses.values()))
+        self._answered.clear()
+        self.check(list(witnesses.values()), results)
+        return [live for live in witnesses if live in self._answered]
 
     def exchange(self, writes: Sequence[Transfer], wanted: Wanted, agree: int = AGREE_TO_LOOK) -> list[Result]:
         """`writes`, which only the executor gives, and then the reads. Each chip's witness is read last."""
@@ -36,7 +47,7 @@ class RegisterBus:
             for register in (*(each for each in registers if each != witness), witness):
                 # What is new needs several reads, and asking for them at once saves a round trip.
                 is_new = live.chip.steady_bits[register] and not live.registers.expected(register)
-                copies = agree if is_new and live.link is not Link.OFFLINE else 1
+                copies = agree if is_new and live.link not in SILENT else 1
                 transfers += [live.reads[register]] * copies
         results = self._adapter.run(transfers) if transfers else []
         return results if self.check(transfers, results, agree) else [*results, SKIPPED]
@@ -91,7 +102,7 @@ class RegisterBus:
         if reads.disbelieved:
             return []
         if reads.errors:
-            if reads.retried or reads.live.link is Link.OFFLINE:
+            if reads.retried or reads.live.link in SILENT:
                 return []
             reads.retried = True
             return list(reads.errors)
@@ -120,7 +131,7 @@ class RegisterBus:
         if reads.lost:
             live.emit(Event(EventKind.GAP, detail=f"a fault register was read and its data lost: {reads.lost}"))
         if reads.disbelieved or reads.errors:
-            live.went_down(Link.OFFLINE, reads.disbelieved or str(next(iter(reads.errors.values()))))
+            live.did_not_answer(reads.disbelieved or str(next(iter(reads.errors.values()))))
 
     def _believe(self, reads: ChipReads, unsettled: set[int], fault_registers: Sequence[int]) -> None:
         live, noisy = reads.live, self._quality.recently_garbled > 1
@@ -131,7 +142,8 @@ class RegisterBus:
             faults = {register: bits._replace(quiet=0) for register, bits in faults.items()}
             found = {register: byte for register, byte in found.items() if byte not in BLANK}
         elif reads.bytes:
-            live.came_online()
+            self._answered.add(live)
+            live.answered()
         for register, bits in faults.items():
             unconfirmed = register in unsettled or (unsettled and reads.believed(register) == 0xFF)
             if bits.raised and unconfirmed:

@@ -2,7 +2,8 @@
 
 from benchtui.backend import Backend, Line, Source, make_backend
 from benchtui.bench.bus.adapter import Adapter
-from benchtui.bench.bus.instruments import GeneratorPin, Instruments
+from benchtui.bench.bus.generator_pin import GeneratorPin
+from benchtui.bench.bus.instruments import Instruments
 from benchtui.device.board import Board, Device
 from benchtui.device.change import profile_frequency
 from benchtui.device.dimmer import Dimmer

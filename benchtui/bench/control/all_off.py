@@ -1,70 +1,142 @@
-"""All-off: every device by its best way first, whatever happens to any other. Dark is what was read back as dark."""
+"""Darkening devices by every means that they have. Dark is only what was read back as dark."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from benchtui.bench.bus.pins import Pins
-from benchtui.bench.control.writer import Writer
+from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.record import keep_levels, record_write
 from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import LiveDevice, States
+from benchtui.bench.state.device import Devices, LiveDevice, States
+from benchtui.clock import Clock
 from benchtui.device import planner
-from benchtui.device.change import Assignment
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Assignment, Change
 from benchtui.device.gate import Approved
+from benchtui.device.instruments import SupplySetting
 from benchtui.device.undo import undoing
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
+PROBE_S = 0.005
 
-def all_off(writer: Writer, pins: Pins, leaders: Sequence[LiveDevice], source: str) -> Darkened:
-    """An EN bit comes before an EN pin, since a chip whose pin is later let go may wake lit."""
-    board, registers = writer.board, writer.registers
-    problems: dict[str, str] = {}
-    undo: list[Assignment] = []
 
-    def carry_out(approved: Approved) -> None:
-        failed = writer.executor.run(approved, darkening=True)
+@dataclass
+class _Attempt:
+    """One call of `darken`."""
+
+    leaders: Sequence[LiveDevice]
+    source: str
+    problems: dict[str, str] = field(default_factory=dict)
+    undo: list[Assignment] = field(default_factory=list)
+
+    def covers(self, devices: Sequence[Device]) -> bool:
+        return {device.name for device in devices} <= {live.name for live in self.leaders}
+
+
+@dataclass
+class Darkener:
+    """Tries each device's enable bit, then its pins, and its supply last, whatever happens to any other device."""
+
+    board: Board
+    devices: Devices
+    clock: Clock
+    registers: RegisterBus
+    pins: Pins
+    executor: Executor
+
+    def darken(self, leaders: Sequence[LiveDevice], source: str) -> Darkened:
+        """An EN wire or a supply that serves other devices too is left alone."""
+        attempt = _Attempt(leaders, source)
+        # A bit comes before a pin, since a chip whose pin is later let go may wake lit.
+        self._by_bits(attempt, leaders)
+        self._by_pins(attempt, [live for live in leaders if not _is_dark_by_bit(live)])
+        self._by_bits(attempt, self.still_answering(leaders))
+        self._by_supplies(attempt)
+        self.registers.read({live: live.chip.fault_bits for live in leaders if _is_dark_by_bit(live)})
+        for live in leaders:
+            if live.link is Link.SHUTDOWN:
+                keep_levels(live, Change(live.chip_state(), all_off=True))
+        return self._outcome(attempt)
+
+    def _carry_out(self, attempt: _Attempt, approved: Approved) -> None:
+        failed = self.executor.run(approved, attempt.source, darkening=True).failed
         for change in (each.change for each in approved.plan.devices):
             name = change.device.name
-            writer.record(change, source, failed.get(name))
+            record_write(self.devices[name], change, attempt.source, failed.get(name))
             if name in failed:
-                problems.setdefault(name, str(failed[name]))
+                attempt.problems.setdefault(name, str(failed[name]))
             if change.before.known.answering:
-                undo.extend(undoing(change))
+                attempt.undo += undoing(change)
 
-    by_bit = {t: [t.chip.enable.bits.address] for t in leaders if t.chip.enable and t.link is not Link.SHUTDOWN}
-    registers.read(by_bit, AGREE_TO_WRITE)
-    carry_out(planner.plan_disable(board, States(writer.devices), [live.device for live in by_bit]))
-    by_pins = [t for t in leaders if _has_pins(t) and (t not in by_bit or t.device.name in problems)]
-    slow = [t for t in by_pins if t.device.dim_pin and t.device.dim_pin.instrument]
-    if enables := [live.device for live in slow if "en" in live.device.pins]:
-        carry_out(planner.plan_enables_low(board, States(writer.devices), enables))
-    for group in ([t for t in by_pins if t not in slow], *([t] for t in slow)):  # nothing waits behind a generator
-        for live in group:
-            pins.refresh(live)
-        carry_out(planner.plan_pins_off(board, States(writer.devices), [live.device for live in group]))
-    registers.read({t: t.chip.fault_bits for t in by_bit if t.link is Link.ONLINE})
+    def _by_bits(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
+        """A chip that should be shut down is asked too, and is written to if it answers."""
+        with_bit = {live: [live.chip.enable.bits.address] for live in devices if live.chip.enable}
+        self.registers.read(with_bit, AGREE_TO_WRITE)
+        awake = [live.device for live in with_bit if live.link is not Link.SHUTDOWN]
+        self._carry_out(attempt, planner.plan_disable(self.board, States(self.devices), awake))
 
-    unwired = [t.device.name for t in leaders if not t.chip.enable and not _has_pins(t)]
-    failed = {
-        t.device.name: problems.get(t.device.name, "it does not read back as dark") for t in leaders if not _is_dark(t)
-    }
-    failed = {name: problem for name, problem in failed.items() if name not in unwired}
-    lead_of = {name: board.leader(device).name for name, device in board.devices.items()}
-    darkened = {live.name for live in leaders} - {*failed, *unwired}
-    return Darkened(
-        [name for name, leader in lead_of.items() if leader in darkened],
-        {name: failed[leader] for name, leader in lead_of.items() if leader in failed},
-        [name for name, leader in lead_of.items() if leader in unwired],
-        undo,
-    )
+    def _by_pins(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
+        """Nothing waits behind a generator: each EN goes low first, and each generator is moved last."""
+        board = self.board
+        leave_en = [live.device for live in devices if not attempt.covers(board.on_wire(live.device, "en"))]
+        with_en = [live for live in devices if "en" in live.device.pins and live.device not in leave_en]
+        wired = [live for live in devices if live in with_en or live.device.dim_pin]
+        slow = [live for live in wired if live.device.dim_pin and live.device.dim_pin.instrument]
+        if slow_with_en := [live.device for live in slow if live in with_en]:
+            self._carry_out(attempt, planner.plan_enables_low(board, States(self.devices), slow_with_en))
+        for group in ([live for live in wired if live not in slow], *([live] for live in slow)):
+            for live in group:
+                self.pins.refresh(live)
+            group_devices = [live.device for live in group]
+            self._carry_out(attempt, planner.plan_pins_off(board, States(self.devices), group_devices, leave_en))
+
+    def still_answering(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
+        """Those that should be shut down, and still answer after the time that that takes."""
+        waiting = shut_down = [live for live in devices if live.link is Link.SHUTDOWN]
+        while waiting:
+            answering = self.registers.probe(waiting)
+            waiting = [live for live in answering if live.link is Link.SHUTDOWN]
+            if waiting:
+                self.clock.sleep(PROBE_S)
+        return [live for live in shut_down if live.link is not Link.SHUTDOWN]
+
+    def _by_supplies(self, attempt: _Attempt) -> None:
+        doubtful = [live for live in attempt.leaders if not is_dark(live, by_supply=False)]
+        for supply in dict.fromkeys(live.device.supply for live in doubtful if live.device.supply):
+            fed = self.board.fed_leaders(supply)
+            if not attempt.covers(fed):
+                continue
+            off = planner.plan_supply_down(self.board, States(self.devices), supply, SupplySetting.OUTPUT, False)
+            for error in self.executor.run(off, attempt.source, darkening=True).failed.values():
+                attempt.problems |= dict.fromkeys((device.name for device in fed), str(error))
+            self.still_answering([self.devices[device.name] for device in fed])
+
+    def _outcome(self, attempt: _Attempt) -> Darkened:
+        dark, failed, unwired = [], {}, []
+        for live in (each for each in self.devices.values() if each.leader in attempt.leaders):
+            leader, device = live.leader, live.leader.device
+            if is_dark(leader):
+                dark.append(live.name)
+            elif leader.state.known.answers_anyway:
+                failed[live.name] = f"{leader.name} answers although it should be shut down. Check its EN wire."
+            elif device.chip.enable or device.dim_pin or "en" in device.pins or leader.name in attempt.problems:
+                failed[live.name] = attempt.problems.get(leader.name, "it does not read back as dark")
+            else:
+                unwired.append(live.name)
+        return Darkened(dark, failed, unwired, attempt.undo)
 
 
-def _has_pins(live: LiveDevice) -> bool:
-    return "en" in live.device.pins or live.device.dim_pin is not None
+def _is_dark_by_bit(live: LiveDevice) -> bool:
+    enable = live.chip.enable
+    if enable is None or live.link is not Link.ONLINE or enable.bits.address in live.registers.not_read_back:
+        return False
+    return live.registers.enabled is False
 
 
-def _is_dark(live: LiveDevice) -> bool:
-    state, enable = live.chip_state(), live.chip.enable
-    if state.shut_down or state.dim == 0:
-        return True
-    verified = enable and live.link is Link.ONLINE and enable.bits.address not in live.registers.not_read_back
-    return bool(verified and state.power is False)
+def is_dark(live: LiveDevice, by_supply: bool = True) -> bool:
+    """Without `by_supply`, what was last seen of its supply does not count, since that may be old."""
+    state = live.chip_state() if by_supply else live.chip_state().fed_by(None)
+    dimmed_to_dark = state.dim == 0 and not live.chip.dims_through_enable
+    return state.shut_down or dimmed_to_dark or _is_dark_by_bit(live)

@@ -9,7 +9,7 @@ from benchtui.bench.bus.sources import Sources
 from benchtui.device.board import Device
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.explain import byte_text
-from benchtui.device.steps import Dim, Drain, Plan, Retime, Stage, Step, Switch, Wait
+from benchtui.device.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
 from benchtui.units import show
 
 
@@ -27,6 +27,10 @@ class DryRun:
                 self.lines.append(f"pin   {each.pin} to {show(each.hertz, 'Hz')}")
                 if each.pin.on_bus:
                     self.sources.pca9685(each.pin, self._run).retime(each.hertz)
+            elif isinstance(each, SetSupply):
+                self.lines.append(each.text)
+            elif isinstance(each, Settle):
+                self.lines.append(f"wait  until {each.supply.name} gives its voltage")
             else:
                 for device, step in each:
                     self._step(device, step)

@@ -1,57 +1,126 @@
 """Rule 4: carry out a plan that the gate has approved, reading each step back. No other code writes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from benchtui.backend import SKIPPED, BusError
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.device.board import Board
+from benchtui.device.change import Change
 from benchtui.device.gate import Approved
-from benchtui.device.steps import Dim, Drain, Retime, Stage, Step, Switch, Wait
+from benchtui.device.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, Step, SupplyStep, Switch, Wait
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
+from benchtui.events import Event, EventKind
 
 Failures = dict[str, BenchtuiError]
+
+
+@dataclass
+class Progress:
+    """How far a plan got."""
+
+    failed: Failures = field(default_factory=dict)
+    """By the name of a device or a supply."""
+    touched: set[LiveDevice] = field(default_factory=set)
+    """The devices that a step may have reached."""
+    en_raised: set[LiveDevice] = field(default_factory=set)
+    supply_steps: list[SetSupply] = field(default_factory=list)
+    """Those that were tried, whether or not they worked."""
+
+    @property
+    def cancelled(self) -> bool:
+        return any(isinstance(error, Cancelled) for error in self.failed.values())
 
 
 @dataclass
 class Executor:
     """Takes the steps of a plan."""
 
+    board: Board
     devices: Devices
     adapter: Adapter
     registers: RegisterBus
     pins: Pins
+    supplies: Supplies
     waiter: Waiter
 
-    def run(self, approved: Approved, darkening: bool = False) -> Failures:
-        """A device's steps end at its first failure, since the gate judged each on those before; the others go on.
+    def run(self, approved: Approved, source: str = "", darkening: bool = False) -> Progress:
+        """After a failure nothing more is raised, since the gate judged each step on those before. The rest goes on.
 
         With `darkening`, every step is tried whatever became of the last.
         """
-        names = [each.change.device.name for each in approved.plan.devices]
-        resets = {name: self.devices[name].state.resets for name in names}
-        failed: Failures = {}
-        for each in approved.plan.rounds():
+        changes = {self.devices[each.change.device.name]: each.change for each in approved.plan.devices}
+        resets = {live: live.state.resets for live in changes}
+        progress = Progress()
+        for step in approved.plan.rounds():
             if self.adapter.interrupt.pending:
-                return dict.fromkeys(names, Cancelled(OVERTAKEN)) | failed
-            if isinstance(each, Retime):
-                try:
-                    if failed:
-                        raise next(iter(failed.values()))
-                    self.pins.retime(each, self.waiter.wait)
-                except BenchtuiError as error:
-                    return dict.fromkeys(names, error) | failed
-                continue
-            steps = {self.devices[d.name]: step for d, step in each if darkening or d.name not in failed}
-            failed = self._take(steps) | failed
-            for name in (name for name in names if self.devices[name].state.resets != resets[name] and not darkening):
-                failed[name] = HardwareError(f"{name} was reset in the middle of the write. Check its supply.")
-        return failed
+                self._fail_all(progress, changes, Cancelled(OVERTAKEN))
+                break
+            if isinstance(step, list):
+                steps = {self.devices[device.name]: own for device, own in step}
+                if progress.failed and not darkening:
+                    steps = self._still_wanted(steps, changes, progress)
+                self._note(steps, progress)
+                progress.failed = self._take(steps) | progress.failed
+            elif not progress.failed or (isinstance(step, SetSupply) and step.switches_off):
+                self._take_shared(step, changes, progress, source)
+            elif isinstance(step, Retime):
+                self._fail_all(progress, changes, next(iter(progress.failed.values())))
+            for live, count in resets.items():
+                if live.state.resets != count and not darkening:
+                    problem = f"{live.name} was reset in the middle of the write. Check its supply."
+                    progress.failed[live.name] = HardwareError(problem)
+        return progress
+
+    def _fail_all(self, progress: Progress, devices: Iterable[LiveDevice], error: BenchtuiError) -> None:
+        for name in [live.name for live in devices] or ["the bench"]:
+            progress.failed.setdefault(name, error)
+
+    def _still_wanted(
+        self, steps: Mapping[LiveDevice, Step], changes: Mapping[LiveDevice, Change], progress: Progress
+    ) -> dict[LiveDevice, Step]:
+        """A device that has failed, or that was to be brightened, takes only the steps that lower its pins."""
+        wanted = {}
+        for live, step in steps.items():
+            if changes[live].may_brighten:
+                progress.failed.setdefault(live.name, next(iter(progress.failed.values())))
+            if live.name not in progress.failed or step == Switch(False):
+                wanted[live] = step
+        return wanted
+
+    def _note(self, steps: Mapping[LiveDevice, Step], progress: Progress) -> None:
+        progress.touched.update(steps)
+        for live, step in steps.items():
+            if step == Switch(True) and not live.state.known.en:
+                on_wire = [self.devices[device.name] for device in self.board.on_wire(live.device, "en")]
+                progress.touched.update(on_wire)
+                progress.en_raised.update(on_wire)
+
+    def _take_shared(
+        self, step: Retime | SupplyStep, changes: Iterable[LiveDevice], progress: Progress, source: str
+    ) -> None:
+        try:
+            if isinstance(step, Retime):
+                self.pins.retime(step, self.waiter.wait)
+            elif isinstance(step, Settle):
+                self.supplies.settle(step.supply, self.waiter.wait)
+            else:
+                progress.supply_steps.append(step)
+                progress.touched.update(self.devices[device.name] for device in self.board.fed_leaders(step.supply))
+                self.supplies.set(step, self.waiter.wait)
+                self.adapter.emitter.emit(Event(EventKind.WRITE, source=source, detail=step.text))
+        except BenchtuiError as error:
+            if isinstance(step, Retime):
+                self._fail_all(progress, changes, error)
+            else:
+                progress.failed[step.supply.name] = error
 
     def _take(self, steps: Mapping[LiveDevice, Step]) -> Failures:
         """The steps are all of one kind."""

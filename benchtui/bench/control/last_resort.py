@@ -14,6 +14,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.requests import Darkened
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.dimmer import Dimmer
+from benchtui.device.instruments import SupplySetting
 from benchtui.drivers.repeated_reads import AgreedReads, checked
 from benchtui.transfer import Transfer
 
@@ -63,8 +64,8 @@ class LastResort:
         supply = live.device.supply
         if supply is None:
             return False
-        self.instruments.submit(supply, lambda driver: driver.set_supply("output", False))
-        return not self.instruments.submit(supply, lambda driver: driver.supply_state()).result(PATIENCE_S).output
+        self.instruments.submit(supply, lambda driver: driver.set(SupplySetting.OUTPUT, False)).result(PATIENCE_S)
+        return True
 
 
 def _worked(way: Callable[[LiveDevice], bool], live: LiveDevice) -> bool:

@@ -1,20 +1,22 @@
 """`Get` and `Refresh`: values as the board holds them now, or the reason why there is none."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.control.reread import Rereader
-from benchtui.bench.control.supplies import Supplies, value_of
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.bench.watch.meters import Meters
+from benchtui.bench.watch.watcher import Watcher
 from benchtui.device import values
 from benchtui.device.board import Board
-from benchtui.device.measured import instrument_name
+from benchtui.device.instruments import SupplySetting
+from benchtui.device.measured import InstrumentName, instrument_name
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.state import ChipState
 from benchtui.device.values import Value
@@ -32,17 +34,27 @@ class Reader:
     pins: Pins
     rereader: Rereader
     supplies: Supplies
-    meters: Meters
+    watcher: Watcher
     waiter: Waiter
 
     def get(self, names: Sequence[str]) -> dict[str, Value]:
         ours = {name: found for name in names if (found := instrument_name(self.board, name))}
         found_values = self._of_chips([name for name in names if name not in ours])
         if measured := [name for name in ours.values() if name.device]:
-            found_values |= self.meters.read_now(measured, self.waiter.until)
+            self._learn_the_light(measured)
+            found_values |= self.watcher.meters.read_now(measured, self.waiter.until)
         for name in (each for each in ours.values() if not each.device):
-            found_values[name.full_name] = value_of(name, getattr(self.supplies.state(name.instrument), name.what))
+            state = self.supplies.read(name.instrument, self.waiter.wait)
+            found_values[name.full_name] = values.supply_setting_value(
+                SupplySetting(name.what), getattr(state, name.what)
+            )
         return found_values
+
+    def _learn_the_light(self, measured: Sequence[InstrumentName]) -> None:
+        """Only the pulses' height and duty can tell whether a monitor has cut them off."""
+        monitored = [self.devices[n.device] for n in measured if n.what == "led_current" and n.instrument.on_bus]
+        self.refresh([live for live in monitored if live.chip_state().lit_channels() is None])
+        self.watcher.note_light()
 
     def _of_chips(self, names: Sequence[str]) -> dict[str, Value]:
         settings = [setting for name in names for setting in resolve(self.board, name)]
@@ -68,6 +80,9 @@ class Reader:
         return None if fine else live.explain_down()
 
     def refresh(self, devices: Sequence[LiveDevice]) -> dict[str, str]:
+        for supply in dict.fromkeys(live.device.supply for live in devices if live.device.supply):
+            with suppress(HardwareError):  # it is then unknown, and its meter says why
+                self.supplies.read(supply, self.waiter.wait)
         for live in devices:
             self.pins.refresh(live, self.waiter.wait)
         if not self.registers.read({t: t.reads for t in devices if t.reads and t.link is not Link.SHUTDOWN}):

@@ -10,7 +10,7 @@ from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, States
 from benchtui.device.state import ChipState
-from benchtui.errors import Cancelled, UsageError
+from benchtui.errors import Cancelled, NothingWritten, UsageError
 
 T = TypeVar("T")
 
@@ -22,13 +22,13 @@ class Rereader:
         self._devices, self._registers, self._pins, self._waiter = devices, registers, pins, waiter
 
     def run(self, work: Callable[[Mapping[str, ChipState]], T], agree: int) -> T:
-        """`work` is run again until nothing that it consulted was out of date. It must have no side effects."""
+        """`work` is run again until nothing that it consulted was out of date. It must change nothing."""
         done: dict[str, set[int]] = {}
         while True:
             states = States(self._devices)
             try:
                 outcome = work(states)
-            except UsageError:
+            except (UsageError, NothingWritten):
                 if self._still_true(states, done, agree):
                     raise
             else:

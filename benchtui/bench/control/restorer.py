@@ -1,27 +1,29 @@
 """--apply, --restore and limits.on_excess: the only writes that no request of the moment asked for."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from benchtui.bench.bus.pins import Pins
-from benchtui.bench.control.all_off import all_off
-from benchtui.bench.control.supplies import Supplies
+from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
-from benchtui.bench.state.device import LiveDevice
+from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.clock import Clock
+from benchtui.device.board import Board
 from benchtui.device.change import Assignment
-from benchtui.device.compare import intended
+from benchtui.device.limits import standing_supply_excess
 from benchtui.device.measured import instrument_name
-from benchtui.device.names import resolve
 from benchtui.device.state import ChipState
-from benchtui.device.undo import darkening, restoring
-from benchtui.errors import Cancelled, HardwareError, UsageError
+from benchtui.device.switch_offs import reached_by
+from benchtui.device.undo import restoring, without_waking
+from benchtui.errors import Cancelled, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event, EventKind
 
-RETRY_S = 2.0
+RETRY_S, LONGEST_RETRY_S = 2.0, 60.0
 SILENT_RETRY_S = 0.25
-"""Trying a silent chip writes and logs nothing, so that may be done often."""
+"""A try that finds its chip out of reach writes and logs nothing, so that may be done often."""
+APPLY, RESTORE, OFF = "apply", "restore", "off"
 
 
 @dataclass
@@ -32,97 +34,130 @@ class _Due:
     assignments: list[Assignment]
     client: int = 0
     retry_at: float = 0.0
+    pause_s: float = RETRY_S
 
 
 class Restorer:
     """Keeps the writes that are waiting for a device, and tries them after each sweep."""
 
-    def __init__(self, writer: Writer, supplies: Supplies, pins: Pins, restore: bool) -> None:
-        self.writer, self.supplies, self.pins = writer, supplies, pins
-        self.board, self.adapter = writer.board, writer.adapter
+    def __init__(
+        self, board: Board, devices: Devices, clock: Clock, writer: Writer, darkener: Darkener, restore: bool
+    ) -> None:
+        self._board, self._devices, self._clock, self._writer, self._darkener = board, devices, clock, writer, darkener
         self._asked_by = {0} if restore else set()
         """The clients that want settings put back after a reset."""
-        self._leaders = [live for live in writer.devices.values() if live.leader is live]
-        self._guarded = [live for live in writer.devices.values() if live.device.circuit.off_on_excess]
-        self._good: dict[LiveDevice, DeviceState] = {}
+        self._leaders = [live for live in devices.values() if live.leader is live]
+        self._guarded = [live for live in devices.values() if live.device.circuit.off_on_excess]
+        self._before_reset: dict[LiveDevice, DeviceState] = {}
         self._due: dict[LiveDevice, _Due] = {}
-        self._held_off: set[LiveDevice] = set()
+        self._held_off: dict[LiveDevice, list[Assignment]] = {}
+        """The devices that the user switched off, each with the assignments that keep it dark."""
         self._darken_at = 0.0
 
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[LiveDevice, list[Assignment]]:
+        """A supply's own settings are left out, and a power cycle is not repeated."""
         found: dict[LiveDevice, list[Assignment]] = {}
         for name, text in assignments:
-            if instrument_name(self.board, name):
-                continue
-            live = self.writer.devices[resolve(self.board, name)[0].device.name].leader
-            found.setdefault(live, []).append((name, "on" if text.strip().lower() == "cycle" else text))
+            for device in reached_by(self._board, name):
+                own = found.setdefault(self._devices[device.name], [])
+                if not instrument_name(self._board, name):
+                    own.append((name, "on" if text.strip().lower() == "cycle" else text))
         return found
 
     def apply_when_ready(self, assignments: Iterable[Assignment], client: int) -> None:
         """Each device gets its settings once, as soon as it can take them."""
-        self._due |= {live: _Due("apply", own, client) for live, own in self._by_device(assignments).items()}
+        for live, own in self._by_device(assignments).items():
+            self._held_off.pop(live, None)
+            self._due[live] = _Due(APPLY, own, client)
 
     def restore_for(self, client: int) -> None:
         self._asked_by.add(client)
 
     def leave(self, client: int) -> None:
         self._asked_by.discard(client)
-        wanted = {"restore": bool(self._asked_by)}
-        self._due = {t: due for t, due in self._due.items() if wanted.get(due.source, due.client != client)}
+        for live, due in list(self._due.items()):
+            is_wanted = bool(self._asked_by) if due.source == RESTORE else due.client != client
+            if not is_wanted:
+                del self._due[live]
 
-    def user_wrote(self, assignments: Sequence[Assignment]) -> None:
+    def hold_off(self, live: LiveDevice, dark: list[Assignment]) -> None:
+        """Off stays off: what was waiting for the device can now only darken it, as can a restore after a reset."""
+        self._notice_resets()
+        self._held_off[live] = dark
+        if due := self._due.pop(live, None):
+            levels = without_waking(live.device, due.assignments) if due.source == RESTORE else []
+            if dark:
+                self._due[live] = _Due(OFF, levels + dark, due.client)
+
+    def user_wrote(self, assignments: Sequence[Assignment], switched_off: Iterable[LiveDevice]) -> None:
         """The user's latest word stands. A restore that is still due is made with it, not instead of it."""
         self._notice_resets()
         for live, own in self._by_device(assignments).items():
-            self._held_off.discard(live)
-            if live in self._due:
-                self._due[live].assignments += own
+            if live not in switched_off and self._may_be_lit(live):
+                self._held_off.pop(live, None)
+                if live in self._due and self._due[live].source == OFF:
+                    del self._due[live]
+            if live not in self._due:
+                self._before_reset[live] = live.state
+            elif live in self._held_off:
+                self._due[live].assignments[:0] = without_waking(live.device, own)
             else:
-                self._good[live] = live.state
+                self._due[live].assignments += own
 
-    def all_off(self) -> None:
-        """Not even a chip that missed the all-off is lit again by a restore."""
-        for live, due in self._due.items():
-            due.assignments += darkening(live.device)
-        self._held_off = set(self._leaders)
+    def _may_be_lit(self, live: LiveDevice) -> bool:
+        state = live.chip_state()
+        return state.power is not False and state.lit_channels() != ()
 
     def _notice_resets(self) -> None:
         if not self._asked_by:
             return
-        for live, good in self._good.items():
-            if live.state.resets != good.resets and live not in self._due:
-                state, profile = ChipState(live.device, good.known), intended(self.board)[live.name]
-                dark = darkening(live.device) if live in self._held_off else []
-                self._due[live] = _Due("restore", restoring(state, profile)[0] + dark)
+        for live, before in self._before_reset.items():
+            if live.state.resets != before.resets and live not in self._due:
+                assignments, _ = restoring(ChipState(live.device, before.known), live.profile)
+                if live in self._held_off:
+                    assignments = without_waking(live.device, assignments) + self._held_off[live]
+                self._due[live] = _Due(RESTORE, assignments)
 
     def attend(self) -> None:
         if not (self._asked_by or self._due or self._guarded):
-            self._good.clear()
+            self._before_reset.clear()
             return
         self._notice_resets()
-        too_bright = list(dict.fromkeys(live.leader for live in self._guarded if live.state.alarm))
-        if too_bright and self.adapter.clock.now() >= self._darken_at:
-            failed = all_off(self.writer, self.pins, too_bright, "limits.on_excess")
-            self._darken_at = self.adapter.clock.now() + RETRY_S if failed.failed or failed.unwired else 0.0
+        if self._guarded and self._clock.now() >= self._darken_at:
+            self._end_excess()
         for live in self._leaders:
             if live in self._due:
                 self._attempt(live, self._due[live])
-            elif live.link is not Link.OFFLINE and not live.state.pin_problems:
-                self._good[live] = live.state
+            elif live.link is not Link.OFFLINE and not live.state.pin_problems and not live.chip_state().unpowered:
+                self._before_reset[live] = live.state
+
+    def _end_excess(self) -> None:
+        source, worked = "limits.on_excess", True
+        if too_bright := list(dict.fromkeys(live.leader for live in self._guarded if live.state.alarm)):
+            result = self._darkener.darken(too_bright, source)
+            worked = not (result.failed or result.unwired)
+        for live in self._guarded:
+            if live.device.supply and standing_supply_excess(live.chip_state()):
+                worked = False
+                with suppress(HardwareError, Cancelled):
+                    self._writer.set(Set([(f"{live.device.supply.name}.output", "off")], source))
+        self._darken_at = 0.0 if worked else self._clock.now() + RETRY_S
 
     def _attempt(self, live: LiveDevice, due: _Due) -> None:
-        now = self.adapter.clock.now
-        if not self.adapter.is_open or now() < due.retry_at:
+        if not self._writer.adapter.is_open or self._clock.now() < due.retry_at:
             return
         try:
-            request = Set(due.assignments, due.source, allow_flash=True, force=True)
-            # A restore never switches a supply: somebody may have switched it off on purpose.
-            (self.supplies if due.source == "apply" else self.writer).set(request)
+            # Only an apply switches a supply on: somebody may have switched it off on purpose.
+            self._writer.set(Set(due.assignments, due.source, allow_flash=True, force=True), due.source == APPLY)
+        except NothingWritten:
+            asks_instruments = live.device.instruments
+            due.retry_at = self._clock.now() + (RETRY_S if asks_instruments else SILENT_RETRY_S)
+            return
         except (HardwareError, Cancelled):
-            silent = live.link is Link.OFFLINE and "en" not in live.device.pins
-            due.retry_at = now() + (SILENT_RETRY_S if silent else RETRY_S)
+            # Each try may have flashed the LEDs, so they come ever more slowly.
+            due.retry_at, due.pause_s = self._clock.now() + due.pause_s, min(LONGEST_RETRY_S, 2 * due.pause_s)
             return
         except UsageError as error:
             live.emit(Event(EventKind.REFUSED, source=due.source, detail=str(error)))
         del self._due[live]
-        self._good[live] = live.state
+        self._before_reset[live] = live.state

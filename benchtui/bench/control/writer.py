@@ -1,116 +1,187 @@
 """A `Set` request from end to end: read, plan, pass the gate, carry out, and put on record."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.bus.sources import Sources
+from benchtui.bench.bus.supplies import Supplies
+from benchtui.bench.control.all_off import Darkener, is_dark
 from benchtui.bench.control.dry_run import DryRun
 from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.reach import out_of_reach, unseen
+from benchtui.bench.control.record import record_write
 from benchtui.bench.control.reread import Rereader
-from benchtui.bench.requests import Set, Written
+from benchtui.bench.control.waiting import Waiter
+from benchtui.bench.control.wind_back import WindBack
+from benchtui.bench.requests import Set, Unchanged, Written
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
 from benchtui.device import planner, values
 from benchtui.device.board import Board
 from benchtui.device.change import Assignment, Change
 from benchtui.device.gate import Approved, Unsafe
-from benchtui.device.names import Kind
-from benchtui.device.order import levels_after, unreachable
-from benchtui.device.steps import DeviceSteps, Dim, Switch
+from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
+from benchtui.device.measured import instrument_name, supply_value
+from benchtui.device.steps import SetSupply
+from benchtui.device.supplies import SupplyAccess
+from benchtui.device.switch_offs import switch_offs
 from benchtui.device.undo import undoing
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
-from benchtui.errors import BenchtuiError, FlashAhead, NothingWritten, UsageError
+from benchtui.errors import Cancelled, FlashAhead, HardwareError, Interrupted, NothingWritten, UsageError
 from benchtui.events import Event, EventKind
 
-MOST_TOLD = 12
+SuppliesRead = dict[Instrument, SupplyState]
 
 
 @dataclass
 class Writer:
-    """Turns settings into a plan, and has it carried out."""
+    """Turns settings into one plan, and has it carried out. Until then it has changed nothing, on any instrument."""
 
     board: Board
     devices: Devices
     adapter: Adapter
     registers: RegisterBus
     sources: Sources
+    supplies: Supplies
+    waiter: Waiter
     rereader: Rereader
     executor: Executor
+    darkener: Darkener
 
     def __post_init__(self) -> None:
         fields = [(live, field) for live in self.devices.values() for field in live.chip.fields]
         self._cleared_by_write = dict.fromkeys((live, f.bits.address) for live, f in fields if f.cleared_by_write)
+        self._wind_back = WindBack(self.board, self.devices, self.executor, self.darkener)
 
-    def set(self, request: Set, check_unchanged: Callable[[], None] = lambda: None) -> Written:
-        """`check_unchanged` is called once the board has been read, and may raise to stop the write."""
-        approved, undo = self._plan(request, check_unchanged)
-        changes = [each.change for each in approved.plan.devices]
-        self._check_reach(approved.plan.devices)
+    def set_for_user(self, request: Set) -> Written:
+        """Where one chip is out of reach, whatever the request switches off is switched off all the same."""
+        try:
+            return self.set(request)
+        except NothingWritten as trouble:
+            if len(request.assignments) == 1:
+                raise
+            done = []
+            for off in (each for each in switch_offs(self.board, request.assignments) if each.whole):
+                try:
+                    self.set(replace(request, assignments=[off.assignment]))
+                    done.append("=".join(off.assignment))
+                except (HardwareError, UsageError):
+                    continue  # it is the one that `trouble` is about
+            if not done:
+                raise
+            raise HardwareError(f"{trouble.cause}\nOnly this was written: {', '.join(done)}.") from None
+
+    def set(self, request: Set, may_switch_supply_on: bool = True) -> Written:
+        supplies: SuppliesRead = {}
+        approved, undo = self._plan(request, supplies, may_switch_supply_on)
+        plan = approved.plan
+        changes = [each.change for each in plan.devices]
+        if problems := out_of_reach(plan, self.devices):
+            raise NothingWritten("\n".join(problems))
         if approved.flashes and not (request.allow_flash or request.dry_run):
             raise FlashAhead("\n".join(approved.flashes))
         notes = [note for change in changes for note in (*change.notices, *_waiting(change))]
-        lines = DryRun(self.adapter, self.sources).describe(approved.plan) if request.dry_run else []
-        if not request.dry_run:
-            self._carry_out(approved, request)
-        found: dict[str, values.Value] = {}
+        lines = []
+        if request.dry_run:
+            lines = DryRun(self.adapter, self.sources).describe(plan)
+        else:
+            self._carry_out(approved, request, supplies)
+            notes += self._prove_shut_down(changes, request.source)
+        supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
+        found = self._supply_values(request.assignments, supply_steps)
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
             found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
-        return Written(found, undo, notes, approved.flashes, lines)
+        return Written(found, undo + _undoing_supplies(supply_steps, supplies, changes), notes, approved.flashes, lines)
 
-    def _plan(self, request: Set, check_unchanged: Callable[[], None]) -> tuple[Approved, list[Assignment]]:
+    def _plan(self, request: Set, supplies: SuppliesRead, may_switch_on: bool) -> tuple[Approved, list[Assignment]]:
+        silent: dict[Instrument, HardwareError] = {}
+
+        def read_supply(supply: Instrument) -> SupplyState:
+            """Once a request, however often the planner runs."""
+            if supply not in supplies and supply not in silent:
+                try:
+                    supplies[supply] = self.supplies.read(supply, self.waiter.wait)
+                except HardwareError as error:
+                    silent[supply] = error
+            if supply in silent:
+                raise NothingWritten(str(silent[supply]))
+            return supplies[supply]
+
         def work(states: planner.States) -> tuple[Approved, list[Assignment]]:
-            approved = planner.plan(self.board, states, request.assignments, request.force)
+            access = SupplyAccess(read_supply, self.supplies.voltage_chosen, may_switch_on)
+            approved = planner.plan(self.board, states, request.assignments, request.force, access)
             return approved, [back for each in approved.plan.devices for back in undoing(each.change)]
 
         try:
             planned = self.rereader.run(work, AGREE_TO_WRITE)
         except UsageError as error:
-            check_unchanged()
+            self._check_unchanged(request.only_if)
             # The gate took what it could not see for the worst. That it could not see is the thing to mend.
-            if isinstance(error, Unsafe) and (unseen := self._unseen(error.problems)):
-                raise NothingWritten("\n".join([*unseen, str(error)])) from None
+            if isinstance(error, Unsafe) and (why := unseen(self.devices[name] for name in error.problems)):
+                raise NothingWritten("\n".join([*why, str(error)])) from None
             raise
-        check_unchanged()
+        self._check_unchanged(request.only_if)
         return planned
 
-    def _unseen(self, names: Iterable[str]) -> list[str]:
-        found = []
-        for live in (self.devices[name] for name in names):
-            found += [f"{live.name}: {text}" for role, text in live.state.pin_problems.items() if role != "fault"]
-            found += [live.explain_down()] if live.link is Link.OFFLINE and live.chip.registers else []
-        return found
+    def _check_unchanged(self, only_if: Mapping[str, Unchanged] | None) -> None:
+        for name, counts in (only_if or {}).items():
+            state = self.devices[self.board.device(name).name].state
+            if (state.resets, state.switch_offs) != tuple(counts):
+                raise Interrupted(f"{name} was reset or switched off meanwhile, so nothing more was written.")
 
-    def _check_reach(self, work: Iterable[DeviceSteps]) -> None:
-        problems = []
-        for each in work:
-            live, steps = self.devices[each.change.device.name], (*each.down, *each.rest)
-            used = {"en"} if any(isinstance(step, Switch) for step in steps) else set()
-            used |= {"pwm", "dc"} if any(isinstance(step, Dim) for step in steps) else set()
-            if each.change.after.shut_down and each.change.en is False and not each.change.last(Kind.DIM):
-                used -= {"pwm", "dc"}  # switching off is not held up by the dimming source
-            problems += [f"{live.name}: {text}" for role, text in live.state.pin_problems.items() if role in used]
-            if unreachable(each.change) and _needs_chip(each.change):
-                problems.append(live.explain_down())
-        if problems:
-            raise NothingWritten("\n".join(dict.fromkeys(problems)))
-
-    def _carry_out(self, approved: Approved, request: Set) -> None:
+    def _carry_out(self, approved: Approved, request: Set, supplies: SuppliesRead) -> None:
         changes = [each.change for each in approved.plan.devices]
         for flash in approved.flashes:
             self.adapter.emitter.emit(Event(EventKind.NOTICE, source=request.source, detail=flash))
-        chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         # What a chip flagged at power-up must be read before its settings change, or it would pass for a later fault.
-        self.registers.read({t: t.chip.fault_bits for t in chips if t.chip.fault_bits and not t.registers.configured})
-        failed = self.executor.run(approved)
+        chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
+        not_set_up = [live for live in chips if live.chip.fault_bits and not live.registers.configured]
+        self.registers.read({live: live.chip.fault_bits for live in not_set_up})
+        progress = self.executor.run(approved, request.source)
         for change in changes:
-            self.record(change, request.source, failed.get(change.device.name), request.assignments)
-        self._flush_power_up_bits([change for change in changes if change.device.name not in failed])
-        if failed:
-            first = next(iter(failed.values()))
-            raise type(first)("\n".join(dict.fromkeys(map(str, failed.values()))))
+            name = change.device.name
+            record_write(self.devices[name], change, request.source, progress.failed.get(name), request.assignments)
+        self._read_power_up_bits([change for change in changes if change.device.name not in progress.failed])
+        problems = list(dict.fromkeys(map(str, progress.failed.values())))
+        if progress.cancelled:  # all-off is next, and lowers more than a wind-back would
+            raise Cancelled("\n".join(problems))
+        if problems:
+            raise HardwareError("\n".join([*problems, *self._wind_back.run(changes, progress, supplies)]))
+
+    def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
+        """A chip that was switched off and still answers is darkened by its other means."""
+        off = [self.devices[c.device.name] for c in changes if c.power is False or (c.supply and not c.supply.output)]
+        self.darkener.still_answering(off)
+        lit = [live for live in off if live.state.known.answers_anyway and not is_dark(live)]
+        if lit and (failed := self.darkener.darken(lit, source).failed):
+            raise HardwareError("\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in failed.items()))
+        return [
+            f"{live.name} answers although it should be shut down, so it is dark by other means. Check its wiring."
+            for live in off
+            if live.state.known.answers_anyway
+        ]
+
+    def _read_power_up_bits(self, changes: Sequence[Change]) -> None:
+        wanted = {}
+        for change in (each for each in changes if each.codes):
+            live = self.devices[change.device.name]
+            if live.link is Link.ONLINE and (change.wakes or live.faults.has_power_up_bits):
+                wanted[live] = live.chip.fault_bits
+        self.registers.read(wanted)
+
+    def _supply_values(self, assignments: Sequence[Assignment], steps: list[SetSupply]) -> dict[str, values.Value]:
+        """Those that were named come first. Each was read back when it was set."""
+        found = {}
+        for name, text in assignments:
+            if ours := instrument_name(self.board, name):
+                number = supply_value(self.board, ours, text)
+                found[ours.full_name] = values.supply_setting_value(SupplySetting(ours.what), number)
+        for step in (each for each in steps if each.what is not SupplySetting.OVP):
+            found[f"{step.supply.name}.{step.what}"] = values.supply_setting_value(step.what, step.value)
+        return found
 
     def acknowledge_faults(self) -> None:
         """Where a fault bit is cleared by a write, do what a read does on other chips: clear those on record."""
@@ -118,40 +189,16 @@ class Writer:
             if live.link is Link.ONLINE and (bits := live.faults.standing_bits(register)):
                 self.executor.run(planner.plan_acknowledge(self.board, live.chip_state(), register, bits))
 
-    def _flush_power_up_bits(self, changes: Sequence[Change]) -> None:
-        devices = {self.devices[change.device.name]: change for change in changes if change.codes}
-        awake = [t for t, c in devices.items() if t.link is Link.ONLINE and (c.wakes or t.faults.has_power_up_bits)]
-        self.registers.read({live: live.chip.fault_bits for live in awake})
 
-    def record(
-        self, change: Change, source: str, error: BenchtuiError | None, assignments: Sequence[Assignment] = ()
-    ) -> None:
-        """Keep what the next power-on needs, and tell what was written."""
-        live = self.devices[change.device.name]
-        asked = {
-            item.at: (assignments[item.at][0].rpartition(f"{item.setting.device.name}.")[2], item)
-            for item in change.items
-        }
-        if error is None or live.chip_state().shut_down:
-            live.keep(levels_after(change, live.chip_state()))
-        if error is None and not unreachable(change) and not change.after.shut_down:
-            live.wrote(change.codes)
-        if error:
-            request = " ".join(f"{name}={item.text}" for name, item in asked.values()) or "switching off"
-            detail = f"{request} did not complete: {error}"
-        else:
-            state = live.chip_state()
-            told = [f"{name} = {values.read(item.setting, state).text}" for name, item in asked.values()]
-            told = told if len(told) <= MOST_TOLD else [f"{len(told)} settings"]
-            detail = "; ".join([", ".join(told), *change.notices]) if told else " ".join(change.notices) or "dark"
-        live.emit(Event(EventKind.WRITE, source=source, detail=detail))
-
-
-def _needs_chip(change: Change) -> bool:
-    """Whether a change is pointless or unsafe while the chip's registers are out of reach."""
-    if change.after.shut_down and (change.power is not None or change.last(Kind.DIM)):
-        return False  # it is meant to end shut down, and its codes wait for the next wake
-    return bool(change.codes or change.power)
+def _undoing_supplies(steps: Iterable[SetSupply], before: SuppliesRead, changes: Sequence[Change]) -> list[Assignment]:
+    """One that is only switched off is not read first, so that goes by what its chips last knew of it."""
+    last_known = {change.device.supply: change.before.known.supply for change in changes}
+    found = []
+    for step in (each for each in steps if each.what is not SupplySetting.OVP):
+        state = before.get(step.supply) or last_known.get(step.supply)
+        if state and (was := getattr(state, step.what)) != step.value:
+            found.append((f"{step.supply.name}.{step.what}", values.supply_setting_value(step.what, was).text))
+    return found
 
 
 def _waiting(change: Change) -> list[str]:

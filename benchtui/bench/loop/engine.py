@@ -13,12 +13,13 @@ from benchtui.bench.bus.instruments import Instruments
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.bus.sources import Sources
+from benchtui.bench.bus.supplies import Supplies
+from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.executor import Executor
 from benchtui.bench.control.last_resort import LastResort
 from benchtui.bench.control.reader import Reader
 from benchtui.bench.control.reread import Rereader
 from benchtui.bench.control.restorer import Restorer
-from benchtui.bench.control.supplies import Supplies
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
@@ -57,24 +58,25 @@ class Engine:
         self.instruments = instruments = Instruments(backend)
         self.sources = sources = Sources(board, adapter, instruments)
         registers, pins = RegisterBus(adapter, devices), Pins(board, adapter, sources, devices)
+        supplies = Supplies(board, devices, instruments, backend.clock)
 
-        meters = Meters(board, adapter, instruments, policy)
-        self.watcher = watcher = Watcher(devices, adapter, pins, Poller(devices, adapter, registers, pins), meters)
+        meters, poller = Meters(board, adapter, instruments, policy), Poller(devices, adapter, registers, pins)
+        self.watcher = watcher = Watcher(devices, adapter, pins, supplies, poller, meters)
         self.schedule = schedule = Schedule(emitter, policy.poll_s or board.poll_s, policy.heartbeat_s)
         self.publisher = publisher = Publisher(emitter.feed, policy, devices, adapter, sources, meters, schedule)
         sweeper = Sweeper(adapter, watcher, schedule, publisher)
 
         waiter = Waiter(adapter, sweeper.sweep_if_due)
         rereader = Rereader(devices, registers, pins, waiter)
-        self.executor = executor = Executor(devices, adapter, registers, pins, waiter)
-        writer = Writer(board, devices, adapter, registers, sources, rereader, executor)
-        supplies = Supplies(board, devices, emitter, instruments, pins, meters, waiter, executor, writer)
-        reader = Reader(board, devices, registers, pins, rereader, supplies, meters, waiter)
+        self.executor = executor = Executor(board, devices, adapter, registers, pins, supplies, waiter)
+        darkener = Darkener(board, devices, backend.clock, registers, pins, executor)
+        writer = Writer(board, devices, adapter, registers, sources, supplies, waiter, rereader, executor, darkener)
+        reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, waiter)
+        restorer = Restorer(board, devices, backend.clock, writer, darkener, policy.restore)
         self._last_resort = LastResort(devices, adapter, pins, instruments)
-        restorer = Restorer(writer, supplies, pins, policy.restore)
 
         self.cycle = PollCycle(board, policy, devices, adapter, schedule, sweeper, watcher, writer, restorer, memory)
-        parts = (board, devices, adapter, registers, pins, watcher, reader, writer, supplies, restorer)
+        parts = (board, devices, adapter, registers, watcher, reader, writer, darkener, restorer)
         self.handlers = Handlers(*parts, schedule, publisher, self.cycle)
         publisher.publish()
 

@@ -1,6 +1,6 @@
 """One handler for each request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,20 +8,22 @@ from benchtui.backend import Emulation
 from benchtui.bench import requests
 from benchtui.bench.bus import scan
 from benchtui.bench.bus.adapter import Adapter
-from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
-from benchtui.bench.control.all_off import all_off
+from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.reader import Reader
 from benchtui.bench.control.restorer import Restorer
-from benchtui.bench.control.supplies import Supplies
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.loop.cycle import PollCycle
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
-from benchtui.bench.state.device import Devices
+from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.watch.watcher import Watcher
 from benchtui.device.board import Board
-from benchtui.errors import HardwareError, Interrupted, UsageError
+from benchtui.device.change import precheck
+from benchtui.device.measured import instrument_name
+from benchtui.device.switch_offs import SwitchOff, reached_by, switch_offs
+from benchtui.device.undo import darkening
+from benchtui.errors import Cancelled, HardwareError, UsageError
 
 
 @dataclass
@@ -32,11 +34,10 @@ class Handlers:
     devices: Devices
     adapter: Adapter
     registers: RegisterBus
-    pins: Pins
     watcher: Watcher
     reader: Reader
     writer: Writer
-    supplies: Supplies
+    darkener: Darkener
     restorer: Restorer
     schedule: Schedule
     publisher: Publisher
@@ -79,28 +80,52 @@ class Handlers:
         return problems
 
     def _set(self, request: requests.Set) -> requests.Written:
-        def check_unchanged() -> None:
-            self.publisher.publish()
-            if request.interruptions != self.publisher.feed.snapshot.interruptions:
-                raise Interrupted("The board was reset or switched off meanwhile, so nothing more was written.")
-
-        writer = self.supplies if self.board.instruments else self.writer
-        written = writer.set(request) if request.interruptions is None else writer.set(request, check_unchanged)
-        if not request.dry_run:
-            self.restorer.user_wrote(request.assignments)
+        if request.dry_run:
+            return self.writer.set(request)
+        if request.only_if is not None:  # a procedure's own darkening is only one of its steps
+            written = self.writer.set(request)
+            self.restorer.user_wrote(request.assignments, [])
+            return written
+        precheck(self.board, request.assignments)
+        offs = switch_offs(self.board, request.assignments)
+        try:
+            written = self.writer.set_for_user(request)
+        except (HardwareError, Cancelled):
+            self._hold_off(offs)  # it counts even if the chip is out of reach
+            raise
+        self.restorer.user_wrote(request.assignments, self._hold_off(offs))
         return written
 
+    def _hold_off(self, offs: Sequence[SwitchOff]) -> list[LiveDevice]:
+        """Returns the devices that are dark as a whole."""
+        whole = []
+        for off in offs:
+            for live in (self.devices[device.name] for device in off.devices):
+                live.switched_off()
+                if off.whole:
+                    whole.append(live)
+                    by_supply = instrument_name(self.board, off.assignment[0])
+                    self.restorer.hold_off(live, darkening(live.device) if by_supply else [off.assignment])
+        return whole
+
     def _apply_soon(self, request: requests.ApplySoon) -> None:
-        self.restorer.apply_when_ready(request.assignments, request.client)
+        def is_still_wanted(name: str) -> bool:
+            live = self.devices[reached_by(self.board, name)[0].name]
+            return request.switch_offs.get(live.name, live.state.switch_offs) == live.state.switch_offs
+
+        wanted = [assignment for assignment in request.assignments if is_still_wanted(assignment[0])]
+        self.restorer.apply_when_ready(wanted, request.client)
         if request.restore:
             self.restorer.restore_for(request.client)
         self.cycle.poll()
 
     def _all_off(self, request: requests.AllOff) -> requests.Darkened:
         self.publisher.count_all_off()
-        self.restorer.all_off()
         leaders = [live for live in self.devices.values() if live.leader is live]
-        return self.supplies.drop_for(all_off(self.writer, self.pins, leaders, request.source), request.source)
+        for live in leaders:
+            live.switched_off()
+            self.restorer.hold_off(live, darkening(live.device))
+        return self.darkener.darken(leaders, request.source)
 
     def _faults_since(self, request: requests.FaultsSince) -> list[requests.FaultPlace]:
         self.cycle.poll()

@@ -72,6 +72,7 @@ class Publisher:
             injected=self._injected,
             leds=self._leds,
             readings=self.meters.shown,
+            jacks=self.meters.jacks,
         )
         if new != self.feed.snapshot:
             self.feed.publish(new)

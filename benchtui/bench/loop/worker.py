@@ -11,8 +11,9 @@ from typing import Any
 from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
-from benchtui.bench.requests import AllOff, Reply, Request
-from benchtui.errors import BenchtuiError, Cancelled, InternalError
+from benchtui.bench.requests import AllOff, Reply, Request, Set
+from benchtui.device.switch_offs import reached_by, switch_offs
+from benchtui.errors import BenchtuiError, Cancelled, InternalError, UsageError
 from benchtui.events import Event
 
 
@@ -71,12 +72,31 @@ class Worker:
                 if older := next((each for each in self._jobs if merge and each.merge == merge), None):
                     self._jobs.remove(older)
                     job.futures[:0] = older.futures
-                self._jobs.append(job)
+                dropped = self._undone_by(job)
+                self._jobs = deque([*(each for each in self._jobs if each not in dropped), job])
             self._update_interrupt()
             self._wake.notify()
         for each in dropped:
-            each.fail(Cancelled(OVERTAKEN))
+            each.fail(Cancelled(OVERTAKEN if job.is_all_off else "A later request switched the device off."))
         return future
+
+    def _undone_by(self, job: _Job) -> list[_Job]:
+        """The waiting writes that could light a device which `job` switches off."""
+        request, board = job.request, self._engine.board
+        if not self._jobs or not isinstance(request, Set) or request.dry_run or request.only_if is not None:
+            return []
+        dark = {device for off in switch_offs(board, request.assignments) if off.whole for device in off.devices}
+
+        def may_light(earlier: Request[Any]) -> bool:
+            if not dark or not isinstance(earlier, Set) or not earlier.writes:
+                return False
+            offs = [off.assignment for off in switch_offs(board, earlier.assignments)]
+            with suppress(UsageError):
+                others = [name for name, text in earlier.assignments if (name, text) not in offs]
+                return any(dark.intersection(reached_by(board, name)) for name in others)
+            return False
+
+        return [each for each in self._jobs if may_light(each.request)]
 
     def close(self, why: str) -> None:
         """Requests already made are still carried out."""

@@ -1,5 +1,6 @@
 """What the bench knows of one device now. Others tell it what they saw; only it changes its state."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Final
@@ -12,11 +13,15 @@ from benchtui.device.board import Board
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
 from benchtui.device.explain import changes_text
-from benchtui.device.limits import standing_excess
+from benchtui.device.instruments import SupplyState
+from benchtui.device.limits import standing_excess, standing_supply_excess
 from benchtui.device.state import ChipState, Levels
 from benchtui.device.wiring import Drive
 from benchtui.events import Event, EventKind
 from benchtui.transfer import Transfer
+
+SUPPLY_FALL_S = 2.0
+"""How long a chip may run on from its capacitors."""
 
 
 class LiveDevice:
@@ -36,7 +41,9 @@ class LiveDevice:
         self.faults: Final = FaultTracker(profile.after, emitter, lambda faults: self._update(faults=faults))
         self._emitter, self._clock = emitter, emitter.clock
         self._state = DeviceState()
-        self._down_since = self._alarm_since = 0.0
+        self._down_since = self._silent_by = 0.0
+        self._alarm_since: dict[str | None, float] = {}
+        self._supply_was_seen = False
         self._limits_checked: DeviceState | None = None
         if leader:
             leader.cascade.append(self)
@@ -66,13 +73,39 @@ class LiveDevice:
 
     # Whether it answers
 
-    def came_online(self) -> None:
+    def answered(self) -> None:
+        """A chip that answers is not shut down, whatever its pins say, once it has had the time that that takes."""
+        if self.link is Link.SHUTDOWN:
+            if self._clock.now() < self._silent_by:
+                return
+            self._know(answers_anyway=True)
+            detail = f"it answers although {self._state.problem}. Check that wire."
+            self.emit(Event(EventKind.NOTICE, detail=detail))
+        self._came_online()
+
+    def did_not_answer(self, problem: str) -> None:
+        self._know(answers_anyway=False)
+        if self.chip_state().shut_down:
+            self.follow_pins()
+        else:
+            self._went_down(Link.OFFLINE, problem)
+
+    @property
+    def silent_by(self) -> float:
+        """When a chip that is being shut down must have stopped answering."""
+        return self._silent_by
+
+    def expect_wake(self) -> None:
+        """Its supply is rising, so an answer is no news until the supply has been read again."""
+        self._silent_by = math.inf
+
+    def _came_online(self) -> None:
         if self.link in (Link.OFFLINE, Link.SHUTDOWN):
             self.emit(Event(EventKind.ONLINE, duration_s=self._clock.now() - self._down_since))
         self._update(link=Link.ONLINE, problem="")
         self._know(answering=True)
 
-    def went_down(self, link: Link, problem: str) -> None:
+    def _went_down(self, link: Link, problem: str) -> None:
         if self.link in (Link.UNKNOWN, Link.ONLINE):
             self._down_since = self._clock.now()
             self.emit(Event(EventKind.OFFLINE, detail=problem))
@@ -82,10 +115,12 @@ class LiveDevice:
     def explain_down(self) -> str:
         name, en, problem = self.name, self._state.known.en, self._state.problem
         if self.link is Link.SHUTDOWN:
-            remedy = "power=on" if en is False else "brightness above 0%"
+            remedy = "power=on" if en is False or self.chip_state().unpowered else "brightness above 0%"
             return f"{name} is shut down: {problem}. Set {name}.{remedy} first, or in the same request."
         if "en" in self.device.pins and en is None:
             problem += f" Its EN pin is not driven: try {name}.power=on."
+        if self._state.known.supply and self.device.supply:
+            problem = f"{problem} {self._state.known.supply.explain_trouble(self.device.supply.name)}".rstrip()
         return f"{name} ({self.device.title}) is offline: {problem}"
 
     # Its pins
@@ -93,8 +128,8 @@ class LiveDevice:
     def saw_en(self, level: bool | None) -> None:
         self._saw_pin("en", "", en=level)
 
-    def saw_drive(self, drive: Drive | None) -> None:
-        self._saw_pin(self.device.dim_role, "", drive=drive)
+    def saw_drive(self, drive: Drive | None, must_restart: bool = False) -> None:
+        self._saw_pin(self.device.dim_role, "", drive=drive, must_restart=must_restart)
 
     def saw_fault_pin(self) -> None:
         if "fault" in self._state.pin_problems:
@@ -119,18 +154,35 @@ class LiveDevice:
             each._update(pin_problems={at: text for at, text in problems.items() if at in each.device.pins})
             each.follow_pins()
 
+    def saw_supply(self, state: SupplyState | None) -> None:
+        for each in self.cascade:
+            if state and not state.is_on and not each.chip_state().unpowered:
+                each._know(answers_anyway=False)  # this may shut it down where its pin did not
+            each._know(supply=state)
+            if each.chip.registers:
+                each.follow_pins()
+
     def follow_pins(self) -> None:
-        """A chip with no bus is online while its pins respond. One with a bus is shut down while a pin says so."""
+        """A chip with no bus is online while its pins respond. One with a bus is shut down while a wire says so."""
         problem = next(iter(self.leader.state.pin_problems.values()), "")
         if not self.chip.registers:
             if problem:
-                self.went_down(Link.OFFLINE, problem)
+                self._went_down(Link.OFFLINE, problem)
             else:
-                self.came_online()
-        elif self.chip_state().shut_down:
-            self.went_down(Link.SHUTDOWN, f"its {self.chip.pins.get('en', 'EN')} pin is low")
+                self._came_online()
+            return
+        if not self.chip_state().wired_off:
+            self._know(answers_anyway=False)
+        state = self.chip_state()
+        if state.shut_down:
+            by_pin = state.fed_by(None).shut_down
+            if self.link is not Link.SHUTDOWN or self._silent_by == math.inf:
+                self._silent_by = self._clock.now() + (SUPPLY_FALL_S if state.unpowered else self.chip.shutdown_s)
+            supply = self.device.supply.name if self.device.supply else ""
+            why = f"its {self.chip.pins.get('en', 'EN')} pin is low" if by_pin else f"its supply, {supply}, is off"
+            self._went_down(Link.SHUTDOWN, why)
         elif self.link is Link.SHUTDOWN:
-            self.went_down(Link.OFFLINE, problem or "it is waking up")
+            self._went_down(Link.OFFLINE, problem or "it is waking up")
 
     def keep(self, levels: Levels) -> None:
         """The levels that the next power-on brings back."""
@@ -180,21 +232,33 @@ class LiveDevice:
         """Why a lost string would not show just now. Empty if it would."""
         self._update(blind=why, meter_silent=meter_silent)
 
+    def switched_off(self) -> None:
+        self._update(switch_offs=self._state.switch_offs + 1)
+
     def check_limits(self) -> None:
-        """Raise or end the alarm for light above the limits. Only proof that it is within them ends it."""
+        """Raise or end the alarms for its light and its supply. Only proof that all is well ends one."""
         if self._state is self._limits_checked:
             return
-        state, standing, now = self.chip_state(), self._state.alarm, self._clock.now()
+        state, supply = self.chip_state(), self._state.known.supply
         alarm = standing_excess(state)
         if not alarm and state.lit_channels() is None:
-            alarm = standing
-        if alarm and not standing:
-            self._alarm_since = now
-            self.emit(Event(EventKind.ALARM, at_start=not self._state.resets or None, detail=f"lit: {alarm}"))
-        elif standing and not alarm:
-            self.emit(Event(EventKind.ALARM_END, duration_s=now - self._alarm_since))
+            alarm = self._state.alarm
+        self._tell_alarm(None, self._state.alarm and "lit", alarm and "lit", f"lit: {alarm}", not self._state.resets)
         self._update(alarm=alarm)
+        if supply and self.device.supply:
+            alarm = standing_supply_excess(state) or supply.explain_trouble(self.device.supply.name)
+            self._tell_alarm("input_voltage", self._state.supply_alarm, alarm, alarm, not self._supply_was_seen)
+            self._update(supply_alarm=alarm)
+            self._supply_was_seen = True
         self._limits_checked = self._state
+
+    def _tell_alarm(self, quantity: str | None, was: str, now: str, detail: str, at_start: bool) -> None:
+        if was and was != now:
+            seconds = self._clock.now() - self._alarm_since[quantity]
+            self.emit(Event(EventKind.ALARM_END, quantity=quantity, duration_s=seconds))
+        if now and was != now:
+            self._alarm_since[quantity] = self._clock.now()
+            self.emit(Event(EventKind.ALARM, quantity=quantity, at_start=at_start or None, detail=detail))
 
 
 Devices = Mapping[str, LiveDevice]

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from benchtui.bench.state.device import LiveDevice
@@ -26,24 +27,25 @@ class LevelMemory:
         if path is None:
             return
         with suppress(OSError, ValueError, TypeError, AttributeError):
-            for key, (codes, drive, shown) in json.loads(path.read_text()).items():
-                self._saved[key] = Levels({n: int(c) for n, c in codes.items()}, drive and Drive(*drive), bool(shown))
+            for key, (codes, drive, *flags) in json.loads(path.read_text()).items():
+                codes = {name: int(code) for name, code in codes.items()}
+                self._saved[key] = Levels(codes, drive and Drive(*drive), *map(bool, flags))
 
     def recall(self, devices: Iterable[LiveDevice]) -> None:
         for live in devices:
             levels, fields = self._saved.get(_key(live.device), Levels()), live.chip.field
             codes = {name: code for name, code in levels.codes.items() if name in fields and code in fields[name].codes}
             if live.leader is live:
-                live.keep(Levels(codes, levels.drive, levels.shown))
+                live.keep(replace(levels, codes=codes))
 
     def store(self, devices: Iterable[LiveDevice]) -> None:
         if self._path is None:
             return
         now = self._saved | {_key(live.device): live.state.known.kept for live in devices if live.leader is live}
-        now = {key: levels for key, levels in now.items() if levels.codes or levels.drive}
+        now = {key: levels for key, levels in now.items() if levels != Levels()}
         if now != self._saved:
             self._saved = now
             with suppress(OSError):
                 draft = self._path.with_suffix(".new")
-                draft.write_text(json.dumps({key: (each.codes, each.drive, each.shown) for key, each in now.items()}))
+                draft.write_text(json.dumps({key: astuple(each) for key, each in now.items()}))
                 draft.replace(self._path)

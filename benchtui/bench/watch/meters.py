@@ -9,17 +9,19 @@ from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.instruments import Instruments
 from benchtui.bench.requests import Policy
 from benchtui.device.board import Board
-from benchtui.device.instruments import SupplyState
-from benchtui.device.measured import InstrumentName, measurements
+from benchtui.device.measured import Expected, InstrumentName, highest_peak, measurements
+from benchtui.device.resources import clashes
 from benchtui.device.values import Value
 from benchtui.drivers.ina import CONVERSION_S, Monitor, NotReady
-from benchtui.drivers.scpi import BenchInstrument
+from benchtui.drivers.scpi.meter import Meter
+from benchtui.drivers.scpi.supply import Supply
 from benchtui.errors import HardwareError
 from benchtui.events import Event, EventKind
 from benchtui.units import show
 
 STALE_S = 5.0
 RETRY_S = 0.5
+CLIPPED_SHARE = 0.99
 SCPI_EVERY_S = 0.2
 SHOWN_STEP = 0.005
 """A snapshot follows a reading once it has moved by this share, so that noise does not keep a screen busy."""
@@ -45,7 +47,7 @@ class _Meter:
         instrument = names[0].instrument
         self.names = names
         self.monitor = Monitor(instrument, adapter.run) if instrument.on_bus else None
-        self.asked: Future[tuple[float | None, SupplyState | None]] | None = None
+        self.asked: Future[tuple[float | None, str]] | None = None
         self.began: float | None = None
         self.next_at = -math.inf
 
@@ -58,9 +60,8 @@ class Meters:
         self.names = measurements(board)
         self.stale_s = STALE_S + 2 * board.poll_s
         self.latest: dict[InstrumentName, Reading] = {}
-        self.supplies: dict[str, SupplyState] = {}
-        self._computed: dict[InstrumentName, float | None] = {}
-        """What each should read, for the record."""
+        self.jacks: Mapping[str, str] = {}
+        self._expected: dict[InstrumentName, Expected | None] = {}
         self.shown: Mapping[str, Value] = {}
         self._record_every_s = {0: policy.readings_s}
         """By client."""
@@ -79,11 +80,17 @@ class Meters:
         if client:
             self._record_every_s.pop(client, None)
 
-    def expect(self, name: InstrumentName, amps: float | None) -> None:
-        self._computed[name] = amps and float(f"{amps:.6g}")
+    def expect(self, name: InstrumentName, expected: Expected | None) -> None:
+        """What an LED current should read, as far as the light is known."""
+        self._expected[name] = expected
 
-    def saw_supply(self, name: str, state: SupplyState) -> None:
-        self.supplies[name] = state
+    def _is_clipped(self, name: InstrumentName, amps: float) -> bool:
+        """A monitor that cuts the pulses off gives a mean that looks sound."""
+        if name.what != "led_current":
+            return False
+        if expected := self._expected.get(name):
+            return expected.over_range or abs(amps) >= CLIPPED_SHARE * expected.clipped_amps
+        return (highest_peak(self.board, self.board.devices[name.device]) or 0) > name.instrument.range_amps
 
     def step(self) -> None:
         now = self.clock.now()
@@ -103,21 +110,20 @@ class Meters:
 
     def _start(self, meter: _Meter, now: float) -> None:
         name = meter.names[0]
+        if problem := clashes(self.board).get(name.instrument.name):
+            raise HardwareError(problem)
         meter.began = now
         if meter.monitor:
             meter.monitor.start(name.unit)
             return
-        device = self.board.devices[name.device]
-        peak = None
-        if name.what == "led_current":
-            cascade = [device, *self.board.followers(device)]
-            peak = sum(each.circuit.strings * each.chip.max_current for each in cascade) or None
+        peak = highest_peak(self.board, self.board.devices[name.device]) if name.what == "led_current" else None
 
-        def work(driver: "BenchInstrument") -> tuple[float | None, SupplyState | None]:
-            supply = driver.supply_state() if name.instrument.model == "supply" else None
-            return driver.measure(name.unit, peak), supply
+        def read(driver: Meter | Supply) -> tuple[float | None, str]:
+            if isinstance(driver, Supply):
+                return driver.measure(name.unit), ""
+            return driver.measure(name.unit, peak), driver.jack if name.unit == "A" else ""
 
-        meter.asked, meter.next_at = self.instruments.submit(name.instrument, work), now + SCPI_EVERY_S
+        meter.asked, meter.next_at = self.instruments.submit(name.instrument, read), now + SCPI_EVERY_S
 
     def _collect(self, meter: _Meter, began: float, now: float) -> None:
         name = meter.names[0]
@@ -129,19 +135,25 @@ class Meters:
                     return
                 raise
         elif meter.asked and meter.asked.done():
-            value, supply = meter.asked.result()
-            if supply:
-                self.saw_supply(name.instrument.name, supply)
+            value, jack = meter.asked.result()
+            self._note_jack(name, jack)
         else:
             return
         meter.began, meter.names = None, [*meter.names[1:], name]
+        if value is not None and self._is_clipped(name, value):
+            value = None
         self._take(name, Reading(began, value))
+
+    def _note_jack(self, name: InstrumentName, jack: str) -> None:
+        text = f"{name.instrument.name} measures {name.what} at its {jack}"
+        if jack and self.jacks.get(name.full_name) != text:
+            self.jacks = {**self.jacks, name.full_name: text}
+            self.emitter.emit(Event(EventKind.NOTICE, detail=text), self.board.devices[name.device])
 
     def _take(self, name: InstrumentName, reading: Reading) -> None:
         emitter, device = self.emitter, self.board.devices[name.device]
         before, self.latest[name] = self.latest.get(name), reading
         if reading.problem:
-            self.supplies.pop(name.instrument.name, None)
             self.shown = {key: value for key, value in self.shown.items() if key != name.full_name}
             if not (before and before.problem):
                 emitter.emit(Event(EventKind.NOTICE, detail=f"{name.what} is unknown: {reading.problem}"), device)
@@ -152,9 +164,9 @@ class Meters:
         if self.clock.now() - self._recorded_at[name] >= min(self._record_every_s.values()):
             self._recorded_at[name], value = self.clock.now(), reading.as_value(name.unit)
             number = None if reading.value is None else float(f"{reading.value:.6g}")
-            record = Event(
-                EventKind.READING, quantity=name.what, value=number, unit=name.unit, computed=self._computed.get(name)
-            )
+            expected = self._expected.get(name)
+            computed = float(f"{expected.amps:.6g}") if expected else None
+            record = Event(EventKind.READING, quantity=name.what, value=number, unit=name.unit, computed=computed)
             emitter.emit(record.having(detail=value.text), device)
 
     def read_now(

@@ -10,6 +10,7 @@ from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.state.registers import BLANK
+from benchtui.bench.watch.fault_wire import fault_wires
 
 SETTINGS_CYCLE_S = 2.0
 MOST_SETTINGS_A_SWEEP = 16
@@ -52,7 +53,7 @@ class Poller:
         self._on_bus = [live for live in devices.values() if live.chip.registers]
         leaders = [live for live in devices.values() if live.leader is live]
         self._with_outputs = [live for live in leaders if live.device.pins or not live.chip.registers]
-        self._flagged = [live for live in devices.values() if "fault" in live.device.pins]
+        self._fault_wires = fault_wires(devices, registers, pins)
         self._quiet: dict[LiveDevice, _QuietSweeps] = {}
         self._poll_s = 0.0
         self._slow_check_at = self._probe_at = self._reconnect_at = -math.inf
@@ -74,8 +75,8 @@ class Poller:
         if probing := began >= self._probe_at:
             self._probe_at = began + SLOW_CHECK_S
         whole = self._read_chips(probing)
-        for live in self._flagged:
-            self._read_fault_pin(live)
+        for wire in self._fault_wires:
+            wire.read()
         self.sweeps += 1
         self.sweep_s = self.clock.now() - began
         return whole
@@ -104,8 +105,8 @@ class Poller:
                 expected += answers
             elif state.link in (Link.ONLINE, Link.UNKNOWN):
                 unread[live] = live.reads
-            elif state.link is Link.OFFLINE and probing:
-                unread[live] = ()  # its witness alone
+            elif probing and (state.link is Link.OFFLINE or self.clock.now() >= live.silent_by):
+                unread[live] = ()  # its witness alone. One that is shut down is asked too, in case its wire is off
         results = self.adapter.run(transfers) if transfers else []
         self.adapter.quality.count(checked)
         if in_doubt or results != expected:
@@ -114,25 +115,3 @@ class Poller:
             if not self.registers.check(asked, [result for span in news for result in results[span]]):
                 return False
         return not unread or self.registers.read(unread)
-
-    def _read_fault_pin(self, live: LiveDevice) -> None:
-        low = self.pins.fault_asserted(live)
-        if low is None:
-            return
-        if low and not self._pin_means_fault(live):
-            return
-        if low and not live.faults.explains_pin and live.link is Link.ONLINE and live.chip.fault_bits:
-            # The fault may have come between the registers and the pin. Let the registers name it.
-            before = self.adapter.emitter.count
-            self.registers.read({live: live.chip.fault_bits})
-            if self.adapter.emitter.count != before:
-                return
-        live.faults.observe_pin(low)
-
-    def _pin_means_fault(self, live: LiveDevice) -> bool:
-        chip, chip_state = live.chip, live.chip_state()
-        if chip_state.shut_down or not chip.fault_pin_valid(chip_state):
-            return False
-        # Where the read-back cannot tell whether the pin carries a signal, the profile's word decides.
-        unsure = any(chip_state.ambiguous(field) for field in chip.fields if field.reads_back)
-        return not unsure or chip.fault_pin_valid(live.profile.after)

@@ -3,7 +3,7 @@
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.watch.meters import Meters, Reading
-from benchtui.device.measured import Expected, InstrumentName, expected_current, suggestion
+from benchtui.device.measured import NO_CURRENT, Expected, InstrumentName, expected_current, suggestion
 from benchtui.events import Event, EventKind
 from benchtui.units import show
 
@@ -34,13 +34,12 @@ class StringWatch:
 
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""
-        supply = self.live.device.supply
-        basis = (self.live.state.known, supply and self.meters.supplies.get(supply.name))
+        basis = self.live.state.known
         if basis == self._basis:
             return False
         self._basis, self._steady_since = basis, self.meters.clock.now()
         self._expected = expected_current([each.chip_state() for each in self.cascade])
-        self.meters.expect(self.name, self._expected.amps if self._expected else None)
+        self.meters.expect(self.name, self._expected)
         return True
 
     def step(self) -> None:
@@ -60,14 +59,17 @@ class StringWatch:
         expected, supply = self._expected, self.live.device.supply
         if reading is None or reading.problem or now - reading.began > self.meters.stale_s:
             return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
-        if supply and not ((state := self.meters.supplies.get(supply.name)) and state.output):
-            return f"{supply.name} is not known to be on"
+        state = self.live.state.known.supply
+        if supply and not (state and state.is_on and not state.trouble):
+            return f"{supply.name} is not known to give its voltage"
         if expected is None:
             return "the current that it should draw is unknown"
         if not expected.amps:
             return "it is dark"
         if reading.value is None or expected.over_range:
             return f"{self.name.instrument.name} is over range"
+        if reading.value < -NO_CURRENT * expected.amps - self.name.instrument.floor_amps:
+            return f"{self.name.instrument.name} reads negative, so its leads are swapped"
         if expected.scatter + (self._healthy[1] if self._healthy else 0) > expected.one_string / 2:
             return "the reading is too noisy at this brightness to show a lost string"
         return ""

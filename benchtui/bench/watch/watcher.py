@@ -2,6 +2,7 @@
 
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.state.device import Devices
 from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
@@ -12,14 +13,18 @@ from benchtui.bench.watch.string_watch import StringWatch
 class Watcher:
     """Looks at the board, and never changes it."""
 
-    def __init__(self, devices: Devices, adapter: Adapter, pins: Pins, poller: Poller, meters: Meters) -> None:
+    def __init__(
+        self, devices: Devices, adapter: Adapter, pins: Pins, supplies: Supplies, poller: Poller, meters: Meters
+    ) -> None:
+        self._supplies = supplies
         self.poller, self.meters, self.coverage = poller, meters, Coverage(devices, adapter.emitter)
         self._trace, self._emitter = adapter.trace, adapter.emitter
         self._strings = [StringWatch(d, meters, pins) for d in devices.values() if "led_current" in d.device.measure]
-        self._limited = [live for live in devices.values() if live.device.circuit.has_limits]
+        self._limited = [live for live in devices.values() if live.device.circuit.has_limits or live.device.supply]
 
     def sweep(self, poll_s: float) -> bool:
         """False if all-off cut it short."""
+        self._supplies.poll()
         events = self._emitter.count
         self._trace.begin_poll()
         try:

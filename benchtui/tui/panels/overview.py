@@ -22,6 +22,8 @@ def condition(ui: ScreenState, device: Device) -> Span:
         return Span(text + more if state.link is Link.ONLINE else f"▲ {state.link}", "fault")
     if state.alarm:
         return Span("▲ over its limit", "fault")
+    if state.supply_alarm:
+        return Span("▲ supply alarm", "fault")
     if state.link is not Link.ONLINE:
         return Span(state.link, "muted" if state.link is Link.SHUTDOWN else "warn")
     if state.pin_problems:

@@ -1,0 +1,65 @@
+"""A plan that fails is wound back to dark. What it raised, it lowers; what it could not lower, it names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from benchtui.bench.control.all_off import Darkener, is_dark
+from benchtui.bench.control.executor import Executor, Progress
+from benchtui.bench.state.device import Devices, LiveDevice, States
+from benchtui.device import planner
+from benchtui.device.board import Board
+from benchtui.device.change import Change
+from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
+from benchtui.device.steps import SetSupply
+
+SOURCE = "wind-back"
+
+
+@dataclass
+class WindBack:
+    """Takes back what a failed plan did to light and voltage."""
+
+    board: Board
+    devices: Devices
+    executor: Executor
+    darkener: Darkener
+
+    def run(
+        self, changes: Sequence[Change], progress: Progress, supplies: Mapping[Instrument, SupplyState]
+    ) -> list[str]:
+        """`supplies` are as they were before the plan. Returns what the user must be told."""
+        brightened = {self.devices[change.device.name] for change in changes if change.may_brighten}
+        raised = [
+            live for live in self.devices.values() if live in (brightened & progress.touched) | progress.en_raised
+        ]
+        told = self._lower_enables([live for live in raised if live in progress.en_raised])
+        self.darkener.darken([live for live in raised if not is_dark(live)], SOURCE)
+        for step in self._supply_steps(progress.supply_steps, supplies):
+            down = planner.plan_supply_down(self.board, States(self.devices), step.supply, step.what, step.value)
+            failed = self.executor.run(down, SOURCE, darkening=True).failed
+            told += [f"COULD NOT SET {step.text}: {error}" for error in failed.values()] or [f"Set back: {step.text}."]
+        self.darkener.still_answering(raised)
+        if dark := [live.name for live in raised if is_dark(live)]:
+            told.append(f"Left dark: {', '.join(dark)}.")
+        return told + [f"{live.name} MAY STILL BE LIT. Switch its supply off." for live in raised if not is_dark(live)]
+
+    def _lower_enables(self, raised: Sequence[LiveDevice]) -> list[str]:
+        lowering = planner.plan_enables_low(self.board, States(self.devices), [live.device for live in raised])
+        failed = self.executor.run(lowering, SOURCE, darkening=True).failed
+        self.darkener.still_answering(raised)
+        return [
+            f"{live.name}'s EN MAY STILL BE HIGH: {failed[live.name]}"
+            if live.name in failed
+            else f"{live.name}'s EN is low again."
+            for live in raised
+        ]
+
+    def _supply_steps(self, taken: Sequence[SetSupply], before: Mapping[Instrument, SupplyState]) -> list[SetSupply]:
+        """The last first, so that an output goes off before anything else is touched. An OVP stays armed."""
+        found = []
+        for step in reversed(taken):
+            if step.supply in before and step.what is not SupplySetting.OVP:
+                was = float(getattr(before[step.supply], step.what))
+                if step.value > was:
+                    found.append(SetSupply(step.supply, step.what, was))
+        return found

@@ -1,0 +1,60 @@
+"""A fault pin, which several chips may share. Their registers say whose fault it shows."""
+
+from dataclasses import dataclass
+
+from benchtui.bench.bus.pins import Pins
+from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.snapshot import Link
+from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.device.wiring import Pin
+
+
+@dataclass
+class FaultWire:
+    """One wire, and the devices on it."""
+
+    devices: list[LiveDevice]
+    registers: RegisterBus
+    pins: Pins
+
+    def read(self) -> None:
+        asserted = self.pins.fault_asserted(self.devices)
+        if asserted is None:
+            return
+        for live in self._suspects() if asserted else self.devices:
+            live.faults.observe_pin(asserted)
+
+    def _suspects(self) -> list[LiveDevice]:
+        """The devices that an asserted pin is put down to."""
+        if any(_may_assert_when_sound(live) for live in self.devices):
+            return []
+        able = [live for live in self.devices if not live.chip_state().shut_down]
+        if not any(live.faults.explains_pin for live in able):
+            # The fault may have come between the registers and the pin. Let the registers name it.
+            readable = [live for live in able if live.link is Link.ONLINE and live.chip.fault_bits]
+            before = [live.state for live in readable]
+            self.registers.read({live: live.chip.fault_bits for live in readable})
+            if before != [live.state for live in readable]:
+                return []
+        explaining = [live for live in able if live.faults.explains_pin]
+        cannot_say = [live for live in able if live.link is not Link.ONLINE or not live.chip.fault_bits]
+        return explaining or cannot_say or able
+
+
+def _may_assert_when_sound(live: LiveDevice) -> bool:
+    chip, state = live.chip, live.chip_state()
+    if state.shut_down:
+        return not chip.registers  # VFAULT lets the input switch go; an open drain only floats
+    if not chip.fault_pin_valid(state):
+        return True
+    # Where the read-back cannot tell whether the pin carries a signal, the profile's word decides.
+    unsure = any(state.ambiguous(field) for field in chip.fields if field.reads_back)
+    return unsure and not chip.fault_pin_valid(live.profile.after)
+
+
+def fault_wires(devices: Devices, registers: RegisterBus, pins: Pins) -> list[FaultWire]:
+    wires: dict[Pin, list[LiveDevice]] = {}
+    for live in devices.values():
+        if pin := live.device.pins.get("fault"):
+            wires.setdefault(pin, []).append(live)
+    return [FaultWire(on_wire, registers, pins) for on_wire in wires.values()]

@@ -1,0 +1,109 @@
+"""Several chips on one EN wire. It is high while any of them is on, and the others are kept dark by their own means."""
+
+from collections.abc import Mapping, Sequence
+
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Change, SharedEn, wakes_lit
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.names import Kind
+from benchtui.device.state import ChipState, Levels
+from benchtui.errors import UsageError
+
+
+def share_wires(board: Board, states: Mapping[str, ChipState], changes: dict[str, Change]) -> None:
+    """Add to `changes` whatever the other chips on each wire need."""
+    wires = {change.device.pins["en"]: change.device for change in changes.values() if "en" in change.device.pins}
+    for device in wires.values():
+        members = board.on_wire(device, "en")
+        if len(members) > 1:
+            _share(members, states, changes)
+    for change in changes.values():
+        if change.before.known.kept.switched_off and change.power is None and change.last(Kind.DIM):
+            _hold_dark(change)
+            change.notices.append(f"{change.device.name} is switched off, so this brightness waits for power=on.")
+
+
+def _share(members: Sequence[Device], states: Mapping[str, ChipState], changes: dict[str, Change]) -> None:
+    asked = [changes[device.name] for device in members if device.name in changes]
+    if not any(change.power is not None or change.cycle or change.supply_rises for change in asked):
+        return
+    everyone = [changes.get(device.name) or Change(states[device.name]) for device in members]
+    for change in everyone:
+        change.before.ask_for_proof()
+    on = [change for change in everyone if _ends_on(change)]
+    dips = any(change.supply_rises or (change.cycle and not _cycles_by_bit(change)) for change in asked)
+    if on and (dips or not all(change.before.known.en for change in everyone)):
+        _raise_wire(everyone, on, dips)
+    elif on or (not dips and _safer_high(everyone)):
+        _leave_wire(asked, on)
+        return
+    else:
+        for change in everyone:
+            change.shared_en, change.power = SharedEn.LOW, False
+    changes |= {change.device.name: change for change in everyone}
+
+
+def _ends_on(change: Change) -> bool:
+    if change.power is not None:
+        return change.power
+    before = change.before
+    return not change.supply_rises and not before.shut_down and before.power is not False
+
+
+def _cycles_by_bit(change: Change) -> bool:
+    item = change.last(Kind.POWER)
+    return bool(change.device.chip.enable and item and change.before.reachable)
+
+
+def _can_be_dark_alone(device: Device) -> bool:
+    return bool(device.chip.enable or device.dim_pin)
+
+
+def _safer_high(everyone: Sequence[Change]) -> bool:
+    """A chip that wakes lit is kept dark better by its bit than by a pin that may float."""
+    any_wakes_lit = any(c.device.chip.enable and c.before.reachable and wakes_lit(c.device) for c in everyone)
+    return any_wakes_lit and all(_can_be_dark_alone(change.device) for change in everyone)
+
+
+def _raise_wire(everyone: Sequence[Change], on: Sequence[Change], dips: bool) -> None:
+    named = " and ".join(change.device.name for change in everyone if change.items) or "the supply"
+    for change in everyone:
+        name = change.device.name
+        change.shared_en, change.cycle = SharedEn.HIGH, change.cycle or dips
+        if any(change is each for each in on):
+            if dips and not change.items:
+                change.notices.append(f"{name} is switched off and on with {named}, since they share an EN wire.")
+        elif _can_be_dark_alone(change.device):
+            _hold_dark(change)
+        elif change.power is False:
+            raise _cannot_switch_off(change, on)
+        else:
+            change.notices.append(f"{name} comes on with {named}: they share an EN wire, and it has no dimming pin.")
+
+
+def _leave_wire(asked: Sequence[Change], on: Sequence[Change]) -> None:
+    for change in asked:
+        change.shared_en = SharedEn.LEFT
+        if change.power is False:
+            if not _can_be_dark_alone(change.device):
+                raise _cannot_switch_off(change, on)
+            _hold_dark(change)
+
+
+def _hold_dark(change: Change) -> None:
+    before, device, enable = change.before, change.device, change.device.chip.enable
+    if enable:
+        change.codes[enable.name] = enable.switch_code(False)
+        return
+    is_set = before.dim and device.dim_pin and not device.dim_pin.is_untouched(before.drive)
+    level = before.drive if is_set else before.known.kept.drive
+    change.held_dark = Levels(drive=change.drive if change.last(Kind.DIM) else level, shown=False, switched_off=True)
+    change.drive = Dimmer(device).dark(change.after.dim_frequency)
+
+
+def _cannot_switch_off(change: Change, on: Sequence[Change]) -> UsageError:
+    name, others = change.device.name, " and ".join(each.device.name for each in on)
+    return UsageError(
+        f"{name} cannot be switched off alone: it shares its EN wire with {others}, and has no dimming pin wired. "
+        "Switch them off in one request, or use 'off'."
+    )

@@ -1,0 +1,210 @@
+"""A request's part in each supply: the steps that it takes there, and what those mean for the chips that it feeds."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from benchtui.device import limits
+from benchtui.device.board import Board, Device
+from benchtui.device.change import Assignment, Change
+from benchtui.device.check import errors_at_vin
+from benchtui.device.dimmer import Dimmer
+from benchtui.device.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
+from benchtui.device.measured import check_supply_value, instrument_name, supply_value
+from benchtui.device.resources import clashes
+from benchtui.device.state import ChipState
+from benchtui.device.steps import SetSupply, Settle, SupplyStep
+from benchtui.errors import HardwareError, NothingWritten, UsageError
+from benchtui.units import show
+
+OVP_MARGIN = 1.02
+"""Armed at the limit itself, an OVP could trip on a voltage that is allowed."""
+Asked = dict[SupplySetting, float]
+
+
+@dataclass(frozen=True)
+class SupplyAccess:
+    """How the planner learns of the supplies."""
+
+    read: Callable[[Instrument], SupplyState | None] = lambda supply: None
+    """It may be slow, or raise HardwareError, so it is called only where the answer matters."""
+    voltage_chosen: Collection[Instrument] = ()
+    """Those whose voltage the user has set. Any other comes up at its board's `vin`."""
+    may_switch_on: bool = True
+
+
+@dataclass
+class SupplyChange:
+    """What one request makes of one supply."""
+
+    supply: Instrument
+    before: SupplyState | None
+    """None where it is only switched off, which must not wait for a look."""
+    asked: Asked
+
+    @property
+    def after(self) -> SupplyState:
+        state, asked = self.before or SWITCHED_OFF, self.asked
+        return state._replace(
+            voltage=asked.get(SupplySetting.VOLTAGE, state.voltage),
+            current_limit=asked.get(SupplySetting.CURRENT_LIMIT, state.current_limit),
+            output=bool(asked.get(SupplySetting.OUTPUT, state.output)),
+        )
+
+    @property
+    def switches_on(self) -> bool:
+        return self.before is not None and not self.before.output and self.after.output
+
+    def steps(self) -> tuple[list[SupplyStep], list[SupplyStep]]:
+        """Those before the chips are woken, and those after. A supply may fail only under their load."""
+        sets = [SetSupply(self.supply, what, self.asked[what]) for what in SupplySetting if what in self.asked]
+        off: list[SupplyStep] = [each for each in sets if each.switches_off]
+        first: list[SupplyStep] = [each for each in sets if each.what is not SupplySetting.OUTPUT]
+        if off:  # nothing else is set under a load that is about to go
+            return [], [*off, *first]
+        if self.switches_on:
+            first.append(sets[-1])
+        if not self.after.output:
+            return first, []
+        return [*first, Settle(self.supply)] if first else [], [Settle(self.supply)]
+
+
+def wakes(device: Device, before: SupplyState | None, after: SupplyState) -> bool:
+    """A supply that is too low, or is limiting its current, may be holding a chip in reset."""
+    if before is None or not after.output:
+        return False
+    was_too_low = before.voltage < device.chip.vin[0] and after.voltage > before.voltage
+    was_limiting = before.trouble is not None and after.current_limit > before.current_limit
+    return not before.output or was_too_low or was_limiting
+
+
+def supply_changes(
+    board: Board, assignments: Sequence[Assignment], changes: Mapping[str, Change], access: SupplyAccess
+) -> list[SupplyChange]:
+    """For each supply that the request names, or that feeds a chip which it may light."""
+    named: dict[Instrument, Asked] = {}
+    for name, text in assignments:
+        if ours := instrument_name(board, name):
+            named.setdefault(ours.instrument, {})[SupplySetting(ours.what)] = supply_value(board, ours, text)
+    orders = {supply: dict(asked) for supply, asked in named.items()}
+    for change in changes.values():
+        if change.device.supply and change.power:
+            orders.setdefault(change.device.supply, {}).setdefault(SupplySetting.OUTPUT, True)
+    found = []
+    for supply, asked in orders.items():
+        if asked == {SupplySetting.OUTPUT: False}:
+            found.append(SupplyChange(supply, None, asked))
+        elif supply.name in clashes(board):
+            raise UsageError(clashes(board)[supply.name])
+        elif held := access.read(supply):
+            found.append(_completed(board, SupplyChange(supply, held, asked), held, access, supply in named))
+    for supply in dict.fromkeys(c.device.supply for c in changes.values() if c.device.supply and _starts(c)):
+        if supply not in orders:
+            with suppress(HardwareError):  # one that does not answer is on record, and is not being switched
+                found.append(SupplyChange(supply, access.read(supply), {}))
+    return found
+
+
+def _starts(change: Change) -> bool:
+    return change.may_brighten and not change.before.lit_channels()
+
+
+def _completed(
+    board: Board, change: SupplyChange, held: SupplyState, access: SupplyAccess, named: bool
+) -> SupplyChange:
+    """Whatever was left on its dials must pass the same checks as what is asked."""
+    supply, asked = change.supply, change.asked
+    writes = change.switches_on or asked.keys() - {SupplySetting.OUTPUT}
+    if held.coupling and writes:
+        raise UsageError(
+            f"{supply.name} is in {held.coupling} mode, which ties channel {supply.channel} to another. "
+            "Make its channels independent on its panel."
+        )
+    if held.tripped and asked.get(SupplySetting.OUTPUT):
+        raise NothingWritten(held.explain_trouble(supply.name))
+    if change.switches_on:
+        if not access.may_switch_on:
+            raise NothingWritten(f"{supply.name} is off.")
+        vins = [device.circuit.parts["vin"] for device in board.supplied_by(supply) if "vin" in device.circuit.parts]
+        if vins and not (named or supply in access.voltage_chosen):
+            asked.setdefault(SupplySetting.VOLTAGE, min(vins))
+        if supply.most_amps is not None and held.current_limit > supply.most_amps:
+            asked.setdefault(SupplySetting.CURRENT_LIMIT, supply.most_amps)
+    if change.switches_on or SupplySetting.VOLTAGE in asked:
+        check_supply_value(board, supply, "voltage", change.after.voltage)
+        _check_reach(supply, held, change.after.voltage)
+    if change.switches_on and (volts := _ovp_to_arm(supply, held, change.after.voltage)):
+        asked[SupplySetting.OVP] = volts
+    return change
+
+
+def _check_reach(supply: Instrument, held: SupplyState, volts: float) -> None:
+    if held.most_volts is not None and volts > held.most_volts:
+        most = f"Channel {supply.channel} of {supply.name} gives {show(held.most_volts, 'V')} at most"
+        raise UsageError(f"{most}, not {show(volts, 'V')}. Use another channel.")
+    if held.ovp and held.ovp.armed and volts >= held.ovp.volts:
+        raise UsageError(
+            f"{supply.name}'s own over-voltage protection (OVP) is at {show(held.ovp.volts, 'V')}, and would trip at "
+            f"{show(volts, 'V')}. benchtui never raises it: do that on its panel."
+        )
+
+
+def _ovp_to_arm(supply: Instrument, held: SupplyState, volts: float) -> float | None:
+    """It guards the board while benchtui is not running. A lower level that the board can run under is kept."""
+    if held.ovp is None or supply.most_volts is None:
+        return None
+    wanted = round(min(supply.most_volts, held.most_volts or supply.most_volts) * OVP_MARGIN, 2)
+    if volts < held.ovp.volts <= wanted:
+        return None if held.ovp.armed else held.ovp.volts
+    return wanted
+
+
+def involve_fed_chips(
+    board: Board, supply: SupplyChange, states: Mapping[str, ChipState], changes: dict[str, Change]
+) -> None:
+    """A supply that rises is a wake for every chip that it feeds, and one that falls is a shutdown."""
+    after = supply.after
+    if not supply.asked:
+        return
+    for device in board.fed_leaders(supply.supply):
+        rises = wakes(device, supply.before, after)
+        if device.name not in changes and not rises and supply.asked.get(SupplySetting.OUTPUT, True):
+            continue
+        change = changes.setdefault(device.name, Change(states[device.name]))
+        change.supply, change.supply_rises = after._replace(trouble=None), rises
+        if rises and change.power is None:
+            _settle_bystander(change, was_on=bool(supply.before and supply.before.output))
+
+
+def _settle_bystander(change: Change, was_on: bool) -> None:
+    """It comes up as it was left, where that is known and within its limits, and otherwise dark."""
+    before, device, after = change.before, change.device, change.after
+    drive = after.drive
+    lit = after.pinned(True, drive)
+    lawful = not any(limits.excess(lit, channel) for channel in device.circuit.fitted)
+    dimming_is_known = device.dim_pin is None or change.drive or not device.dim_pin.is_untouched(drive)
+    if "en" in device.pins:
+        was_running = was_on or not device.chip.registers
+        if before.known.en and was_running and dimming_is_known and lawful and not before.known.kept.switched_off:
+            change.cycle, change.power = True, before.fed_by(None).power
+        return
+    if device.dim_pin and not change.drive and not (dimming_is_known and lawful):
+        change.drive = Dimmer(device).dark(before.dim_frequency)
+        change.notices.append(f"{device.name}.brightness = 0 %, before its supply comes up.")
+
+
+def check_design(board: Board, supply: SupplyChange, profile: Mapping[str, Change]) -> None:
+    """Refuse a voltage that `check` would call an error, unless it is a step down from one that is worse."""
+    before, after = supply.before, supply.after
+    if before is None or not (supply.asked.get(SupplySetting.OUTPUT) or SupplySetting.VOLTAGE in supply.asked):
+        return
+    for device in board.supplied_by(supply.supply):
+        errors = errors_at_vin(profile[device.name].after, after.voltage)
+        if before.output and after.voltage < before.voltage:
+            standing = errors_at_vin(profile[device.name].after, before.voltage)
+            errors = {rule: message for rule, message in errors.items() if rule not in standing}
+        if errors:
+            raise UsageError(
+                f"{supply.supply.name} at {show(after.voltage, 'V')} is an error for {device.name}: "
+                f"{' '.join(errors.values())} Change {supply.supply.name}.voltage, or use --force."
+            )

@@ -1,0 +1,231 @@
+"""One channel of a function generator as a dimming source, moved so that no moment is brighter than both ends.
+
+Its output stays on wherever it can, since a pin that floats is low, and that is full light on an inverted input.
+For a steady level, the pulses' two levels are pinched together. Whatever is set meanwhile cannot show at the pin.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from benchtui.device.instruments import Instrument
+from benchtui.device.wiring import DEFAULT_PWM_HZ, Drive
+from benchtui.errors import HardwareError
+from benchtui.units import show
+
+LEVEL_SLACK_V = 0.05
+PINCHED_V = 0.02
+"""How far apart the levels stay, since neither may reach the other."""
+SHORTEST_PULSE_S = 40e-9
+
+
+class Shape(Enum):
+    """What a generator is set to put out."""
+
+    PULSE = auto()
+    SQUARE = auto()
+    DC = auto()
+    OTHER = auto()
+
+
+class Waveform(NamedTuple):
+    """A channel's settings. What the generator does not tell in this shape is None."""
+
+    shape: Shape
+    low: float | None = None
+    high: float | None = None
+    offset: float | None = None
+    hertz: float | None = None
+    duty: float | None = None
+    """From 0 to 1."""
+
+
+class Leftover(NamedTuple):
+    """A setting that changes what reaches the pin, such as a burst, and the way to end it."""
+
+    name: str
+    end: Callable[[], None]
+
+
+class GeneratorState(NamedTuple):
+    """What a generator does to its pin."""
+
+    drive: Drive | None
+    """None while its output is off, or is not a plain logic signal."""
+    must_restart: bool = False
+    """Its output is on, and must go off for a moment before it can give pulses."""
+
+
+class Generator(ABC):
+    """A family gives the abstract methods, each of which is one thing that its programming guide describes."""
+
+    instrument: Instrument
+    least_duty = 1e-4
+    """Below this, a pulse is set by its width."""
+    tells_levels_in_dc = True
+
+    @abstractmethod
+    def is_on(self) -> bool: ...
+    @abstractmethod
+    def switch(self, on: bool) -> None: ...
+    @abstractmethod
+    def waveform(self) -> Waveform: ...
+
+    @abstractmethod
+    def ties(self) -> list[Leftover]:
+        """The ways in which another channel follows this one, or this one another."""
+
+    @abstractmethod
+    def leftovers(self) -> list[Leftover]:
+        """A load that is not High-Z, first; then polarity, burst, sweep, modulation and gating."""
+
+    @abstractmethod
+    def give_pulses(self) -> None: ...
+    @abstractmethod
+    def give_dc(self, volts: float) -> None: ...
+    @abstractmethod
+    def set_low(self, volts: float) -> None: ...
+    @abstractmethod
+    def set_high(self, volts: float) -> None: ...
+    @abstractmethod
+    def set_frequency(self, hertz: float) -> None: ...
+    @abstractmethod
+    def set_duty(self, percent: float) -> None: ...
+    @abstractmethod
+    def set_width(self, seconds: float) -> None: ...
+
+    def state(self) -> GeneratorState:
+        if not self.is_on():
+            return GeneratorState(None)
+        if self.ties() or self.leftovers():
+            return GeneratorState(None, must_restart=True)
+        wave = self.waveform()
+        drive = self._drive_of(wave)
+        # Out of DC, the pulses start round the offset at whatever height they had, unless that is next to none.
+        is_pinched = wave.low is not None and wave.high is not None and 0 < wave.high - wave.low <= LEVEL_SLACK_V
+        stuck_in_dc = wave.shape is Shape.DC and not (
+            is_pinched and self._logic_level(wave.low) == (drive and drive.level)
+        )
+        return GeneratorState(drive, drive is None or stuck_in_dc)
+
+    def _logic_level(self, volts: float | None) -> float | None:
+        for level in (0.0, 1.0):
+            if volts is not None and abs(volts - level * self.instrument.high) <= LEVEL_SLACK_V:
+                return level
+        return None
+
+    def _drive_of(self, wave: Waveform) -> Drive | None:
+        if wave.shape is Shape.DC:
+            low = high = self._logic_level(wave.offset)
+        else:
+            low, high = self._logic_level(wave.low), self._logic_level(wave.high)
+        if wave.shape is Shape.OTHER or low is None or high is None:
+            return None
+        return Drive(low) if low == high else Drive(wave.duty or 0.0, wave.hertz)
+
+    def move(self, drive: Drive, high_is_dark: bool, may_restart: bool) -> None:
+        """Without `may_restart`, the output goes off only where that cannot brighten the light."""
+        now, must_restart = self.state()
+        steady = drive.level in (0, 1)
+        if now is None or (must_restart and not steady):
+            would_brighten = high_is_dark and must_restart and not (now and now.level == 0)
+            if would_brighten and not may_restart:
+                raise HardwareError(f"{self.instrument.name} has just been changed by somebody else. Try again.")
+            self._set_up(drive)
+        elif steady and now.level != drive.level:
+            self._hold(drive.level)
+        elif not steady:
+            self._pulse(drive, high_is_dark)
+
+    def _set_up(self, drive: Drive) -> None:
+        """With the output off, and read back before it goes on. Ties end first, or the other channel would follow."""
+        name, volts = self.instrument.name, self.instrument.high
+        self._end_all(self.ties)
+        self.switch(False)
+        self._end_all(self.leftovers)
+        self.give_pulses()
+        if (self.waveform().high or 0) > 0:
+            self.set_low(0)
+            self.set_high(volts)
+        else:
+            self.set_high(volts)
+            self.set_low(0)
+        if drive.level in (0, 1):
+            self._hold(drive.level)
+        else:
+            self._retime(drive)
+        found = self._drive_of(self.waveform())
+        lacks_pulses = found is not None and drive.level not in (0, 1) and found.frequency is None
+        if found is None or lacks_pulses or self.ties() or self.leftovers():
+            raise HardwareError(
+                f"{name} did not take 0 V to {show(volts, 'V')}, so it gives no pulses. Check its panel."
+            )
+        if abs(found.level - drive.level) > 1e-4 + 1e-3 * drive.level:
+            duties = f"{show(found.level * 100, '%')} for {show(drive.level * 100, '%')}"
+            raise HardwareError(f"{name} gives a duty of {duties}, so it gives no pulses. Use a lower frequency.")
+        self.switch(True)
+
+    def _end_all(self, find: Callable[[], list[Leftover]]) -> None:
+        for _ in range(3):  # one may hide another
+            if not (found := find()):
+                return
+            for leftover in found:
+                leftover.end()
+        names = " and ".join(leftover.name for leftover in found)
+        raise HardwareError(
+            f"{self.instrument.name} keeps {names}, so its output is not switched on. Change that on its panel."
+        )
+
+    def _pinch(self, level: float) -> None:
+        """The far level moves first, so that the pin goes straight from its pulses to `level`."""
+        volts = self.instrument.high
+        if level:
+            self.set_high(volts)
+            self.set_low(volts - PINCHED_V)
+        else:
+            self.set_low(0)
+            self.set_high(PINCHED_V)
+
+    def _hold(self, level: float) -> None:
+        wave = self.waveform()
+        if wave.shape is not Shape.DC:
+            self._pinch(level)
+        # Coming back from DC may need the output off, which on a low pin changes nothing.
+        if wave.shape is Shape.DC or level == 0 or self.tells_levels_in_dc:
+            self.give_dc(level * self.instrument.high)
+        elif wave.shape is Shape.PULSE:
+            self.set_duty(99.99)
+
+    def _pulse(self, drive: Drive, high_is_dark: bool) -> None:
+        wave = self.waveform()
+        is_pulsing = self._logic_level(wave.low) != self._logic_level(wave.high) and wave.shape is not Shape.DC
+        new_frequency = drive.frequency and abs(drive.frequency - (wave.hertz or 0)) > 1e-3
+        # A new frequency takes the duty through lower values, which on an inverted input are brighter.
+        if is_pulsing and (wave.shape is not Shape.PULSE or (new_frequency and high_is_dark)):
+            self._pinch(float(high_is_dark))
+            is_pulsing = False
+        if wave.shape is not Shape.PULSE:
+            self.give_pulses()
+        self._retime(drive)
+        if not is_pulsing:
+            self.set_low(0)
+            self.set_high(self.instrument.high)
+
+    def _retime(self, drive: Drive) -> None:
+        """A new frequency may keep the pulse's width, so the pulse is narrowed before the period is shortened."""
+        wave = self.waveform()
+        was_hertz = wave.hertz or DEFAULT_PWM_HZ
+        hertz = drive.frequency or was_hertz
+        if hertz > was_hertz + 1e-3:
+            width_s = max(SHORTEST_PULSE_S, min(wave.duty or 0.0, drive.level) / hertz)
+            self._set_pulse(width_s * was_hertz, was_hertz)
+        if abs(hertz - was_hertz) > 1e-3:
+            self.set_frequency(hertz)
+        self._set_pulse(drive.level, hertz)
+
+    def _set_pulse(self, duty: float, hertz: float) -> None:
+        if self.least_duty <= duty <= 1 - self.least_duty:
+            self.set_duty(duty * 100)
+        else:
+            self.set_width(duty / hertz)

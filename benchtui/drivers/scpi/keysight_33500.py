@@ -1,0 +1,89 @@
+"""Keysight's 33500B generators."""
+
+from functools import partial
+
+from benchtui.drivers.scpi.generator import Generator, Leftover, Shape, Waveform
+from benchtui.drivers.scpi.link import Family, Manners
+from benchtui.errors import HardwareError
+
+SHAPES = {"PULS": Shape.PULSE, "SQU": Shape.SQUARE, "DC": Shape.DC}
+ONE_CHANNEL = ("33509B", "33511B", "33519B", "33521B")
+HIGH_Z_OHMS = 10_000
+
+
+class Keysight33500(Family, Generator):
+    """Each kind of modulation has its own switch."""
+
+    dialect, models = "keysight", "335..B"
+    manners = Manners(to_local="SYST:LOC")
+    load = "LOAD"
+    modulations: tuple[str, ...] = ("PWM", "AM", "FM", "PM", "FSK", "BPSK", "SUM")
+
+    def _leftover(self, name: str, command: str) -> Leftover:
+        return Leftover(name, partial(self.link.set, command))
+
+    def is_on(self) -> bool:
+        if self.channel > 1 and self.model in ONE_CHANNEL:
+            raise HardwareError(
+                f"{self.instrument.name} is a {self.model}, which has one channel. Correct its 'channel'."
+            )
+        return self.link.ask_switch(f"OUTP{self.channel}?")
+
+    def switch(self, on: bool) -> None:
+        self.link.set(f"OUTP{self.channel} {int(on)}")
+
+    def ties(self) -> list[Leftover]:
+        channels = () if self.model in ONE_CHANNEL else (1, 2)
+        tracking = [each for each in channels if self.link.ask(f"SOUR{each}:TRAC?") != "OFF"]
+        return [self._leftover("its channels tied", f"SOUR{each}:TRAC OFF") for each in tracking]
+
+    def leftovers(self) -> list[Leftover]:
+        link, output, source, found = self.link, f"OUTP{self.channel}", f"SOUR{self.channel}", []
+        load = link.ask(f"{output}:{self.load}?")
+        if not load.startswith("INF") and link.number(load) <= HIGH_Z_OHMS:
+            found.append(self._leftover("a load that is not High-Z", f"{output}:{self.load} INF"))
+        if not link.ask(f"{output}:POL?").startswith("NORM"):
+            found.append(self._leftover("inverted polarity", f"{output}:POL NORM"))
+        if not link.ask(f"{output}:MODE?").startswith("NORM"):
+            found.append(self._leftover("a gated output", f"{output}:MODE NORM"))
+        switches = {"BURS": "a burst", "SWE": "a sweep"} | dict.fromkeys(self.modulations, "modulation")
+        for word, name in switches.items():
+            if link.ask_switch(f"{source}:{word}:STAT?"):
+                found.append(self._leftover(name, f"{source}:{word}:STAT OFF"))
+        return found
+
+    def waveform(self) -> Waveform:
+        link, source = self.link, f"SOUR{self.channel}"
+        word = link.ask(f"{source}:FUNC?").strip('"')
+        shape = next((shape for start, shape in SHAPES.items() if word.startswith(start)), Shape.OTHER)
+        wave = Waveform(shape, link.ask_number(f"{source}:VOLT:LOW?"), link.ask_number(f"{source}:VOLT:HIGH?"))
+        if shape in (Shape.DC, Shape.OTHER):
+            return wave._replace(offset=link.ask_number(f"{source}:VOLT:OFFS?"))
+        hertz = link.ask_number(f"{source}:FREQ?")
+        duty = link.ask_number(f"{source}:FUNC:{'PULS' if shape is Shape.PULSE else 'SQU'}:DCYC?") / 100
+        if shape is Shape.PULSE and not self.least_duty < duty < 1 - self.least_duty:
+            duty = link.ask_number(f"{source}:FUNC:PULS:WIDT?") * hertz
+        return wave._replace(hertz=hertz, duty=duty)
+
+    def give_pulses(self) -> None:
+        self.link.set(f"SOUR{self.channel}:FUNC PULS")
+        self.link.set(f"SOUR{self.channel}:FUNC:PULS:HOLD DCYC")
+
+    def give_dc(self, volts: float) -> None:
+        self.link.set(f"SOUR{self.channel}:VOLT:OFFS {volts:.6g}")
+        self.link.set(f"SOUR{self.channel}:FUNC DC")
+
+    def set_low(self, volts: float) -> None:
+        self.link.set(f"SOUR{self.channel}:VOLT:LOW {volts:.6g}")
+
+    def set_high(self, volts: float) -> None:
+        self.link.set(f"SOUR{self.channel}:VOLT:HIGH {volts:.6g}")
+
+    def set_frequency(self, hertz: float) -> None:
+        self.link.set(f"SOUR{self.channel}:FREQ {hertz:.10g}")
+
+    def set_duty(self, percent: float) -> None:
+        self.link.set(f"SOUR{self.channel}:FUNC:PULS:DCYC {percent:.10g}")
+
+    def set_width(self, seconds: float) -> None:
+        self.link.set(f"SOUR{self.channel}:FUNC:PULS:WIDT {seconds:.10g}")

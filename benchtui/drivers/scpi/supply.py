@@ -1,0 +1,120 @@
+"""One channel of a bench supply. Every command names its channel, since all clients share the selected one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+from benchtui.device.instruments import Instrument, Ovp, SupplySetting, SupplyState, SupplyTrouble
+from benchtui.errors import HardwareError
+from benchtui.units import show
+
+READ_BACK_SLACK = 0.011
+"""In volts or amps. The coarsest of these supplies sets both in steps of 0.01."""
+Channels = Sequence[float]
+"""The most volts of each channel of a model. A negative output's are negative, and a fixed one's 0."""
+
+
+class Supply(ABC):
+    """A family gives the abstract methods, each of which is one thing that its programming guide describes."""
+
+    instrument: Instrument
+    model = ""
+    channels_by_model: Mapping[str, Channels] = {}
+
+    @abstractmethod
+    def voltage(self) -> float: ...
+    @abstractmethod
+    def set_voltage(self, volts: float) -> None: ...
+    @abstractmethod
+    def current_limit(self) -> float: ...
+    @abstractmethod
+    def set_current_limit(self, amps: float) -> None: ...
+    @abstractmethod
+    def is_on(self) -> bool: ...
+    @abstractmethod
+    def switch_on(self) -> None: ...
+
+    @abstractmethod
+    def switch_off(self) -> None:
+        """It asks nothing first, so that nothing can hold it up."""
+
+    @abstractmethod
+    def meter(self, unit: str) -> float:
+        """What the output really gives."""
+
+    @abstractmethod
+    def trouble(self, is_on: bool) -> SupplyTrouble | None: ...
+
+    @abstractmethod
+    def coupling(self) -> str:
+        """The mode in which another channel is tied to this one. Empty if none is."""
+
+    def ovp(self) -> Ovp | None:
+        """None if it has none."""
+        return None
+
+    def arm_ovp(self, volts: float) -> None:
+        raise HardwareError(f"{self.instrument.name} has no over-voltage protection.")
+
+    def _most_volts(self) -> float:
+        """Raises HardwareError for a channel that the model lacks."""
+        name, number = self.instrument.name, self.instrument.channel
+        channels = next((each for model, each in self.channels_by_model.items() if self.model.startswith(model)), None)
+        if channels is None:
+            return math.inf  # the profile's `dialect` vouches for it, and it reports a channel that it lacks
+        if number > len(channels):
+            raise HardwareError(f"{name} is a {self.model}, which has no channel {number}. Correct its 'channel'.")
+        return channels[number - 1]
+
+    def _check_channel(self) -> float:
+        volts = self._most_volts()
+        if volts <= 0:
+            why = "is negative" if volts else "has its voltage set by a switch, which cannot be read"
+            raise HardwareError(
+                f"Channel {self.instrument.channel} of {self.instrument.name}, a {self.model}, {why}. Use another."
+            )
+        return volts
+
+    def state(self) -> SupplyState:
+        most_volts, is_on = self._check_channel(), self.is_on()
+        found = SupplyState(
+            self.voltage(), self.current_limit(), is_on, self.trouble(is_on), self.coupling(), self.ovp()
+        )
+        return found._replace(most_volts=None if math.isinf(most_volts) else most_volts)
+
+    def measure(self, unit: str) -> float:
+        self._check_channel()
+        return self.meter(unit)
+
+    def set(self, what: SupplySetting, value: float) -> None:
+        """Set one thing, and read it back."""
+        name = self.instrument.name
+        if what is SupplySetting.OUTPUT and not value:
+            self._most_volts()
+            self.switch_off()
+            if self.is_on():
+                raise HardwareError(f"{name} was switched off, but reads as on. Switch it off by hand.")
+            return
+        self._check_channel()
+        if mode := self.coupling():
+            raise HardwareError(f"{name} has just been put in {mode} mode. Make its channels independent.")
+        if what is SupplySetting.OUTPUT:
+            self.switch_on()
+            if not self.is_on():
+                raise HardwareError(
+                    f"{name} did not stay on: {self.trouble(False) or 'it reads as off'}. Check the load."
+                )
+            return
+        if what is SupplySetting.VOLTAGE:
+            self.set_voltage(value)
+            seen = self.voltage()
+        elif what is SupplySetting.CURRENT_LIMIT:
+            self.set_current_limit(value)
+            seen = self.current_limit()
+        else:
+            self.arm_ovp(value)
+            ovp = self.ovp()
+            seen = ovp.volts if ovp and ovp.armed else 0.0
+        if abs(seen - value) > READ_BACK_SLACK:
+            problem = f"{name}.{what} was set to {show(value, what.unit)} but reads {show(seen, what.unit)}"
+            raise HardwareError(f"{problem}. Check the range of channel {self.instrument.channel}.")
