@@ -1,0 +1,195 @@
+"""Random benches, requests and failures, with a logger and a sweep behind them. The judge is the emulator's light."""
+
+import random
+
+import pytest
+
+from benchtui.bench.requests import ApplySoon, Set
+from benchtui.errors import BenchtuiError, UsageError
+from benchtui.procedures.selftest import SelfTest
+from benchtui.procedures.sweep import Sweep
+from support.benches import PSU, everything_set, lit, profile
+from support.light import LightMeter, pulses, too_bright
+from support.rig import Rig
+
+CHIPS = {
+    "MPQ3326B": ("r_iset: 24k", "current: 12.5mA", "current: 10mA, brightness: 80%"),
+    "MPQ3369": ("r_iset: 24.9k", "brightness: 50%", "brightness: 30%"),
+    "MP3309C": ("r_fb: 10R", "current: 10mA", "current: 5mA"),
+    "MP3399": ("r_iset: 61k, vcc: vin", "brightness: 50%", "brightness: 30%"),
+    "MP3388S": ("r_iset: 61k, vcc: vin", "brightness: 50%", "brightness: 30%"),
+}
+TROUBLES = ["silent_instruments", "silent_sources", "dead_bus", "constant_current"]
+
+
+def some_device(chance, number, chip):
+    parts, limits, settings = CHIPS[chip]
+    en = chance.choice([None, "AD3", "AD3", f"AD{4 + number}"])
+    pins = [f"en: {en}"] if en else []
+    if "brightness" in limits:
+        source = chance.choice([f"'pca9685@0x40:{number}'", f"gen{number}"])
+        pins.append(f"pwm: {{at: {source}, invert: {chance.choice(['true', 'false'])}}}")
+    power = ", power: on" if en or chip in ("MPQ3326B", "MP3309C", "MPQ3369") else ""
+    more = f"address: {0x30 + number}, leds: {{strings: 2}}, " if chip == "MPQ3326B" else ""
+    settings += ", ch1-2.enabled: on, ch3-16.enabled: off" if more else ""
+    more += chance.choice(["", "supply: psu, ", "supply: psu, "])
+    hardware = f"parts: {{vin: 5V, {parts}}}, {more}pins: {{{', '.join(pins)}}}, limits: {{{limits}}}"
+    return f"d{number}: {{chip: {chip}, {hardware}, settings: {{{settings}{power}}}}}"
+
+
+def some_bench(chance):
+    chips = chance.sample([*CHIPS, "MPQ3326B", "MP3399"], chance.randint(1, 3))
+    generators = [f"gen{n}: {{model: generator, at: g{n}}}" for n in range(len(chips))]
+    devices = [some_device(chance, number, chip) for number, chip in enumerate(chips)]
+    return profile(*devices, instruments=", ".join([PSU, *generators]))
+
+
+class Night:
+    def __init__(self, seed):
+        self.chance = random.Random(seed)
+        self.text = some_bench(self.chance)
+        self.rig = Rig(self.text, restore=True)
+        self.names, self.world = list(self.rig.board.devices), self.rig.world
+        self.meter, self.story = LightMeter(self.world), []
+        self.trouble = self.sweep = None
+        self.fails_in = -1
+        self.off = set()
+        """The devices that all-off called dark, until the next request."""
+        for name in ("transfer", "rewire"):
+            setattr(self.world, name, self._counting(getattr(self.world, name)))
+
+    def _counting(self, act):
+        def counted(*arguments, **keywords):
+            self.fails_in -= 1
+            if self.fails_in == 0:
+                self._break()
+            return act(*arguments, **keywords)
+
+        return counted
+
+    def _break(self):
+        with_a_bus = [name for name in self.names if self.rig.board.devices[name].address]
+        self.trouble = self.chance.choice(
+            [*(("bench", each) for each in TROUBLES), *((n, "no_answer") for n in with_a_bus)]
+        )
+        self.story.append(self.trouble)
+        target, fault = self.trouble
+        if fault == "constant_current":
+            self.world.supplies["psu"].limiting = True
+        else:
+            (self.world.troubles if target == "bench" else self.world.models[target].injected).add(fault)
+
+    def by_itself(self, act):
+        """Light that the board makes with no help from benchtui is not judged."""
+        before, self.meter.paused = lit(self.rig), True
+        act()
+        self.off -= set(lit(self.rig)) - set(before)
+        self.meter.paused = False
+
+    def mend(self):
+        self.fails_in, trouble, self.trouble = -1, self.trouble, None
+        if trouble:
+            self.by_itself(lambda: self.rig.backend.controls.inject(*trouble, False))
+
+    def some_setting(self):
+        chance, name = self.chance, self.chance.choice(self.names)
+        choices = [f"{name}.power={each}" for each in ("on", "on", "off", "cycle")]
+        choices += [f"{name}.brightness={chance.choice([0, 10, 45, 100])}%"] * 2
+        choices += [
+            f"{name}.pwm_frequency={chance.choice([200, 1500])}Hz",
+            f"{name}.current={chance.choice([4, 20])}mA",
+        ]
+        choices += ["psu.output=on", "psu.output=off", f"psu.voltage={chance.choice([5, 5.4, 30])}V"]
+        return tuple(chance.choice(choices).split("="))
+
+    def request(self, act):
+        self.off = set()
+        before = everything_set(self.rig)
+        try:
+            act()
+        except UsageError:
+            assert everything_set(self.rig) == before, "a refusal changed something"
+
+    def step(self):
+        chance, rig, roll = self.chance, self.rig, self.chance.random()
+        if roll < 0.45:
+            settings = [self.some_setting() for _ in range(chance.choice([1, 1, 2]))]
+            self.story.append(settings)
+            self.request(lambda: rig.bench.write(Set(settings), lambda text: None))
+        elif roll < 0.52:
+            self.story.append("apply")
+            self.off = set()
+            rig.bench.call(ApplySoon(rig.board.assignments()))
+        elif roll < 0.62:
+            self.story.append("off")
+            self.off = set(rig.off().dark)
+            self.meter.brightest.clear()
+        elif roll < 0.66:
+            self.story.append("a sweep is asked for")
+            self.off = set()
+            self.sweep = Sweep(rig.bench, lambda text: None).run(
+                f"{chance.choice(self.names)}.brightness", ["5%", "20%", "40%"], 0
+            )
+        elif roll < 0.74 and self.sweep:
+            self.story.append("the sweep goes on")
+            next(self.sweep, None)
+        elif roll < 0.75:
+            self.story.append("selftest")
+            self.off = set()
+            list(SelfTest(rig.bench, lambda text: None).run())
+        elif roll < 0.86:
+            self.story.append("wait")
+            rig.wait(chance.choice([0.1, 2.2]))
+        elif self.trouble:
+            self.story.append("mended")
+            self.mend()
+        else:
+            self.fails_in = chance.choice([1, chance.randint(2, 30), chance.randint(30, 200)])
+
+    def judged(self, act):
+        rig, self.meter.surprises, announced, said = self.rig, [], {}, []
+
+        def hear(item):
+            if " flash" in (getattr(item, "detail", None) or ""):
+                announced.setdefault(item.detail.split()[0], len(self.meter.surprises))
+
+        rig.bench.feed.subscribe(hear, replay=False)
+        try:
+            act()
+        except BenchtuiError as error:
+            assert "internal error" not in str(error), error
+            said.append(str(error))
+        rig.bench.feed.unsubscribe(hear)
+        why = "\n".join(map(str, [self.text, *self.story[-12:], *said]))
+        for at, (name, channel, _) in enumerate(self.meter.surprises):
+            assert announced.get(name, at + 1) <= at, f"{name} was too bright, unannounced:\n{why}"
+            still = too_bright(self.world.models[name], *pulses(self.world)[name, channel])
+            named = any(f"{name} MAY STILL BE LIT" in (each or "") for each in (*said, *(e.detail for e in rig.events)))
+            assert not still or (self.trouble and named), f"{name}'s flash has not ended:\n{why}"
+        relit = [name for name in self.off if self.meter.brightest.get(name) or name in lit(rig)]
+        assert relit == [], f"lit after all-off:\n{why}"
+
+    def honest_work_goes_through(self):
+        self.mend()
+        self.judged(lambda: self.rig.wait(0.6))
+        self.off, self.sweep = set(), None
+        self.story.append("apply, now")
+        self.judged(
+            lambda: self.rig.set(*map("=".join, self.rig.board.assignments()), "psu.output=on", allow_flash=True)
+        )
+        found = pulses(self.world)
+        within = [
+            name for (name, _), light in found.items() if light[0] and not too_bright(self.world.models[name], *light)
+        ]
+        assert sorted(set(within)) == self.names, "\n".join(map(str, [self.text, *self.story[-12:]]))
+        assert (self.rig.off().dark, lit(self.rig)) == (self.names, [])
+
+
+@pytest.mark.parametrize("seed", [*range(60), *(pytest.param(n, marks=pytest.mark.soak) for n in range(60, 400))])
+def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
+    night = Night(seed)
+    for _ in range(2):
+        for _ in range(30):
+            night.judged(night.step)
+        night.honest_work_goes_through()
+    assert [model.violations for model in night.world.models.values() if model.violations] == []
