@@ -16,6 +16,8 @@ class Screen:
             if self.rig:
                 self.app.take_news()
             await self.pilot.pause()
+            while self.app.screen_stack and self.app.screen._callbacks and self.app.is_running:
+                await self.pilot.pause(0.005)  # what waits for the next frame, such as a scroll
 
     async def press(self, keys):
         await self.pilot.press(*keys.split())
