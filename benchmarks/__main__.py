@@ -5,13 +5,14 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, screen, sweeps
+from benchmarks import instruments, logs, long_sweep, screen, sweeps
 from benchtui.table import table
 
 MEASURES = {
     "usb": sweeps.usb,
     "i2c": sweeps.i2c_dev,
     "instrument": instruments.slow_meter,
+    "sweep": long_sweep.long_sweep,
     "start": screen.start_up,
     "idle": screen.idle,
     "key": screen.held_key,

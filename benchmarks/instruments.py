@@ -1,7 +1,6 @@
 """The fault poll beside an instrument that is slow to answer."""
 
 import statistics
-import threading
 import time
 from itertools import pairwise
 
@@ -17,17 +16,16 @@ from support.mock_instruments.meters import Keysight3446x
 ANSWER_S, RUN_S = 2, 20
 
 
-class Slow(threading.Event):
-    def wait(self, timeout=None):
-        time.sleep(ANSWER_S)
+class SlowMeter(Keysight3446x):
+    def hear(self, line):
+        if "READ?" in line:
+            time.sleep(ANSWER_S)
+        return super().hear(line)
 
 
 def slow_meter():
-    with (
-        Keysight3446x() as server,
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        server.prompt, devices = Slow(), "devices: {d: {chip: MPQ3326B, measure: {input_voltage: dmm}}}"
+    with SlowMeter() as server, pytest.MonkeyPatch.context() as patch:
+        devices = "devices: {d: {chip: MPQ3326B, measure: {input_voltage: dmm}}}"
         board = loads(f"instruments: {{dmm: {{model: multimeter, at: '{server.at}'}}}}\n{devices}")
         with open_session(board, I2cDev(patch, board, Clock()).path, watch=True) as session:
             poller, times = session.bench.engine.watcher.poller, []
@@ -35,5 +33,6 @@ def slow_meter():
             poller.sweep = lambda poll_s: times.append(time.monotonic()) or sweep(poll_s)
             time.sleep(RUN_S)
             assert session.bench.snapshot.readings
+            assert sum("READ?" in line for line in server.heard) > 2
     p99 = statistics.quantiles([b - a for a, b in pairwise(times)], n=100)[-1]
     yield Row("Poll interval beside a 2 s meter, p99", "ms", p99 * 1000, board.poll_s * 1000, 1.2)
