@@ -50,7 +50,7 @@ def sweep_command(
 ) -> None:
     """Step a setting, and print each step as CSV.
 
-    The whole range is checked before the first step is written. The setting stays where the sweep ends.
+    The range is checked before the first step is written. The setting stays where the sweep ends.
     """
     board = load(profile)
     texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)

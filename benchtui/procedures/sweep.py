@@ -111,7 +111,7 @@ class Sweep:
         """Why it did not get to the end, and at which step."""
 
     def run(self, name: str, texts: Sequence[str], dwell_s: float, measured: Sequence[str] = ()) -> Iterator[Point]:
-        """The whole range is checked before the first step is written, and each step again when its turn comes."""
+        """The range is checked before the first step is written, and each step again when its turn comes."""
         watch, clock = self._watch, self.bench.clock
         watch.devices = [device.name for device in reached_by(self.bench.board, name)]
         try:

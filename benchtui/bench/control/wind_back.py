@@ -1,4 +1,4 @@
-"""A plan that fails is wound back to dark. What it raised, it lowers; what it could not lower, it names."""
+"""Rule 8: a plan that fails is wound back to dark. What it raised, it lowers; what it could not lower, it names."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
