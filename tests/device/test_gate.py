@@ -385,6 +385,15 @@ def test_the_gate_refuses_a_plan_for_any_one_step(text, known, steps):
         judged(text, known, *steps)
 
 
+def test_one_chips_switch_is_judged_for_every_chip_on_its_wire():
+    dimmed = "chip: MP3399, limits: {brightness: 50%}, pins: {en: AD4, pwm: 'pwmchip0:"
+    board = board_of(f"a: {{{dimmed}0'}}}}, b: {{{dimmed}1'}}}}")
+    levels = {"a": 0.1, "b": 0.9}
+    states = {name: ChipState(d, Known(en=False, drive=Drive(levels[name], 200))) for name, d in board.devices.items()}
+    with pytest.raises(Unsafe, match=r"^b: "):
+        approve(board, Plan([DeviceSteps(Change(states["a"]), [], [Switch(True)])]), states, intended(board))
+
+
 @pytest.mark.parametrize(
     ("text", "known", "steps"),
     [
