@@ -81,7 +81,7 @@ class Restorer:
                 del self._due[live]
 
     def hold_off(self, live: LiveDevice, dark: list[Assignment]) -> None:
-        """Rule 9, off stays off: what was waiting for the device can now only darken it, as can a restore after a reset."""
+        """Rule 9: what was waiting for the device can now only darken it, as can a restore after a reset."""
         self._notice_resets()
         self._held_off[live] = dark
         if due := self._due.pop(live, None):
