@@ -73,7 +73,13 @@ def section(chip):
             ("Fault", "Likely cause", "Probe"),
             *((f"`{name}`", kind.cause, kind.probe) for name, kind in chip.faults.items()),
         )
-    yield "Assumed:\n\n" + "\n".join(f"- {text}" for text in chip.assumptions)
+    yield "Assumed:\n\n" + "\n".join(f"- {each.text} {shown_by(each)}" for each in chip.assumptions)
+
+
+def shown_by(assumption):
+    return (
+        f"`confirm` tries it, as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
+    )
 
 
 def page():

@@ -34,6 +34,21 @@ def _faults(model: Model) -> dict[str, bool]:
     return found
 
 
+def _quirks(model: Model) -> dict[str, bool]:
+    """The ways in which a real chip may differ. The screen's menu leaves them out."""
+    shared = ("other_master", "answers_with_en_low", "keeps_registers") if model.RESET else ()
+    return dict.fromkeys((*shared, *model.QUIRKS), False)
+
+
+def _odd_reset(model: Model, fault: str) -> tuple[int, int]:
+    register, byte = (units.integer(word) for word in fault.split("=", 1))
+    if not (0 <= register < len(model.RESET) and 0 <= byte <= 0xFF):
+        raise UsageError(
+            f"{fault[:40]!r} is not a register of the {model.device.chip.name} and a byte, like 0x00=0x81."
+        )
+    return register, byte
+
+
 def _strings(model: Model, which: str) -> list[int]:
     fitted = model.circuit.fitted
     found = channels(which.removeprefix("ch") or str(fitted[0]), fitted[-1])
@@ -77,7 +92,7 @@ class Controls:
             heapq.heappush(self._cues, cue._replace(at=now + cue.at))
 
     def _resolve(self, target: str, fault: str) -> tuple[Model | None, list[str] | float]:
-        """The chip, and either the keys to inject or a number: a die temperature, or a wrong resistor."""
+        """The chip, and either the keys to inject or a number: a temperature, a resistor, a time or a byte."""
         name, _, which = target.strip().lower().partition(".")
         fault = fault.strip().lower()
         word = re.sub(r"[ -]", "_", fault)
@@ -92,7 +107,11 @@ class Controls:
             return model, units.quantity(fault.partition("=")[2], "°C")
         if fault.startswith(("r_iset=", "r_fb=")):
             return model, units.quantity(fault.partition("=")[2], "Ω", bare=True)
-        known = _faults(model)
+        if fault.startswith("wake="):
+            return model, units.duration(fault.partition("=")[2], 0, 10)
+        if fault.startswith("0x") and "=" in fault:
+            return model, _odd_reset(model, fault)[1]
+        known = _faults(model) | _quirks(model)
         if word not in known:
             raise UsageError(f"The {model.device.chip.name} has no fault {fault[:40]!r}. {suggest(word, known)}")
         if not known[word]:
@@ -109,10 +128,8 @@ class Controls:
         if isinstance(what, list):
             conditions = model.injected if model else world.troubles
             (conditions.update if present else conditions.difference_update)(what)
-        elif model and (part := fault.strip().lower().partition("=")[0]) != "temperature":
-            model.wrong_parts = {part: what} if present else {}
         elif model:
-            model.temperature = what if present else model.circuit.parts.get("ambient", 25.0)
+            self._set_number(model, fault.strip().lower(), what if present else None)
         if model:
             world.update(model)
             if what == ["en_wire_off"]:
@@ -129,6 +146,23 @@ class Controls:
         if present and what == ["unplugged"]:
             world.lines = {pin: level for pin, level in world.lines.items() if not pin.startswith("A")}
         world.rewire()
+
+    def _set_number(self, model: Model, fault: str, number: float | None) -> None:
+        """None puts it back."""
+        key = fault.partition("=")[0]
+        if key == "temperature":
+            model.temperature = model.circuit.parts.get("ambient", 25.0) if number is None else number
+        elif key == "wake":
+            model.wake_s = model.WAKE_S if number is None else number
+        elif not key.startswith("0x"):
+            model.wrong_parts = {} if number is None else {key: number}
+        else:
+            register, byte = _odd_reset(model, fault)
+            if number is None:
+                model.odd_resets.pop(str(register), None)
+            else:
+                model.odd_resets[str(register)] = byte
+                model.take_odd_resets(self.world.now)
 
     def menu(self) -> list[tuple[str, str]]:
         found = []

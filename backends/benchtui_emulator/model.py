@@ -6,6 +6,9 @@ slip in either shows up as a disagreement.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import Any, ClassVar
 
 from benchtui.backend import Led
@@ -31,6 +34,12 @@ class Model(Stateful, ABC):
     CHANNELS: int
     FAULTS: ClassVar[dict[str, bool]]
     """What can be injected, and whether it is on one string."""
+    QUIRKS: ClassVar[tuple[str, ...]] = ()
+    """Its own ways of differing from what benchtui assumes."""
+    RESET: ClassVar[Sequence[int]] = ()
+    WRITABLE: ClassVar[Sequence[int]] = ()
+    FADED: ClassVar[tuple[int, Sequence[int]]] = (0, ())
+    """The register that another master keeps writing, and the bits that it puts there in turn."""
     SHUTDOWN_C: float
     HYSTERESIS_C: float
     LEAST_VIN: float
@@ -44,6 +53,11 @@ class Model(Stateful, ABC):
         self.temperature = self.circuit.parts.get("ambient", 25.0)
         self.wrong_parts: dict[str, float] = {}
         """What is really fitted, where that is not what the profile says."""
+        self.odd_resets: dict[str, int] = {}
+        """What registers read after a reset, where that is not the datasheet's. By address, as JSON has it."""
+        self.wake_s = self.WAKE_S
+        self.fade_step = 0
+        self.registers: list[int] = []
         self.supplied = self.en = True
         self.duty = 1.0
         """The dimming pin: its duty, or its volts for DC dimming. Unwired, it is tied to full brightness."""
@@ -56,7 +70,30 @@ class Model(Stateful, ABC):
         """Things done to the chip that its datasheet forbids."""
         self.disturbed = False
         """A read changed something."""
+        self._lost_power = False
         self.reset()
+
+    def take_odd_resets(self, now: float) -> None:
+        violations = list(self.violations)
+        for register, byte in self.odd_resets.items():
+            self.write(int(register), byte, now)
+        self.violations = violations
+
+    def answers(self, now: float) -> bool:
+        if self.has("no_answer"):
+            return False
+        return now >= self.ready_at or (self.has("answers_with_en_low") and self.supplied and not self._lost_power)
+
+    def reply(self, register: int, now: float) -> int:
+        """A read, with the bits that no write changes as this one chip has them."""
+        if self.has("other_master") and self.running:
+            faded, steps = self.FADED
+            self.fade_step = (self.fade_step + 1) % len(steps)
+            self.write(faded, self.registers[faded] & ~reduce(or_, steps) | steps[self.fade_step], now)
+        byte = self.read(register, now)
+        if (odd := self.odd_resets.get(str(register))) is None:
+            return byte
+        return byte ^ (odd ^ self.RESET[register]) & ~self.WRITABLE[register]
 
     def reset(self) -> None:
         self.tripped.clear()
@@ -95,8 +132,11 @@ class Model(Stateful, ABC):
         powered = self.supplied and "brown_out" not in self.injected
         alive = self.enabled(now) and powered and self.circuit.parts.get("vin", math.inf) >= self.LEAST_VIN
         if alive != self.running:
-            self.running, self.ready_at = alive, now + self.WAKE_S if alive else math.inf
-            self.reset()
+            self.running, self.ready_at = alive, now + self.wake_s if alive else math.inf
+            if not (self.has("keeps_registers") and powered and not self._lost_power):
+                self.reset()
+                self.take_odd_resets(now)
+        self._lost_power = not powered
         die = HOT_C if "over_temperature" in self.injected else self.temperature
         self.hot = die > self.SHUTDOWN_C - (self.HYSTERESIS_C if self.hot else 0)
         if alive:

@@ -14,14 +14,17 @@ VREF_MV = [
 class Mp3309c(Model):
     CHANNELS = 1
     FAULTS: ClassVar = {"open": True, "output_short": False, "over_temperature": False}
+    QUIRKS = ("slow_rearm",)
+    RESET, WRITABLE, FADED = (0x7C, 0x28), WRITABLE, (0x00, (0x40, 0x20, 0x60, 0x10, 0x50, 0x30, 0x0C))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 150, 25, 2.5, 5e-3
     clears_on_read = True
     """The datasheet does not say. With False, the fault bits simply follow their causes."""
 
     def reset(self) -> None:
         super().reset()
-        self.registers = [0x7C, 0x28]
+        self.registers = list(self.RESET)
         self.live = 0
+        self.read_at = -1.0
 
     def enabled(self, now: float) -> bool:
         """EN and PWM are one pin: 20 ms low is a shutdown, and a slow enough PWM has such pauses."""
@@ -54,6 +57,10 @@ class Mp3309c(Model):
 
     def read(self, register: int, now: float) -> int:
         byte = self.registers[register] if register < 2 else 0
+        if register == 1 and byte & 7 and self.has("slow_rearm"):
+            if now - self.read_at < 0.2:
+                return byte & 0x78
+            self.read_at = now
         if register == 1 and byte & 7 != self.live:
             self.registers[1], self.disturbed = byte & 0x78 | self.live, True
         return byte

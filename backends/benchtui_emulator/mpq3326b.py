@@ -16,6 +16,8 @@ def _place(pair: int, channel: int) -> tuple[int, int]:
 class Mpq3326b(Model):
     CHANNELS = 16
     FAULTS: ClassVar = {"open": True, "short": True, "short_led": True, "over_temperature": False}
+    QUIRKS = ("slow_detection", "latch_needs_pin")
+    RESET, WRITABLE, FADED = RESET, WRITABLE, (0x0C, range(16, 128))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.7, 1e-3
 
     def reset(self) -> None:
@@ -56,7 +58,7 @@ class Mpq3326b(Model):
 
     def protect(self, now: float) -> None:
         control = self.registers[0x01]
-        if not control & 1:
+        if not control & 1 and not self.has("latch_needs_pin"):
             self.tripped -= self.latched
             self.latched.clear()
         self.live = [0, 0, 0x04 if self.hot else 0, *[0] * 7]
@@ -67,7 +69,8 @@ class Mpq3326b(Model):
                 key = f"{fault} {channel}"
                 if key in self.latched or not (present or key in self.tripped or key in self.since):
                     continue
-                self.hiccup(key, lit and present, 4e-3 * 4095 / (self.duties[channel - 1] or 1), 1e-3, now)
+                lit_s = 40e-3 if self.has("slow_detection") else 4e-3
+                self.hiccup(key, lit and present, lit_s * 4095 / (self.duties[channel - 1] or 1), 1e-3, now)
                 if key in self.tripped:
                     address, mask = _place(FAULT_PAIRS[fault], channel)
                     self.registers[address] |= mask

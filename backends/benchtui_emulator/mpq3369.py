@@ -20,11 +20,13 @@ class Mpq3369(Model):
         "over_current": False,
         "over_temperature": False,
     }
+    QUIRKS = ("slow_rearm", "strap_reads_back")
+    RESET, WRITABLE, FADED = (0x86, 0x28, 0x00, 0x67), WRITABLE, (0x00, range(8))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.1, 10e-3
 
     def reset(self) -> None:
         super().reset()
-        self.registers = [0x86, 0x28, 0x00, 0x67]
+        self.registers = list(self.RESET)
         self.latched_off = self.standby = self.flag = False
         self.live = 0
         self.read_at = -1.0
@@ -38,12 +40,18 @@ class Mpq3369(Model):
         """Unused pins are grounded, and the chip leaves them out by itself."""
         return min(self.circuit.fitted[-1], max(1, 6 - (self.registers[0x01] & 7)))
 
+    def _mode(self) -> int:
+        if "r_mix" not in self.circuit.parts:
+            return self.registers[0x00] >> 5 & 3
+        volts = self.circuit.parts["r_mix"] * 18e-6
+        return 0 if volts < 0.4 else 1 if volts < 0.9 else 2
+
+    def _has_rearmed(self, now: float) -> bool:
+        return now - self.read_at >= (0.2 if self.has("slow_rearm") else PROBE_S)
+
     def _chop(self) -> float:
         """The share of the time that the sinks conduct."""
-        mode = self.registers[0x00] >> 5 & 3
-        if "r_mix" in self.circuit.parts:
-            volts = self.circuit.parts["r_mix"] * 18e-6
-            mode = 0 if volts < 0.4 else 1 if volts < 0.9 else 2
+        mode = self._mode()
         transfer = 0.125 if self.registers[0x00] & 0x10 else 0.25
         return {0: min(1.0, self.duty / transfer), 1: self.duty}.get(mode, float(self.duty > 0))
 
@@ -91,7 +99,7 @@ class Mpq3369(Model):
                 self.deadline = now
         live = (OTP if self.hot else 0) | sum({BITS[key.split()[0]] for key in self.tripped})
         # A fault that was still there at a probe after the last read has set its bit again.
-        self.registers[0x02] |= live & ~self.live | (self.live if now - self.read_at >= PROBE_S else 0)
+        self.registers[0x02] |= live & ~self.live | (self.live if self._has_rearmed(now) else 0)
         self.live = live
         faulty = bool(live) or self.latched_off
         self.flag = faulty or (self.flag and not self.lasted("release", True, 750e-6, now))
@@ -102,9 +110,11 @@ class Mpq3369(Model):
         return self.running and self.flag
 
     def read(self, register: int, now: float) -> int:
+        if register == 0x00 and self.has("strap_reads_back"):
+            return self.registers[0x00] & ~0x60 | self._mode() << 5
         if register != 0x02:
             return self.registers[register] if register < 4 else 0
-        byte = self.registers[0x02] | (self.live if now - self.read_at >= PROBE_S else 0)
+        byte = self.registers[0x02] | (self.live if self._has_rearmed(now) else 0)
         self.disturbed |= bool(self.registers[0x02] & 0x3F)
         self.registers[0x02] &= 0xC0
         if byte & 0x3F:

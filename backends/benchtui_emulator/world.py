@@ -189,7 +189,7 @@ class World(Stateful):
         if address in self._monitors:
             return None if self.troubles & {"brown_out", "silent_instruments"} else self._monitors[address]
         if chip := self._chips.get(address):
-            return chip if self.now >= chip.ready_at and "no_answer" not in chip.injected else None
+            return chip if chip.answers(self.now) else None
         if address == ALL_CALL and address not in self._expanders:
             address = next((at for at, each in self._expanders.items() if isinstance(each, Pca9685)), address)
         return None if self.troubles & {"brown_out", "silent_sources"} else self._expanders.get(address)
@@ -209,9 +209,11 @@ class World(Stateful):
             return None
         if register is None:
             if isinstance(target, Model):
-                return target.read(self._pointers.get(address, 0), self.now)
+                return target.reply(self._pointers.get(address, 0), self.now)
             return target.receive(length)
         self._pointers[address] = register
+        if value is None and isinstance(target, Model):
+            return target.reply(register, self.now)
         if value is None:
             return target.read(register, self.now) >> 8 * max(0, self.width(address, register) - length)
         target.write(register, value, self.now)

@@ -88,6 +88,8 @@ class Set(Request[Written]):
     """Write it even if it makes an error in the design. Nothing forces a limit."""
     only_if: Mapping[str, Unchanged] | None = None
     """For a procedure: fail with Interrupted if one of these devices has been reset or switched off since."""
+    confirming: bool = False
+    """For `confirm`: a chip that differs is written to as well, and one that wakes is read first."""
 
     @property
     def writes(self) -> bool:

@@ -65,6 +65,14 @@ class DeviceState:
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
     meter_silent: bool = False
     """The instrument that they are inferred from does not answer, so the chip is not even being polled."""
+    differs: str = ""
+    """How it steadily differs from its datasheet, where the profile does not accept that."""
+    other_master: bool = False
+    """Something else on the bus keeps writing to it."""
+    wake_s: float | None = None
+    """How long it took to answer when the bench last woke it. No less than the wait that it is given."""
+    woke_with: Mapping[int, int] = field(default_factory=dict)
+    """Its registers before anything was written, after a wake by a `Set` that is `confirming`."""
 
 
 @dataclass(frozen=True)

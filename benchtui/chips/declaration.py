@@ -1,11 +1,13 @@
 """What every chip declares. Panels, names, validation, decoding and the manual all come from here."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from benchtui.chips.circuit import PARTS, Circuit, Context
+from benchtui.chips.differences import Assumption, Differences
 from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
 
 
@@ -70,7 +72,7 @@ class Declaration:
     """Role in a profile -> the pin's name in the datasheet."""
     dimming: ClassVar[Mapping[str, Dimming]] = {}
     options: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
 
     addresses: Sequence[int] = ()
     max_clock = 400e3
@@ -100,6 +102,25 @@ class Declaration:
     dims_through_enable = False
     can_follow = False
     has_boost = False
+
+    differences = Differences()
+    _as_declared: Self | None = None
+
+    @property
+    def datasheet(self) -> Self:
+        """This chip without its `differences`."""
+        return self._as_declared or self
+
+    def as_found(self, differences: Differences) -> Self:
+        """A copy that declares what one real chip does. All that follows from a declaration then follows from that."""
+        found = copy.copy(self.datasheet)
+        for name, member in vars(Declaration).items():
+            if isinstance(member, cached_property):
+                vars(found).pop(name, None)
+        found._as_declared, found.differences = self.datasheet, differences
+        found.registers = tuple(r._replace(reset=differences.resets.get(r.address, r.reset)) for r in found.registers)
+        found.wake_s = differences.wake_s or found.wake_s
+        return found
 
     def example(self, part: str) -> str:
         return self.examples.get(part, PARTS[part].example)
@@ -162,9 +183,14 @@ class Declaration:
         """Those that a read does not change."""
         return [address for address in self.register if address not in self.fault_bits]
 
+    def has_its_fixed_bits(self, address: int, byte: int) -> bool:
+        """Whether the reserved bits or the ID are the datasheet's, or those that the profile accepts."""
+        mask = self.fixed_bits[address]
+        return byte & mask in (self.register[address].reset & mask, self.datasheet.register[address].reset & mask)
+
     def is_possible(self, address: int, byte: int) -> bool:
-        """False for a byte that this chip cannot have sent."""
-        if (byte ^ self.register[address].reset) & self.fixed_bits[address]:
+        """False for a byte that this chip is not known to send."""
+        if not self.has_its_fixed_bits(address, byte):
             return False
         # All ones is what nobody sends. A reserved code in it settles that it did not come from the chip.
         choices = (

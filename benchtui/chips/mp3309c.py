@@ -8,6 +8,7 @@ from typing import ClassVar
 from benchtui.chips.chip import DARK, Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.declaration import HEAT, Alias, Dimming, FaultKind
+from benchtui.chips.differences import Assumption, Check, about_en
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.units import spell
 
@@ -90,9 +91,11 @@ class Mp3309c(Chip):
     shutdown_s = 25e-3  # "IC Enable and Shutdown": 20 ms, with a margin
     has_boost = True
     assumptions = (
-        "After 20 ms with EN/PWML low the chip does not answer and loses its registers; "
-        "it answers 10 ms after the pin rises.",
-        "Its fault bits either follow the fault or clear on a read; one that persists is set again within 10 ms.",
+        *about_en("EN/PWML", "10 ms", low="low for 20 ms"),
+        Assumption(
+            "Its fault bits either follow the fault or clear on a read; one that persists is set again within 10 ms.",
+            Check.FAULT_PERSISTS,
+        ),
     )
 
     current_tolerance = 0.01

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from benchtui.chips.circuit import Context
 from benchtui.chips.declaration import Dimming
+from benchtui.chips.differences import Assumption
 from benchtui.chips.pin_driver import PinDriver
 
 # Table 1: up to this frequency, this least duty in percent.
@@ -40,7 +41,7 @@ class Mp3388s(PinDriver):
         "pwm-inverted": Dimming("pwm", "PWMO", (100.0, 30e3), inverted=True, least_duty=_least_duty),
     }
     oscillator_methods = ("dc", "pwm-filtered")
-    assumptions = ("Table 1's least duty also holds for inverted PWM on PWMO.",)
+    assumptions = (Assumption("Table 1's least duty also holds for inverted PWM on PWMO."),)
 
 
 CHIP = Mp3388s()

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from benchtui.chips.declaration import Dimming
+from benchtui.chips.differences import Assumption
 from benchtui.chips.pin_driver import PinDriver
 
 
@@ -31,7 +32,7 @@ class Mp3399(PinDriver):
     }
     oscillator_methods = ("dc",)
     can_follow = True
-    assumptions = ("DC dimming is linear from 0.2 V (0 %) to 1.2 V (100 %), as in the pin table.",)
+    assumptions = (Assumption("DC dimming is linear from 0.2 V (0 %) to 1.2 V (100 %), as in the pin table."),)
 
 
 CHIP = Mp3399()

@@ -10,6 +10,7 @@ from typing import ClassVar
 from benchtui.chips.chip import DARK, Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context, MissingPart
 from benchtui.chips.declaration import HEAT, Alias, FaultKind
+from benchtui.chips.differences import Assumption, Check, about_en
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Ramp, Register, Role, bit
 from benchtui.errors import UsageError
 from benchtui.units import show
@@ -153,11 +154,19 @@ class Mpq3326b(Chip):
     wake_s = 2e-3
     shutdown_s = 10e-3
     assumptions = (
-        "With the EN pin low the chip does not answer and loses its registers; it answers 2 ms after EN rises.",
-        "Cycling the EN bit frees a latched-off channel, as cycling the EN pin does.",
-        "The 4 ms that an open or a short needs is lit time, so it takes 4 ms / duty.",
-        "Reserved bits read as 0. A chip whose do not is taken for a broken bus.",
-        "FT_OTP clears on the first read after the chip has cooled.",
+        *about_en("the EN pin", "2 ms"),
+        Assumption(
+            "The 4 ms that an open or a short needs is lit time, so it takes 4 ms / duty.",
+            Check.FAULT_NEEDS_LIT_TIME,
+            ({"EN": "off", "ch{n}.duty": "1%"}, {"EN": "on"}),
+        ),
+        Assumption(
+            "Cycling the EN bit frees a latched-off channel, as cycling the EN pin does.",
+            Check.EN_BIT_FREES_LATCH,
+            ({"LATCH": "on"}, {"EN": "off"}, {"EN": "on"}),
+        ),
+        Assumption("Reserved bits read as 0.", Check.RESERVED_BITS),
+        Assumption("FT_OTP clears on the first read after the chip has cooled.", needs="a heat gun"),
     )
 
     def full_scale(self, circuit: Circuit) -> float:

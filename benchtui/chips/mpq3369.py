@@ -6,6 +6,7 @@ from typing import ClassVar
 from benchtui.chips.chip import DARK, Chip, Light, Strap, Trial
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.declaration import HEAT, Dimming, FaultKind
+from benchtui.chips.differences import Assumption, Check, about_en
 from benchtui.chips.registers import FLAG, SWITCH, Bits, Choices, Field, Register, Role, bit
 from benchtui.units import spell
 
@@ -138,10 +139,13 @@ class Mpq3369(Chip):
     shutdown_s = 10e-3
     has_boost = True
     assumptions = (
-        "With EN low the chip does not answer and loses its registers; it answers 20 ms after EN rises.",
-        "An open, a short or an over-temperature that persists sets its bit again within 10 ms of a read.",
-        'The bus-free time of "1.3 ms" is the usual 1.3 µs.',
-        "The shortest pulse on DIM is 333 ns at any frequency, from 15000:1 at 200 Hz.",
+        *about_en("EN", "20 ms"),
+        Assumption(
+            "An open, a short or an over-temperature that persists sets its bit again within 10 ms of a read.",
+            Check.FAULT_PERSISTS,
+        ),
+        Assumption('The bus-free time of "1.3 ms" is the usual 1.3 µs.'),
+        Assumption("The shortest pulse on DIM is 333 ns at any frequency, from 15000:1 at 200 Hz."),
     )
 
     current_tolerance = 0.025

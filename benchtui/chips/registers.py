@@ -14,7 +14,7 @@ class Register(NamedTuple):
     name: str
     reset: int
     reserved: int = 0
-    """Bits that always read as they do in `reset`. A byte in which they differ is not believed."""
+    """Bits that always read as they do in `reset`. A chip on which they do not is only watched and darkened."""
     ignored: int = 0
     """Bits that the datasheet marks "don't care". Any other bit that no field declares is written back as read."""
 

@@ -22,6 +22,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED
 from benchtui.device.board import Board, Device
+from benchtui.device.differences import refusal
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
@@ -134,7 +135,7 @@ def device_for(chip: Chip, profile: str | None, address: int | None = None) -> t
         return Board(devices={device.name: device}), device
     board = load(profile)
     for device in board.devices.values():
-        if device.chip is chip and address in (None, device.address):
+        if device.chip.datasheet is chip and address in (None, device.address):
             return board, device
     where = "" if address is None else f" at 0x{address:02X}"
     raise UsageError(f"{profile} has no {chip.name}{where}. Give another profile, or none.")
@@ -212,6 +213,9 @@ def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
     """The faults and alarms that stand, and the gaps and unsure bits among the events after that many."""
     events = [] if after is None else bench.feed.since(after)
     lines = [f"gap: {event.summary()}" for event in events if event.kind is EventKind.GAP]
+    for name, device in bench.board.devices.items():
+        if difference := bench.snapshot.devices[name].differs:
+            lines.append(f"warning: {refusal(name, device.chip, difference)}")
     lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
     lines += dict.fromkeys(
         f"ALARM: {state.supply_alarm}" for state in bench.snapshot.devices.values() if state.supply_alarm

@@ -110,7 +110,8 @@ def decode_command(
 
     dump = _read(device, [chosen] if chosen else list(chip.addresses), arguments, hear if trace else None)
     device = next(
-        (each for each in board.devices.values() if each.chip is chip and each.address == dump.address), device
+        (each for each in board.devices.values() if each.chip.datasheet is chip and each.address == dump.address),
+        device,
     )
     for complaint in dump.complaints:
         tell(complaint)

@@ -82,7 +82,7 @@ class Device:
 
     def fingerprint(self) -> dict[str, str]:
         """What two processes must agree on to share this device."""
-        circuit = self.circuit
+        circuit, differs = self.circuit, self.chip.differences
         return {
             "chip": self.chip.name,
             "address": str(self.address),
@@ -92,6 +92,7 @@ class Device:
             "dimming": repr((circuit.dimming, circuit.follows)),
             "limits": repr((circuit.current_limit, circuit.brightness_limit)),
             "instruments": repr((sorted(self.measure.items()), self.supply)),
+            "differs": repr((sorted(differs.resets.items()), differs.wake_s, sorted(differs.accepted))),
         }
 
 

@@ -113,7 +113,7 @@ class Change:
         if not before.chip.registers:
             return False
         raises_pin = self.en or (self.drive is not None and before.chip.dims_through_enable)
-        rises = self.supply_rises or self.cycles_pin or (raises_pin and not before.reachable)
+        rises = self.supply_rises or self.cycles_pin or (raises_pin and (before.wired_off or not before.reachable))
         return bool(rises) and not self.after.shut_down
 
     @property

@@ -36,7 +36,8 @@ def raw_codes(state: ChipState, address: int, text: str) -> dict[str, int]:
     units.check_byte(byte, text)
     undeclared = chip.kept_bits[address] & ~mask
     right = byte & mask | (state.byte(address) & undeclared if undeclared else 0)
-    if byte & ~mask and byte != right:
+    as_found = right | chip.register[address].reset & chip.fixed_bits[address]
+    if byte & ~mask and byte not in (right, as_found):
         raise UsageError(f"bits 0x{byte ^ right:02X} of this register are reserved or read-only. Write 0x{right:02X}.")
     codes = {}
     for each in (f for f in chip.fields_at[address] if f.writable):

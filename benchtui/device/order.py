@@ -20,8 +20,8 @@ class _Bytes:
 
     def __getitem__(self, register: int) -> int:
         if register not in self._now:
-            fixed = self.chip.register[register].reset & self.chip.fixed_bits[register]
-            self._now[register] = self.state.byte(register) & self.chip.kept_bits[register] | fixed
+            as_found = self.chip.kept_bits[register] | self.chip.fixed_bits[register]
+            self._now[register] = self.state.byte(register) & as_found
         return self._now[register]
 
     def writes(self, codes: Mapping[Field, int], always: bool = False) -> list[Transfer]:
@@ -93,10 +93,11 @@ def whole_setup(state: ChipState, undeclared: Mapping[int, int] | None = None) -
     """The writes that take a chip in any state to what `state` holds. `undeclared` has the bits that no field does."""
     chip = state.chip
     codes = {f.name: state.code(f.name) for f in chip.fields if f.writable}
-    codes = {name: c if c in chip.field[name].codes else chip.reset_code(chip.field[name]) for name, c in codes.items()}
+    defaults = {name: chip.datasheet.reset_code(chip.field[name]) for name in codes}
+    codes = {name: c if c in chip.field[name].codes else defaults[name] for name, c in codes.items()}
     found = {r.address: r.reset for r in chip.registers}
     for address, byte in (undeclared or {}).items():
-        mask = chip.kept_bits.get(address, 0) & ~chip.writable.get(address, 0)
+        mask = chip.kept_bits.get(address, 0) & ~chip.writable.get(address, 0) | chip.fixed_bits.get(address, 0)
         found[address] = found[address] & ~mask | byte & mask
     stages = register_stages(ChipState(state.device, Known(found)), codes, from_scratch=True)
     return [stage for stage in stages if stage.writes]
@@ -247,11 +248,17 @@ def _waking(change: Change) -> tuple[list[Step], list[Step]]:
     if change.cycles_pin or chip.dims_through_enable:
         # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
         ready.append(Wait(chip.shutdown_s))
-    setup: list[Step] = [Wait(chip.wake_s, wakes=True), *whole_setup(after)]
+    setup: list[Step] = [Wait(chip.wake_s, wakes=True), *whole_setup(after, _fixed_as_last_seen(after))]
     dimming: list[Step] = [Dim(after.drive)] if after.drive else []
     if chip.dims_through_enable and dimming:
         return ready, [*dimming, *setup]
     return ready, [*_en_high(change), *setup, *dimming]
+
+
+def _fixed_as_last_seen(state: ChipState) -> dict[int, int]:
+    """Reset values, but for the reserved bits, which no shutdown changes."""
+    chip, seen = state.chip, state.known.registers
+    return {at: chip.register[at].reset & ~mask | seen[at] & mask for at, mask in chip.fixed_bits.items() if at in seen}
 
 
 def pins_off(change: Change) -> list[Step]:

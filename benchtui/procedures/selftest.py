@@ -9,6 +9,7 @@ from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import Trial
 from benchtui.device.board import Device
 from benchtui.device.compare import intended
+from benchtui.device.differences import refusal
 from benchtui.device.measured import expected_current
 from benchtui.device.names import wiring_advice
 from benchtui.device.state import ChipState
@@ -190,9 +191,11 @@ class SelfTest:
         return ""
 
     def _registers(self, device: Device) -> Iterator[Outcome]:
-        chip = device.chip
+        chip, self._step = device.chip, "ID matches" if device.chip.identity else "reserved bits"
+        if difference := self.bench.snapshot.devices[device.name].differs:
+            raise UsageError(refusal(device.name, chip, difference))
         if chip.identity:
-            yield Outcome("ID matches", Status.PASS)  # a chip with another ID is not believed, so it did not answer
+            yield Outcome("ID matches", Status.PASS)
         else:
             yield Outcome("ID matches", Status.SKIP, f"The {chip.name} has no ID register.")
         if name := chip.harmless_field:

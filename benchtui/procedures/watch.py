@@ -41,7 +41,7 @@ class BoardWatch:
     def __init__(self, bench: BenchHandle, source: str, tell: Callable[[str], None], stop: Callable[[], str]) -> None:
         """`stop` gives the reason, once the user has asked for the end."""
         self.bench, self.source, self.tell, self._stop = bench, source, tell, stop
-        self.force = False
+        self.force = self.confirming = False
         self.devices: Collection[str] = bench.board.devices.keys()
         """Those that the procedure may light. Switching another off does not stop it."""
         self.expected: Callable[[Fault], bool] = lambda fault: False
@@ -85,6 +85,8 @@ class BoardWatch:
             if state.resets != self._start.devices[name].resets:
                 lit = f", and is lit: {state.alarm}" if state.alarm else ""
                 raise Stopped(Cause.TROUBLE, f"{name} was reset{lit}")
+            if state.alarm and not self._start.devices[name].alarm:
+                raise Stopped(Cause.TROUBLE, f"{name} is lit: {state.alarm}")
             if state.link is Link.OFFLINE and name in self._answering:
                 raise Stopped(Cause.TROUBLE, f"{name} went offline: {state.problem.rstrip('.')}")
         for fault in now.faults:
@@ -106,7 +108,7 @@ class BoardWatch:
         for name in now:
             resets = (now if since_now else self._start.devices)[name].resets
             only_if[name] = Unchanged(resets, (self._asked.devices if name in self.devices else now)[name].switch_offs)
-        return Set(assignments, self.source, force=self.force, only_if=only_if)
+        return Set(assignments, self.source, force=self.force, only_if=only_if, confirming=self.confirming)
 
     def set(self, assignments: list[Assignment]) -> Written:
         self.check_wanted()

@@ -151,7 +151,7 @@ def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> 
         if pair := sources[device.name].keys.get("follows"):
             with reader.at(pair):
                 leader = devices[board.device(scalar(pair)).name]
-                if not device.chip.can_follow or leader.chip is not device.chip:
+                if not device.chip.can_follow or leader.chip.name != device.chip.name:
                     raise UsageError(f"only an {_FOLLOWERS} can follow, and only another of its kind. Remove it.")
                 if "follows" in sources[leader.name].keys:
                     raise UsageError(f"{leader.name} is a follower itself. Name the chip that drives the boost.")

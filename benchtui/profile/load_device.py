@@ -13,6 +13,7 @@ from benchtui.device.instruments import MONITORS, QUANTITIES, Instrument
 from benchtui.device.names import channels
 from benchtui.device.wiring import Pin, parse_pin
 from benchtui.errors import UsageError, suggest
+from benchtui.profile.differs import read_differences
 from benchtui.profile.parts import PartValue, in_range, read_part
 from benchtui.profile.source import Node, Pair, Reader, scalar
 
@@ -29,6 +30,7 @@ KEYS = (
     "settings",
     "supply",
     "measure",
+    "differs",
 )
 OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in chip.options))
 LIMITS = ("current", "brightness", "on_excess")
@@ -70,6 +72,8 @@ class DeviceReader:
             return None
         with reader.at(self.keys["chip"]):
             chip, package = parse_order_code(scalar(self.keys["chip"])[:60])
+            if "differs" in self.keys:
+                chip = chip.as_found(read_differences(reader, self.keys["differs"], chip))
             circuit = self._leds(chip, self._parts(chip, package))
             pins = self._pins(chip)
             circuit = replace(self._limits(chip, circuit), wired=frozenset(pins), dimming=self._dimming(chip, pins))

@@ -75,7 +75,7 @@ def schema() -> Schema:
         "follows": _value("The MP3399 whose boost, EN and dimming this one shares."),
         "supply": _value("The instrument that feeds VIN."),
         "measure": _mapping({quantity: _value("The instrument that measures it.") for quantity in QUANTITIES}),
-        **{key: {"type": ["object", "null"]} for key in ("parts", "pins", "settings")},
+        **{key: {"type": ["object", "null"]} for key in ("parts", "pins", "settings", "differs")},
     }
     each = _mapping(device) | {"type": "object", "required": ["chip"], "allOf": [_for_chip(c) for c in CHIPS.values()]}
     instrument = {

@@ -73,7 +73,7 @@ def test_a_retry_that_flashes_comes_ever_more_slowly():
     rig.bench.call(ApplySoon(rig.board.assignments()))
     rig.wait(70)
     flashes = [round(event.uptime_s) for event in rig.events if "will flash" in (event.detail or "")]
-    assert (flashes, lit(rig)) == ([0, 2, 6, 14, 30, 62], [])
+    assert (flashes, lit(rig)) == ([0, 3, 7, 16, 32, 65], [])  # each try waits 0.5 s for an answer
 
 
 def sweep_with(monkeypatch, rig, meanwhile, stop=lambda: ""):

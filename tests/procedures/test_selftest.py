@@ -76,9 +76,8 @@ def test_a_dark_board_is_left_dark(demo):
 def test_the_wrong_id_fails():
     rig = Rig(one("MPQ3369"))
     rig.model().registers[3] = 0x6A
-    assert [o.message for o in outcomes(rig) if o.status == "fail"] == [
-        "d (MPQ3369 0x38) is offline: its ID is 0x6A, not 0x67: this is not an MPQ3369."
-    ]
+    (failed,) = (o for o in outcomes(rig) if o.status == "fail")
+    assert (failed.name, "its ID is 0x6A, not 0x67" in failed.message) == ("ID matches", True)
 
 
 @pytest.mark.parametrize(("fault", "words"), [("brown_out", "tail was reset"), ("no_answer", "tail went offline")])

@@ -1,5 +1,6 @@
 """Is it believable? Everything that one chip sent in one exchange, judged together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import combinations, pairwise
@@ -10,9 +11,12 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.state.faults import FaultBits
 from benchtui.bench.state.registers import BLANK
+from benchtui.device import differences
 from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, RepeatedReads
 
 READS_TO_CONFIRM = 4
+RESTLESS_READS = CALM_READS = 12
+"""One register that will not settle, beside another that never varies, shows that the bus is not to blame."""
 
 
 @dataclass(eq=False)
@@ -34,6 +38,8 @@ class ChipReads:
     """Why a fault register may have been read, and so cleared, without its data arriving."""
     disbelieved: str = ""
     """Why nothing in this exchange is believed."""
+    is_stranger: bool = False
+    """Some other part answers at its address."""
     sda_checked: bool = False
     """Since the last byte, SDA has been shown not to be stuck low."""
 
@@ -48,7 +54,7 @@ class ChipReads:
 
     @property
     def disagree(self) -> bool:
-        return any(each.disagree for each in self.steady.values())
+        return any(each.disagree for each in self._settling().values())
 
     @property
     def may_be_stuck_sda(self) -> bool:
@@ -57,15 +63,70 @@ class ChipReads:
     def unsettled(self, noisy: bool) -> list[int]:
         """The registers to read again, as often as each is listed."""
         noisy, more = noisy or self.disagree, []
-        for register, repeated in self.steady.items():
+        for register, repeated in self._settling().items():
             needed = repeated.reads_needed(self.agree, noisy or not self._is_possible(register))
             if needed and len(repeated.values) >= MOST_READS:
                 self.disbelieved = GARBLED
             more += [register] * needed
+        if more and self._restless():
+            more += self._proof_of_a_sound_bus()
         return [] if self.disbelieved else more
 
+    def _restless(self) -> set[int]:
+        """The registers that will not settle on any value, in a way that slow edges do not give."""
+        found = set()
+        for register, repeated in self.steady.items():
+            values = repeated.values
+            if len(values) >= RESTLESS_READS and 3 * values.count(repeated.most_common) <= 2 * len(values):
+                is_shift = set(values) == {max(values), max(values) >> 1}
+                if not is_shift and self._varies_in_settings_alone(register):
+                    found.add(register)
+        return found
+
+    def _varies_in_settings_alone(self, register: int) -> bool:
+        settings = self.live.chip.writable.get(register, 0)
+        return len({value & ~settings for value in self.steady[register].values}) == 1
+
+    def _calm(self) -> dict[int, RepeatedReads]:
+        """The registers that have read one way only, and not as a dead bus does."""
+        return {at: each for at, each in self.steady.items() if not each.disagree and each.values[0] not in BLANK}
+
+    def _proof_of_a_sound_bus(self) -> list[int]:
+        chip, calm = self.live.chip, self._calm()
+        unread = [at for at in chip.register if at not in self.steady and chip.steady_bits[at]]
+        best = sorted([*calm, *unread], key=lambda register: register in chip.fault_bits)
+        return best[:1] * CALM_READS if self._calm_reads() < CALM_READS else []
+
+    def _calm_reads(self) -> int:
+        return max((len(each.values) for each in self._calm().values()), default=0)
+
+    def moving(self) -> set[int]:
+        """The registers that another master is writing. A bad bus would spoil the others too."""
+        known = self.live.other_master.registers & self.steady.keys()
+        disagreeing = {register for register, repeated in self.steady.items() if repeated.disagree}
+        is_proven = bool(disagreeing - known) and bool(self._restless()) and self._calm_reads() >= CALM_READS
+        if is_proven and all(map(self._varies_in_settings_alone, disagreeing)):
+            return {*known, *disagreeing}
+        return set(known)
+
+    def _settling(self) -> Mapping[int, RepeatedReads]:
+        """The registers whose reads should agree."""
+        moving = self.moving()
+        if not moving:
+            return self.steady
+        return {at: each for at, each in self.steady.items() if at not in moving or not self._is_possible(at)}
+
     def _is_possible(self, register: int) -> bool:
-        return self.live.chip.is_possible(register, self.believed(register))
+        """A difference that has been believed once needs no more proof."""
+        chip, byte = self.live.chip, self.believed(register)
+        if chip.is_possible(register, byte):
+            return True
+        held = self.live.registers.bytes.get(register)
+        is_known = held is not None and not chip.has_its_fixed_bits(register, held)
+        return is_known and held is not None and not (byte ^ held) & chip.fixed_bits[register] and not self._all_ones()
+
+    def _all_ones(self) -> bool:
+        return all(reads[-1] == 0xFF for reads in self.bytes.values())
 
     def believed(self, register: int) -> int:
         """The latest byte that agrees with most reads."""
@@ -75,47 +136,72 @@ class ChipReads:
         right, mask = repeated.most_common, self.live.chip.steady_bits[register]
         return next(byte for byte in reversed(reads) if byte & mask == right)
 
-    def why_impossible(self) -> str:
-        """Why what the reads agree on cannot have come from this chip. Empty if it can."""
-        chip = self.live.chip
-        for register in self.steady:
-            if self._is_possible(register):
-                continue
-            byte = self.believed(register)
-            if byte == 0xFF:
-                return ALL_ONES
-            if chip.identity and register == chip.identity.bits.address:
-                return f"its ID is 0x{byte:02X}, not 0x{chip.register[register].reset:02X}: this is not an {chip.name}."
+    def _steady_bytes(self) -> dict[int, int]:
+        return {register: self.believed(register) for register in self.steady}
+
+    @property
+    def has_new_difference(self) -> bool:
+        return not all(map(self._is_possible, self.steady))
+
+    def why_impossible(self, last_word: bool = False) -> str:
+        """Why what the reads agree on cannot have come from this chip. Empty if it can, or if more reads will tell.
+
+        A reserved bit or an ID that differs is a fact about this chip, if it is steady and the rest is like the chip.
+        """
+        if not self.has_new_difference:
+            return ""
+        chip, found = self.live.chip, self._steady_bytes()
+        difference = differences.describe(chip, found)
+        if self._all_ones() or not difference or self._ends_in_ones():
+            return ALL_ONES
+        if differences.is_stranger(chip, found):
+            self.is_stranger = True
+            return f"{difference}: this is not an {chip.name}. Check its address, and that the bus is the right one."
+        is_whole = len(self.bytes) == len(chip.registers)
+        if not (is_whole or last_word):
+            return ""
+        if not is_whole or self.disagree or differences.is_shifted(chip, found):
             return (
-                f"register 0x{register:02X} reads 0x{byte:02X}, which an {chip.name} cannot hold. "
-                "Check that it is the right chip, then the pull-ups."
+                f"{difference}, which an {chip.name} cannot hold. Check that it is the right chip, then the pull-ups."
             )
         return ""
 
+    def _ends_in_ones(self) -> bool:
+        """The witness is read last, and is chosen not to be all ones. So the chip has gone in mid-exchange."""
+        witness = self.live.witness()
+        return self.last_byte == 0xFF and witness in self.steady and not self._is_possible(witness)
+
     def count_garbled(self) -> tuple[int, int]:
         """How many reads could be checked, and how many of those were wrong."""
-        steady = self.steady.values()
+        steady = self._settling().values()
         wrong = sum(len(each.values) - each.values.count(each.most_common) for each in steady if each.disagree)
         return sum(len(each.values) for each in steady), wrong
 
     def bus_dropped_out(self) -> bool:
         """True if a register that holds something else once read as a dead bus does. A fault byte may have too."""
-        for register in (at for at, repeated in self.steady.items() if repeated.disagree):
+        for register in (at for at, repeated in self._settling().items() if repeated.disagree):
             right = self.believed(register)
             if any(byte in BLANK and byte not in (right, right >> 1) for byte in self.bytes[register]):
                 return True
         return False
+
+    def showed_fault_bits(self) -> bool:
+        masks = self.live.chip.fault_bits
+        return any(byte & masks[at] for at in masks.keys() & self.bytes for byte in self.bytes[at] if byte != 0xFF)
 
     def needs_full_read(self) -> bool:
         """A chip that changed, failed or came back may have been reset, and a new fault is judged by its settings."""
         live, chip = self.live, self.live.chip
         if self.had_error or live.link in (Link.OFFLINE, Link.SHUTDOWN) or live.faults.needs_full_read:
             return True
+        if self.has_new_difference:
+            return True
         if self.last_byte == 0xFF and all(chip.is_possible(register, 0xFF) for register in self.bytes):
             return True  # only a register that cannot be all ones tells this chip from an absent one
+        theirs = live.other_master.registers
         for register in self.bytes:
             byte, expected = self.believed(register), live.registers.expected(register)
-            if expected and byte & chip.steady_bits[register] not in expected:
+            if expected and byte & chip.steady_bits[register] not in expected and register not in theirs:
                 return True
             if byte & chip.fault_bits.get(register, 0) and not live.registers.complete:
                 return True
@@ -125,6 +211,8 @@ class ChipReads:
         """The fault bits of each read whose other bits were right."""
         chip = self.live.chip
         steady = chip.steady_bits[register]
+        if register in self.live.other_master.registers:
+            steady &= ~chip.writable[register]
         right = self.believed(register) & steady
         return [byte & chip.fault_bits[register] for byte in self.bytes[register] if byte & steady == right]
 

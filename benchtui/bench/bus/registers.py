@@ -33,17 +33,22 @@ class RegisterBus:
 
     def probe(self, devices: Iterable[LiveDevice]) -> list[LiveDevice]:
         """Ask each for its witness alone. Returns those that answered."""
-        witnesses = {live: live.reads[live.registers.witness()] for live in devices}
+        witnesses = {live: live.reads[live.witness()] for live in devices}
         results = self._adapter.run(list(witnesses.values()))
         self._answered.clear()
         self.check(list(witnesses.values()), results)
         return [live for live in witnesses if live in self._answered]
 
+    def answers(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
+        """The quickest sign of life, for a waking chip: one harmless byte each, from which nothing is learnt."""
+        results = self._adapter.run([live.reads[live.witness()] for live in devices])
+        return [live for live, byte in zip(devices, results, strict=True) if isinstance(byte, int) and byte != 0xFF]
+
     def exchange(self, writes: Sequence[Transfer], wanted: Wanted, agree: int = AGREE_TO_LOOK) -> list[Result]:
         """`writes`, which only the executor gives, and then the reads. Each chip's witness is read last."""
         transfers = list(writes)
         for live, registers in wanted.items():
-            witness = live.registers.witness(avoid={w.register for w in writes if w.address == live.device.address})
+            witness = live.witness(avoid={w.register for w in writes if w.address == live.device.address})
             for register in (*(each for each in registers if each != witness), witness):
                 # What is new needs several reads, and asking for them at once saves a round trip.
                 is_new = live.chip.steady_bits[register] and not live.registers.expected(register)
@@ -93,7 +98,7 @@ class RegisterBus:
 
     def _follow_up(self, reads: ChipReads) -> list[Transfer]:
         live, registers = reads.live, self._next_registers(reads)
-        if registers and (witness := live.registers.witness()) != registers[-1]:
+        if registers and (witness := live.witness()) != registers[-1]:
             registers.append(witness)
         return [live.reads[register] for register in registers]
 
@@ -121,17 +126,20 @@ class RegisterBus:
         live = reads.live
         unsettled = set(reads.unsettled(self._quality.recently_garbled > 0))
         if not unsettled and not reads.disbelieved:
-            reads.disbelieved = reads.why_impossible()
+            reads.disbelieved = reads.why_impossible(last_word=True)
         fault_registers = [register for register in reads.bytes if register in live.chip.fault_bits]
         if reads.disbelieved:
-            reads.lost = reads.disbelieved if fault_registers and live.link is Link.ONLINE else ""
+            may_have_cleared = fault_registers if live.link is Link.ONLINE else reads.showed_fault_bits()
+            reads.lost = reads.disbelieved if may_have_cleared else ""
         else:
+            if moving := reads.moving() - live.other_master.registers:
+                live.saw_registers_move(moving)
             self._quality.count(*reads.count_garbled())
             self._believe(reads, unsettled, fault_registers)
         if reads.lost:
             live.emit(Event(EventKind.GAP, detail=f"a fault register was read and its data lost: {reads.lost}"))
         if reads.disbelieved or reads.errors:
-            live.did_not_answer(reads.disbelieved or str(next(iter(reads.errors.values()))))
+            live.did_not_answer(reads.disbelieved or str(next(iter(reads.errors.values()))), reads.is_stranger)
 
     def _believe(self, reads: ChipReads, unsettled: set[int], fault_registers: Sequence[int]) -> None:
         live, noisy = reads.live, self._quality.recently_garbled > 1

@@ -80,7 +80,7 @@ def _fits(adapter: Adapter, address: int, chip: Chip) -> bool:
 def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:
     """Each register is held against what it reads most often."""
     devices = list(devices)
-    witnesses = {live: live.registers.witness() for live in devices if live.registers.bytes}
+    witnesses = {live: live.witness() for live in devices if live.registers.bytes}
     masks = {live.reads[register]: live.chip.steady_bits[register] for live, register in witnesses.items()}
     pins = [pin for live in devices for pin in live.device.pins.values() if pin.on_bus]
     masks |= {Transfer(pin.unit, PRESCALE if pin.wire == "pca9685" else None): 0xFF for pin in pins}

@@ -1,6 +1,6 @@
 """Rule 4: carry out a plan that the gate has approved, reading each step back. No other code writes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from benchtui.backend import SKIPPED, BusError
@@ -14,11 +14,14 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.board import Board
 from benchtui.device.change import Change
+from benchtui.device.differences import refusal
 from benchtui.device.gate import Approved
 from benchtui.device.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, Step, SupplyStep, Switch, Wait
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import Event, EventKind
 
+LATE_WAKE_S, WAKE_POLL_S = 0.5, 0.002
+"""How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
 Failures = dict[str, BenchtuiError]
 
 
@@ -51,7 +54,7 @@ class Executor:
     supplies: Supplies
     waiter: Waiter
 
-    def run(self, approved: Approved, source: str = "", darkening: bool = False) -> Progress:
+    def run(self, approved: Approved, source: str = "", darkening: bool = False, confirming: bool = False) -> Progress:
         """After a failure nothing more is raised, since the gate judged each step on those before. The rest goes on.
 
         With `darkening`, every step is tried whatever became of the last.
@@ -68,7 +71,11 @@ class Executor:
                 if progress.failed and not darkening:
                     steps = self._still_wanted(steps, changes, progress)
                 self._note(steps, progress)
-                progress.failed = self._take(steps) | progress.failed
+                progress.failed = self._take(steps, confirming) | progress.failed
+                for live in (each for each in steps if each.state.differs and each in changes and not confirming):
+                    if changes[live].wakes:  # it could not be read until now
+                        problem = refusal(live.name, live.chip, live.state.differs)
+                        progress.failed.setdefault(live.name, HardwareError(problem))
             elif not progress.failed or (isinstance(step, SetSupply) and step.switches_off):
                 self._take_shared(step, changes, progress, source)
             elif isinstance(step, Retime):
@@ -122,24 +129,41 @@ class Executor:
             else:
                 progress.failed[step.supply.name] = error
 
-    def _take(self, steps: Mapping[LiveDevice, Step]) -> Failures:
+    def _take(self, steps: Mapping[LiveDevice, Step], confirming: bool) -> Failures:
         """The steps are all of one kind."""
         failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)})
         drains = {t: t.reads if s.everything else t.chip.fault_bits for t, s in steps.items() if isinstance(s, Drain)}
         self.registers.read(drains)
         if waits := [step.seconds for step in steps.values() if isinstance(step, Wait)]:
             self.adapter.clock.sleep(max(waits))
+            waking = [live for live, step in steps.items() if isinstance(step, Wait) and step.wakes]
+            self._until_awake(waking, max(waits), confirming)
         for live, step in steps.items():
             try:
                 if isinstance(step, Switch):
                     self.pins.switch(live, step.on)
                 elif isinstance(step, Dim):
                     self.pins.dim(live, step.drive, self.waiter.wait)
-                elif isinstance(step, Wait) and step.wakes:
-                    live.woke()
             except BenchtuiError as error:
                 failed[live.name] = error
         return failed
+
+    def _until_awake(self, waking: Sequence[LiveDevice], waited_s: float, confirming: bool) -> None:
+        """A chip that is still silent at the deadline fails at its first write."""
+        clock = self.adapter.clock
+        began, late_s, took = clock.now(), 0.0, dict[LiveDevice, float]()
+        silent = [live for live in waking if live.chip.registers]
+        while silent and late_s <= LATE_WAKE_S and self.adapter.is_open and not self.adapter.interrupt.pending:
+            took |= dict.fromkeys(self.registers.answers(silent), waited_s + late_s)
+            if silent := [live for live in silent if live not in took]:
+                clock.sleep(WAKE_POLL_S)
+                late_s = clock.now() - began
+        for live in waking:
+            live.woke(took.get(live))
+        if confirming:
+            self.registers.read({live: live.reads for live in took})
+            for live in took:
+                live.note_as_woken()
 
     def _write(self, stages: Mapping[LiveDevice, Stage]) -> Failures:
         right = {
@@ -170,9 +194,15 @@ class Executor:
         return failed
 
 
+def _strapped_bits(live: LiveDevice, register: int) -> int:
+    """A field that a resistor overrides may read back as what is in force."""
+    fields = [field for field in live.chip.fields_at[register] if live.chip.strap(live.device.circuit, field)]
+    return sum(span.mask for field in fields for span in field.spans if span.address == register)
+
+
 def _mismatch(live: LiveDevice, right: Mapping[int, tuple[int, int]]) -> str:
     for register, (byte, also) in right.items():
-        mask = live.chip.kept_bits.get(register, 0)
+        mask = live.chip.kept_bits.get(register, 0) & ~_strapped_bits(live, register)
         if register in live.registers.not_read_back:
             return f"{live.name}: register 0x{register:02X} could not be read back. Check the bus."
         if (seen := live.registers.bytes[register] & mask) not in (byte & mask, also & mask):

@@ -146,6 +146,13 @@ class Restorer:
     def _attempt(self, live: LiveDevice, due: _Due) -> None:
         if not self._writer.adapter.is_open or self._clock.now() < due.retry_at:
             return
+        if due.source == RESTORE and live.state.other_master:
+            live.emit(
+                Event(EventKind.REFUSED, source=RESTORE, detail="another master sets this chip, so it is left alone")
+            )
+            del self._due[live]
+            self._before_reset[live] = live.state
+            return
         try:
             # Only an apply switches a supply on: somebody may have switched it off on purpose.
             self._writer.set(Set(due.assignments, due.source, allow_flash=True, force=True), due.source == APPLY)

@@ -18,9 +18,11 @@ from benchtui.bench.control.wind_back import WindBack
 from benchtui.bench.requests import Set, Unchanged, Written
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
+from benchtui.chips.differences import Check
 from benchtui.device import planner, values
 from benchtui.device.board import Board
 from benchtui.device.change import Assignment, Change
+from benchtui.device.differences import check_accepted
 from benchtui.device.gate import Approved, Unsafe
 from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
 from benchtui.device.measured import instrument_name, supply_value
@@ -113,6 +115,8 @@ class Writer:
         def work(states: planner.States) -> tuple[Approved, list[Assignment]]:
             access = SupplyAccess(read_supply, self.supplies.voltage_chosen, may_switch_on)
             approved = planner.plan(self.board, states, request.assignments, request.force, access)
+            if not request.confirming:
+                check_accepted(each.change for each in approved.plan.devices)
             return approved, [back for each in approved.plan.devices for back in undoing(each.change)]
 
         try:
@@ -140,7 +144,7 @@ class Writer:
         chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         not_set_up = [live for live in chips if live.chip.fault_bits and not live.registers.configured]
         self.registers.read({live: live.chip.fault_bits for live in not_set_up})
-        progress = self.executor.run(approved, request.source)
+        progress = self.executor.run(approved, request.source, confirming=request.confirming)
         for change in changes:
             name = change.device.name
             record_write(self.devices[name], change, request.source, progress.failed.get(name), request.assignments)
@@ -161,7 +165,7 @@ class Writer:
         return [
             f"{live.name} answers although it should be shut down, so it is dark by other means. Check its wiring."
             for live in off
-            if live.state.known.answers_anyway
+            if live.state.known.answers_anyway and Check.SILENT_WITH_EN_LOW not in live.chip.differences.accepted
         ]
 
     def _read_power_up_bits(self, changes: Sequence[Change]) -> None:

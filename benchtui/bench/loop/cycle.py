@@ -79,6 +79,8 @@ class PollCycle:
 
     def heartbeat(self, all_settings: bool = False) -> None:
         self._heartbeat_at, devices = self._clock.now(), self.devices.values()
+        for live in devices:
+            live.sum_up_other_master()
         online = sum(live.link is Link.ONLINE for live in devices)
         present = sum(fault.present for live in devices for fault in live.state.faults)
         detail = f"{online} of {len(devices)} devices online, {present} faults present"

@@ -93,6 +93,8 @@ class Engine:
     def stop(self, why: str = "") -> None:
         self.schedule.change(0, None, paused=False)
         self.adapter.end_gap()
+        for live in self.devices.values():
+            live.sum_up_other_master()
         self.publisher.publish()
         self.instruments.close()
         self.sources.close()

@@ -8,7 +8,10 @@ from typing import Any, Final
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.state.faults import FaultTracker
+from benchtui.bench.state.other_master import FOUND, OtherMaster
 from benchtui.bench.state.registers import RegisterCopy
+from benchtui.chips.differences import Check
+from benchtui.device import differences
 from benchtui.device.board import Board
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
@@ -20,6 +23,8 @@ from benchtui.device.wiring import Drive
 from benchtui.events import Event, EventKind
 from benchtui.transfer import Transfer
 
+STRANGER_S = 60.0
+"""How long another part at a chip's address is left alone. To many, a register read is a write."""
 SUPPLY_FALL_S = 2.0
 """How long a chip may run on from its capacitors."""
 
@@ -38,12 +43,13 @@ class LiveDevice:
         """This device, and then those that follow it."""
         self.reads: Final = {register: Transfer(self.device.address or 0, register) for register in self.chip.register}
         self.registers: Final = RegisterCopy(self.chip, emitter.clock)
+        self.other_master: Final = OtherMaster(self.chip, emitter.clock)
         self.faults: Final = FaultTracker(profile.after, emitter, lambda faults: self._update(faults=faults))
         self._emitter, self._clock = emitter, emitter.clock
         self._state = DeviceState()
-        self._down_since = self._silent_by = 0.0
+        self._down_since = self._silent_by = self._left_alone_until = 0.0
         self._alarm_since: dict[str | None, float] = {}
-        self._supply_was_seen = False
+        self._supply_was_seen = self._was_away = False
         self._limits_checked: DeviceState | None = None
         if leader:
             leader.cascade.append(self)
@@ -79,11 +85,14 @@ class LiveDevice:
             if self._clock.now() < self._silent_by:
                 return
             self._know(answers_anyway=True)
-            detail = f"it answers although {self._state.problem}. Check that wire."
-            self.emit(Event(EventKind.NOTICE, detail=detail))
+            if Check.SILENT_WITH_EN_LOW not in self.chip.differences.accepted:
+                self.emit(
+                    Event(EventKind.NOTICE, detail=f"it answers although {self._state.problem}. Check that wire.")
+                )
         self._came_online()
 
-    def did_not_answer(self, problem: str) -> None:
+    def did_not_answer(self, problem: str, is_stranger: bool = False) -> None:
+        self._left_alone_until = self._clock.now() + STRANGER_S if is_stranger else 0.0
         self._know(answers_anyway=False)
         if self.chip_state().shut_down:
             self.follow_pins()
@@ -95,12 +104,18 @@ class LiveDevice:
         """When a chip that is being shut down must have stopped answering."""
         return self._silent_by
 
+    @property
+    def is_due_a_probe(self) -> bool:
+        """For a chip that is silent. One that is shut down is asked too, in case its wire is off."""
+        return self._clock.now() >= (self._left_alone_until if self.link is Link.OFFLINE else self._silent_by)
+
     def expect_wake(self) -> None:
         """Its supply is rising, so an answer is no news until the supply has been read again."""
         self._silent_by = math.inf
 
     def _came_online(self) -> None:
         if self.link in (Link.OFFLINE, Link.SHUTDOWN):
+            self._was_away = True
             self.emit(Event(EventKind.ONLINE, duration_s=self._clock.now() - self._down_since))
         self._update(link=Link.ONLINE, problem="")
         self._know(answering=True)
@@ -191,6 +206,9 @@ class LiveDevice:
 
     # Its registers
 
+    def witness(self, avoid: Collection[int | None] = ()) -> int:
+        return self.registers.witness({*avoid, *self.other_master.registers})
+
     def about_to_write(self, register: int, right: Collection[int]) -> None:
         self.registers.expect_write(register, right)
         self.faults.light_changed()
@@ -199,28 +217,59 @@ class LiveDevice:
         self.registers.note_written(codes)
         self._know(written=self.registers.written)
 
-    def woke(self) -> None:
+    def woke(self, after_s: float | None = None) -> None:
         """The bench has brought it out of shutdown, so finding it at its reset values is no news."""
         self.registers.expect_reset()
         self._know(written=self.registers.written)
+        self._update(wake_s=after_s, woke_with={})
         self.faults.woke()
+
+    def note_as_woken(self) -> None:
+        self._update(woke_with=self.registers.bytes if self.link is Link.ONLINE else {})
 
     def learn(self, found: Mapping[int, int]) -> None:
         """Take in bytes that are believed. A setting that moved by itself is a reset, or somebody else's write."""
         registers, was_enabled = self.registers, self.registers.enabled
-        surprise = registers.learn(found)
+        surprise = registers.learn(found, self.other_master.registers, self._was_away)
+        self._was_away = self._was_away and len(found) < len(self.reads)
         self._know(registers=registers.bytes, written=registers.written)
+        if self._state.differs or differences.odd_registers(self.chip, found):
+            self._note_difference()
         if surprise:
             self.faults.light_changed()
             if surprise.is_reset:
                 self.was_reset("its registers are back at their power-on values")
                 self.faults.restarted("the chip was reset")
             elif detail := changes_text(self.device, surprise.before, surprise.after):
-                self.emit(Event(EventKind.WRITE, source="outside", detail=detail))
+                self.other_master.saw_write([at for at, byte in surprise.after.items() if byte != surprise.before[at]])
+                self._note_other_master()
+                if not self._state.other_master:
+                    self.emit(Event(EventKind.WRITE, source="outside", detail=detail))
         if was_enabled is False and registers.enabled:
             self.faults.restarted("power was cycled")
         if len(found) == len(self.reads):
             self.faults.all_were_read(registers.configured)
+
+    def _note_difference(self) -> None:
+        difference = differences.describe(self.chip, self.registers.bytes)
+        if difference and not self._state.differs:
+            self.emit(Event(EventKind.NOTICE, detail=differences.refusal("it", self.chip, difference)))
+        self._update(differs=difference)
+
+    def saw_registers_move(self, registers: Collection[int]) -> None:
+        self.other_master.saw_write(registers, is_proven=True)
+        self._note_other_master()
+
+    def _note_other_master(self) -> None:
+        is_there = bool(self.other_master.registers)
+        if is_there and not self._state.other_master:
+            self.emit(Event(EventKind.NOTICE, detail=FOUND))
+        self._update(other_master=is_there)
+
+    def sum_up_other_master(self) -> None:
+        if summary := self.other_master.sum_up():
+            self.emit(summary)
+        self._note_other_master()
 
     def was_reset(self, detail: str) -> None:
         self._update(resets=self._state.resets + 1)

@@ -8,6 +8,7 @@ from benchtui.clock import Clock
 
 OWN_WRITE_S = 5.0
 """A register written this recently may have been written after a reset that is only now being found."""
+MOST_ODD_RESETS = 3
 BLANK = (0x00, 0xFF)
 """What a stuck line and an absent chip read as."""
 
@@ -31,6 +32,8 @@ class RegisterCopy:
         self._awaited: dict[int, Collection[int]] = {}
         """Registers that were written and not yet read back, with the bytes that would be right."""
         self._written_at: dict[int, float] = {}
+        self._first_seen: dict[int, int] = {}
+        """The settings of each register, if it was read before the bench wrote to it."""
 
     @property
     def bytes(self) -> Mapping[int, int]:
@@ -99,23 +102,40 @@ class RegisterCopy:
         ambiguous = {name: code for name, code in codes.items() if self._chip.field[name].reads_back}
         self._written = {**self._written, **ambiguous}
 
-    def learn(self, found: Mapping[int, int]) -> Surprise | None:
-        """Take in bytes that are believed."""
+    def learn(self, found: Mapping[int, int], theirs: Collection[int] = (), was_away: bool = False) -> Surprise | None:
+        """Take in bytes that are believed. Another master keeps writing `theirs`, so they say nothing of a reset."""
         chip, before = self._chip, self._settings()
+        for at in found.keys() & chip.writable.keys() - self._first_seen.keys() - self._written_at.keys():
+            self._first_seen[at] = found[at] & chip.writable[at]
         moved = {at for at, byte in found.items() if at in before and byte & chip.writable[at] != before[at]}
         moved -= self._awaited.keys()
         self._awaited = {at: right for at, right in self._awaited.items() if at not in found}
         self._bytes = {**self._bytes, **found}
         if not moved:
             return None
-        is_reset = self._looks_reset(moved, all_were_read=len(found) == len(chip.registers))
+        all_were_read, not_at_reset = len(found) == len(chip.registers), self._not_at_reset().difference(theirs)
+        ours = moved.difference(theirs)
+        is_reset = bool(ours) and (
+            self._looks_reset(ours, not_at_reset, all_were_read)
+            or (all_were_read and self._looks_reset_to_other_values(ours, not_at_reset, was_away))
+        )
         overwritten = {field.name for at in (chip.register if is_reset else moved) for field in chip.fields_at[at]}
         self._written = {name: code for name, code in self._written.items() if name not in overwritten}
         after = self._settings()
         return Surprise(is_reset, after | {at: before[at] for at in moved}, after)
 
-    def _looks_reset(self, moved: set[int], all_were_read: bool) -> bool:
-        not_at_reset = self._not_at_reset()
+    def _looks_reset_to_other_values(self, moved: set[int], not_at_reset: set[int], was_away: bool) -> bool:
+        """A real chip may have a reset value or two that are not its datasheet's."""
+        chip, settings = self._chip, self._settings()
+        if len(not_at_reset) > min(MOST_ODD_RESETS, len(chip.writable) // 2):
+            return False
+        if was_away or len(moved - not_at_reset) >= 2 * len(not_at_reset):
+            return True
+        # It is back as it was first found, and that was before the bench set it up.
+        is_as_first_found = all(self._first_seen.get(at) == byte for at, byte in settings.items())
+        return is_as_first_found and moved <= self._written_at.keys()
+
+    def _looks_reset(self, moved: set[int], not_at_reset: set[int], all_were_read: bool) -> bool:
         if moved & not_at_reset:
             return False  # a reset moves a register only to its reset value
         if not all_were_read or not not_at_reset:

@@ -14,6 +14,7 @@ from benchtui.bench.watch.fault_wire import fault_wires
 
 SETTINGS_CYCLE_S = 2.0
 MOST_SETTINGS_A_SWEEP = 16
+FIRST_LOOK = 6
 RECONNECT_S = 0.5
 SLOW_CHECK_S = 0.25
 """How often a silent chip is probed and outputs are read back."""
@@ -25,7 +26,7 @@ class _QuietSweeps:
     """A healthy chip's sweeps, worked out ahead with the answers that mean "nothing new"."""
 
     def __init__(self, live: LiveDevice, poll_s: float) -> None:
-        chip, held, witness = live.chip, live.registers.bytes, live.registers.witness()
+        chip, held, witness = live.chip, live.registers.bytes, live.witness()
         self.state = live.state
         settings = [address for address in chip.writable if address not in chip.fault_bits and address != witness]
         size = max(1, min(MOST_SETTINGS_A_SWEEP, math.ceil(len(settings) * poll_s / SETTINGS_CYCLE_S)))
@@ -105,8 +106,8 @@ class Poller:
                 expected += answers
             elif state.link in (Link.ONLINE, Link.UNKNOWN):
                 unread[live] = live.reads
-            elif probing and (state.link is Link.OFFLINE or self.clock.now() >= live.silent_by):
-                unread[live] = ()  # its witness alone. One that is shut down is asked too, in case its wire is off
+            elif probing and live.is_due_a_probe:
+                unread[live] = ()  # its witness alone
         results = self.adapter.run(transfers) if transfers else []
         self.adapter.quality.count(checked)
         if in_doubt or results != expected:
@@ -114,4 +115,16 @@ class Poller:
             asked = [transfer for span in news for transfer in transfers[span]]
             if not self.registers.check(asked, [result for span in news for result in results[span]]):
                 return False
-        return not unread or self.registers.read(unread)
+        return not unread or self._read_unread(unread)
+
+    def _read_unread(self, unread: dict[LiveDevice, Iterable[int]]) -> bool:
+        """A first look begins with a few registers, in case what answers is not the chip."""
+        first = {live: _telling(live) for live in unread if live.link is Link.UNKNOWN}
+        first = {live: few for live, few in first.items() if len(few) == FIRST_LOOK}
+        if first and not self.registers.read(first):
+            return False
+        return self.registers.read({t: r for t, r in unread.items() if t not in first or t.link is Link.ONLINE})
+
+
+def _telling(live: LiveDevice) -> list[int]:
+    return [register for register in live.chip.harmless_registers if live.chip.fixed_bits[register]][:FIRST_LOOK]

@@ -1,0 +1,46 @@
+"""Somebody else's writes to a chip. A few are listed; a stream of them is another master, and is summed up."""
+
+from collections import deque
+from collections.abc import Collection
+
+from benchtui.chips.chip import Chip
+from benchtui.clock import Clock
+from benchtui.events import Event, EventKind
+
+LISTED, WITHIN_S = 3, 10.0
+MOST_NAMED = 4
+FOUND = (
+    "another master writes to it, such as the board's own MCU. The bus is sound. Its writes are summed up at each "
+    "heartbeat, and --restore leaves the chip alone. If it reads the fault registers too, it can take a fault away."
+)
+
+
+class OtherMaster:
+    """One chip's."""
+
+    def __init__(self, chip: Chip, clock: Clock) -> None:
+        self._chip, self._clock = chip, clock
+        self._seen_at: deque[float] = deque(maxlen=LISTED + 1)
+        self._untold = 0
+        self.registers: frozenset[int] = frozenset()
+        """Those that it keeps writing. Empty while there is no such master."""
+
+    def saw_write(self, registers: Collection[int], is_proven: bool = False) -> None:
+        """`is_proven`: they moved even while they were being read."""
+        self._seen_at.append(self._clock.now())
+        is_stream = len(self._seen_at) > LISTED and self._seen_at[-1] - self._seen_at[0] <= WITHIN_S
+        if self.registers or is_proven or is_stream:
+            self.registers |= frozenset(registers)
+            self._untold += 1
+
+    def sum_up(self) -> Event | None:
+        """Its writes since this was last asked. Once it has been quiet for a while, it is taken to have gone."""
+        names = [self._chip.register[address].name for address in sorted(self.registers)]
+        count, self._untold = self._untold, 0
+        if self.registers and self._clock.now() - self._seen_at[-1] > WITHIN_S:
+            self.registers = frozenset()
+        if not count:
+            return None
+        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+        detail = f"another master changed {', '.join(names[:MOST_NAMED])}{more}, at least {count} times"
+        return Event(EventKind.WRITE, source="outside", detail=detail)

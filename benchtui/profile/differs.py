@@ -1,0 +1,48 @@
+"""A device's `differs`, from a profile and into one."""
+
+from dataclasses import replace
+
+from benchtui import units
+from benchtui.chips.chip import Chip
+from benchtui.chips.differences import Check, Differences
+from benchtui.errors import UsageError, suggest
+from benchtui.profile.source import Pair, Reader, scalar
+
+BY_REGISTER = (Check.RESET_VALUES, Check.RESERVED_BITS, Check.ID)
+"""These are written as a register, and what it reads after a reset."""
+BY_NAME = tuple(check.value for check in Check if check not in BY_REGISTER)
+LONGEST_WAKE_S = 5.0
+
+
+def read_differences(reader: Reader, section: Pair, chip: Chip) -> Differences:
+    found = Differences()
+    for key, pair in reader.mapping(section.value, "differs").items():
+        with reader.at(pair):
+            if not chip.registers:
+                raise UsageError(f"the {chip.name} has no bus, so no difference can show. Remove it.")
+            found = _with(found, chip, key, scalar(pair))
+    return found
+
+
+def _with(found: Differences, chip: Chip, key: str, text: str) -> Differences:
+    if key == Check.WAKE_TIME:
+        return replace(found, wake_s=units.duration(text, 1e-4, LONGEST_WAKE_S))
+    if key in BY_NAME:
+        accepted = frozenset() if units.switch(text) else {Check(key)}
+        return replace(found, accepted=found.accepted | accepted)
+    address = units.raw_code(key[:20])
+    if address is None or address not in chip.register:
+        raise UsageError(f"it is no register of the {chip.name}, such as 0x00. {suggest(key, BY_NAME, lead='Or use')}")
+    byte = units.integer(text)
+    units.check_byte(byte, text)
+    if bits := byte & chip.fault_bits.get(address, 0):
+        raise UsageError(f"bits 0x{bits:02X} are fault bits, which no profile excuses. Write 0x{byte & ~bits:02X}.")
+    return replace(found, resets={**found.resets, address: byte})
+
+
+def entries(differences: Differences) -> dict[str, str]:
+    """As they are spelt in a profile."""
+    found = {f"0x{address:02X}": f"0x{byte:02X}" for address, byte in sorted(differences.resets.items())}
+    if differences.wake_s:
+        found[Check.WAKE_TIME.value] = units.spell(differences.wake_s, "s")
+    return found | {check.value: "no" for check in sorted(differences.accepted)}
