@@ -20,6 +20,7 @@ from benchtui.backend import (
 )
 from benchtui.clock import Clock
 from benchtui.device.board import Board
+from benchtui.device.wiring import GPIO_WIRES
 from benchtui.errors import UsageError
 from benchtui_emulator.controls import Controls
 from benchtui_emulator.lasting import LastingControls
@@ -36,7 +37,7 @@ REFUSALS = {
 
 
 class EmulatorBackend(Backend):
-    wires = frozenset({"ftdi", "gpiochip", "pwmchip"})
+    wires = frozenset({"ftdi", *GPIO_WIRES, "pwmchip"})
     wide_registers = True
 
     def __init__(self, url: str, board: Board, clock: Clock) -> None:

@@ -22,6 +22,7 @@ BENCH_FAULTS = (
     *("no_nack", "garbled", "no_jumper", "no_pull_down", "silent_sources", "silent_instruments"),
     *("constant_current", "ovp_trip"),
 )
+MULTIPLEXER_FAULTS = ("multiplexer_reset", "multiplexer_stuck")
 GARBLED_SHARE = 0.05
 
 
@@ -31,6 +32,8 @@ def _faults(model: Model) -> dict[str, bool]:
         found["no_answer"] = False
         if "en" in model.device.pins:
             found["en_wire_off"] = False
+    if model.device.behind:
+        found["dead_branch"] = False
     return found
 
 
@@ -62,6 +65,7 @@ class Controls:
         self.board, self.clock = board, clock
         self.world = World(board, clock.now())
         self._cues: list[Cue] = []
+        self._bench_faults = (*BENCH_FAULTS, *(MULTIPLEXER_FAULTS if board.multiplexers else ()))
 
     def resume(self) -> None:
         """Take up the state that an earlier process left. A private emulator has none."""
@@ -98,9 +102,9 @@ class Controls:
         word = re.sub(r"[ -]", "_", fault)
         if name == BENCH and word.startswith("garbled="):
             return None, min(1.0, max(0.0, units.quantity(fault.partition("=")[2], "%") / 100))
-        if name == BENCH and (word in BENCH_FAULTS or BENCH not in map(str.lower, self.board.devices)):
-            if word not in BENCH_FAULTS:
-                raise UsageError(f"The bench has no fault {fault[:40]!r}. {suggest(word, BENCH_FAULTS)}")
+        if name == BENCH and (word in self._bench_faults or BENCH not in map(str.lower, self.board.devices)):
+            if word not in self._bench_faults:
+                raise UsageError(f"The bench has no fault {fault[:40]!r}. {suggest(word, self._bench_faults)}")
             return None, [word]
         model = self.world.models[self.board.device(name).name]
         if fault.startswith("temperature="):
@@ -143,6 +147,11 @@ class Controls:
         if present and what == ["brown_out"]:
             for expander in world.expanders.values():
                 expander.reset()
+        if present and what in (["brown_out"], ["multiplexer_reset"]):
+            for multiplexer in world.multiplexers.values():
+                multiplexer.selected = 0
+            if any(each.has("dead_branch") for each in world.models.values()):
+                world.troubles.discard("stuck_sda")
         if present and what == ["unplugged"]:
             world.lines = {pin: level for pin, level in world.lines.items() if not pin.startswith("A")}
         world.rewire()
@@ -170,7 +179,7 @@ class Controls:
             for fault, per_string in _faults(model).items():
                 targets = [f"{name}.ch{n}" for n in model.circuit.fitted] if per_string else [name]
                 found += [(target, fault) for target in targets]
-        return found + [(BENCH, fault) for fault in BENCH_FAULTS]
+        return found + [(BENCH, fault) for fault in self._bench_faults]
 
     def injected(self) -> list[tuple[str, str]]:
         found = [(BENCH, trouble) for trouble in sorted(self.world.troubles)]

@@ -1,4 +1,4 @@
-"""The PCA9685 and the MCP4725, byte for byte, so that benchtui's drivers for them run unchanged."""
+"""The PCA9685, the MCP4725 and the TCA9548A, byte for byte, so that benchtui's drivers for them run unchanged."""
 
 from benchtui_emulator.model import Stateful
 
@@ -58,3 +58,20 @@ class Mcp4725(Stateful):
     def output(self, channel: int) -> tuple[float, float]:
         """The share of its reference."""
         return 0.0 if self.power_down else self.code / 4096, 0.0
+
+
+class Tca9548a(Stateful):
+    """One control byte, with a bit for each channel. It keeps the last byte sent, even a register's number."""
+
+    def __init__(self) -> None:
+        self.selected = 0
+
+    def read(self, register: int, now: float) -> int:
+        self.selected = register
+        return register
+
+    def receive(self, length: int) -> int:
+        return int.from_bytes(bytes([self.selected] * length))
+
+    def write(self, register: int, value: int, now: float) -> None:
+        self.selected = value

@@ -10,7 +10,7 @@ from benchtui.device.board import Board
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
-from benchtui_emulator.expanders import Mcp4725, Pca9685
+from benchtui_emulator.expanders import Mcp4725, Pca9685, Tca9548a
 from benchtui_emulator.generator import GeneratorChannel
 from benchtui_emulator.instruments import Ina, Signal
 from benchtui_emulator.model import Model, Stateful
@@ -55,7 +55,11 @@ class World(Stateful):
         }
         self._generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
         self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
-        self._chips = {m.device.address: m for m in self._models.values() if m.device.address is not None}
+        self._multiplexers = {address: Tca9548a() for address in board.multiplexers}
+        self._chips: dict[int, list[Model]] = {}
+        for model in self._models.values():
+            if model.device.address is not None:
+                self._chips.setdefault(model.device.address, []).append(model)
         self._pointers: dict[int, int] = {}
         self._deadline = self._rise_at = math.inf
         self._revision = 0
@@ -69,6 +73,10 @@ class World(Stateful):
     @property
     def expanders(self) -> dict[int, Pca9685 | Mcp4725]:
         return self._expanders
+
+    @property
+    def multiplexers(self) -> dict[int, Tca9548a]:
+        return self._multiplexers
 
     @property
     def revision(self) -> int:
@@ -185,11 +193,25 @@ class World(Stateful):
         level = {"led_current": mean, "output_voltage": vout, "input_voltage": vin, "input_current": drawn}[quantity]
         return Signal(level, peak if quantity == "led_current" else level)
 
-    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | Ina | None:
+    def _is_connected(self, model: Model) -> bool:
+        branch = model.device.behind
+        return branch is None or bool(self._multiplexers[branch.multiplexer].selected & branch.control_byte)
+
+    def note_dead_branches(self) -> None:
+        """A branch that holds SDA low holds the whole bus while it is selected, so only a reset frees it."""
+        if any(model.has("dead_branch") and self._is_connected(model) for model in self._models.values()):
+            self.troubles.add("stuck_sda")
+
+    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | Tca9548a | Ina | None:
+        if address in self._multiplexers:
+            return None if self.troubles & {"brown_out", "multiplexer_reset"} else self._multiplexers[address]
         if address in self._monitors:
             return None if self.troubles & {"brown_out", "silent_instruments"} else self._monitors[address]
-        if chip := self._chips.get(address):
-            return chip if chip.answers(self.now) else None
+        if address in self._chips:
+            for chip in self._chips[address]:
+                if chip.answers(self.now) and self._is_connected(chip):
+                    return chip
+            return None
         if address == ALL_CALL and address not in self._expanders:
             address = next((at for at, each in self._expanders.items() if isinstance(each, Pca9685)), address)
         return None if self.troubles & {"brown_out", "silent_sources"} else self._expanders.get(address)
@@ -216,6 +238,11 @@ class World(Stateful):
             return target.reply(register, self.now)
         if value is None:
             return target.read(register, self.now) >> 8 * max(0, self.width(address, register) - length)
+        if isinstance(target, Tca9548a):
+            if "multiplexer_stuck" not in self.troubles:
+                target.write(register, value, self.now)
+            self.note_dead_branches()
+            return 0
         target.write(register, value, self.now)
         if isinstance(target, Model):
             self.update(target)
@@ -225,7 +252,12 @@ class World(Stateful):
 
     def _members(self) -> dict[str, Stateful]:
         chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self._models.items()}
-        parts = [*self._expanders.items(), *self._supplies.items(), *self._generators.items()]
+        parts = [
+            *self._expanders.items(),
+            *self._multiplexers.items(),
+            *self._supplies.items(),
+            *self._generators.items(),
+        ]
         return {"": self, **chips, **{f"{type(part).__name__} {at}": part for at, part in parts}}
 
     def save(self) -> dict[str, Any]:

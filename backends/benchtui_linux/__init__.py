@@ -3,12 +3,14 @@
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin, Source
 from benchtui.clock import Clock
 from benchtui.device.board import Board
+from benchtui.device.wiring import GPIO_WIRES, parse_pin
 from benchtui.errors import HardwareError, UsageError
 from benchtui_linux.timeouts import I2C_CLASS
 
@@ -23,24 +25,28 @@ class LinuxBackend(Backend):
     def __init__(self, url: str, board: Board, clock: Clock) -> None:
         if url != "linux" and not url.startswith("/"):
             raise UsageError(f"{url!r} is not a Linux backend. Write /dev/i2c-1 for a bus, or linux for pins alone.")
+        self._path, _, option = url.partition("?")
+        if option not in ("", "smbus=yes"):
+            raise UsageError(f"{option[:40]!r} is not an option of a Linux bus. The only one is ?smbus=yes.")
         super().__init__(url, board, clock)
+        self._allows_smbus = bool(option)
         self._pins_only = url == "linux"
         # Beside a bus, the engine opens a second backend for the pins, which outlives a lost bus.
-        self.wires = frozenset({"gpiochip", "pwmchip"} if self._pins_only else ())
+        self.wires = frozenset({*GPIO_WIRES, "pwmchip"} if self._pins_only else ())
         self._bus: SmbusBus | None = None
         self._lines: dict[Pin, GpioLine] = {}
 
     def keys(self) -> list[str]:
         if not self._pins_only:
-            return [os.path.realpath(self.url)]
+            return [os.path.realpath(self._path)]
         pins = {pin for device in self.board.devices.values() for pin in device.pins.values()}
-        return sorted(str(pin) for pin in pins if pin.wire in self.wires)
+        return sorted({_by_number(pin) for pin in pins if pin.wire in self.wires})
 
     def node(self) -> str | None:
-        return None if self._pins_only else self.url
+        return None if self._pins_only else self._path
 
     def describe(self) -> str:
-        return "Linux pins" if self._pins_only else self.url
+        return "Linux pins" if self._pins_only else self._path
 
     def open(self) -> I2cBus | None:
         if sys.platform != "linux":
@@ -48,7 +54,7 @@ class LinuxBackend(Backend):
         if not self._pins_only:
             from benchtui_linux.i2c import SmbusBus
 
-            self._bus = SmbusBus(self.url, self.clock)
+            self._bus = SmbusBus(self._path, self.clock, self._allows_smbus)
         return self._bus
 
     def close(self) -> None:
@@ -78,7 +84,25 @@ class LinuxBackend(Backend):
         elif not self._pins_only:
             from benchtui_linux.i2c import diagnose
 
-            yield from diagnose(self.url, self.clock)
+            yield from diagnose(self._path, self.clock)
+        else:
+            yield from self._offer_stable_names()
+
+    def _offer_stable_names(self) -> Iterator[Diagnosis]:
+        pins = dict.fromkeys(pin for device in self.board.devices.values() for pin in device.pins.values())
+        better = {pin: self.stable_name(str(pin)) for pin in pins if pin.wire == "gpiochip"}
+        if offers := [f"{name} for {pin}" for pin, name in better.items() if name != str(pin)]:
+            yield Diagnosis("GPIO names", True, f"a chip's number can move between kernels: write {', '.join(offers)}")
+
+    @staticmethod
+    def stable_name(line: str) -> str:
+        """A name for "gpiochip0:17" that does not move between kernels, if it has one."""
+        if sys.platform != "linux":
+            return line
+        from benchtui_linux.gpio_names import stable_name
+
+        pin = parse_pin(line, "en")
+        return stable_name(pin.unit, pin.index) or line
 
     @classmethod
     def discover(cls) -> list[tuple[str, str]]:
@@ -86,4 +110,19 @@ class LinuxBackend(Backend):
         for entry in sorted(I2C_CLASS.glob("i2c-*"), key=lambda path: (len(path.name), path.name)):
             found.append((f"/dev/{entry.name}", (entry / "name").read_text().strip()))
         chips = [path.name for path in (*Path("/dev").glob("gpiochip*"), *Path("/sys/class/pwm").glob("pwmchip*"))]
-        return found + ([("linux", f"pins on {', '.join(sorted(chips))}")] if chips else [])
+        if chips:
+            from benchtui_linux import gpio_names
+
+            labels = {f"gpiochip{chip.number}": f" ({chip.label})" for chip in gpio_names.chips()}
+            found.append(("linux", f"pins on {', '.join(name + labels.get(name, '') for name in sorted(chips))}"))
+        return found
+
+
+def _by_number(pin: Pin) -> str:
+    """So that two names for one line take one lock."""
+    if pin.name and sys.platform == "linux":
+        from benchtui_linux.gpio_names import locate
+
+        with suppress(HardwareError):
+            return "gpiochip{}:{}".format(*locate(pin))
+    return str(pin)

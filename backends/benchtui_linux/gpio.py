@@ -8,13 +8,16 @@ from periphery import GPIO
 
 from benchtui.backend import Pin
 from benchtui.errors import HardwareError
+from benchtui_linux.gpio_names import locate
 
 
 class GpioLine:
     """Requesting an output sets a level, so one is not requested until it is switched."""
 
     def __init__(self, pin: Pin, output: bool) -> None:
-        self._pin, self._output, self._path = pin, output, Path(f"/dev/gpiochip{pin.unit}")
+        self._pin, self._output = pin, output
+        number, self._line = locate(pin)
+        self._path = Path(f"/dev/gpiochip{number}")
         self._gpio: GPIO | None = None
 
     @property
@@ -28,7 +31,7 @@ class GpioLine:
                     self._path.open("rb").close()
                     return None
                 # Fault pins are open-drain: the pull-up keeps a board without one from flagging.
-                self._gpio = GPIO(str(self._path), self._pin.index, "in", bias="pull_up", label="benchtui")
+                self._gpio = GPIO(str(self._path), self._line, "in", bias="pull_up", label="benchtui")
             return self._gpio.read()
         except OSError as error:
             raise self._explain(error) from None
@@ -36,7 +39,7 @@ class GpioLine:
     def set(self, level: bool) -> None:
         try:
             if self._gpio is None:
-                self._gpio = GPIO(str(self._path), self._pin.index, "high" if level else "low", label="benchtui")
+                self._gpio = GPIO(str(self._path), self._line, "high" if level else "low", label="benchtui")
             else:
                 self._gpio.write(level)
         except OSError as error:
@@ -60,6 +63,6 @@ class GpioLine:
             errno.EBUSY: (
                 f"{pin} is held by another program or a driver. 'gpioinfo' shows which; stop it, or use another line."
             ),
-            errno.EINVAL: f"{self._path.name} has no line {pin.index}. 'gpioinfo' lists its lines.",
+            errno.EINVAL: f"{self._path.name} has no line {self._line}. 'gpioinfo' lists its lines.",
         }
         return HardwareError(known.get(error.errno or 0, f"{pin} failed: {error.strerror}. Check it with 'gpioinfo'."))

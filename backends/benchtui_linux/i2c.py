@@ -6,19 +6,23 @@ check for a kernel driver, and returns nothing if any message fails, which would
 
 import errno
 import os
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
-from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, NoAnswer, Refused
+from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, NoAnswer, Refused, Result, Transfer
 from benchtui.clock import Clock
 from benchtui.errors import HardwareError
-from benchtui_linux.timeouts import VAGUE, Timeouts
+from benchtui_linux.timeouts import VAGUE, Timeouts, adapter_name
 
 NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.ENODEV)
 EMPTY_ADDRESS = 0x7F
+PC_SMBUS = re.compile(r"SMBus (?!stub driver)")
+"""As in "SMBus I801 adapter at efa0". The stub is the kernel's test adapter."""
+MEMORY_PROTECTION = range(0x30, 0x38)
 T = TypeVar("T")
 BYTE_DATA = I2cFunc.SMBUS_READ_BYTE_DATA | I2cFunc.SMBUS_WRITE_BYTE_DATA
 
@@ -51,7 +55,7 @@ class CannotOpen(HardwareError):
 class SmbusBus(ByteBus):
     wide_registers = True
 
-    def __init__(self, path: str, clock: Clock) -> None:
+    def __init__(self, path: str, clock: Clock, allow_smbus: bool = True) -> None:
         super().__init__(clock)
         self.path, self._smbus = path, SMBus()
         try:
@@ -63,6 +67,27 @@ class SmbusBus(ByteBus):
             self.close()
             raise CannotOpen("kernel driver", f"{path} cannot do SMBus byte transfers. Use another bus.")
         self._timeouts = Timeouts(path, clock, self._empty_address_fails_with)
+        self._name = adapter_name(path)
+        self._forbidden = MEMORY_PROTECTION if PC_SMBUS.match(self._name) and not allow_smbus else range(0)
+
+    def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        """A plain receive has no write phase, so it goes through."""
+        if not self._forbidden:
+            return super().run(transfers)
+        results: list[Result] = []
+        for transfer in transfers:
+            if transfer.register is not None and transfer.address in self._forbidden:
+                results.append(Refused(self._why_forbidden(transfer.address)))
+            else:
+                results += super().run([transfer])
+        return results
+
+    def _why_forbidden(self, address: int) -> str:
+        return (
+            f"{self.path} is a PC's own SMBus ({self._name}), where a register read at 0x{address:02X} can "
+            "write-protect a memory module. Bus numbers move: 'benchtui doctor' lists them. "
+            f"If this one is right, write {self.path}?smbus=yes."
+        )
 
     def close(self) -> None:
         self._smbus.close()

@@ -16,6 +16,12 @@ SAME_ADDRESS_TRIES, SAME_ADDRESS_REST_S = 3, 0.2
 STUCK = "Every transfer times out, so SCL or SDA is stuck low. Look for a short to ground or a missing pull-up."
 
 
+def adapter_name(path: str) -> str:
+    with suppress(OSError):
+        return (I2C_CLASS / Path(path).resolve().name / "name").read_text().strip()
+    return ""
+
+
 class Timeouts:
     def __init__(self, path: str, clock: Clock, try_empty_address: Callable[[int], bool]) -> None:
         """`try_empty_address` tells whether an address where nobody can live fails with a given errno."""
@@ -26,9 +32,8 @@ class Timeouts:
         self._address = self.failures = 0
         self._just_answered = False
         self._present: set[int] = set()
-        with suppress(OSError):
-            if VAGUE_ADAPTERS.search((I2C_CLASS / Path(path).resolve().name / "name").read_text()):
-                self.empty_means.update(VAGUE)
+        if VAGUE_ADAPTERS.search(adapter_name(path)):
+            self.empty_means.update(VAGUE)
 
     def answered(self, address: int) -> None:
         self._present.add(address)

@@ -183,6 +183,9 @@ class Found:
     chips: Sequence[str] | None = None
     """The LED drivers that it could be; None if that was not looked into."""
     problem: str = ""
+    behind: str = ""
+    """The channel of a multiplexer that it is on."""
+    is_multiplexer: bool = False
 
 
 @dataclass(frozen=True)
@@ -198,11 +201,18 @@ class ErrorCount:
 
     reads: int
     bad: int
+    stuck: str = ""
+    """How the bus is dead, which shows even where no chip is awake."""
 
 
 @dataclass(frozen=True)
 class MeasureBus(Request[ErrorCount]):
     """Read harmless registers many times, and count the reads that fail or differ."""
+
+
+@dataclass(frozen=True)
+class GetModes(Request[dict[int, tuple[int, int]]]):
+    """MODE1 and MODE2 of each PCA9685 that answers, by its address."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import click
 
-from benchtui.backend import Diagnosis, make_backend
+from benchtui.backend import Diagnosis, load_backend, make_backend
 from benchtui.bench.requests import Found, PowerWasCycled, RecoverBus, Scan
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, tell
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.procedures.doctor import NOBODY, adapters, examine
-from benchtui.procedures.scan import guess
+from benchtui.procedures.doctor import NOBODY, adapters, examine, word_for
+from benchtui.procedures.scan import guess, where
 from benchtui.profile.load import load
 from benchtui.profile.schema import schema
 from benchtui.profile.template import first_profile
@@ -40,18 +40,28 @@ def scan_command(backend: str, identify: bool, as_json: bool) -> None:
     found = _scan(backend, identify)
     if as_json:
         common.print_json(
-            [{key: getattr(each, key) for key in ("address", "byte", "chips", "problem")} for each in found]
+            [{key: getattr(each, key) for key in ("address", "byte", "chips", "problem", "behind")} for each in found]
         )
     elif found:
-        rows = [(f"0x{r.address:02X}", "" if r.byte is None else f"0x{r.byte:02X}", guess(r, found)) for r in found]
+        rows = [(where(r), "" if r.byte is None else f"0x{r.byte:02X}", guess(r, found)) for r in found]
         click.echo("\n".join(table([("Address", "Byte", "What" if any(row[2] for row in rows) else ""), *rows])))
     if not found:
         tell(NOBODY)
     sys.exit(0 if any(not each.problem for each in found) else common.TROUBLE)
 
 
+def _stable_name(line: str) -> str:
+    """A name for a GPIO line that does not move between kernels, if it has one on this host."""
+    name: str = getattr(load_backend("linux"), "stable_name", str)(line)
+    return name
+
+
 def _chain(board: Board, url: str, recover: bool, power_cycled: bool) -> Iterator[Diagnosis]:
-    for link in make_backend(url, board, Clock()).diagnose():
+    backends = [make_backend(url, board, Clock())]
+    has_numbered_lines = any(pin.wire == "gpiochip" for d in board.devices.values() for pin in d.pins.values())
+    if has_numbered_lines and "gpiochip" not in backends[0].wires:
+        backends.append(make_backend("linux", board, Clock()))
+    for link in (each for backend in backends for each in backend.diagnose()):
         yield link
         if not link.ok:
             return
@@ -95,13 +105,13 @@ def doctor_command(
         tell("Give a profile with a backend, or --backend, to test a connection.")
         return
     links = list(_chain(board, url, recover, power_cycled))
-    rows = [("ok" if link.ok else "BROKEN", link.link, link.text) for link in links]
+    rows = [(word_for(link), link.link, link.text) for link in links]
     click.echo("\n  ".join(["\nConnection:", *table(rows)]))
     sys.exit(0 if all(link.ok for link in links) else common.TROUBLE)
 
 
-@command("init", "tail=MPQ3326B@0x31 MP3309C", "--scan emulator -o board.yaml", "--schema")
-@click.argument("chips", metavar="[[NAME=]CHIP[@ADDRESS]]...", nargs=-1)
+@command("init", "tail=MPQ3326B@0x31 MP3309C", "MPQ3369/tca9548a@0x71:0", "--scan emulator -o board.yaml", "--schema")
+@click.argument("chips", metavar="[[NAME=]CHIP[@ADDRESS][/BEHIND]]...", nargs=-1)
 @click.option("--scan", metavar="BACKEND", help="Take the chips from 'scan --identify' on this backend.")
 @click.option("--backend", metavar="URL", help="The backend to name in the profile.")
 @click.option("--schema", "print_schema", is_flag=True, help="Print the JSON Schema for editors, and do nothing else.")
@@ -117,10 +127,11 @@ def init_command(
     found = _scan(scan, identify=True) if scan else []
     for each in found:
         if each.chips:
-            wanted.append(f"{each.chips[0]}@0x{each.address:02X}")
-        tell(f"0x{each.address:02X}: {guess(each, found)}")
+            wanted.append(f"{each.chips[0]}@0x{each.address:02X}/{each.behind}".rstrip("/"))
+        tell(f"{where(each)}: {guess(each, found)}")
     if scan and not wanted:
         raise HardwareError(f"No LED driver answers on {scan}. Run 'benchtui doctor --backend {scan}'.")
     if not wanted:
         raise UsageError("Name the chips, as in 'benchtui init MPQ3326B MP3309C', or find them with --scan BACKEND.")
-    common.deliver(first_profile(wanted, backend or scan or "emulator", output.stem if output else "My board"), output)
+    name = output.stem if output else "My board"
+    common.deliver(first_profile(wanted, backend or scan or "emulator", name, _stable_name), output)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.chips.declaration import Dimming
+from benchtui.device.branch import Branch, routed
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Pin
 from benchtui.errors import UsageError, suggest
@@ -39,6 +40,12 @@ class Device:
     """By quantity."""
     supply: Instrument | None = None
     leader_is_measured: bool = False
+    behind: Branch | None = None
+
+    @property
+    def routed_address(self) -> int:
+        """For its transfers. Unlike its address, no other device of the board has it."""
+        return routed(self.address or 0, self.behind)
 
     @property
     def method(self) -> Dimming | None:
@@ -75,7 +82,8 @@ class Device:
 
     @property
     def title(self) -> str:
-        return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}")
+        branch = f" on 0x{self.behind.multiplexer:02X}:{self.behind.channel}" if self.behind else ""
+        return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}{branch}")
 
     def label(self, channel: int | None) -> str | None:
         return self.labels.get(channel or (1 if self.chip.channels == 1 else 0))
@@ -85,7 +93,7 @@ class Device:
         circuit, differs = self.circuit, self.chip.differences
         return {
             "chip": self.chip.name,
-            "address": str(self.address),
+            "address": str(self.address and self.routed_address),
             "pins": repr(sorted(self.pins.items())),
             "parts": repr((sorted(circuit.parts.items()), sorted(circuit.options.items()))),
             "leds": repr((circuit.strings, circuit.series, circuit.vf, circuit.channels)),
@@ -110,6 +118,10 @@ class Board:
     unsaved: str = ""
     """The profile's text, where that is not yet in its file."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
+
+    @property
+    def multiplexers(self) -> set[int]:
+        return {device.behind.multiplexer for device in self.devices.values() if device.behind}
 
     def supplied_by(self, supply: Instrument) -> list[Device]:
         return [device for device in self.devices.values() if device.supply == supply]

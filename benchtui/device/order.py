@@ -31,7 +31,7 @@ class _Bytes:
             for span, piece in field.pieces(code):
                 target[span.address] = target.get(span.address, self[span.address]) & ~span.mask | piece
         pauses = {field.bits.address: field.pause_s for field in codes}
-        address = self.state.device.address or 0
+        address = self.state.device.routed_address
         found = [
             Transfer(address, r, byte, pauses.get(r, 0.0)) for r, byte in target.items() if always or byte != self[r]
         ]

@@ -200,5 +200,5 @@ def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
 
 def plan_acknowledge(board: Board, state: ChipState, register: int, bits: int) -> Approved:
     """For a chip whose fault bits are cleared by a write: what a read does on the others."""
-    steps = DeviceSteps(Change(state), [], [Stage([Transfer(state.device.address or 0, register, bits)])])
+    steps = DeviceSteps(Change(state), [], [Stage([Transfer(state.device.routed_address, register, bits)])])
     return approve(board, Plan([steps]), {state.device.name: state}, intended(board))

@@ -15,19 +15,24 @@ ALL_CALL = 0x70
 """Every PCA9685 answers here too."""
 SOURCE_ADDRESSES = {"PCA9685": range(0x40, 0x50), "MCP4725": range(0x60, 0x68)}
 """Where these are usually found."""
+GPIO_WIRES = ("gpiochip", "gpio_label", "gpio_name")
+"""A line by its chip's number, by its chip's label, or by its own name."""
 ROLE_WIRES = {
-    "en": ("ftdi", "gpiochip", "pca9685"),
-    "fault": ("ftdi", "gpiochip"),
+    "en": ("ftdi", *GPIO_WIRES, "pca9685"),
+    "fault": ("ftdi", *GPIO_WIRES),
     "pwm": ("pwmchip", "pca9685"),
     "dc": ("mcp4725",),
 }
 EXAMPLES = {
     "ftdi": "AD4",
     "gpiochip": "gpiochip0:17",
+    "gpio_label": "pinctrl-rp1:17",
+    "gpio_name": "GPIO17",
     "pwmchip": "pwmchip0:1",
     "pca9685": "pca9685@0x40:3",
     "mcp4725": "mcp4725@0x60",
 }
+_OTHER_WIRE = re.compile(r"a?[dc](bus)?\d+$|gpiochip|pwmchip|pca9685|mcp4725")
 
 
 class Drive(NamedTuple):
@@ -49,10 +54,14 @@ class Pin:
     vref: float | None = None
     instrument: str = ""
     """The name of a generator, for the wire "generator"."""
+    name: str = ""
+    """A GPIO chip's label, or a line's name. Lines' names are in capitals and labels are not, however spelt."""
 
     def __str__(self) -> str:
         if self.instrument:
             return self.instrument
+        if self.name:
+            return f"{self.name}:{self.index}" if self.wire == "gpio_label" else self.name
         if self.wire == "ftdi":
             return f"A{'DC'[self.index // 8]}{self.index % 8}"
         if self.on_bus:
@@ -66,7 +75,7 @@ class Pin:
     @property
     def is_let_go(self) -> bool:
         """Whether it floats between processes, so that only a resistor on the board holds it."""
-        return self.wire in ("ftdi", "gpiochip")
+        return self.wire in ("ftdi", *GPIO_WIRES)
 
     def shares_timer(self, other: "Pin") -> bool:
         """A PCA9685 has one frequency for all its outputs."""
@@ -104,7 +113,12 @@ def pca9685_prescale(hertz: float) -> int:
 
 
 def what_to_wire(role: str) -> str:
-    return " or ".join(EXAMPLES[wire] for wire in ROLE_WIRES[role])
+    return " or ".join(EXAMPLES[wire] for wire in ROLE_WIRES[role] if wire != "gpio_label")
+
+
+def is_line_name(text: str) -> bool:
+    """As GPIO17, P8_11 and PQ.06 are. A plain word, or a slip in another kind of pin, is taken for a mistake."""
+    return bool(re.fullmatch(r"(?=.*[\d_])[A-Za-z][\w.-]{1,30}", text)) and not _OTHER_WIRE.match(text.lower())
 
 
 def parse_pin(text: str, role: str) -> Pin:
@@ -121,6 +135,10 @@ def parse_pin(text: str, role: str) -> Pin:
             raise UsageError(f"a PCA9685 has no channel {pin.index}. Use 0 to 15.")
     elif match := re.fullmatch(r"mcp4725@(\w+)", word):
         pin = Pin("mcp4725", units.address(match[1], range(0x60, 0x68), "MCP4725"), 0)
+    elif (match := re.fullmatch(r"([\w.@-]{1,31}):([0-9]{1,4})", text.strip())) and not _OTHER_WIRE.match(word):
+        pin = Pin("gpio_label", 0, int(match[2]), name=match[1].lower())
+    elif is_line_name(text.strip()):
+        pin = Pin("gpio_name", 0, 0, name=word.upper())
     else:
         raise UsageError(f"{text[:60]!r} is not a pin. Write it like {what_to_wire(role)}.")
     if pin.wire not in ROLE_WIRES[role]:

@@ -9,6 +9,7 @@ from benchtui.drivers.repeated_reads import AgreedReads, Run, checked
 
 MODE1, MODE2, LED0, PRESCALE = 0x00, 0x01, 0x06, 0xFE
 RESTART, SLEEP, INVRT, FULL = 0x80, 0x10, 0x10, 0x10
+EXTCLK, OUTDRV = 0x40, 0x04
 OSCILLATOR_START_S = 500e-6
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from benchtui.backend import Transfer
 from benchtui.device import values
 from benchtui.device.board import Board
+from benchtui.device.branch import unrouted
 from benchtui.device.compare import all_settings
 from benchtui.device.explain import byte_text, field_value
 from benchtui.device.names import Kind, Setting
@@ -29,7 +30,17 @@ def _items(board: Board, states: Sequence[ChipState]) -> Iterator[tuple[Transfer
         elif found.shut_down:
             yield None, "It is shut down" + (", so its registers are unknown." if chip.registers else ".")
         else:
-            yield from _setup(board, found)
+            yield from _on_its_branch(board, found)
+
+
+def _on_its_branch(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, str]]:
+    """A multiplexer keeps the last byte of a write, so a register write selects."""
+    branch = found.device.behind
+    for address in sorted(board.multiplexers) if branch else ():
+        byte = branch.control_byte if branch and address == branch.multiplexer else 0
+        yield Transfer(address, byte, byte), f"select {branch}" if byte else "select nothing"
+    for write, words in _setup(board, found):
+        yield write and write._replace(address=unrouted(write.address)[0]), words
 
 
 def _setup(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, str]]:
@@ -63,7 +74,7 @@ def _plain(text: str) -> str:
 
 
 def as_i2cset(board: Board, states: Sequence[ChipState], url: str) -> str:
-    bus = re.fullmatch(r"/dev/i2c-(\d+)", url)
+    bus = re.fullmatch(r"/dev/i2c-(\d+)(?:\?.*)?", url)
     default = f":-{bus[1]}" if bus else ":?give the number of the I2C bus"
     lines = ["#!/bin/sh", f"# {_plain(board.name)}. {ORDER}", "set -e", f"BUS=${{1{default}}}"]
     for write, words in _items(board, states):

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from benchtui.backend import Diagnosis, installed, load_backend
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Get, MeasureBus, Scan
+from benchtui.bench.requests import Get, GetModes, MeasureBus, Scan
 from benchtui.bench.snapshot import Link
 from benchtui.device.measured import measurements
+from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
 from benchtui.errors import HardwareError
 from benchtui.units import show
 
@@ -14,6 +15,22 @@ NOBODY = "Nobody answers. Check the board's power, the ground wire, that SDA and
 MARGINAL = "Use stronger pull-ups (2.2 kΩ), shorter leads, or a slower clock."
 SWAPPED_A = 5e-3
 """More than any of the instruments' offset."""
+
+
+class Untried(Diagnosis):
+    """A link that could not be tried. It is `ok` only if something else has shown that the bus works."""
+
+
+class Caution(Diagnosis):
+    """A link that works on some boards and not on others."""
+
+
+def word_for(link: Diagnosis) -> str:
+    if isinstance(link, Untried):
+        return "UNTRIED"
+    if isinstance(link, Caution):
+        return "CHECK"
+    return "ok" if link.ok else "BROKEN"
 
 
 def adapters() -> Iterator[tuple[str, str, bool]]:
@@ -40,19 +57,30 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
     if errors.bad:
         rate = show(100 * errors.bad / errors.reads, "%", 2)
         yield Diagnosis("bus", False, f"{errors.bad} of {errors.reads} reads were garbled or lost ({rate}). {MARGINAL}")
-    elif Link.ONLINE in links:
+    elif errors.stuck and Link.SHUTDOWN in links and Link.ONLINE not in links:
+        yield Diagnosis("bus", False, errors.stuck)
+    elif Link.ONLINE in links or (errors.reads and not errors.stuck):
         yield Diagnosis("bus", True, f"no error in {errors.reads} reads")
     elif len(links) > 1 and Link.SHUTDOWN not in links:
         causes = {states[name].problem for name, device in devices.items() if device.chip.registers}
         yield Diagnosis("bus", False, causes.pop() if len(causes) == 1 else NOBODY)
     for name, device in devices.items():
-        if not device.chip.registers:
-            fine = "has no bus; its pins respond" if device.pins else "has no wires"
-        elif states[name].link is Link.SHUTDOWN:
-            fine = f"is shut down, so it was not tried: {states[name].problem}"
+        state = states[name]
+        if name in problems:
+            yield Diagnosis(name, False, problems[name])
+        elif not device.chip.registers:
+            yield Diagnosis(
+                name, True, f"{device.title} {'has no bus; its pins respond' if device.pins else 'has no wires'}"
+            )
+        elif state.link is Link.SHUTDOWN:
+            remedy = "'benchtui confirm' wakes it, and tries it"
+            yield Untried(name, errors.reads > 0, f"{device.title} is shut down: {state.problem}. {remedy}.")
+        elif state.differs:
+            yield Caution(name, True, f"{device.title} answers, and differs from its datasheet")
         else:
-            fine = "answers"
-        yield Diagnosis(name, name not in problems, problems.get(name) or f"{device.title} {fine}")
+            shared = ", and another master writes to it" if state.other_master else ""
+            yield Diagnosis(name, True, f"{device.title} answers{shared}")
+    yield from _pca9685s(bench)
     yield from _supplies(bench)
     for measured in measurements(bench.board):
         try:
@@ -65,6 +93,18 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
                 yield Diagnosis(measured.full_name, True, text)
         except HardwareError as error:
             yield Diagnosis(measured.full_name, False, str(error))
+
+
+def _pca9685s(bench: BenchHandle) -> Iterator[Diagnosis]:
+    """Its last user may have left it in a mode that benchtui never sets."""
+    for address, (mode1, mode2) in bench.call(GetModes()).items():
+        link = f"PCA9685 0x{address:02X}"
+        if mode1 & EXTCLK:
+            problem = "it runs on an external clock, so its frequency is unknown and its outputs may stand still"
+            yield Diagnosis(link, False, f"{problem}. Cycle its supply, which is the only way back.")
+        if not mode2 & OUTDRV:
+            problem = "its outputs are open-drain, so without a pull-up a pin never goes high"
+            yield Caution(link, True, f"{problem}. Unless you want that, cycle its supply.")
 
 
 def _supplies(bench: BenchHandle) -> Iterator[Diagnosis]:

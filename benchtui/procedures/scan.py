@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from benchtui.bench.requests import Found
+from benchtui.device.branch import MULTIPLEXER_ADDRESSES
 from benchtui.device.instruments import MONITOR_ADDRESSES
 from benchtui.device.wiring import ALL_CALL, SOURCE_ADDRESSES
 
@@ -12,13 +13,19 @@ SMBUS_WARNING = (
 )
 
 
+def where(found: Found) -> str:
+    return f"0x{found.address:02X}" + (f" behind {found.behind}" if found.behind else "")
+
+
 def guess(found: Found, everyone: Sequence[Found]) -> str:
     if found.problem:
         return found.problem
+    if found.is_multiplexer:
+        return "a TCA9548A or PCA9548A multiplexer"
     if found.address == ALL_CALL and any(each.address in SOURCE_ADDRESSES["PCA9685"] for each in everyone):
         return "probably the PCA9685 again, at its All Call address"
     if found.chips is None:
-        return ""
+        return "perhaps a multiplexer: --identify looks behind it" if found.address in MULTIPLEXER_ADDRESSES else ""
     if found.chips:
         return f"probably {' or '.join(found.chips)}"
     kinds = [name for name, addresses in SOURCE_ADDRESSES.items() if found.address in addresses]

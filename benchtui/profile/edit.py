@@ -19,6 +19,7 @@ class Described(NamedTuple):
     address: int | None
     values: Mapping[str, str]
     """By keys such as "parts.r_iset"."""
+    behind: str = ""
 
 
 def _loaded(text: str, name: str) -> Board:
@@ -33,6 +34,7 @@ def new_board(backend: str, devices: Sequence[Described]) -> Board:
     for device in devices:
         lines += [f"  {device.name}:", f"    chip: {device.chip.name}"]
         lines += [] if device.address is None else [f"    address: 0x{device.address:02X}"]
+        lines += [f"    behind: {device.behind}"] if device.behind else []
         for section in ("parts", "leds", "limits", "pins"):
             given = {key.partition(".")[2]: text for key, text in device.values.items() if key.startswith(section)}
             entries = [f"      {key}: {quoted(text.strip())}" for key, text in given.items() if text.strip()]

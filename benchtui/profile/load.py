@@ -1,18 +1,22 @@
 """A profile file to a validated board."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 from benchtui import units
 from benchtui.chips import CHIPS
 from benchtui.chips.circuit import MissingPart
 from benchtui.device.board import VERSION, Board, Device
+from benchtui.device.branch import Branch
 from benchtui.device.change import Rejected
 from benchtui.device.compare import intended
+from benchtui.device.wiring import ALL_CALL
 from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments
@@ -22,6 +26,7 @@ from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices")
 MOST_DEVICES = 64
+ALL_CALLERS = "the PCA9685's All Call"
 SHARED_ROLES = ("en", "fault")
 _FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
@@ -74,7 +79,8 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
         board = replace(board, instruments=read_instruments(reader, keys["instruments"]))
     sources = {pair.name: DeviceReader(reader, pair, board.instruments, only_wiring) for pair in listed.values()}
     board = replace(board, devices={d.name: d for source in sources.values() if (d := source.read())})
-    _check_clashes(board, sources, reader)
+    _check_wires(board, sources, reader)
+    _check_addresses(board, sources, reader)
     board = _cascade(board, sources, reader)
     for device in board.devices.values():
         if device.name.lower() in map(str.lower, board.instruments):
@@ -121,12 +127,10 @@ def _top_level(board: Board, key: str, pair: Pair) -> Board:
     return board
 
 
-def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
-    addresses: dict[int, str] = {}
+def _check_wires(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
     wires: dict[str, tuple[str, str, bool]] = {}
     for device in board.devices.values():
         source = sources[device.name]
-        claims = [] if device.address is None else [(device.address, device.name, source.line("address"))]
         for role, pin in device.pins.items():
             line = source.pin_lines[role]
             first, its_role, its_invert = wires.setdefault(str(pin), (device.name, role, pin.invert))
@@ -136,13 +140,45 @@ def _check_clashes(board: Board, sources: dict[str, DeviceReader], reader: Reade
                 reader.complain(line, f"{both}. {remedy}")
             elif its_invert != pin.invert:
                 reader.complain(line, f"{both}, but only one is inverted. Invert both, or give each its own pin.")
-            if pin.on_bus:
-                claims.append((pin.unit, f"the {pin.wire.upper()}", line))
-        claims += [(each.address, each.name, source.line("measure")) for each in device.measure.values() if each.on_bus]
-        for address, owner, line in claims:
-            if addresses.setdefault(address, owner) != owner:
-                problem = f"{owner} and {addresses[address]} are both at address 0x{address:02X}"
-                reader.complain(line, f"{problem}. Move one to another address or another bus.")
+
+
+class _Claim(NamedTuple):
+    """A part that answers at an address. With no branch, it does so whatever a multiplexer has selected."""
+
+    address: int
+    owner: str
+    line: int
+    branch: Branch | None = None
+
+
+def _claims(device: Device, source: DeviceReader) -> Iterator[_Claim]:
+    if device.address is not None:
+        yield _Claim(device.address, device.name, source.line("address"), device.behind)
+    if device.behind:
+        yield _Claim(device.behind.multiplexer, "the multiplexer", source.line("behind"))
+    for role, pin in device.pins.items():
+        if pin.on_bus:
+            yield _Claim(pin.unit, f"the {pin.wire.upper()}", source.pin_lines[role])
+        if pin.wire == "pca9685" and pin.unit != ALL_CALL:
+            yield _Claim(ALL_CALL, ALL_CALLERS, source.pin_lines[role])
+    yield from (
+        _Claim(each.address, each.name, source.line("measure")) for each in device.measure.values() if each.on_bus
+    )
+
+
+def _check_addresses(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+    earlier: list[_Claim] = []
+    for claim in (each for device in board.devices.values() for each in _claims(device, sources[device.name])):
+        rivals = [other for other in earlier if other.address == claim.address and other.owner != claim.owner]
+        rivals = [other for other in rivals if {claim.owner, other.owner} != {ALL_CALLERS, "the PCA9685"}]
+        if rival := next(
+            (each for each in rivals if None in (claim.branch, each.branch) or each.branch == claim.branch), None
+        ):
+            problem = f"{claim.owner} and {rival.owner} are both at address 0x{claim.address:02X}"
+            remedy = "Move one to another address or another bus, or put each 'behind' a channel of a multiplexer."
+            reader.complain(claim.line, f"{problem}. {remedy}")
+        if not any(other[:2] == claim[:2] for other in earlier):
+            earlier.append(claim)
 
 
 def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> Board:

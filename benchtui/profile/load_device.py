@@ -9,6 +9,7 @@ from benchtui.chips import CHIPS, parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, Circuit, MissingPart
 from benchtui.device.board import Device, Entry
+from benchtui.device.branch import Branch, parse_branch
 from benchtui.device.instruments import MONITORS, QUANTITIES, Instrument
 from benchtui.device.names import channels
 from benchtui.device.wiring import Pin, parse_pin
@@ -20,6 +21,7 @@ from benchtui.profile.source import Node, Pair, Reader, scalar
 KEYS = (
     "chip",
     "address",
+    "behind",
     "parts",
     "leds",
     "limits",
@@ -78,7 +80,16 @@ class DeviceReader:
             pins = self._pins(chip)
             circuit = replace(self._limits(chip, circuit), wired=frozenset(pins), dimming=self._dimming(chip, pins))
             address = self._address(chip, circuit)
-            return self._measured(Device(name, chip, circuit, address, pins, self._labels(chip), self._settings()))
+            device = Device(name, chip, circuit, address, pins, self._labels(chip), self._settings())
+            return self._measured(replace(device, behind=self._behind(chip)))
+        return None
+
+    def _behind(self, chip: Chip) -> Branch | None:
+        if pair := self.keys.get("behind"):
+            with self.reader.at(pair):
+                if not chip.addresses:
+                    raise UsageError(f"the {chip.name} has no bus. Remove it.")
+                return parse_branch(scalar(pair))
         return None
 
     def _instrument(self, pair: Pair, models: tuple[str, ...]) -> Instrument:

@@ -72,6 +72,7 @@ def schema() -> Schema:
         "limits": _mapping(limits),
         "labels": _mapping({}, _value("A name for ch3 or ch1-4.")),
         "dimming": _value("How the dimming pin is driven.", *methods),
+        "behind": _value("The channel of a multiplexer that it is on, such as tca9548a@0x71:0."),
         "follows": _value("The MP3399 whose boost, EN and dimming this one shares."),
         "supply": _value("The instrument that feeds VIN."),
         "measure": _mapping({quantity: _value("The instrument that measures it.") for quantity in QUANTITIES}),

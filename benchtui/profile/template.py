@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from benchtui import units
 from benchtui.chips import parse_order_code
@@ -19,10 +19,10 @@ from benchtui.units import show, spell
 MAIN_PARTS = ("vin", "v_led", "r_iset", "r_fb", "r_freq", "r_ovp_top", "r_ovp_bottom", "r_sense", "inductor", "c_out")
 
 
-def _free_pins(backend: str) -> dict[str, Iterator[str]]:
+def _free_pins(backend: str, stable_name: Callable[[str], str]) -> dict[str, Iterator[str]]:
     """For each role, pins that this backend has. No pin is suggested twice."""
     on_linux, has_bus = backend.startswith(("/", "linux")), backend != "linux"
-    lines = iter([f"gpiochip0:{n}" for n in (17, 27, 22, 23, 24, 25, 5, 6, 16, 26)] if on_linux else [])
+    lines: Iterator[str] = (stable_name(f"gpiochip0:{n}") for n in (17, 27, 22, 23, 24, 25, 5, 6, 16, 26) if on_linux)
     if backend.startswith(("ftdi", "emulator")):
         lines = iter([*(f"AD{n}" for n in range(4, 8)), *(f"AC{n}" for n in range(8))])
     on_bus = [f"pca9685@0x40:{n}" for n in range(16)] if has_bus else []
@@ -39,8 +39,8 @@ def _head(name: str, backend: str) -> list[str]:
     return [f"version: {VERSION}", f"name: {quoted(name)}", f"backend: {json.dumps(backend)}"]
 
 
-def first_profile(chips: Sequence[str], backend: str, name: str) -> str:
-    """Each of `chips` is [NAME=]CHIP[@ADDRESS]. No part is guessed, since a wrong one gives wrong currents."""
+def first_profile(chips: Sequence[str], backend: str, name: str, stable_name: Callable[[str], str] = str) -> str:
+    """Each of `chips` is [NAME=]CHIP[@ADDRESS][/BEHIND]. No part is guessed, since a wrong one gives wrong currents."""
     lines = [
         "# Fill in the parts as they are on your board, then run 'benchtui check' on this file.",
         *_head(name, backend),
@@ -48,17 +48,20 @@ def first_profile(chips: Sequence[str], backend: str, name: str) -> str:
         "poll: 50ms",
         "devices:",
     ]
-    wanted = [_wanted(text) for text in chips]
+    wanted = [_wanted(text.partition("/")[0]) for text in chips]
     taken = {address for _, _, _, address in wanted}
     names: list[str] = []
-    pins = _free_pins(backend)
-    for given, code, chip, address in wanted:
+    pins = _free_pins(backend, stable_name)
+    for text, (given, code, chip, address) in zip(chips, wanted, strict=True):
         if address is None and chip.addresses:
             address = next((each for each in chip.addresses if each not in taken), chip.addresses[0])
             taken.add(address)
         names.append(chip.name.lower())
         count = names.count(names[-1])
-        lines += _commented(given or names[-1] + (f"_{count}" if count > 1 else ""), code, chip, address, pins)
+        own = _commented(given or names[-1] + (f"_{count}" if count > 1 else ""), code, chip, address, pins)
+        if behind := text.partition("/")[2]:
+            own.insert(2, f"    behind: {quoted(behind)}")
+        lines += own
     text = "\n".join(lines) + "\n"
     try:
         loads(text, "")

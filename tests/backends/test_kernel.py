@@ -92,10 +92,14 @@ def gpio():
     device = Path("/sys/kernel/config/gpio-sim/benchtui")
     (device / "bank").mkdir(parents=True)
     (device / "bank/num_lines").write_text("4")
+    (device / "bank/label").write_text("bench-pins")
+    (device / "bank/line3").mkdir()
+    (device / "bank/line3/name").write_text("GPIO17")
     (device / "live").write_text("1")
     name = (device / "bank/chip_name").read_text().strip()
     yield name, Path("/sys/devices/platform", (device / "dev_name").read_text().strip(), name)
     (device / "live").write_text("0")
+    (device / "bank/line3").rmdir()
     (device / "bank").rmdir()
     device.rmdir()
 
@@ -116,6 +120,17 @@ def test_gpio(gpio):
         (lines / "sim_gpio2/pull").write_text("pull-down")
         assert bench.wait_for_fault(timeout=30).fault == "flag"
     assert "undefined once this process exits" in cli("set", path, "d.power=on", "--backend", "linux").stderr
+
+
+def test_gpio_by_label_and_by_name(gpio):
+    name, lines = gpio
+    for pin, line in (("bench-pins:1", 1), ("GPIO17", 3)):
+        with benchtui.open_bench(profile(one("MP3399", f"pins: {{en: '{pin}'}}")), backend="linux") as bench:
+            bench.set("d.power", True)
+            assert (lines / f"sim_gpio{line}/value").read_text() == "1\n"
+    path = profile(one("MP3399", f"pins: {{en: '{name}:3', fault: '{name}:2'}}"))
+    offer = f"write GPIO17 for {name}:3, bench-pins:2 for {name}:2"
+    assert offer in cli("doctor", path, "--backend", "linux", status=None).stdout
 
 
 def test_gpio_errors(gpio):

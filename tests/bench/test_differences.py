@@ -40,8 +40,8 @@ def test_it_is_looked_at_with_one_warning_and_darkened_but_not_written_to(device
     assert json.loads(dump.stdout)["d"]["registers"][register]["raw"] == int(byte, 16)
     assert dump.stderr.count(words) == 1
     cli("doctor", profile)
-    cli("log", profile, "--duration", "0.2s", "-o", "log.txt")
-    assert Path("log.txt").read_text().count(words) == 1
+    cli("log", profile, "--duration", "0.2s", "-o", "log.jsonl")
+    assert Path("log.jsonl").read_text().count(words) == 1
     assert "confirm PROFILE --save" in cli("apply", profile, status=2).stderr
     cli("set", profile, "d.power=off")
     assert "d is dark" in (off := cli("off", profile)).stdout + off.stderr
@@ -81,7 +81,7 @@ def test_a_stranger_gets_a_few_reads_and_then_a_long_rest(chip, reply):
     rig.model().reply = reply
     rig.wait(59)
     assert f"this is not an {chip}" in rig.bench.snapshot.devices["d"].problem
-    assert len(rig.transfers) <= 32
+    assert len(rig.transfers) <= 40
     assert rig.told() == []
     del rig.model().reply
     rig.wait(2)

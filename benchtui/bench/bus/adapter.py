@@ -15,6 +15,7 @@ from benchtui.backend import (
     Transfer,
 )
 from benchtui.bench.bus.interrupt import Interrupt
+from benchtui.bench.bus.multiplexers import Multiplexers
 from benchtui.bench.bus.trace import Trace
 from benchtui.bench.feed import EventEmitter
 from benchtui.errors import HardwareError
@@ -56,6 +57,7 @@ class Adapter:
         """`claim` is called before each opening, and raises HardwareError if the adapter is another process's."""
         self.backend, self.emitter, self.clock, self._claim = backend, emitter, emitter.clock, claim
         self.trace, self.quality, self.interrupt = Trace(), ReadQuality(), Interrupt()
+        self.multiplexers = Multiplexers(backend.board.multiplexers, self.clock, self._tell_gap)
         self.alive_at = self.clock.now()
         """When the bench's thread last showed that it is not stuck in a transfer."""
         self.is_open = False
@@ -66,6 +68,9 @@ class Adapter:
         self._lost_at: float | None = None
         self._transfer_s = INTERRUPT_WITHIN_S
         self._longest_s = 0.0
+
+    def _tell_gap(self, detail: str) -> None:
+        self.emitter.emit(Event(EventKind.GAP, detail=detail))
 
     def show_alive(self) -> None:
         self.alive_at = self.clock.now()
@@ -87,6 +92,7 @@ class Adapter:
             return
         self.is_open, self.problem = True, ""
         self.generation += 1
+        self.multiplexers.distrust()
         self.end_gap()
 
     def end_gap(self) -> None:
@@ -114,7 +120,7 @@ class Adapter:
             )
         return recover()
 
-    def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+    def run(self, transfers: Sequence[Transfer], only_darkens: bool = False) -> list[Result]:
         """On a slow bus, a long list is cut short for all-off: the rest come back as SKIPPED."""
         bus = self._bus
         if bus is None:
@@ -133,14 +139,17 @@ class Adapter:
                 results += [SKIPPED] * (total - done)
             else:
                 size = total if bus.batches else max(1, int(INTERRUPT_WITHIN_S / self._transfer_s))
-                results += self._run(bus, transfers[done : done + size])
+                results += self._run(bus, transfers[done : done + size], only_darkens)
         self.trace.add(self.clock.wall(), transfers, results)
         return results
 
-    def _run(self, bus: I2cBus, transfers: Sequence[Transfer]) -> list[Result]:
+    def _run(self, bus: I2cBus, transfers: Sequence[Transfer], only_darkens: bool) -> list[Result]:
         self.alive_at = began = self.clock.now()
         try:
-            results = bus.run(transfers)
+            if self.multiplexers.addresses:
+                results = self.multiplexers.run(bus, transfers, only_darkens)
+            else:
+                results = bus.run(transfers)
         except (HardwareError, OSError) as error:
             results = [error if isinstance(error, BusError) else AdapterLost(str(error))] * len(transfers)
         self.alive_at = now = self.clock.now()

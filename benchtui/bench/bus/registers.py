@@ -25,7 +25,7 @@ class RegisterBus:
     def __init__(self, adapter: Adapter, devices: Devices) -> None:
         self._adapter, self._quality = adapter, adapter.quality
         self._answered: set[LiveDevice] = set()
-        self._at = {live.device.address: live for live in devices.values() if live.device.address is not None}
+        self._at = {live.device.routed_address: live for live in devices.values() if live.device.address is not None}
 
     def read(self, wanted: Wanted, agree: int = AGREE_TO_LOOK) -> bool:
         """Bring registers up to date. False if all-off overtook that."""
@@ -44,17 +44,19 @@ class RegisterBus:
         results = self._adapter.run([live.reads[live.witness()] for live in devices])
         return [live for live, byte in zip(devices, results, strict=True) if isinstance(byte, int) and byte != 0xFF]
 
-    def exchange(self, writes: Sequence[Transfer], wanted: Wanted, agree: int = AGREE_TO_LOOK) -> list[Result]:
+    def exchange(
+        self, writes: Sequence[Transfer], wanted: Wanted, agree: int = AGREE_TO_LOOK, only_darkens: bool = False
+    ) -> list[Result]:
         """`writes`, which only the executor gives, and then the reads. Each chip's witness is read last."""
         transfers = list(writes)
         for live, registers in wanted.items():
-            witness = live.witness(avoid={w.register for w in writes if w.address == live.device.address})
+            witness = live.witness(avoid={w.register for w in writes if w.address == live.device.routed_address})
             for register in (*(each for each in registers if each != witness), witness):
                 # What is new needs several reads, and asking for them at once saves a round trip.
                 is_new = live.chip.steady_bits[register] and not live.registers.expected(register)
                 copies = agree if is_new and live.link not in SILENT else 1
                 transfers += [live.reads[register]] * copies
-        results = self._adapter.run(transfers) if transfers else []
+        results = self._adapter.run(transfers, only_darkens) if transfers else []
         return results if self.check(transfers, results, agree) else [*results, SKIPPED]
 
     def check(self, transfers: Sequence[Transfer], results: Sequence[Result], agree: int = AGREE_TO_LOOK) -> bool:

@@ -5,43 +5,80 @@ Scanning only receives a byte, since even a register read has a write phase, whi
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.bus.multiplexers import CHILD_BUSES, KERNEL_DRIVER, is_multiplexer
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
-from benchtui.drivers.pca9685 import PRESCALE
+from benchtui.device.board import Board
+from benchtui.device.branch import CHANNELS, MULTIPLEXER_ADDRESSES, Branch, routed, unrouted
+from benchtui.drivers.pca9685 import MODE1, MODE2, PRESCALE
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError
 from benchtui.events import Event, EventKind
 
 ADDRESSES = range(0x08, 0x78)
+CHIP_ADDRESSES = sorted({address for chip in CHIPS.values() for address in chip.addresses})
+"""All that is looked for behind a multiplexer."""
 MEASURED_READS, MEASURE_S = 600, 3.0
 
 
 def scan(adapter: Adapter, registers: RegisterBus, devices: Iterable[LiveDevice], identify: bool) -> list[Found]:
+    """To look behind a multiplexer it must be written to, so only `identify` does."""
     # A received byte could come from a fault register, so chips that we know are asked for a safe one.
-    known = {each.device.address: each for each in devices if each.device.address is not None}
+    known = {each.device.routed_address: each for each in devices if each.device.address is not None}
     registers.read(dict.fromkeys(known.values(), ()))
-    found = [Found(address, chips=[t.chip.name]) for address, t in known.items() if t.link is Link.ONLINE]
-    results = _receive(adapter, [address for address in ADDRESSES if address not in known])
-    for address, result in results.items():
+    found = [_found(address, chips=[t.chip.name]) for address, t in known.items() if t.link is Link.ONLINE]
+    multiplexers = _multiplexers(adapter) if identify else []
+    ahead = _scan_addresses(adapter, [address for address in ADDRESSES if address not in known], identify)
+    found += [replace(each, is_multiplexer=each.address in multiplexers) for each in ahead]
+    adapter.multiplexers.addresses.update(multiplexers)
+    adapter.multiplexers.distrust()
+    taken = {each.address for each in found if not each.behind}
+    for branch in (Branch(address, channel) for address in multiplexers for channel in CHANNELS):
+        addresses = [routed(address, branch) for address in CHIP_ADDRESSES if address not in taken]
+        found += _scan_addresses(adapter, [each for each in addresses if each not in known], identify)
+    return sorted(found, key=lambda each: (each.behind, each.address))
+
+
+def _found(routed_address: int, byte: int | None = None, chips: list[str] | None = None, problem: str = "") -> Found:
+    address, branch = unrouted(routed_address)
+    return Found(address, byte, chips, problem, str(branch or ""))
+
+
+def _multiplexers(adapter: Adapter) -> list[int]:
+    """Each is left with nothing selected. A PCA9685 answers at 0x70 too, but gives other bytes."""
+    answers = adapter.run([Transfer(address) for address in MULTIPLEXER_ADDRESSES])
+    present = [at for at, answer in zip(MULTIPLEXER_ADDRESSES, answers, strict=True) if isinstance(answer, int)]
+    return [address for address in present if is_multiplexer(adapter.run, address)]
+
+
+def _scan_addresses(adapter: Adapter, addresses: Sequence[int], identify: bool) -> list[Found]:
+    found = []
+    for routed_address, result in _receive(adapter, addresses).items():
+        address, branch = unrouted(routed_address)
+        where = f"0x{address:02X}" + (f" behind {branch}" if branch else "")
         possible = [chip for chip in CHIPS.values() if address in chip.addresses]
         if isinstance(result, int):
             if result and possible:
-                detail = f"scan received 0x{result:02X} from 0x{address:02X}, perhaps out of a fault register"
+                detail = f"scan received 0x{result:02X} from {where}, perhaps out of a fault register"
                 adapter.emitter.emit(Event(EventKind.GAP, detail=detail))
-            chips = [chip.name for chip in possible if _fits(adapter, address, chip)] if identify else None
-            found.append(Found(address, result, chips))
+            chips = [chip.name for chip in possible if _fits(adapter, routed_address, chip)] if identify else None
+            found.append(_found(routed_address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
-                adapter.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from 0x{address:02X}: {result}"))
-            found.append(Found(address, problem=str(result)))
-    return sorted(found, key=lambda each: each.address)
+                adapter.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from {where}: {result}"))
+            is_a_kernels_multiplexer = address in MULTIPLEXER_ADDRESSES and KERNEL_DRIVER in str(result)
+            hint = f" If it is a multiplexer, leave it: {CHILD_BUSES}" if is_a_kernels_multiplexer else ""
+            found.append(_found(routed_address, problem=f"{result}{hint}"))
+    return found
 
 
 def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
@@ -63,7 +100,7 @@ def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
 
 def _safe_registers(chip: Chip, address: int) -> list[int]:
     """Registers that hold no faults on any chip that could be at this address."""
-    rivals = [other for other in CHIPS.values() if address in other.addresses]
+    rivals = [other for other in CHIPS.values() if unrouted(address)[0] in other.addresses]
     return [a for a in chip.register if all(a not in other.fault_bits for other in rivals)][:8]
 
 
@@ -94,6 +131,21 @@ def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:
     # A part that never answers is absent, which is told elsewhere; it says nothing about the bus.
     present = [counts for counts in seen.values() if set(counts) - {None}]
     total = sum(counts.total() for counts in present)
-    return ErrorCount(
-        total, total - sum(max(n for byte, n in counts.items() if byte is not None) for counts in present)
-    )
+    good = sum(max(n for byte, n in counts.items() if byte is not None) for counts in present)
+    return ErrorCount(total, total - good, _why_dead(adapter))
+
+
+def _why_dead(adapter: Adapter) -> str:
+    (nobody,) = adapter.run([Transfer(EMPTY_ADDRESS)])
+    if nobody == 0:
+        return STUCK_SDA
+    return str(nobody) if isinstance(nobody, BusError) and not isinstance(nobody, NoAnswer) else ""
+
+
+def pca9685_modes(adapter: Adapter, board: Board) -> dict[int, tuple[int, int]]:
+    found = {}
+    for address in {pin.unit for d in board.devices.values() for pin in d.pins.values() if pin.wire == "pca9685"}:
+        with suppress(BusError):
+            mode1, mode2 = AgreedReads(adapter.run).read([Transfer(address, MODE1), Transfer(address, MODE2)])
+            found[address] = (mode1, mode2)
+    return found

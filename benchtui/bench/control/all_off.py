@@ -78,14 +78,14 @@ class Darkener:
         self._carry_out(attempt, planner.plan_disable(self.board, States(self.devices), awake))
 
     def _by_pins(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
-        """Nothing waits behind a generator: each EN goes low first, and each generator is moved last."""
+        """Nothing waits behind a generator, or a rack's many dimming pins: there, each EN goes low first."""
         board = self.board
         leave_en = [live.device for live in devices if not attempt.covers(board.on_wire(live.device, "en"))]
         with_en = [live for live in devices if "en" in live.device.pins and live.device not in leave_en]
         wired = [live for live in devices if live in with_en or live.device.dim_pin]
         slow = [live for live in wired if live.device.dim_pin and live.device.dim_pin.instrument]
-        if slow_with_en := [live.device for live in slow if live in with_en]:
-            self._carry_out(attempt, planner.plan_enables_low(board, States(self.devices), slow_with_en))
+        if en_first := [live.device for live in with_en if live in slow or live.device.behind]:
+            self._carry_out(attempt, planner.plan_enables_low(board, States(self.devices), en_first))
         for group in ([live for live in wired if live not in slow], *([live] for live in slow)):
             for live in group:
                 self.pins.refresh(live)

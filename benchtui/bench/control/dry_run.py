@@ -7,6 +7,7 @@ from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import level_text
 from benchtui.bench.bus.sources import Sources
 from benchtui.device.board import Device
+from benchtui.device.branch import unrouted
 from benchtui.device.dimmer import Dimmer
 from benchtui.device.explain import byte_text
 from benchtui.device.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
@@ -62,7 +63,9 @@ class DryRun:
         self.lines += [f"read  0x{device.address:02X} 0x{register:02X}       # {why}" for register in registers]
 
     def _write(self, write: Transfer, comment: str = "") -> None:
-        line = f"write 0x{write.address:02X} 0x{write.register:02X} 0x{write.value:02X}"
+        address, branch = unrouted(write.address)
+        comment += f", behind {branch}" if branch else ""
+        line = f"write 0x{address:02X} 0x{write.register:02X} 0x{write.value:02X}"
         self.lines.append(f"{line}  # {comment}" if comment else line)
         if write.pause_s:
             self.lines.append(f"wait  {show(write.pause_s, 's')}")

@@ -71,7 +71,7 @@ class Executor:
                 if progress.failed and not darkening:
                     steps = self._still_wanted(steps, changes, progress)
                 self._note(steps, progress)
-                progress.failed = self._take(steps, confirming) | progress.failed
+                progress.failed = self._take(steps, darkening, confirming) | progress.failed
                 for live in (each for each in steps if each.state.differs and each in changes and not confirming):
                     if changes[live].wakes:  # it could not be read until now
                         problem = refusal(live.name, live.chip, live.state.differs)
@@ -129,9 +129,9 @@ class Executor:
             else:
                 progress.failed[step.supply.name] = error
 
-    def _take(self, steps: Mapping[LiveDevice, Step], confirming: bool) -> Failures:
+    def _take(self, steps: Mapping[LiveDevice, Step], darkening: bool, confirming: bool) -> Failures:
         """The steps are all of one kind."""
-        failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)})
+        failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)}, darkening)
         drains = {t: t.reads if s.everything else t.chip.fault_bits for t, s in steps.items() if isinstance(s, Drain)}
         self.registers.read(drains)
         if waits := [step.seconds for step in steps.values() if isinstance(step, Wait)]:
@@ -165,7 +165,7 @@ class Executor:
             for live in took:
                 live.note_as_woken()
 
-    def _write(self, stages: Mapping[LiveDevice, Stage]) -> Failures:
+    def _write(self, stages: Mapping[LiveDevice, Stage], darkening: bool) -> Failures:
         right = {
             live: {
                 w.register or 0: (w.value or 0, stage.also_right.get(w.register or 0, w.value or 0))
@@ -177,7 +177,7 @@ class Executor:
             for register in (each for each in registers if each in live.chip.writable):
                 live.about_to_write(register, registers[register])
         writes = [write for stage in stages.values() for write in stage.writes]
-        results = self.registers.exchange(writes, right)
+        results = self.registers.exchange(writes, right, only_darkens=darkening)
         if SKIPPED in results:
             return {live.name: Cancelled(OVERTAKEN) for live in stages}
         refused = {w.address: (w, r) for w, r in zip(writes, results, strict=False) if isinstance(r, BusError)}
@@ -186,8 +186,8 @@ class Executor:
             name = live.name
             if live.link is not Link.ONLINE:
                 failed[name] = HardwareError(f"{live.explain_down()} The write may be incomplete.")
-            elif live.device.address in refused:
-                write, error = refused[live.device.address or 0]
+            elif live.device.routed_address in refused:
+                write, error = refused[live.device.routed_address]
                 failed[name] = HardwareError(f"{name}: writing 0x{write.register:02X} failed: {error}")
             elif problem := _mismatch(live, right[live]):
                 failed[name] = HardwareError(problem)

@@ -59,6 +59,7 @@ class Handlers:
             requests.PowerWasCycled: self._power_was_cycled,
             requests.Scan: self._scan,
             requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices.values()),
+            requests.GetModes: lambda request: scan.pca9685_modes(self.adapter, self.board),
             requests.RecoverBus: lambda request: self.adapter.recover(),
             requests.GetTrace: lambda request: self.adapter.trace.lines(request.polls),
             requests.GetStatistics: self._statistics,

@@ -41,7 +41,9 @@ class LiveDevice:
         self.leader: Final[LiveDevice] = leader or self
         self.cascade: Final[list[LiveDevice]] = [self]
         """This device, and then those that follow it."""
-        self.reads: Final = {register: Transfer(self.device.address or 0, register) for register in self.chip.register}
+        self.reads: Final = {
+            register: Transfer(self.device.routed_address, register) for register in self.chip.register
+        }
         self.registers: Final = RegisterCopy(self.chip, emitter.clock)
         self.other_master: Final = OtherMaster(self.chip, emitter.clock)
         self.faults: Final = FaultTracker(profile.after, emitter, lambda faults: self._update(faults=faults))

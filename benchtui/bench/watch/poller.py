@@ -14,7 +14,7 @@ from benchtui.bench.watch.fault_wire import fault_wires
 
 SETTINGS_CYCLE_S = 2.0
 MOST_SETTINGS_A_SWEEP = 16
-FIRST_LOOK = 6
+FIRST_LOOK = 9
 RECONNECT_S = 0.5
 SLOW_CHECK_S = 0.25
 """How often a silent chip is probed and outputs are read back."""

@@ -39,6 +39,7 @@ def _parts(state: ChipState) -> list[tuple[str, str]]:
 def _wiring(state: ChipState) -> list[tuple[str, str]]:
     device, method = state.device, state.device.method
     found = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
+    found += [("behind", str(device.behind))] if device.behind else []
     for role, name in device.chip.pins.items():
         dims, pin = role in ("pwm", "dc"), device.pins.get(role)
         if not dims or (method and method.role == role):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from benchtui.atomic import free_name, write_atomically
 from benchtui.bench.requests import GetTrace, TraceLine
+from benchtui.device.branch import unrouted
 from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
@@ -31,7 +32,7 @@ class Trace(Panel):
         self._transfers: list[TraceLine] = []
         self._drawn: dict[TraceLine, Row] = {}
         self._width = 0
-        self._at = {device.address: device for device in ui.board.devices.values() if device.address}
+        self._at = {device.routed_address: device for device in ui.board.devices.values() if device.address}
 
     def tick(self) -> bool:
         if not self._asking:
@@ -55,7 +56,8 @@ class Trace(Panel):
         if device and not meaning and row.register is not None and row.value is not None:
             meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
         kind = "pin" if row.address is None else "write" if row.write else "read"
-        return kind, _hex(row.address), _hex(row.register), _hex(row.value), meaning
+        address = row.address and unrouted(row.address)[0]
+        return kind, _hex(address), _hex(row.register), _hex(row.value), meaning
 
     def _export(self) -> None:
         text, path = io.StringIO(), free_name(EXPORT)

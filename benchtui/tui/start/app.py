@@ -12,7 +12,7 @@ from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.doctor import NOBODY, adapters
-from benchtui.procedures.scan import SMBUS_WARNING, guess
+from benchtui.procedures.scan import SMBUS_WARNING, guess, where
 from benchtui.profile.edit import Described, new_board
 from benchtui.profile.load import load
 from benchtui.profile.recent import nearby_profiles, recent_profiles
@@ -104,7 +104,7 @@ class StartApp(ThemedApp[Chosen]):
             self._complain(SMBUS_WARNING)
             self._confirm(url, drivers, [])
         else:
-            others = "; ".join(f"0x{each.address:02X} {guess(each, found)}" for each in found)
+            others = "; ".join(f"{where(each)} {guess(each, found)}" for each in found)
             self._complain(
                 f"No LED driver answers, only {others}. Check its power and its EN pin." if found else NOBODY
             )
@@ -120,13 +120,15 @@ class StartApp(ThemedApp[Chosen]):
 
         def describe(name: str) -> None:
             twins = sum(each.chip.name == name for each in devices)
-            device = Described(name.lower() + (f"_{twins + 1}" if twins else ""), CHIPS[name], found.address, {})
+            device = Described(
+                name.lower() + (f"_{twins + 1}" if twins else ""), CHIPS[name], found.address, {}, found.behind
+            )
             self.push_screen(PartsForm(url, device, lambda done: self._confirm(url, rest, [*devices, done])))
 
         basis = "by its registers" if found.chips else "by its address alone"
         ways = [Entry(f"It is an {name}", basis, partial(describe, name)) for name in _candidates(found)]
         ways.append(Entry("Leave it out", "", partial(self._confirm, url, rest, devices)))
-        self.push_screen(Step(f"A chip answers at 0x{found.address:02X}", "Confirm it against its marking.", ways))
+        self.push_screen(Step(f"A chip answers at {where(found)}", "Confirm it against its marking.", ways))
 
 
 def _candidates(found: Found) -> Sequence[str]:
