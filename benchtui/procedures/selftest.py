@@ -1,10 +1,9 @@
 """A bring-up with a verdict. It works through requests alone, so it obeys every rule of the bench."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Poll, Refresh, Set
+from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Poll, Refresh
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import Trial
 from benchtui.device.board import Device
@@ -13,11 +12,11 @@ from benchtui.device.differences import refusal
 from benchtui.device.measured import expected_current
 from benchtui.device.names import wiring_advice
 from benchtui.device.state import ChipState
-from benchtui.device.undo import darkening, restoring, without_waking
 from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
 from benchtui.events import place
 from benchtui.procedures import current_test
 from benchtui.procedures.outcome import Outcome, Status
+from benchtui.procedures.put_back import put_back
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
 SOURCE = "selftest"
@@ -89,7 +88,7 @@ class SelfTest:
             yield Outcome(self._step, Status.FAIL, str(error), device.name, clock.now() - began, trouble)
         finally:
             if self._touched:
-                problem = self._put_back(before)
+                problem = put_back(self._watch, before)
         if problem:
             yield Outcome("settings restored", Status.FAIL, problem, device.name, clock.now() - began, trouble=True)
 
@@ -236,50 +235,6 @@ class SelfTest:
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
             return Outcome(trial.name, Status.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
         return Outcome(trial.name, Status.UNTESTED if trial.caveat else Status.PASS, trial.caveat)
-
-    def _put_back(self, before: ChipState) -> str:
-        """A chip that cannot be put back, or that was not known to be lit, is left dark."""
-        device, bench = before.device, self.bench
-        if (
-            not before.known.answering
-            and bench.snapshot.devices[device.name].link is Link.OFFLINE
-            and "en" not in device.pins
-        ):
-            return ""
-        was_lit, profile = before.lit_channels(), intended(bench.board)[device.name]
-        if not before.reachable:
-            unread = [field for field in device.chip.fields if field.writable and not before.seen(field)]
-            before = before.having({field.name: profile.after.code(field.name) for field in unread})
-        assignments, cut = restoring(before, profile)
-        # An output that nothing drove has no earlier state to go back to.
-        fallback = [(f"{device.name}.brightness", "0%")] if device.dim_pin else []
-        fallback += [(f"{device.name}.power", "off")] if "en" in device.pins else []
-        wanted = dict(fallback) | dict(assignments)
-        if not before.known.answering and "en" in device.pins:
-            wanted[f"{device.name}.power"] = "off"
-        stays_dark = [] if before.known.answering else darkening(device)
-        problem = self._try(self._watch.request([*wanted.items(), *stays_dark], since_now=True), device)
-        if self._watch.was_switched_off(device.name):
-            levels = without_waking(device, wanted.items()) if bench.chip_state(device.name).reachable else []
-            problem = self._try(self._only_darkening([*levels, *darkening(device)]))
-        if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
-            self._try(self._only_darkening(darkening(device)))
-        if cut and was_lit and not problem:
-            self._tell(f"{device.name} was beyond what its profile allows before the test, and is now within it.")
-        return problem
-
-    def _only_darkening(self, assignments: list[tuple[str, str]]) -> Set:
-        return Set(assignments, SOURCE, force=True, only_if={})
-
-    def _try(self, request: Set, device: Device | None = None) -> str:
-        """With a `device`, only what has happened to that one makes the request too late."""
-        if device and request.only_if:
-            request = replace(request, only_if={device.name: request.only_if[device.name]})
-        try:
-            self.bench.write(request, self._tell)
-        except BenchtuiError as error:
-            return str(error)
-        return ""
 
 
 def _explain(device: Device, fault: str, channel: int | None) -> str:

@@ -1,0 +1,59 @@
+"""Leaving a device as a procedure found it."""
+
+from dataclasses import replace
+
+from benchtui.bench.requests import Set
+from benchtui.bench.snapshot import Link
+from benchtui.device.board import Device
+from benchtui.device.compare import intended
+from benchtui.device.state import ChipState
+from benchtui.device.undo import darkening, restoring, without_waking
+from benchtui.errors import BenchtuiError
+from benchtui.procedures.watch import BoardWatch
+
+
+def put_back(watch: BoardWatch, before: ChipState) -> str:
+    """A chip that cannot be put back, or that was not known to be lit, is left dark. Returns what went wrong."""
+    device, bench = before.device, watch.bench
+    if (
+        not before.known.answering
+        and bench.snapshot.devices[device.name].link is Link.OFFLINE
+        and "en" not in device.pins
+    ):
+        return ""
+    was_lit, profile = before.lit_channels(), intended(bench.board)[device.name]
+    if not before.reachable:
+        unread = [field for field in device.chip.fields if field.writable and not before.seen(field)]
+        before = before.having({field.name: profile.after.code(field.name) for field in unread})
+    assignments, cut = restoring(before, profile)
+    # An output that nothing drove has no earlier state to go back to.
+    fallback = [(f"{device.name}.brightness", "0%")] if device.dim_pin else []
+    fallback += [(f"{device.name}.power", "off")] if "en" in device.pins else []
+    wanted = dict(fallback) | dict(assignments)
+    if not before.known.answering and "en" in device.pins:
+        wanted[f"{device.name}.power"] = "off"
+    stays_dark = [] if before.known.answering else darkening(device)
+    problem = _try(watch, watch.request([*wanted.items(), *stays_dark], since_now=True), device)
+    if watch.was_switched_off(device.name):
+        levels = without_waking(device, wanted.items()) if bench.chip_state(device.name).reachable else []
+        problem = _try(watch, _only_darkening(watch, [*levels, *darkening(device)]))
+    if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
+        _try(watch, _only_darkening(watch, darkening(device)))
+    if cut and was_lit and not problem:
+        watch.tell(f"{device.name} was beyond what its profile allows before the test, and is now within it.")
+    return problem
+
+
+def _only_darkening(watch: BoardWatch, assignments: list[tuple[str, str]]) -> Set:
+    return Set(assignments, watch.source, force=True, only_if={})
+
+
+def _try(watch: BoardWatch, request: Set, device: Device | None = None) -> str:
+    """With a `device`, only what has happened to that one makes the request too late."""
+    if device and request.only_if:
+        request = replace(request, only_if={device.name: request.only_if[device.name]})
+    try:
+        watch.bench.write(request, watch.tell)
+    except BenchtuiError as error:
+        return str(error)
+    return ""
