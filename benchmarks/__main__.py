@@ -10,6 +10,7 @@ from benchtui.table import table
 
 MEASURES = {
     "usb": sweeps.usb,
+    "multiplexer": sweeps.multiplexer,
     "i2c": sweeps.i2c_dev,
     "instrument": instruments.slow_meter,
     "sweep": long_sweep.long_sweep,

@@ -1,4 +1,4 @@
-"""The cost of one fault sweep of `rack`."""
+"""The cost of one fault sweep of `rack`, and of `burn-in` behind its multiplexer."""
 
 import statistics
 import time
@@ -38,6 +38,19 @@ def sweeper(rig):
     return sweep
 
 
+def trips_until_dark(rig, adapter):
+    execute, lit_after = adapter.execute, []
+
+    def watched(commands):
+        execute(commands)
+        lit_after.append(any(led.share for leds in adapter.controls.leds().values() for led in leds))
+
+    adapter.execute = watched
+    rig.off()
+    adapter.execute = execute
+    return lit_after.index(False) + 1
+
+
 def usb():
     with pytest.MonkeyPatch.context() as patch:
         adapter = Ft232h(RACK, ManualClock())
@@ -70,24 +83,31 @@ def usb():
         ours = statistics.median(cpu_ms(sweep) for _ in range(ROUNDS))
         assert not rig.told("offline", "gap", "fault")
         yield Row("Host CPU for that sweep, against its wire time", "ms", ours, wire_ms, 0.2)
-        lit_after = []
-
-        def watched(commands):
-            execute(commands)
-            lit_after.append(any(led.share for leds in adapter.controls.leds().values() for led in leds))
-
-        adapter.execute = watched
-        rig.off()
-        yield Row("USB round trips until all-off has darkened rack", "", lit_after.index(False) + 1, most=2)
+        adapter.execute = execute
+        yield Row("USB round trips until all-off has darkened rack", "", trips_until_dark(rig, adapter), most=2)
         before = adapter.round_trips
         rig.bench.call(Set(RACK.assignments()))
         yield Row("USB round trips, apply of rack", "", adapter.round_trips - before, most=20)
-        adapter.execute, began = execute, adapter.clock.now()
+        began = adapter.clock.now()
         for _ in range(SWEEPS):
             sweep()
         yield Row(
             "Wire time of a whole sweep", "ms", (adapter.clock.now() - began) / SWEEPS * 1000 - 50, RELEASE_1_MS, 1.25
         )
+
+
+def multiplexer():
+    with pytest.MonkeyPatch.context() as patch:
+        adapter = Ft232h(board_of("burn-in"), ManualClock())
+        Usb(patch, adapter)
+        rig, trips = Rig("burn-in", URL, adapter.clock).apply(), []
+        for _ in range(ROUNDS):
+            before = adapter.round_trips
+            sweeper(rig)()
+            trips.append(adapter.round_trips - before)
+        assert not rig.told("offline", "gap", "fault")
+        yield Row("USB round trips, fault sweep of burn-in, median", "", statistics.median(trips), most=1)
+        yield Row("USB round trips until all-off has darkened burn-in", "", trips_until_dark(rig, adapter), most=2)
 
 
 def i2c_dev():
