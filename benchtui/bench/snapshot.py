@@ -45,6 +45,19 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Wake:
+    """What was seen of a chip as the bench woke it. Only a `Set` that is `confirming` looks for the last two."""
+
+    time: float
+    """On the monotonic clock."""
+    after_s: float | None
+    """When it first answered, which is no sooner than it was asked. None if it did not."""
+    answered_while_off: bool = False
+    registers: Mapping[int, int] = field(default_factory=dict)
+    """Before anything was written."""
+
+
+@dataclass(frozen=True)
 class DeviceState:
     """One device in a snapshot."""
 
@@ -69,10 +82,7 @@ class DeviceState:
     """How it steadily differs from its datasheet, where the profile does not accept that."""
     other_master: bool = False
     """Something else on the bus keeps writing to it."""
-    wake_s: float | None = None
-    """How long it took to answer when the bench last woke it. No less than the wait that it is given."""
-    woke_with: Mapping[int, int] = field(default_factory=dict)
-    """Its registers before anything was written, after a wake by a `Set` that is `confirming`."""
+    last_wake: Wake | None = None
 
 
 @dataclass(frozen=True)

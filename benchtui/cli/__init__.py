@@ -26,7 +26,7 @@ SECTIONS = {
         "save": "profiles",
     },
     "Test": {"selftest": "selftest", "sweep": "sweep", "inject": "settings"},
-    "Connect": {"init": "connect", "scan": "connect", "doctor": "connect"},
+    "Connect": {"init": "connect", "scan": "connect", "doctor": "connect", "confirm": "confirm"},
     "Work it out, with no hardware": {
         "check": "equations",
         "design": "equations",

@@ -209,12 +209,12 @@ def brief_bench(
             tell_findings(bench, joined if gaps else None)
 
 
-def tell_findings(bench: BenchHandle, after: int | None = 0) -> None:
+def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) -> None:
     """The faults and alarms that stand, and the gaps and unsure bits among the events after that many."""
     events = [] if after is None else bench.feed.since(after)
     lines = [f"gap: {event.summary()}" for event in events if event.kind is EventKind.GAP]
     for name, device in bench.board.devices.items():
-        if difference := bench.snapshot.devices[name].differs:
+        if warn and (difference := bench.snapshot.devices[name].differs):
             lines.append(f"warning: {refusal(name, device.chip, difference)}")
     lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
     lines += dict.fromkeys(

@@ -85,6 +85,11 @@ class Device:
         branch = f" on 0x{self.behind.multiplexer:02X}:{self.behind.channel}" if self.behind else ""
         return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}{branch}")
 
+    def strapped_bits(self, register: int) -> int:
+        """The bits of fields that a resistor overrides. They may read back as what is in force."""
+        fields = [field for field in self.chip.fields_at[register] if self.chip.strap(self.circuit, field)]
+        return sum(span.mask for field in fields for span in field.spans if span.address == register)
+
     def label(self, channel: int | None) -> str | None:
         return self.labels.get(channel or (1 if self.chip.channels == 1 else 0))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from benchtui.chips.chip import Chip
 from benchtui.chips.registers import Choices, Role
 from benchtui.device.change import Change
+from benchtui.device.names import Kind
 from benchtui.errors import UsageError
 
 MOST_KINDS = 3
@@ -70,7 +71,9 @@ def _holds_a_reserved_code(chip: Chip, found: Mapping[int, int]) -> bool:
 
 def only_darkens(change: Change) -> bool:
     fields = [change.device.chip.field[name] for name in change.codes]
-    return not change.may_brighten and all(field.role in (Role.ENABLE, Role.LEVEL) for field in fields)
+    if change.may_brighten or change.power or change.last(Kind.FREQUENCY):
+        return False
+    return all(field.role in (Role.ENABLE, Role.LEVEL) for field in fields)
 
 
 def refusal(name: str, chip: Chip, difference: str) -> str:

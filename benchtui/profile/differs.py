@@ -1,12 +1,15 @@
 """A device's `differs`, from a profile and into one."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.differences import Check, Differences
+from benchtui.device.board import Board
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.source import Pair, Reader, scalar
+from benchtui.profile.splice import splice
 
 BY_REGISTER = (Check.RESET_VALUES, Check.RESERVED_BITS, Check.ID)
 """These are written as a register, and what it reads after a reset."""
@@ -46,3 +49,10 @@ def entries(differences: Differences) -> dict[str, str]:
     if differences.wake_s:
         found[Check.WAKE_TIME.value] = units.spell(differences.wake_s, "s")
     return found | {check.value: "no" for check in sorted(differences.accepted)}
+
+
+def with_differences(text: str, board: Board, found: Mapping[str, Differences]) -> str:
+    """A profile's text, with `found` added to each device's `differs`."""
+    for name, differences in found.items():
+        text = splice(text, board.devices[name], entries(differences), "differs")
+    return text

@@ -113,14 +113,21 @@ def test_a_first_look_that_is_not_believed_is_a_gap_if_it_read_a_fault_bit():
 @pytest.mark.parametrize("device", [tail("pins: {en: AD4}", "d"), one("MPQ3369", PANEL)])
 def test_a_chip_that_wakes_late_is_waited_for(device):
     rig = apply(hold_en_low(differing(device, "wake=60ms")))
-    assert (lit(rig), rig.bench.snapshot.devices["d"].wake_s) == (["d"], pytest.approx(0.061, abs=0.002))
+    assert (lit(rig), rig.bench.snapshot.devices["d"].last_wake.after_s) == (["d"], pytest.approx(0.061, abs=0.002))
     with pytest.raises(HardwareError, match="EN is low again"):
         apply(hold_en_low(differing(device, "wake=2s")))
     assert lit(apply(hold_en_low(differing(accepting(device, "wake_time=2s"), "wake=2s")))) == ["d"]
 
 
+def test_a_chip_that_wakes_in_time_is_lit_for_no_longer_whatever_it_held_before():
+    rig = apply(Rig(tail("pins: {en: AD4}", "d", "current: 10mA, ch3-16.enabled: off, power: on")))
+    began = rig.clock.now()
+    rig.set("d.power=cycle", allow_flash=True)
+    assert rig.clock.now() - began == pytest.approx(0.012, abs=0.001)  # 10 ms low, and 2 ms to wake
+
+
 def test_a_strapped_field_may_read_back_as_its_strap():
-    strapped = PANEL.replace("24.9k", "24.9k, r_mix: 100k").replace("MODE: pwm", "OTID: off")
+    strapped = PANEL.replace("24.9k", "24.9k, r_mix: 62k").replace("MODE: pwm", "OTID: off")
     assert lit(apply(hold_en_low(differing(one("MPQ3369", strapped), "strap_reads_back")))) == ["d"]
 
 

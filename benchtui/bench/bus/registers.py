@@ -19,6 +19,11 @@ Wanted = Mapping[LiveDevice, Iterable[int]]
 Exchange = dict[LiveDevice, ChipReads]
 
 
+def _telling_after_a_reset(live: LiveDevice) -> int:
+    """A harmless register whose reset value is not what an absent chip reads as."""
+    return max(live.chip.harmless_registers, key=lambda register: live.chip.register[register].reset not in BLANK)
+
+
 class RegisterBus:
     """Reads registers until their bytes can be believed, and tells each device what they were."""
 
@@ -41,7 +46,8 @@ class RegisterBus:
 
     def answers(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
         """The quickest sign of life, for a waking chip: one harmless byte each, from which nothing is learnt."""
-        results = self._adapter.run([live.reads[live.witness()] for live in devices])
+        reads = [live.reads[_telling_after_a_reset(live)] for live in devices]
+        results = self._adapter.run(reads) if reads else []
         return [live for live, byte in zip(devices, results, strict=True) if isinstance(byte, int) and byte != 0xFF]
 
     def exchange(

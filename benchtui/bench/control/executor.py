@@ -137,6 +137,9 @@ class Executor:
         if waits := [step.seconds for step in steps.values() if isinstance(step, Wait)]:
             self.adapter.clock.sleep(max(waits))
             waking = [live for live, step in steps.items() if isinstance(step, Wait) and step.wakes]
+            if confirming:
+                for live in self.registers.answers([t for t in steps if t.chip.registers and t.chip_state().wired_off]):
+                    live.answered_while_off()
             self._until_awake(waking, max(waits), confirming)
         for live, step in steps.items():
             try:
@@ -194,15 +197,9 @@ class Executor:
         return failed
 
 
-def _strapped_bits(live: LiveDevice, register: int) -> int:
-    """A field that a resistor overrides may read back as what is in force."""
-    fields = [field for field in live.chip.fields_at[register] if live.chip.strap(live.device.circuit, field)]
-    return sum(span.mask for field in fields for span in field.spans if span.address == register)
-
-
 def _mismatch(live: LiveDevice, right: Mapping[int, tuple[int, int]]) -> str:
     for register, (byte, also) in right.items():
-        mask = live.chip.kept_bits.get(register, 0) & ~_strapped_bits(live, register)
+        mask = live.chip.kept_bits.get(register, 0) & ~live.device.strapped_bits(register)
         if register in live.registers.not_read_back:
             return f"{live.name}: register 0x{register:02X} could not be read back. Check the bus."
         if (seen := live.registers.bytes[register] & mask) not in (byte & mask, also & mask):

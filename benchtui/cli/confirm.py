@@ -1,0 +1,98 @@
+"""confirm."""
+
+import os
+import sys
+import threading
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import reduce
+from pathlib import Path
+
+import click
+
+from benchtui.bench.requests import Ready
+from benchtui.chips.differences import Differences
+from benchtui.cli import common
+from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.device.board import Board
+from benchtui.device.check import require_sound
+from benchtui.errors import UsageError
+from benchtui.events import printable
+from benchtui.procedures.bundle import bundle
+from benchtui.procedures.confirm import Confirm
+from benchtui.procedures.confirm_lines import Line, Verdict, merged
+from benchtui.profile.differs import with_differences
+from benchtui.profile.load import load
+from benchtui.profile.source import read_text
+from benchtui.session import open_session
+
+
+def _ask_at_the_terminal(task: str, meanwhile: Callable[[], None]) -> bool:
+    """The answer is read by a thread, so that the board is attended to until it comes."""
+    tell(f"{task} Then press Enter; or s and Enter to skip it.")
+    answers: list[bytes] = []
+    reader = threading.Thread(target=lambda: answers.append(os.read(sys.stdin.fileno(), 1024)), daemon=True)
+    reader.start()
+    while reader.is_alive():
+        meanwhile()
+        reader.join(0.02)
+    return bool(answers and answers[0]) and not answers[0].strip().lower().startswith(b"s")
+
+
+def _save(board: Board, path: Path, lines: Sequence[Line]) -> None:
+    found = {}
+    for name, device in board.devices.items():
+        if new := [line.found for line in lines if line.device == name and line.verdict is Verdict.DIFFERS]:
+            found[name] = reduce(merged, new, Differences(device.chip.differences.resets))
+    if found:
+        source = read_text(path)
+        common.write_result(path, source._replace(text=with_differences(source.text, board, found)).encode())
+        tell(f"Saved the differences in {path}. Restart any 'log' or 'run' that has it open.")
+
+
+@command("confirm", "demo", "board.yaml --save -o first-board.zip")
+@on_a_bench
+@click.option("--save", is_flag=True, help="Accept the differences: write them into the profile's 'differs'.")
+@click.option("-o", "--output", type=common.FILE, help="Write a zip with all that a bug report needs.")
+@click.option("--force", is_flag=True, help="Go on even if 'check' finds errors in the design.")
+def confirm_command(profile: str, backend: str | None, save: bool, output: Path | None, force: bool) -> None:
+    """Try, on a first board, what is assumed of its chips.
+
+    At a terminal it asks for the steps that need hands. The settings are put back afterwards, even on Ctrl-C.
+    """
+    board, lines = load(profile), []
+    assert board.path is not None
+    if not force:
+        require_sound(board)
+    if save and board.shipped:
+        raise UsageError(
+            f"{profile} is a shipped profile, which stays as it is. Copy it with 'benchtui save -o' first."
+        )
+    for path in filter(None, (output, board.path if save else None)):
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
+    if output and output.resolve() == board.path.resolve():
+        raise UsageError(f"{output} is the profile. Give -o another file, such as first-board.zip.")
+    hands = _ask_at_the_terminal if sys.stdin.isatty() else None
+    with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
+        run = Confirm(session.bench, tell, hands, lambda: asked.reason)
+        session.bench.call(Ready())
+        for line in run.run():
+            lines.append(line)
+            click.echo(printable(str(line)))
+        common.tell_findings(session.bench, None, warn=False)
+        if output:
+            common.write_result(output, bundle(run, lines, read_text(board.path).text))
+            tell(f"Wrote {output}.")
+    common.exit_after(run.stopped)
+    counts = Counter(line.verdict for line in lines)
+    tell(", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict) + ".")
+    if save:
+        _save(board, board.path, lines)
+    elif counts[Verdict.DIFFERS]:
+        tell(
+            "If these are the right chips, and the wires are sound, run it again with --save to accept the differences."
+        )
+    if any(line.trouble for line in lines):
+        sys.exit(common.TROUBLE)
+    sys.exit(common.FINDING if counts[Verdict.DIFFERS] and not save else 0)
