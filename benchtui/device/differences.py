@@ -1,4 +1,4 @@
-"""A steady difference from the datasheet: telling it from a stranger, and what may be written meanwhile."""
+"""Rule 11, a steady difference from the datasheet: telling it from a stranger, and what may be written meanwhile."""
 
 from collections.abc import Iterable, Mapping
 

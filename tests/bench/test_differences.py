@@ -81,7 +81,7 @@ def test_a_stranger_gets_a_few_reads_and_then_a_long_rest(chip, reply):
     rig.model().reply = reply
     rig.wait(59)
     assert f"this is not an {chip}" in rig.bench.snapshot.devices["d"].problem
-    assert len(rig.transfers) <= 40
+    assert len(rig.transfers) <= 50
     assert rig.told() == []
     del rig.model().reply
     rig.wait(2)

@@ -41,6 +41,19 @@ async def test_from_an_unknown_board_to_a_saved_profile_in_ten_keys(monkeypatch)
     )
 
 
+async def test_the_start_screen_finds_a_chip_behind_a_multiplexer(monkeypatch):
+    bus = I2cDev(monkeypatch, board_of(one("MP3309C", "behind: 'pca9548a@0x72:5'")), Clock())
+    monkeypatch.setattr("benchtui.tui.start.app.adapters", lambda: [(bus.path, "virtual", True)])
+    async with starting() as screen:
+        await screen.press("enter")
+        await screen.press("enter")
+        await screen.until(lambda: "0x17 behind tca9548a@0x72:5" in screen.text)
+        await screen.press("enter")
+        await screen.type("10R")
+        await screen.pilot.press("enter", "enter")
+    assert screen.app.return_value.board.devices["mp3309c"].behind == (0x72, 5)
+
+
 async def test_a_limit_is_edited_from_the_board_view_and_a_bad_one_is_refused(demo):
     async with showing(demo) as screen:
         await screen.press("b e enter")

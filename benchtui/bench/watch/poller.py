@@ -11,6 +11,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.state.registers import BLANK
 from benchtui.bench.watch.fault_wire import fault_wires
+from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
 SETTINGS_CYCLE_S = 2.0
 MOST_SETTINGS_A_SWEEP = 16
@@ -121,7 +122,7 @@ class Poller:
         """A first look begins with a few registers, in case what answers is not the chip."""
         first = {live: _telling(live) for live in unread if live.link is Link.UNKNOWN}
         first = {live: few for live, few in first.items() if len(few) == FIRST_LOOK}
-        if first and not self.registers.read(first):
+        if first and not self.registers.read(first, AGREE_TO_WRITE):  # so few reads may not show that the bus garbles
             return False
         return self.registers.read({t: r for t, r in unread.items() if t not in first or t.link is Link.ONLINE})
 
