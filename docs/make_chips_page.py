@@ -95,7 +95,7 @@ def page():
         "<!-- Generated from benchtui/chips by `make generated`. -->",
         "The facts are from the MPS datasheets, and the MP3309C's bit positions from the Linux driver `mp3309c.c`. "
         "No datasheet promises auto-increment, so each register is addressed on its own. "
-        "The [first-board checklist](first-board.md) tests each assumption.",
+        "[`confirm`](first-board.md) tries the assumptions on a board.",
         *(block for chip in CHIPS.values() for block in section(chip)),
         "## Parts",
         table(("Part", "Unit", "Meaning", "On"), *parts),
