@@ -177,6 +177,15 @@ def test_another_master_is_named_summed_up_and_not_fought(device, target):
     assert rig.off().dark == ["d"]
 
 
+def test_after_a_real_reset_too_restore_leaves_such_a_chip_to_its_master():
+    rig = apply(Rig(tail(name="d"), restore=True))
+    rig.inject("d", "other_master")
+    rig.wait(1)
+    rig.blip("d", "brown_out", 0.01)
+    rig.wait(1)
+    assert (rig.told("reset", "refused"), rig.writes()) == (["reset d", "refused d"], [])
+
+
 def test_a_slow_fade_is_summed_up_too_and_restore_leaves_it_alone():
     rig = Rig(one("MP3309C", "parts: {r_fb: 10R}"))
     rig.bench.call(ApplySoon(restore=True))

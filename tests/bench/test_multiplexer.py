@@ -109,6 +109,21 @@ def test_a_multiplexer_that_loses_a_selection_at_any_moment_mixes_no_boards_up(s
     assert [event for event in rig.events if event.source == "outside" and event.device != "l2"] == []
 
 
+def test_a_multiplexer_that_sticks_between_two_boards_writes_gives_neither_the_others_byte():
+    rig = Rig(THREE).apply()
+    transfer = rig.world.transfer
+
+    def sticking(address, register, value, length=1):
+        if address == 0x17 and value is not None:
+            rig.world.troubles.add("multiplexer_stuck")
+        return transfer(address, register, value, length)
+
+    rig.world.transfer = sticking
+    with pytest.raises(HardwareError, match="did not keep its selection"):
+        rig.set("l0.VREF=0x02", "l1.VREF=0x1F")
+    assert levels(rig) == [0xA0, 0xA0, 0xE0]
+
+
 def test_a_silent_branch_loses_only_its_own_board(open_rig):
     rig, controls = open_rig(THREE)
     rig.apply()
