@@ -50,8 +50,8 @@ class Wake:
 
     time: float
     """On the monotonic clock."""
-    after_s: float | None
-    """When it first answered, which is no sooner than it was asked. None if it did not."""
+    after_s: float
+    """When it first answered, which is no sooner than it was asked."""
     answered_while_off: bool = False
     registers: Mapping[int, int] = field(default_factory=dict)
     """Before anything was written."""

@@ -140,7 +140,7 @@ class _DeviceTrial:
             answers = "it answers; check that wire first"
             yield judged(device, Check.SILENT_WITH_EN_LOW, not wake.answered_while_off, answers)
             yield judged(device, Check.EN_LOW_RESETS, has_lost_the_mark, "it keeps its registers")
-            yield confirm_lines.wake_time(device, max(first, wake, key=lambda each: each.after_s or 0))
+            yield confirm_lines.wake_time(device, max(first, wake, key=lambda each: each.after_s))
             after_reset = wake.registers if has_lost_the_mark else None
         else:
             why = "its EN wire is shared" if "en" in device.pins else "no EN pin is wired"

@@ -101,7 +101,7 @@ def reset_values(device: Device, registers: Mapping[int, int]) -> Line:
 
 
 def wake_time(device: Device, wake: Wake) -> Line:
-    given_s, after_s = device.chip.wake_s, wake.after_s or 0.0
+    given_s, after_s = device.chip.wake_s, wake.after_s
     if after_s <= given_s:
         return Line(Check.WAKE_TIME, Verdict.CONFIRMED, f"within {show(given_s, 's')}")
     detail = f"it answers after {show(after_s, 's', 2)}, not {show(given_s, 's')}"

@@ -35,6 +35,7 @@ KEYS = (
     "differs",
 )
 OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in chip.options))
+NOT_WIRING = ("leds", "limits", "labels", "settings", "differs")
 LIMITS = ("current", "brightness", "on_excess")
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 
@@ -49,9 +50,7 @@ class DeviceReader:
         self.reader, self.pair = reader, pair
         self.keys = reader.mapping(pair.value, f"device {pair.name[:40]}", KEYS)
         if only_wiring:
-            self.keys = {
-                key: each for key, each in self.keys.items() if key not in ("leds", "limits", "labels", "settings")
-            }
+            self.keys = {key: each for key, each in self.keys.items() if key not in NOT_WIRING}
         self.pin_lines: dict[str, int] = {}
         self.unreadable: set[str] = set()
         """Keys such as "parts.r_iset" that were given wrongly: their absence is no second mistake."""

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from benchtui import open_bench
 from benchtui.bench.requests import ApplySoon, Poll
+from benchtui.clock import Clock
 from benchtui.errors import HardwareError, ProfileError, UsageError
 from benchtui.procedures.sweep import Sweep, points
 from support.benches import PCA, apply, hold_en_low, lit, tail
+from support.i2c_dev import I2cDev
 from support.processes import cli
 from support.rig import Rig, board_of, one, write_profile
 
@@ -124,6 +127,35 @@ def test_a_chip_that_wakes_in_time_is_lit_for_no_longer_whatever_it_held_before(
     began = rig.clock.now()
     rig.set("d.power=cycle", allow_flash=True)
     assert rig.clock.now() - began == pytest.approx(0.012, abs=0.001)  # 10 ms low, and 2 ms to wake
+
+
+def test_nor_is_it_left_lit_while_a_late_or_absent_neighbour_is_waited_for():
+    rig = Rig(f"{tail('pins: {en: AD4}', 'a')}, {tail('pins: {en: AD5}, address: 0x31', 'b')}")
+    hold_en_low(hold_en_low(rig), "AD5").inject("b", "no_answer")
+    transfer, written_at = rig.world.transfer, []
+
+    def timed(address, register, value, length=1):
+        if address == 0x30 and value is not None:
+            written_at.append(rig.clock.now())
+        return transfer(address, register, value, length)
+
+    rig.world.transfer, began = timed, rig.clock.now()
+    with pytest.raises(HardwareError):
+        rig.set("a.power=on", "b.power=on", allow_flash=True)
+    assert written_at[0] - began == pytest.approx(0.002, abs=0.001)
+
+
+@pytest.mark.parametrize(("chip", "odd"), [("MPQ3326B", "0x00=0x81"), ("MPQ3369", "0x03=0x69")])
+def test_a_scan_still_names_it(monkeypatch, chip, odd):
+    bus = I2cDev(monkeypatch, board_of(one(chip, "address: 0x38")), Clock())
+    bus.controls.inject("d", odd, True)
+    assert f"probably {chip}\n" in cli("scan", bus.path, "--identify").stdout
+
+
+def test_off_works_with_a_half_written_difference_and_round_an_owner_that_has_none():
+    with open_bench(write_profile(tail(name="d"))):
+        result = cli("off", write_profile(accepting(tail(name="d"), "0x0=oops")))
+    assert "d is dark" in result.stdout + result.stderr
 
 
 def test_a_strapped_field_may_read_back_as_its_strap():

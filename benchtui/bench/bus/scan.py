@@ -3,10 +3,12 @@
 Scanning only receives a byte, since even a register read has a write phase, which can do harm.
 """
 
+import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import starmap
 
 from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
@@ -19,6 +21,7 @@ from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.device.board import Board
 from benchtui.device.branch import CHANNELS, MULTIPLEXER_ADDRESSES, Branch, routed, unrouted
+from benchtui.device.differences import is_stranger
 from benchtui.drivers.pca9685 import MODE1, MODE2, PRESCALE
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError
@@ -70,7 +73,7 @@ def _scan_addresses(adapter: Adapter, addresses: Sequence[int], identify: bool) 
             if result and possible:
                 detail = f"scan received 0x{result:02X} from {where}, perhaps out of a fault register"
                 adapter.emitter.emit(Event(EventKind.GAP, detail=detail))
-            chips = [chip.name for chip in possible if _fits(adapter, routed_address, chip)] if identify else None
+            chips = _identify(adapter, routed_address, possible) if identify else None
             found.append(_found(routed_address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
@@ -104,14 +107,22 @@ def _safe_registers(chip: Chip, address: int) -> list[int]:
     return [a for a in chip.register if all(a not in other.fault_bits for other in rivals)][:8]
 
 
-def _fits(adapter: Adapter, address: int, chip: Chip) -> bool:
-    """Whether reserved bits are clear and any ID matches. It is a hint, never proof."""
-    safe = _safe_registers(chip, address)
-    try:
-        found = AgreedReads(adapter.run).read([Transfer(address, register) for register in safe])
-    except BusError:
-        return False
-    return all(map(chip.is_possible, safe, found))
+def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[str]:
+    """Those whose reserved bits and ID match; or else the one that it is most like. It is a hint, never proof."""
+    read: dict[Chip, dict[int, int]] = {}
+    for chip in possible:
+        safe = _safe_registers(chip, address)
+        with suppress(BusError):
+            found = AgreedReads(adapter.run).read([Transfer(address, register) for register in safe])
+            read[chip] = dict(zip(safe, found, strict=True))
+    if fitting := [chip.name for chip, found in read.items() if all(starmap(chip.is_possible, found.items()))]:
+        return fitting
+
+    def likeness(chip: Chip) -> float:
+        return statistics.mean(byte == chip.register[register].reset for register, byte in read[chip].items())
+
+    alike = [chip for chip, found in read.items() if not is_stranger(chip, found) and likeness(chip) > 0.5]
+    return [max(alike, key=likeness).name] if alike else []
 
 
 def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:

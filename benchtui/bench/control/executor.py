@@ -1,6 +1,6 @@
 """Rule 4: carry out a plan that the gate has approved, reading each step back. No other code writes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from benchtui.backend import SKIPPED, BusError
@@ -10,6 +10,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.control.waiting import Waiter
+from benchtui.bench.control.waking import Waking
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.board import Board
@@ -20,8 +21,7 @@ from benchtui.device.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, 
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import Event, EventKind
 
-LATE_WAKE_S, WAKE_POLL_S = 0.5, 0.002
-"""How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
+WAKE_POLL_S = 0.002
 Failures = dict[str, BenchtuiError]
 
 
@@ -61,7 +61,7 @@ class Executor:
         """
         changes = {self.devices[each.change.device.name]: each.change for each in approved.plan.devices}
         resets = {live: live.state.resets for live in changes}
-        progress = Progress()
+        progress, waking = Progress(), Waking(self.adapter, self.registers, confirming)
         for step in approved.plan.rounds():
             if self.adapter.interrupt.pending:
                 self._fail_all(progress, changes, Cancelled(OVERTAKEN))
@@ -71,7 +71,7 @@ class Executor:
                 if progress.failed and not darkening:
                     steps = self._still_wanted(steps, changes, progress)
                 self._note(steps, progress)
-                progress.failed = self._take(steps, darkening, confirming) | progress.failed
+                progress.failed = self._take_when_awake(steps, waking, darkening) | progress.failed
                 for live in (each for each in steps if each.state.differs and each in changes and not confirming):
                     if changes[live].wakes:  # it could not be read until now
                         problem = refusal(live.name, live.chip, live.state.differs)
@@ -129,18 +129,26 @@ class Executor:
             else:
                 progress.failed[step.supply.name] = error
 
-    def _take(self, steps: Mapping[LiveDevice, Step], darkening: bool, confirming: bool) -> Failures:
+    def _take_when_awake(self, steps: Mapping[LiveDevice, Step], waking: Waking, darkening: bool) -> Failures:
+        """Each chip takes its step as soon as it answers, so that none stays lit while another is waited for."""
+        failed: Failures = {}
+        left = dict(steps)
+        while left:
+            ready = {live: left.pop(live) for live in waking.not_worth_waiting_for(list(left))}
+            if ready:
+                failed |= self._take(ready, waking, darkening)
+            else:
+                self.adapter.clock.sleep(WAKE_POLL_S)
+        return failed
+
+    def _take(self, steps: Mapping[LiveDevice, Step], waking: Waking, darkening: bool) -> Failures:
         """The steps are all of one kind."""
         failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)}, darkening)
         drains = {t: t.reads if s.everything else t.chip.fault_bits for t, s in steps.items() if isinstance(s, Drain)}
         self.registers.read(drains)
-        if waits := [step.seconds for step in steps.values() if isinstance(step, Wait)]:
-            self.adapter.clock.sleep(max(waits))
-            waking = [live for live, step in steps.items() if isinstance(step, Wait) and step.wakes]
-            if confirming:
-                for live in self.registers.answers([t for t in steps if t.chip.registers and t.chip_state().wired_off]):
-                    live.answered_while_off()
-            self._until_awake(waking, max(waits), confirming)
+        if waits := {live: step for live, step in steps.items() if isinstance(step, Wait)}:
+            self.adapter.clock.sleep(max(step.seconds for step in waits.values()))
+            waking.have_waited(waits)
         for live, step in steps.items():
             try:
                 if isinstance(step, Switch):
@@ -150,23 +158,6 @@ class Executor:
             except BenchtuiError as error:
                 failed[live.name] = error
         return failed
-
-    def _until_awake(self, waking: Sequence[LiveDevice], waited_s: float, confirming: bool) -> None:
-        """A chip that is still silent at the deadline fails at its first write."""
-        clock = self.adapter.clock
-        began, late_s, took = clock.now(), 0.0, dict[LiveDevice, float]()
-        silent = [live for live in waking if live.chip.registers]
-        while silent and late_s <= LATE_WAKE_S and self.adapter.is_open and not self.adapter.interrupt.pending:
-            took |= dict.fromkeys(self.registers.answers(silent), waited_s + late_s)
-            if silent := [live for live in silent if live not in took]:
-                clock.sleep(WAKE_POLL_S)
-                late_s = clock.now() - began
-        for live in waking:
-            live.woke(took.get(live))
-        if confirming:
-            self.registers.read({live: live.reads for live in took})
-            for live in took:
-                live.note_as_woken()
 
     def _write(self, stages: Mapping[LiveDevice, Stage], darkening: bool) -> Failures:
         right = {

@@ -51,7 +51,7 @@ class LiveDevice:
         self._state = DeviceState()
         self._down_since = self._silent_by = self._left_alone_until = 0.0
         self._alarm_since: dict[str | None, float] = {}
-        self._supply_was_seen = self._was_away = self._answered_while_off = False
+        self._supply_was_seen = self._was_away = False
         self._limits_checked: DeviceState | None = None
         if leader:
             leader.cascade.append(self)
@@ -219,20 +219,14 @@ class LiveDevice:
         self.registers.note_written(codes)
         self._know(written=self.registers.written)
 
-    def woke(self, after_s: float | None = None) -> None:
+    def woke(self) -> None:
         """The bench has brought it out of shutdown, so finding it at its reset values is no news."""
         self.registers.expect_reset()
         self._know(written=self.registers.written)
-        self._update(last_wake=Wake(self._clock.now(), after_s, self._answered_while_off))
-        self._answered_while_off = False
         self.faults.woke()
 
-    def note_as_woken(self) -> None:
-        if self._state.last_wake and self.link is Link.ONLINE:
-            self._update(last_wake=replace(self._state.last_wake, registers=self.registers.bytes))
-
-    def answered_while_off(self) -> None:
-        self._answered_while_off = True
+    def saw_wake(self, wake: Wake) -> None:
+        self._update(last_wake=wake)
 
     def learn(self, found: Mapping[int, int]) -> None:
         """Take in bytes that are believed. A setting that moved by itself is a reset, or somebody else's write."""

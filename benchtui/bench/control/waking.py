@@ -1,0 +1,58 @@
+"""Chips that one plan is waking. A real one may answer later than its datasheet suggests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.bus.registers import RegisterBus
+from benchtui.bench.snapshot import Link, Wake
+from benchtui.bench.state.device import LiveDevice
+from benchtui.device.steps import Wait
+
+LATE_WAKE_S = 0.5
+"""How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
+
+
+@dataclass
+class _Awaited:
+    """A chip that has had its wake time, and has not yet answered."""
+
+    due_at: float
+    waited_s: float
+    is_late: bool = False
+
+
+class Waking:
+    """With `confirming`, each chip is also asked while it should be off, and is read before it is written to."""
+
+    def __init__(self, adapter: Adapter, registers: RegisterBus, confirming: bool) -> None:
+        self._adapter, self._registers, self._confirming = adapter, registers, confirming
+        self._awaited: dict[LiveDevice, _Awaited] = {}
+        self._answered_while_off: set[LiveDevice] = set()
+
+    def have_waited(self, waits: Mapping[LiveDevice, Wait]) -> None:
+        if self._confirming:
+            off = [live for live in waits if live.chip.registers and live.chip_state().wired_off]
+            self._answered_while_off.update(self._registers.answers(off))
+        for live in (each for each, wait in waits.items() if wait.wakes):
+            live.woke()
+            if live.chip.registers:
+                self._awaited[live] = _Awaited(self._adapter.clock.now(), waits[live].seconds)
+
+    def not_worth_waiting_for(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
+        """Those that are awake, and those whose time is up, which then fail at their first write."""
+        adapter, asked = self._adapter, [live for live in devices if live in self._awaited]
+        now, answering = adapter.clock.now(), self._registers.answers(asked)
+        if self._confirming:
+            self._registers.read({live: live.reads for live in answering})
+        for live in asked:
+            awaited = self._awaited[live]
+            if live in answering:
+                after_s = awaited.waited_s + (now - awaited.due_at if awaited.is_late else 0.0)
+                as_woken = live.registers.bytes if self._confirming and live.link is Link.ONLINE else {}
+                live.saw_wake(Wake(now, after_s, live in self._answered_while_off, as_woken))
+            is_hopeless = now - awaited.due_at > LATE_WAKE_S or adapter.interrupt.pending or not adapter.is_open
+            if live in answering or is_hopeless:
+                del self._awaited[live]
+            awaited.is_late = True
+        return [live for live in devices if live not in self._awaited]
