@@ -9,6 +9,7 @@ from benchtui import open_bench
 from benchtui.bench.requests import ApplySoon, Poll
 from benchtui.clock import Clock
 from benchtui.errors import HardwareError, ProfileError, UsageError
+from benchtui.procedures.doctor import examine
 from benchtui.procedures.sweep import Sweep, points
 from support.benches import PCA, apply, hold_en_low, lit, tail
 from support.i2c_dev import I2cDev
@@ -207,6 +208,33 @@ def test_another_master_is_named_summed_up_and_not_fought(device, target):
     (summary,) = (event.detail for event in rig.events if event.kind == "write")
     assert (summary.startswith("another master changed"), rig.bench.snapshot.error_rate) == (True, 0)
     assert rig.off().dark == ["d"]
+
+
+@pytest.mark.parametrize("step_s", [1e-4, 1e-3, 5e-3, 0.03, 0.3])
+@pytest.mark.parametrize("chip", ["MPQ3326B", "MP3309C"])
+def test_a_fade_at_any_pace_is_no_bad_bus_to_the_logger_or_to_doctor(chip, step_s):
+    def fading_rig():
+        rig = Rig(one(chip))
+        transfer, model = rig.world.transfer, rig.model()
+
+        def timed(*arguments):
+            rig.clock.sleep(4e-4)  # a read at 100 kHz
+            step = int(rig.clock.now() / step_s)
+            if chip == "MP3309C":
+                model.registers[0] = 0x80 | int(f"{step % 32:05b}"[::-1], 2) << 2
+            else:
+                model.registers[0x0C::3] = [abs(step % 510 - 255)] * 16
+            return transfer(*arguments)
+
+        rig.world.transfer = timed
+        return rig
+
+    assert [link.text for link in examine(fading_rig().bench) if not link.ok] == []
+    rig = fading_rig()
+    rig.wait(20)
+    state = rig.bench.snapshot.devices["d"]
+    assert (state.other_master, rig.told("offline", "gap", "reset", "fault")) == (True, [])
+    assert (len(rig.told("write")) <= 3, rig.bench.snapshot.error_rate) == (True, 0)
 
 
 def test_after_a_real_reset_too_restore_leaves_such_a_chip_to_its_master():

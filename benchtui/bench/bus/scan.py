@@ -17,6 +17,7 @@ from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
+from benchtui.bench.state.registers import BLANK
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.device.board import Board
@@ -126,24 +127,32 @@ def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[
 
 
 def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:
-    """Each register is held against what it reads most often."""
     devices = list(devices)
     witnesses = {live: live.witness() for live in devices if live.registers.bytes}
     masks = {live.reads[register]: live.chip.steady_bits[register] for live, register in witnesses.items()}
     pins = [pin for live in devices for pin in live.device.pins.values() if pin.on_bus]
     masks |= {Transfer(pin.unit, PRESCALE if pin.wire == "pca9685" else None): 0xFF for pin in pins}
-    seen: dict[Transfer, Counter[int | None]] = {read: Counter() for read in masks}
+    seen: dict[Transfer, list[int | None]] = {read: [] for read in masks}
     reads, deadline = 0, adapter.clock.now() + MEASURE_S
     while masks and reads < MEASURED_READS and adapter.clock.now() < deadline:
         batch = list(masks) * max(1, 10 // len(masks))
         for read, result in zip(batch, adapter.run(batch), strict=True):
-            seen[read][result & masks[read] if isinstance(result, int) else None] += 1
+            seen[read].append(result & masks[read] if isinstance(result, int) else None)
         reads += len(batch)
     # A part that never answers is absent, which is told elsewhere; it says nothing about the bus.
-    present = [counts for counts in seen.values() if set(counts) - {None}]
-    total = sum(counts.total() for counts in present)
-    good = sum(max(n for byte, n in counts.items() if byte is not None) for counts in present)
-    return ErrorCount(total, total - good, _why_dead(adapter))
+    present = [values for values in seen.values() if set(values) - {None}]
+    return ErrorCount(sum(map(len, present)), sum(map(_count_bad, present)), _why_dead(adapter))
+
+
+def _count_bad(values: Sequence[int | None]) -> int:
+    """A register is held against what it reads most often. One that another master moves, against its neighbours."""
+    read = [value for value in values if value is not None]
+    quarter, lost = len(read) // 4 or 1, len(values) - len(read)
+    right = Counter(read).most_common(1)[0][1]
+    stands_still = statistics.mode(read[:quarter]) == statistics.mode(read[-quarter:])
+    if stands_still and (3 * right > len(read) * 2 or len(set(read)) <= 2):
+        return lost + len(read) - right
+    return lost + sum(a == c != b and b in (a >> 1, *BLANK) for a, b, c in zip(read, read[1:], read[2:], strict=False))
 
 
 def _why_dead(adapter: Adapter) -> str:

@@ -11,6 +11,7 @@ from benchtui.device.steps import Wait
 
 LATE_WAKE_S = 0.5
 """How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
+CONFIRMING_WAKE_S = 2.0
 
 
 @dataclass
@@ -43,6 +44,7 @@ class Waking:
         """Those that are awake, and those whose time is up, which then fail at their first write."""
         adapter, asked = self._adapter, [live for live in devices if live in self._awaited]
         now, answering = adapter.clock.now(), self._registers.answers(asked)
+        patience_s = CONFIRMING_WAKE_S if self._confirming else LATE_WAKE_S
         if self._confirming:
             self._registers.read({live: live.reads for live in answering})
         for live in asked:
@@ -51,7 +53,7 @@ class Waking:
                 after_s = awaited.waited_s + (now - awaited.due_at if awaited.is_late else 0.0)
                 as_woken = live.registers.bytes if self._confirming and live.link is Link.ONLINE else {}
                 live.saw_wake(Wake(now, after_s, live in self._answered_while_off, as_woken))
-            is_hopeless = now - awaited.due_at > LATE_WAKE_S or adapter.interrupt.pending or not adapter.is_open
+            is_hopeless = now - awaited.due_at > patience_s or adapter.interrupt.pending or not adapter.is_open
             if live in answering or is_hopeless:
                 del self._awaited[live]
             awaited.is_late = True
