@@ -22,7 +22,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED
 from benchtui.device.board import Board, Device
-from benchtui.device.differences import refusal
+from benchtui.device.differences import REMEDY, refusal
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
@@ -203,10 +203,14 @@ def brief_bench(
         bench = session.bench
         joined = bench.feed.count if bench.owner_pid else 0
         bench.call(Ready())
+        warn = True
         try:
             yield bench
+        except (UsageError, HardwareError) as error:
+            warn = REMEDY not in str(error)  # the error is the warning
+            raise
         finally:
-            tell_findings(bench, joined if gaps else None)
+            tell_findings(bench, joined if gaps else None, warn)
 
 
 def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) -> None:

@@ -46,7 +46,7 @@ def test_it_is_looked_at_with_one_warning_and_darkened_but_not_written_to(device
     cli("doctor", profile)
     cli("log", profile, "--duration", "0.2s", "-o", "log.jsonl")
     assert Path("log.jsonl").read_text().count(words) == 1
-    assert "confirm PROFILE --save" in cli("apply", profile, status=2).stderr
+    assert cli("apply", profile, status=2).stderr.count("confirm PROFILE --save") == 1
     cli("set", profile, "d.power=off")
     assert "d is dark" in (off := cli("off", profile)).stdout + off.stderr
 

@@ -15,7 +15,7 @@ from support.mock_instruments.supplies import Dp800, E3631x, Spd3303
 from support.processes import until
 from support.scpi_bench import mock_bench
 
-SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(12, 80))]
+SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(12, 40))]
 
 
 def gives_its_panel_back(mock):

@@ -99,6 +99,17 @@ async def test_the_poll_rate_and_a_pause(demo):
     assert [event.duration_s for event in demo.events if event.kind == "gap"] == [None, 5]
 
 
+async def test_the_overview_tells_boards_behind_a_multiplexer_apart_and_marks_one_that_differs():
+    rig = Rig("burn-in").apply()
+    rig.inject("slot5", "0x03=0x69")
+    rig.inject("slot6", "other_master")
+    rig.bench.read_all()
+    async with showing(rig) as screen:
+        await screen.wait(3)
+        assert screen.line("slot5  MPQ3369 71:5  on").rstrip().endswith("differs; no faults")
+        assert screen.line("slot6  MPQ3369 71:6  on").rstrip().endswith("another master")
+
+
 async def test_the_trace_hides_polls_is_bounded_and_exports(demo):
     for code in range(400):
         demo.set(f"tail.ch1.duty={code:#x}")

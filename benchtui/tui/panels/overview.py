@@ -31,6 +31,10 @@ def condition(ui: ScreenState, device: Device) -> Span:
     if device.reports_faults and (state.blind or not ui.history.latest(device.name).share):
         dark = ui.history.latest(device.name).share == 0
         return Span("dark, not watched" if dark else "not watched", "muted" if dark else "warn")
+    if ui.state(device).differs:
+        return Span("differs; no faults", "warn")
+    if ui.state(device).other_master:
+        return Span("another master", "warn")
     return Span("online, no faults", "ok") if device.reports_faults else Span("no fault reporting", "muted")
 
 
@@ -66,7 +70,12 @@ class Overview(Panel):
         ui, power = self.ui, self.ui.chip_state(device).power
         if ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
             power = None
-        row = self.row(device.name).add(fit(device.name, names - 1) + " ", "title").add(fit(device.title, 14), "muted")
+        chip = (
+            f"{device.chip.name} {device.behind.multiplexer:02X}:{device.behind.channel}"
+            if device.behind
+            else device.title
+        )
+        row = self.row(device.name).add(fit(device.name, names - 1) + " ", "title").add(fit(chip, 14), "muted")
         row.add({True: "on    ", False: "off   ", None: "?     "}[power], "ok" if power else "muted")
         enter = partial(ui.go, "dimming", device)
         if device.dim_pin or "brightness" in device.chip.aliases:
