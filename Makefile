@@ -17,7 +17,7 @@ test: $(READY)
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not soak" $(ARGS)
 
 soak: $(READY)
-	$(BIN)/pytest -q -n 2 -m soak
+	$(BIN)/pytest -q -n 2 --dist worksteal -m soak
 
 lint: $(READY)
 	$(BIN)/ruff check .
