@@ -186,7 +186,9 @@ class Declaration:
     def has_its_fixed_bits(self, address: int, byte: int) -> bool:
         """Whether the reserved bits or the ID are the datasheet's, or those that the profile accepts."""
         mask = self.fixed_bits[address]
-        return byte & mask in (self.register[address].reset & mask, self.datasheet.register[address].reset & mask)
+        if not (byte ^ self.register[address].reset) & mask:
+            return True
+        return not (byte ^ self.datasheet.register[address].reset) & mask
 
     def is_possible(self, address: int, byte: int) -> bool:
         """False for a byte that this chip is not known to send."""

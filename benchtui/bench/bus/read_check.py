@@ -32,6 +32,8 @@ class ChipReads:
     last_byte: int | None = None
     errors: dict[int, BusError] = field(default_factory=dict)
     """By register, until a later read of it succeeds."""
+    most_reads: int = 0
+    """Of any one register."""
     had_error: bool = False
     retried: bool = False
     lost: str = ""
@@ -47,6 +49,7 @@ class ChipReads:
         self.errors.pop(register, None)
         self.bytes.setdefault(register, []).append(byte)
         self.last_byte, self.sda_checked = byte, False
+        self.most_reads = max(self.most_reads, len(self.bytes[register]))
         if mask := self.live.chip.steady_bits[register]:
             if register not in self.steady:
                 self.steady[register] = RepeatedReads(self.live.registers.expected(register))
@@ -102,7 +105,10 @@ class ChipReads:
 
     def moving(self) -> set[int]:
         """The registers that another master is writing. A bad bus would spoil the others too."""
-        known = self.live.other_master.registers & self.steady.keys()
+        theirs = self.live.other_master.registers
+        if not theirs and self.most_reads < RESTLESS_READS:
+            return set()
+        known = theirs & self.steady.keys()
         disagreeing = {register for register, repeated in self.steady.items() if repeated.disagree}
         is_proven = bool(disagreeing - known) and bool(self._restless()) and self._calm_reads() >= CALM_READS
         if is_proven and all(map(self._varies_in_settings_alone, disagreeing)):
