@@ -120,6 +120,12 @@ def deliver(text: str, output: Path | None) -> None:
         tell(f"Wrote {output}.")
 
 
+def require_writable(path: Path) -> None:
+    """Before a run, so that its result is not lost at the end."""
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
+
+
 def write_result(path: Path, data: bytes) -> None:
     """After a run that changed the board. Exit status 2 would say that it had not."""
     try:

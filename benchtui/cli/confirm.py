@@ -69,8 +69,7 @@ def confirm_command(profile: str, backend: str | None, save: bool, output: Path 
             f"{profile} is a shipped profile, which stays as it is. Copy it with 'benchtui save -o' first."
         )
     for path in filter(None, (output, board.path if save else None)):
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
+        common.require_writable(path)
     if output and output.resolve() == board.path.resolve():
         raise UsageError(f"{output} is the profile. Give -o another file, such as first-board.zip.")
     hands = _ask_at_the_terminal if sys.stdin.isatty() else None

@@ -1,6 +1,5 @@
 """sweep."""
 
-import os
 import sys
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from benchtui import units
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
-from benchtui.errors import UsageError
 from benchtui.procedures import curve
 from benchtui.procedures.sweep import Point, Sweep, chosen_readings, full_reading, points
 from benchtui.profile.load import load
@@ -54,8 +52,8 @@ def sweep_command(
     """
     board = load(profile)
     texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)
-    if output and not os.access(output if output.exists() else output.parent, os.W_OK):
-        raise UsageError(f"{output} cannot be written. Check its folder and its permissions.")
+    if output:
+        common.require_writable(output)
     top, found = full_reading(board, measured), list[Point]()
     plotting = sys.stderr.isatty() and bool(measured or output)
     with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:

@@ -71,7 +71,6 @@ class Confirm:
         bench.call(Refresh([device.name]))
         self._watch.begin()
         before, trial = bench.chip_state(device.name), _DeviceTrial(device, self._watch, self._hands)
-        self.registers[device.name] = before.known.registers
         lines: list[Line] = []
         try:
             for line in trial.run():
@@ -241,7 +240,6 @@ class _DeviceTrial:
         yield from lines
 
     def _shows_open(self, within_s: float) -> bool:
-        self._watch.wait(0)
         since = self._bench.clock.now()
         self._watch.wait(within_s)
         return any(fault == "open" for fault, _ in self._bench.call(FaultsSince(self._device.name, since)))
@@ -255,6 +253,7 @@ class _DeviceTrial:
         self._set(
             {**trial.settings, **({"power": "cycle"} if self._chip.latch_field and "en" in self._device.pins else {})}
         )
+        self._watch.wait(0)
         if not self._shows_open(max(FIND_S, trial.dwell_s)):
             return Line(check, Verdict.UNTESTED, "no open fault showed: check that it was the right string")
         if not assumption.with_open_string:
@@ -265,7 +264,4 @@ class _DeviceTrial:
             self._watch.wait(LATCH_S)
             self._set({name.format(n=channel): text for name, text in settings.items()})
         within_s = 2 * self._chip.detect_s(self._bench.chip_state(self._device.name), channel) + 0.05
-        since = self._bench.clock.now()
-        self._watch.wait(within_s)
-        seen = any(fault == "open" for fault, _ in self._bench.call(FaultsSince(self._device.name, since)))
-        return judged(self._device, check, seen, "the open string did not show again in time")
+        return judged(self._device, check, self._shows_open(within_s), "the open string did not show again in time")
