@@ -10,11 +10,11 @@ from benchtui.atomic import write_atomically
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.errors import UsageError
-from benchtui.faultlog import render
 from benchtui.faultlog.journal import journal_dir
-from benchtui.faultlog.page import as_html
 from benchtui.faultlog.reader import with_rotated
 from benchtui.faultlog.report import Outcome, Report
+from benchtui.results import log_text as render
+from benchtui.results.log_page import as_html
 
 
 @command("report", "faults.jsonl", "faults.jsonl --html faults.html", "--journal --json")

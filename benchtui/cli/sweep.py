@@ -9,9 +9,9 @@ from benchtui import units
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
-from benchtui.procedures import curve
 from benchtui.procedures.sweep import Point, Sweep, chosen_readings, full_reading, points
 from benchtui.profile.load import load
+from benchtui.results import sweep as curve
 from benchtui.session import open_session
 
 

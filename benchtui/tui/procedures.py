@@ -8,12 +8,12 @@ from benchtui.bench.requests import Heartbeat
 from benchtui.device.board import Device
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.events import EventKind
-from benchtui.faultlog import render
 from benchtui.faultlog.report import Report
-from benchtui.procedures import curve
 from benchtui.procedures.outcome import Outcome, Status, verdict
 from benchtui.procedures.selftest import NOTICE, SelfTest
 from benchtui.procedures.sweep import Sweep, chosen_readings, full_reading, points
+from benchtui.results import log_text as render
+from benchtui.results import sweep as curve
 from benchtui.tui.command import Prompt
 from benchtui.tui.dialogs import Sheet
 from benchtui.tui.state import ScreenState

@@ -5,11 +5,11 @@ from html import escape
 from itertools import groupby
 
 from benchtui.events import place
-from benchtui.faultlog import tables
 from benchtui.faultlog.bench_report import BenchReport
 from benchtui.faultlog.intervals import Interval, cells, without
 from benchtui.faultlog.report import Outcome, Report, title, watched_throughout
 from benchtui.faultlog.run import MOST_SPANS
+from benchtui.results import log_tables as tables
 
 CELLS = 400
 STYLE = """

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 
 from benchtui.events import place, printable, timestamp
-from benchtui.faultlog import tables
 from benchtui.faultlog.bench_report import BenchReport, DeviceReport
 from benchtui.faultlog.intervals import Interval, cells, total
 from benchtui.faultlog.report import Report, title, watched_throughout
 from benchtui.faultlog.run import Place
+from benchtui.results import log_tables as tables
 from benchtui.table import table
 
 LISTED_SPANS = 20

@@ -1,0 +1,1 @@
+"""The verdict, and showing any result: text, JSON, JUnit, one HTML page, plots."""
