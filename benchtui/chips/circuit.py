@@ -72,6 +72,8 @@ class Circuit:
     dimming: str = ""
     wired: frozenset[str] = frozenset()
     """The roles of the pins that the bench can reach."""
+    tied_high: bool = False
+    """`pins.pwm: high`: the dimming pin is tied to full brightness."""
     current_limit: float | None = None
     brightness_limit: float | None = None
     """From 0 to 1."""

@@ -206,6 +206,9 @@ class Mpq3369(Chip):
 
     def trials(self, context: Context) -> list[Trial]:
         circuit = context.circuit
+        if circuit.tied_high:
+            power = {"power": "on"} if "en" in circuit.wired else {}
+            return [Trial(f"strings up to {n}", {**power, "CH": f"{n}ch"}, 0.07) for n in circuit.fitted]
         if "pwm" not in circuit.wired:
             return []
         level = min(0.1, circuit.brightness_limit or 1)

@@ -27,6 +27,8 @@ class PinDriver(Chip):
     def trials(self, context: Context) -> list[Trial]:
         circuit = context.circuit
         method = self.dimming[circuit.dimming]
+        if circuit.tied_high and {"fault", "en"} <= circuit.wired:
+            return [Trial("output", {"power": "on"}, 0.1)]
         if "fault" not in circuit.wired or method.role not in circuit.wired:
             return []
         least = method.least_duty(context.dim_frequency or 200.0, context)

@@ -99,7 +99,7 @@ class Device:
         return {
             "chip": self.chip.name,
             "address": str(self.address and self.routed_address),
-            "pins": repr(sorted(self.pins.items())),
+            "pins": repr(sorted(self.pins.items())) + (" pwm: high" if circuit.tied_high else ""),
             "parts": repr((sorted(circuit.parts.items()), sorted(circuit.options.items()))),
             "leds": repr((circuit.strings, circuit.series, circuit.vf, circuit.channels)),
             "dimming": repr((circuit.dimming, circuit.follows)),

@@ -252,7 +252,9 @@ class _Walk:
     def _refuse(self, excess: str | None) -> None:
         if excess is None:
             return
-        if self.device.method and self.now.known.drive is None and (self.device.dim_pin or not self.chip.aliases):
+        if self.device.circuit.tied_high:
+            self.problems.append(f"its dimming pin is tied high, and {excess}. Wire that pin, or raise the limit.")
+        elif self.device.method and self.now.known.drive is None and (self.device.dim_pin or not self.chip.aliases):
             remedy = f"Set {self.device.name}.brightness with it" if self.device.dim_pin else "Wire its dimming pin"
             self.problems.append(f"the brightness is unknown, so it counts as full, and {excess}. {remedy}.")
         else:

@@ -116,6 +116,8 @@ class ChipState:
 
     @property
     def dim(self) -> float | None:
+        if self.circuit.tied_high:
+            return 1.0
         drive = self.drive
         return None if drive is None else brightness_at(self.device, drive.level)
 

@@ -191,7 +191,7 @@ def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> 
                     raise UsageError(f"only an {_FOLLOWERS} can follow, and only another of its kind. Remove it.")
                 if "follows" in sources[leader.name].keys:
                     raise UsageError(f"{leader.name} is a follower itself. Name the chip that drives the boost.")
-                if device.pins:
+                if device.pins or device.circuit.tied_high:
                     raise UsageError(f"a follower shares {leader.name}'s EN and dimming. Remove its own pins.")
                 devices[device.name], devices[leader.name] = _follow(device, leader)
     for leader_name in {device.circuit.follows for device in devices.values()} - {None}:
@@ -218,6 +218,7 @@ def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
         follows=leader.name,
         dimming=led.dimming,
         wired=frozenset(pins),
+        tied_high=led.tied_high,
     )
     with suppress(MissingPart):
         led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))

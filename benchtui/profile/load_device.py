@@ -37,6 +37,8 @@ KEYS = (
 OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in chip.options))
 NOT_WIRING = ("leds", "limits", "labels", "settings", "differs")
 LIMITS = ("current", "brightness", "on_excess")
+TIED_HIGH = Pin("high", 0, 0)
+"""Stands for `pwm: high` while the pins are checked against each other. No device has it."""
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 
 
@@ -76,8 +78,10 @@ class DeviceReader:
             if "differs" in self.keys:
                 chip = chip.as_found(read_differences(reader, self.keys["differs"], chip))
             circuit = self._leds(chip, self._parts(chip, package))
-            pins = self._pins(chip)
-            circuit = replace(self._limits(chip, circuit), wired=frozenset(pins), dimming=self._dimming(chip, pins))
+            named = self._pins(chip)
+            pins = {role: pin for role, pin in named.items() if pin is not TIED_HIGH}
+            circuit = replace(self._limits(chip, circuit), dimming=self._dimming(chip, named))
+            circuit = replace(circuit, wired=frozenset(pins), tied_high=TIED_HIGH in named.values())
             address = self._address(chip, circuit)
             device = Device(name, chip, circuit, address, pins, self._labels(chip), self._settings())
             return self._measured(replace(device, behind=self._behind(chip)))
@@ -113,6 +117,8 @@ class DeviceReader:
         if role == "pwm" and scalar(pair).lower() in map(str.lower, self.instruments):
             generator = self._instrument(pair, ("generator",))
             return Pin("generator", 0, generator.channel, instrument=generator.name)
+        if role == "pwm" and scalar(pair).strip().lower() == "high":
+            return TIED_HIGH
         return parse_pin(scalar(pair), role)
 
     def _parts(self, chip: Chip, package: str | None) -> Circuit:
@@ -211,6 +217,8 @@ class DeviceReader:
         if "at" not in keys:
             raise UsageError("it does not say where the pin is wired. Add 'at: ...'.")
         pin = self._wire(keys["at"], role)
+        if "invert" in keys and pin is TIED_HIGH:
+            raise UsageError("a pin that is tied to full brightness cannot be inverted. Write 'pwm: high' alone.")
         if "invert" in keys:
             pin = replace(pin, invert=units.switch(scalar(keys["invert"])))
         return replace(pin, vref=in_range(scalar(keys["vref"]), "V", 1.21, 5.5)) if "vref" in keys else pin
