@@ -9,7 +9,8 @@ from typing import NamedTuple
 from benchtui.dumps.capture import Packet
 from benchtui.dumps.text import Findings, Line, is_prompt
 
-_TIME = r"-?\d+(?:\.\d+)?(?:[eE]-?\d+)?"
+_TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
+"""With a decimal comma where the PC's locale has one, even between commas."""
 _BYTE_ROW = re.compile(
     rf"({_TIME}) *[,;\t] *(\d*) *[,;\t](.+?)[,;\t](.*)[,;\t] *(Read|Write) *[,;\t] *(ACK|NAK|Missing ACK/NAK) *"
 )
@@ -65,7 +66,8 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_Row | int]:
                 if not row[4].strip() and row[6] == "ACK":
                     raise ValueError(line)
                 byte = numbers.read(row[4]) if row[4].strip() else None
-                yield _Row(number, float(row[1]), row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
+                time = float(row[1].replace(",", "."))
+                yield _Row(number, time, row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
             elif (
                 not _BYTE_HEADER.fullmatch(line)
                 and not is_prompt(line)
@@ -114,6 +116,15 @@ def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
     yield from [packet] if packet else ()
 
 
+def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
+    """A decimal comma between commas cuts a time into two cells."""
+    for at, name in enumerate(names):
+        is_cut = len(cells) > len(names) and re.fullmatch(_TIME, ",".join(cells[at : at + 2]))
+        if name in ("start_time", "duration") and is_cut:
+            cells[at : at + 2] = [".".join(cells[at : at + 2])]
+    return dict(zip(names, cells, strict=True))
+
+
 def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
     numbers, packet, names, delimiter = _Numbers(), None, list[str](), ","
     flags = {"true": True, "false": False}
@@ -124,7 +135,7 @@ def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
                 names = [name.strip().lower() for name in next(csv.reader([line], delimiter=delimiter))]
             continue
         try:
-            row = dict(zip(names, next(csv.reader([line], delimiter=delimiter, strict=True)), strict=True))
+            row = _table_row(names, next(csv.reader([line], delimiter=delimiter, strict=True)))
             kind = row["type"].strip()
             if kind in ("start", "stop", "address") and packet:
                 yield packet

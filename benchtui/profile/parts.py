@@ -17,7 +17,7 @@ _NOT_FITTED = re.compile(
     r"dn[pfim]|n[./]?[cfpm]\.?|not? ?(fit(ted)?|pop(ulated)?|stuff(ed)?|mount(ed)?)|do not \w+", re.I
 )
 _PACKAGE = re.compile(r"[rcl]?(0201|0402|0603|0805|1008|1206|1210|1812|2010|2220|2512)", re.I)
-_REMARK = re.compile(r"[xyz]\d[rspvut]|c[0o]g|np[0o]|smd|smt|mlcc|[\d.]+m?w|\d+ppm", re.I)
+_REMARK = re.compile(r"[xyz]\d[rspvut]|c[0o]g|np[0o]|smd|smt|mlcc|[\d.,]+m?w|±?\d+ppm", re.I)
 _TOLERANCE = re.compile(r"(?:±|\+-)?(\d{1,2}(?:[.,]\d+)?)%")
 _WITH_E = re.compile(r"(\d+)e(\d*)", re.I)
 
@@ -63,10 +63,11 @@ def read_part(text: str, part: Part, example: str) -> PartValue:
 def _words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text).replace("+/-", "±")
     text = re.sub(r"(?i)\b1[/⁄]\d+ ?W\b", "1W", text)  # a power rating, which nothing here uses
+    text = re.sub(r"(?i)(?<=\d) *ppm */ *(°?c|k)\b", "ppm", text)
     # A number and its unit belong together across a space, as in "24,9 kΩ" and "50 V".
     text = re.sub(r"(?i)(?<=\d) +(?=([pnuμmk]|meg)?(ω|ohms?|[rfhvaw%])?(?![\w.]))(?=\S)", "", text)
     text = re.sub(r"(?i)(?<=[\dkm]) +(?=(ω|ohms?)(?!\w))|(?<=±) +|(?<=\d[pnuμm]) +(?=[fh](?!\w))", "", text)
-    return [word for word in re.split(r"[\s/;_()]+|,(?!\d)|(?<!\d),", text) if word]
+    return [word for word in re.split(r"[\s/;_()]+|(?=±)|,(?!\d)|(?<!\d),", text) if word]
 
 
 def _ambiguous(text: str, readings: str, remedy: str) -> UsageError:

@@ -1,4 +1,5 @@
 import io
+import re
 
 import pytest
 from hypothesis import given
@@ -37,6 +38,10 @@ SAMPLES = {
     '"I2C","address",0.1,8e-05,true,0x30,false,\n"I2C","data",0.2,8e-05,true,,,0x02\n'
     '"I2C","data",0.3,8e-05,true,,,0x41\n"I2C","data",0.4,8e-05,true,,,0x6A\n"I2C","stop",0.5,4e-08,,,,\n',
 }
+for name in ("Logic 1", "Logic 2"):
+    SAMPLES[f"{name}, decimal comma"] = SAMPLES[name].replace(".", ",")
+    SAMPLES[f"{name}, decimal comma and semicolons"] = SAMPLES[name].replace(",", ";").replace(".", ",")
+    SAMPLES[f"{name}, quoted decimal comma"] = re.sub(r"0\.(\d+)", r'"0,\1"', SAMPLES[name])
 DRESS = {
     "plain": lambda text: text.encode(),
     "CRLF and colour": lambda text: ("\x1b[1;32m" + text.replace("\n", "\x1b[m\r\n")).encode(),

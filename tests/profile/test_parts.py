@@ -12,6 +12,8 @@ from benchtui.profile.parts import read_part
         ("r_fb", "12E", (12, 0, None)),
         ("r_iset", "24K9 1%", (24900, 0.01, None)),
         ("r_iset", "49K9/1%/0603", (49900, 0.01, None)),
+        *(("r_fb", text, (8.2, 0.01, None)) for text in ("8R2 ±1% 1/4W", "8R2±1%", "8R2 +/- 1 % 0,25 W", "8R2 1% ¼W")),
+        ("r_fb", "8R2 ±0.5% 250 mW ±50ppm/°C", (8.2, 0.005, None)),
         ("c_out", "10uF/50V", (10e-6, 0, 50)),
         ("c_out", "22uF 50V X7R", (22e-6, 0, 50)),
         ("inductor", "4u7/2.1A", (4.7e-6, 0, 2.1)),
