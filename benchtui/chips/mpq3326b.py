@@ -195,8 +195,10 @@ class Mpq3326b(Chip):
 
     def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
         """It powers up with every channel lit and STH at 3 V, whatever is fitted."""
-        if fault.channel is None or not fresh:
+        if fault.channel is None:
             return False
+        if not fresh:  # with slow polling, the set-up can come between a reset and the first read of the bit
+            return fault.channel not in live.circuit.fitted and not live.code(f"CH{fault.channel}EN")
         if fault.channel not in live.circuit.fitted or not profile.code(f"CH{fault.channel}EN"):
             return True
         return fault.fault == "short" and profile.code("STH") > self.reset_code(self.field["STH"])
