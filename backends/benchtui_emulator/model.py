@@ -189,8 +189,10 @@ class Model(Stateful, ABC):
     def leds(self) -> list[Led]:
         found, full = [], self.full_scale()
         for channel in self.circuit.fitted:
-            broken = next((f for f in ("open", "short", "short_to_ground") if self.has(f, channel)), "")
-            marked = f"open {channel}" in self.tripped or f"short {channel}" in self.tripped
+            broken, marked = "", False
+            if self.injected or self.tripped:
+                broken = next((f for f in ("open", "short", "short_to_ground") if self.has(f, channel)), "")
+                marked = f"open {channel}" in self.tripped or f"short {channel}" in self.tripped
             working = self.running and not self.hot and not broken and not marked
             share = self.share(channel) if working else 0.0
             state = broken or ("marked off" if marked else "lit" if share else "dark")

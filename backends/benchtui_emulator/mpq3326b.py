@@ -64,7 +64,10 @@ class Mpq3326b(Model):
         self.live = [0, 0, 0x04 if self.hot else 0, *[0] * 7]
         self.registers[0x02] |= self.live[0x02]
         for channel in range(1, 17):
-            lit, volts = self.share(channel) > 0 and not self.hot, self._pin_volts(channel)
+            lit = self.share(channel) > 0 and not self.hot
+            if not (lit or self.tripped or self.since):
+                continue
+            volts = self._pin_volts(channel)
             for fault, present in (("open", volts < 0.1), ("short", volts > 2 + (control >> 4 & 3))):
                 key = f"{fault} {channel}"
                 if key in self.latched or not (present or key in self.tripped or key in self.since):
