@@ -59,6 +59,18 @@ class DeviceInfo(TypedDict):
     """Whether anything can tell of a bad string."""
     needs_light: NotRequired[list[str]]
     """The faults that show only while their string is lit."""
+    fault_pin: NotRequired[bool]
+    """It has one wired, so it is polled even if a bad string would not show."""
+    unjudged: NotRequired[str]
+    """Why this bench can never tell a bad string from a sound one, and the remedy."""
+    caveat: NotRequired[str]
+    """What watching it leaves untested, and the remedy."""
+    dark: NotRequired[str]
+    """The channels that the profile's settings darken."""
+    unlit: NotRequired[str]
+    """The channels that are dark only because no setting of the profile lights them."""
+    shut_down: NotRequired[bool]
+    """With the profile's settings it does not answer."""
 
 
 class Watch(TypedDict):
@@ -71,6 +83,21 @@ class Watch(TypedDict):
     """The channels that were lit throughout; "?" if that is unknown."""
     blind: NotRequired[str]
     """Why a bad string would not have shown even so."""
+    detect_s: NotRequired[dict[str, float]]
+    """How long a fault needed to show, by the lit channels."""
+
+
+class Follows(TypedDict):
+    """The rotated part that comes before a file. It proves that part to be the log's own."""
+
+    part: int
+    first: str
+    """The `time` and `seq` of that part's first record."""
+
+
+TOO_NOISY = "the reading is too noisy at this brightness to show a lost string"
+TOO_LOOSE = "the parts' tolerance could hide one string"
+"""Two values of `blind` that are the bench's own limit, and no lapse in the watching."""
 
 
 class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -119,6 +146,14 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The `uptime_s` at which an attached logger began this log."""
     watched: list[Watch] | None = None
     settings: dict[str, str] | None = None
+    serial: str | None = None
+    instruments: dict[str, str] | None = None
+    """Each one's reply to *IDN?, by its name."""
+    troubles: int | None = None
+    """How many faults and alarms stood, so that one whose record is gone is missed."""
+    short_s: Seconds | None = None
+    """How much of its `--duration` a logger had left when it stopped."""
+    follows: Follows | None = None
     v: int = LOG_VERSION
     seq: int | None = None
     """Its number in the log that it was read from."""
@@ -190,6 +225,11 @@ def channels_text(channels: Iterable[int]) -> str:
 def parse_channels(text: str) -> list[int]:
     runs = re.findall(r"(\d{1,3})(?:-(\d{1,3}))?", text)
     return [channel for first, last in runs for channel in range(int(first), int(last or first) + 1)]
+
+
+def counted(number: int, noun: str) -> str:
+    """ "1 record", "2 records"."""
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def place(device: str | None, channel: int | None) -> str:

@@ -1,7 +1,6 @@
 """A logger's night: it owns the adapter or attaches to its owner, and takes over when that goes."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,7 +10,8 @@ from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Po
 from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
-from benchtui.events import Event, EventKind, utc
+from benchtui.events import Event, EventKind
+from benchtui.faultlog.follower import Follower
 from benchtui.session import Tell, open_session
 from benchtui.units import show
 
@@ -27,52 +27,7 @@ class Orders:
     duration_s: float | None = None
     apply: bool = False
     scenario: Play | None = None
-
-
-class _Follower:
-    """Makes an owner's events this log's own: one `start`, no record twice, and a way to add records to its run."""
-
-    def __init__(self, hear: Callable[[Event], None], clock: Clock) -> None:
-        self._hear, self._clock = hear, clock
-        self._run, self._seen, self._own = "", 0, 0
-        self._began = 0.0
-        """The owner's start, on the monotonic clock."""
-        self._joining: float | None = None
-        self.stopped = self._cut_off = False
-
-    def join(self, owners_uptime_s: float | None) -> None:
-        """None where this process is the owner."""
-        self._joining = owners_uptime_s
-
-    def cut_off(self) -> None:
-        if not (self.stopped or self._cut_off):
-            self._cut_off = True
-            self.add(Event(EventKind.GAP, detail="the owner died, or dropped this logger for being too slow"))
-
-    def hear(self, item: object) -> None:
-        if not isinstance(item, Event):
-            return
-        run, _, tag = (item.id or "").rpartition("-")
-        if item.kind is EventKind.START and run != self._run:
-            self._run, self._seen, self.stopped, self._cut_off = run, 0, False, False
-            self._began = self._clock.now() - (item.uptime_s or 0.0 if self._joining is None else self._joining)
-            if self._joining is not None:
-                self._seen = 1
-                self.add(item.having(joined_s=self._joining), self._joining)
-                return
-        if not run:
-            # What the replay has forgotten may be in this log already. The report counts what is not.
-            self.add(item.having(lost=None) if self._cut_off else item)
-        elif int(tag) > self._seen:
-            self._seen, self.stopped = int(tag), item.kind is EventKind.STOP
-            self._hear(item)
-
-    def add(self, event: Event, uptime_s: float | None = None) -> None:
-        self._own += 1
-        uptime_s = round(self._clock.now() - self._began, 3) if uptime_s is None else uptime_s
-        self._hear(
-            event.having(time=utc(self._clock.wall()), uptime_s=uptime_s, id=f"{self._run}-p{os.getpid()}.{self._own}")
-        )
+    serial: str | None = None
 
 
 class Logger:
@@ -85,7 +40,7 @@ class Logger:
         self.watching = False
         self.reason = ""
         self.elapsed_s = 0.0
-        self._follower = _Follower(hear, self.clock)
+        self._follower = Follower(hear, self.clock, orders.serial)
         self._began = math.inf
 
     def run(self, stop: Callable[[], str], summary: Callable[[], str]) -> None:
@@ -104,8 +59,8 @@ class Logger:
             # Whoever takes over writes nothing: the board is as the last owner left it.
             orders, first = replace(orders, apply=False, scenario=None), False
         self.elapsed_s = max(0.0, self.clock.now() - self._began)
-        if self.bench and not self._follower.stopped:
-            self._follower.add(Event(EventKind.STOP, detail=f"{self.reason}; {summary()}"))
+        if self.bench:
+            self._follower.stop(f"{self.reason}; {summary()}")
 
     def _over(self, stop: Callable[[], str]) -> bool:
         timed_out = self.clock.now() - self._began >= (self.orders.duration_s or math.inf)
@@ -129,6 +84,8 @@ class Logger:
             )
             bench.feed.subscribe(self._follower.hear)
             self.bench, self._began, self.watching = bench, min(self._began, self.clock.now()), True
+            if orders.duration_s:
+                self._follower.due_at = self._began + orders.duration_s
             try:
                 if not first and not bench.owner_pid:
                     self.tell("The owner has gone, so this logger has taken the adapter over.")

@@ -48,6 +48,7 @@ def own_directories(tmp_path, monkeypatch):
     monkeypatch.setenv("BENCHTUI_RUNTIME_DIR", runtime)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.delenv("COLUMNS", raising=False)
     monkeypatch.chdir(tmp_path)
     yield
     shutil.rmtree(runtime)

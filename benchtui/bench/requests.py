@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from benchtui.device.change import Assignment
 from benchtui.device.values import Value
+from benchtui.events import Event
 
 Reply = TypeVar("Reply")
 FaultPlace = tuple[str, int | None]
@@ -140,7 +141,7 @@ class Poll(Request[None]):
 
 @dataclass(frozen=True)
 class FaultsSince(Request[list[FaultPlace]]):
-    """Sweep, and list a device's faults whose bits have been read since a time on the monotonic clock."""
+    """List a device's faults whose bits have been read since a time on the monotonic clock."""
 
     device: str
     since: float
@@ -167,6 +168,14 @@ class Heartbeat(Request[float]):
     """From now on, at least this often."""
     readings_s: float | None = None
     """From now on, put readings on record at least this often."""
+
+
+@dataclass(frozen=True)
+class Identify(Request[Event]):
+    """Whose bench this is, as its `start` record has it."""
+
+    ask_instruments: bool = False
+    """First wait for the *IDN? of each instrument that has not yet given it."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,9 @@ from benchtui.backend import Led
 from benchtui.device.state import Known
 from benchtui.device.values import Value
 
+FIRST_READING_DUE = "its first reading is on its way"
+"""A value of `blind`, for a chip that has just been lit."""
+
 
 class Link(StrEnum):
     """Whether a device can be reached."""
@@ -83,6 +86,11 @@ class DeviceState:
     other_master: bool = False
     """Something else on the bus keeps writing to it."""
     last_wake: Wake | None = None
+
+    @property
+    def troubles(self) -> int:
+        """How many faults and alarms stand."""
+        return sum(fault.present for fault in self.faults) + bool(self.alarm) + bool(self.supply_alarm)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import sys
 import time
@@ -31,12 +32,15 @@ from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
+from benchtui.table import fitted
 
 F = TypeVar("F", bound=Callable[..., Any])
 FINDING, TROUBLE = 1, 3
 FILE = click.Path(dir_okay=False, path_type=Path)
 MOST_FAULTS_TOLD = 10
 ORDERLY_S = 5.0
+USUAL_WIDTH = 80
+LONGEST_SERIAL = 200
 
 
 def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
@@ -47,6 +51,9 @@ def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.C
 
 def tell(text: str) -> None:
     """To stderr, which after a hang-up may be gone."""
+    with suppress(OSError, ValueError, AttributeError):
+        if sys.stderr.isatty():
+            text = fitted(text, os.get_terminal_size(sys.stderr.fileno()).columns or USUAL_WIDTH)
     lines = "".join(f"{printable(line)}\n" for line in text.split("\n"))
     with suppress(OSError, ValueError, AttributeError):
         try:
@@ -54,6 +61,13 @@ def tell(text: str) -> None:
             os.write(sys.stderr.fileno(), lines.encode(sys.stderr.encoding, "replace"))
         except ValueError:  # a stream with no file behind it
             sys.stderr.write(lines)
+
+
+def echo(text: str = "", fit: bool = True) -> None:
+    """To stdout. With `fit`, a terminal gets long lines broken between words. A script gets each thing on one line."""
+    if fit and sys.stdout.isatty():
+        text = fitted(text, shutil.get_terminal_size().columns)
+    click.echo(text)
 
 
 def print_json(data: object) -> None:
@@ -92,6 +106,13 @@ def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> lis
     return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
 
 
+def _serial(text: str) -> str:
+    serial = text.strip()  # a barcode scanner ends it with a line break
+    if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
+        raise UsageError(f"{text[:40]!r} is no serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
+    return serial
+
+
 profile_argument = click.argument("profile", shell_complete=complete_profile)
 backend_option = click.option(
     "--backend",
@@ -104,7 +125,12 @@ force_option = click.option("--force", is_flag=True, help="Write even if 'check'
 max_unwatched_option = click.option(
     "--max-unwatched",
     type=Parsed("TIME", units.duration),
-    help="How long a device may go unwatched. By default 2s, or a thousandth of the log's length if that is more.",
+    help="How long each string may go unwatched. By default 2s, or a thousandth of the log's length if that is more.",
+)
+serial_option = click.option("--serial", type=Parsed("TEXT", _serial), help="The board under test, for the result.")
+strict_option = click.option("--strict", is_flag=True, help="As --fail-on-fault, but a pass in part exits with 1.")
+fail_on_fault_option = click.option(
+    "--fail-on-fault", is_flag=True, help="Exit with the verdict: 0 pass or passed in part, 1 fail, 3 not proven."
 )
 new_file_option = click.option("-o", "--output", type=FILE, help="Write this new file instead of printing.")
 
@@ -118,20 +144,6 @@ def deliver(text: str, output: Path | None) -> None:
     else:
         write_atomically(output, text.encode())
         tell(f"Wrote {output}.")
-
-
-def require_writable(path: Path) -> None:
-    """Before a run, so that its result is not lost at the end."""
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
-
-
-def write_result(path: Path, data: bytes) -> None:
-    """After a run that changed the board. Exit status 2 would say that it had not."""
-    try:
-        write_atomically(path, data)
-    except UsageError as error:
-        raise HardwareError(str(error)) from None
 
 
 def device_for(chip: Chip, profile: str | None, address: int | None = None) -> tuple[Board, Device]:

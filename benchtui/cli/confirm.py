@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import click
@@ -14,6 +14,8 @@ from benchtui.bench.requests import Ready
 from benchtui.chips.differences import Differences
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.cli.progress import ProgressBar
+from benchtui.cli.result_files import make_way, require_writable, write_result
 from benchtui.device.board import Board
 from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
@@ -24,18 +26,20 @@ from benchtui.procedures.confirm_lines import Line, Verdict, merged
 from benchtui.profile.differs import with_differences
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text
+from benchtui.results.stamp import stamp_of_run
 from benchtui.session import open_session
 
 
-def _ask_at_the_terminal(task: str, meanwhile: Callable[[], None]) -> bool:
+def _ask_at_the_terminal(bar: ProgressBar, task: str, meanwhile: Callable[[], None]) -> bool:
     """The answer is read by a thread, so that the board is attended to until it comes."""
-    tell(f"{task} Then press Enter; or s and Enter to skip it.")
     answers: list[bytes] = []
     reader = threading.Thread(target=lambda: answers.append(os.read(sys.stdin.fileno(), 1024)), daemon=True)
-    reader.start()
-    while reader.is_alive():
-        meanwhile()
-        reader.join(0.02)
+    with bar.hidden():
+        tell(f"{task} Then press Enter; or s and Enter to skip it.")
+        reader.start()
+        while reader.is_alive():
+            meanwhile()
+            reader.join(0.02)
     return bool(answers and answers[0]) and not answers[0].strip().lower().startswith(b"s")
 
 
@@ -46,7 +50,7 @@ def _save(board: Board, path: Path, lines: Sequence[Line]) -> None:
             found[name] = reduce(merged, new, Differences(device.chip.differences.resets))
     if found:
         source = read_text(path)
-        common.write_result(path, source._replace(text=with_differences(source.text, board, found)).encode())
+        write_result(path, source._replace(text=with_differences(source.text, board, found)).encode())
         tell(f"Saved the differences in {path}. Restart any 'log' or 'run' that has it open.")
 
 
@@ -54,12 +58,16 @@ def _save(board: Board, path: Path, lines: Sequence[Line]) -> None:
 @on_a_bench
 @click.option("--save", is_flag=True, help="Accept the differences: write them into the profile's 'differs'.")
 @click.option("-o", "--output", type=common.FILE, help="Write a zip with all that a bug report needs.")
+@common.serial_option
 @click.option("--force", is_flag=True, help="Go on even if 'check' finds errors in the design.")
-def confirm_command(profile: str, backend: str | None, save: bool, output: Path | None, force: bool) -> None:
+def confirm_command(
+    profile: str, backend: str | None, save: bool, output: Path | None, serial: str | None, force: bool
+) -> None:
     """Try, on a first board, what is assumed of its chips.
 
     At a terminal it asks for the steps that need hands. The settings are put back afterwards, even on Ctrl-C.
     """
+    make_way([output], [Path(profile)])
     board, lines = load(profile), []
     assert board.path is not None
     if not force:
@@ -68,21 +76,25 @@ def confirm_command(profile: str, backend: str | None, save: bool, output: Path 
         raise UsageError(
             f"{profile} is a shipped profile, which stays as it is. Copy it with 'benchtui save -o' first."
         )
-    for path in filter(None, (output, board.path if save else None)):
-        common.require_writable(path)
-    if output and output.resolve() == board.path.resolve():
-        raise UsageError(f"{output} is the profile. Give -o another file, such as first-board.zip.")
-    hands = _ask_at_the_terminal if sys.stdin.isatty() else None
-    with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        run = Confirm(session.bench, tell, hands, lambda: asked.reason)
-        session.bench.call(Ready())
-        for line in run.run():
-            lines.append(line)
-            click.echo(printable(str(line)))
-        common.tell_findings(session.bench, None, warn=False)
+    if save:
+        require_writable(board.path)
+    bar = ProgressBar("Confirm")
+    hands = partial(_ask_at_the_terminal, bar) if sys.stdin.isatty() else None
+    with open_session(board, backend, watch=True, tell=bar.tell) as session, common.interruption() as asked:
+        bench, began = session.bench, session.bench.clock.wall()
+        run = Confirm(bench, bar.tell, hands, lambda: asked.reason, bar.update)
+        bench.call(Ready())
+        with bar:
+            for line in run.run():
+                lines.append(line)
+                bar.echo(printable(str(line)))
+        common.tell_findings(bench, None, warn=False)
+        stamp = stamp_of_run(bench, serial, began, ask_instruments=not run.stopped).lines()
         if output:
-            common.write_result(output, bundle(run, lines, read_text(board.path).text))
+            write_result(output, bundle(run, [*map(str, lines), "", *stamp], read_text(board.path).text))
             tell(f"Wrote {output}.")
+    if not asked.reason:  # the terminal may have hung up
+        common.echo("\n".join(["", *stamp]))
     common.exit_after(run.stopped)
     counts = Counter(line.verdict for line in lines)
     tell(", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict) + ".")

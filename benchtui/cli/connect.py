@@ -44,7 +44,7 @@ def scan_command(backend: str, identify: bool, as_json: bool) -> None:
         )
     elif found:
         rows = [(where(r), "" if r.byte is None else f"0x{r.byte:02X}", guess(r, found)) for r in found]
-        click.echo("\n".join(table([("Address", "Byte", "What" if any(row[2] for row in rows) else ""), *rows])))
+        common.echo("\n".join(table([("Address", "Byte", "What" if any(row[2] for row in rows) else ""), *rows])))
     if not found:
         tell(NOBODY)
     sys.exit(0 if any(not each.problem for each in found) else common.TROUBLE)
@@ -100,13 +100,13 @@ def doctor_command(
         click.echo(UDEV_RULE.read_text(), nl=False)
         return
     board = load(profile) if profile else Board()
-    click.echo("\n  ".join(["Adapters:", *table([(url, text) for url, text, _ in adapters()])]))
+    common.echo("\n  ".join(["Adapters:", *table([(url, text) for url, text, _ in adapters()])]))
     if not (url := backend or board.backend):
         tell("Give a profile with a backend, or --backend, to test a connection.")
         return
     links = list(_chain(board, url, recover, power_cycled))
     rows = [(word_for(link), link.link, link.text) for link in links]
-    click.echo("\n  ".join(["\nConnection:", *table(rows)]))
+    common.echo("\n  ".join(["\nConnection:", *table(rows)]))
     sys.exit(0 if all(link.ok for link in links) else common.TROUBLE)
 
 

@@ -100,7 +100,7 @@ def decode_command(
         raise UsageError("--save writes into the file that --profile names. Name one.")
     chosen = units.address(address, chip.addresses, chip.name) if address else None
     board, device = common.device_for(chip, None if is_new else profile, chosen)
-    say = tell if as_json else click.echo
+    say = tell if as_json else common.echo
     reviews: dict[int, Review] = {}
 
     def hear(access: Access) -> None:
@@ -138,7 +138,7 @@ def _print(state: ChipState, failed: list[int], as_json: bool) -> None:
         common.print_json(dict(sorted((registers_json(state) | unread).items())))
     else:
         unknown = [(key, name, "XX", "", "unknown: the read failed") for key, name in names.items()]
-        click.echo("\n".join(table(sorted([*register_rows(state), *unknown]))))
+        common.echo("\n".join(table(sorted([*register_rows(state), *unknown]))))
 
 
 def _save(board: Board, state: ChipState) -> None:

@@ -26,14 +26,14 @@ ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")
 
 def _print(result: Assessment) -> None:
     inherited = f" by the {result.inherited_from}'s equations" if result.inherited_from else ""
-    click.echo(f"{result.device}: {result.chip}, computed from the profile{inherited}")
+    common.echo(f"{result.device}: {result.chip}, computed from the profile{inherited}")
     for line in table([(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]):
-        click.echo(f"  {line}")
+        common.echo(f"  {line}")
     if missing := sorted(set(result.unchecked.values())):
-        click.echo(f"  Not checked for want of {', '.join(missing)}.")
+        common.echo(f"  Not checked for want of {', '.join(missing)}.")
     for finding in result.findings:
-        click.echo(f"  {finding.level.upper()} {finding.rule}: {finding.message}")
-    click.echo()
+        common.echo(f"  {finding.level.upper()} {finding.rule}: {finding.message}")
+    common.echo()
 
 
 @command("check", "mpq3369", "demo --json")
@@ -54,7 +54,7 @@ def check_command(profile: str, as_json: bool) -> None:
     else:
         for result in results:
             _print(result)
-        click.echo(f"Errors: {errors}. Warnings: {len(findings) - errors}.")
+        common.echo(f"Errors: {errors}. Warnings: {len(findings) - errors}.")
     sys.exit(common.FINDING if errors else 0)
 
 
@@ -122,5 +122,5 @@ def explain_command(chip_name: str, fault: str | None, profile: str | None) -> N
     board, device = common.device_for(chip, profile)
     state = intended(board)[device.name].after
     for name in [word] if fault else kinds:
-        click.echo(f"{chip.name} {name}")
-        click.echo("".join(f"  {line}\n" for line in table(list(explain_fault(state, name).items()))))
+        common.echo(f"{chip.name} {name}")
+        common.echo("".join(f"  {line}\n" for line in table(list(explain_fault(state, name).items()))))

@@ -22,11 +22,13 @@ from benchtui.faultlog.files import LogFile, Stream
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.formats import FORMATS, WORDS, format_for
 from benchtui.faultlog.recorder import Recorder
-from benchtui.faultlog.report import Outcome, Report
+from benchtui.faultlog.report import Report
 from benchtui.faultlog.tally import Tally
 from benchtui.logger import Logger, Orders
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text
+from benchtui.results.judge_log import JudgedLog, judge_log
+from benchtui.results.stamp import stamp_of_log
 
 STDOUT = 1
 TIME = Parsed("TIME", lambda text: units.duration(text, 0.001))
@@ -82,17 +84,12 @@ def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, 
     return file
 
 
-def _unwatched(bench: BenchHandle, report: Report) -> list[str]:
-    """Why this run does not vouch for a board that showed no fault."""
-    states, found = bench.snapshot.devices, []
-    for name in (name for name, device in bench.board.devices.items() if device.reports_faults):
-        if states[name].link is not Link.ONLINE:
-            found.append(f"{name} was {states[name].link} at the end: {states[name].problem}")
-        for each in (each for each in report.benches if name in each.devices):
-            missed_s = each.missed_s(each.devices[name])
-            if missed_s > report.allowance_s(each) or not each.devices[name].polled:
-                found.append(f"{name} went unwatched for {duration_text(missed_s)}.")
-    return found
+def _summary(logger: Logger, tally: Tally, judged: JudgedLog) -> str:
+    """Each line is indented or is a sentence, so that `report` knows it where `2>&1` has put it in a log."""
+    lines = [f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}.", *tally.lines()]
+    for each in judged.benches[-1:]:
+        lines += [f"  {line}" for line in stamp_of_log(each.bench).lines()]
+    return "\n".join([*lines, f"Verdict: {judged.verdict.grade}: {judged.verdict.reason}."])
 
 
 def _bus_is_dead(bench: BenchHandle) -> bool:
@@ -120,7 +117,9 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @click.option("--apply", is_flag=True, help="Write the profile's settings to each chip when it first answers.")
 @common.force_option
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
-@click.option("--fail-on-fault", is_flag=True, help="Exit with 1 if there was a fault, or 3 if a chip went unwatched.")
+@common.serial_option
+@common.fail_on_fault_option
+@common.strict_option
 @common.max_unwatched_option
 @click.option("--metrics", type=Parsed("[HOST:]PORT", _address), help="Serve Prometheus metrics; HOST is loopback.")
 @click.option("--scenario", type=common.FILE, help="Play this file of timed faults on the emulator.")
@@ -138,7 +137,9 @@ def log_command(
     apply: bool,
     force: bool,
     restore: bool,
+    serial: str | None,
     fail_on_fault: bool,
+    strict: bool,
     max_unwatched: float | None,
     metrics: tuple[str, int] | None,
     scenario: Path | None,
@@ -155,7 +156,8 @@ def log_command(
     if apply and not force:
         require_sound(board)
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
-    orders = Orders(policy, duration, apply, Play(read_text(scenario).text, str(scenario)) if scenario else None)
+    play = Play(read_text(scenario).text, str(scenario)) if scenario else None
+    orders = Orders(policy, duration, apply, play, serial)
     if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
         tell(f"No fault reporting on {', '.join(silent)}.")
     with ExitStack() as stack:
@@ -172,14 +174,11 @@ def log_command(
         logger.run(lambda: asked.reason, outputs.tally.headline)
     if logger.bench is None:
         return
-    tally, report = outputs.tally, outputs.report.finish()
-    report.most_unwatched_s = max_unwatched
-    unwatched, verdict = _unwatched(logger.bench, report), report.verdict()
-    headline = f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}."
-    tell(
-        "\n".join([headline, *tally.lines(), *unwatched, f"Verdict: {verdict.outcome}: {'; '.join(verdict.reasons)}."])
-    )
-    if fail_on_fault and verdict.outcome is Outcome.FAIL:
-        sys.exit(common.FINDING)
-    doubted = unwatched or any(each.doubtful or each.lost for each in report.benches)
-    sys.exit(common.TROUBLE if outputs.log.lost or _bus_is_dead(logger.bench) or (fail_on_fault and doubted) else 0)
+    report = outputs.report.finish()
+    for bench in report.benches:
+        bench.lost += outputs.log.lost
+    judged = judge_log(report, max_unwatched)
+    tell(_summary(logger, outputs.tally, judged))
+    if fail_on_fault or strict:
+        sys.exit(judged.verdict.grade.exit_status(strict))
+    sys.exit(common.TROUBLE if outputs.log.lost or _bus_is_dead(logger.bench) else 0)

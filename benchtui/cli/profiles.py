@@ -52,7 +52,7 @@ def diff_command(profile: str, backend: str | None, as_json: bool) -> None:
     if as_json:
         common.print_json({each.name: {"board": each.board, "profile": each.profile} for each in found})
     elif found:
-        click.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
+        common.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
     elif not problems:
         tell("The board matches the profile.")
     for problem in problems.values():

@@ -58,9 +58,9 @@ def _print_text(bench: BenchHandle, names: list[str]) -> None:
         state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
         state += [] if device.reports_faults else ["no fault reporting"]
         state += ["strings not watched: that takes 'log' or the screen"] if bench.snapshot.devices[name].blind else []
-        click.echo(f"{name}: {device.title}, {', '.join(state)}")
+        common.echo(f"{name}: {device.title}, {', '.join(state)}")
         for line in table(register_rows(chip_state)) if chip_state else ():
-            click.echo(f"  {line}")
+            common.echo(f"  {line}")
 
 
 def _device_json(bench: BenchHandle, name: str) -> dict[str, Any]:

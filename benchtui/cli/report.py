@@ -1,61 +1,78 @@
 """report."""
 
+import math
+import os
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import click
 
 from benchtui.atomic import write_atomically
 from benchtui.cli import common
-from benchtui.cli.common import command, tell
+from benchtui.cli.common import Parsed, command, tell
+from benchtui.cli.result_files import make_way
 from benchtui.errors import UsageError
 from benchtui.faultlog.journal import journal_dir
-from benchtui.faultlog.reader import with_rotated
-from benchtui.faultlog.report import Outcome, Report
-from benchtui.results import log_text as render
-from benchtui.results.log_page import as_html
+from benchtui.faultlog.parts import find_logs
+from benchtui.faultlog.period import Period, parse_moment
+from benchtui.faultlog.report import Report
+from benchtui.results import log_json, log_page, log_text
+from benchtui.results.judge_log import judge_log
+from benchtui.table import fitted
+
+MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
 
 
-@command("report", "faults.jsonl", "faults.jsonl --html faults.html", "--journal --json")
+@command("report", "faults.jsonl", "faults.jsonl --last --html faults.html", "--journal --since 12h --json")
 @click.argument("logs", metavar="LOG...", nargs=-1, type=common.FILE)
 @common.json_option
 @click.option("--html", type=common.FILE, help="Also write one self-contained page.")
 @click.option("--journal", is_flag=True, help="Read the journal, which every command adds to, as well.")
-@click.option("--note", help="Words to put at the top, such as the board's serial number.")
-@click.option("--fail-on-fault", is_flag=True, help="Exit with the verdict: 0 pass, 1 fail, 3 not proven.")
+@click.option("--last", is_flag=True, help="Only the last run of the logger.")
+@click.option("--since", type=MOMENT, help="Only from this date, ISO time (UTC unless it says) or age, such as 12h.")
+@click.option("--until", type=MOMENT, help="Only up to this one.")
+@click.option("--note", help="Words to put at the top.")
+@common.fail_on_fault_option
+@common.strict_option
 @common.max_unwatched_option
 def report_command(
     logs: tuple[Path, ...],
     as_json: bool,
     html: Path | None,
     journal: bool,
+    last: bool,
+    since: float | None,
+    until: float | None,
     note: str | None,
     fail_on_fault: bool,
+    strict: bool,
     max_unwatched: float | None,
 ) -> None:
-    """Sum up fault logs, with a verdict: pass, fail or not proven.
+    """Sum up fault logs, with a verdict for each string.
 
-    A log's rotated parts are found by themselves.
+    It is pass, passed in part, not proven or fail. A log's rotated parts are found by themselves.
     """
-    paths = [*logs, *(sorted(journal_dir().glob("journal-*.jsonl")) if journal else ())]
+    paths = [*logs, *(sorted(journal_dir().glob("journal-*.jsonl"), reverse=True) if journal else ())]
+    if html:
+        make_way([html], [path for log in find_logs(paths) for path in log.files], "one of the logs")
     if not paths:
         raise UsageError("The journal is empty." if journal else "Name a log, or give --journal.")
-    if html and any(html.resolve() in parts for parts in with_rotated(paths)):
-        raise UsageError(f"{html} is one of the logs, and would be overwritten. Give --html another file.")
-    report = Report(max_unwatched).read(paths)
-    for skip in report.skips:
-        tell(f"{skip}; skipped.")
+    period = Period(-math.inf if since is None else since, math.inf if until is None else until, last)
+    if period.since >= period.until:
+        raise UsageError("--since is not before --until. Swap them; a larger age is an earlier time.")
+    judged = judge_log(Report().read(paths, period), max_unwatched)
+    for warning in judged.report.warnings:
+        tell(warning)
     if html:
-        write_atomically(html, as_html(report, note).encode(errors="replace"))
+        write_atomically(html, log_page.as_html(judged, note))
         tell(f"Wrote {html}.")
     if as_json:
-        common.print_json(render.as_json(report, note))
+        common.print_json(log_json.as_json(judged, note))
     else:
-        click.echo(render.as_text(report, shutil.get_terminal_size((100, 24)).columns, note))
-    if fail_on_fault:
-        sys.exit(
-            {Outcome.PASS: 0, Outcome.FAIL: common.FINDING, Outcome.NOT_PROVEN: common.TROUBLE}[
-                report.verdict().outcome
-            ]
-        )
+        width = shutil.get_terminal_size().columns
+        text = "\n".join(log_text.as_text(judged, width, note))
+        common.echo(fitted(text, width) if "COLUMNS" in os.environ else text)
+    if fail_on_fault or strict:
+        sys.exit(judged.verdict.grade.exit_status(strict))

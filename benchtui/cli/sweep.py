@@ -1,6 +1,5 @@
 """sweep."""
 
-import sys
 from pathlib import Path
 
 import click
@@ -9,9 +8,13 @@ from benchtui import units
 from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
-from benchtui.procedures.sweep import Point, Sweep, chosen_readings, full_reading, points
+from benchtui.cli.progress import ProgressBar
+from benchtui.cli.result_files import make_way, write_result
+from benchtui.procedures.sweep import Point, Sweep, chosen_readings, points, swept_device
 from benchtui.profile.load import load
-from benchtui.results import sweep as curve
+from benchtui.results import sweep as results
+from benchtui.results.curves import Swept, curves
+from benchtui.results.stamp import stamp_of_run
 from benchtui.session import open_session
 
 
@@ -31,7 +34,8 @@ from benchtui.session import open_session
 @click.option(
     "--measure", metavar="[NAME]", is_flag=False, flag_value="all", multiple=True, help="Add a reading, or all of them."
 )
-@click.option("-o", "--output", type=common.FILE, help="Write CSV, or a plot if it ends in .html.")
+@click.option("-o", "--output", type=common.FILE, help="Write CSV, or a page of plots if it ends in .html.")
+@common.serial_option
 @common.force_option
 def sweep_command(
     profile: str,
@@ -44,35 +48,38 @@ def sweep_command(
     log: bool,
     measure: tuple[str, ...],
     output: Path | None,
+    serial: str | None,
     force: bool,
 ) -> None:
     """Step a setting, and print each step as CSV.
 
     The range is checked before the first step is written. The setting stays where the sweep ends.
     """
+    make_way([output], [Path(profile)])
     board = load(profile)
     texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)
-    if output:
-        common.require_writable(output)
-    top, found = full_reading(board, measured), list[Point]()
-    plotting = sys.stderr.isatty() and bool(measured or output)
-    with open_session(board, backend, watch=True, tell=tell) as session, common.interruption() as asked:
-        sweep = Sweep(session.bench, tell, lambda: asked.reason, force)
-        session.bench.call(Ready())
-        for point in sweep.run(name, texts, dwell, measured):
-            found.append(point)
-            if not output:
-                click.echo(f"{curve.header(measured)}\n" if point.number == 1 else "", nl=False)
-                click.echo(curve.row(name, point))
-            if plotting:
-                tell(curve.bar(point, steps, top, log))
-        common.tell_findings(session.bench, None)
-        caveats = ["Emulated: nothing here was measured on a board."] if session.bench.snapshot.emulated else []
+    bar, found = ProgressBar("Sweep"), list[Point]()
+    with open_session(board, backend, watch=True, tell=bar.tell) as session, common.interruption() as asked:
+        bench, began = session.bench, session.bench.clock.wall()
+        sweep = Sweep(bench, bar.tell, lambda: asked.reason, force)
+        bench.call(Ready())
+        with bar:
+            for point in sweep.run(name, texts, dwell, measured):
+                found.append(point)
+                bar.update(point.number / steps)
+                if not output:
+                    header = [results.header(measured)] if point.number == 1 else []
+                    bar.echo("\n".join([*header, results.row(name, point)]), fit=False)
+        common.tell_findings(bench, None)
+        stamp = stamp_of_run(bench, serial, began, ask_instruments=not sweep.stopped)
+    swept = Swept(name, board.devices.get(swept_device(board, name) or ""), log, found)
+    if found:
+        tell("\n".join([*stamp.lines(), *(curve.caption for curve in curves(swept) if curve.marked)]))
     if output and found:
-        caveats += [f"Stopped early: {sweep.stopped}."] if sweep.stopped else []
-        text = "\n".join([curve.header(measured), *(curve.row(name, each) for each in found), ""])
         if output.suffix.lower() in (".html", ".htm"):
-            text = curve.page(found, name, log, " ".join(caveats))
-        common.write_result(output, text.encode())
+            write_result(output, results.as_html(swept, stamp, sweep.stopped))
+        else:
+            rows = [results.header(measured), *(results.row(name, each) for each in found), ""]
+            write_result(output, "\n".join(rows).encode())
         tell(f"Wrote {output}.")
     common.exit_after(sweep.stopped)

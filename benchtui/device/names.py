@@ -152,7 +152,7 @@ def wiring_advice(device: Device) -> str:
     owner = device.circuit.follows or device.name
     state = "'s dimming pin is tied to full brightness" if device.circuit.tied_high else " has no dimming pin wired"
     return (
-        f"{device.name}{state}. To dim it, wire {method.chip_pin} to {what_to_wire(method.role)}, "
+        f"{device.name}{state}. Wire {method.chip_pin} to {what_to_wire(method.role)}, "
         f"and name it in {owner}'s pins.{method.role}."
     )
 

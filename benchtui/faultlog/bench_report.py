@@ -1,19 +1,21 @@
 """One bench's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
 
 import heapq
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchtui.events import DeviceInfo, Event, parse_channels
+from benchtui.events import Event, parse_channels
+from benchtui.faultlog.device_report import DeviceReport
 from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
-from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, FaultSum, Place, Readings, Run, Span
+from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, AlarmSum, FaultSum, Place, Readings, Run, Span
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
 NEEDS_LIGHT_IN_RELEASE_1_1 = ("open", "short", "string_lost")
 """For logs that do not list the faults that show only in a lit string."""
+CLOCK_WENT_BACK = "not running, for an unknown time: the clock went back, as after a power cut"
 UNPROVEN = "nothing in the log proves that it was polled"
 
 
@@ -21,6 +23,7 @@ class Identity(NamedTuple):
     name: str
     backend: str
     host: str
+    serial: str = ""
 
 
 @dataclass
@@ -42,25 +45,6 @@ class FaultTotal:
     marks: Marks = field(default_factory=Marks)
 
 
-@dataclass
-class DeviceReport:
-    info: DeviceInfo
-    polled: list[Interval] = field(default_factory=list)
-    lit: list[Interval] = field(default_factory=list)
-    """Polled, with some string lit."""
-    watched: list[Interval] = field(default_factory=list)
-    """Polled and lit, where a bad string would have shown."""
-    dark: list[Interval] = field(default_factory=list)
-    lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
-    blind: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
-    """Seconds, by the reason why a bad string would not have shown."""
-    settings: str = ""
-
-    @property
-    def channels(self) -> list[int]:
-        return parse_channels(self.info["channels"])
-
-
 class Change(NamedTuple):
     time: float
     record: Event
@@ -68,15 +52,37 @@ class Change(NamedTuple):
 
 def identity_of(run: Run) -> Identity:
     if known := run.identity:
-        return Identity(known.bench or "", known.backend or "", known.host or "")
+        return Identity(known.bench or "", known.backend or "", known.host or "", run.serial)
     name, _, backend = ((run.start and run.start.detail) or "").rpartition(" on ")
     return Identity(name, backend, "")
+
+
+def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
+    """Each run's wall clock at its uptime 0, and the times of the cuts whose length is unknown.
+
+    Runs of one log cannot overlap. One that seems to began on a clock that was never put right.
+    """
+    offsets, cuts = {run: run.offset for run in runs}, []
+    for log in dict.fromkeys(run.log for run in runs):
+        own = [run for run in runs if run.log == log]
+        if not all(run.in_order for run in own):
+            own.sort(key=lambda run: run.logged_from + run.offset)
+        reach = None
+        for run in own:
+            if reach is not None and run.logged_from + offsets[run] < reach - SLACK_S:
+                offsets[run] = reach - run.logged_from
+                cuts.append(reach)
+            reach = run.latest + offsets[run]
+    return offsets, cuts
 
 
 class BenchReport:
     def __init__(self, identity: Identity, runs: Sequence[Run]) -> None:
         self.identity = identity
+        offsets, cuts = place_in_time(runs)
+        runs = sorted(runs, key=lambda run: run.begins_at + offsets[run])
         known = [run.identity for run in runs if run.identity]
+        self.instruments = {name: text for each in known for name, text in (each.instruments or {}).items()}
         self.versions = list(dict.fromkeys(each.version for each in known if each.version))
         self.profile_hashes = list(dict.fromkeys(each.profile_hash for each in known if each.profile_hash))
         self.emulated = any(each.emulated for each in known) or identity.backend.startswith("emulator")
@@ -89,19 +95,22 @@ class BenchReport:
         self.changes: list[Change] = []
         self.readings: dict[tuple[str, str], Readings] = {}
         self.span_count = self.change_count = self.missing = self.resets = self.lost = 0
-        self.unknown_cuts = 0
-        self._spans: list[Span] = []
-        offsets = self._place_in_time(runs)
-        runs = sorted(runs, key=lambda run: run.begins_at + offsets[run])
+        self.alarm_sums: dict[tuple[str, str | None], AlarmSum] = {}
+        self.short_s = max(run.short_s for run in runs)
+        self.has_untold_troubles = any(run.troubles and not (run.faults or run.alarm_sums) for run in runs)
+        self.unknown_cuts = len(cuts)
+        self._spans = [Span(0.0, time, "", CLOCK_WENT_BACK, unknown_length=True) for time in cuts]
+        self.span_count += len(cuts)
+        heapq.heapify(self._spans)
         self.start = min(run.begins_at + offsets[run] for run in runs)
-        self.end = max(run.latest + offsets[run] for run in runs)
-        self.unfinished = not max(reversed(runs), key=lambda run: run.latest + offsets[run]).stopped
+        self.end = max(run.ends_at + offsets[run] for run in runs)
+        last = max(reversed(runs), key=lambda run: run.ends_at + offsets[run])
+        self.unfinished, self.offline_at_end = not last.stopped, last.offline_at_end
         self._between(runs, offsets)
         for run in runs:
             self._add(run, offsets[run])
         for device in self.devices.values():
-            device.polled, device.lit = merged(device.polled), merged(device.lit)
-            device.watched, device.dark = merged(device.watched), merged(device.dark)
+            device.finish()
 
     @property
     def spans(self) -> list[Span]:
@@ -116,29 +125,10 @@ class BenchReport:
         self.span_count += 1
         (heapq.heappush if len(self._spans) < MOST_SPANS else heapq.heappushpop)(self._spans, span)
 
-    def _place_in_time(self, runs: Sequence[Run]) -> dict[Run, float]:
-        """Runs of one log cannot overlap. One that seems to began on a clock that was never put right."""
-        offsets = {run: run.offset for run in runs}
-        for log in dict.fromkeys(run.log for run in runs):
-            own = [run for run in runs if run.log == log]
-            if not all(run.in_order for run in own):
-                own.sort(key=lambda run: run.begins_at + run.offset)
-            reach = None
-            for run in own:
-                if reach is not None and run.begins_at + offsets[run] < reach - SLACK_S:
-                    offsets[run] = reach - run.begins_at
-                    self.unknown_cuts += 1
-                    reason = "not running, for an unknown time: the clock went back, as after a power cut"
-                    self.span_count += 1
-                    self._spans.append(Span(0.0, reach, "", reason, unknown_length=True))
-                reach = run.latest + offsets[run]
-        heapq.heapify(self._spans)
-        return offsets
-
     def _between(self, runs: Iterable[Run], offsets: dict[Run, float]) -> None:
         reach, stopped = None, True
         for run in runs:
-            start, end = run.begins_at + offsets[run], run.latest + offsets[run]
+            start, end = run.begins_at + offsets[run], run.ends_at + offsets[run]
             if reach is not None and start > reach + 1e-4:
                 self._span(
                     Span(
@@ -153,18 +143,19 @@ class BenchReport:
 
     def _add(self, run: Run, offset: float) -> None:
         holes = run.holes()
-        told = [span for span in run.spans if span.start + span.duration_s >= run.begins_at]
+        told = [_from(run.begins_at, span) for span in run.spans if span.start + span.duration_s >= run.begins_at]
         lossy = [(s.start, s.start + s.duration_s) for s in told if s.lost]
         for hole in holes:
             if not any(start <= hole.end and hole.start <= end for start, end in lossy):
                 self.missing += hole.records
-                told.append(Span(hole.end - hole.start, hole.start, "", f"{hole.records} records are missing"))
+                told.append(Span(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
         self.span_count += max(0, run.span_count - len(run.spans))
         polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
         for span in (*told, *_unproven(run, polled, told)):
             reason = "offline: no reason given" if span.reason == "offline: " else span.reason
             self._span(span._replace(start=span.start + offset, reason=reason))
         self._add_faults(run, offset)
+        self._add_alarms(run)
         self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
         self.doubtful.update(run.doubtful)
         self.before_setup.update(run.before_setup)
@@ -179,28 +170,25 @@ class BenchReport:
             if name in self.devices:
                 self.devices[name].settings = self.devices[name].settings or text
 
+    def _add_alarms(self, run: Run) -> None:
+        for (device, _), earlier in self.alarm_sums.items():
+            if run.proofs.get(device):
+                earlier.stands = False  # this run would have raised it again
+        for key, found in run.alarm_sums.items():
+            whole = self.alarm_sums.setdefault(key, AlarmSum())
+            whole.total_s += found.total_s
+            whole.stands, whole.after_reset = found.stands, whole.after_reset or found.after_reset
+
     def _add_proofs(self, run: Run, offset: float, holes: Sequence[Interval]) -> dict[str, list[Interval]]:
         """Returns when each device that reports faults was polled, on the run's clock."""
         polled: dict[str, list[Interval]] = {}
+        begins_at, ends_at = run.begins_at, run.ends_at
         for info in (run.identity and run.identity.devices) or ():
             device, pieces = self.devices[info["name"]], []
             for proof in run.proofs.get(info["name"], ()):
-                found = without((max(proof.start, run.begins_at), proof.end), holes)
+                found = without((max(proof.start, begins_at), min(proof.end, ends_at)), holes)
                 pieces += found
-                on_wall, seconds = [(start + offset, end + offset) for start, end in found], total(found)
-                device.polled += on_wall
-                if proof.lit == "":
-                    device.dark += on_wall
-                elif proof.lit == "?":
-                    device.blind["it is unknown whether it was lit"] += seconds
-                else:
-                    device.lit += on_wall
-                    for channel in parse_channels(proof.lit):
-                        device.lit_s[channel] += seconds
-                    if proof.blind:
-                        device.blind[proof.blind] += seconds
-                    elif info["reports"]:
-                        device.watched += on_wall
+                device.add(proof, [(start + offset, end + offset) for start, end in found])
             if info["reports"]:
                 polled[info["name"]] = merged(pieces)
         return polled
@@ -224,9 +212,18 @@ class BenchReport:
             episodes = max(found.faults, found.clears + int(present)) - int(continued)
             row.count, row.present = row.count + episodes, present
             row.last = max(row.last, last) if episodes else row.last
-            row.total_s += found.total_s + (run.latest - found.last_at if present else 0.0)
-            for start, end in [*found.marks.intervals, *([(found.last_at, run.latest)] if present else [])]:
+            row.total_s += found.total_s + (run.ends_at - max(found.last_at, run.begins_at) if present else 0.0)
+            for start, end in [*found.marks.intervals, *([(found.last_at, run.ends_at)] if present else [])]:
                 row.marks.add(start + offset, end + offset)
+
+
+def missing_text(records: int) -> str:
+    return "1 record is missing" if records == 1 else f"{records} records are missing"
+
+
+def _from(start: float, span: Span) -> Span:
+    early_s = max(0.0, start - span.start)
+    return span._replace(start=span.start + early_s, duration_s=span.duration_s - early_s)
 
 
 def _new_row(found: FaultSum, first: float) -> FaultTotal:
@@ -261,7 +258,7 @@ def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span])
     found: dict[tuple[float, float], list[str]] = {}
     for device, pieces in polled.items():
         own = merged((s.start, s.start + s.duration_s) for s in told if s.device in ("", device) and s.duration_s)
-        for start, end in without((run.begins_at, run.latest), merged([*pieces, *own])):
+        for start, end in without((run.begins_at, run.ends_at), merged([*pieces, *own])):
             if end - start >= SLACK_S:
                 found.setdefault((round(start, 3), round(end, 3)), []).append(device)
     spans = []

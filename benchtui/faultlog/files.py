@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Protocol
 
 from benchtui.errors import UsageError
-from benchtui.events import Event
+from benchtui.events import Event, Follows
 from benchtui.faultlog.formats import Format, csv_columns, csv_format
+from benchtui.faultlog.parts import find_log, fingerprint, part_path
+from benchtui.faultlog.reader import first_record
 
 _STARTS = {"jsonl": rb"(\xef\xbb\xbf)?\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
 HEAD_BYTES = 4096
@@ -31,14 +33,6 @@ class Sink(Protocol):
     def close(self) -> None: ...
 
 
-def rotated(path: Path) -> list[tuple[int, Path]]:
-    """The earlier parts of a log, oldest first: faults.0001.jsonl, faults.0002.jsonl..."""
-    pattern = re.compile(rf"{re.escape(path.stem)}\.(\d{{4,9}}){re.escape(path.suffix)}")
-    with suppress(OSError):
-        return sorted((int(m[1]), each) for each in path.parent.iterdir() if (m := pattern.fullmatch(each.name)))
-    return []
-
-
 class LogFile:
     """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted."""
 
@@ -49,6 +43,8 @@ class LogFile:
         self.torn = False
         """The file ended in the middle of a line."""
         self._file: int | None = None
+        self._follows: Follows | None = None
+        """For the first record after a rotation."""
         try:
             self._open()
         except BlockingIOError:
@@ -109,7 +105,9 @@ class LogFile:
         size, line = os.fstat(file).st_size if self._regular else int(not self._fresh), self.format.line(event, seq)
         if self._regular and size and size + len(line) > self.most_bytes and not self.torn:
             file = self._rotate()
-            size, line = os.fstat(file).st_size, self.format.line(event, seq)
+            size = os.fstat(file).st_size
+        if self._follows:
+            line = self.format.line(event.having(follows=self._follows), seq)
         lead = self.format.file_prefix + self.format.header if size == 0 else "\n" if self.torn else ""
         data = (lead + line).encode(errors="replace")
         end = size + len(data)
@@ -123,18 +121,22 @@ class LogFile:
                 self.torn = self._regular
             raise
         self.torn = self._fresh = False
+        self._follows = None
         self._size = end
 
     def _rotate(self) -> int:
         self.sync()
         self.close()
-        earlier = rotated(self.path)
-        number = earlier[-1][0] + 1 if earlier else 1
-        earlier.append((number, self.path.with_name(f"{self.path.stem}.{number:04}{self.path.suffix}")))
+        log, first = find_log(self.path), first_record(self.path)
+        number = log.last_number + 1
+        while (new := part_path(self.path, number)).exists() or new.with_name(f"{new.name}.gz").exists():
+            number += 1
         with suppress(FileNotFoundError):
-            self.path.rename(earlier[-1][1])
+            self.path.rename(new)
+        self._follows = Follows(part=number, first=fingerprint(first) if first else "")
         if self.keep is not None:
-            for _, old in earlier[: max(0, len(earlier) - self.keep)]:
+            own = [*(part.path for part in log.parts if part.is_proven and part.path.suffix != ".gz"), new]
+            for old in own[: max(0, len(own) - self.keep)]:
                 old.unlink(missing_ok=True)
         return self._open()
 

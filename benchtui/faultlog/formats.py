@@ -69,7 +69,7 @@ def _csv(columns: Sequence[str], delimiter: str, event: Event, seq: int) -> str:
 def csv_columns(header: str) -> tuple[list[str], str] | None:
     """The columns and the delimiter, if this line heads a log, as benchtui or a spreadsheet wrote it."""
     delimiter = max(",;\t", key=header.count)
-    names = [name.strip('" \0\r\n\ufeff').lower() for name in header.split(delimiter)]
+    names = [name.strip('" \0\r\n\ufeff').lower().replace(" ", "_") for name in header.split(delimiter)]
     return (names, delimiter) if {"time", "event"} <= set(names) else None
 
 

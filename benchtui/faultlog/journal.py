@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchtui.errors import UsageError
 from benchtui.events import Event, EventKind, Standing
-from benchtui.faultlog.files import rotated
+from benchtui.faultlog.parts import find_log
 from benchtui.faultlog.reader import LogReader
 from benchtui.runtime import slug
 
@@ -32,9 +32,9 @@ def latched_faults(path: Path, chips: Mapping[str, str]) -> list[Event]:
         """Every command pays for this search, so most of a journal is never parsed."""
         return b"latched" in batch or (any(standing) and b"clear" in batch)
 
-    for part in (*(older for _, older in rotated(path)), path):
+    for part in find_log(path).files:
         with suppress(UsageError):  # a part that is missing or spoilt has nothing to tell
-            for _, events in LogReader(part, lambda *torn: None, may_matter):
+            for _, events in LogReader(part, wanted=may_matter):
                 for event in events:
                     if (event.latched or event.kind is EventKind.CLEAR) and chips.get(event.device or "") == event.chip:
                         standing.hear(event)

@@ -3,14 +3,15 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import get_args
 
 import msgspec
 
 from benchtui.events import LOG_VERSION, MARKS, Event, EventKind
-from benchtui.faultlog.formats import CSV_REST, TEXT_REST
+from benchtui.faultlog.formats import CSV_REST, TEXT_REST, csv_columns
 
 Parser = Callable[[str], Event | None]
 """Gives None for a line with nothing on it. Raises ValueError, or one of its like, for one that makes no sense."""
@@ -45,14 +46,30 @@ def parse_json(line: str) -> Event:
     return loosely(json.loads(line))
 
 
-def csv_parser(header: str, names: Sequence[str], delimiter: str) -> Parser:
+def _cells(line: str, names: Sequence[str], delimiter: str) -> dict[str, str]:
+    """Those that are not empty, by their columns' names."""
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, strict=True))]
+    return {name: cell.removeprefix("'") for name, cell in zip(names, cells, strict=True) if cell} if any(cells) else {}
+
+
+def csv_rows(lines: Iterable[str]) -> Iterator[dict[str, str]]:
+    """Each sound row after the header."""
+    columns = None
+    for line in filter(None, lines):
+        if columns is None:
+            columns = csv_columns(line)
+            continue
+        with suppress(ValueError, csv.Error):
+            yield _cells(line, *columns)
+
+
+def csv_parser(header: str, names: Sequence[str], delimiter: str, repair: Callable[[dict[str, str]], None]) -> Parser:
     def parse(line: str) -> Event | None:
-        cells = [] if line == header else next(csv.reader([line], delimiter=delimiter, strict=True))
-        if not any(cell.strip() for cell in cells):
+        cells = {} if line == header else _cells(line, names, delimiter)
+        if not cells:
             return None
-        fields: dict[str, object] = {
-            name: cell.removeprefix("'") for name, cell in zip(names, map(str.strip, cells), strict=True) if cell
-        }
+        repair(cells)
+        fields: dict[str, object] = dict(cells)
         detail, mark, rest = f" {fields.get('detail', '')}".rpartition(CSV_REST)
         if mark and rest.endswith("}"):
             fields |= {"detail": detail.strip() or None, **json.loads('{"' + rest)}

@@ -2,36 +2,54 @@
 
 import codecs
 import csv
-from collections.abc import Callable, Iterable, Iterator
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 import msgspec
 
 from benchtui.errors import UsageError
 from benchtui.events import LOG_VERSION, Event
-from benchtui.faultlog.files import rotated
 from benchtui.faultlog.formats import csv_columns
-from benchtui.faultlog.parse import TEXT_LINE, Parser, csv_parser, parse_json, parse_text
+from benchtui.faultlog.parse import TEXT_LINE, Parser, csv_parser, csv_rows, parse_json, parse_text
+from benchtui.faultlog.spreadsheet import Thousands
 
 BATCH_BYTES = 200_000
+EDGE_BYTES = 64_000
 MOST_PREAMBLE = 20
-Skip = Callable[[Path, int, str], None]
+GZIP_MAGIC = b"\x1f\x8b"
+TORN = "the line is torn, or is not a record"
 _NONSENSE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error)
 _DECODER = msgspec.json.Decoder(Event)
+_OWN_MESSAGE = re.compile(r"(?!\d+[,;\t]|\d{4}-|.*\":)(?=.* )(.*\.|  .*|Verdict: .*)")
+"""What benchtui says on stderr, which `2>&1` puts between the records: a sentence, or a line of its summary."""
+Batch = tuple[Sequence[int], list[Event]]
+"""Line numbers, and their records."""
 
 
-def with_rotated(paths: Iterable[Path]) -> list[list[Path]]:
-    """Each log as the list of its parts, oldest first. No file is listed twice."""
-    paths = list(dict.fromkeys(path.resolve() for path in paths))
-    earlier = {path: [part for _, part in rotated(path)] for path in paths}
-    parts = {part for found in earlier.values() for part in found}
-    return [[*earlier[p], *([p] if p.exists() or not earlier[p] else [])] for p in paths if p not in parts]
+class Skip(NamedTuple):
+    """A line that gave no record."""
+
+    path: Path
+    line: int
+    why: str
+    may_be_a_record: bool = True
 
 
-def _batches(file: BinaryIO) -> Iterator[bytes]:
+@contextmanager
+def _opened(path: Path) -> Iterator[io.BufferedIOBase]:
+    with path.open("rb") as file:
+        yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(GZIP_MAGIC) else file
+
+
+def _batches(read: Callable[[], bytes]) -> Iterator[bytes]:
     """Whole lines, in UTF-8 or else the Windows code page."""
-    data = file.read(BATCH_BYTES)
+    data = read()
     head, wide = data[:2], None
     if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or head.count(0) == 1:
         encoding = "utf-16" if 0 not in head else "utf-16-le" if head[0] else "utf-16-be"
@@ -42,39 +60,45 @@ def _batches(file: BinaryIO) -> Iterator[bytes]:
         end = data.rfind(b"\n") + 1 or data.rfind(b"\r") + 1 or (len(data) if len(data) > 2 * BATCH_BYTES else 0)
         rest = data[end:]
         yield data[:end]
-        data = file.read(BATCH_BYTES)
+        data = read()
     yield rest
 
 
-def _decoded(line: bytes) -> str:
+def _file_batches(path: Path, size: int = BATCH_BYTES) -> Iterator[bytes]:
+    with _opened(path) as file:
+        # `read` would drop what it has unpacked if it then found a compressed file cut short.
+        read = file.read1 if isinstance(file, gzip.GzipFile) else file.read
+        yield from _batches(lambda: read(size))
+
+
+def _text(line: bytes) -> str:
     try:
-        return line.decode()
+        text = line.decode()
     except UnicodeDecodeError:
-        return line.decode("cp1252", "replace")  # saved again by a spreadsheet
+        text = line.decode("cp1252", "replace")  # saved again by a spreadsheet
+    return text.rpartition("\0")[2].strip("\r\n\ufeff").rstrip(" ")
 
 
 class LogReader:
     """Reads one file, whichever format it is in."""
 
-    def __init__(self, path: Path, skip: Skip, wanted: Callable[[bytes], bool] = lambda batch: True) -> None:
-        """`skip` is told of each line that is torn or makes no sense. A batch that is not `wanted` is not parsed."""
+    def __init__(
+        self,
+        path: Path,
+        skip: Callable[[Skip], None] = lambda skip: None,
+        wanted: Callable[[bytes], bool] = lambda batch: True,
+    ) -> None:
+        """`skip` is called once the records before that line are out. A batch that is not `wanted` is not parsed."""
         self.path, self._skip, self._wanted = path, skip, wanted
+        self.thousands = Thousands(path, self._csv_rows)
         self._parse: Parser | None = None
-        self._preamble: list[int] = []
+        self._preamble: list[Skip] = []
+        self._has_messages = False
         self._nuls = 0
 
-    def __iter__(self) -> Iterator[tuple[list[int] | range, list[Event]]]:
-        """Line numbers, and their records."""
-        number = 1
-        try:
-            with self.path.open("rb") as file:
-                for batch in filter(self._wanted, _batches(file)):
-                    lines = batch.splitlines()
-                    yield self._quickly(lines, number) or self._carefully(lines, number)
-                    number += len(lines)
-        except OSError as error:
-            raise UsageError(f"Cannot read {self.path}: {error.strerror}. Check the path.") from None
-        if self._parse is None and self._preamble:
+    def __iter__(self) -> Iterator[Batch]:
+        yield from self.parse(filter(self._wanted, _file_batches(self.path)))
+        if self._parse is None and (self._preamble or self._has_messages):
             raise self._not_a_log()
         if self._parse is None and self._nuls:
             raise UsageError(
@@ -82,13 +106,34 @@ class LogReader:
                 "disk. That time is unwatched; 'benchtui report --journal' may have some of it."
             )
 
+    def parse(self, batches: Iterable[bytes]) -> Iterator[Batch]:
+        number = 1
+        try:
+            for batch in batches:
+                lines = batch.splitlines()
+                if whole := self._quickly(lines, number):
+                    yield whole
+                else:
+                    yield from self._carefully(lines, number)
+                number += len(lines)
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            self._skip(Skip(self.path, number, "the compressed file is cut short or damaged from here"))
+        except OSError as error:
+            raise UsageError(f"Cannot read {self.path}: {error.strerror}. Check the path.") from None
+
+    def _csv_rows(self) -> Iterator[dict[str, str]]:
+        """The whole file again, as cells of text."""
+        if self.path.is_file():  # a pipe cannot be read twice
+            with suppress(EOFError, zlib.error, OSError):
+                yield from csv_rows(_text(line) for batch in _file_batches(self.path) for line in batch.splitlines())
+
     def _not_a_log(self) -> UsageError:
         return UsageError(
             f"{self.path} is not a JSONL or CSV fault log, nor a text one. "
-            "Event one with 'benchtui log PROFILE -o FILE.jsonl'."
+            "Make one with 'benchtui log PROFILE -o FILE.jsonl'."
         )
 
-    def _quickly(self, lines: list[bytes], first: int) -> tuple[range, list[Event]] | None:
+    def _quickly(self, lines: list[bytes], first: int) -> Batch | None:
         if self._parse is None and lines and lines[0].startswith(b"{") and not self._preamble:
             self._parse = parse_json
         if self._parse is not parse_json:
@@ -98,40 +143,68 @@ class LogReader:
         except _NONSENSE:
             return None
 
-    def _carefully(self, lines: list[bytes], first: int) -> tuple[list[int], list[Event]]:
-        numbers, records = [], []
+    def _carefully(self, lines: list[bytes], first: int) -> Iterator[Batch]:
         for number, raw in enumerate(lines, first):
             if nuls := raw.count(0):
                 self._nuls += nuls
-                self._skip(self.path, number, f"{nuls} NUL bytes stand where a power cut lost records")
-            if not (line := _decoded(raw).rpartition("\0")[2].strip("\r\n\ufeff ")):
+                self._skip(Skip(self.path, number, f"{nuls} NUL bytes stand where a power cut lost records"))
+            if not (line := _text(raw)):
                 continue
             try:
                 parse = self._parse or self._recognise(number, line)
-                if parse and (record := parse(line)):
-                    numbers.append(number)
-                    records.append(record)
+                record = parse(line.lstrip(" ")) if parse else None
             except _NONSENSE:
-                self._skip(self.path, number, "the line is torn, or is not a record")
-        return numbers, records
+                if not _OWN_MESSAGE.fullmatch(line):
+                    self._skip(self._no_record(number, line))
+                continue
+            if record:
+                yield [number], [record]
+
+    def _no_record(self, number: int, line: str) -> Skip:
+        if line.startswith("nohup: "):
+            return Skip(self.path, number, "the line is nohup's", may_be_a_record=False)
+        return Skip(self.path, number, TORN)
 
     def _recognise(self, number: int, line: str) -> Parser | None:
-        """A message from nohup, or a spreadsheet's title, may come before the first record or the header."""
+        """A message, or a spreadsheet's title, may come before the first record or the header."""
         if line.lstrip().startswith("{"):
             self._parse = parse_json
-        elif TEXT_LINE.match(line):
+        elif TEXT_LINE.match(line.lstrip()):
             self._parse = parse_text
         elif columns := csv_columns(line):
-            self._parse = csv_parser(line, *columns)
+            self._parse = csv_parser(line.lstrip(" "), *columns, self.thousands.repair)
+            self._preamble = [each._replace(may_be_a_record=False) for each in self._preamble]
+        elif _OWN_MESSAGE.fullmatch(line):
+            self._has_messages = True
+            return None
         elif len(self._preamble) < MOST_PREAMBLE:
-            self._preamble.append(number)
+            self._preamble.append(self._no_record(number, line))
             return None
         else:
             raise self._not_a_log()
         for each in self._preamble:
-            self._skip(self.path, each, "the line is not a record")
+            self._skip(each)
         return self._parse
 
     def refuse_newer(self, number: int, record: Event) -> UsageError:
         problem = f"this is a version {record.v} log, and this benchtui reads version {LOG_VERSION}"
         return UsageError(f"{self.path}:{number}: {problem}. Upgrade benchtui.")
+
+
+def first_record(path: Path) -> Event | None:
+    """None if it has none, or is no log."""
+    if path.is_file():
+        with suppress(UsageError):
+            for _, records in LogReader(path).parse(_file_batches(path, 4096)):
+                if records:
+                    return records[0]
+    return None
+
+
+def last_record(path: Path) -> Event | None:
+    with suppress(UsageError, OSError, EOFError, zlib.error), _opened(path) as file:
+        head = file.readline(EDGE_BYTES)  # for its format, and a CSV's columns
+        file.seek(max(len(head), file.seek(0, io.SEEK_END) - EDGE_BYTES))
+        found = [record for _, records in LogReader(path).parse([head, file.read()]) for record in records]
+        return found[-1] if found else None
+    return None

@@ -11,7 +11,6 @@ from benchtui.bench.requests import TraceLine
 from benchtui.device.branch import unrouted
 from benchtui.faultlog.formats import FORMATS
 from benchtui.procedures.confirm import Confirm
-from benchtui.procedures.confirm_lines import Line
 from benchtui.version import __version__
 
 LIBRARIES = ("pyftdi", "pyusb", "smbus2", "python-periphery", "pyvisa", "pyvisa-py")
@@ -47,11 +46,11 @@ def _as_regmap(registers: Mapping[int, int]) -> Iterator[str]:
     return (f"{address:02x}: {byte:02x}" for address, byte in sorted(registers.items()))
 
 
-def bundle(run: Confirm, lines: Sequence[Line], profile_text: str) -> bytes:
+def bundle(run: Confirm, result: Sequence[str], profile_text: str) -> bytes:
     bench, jsonl = run.bench, FORMATS["jsonl"]
     snapshot = bench.snapshot
     files = {
-        "result.txt": list(map(str, lines)),
+        "result.txt": list(result),
         "versions.txt": list(_versions()),
         "adapter.txt": [snapshot.adapter, f"i2c_clock {bench.board.i2c_clock:g} Hz", f"garbled {snapshot.error_rate}"],
         "profile.yaml": profile_text.splitlines(),

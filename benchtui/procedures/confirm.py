@@ -9,11 +9,11 @@ from benchtui.bench.snapshot import DeviceState, Link, Wake
 from benchtui.chips.chip import Trial
 from benchtui.chips.differences import Assumption, Check
 from benchtui.device.board import Device
-from benchtui.device.compare import intended
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind
 from benchtui.procedures import confirm_lines
 from benchtui.procedures.confirm_lines import Line, Verdict, judged
+from benchtui.procedures.device_test import trials_of
 from benchtui.procedures.put_back import put_back
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
@@ -38,9 +38,15 @@ class Confirm:
     """One run. Make it when it is asked for, so that an all-off from then on stops it."""
 
     def __init__(
-        self, bench: BenchHandle, tell: Callable[[str], None], hands: Hands | None, stop: Callable[[], str] = lambda: ""
+        self,
+        bench: BenchHandle,
+        tell: Callable[[str], None],
+        hands: Hands | None,
+        stop: Callable[[], str] = lambda: "",
+        progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         self.bench, self._tell, self._hands = bench, tell, hands
+        self._progress = progress
         self._watch = BoardWatch(bench, SOURCE, tell, stop)
         self._watch.force = self._watch.confirming = True
         self._watch.expected = lambda fault: True
@@ -72,9 +78,11 @@ class Confirm:
         self._watch.begin()
         before, trial = bench.chip_state(device.name), _DeviceTrial(device, self._watch, self._hands)
         lines: list[Line] = []
+        on_the_bus = sum(bool(each.chip.registers) for each in bench.board.devices.values())
         try:
             for line in trial.run():
                 lines.append(line)
+                self._progress((len(self.traces) + min(1.0, len(lines) / len(trial.checks()))) / on_the_bus)
         except (BenchtuiError, Stopped) as error:
             if isinstance(error, Stopped) and error.cause is Cause.ASKED:
                 raise
@@ -119,9 +127,7 @@ class _DeviceTrial:
         return {"brightness": "0%"} if self._device.dim_pin else {}
 
     def _trial(self) -> Trial | None:
-        in_profile = intended(self._bench.board)[self._device.name].codes
-        trials = self._chip.trials(self._bench.chip_state(self._device.name).having(in_profile))
-        return trials[0] if trials else None
+        return next(iter(trials_of(self._watch, self._device)), None)
 
     def run(self) -> Iterator[Line]:
         device = self._device

@@ -2,7 +2,7 @@
 
 from benchtui.device.board import Device
 from benchtui.device.measured import Expected, suggestion
-from benchtui.procedures.outcome import Outcome, Status
+from benchtui.procedures.outcome import Measurement, Outcome, Status
 from benchtui.units import show, spell
 
 NAME = "LED current"
@@ -28,13 +28,15 @@ def judge_current(device: Device, amps: float | None, expected: Expected | None)
         return Outcome(NAME, Status.UNTESTED, "The meter is over range. Use a smaller shunt.")
     margin = expected.margin + (0 if expected.full_amplitude else GROSSLY_WRONG)
     low, high = expected.amps * (1 - margin), expected.amps * (1 + margin)
-    values = {"led_current": amps, "computed": expected.amps, "least": low, "most": high}
-    text = f"Measured {show(amps, 'A')}, of {show(low, 'A')} to {show(high, 'A')}."
+    measured = Measurement("led_current", amps, "A", low, high, expected.amps)
+    text = f"Measured {show(amps, 'A')}; the limits are {show(low, 'A')} to {show(high, 'A')}."
     if not low <= amps <= high:
-        return Outcome(NAME, Status.FAIL, f"{text} {suggestion(device, amps / expected.amps, expected)}", values=values)
+        return Outcome(
+            NAME, Status.FAIL, f"{text} {suggestion(device, amps / expected.amps, expected)}", measurement=measured
+        )
     if not expected.full_amplitude or expected.scatter > expected.tolerance:
         why = "The datasheet's limits cannot be judged at the brightness that the profile allows."
-        return Outcome(NAME, Status.UNTESTED, f"Measured {show(amps, 'A')}. {why}", values=values)
+        return Outcome(NAME, Status.UNTESTED, f"Measured {show(amps, 'A')}. {why}", measurement=measured)
     if not device.chip.faults and amps / expected.amps <= expected.most_with_a_string_lost:
-        return Outcome(NAME, Status.UNTESTED, f"{text} That range could hide one lost string.", values=values)
-    return Outcome(NAME, Status.PASS, text, values=values)
+        return Outcome(NAME, Status.UNTESTED, f"{text} That range could hide one lost string.", measurement=measured)
+    return Outcome(NAME, Status.PASS, text, measurement=measured)

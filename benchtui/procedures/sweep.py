@@ -1,13 +1,11 @@
 """Stepping a setting from one value to another."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from benchtui import units
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Refresh, Set
-from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import Ramp
 from benchtui.device import planner, values
 from benchtui.device.board import Board
@@ -66,7 +64,7 @@ def points(board: Board, name: str, first: str, last: str, count: int, log: bool
     return [first, *(f"{value:.10g}{unit}" for value in middle), last]
 
 
-def _swept_device(board: Board, name: str) -> str | None:
+def swept_device(board: Board, name: str) -> str | None:
     if ours := instrument_name(board, name):
         return next((device.name for device in board.supplied_by(ours.instrument)), None)
     return board.leader(resolve(board, name)[0].device).name
@@ -74,7 +72,7 @@ def _swept_device(board: Board, name: str) -> str | None:
 
 def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
     """Full names for `--measure`, which takes those, a bare quantity or "all"."""
-    device, found = _swept_device(board, name), []
+    device, found = swept_device(board, name), []
     for word in (part.strip() for each in asked for part in each.split(",")):
         if word == "all":
             every = measurements(board)
@@ -86,17 +84,6 @@ def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
         else:
             raise UsageError(f"{word[:60]!r} is not a reading. Write it like {device}.measured.led_current.")
     return list(dict.fromkeys(found))
-
-
-def full_reading(board: Board, measured: Sequence[str]) -> float | None:
-    """About the most that the first reading can be, for the scale of a plot."""
-    if not measured or not (name := instrument_name(board, measured[0])):
-        return None
-    if name.what == "led_current":
-        with suppress(MissingPart):
-            device = board.devices[name.device]
-            return device.circuit.strings * device.chip.full_scale(device.circuit) + device.circuit.cascade_load
-    return 60.0 if name.unit == "V" else 3.0
 
 
 class Sweep:
@@ -148,7 +135,7 @@ class Sweep:
 
     def _ideal(self, name: str) -> float | None:
         board, total = self.bench.board, 0.0
-        if (swept := _swept_device(board, name)) is None:
+        if (swept := swept_device(board, name)) is None:
             return None
         for device in (board.devices[swept], *board.followers(board.devices[swept])):
             state = self.bench.chip_state(device.name)

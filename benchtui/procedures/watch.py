@@ -27,9 +27,9 @@ class Cause(Enum):
 class Stopped(Exception):
     """Ends a procedure."""
 
-    def __init__(self, cause: Cause, why: str) -> None:
+    def __init__(self, cause: Cause, why: str, device: str = "") -> None:
         super().__init__(why)
-        self.cause = cause
+        self.cause, self.device = cause, device
 
 
 class BoardWatch:
@@ -84,23 +84,25 @@ class BoardWatch:
         for name, state in now.devices.items():
             if state.resets != self._start.devices[name].resets:
                 lit = f", and is lit: {state.alarm}" if state.alarm else ""
-                raise Stopped(Cause.TROUBLE, f"{name} was reset{lit}")
+                raise Stopped(Cause.TROUBLE, f"{name} was reset{lit}", name)
             if state.alarm and not self._start.devices[name].alarm:
-                raise Stopped(Cause.TROUBLE, f"{name} is lit: {state.alarm}")
+                raise Stopped(Cause.TROUBLE, f"{name} is lit: {state.alarm}", name)
             if state.link is Link.OFFLINE and name in self._answering:
-                raise Stopped(Cause.TROUBLE, f"{name} went offline: {state.problem.rstrip('.')}")
+                raise Stopped(Cause.TROUBLE, f"{name} went offline: {state.problem.rstrip('.')}", name)
         for fault in now.faults:
             key = (fault.device, fault.fault, fault.channel)
             is_new, self._counts[key] = fault.count > self._counts.get(key, 0), fault.count
             if is_new and not self.expected(fault):
-                raise Stopped(Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}")
+                raise Stopped(
+                    Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}", fault.device
+                )
 
     def _check_supply(self, name: str, state: DeviceState) -> None:
         was, now = self._start.devices[name].known.supply, state.known.supply
         if state.supply_alarm:
-            raise Stopped(Cause.TROUBLE, state.supply_alarm.rstrip("."))
+            raise Stopped(Cause.TROUBLE, state.supply_alarm.rstrip("."), name)
         if was and was.output and now and not now.output:
-            raise Stopped(Cause.TROUBLE, f"{name}'s supply was switched off")
+            raise Stopped(Cause.TROUBLE, f"{name}'s supply was switched off", name)
 
     def request(self, assignments: list[Assignment], since_now: bool = False) -> Set:
         """A write that fails if it is too late. With `since_now`, an earlier reset does not make it so."""

@@ -1,37 +1,40 @@
-"""A report for a terminal, or as JSON."""
+"""A report for a terminal."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
-from benchtui.events import place, printable, timestamp
-from benchtui.faultlog.bench_report import BenchReport, DeviceReport
-from benchtui.faultlog.intervals import Interval, cells, total
-from benchtui.faultlog.report import Report, title, watched_throughout
-from benchtui.faultlog.run import Place
+from benchtui.events import place, printable
+from benchtui.faultlog.bench_report import BenchReport
+from benchtui.faultlog.intervals import Interval, cells
 from benchtui.results import log_tables as tables
-from benchtui.table import table
+from benchtui.results.judge_log import JudgedLog
+from benchtui.results.stamp import stamp_of_log, when
+from benchtui.table import cell_width, fitted_table, table, wrapped
 
 LISTED_SPANS = 20
-Json = dict[str, object]
+LEAST_CELLS, MOST_CELLS = 30, 100
+KEY = "= watched   - lit only   _ dark   ? unwatched   # fault"
 
 
-def as_text(report: Report, width: int = 80, note: str | None = None) -> str:
-    verdict = report.verdict()
-    lines = [f"{verdict.outcome.upper()}: {verdict.reasons[0]}.", *(f"  Also: {each}." for each in verdict.reasons[1:])]
+def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]:
+    """The tables fit `width`. A sentence is one line, however long."""
+    first, *others = judged.verdict.reasons
+    lines = [f"{judged.verdict.grade.upper()}: {first}.", *(f"  Also: {each}." for each in others)]
     lines += [f"Note: {note}"] if note else []
-    for bench in report.benches:
-        lines += ["", *([tables.EMULATED] if bench.emulated else []), *table(tables.identity(bench))]
-        lines += tables.remarks(report, bench)
-        for each in tables.tables(bench, LISTED_SPANS):
-            lines += ["", f"{each.title}:", *table([each.head, *each.rows])]
+    for each in judged.benches:
+        bench = each.bench
+        lines += ["", *stamp_of_log(bench).lines(tables.period(bench)), *tables.remarks(judged.report, bench)]
+        for found in tables.tables(each, LISTED_SPANS, tables.brief_clock(bench)):
+            lines += ["", f"{found.title}:", *fitted_table(found.head, found.rows, width)]
         lines += ["", *_timeline(bench, width)]
-        if watched_throughout(bench, report.verdict(bench)):
+        if each.was_watched_throughout:
             lines += ["", "Every device was watched throughout."]
-    return "\n".join(map(printable, lines))
+    return list(map(printable, lines))
 
 
 def _timeline(bench: BenchReport, width: int) -> list[str]:
     faults = {f"{place(r.device, r.channel)} {r.fault}": r.marks.intervals for r in tables.fault_rows(bench)}
-    count = max(30, min(100, width - 2 - max(map(len, [*faults, *bench.devices, "unwatched"]))))
+    beside = width - 2 - max(map(cell_width, [*faults, *bench.devices, "unwatched"]))
+    count = min(MOST_CELLS, beside if beside >= LEAST_CELLS else max(LEAST_CELLS, width))
 
     def strip(*layers: tuple[Iterable[Interval], str], rest: str = ".") -> str:
         """Earlier layers lie on top."""
@@ -47,99 +50,6 @@ def _timeline(bench: BenchReport, width: int) -> list[str]:
     ]
     rows += [(name, strip((intervals, "#"))) for name, intervals in faults.items()]
     rows += [] if bench.devices else [("unwatched", strip((unwatched(), "?")))]
-    axis = tables.when(bench.start)[5:].ljust(count - 14) + tables.when(bench.end)[5:]
-    return [*table([*rows, ("", axis)]), "= lit and watched   - lit only   _ dark   ? unwatched   # fault"]
-
-
-def as_json(report: Report, note: str | None = None) -> Json:
-    benches, verdict = report.benches, report.verdict()
-    return {
-        "verdict": verdict.outcome,
-        "reason": "; ".join(verdict.reasons),
-        "note": note,
-        "emulated": any(bench.emulated for bench in benches),
-        "start": timestamp(min(bench.start for bench in benches)) if benches else None,
-        "end": timestamp(max(bench.end for bench in benches)) if benches else None,
-        "records": report.records,
-        "skipped": report.skipped,
-        "lost": sum(bench.lost for bench in benches),
-        "missing": sum(bench.missing for bench in benches),
-        "resets": sum(bench.resets for bench in benches),
-        "unfinished": any(bench.unfinished for bench in benches),
-        "benches": [_bench(report, bench) for bench in benches],
-        "faults": [row for bench in benches for row in _faults(bench)],
-        "doubtful": [row for bench in benches for row in _counted(bench, bench.doubtful)],
-        "before_setup": [row for bench in benches for row in _counted(bench, bench.before_setup)],
-        "unwatched_count": sum(bench.span_count for bench in benches),
-        "unwatched": [row for bench in benches for row in _spans(bench)],
-    }
-
-
-def _bench(report: Report, bench: BenchReport) -> Json:
-    verdict = report.verdict(bench)
-    return {
-        "bench": title(bench),
-        **{key: text or None for key, text in bench.identity._asdict().items()},
-        "versions": bench.versions,
-        "profile_hashes": bench.profile_hashes,
-        "emulated": bench.emulated,
-        "start": timestamp(bench.start),
-        "end": timestamp(bench.end),
-        "verdict": verdict.outcome,
-        "reason": "; ".join(verdict.reasons),
-        "devices": [_device(bench, each) for each in bench.devices.values()],
-        "alarms": [{"time": timestamp(time), "device": r.device, "detail": r.detail} for time, r in bench.alarms],
-        "readings": [
-            {"device": device, "quantity": quantity, "unit": r.unit, "count": r.count, "unknown": r.unknown}
-            | ({"least": r.low, "mean": r.sum / r.count, "most": r.high} if r.count else {})
-            for (device, quantity), r in sorted(bench.readings.items())
-        ],
-    }
-
-
-def _device(bench: BenchReport, device: DeviceReport) -> Json:
-    return {
-        **device.info,
-        "watched_s": round(total(device.watched), 3),
-        "polled_s": round(total(device.polled), 3),
-        "dark_s": round(total(device.dark), 3),
-        "not_polled_s": round(bench.missed_s(device), 3),
-        "lit_s": {str(channel): round(device.lit_s.get(channel, 0.0), 3) for channel in device.channels},
-        "settings": device.settings or None,
-    }
-
-
-def _faults(bench: BenchReport) -> list[Json]:
-    return [
-        {
-            **{name: getattr(row, name) for name in ("device", "chip", "channel", "label", "fault", "count")},
-            "first": timestamp(row.first),
-            "last": timestamp(row.last),
-            "total_s": round(row.total_s, 3),
-            "present": row.present,
-            "inferred": row.inferred,
-            "bench": title(bench),
-        }
-        for row in tables.fault_rows(bench)
-    ]
-
-
-def _counted(bench: BenchReport, counts: Mapping[Place, int]) -> list[Json]:
-    return [
-        {"device": device, "channel": channel, "fault": fault, "count": count, "bench": title(bench)}
-        for (device, channel, fault), count in sorted(counts.items(), key=str)
-    ]
-
-
-def _spans(bench: BenchReport) -> list[Json]:
-    return [
-        {
-            "start": timestamp(span.start),
-            "end": None if span.unknown_length else timestamp(span.start + span.duration_s),
-            "duration_s": None if span.unknown_length else round(span.duration_s, 3),
-            "device": span.device or None,
-            "reason": span.reason,
-            "bench": title(bench),
-        }
-        for span in bench.spans
-    ]
+    rows.append(("", when(bench.start)[5:].ljust(count - 14) + when(bench.end)[5:]))
+    lines = table(rows) if beside >= LEAST_CELLS else [line for row in rows for line in row if line]
+    return [*lines, *wrapped(KEY, width)]

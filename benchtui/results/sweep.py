@@ -1,15 +1,19 @@
-"""A sweep's points as CSV rows, and as a plot of measured against ideal."""
+"""A sweep as CSV rows, or as a page of plots."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 
 from benchtui.events import timestamp
 from benchtui.procedures.sweep import Point
+from benchtui.procedures.watch import Stopped
+from benchtui.results import page
+from benchtui.results.curves import LABELS, Curve, Spot, Swept, curves
+from benchtui.results.stamp import Stamp
 from benchtui.units import show
 
-WIDTH, HEIGHT, EDGE = 760, 420, 80
-BAR = 40
+WIDTH, TALL, SHORT = 800, 340, 220
+LEFT, RIGHT, TOP, BOTTOM = 72, 32, 12, 44
+MOST_DOTS = 200
 
 
 def header(measured: Sequence[str]) -> str:
@@ -24,61 +28,59 @@ def row(name: str, point: Point) -> str:
     return ",".join([*cells, *("" if each is None else str(each) for each in numbers)])
 
 
-def bar(point: Point, count: int, top: float | None, log: bool) -> str:
-    """One line of a plot that grows down a terminal: the first reading, or else how far the sweep has got."""
-    reading = next(iter(point.readings.values()), None)
-    share = point.number / count
-    if reading and top:
-        share = abs(reading.value) / top if isinstance(reading.value, int | float) else 0
-        share = 1 + math.log10(max(share, 1e-5)) / 5 if log else share
-    return f"{point.value.text:>12} |{'#' * round(min(1, share) * BAR):<{BAR}}| {reading.text if reading else ''}"
+def _drawing(curve: Curve, x_name: str, height: int) -> Iterator[str]:
+    x_axis, y_axis = curve.axes(10, 8 if height == TALL else 5)
+    right, bottom = WIDTH - RIGHT, height - BOTTOM
+
+    def place(spot: Spot) -> Spot:
+        x, y = spot
+        return round(LEFT + x_axis.share(x) * (right - LEFT), 1), round(bottom - y_axis.share(y) * (bottom - TOP), 1)
+
+    for tick in x_axis.ticks:
+        x, _ = place((tick, y_axis.ticks[0]))
+        yield f'<path class="grid" d="M{x} {TOP}V{bottom}"/>'
+        yield f'<text x="{x}" y="{bottom + 18}" text-anchor="middle">{show(tick, curve.x_unit)}</text>'
+    for tick in y_axis.ticks:
+        _, y = place((x_axis.ticks[0], tick))
+        yield f'<path class="{"grid" if tick else "zero"}" d="M{LEFT} {y}H{right}"/>'
+        yield f'<text x="{LEFT - 8}" y="{y + 4}" text-anchor="end">{show(tick, curve.y_unit)}</text>'
+    yield f'<text x="{(LEFT + right) / 2}" y="{height - 6}" text-anchor="middle">{escape(x_name)}</text>'
+    for kind, spots in (("measured", curve.measured), ("ideal", curve.ideal)):
+        if spots:
+            yield f'<polyline class="{kind}" points="{" ".join(f"{x},{y}" for x, y in map(place, spots))}"/>'
+    if len(curve.measured) <= MOST_DOTS:
+        yield from (f'<circle cx="{x}" cy="{y}" r="3"/>' for x, y in map(place, curve.measured))
+    if curve.marked:
+        x, y = place(curve.marked)
+        yield f'<circle class="worst" cx="{x}" cy="{y}" r="7"/>'
 
 
-def _plot(points: Sequence[Point], name: str, measured: str | None, log: bool) -> str:
-    def numbers(pairs: Sequence[tuple[object, object]]) -> list[tuple[float, float]]:
-        found = [(x, y) for x, y in pairs if isinstance(x, int | float) and isinstance(y, int | float)]
-        return [(x, y) for x, y in found if min(x, y) > 0 or not log]
-
-    lines = {"measured": numbers([(p.value.value, p.readings[measured].value) for p in points] if measured else [])}
-    if measured is None or measured.endswith("led_current"):
-        lines["ideal"] = numbers([(p.value.value, p.ideal) for p in points])
-    if not (both := [pair for line in lines.values() for pair in line]):
-        return f"<p>Nothing is known of {escape(measured or 'the LED current')}.</p>"
-    scale = math.log10 if log else float
-    (x0, x1), (y0, y1) = ((scale(min(axis)), scale(max(axis))) for axis in zip(*both, strict=True))
-    y0 = y0 if log else min(0.0, y0)
-
-    def place(x: float, y: float) -> tuple[float, float]:
-        across, up = (x - x0) / (x1 - x0 or 1), (y - y0) / (y1 - y0 or 1)
-        return round(EDGE + across * (WIDTH - 2 * EDGE), 1), round(HEIGHT - 40 - up * (HEIGHT - 60), 1)
-
-    unit, parts = (measured and points[0].readings[measured].unit) or "A", []
-    for share in (0, 0.25, 0.5, 0.75, 1):
-        x, y = x0 + share * (x1 - x0), y0 + share * (y1 - y0)
-        (left, top), (x, y) = place(x, y), (10**x, 10**y) if log else (x, y)
-        label = show(x, points[0].value.unit or "", 3)
-        parts.append(f'<path class="grid" d="M{left} 20V{HEIGHT - 40}M{EDGE} {top}H{WIDTH - EDGE}"/>')
-        parts.append(f'<text x="{left}" y="{HEIGHT - 20}" text-anchor="middle">{label}</text>')
-        parts.append(f'<text x="{EDGE - 6}" y="{top + 4}" text-anchor="end">{show(y, unit, 3)}</text>')
-    for kind, line in lines.items():
-        spots = [place(scale(x), scale(y)) for x, y in line]
-        parts.append(f'<polyline class="{kind}" points="{" ".join(f"{x},{y}" for x, y in spots)}"/>')
-        parts += [f'<circle cx="{x}" cy="{y}" r="3"/>' for x, y in spots if kind == "measured"]
-    title = f"{escape(measured or 'Computed LED current')} against {escape(name)}"
-    return f'<h2>{title}</h2><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img">{"".join(parts)}</svg>'
+def _figure(curve: Curve, x_name: str, height: int) -> str:
+    shape = f'viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(curve.title)}"'
+    svg = f"<svg {shape}>{''.join(_drawing(curve, x_name, height))}</svg>"
+    return f"<figure><h3>{escape(curve.title)}</h3><p>{escape(curve.caption)}</p>{svg}</figure>"
 
 
-def page(points: Sequence[Point], name: str, log: bool, caveat: str) -> str:
-    style = (
-        "body{font:15px sans-serif;max-width:50em;margin:2em auto}"
-        "text{font-size:12px}polyline{fill:none;stroke-width:2}"
-        ".grid{stroke:#ddd}.measured{stroke:#0050b8}circle{fill:#0050b8}.ideal{stroke:#888;stroke-dasharray:6 4}"
-    )
-    names: list[str | None] = [*points[0].readings] or [None]
-    plots = "".join(_plot(points, name, each, log) for each in names)
-    rows = escape("\n".join([header(list(points[0].readings)), *(row(name, point) for point in points)]))
-    return (
-        f'<!doctype html><meta charset="utf-8"><title>Sweep of {escape(name)}</title><style>{style}</style>'
-        f"<h1>Sweep of {escape(name)}</h1><p>Dots are measured. The dashed line is ideal, computed from the parts. "
-        f"<strong>{escape(caveat)}</strong></p>{plots}<details><summary>Points</summary><pre>{rows}</pre></details>\n"
-    )
+def _points_table(swept: Swept) -> page.Table:
+    names = list(swept.points[0].readings)
+    head = [swept.name, *(LABELS.get(name.rpartition(".")[2], name) for name in names), "ideal LED current"]
+    rows = [
+        [
+            point.value.text,
+            *(point.readings[name].text.removesuffix(" (measured)") for name in names),
+            "" if point.ideal is None else show(point.ideal, "A"),
+        ]
+        for point in swept.points
+    ]
+    return page.Table("points", "Points", head, rows)
+
+
+def as_html(swept: Swept, stamp: Stamp, stopped: Stopped | None) -> bytes:
+    found, title = curves(swept), f"Sweep of {swept.name}"
+    points = [f"{len(swept.points)} points, from {swept.points[0].value.text} to {swept.points[-1].value.text}."]
+    points += [f"Stopped early: {stopped}."] if stopped else []
+    points += [curve.caption for curve in found if curve.marked]
+    figures = [_figure(curve, swept.name, SHORT if number else TALL) for number, curve in enumerate(found)]
+    body = [page.facts(stamp.facts()), *(figures or ["<p>Nothing is known to plot.</p>"])]
+    top = page.header("Sweep", swept.name, points, "stopped" if stopped else "")
+    return page.page(title, top, stamp.emulated, [*body, page.table(_points_table(swept))])

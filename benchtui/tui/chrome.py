@@ -5,6 +5,7 @@ from itertools import islice
 
 from benchtui.bench.snapshot import Link
 from benchtui.device.board import Device
+from benchtui.events import counted
 from benchtui.tui.state import VIEWS, ScreenState
 from benchtui.tui.text import Line, Span, clock_time, fit, rule, spread, width_of
 from benchtui.units import show
@@ -49,12 +50,27 @@ def _verdict(ui: ScreenState) -> list[Span]:
         loud = any(map(ui.history.is_new, present))
         found.append(Span(f" ▲ {_count(len(present), 'FAULT')} ", "fault inverse" if loud else "fault"))
     if not found:
-        watched = [ui.state(device).link for device in devices if device.reports_faults and not ui.state(device).blind]
-        text = "no faults" if Link.ONLINE in watched else "nothing watched"
-        text = text if any(device.reports_faults for device in devices) else "no fault reporting"
-        text = "reading…" if Link.UNKNOWN in watched else text
-        found.append(Span(f" {text} ", "ok" if text == "no faults" else "muted"))
+        found.append(_all_quiet(ui))
     return [span._replace(action="go('faults')") for span in found]
+
+
+def _all_quiet(ui: ScreenState) -> Span:
+    """That no fault is known means "no faults" only while every string would show one."""
+    devices = ui.board.devices.values()
+    if not any(device.reports_faults for device in devices):
+        return Span(" no fault reporting ", "muted")
+    if any(ui.state(device).link is Link.UNKNOWN for device in devices):
+        return Span(" reading… ", "muted")
+    unwatched = sum(not ui.is_watched(device) for device in devices)
+    if not unwatched:
+        return Span(" no faults ", "ok")
+    if not any(ui.watched_strings(device) for device in devices):
+        return Span(" nothing watched ", "muted")
+    return Span(f" {counted(unwatched, 'chip')} not {'fully ' if _is_partial(ui) else ''}watched ", "warn")
+
+
+def _is_partial(ui: ScreenState) -> bool:
+    return any(ui.watched_strings(device) and not ui.is_watched(device) for device in ui.board.devices.values())
 
 
 def status(ui: ScreenState, width: int) -> Line:

@@ -16,7 +16,7 @@ from benchtui.faultlog.timeline import UNWATCHED, Timeline
 KEPT_EVENTS = 500
 HIGHLIGHT_S = 3.0
 KEPT_SAMPLES = 2000
-KEPT_FOR_REPORT = 50_000
+SLOWEST_DETECT_S = 2.0
 
 
 class Sample(NamedTuple):
@@ -27,6 +27,8 @@ class Sample(NamedTuple):
     amps: float | None = None
     measured: float | None = None
     faulty: bool = False
+    lit_strings: int = 0
+    """Those that are lit brightly enough for a fault to show within the default allowance."""
 
 
 def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]:
@@ -38,7 +40,6 @@ class History:
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.timeline = Timeline()
         self.began = now
-        self.record: deque[Event] = deque(maxlen=KEPT_FOR_REPORT)
         self._samples: dict[str, deque[Sample]] = {}
         self._sampled: dict[str, tuple[DeviceState, object]] = {}
         self._flapping = FlapFilter(self.events.append)
@@ -46,7 +47,6 @@ class History:
         self._changes: dict[tuple[str, int], tuple[float, int]] = {}
 
     def hear(self, event: Event) -> None:
-        self.record.append(event)
         self.began = min(self.began, event.wall_s)
         self.timeline.begin(event.wall_s)
         if event.kind in (EventKind.CLEAR, EventKind.GAP, EventKind.ONLINE):
@@ -81,6 +81,7 @@ class History:
                 None if lit is None or full is None else total * full,
                 reading.value if reading and isinstance(reading.value, int | float) else None,
                 any(fault.present for fault in state.faults),
+                sum(device.chip.detect_s(chip, channel) <= SLOWEST_DETECT_S for channel in chip.lit_channels() or ()),
             )
             self._samples.setdefault(name, deque(maxlen=KEPT_SAMPLES)).append(sample)
 

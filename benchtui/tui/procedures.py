@@ -1,19 +1,18 @@
 """Selftest, sweep and the report, on the screen. A procedure runs in a thread, and stops when its sheet closes."""
 
-import textwrap
 import threading
 from collections.abc import Callable, Iterator
 
-from benchtui.bench.requests import Heartbeat
+from benchtui.bench.requests import Heartbeat, Poll
 from benchtui.device.board import Device
 from benchtui.errors import BenchtuiError, UsageError
-from benchtui.events import EventKind
-from benchtui.faultlog.report import Report
-from benchtui.procedures.outcome import Outcome, Status, verdict
+from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.selftest import NOTICE, SelfTest
-from benchtui.procedures.sweep import Sweep, chosen_readings, full_reading, points
-from benchtui.results import log_text as render
-from benchtui.results import sweep as curve
+from benchtui.procedures.sweep import Sweep, chosen_readings, points
+from benchtui.results import log_text
+from benchtui.results.judge_log import judge_log
+from benchtui.results.selftest import judge_selftest
+from benchtui.table import wrapped
 from benchtui.tui.command import Prompt
 from benchtui.tui.dialogs import Sheet
 from benchtui.tui.state import ScreenState
@@ -62,7 +61,7 @@ def selftest(ui: ScreenState) -> None:
             yield f"STOPPED, so the rest is not tested: {test.stopped}.", "warn title"
         else:
             whole = all(each.status in (Status.PASS, Status.SKIP) for each in found)
-            yield verdict(found), "ok title" if whole else "warn title"
+            yield judge_selftest(found, None).grade.upper(), "ok title" if whole else "warn title"
 
     if ui.writes.allowed():
         sheet = ui.dialog = Sheet(ui, "Selftest")
@@ -80,7 +79,7 @@ def sweep(ui: ScreenState, device: Device, name: str | None) -> None:
         def work(tell: Callable[[str], None], stop: Callable[[], str]) -> Progress:
             running = Sweep(ui.bench, tell, stop)
             for point in running.run(words[0], texts, SWEEP_DWELL_S, measured):
-                yield curve.bar(point, SWEEP_STEPS, full_reading(ui.board, measured), log).replace(" ", "\xa0"), ""
+                yield point.value.text, ""
             yield (f"Stopped: {running.stopped}.", "warn") if running.stopped else ("The sweep is done.", "ok")
 
         _run(ui, "Sweep", work)
@@ -97,19 +96,12 @@ def report(ui: ScreenState) -> None:
     sheet = ui.dialog = Sheet(ui, "The report of this run")
 
     def write(uptime_s: float) -> None:
-        found = Report()
-        events = list(ui.history.record)
-        # The run is judged up to the heartbeat just asked for, as if it ended there.
-        last = max((at for at, event in enumerate(events) if event.kind is EventKind.HEARTBEAT), default=len(events))
-        for at, event in enumerate(events[: last + 1]):
-            found.hear(event.having(kind=EventKind.STOP) if at == last else event)
-        found.finish()
-        note = "Only the latest events are in it." if len(ui.history.record) == ui.history.record.maxlen else ""
+        judged = judge_log(ui.run_report.so_far())
 
         def lines(width: int) -> list[Line]:
-            text = render.as_text(found, width - 2, note).splitlines()
-            return [(Span(f" {part}"),) for line in text for part in textwrap.wrap(line, width - 1) or [""]]
+            text = log_text.as_text(judged, width - 2)
+            return [(Span(f" {part}"),) for line in text for part in wrapped(line, width - 2)]
 
         sheet.fill(lines)
 
-    ui.ask(Heartbeat(), write, sheet.fail)
+    ui.ask(Poll(), lambda _: ui.ask(Heartbeat(), write, sheet.fail), sheet.fail)

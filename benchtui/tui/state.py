@@ -15,6 +15,7 @@ from benchtui.device.state import ChipState
 from benchtui.events import Event
 from benchtui.tui.history import History
 from benchtui.tui.link import BenchLink
+from benchtui.tui.run_report import RunReport
 from benchtui.tui.text import Line
 from benchtui.tui.writes import Writes
 
@@ -52,6 +53,7 @@ class ScreenState(BenchLink):
         self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
         """For channels that move together: the levels that set their ratios, and those last asked for."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
+        self.run_report = RunReport(bench)
 
     def hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event):
@@ -66,7 +68,9 @@ class ScreenState(BenchLink):
         self.history.compare(old, self.snapshot)
         self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
-            self.history.hear(self._events.popleft())
+            event = self._events.popleft()
+            self.history.hear(event)
+            self.run_report.hear(event)
         for call in calls:
             call()
 
@@ -97,6 +101,16 @@ class ScreenState(BenchLink):
     def stale(self, device: Device) -> bool:
         """Whether what is held was not confirmed by the last poll."""
         return self.state(device).link is not Link.ONLINE
+
+    def watched_strings(self, device: Device) -> int:
+        """How many of its strings would show a fault just now."""
+        state = self.state(device)
+        if self.snapshot.paused or state.link is not Link.ONLINE or state.blind or not device.reports_strings:
+            return 0
+        return self.history.latest(device.name).lit_strings
+
+    def is_watched(self, device: Device) -> bool:
+        return self.watched_strings(device) == device.circuit.strings
 
     def present(self, device: Device) -> list[Fault]:
         return [fault for fault in self.state(device).faults if fault.present]

@@ -126,7 +126,7 @@ def test_a_wrong_resistor_fails_selftest_and_is_named(chip):
     rig.inject("d", "r_iset=47k")
     outcome = current()
     assert (outcome.status, "R_ISET is nearer 47k than 40.2k" in outcome.message) == ("fail", True)
-    assert outcome.values["led_current"] < outcome.values["least"]
+    assert outcome.measurement.value < outcome.measurement.least
 
 
 def test_the_supply_comes_up_before_en_and_keeps_its_limits():
@@ -180,7 +180,7 @@ def test_a_generator_sweeps_the_mpq3369_over_15000_to_1():
     amps = [float(row["d.measured.led_current"]) for row in csv.DictReader(cli(*sweep).stdout.splitlines())]
     assert amps[-1] / amps[0] == pytest.approx(15000, rel=0.002)
     cli(*sweep, "-o", "curve.html")
-    assert Path("curve.html").read_text().count("<circle") == 3
+    assert Path("curve.html").read_text().split("<figure>")[1].count("<circle") == 3
 
 
 def test_selftest_and_apply_bring_a_supply_up():

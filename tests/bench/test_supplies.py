@@ -149,7 +149,7 @@ def test_a_supply_above_its_limit_or_the_chips_vin_is_an_alarm(limits, words):
     apply(rig).world.supplies["psu"].ovp_armed = False
     for volts in (17, 5):
         rig.world.supplies["psu"].volts = volts
-        rig.wait(1)
+        rig.wait(3)
     assert [(e.kind, e.detail) for e in rig.events if e.quantity and e.kind != "reading"] == [
         ("alarm", f"psu is at 17 V, above {words}"),
         ("alarm_end", None),

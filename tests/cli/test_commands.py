@@ -161,7 +161,7 @@ def test_selftest_writes_junit():
     cli("selftest", "mp3309c", *LAB)
     cli("inject", "mp3309c", "logo", "open", *LAB)
     assert (
-        "FAILED: 3 passed, 1 failed, 1 skipped" in cli("selftest", "mp3309c", "--junit", "r.xml", *LAB, status=1).stdout
+        "FAIL: 3 passed, 1 failed, 1 skipped" in cli("selftest", "mp3309c", "--junit", "r.xml", *LAB, status=1).stdout
     )
     root = ElementTree.parse("r.xml").getroot()
     assert [root.get(key) for key in ("tests", "failures", "skipped")] == ["5", "1", "1"]

@@ -27,7 +27,7 @@ def test_a_scenario_and_the_exit_status():
     done = run("log", "demo", "--scenario", "s.yaml", "--duration", "1s", "--fail-on-fault", status=1)
     assert [json.loads(line)["event"] for line in done.stdout.splitlines()][:3] == ["start", "fault", "clear"]
     assert "1  tail ch3 open" in done.stderr
-    run("log", "demo", "--duration", "100ms", "--fail-on-fault", "-o", "f.csv")
+    run("log", "mpq3326b", "--duration", "200ms", "--fail-on-fault", "-o", "f.csv")
     assert Path("f.csv").read_bytes().startswith(b"\xef\xbb\xbfv,time,seq,event,")
 
 

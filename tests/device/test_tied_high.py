@@ -22,7 +22,7 @@ def test_it_is_an_alarm_above_a_limit_and_the_gate_does_not_wake_it_there():
     rig.wait()
     assert rig.bench.snapshot.devices["d"].alarm == "100 % is above limits.brightness, 50 %"
     rig = Rig(one("MP3399", "limits: {brightness: 50%}, pins: {en: AD4, pwm: high}"))
-    with pytest.raises(UsageError, match="100 % is above limits.brightness"):
+    with pytest.raises(UsageError, match=r"100 % is above limits\.brightness"):
         rig.set("d.power=on")
     assert not any(led.share for led in rig.backend.controls.leds()["d"])
 

@@ -14,6 +14,7 @@ from benchtui.clock import Clock
 from benchtui.errors import Cancelled, HardwareError, ProfileError, UsageError
 from benchtui.procedures.doctor import examine
 from benchtui.profile.load import loads
+from benchtui.results.stamp import stamp_of_run
 from benchtui.session import open_session
 from support.benches import everything_set, profile, saved, tv
 from support.i2c_dev import I2cDev
@@ -298,3 +299,9 @@ def test_a_monitor_may_measure_one_current_and_one_voltage():
     assert (
         clash("a: {model: INA228, address: 0x41, r_shunt: 0.5R}", "measure: {led_current: a, input_voltage: a}") == []
     )
+
+
+def test_a_result_has_each_instruments_own_idn_even_if_the_run_never_used_it():
+    with Dp800() as psu, Dm3058() as dmm, supply_bench(psu, f", dmm: {{model: multimeter, at: '{dmm.at}'}}") as rig:
+        found = stamp_of_run(rig.bench, None, 0, ask_instruments=True).instruments
+    assert [text.split(",")[1][:5] for text in (found["psu"], found["dmm"])] == ["DP832", "DM305"]

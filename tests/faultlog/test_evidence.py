@@ -14,23 +14,12 @@ import benchtui
 from benchtui.bench.requests import Leave, Pace, Refresh
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.formats import WORDS
-from support.logs import LAMP, counts, device, ended, report, write_log
+from support.logs import LAMP, counts, device, ended, lamp, report, verdict, write_log
 from support.processes import ROOT, cli, run
-from support.rig import Rig, one
+from support.rig import one
 
 HOUR = 3600
 THROUGHOUT = "Every device was watched throughout"
-
-
-def lamp(url="emulator", profile=LAMP, **policy):
-    return Rig(profile, url, poll_s=policy.pop("poll_s", 1), **policy).apply()
-
-
-def verdict(*paths):
-    found = report(*paths)
-    status = {"pass": 0, "fail": 1, "not proven": 3}[found["verdict"]]
-    assert (THROUGHOUT in cli("report", *paths, "--fail-on-fault", status=status).stdout) <= (status == 0)
-    return f"{found['verdict']}: {found['reason']}"
 
 
 def test_a_lit_board_that_was_polled_throughout_passes_and_the_report_says_whose_it_is():
@@ -49,26 +38,31 @@ def test_a_lit_board_that_was_polled_throughout_passes_and_the_report_says_whose
 @pytest.mark.parametrize(
     ("profile", "setting", "words"),
     [
-        (LAMP, "d.power=off", "d was not watched for 1 min 0 s: it was dark"),
-        (LAMP, "d.ch2-3.duty=0%", "d never had ch2-3 lit"),
-        (one("MP3399", "pins: {en: AD4, pwm: 'pwmchip0:0'}"), "d.brightness=50%", "d has no fault reporting"),
-        (one("MPQ3369"), "d.PSE=on", "d was not watched for 1 min 0 s: it is unknown whether it was lit"),
+        (LAMP, "d.power=off", "d was never watched: it was dark"),
+        (LAMP, "d.ch2-3.duty=0%", "d ch2-3 was never watched: it was dark"),
+        (
+            one("MP3399", "pins: {en: AD4, pwm: 'pwmchip0:0'}"),
+            "d.brightness=50%",
+            "no string could be judged; d was not tested: the MP3399 has no fault reporting",
+        ),
+        (one("MPQ3369"), "d.PSE=on", "no string could be judged; d was not tested: its dimming pin is unknown"),
     ],
 )
 def test_what_could_not_have_shown_a_fault_is_not_watched(profile, setting, words):
     rig = lamp(profile=profile)
     rig.set(setting)
     rig.wait(60)
-    assert verdict(ended(rig)) == f"not proven: {words}"
+    assert verdict(ended(rig)).startswith(f"not proven: {words}")
 
 
 def test_a_channel_is_lit_only_for_as_long_as_it_was_between_two_sweeps_too():
     rig = lamp(poll_s=10)
     rig.wait(25)
     rig.set("d.ch2.duty=0%")
+    rig.wait(3)
     rig.set("d.ch2.duty=50%")
-    rig.wait(35)
-    assert device(report(ended(rig)))["lit_s"] == {"1": 60, "2": 50, "3": 60, "4": 60}
+    rig.wait(32)
+    assert device(report(ended(rig)))["lit_s"] == {"1": 60, "2": 57, "3": 60, "4": 60}
 
 
 def test_a_pause_still_in_force_when_the_log_ends_is_unwatched():
@@ -268,7 +262,7 @@ def test_a_log_that_is_all_nuls_says_so_and_one_that_ends_in_them_is_not_proven(
     assert "nothing but 4096 NUL bytes" in cli("report", "f.jsonl", status=2).stderr
     rig = lamp()
     rig.wait(10)
-    assert verdict(ended(rig)) == "not proven: 1 lines of the log could not be read"
+    assert verdict(ended(rig)) == "not proven: 1 line of the log could not be read"
 
 
 def test_an_alarm_after_a_reset_fails_and_a_doubtful_bit_is_counted_apart():

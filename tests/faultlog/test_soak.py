@@ -12,10 +12,11 @@ from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import ApplySoon, Policy
 from benchtui.clock import ManualClock
-from benchtui.events import Event, EventKind, utc
+from benchtui.events import Event
 from benchtui.faultlog.files import LogFile
 from benchtui.faultlog.formats import FORMATS
 from benchtui.faultlog.report import Report
+from support.logs import write_big_log
 from support.processes import COMMAND
 from support.rig import EPOCH, board_of
 
@@ -71,18 +72,7 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory():
 
 
 def test_a_million_records_take_under_100_megabytes():
-    with open("big.jsonl", "w") as file:
-        for n in range(1_000_000):
-            event = Event(
-                (EventKind.FAULT, EventKind.CLEAR)[n % 2],
-                utc(EPOCH + n),
-                "d",
-                "MPQ3326B",
-                "open",
-                n // 2 % 16 + 1,
-                uptime_s=n,
-            )
-            file.write(FORMATS["jsonl"].line(event.having(id=f"run1-{n + 1}"), n + 1))
+    write_big_log("big.jsonl", 1_000_000)
     # A small parent, since a child's peak starts from the size of the process that forked it.
     meter = (
         "import resource as r, subprocess as s, sys; s.run(sys.argv[1:]); "

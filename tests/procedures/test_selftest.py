@@ -90,7 +90,8 @@ def test_trouble_stops_it_at_that_step(demo, fault, words):
             if fault == "brown_out":
                 demo.mend("tail", fault)
                 demo.clock.sleep(0.005)
-    assert {outcome.device for outcome in found} == {"tail"}
+    assert {each.device for each in found if each.status == "fail"} == {"tail"}
+    assert "tv" in [each.device for each in found if each.message == "The test stopped."]
     assert (str(test.stopped).startswith(words), str(test.stopped).endswith("at tail: channel 5")) == (True, True)
     failed = [outcome.name for outcome in found if outcome.status == "fail" and outcome.trouble]
     assert failed == ["channel 5", *(["settings restored"] if fault == "no_answer" else [])]
@@ -99,9 +100,9 @@ def test_trouble_stops_it_at_that_step(demo, fault, words):
 def test_a_new_fault_on_another_device_stops_it(demo):
     test = SelfTest(demo.bench, print)
     for outcome in test.run():
-        if outcome.name == "channel 4":
+        if outcome.name == "channel 9":  # logo's own test is over by then
             demo.inject("logo", "open")
-    assert str(test.stopped) == "A new fault, logo open, at tail: channel 5"
+    assert str(test.stopped) == "A new fault, logo open"
 
 
 @pytest.mark.parametrize("chip", ["MPQ3326B", "MP3309C", "MPQ3369"])

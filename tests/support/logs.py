@@ -3,9 +3,13 @@
 import json
 from pathlib import Path
 
+from benchtui.bench.requests import Heartbeat, Poll
+from benchtui.events import Event, EventKind, utc
 from benchtui.faultlog.files import LogFile
-from benchtui.faultlog.formats import format_for
+from benchtui.faultlog.follower import Follower
+from benchtui.faultlog.formats import FORMATS, format_for
 from support.processes import cli
+from support.rig import EPOCH, Rig
 
 LAMP = "d: {chip: MPQ3326B, leds: {strings: 4}, settings: {ch5-16.enabled: off, brightness: 50%}}"
 
@@ -33,3 +37,50 @@ def device(found, name="d"):
 
 def counts(found):
     return [(row["device"], row["channel"], row["fault"], row["count"], row["present"]) for row in found["faults"]]
+
+
+def verdict(*arguments):
+    """ "pass: why", having checked that the text and both exit statuses say the same."""
+    found = report(*arguments)
+    word = found["verdict"]
+    plain, strict = {"pass": (0, 0), "passed in part": (0, 1), "fail": (1, 1), "not proven": (3, 3)}[word]
+    assert cli("report", *arguments, "--fail-on-fault", status=plain).stdout.startswith(f"{word.upper()}: ")
+    cli("report", *arguments, "--strict", status=strict)
+    return f"{word}: {found['reason']}"
+
+
+def lamp(url="emulator", profile=LAMP, **policy):
+    return Rig(profile, url, poll_s=policy.pop("poll_s", 1), **policy).apply()
+
+
+class Attached:
+    """A logger that joins a rig's bench, as `log` does."""
+
+    def __init__(self, rig):
+        self.rig, self.events = rig, []
+        self.follower = Follower(self.events.append, rig.clock)
+        self.follower.join(rig.bench.call(Heartbeat()))
+        rig.bench.feed.subscribe(self.follower.hear)
+        rig.bench.call(Heartbeat())
+
+    def leave(self, path="a.jsonl"):
+        self.rig.bench.call(Poll())
+        self.rig.bench.call(Heartbeat())
+        self.rig.bench.feed.unsubscribe(self.follower.hear)
+        self.follower.stop("SIGINT")
+        return write_log(path, self.events)
+
+
+def without_lines(path, word):
+    lines = Path(path).read_text().splitlines(keepends=True)
+    Path(path).write_text("".join(line for line in lines if word not in line))
+    return path
+
+
+def write_big_log(path, count):
+    """A record a second: the 16 channels of one chip fail and clear in turn."""
+    with open(path, "w") as file:
+        for n in range(count):
+            kind, channel = (EventKind.FAULT, EventKind.CLEAR)[n % 2], n // 2 % 16 + 1
+            event = Event(kind, utc(EPOCH + n), "d", "MPQ3326B", "open", channel, uptime_s=n, id=f"run1-{n + 1}")
+            file.write(FORMATS["jsonl"].line(event, n + 1))

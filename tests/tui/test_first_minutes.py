@@ -69,7 +69,7 @@ async def test_selftest_sweep_and_report_run_from_the_screen():
     rig.inject("d.ch3", "open")
     async with showing(rig, (120, 50)) as screen:
         await screen.press("T enter")
-        await screen.until(lambda: "FAILED" in screen.text)
+        await screen.until(lambda: "│ FAIL   " in screen.text)
         assert "PASS  d: channel 4" in screen.text or "PASS d: channel 4" in screen.text
         rig.mend("d.ch3", "open")
         await screen.press("escape R")

@@ -201,3 +201,17 @@ async def test_a_fault_from_days_ago_shows_its_day(demo, monkeypatch):
     async with showing(demo) as screen:
         await screen.press("f")
         assert "Sun 09:14 Sun 09:14" in screen.line("▸")
+
+
+async def test_the_status_bar_says_no_faults_only_while_every_string_is_watched():
+    rig = Rig(one("MPQ3326B") + ", e: {chip: MP3309C}")
+    async with showing(rig) as screen:
+        for setting, words in (
+            ("e.power=off", "1 chip not watched"),
+            ("e.power=on", "no faults"),
+            ("d.ch3.duty=0%", "1 chip not fully watched"),
+            ("d.ch3.duty=0x001", "1 chip not fully watched"),
+        ):
+            rig.set(setting)
+            await screen.wait()
+            assert screen.lines[0].endswith(f" {words} ")

@@ -1,7 +1,7 @@
 """Each SCPI resource has one link and one thread, so that the bench's own never stands still for an instrument."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from functools import partial
 from queue import SimpleQueue
@@ -17,6 +17,7 @@ Answer = TypeVar("Answer")
 Wait = Callable[[Future[Any]], None]
 """Returns once the future is done, or raises Cancelled."""
 CLOSE_S = 2.0
+NO_IDENTITY = "no reply to *IDN?"
 
 
 class _Line:
@@ -40,6 +41,21 @@ class Instruments:
         self._lines: dict[Resource, _Line] = {}
         self._drivers: dict[Instrument, object] = {}
         """Each is made and used only on its own resource's thread."""
+
+    def identity(self, instrument: Instrument) -> str:
+        """Its last reply to *IDN?, without asking it now."""
+        if self._emulation:
+            return f"emulated {instrument.model}"
+        if instrument.on_bus:
+            return f"{instrument.model} at 0x{instrument.address:02X}"
+        line = self._lines.get(resource_of(instrument))
+        return (line and line.link.last_identity) or NO_IDENTITY
+
+    def identify(self, instruments: Iterable[Instrument], wait: Wait) -> None:
+        """Ask those that have never said what they are."""
+        unknown = [each for each in instruments if self.identity(each) == NO_IDENTITY]
+        for future in [self.submit(each, lambda driver: None) for each in unknown]:
+            wait(future)
 
     def submit(self, instrument: Instrument, work: Callable[[Any], Answer]) -> Future[Answer]:
         """`work` is given the instrument's Meter, Supply or Generator."""

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
+from benchtui.bench.loop.identity import Identity
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
 from benchtui.bench.state.memory import LevelMemory
-from benchtui.bench.watch.coverage import identity
 from benchtui.bench.watch.watcher import Watcher
-from benchtui.device.board import Board
-from benchtui.events import EventKind
+from benchtui.events import EventKind, counted
 
 
 class Sweeper:
@@ -45,7 +44,7 @@ class Sweeper:
 class PollCycle:
     """What the bench does between requests."""
 
-    board: Board
+    identity: Identity
     policy: Policy
     devices: Devices
     adapter: Adapter
@@ -83,6 +82,6 @@ class PollCycle:
             live.sum_up_other_master()
         online = sum(live.link is Link.ONLINE for live in devices)
         present = sum(fault.present for live in devices for fault in live.state.faults)
-        detail = f"{online} of {len(devices)} devices online, {present} faults present"
-        record = identity(EventKind.HEARTBEAT, self.board, self.adapter.backend).having(detail=detail)
+        detail = f"{online} of {len(devices)} devices online, {counted(present, 'fault')} present"
+        record = self.identity.record(EventKind.HEARTBEAT).having(detail=detail)
         self._emitter.emit(self.watcher.coverage.prove(record, all_settings))

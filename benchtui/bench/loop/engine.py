@@ -25,12 +25,12 @@ from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.loop.cycle import PollCycle, Sweeper
 from benchtui.bench.loop.handlers import Handlers
+from benchtui.bench.loop.identity import Identity
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy, Reply, Request
 from benchtui.bench.state.device import live_devices
 from benchtui.bench.state.memory import LevelMemory
-from benchtui.bench.watch.coverage import identity
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.bench.watch.watcher import Watcher
@@ -75,14 +75,15 @@ class Engine:
         restorer = Restorer(board, devices, backend.clock, writer, darkener, policy.restore)
         self._last_resort = LastResort(devices, adapter, pins, instruments)
 
-        self.cycle = PollCycle(board, policy, devices, adapter, schedule, sweeper, watcher, writer, restorer, memory)
+        self._identity = identity = Identity(board, backend, instruments, waiter.wait)
+        self.cycle = PollCycle(identity, policy, devices, adapter, schedule, sweeper, watcher, writer, restorer, memory)
         parts = (board, devices, adapter, registers, watcher, reader, writer, darkener, restorer)
-        self.handlers = Handlers(*parts, schedule, publisher, self.cycle)
+        self.handlers = Handlers(*parts, schedule, publisher, self.cycle, identity)
         publisher.publish()
 
     def start(self, latched: Sequence[Event]) -> None:
         """`latched` are the faults that earlier processes left latched off."""
-        start = identity(EventKind.START, self.board, self.backend)
+        start = self._identity.record(EventKind.START)
         self.emitter.emit(start.having(detail=f"{start.bench} on {self.backend.url}"))
         with self._stopping_on_a_bug():
             for record in latched:
@@ -103,7 +104,7 @@ class Engine:
             self._record_stop(self.failure.result() if self.failure.done() else why)
 
     def _record_stop(self, why: str) -> None:
-        stop = identity(EventKind.STOP, self.board, self.backend).having(detail=why or None)
+        stop = self._identity.record(EventKind.STOP).having(detail=why or None)
         with suppress(Exception):  # the proof calls a chip's hooks, and without it the time is only unproven
             stop = self.watcher.coverage.prove(stop)
         self.emitter.emit(stop)

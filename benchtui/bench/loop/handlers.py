@@ -14,6 +14,7 @@ from benchtui.bench.control.reader import Reader
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.loop.cycle import PollCycle
+from benchtui.bench.loop.identity import Identity
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.state.device import Devices, LiveDevice
@@ -24,6 +25,7 @@ from benchtui.device.measured import instrument_name
 from benchtui.device.switch_offs import SwitchOff, reached_by, switch_offs
 from benchtui.device.undo import darkening
 from benchtui.errors import Cancelled, HardwareError, UsageError
+from benchtui.events import Event, EventKind
 
 
 @dataclass
@@ -42,6 +44,7 @@ class Handlers:
     schedule: Schedule
     publisher: Publisher
     cycle: PollCycle
+    identity: Identity
 
     def __post_init__(self) -> None:
         self.of: dict[type, Callable[[Any], object]] = {
@@ -56,6 +59,7 @@ class Handlers:
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
             requests.Leave: self._leave,
             requests.Heartbeat: self._heartbeat,
+            requests.Identify: self._identify,
             requests.PowerWasCycled: self._power_was_cycled,
             requests.Scan: self._scan,
             requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices.values()),
@@ -129,7 +133,6 @@ class Handlers:
         return self.darkener.darken(leaders, request.source)
 
     def _faults_since(self, request: requests.FaultsSince) -> list[requests.FaultPlace]:
-        self.cycle.poll()
         return self.devices[self.board.device(request.device).name].faults.seen_since(request.since)
 
     def _leave(self, request: requests.Leave) -> None:
@@ -143,6 +146,11 @@ class Handlers:
             self.schedule.want_heartbeats(request.client, max(0.001, request.every_s))
         self.cycle.heartbeat(all_settings=True)
         return self.adapter.emitter.uptime()
+
+    def _identify(self, request: requests.Identify) -> Event:
+        if request.ask_instruments:
+            self.identity.ask_instruments()
+        return self.identity.record(EventKind.START)
 
     def _power_was_cycled(self, request: requests.PowerWasCycled) -> None:
         for live in self.devices.values():

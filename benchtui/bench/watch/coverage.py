@@ -1,21 +1,22 @@
 """The proof that a log carries: for each device, the spans in which it was polled without a break, and what was lit."""
 
-import socket
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from benchtui.backend import Backend
 from benchtui.bench.feed import EventEmitter
-from benchtui.bench.snapshot import DeviceState, Link, Snapshot
+from benchtui.bench.snapshot import FIRST_READING_DUE, DeviceState, Link, Snapshot
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.advice import fault_kinds
-from benchtui.device.board import Board
 from benchtui.device.compare import settings_text
 from benchtui.device.state import ChipState
-from benchtui.events import DeviceInfo, Event, EventKind, Watch, channels_text
-from benchtui.version import __version__
+from benchtui.events import Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200
-Lit = frozenset[int] | None
+MOST_CHANGES_A_SWEEP = 20
+LEAST_DETECT_S = 0.02
+BREAKS = (EventKind.GAP, EventKind.OFFLINE, EventKind.RESET)
+"""A reset is one too, since it wipes the faults that the chip had latched since the last sweep."""
+Lit = Mapping[int, float] | None
+"""The lit channels, each with the time that its fault needs to show. None if the light is unknown."""
 
 
 @dataclass
@@ -30,38 +31,38 @@ class _Span:
 
 @dataclass
 class _Progress:
-    """One device's open span, and the state that it was last worked out from."""
+    """One device's open span, and what has become of its light since."""
 
     state: DeviceState | None = None
     lit: Lit = None
-    lit_since_sweep: Lit = None
-    """What has been lit all the time since the last sweep."""
+    """As `state` has it. The same object for as long as it does not change."""
+    lit_at_sweep: Lit = None
+    written: list[tuple[float, Lit]] = field(default_factory=list)
+    """When each write since the last sweep changed the light, and to what."""
     span: _Span | None = None
 
+    def follow(self, live: LiveDevice) -> bool:
+        """True if the light has changed."""
+        if live.state is self.state:
+            return False
+        self.state, lit = live.state, _lit(live.chip_state())
+        if lit == self.lit:
+            return False
+        self.lit = lit
+        return True
 
-def identity(kind: EventKind, board: Board, backend: Backend) -> Event:
-    """A record that says whose it is, so that it still does when the start of its log is gone."""
-    devices = [
-        DeviceInfo(
-            name=name,
-            chip=d.chip.name,
-            address=d.address,
-            channels=channels_text(d.circuit.fitted),
-            reports=d.reports_strings,
-            needs_light=[fault for fault, kind in fault_kinds(d.chip).items() if kind.needs_light],
-        )
-        for name, d in board.devices.items()
-    ]
-    return Event(
-        kind,
-        bench=board.name or "no profile",
-        backend=backend.url,
-        host=socket.gethostname(),
-        version=__version__,
-        profile_hash=board.digest or None,
-        emulated=backend.emulation is not None or None,
-        devices=devices,
-    )
+
+def _lit(state: ChipState) -> Lit:
+    channels = state.lit_channels()
+    if channels is None:
+        return None
+    return {channel: max(LEAST_DETECT_S, float(f"{state.chip.detect_s(state, channel):.2g}")) for channel in channels}
+
+
+def _lit_in_both(one: Lit, other: Lit) -> Lit:
+    if one is None or other is None:
+        return None
+    return {channel: max(seconds, other[channel]) for channel, seconds in one.items() if channel in other}
 
 
 class Coverage:
@@ -81,12 +82,13 @@ class Coverage:
         return len(self._closed) >= MOST_SPANS
 
     def _hear(self, item: Event | Snapshot) -> None:
-        if isinstance(item, Event) and item.kind in (EventKind.GAP, EventKind.OFFLINE):
+        if isinstance(item, Event) and item.kind in BREAKS:
             if item.device is None:
                 self._covers_start = False
             for live, progress in self._progress.items():
                 if item.device in (None, live.name):
                     self._close(live, progress)
+                    progress.written.clear()
 
     def _close(self, live: LiveDevice, progress: _Progress) -> None:
         if progress.span:
@@ -94,42 +96,48 @@ class Coverage:
             progress.span = None
 
     def note_light(self) -> None:
+        """Call after a write. A chip latches its faults, so the next sweep vouches for the light from now on."""
+        now = self.emitter.clock.now()
         for live, progress in self._progress.items():
-            if (state := live.state) is not progress.state:
-                self._relight(live, progress, state)
-
-    def _relight(self, live: LiveDevice, progress: _Progress, state: DeviceState) -> None:
-        lit = ChipState(live.device, state.known).lit_channels()
-        progress.state, progress.lit = state, None if lit is None else frozenset(lit)
-        earlier = progress.lit_since_sweep
-        progress.lit_since_sweep = None if earlier is None or progress.lit is None else earlier & progress.lit
+            if not progress.follow(live) or live.link is not Link.ONLINE:
+                continue
+            if len(progress.written) < MOST_CHANGES_A_SWEEP:
+                progress.written.append((now, progress.lit))
+            else:
+                since, lit = progress.written.pop()
+                progress.written.append((since, _lit_in_both(lit, progress.lit)))
 
     def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
         """Every fault register and pin of the devices that are online has just been read."""
         for live in self._progress if only is None else only:
             progress, state = self._progress[live], live.state
             span = progress.span
-            unchanged = state is progress.state and progress.lit == progress.lit_since_sweep
-            if span and unchanged and span.lit == progress.lit and span.blind == state.blind:
+            unchanged = state is progress.state and not progress.written
+            if span and unchanged and span.lit is progress.lit and span.blind == state.blind:
                 span.end = now
                 continue
-            if state is not progress.state:
-                self._relight(live, progress, state)
+            changed_by_itself = progress.follow(live)
             if state.link is not Link.ONLINE or "fault" in state.pin_problems or state.meter_silent:
                 self._close(live, progress)
-            elif span is None:
-                progress.span = _Span(began if self._covers_start else now, now, progress.lit, state.blind)
             else:
-                self._extend(live, progress, span, _Span(span.end, now, progress.lit_since_sweep, state.blind))
-            progress.lit_since_sweep = progress.lit
+                lights = [(span.end, progress.lit_at_sweep), *progress.written] if span else progress.written
+                lights = lights or [(began if self._covers_start else now, progress.lit)]
+                for (start, lit), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
+                    if changed_by_itself:  # nobody knows when
+                        lit = _lit_in_both(lit, progress.lit)
+                    self._extend(live, progress, _Span(start, end, lit, state.blind))
+            progress.lit_at_sweep, progress.written = progress.lit, []
         self._covers_start = False
 
-    def _extend(self, live: LiveDevice, progress: _Progress, old: _Span, new: _Span) -> None:
-        if (old.lit, old.blind) == (new.lit, new.blind):
-            old.end = new.end
+    def _extend(self, live: LiveDevice, progress: _Progress, new: _Span) -> None:
+        old = progress.span
+        # A meter only samples, so its first reading of a light vouches for the wait, as any later one does.
+        is_vouched_for = old and old.blind == FIRST_READING_DUE and not new.blind
+        if old and old.lit == new.lit and (old.blind == new.blind or is_vouched_for):
+            new.start = old.start
         else:
             self._close(live, progress)
-            progress.span = new
+        progress.span = new
 
     def read_once(self, devices: list[LiveDevice]) -> None:
         """A read of every register, outside any sweep. It proves one moment."""
@@ -147,11 +155,18 @@ class Coverage:
         settings = {live.name: settings_text(live.chip_state()) for live in online}
         news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
         self._told_settings = {} if all_settings else self._told_settings | news
-        return record.having(watched=[self._watch(*each) for each in spans], settings=news or None)
+        troubles = sum(live.state.troubles for live in self._progress)
+        watched = [self._watch(*each) for each in spans]
+        return record.having(watched=watched, settings=news or None, troubles=troubles or None)
 
     def _watch(self, live: LiveDevice, span: _Span) -> Watch:
         uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)
         watch = Watch(device=live.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
         if span.blind:
             watch["blind"] = span.blind
+        if span.lit:
+            channels: dict[float, list[int]] = {}
+            for channel, seconds in span.lit.items():
+                channels.setdefault(seconds, []).append(channel)
+            watch["detect_s"] = {channels_text(each): seconds for seconds, each in channels.items()}
         return watch

@@ -1,10 +1,11 @@
 """Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
 
 from benchtui.bench.bus.pins import Pins
+from benchtui.bench.snapshot import FIRST_READING_DUE
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.watch.meters import Meters, Reading
 from benchtui.device.measured import NO_CURRENT, Expected, InstrumentName, expected_current, suggestion
-from benchtui.events import Event, EventKind
+from benchtui.events import TOO_LOOSE, TOO_NOISY, Event, EventKind
 from benchtui.units import show
 
 SETTLE_S = 0.04
@@ -26,6 +27,8 @@ class StringWatch:
         self._healthy: tuple[float, float] | None = None
         """Measured over computed with every string lit, and that reading's scatter. It takes tolerance away."""
         self._disagreements, self._first = 0, True
+        self._lit_at: float | None = None
+        """When it was lit, until that light has been judged."""
         self._set_blind("no reading has been taken yet")
 
     def _set_blind(self, why: str, silent: bool = False) -> None:
@@ -38,14 +41,21 @@ class StringWatch:
         if basis == self._basis:
             return False
         self._basis, self._steady_since = basis, self.meters.clock.now()
+        was_lit = bool(self._expected and self._expected.amps)
         self._expected = expected_current([each.chip_state() for each in self.cascade])
+        if not (self._expected and self._expected.amps):
+            self._lit_at = None
+        elif not was_lit:
+            self._lit_at = self._steady_since
         self.meters.expect(self.name, self._expected)
         return True
 
     def step(self) -> None:
         self.note_light()
         now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
-        if why := self._why_blind(reading, now):
+        if self._awaits_first_reading(reading, now):
+            self._set_blind(FIRST_READING_DUE)
+        elif why := self._why_blind(reading, now):
             heard_at = reading.began if reading else self._started_at
             self._set_blind(why, silent=bool(reading and reading.problem) or now - heard_at > self.meters.stale_s)
         elif expected and expected.amps and reading and reading.value is not None and reading is not self._judged:
@@ -54,6 +64,11 @@ class StringWatch:
                 self._judge(reading.value / expected.amps, expected)
             elif now - self._judged_at > LONGEST_UNJUDGED_S:
                 self._set_blind("its dimming has not been steady for a whole reading")
+
+    def _awaits_first_reading(self, reading: Reading | None, now: float) -> bool:
+        if self._lit_at is None or now - self._lit_at > self.meters.stale_s:
+            return False
+        return reading is None or not (reading.problem or reading.began >= self._steady_since + SETTLE_S)
 
     def _why_blind(self, reading: Reading | None, now: float) -> str:
         expected, supply = self._expected, self.live.device.supply
@@ -71,17 +86,17 @@ class StringWatch:
         if reading.value < -NO_CURRENT * expected.amps - self.name.instrument.floor_amps:
             return f"{self.name.instrument.name} reads negative, so its leads are swapped"
         if expected.scatter + (self._healthy[1] if self._healthy else 0) > expected.one_string / 2:
-            return "the reading is too noisy at this brightness to show a lost string"
+            return TOO_NOISY
         return ""
 
     def _judge(self, ratio: float, expected: Expected) -> None:
-        live = self.live
+        live, self._lit_at = self.live, None
         if self._healthy:
             lost = ratio < self._healthy[0] * (1 - expected.one_string / 2)
         else:
             lost = ratio < 1 - expected.margin
             if not lost and ratio <= expected.most_with_a_string_lost:
-                self._set_blind("the parts' tolerance could hide one string")
+                self._set_blind(TOO_LOOSE)
                 return
         if lost:  # unless the dimming has moved since its pins were last read
             self.pins.refresh(live)

@@ -33,7 +33,8 @@ class Link:
     def __init__(self, instrument: Instrument, clock: Clock) -> None:
         self._instrument, self._clock = instrument, clock
         self._port: Any = None
-        self._identity = ""
+        self.last_identity = ""
+        """Any thread may read it."""
         self.manners = Manners()
 
     @property
@@ -44,7 +45,7 @@ class Link:
         """The reply to *IDN?."""
         if self._port is None:
             self._open()
-        return self._identity
+        return self.last_identity
 
     def _open(self) -> None:
         instrument = self._instrument
@@ -65,7 +66,7 @@ class Link:
             self._port.write("*IDN?")
             if instrument.model == "supply":
                 self._clock.sleep(SUPPLY_IDN_PAUSE_S)
-            self._identity = self._port.read().strip()
+            self.last_identity = self._port.read().strip()
 
     def _start_clean(self) -> None:
         """But for a socket's, a late reply outlives its connection. A socket's `clear` can hang for ever."""

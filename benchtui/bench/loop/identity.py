@@ -1,0 +1,45 @@
+"""Whose bench it is, for the records that must still say so when the start of their log is gone."""
+
+import socket
+from contextlib import suppress
+from dataclasses import dataclass
+
+from benchtui.backend import Backend
+from benchtui.bench.bus.instruments import Instruments, Wait
+from benchtui.device.board import Board
+from benchtui.device.describe import described
+from benchtui.events import DeviceInfo, Event, EventKind
+from benchtui.version import __version__
+
+
+@dataclass
+class Identity:
+    """Makes the `start`, `heartbeat` and `stop` records."""
+
+    board: Board
+    backend: Backend
+    instruments: Instruments
+    wait: Wait
+
+    def __post_init__(self) -> None:
+        self._devices: list[DeviceInfo] | None = None
+        # A bug in a chip's hook must not keep all-off from working. A log with no devices proves nothing.
+        with suppress(Exception):
+            self._devices = described(self.board)
+
+    def ask_instruments(self) -> None:
+        self.instruments.identify(self.board.instruments.values(), self.wait)
+
+    def record(self, kind: EventKind) -> Event:
+        return Event(
+            kind,
+            bench=self.board.name or "no profile",
+            backend=self.backend.url,
+            host=socket.gethostname(),
+            version=__version__,
+            profile_hash=self.board.digest or None,
+            emulated=self.backend.emulation is not None or None,
+            devices=self._devices,
+            instruments={name: self.instruments.identity(each) for name, each in self.board.instruments.items()}
+            or None,
+        )

@@ -1,0 +1,50 @@
+"""The files that a run leaves its result in."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from benchtui.atomic import write_atomically
+from benchtui.errors import HardwareError, UsageError
+
+
+def make_way(results: Iterable[Path | None], inputs: Iterable[Path], what: str = "the profile") -> None:
+    """Call first. The last board's result goes now, so that a run which never ends cannot be taken for its pass."""
+    paths, kept = [path for path in results if path], [path for path in inputs if path.exists()]
+    problems = [problem for path in paths if (problem := _remove(path, kept, what))]
+    if len({path.resolve() for path in paths}) < len(paths):
+        problems.append(f"Two results would go to {paths[0]}. Give each its own file.")
+    if problems:
+        raise UsageError("\n".join(problems))
+
+
+def _remove(path: Path, kept: list[Path], what: str) -> str:
+    """Returns what stands in the way of writing it."""
+    if path.exists() and any(map(path.samefile, kept)):
+        return f"{path} is {what}, and would be overwritten. Choose another file."
+    if not path.parent.is_dir():
+        return f"There is no directory {path.parent}. Create it, or choose another file."
+    try:
+        require_writable(path)
+        if path.is_file() and not path.is_relative_to("/dev"):  # /dev/stdout may stand for a file
+            path.resolve().unlink()  # a link stays, and gets the new result
+    except UsageError as error:
+        return str(error)
+    except OSError as error:
+        return f"{path} cannot be replaced: {error.strerror}. It holds an earlier result; remove it."
+    return ""
+
+
+def require_writable(path: Path) -> None:
+    """Before a run, so that its result is not lost at the end."""
+    is_read_only = path.exists() and not path.stat().st_mode & 0o222
+    if is_read_only or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
+
+
+def write_result(path: Path, data: bytes) -> None:
+    """After a run that changed the board. Exit status 2 would say that it had not."""
+    try:
+        write_atomically(path, data)
+    except UsageError as error:
+        raise HardwareError(str(error)) from None

@@ -1,0 +1,87 @@
+"""What a log proves of one device: when it was polled, and for each string when a fault would have shown."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from benchtui.events import DeviceInfo, parse_channels
+from benchtui.faultlog.intervals import Interval, merged, total
+from benchtui.faultlog.run import Proof
+
+UNKNOWN_LIGHT = "it is unknown whether it was lit"
+ROUNDING_S = 0.0015
+
+
+class _Seen(NamedTuple):
+    """A time in which a string was lit and polled."""
+
+    start: float
+    end: float
+    detect_s: float
+
+
+class StringTime(NamedTuple):
+    watched_s: float
+    too_dim_s: float
+    """Lit and polled, but so dimly that a fault could have come and gone unseen."""
+
+
+@dataclass
+class DeviceReport:
+    """Times are on the wall clock."""
+
+    info: DeviceInfo
+    polled: list[Interval] = field(default_factory=list)
+    lit: list[Interval] = field(default_factory=list)
+    """Polled, with some string lit."""
+    watched: list[Interval] = field(default_factory=list)
+    """Polled, with some string lit whose fault would have shown."""
+    dark: list[Interval] = field(default_factory=list)
+    lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
+    blind: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """Seconds, by the reason why a bad string would not have shown."""
+    settings: str = ""
+    _seen: defaultdict[int, list[_Seen]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def channels(self) -> list[int]:
+        return parse_channels(self.info["channels"])
+
+    def add(self, proof: Proof, times: list[Interval]) -> None:
+        self.polled += times
+        seconds = total(times)
+        if proof.lit == "":
+            self.dark += times
+        elif proof.lit == "?":
+            self.blind[UNKNOWN_LIGHT] += seconds
+        else:
+            self.lit += times
+            for channel in parse_channels(proof.lit):
+                self.lit_s[channel] += seconds
+            if proof.blind:
+                self.blind[proof.blind] += seconds
+            elif self.info["reports"]:
+                self.watched += times
+                for channels, detect_s in (proof.detect_s or {proof.lit: 0.0}).items():
+                    seen = [_Seen(start, end, detect_s) for start, end in times]
+                    for channel in parse_channels(channels):
+                        self._seen[channel] += seen
+
+    def finish(self) -> None:
+        self.polled, self.lit = merged(self.polled), merged(self.lit)
+        self.watched, self.dark = merged(self.watched), merged(self.dark)
+        for seen in self._seen.values():
+            seen.sort()
+
+    def string_time(self, channel: int, longest_unseen_s: float) -> StringTime:
+        """A fault needs some lit time to show, so that much at the end of each lit stretch does not count."""
+        stretches: list[_Seen] = []
+        too_dim_s = 0.0
+        for seen in self._seen.get(channel, ()):
+            if seen.detect_s > longest_unseen_s:
+                too_dim_s += seen.end - seen.start
+            elif stretches and seen.start <= stretches[-1].end + ROUNDING_S:
+                stretches[-1] = _Seen(stretches[-1].start, max(seen.end, stretches[-1].end), seen.detect_s)
+            else:
+                stretches.append(seen)
+        return StringTime(sum(max(0.0, each.end - each.start - each.detect_s) for each in stretches), too_dim_s)

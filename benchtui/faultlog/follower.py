@@ -1,0 +1,74 @@
+"""Turning a bench's events into one logger's own records, whether it owns that bench or has attached to it."""
+
+import os
+from collections.abc import Callable
+
+from benchtui.clock import Clock
+from benchtui.events import Event, EventKind, utc
+
+
+class Follower:
+    """Gives one `start` a run and no record twice, and adds to the run what only the logger knows."""
+
+    def __init__(self, hear: Callable[[Event], None], clock: Clock, serial: str | None = None) -> None:
+        self._hear, self._clock, self._serial = hear, clock, serial
+        self.due_at: float | None = None
+        """When the logger's `--duration` is up, on the monotonic clock."""
+        self._run, self._seen, self._own = "", 0, 0
+        self._name = f"{os.getpid()}x{os.urandom(2).hex()}"
+        """A pid alone could come again, and a report passes over a record whose id it has seen."""
+        self._latest_s = 0.0
+        self._began = 0.0
+        """The owner's start, on the monotonic clock."""
+        self._joining: float | None = None
+        self._stopped = self._cut_off = False
+
+    def join(self, owners_uptime_s: float | None) -> None:
+        """None where this process is the owner."""
+        self._joining = owners_uptime_s
+
+    def cut_off(self) -> None:
+        if not (self._stopped or self._cut_off):
+            self._cut_off = True
+            self.add(Event(EventKind.GAP, detail="the owner died, or dropped this logger for being too slow"))
+
+    def stop(self, why: str) -> None:
+        """The logger ends. Its owner's `stop` will do, unless that does not tell of a run cut short."""
+        short_s = self._short_s()
+        if not self._stopped or (short_s and self._joining is not None):
+            self.add(Event(EventKind.STOP, detail=why, short_s=short_s))
+
+    def _short_s(self) -> float | None:
+        left_s = 0.0 if self.due_at is None else round(self.due_at - self._clock.now(), 3)
+        return left_s if left_s > 0 else None
+
+    def hear(self, item: object) -> None:
+        if not isinstance(item, Event):
+            return
+        if self._serial and item.devices is not None:
+            item = item.having(serial=self._serial)
+        run, _, tag = (item.id or "").rpartition("-")
+        if item.kind is EventKind.START and run != self._run:
+            self._run, self._seen, self._stopped, self._cut_off = run, 0, False, False
+            self._latest_s = self._joining or 0.0
+            self._began = self._clock.now() - (item.uptime_s or 0.0 if self._joining is None else self._joining)
+            if self._joining is not None:
+                self._seen = 1
+                self.add(item.having(joined_s=self._joining), self._joining)
+                return
+        if not run:
+            # What the replay has forgotten is from before this log, or in it already. The report counts what is not.
+            self.add(item.having(lost=None))
+        elif int(tag) > self._seen:
+            self._seen, self._stopped = int(tag), item.kind is EventKind.STOP
+            self._latest_s = max(self._latest_s, item.uptime_s or 0.0)
+            if self._stopped and self._joining is None:
+                item = item.having(short_s=self._short_s())
+            self._hear(item)
+
+    def add(self, event: Event, uptime_s: float | None = None) -> None:
+        self._own += 1
+        if uptime_s is None:  # `_began` is late by the time that the joining took, but no record may go back in time
+            uptime_s = max(self._latest_s, round(self._clock.now() - self._began, 3))
+        identity = f"{self._run}-p{self._name}.{self._own}"
+        self._hear(event.having(time=utc(self._clock.wall()), uptime_s=uptime_s, id=identity))

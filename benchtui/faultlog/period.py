@@ -1,0 +1,69 @@
+"""The part of a log that a report is about: between two times, or its last run."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from benchtui import units
+from benchtui.errors import UsageError
+from benchtui.faultlog.bench_report import identity_of, place_in_time
+from benchtui.faultlog.run import Run, Window
+
+
+class Period(NamedTuple):
+    """Times are in seconds since 1970."""
+
+    since: float = -math.inf
+    until: float = math.inf
+    last: bool = False
+    """Only from where a logger last began."""
+
+    @property
+    def is_whole(self) -> bool:
+        return self == Period()
+
+
+def parse_moment(text: str, now: float) -> float:
+    """A date, an ISO time or an age. With no zone it is UTC, as in the logs."""
+    try:
+        if re.match(r"\s*\d{4}-\d\d-\d\d|\s*\d{8}(T|\s*$)", text):
+            moment = datetime.fromisoformat(text.strip().upper())
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        return now - units.duration(text.strip().removesuffix("ago").strip())
+    except (ValueError, UsageError):
+        raise UsageError(
+            f"{text[:40]!r} is not a time. Write it like 2026-12-20 or 2026-12-20T22:00, or an age such as 12h."
+        ) from None
+
+
+def windows(runs: Sequence[Run], period: Period) -> dict[Run, Window]:
+    """For each run that falls in the period, the part that does. An end that cuts nothing off is infinite."""
+    offsets, _ = place_in_time(runs) if period.last else ({run: run.offset for run in runs}, [])
+    starts = _last_starts(runs, offsets, period.until) if period.last else {}
+    found = {}
+    for run in runs:
+        since = period.since - run.offset
+        if period.last:
+            since = max(since, starts[run] - offsets[run])
+        since, until = round(since, 3), round(period.until - run.offset, 3)
+        is_over = since >= run.latest and since > run.logged_from
+        if is_over or until <= run.logged_from:
+            continue
+        if since <= run.logged_from:
+            since = run.joined_at if run.is_attached else -math.inf
+        found[run] = Window(since, until if until < run.latest else math.inf)
+    return found
+
+
+def _last_starts(runs: Sequence[Run], offsets: dict[Run, float], until: float) -> dict[Run, float]:
+    """For each run, when a logger last began in its file or on its bench."""
+    in_log: dict[int, float] = {}
+    on_bench: dict[tuple[str, ...], float] = {}
+    for run in runs:
+        bench = identity_of(run)[:3]
+        for time in (at + offsets[run] for at in run.log_starts if at + run.offset < until):
+            in_log[run.log] = max(time, in_log.get(run.log, time))
+            on_bench[bench] = max(time, on_bench.get(bench, time))
+    return {run: max(in_log.get(run.log, -math.inf), on_bench.get(identity_of(run)[:3], -math.inf)) for run in runs}

@@ -1,0 +1,107 @@
+"""Undoing what a spreadsheet does where a dot groups thousands: it reads 1.227 s as 1227 s.
+
+benchtui writes every time with a decimal point, so a whole number has been through a spreadsheet. That may only have
+dropped a ".0". The `time` column, which stays text, tells which it was.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from datetime import datetime
+from enum import Enum, auto
+from pathlib import Path
+
+from benchtui.errors import UsageError
+
+SECONDS = ("uptime_s", "duration_s", "joined_s", "short_s")
+MEASURED = ("value", "computed")
+AGREE_S = 0.05
+_GROUPED = re.compile(r"\d{1,3}(\.\d{3}){2,}")
+Row = dict[str, str]
+
+
+class _Evidence(Enum):
+    """What the `time` column makes of a whole number."""
+
+    SECONDS = auto()
+    THOUSANDTHS = auto()
+    NEITHER = auto()
+
+
+class Thousands:
+    """Repairs the rows of one CSV. It looks through the whole file once, when it first meets a whole number."""
+
+    def __init__(self, path: Path, rows: Callable[[], Iterable[Row]]) -> None:
+        self._path, self._rows = path, rows
+        self.were_read: bool | None = None
+        """Whether decimal points were taken for thousands separators. None while nothing suggests it."""
+
+    def repair(self, row: Row) -> None:
+        for key in (*SECONDS, *MEASURED):
+            cell = row.get(key, "")
+            is_grouped = bool(_GROUPED.fullmatch(cell))
+            if is_grouped or (cell.isdecimal() and int(cell) and self._were_read()):
+                if key in SECONDS:
+                    row[key] = str(int(cell.replace(".", "")) / 1000)
+                else:
+                    del row[key]  # it may have had any number of decimals
+
+    def _were_read(self) -> bool:
+        if self.were_read is None:
+            found = _weigh(self._rows())
+            for_seconds, for_thousandths = found[_Evidence.SECONDS], found[_Evidence.THOUSANDTHS]
+            if (for_seconds and for_thousandths) or found[_Evidence.NEITHER] > 1 + for_seconds + for_thousandths:
+                raise UsageError(
+                    f"{self._path}: its uptime_s and duration_s do not agree with its time column, so a spreadsheet "
+                    "has changed its numbers. Use the original log, or import those columns as text and save it again."
+                )
+            self.were_read = bool(for_thousandths)
+        return self.were_read
+
+
+def _seconds(cell: str, whole_is_thousandths: bool) -> float:
+    if _GROUPED.fullmatch(cell) or (cell.isdecimal() and whole_is_thousandths):
+        return int(cell.replace(".", "")) / 1000
+    return float(cell.replace(",", "."))
+
+
+def _weigh(rows: Iterable[Row]) -> Counter[_Evidence]:
+    found: Counter[_Evidence] = Counter()
+    last_of_run: dict[str, tuple[float, str]] = {}
+    began_at: dict[tuple[str | None, ...], float] = {}
+    for row in rows:
+        with suppress(KeyError, ValueError):
+            time = datetime.fromisoformat(row["time"]).timestamp()
+            run = row.get("id", "").rpartition("-")[0]
+            condition = (run, row.get("device"), row.get("channel"), row.get("fault"))
+            if row["event"] in ("fault", "offline", "alarm"):
+                began_at.setdefault(condition, time)
+            elif row["event"] in ("clear", "online", "alarm_end") and condition in began_at:
+                found.update(_of_a_duration(row.get("duration_s", ""), time - began_at.pop(condition)))
+            now = (time, row["uptime_s"])
+            found.update(_of_two_uptimes(last_of_run.get(run, now), now))
+            last_of_run[run] = now
+    return found
+
+
+def _of_a_duration(cell: str, between_records_s: float) -> list[_Evidence]:
+    """A fault may end well before its `clear` is written, but it cannot outlast that."""
+    if cell.isdecimal() and int(cell) / 1000 <= between_records_s + AGREE_S < int(cell) / 100:
+        return [_Evidence.THOUSANDTHS]
+    return []
+
+
+def _of_two_uptimes(before: tuple[float, str], after: tuple[float, str]) -> list[_Evidence]:
+    if not (before[1].isdecimal() or after[1].isdecimal()):
+        return []
+
+    def agrees(as_thousandths: bool) -> bool:
+        step_s = _seconds(after[1], as_thousandths) - _seconds(before[1], as_thousandths)
+        return abs(step_s - (after[0] - before[0])) < AGREE_S
+
+    if agrees(False) and agrees(True):
+        return []
+    if agrees(False):
+        return [_Evidence.SECONDS]
+    return [_Evidence.THOUSANDTHS if agrees(True) else _Evidence.NEITHER]

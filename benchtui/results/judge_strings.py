@@ -1,0 +1,118 @@
+"""The verdict on each string of a log."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from benchtui.events import TOO_LOOSE, TOO_NOISY, channels_text, duration_text, parse_channels
+from benchtui.faultlog.bench_report import BenchReport
+from benchtui.faultlog.device_report import UNKNOWN_LIGHT, DeviceReport, StringTime
+from benchtui.faultlog.intervals import total
+from benchtui.results.verdict import Grade
+
+QUICK_ENOUGH_S = 0.1
+"""However small the allowance, a string whose fault shows within this is not called too dim."""
+NO_REPORTING = "it has no fault reporting. Measure its current, as its measure.led_current"
+LEFT_DARK = "the profile leaves it dark. Light it in the profile, or take it out of leds.strings"
+NOT_LIT = "the profile does not light it. Add settings that do, and log with --apply"
+TOO_DIM = "it was so dim that a fault would have taken longer than the allowance to show"
+BENCH_LIMITS = {
+    TOO_NOISY: "Raise the brightness, or use a larger shunt",
+    TOO_LOOSE: "Give the current resistor and the shunt their real tolerance, or fit closer ones",
+}
+
+
+class StringVerdict(NamedTuple):
+    channel: int
+    grade: Grade
+    watched_s: float
+    why: str = ""
+    was_judged: bool = False
+    """It was lit and watched, but for the allowance."""
+
+
+class Strings(NamedTuple):
+    """Strings of one device that have the same verdict for the same reason."""
+
+    device: DeviceReport
+    members: list[StringVerdict]
+
+    @property
+    def grade(self) -> Grade:
+        return self.members[0].grade
+
+    @property
+    def why(self) -> str:
+        return self.members[0].why
+
+    @property
+    def channels(self) -> str:
+        return f"ch{channels_text(each.channel for each in self.members)}"
+
+    @property
+    def place(self) -> str:
+        name = self.device.info["name"]
+        return name if len(self.members) == len(self.device.channels) else f"{name} {self.channels}"
+
+    @property
+    def least_watched_s(self) -> float:
+        return min(each.watched_s for each in self.members)
+
+    def sentence(self, length_s: float) -> str:
+        if self.grade is Grade.IN_PART:
+            tested = "was tested in part" if self.members[0].was_judged else "was not tested"
+            return f"{self.place} {tested}: {self.why}"
+        if not any(each.watched_s for each in self.members):
+            return f"{self.place} was never watched: {self.why}"
+        return f"{self.place} was not watched for {duration_text(length_s - self.least_watched_s)}: {self.why}"
+
+
+def judge_strings(bench: BenchReport, allowed_s: float) -> Iterator[Strings]:
+    for device in bench.devices.values():
+        groups: dict[tuple[Grade, str], list[StringVerdict]] = {}
+        for channel in device.channels:
+            verdict = _judge(bench, device, channel, allowed_s)
+            groups.setdefault((verdict.grade, verdict.why), []).append(verdict)
+        yield from (Strings(device, members) for members in groups.values())
+
+
+def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: float) -> StringVerdict:
+    info, time = device.info, device.string_time(channel, max(allowed_s, QUICK_ENOUGH_S))
+    faults = [row.fault for row in bench.rows.values() if row.device == info["name"] and row.channel in (None, channel)]
+    if faults:
+        return StringVerdict(channel, Grade.FAIL, time.watched_s, ", ".join(sorted(set(faults))), was_judged=True)
+    if time.watched_s and bench.end - bench.start - time.watched_s <= allowed_s:
+        caveat = info.get("caveat", "")
+        return StringVerdict(channel, Grade.IN_PART if caveat else Grade.PASS, time.watched_s, caveat, was_judged=True)
+    if excuse := _excuse(bench, device, channel, time, allowed_s):
+        return StringVerdict(channel, Grade.IN_PART, time.watched_s, excuse)
+    return StringVerdict(channel, Grade.NOT_PROVEN, time.watched_s, _main_cause(bench, device, channel, time))
+
+
+def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime, allowed_s: float) -> str:
+    """Why a string could not have been watched on this bench, with the remedy. Empty if it could have been."""
+    info = device.info
+    if "unjudged" in info or not info["reports"]:
+        return info.get("unjudged", NO_REPORTING)
+    if channel in parse_channels(info.get("dark", "")):
+        return LEFT_DARK
+    if time.watched_s or time.too_dim_s:
+        return ""
+    if channel in parse_channels(info.get("unlit", "")) and not device.lit_s.get(channel):
+        return NOT_LIT
+    for why, remedy in BENCH_LIMITS.items():
+        if why in device.blind and bench.end - bench.start - device.blind[why] <= allowed_s:
+            return f"{why}. {remedy}"
+    return ""
+
+
+def _main_cause(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime) -> str:
+    lit_s = device.lit_s.get(channel, 0.0)
+    causes = {
+        "it was dark": total(device.polled) - lit_s - device.blind.get(UNKNOWN_LIGHT, 0.0),
+        "it was not polled": bench.missed_s(device),
+        TOO_DIM: time.too_dim_s,
+        **device.blind,
+    }
+    blind_s = sum(seconds for why, seconds in device.blind.items() if why != UNKNOWN_LIGHT)
+    causes["it was not lit for long enough that a fault would show"] = lit_s - blind_s - time.too_dim_s - time.watched_s
+    return max(causes, key=causes.__getitem__)

@@ -1,0 +1,115 @@
+"""A report as JSON. A key that has been released stays."""
+
+from collections.abc import Mapping
+
+from benchtui.events import timestamp
+from benchtui.faultlog.bench_report import BenchReport
+from benchtui.faultlog.device_report import DeviceReport
+from benchtui.faultlog.intervals import total
+from benchtui.faultlog.run import Place
+from benchtui.results import log_tables as tables
+from benchtui.results.judge_log import JudgedBench, JudgedLog, title
+from benchtui.results.stamp import stamp_of_log
+
+Json = dict[str, object]
+
+
+def as_json(judged: JudgedLog, note: str | None = None) -> Json:
+    report, verdict, benches = judged.report, judged.verdict, judged.report.benches
+    serials = dict.fromkeys(bench.identity.serial for bench in benches if bench.identity.serial)
+    return {
+        "verdict": verdict.grade,
+        "reason": verdict.reason,
+        "note": note,
+        "serial": ", ".join(serials) or None,
+        "emulated": any(bench.emulated for bench in benches),
+        "start": timestamp(min(bench.start for bench in benches)) if benches else None,
+        "end": timestamp(max(bench.end for bench in benches)) if benches else None,
+        "records": report.records,
+        "skipped": report.skipped,
+        "lost": sum(bench.lost for bench in benches),
+        "missing": sum(bench.missing for bench in benches),
+        "resets": sum(bench.resets for bench in benches),
+        "unfinished": any(bench.unfinished for bench in benches),
+        "benches": [_bench(each) for each in judged.benches],
+        "faults": [row for bench in benches for row in _faults(bench)],
+        "doubtful": [row for bench in benches for row in _counted(bench, bench.doubtful)],
+        "before_setup": [row for bench in benches for row in _counted(bench, bench.before_setup)],
+        "unwatched_count": sum(bench.span_count for bench in benches),
+        "unwatched": [row for bench in benches for row in _spans(bench)],
+    }
+
+
+def _bench(judged: JudgedBench) -> Json:
+    bench, verdict = judged.bench, judged.verdict
+    return {
+        **stamp_of_log(bench).as_json(),
+        "bench": title(bench),
+        **{key: text or None for key, text in bench.identity._asdict().items()},
+        "versions": bench.versions,
+        "profile_hashes": bench.profile_hashes,
+        "emulated": bench.emulated,
+        "start": timestamp(bench.start),
+        "end": timestamp(bench.end),
+        "verdict": verdict.grade,
+        "reason": verdict.reason,
+        "allowance_s": round(judged.allowed_s, 3),
+        "devices": [_device(judged, each) for each in bench.devices.values()],
+        "alarms": [{"time": timestamp(time), "device": r.device, "detail": r.detail} for time, r in bench.alarms],
+        "readings": [
+            {"device": device, "quantity": quantity, "unit": r.unit, "count": r.count, "unknown": r.unknown}
+            | ({"least": r.low, "mean": r.sum / r.count, "most": r.high} if r.count else {})
+            for (device, quantity), r in sorted(bench.readings.items())
+        ],
+    }
+
+
+def _device(judged: JudgedBench, device: DeviceReport) -> Json:
+    bench = judged.bench
+    strings = sorted(string for each in judged.strings if each.device is device for string in each.members)
+    return {
+        **device.info,
+        "watched_s": round(total(device.watched), 3),
+        "polled_s": round(total(device.polled), 3),
+        "dark_s": round(total(device.dark), 3),
+        "not_polled_s": round(bench.missed_s(device), 3),
+        "lit_s": {str(channel): round(device.lit_s.get(channel, 0.0), 3) for channel in device.channels},
+        "strings": [{"channel": s.channel, "watched_s": round(s.watched_s, 3), "verdict": s.grade} for s in strings],
+        "settings": device.settings or None,
+    }
+
+
+def _faults(bench: BenchReport) -> list[Json]:
+    return [
+        {
+            **{name: getattr(row, name) for name in ("device", "chip", "channel", "label", "fault", "count")},
+            "first": timestamp(row.first),
+            "last": timestamp(row.last),
+            "total_s": round(row.total_s, 3),
+            "present": row.present,
+            "inferred": row.inferred,
+            "bench": title(bench),
+        }
+        for row in tables.fault_rows(bench)
+    ]
+
+
+def _counted(bench: BenchReport, counts: Mapping[Place, int]) -> list[Json]:
+    return [
+        {"device": device, "channel": channel, "fault": fault, "count": count, "bench": title(bench)}
+        for (device, channel, fault), count in sorted(counts.items(), key=str)
+    ]
+
+
+def _spans(bench: BenchReport) -> list[Json]:
+    return [
+        {
+            "start": timestamp(span.start),
+            "end": None if span.unknown_length else timestamp(span.start + span.duration_s),
+            "duration_s": None if span.unknown_length else round(span.duration_s, 3),
+            "device": span.device or None,
+            "reason": span.reason,
+            "bench": title(bench),
+        }
+        for span in bench.spans
+    ]

@@ -1,0 +1,75 @@
+"""What makes a result fit to file: which board, when, on which bench and with which instruments."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import Identify
+from benchtui.errors import BenchtuiError
+from benchtui.events import timestamp
+from benchtui.faultlog.bench_report import BenchReport
+from benchtui.table import table
+from benchtui.version import __version__
+
+EMULATED = "EMULATED: this is no evidence about a real board."
+
+
+class Stamp(NamedTuple):
+    """Text that is not known is empty."""
+
+    serial: str
+    began: float
+    """In seconds since 1970."""
+    bench: str
+    backend: str
+    host: str
+    profile_hash: str
+    version: str
+    instruments: Mapping[str, str]
+    """Each one's reply to *IDN?, by its name."""
+    emulated: bool
+
+    def facts(self, time: str = "") -> list[tuple[str, str]]:
+        """For a person. `time` replaces the moment at which it began."""
+        found = [
+            ("Serial", self.serial or "not given"),
+            ("Time", time or f"{when(self.began)} UTC"),
+            ("Bench", self.bench),
+            ("Backend", self.backend),
+            ("Host", self.host),
+            ("Profile", self.profile_hash),
+            ("Version", self.version),
+            *(("Instrument", f"{name}: {identity}") for name, identity in self.instruments.items()),
+        ]
+        return [(name, text or "not recorded") for name, text in found]
+
+    def lines(self, time: str = "") -> list[str]:
+        return [*([EMULATED] if self.emulated else []), *table(self.facts(time))]
+
+    def as_json(self) -> dict[str, object]:
+        texts = {key: getattr(self, key) or None for key in ("serial", "bench", "backend", "host", "profile_hash")}
+        rest = {"version": self.version or None, "instruments": dict(self.instruments), "emulated": self.emulated}
+        return {"time": timestamp(self.began), **texts, **rest}
+
+
+def when(time: float) -> str:
+    return timestamp(time)[:19].replace("T", " ")
+
+
+def stamp_of_run(bench: BenchHandle, serial: str | None, began: float, ask_instruments: bool) -> Stamp:
+    """For a procedure that has just ended. A bench that is lost by then must not lose the result."""
+    board, snapshot = bench.board, bench.snapshot
+    stamp = Stamp(
+        serial or "", began, board.name, snapshot.adapter, "", board.digest, __version__, {}, snapshot.emulated
+    )
+    try:
+        told = bench.call(Identify(ask_instruments))
+    except BenchtuiError:
+        return stamp
+    return stamp._replace(backend=told.backend or "", host=told.host or "", instruments=told.instruments or {})
+
+
+def stamp_of_log(bench: BenchReport) -> Stamp:
+    name, backend, host, serial = bench.identity
+    hashes, versions = ", ".join(bench.profile_hashes), ", ".join(bench.versions)
+    return Stamp(serial, bench.start, name, backend, host, hashes, versions, bench.instruments, bench.emulated)

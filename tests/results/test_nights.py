@@ -1,0 +1,157 @@
+"""Random nights on the emulator, judged by the emulator's own light."""
+
+import random
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from benchtui.bench.requests import Heartbeat, Poll
+from benchtui.errors import BenchtuiError
+from benchtui.events import Event
+from benchtui.faultlog.follower import Follower
+from benchtui.faultlog.report import Report
+from benchtui.results.judge_log import judge_log
+from benchtui.tui.run_report import RunReport
+from support.logs import write_log
+from support.rig import Rig
+
+ALLOWANCE_S, TICK_S = 2.0, 0.1
+TAIL = "tail: {chip: MPQ3326B, leds: {strings: 3}, settings: {ch4-16.enabled: off, brightness: 50%%%s}}"
+OTHERS = {
+    "panel: {chip: MPQ3369, leds: {strings: 2}, pins: {pwm: 'pwmchip0:0'}, settings: {brightness: 30%}}": [],
+    "panel: {chip: MPQ3369, leds: {strings: 2}, pins: {pwm: high}}": [],
+    "panel: {chip: MPQ3369, leds: {strings: 2}}": [("panel", 1), ("panel", 2)],
+    "logo: {chip: MP3309C, settings: {power: on}}": [],
+    "tv: {chip: MP3399, leds: {strings: 1}, pins: {en: AD4, pwm: high}, settings: {power: on}}": [("tv", 1)],
+}
+"""Each with its strings that cannot be judged."""
+
+
+class Logger:
+    """What `log` and the screen would hear from now on, beside what the emulator's strings really did."""
+
+    def __init__(self, rig, attached):
+        self.events, self.attached = [], attached
+        self.unseen_s, self.longest_break_s, self._break_s = Counter(), Counter(), Counter()
+        self.is_sound, self.length_s = True, 0.0
+        self.follower = Follower(self.events.append, rig.clock)
+        rig.bench.owner_pid = 1 if attached else None
+        self.screen = RunReport(rig.bench)
+        self.follow(rig, attached)
+
+    def follow(self, rig, attached):
+        self.follower.join(rig.bench.call(Heartbeat()) if attached else None)
+        rig.bench.feed.subscribe(self.hear)
+
+    def hear(self, item):
+        self.follower.hear(item)
+        if isinstance(item, Event) and self.screen:
+            self.screen.hear(item)
+
+    def tick(self, leds, running):
+        self.length_s += TICK_S
+        for name, strings in leds.items():
+            for channel, led in enumerate(strings, 1):
+                key, is_broken = (name, channel), led.state not in ("lit", "dark")
+                self._break_s[key] = self._break_s[key] + TICK_S if is_broken else 0
+                self.longest_break_s[key] = max(self.longest_break_s[key], self._break_s[key])
+                self.unseen_s[key] += 0 if running and led.share else TICK_S
+                self.is_sound &= running and not is_broken and not 0 < led.share < 0.02
+
+
+class Night:
+    def __init__(self, seed):
+        self.chance = chance = random.Random(seed)
+        other, is_one_dark = chance.choice(list(OTHERS)), chance.random() < 0.2
+        self.excused = {*OTHERS[other], *([("tail", 2)] if is_one_dark else [])}
+        profile = f"{TAIL % (', ch2.duty: 0%' if is_one_dark else '')}, {other}"
+        self.rig = Rig(profile, "emulator:lab", poll_s=chance.choice([0.1, 0.5, 3]), heartbeat_s=chance.choice([2, 60]))
+        self.loggers = [Logger(self.rig, attached=False)]
+        self.rig.apply()
+        self.acts = ["wait", "dim", "attach", *chance.sample(["dark", "dark", "faint", "break", "reset", "kill"], 2)]
+
+    def wait(self, seconds, running=True):
+        for _ in range(round(seconds / TICK_S)):
+            leds = self.rig.backend.controls.leds()
+            for logger in self.loggers:
+                logger.tick(leds, running)
+            (self.rig.wait if running else self.rig.clock.sleep)(TICK_S)
+
+    def act(self):
+        chance, rig = self.chance, self.rig
+        act, seconds = chance.choice(self.acts), chance.choice([0.1, 0.6, 1.5, 4])
+        name = chance.choice(list(rig.board.devices))
+        if act in ("dim", "dark", "faint"):
+            level = {"dim": chance.choice(["10%", "100%"]), "dark": "0%", "faint": chance.choice(["0.1%", "1%"])}[act]
+            setting = "panel.brightness" if name == "panel" else f"tail.ch{chance.randint(1, 3)}.duty"
+            try:
+                rig.set(f"{setting}={level}")
+            except BenchtuiError:
+                assert name == "panel"  # it has no dimming pin
+            self.wait(seconds)
+            if act != "dim" and chance.random() < 0.8:
+                rig.apply()
+        elif act == "break":
+            target = f"{name}.ch{chance.choice(rig.board.devices[name].circuit.fitted)}"
+            rig.inject(target, "open")
+            self.wait(seconds)
+            rig.mend(target, "open")
+        elif act == "reset":
+            rig.blip(name, "brown_out")
+            for logger in self.loggers:
+                logger.is_sound = False
+            self.wait(seconds)
+            rig.apply()
+        elif act == "kill":
+            self.wait(seconds, running=False)
+            rig._start()
+            for logger in self.loggers:
+                logger.screen = None  # a screen ends with its owner
+                logger.follow(rig, logger.attached)
+        elif act == "attach" and len(self.loggers) < 3:
+            rig.bench.call(Poll())  # what the chips have latched is from before its time
+            self.wait(4)
+            self.loggers.append(Logger(rig, attached=True))
+        self.wait(1)
+
+    def play(self):
+        for _ in range(self.chance.randint(2, 8)):
+            self.act()
+        self.rig.bench.call(Poll())
+        self.rig.bench.call(Heartbeat())
+        for logger in self.loggers[1:]:
+            self.rig.bench.feed.unsubscribe(logger.hear)
+            logger.follower.stop("SIGINT")
+        self.rig.bench.close()
+
+
+def verdicts_of(seed):
+    night = Night(seed)
+    night.play()
+    for number, logger in enumerate(night.loggers):
+        live = Report(drawn=False)
+        for event in logger.events:
+            live.hear(event)
+        verdict = judge_log(live.finish()).verdict
+        path = Path(write_log(f"{seed}-{number}.{night.chance.choice(['jsonl', 'csv'])}", logger.events))
+        assert judge_log(Report().read([path])).verdict == verdict, seed
+        assert logger.screen is None or judge_log(logger.screen.so_far()).verdict == verdict, seed
+        covered = [key for key in logger.unseen_s if verdict.grade == "pass" or key not in night.excused]
+        worst_s = max(max(logger.unseen_s[key], logger.longest_break_s[key]) for key in covered)
+        if verdict.grade.startswith("pass"):
+            assert worst_s <= ALLOWANCE_S + 1e-6, (seed, verdict)
+        judged = [key for key in logger.unseen_s if key not in night.excused]
+        if logger.is_sound and max(logger.unseen_s[key] for key in judged) < min(ALLOWANCE_S, logger.length_s) - 0.5:
+            assert verdict.grade.startswith("pass"), (seed, verdict)
+        yield verdict.grade
+
+
+@pytest.mark.parametrize(
+    "seeds",
+    [range(40), range(40, 80), *(pytest.param(range(n, n + 200), marks=pytest.mark.soak) for n in (80, 280))],
+    ids=str,
+)
+def test_no_pass_is_unearned_no_sound_night_is_doubted_and_all_three_agree(seeds):
+    grades = Counter(grade for seed in seeds for grade in verdicts_of(seed))
+    assert len(grades) == 4, grades
