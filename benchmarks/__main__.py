@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, long_sweep, screen, sweeps
+from benchmarks import instruments, logs, long_sweep, screen, selftest, sweeps
 from benchtui.table import table
 
 MEASURES = {
@@ -14,6 +14,7 @@ MEASURES = {
     "i2c": sweeps.i2c_dev,
     "instrument": instruments.slow_meter,
     "sweep": long_sweep.long_sweep,
+    "selftest": selftest.rack,
     "start": screen.start_up,
     "idle": screen.idle,
     "key": screen.held_key,

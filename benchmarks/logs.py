@@ -7,8 +7,7 @@ import time
 from pathlib import Path
 
 from benchmarks.row import Row
-from benchtui.events import Event, EventKind, utc
-from benchtui.faultlog.formats import FORMATS
+from support.logs import write_big_log
 from support.processes import COMMAND, spawned
 
 EVENTS, RECORDS = 10_000, 100_000
@@ -31,18 +30,7 @@ def memory():
 
 def report():
     def microseconds_a_record(count):
-        with open("big.jsonl", "w") as file:
-            for n in range(count):
-                event = Event(
-                    (EventKind.FAULT, EventKind.CLEAR)[n % 2],
-                    utc(1.8e9 + n),
-                    "d",
-                    "MPQ3326B",
-                    "open",
-                    n // 2 % 16 + 1,
-                    uptime_s=n,
-                )
-                file.write(FORMATS["jsonl"].line(event.having(id=f"run1-{n + 1}"), n + 1))
+        write_big_log("big.jsonl", count)
         began = time.monotonic()
         subprocess.run([*COMMAND, "report", "big.jsonl"], check=True, capture_output=True)
         return (time.monotonic() - began) / count * 1e6
