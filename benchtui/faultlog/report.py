@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from benchtui.errors import UsageError
 from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind
 from benchtui.faultlog.bench_report import BenchReport, Identity, identity_of
 from benchtui.faultlog.parts import Log, find_logs
