@@ -2,6 +2,7 @@
 
 import re
 import sys
+from itertools import islice
 from pathlib import Path
 
 import click
@@ -15,6 +16,8 @@ from benchtui.design.preferred import Requirements
 from benchtui.device.advice import explain_fault, fault_kinds
 from benchtui.device.check import check
 from benchtui.device.compare import intended
+from benchtui.device.gauges import gauges, not_checked
+from benchtui.device.state import ChipState
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.load import load
 from benchtui.profile.template import designed_profile
@@ -24,13 +27,15 @@ from benchtui.units import show
 ALWAYS = ("led_current", "switching_frequency", "ovp_voltage")
 
 
-def _print(result: Assessment) -> None:
+def _print(result: Assessment, state: ChipState) -> None:
     inherited = f" by the {result.inherited_from}'s equations" if result.inherited_from else ""
     common.echo(f"{result.device}: {result.chip}, computed from the profile{inherited}")
-    for line in table([(name.replace("_", " "), show(*figure)) for name, figure in result.figures.items()]):
-        common.echo(f"  {line}")
-    if missing := sorted(set(result.unchecked.values())):
-        common.echo(f"  Not checked for want of {', '.join(missing)}.")
+    groups = gauges(result, state)
+    lines = iter(table([(each.label, each.value, each.limit, each.bar) for group in groups.values() for each in group]))
+    for group, members in groups.items():
+        common.echo("\n    ".join([f"  {group}", *islice(lines, len(members))]))
+    if missing := not_checked(result):
+        common.echo(f"  {missing}")
     for finding in result.findings:
         common.echo(f"  {finding.level.upper()} {finding.rule}: {finding.message}")
     common.echo()
@@ -40,11 +45,12 @@ def _print(result: Assessment) -> None:
 @common.profile_argument
 @common.json_option
 def check_command(profile: str, as_json: bool) -> None:
-    """Hold a design against its datasheets.
+    """Check a design against its datasheets.
 
     The exit status is 1 if there is an error; warnings do not count.
     """
-    results = check(load(profile))
+    board = load(profile)
+    results = check(board)
     findings = [finding for result in results for finding in result.findings]
     errors = sum(finding.level == "error" for finding in findings)
     if as_json:
@@ -53,7 +59,7 @@ def check_command(profile: str, as_json: bool) -> None:
         common.print_json({"devices": figures, "findings": [f._asdict() for f in findings], "unchecked": unchecked})
     else:
         for result in results:
-            _print(result)
+            _print(result, intended(board)[result.device].after)
         common.echo(f"Errors: {errors}. Warnings: {len(findings) - errors}.")
     sys.exit(common.FINDING if errors else 0)
 

@@ -25,11 +25,21 @@ class Figure(NamedTuple):
     unit: str
 
 
+class Bounds(NamedTuple):
+    """A value, and the limits that it was checked against."""
+
+    value: float
+    least: float | None = None
+    most: float | None = None
+
+
 @dataclass
 class Assessment:
     device: str
     chip: str
     figures: dict[str, Figure] = field(default_factory=dict)
+    bounds: dict[str, Bounds] = field(default_factory=dict)
+    """By the figure that they are shown with. For a part's least rating, the value is the rating that it has."""
     findings: list[Finding] = field(default_factory=list)
     unchecked: dict[str, str] = field(default_factory=dict)
     """Rule -> the missing part that kept it from being applied."""
@@ -65,8 +75,13 @@ class Assessment:
         least: float | None = None,
         most: float | None = None,
         level: Level = "error",
+        figure: str = "",
     ) -> bool:
-        """Whether `value` is within bounds; if not, that is a finding."""
+        """Whether `value` is within bounds; if not, that is a finding. They are shown beside `figure`."""
+        if figure and (least, most) != (None, None):
+            earlier = self.bounds.get(figure, Bounds(value))
+            least_shown, most_shown = earlier.least if least is None else least, earlier.most if most is None else most
+            self.bounds[figure] = Bounds(earlier.value, least_shown, most_shown)
         for bound, sign, word in ((least, -1, "below the least"), (most, 1, "above the most")):
             if bound is not None and sign * (value - bound) > abs(bound) * 1e-9:
                 kind = "allowed" if level == "error" else "advised"
@@ -88,7 +103,10 @@ class Assessment:
         self.figure("dissipation", watts, "W")
         self.figure("junction_temperature", junction, "°C")
         with self.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            self.limit("Dissipation", watts, "W", remedy, most=self.most_dissipation(circuit, theta_ja))
+            self.limit(
+                "Dissipation", watts, "W", remedy, most=self.most_dissipation(circuit, theta_ja), figure="dissipation"
+            )
         with self.rule("junction_temperature", "Recommended Operating Conditions"):
             what, most = "The junction temperature", JUNCTION_OPERATING_C
             self.limit(what, junction, "°C", remedy, least=-40, most=most, level="warning")
+            self.bounds["junction_temperature"] = Bounds(junction, most=most)

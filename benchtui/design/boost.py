@@ -118,12 +118,16 @@ class Boost:
         """The rules that do not differ between the chips."""
         with out.rule("output_voltage", "Absolute Maximum Ratings"):
             out.figure("output_voltage", self.vout, "V")
-            out.limit("The output", self.vout, "V", "Use fewer LEDs in series.", most=most_vout)
+            out.limit(
+                "The output", self.vout, "V", "Use fewer LEDs in series.", most=most_vout, figure="output_voltage"
+            )
         with out.rule("boost_duty", "Electrical Characteristics, maximum duty cycle"):
             remedy = "A boost cannot regulate below its input: lower VIN or use more LEDs in series."
             out.limit("VIN", self.vin, "V", remedy, most=self.vout)
             duty = out.figure("boost_duty", self.duty * 100, "%")
-            out.limit("The boost duty", duty, "%", "Raise VIN or shorten the strings.", most=most_duty)
+            out.limit(
+                "The boost duty", duty, "%", "Raise VIN or shorten the strings.", most=most_duty, figure="boost_duty"
+            )
         with out.rule("peak_current", "Selecting the Inductor"):
             out.figure("input_current", self.input_current, "A")
             out.figure("inductor_ripple", self.ripple_with(self.circuit.part("inductor")), "A")
@@ -139,26 +143,41 @@ class Boost:
                 if enough <= most_c_out
                 else "Raise the switching frequency, or lower the current."
             )
-            out.limit("Output ripple", ripple, "V", remedy, most=most, level="warning")
+            out.limit("Output ripple", ripple, "V", remedy, most=most, level="warning", figure="output_ripple")
 
     def assess_conduction(self, out: Assessment) -> None:
         with out.rule("inductance", "Selecting the Inductor"):
             least = out.figure("min_inductance", self.least_inductance, "H")
             remedy = "The boost will run discontinuously, with more ripple: use a larger inductor."
-            out.limit("The inductor", self.circuit.part("inductor"), "H", remedy, least=least, level="warning")
+            out.limit(
+                "The inductor",
+                self.circuit.part("inductor"),
+                "H",
+                remedy,
+                least=least,
+                level="warning",
+                figure="min_inductance",
+            )
 
     def assess_peak(self, out: Assessment, switch_limit: float) -> None:
         with out.rule("peak_current", "Electrical Characteristics, current limit"):
             what, remedy = "The peak switch current", "Use more VIN or less load."
             if self.peak > self.input_current * (1 + LEAST_RIPPLE):
                 remedy = "Use a larger inductor, a higher switching frequency, more VIN or less load."
-            if out.limit(what, self.peak, "A", remedy, most=switch_limit):
+            if out.limit(what, self.peak, "A", remedy, most=switch_limit, figure="peak_current"):
                 out.limit(what, self.peak, "A", remedy, most=0.8 * switch_limit, level="warning")
 
     def assess_rating(self, out: Assessment, part: str, unit: str, section: str, need: Callable[[], float]) -> None:
         with out.rule(part, section):
             least = out.figure(f"min_{part}", need(), unit)
-            out.limit(f"parts.{part}", self.circuit.part(part), unit, "Choose a stronger part.", least=least)
+            out.limit(
+                f"parts.{part}",
+                self.circuit.part(part),
+                unit,
+                "Choose a stronger part.",
+                least=least,
+                figure=f"min_{part}",
+            )
 
     def assess_diode(self, out: Assessment, section: str, ovp: Callable[[], Spread]) -> None:
         # With a string open the output climbs to the OVP point, and the diode must block that.
@@ -186,6 +205,7 @@ class Boost:
                 "V",
                 "An open string would destroy the chip: lower it.",
                 most=most,
+                figure="ovp_voltage_max",
             )
         with out.rule("ovp_margin", section):
             point = ovp()
@@ -194,7 +214,9 @@ class Boost:
             ceiling = math.inf if most is None else most * point.typical / point.most
             can_rise = self.vout * point.typical / point.least < ceiling
             remedy = "Raise the OVP point, or use fewer LEDs in series." if can_rise else "Use fewer LEDs in series."
-            if out.limit("At its lowest, the OVP point", point.least, "V", remedy, least=self.vout):
+            if out.limit(
+                "At its lowest, the OVP point", point.least, "V", remedy, least=self.vout, figure="ovp_voltage_min"
+            ):
                 remedy = (
                     remedy
                     if self.vout * margin < ceiling * 0.97

@@ -34,7 +34,15 @@ class Equations:
         out.most_dissipation(circuit, chip.theta_ja(circuit))
         with out.rule("led_current", self.current_section):
             full, remedy = out.figure("led_current", chip.full_scale(circuit), "A"), f"Change {chip.current_part}."
-            fine = out.limit("The LED current", full, "A", remedy, least=self.least_current, most=chip.max_current)
+            fine = out.limit(
+                "The LED current",
+                full,
+                "A",
+                remedy,
+                least=self.least_current,
+                most=chip.max_current,
+                figure="led_current",
+            )
             if share := circuit.tolerances.get(chip.current_part):
                 out.figure("led_current_min", full / (1 + share), "A")
                 most = out.figure("led_current_max", full / (1 - share), "A")

@@ -24,7 +24,15 @@ class Mp3309cEquations(Equations):
         circuit, synchronous = context.circuit, context.code("SYNC")
         with out.rule("switching_frequency", "Selecting the Switching Frequency"):
             hertz = out.figure("switching_frequency", OSC_OHM_HZ / circuit.part("r_freq"), "Hz")
-            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=300e3, most=1.2e6)
+            out.limit(
+                "The switching frequency",
+                hertz,
+                "Hz",
+                "Change r_freq.",
+                least=300e3,
+                most=1.2e6,
+                figure="switching_frequency",
+            )
         with out.rule("dimming_frequency", "Pin Functions"):
             if context.dim_frequency:  # 200 Hz from a PCA9685 is 197 Hz
                 out.limit(

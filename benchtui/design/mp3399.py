@@ -60,18 +60,34 @@ class Mp3399Equations(PinDriverEquations):
     def _assess_boost(self, circuit: Circuit, boost: Boost, out: Assessment) -> None:
         with out.rule("switching_frequency", "Selecting the Switching Frequency"):
             hertz = out.figure("switching_frequency", boost.switching(), "Hz")
-            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=150e3, most=500e3)
+            out.limit(
+                "The switching frequency",
+                hertz,
+                "Hz",
+                "Change r_freq.",
+                least=150e3,
+                most=500e3,
+                figure="switching_frequency",
+            )
         boost.assess(out, most_duty=90, most_vout=None)
         boost.assess_ovp(out, "Setting the Over Voltage Protection", lambda: _ovp(circuit), 1.15, None)
         section = "Selecting the Inductor and Current Sensing Resistor"
         with out.rule("inductance", section):
             least = out.figure("min_inductance", boost.inductance_for(0.4 * boost.input_current), "H")
             remedy = "Ripple passes 40 % of the input current: use a larger inductor."
-            out.limit("The inductor", circuit.part("inductor"), "H", remedy, least=least, level="warning")
+            out.limit(
+                "The inductor",
+                circuit.part("inductor"),
+                "H",
+                remedy,
+                least=least,
+                level="warning",
+                figure="min_inductance",
+            )
         with out.rule("sense_resistor", section):
             most = out.figure("max_sense_resistor", 0.8 * SENSE_VOLTS / boost.peak, "Ω")
             remedy = "The boost will hit its current limit: use a smaller one."
-            out.limit("r_sense", circuit.spread("r_sense")[1], "Ω", remedy, most=most)
+            out.limit("r_sense", circuit.spread("r_sense")[1], "Ω", remedy, most=most, figure="max_sense_resistor")
         boost.assess_rating(out, "inductor_rating", "A", section, lambda: boost.peak)
         boost.assess_diode(out, "Setting the Over Voltage Protection", lambda: _ovp(circuit))
         boost.assess_capacitors(out, 4.7e-6, lambda: _ovp(circuit))

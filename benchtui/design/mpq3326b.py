@@ -92,7 +92,7 @@ class Mpq3326bEquations(Equations):
             sound = [each for each in SHORT_VOLTS.values() if volts < each * (1 - SHORT_TOLERANCE)]
             way = "use a smaller r_series and a lower v_led" if circuit.parts.get("r_series") else "lower v_led"
             remedy = "Healthy LEDs will report a short: " + (f"set STH: {sound[0]:g}V." if sound else f"{way}.")
-            if out.limit("The LED pin voltage", volts, "V", remedy, most=threshold):
+            if out.limit("The LED pin voltage", volts, "V", remedy, most=threshold, figure="led_pin_voltage"):
                 out.limit(
                     "The LED pin voltage", volts, "V", remedy, most=threshold * (1 - SHORT_TOLERANCE), level="warning"
                 )
@@ -105,7 +105,12 @@ class Mpq3326bEquations(Equations):
             volts, advised = pin_voltage(circuit, amps), _advised_headroom(amps, circuit.string_voltage())
             enough = f"raise v_led to {show(math.ceil((rail(circuit) + advised - volts) * 10) / 10, 'V')}."
             if out.limit(
-                "The LED pin voltage", volts, "V", f"The sinks cannot regulate: {enough}", least=_least_headroom(amps)
+                "The LED pin voltage",
+                volts,
+                "V",
+                f"The sinks cannot regulate: {enough}",
+                least=_least_headroom(amps),
+                figure="led_pin_voltage",
             ):
                 remedy = f"LEDs {VF_SPREAD:.0%} above their vf would dim: {enough}"
                 out.limit("The LED pin voltage", volts, "V", remedy, least=advised, level="warning")

@@ -30,7 +30,15 @@ class Mpq3369Equations(Equations):
         full = self.chip.full_scale(circuit) if "r_iset" in circuit.parts else 0.0
         with out.rule("switching_frequency", "Switching Frequency"):
             hertz = out.figure("switching_frequency", self.chip.number(context, "FSW"), "Hz")
-            out.limit("The switching frequency", hertz, "Hz", "Change r_freq.", least=200e3, most=2.2e6)
+            out.limit(
+                "The switching frequency",
+                hertz,
+                "Hz",
+                "Change r_freq.",
+                least=200e3,
+                most=2.2e6,
+                figure="switching_frequency",
+            )
         boost = Boost(circuit, _headroom(full), lambda: self.chip.full_scale(circuit), lambda: hertz)
 
         def ovp() -> Spread:

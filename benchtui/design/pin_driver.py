@@ -47,7 +47,14 @@ class PinDriverEquations(Equations):
             if own_oscillator and self.dimming_hz:
                 least, most = self.dimming_hz
                 out.limit(
-                    "The dimming frequency", hertz, "Hz", "Change c_dim.", least=least, most=most, level="warning"
+                    "The dimming frequency",
+                    hertz,
+                    "Hz",
+                    "Change c_dim.",
+                    least=least,
+                    most=most,
+                    level="warning",
+                    figure="dimming_frequency",
                 )
             elif not own_oscillator and "pwm" in circuit.wired:
                 out.find(

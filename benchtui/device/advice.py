@@ -2,6 +2,7 @@
 
 from benchtui.chips.chip import Chip
 from benchtui.chips.declaration import FaultKind
+from benchtui.design.labels import figure_label
 from benchtui.device.check import assess
 from benchtui.device.state import ChipState
 from benchtui.units import show
@@ -30,11 +31,11 @@ def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> 
     """Heading -> words. Without `latched`, the settings decide whether it would be."""
     chip, name = state.chip, state.device.name
     kind, figures = fault_kinds(chip).get(fault, PIN_ALONE), assess(state).figures
-    numbers = ", ".join(f"{key.replace('_', ' ')} {show(*figures[key])}" for key in kind.figures if key in figures)
+    numbers = "; ".join(f"{figure_label(key).text} {show(*figures[key])}" for key in kind.figures if key in figures)
     if fault == "string_lost" or (chip.latches_off(state, fault) if latched is None else latched):
         how = f"set {name}.power=cycle" if chip.enable or "en" in state.device.pins else "switch its supply off and on"
         clears = f"Latched off: it stays dark until power is cycled. Mend it, then {how}."
     else:
         clears = "The chip tries again by itself. Mend it, and the fault clears once the string is lit."
-    found = {"Detected": kind.detected, "Cause": kind.cause, "Here": numbers and f"{numbers} (computed)."}
+    found = {"Detected": kind.detected, "Cause": kind.cause, "Figures": numbers and f"{numbers} (computed)."}
     return {key: text for key, text in (found | {"Probe": kind.probe, "Clears": clears}).items() if text}

@@ -9,6 +9,7 @@ from benchtui.chips import parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
 from benchtui.design import equations_of
+from benchtui.design.labels import figure_label
 from benchtui.design.preferred import Requirements
 from benchtui.device.board import VERSION
 from benchtui.device.check import check
@@ -130,6 +131,6 @@ def designed_profile(code: str, wanted: Requirements) -> str:
     head = ["# With these standard parts, computed:"]
     for name, (value, unit) in result.figures.items():
         for_requirements = f" (asked for {show(target, unit)})" if (target := asked.get(name)) else ""
-        head.append(f"#   {name.replace('_', ' ')}: {show(value, unit)}{for_requirements}")
+        head.append(f"#   {figure_label(name).text}: {show(value, unit)}{for_requirements}")
     head += [f"# Warning: {finding.message}" for finding in result.findings]
     return "\n".join([*head, text])

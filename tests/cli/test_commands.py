@@ -174,7 +174,7 @@ def test_init_and_design_write_profiles_that_pass_check():
     cli("init", "--scan", "emulator", "-o", "b.yaml")
     assert [d.title for d in load("b.yaml").devices.values()] == ["MP3309C 0x17", "MPQ3326B 0x30", "MPQ3369 0x38"]
     cli("design", "MP3399", "--vin", "12V", "--series", "14", "--current", "20mA", "-o", "c.yaml")
-    assert "led current: 20.2 mA (asked for 20 mA)" in Path("c.yaml").read_text()
+    assert "Full-scale current: 20.2 mA (asked for 20 mA)" in Path("c.yaml").read_text()
     for name in "abc":
         cli("check", f"{name}.yaml")
     assert "exists already" in cli("init", "MP3399", "-o", "a.yaml", status=2).stderr

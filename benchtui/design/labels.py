@@ -1,0 +1,94 @@
+"""What a person calls each figure and each part. The keys are those of the JSON and of a profile."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Group(StrEnum):
+    LEDS = "LEDs"
+    BOOST = "Boost"
+    PROTECTION = "Protection"
+    HEAT = "Heat"
+
+
+class Label(NamedTuple):
+    group: Group
+    text: str
+    part: str = ""
+    """For a figure that is a limit on a part: what that part is called."""
+
+
+_PARTS = {
+    "v_led": "Anode rail",
+    "inductor": "Inductor",
+    "inductor_rating": "Inductor rating",
+    "c_in_voltage": "C_IN rating",
+    "c_out_voltage": "C_OUT rating",
+    "c_bst_voltage": "C_BST rating",
+    "diode_voltage": "Diode voltage",
+    "diode_current": "Diode current",
+    "mosfet_voltage": "MOSFET voltage",
+    "mosfet_current": "MOSFET current",
+    "mosfet_resistance": "MOSFET R_DS(on)",
+    "mosfet_charge": "MOSFET gate charge",
+    "mosfet_switching": "MOSFET switching time",
+    "string_mosfet_voltage": "String FET voltage",
+    "string_mosfet_current": "String FET current",
+    "efficiency": "Efficiency",
+    "ambient": "Ambient",
+    "package": "Package",
+}
+_OTHER_KEYS = {"leds.series": "LEDs in series", "leds.vf": "LED forward voltage"}
+
+
+def part_label(key: str) -> str:
+    """For "r_iset", "parts.r_iset" or "leds.vf". Most parts go by their name on a schematic."""
+    name = key.removeprefix("parts.")
+    return _OTHER_KEYS.get(key) or _PARTS.get(name, name.upper())
+
+
+def _rating(part: str) -> tuple[str, Label]:
+    return f"min_{part}", Label(Group.BOOST, f"{part_label(part)}, at least", part_label(part))
+
+
+FIGURES = {
+    "led_current": Label(Group.LEDS, "Full-scale current"),
+    "led_current_min": Label(Group.LEDS, "Full scale, at least"),
+    "led_current_max": Label(Group.LEDS, "Full scale, at most"),
+    "string_current": Label(Group.LEDS, "Current per string"),
+    "led_pin_voltage": Label(Group.LEDS, "LED pin voltage"),
+    "pwm_frequency": Label(Group.LEDS, "PWM frequency"),
+    "dimming_frequency": Label(Group.LEDS, "Dimming frequency"),
+    "refresh_frequency": Label(Group.LEDS, "Refresh frequency"),
+    "address_ratio": Label(Group.LEDS, "R_ADDR / R_ISET"),
+    "output_voltage": Label(Group.BOOST, "Output voltage"),
+    "output_ripple": Label(Group.BOOST, "Output ripple"),
+    "switching_frequency": Label(Group.BOOST, "Switching frequency"),
+    "boost_duty": Label(Group.BOOST, "Switch duty"),
+    "input_current": Label(Group.BOOST, "Input current"),
+    "inductor_ripple": Label(Group.BOOST, "Inductor ripple"),
+    "peak_current": Label(Group.BOOST, "Peak current"),
+    "min_inductance": Label(Group.BOOST, "Inductor, at least", "Inductor"),
+    "max_sense_resistor": Label(Group.BOOST, "R_SENSE, at most", "R_SENSE"),
+    **dict(map(_rating, ("inductor_rating", "c_in_voltage", "c_out_voltage", "c_bst_voltage"))),
+    **dict(map(_rating, ("diode_voltage", "diode_current", "mosfet_voltage", "mosfet_current"))),
+    **dict(map(_rating, ("string_mosfet_voltage", "string_mosfet_current"))),
+    "ovp_voltage": Label(Group.PROTECTION, "OVP, typical"),
+    "ovp_voltage_min": Label(Group.PROTECTION, "OVP, at least"),
+    "ovp_voltage_max": Label(Group.PROTECTION, "OVP, at most"),
+    "ovp_margin": Label(Group.PROTECTION, "OVP / output voltage"),
+    "short_threshold": Label(Group.PROTECTION, "Short threshold"),
+    "shorted_leds_to_trip": Label(Group.PROTECTION, "Shorted LEDs to trip it"),
+    "dissipation": Label(Group.HEAT, "Dissipation"),
+    "max_dissipation": Label(Group.HEAT, "Dissipation allowed"),
+    "junction_temperature": Label(Group.HEAT, "Junction temperature"),
+    "mosfet_conduction_loss": Label(Group.HEAT, "MOSFET conduction loss"),
+    "mosfet_switching_loss": Label(Group.HEAT, "MOSFET switching loss"),
+    "gate_drive_loss": Label(Group.HEAT, "Gate drive loss"),
+}
+"""In the order in which they are shown."""
+
+
+def figure_label(key: str) -> Label:
+    """A new chip's own figure is shown too, by its key."""
+    return FIGURES.get(key) or Label(Group.LEDS, key.replace("_", " ").capitalize())
