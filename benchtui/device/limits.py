@@ -61,6 +61,14 @@ def highest_code(state: ChipState, field: Field) -> int:
     return field.codes[max(0, count - 1)]
 
 
+def cut_to_limits(state: ChipState) -> dict[str, int]:
+    """For each level that is above a limit, the highest code that is not."""
+    above = [
+        field for field in state.chip.fields if field.writable and field_excess(state, field, state.code(field.name))
+    ]
+    return {field.name: highest_code(state, field) for field in above}
+
+
 def excess(state: ChipState, channel: int) -> str | None:
     """How the light in `channel` breaks a limit, if it is known to. The current limit is on the pulse's peak."""
     for limit in _limits(state):

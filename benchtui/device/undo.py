@@ -31,11 +31,7 @@ def undoing(change: Change) -> list[Assignment]:
 
 def restoring(state: ChipState, profile: Change) -> tuple[list[Assignment], bool]:
     """Assignments that bring a device back to `state`, and whether that had to be cut to what the profile allows."""
-    cut = {
-        field.name: limits.highest_code(state, field)
-        for field in state.chip.fields
-        if field.writable and limits.field_excess(state, field, state.code(field.name))
-    }
+    cut = limits.cut_to_limits(state)
     if state.power and not state.shut_down:
         cut |= {name: code for name, code in unprotected(state, profile).items() if _lowers_ovp(state, name, code)}
     state, assignments = state.having(cut), []
@@ -60,6 +56,20 @@ def darkening(device: Device) -> list[Assignment]:
     ways = {"power": "off"} if "en" in device.pins else {}
     ways |= {"brightness": "0%"} if device.dim_pin else {}
     return [(f"{device.name}.{name}", text) for name, text in ways.items()]
+
+
+def lowering_to_limits(state: ChipState) -> list[Assignment]:
+    """Assignments that bring a device within its limits. Where no level can, they switch it off."""
+    device = state.device
+    cut = limits.cut_to_limits(state) if state.reachable else {}
+    found = [(f"{device.name}.{name}", hex(code)) for name, code in cut.items() if state.seen(state.chip.field[name])]
+    state = state.having(cut)
+    if device.dim_pin and state.drive and limits.standing_excess(state):
+        dimmer, hertz = Dimmer(device), state.dim_frequency
+        code = (dimmer.usable(state, hertz) or dimmer.codes[:1])[-1]
+        found.append((f"{device.circuit.follows or device.name}.brightness", hex(code)))
+        state = state.pinned(state.known.en, dimmer.drive(code, hertz))
+    return [*found, *darkening(device)] if limits.standing_excess(state) else found
 
 
 def without_waking(device: Device, assignments: Iterable[Assignment]) -> list[Assignment]:

@@ -1,6 +1,6 @@
 """A live board into its profile."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from benchtui.device.compare import intended
 from benchtui.device.state import ChipState, Known
 from benchtui.errors import ProfileError, UsageError
 from benchtui.profile.capture import amendments
+from benchtui.profile.first import first_settings
 from benchtui.profile.load import loads
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Text, read_text
@@ -25,6 +26,8 @@ class Draft(NamedTuple):
     old: str
     new: Text
     board: Board
+    notes: Sequence[str] = ()
+    """How a first profile differs from the board."""
 
     def write(self) -> None:
         write_atomically(self.path, self.new.encode())
@@ -42,6 +45,11 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
     current = loads(text, str(file), file.stem)
     if _hardware(current) != _hardware(board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
+    notes: list[str] = []
+    if board.path is None:
+        firsts = {name: first_settings(ChipState(board.devices[name], each)) for name, each in known.items()}
+        known = {name: first.known for name, first in firsts.items()}
+        notes = [note for first in firsts.values() for note in first.notes]
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
     profile_changes = intended(current)
     for name in (each for each in board.devices if each in known):
@@ -60,7 +68,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
     if _hardware(current) != _hardware(board):
         raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
     path = target or (free_name(Path(file.name)) if board.shipped else file)
-    return Draft(path, source.text, source._replace(text=text), current)
+    return Draft(path, source.text, source._replace(text=text), current, notes)
 
 
 def _hardware(board: Board) -> dict[str, dict[str, str]]:

@@ -20,7 +20,7 @@ def splice(text: str, device: Device, changes: Mapping[str, str], section: str =
         # It has no settings of its own, so it gets them, starting from those that it inherits.
         inherited = reader.mapping(pair.value, "").values() if pair else ()
         entries = {each.name: each.value.text or "" for each in inherited} | dict(changes)
-        lines = [f"{_quoted(key)}: {_quoted(value)}" for key, value in entries.items()]
+        lines = [f"{yaml_word(key)}: {yaml_word(value)}" for key, value in entries.items()]
         edits = [_fill(text, node, pair if pair and _inside(pair, node) else None, lines, section)]
     for start, end, new in sorted(edits, reverse=True):
         text = text[:start] + new + text[end:]
@@ -32,8 +32,9 @@ def _inside(pair: Pair, node: Node) -> bool:
     return node.start <= pair.key.start < node.end
 
 
-def _quoted(word: str) -> str:
-    return word if re.fullmatch(r"[\w.][\w .%/-]*", word) else "'" + word.replace("'", "''") + "'"
+def yaml_word(word: str) -> str:
+    """In quotes only where YAML needs them."""
+    return word if re.fullmatch(r"[\w./]([\w .%/@±+-]|:(?=[\w/]))*", word) else "'" + word.replace("'", "''") + "'"
 
 
 def _amend(text: str, settings: Node, pairs: Mapping[str, Pair], changes: Mapping[str, str]) -> list[Edit]:
@@ -44,9 +45,10 @@ def _amend(text: str, settings: Node, pairs: Mapping[str, Pair], changes: Mappin
             old = text[pair.value.start : pair.value.end].rstrip()
             anchor = found[0] if (found := re.match(r"&\S+\s+", old)) else ""
             quote = old[-1] if old[-1] in "'\"" else ""
-            edits.append((pair.value.start + len(anchor), pair.value.start + len(old), f"{quote}{value}{quote}"))
+            written = f"{quote}{value}{quote}" if quote and yaml_word(value) == value else yaml_word(value)
+            edits.append((pair.value.start + len(anchor), pair.value.start + len(old), written))
         else:
-            lines.append(f"{_quoted(key)}: {value}")
+            lines.append(f"{yaml_word(key)}: {yaml_word(value)}")
     return [*edits, _append(text, settings, lines)] if lines else edits
 
 
