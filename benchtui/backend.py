@@ -49,6 +49,10 @@ class Refused(BusError):
     reached_chip = False
 
 
+class KernelOwns(Refused):
+    """A driver of the host's own has that address."""
+
+
 class AdapterLost(BusError):
     """The adapter has gone. The engine closes the backend and keeps trying to open it."""
 

@@ -88,7 +88,7 @@ class Logger:
                 self._follower.due_at = self._began + orders.duration_s
             try:
                 if not first and not bench.owner_pid:
-                    self.tell("The owner has gone, so this logger has taken the adapter over.")
+                    self.tell("The process that owned the adapter has ended, so this logger has taken it over.")
                 self._set_going(bench, orders, switch_offs)
                 self._wait(bench, stop)
                 with suppress(BenchtuiError):
@@ -107,7 +107,7 @@ class Logger:
             if poll_s and poll_s < bench.snapshot.poll_s:
                 bench.call(Pace(poll_s))
             elif poll_s and poll_s > bench.snapshot.poll_s:
-                self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, and is not slowed down.")
+                self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, so --poll is ignored.")
         if orders.apply:
             self.tell(APPLY_NOTICE)
             for name in self.board.devices:

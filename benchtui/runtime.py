@@ -27,7 +27,7 @@ def _made(path: Path, mode: int) -> Path:
         path.mkdir(mode, parents=True, exist_ok=True)
     except OSError as error:
         raise HardwareError(
-            f"Cannot make {path}: {error.strerror}. Mend that, or set {OVERRIDE} to another place."
+            f"Cannot make {path}: {error.strerror}. Correct that, or set {OVERRIDE} to another place."
         ) from None
     return path
 

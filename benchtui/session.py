@@ -88,12 +88,12 @@ def all_off(
         try:
             claimed = claim_or_all_off(keys)
         except HardwareError as error:
-            tell(f"{error} Going on without the lock.")
+            tell(f"{error} Continuing without the lock.")
         else:
             if isinstance(claimed, Darkened):
                 return claimed, None
             if isinstance(claimed, Holder):
-                tell(f"Process {claimed.pid} owns this adapter and does not answer, so this goes round it.")
+                tell(f"Process {claimed.pid} owns this adapter and does not answer. Opening it directly.")
             else:
                 lock = claimed
     with ExitStack() as stack:

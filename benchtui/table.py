@@ -7,6 +7,8 @@ from unicodedata import east_asian_width
 
 from benchtui.events import printable
 
+SHORTEST_NAME = 12
+
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     rows = [[printable(cell) for cell in row] for row in rows]
@@ -19,6 +21,7 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def fitted_table(head: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[str]:
     """No row wraps. The last cells of a row, where they do not fit, go under it with their columns' names."""
+    rows = _with_shorter_names(head, rows, width)
 
     def cut(columns: int) -> list[str]:
         return table([row[:columns] for row in (head, *rows)])
@@ -32,6 +35,22 @@ def fitted_table(head: Sequence[str], rows: Sequence[Sequence[str]], width: int)
         for name, cell in list(zip(head, row, strict=True))[always + has_room :]:
             found += wrapped(f"    {name}: {printable(cell)}", width) if cell else []
     return found
+
+
+def table_width(rows: Sequence[Sequence[str]]) -> int:
+    return max(map(cell_width, table(rows)))
+
+
+def _with_shorter_names(head: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> Sequence[Sequence[str]]:
+    """A long name in the first column loses its middle, if that makes the table fit and leaves the names apart."""
+    excess = table_width([head, *rows]) - width
+    size = max((len(row[0]) for row in rows), default=0) - excess
+    if excess <= 0 or size < SHORTEST_NAME:
+        return rows
+    names = {row[0]: row[0] for row in rows}
+    for name in (name for name in names if len(name) > size):
+        names[name] = f"{name[: (size - 1) // 3]}…{name[(size - 1) // 3 + 1 - size :]}"
+    return [(names[row[0]], *row[1:]) for row in rows] if len(set(names.values())) == len(names) else rows
 
 
 def fitted(text: str, width: int) -> str:

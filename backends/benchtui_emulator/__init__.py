@@ -28,11 +28,11 @@ from benchtui_emulator.world import World
 
 __all__ = ["EmulatorBackend"]
 
-UNPLUGGED = "The emulated adapter is unplugged. Mend 'bench unplugged' to plug it back."
+UNPLUGGED = "The emulated adapter is unplugged. Remove the fault 'bench unplugged' to plug it in."
 REFUSALS = {
     "dead_bus": "The bus is stuck low. Check SDA and SCL for a short, and their pull-ups.",
     "stuck_scl": "SCL is stuck low. Look for a short to ground or a missing pull-up.",
-    "no_jumper": "AD2 does not follow AD1, so no answer can be heard. Join AD1 to AD2 with a jumper.",
+    "no_jumper": "AD2 does not follow AD1, so no reply can be read. Join AD1 to AD2 with a jumper.",
 }
 
 

@@ -1,4 +1,4 @@
-"""Breaking and mending things, now or on a timetable, and the emulator's own view of the LEDs."""
+"""Breaking and repairing things, now or on a timetable, and the emulator's own view of the LEDs."""
 
 import heapq
 import re

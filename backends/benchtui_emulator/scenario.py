@@ -1,4 +1,4 @@
-"""A timed list of things to break and mend."""
+"""A timed list of things to break and repair."""
 
 from collections.abc import Callable
 from typing import NamedTuple

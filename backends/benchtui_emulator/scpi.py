@@ -27,7 +27,7 @@ class _Emulated:
     def _world(self) -> World:
         world = self._catch_up()
         if "silent_instruments" in world.troubles:
-            raise HardwareError(f"{self.instrument.name} does not answer. Mend 'bench silent_instruments'.")
+            raise HardwareError(f"{self.instrument.name} does not answer. Remove the fault 'bench silent_instruments'.")
         return world
 
     @contextmanager

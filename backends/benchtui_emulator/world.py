@@ -144,7 +144,7 @@ class World(Stateful):
     def _enables(self, model: Model, pin: Pin) -> bool:
         """What an EN wire asks of its chips. Undriven, it is pulled up only where all of them have a bus."""
         driven = self.output(pin)
-        if driven is None and "no_pull_down" in self.troubles and pin.is_let_go:
+        if driven is None and "no_pull_down" in self.troubles and pin.floats_when_released:
             driven = (1.0, 0.0)
         if driven is None:
             on_wire = self._board.on_wire(self._board.leader(model.device), "en")

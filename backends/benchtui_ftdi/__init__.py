@@ -99,8 +99,8 @@ class FtdiBackend(Backend):
 
     def caveats(self) -> list[str]:
         pins = " and ".join(map(str, self._pins("en")))
-        remedy = "Only a pull-down on the board then holds it low. A running 'benchtui log' holds it too."
-        warning = f"EN on {pins} is let go each time a process opens the FT232H. {remedy}"
+        remedy = "Fit a 10 kΩ pull-down, or keep 'benchtui log' running."
+        warning = f"{pins} (EN) floats whenever benchtui opens the FT232H. {remedy}"
         return [warning] if pins and self._adapter else []
 
     def diagnose(self) -> Iterator[Diagnosis]:

@@ -28,10 +28,10 @@ SAMPLES = 4
 """The bytes of a batch's reply that are not its transfers'."""
 STUCK_SDA = (
     "SDA is stuck low. Join AD1 to AD2, and give both lines a pull-up of about 2.2 kΩ. "
-    "If a chip is holding the line, 'benchtui doctor --recover' clocks it free."
+    "If a chip is holding the line, 'benchtui doctor --recover' releases it."
 )
 STUCK_SCL = "SCL is stuck low. Look for a short to ground, and give it a pull-up of about 2.2 kΩ."
-NO_JUMPER = "AD2 does not follow AD1, so no answer can be heard. Join AD1 to AD2 with a jumper."
+NO_JUMPER = "AD2 does not follow AD1, so no reply can be read. Join AD1 to AD2 with a jumper."
 
 
 def no_answer(address: int) -> NoAnswer:

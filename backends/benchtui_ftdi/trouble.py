@@ -28,7 +28,7 @@ def other_products() -> list[str]:
 
 
 def explain(error: Exception, url: str) -> tuple[str, str]:
-    """The broken link, and how to mend it."""
+    """The broken link, and how to repair it."""
     text = str(error)
     code = getattr(error, "errno", None)
 

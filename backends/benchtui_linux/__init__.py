@@ -76,7 +76,11 @@ class LinuxBackend(Backend):
     def caveats(self) -> list[str]:
         driven = " and ".join(str(pin) for pin, line in self._lines.items() if line.driven)
         remedy = "Keep 'benchtui log' or 'benchtui run' running to hold it."
-        return [f"The level of {driven} is undefined once this process exits. {remedy}"] if driven else []
+        return (
+            [f"The level of {driven} is undefined once benchtui exits, since the pin is released. {remedy}"]
+            if driven
+            else []
+        )
 
     def diagnose(self) -> Iterator[Diagnosis]:
         if sys.platform != "linux":

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 from smbus2 import I2cFunc, SMBus, i2c_msg
 
-from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, NoAnswer, Refused, Result, Transfer
+from benchtui.backend import AdapterLost, BusError, ByteBus, Diagnosis, KernelOwns, NoAnswer, Refused, Result, Transfer
 from benchtui.clock import Clock
 from benchtui.errors import HardwareError
 from benchtui_linux.timeouts import VAGUE, Timeouts, adapter_name
@@ -28,7 +28,7 @@ BYTE_DATA = I2cFunc.SMBUS_READ_BYTE_DATA | I2cFunc.SMBUS_WRITE_BYTE_DATA
 
 
 def _open_problem(path: str, error: OSError) -> tuple[str, str]:
-    """The broken link, and how to mend it."""
+    """The broken link, and how to repair it."""
     if error.errno == errno.ENOENT:
         present = ", ".join(sorted(map(str, Path("/dev").glob("i2c-*"))))
         remedy = (
@@ -156,7 +156,7 @@ class SmbusBus(ByteBus):
         if error.errno == errno.EBUSY:
             device = f"{Path(self.path).resolve().name.removeprefix('i2c-')}-{address:04x}"
             unbind = f"echo {device} | sudo tee /sys/bus/i2c/devices/{device}/driver/unbind"
-            return Refused(f"A kernel driver owns 0x{address:02X} on {self.path}. Release it with '{unbind}'.")
+            return KernelOwns(f"A kernel driver owns 0x{address:02X} on {self.path}. Release it with '{unbind}'.")
         if error.errno in (errno.EAGAIN, errno.ETIMEDOUT):
             what = "lost the bus to another master" if error.errno == errno.EAGAIN else "timed out"
             return BusError(

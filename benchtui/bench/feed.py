@@ -8,7 +8,7 @@ from collections.abc import Callable
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
 from benchtui.device.board import Device
-from benchtui.events import Event, EventKind, Standing, utc
+from benchtui.events import Event, EventKind, Standing, counted, utc
 
 HISTORY = 2000
 WRITE_HISTORY = 200
@@ -61,7 +61,9 @@ class Feed:
                 for number in sorted(past):
                     listener(past[number])
                 if last := self._last_forgotten:
-                    detail = f"{self._forgotten} records from before this process joined are no longer in memory"
+                    detail = (
+                        f"{counted(self._forgotten, 'record')} from before this process joined could not be replayed"
+                    )
                     listener(Event(EventKind.GAP, last.time, lost=self._forgotten, detail=detail))
             listener(self.snapshot)
             self._listeners = [*self._listeners, listener]

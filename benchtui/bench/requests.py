@@ -270,7 +270,7 @@ class GetStatistics(Request[Statistics]):
 
 @dataclass(frozen=True)
 class Inject(Request[None]):
-    """Break or mend something on the emulator."""
+    """Break or repair something on the emulator."""
 
     target: str
     fault: str

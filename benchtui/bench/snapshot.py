@@ -8,7 +8,7 @@ from benchtui.backend import Led
 from benchtui.device.state import Known
 from benchtui.device.values import Value
 
-FIRST_READING_DUE = "its first reading is on its way"
+FIRST_READING_DUE = "waiting for the first reading"
 """A value of `blind`, for a chip that has just been lit."""
 
 

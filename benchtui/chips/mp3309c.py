@@ -123,7 +123,7 @@ class Mp3309c(Chip):
         duty = circuit.brightness_limit or 1.0
         if "pwm" in circuit.wired:
             settings["brightness"] = spell(duty * 100, "%")
-        caveat = "Of strings in parallel, one that is open goes unseen." if circuit.parallel > 1 else ""
+        caveat = "With strings in parallel, one open string would not show." if circuit.parallel > 1 else ""
         # Soft start takes 32 steps of 320 us, and an open string must then charge the output to OVP.
         return [Trial("string", settings, 0.06 / duty, caveat=caveat)]
 

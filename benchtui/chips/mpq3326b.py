@@ -206,7 +206,7 @@ class Mpq3326b(Chip):
     def cautions(self, before: Context, after: Context) -> list[str]:
         if (code := after.code("FRFSH")) and code != before.code("FRFSH"):
             hertz = show(REFRESH.value(code, after), "Hz")
-            return [f"RFSH/FLT puts out a refresh signal of {hertz}, and is no plain fault level. FRFSH=off ends it."]
+            return [f"RFSH/FLT puts out a refresh signal of {hertz}, so it is no fault pin. FRFSH=off ends it."]
         return []
 
     def fault_pin_valid(self, context: Context) -> bool:
@@ -237,7 +237,7 @@ class Mpq3326b(Chip):
                     amps = AMPLITUDE.value(level, context) if circuit.parts.get("r_series") else 0.0
                     for code in (own, *SHORT_VOLTS):
                         if _shows_short(circuit, amps, SHORT_VOLTS[code], leds):
-                            return level, code, "" if leds else "No STH can tell a shorted string from a sound one."
+                            return level, code, "" if leds else "No STH can tell a shorted string from a good one."
         except MissingPart:
             pass
         # With no more to go by, take the operating point, at which the board is meant to show no fault.

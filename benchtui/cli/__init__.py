@@ -27,7 +27,7 @@ SECTIONS = {
     },
     "Test": {"selftest": "selftest", "sweep": "sweep", "inject": "settings"},
     "Connect": {"init": "connect", "scan": "connect", "doctor": "connect", "confirm": "confirm"},
-    "Work it out, with no hardware": {
+    "Calculate, with no hardware": {
         "check": "equations",
         "design": "equations",
         "decode": "decode",

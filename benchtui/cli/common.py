@@ -27,7 +27,7 @@ from benchtui.device.differences import REMEDY, refusal
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.events import EventKind, place, printable
+from benchtui.events import EventKind, counted, place, printable
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
@@ -250,7 +250,8 @@ def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) 
     lines += [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
     if early := Counter(event.device for event in faults if event.before_setup):
         lines += [
-            f"{name}: {count} bits from before its set-up are on record, and no fault" for name, count in early.items()
+            f"{name}: {counted(count, 'power-up fault bit')} logged, which is normal before a chip is configured"
+            for name, count in early.items()
         ]
     for line in lines[:MOST_FAULTS_TOLD]:
         tell(line)

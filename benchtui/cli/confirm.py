@@ -102,7 +102,7 @@ def confirm_command(
         _save(board, board.path, lines)
     elif counts[Verdict.DIFFERS]:
         tell(
-            "If these are the right chips, and the wires are sound, run it again with --save to accept the differences."
+            "If these are the right chips, and the wiring is good, run it again with --save to accept the differences."
         )
     if any(line.trouble for line in lines):
         sys.exit(common.TROUBLE)

@@ -86,15 +86,13 @@ def _chain(board: Board, url: str, recover: bool, power_cycled: bool) -> Iterato
 @common.backend_option
 @click.option("--udev-rule", is_flag=True, help="Print the udev rule for an FT232H, and do nothing else.")
 @click.option("--recover", is_flag=True, help="First clock SCL nine times, to free an SDA that a chip is holding.")
-@click.option(
-    "--power-cycled", is_flag=True, help="Put on record that the board's supply was off, which ends latched faults."
-)
+@click.option("--power-cycled", is_flag=True, help="Record that the board's supply was off, which ends latched faults.")
 def doctor_command(
     profile: str | None, backend: str | None, udev_rule: bool, recover: bool, power_cycled: bool
 ) -> None:
     """List the adapters, and find out why a board does not connect.
 
-    It walks from the library to each chip, and says how to mend the first broken link.
+    It walks from the library to each chip, and says how to repair the first broken link.
     """
     if udev_rule:
         click.echo(UDEV_RULE.read_text(), nl=False)

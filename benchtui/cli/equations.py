@@ -84,7 +84,9 @@ def _quantity(unit: str, low: float, high: float) -> Parsed:
 @click.option("--strings", type=int, help="Strings fitted; by default, all that the chip can drive.")
 @click.option("--series", type=click.IntRange(1, 100), required=True, help="LEDs in each string.")
 @click.option("--vf", type=_quantity("V", 0.5, 60), metavar="3.1V", default="3.1V", help="One LED's forward voltage.")
-@click.option("--current", type=_quantity("A", 1e-4, 5), metavar="20mA", required=True, help="Full scale, a string.")
+@click.option(
+    "--current", type=_quantity("A", 1e-4, 5), metavar="20mA", required=True, help="Full-scale current per string."
+)
 @click.option(
     "--frequency",
     type=_quantity("Hz", 100, 1e7),

@@ -74,7 +74,9 @@ def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, 
     new = not path.exists()
     file = LogFile(path, FORMATS[form] if form else format_for(path), most_bytes, keep)
     if file.torn:
-        tell(f"{path} ends in a torn line, left by a kill or a power cut. It stays; new records start below it.")
+        tell(
+            f"{path} ends in a half-written line, left by a kill or a power cut. It stays; new records start below it."
+        )
 
     def tidy() -> None:
         if new and path.is_file() and not path.stat().st_size:
@@ -105,14 +107,16 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
     "board.yaml -o faults.csv --apply --restore --metrics 9464",
 )
 @on_a_bench
-@click.option("-o", "--output", type=common.FILE, help="Append to this file. Logging then outlives a hang-up.")
+@click.option(
+    "-o", "--output", type=common.FILE, help="Append to this file. Logging then continues after an SSH disconnect."
+)
 @click.option(
     "--format",
     "form",
     type=click.Choice(list(FORMATS), case_sensitive=False),
     help="By default the file's ending decides; on stdout, text at a terminal and jsonl otherwise.",
 )
-@click.option("--poll", type=Parsed("TIME", units.poll_interval), help="The time between sweeps, such as 50ms.")
+@click.option("--poll", type=Parsed("TIME", units.poll_interval), help="The time between polls, such as 50ms.")
 @click.option("--duration", type=TIME, help="Stop after this long, such as 8h.")
 @click.option("--apply", is_flag=True, help="Write the profile's settings to each chip when it first answers.")
 @common.force_option

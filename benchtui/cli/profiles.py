@@ -9,6 +9,7 @@ from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.check import require_sound
 from benchtui.device.compare import differences, intended
+from benchtui.events import counted
 from benchtui.profile.load import load
 from benchtui.profile.save import draft
 from benchtui.table import table
@@ -29,7 +30,11 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
     with brief_bench(board, backend) as bench:
         found = common.write_settings(bench, board.assignments(), "apply", dry_run, force)
     if not dry_run:
-        tell(f"{len(found)} settings written and read back." if found else "The profile has no settings to write.")
+        tell(
+            f"{counted(len(found), 'setting')} written and read back."
+            if found
+            else "The profile has no settings to write."
+        )
 
 
 @command("diff", "demo --backend emulator:lab")

@@ -57,7 +57,7 @@ def _print_text(bench: BenchHandle, names: list[str]) -> None:
         state = [str(bench.snapshot.devices[name].link)] if device.chip.registers or chip_state is None else []
         state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
         state += [] if device.reports_faults else ["no fault reporting"]
-        state += ["strings not watched: that takes 'log' or the screen"] if bench.snapshot.devices[name].blind else []
+        state += ["strings not watched: use 'log' or 'run' for that"] if bench.snapshot.devices[name].blind else []
         common.echo(f"{name}: {device.title}, {', '.join(state)}")
         for line in table(register_rows(chip_state)) if chip_state else ():
             common.echo(f"  {line}")

@@ -125,9 +125,9 @@ def off_command(profile: str, backend: str | None) -> None:
 @on_a_bench
 @click.argument("target")
 @click.argument("fault")
-@click.option("--remove", is_flag=True, help="Mend it instead.")
+@click.option("--remove", is_flag=True, help="Repair it instead.")
 def inject_command(profile: str, backend: str | None, target: str, fault: str, remove: bool) -> None:
-    """Break or mend something on a shared emulator.
+    """Break or repair something on a shared emulator.
 
     TARGET is a device, a string such as tail.ch3, or 'bench'.
     """

@@ -82,7 +82,7 @@ class Assessment:
             earlier = self.bounds.get(figure, Bounds(value))
             least_shown, most_shown = earlier.least if least is None else least, earlier.most if most is None else most
             self.bounds[figure] = Bounds(earlier.value, least_shown, most_shown)
-        for bound, sign, word in ((least, -1, "below the least"), (most, 1, "above the most")):
+        for bound, sign, word in ((least, -1, "below the minimum"), (most, 1, "above the maximum")):
             if bound is not None and sign * (value - bound) > abs(bound) * 1e-9:
                 kind = "allowed" if level == "error" else "advised"
                 self.find(level, f"{what} is {show(value, unit)}, {word} {kind}, {show(bound, unit)}", remedy)

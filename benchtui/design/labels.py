@@ -38,6 +38,13 @@ _PARTS = {
     "ambient": "Ambient",
     "package": "Package",
 }
+QUANTITIES = {
+    "led_current": "LED current",
+    "output_voltage": "Output voltage",
+    "input_current": "Input current",
+    "input_voltage": "Input voltage",
+}
+"""What an instrument can measure."""
 _OTHER_KEYS = {"leds.series": "LEDs in series", "leds.vf": "LED forward voltage"}
 
 

@@ -64,7 +64,7 @@ class Mp3309cEquations(Equations):
                 problem = (
                     f"If one of the {circuit.parallel} strings opens, no fault shows, and the rest take {rest} each"
                 )
-                out.find("warning", problem, "Use LEDs that stand that.")
+                out.find("warning", problem, "Use LEDs that are rated for that.")
         with out.rule("dissipation", "Absolute Maximum Ratings, note 2"):
             rectifier = boost.input_current**2 * (1 - boost.duty) * 0.5 if synchronous else 0.0
             out.heat(circuit, self.chip.theta_ja(circuit), boost.vin * 420e-6 + boost.switch_rms**2 * 0.3 + rectifier)

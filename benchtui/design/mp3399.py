@@ -47,7 +47,7 @@ class Mp3399Equations(PinDriverEquations):
                     f"Use dimming: pwm on {circuit.follows}.",
                 )
             if circuit.cascade_string_v:  # the longest string sets the output, and the others' pins take the rest
-                remedy = "These strings will be marked off as shorted: make those of a cascade alike."
+                remedy = "These strings will be switched off as shorted: make those of a cascade alike."
                 out.limit(
                     "The LED pin voltage", boost.vout - circuit.string_voltage(), "V", remedy, most=LOWEST_SHORT_V
                 )

@@ -30,7 +30,7 @@ class PinDriverEquations(Equations):
                 problem = f"VIN is {show(vin, 'V')}; below {show(self.regulator_from_v, 'V')}, VCC must be tied to VIN"
                 out.find("error" if tied else "warning", problem, "Tie them, and write 'vcc: vin' among the parts.")
             elif tied == "vin":
-                out.limit("VIN, tied to VCC,", vin, "V", "Part the two.", most=self.regulator_from_v)
+                out.limit("VIN, tied to VCC,", vin, "V", "Disconnect VCC from VIN.", most=self.regulator_from_v)
         with out.rule("short_threshold", "Short String Protection"):
             assess_short_detection(circuit, out, HEADROOM_V, self.highest_short_v, "Look at the LEDs.")
         with out.rule("fault_pin", "Pin Functions"):

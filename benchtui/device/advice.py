@@ -14,9 +14,9 @@ PIN_ALONE = FaultKind(
     needs_light=False,
 )
 STRING_LOST = FaultKind(
-    "A broken or shorted string, which the chip has marked off; or the wrong current-setting resistor.",
-    "Each LED pin while lit. Which string it is, the total current cannot tell.",
-    "The measured current is down by a string's share. This is inferred: the chip reports nothing.",
+    "A broken or shorted string, which the chip has switched off; or the wrong current-setting resistor.",
+    "Each LED pin while lit. The total current cannot show which string it is.",
+    "The measured current is about one string too low. This is inferred: the chip reports nothing.",
     ("led_current", "output_voltage", "ovp_voltage"),
     needs_light=True,
 )
@@ -34,8 +34,8 @@ def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> 
     numbers = "; ".join(f"{figure_label(key).text} {show(*figures[key])}" for key in kind.figures if key in figures)
     if fault == "string_lost" or (chip.latches_off(state, fault) if latched is None else latched):
         how = f"set {name}.power=cycle" if chip.enable or "en" in state.device.pins else "switch its supply off and on"
-        clears = f"Latched off: it stays dark until power is cycled. Mend it, then {how}."
+        clears = f"Latched off: it stays dark until power is cycled. Repair it, then {how}."
     else:
-        clears = "The chip tries again by itself. Mend it, and the fault clears once the string is lit."
+        clears = "The chip retries by itself. Repair it, and the fault clears once the string is lit."
     found = {"Detected": kind.detected, "Cause": kind.cause, "Figures": numbers and f"{numbers} (computed)."}
     return {key: text for key, text in (found | {"Probe": kind.probe, "Clears": clears}).items() if text}

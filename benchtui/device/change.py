@@ -90,7 +90,7 @@ class Change:
         if self.supply_rises:
             return bool(self.power)  # it is low while the supply rises, and goes high only if that was asked for
         if self.power is False and before.chip.enable and before.reachable and wakes_lit(self.device):
-            return None  # its bit keeps it dark, where a pin that is let go would wake it at full scale
+            return None  # its bit keeps it dark, where a pin that is released would wake it at full scale
         return True if self.cycle and self.power is None else self.power
 
     @property

@@ -29,7 +29,7 @@ def assess(state: ChipState) -> Assessment:
 
     for channel in circuit.fitted:
         if problem := limits.excess(state, channel):
-            find("warning", "limits", f"Channel {channel} is left lit: {problem}. Set a lower level.")
+            find("warning", "limits", f"Channel {channel} is lit too brightly: {problem}. Set a lower level.")
             break
     full, most = state.full_scale(), circuit.current_limit
     if not device.chip.registers and full and most and full > most * limits.SLACK:
@@ -49,9 +49,9 @@ def assess(state: ChipState) -> Assessment:
                 "warning", "shunt", f"{problem}, at any duty. Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
             )
     own_pins = {} if circuit.follows else device.pins
-    if (pin := own_pins.get("en")) and pin.is_let_go:
+    if (pin := own_pins.get("en")) and pin.floats_when_released:
         resistor = "pull-up" if pin.invert else "pull-down"
-        why = f"{pin} is let go between processes, and then floats, which can switch the chip on"
+        why = f"{pin} (EN) floats whenever benchtui is not running, which can switch the chip on"
         find("warning", "en_pull_down", f"{why}. Fit a {resistor} of 10 kΩ or less on it.")
     if any(pin.wire == "pca9685" and pin.unit == ALL_CALL for pin in own_pins.values()):
         why = "0x70 is the All Call address, at which every PCA9685 answers and takes writes"
@@ -102,4 +102,4 @@ def _errors(state: ChipState) -> dict[str, str]:
 
 def require_sound(board: Board, how_to_force: str = "--force") -> None:
     if lines := design_errors(board):
-        raise UsageError("\n".join([*lines, f"Nothing was written. Mend the design, or apply with {how_to_force}."]))
+        raise UsageError("\n".join([*lines, f"Nothing was written. Correct the design, or apply with {how_to_force}."]))

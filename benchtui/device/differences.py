@@ -7,6 +7,7 @@ from benchtui.chips.registers import Choices, Role
 from benchtui.device.change import Change
 from benchtui.device.names import Kind
 from benchtui.errors import UsageError
+from benchtui.events import counted
 
 MOST_KINDS = 3
 """Of difference. A design repeats one oddity in every channel, where a stranger's bytes are odd each in its own way."""
@@ -32,7 +33,7 @@ def describe(chip: Chip, found: Mapping[int, int]) -> str:
             bits = (byte ^ reset) & chip.fixed_bits[address]
             words.append(f"register 0x{address:02X} reads 0x{byte:02X}, and bits 0x{bits:02X} of it are reserved")
     if len(odd) > MOST_NAMED:
-        words.append(f"so on in {len(odd) - MOST_NAMED} more")
+        words.append(f"likewise in {counted(len(odd) - MOST_NAMED, 'more register')}")
     return "; ".join(words)
 
 
@@ -77,9 +78,7 @@ def only_darkens(change: Change) -> bool:
 
 
 def refusal(name: str, chip: Chip, difference: str) -> str:
-    return (
-        f"{name} differs from the {chip.name}'s datasheet, so it is only watched and darkened: {difference}. {REMEDY}"
-    )
+    return f"{name} differs from the {chip.name}'s datasheet, so it is only read or darkened: {difference}. {REMEDY}"
 
 
 def check_accepted(changes: Iterable[Change]) -> None:

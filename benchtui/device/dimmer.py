@@ -76,7 +76,7 @@ class Dimmer:
                 else "Use 0% or a higher brightness."
             )
             raise UsageError(
-                f"{show(brightness * 100, '%')} is below the {self.device.chip.name}'s least duty at "
+                f"{show(brightness * 100, '%')} is below the {self.device.chip.name}'s minimum duty at "
                 f"{show(frequency, 'Hz')}, {show(least * 100, '%')}. {remedy}"
             )
 

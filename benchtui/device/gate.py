@@ -302,7 +302,7 @@ class _Walk:
         if volts > allowed and (starts or volts > before):
             self.problems.append(
                 f"an open string would drive the boost to {show(volts, 'V')}, above the profile's "
-                f"{show(allowed, 'V')}. Keep to that, or change it in the profile."
+                f"{show(allowed, 'V')}. Keep the profile's setting, or change the profile."
             )
         elif starts and (names := sorted(set(missing) - asked_fields(self.change))):
             self.problems.append(

@@ -149,9 +149,9 @@ def suggestion(device: Device, ratio: float, expected: Expected) -> str:
     """What a steady disagreement points to. `ratio` is measured over computed."""
     meter = device.measure["led_current"]
     if ratio < -NO_CURRENT:
-        return f"The reading is negative, so {meter.name}'s leads are swapped. Turn them round."
+        return f"The reading is negative, so {meter.name}'s leads are swapped. Swap them."
     if ratio < NO_CURRENT:
-        return "No current flows: look at the supply, EN and the strings."
+        return "No current flows. Check the supply, EN and the strings."
     part = device.chip.current_part
     ohms, lost = device.circuit.part(part), round((1 - ratio) / expected.one_string)
     text = f"{part.upper()} is nearer {units.spell(float(f'{ohms / ratio:.2g}'), 'Ω')} than {units.spell(ohms, 'Ω')}"

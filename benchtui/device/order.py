@@ -142,7 +142,7 @@ def _dimming_to_keep(change: Change) -> Levels:
 def _codes_to_keep(change: Change, now: ChipState) -> dict[str, int]:
     chip, device, kept = now.chip, change.device, change.before.known.kept.codes
     # The next process may find it shut down, since opening an FT232H lets its pins go and a supply has its own switch.
-    may_be_shut_down = device.supply or ("en" in device.pins and device.pins["en"].is_let_go)
+    may_be_shut_down = device.supply or ("en" in device.pins and device.pins["en"].floats_when_released)
     if not (now.shut_down or change.after.shut_down or unreachable(change) or may_be_shut_down):
         return {} if change.power or change.wakes else {n: c for n, c in kept.items() if n not in change.codes}
     read = {f.name: now.code(f.name) for f in chip.fields if f.writable and now.seen(f) and not now.ambiguous(f)}

@@ -89,7 +89,7 @@ def _check_design(change: Change, profile: Change) -> None:
         return field.role is Role.LEVEL and code <= before.code(name)
 
     if errors and not all(dims(name, code) for name, code in change.codes.items()):
-        raise UsageError(f"{' '.join(errors)} To write it all the same, use 'set --force', or force=True in Python.")
+        raise UsageError(f"{' '.join(errors)} To write it anyway, use 'set --force', or force=True in Python.")
     change.notices += [f"{change.device.name}: {error}" for error in errors]
 
 

@@ -62,7 +62,7 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
         check_dimming(change)
         if change.after.dim != before.dim:
             level = values.read(Setting(device, "brightness", Kind.DIM), change.after)
-            change.notices.append(f"{device.name}.brightness = {level}, to switch it on at.")
+            change.notices.append(f"{device.name}.brightness = {level}, so that it starts at a known level.")
     elif change.after.dim is None and change.en and dimmer.codes.step < 0:
         raise UsageError(
             f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it."

@@ -73,7 +73,7 @@ class Pin:
         return self.wire in ("pca9685", "mcp4725")
 
     @property
-    def is_let_go(self) -> bool:
+    def floats_when_released(self) -> bool:
         """Whether it floats between processes, so that only a resistor on the board holds it."""
         return self.wire in ("ftdi", *GPIO_WIRES)
 

@@ -23,7 +23,7 @@ STUCK_SDA = (
 )
 GARBLED = "its reads do not agree with each other. Use stronger pull-ups, shorter leads or a slower i2c_clock."
 ALL_ONES = (
-    "it reads as all ones, so nobody is there and the adapter does not report that. Check its power and its address."
+    "it reads as 0xFF: no chip answers, and this adapter does not report a NACK. Check its power and its address."
 )
 
 

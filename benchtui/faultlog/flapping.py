@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from benchtui.events import ENDS, Event, EventKind
+from benchtui.events import ENDS, Event, EventKind, counted
 
 WINDOW_S = 10.0
 SHOWN = 6
@@ -42,5 +42,5 @@ class FlapFilter:
     def _sum_up(self, key: object, now: float) -> None:
         window = self._windows.pop(key)
         if window.last:
-            self._show(window.last.having(detail=f"flapping, {window.hidden} more times; this was the last"))
+            self._show(window.last.having(detail=f"flapping, {counted(window.hidden, 'more time')}; this was the last"))
             self._windows[key] = _Window(now, shown=SHOWN)

@@ -23,7 +23,7 @@ BATCH_BYTES = 200_000
 EDGE_BYTES = 64_000
 MOST_PREAMBLE = 20
 GZIP_MAGIC = b"\x1f\x8b"
-TORN = "the line is torn, or is not a record"
+TORN = "the line is incomplete, or is not a record"
 _NONSENSE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error)
 _DECODER = msgspec.json.Decoder(Event)
 _OWN_MESSAGE = re.compile(r"(?!\d+[,;\t]|\d{4}-|.*\":)(?=.* )(.*\.|  .*|Verdict: .*)")
@@ -147,7 +147,7 @@ class LogReader:
         for number, raw in enumerate(lines, first):
             if nuls := raw.count(0):
                 self._nuls += nuls
-                self._skip(Skip(self.path, number, f"{nuls} NUL bytes stand where a power cut lost records"))
+                self._skip(Skip(self.path, number, f"{nuls} NUL bytes: a power cut lost the records here"))
             if not (line := _text(raw)):
                 continue
             try:

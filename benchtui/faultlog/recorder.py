@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from benchtui.clock import Clock
-from benchtui.events import Event, EventKind
+from benchtui.events import Event, EventKind, counted
 from benchtui.faultlog.files import Sink
 
 CAPACITY = 10_000
@@ -64,7 +64,7 @@ class Recorder:
     def _own_up(self) -> None:
         if self._dropped:
             seconds = round(self.clock.now() - self._dropping_since, 3)
-            detail = f"{self._dropped} records were lost while the log could not be written"
+            detail = f"{counted(self._dropped, 'record')} lost while the log could not be written"
             self._queue.append(
                 _remark(self._last_dropped, "lost", detail).having(duration_s=seconds, lost=self._dropped)
             )
@@ -127,7 +127,7 @@ class Recorder:
         self._dead = True
         self.lost += len(self._queue)
         if self.lost:
-            self._tell(f"{self.lost} records never reached {self.sink.name}.")
+            self._tell(f"{counted(self.lost, 'record')} never reached {self.sink.name}.")
         if not self._thread.is_alive():
             with suppress(OSError):
                 self.sink.close()

@@ -19,12 +19,12 @@ from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
 SOURCE = "confirm"
 NOTICE = (
-    "This switches each chip off, cycles its EN pin, writes a harmless field, and then puts its settings back. "
+    "This switches each chip off, cycles its EN pin, writes a harmless field, and then restores its settings. "
     "A chip that wakes lit is read before it is darkened, so that flash is longer than usual."
 )
 BY_EN = (Check.SILENT_WITH_EN_LOW, Check.EN_LOW_RESETS, Check.WAKE_TIME)
 FIND_S, PERSIST_S, LATCH_S, COME_BACK_S = 1.0, 1.0, 0.3, 2.0
-NO_HANDS = "it needs hands, and so a terminal"
+NO_HANDS = "it needs a person at the bench: run it at a terminal"
 
 
 class Hands(Protocol):
@@ -93,7 +93,7 @@ class Confirm:
             self.registers[device.name] = before.known.registers or self._state(device).known.registers
             self._watch.begin()
             if trial.has_written and (problem := put_back(self._watch, before)):
-                lines.append(Line("its settings are put back", Verdict.UNTESTED, problem, trouble=True))
+                lines.append(Line("its settings are restored", Verdict.UNTESTED, problem, trouble=True))
             self.traces[device.name] = [t for t in bench.call(GetTrace()) if t.address == device.routed_address]
         yield from lines
 
@@ -242,7 +242,7 @@ class _DeviceTrial:
             return
         lines = [self._try_while_open(each, trial, channel) for each in wanted]
         self._set(self._dark())
-        self._hands(f"{name} is dark again. Mend that string.", self._watch.check_wanted)
+        self._hands(f"{name} is dark again. Repair that string.", self._watch.check_wanted)
         yield from lines
 
     def _shows_open(self, within_s: float) -> bool:

@@ -23,7 +23,7 @@ def measuring_settings(device: Device) -> dict[str, str]:
 
 def judge_current(device: Device, amps: float | None, expected: Expected | None) -> Outcome:
     if expected is None or not expected.amps:
-        return Outcome(NAME, Status.UNTESTED, "It is dark, or the current that it should draw is unknown.")
+        return Outcome(NAME, Status.UNTESTED, "It is dark, or its expected current is unknown.")
     if amps is None or expected.over_range:
         return Outcome(NAME, Status.UNTESTED, "The meter is over range. Use a smaller shunt.")
     margin = expected.margin + (0 if expected.full_amplitude else GROSSLY_WRONG)

@@ -1,4 +1,4 @@
-"""From the library to each chip: which link is broken, and how to mend it."""
+"""From the library to each chip: which link is broken, and how to repair it."""
 
 from collections.abc import Iterator
 
@@ -73,7 +73,7 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
                 name, True, f"{device.title} {'has no bus; its pins respond' if device.pins else 'has no wires'}"
             )
         elif state.link is Link.SHUTDOWN:
-            remedy = "'benchtui confirm' wakes it, and tries it"
+            remedy = "'benchtui confirm' wakes it and tests it"
             yield Untried(name, errors.reads > 0, f"{device.title} is shut down: {state.problem}. {remedy}.")
         elif state.differs:
             yield Caution(name, True, f"{device.title} answers, and differs from its datasheet")
@@ -88,7 +88,7 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
             jack = bench.snapshot.jacks.get(measured.full_name)
             text = f"{measured.instrument.name} reads {value.text}" + (f"; {jack}" if jack else "")
             if measured.unit == "A" and isinstance(value.value, int | float) and value.value < -SWAPPED_A:
-                yield Diagnosis(measured.full_name, False, f"{text}, so its leads are swapped. Turn them round.")
+                yield Diagnosis(measured.full_name, False, f"{text}, so its leads are swapped. Swap them.")
             else:
                 yield Diagnosis(measured.full_name, True, text)
         except HardwareError as error:
@@ -100,8 +100,8 @@ def _pca9685s(bench: BenchHandle) -> Iterator[Diagnosis]:
     for address, (mode1, mode2) in bench.call(GetModes()).items():
         link = f"PCA9685 0x{address:02X}"
         if mode1 & EXTCLK:
-            problem = "it runs on an external clock, so its frequency is unknown and its outputs may stand still"
-            yield Diagnosis(link, False, f"{problem}. Cycle its supply, which is the only way back.")
+            problem = "it runs on an external clock, so its frequency is unknown and its outputs may be stopped"
+            yield Diagnosis(link, False, f"{problem}. Cycle its supply; nothing else resets that.")
         if not mode2 & OUTDRV:
             problem = "its outputs are open-drain, so without a pull-up a pin never goes high"
             yield Caution(link, True, f"{problem}. Unless you want that, cycle its supply.")
@@ -126,5 +126,5 @@ def _bare_bus(bench: BenchHandle) -> Diagnosis:
     except HardwareError as error:
         return Diagnosis("bus", False, str(error))
     if count := sum(not each.problem for each in found):
-        return Diagnosis("bus", True, f"{count} addresses answer. Give a profile to have the error rate measured")
+        return Diagnosis("bus", True, f"addresses that answer: {count}. Give a profile to measure the error rate")
     return Diagnosis("bus", False, found[0].problem if found else NOBODY)

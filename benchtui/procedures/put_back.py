@@ -40,7 +40,7 @@ def put_back(watch: BoardWatch, before: ChipState) -> str:
     if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
         _try(watch, _only_darkening(watch, darkening(device)))
     if cut and was_lit and not problem:
-        watch.tell(f"{device.name} was beyond what its profile allows before the test, and is now within it.")
+        watch.tell(f"{device.name} was above its limits before the test. It has been left at those limits.")
     return problem
 
 

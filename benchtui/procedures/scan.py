@@ -8,7 +8,7 @@ from benchtui.device.instruments import MONITOR_ADDRESSES
 from benchtui.device.wiring import ALL_CALL, SOURCE_ADDRESSES
 
 SMBUS_WARNING = (
-    "Telling which chip it is takes register reads, and each has a write phase. Never do that on a PC's own SMBus: "
+    "Identifying a chip reads its registers, and each read begins with a write. Never do that on a PC's own SMBus: "
     "a write to 0x30-0x37 can write-protect a memory module."
 )
 

@@ -15,7 +15,7 @@ from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 SOURCE = "selftest"
 NOTICE = (
     "The test switches each chip off, lights its strings dimly in turn (fully, where they are measured or cannot be "
-    "dimmed), and then puts its settings back."
+    "dimmed), and then restores its settings."
 )
 FIRST_LOOK_S = 0.1
 OTHER_STEPS = 4

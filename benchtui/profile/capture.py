@@ -13,7 +13,7 @@ from benchtui.errors import UsageError
 
 
 def amendments(wanted: Change, live: ChipState) -> dict[str, str]:
-    """Key -> value, for the entries to change or add. Entries are mended first, and the rest added in a later call."""
+    """Key -> value, for the entries to change or add. Entries are changed first, and the rest added in a later call."""
     codes = _codes(wanted, live)
     return _changed(wanted, live, codes) or _added(wanted, live, codes)
 

@@ -39,7 +39,9 @@ def _with(found: Differences, chip: Chip, key: str, text: str) -> Differences:
     byte = units.integer(text)
     units.check_byte(byte, text)
     if bits := byte & chip.fault_bits.get(address, 0):
-        raise UsageError(f"bits 0x{bits:02X} are fault bits, which no profile excuses. Write 0x{byte & ~bits:02X}.")
+        raise UsageError(
+            f"bits 0x{bits:02X} are fault bits, which a profile cannot accept. Write 0x{byte & ~bits:02X}."
+        )
     return replace(found, resets={**found.resets, address: byte})
 
 

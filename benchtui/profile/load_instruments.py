@@ -92,5 +92,7 @@ def check_rails(board: Board, device: Device) -> None:
                 figures = check(board)[list(board.devices).index(device.name)].figures
                 rail = max([rail, *(figures[f].value for f in ("ovp_voltage_max", "output_voltage") if f in figures)])
         if rail > most:
-            problem = f"{meter.name}'s rail can reach {show(rail, 'V')}, and an {meter.model} stands {show(most, 'V')}"
+            problem = (
+                f"{meter.name}'s rail can reach {show(rail, 'V')}, and an {meter.model} is rated for {show(most, 'V')}"
+            )
             raise UsageError(f"{problem}. Lower the rail, or use a multimeter.")

@@ -64,7 +64,9 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
             current = _reload(text, board, name)
             profile_changes = intended(current)
         else:
-            raise UsageError(f"{name}'s settings override each other in a way that save cannot mend. Simplify them.")
+            raise UsageError(
+                f"{name}'s settings override each other in a way that save cannot untangle. Simplify them."
+            )
     if _hardware(current) != _hardware(board):
         raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
     path = target or (free_name(Path(file.name)) if board.shipped else file)

@@ -62,8 +62,8 @@ def schema() -> Schema:
     for key in ("strings", "channels"):
         leds[key]["type"] = [*leds[key]["type"], "array"]
     limits = {
-        "current": _value("The most peak current a string.", "40mA"),
-        "brightness": _value("The most duty.", "80%"),
+        "current": _value("The highest peak current per string.", "40mA"),
+        "brightness": _value("The highest duty.", "80%"),
         "on_excess": _value("What to do with a chip that is found lit above these.", "alarm", "off"),
     }
     device = {

@@ -40,7 +40,7 @@ def ask_for_all_off(path: Path) -> Darkened:
             failed, unwired = dict(message["result"]["failed"]), list(message["result"]["unwired"])
             dark = message["result"].get("dark", [name for name in names if name not in (*failed, *unwired)])
         except (ValueError, KeyError, TypeError) as error:
-            raise ConnectionError(f"its answer makes no sense: {error!r}") from None
+            raise ConnectionError(f"its answer cannot be read: {error!r}") from None
     return Darkened(dark, failed, unwired, [])
 
 

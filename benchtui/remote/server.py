@@ -182,7 +182,7 @@ class _Guest:
             older = f"process {os.getpid()}" if hello.version > wire.VERSION else "this command"
             return f"it is benchtui {__version__}, where this is {hello.release}. Restart {older} with the newer one."
         if self._only_off:
-            return "it serves all-off alone here: it is another user's, or has no room for another client."
+            return "it accepts only 'off' from here: it belongs to another user, or has too many clients."
         board = self.bench.board
         remedy = f"Use the owner's profile, {board.path or board.name}, or stop the owner."
         for name, theirs in hello.devices.items():

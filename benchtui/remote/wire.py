@@ -81,7 +81,7 @@ def unpack_request(ask: Ask) -> Request[Any]:
     try:
         return cast(Request[Any], msgspec.json.decode(ask.arguments, type=_REQUESTS[ask.request]))
     except (KeyError, msgspec.DecodeError) as error:
-        raise errors.UsageError(f"The owner could not make sense of the request: {error}") from None
+        raise errors.UsageError(f"The owner could not read the request: {error}") from None
 
 
 def pack_reply(number: int, reply: object) -> Message:

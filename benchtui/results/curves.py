@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from benchtui.design.labels import QUANTITIES
 from benchtui.device.board import Device
 from benchtui.device.values import Value
 from benchtui.procedures.sweep import Point
@@ -10,12 +11,6 @@ from benchtui.results.axis import Axis, axis_for
 from benchtui.units import show
 
 Spot = tuple[float, float]
-LABELS = {
-    "led_current": "LED current",
-    "output_voltage": "output voltage",
-    "input_current": "input current",
-    "input_voltage": "input voltage",
-}
 LEAST_ERROR_SPAN = 0.5
 """In percent, either way. On a finer scale noise would look like a finding."""
 
@@ -102,7 +97,7 @@ def _efficiency(swept: Swept) -> Curve:
     vin = None if has_input_voltage or not swept.device else swept.device.circuit.parts.get("vin")
 
     def percent(point: Point) -> float | None:
-        amps_out, volts_out, amps_in, volts_in = (swept.reading(point, quantity) for quantity in LABELS)
+        amps_out, volts_out, amps_in, volts_in = (swept.reading(point, quantity) for quantity in QUANTITIES)
         volts_in = vin or volts_in
         if amps_out is None or volts_out is None or not amps_in or not volts_in or amps_in * volts_in < 0:
             return None
@@ -119,6 +114,6 @@ def _efficiency(swept: Swept) -> Curve:
 
 def _reading(swept: Swept, name: str) -> Curve:
     owner, _, quantity = name.rpartition(".")
-    title = f"{owner.removesuffix('.measured')} {LABELS.get(quantity, quantity)}"
+    title = f"{QUANTITIES.get(quantity, quantity)} of {owner.removesuffix('.measured')}"
     unit = swept.points[0].readings[name].unit or ""
     return swept.curve(title, unit, swept.spots(lambda point: _number(point.readings[name])))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from benchtui.design.labels import QUANTITIES
 from benchtui.events import Event, duration_text, place
 from benchtui.faultlog.bench_report import BenchReport, FaultTotal
 from benchtui.faultlog.device_report import DeviceReport
@@ -39,9 +40,12 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
         (bench.lost, f"Records lost before they reached the log: {bench.lost}."),
         (bench.missing, f"Records missing from the log: {bench.missing}."),
         (report.deleted_parts, f"Rotated parts that are missing, as after --keep: {report.deleted_parts}."),
-        (report.skipped, f"Torn or unreadable lines skipped: {report.skipped}."),
+        (report.skipped, f"Incomplete or unreadable lines skipped: {report.skipped}."),
         (bench.doubtful, f"Doubtful fault bits, from garbled bytes, not counted as faults: {bench.doubtful.total()}."),
-        (bench.before_setup, f"Bits from before a chip's set-up, not counted as faults: {bench.before_setup.total()}."),
+        (
+            bench.before_setup,
+            f"Power-up fault bits, from before a chip was configured, not counted: {bench.before_setup.total()}.",
+        ),
         (bench.unfinished, "The log ends without a stop record: the logger is still running, or was killed."),
     ]
     alarms = [f"ALARM at {when(time)}: {_alarm_text(record)}." for time, record in bench.alarms[:MOST_ALARMS]]
@@ -68,14 +72,15 @@ def tables(judged: JudgedBench, most_spans: int, clock: Clock) -> list[Table]:
 
 
 def _faults(bench: BenchReport, clock: Clock) -> Table:
-    def cells(row: FaultTotal) -> tuple[str, ...]:
-        at_end = "present" if row.present else "gone"
-        where = place(row.device, row.channel) + (f" ({row.label})" if row.label else "")
+    full, brief = [], []
+    for row in fault_rows(bench):
+        where, label = place(row.device, row.channel), f" ({row.label})" if row.label else ""
         times = (clock(row.first), clock(row.last), duration_text(row.total_s))
-        return where, row.fault + (" (inferred)" if row.inferred else ""), str(row.count), *times, at_end
-
+        rest = (str(row.count), *times, "present" if row.present else "gone")
+        full.append((where + label, row.fault + (" (inferred)" if row.inferred else ""), *rest))
+        brief.append((where, row.fault, *rest))
     head = ("Where", "Fault", "Count", "First", "Last", "Total", "At end")
-    return Table("faults", "Faults", head, [cells(row) for row in fault_rows(bench)])
+    return Table("faults", "Faults", head, full, brief_rows=brief)
 
 
 def _strings(judged: JudgedBench) -> Table:
@@ -102,7 +107,7 @@ def _readings(bench: BenchReport) -> Iterator[tuple[str, ...]]:
         measured = [show(value, r.unit, 3) for value in (r.low, r.sum / r.count, r.high)] if r.count else ["-"] * 3
         computed = show(r.computed_sum / r.computed_count, r.unit, 3) if r.computed_count else ""
         count = f"{r.count}, {r.unknown} unknown" if r.unknown else str(r.count)
-        yield f"{device} {quantity}", *measured, computed, count
+        yield f"{device}: {QUANTITIES.get(quantity, quantity)}", *measured, computed, count
 
 
 def _unwatched(bench: BenchReport, most_spans: int, clock: Clock) -> Table:

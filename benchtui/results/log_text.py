@@ -8,7 +8,7 @@ from benchtui.faultlog.intervals import Interval, cells
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedLog
 from benchtui.results.stamp import stamp_of_log, when
-from benchtui.table import cell_width, fitted_table, table, wrapped
+from benchtui.table import cell_width, fitted_table, table, table_width, wrapped
 
 LISTED_SPANS = 20
 LEAST_CELLS, MOST_CELLS = 30, 100
@@ -24,7 +24,9 @@ def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]
         bench = each.bench
         lines += ["", *stamp_of_log(bench).lines(tables.period(bench)), *tables.remarks(judged.report, bench)]
         for found in tables.tables(each, LISTED_SPANS, tables.brief_clock(bench)):
-            lines += ["", f"{found.title}:", *fitted_table(found.head, found.rows, width)]
+            fits = table_width([found.head, *found.rows]) <= width
+            rows = found.rows if fits else found.brief_rows or found.rows
+            lines += ["", f"{found.title}:", *fitted_table(found.head, rows, width)]
         lines += ["", *_timeline(bench, width)]
         if each.was_watched_throughout:
             lines += ["", "Every device was watched throughout."]

@@ -18,6 +18,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     graded: int | None = None
     """The column that holds a verdict."""
+    brief_rows: Sequence[Sequence[str]] = ()
+    """The same with fewer words, for a terminal that `rows` would not fit."""
 
 
 def page(title: str, header: str, emulated: bool, body: Iterable[str]) -> bytes:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from benchtui.events import timestamp
+from benchtui.design.labels import QUANTITIES
+from benchtui.events import counted, timestamp
 from benchtui.procedures.sweep import Point
 from benchtui.procedures.watch import Stopped
 from benchtui.results import page
-from benchtui.results.curves import LABELS, Curve, Spot, Swept, curves
+from benchtui.results.curves import Curve, Spot, Swept, curves
 from benchtui.results.stamp import Stamp
 from benchtui.units import show
 
@@ -63,7 +64,7 @@ def _figure(curve: Curve, x_name: str, height: int) -> str:
 
 def _points_table(swept: Swept) -> page.Table:
     names = list(swept.points[0].readings)
-    head = [swept.name, *(LABELS.get(name.rpartition(".")[2], name) for name in names), "ideal LED current"]
+    head = [swept.name, *(QUANTITIES.get(name.rpartition(".")[2], name) for name in names), "Ideal LED current"]
     rows = [
         [
             point.value.text,
@@ -77,7 +78,9 @@ def _points_table(swept: Swept) -> page.Table:
 
 def as_html(swept: Swept, stamp: Stamp, stopped: Stopped | None) -> bytes:
     found, title = curves(swept), f"Sweep of {swept.name}"
-    points = [f"{len(swept.points)} points, from {swept.points[0].value.text} to {swept.points[-1].value.text}."]
+    points = [
+        f"{counted(len(swept.points), 'point')}, from {swept.points[0].value.text} to {swept.points[-1].value.text}."
+    ]
     points += [f"Stopped early: {stopped}."] if stopped else []
     points += [curve.caption for curve in found if curve.marked]
     figures = [_figure(curve, swept.name, SHORT if number else TALL) for number, curve in enumerate(found)]

@@ -13,20 +13,23 @@ from textual.screen import Screen
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ListInjectable
 from benchtui.device.board import Board
+from benchtui.device.undo import lowering_to_limits
 from benchtui.tui import board_editor, inject_menu, keymap, profile_actions
+from benchtui.tui.body import Body
 from benchtui.tui.command import CommandBox
 from benchtui.tui.dialogs import Choice, Menu, Sheet
-from benchtui.tui.layout import SIDE_FROM, Layout
+from benchtui.tui.layout import Layout
 from benchtui.tui.looks import DARK, LIGHT, Looks, ThemedApp
+from benchtui.tui.panels.trends import CHARTS_FROM
 from benchtui.tui.state import VIEWS, ScreenState
 
 FRAME_S = 1 / 25
 HELD_S = 0.1
 """A key that comes again within this is being held."""
 CHART_S = 5.0
-WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i breaks things."
+WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i injects a fault."
 UNSAVED = "Nothing has been written. ^s saves this profile."
-FIRST_FAULT = "A string has just been cut. Press f to see why, and i to mend it."
+FIRST_FAULT = "A string has just gone open. Press f to see why, and i to repair it."
 
 
 class News(Message):
@@ -47,7 +50,12 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self._breakable: list[tuple[str, str]] = []
         self._drawn_at = self._slid_at = 0.0
         self._arrangement = Layout(self.ui)
-        self.body = self._arrangement.body
+        self._is_untouched = True
+        """No key has been pressed, so the screen may still choose its own page."""
+
+    @property
+    def body(self) -> Body:
+        return self._arrangement.body
 
     def compose(self) -> ComposeResult:
         return self._arrangement.widgets()
@@ -64,6 +72,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def on_unmount(self) -> None:
         self.ui.bench.feed.unsubscribe(self.ui.hear)
+        self.ui.bench.feed.unsubscribe(self.ui.run_report.hear)
         self.ui.dialog = None
         if self.ui.procedure:
             self.ui.procedure.join()  # it has been told to stop, and is putting the board back
@@ -94,13 +103,17 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         if self._told[self._heard :]:
             ui.say(" ".join(self._told[self._heard :]))
             self._heard = len(self._told)
+        if self._is_untouched and (too_bright := ui.too_bright()):
+            self._is_untouched = False
+            ui.go("dimming", too_bright[0])
+            ui.say("")
         if self._guiding and ui.snapshot.faults:
             self._guiding = False
             ui.say(FIRST_FAULT if ui.snapshot.injected else "")
         self.draw()
 
     def _tick(self) -> None:
-        charted = self.size.width >= SIDE_FROM and time.monotonic() - self._drawn_at > CHART_S
+        charted = self.size.width >= CHARTS_FROM and time.monotonic() - self._drawn_at > CHART_S
         if charted | self.ui.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
             self.take_news()
 
@@ -113,6 +126,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     async def on_event(self, event: events.Event) -> None:
         ui, ours = self.ui, len(self.screen_stack) == 1
+        if isinstance(event, events.Key | events.MouseDown):
+            self._is_untouched = False
         if ours and isinstance(event, events.Paste):
             if ui.box:
                 ui.box.insert(event.text)
@@ -136,7 +151,9 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("all_off", "quit"):
             return True
-        return len(self.screen_stack) == 1 and (self.ui.dialog is None or action not in ("power", "undo", "edit"))
+        return len(self.screen_stack) == 1 and (
+            self.ui.dialog is None or action not in ("power", "undo", "edit", "lower_to_limits")
+        )
 
     def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
         def command(title: str, note: str, action: str) -> SystemCommand:
@@ -155,7 +172,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.ui.writes.all_off()
         # Nothing that was half done may light the board again by itself.
         self.ui.dialog = self.ui.box = None
-        self.body.let_go()
+        self._arrangement.let_go()
         if len(self.screen_stack) > 1:
             self.pop_screen()
         self.ui.refresh()
@@ -183,11 +200,23 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
     def action_key(self, key: str) -> None:
         self.post_message(events.Key(key, key if len(key) == 1 else None))
 
-    def action_power(self) -> None:
+    def action_power(self, number: int | None = None) -> None:
+        """Of the chip in view, or of the one that was clicked."""
         ui = self.ui
         if ui.page in (*VIEWS, "overview"):
-            lit = ui.chip_state(ui.device).power and ui.state(ui.device).known.answering
-            ui.writes.set([(f"{ui.device.name}.power", "off" if lit else "on")])
+            device = ui.device if number is None else list(ui.board.devices.values())[number]
+            lit = ui.chip_state(device).power and ui.state(device).known.answering
+            ui.writes.set([(f"{device.name}.power", "off" if lit else "on")])
+
+    def action_lower_to_limits(self) -> None:
+        ui = self.ui
+        assignments = [each for d in ui.board.devices.values() for each in lowering_to_limits(ui.chip_state(d))]
+        if assignments:
+            ui.writes.set(list(dict.fromkeys(assignments)))
+        elif too_bright := ui.too_bright():
+            ui.complain(f"{too_bright[0].name} cannot be dimmed or switched off from here. Switch its supply off.")
+        else:
+            ui.say("Every chip is within its limits.", "ok")
 
     def action_undo(self) -> None:
         self.ui.writes.undo()
@@ -208,13 +237,18 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         board_editor.open_editor(self.ui, self.exit)
 
     def action_procedure(self, name: str) -> None:
-        from benchtui.tui import procedures  # not before the first frame
+        from benchtui.tui.procedures import report, selftest, sweep  # not before the first frame
 
-        control = self.body.control
-        if name == "sweep":
-            procedures.sweep(self.ui, self.ui.device, control.name if control and control.slider else None)
+        ui, control = self.ui, self.body.control
+        if name == "report":
+            report.open_report(ui)
+        elif not ui.writes.allowed():
+            return
+        elif name == "selftest":
+            ui.dialog = selftest.SelftestPanel(ui)
         else:
-            (procedures.selftest if name == "selftest" else procedures.report)(self.ui)
+            ui.dialog = sweep.SweepForm(ui, ui.device, control.name if control and control.slider else None)
+        self.draw()
 
     def action_inject_menu(self) -> None:
         inject_menu.open_menu(self.ui, self._breakable)

@@ -1,47 +1,75 @@
 """Changing a part, a limit or a label from the Board view."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from benchtui.chips.circuit import PARTS
+from benchtui.design.labels import part_label
 from benchtui.device.board import Board, Device
 from benchtui.errors import UsageError
 from benchtui.profile.edit import edited
 from benchtui.tui.command import Prompt
 from benchtui.tui.dialogs import Choice, Menu
 from benchtui.tui.state import ScreenState
+from benchtui.tui.text import fit
 from benchtui.units import spell
 
-REOPENS = "A new part or limit opens the bench again, which writes nothing. A GPIO or FT232H pin is let go meanwhile."
+REOPENS = "Changing a part or a limit reopens the bench. Nothing is written, but a GPIO or FT232H pin floats meanwhile."
+VALUE_WIDTH = 10
 
 
-def _editable(device: Device) -> dict[str, str]:
+class _Entry(NamedTuple):
+    key: str
+    """Its section and its name in the profile."""
+    label: str
+    value: str
+    meaning: str
+    example: str
+
+
+def _entries(device: Device) -> Iterator[_Entry]:
     circuit = device.circuit
-    found = {
-        "limits.current": spell(circuit.current_limit, "A") if circuit.current_limit else "",
-        "limits.brightness": spell(circuit.brightness_limit * 100, "%") if circuit.brightness_limit else "",
-    }
-    for part in device.chip.parts:
-        found[f"parts.{part}"] = spell(circuit.parts[part], PARTS[part].unit) if part in circuit.parts else ""
-    found |= {"leds.series": str(circuit.series or ""), "leds.vf": spell(circuit.vf, "V") if circuit.vf else ""}
-    return found | {f"labels.ch{channel}": device.labels.get(channel, "") for channel in circuit.fitted}
+
+    def spelt(value: float | None, unit: str) -> str:
+        return "" if value is None else spell(value, unit)
+
+    percent = circuit.brightness_limit and circuit.brightness_limit * 100
+    yield _Entry(
+        "limits.current", "Current limit", spelt(circuit.current_limit, "A"), "highest pulse per string", "20mA"
+    )
+    yield _Entry("limits.brightness", "Brightness limit", spelt(percent, "%"), "highest duty", "80%")
+    for name in device.chip.parts:
+        part, value = PARTS[name], spelt(circuit.parts.get(name), PARTS[name].unit)
+        yield _Entry(f"parts.{name}", part_label(name), value, part.meaning, device.chip.example(name))
+    yield _Entry("leds.series", "LEDs in series", str(circuit.series or ""), "in each string", "8")
+    yield _Entry("leds.vf", "LED Vf", spelt(circuit.vf, "V"), "forward voltage of one LED", "3.1V")
+    for channel in circuit.fitted:
+        label = device.labels.get(channel, "")
+        yield _Entry(f"labels.ch{channel}", f"Label of ch{channel}", label, "your name for that string", "left turn")
 
 
 def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
     device = ui.device
 
-    def change(key: str, text: str) -> None:
-        board = edited(ui.board, device.name, key, text)
+    def change(entry: _Entry, text: str) -> None:
+        board = edited(ui.board, device.name, entry.key, text)
         if all(each.fingerprint() == ui.board.devices[name].fingerprint() for name, each in board.devices.items()):
             ui.adopt(board)
-            ui.say(f"{key} is changed. ^s saves it.", "ok")
+            ui.say(f"{entry.label} is changed. ^s saves it.", "ok")
         elif ui.bench.owner_pid:
             raise UsageError(f"Process {ui.bench.owner_pid} owns this adapter, with the old profile. Stop it first.")
         else:
             reopen(board)
 
-    def ask(key: str, text: str) -> None:
-        ui.box = Prompt(ui, f"{device.name}'s {key}", partial(change, key), text)
+    def describe(entry: _Entry) -> str:
+        return f"{entry.label}: {entry.meaning}. For example {entry.example}."
 
-    choices = [Choice(key, partial(ask, key, text), text) for key, text in _editable(device).items()]
-    ui.dialog = Menu(ui, f"Edit {device.name}", choices, about=REOPENS)
+    def ask(entry: _Entry) -> None:
+        ui.box = Prompt(ui, describe(entry), partial(change, entry), entry.value)
+
+    def choice(entry: _Entry) -> Choice:
+        note = f"{fit(entry.value or '-', VALUE_WIDTH)}  {entry.meaning}"
+        return Choice(entry.label, partial(ask, entry), note, help=describe(entry))
+
+    ui.dialog = Menu(ui, f"Edit {device.name}", [choice(entry) for entry in _entries(device)], about=REOPENS)

@@ -8,6 +8,7 @@ from benchtui.tui.command import CommandBox
 from benchtui.tui.lines import Lines
 from benchtui.tui.panel import Cell, Control, Panel, Row
 from benchtui.tui.state import ScreenState
+from benchtui.tui.text import clipped
 
 MOVES = {
     "left": (-1, slider.FINE),
@@ -54,7 +55,7 @@ class Body(Lines):
         if keys and panel.cursor not in keys and not self.passive:
             panel.cursor = keys[0]
             self.rows = panel.rows(width - 1, height)
-        self.show([row.line() for row in self.rows])
+        self.show([clipped(row.line(), width - 1) for row in self.rows])
 
     @property
     def control(self) -> Control | None:
@@ -66,7 +67,9 @@ class Body(Lines):
         if at is not None:
             below = next((n for n, row in enumerate(self.rows) if n > at and row.key is not None), len(self.rows))
             first = not any(row.key is not None for row in self.rows[:at])
-            top = 0 if first and at < self._room[1] else at
+            top = (
+                0 if first and at < self._room[1] else max(0, at - bool(self.rows[at].before))
+            )  # and its frame's title
             region = Region(0, top, 1, min(self._room[1], min(below, at + 6) - top))
             self.scroll_to_region(region, animate=False, immediate=True, force=True)
 
@@ -114,10 +117,16 @@ class Body(Lines):
 
     def _under(self, event: events.MouseEvent) -> tuple[Row | None, Cell | None, int]:
         at = event.get_content_offset(self)
-        if self.passive or self.ui.box or at is None or at.y + self.scroll_offset.y >= len(self.rows):
+        if (
+            self.passive
+            or self.is_covered
+            or self.ui.box
+            or at is None
+            or at.y + self.scroll_offset.y >= len(self.rows)
+        ):
             return None, None, 0
         row = self.rows[at.y + self.scroll_offset.y]
-        return row, next((cell for cell in row.cells if cell.start <= at.x < cell.end), None), at.x
+        return row, row.cell_at(at.x), at.x
 
     def _focus_on(self, row: Row, cell: Cell | None) -> None:
         if self.panel and row.key is not None:
@@ -130,7 +139,9 @@ class Body(Lines):
         row, cell, x = self._under(event)
         if row is None or event.button != 1:
             return
-        again = cell is not None and (cell.control is self.control or self.ui.dialog is not None)
+        again = cell is not None and (
+            cell.control is self.control or cell.control.is_button or self.ui.dialog is not None
+        )
         self._focus_on(row, cell)
         if cell and cell.control.slider and x < cell.start + cell.track:
             self._dragged = cell

@@ -6,8 +6,9 @@ from itertools import islice
 from benchtui.bench.snapshot import Link
 from benchtui.device.board import Device
 from benchtui.events import counted
+from benchtui.tui.condition import name_and_chip, power_and_condition
 from benchtui.tui.state import VIEWS, ScreenState
-from benchtui.tui.text import Line, Span, clock_time, fit, rule, spread, width_of
+from benchtui.tui.text import Line, Span, border, clock_time, fit, plain_words, rule, spread, width_of
 from benchtui.units import show
 
 EVENT_INKS = {
@@ -21,12 +22,7 @@ EVENT_INKS = {
     "notice": "warn",
     "refused": "warn",
 }
-KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s"}
-
-
-def _count(number: int, word: str) -> str:
-    plural = word + ("S" if word.isupper() else "s")
-    return f"{number} {word if number == 1 else plural}"
+KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s", "/": "slash"}
 
 
 def _verdict(ui: ScreenState) -> list[Span]:
@@ -45,10 +41,10 @@ def _verdict(ui: ScreenState) -> list[Span]:
     if any(ui.state(device).supply_alarm for device in devices):
         found.append(Span(" ▲ SUPPLY ", "fault inverse"))
     if unseen:
-        found.append(Span(f" {_count(len(unseen), 'past fault')} ", "fault"))
+        found.append(Span(f" {counted(len(unseen), 'past fault')} ", "fault"))
     if present:
         loud = any(map(ui.history.is_new, present))
-        found.append(Span(f" ▲ {_count(len(present), 'FAULT')} ", "fault inverse" if loud else "fault"))
+        found.append(Span(f" ▲ {counted(len(present), 'fault').upper()} ", "fault inverse" if loud else "fault"))
     if not found:
         found.append(_all_quiet(ui))
     return [span._replace(action="go('faults')") for span in found]
@@ -83,7 +79,10 @@ def status(ui: ScreenState, width: int) -> Line:
         ["logging"] if snapshot.logging else []
     )
     facts += [f"attached to {ui.bench.owner_pid}"] if ui.bench.owner_pid else []
-    return spread([*left, Span("".join(f"  {fact}" for fact in facts), "muted")], verdict, width)
+    for fact in facts:
+        if width_of([*left, *verdict]) + len(fact) + 4 <= width:
+            left.append(Span(f"  {fact}", "muted"))
+    return spread(left, verdict, width)
 
 
 def mark(ui: ScreenState, device: Device) -> Span:
@@ -97,7 +96,8 @@ def mark(ui: ScreenState, device: Device) -> Span:
 
 def tabs(ui: ScreenState, width: int) -> Line:
     def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
-        return [Span(f" {text} ", "accent inverse" if current else "", action), *after, Span(" " if after else "")]
+        marks = [mark._replace(text=f"{mark.text} ", action=action) for mark in after]
+        return [Span(f" {text} ", "accent inverse" if current else "", action), *marks]
 
     def page(name: str) -> list[Span]:
         return tab(name.title(), f"go('{name}')", ui.page == name)
@@ -126,23 +126,18 @@ def tabs(ui: ScreenState, width: int) -> Line:
 
 
 def heading(ui: ScreenState, width: int) -> Line:
-    device, state = ui.device, ui.state(ui.device)
-    power = {True: "on", False: "off", None: "unknown"}[ui.chip_state(device).power]
-    left = [Span(f" {device.name}", "title"), Span(f"  {device.title}  ", "muted")]
-    if state.link is Link.ONLINE:
-        left.append(Span(f"power {power}", "ok" if power == "on" else "muted"))
-    else:
-        left.append(Span(f"{state.link}{', stale' if state.known.registers else ''}", "warn"))
-    left += [Span("  log scale", "accent")] if ui.log_scale and ui.page == "dimming" else []
-    names = [view for view in VIEWS if view != "registers" or device.chip.registers]
-    right = []
-    for view in names:
-        ink, action = ("accent inverse" if view == ui.page else "muted"), f"go('{view}')"
-        right += [
-            Span(f" {view[0].upper()}", ink if view == ui.page else "accent", action),
-            Span(f"{view[1:]} ", ink, action),
-        ]
-    return spread(left, right, width)
+    """The top of a chip's frame: its name, its views and its state."""
+    device, views = ui.device, list[Span]()
+    for view in VIEWS:
+        action = f"go('{view}')"
+        if view == ui.page:
+            views.append(Span(f" {view.title()} ", "accent inverse", action))
+        elif view != "registers" or device.chip.registers:
+            views += [Span(f" {view[0].upper()}", "accent", action), Span(f"{view[1:]} ", "muted", action)]
+    right = [*views, Span(" ─ ", "rule"), *power_and_condition(ui, device)]
+    name, chip = name_and_chip(ui, device)
+    has_room = width_of([name, chip, *right]) + 7 <= width
+    return border("╭╮", [name, chip] if has_room else [name], right, width)
 
 
 def events(ui: ScreenState, width: int, height: int) -> list[Line]:
@@ -150,21 +145,36 @@ def events(ui: ScreenState, width: int, height: int) -> list[Line]:
     recent = list(islice(reversed(ui.history.events), height - len(lines)))
     for event in reversed(recent):
         ink = EVENT_INKS.get(event.kind, "muted")
-        summary = fit(event.summary(), width - 24).rstrip()
+        summary = fit(event.having(fault=event.fault and plain_words(event.fault)).summary(), width - 27).rstrip()
         when = Span(f" {clock_time(event.wall_s, ui.now, True)}  ", "muted")
-        lines.append((when, Span(f"{event.kind:<7} ", ink), Span(summary, "muted" if ink == "muted" else "")))
+        lines.append(
+            (when, Span(f"{plain_words(event.kind):<9}  ", ink), Span(summary, "muted" if ink == "muted" else ""))
+        )
     return lines + [()] * (height - len(lines))
+
+
+def _click(key: str) -> str:
+    """The action that presses a key. Empty for a hint that stands for several."""
+    return f"key('{KEY_NAMES.get(key, key)}')" if key in KEY_NAMES or (key.isalpha() and key != "shift") else ""
 
 
 def keys(first: Sequence[tuple[str, str]], always: Sequence[tuple[str, str]], width: int) -> Line:
     """As many of `first` as fit beside `always`."""
 
     def item(key: str, words: str) -> list[Span]:
-        action = f"key('{KEY_NAMES.get(key, key)}')" if key.isalpha() or key in KEY_NAMES else ""
-        return [Span(f" {key}", "accent title", action), Span(f" {words} ", "", action)]
+        return [Span(f" {key}", "accent title", _click(key)), Span(f" {words} ", "", _click(key))]
 
     right, left = [span for each in always for span in item(*each)], list[Span]()
     for each in first:
-        if width_of([*left, *item(*each), *right]) <= width:
+        if width_of([*left, *item(*each), *right]) < width:
             left += item(*each)
     return spread(left, right, width)
+
+
+def buttons(hints: Sequence[tuple[str, str]]) -> Line:
+    """The first is the dialog's own action."""
+    spans: list[Span] = []
+    for number, (key, words) in enumerate(hints):
+        label = f" {words[0].upper()}{words[1:]} "
+        spans += [Span("  "), Span(label, "muted inverse" if number else "accent inverse", _click(key))]
+    return tuple(spans)

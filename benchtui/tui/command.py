@@ -101,7 +101,7 @@ class CommandBox:
         try:
             if "=" in text:
                 assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
-                # The engine has the last word. This finds most slips while the text can still be mended.
+                # The engine has the last word. This finds most slips while the text can still be corrected.
                 precheck(ui.board, assignments)
                 changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
@@ -136,7 +136,7 @@ class CommandBox:
 
 
 class Prompt(CommandBox):
-    """The same line, asking one question. `answer` raises UsageError to have the text mended."""
+    """The same line, asking one question. `answer` raises UsageError to have the text corrected."""
 
     def __init__(self, ui: ScreenState, question: str, answer: Callable[[str], object], text: str = "") -> None:
         super().__init__(ui, text)

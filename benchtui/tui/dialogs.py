@@ -1,14 +1,16 @@
-"""Panels that take the place of a view until they are answered: a menu, and a text to read."""
+"""Panels that float over the view until they are answered: a menu, and a text to read."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from benchtui.table import cell_width
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, fit, paragraph
 
-MOST_IN_A_SMALL_MENU = 8
+TEXT_WIDTH = 64
+"""Where a sentence above a menu wraps."""
 
 
 class Choice(NamedTuple):
@@ -16,26 +18,27 @@ class Choice(NamedTuple):
     act: Callable[[], object]
     note: str = ""
     ink: str = ""
+    help: str = ""
 
 
 class Menu(Panel):
-    hints = (("↑↓", "choose"), ("enter", "do it"), ("esc", "back"))
+    hints = (("↑↓", "choose"), ("enter", "select"), ("esc", "back"))
+    most_width = 90
 
     def __init__(self, ui: ScreenState, title: str, choices: Sequence[Choice], start: int = 0, about: str = "") -> None:
         super().__init__(ui)
         self.title, self.choices, self.cursor, self.about = title, choices, start, about
-        self.small = len(choices) <= MOST_IN_A_SMALL_MENU
 
     def _pick(self, choice: Choice) -> None:
         self.ui.dialog = None
         choice.act()
 
     def rows(self, width: int, height: int) -> list[Row]:
-        rows = plain([*paragraph(self.about, width, "muted", "  "), ()] if self.about else [])
-        longest = max((len(choice.text) for choice in self.choices), default=0) + 2
+        rows = plain([*paragraph(self.about, min(width, TEXT_WIDTH), "muted", "  "), ()] if self.about else [])
+        longest = min(width - 3, max((cell_width(choice.text) for choice in self.choices), default=0) + 2)
         for number, choice in enumerate(self.choices):
             row = self.row(number).value(
-                Control(act=partial(self._pick, choice)), fit(f" {choice.text}", longest), choice.ink
+                Control(choice.help, act=partial(self._pick, choice)), fit(f" {choice.text}", longest), choice.ink
             )
             rows.append(row.add(f"  {choice.note}", "muted"))
         return rows
@@ -44,9 +47,9 @@ class Menu(Panel):
 class Sheet(Panel):
     """Something to read. It opens at once, and offers its one action only when there is something to judge it by."""
 
-    def __init__(self, ui: ScreenState, title: str) -> None:
+    def __init__(self, ui: ScreenState, title: str, most_width: int = 82) -> None:
         super().__init__(ui)
-        self.title = title
+        self.title, self.most_width = title, most_width
         self.fill(lambda width: paragraph("Reading the board…", width, "muted"))
 
     def fill(
@@ -54,6 +57,10 @@ class Sheet(Panel):
     ) -> None:
         self._lines, self._key, self._act = lines, key, act
         self.hints = (*([(key, verb)] if act else []), ("↑↓", "scroll"), ("esc", "cancel" if act else "back"))
+
+    @property
+    def buttons(self) -> Sequence[tuple[str, str]]:
+        return [hint for hint in self.hints if hint[0] != "↑↓"] if self._act else ()
 
     def fail(self, problem: object) -> None:
         self.fill(lambda width: paragraph(str(problem), width, "warn"))

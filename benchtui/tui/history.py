@@ -9,6 +9,7 @@ from typing import NamedTuple
 from benchtui.bench.snapshot import DeviceState, Fault, Snapshot
 from benchtui.device.board import Board
 from benchtui.device.state import ChipState
+from benchtui.device.working import working_strings
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.timeline import UNWATCHED, Timeline
@@ -29,6 +30,8 @@ class Sample(NamedTuple):
     faulty: bool = False
     lit_strings: int = 0
     """Those that are lit brightly enough for a fault to show within the default allowance."""
+    is_exact: bool = True
+    """False where more strings may be dead than `amps` allows for."""
 
 
 def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]:
@@ -73,15 +76,16 @@ class History:
             if self._sampled.get(name) == (state, reading):
                 continue
             self._sampled[name], chip = (state, reading), ChipState(device, state.known)
-            lit, full = chip.lit_lights(), chip.full_scale()
-            total = sum(light.level * light.duty for light in lit or ())
+            present = [fault for fault in state.faults if fault.present]
+            working, full = working_strings(chip, present), chip.full_scale()
             sample = Sample(
                 now,
-                None if lit is None else total / device.circuit.strings,
-                None if lit is None or full is None else total * full,
-                reading.value if reading and isinstance(reading.value, int | float) else None,
-                any(fault.present for fault in state.faults),
-                sum(device.chip.detect_s(chip, channel) <= SLOWEST_DETECT_S for channel in chip.lit_channels() or ()),
+                share=None if working is None else working.share / device.circuit.strings,
+                amps=None if working is None or full is None else working.share * full,
+                measured=reading.value if reading and isinstance(reading.value, int | float) else None,
+                faulty=bool(present),
+                lit_strings=sum(device.chip.detect_s(chip, n) <= SLOWEST_DETECT_S for n in chip.lit_channels() or ()),
+                is_exact=working is None or working.is_exact,
             )
             self._samples.setdefault(name, deque(maxlen=KEPT_SAMPLES)).append(sample)
 

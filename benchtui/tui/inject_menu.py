@@ -1,12 +1,13 @@
-"""The emulator's menu for breaking and mending things."""
+"""The emulator's menu for injecting and repairing faults."""
 
 from functools import partial
 
 from benchtui.bench.requests import Inject
 from benchtui.tui.dialogs import Choice, Menu
 from benchtui.tui.state import ScreenState
+from benchtui.tui.text import fit, plain_words
 
-TITLE = "Break or mend something"
+TITLE = "Inject or repair a fault"
 NOTES = {
     "open": "a string is cut",
     "short": "a string is shorted",
@@ -28,12 +29,19 @@ NOTES = {
     "silent_sources": "the PCA9685 and MCP4725 do not answer",
     "no_pull_down": "an undriven EN floats high",
     "lost_data": "the adapter drops what it reads",
+    "en_wire_off": "the EN wire comes loose",
+    "dead_branch": "its multiplexer channel holds SDA low",
+    "silent_instruments": "the instruments do not answer",
+    "constant_current": "the supply hits its current limit",
+    "ovp_trip": "the supply's OVP trips",
+    "multiplexer_reset": "the multiplexer is held in reset",
+    "multiplexer_stuck": "the multiplexer ignores writes",
     "unplugged": "the adapter is pulled out",
 }
 
 
 def _inject(ui: ScreenState, target: str, fault: str, present: bool) -> None:
-    text = f"Broke {target}: {fault}. Press i to mend it." if present else f"Mended {target}."
+    text = f"Injected: {target} {plain_words(fault)}. Press i to repair it." if present else f"Repaired {target}."
     ui.ask(Inject(target, fault, present), lambda result: ui.say(text))
 
 
@@ -42,7 +50,7 @@ def _choose_string(ui: ScreenState, targets: list[str], fault: str) -> None:
         _inject(ui, targets[0], fault, True)
     else:
         choices = [Choice(target, partial(_inject, ui, target, fault, True)) for target in targets]
-        ui.dialog = Menu(ui, f"Which string goes {fault.replace('_', ' ')}?", choices)
+        ui.dialog = Menu(ui, f"Which string gets the {plain_words(fault)}?", choices)
 
 
 def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
@@ -54,9 +62,16 @@ def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
     grouped: dict[tuple[str, str], list[str]] = {}
     for target, fault in possible:
         grouped.setdefault((target.partition(".")[0], fault), []).append(target)
-    choices = [Choice(f"mend  {t} {f}", partial(_inject, ui, t, f, False), ink="ok") for t, f in ui.snapshot.injected]
+    choices = [
+        Choice(f"Repair {t}: {plain_words(f)}", partial(_inject, ui, t, f, False), ink="ok")
+        for t, f in ui.snapshot.injected
+    ]
     for (name, fault), targets in sorted(grouped.items(), key=lambda item: item[0][0] != ui.device.name):
         choices.append(
-            Choice(f"break {name} {fault}", partial(_choose_string, ui, targets, fault), NOTES.get(fault, ""))
+            Choice(
+                f"{fit(name, 16).rstrip()}: {plain_words(fault)}",
+                partial(_choose_string, ui, targets, fault),
+                NOTES.get(fault, ""),
+            )
         )
     ui.dialog = Menu(ui, TITLE, choices)

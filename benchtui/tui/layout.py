@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from textual.app import ComposeResult
-from textual.containers import Horizontal
+from textual.containers import Horizontal, Vertical
 
 from benchtui.tui import chrome
 from benchtui.tui.body import Body
+from benchtui.tui.dialog_box import DialogBox
 from benchtui.tui.lines import Lines
 from benchtui.tui.panel import Panel
 from benchtui.tui.panels.board import BoardPanel
@@ -16,9 +17,9 @@ from benchtui.tui.panels.mixer import Mixer
 from benchtui.tui.panels.overview import Overview
 from benchtui.tui.panels.registers import Registers
 from benchtui.tui.panels.trace import Trace
-from benchtui.tui.panels.trends import Trends
+from benchtui.tui.panels.trends import CHART_WIDTH, CHARTS_FROM, Trends
 from benchtui.tui.state import VIEWS, ScreenState
-from benchtui.tui.text import Line, paragraph
+from benchtui.tui.text import Line, Span, border, clipped, paragraph
 
 PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "overview": Overview,
@@ -28,19 +29,32 @@ PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "board": BoardPanel,
     "trends": Trends,
 }
-SIDE_FROM, SIDE_WIDTH = 150, 62
+BARS = 3
+"""The status bar, the tabs and the keys."""
 
 
 class Layout:
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui
         self._panels: dict[tuple[str, str], Panel] = {}
-        self._strips = {name: Lines(name) for name in ("status", "tabs", "heading", "events", "help", "keys")}
-        self.body, self._side = Body(self.ui, "body"), Body(self.ui, "side", passive=True)
+        self._strips = {name: Lines(name) for name in ("status", "tabs", "title", "heading", "events", "help", "keys")}
+        self._view, self._side = Body(ui, "body"), Body(ui, "side", passive=True)
+        self._frame = Vertical(self._strips["heading"], self._view, id="frame")
+        self._dialog = DialogBox(ui)
 
     def widgets(self) -> ComposeResult:
-        strips = list(self._strips.values())
-        yield from (*strips[:3], Horizontal(self.body, self._side, id="middle"), *strips[3:])
+        strips = self._strips
+        middle = Horizontal(Vertical(strips["title"], self._frame, id="main"), self._side, id="middle")
+        yield from (strips["status"], strips["tabs"], middle, strips["events"], strips["help"], strips["keys"])
+        yield self._dialog
+
+    @property
+    def body(self) -> Body:
+        """The one that keys go to."""
+        return self._dialog.body if self.ui.dialog else self._view
+
+    def let_go(self) -> None:
+        self._view.let_go()
 
     def panel(self, page: str | None = None) -> Panel:
         ui = self.ui
@@ -49,79 +63,83 @@ class Layout:
         page = page or ui.page
         key = (page, ui.device.name if page in VIEWS else "")
         if key not in self._panels:
-            self._panels[key] = PANELS.get(
-                page, Mixer if {"duty", "current", "enabled"} <= set(ui.device.chip.channel_fields) else Dimming
-            )(ui)
+            has_mixer = {"duty", "current", "enabled"} <= set(ui.device.chip.channel_fields)
+            self._panels[key] = PANELS.get(page, Mixer if has_mixer else Dimming)(ui)
         return self._panels[key]
 
     def draw(self, width: int, height: int) -> None:
         ui = self.ui
         if ui.page == "registers" and not ui.device.chip.registers:
             ui.page = "dimming"
-        panel, dialog = self.panel(), ui.dialog is not None
-        if panel is not self.body.panel:
-            panel.tick()
-        behind = self.panel(ui.page) if panel.small else None
-        on_device = ui.page in VIEWS and (behind is not None or not dialog)
-        strips = {"status": [chrome.status(ui, width)], "tabs": [chrome.tabs(ui, width)]}
-        strips["heading"] = [*([chrome.heading(ui, width)] if on_device else []), *(behind or panel).heading()]
         notice = self._notice(width)
-        room = height - 3 - len(strips["heading"]) - max(1, len(notice))
-        listed = 0 if dialog else max(0, min(max(4, height // 5), room - panel.least_height, room - 3))
-        beside = not dialog and ui.page != "trace" and width >= SIDE_FROM
-        self._side.display = beside or behind is not None
-        self._side.set_class(behind is not None, "-behind")
-        above = max(0, room - len(panel.rows(width - 5, room)) - 2) if behind else 0
-        self._side.styles.height = above if behind else None
-        if behind:
-            self._side.draw(behind, width, above)
-            room -= above
-        elif beside:
-            side = "board" if on_device and ui.page != "board" else "trends"
-            self._side.draw(self.panel(side), SIDE_WIDTH - 1, room - listed)
-        self.body.set_class(dialog, "-dialog")
-        if (self.body.border_title or "") != panel.title:
-            self.body.border_title = panel.title
-        self.body.draw(panel, width - (SIDE_WIDTH if beside else 4 if dialog else 0), room - (2 if dialog else listed))
+        room = height - BARS - max(1, len(notice))
+        strips = {
+            "status": [chrome.status(ui, width)],
+            "tabs": [chrome.tabs(ui, width)],
+            **self._draw_view(width, room),
+        }
+        self._dialog.draw(ui.dialog if isinstance(ui.dialog, Panel) else None, width, room)
+        for behind in (self._view, self._side, *(self._strips[name] for name in ("title", "heading", "events"))):
+            behind.cover(ui.dialog is not None)
         control = self.body.control
-        strips["events"] = chrome.events(ui, width, listed)
         strips["help"] = notice or paragraph(control.help if control else "", width, "muted", most=1) or [()]
-        strips["keys"] = [self._key_line(panel, width)]
+        strips["keys"] = [self._key_line(self.panel(), width)]
         for name, lines in strips.items():
             strip = self._strips[name]
             if len(lines) != len(strip.lines) or strip.styles.height is None or strip.styles.height.is_auto:
                 strip.styles.height = len(lines)
             strip.show(lines)
 
+    def _draw_view(self, width: int, room: int) -> dict[str, list[Line]]:
+        """Draws the panel and what stands beside it. Returns the strips that go with them."""
+        ui, panel = self.ui, self.panel(self.ui.page)
+        if panel is not self._view.panel:
+            panel.tick()
+        has_side = ui.page not in ("overview", "trace") and width >= CHARTS_FROM
+        outer, edges = width - (CHART_WIDTH if has_side else 0), 0 if ui.page == "overview" else 2
+        title = [border("╭╮", [Span(panel.title, "title")], (), outer)] if edges else []
+        if ui.page in VIEWS:
+            title = [chrome.heading(ui, outer)]
+        heading = [clipped(line, outer - edges) for line in panel.heading(outer - edges)]
+        inner = room - edges - len(heading)
+        events = max(0, min(max(4, room // 5), inner - panel.least_height(inner), inner - 3))
+        self._frame.set_class(bool(edges), "-framed")
+        self._view.draw(panel, outer - edges, inner - events)
+        self._side.display = has_side
+        if has_side:
+            side = "board" if ui.page in ("dimming", "registers") else "trends"
+            self._side.draw(self.panel(side), CHART_WIDTH + 1, room - events)
+        return {"title": title, "heading": heading, "events": chrome.events(ui, width, events)}
+
     def _notice(self, width: int) -> list[Line]:
         ui = self.ui
         if ui.box:
             return ui.box.lines(width)
-        state, trouble = ui.state(ui.device), ui.snapshot.problem
-        if not trouble and not ui.dialog and ui.page in (*VIEWS, "overview"):
-            trouble = next(iter(state.pin_problems.values()), "" if state.known.answering else state.problem)
-            trouble = (
-                state.supply_alarm
-                or trouble
-                or (state.alarm and f"{ui.device.name} is lit above its limits: {state.alarm}")
-            )
-        text, ink = ui.message if ui.message[0] else (trouble, "warn")
+        text, ink = ui.message if ui.message[0] else (self._trouble(), "warn")
         return paragraph(text, width, ink, most=4)
 
+    def _trouble(self) -> str:
+        """What is wrong with the adapter, or else with the chip in view."""
+        ui, state = self.ui, self.ui.state(self.ui.device)
+        if ui.snapshot.problem or ui.dialog or ui.page not in (*VIEWS, "overview"):
+            return ui.snapshot.problem
+        if state.supply_alarm or state.pin_problems:
+            return state.supply_alarm or next(iter(state.pin_problems.values()))
+        if not state.known.answering:
+            return state.problem
+        if state.alarm:
+            remedy = "" if ui.snapshot.read_only else " Press L to lower it."
+            return f"{ui.device.name} is too bright: {state.alarm}.{remedy}"
+        return ""
+
     def _key_line(self, panel: Panel, width: int) -> Line:
-        if self.ui.box:
-            return chrome.keys((("enter", "do it"), ("tab", "complete"), ("esc", "cancel")), [("^x", "all off")], width)
-        if self.ui.dialog:
+        ui = self.ui
+        if ui.box:
+            return chrome.keys((("enter", "OK"), ("tab", "complete"), ("esc", "cancel")), [("^x", "all off")], width)
+        if ui.dialog:
             return chrome.keys(panel.hints, [("x", "all off")], width)
-        more = [("i", "break")] if self.ui.snapshot.emulated else []
-        more += [
-            ("tab", "next"),
-            ("u", "undo"),
-            (":", "command"),
-            ("a", "apply"),
-            ("^s", "save"),
-            ("T", "selftest"),
-            ("S", "sweep"),
-            ("R", "report"),
-        ]
-        return chrome.keys([*panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)
+        first = [("L", "lower to the limit")] if ui.too_bright() else []
+        more = [("i", "inject")] if ui.snapshot.emulated else []
+        more += [("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
+        more += [("T", "selftest"), ("S", "sweep"), ("R", "report")]
+        return chrome.keys([*first, *panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)

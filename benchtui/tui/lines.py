@@ -25,6 +25,7 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
     def __init__(self, id: str) -> None:
         super().__init__(id=id)
         self.lines: Sequence[Line] = ()
+        self.is_covered = False
         self._inks: dict[str, Style] = {}
 
     def show(self, lines: Sequence[Line]) -> None:
@@ -36,6 +37,12 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
         for number, (before, after) in enumerate(zip_longest(old[shown], lines[shown]), top):
             if before != after:
                 self.refresh_line(number)
+
+    def cover(self, is_covered: bool) -> None:
+        """Behind a dialog it is drawn faintly, and takes no clicks."""
+        if is_covered != self.is_covered:
+            self.is_covered = is_covered
+            self.refresh()
 
     def notify_style_update(self) -> None:
         super().notify_style_update()
@@ -50,13 +57,15 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
     def render_line(self, y: int) -> Strip:
         number = y + self.scroll_offset.y
         line = self.lines[number] if number < len(self.lines) else ()
+        if self.is_covered:
+            line = tuple(span._replace(ink="rule") for span in line)
         strip = Strip([Segment(printable(span.text), self._style(span.ink)) for span in line])
         fill = "row" if line and line[-1].ink.endswith("row") else ""
         return strip.adjust_cell_length(self.scrollable_content_region.width, self._style(fill))
 
     async def on_click(self, event: events.Click) -> None:
         at = event.get_content_offset(self)
-        if at is None or at.y + self.scroll_offset.y >= len(self.lines):
+        if self.is_covered or event.button != 1 or at is None or at.y + self.scroll_offset.y >= len(self.lines):
             return
         end = 0
         for span in self.lines[at.y + self.scroll_offset.y]:

@@ -48,8 +48,8 @@ LIGHT = Theme(
 )
 
 _ASCII = str.maketrans(
-    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°╭╮╰╯╶╴╷╵├┤┬┴┼",
-    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ++++--||+++++",
+    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°╭╮╰╯╶╴╷╵├┤┬┴┼◐■",
+    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ++++--||+++++~#",
 )
 
 
@@ -60,6 +60,8 @@ class AsciiFilter(LineFilter):
 
 def _ascii(text: str) -> str:
     def plain(character: str) -> str:
+        if "\u2800" <= character <= "\u28ff":  # the Braille dots of a plot
+            return "."
         base, width = unicodedata.normalize("NFKD", character)[0], cell_len(character)
         return (base if base.isascii() else "?").ljust(width)[:width]
 

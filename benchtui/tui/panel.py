@@ -1,13 +1,13 @@
 """What a view is made of: rows, some with controls, and a cursor among them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from benchtui.tui.slider import Slider
 from benchtui.tui.state import ScreenState
-from benchtui.tui.text import Line, Span, width_of
+from benchtui.tui.text import Line, Span, border, padded, width_of
 
 
 @dataclass
@@ -20,6 +20,8 @@ class Control:
     slider: Slider | None = None
     unit: str = ""
     """What a bare number means, typed here."""
+    is_button: bool = False
+    """One click does `act`. Any other control must be selected first."""
 
 
 class Cell(NamedTuple):
@@ -38,6 +40,9 @@ class Row:
     """The cursor's column, if the cursor is on this row."""
     spans: list[Span] = field(default_factory=list)
     cells: list[Cell] = field(default_factory=list)
+    before: Line = ()
+    after: Line = ()
+    """What stands round it, such as a frame's sides. The cursor's highlight leaves these out."""
 
     @property
     def focused(self) -> bool:
@@ -51,8 +56,8 @@ class Row:
     def width(self) -> int:
         return width_of(self.spans)
 
-    def add(self, text: str, ink: str = "") -> "Row":
-        self.spans.append(Span(text, ink))
+    def add(self, text: str, ink: str = "", action: str = "") -> "Row":
+        self.spans.append(Span(text, ink, action))
         return self
 
     def control(self, control: Control, spans: Iterable[Span], track: int = 0) -> "Row":
@@ -79,23 +84,44 @@ class Row:
         )
 
     def line(self) -> Line:
-        return tuple(span._replace(ink=f"{span.ink} row") for span in self.spans) if self.focused else tuple(self.spans)
+        spans = [span._replace(ink=f"{span.ink} row") for span in self.spans] if self.focused else self.spans
+        return *self.before, *spans, *self.after
+
+    def cell_at(self, x: int) -> Cell | None:
+        return next((cell for cell in self.cells if cell.start <= x < cell.end), None)
 
 
 def plain(lines: Iterable[Line]) -> list[Row]:
     return [Row(spans=list(line)) for line in lines]
 
 
+def framed(
+    rows: list[Row], title: Sequence[Span], state: Sequence[Span], width: int, ink: str = "rule", foot: Line = ()
+) -> list[Row]:
+    """`rows`, which may be `width` - 2 wide, in a frame with `title` and `state` in its top."""
+    side = (Span("│", ink),)
+    for row in rows:
+        row.spans, row.before, row.after = list(padded(row.spans, width - 2)), side, side
+        row.cells = [cell._replace(start=cell.start + 1, end=cell.end + 1) for cell in row.cells]
+    top, bottom = plain([border("╭╮", title, state, width, ink), foot or border("╰╯", (), (), width, ink)])
+    return [top, *rows, bottom]
+
+
+def beside(left: list[Row], right: list[Row]) -> list[Row]:
+    """Two frames of one height. Only the left one has controls."""
+    for row, other in zip(left, right, strict=True):
+        row.after = (*row.after, *other.line())
+    return left
+
+
 class Panel(ABC):
     hints: tuple[tuple[str, str], ...] = ()
     """Keys for the bottom line, as (key, what it does)."""
     title = ""
-    """For a dialog."""
-    least_height = 0
-    """The event list gives way until the panel has this many lines."""
+    """For its frame. A chip's view has the chip's name there, and the overview draws frames of its own."""
+    most_width = 78
+    """For a dialog, which is as narrow as its rows allow."""
     follows_end = False
-    small = False
-    """For a dialog: it leaves the view in sight."""
 
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui
@@ -110,9 +136,18 @@ class Panel(ABC):
     @abstractmethod
     def rows(self, width: int, height: int) -> list[Row]: ...
 
-    def heading(self) -> list[Line]:
+    def least_height(self, room: int) -> int:
+        """The event list gives way until the panel has this many of the `room` lines."""
+        return 0
+
+    def heading(self, width: int) -> list[Line]:
         """Lines above the rows, which do not scroll."""
         return []
+
+    @property
+    def buttons(self) -> Sequence[tuple[str, str]]:
+        """For a dialog: the hints that stand at its foot too, to be clicked."""
+        return ()
 
     def press(self, key: str) -> bool:
         """The panel's own keys. True if it took this one."""

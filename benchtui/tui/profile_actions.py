@@ -10,7 +10,7 @@ from benchtui.device.compare import differences
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft
-from benchtui.table import table
+from benchtui.table import fitted_table
 from benchtui.tui.dialogs import Sheet
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph, rule
@@ -35,7 +35,7 @@ def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], li
         head = paragraph("\n".join(problems.values()), width, "warn")
         if not found:
             return head + paragraph(f"The {'rest of the ' if problems else ''}board matches the profile.", width, "ok")
-        rows = table([("Setting", "Board", "Profile"), *found])
+        rows = fitted_table(("Setting", "Board", "Profile"), found, width - 1)
         return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)]
 
     return lines
@@ -56,7 +56,7 @@ def apply(ui: ScreenState) -> None:
                 transfers: list[Line] = [(Span(f" {line}", "muted"),) for line in result.transfers]
                 return [*warnings, *comparison(width), (), rule("Transfers", width), *transfers]
 
-            key, verb = ("F", "force it, despite the errors") if errors else ("enter", "apply")
+            key, verb = ("F", "apply despite the errors") if errors else ("enter", "apply")
             sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply", allow_flash=bool(result.flashes)))
 
         if assignments:
@@ -92,10 +92,18 @@ def save(ui: ScreenState) -> None:
             head = f"This is the board's first profile, {saved.path}."
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
-        for name in (each for each, state in ui.snapshot.devices.items() if state.alarm):
-            head += f" {name} is above its limits, so apply will refuse it as it is: lower it, and save again."
+        warnings = list(saved.notes)
+        for device in ui.too_bright() if ui.board.path else ():
+            warnings.append(
+                f"{device.name} is above its limits, so apply would refuse this. Cancel, and press L first."
+            )
         act = (lambda: write(saved)) if edits or ui.board.shipped else None
-        sheet.fill(lambda width: paragraph(head, width) + body, "enter", "save", act)
+        sheet.fill(
+            lambda width: paragraph(head, width) + paragraph("\n".join(warnings), width, "warn") + body,
+            "enter",
+            "save",
+            act,
+        )
 
     if ui.writes.allowed():
         _open(ui, "Save the board to the profile", preview)

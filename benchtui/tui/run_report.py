@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Heartbeat
+from benchtui.bench.snapshot import Snapshot
 from benchtui.events import Event
 from benchtui.faultlog.follower import Follower
 
@@ -30,8 +31,11 @@ class RunReport:
 
         return Report()
 
-    def hear(self, event: Event) -> None:
-        self._follower.hear(event)
+    def hear(self, item: Event | Snapshot) -> None:
+        """From any thread."""
+        self._follower.hear(item)
+
+    def keep_up(self) -> None:
         if len(self._waiting) >= MOST_WAITING:
             self._catch_up()
 

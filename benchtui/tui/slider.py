@@ -12,7 +12,8 @@ from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Span
 
 ONE_CODE, FINE, COARSE = 0.0, 0.01, 0.05
-VALUE_WIDTH = 10
+VALUE_WIDTH = 11
+"""A value, a space and its mark."""
 _resolve = lru_cache(maxsize=1024)(resolve_on)
 
 
@@ -121,12 +122,14 @@ class Slider:
             if self.scale.index(code) > self.scale.highest and mark == " ":
                 mark = "!"
         ink = {"?": "muted", "!": "warn"}.get(mark, "")
-        value = Span(text.rjust(VALUE_WIDTH - 1), f"{ink or 'accent'} inverse" if focused else ink)
-        return [value, Span(mark, ink), *([Span(raw.ljust(digits + 2), "muted")] if with_code else [])]
+        value = Span(text.rjust(VALUE_WIDTH - 2), f"{ink or 'accent'} inverse" if focused else ink)
+        return [value, Span(f" {mark}", ink), *([Span(f"  {raw}".ljust(digits + 4), "muted")] if with_code else [])]
 
     def help(self) -> str:
         scale = self.scale
         span = f"up to {scale.text(scale.codes[scale.highest])}"
+        if code := self.reading(False)[-1].text.strip():
+            span = f"code {code}, {span}"
         notes = [
             f"{self.device.name}.{self.name}: {span}" + (" (the limit)" if scale.highest < len(scale.codes) - 1 else "")
         ]
@@ -134,4 +137,4 @@ class Slider:
             notes.append("! It is above the limit now")
         if self.stale:
             notes.append("? This value is stale")
-        return ". ".join(notes if notes[1:] else [*notes, "Shift is coarse, ctrl is one code"]) + "."
+        return ". ".join(notes if notes[1:] else [*notes, "Shift: 5 %, ctrl: one code"]) + "."

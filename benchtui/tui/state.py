@@ -54,6 +54,7 @@ class ScreenState(BenchLink):
         """For channels that move together: the levels that set their ratios, and those last asked for."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
         self.run_report = RunReport(bench)
+        bench.feed.subscribe(self.run_report.hear)
 
     def hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event):
@@ -68,9 +69,8 @@ class ScreenState(BenchLink):
         self.history.compare(old, self.snapshot)
         self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
-            event = self._events.popleft()
-            self.history.hear(event)
-            self.run_report.hear(event)
+            self.history.hear(self._events.popleft())
+        self.run_report.keep_up()
         for call in calls:
             call()
 
@@ -111,6 +111,12 @@ class ScreenState(BenchLink):
 
     def is_watched(self, device: Device) -> bool:
         return self.watched_strings(device) == device.circuit.strings
+
+    def number_of(self, device: Device) -> int:
+        return list(self.board.devices).index(device.name)
+
+    def too_bright(self) -> list[Device]:
+        return [device for device in self.board.devices.values() if self.state(device).alarm]
 
     def present(self, device: Device) -> list[Fault]:
         return [fault for fault in self.state(device).faults if fault.present]

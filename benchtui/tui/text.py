@@ -1,8 +1,9 @@
 """Lines as plain pieces of text with named inks. Nothing is ever parsed as markup."""
 
+import re
 import textwrap
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
@@ -19,6 +20,8 @@ class Span(NamedTuple):
 
 
 Line = tuple[Span, ...]
+_FIGURE = re.compile(r"(?<![\w.])[~+-]?\d[\w.:]*( ?([pnµmkM]?(A|V|Hz|s|W|Ω|F|H)\b|%|°C))?")
+_UNIT_GAP = re.compile(r"(?<=\d) (?=[pnµmkM]?(A|V|Hz|s|W|Ω|F|H)\b|%|°C)")
 
 
 def width_of(spans: Iterable[Span]) -> int:
@@ -26,22 +29,62 @@ def width_of(spans: Iterable[Span]) -> int:
 
 
 def fit(text: str, width: int) -> str:
-    """Exactly `width` cells."""
+    """Exactly `width` cells. Text that is too long loses its end, but never half of a figure."""
     text = printable(text)
     if width <= 0:
         return ""
-    return set_cell_size(text, width) if cell_len(text) <= width else set_cell_size(text, width - 1) + "…"
+    if cell_len(text) <= width:
+        return set_cell_size(text, width)
+    cut = len(set_cell_size(text, width - 1).rstrip(" "))
+    for figure in _FIGURE.finditer(text):
+        looks_cut = cut == figure.end() and text[cut - 1].isdigit()
+        if figure.start() < cut < figure.end() or looks_cut:
+            cut = figure.start()
+    return set_cell_size(text[:cut] + "…", width)
+
+
+def clipped(spans: Sequence[Span], width: int) -> Line:
+    """No wider than `width`."""
+    if width_of(spans) <= width:
+        return tuple(spans)
+    kept: list[Span] = []
+    for span in spans:
+        room = width - width_of(kept)
+        if cell_len(span.text.rstrip(" ")) > room:
+            return (*kept, span._replace(text=fit(span.text, room)))
+        kept.append(span._replace(text=set_cell_size(span.text, min(room, cell_len(span.text)))))
+    return tuple(kept)
+
+
+def padded(spans: Sequence[Span], width: int) -> Line:
+    """Exactly `width` cells."""
+    spare = width - width_of(spans)
+    return (*spans, Span(" " * spare)) if spare >= 0 else clipped(spans, width)
 
 
 def spread(left: Iterable[Span], right: Iterable[Span], width: int) -> Line:
     """`right` against the right edge. If room is short, `left` gives way."""
-    right, kept = tuple(right), []
+    right = tuple(right)
     room = width - width_of(right)
-    for span in left:
-        if (size := min(room, cell_len(span.text))) > 0:
-            kept.append(span._replace(text=fit(span.text, size)))
-            room -= size
-    return (*kept, Span(" " * max(0, room)), *right)
+    return (*padded(clipped(tuple(left), room - 1), room), *right) if room > 0 else right
+
+
+def border(corners: str, left: Sequence[Span], right: Sequence[Span], width: int, ink: str = "rule") -> Line:
+    """A frame's top or bottom, with words set into it. If room is short, `left` gives way."""
+    right = clipped([Span(" "), *right, Span(" ")], width - 4) if right else ()
+    room = width - 2 - width_of(right)
+    left = (Span(" "), *clipped(left, room - 4), Span(" ")) if left and room > 5 else ()
+    return Span(corners[0], ink), *left, Span("─" * (room - width_of(left)), ink), *right, Span(corners[1], ink)
+
+
+def progress_bar(share: float, width: int) -> Line:
+    done = round(min(1.0, share) * width)
+    return Span("█" * done, "accent"), Span("░" * (width - done), "rule")
+
+
+def plain_words(name: str) -> str:
+    """A fault's or an event's name in a log, as the screen says it."""
+    return name.replace("_", " ")
 
 
 def rule(title: str, width: int) -> Line:
@@ -51,7 +94,8 @@ def rule(title: str, width: int) -> Line:
 def paragraph(text: str, width: int, ink: str = "", lead: str = " ", most: int | None = None) -> list[Line]:
     """`lead` starts the first line, and its width indents the rest."""
     room, indent = max(10, width - cell_len(lead) - 1), " " * cell_len(lead)
-    lines = [line for part in text.split("\n") for line in textwrap.wrap(part, room, break_on_hyphens=False)]
+    parts = _UNIT_GAP.sub("\0", text).split("\n")  # a number stays on one line with its unit
+    lines = [line.replace("\0", " ") for part in parts for line in textwrap.wrap(part, room, break_on_hyphens=False)]
     if most and len(lines) > most:
         lines[most - 1 :] = [fit(" ".join(lines[most - 1 :]), room)]
     return [(Span(indent if number else lead, ink), Span(line, ink)) for number, line in enumerate(lines)]

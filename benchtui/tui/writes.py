@@ -65,7 +65,7 @@ class Writes:
             if lit:
                 self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
             else:
-                self.ui.say("All off. u lights it again.", "ok")
+                self.ui.say("All off. Press u to undo that.", "ok")
 
         if self.allowed():
             self._undos_waiting = 0

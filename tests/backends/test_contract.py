@@ -142,7 +142,7 @@ def test_a_chip_that_reads_as_all_ones_is_offline_and_has_no_faults(rig):
         ["offline tail", "offline panel", "offline logo"],
     )
     for name in ("ghost.ch1.duty", "logo.VREF", "tail.0x07"):
-        with pytest.raises(HardwareError, match="reads as all ones"):
+        with pytest.raises(HardwareError, match="reads as 0xFF"):
             rig.get(name)
     assert (rig.bench.call(Scan()), rig.told("fault")) == ([], [])
 

@@ -150,7 +150,7 @@ def test_a_restart_ends_no_fault_that_is_not_latched_and_latching_later_is_told(
 
 def test_a_bit_that_a_sound_board_sets_at_power_up_is_no_fault_unless_it_stays():
     chip = Tracked(more="settings: {STH: 5V}")
-    short, excuse = (0x09, 0x01), {"before_setup": True, "detail": "a sound board sets this until it has been set up"}
+    short, excuse = (0x09, 0x01), {"before_setup": True, "detail": "normal at power-up, until the chip is configured"}
     assert chip.read(short, configured=False) == [("fault", "short", 1, {"at_start": True, **excuse})]
     assert (chip.read(short, configured=False), chip.states(), chip.tracker.seen_since(0)) == ([], [], [])
     assert chip.tracker.has_power_up_bits
@@ -169,7 +169,7 @@ def test_unknown_dimming_clears_a_string_only_where_no_pin_could_tell():
         chip.read(chip.bit("open"))
     assert wired.read(after=1) == []
     assert unwired.read(after=1) == [
-        ("clear", "open", None, {"duration_s": 1, "detail": "unless its dimming pin is dark"})
+        ("clear", "open", None, {"duration_s": 1, "detail": "not certain, since its dimming pin is unknown"})
     ]
 
 

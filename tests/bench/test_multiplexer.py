@@ -162,7 +162,7 @@ def test_a_multiplexer_that_the_kernel_owns_is_a_pointer_to_its_child_buses(monk
         return transfer(*arguments)
 
     bus._transfer = owned
-    with pytest.raises(HardwareError, match=r"is the kernel's, so remove 'behind'.*child buses"):
+    with pytest.raises(HardwareError, match=r"is driven by the kernel, so remove 'behind'.*child buses"):
         Rig(THREE, bus.path, bus.clock).get("l0.VREF")
 
 

@@ -116,7 +116,7 @@ def test_the_check_of_a_long_sweep_is_short_and_finds_what_is_wrong_next_to_zero
     texts = points(demo.board, "panel.brightness", "0%", "100%", 65536)
     assert (len(samples(texts)) < 70, samples(texts)[:3], samples(texts)[-1]) == (True, texts[:3], "100%")
     for order in (texts, texts[::-1]):
-        with pytest.raises(UsageError, match="least duty"):
+        with pytest.raises(UsageError, match="minimum duty"):
             list(Sweep(demo.bench, print).run("panel.brightness", order, 0))
     assert demo.writes() == []
 

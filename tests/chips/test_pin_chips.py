@@ -61,7 +61,7 @@ def test_the_dimming_signal_comes_before_en():
 def test_the_least_duty_of_table_1(hertz, least):
     rig = board("MP3388S", "pwm", PWM)
     assert rig.set(f"d.pwm_frequency={hertz}Hz", f"d.brightness={least}%").values["d.brightness"].value == least
-    with pytest.raises(UsageError, match="least duty"):
+    with pytest.raises(UsageError, match="minimum duty"):
         rig.set(f"d.brightness={least * 0.9}%")
 
 

@@ -69,7 +69,7 @@ def test_kill_and_restart():
     with open("f.jsonl", "a") as file:
         file.write('{"v":1,"ti')
     cli("inject", "demo", "tail.ch2", "short", *LAB)
-    assert "torn line" in run(*LOG, "--duration", "200ms").stderr
+    assert "half-written line" in run(*LOG, "--duration", "200ms").stderr
     found = json.loads(cli("report", "f.jsonl", "--json").stdout)
     assert ([(row["channel"], row["count"]) for row in found["faults"]], found["skipped"]) == ([(1, 1), (2, 1)], 1)
     assert "no stop record" in found["unwatched"][0]["reason"]

@@ -138,7 +138,7 @@ def write(address, register, byte):
             {0: 0xFC, 1: 0x30},
             (1, 0x28),
             "d: an open string would drive the boost to 35.5 V, above the profile's 24 V. "
-            "Keep to that, or change it in the profile.",
+            "Keep the profile's setting, or change the profile.",
         ),
         ("OVP: 24V", {0: 0xFC, 1: 0x28}, (0, 0x84), []),
         ("OVP: 13.5V", {0: 0xFC, 1: 0x28}, (1, 0x30), []),
@@ -193,7 +193,7 @@ def test_a_new_design_error_needs_force_unless_it_dims():
     board, states = at_reset(one("MP3309C", "leds: {series: 8, vf: 3.1V}"))
     with pytest.raises(
         UsageError,
-        match=r"^d\.OVP: At its lowest.*\. To write it all the same, use 'set --force', or force=True in Python\.$",
+        match=r"^d\.OVP: At its lowest.*\. To write it anyway, use 'set --force', or force=True in Python\.$",
     ):
         planner.plan(board, states, [("d.VREF", "0x00"), ("d.OVP", "24V")])
     assert planner.plan(board, states, [("d.OVP", "24V")], True).plan.devices[0].change.codes == {"OVP": 2}

@@ -48,7 +48,7 @@ def test_rotated_parts_are_found():
 def test_a_torn_line_is_reported_and_skipped_and_the_time_until_the_restart_is_unwatched():
     later = "".join(LINES).replace("T09:", "T10:").replace("run0a", "run0b")
     Path("f.jsonl").write_text("".join(LINES[:4]) + LINES[4][:40] + "\n" + later)
-    assert "f.jsonl:5: the line is torn" in cli("report", "f.jsonl").stderr
+    assert "f.jsonl:5: the line is incomplete" in cli("report", "f.jsonl").stderr
     hole = report("f.jsonl")["unwatched"][0]
     assert (hole["duration_s"], hole["reason"]) == (3580, "not running: the run before has no stop record")
 

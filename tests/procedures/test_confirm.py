@@ -168,7 +168,7 @@ def test_at_a_terminal_it_asks_for_hands_and_watches_the_result():
         terminal.expect("Open the string on its channel 1.")
         cli("inject", profile, "d", "open")
         terminal.send(b"\n")
-        terminal.expect("Mend that string.")
+        terminal.expect("Repair that string.")
         cli("inject", profile, "d", "open", "--remove")
         terminal.send(b"\n")
         terminal.expect("d fault_persists: confirmed")

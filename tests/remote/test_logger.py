@@ -264,7 +264,7 @@ def test_whoever_may_use_the_adapter_has_a_socket_that_serves_all_off_alone(monk
     with open_session(load("b.yaml"), bus.path, watch=True) as session:
         (path,) = until(lambda: list(Path(os.environ["BENCHTUI_RUNTIME_DIR"]).glob("*.off")))
         assert path.stat().st_mode & 0o777 == 0o660
-        with pytest.raises(benchtui.UsageError, match="all-off alone"):
+        with pytest.raises(benchtui.UsageError, match="accepts only 'off'"):
             RemoteBench(session.bench.board, path, 1)
         assert ask_for_all_off(path).dark == ["d"]
 

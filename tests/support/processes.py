@@ -95,7 +95,7 @@ class Terminal:
 
     def expect(self, text):
         try:
-            until(lambda: text in self.text)
+            until(lambda: text in " ".join(self.text.split()) or text in self.text)  # a line may be broken anywhere
         except AssertionError:
             raise AssertionError(f"{text!r} never showed in: {self.text[-3000:]}") from None
 

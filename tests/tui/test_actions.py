@@ -1,4 +1,5 @@
 import random
+import re
 import threading
 from pathlib import Path
 
@@ -50,7 +51,7 @@ async def test_the_palette(demo):
         await screen.press("ctrl+p l o g o")
         await screen.until(lambda: "MP3309C" in screen.text and "Overview" not in "".join(screen.lines[2:]))
         await screen.press("enter")
-        await screen.until(lambda: "MP3309C 0x17  power on" in screen.text)
+        await screen.until(lambda: "╭ logo  MP3309C 0x17" in screen.text)
     assert demo.writes() == []
 
 
@@ -59,7 +60,7 @@ async def test_diff_and_apply_show_a_preview_first(demo):
     async with showing(demo.forget()) as screen:
         for key in ("equals_sign", "a"):
             await screen.press(key)
-            assert screen.line("logo.current").split()[1:6] == ["logo.current", "5", "mA", "10.4", "mA"]
+            assert re.search("logo.current +5 mA +10.4 mA", screen.text)
         assert ("write 0x30" in screen.text, demo.writes()) == (True, [])
         await screen.press("enter")
         assert demo.writes(0x17) == [(0x00, 0xF4)]
@@ -101,7 +102,7 @@ async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():
     try:
         async with showing(rig) as screen:
             await screen.press("enter down right right right")
-            assert "52.99 %…0x87A" in screen.line("▸")
+            assert "52.99 % …" in screen.line("▸")
             await screen.press("f")
             assert "Polled every" in screen.text
             await screen.press("x")

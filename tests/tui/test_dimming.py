@@ -25,7 +25,7 @@ async def test_keys_move_a_slider(demo, keys, code):
     async with showing(demo) as screen:
         await screen.press(f"enter down down down {keys}")
         assert demo.writes(0x30)[-2:] == [(0x11, code & 0xF), (0x12, code >> 4)]
-        assert f"0x{code:03X}" in screen.line("▸")
+        assert f"code 0x{code:03X}" in screen.lines[-2]
 
 
 async def test_typing_a_value(demo):
@@ -35,7 +35,7 @@ async def test_typing_a_value(demo):
         assert (screen.lines[-2].strip(), demo.writes()) == (": tail.ch1.current=1 mA", [])
         await screen.type("2")
         assert (demo.writes(0x30), demo.milliamps("tail")[0]) == ([(0x0A, 0x0F)], 5.95)
-        assert "11.9 mA 0x0F" in screen.line("▸")
+        assert "11.9 mA" in screen.line("▸")
 
 
 async def test_it_stops_at_the_limit():
@@ -50,8 +50,8 @@ async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
     rig = Rig(limited_demo())
     rig.wait()
     async with showing(rig) as screen:
-        await screen.press("enter down c right")
-        assert ("50 mA!" in screen.line("▸"), rig.writes()) == (True, [])
+        await screen.press("down c right")  # it has opened on that chip
+        assert ("50 mA !" in screen.line("▸"), rig.writes()) == (True, [])
         await screen.press("left")
         assert rig.writes(0x30) == [(0x0A, 0x32)]
 
@@ -88,7 +88,7 @@ async def test_drag_and_wheel(demo):
         screen.app.screen._forward_event(events.MouseMove(None, 79, y + 5, 1, 1, 1, False, False, False))
         await screen.settle()
         await screen.pilot.mouse_up(offset=(79, y + 5))
-        assert demo.writes(0x30) == [(0x0E, 0x0D), (0x0F, 0x36), (0x0E, 0x0F), (0x0F, 0xFF)]
+        assert demo.writes(0x30) == [(0x0E, 0x00), (0x0F, 0x30), (0x0E, 0x0F), (0x0F, 0xFF)]  # 3/16
         screen.app.screen._forward_event(events.MouseScrollDown(None, x, y, 0, 0, 0, False, False, False))
         await screen.settle()
         assert demo.model("tail").duties[:3] == [2048, 4054, 2048]

@@ -1,3 +1,4 @@
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -13,13 +14,18 @@ from support.rig import Rig, board_of, one
 from support.screen import showing, starting
 
 
-async def test_from_an_unknown_board_to_a_saved_profile_in_ten_keys(monkeypatch):
-    bus = I2cDev(monkeypatch, board_of(one("MPQ3326B", "parts: {r_iset: 24k}")), Clock())
+async def test_an_mpq3326b_above_its_limit_is_opened_on_and_one_key_lowers_it(monkeypatch):
+    both = one("MPQ3326B", "parts: {r_iset: 24k}") + ", e: {chip: MP3309C}"
+    bus = I2cDev(monkeypatch, board_of(both), Clock())
     monkeypatch.setattr("benchtui.tui.start.app.adapters", lambda: [(bus.path, "virtual", True)])
     async with starting() as screen:
         await screen.press("enter")
         assert ("SMBus" in screen.text, bus.addresses) == (True, [])
         await screen.press("enter")
+        await screen.until(lambda: "It is an MP3309C" in screen.text)
+        await screen.press("enter")
+        await screen.type("10")
+        await screen.press("enter enter")
         await screen.until(lambda: "It is an MPQ3326B" in screen.text)
         await screen.press("enter")
         await screen.type("24k")
@@ -27,18 +33,45 @@ async def test_from_an_unknown_board_to_a_saved_profile_in_ten_keys(monkeypatch)
         await screen.pilot.press("enter", "enter")
     with open_session(screen.app.return_value.board, watch=True) as session:
         async with showing(SimpleNamespace(bench=session.bench)) as screen:
-            await screen.until(lambda: "OVER LIMIT" in screen.text)
-            assert bus.writes == []
-            await screen.press("colon")
-            await screen.type("current=5mA")
+            await screen.until(lambda: "Press L to lower" in screen.text)
+            assert ("OVER LIMIT" in screen.lines[0], screen.lines[2][:10], bus.writes) == (True, "╭ mpq3326b", [])
+            await screen.press("L")
             await screen.until(lambda: "OVER LIMIT" not in screen.text)
             await screen.press("ctrl+s")
             await screen.until(lambda: "first profile" in screen.text)
             await screen.press("enter")
-    assert (load("board.yaml").devices["mpq3326b"].circuit.current_limit, cli("diff", "board.yaml").exit_code) == (
-        0.01,
-        0,
-    )
+    assert load("board.yaml").devices["mpq3326b"].circuit.current_limit == 0.01
+    assert [words for words in ("r_fb: 10R", "current: 9.5mA") if words not in Path("board.yaml").read_text()] == []
+    for command in ("diff", "off", "apply"):
+        cli(command, "board.yaml")
+
+
+@pytest.mark.parametrize(
+    ("device", "milliamps"),
+    [
+        ("MPQ3326B, parts: {r_iset: 24k}, limits: {brightness: 10%}", 4.99),
+        ("MPQ3369, parts: {r_iset: 24.9k}, limits: {brightness: 20%}, pins: {pwm: 'pwmchip0:0'}", 10.0),
+        ("MPQ3369, parts: {r_iset: 24.9k}, limits: {current: 20mA}, pins: {pwm: 'pwmchip0:0'}", 5.0 * 4),
+        ("MP3399, parts: {r_iset: 61k}, limits: {brightness: 50%}, pins: {en: AD4, pwm: high}", 0),
+    ],
+)
+async def test_l_brings_any_chip_within_its_limits(device, milliamps):
+    rig = Rig(f"d: {{chip: {device}}}")
+    rig.world.pwms["pwmchip0:0"], rig.world.lines["AD4"] = [1.0, 200.0], True
+    rig.world.rewire()
+    rig.wait()
+    async with showing(rig) as screen:
+        assert "OVER LIMIT" in screen.lines[0]
+        await screen.press("L")
+        assert ("OVER LIMIT" in screen.lines[0], rig.milliamps()[0]) == (False, pytest.approx(milliamps, abs=0.02))
+
+
+async def test_the_form_tells_of_a_design_error_before_it_keeps_one():
+    async with starting("emulator") as screen:
+        await screen.press("down down enter 6 0 k down down 4 0 V up enter enter")
+        assert ("above the maximum allowed, 28 V" in screen.text, "--force" in screen.text) == (True, True)
+        await screen.press("enter")
+        assert "Open the bench" in screen.text
 
 
 async def test_the_start_screen_finds_a_chip_behind_a_multiplexer(monkeypatch):
@@ -69,11 +102,11 @@ async def test_selftest_sweep_and_report_run_from_the_screen():
     rig.inject("d.ch3", "open")
     async with showing(rig, (120, 50)) as screen:
         await screen.press("T enter")
-        await screen.until(lambda: "│ FAIL   " in screen.text)
-        assert "PASS  d: channel 4" in screen.text or "PASS d: channel 4" in screen.text
+        await screen.until(lambda: "✗ FAIL" in screen.text)
+        assert "✓  ✓  ✓  ✗  ✓" in screen.line("│ d ")
         rig.mend("d.ch3", "open")
         await screen.press("escape R")
-        assert ("ch3" in screen.line("open"), "no stop record" in screen.text) == (True, False)
+        assert ("ch3" in screen.line("│ d ch3  "), "no stop record" in screen.text) == (True, False)
         await screen.press("escape S enter")
         await screen.until(lambda: "The sweep is done" in screen.text)
     assert rig.model().duties[0] == 2048

@@ -116,7 +116,7 @@ class Adapter:
         recover: Callable[[], bool] | None = getattr(self._bus, "recover", None)
         if recover is None:
             raise HardwareError(
-                self.problem or f"{self.backend.url} cannot clock its bus free. Cycle the board's power."
+                self.problem or f"{self.backend.url} cannot recover a stuck bus. Cycle the board's power."
             )
         return recover()
 

@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from benchtui.backend import AdapterLost, BusError, I2cBus, NoAnswer, Refused, Result, Transfer
+from benchtui.backend import AdapterLost, BusError, I2cBus, KernelOwns, NoAnswer, Refused, Result, Transfer
 from benchtui.clock import Clock
 from benchtui.device.branch import Branch, unrouted
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS
 
 SHUNNED_S = 600.0
 """How long a branch that took the whole bus down is left unselected."""
-KERNEL_DRIVER = "A kernel driver owns"
 """How the Linux backend's refusal begins."""
 CHILD_BUSES = "each of its channels is a bus of its own, which 'i2cdetect -l' lists. Use those child buses as backends."
 
@@ -135,7 +134,7 @@ class Multiplexers:
         guilty = [branch for branch in self._shunned_until if self._is_shunned(branch)]
         if guilty:
             return _held_the_bus(guilty[-1])
-        return "The bus is stuck low, perhaps by a branch that is selected. Reset the multiplexer, or cycle its supply."
+        return "The bus is stuck low, perhaps by the selected board. Reset the multiplexer, or cycle its supply."
 
     def _disbelieve(self, branch: Branch, body: Sequence[Result], read: Result) -> list[Result]:
         """Whichever board answered may have lost a fault to that read."""
@@ -168,8 +167,8 @@ def _not_sent(multiplexer: int, read: Result) -> BusError:
         return read
     if isinstance(read, NoAnswer):
         return Refused(f"{at} does not answer. Check its supply, its RESET pin and its address.")
-    if isinstance(read, BusError) and KERNEL_DRIVER in str(read):
-        return Refused(f"{at} is the kernel's, so remove 'behind': {CHILD_BUSES}")
+    if isinstance(read, KernelOwns):
+        return Refused(f"{at} is driven by the kernel, so remove 'behind': {CHILD_BUSES}")
     if isinstance(read, BusError):
         return Refused(f"{at}: {read}")
     seen = "" if read is None else f": it reads 0x{read:02X}"

@@ -168,7 +168,7 @@ class ChipReads:
             return ""
         if not is_whole or self.disagree or differences.is_shifted(chip, found):
             return (
-                f"{difference}, which an {chip.name} cannot hold. Check that it is the right chip, then the pull-ups."
+                f"{difference}, which an {chip.name} never returns. Check that it is the right chip, then the pull-ups."
             )
         return ""
 

@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import starmap
 
-from benchtui.backend import BusError, NoAnswer, Refused, Result, Transfer
+from benchtui.backend import BusError, KernelOwns, NoAnswer, Refused, Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
-from benchtui.bench.bus.multiplexers import CHILD_BUSES, KERNEL_DRIVER, is_multiplexer
+from benchtui.bench.bus.multiplexers import CHILD_BUSES, is_multiplexer
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
@@ -72,14 +72,14 @@ def _scan_addresses(adapter: Adapter, addresses: Sequence[int], identify: bool) 
         possible = [chip for chip in CHIPS.values() if address in chip.addresses]
         if isinstance(result, int):
             if result and possible:
-                detail = f"scan received 0x{result:02X} from {where}, perhaps out of a fault register"
+                detail = f"scan received 0x{result:02X} from {where}, which may have cleared a fault"
                 adapter.emitter.emit(Event(EventKind.GAP, detail=detail))
             chips = _identify(adapter, routed_address, possible) if identify else None
             found.append(_found(routed_address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
                 adapter.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from {where}: {result}"))
-            is_a_kernels_multiplexer = address in MULTIPLEXER_ADDRESSES and KERNEL_DRIVER in str(result)
+            is_a_kernels_multiplexer = address in MULTIPLEXER_ADDRESSES and isinstance(result, KernelOwns)
             hint = f" If it is a multiplexer, leave it: {CHILD_BUSES}" if is_a_kernels_multiplexer else ""
             found.append(_found(routed_address, problem=f"{result}{hint}"))
     return found

@@ -49,7 +49,7 @@ class Darkener:
     def darken(self, leaders: Sequence[LiveDevice], source: str) -> Darkened:
         """An EN wire or a supply that serves other devices too is left alone."""
         attempt = _Attempt(leaders, source)
-        # A bit comes before a pin, since a chip whose pin is later let go may wake lit.
+        # A bit comes before a pin, since a chip whose pin is later released may wake lit.
         self._by_bits(attempt, leaders)
         self._by_pins(attempt, [live for live in leaders if not _is_dark_by_bit(live)])
         self._by_bits(attempt, self.still_answering(leaders))

@@ -148,7 +148,9 @@ class Restorer:
             return
         if due.source == RESTORE and live.state.other_master:
             live.emit(
-                Event(EventKind.REFUSED, source=RESTORE, detail="another master sets this chip, so it is left alone")
+                Event(
+                    EventKind.REFUSED, source=RESTORE, detail="not restored, since another master writes to this chip"
+                )
             )
             del self._due[live]
             self._before_reset[live] = live.state

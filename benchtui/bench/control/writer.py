@@ -123,7 +123,7 @@ class Writer:
             planned = self.rereader.run(work, AGREE_TO_WRITE)
         except UsageError as error:
             self._check_unchanged(request.only_if)
-            # The gate took what it could not see for the worst. That it could not see is the thing to mend.
+            # The gate took what it could not see for the worst. That it could not see is the thing to repair.
             if isinstance(error, Unsafe) and (why := unseen(self.devices[name] for name in error.problems)):
                 raise NothingWritten("\n".join([*why, str(error)])) from None
             raise
@@ -163,7 +163,7 @@ class Writer:
         if lit and (failed := self.darkener.darken(lit, source).failed):
             raise HardwareError("\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in failed.items()))
         return [
-            f"{live.name} answers although it should be shut down, so it is dark by other means. Check its wiring."
+            f"{live.name} answers although it should be shut down, so it was darkened another way. Check its EN wire."
             for live in off
             if live.state.known.answers_anyway and Check.SILENT_WITH_EN_LOW not in live.chip.differences.accepted
         ]

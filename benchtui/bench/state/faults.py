@@ -178,7 +178,7 @@ class FaultTracker:
                 episode.quiet_since = now
             elif waited >= needed:
                 unsure = self._needs_light(key[0]) and state.lit_channels() is None
-                self._end(key, "unless its dimming pin is dark" if unsure else None, episode.quiet_since)
+                self._end(key, "not certain, since its dimming pin is unknown" if unsure else None, episode.quiet_since)
 
     def observe_pin(self, low: bool) -> None:
         first = None not in self._read
@@ -241,7 +241,7 @@ class FaultTracker:
     def _begin(self, key: Key, event: Event, configured: bool = False) -> None:
         episode, wall = self._open[key], self.clock.wall()
         if episode.before_setup:
-            event = event.having(before_setup=True, detail="a sound board sets this until it has been set up")
+            event = event.having(before_setup=True, detail="normal at power-up, until the chip is configured")
         else:
             tally = self._tallies.setdefault(key, _Tally(wall))
             tally.count += 1

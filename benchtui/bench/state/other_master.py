@@ -5,13 +5,14 @@ from collections.abc import Collection
 
 from benchtui.chips.chip import Chip
 from benchtui.clock import Clock
-from benchtui.events import Event, EventKind
+from benchtui.events import Event, EventKind, counted
 
 LISTED, WITHIN_S = 3, 10.0
 MOST_NAMED = 4
 FOUND = (
-    "another master writes to it, such as the board's own MCU. The bus is sound. Its writes are summed up at each "
-    "heartbeat, and --restore leaves the chip alone. If it reads the fault registers too, it can take a fault away."
+    "another master writes to it, such as the board's own MCU. The bus is fine. Its writes are summed up at each "
+    "heartbeat, and --restore leaves the chip alone. If it reads the fault registers too, it can clear a "
+    "fault before benchtui sees it."
 )
 
 
@@ -42,5 +43,5 @@ class OtherMaster:
         if not count:
             return None
         more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-        detail = f"another master changed {', '.join(names[:MOST_NAMED])}{more}, at least {count} times"
+        detail = f"another master changed {', '.join(names[:MOST_NAMED])}{more}, at least {counted(count, 'time')}"
         return Event(EventKind.WRITE, source="outside", detail=detail)

@@ -76,9 +76,9 @@ class StringWatch:
             return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
         state = self.live.state.known.supply
         if supply and not (state and state.is_on and not state.trouble):
-            return f"{supply.name} is not known to give its voltage"
+            return f"{supply.name} is not known to be on and at its voltage"
         if expected is None:
-            return "the current that it should draw is unknown"
+            return "its expected current is unknown"
         if not expected.amps:
             return "it is dark"
         if reading.value is None or expected.over_range:
@@ -113,4 +113,4 @@ class StringWatch:
             live.faults.infer(lost, detail, self._first)
         self._first, self._judged_at = False, self.meters.clock.now()
         too_high = ratio > 1 + expected.margin
-        self._set_blind("it draws more than its parts allow for, which could hide a string" if too_high else "")
+        self._set_blind("its current is higher than expected, which could hide a lost string" if too_high else "")

@@ -32,5 +32,5 @@ def driver_for(instrument: Instrument, link: Link) -> Family:
     names = ", ".join(f"{each.dialect} ({each.models.replace('.*', '').replace('.', 'x')})" for each in known)
     raise link.failure(
         f"says it is {identity[:80]!r}, which is no {instrument.model} that benchtui knows: {names}. "
-        "If it speaks like one of them, name that as its 'dialect'."
+        "If it uses the same commands as one of them, name that as its 'dialect'."
     )

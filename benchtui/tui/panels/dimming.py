@@ -4,50 +4,47 @@ from benchtui.device import values
 from benchtui.device.names import resolve_on, wiring_advice
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels import leds
-from benchtui.tui.panels.overview import condition
 from benchtui.tui.panels.trends import readings
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.slider import VALUE_WIDTH, Slider
 from benchtui.tui.text import paragraph, rule
 
-NAME_WIDTH = 16
+NAME_WIDTH = 17
 
 
 class Dimming(Panel):
     hints = (("←→", "adjust"), ("shift", "coarse"), ("0-9", "type"), ("p", "power"), ("l", "log"))
 
     def _start(self, name: str) -> Row:
-        return self.row(name).add(f" {name}".ljust(NAME_WIDTH))
+        return self.row(name).add(f" {name}".ljust(NAME_WIDTH), "muted")
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, device = self.ui, self.ui.device
-        chip_state, rows = ui.chip_state(device), [Row()]
-        track = max(8, min(90, width - NAME_WIDTH - VALUE_WIDTH - 20))
+        chip_state, rows = ui.chip_state(device), list[Row]()
+        track = max(8, min(90, width - NAME_WIDTH - VALUE_WIDTH - 22))
         if device.dim_pin or "brightness" in device.chip.aliases:
-            rows.append(self._start("brightness").slider(Slider(ui, device, "brightness"), track))
+            rows.append(self._start("Brightness").slider(Slider(ui, device, "brightness"), track))
         else:
             rows += plain(paragraph(wiring_advice(device), width, "warn", "  "))
         if "current" in device.chip.aliases:
-            row = self._start("current").slider(Slider(ui, device, "current"), track)
+            row = self._start("Current").slider(Slider(ui, device, "current"), track)
             rows.append(row.add(("  computed" if chip_state.full_scale() is not None else ""), "muted"))
         if "pwm" in device.pins:
             value = values.read(resolve_on(device, "pwm_frequency")[0], chip_state)
             control = Control(
-                "The frequency that the source really makes. Type another.", f"{device.name}.pwm_frequency", unit="Hz"
+                "The source's real frequency. Type a number to change it.", f"{device.name}.pwm_frequency", unit="Hz"
             )
-            rows.append(self._start("pwm_frequency").value(control, value.text))
+            rows.append(self._start("PWM frequency").value(control, value.text))
         if device.chip.enable or "en" in device.pins:
             value = values.read(resolve_on(device, "power")[0], chip_state)
             flip = [(f"{device.name}.power", "off" if value.value else "on")]
-            control = Control("Enter switches it, in the datasheet's order.", act=lambda: ui.writes.set(flip))
-            rows.append(self._start("power").value(control, value.text, "ok" if value.value else ""))
-        state = condition(ui, device)
-        rows.append(Row().add("  state".ljust(NAME_WIDTH + 1)).add(state.text, state.ink))
-        rows += plain(paragraph(ui.state(device).blind, width, "muted", "  not watched    "))
-        rows += plain(readings(ui, device, width))
+            control = Control("Enter or a click switches it.", act=lambda: ui.writes.set(flip), is_button=True)
+            rows.append(self._start("Power").value(control, value.text, "ok" if value.value else ""))
+        rows += plain(paragraph(ui.state(device).blind, width, "muted", "  Not watched     "))
+        rows += plain(readings(ui, device))
         spare = height - len(rows) - 4
         bars = min(8, max(3, spare // 2))
         rows += plain([(), rule(f"LEDs, {leds.origin(ui)}", width), *leds.meter(ui, device, width, bars)])
         if spare - bars >= 3:
-            rows += plain([(), rule("LED current", width), *waveform(ui, device, width, min(14, spare - bars))])
+            rows += plain([(), rule("Waveform", width), *waveform(ui, device, width, min(14, spare - bars))])
         return rows

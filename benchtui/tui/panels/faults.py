@@ -7,18 +7,30 @@ from benchtui.bench.snapshot import Fault
 from benchtui.device.advice import explain_fault
 from benchtui.events import EventKind, duration_text, place
 from benchtui.faultlog.timeline import UNWATCHED
+from benchtui.table import cell_width
+from benchtui.tui.condition import condition
 from benchtui.tui.history import fault_key
 from benchtui.tui.panel import Control, Panel, Row, plain
-from benchtui.tui.panels.overview import condition
-from benchtui.tui.text import Line, Span, clock_time, fit, paragraph, rule
+from benchtui.tui.text import Line, Span, clock_time, fit, paragraph, plain_words, rule
 from benchtui.units import show
 
 PACES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 STATES = {"active": "▲ active", "latched": "▲ latched", "past": "  past"}
 LEAST_SPAN_S = 60.0
+FIXED_WIDTH = 43
+"""Of every column but the fault's name and its timeline."""
+
+
+def _what(fault: Fault, width: int | None = None) -> str:
+    """With a `width`, it is the device's name that gives way."""
+    rest = f"{place(' ', fault.channel)[1:]} {plain_words(fault.fault)}"
+    if width is None:
+        return fault.device + rest
+    return fit(fit(fault.device, max(4, width - len(rest))).rstrip() + rest, width)
 
 
 class Faults(Panel):
+    title = "Faults"
     hints = (("enter", "acknowledge"), ("k", "all"), ("+-", "poll rate"), ("space", "pause"))
 
     def tick(self) -> bool:
@@ -42,6 +54,8 @@ class Faults(Panel):
     def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
         history, now = self.ui.history, self.ui.now
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
+        if not count:
+            return []
         step = (end - start) / count
         spans = []
         for at, marked in enumerate(history.timeline.cells(key, start, end, count)):
@@ -52,44 +66,38 @@ class Faults(Panel):
     def rows(self, width: int, height: int) -> list[Row]:
         ui, snapshot = self.ui, self.ui.snapshot
         faults = sorted(snapshot.faults, key=lambda fault: (not fault.present, fault.first))
-        names = max([18, *(len(f"{place(fault.device, fault.channel)} {fault.fault}") + 1 for fault in faults)])
-        count = max(4, width - names - 39)
-        head = f" {'State':<10}{'What':<{names}}{'Count':>5}  {'First':<10}{'Last':<10}Timeline"
+        longest = max([8, *(cell_width(_what(fault)) for fault in faults)])
+        names = max(8, min(longest, width - FIXED_WIDTH))
+        count = max(0, width - names - FIXED_WIDTH - 2)
+        head = f" {'State':<11}{fit('What', names)}    Count  {'First':<11}{'Last':<11}"
+        head += "Timeline" if count >= 8 else ""
         rows = [Row().add(head, "muted title")] if faults else [Row().add("  No fault has been seen.", "ok")]
         for fault in faults:
             new = ui.history.is_new(fault)
             control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
-            row = self.row(fault_key(fault)).add(
-                STATES[fault.state].ljust(10), "fault" if fault.present or new else "muted"
-            )
-            row.value(
-                control,
-                f"{place(fault.device, fault.channel)} {fault.fault}".ljust(names - 1),
-                ("title" if new else ""),
-            )
-            row.add(
-                f"{' ' if new else '✓'}{fault.count:>5}  {clock_time(fault.first, ui.now)} "
-                f"{clock_time(fault.last, ui.now)} "
-            )
+            row = self.row(fault_key(fault))
+            row.add(STATES[fault.state].ljust(11), "fault" if fault.present or new else "muted")
+            row.value(control, _what(fault, names), "title" if new else "").add("  ").add(" " if new else "✓", "ok")
+            row.add(f"{fault.count:>6}  {clock_time(fault.first, ui.now)}  {clock_time(fault.last, ui.now)}  ")
             row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
-        blind = Row().add(" nobody watching".rjust(names + 35) + "   ", "muted")
+        blind = Row().add("nobody watching  ".rjust(names + FIXED_WIDTH + 2), "muted")
         pauses = (e.wall_s for e in reversed(ui.history.events) if e.kind is EventKind.GAP and not e.device)
         blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
         pace = (
-            "Polling is paused, so faults go unseen"
+            "Polling is paused: faults will be missed"
             if snapshot.paused
             else f"Polled every {show(snapshot.poll_s, 's')}"
         )
-        rows += [*([blind] if faults else []), *plain([(), rule(pace, width)])]
-        longest = max(map(len, ui.board.devices)) + 2
+        rows += [*([blind] if faults and count else []), *plain([(), rule(pace, width)])]
+        names = min(26, max(map(cell_width, ui.board.devices)))
         for device in ui.board.devices.values():
             state = condition(ui, device)
             ways = {"registers": device.chip.faults, "fault pin": "fault" in device.pins}
             ways["measured current"] = device.reports_strings and not device.chip.faults
             how = " and ".join(name for name, used in ways.items() if used)
             rows.append(
-                Row().add(f"  {fit(device.name, longest)}").add(fit(how, 25), "muted").add(state.text, state.ink)
+                Row().add(f"  {fit(device.name, names)}  ").add(fit(how, 25), "muted").add(state.text, state.ink)
             )
         return rows
 
@@ -100,6 +108,8 @@ class Faults(Panel):
         notes |= (
             explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None) if device else {}
         )
-        notes["Total"] = f"{duration_text(fault.total_s)} in episodes that have ended." if fault.total_s else ""
-        lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"    {name:<10}")]
+        notes["Total"] = (
+            f"{duration_text(fault.total_s)}, not counting one that is still present." if fault.total_s else ""
+        )
+        lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"   {name:<10}")]
         return [(lead._replace(ink="muted"), text) for lead, text in lines]

@@ -4,7 +4,9 @@ import math
 from typing import NamedTuple
 
 from benchtui.bench.snapshot import Fault, Link
+from benchtui.chips.chip import DARK
 from benchtui.device.board import Device
+from benchtui.device.working import working_strings
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, fit
 from benchtui.units import show
@@ -13,6 +15,7 @@ EIGHTHS = " ▁▂▃▄▅▆▇█"
 
 
 class Glow(NamedTuple):
+    channel: int
     share: float | None
     """The mean current's share of full scale; None if it is unknown."""
     amps: float | None
@@ -41,15 +44,17 @@ def glows(ui: ScreenState, device: Device) -> list[Glow]:
     faults = {fault.channel: fault for fault in ui.present(device)}
     emulated, full = ui.snapshot.leds.get(device.name), chip_state.full_scale()
     known = ui.state(device).link in (Link.ONLINE, Link.SHUTDOWN) and chip_state.power is not None
-    for channel in range(1, device.circuit.strings + 1):
+    working = working_strings(chip_state, faults.values()) if faults and not emulated else None
+    for number, channel in enumerate(device.circuit.fitted):
         fault = faults.get(channel) or (faults.get(None) if device.chip.channels == 1 else None)
         if emulated:
-            led = emulated[channel - 1]
-            found.append(Glow(led.share, led.amps, fault, led.state not in ("lit", "dark")))
+            led = emulated[number]
+            found.append(Glow(channel, led.share, led.amps, fault, led.state not in ("lit", "dark")))
         else:
             light = chip_state.light(channel) if known else None
+            light = working.lights.get(channel, DARK) if working else light
             share = light.level * light.duty if light else None
-            found.append(Glow(share, None if share is None or full is None else share * full, fault, False))
+            found.append(Glow(channel, share, None if share is None or full is None else share * full, fault, False))
     return found
 
 
@@ -57,32 +62,37 @@ def origin(ui: ScreenState) -> str:
     return "emulated" if ui.snapshot.emulated else "computed"
 
 
+def cells(ui: ScreenState, device: Device, pitch: int) -> list[Span]:
+    """One mark for each string."""
+    return [cell._replace(text=cell.text.ljust(pitch)) for cell in (glow.cell() for glow in glows(ui, device))]
+
+
 def meter(ui: ScreenState, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
     """A bar for each string. From three lines up, the last one has their numbers."""
     found = glows(ui, device)
     pitch = max(1, min(11, (width - indent) // max(len(found), 8)))
-    size, tall = max(1, pitch - 1), height - (height >= 3)
+    size, tall = max(1, pitch - (2 if pitch > 8 else 1)), height - (height >= 3)
     lines: list[Line] = []
     for level in reversed(range(tall)):
         spans = [Span(" " * indent)]
-        for number, glow in enumerate(found, 1):
+        for glow in found:
             if glow.share and not glow.fault:
                 spans.append(Span(EIGHTHS[min(8, max(0, glow.eighths(tall) - 8 * level))] * size, glow.ink))
             elif level:
                 spans.append(Span(" " * size))
             elif glow.fault:
-                text = f"▲ {glow.fault.fault}" if size >= 7 else f"▲{number}"
+                text = f"▲ {glow.fault.fault}" if size >= len(glow.fault.fault) + 2 else "▲"
                 spans.append(Span(text.center(size)[:size], "fault inverse"))
             else:
                 spans.append(glow.cell()._replace(text=glow.cell().text.center(size)))
             spans.append(Span(" " * (pitch - size)))
         lines.append(tuple(spans))
     if tall < height:
-        captions = [_caption(number, glow, size) + " " * (pitch - size) for number, glow in enumerate(found, 1)]
+        captions = [_caption(glow, size) + " " * (pitch - size) for glow in found]
         lines.append((Span(" " * indent + "".join(captions), "muted"),))
     return lines
 
 
-def _caption(number: int, glow: Glow, size: int) -> str:
-    text = show(glow.amps, "A", 3) if glow.amps is not None and size >= 7 else str(number)
+def _caption(glow: Glow, size: int) -> str:
+    text = show(glow.amps, "A", 3) if glow.amps is not None and size >= 7 else str(glow.channel)
     return fit(text.center(size), size)

@@ -7,10 +7,13 @@ from benchtui.tui.panels import leds
 from benchtui.tui.panels.waveform import waveform
 from benchtui.tui.slider import VALUE_WIDTH, Slider
 from benchtui.tui.state import ScreenState
-from benchtui.tui.text import fit, rule
+from benchtui.tui.text import fit, plain_words, rule
 from benchtui.units import show
 
 MASTER = 0
+ROOMY = 94
+"""The width from which the raw codes and each LED's current show too."""
+LABEL_WIDTH = 11
 
 
 class Mixer(Panel):
@@ -19,8 +22,10 @@ class Mixer(Panel):
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui)
         self.channels = range(1, ui.device.chip.channels + 1)
-        self.least_height = len(self.channels) + 2
         self.selected: set[int] = set()
+
+    def least_height(self, room: int) -> int:
+        return len(self.channels) + 2
 
     def _group(self, channel: int) -> list[int]:
         """The channels that a row acts on."""
@@ -53,43 +58,48 @@ class Mixer(Panel):
             return False
         return True
 
+    def _number(self, channel: int) -> Row:
+        """A row's start: its channel, and whether that is enabled."""
+        row, enabled = self.row(channel, 2), self._enabled(channel)
+        if channel == MASTER:
+            row.add("sel" if self.selected else "all", "title")
+        elif channel in self.selected:
+            row.add(f"*{channel}".rjust(3), "accent inverse")
+        else:
+            row.add(f"{channel:>3}")
+        if self.ui.stale(self.ui.device):
+            return row.add(" ? ", "muted")
+        tick = "✓" if all(enabled) else "~" if any(enabled) else "·"
+        return row.add(f" {tick} ", "ok" if tick == "✓" else "muted", "key('space')")
+
     def rows(self, width: int, height: int) -> list[Row]:
         ui, device = self.ui, self.ui.device
-        roomy = width >= 95
-        tail = 28 if roomy else 14
-        room = max(8, min(90, width - 7 - 2 * VALUE_WIDTH - 13 - tail))
+        roomy = width >= ROOMY
+        values = (VALUE_WIDTH + 8, VALUE_WIDTH + 7) if roomy else (VALUE_WIDTH + 1, VALUE_WIDTH + 1)
+        led = 12 if roomy else 3
+        room = max(8, min(90, width - 7 - sum(values) - 4 - led - LABEL_WIDTH))
         duty, current = room - room * 2 // 5, room * 2 // 5
-        head = f"  ch  {' Duty':<{duty + VALUE_WIDTH + 7}}{' Current (computed)':<{current + VALUE_WIDTH + 6}} LED"
-        rows = [Row().add(head + (f" ({leds.origin(ui)})" if roomy else ""), "muted title")]
-        glows, faults = leds.glows(ui, device), {fault.channel: fault for fault in ui.present(device)}
+        head = f"  ch   {fit('Duty', duty + values[0] + 2)}{fit('Current, computed', current + values[1] + 2)}"
+        rows = [Row().add(f"{head}LED, {leds.origin(ui)}", "muted title")]
+        glows = {glow.channel: glow for glow in leds.glows(ui, device)}
+        faults = {fault.channel: fault for fault in ui.present(device)}
         for channel in (MASTER, *self.channels):
-            row, enabled = self.row(channel, 2), self._enabled(channel)
-            number = str(channel) if channel else "sel" if self.selected else "all"
-            picked = channel in self.selected
-            row.add(
-                f"{'*' if picked else ''}{number}".rjust(3),
-                "accent inverse" if picked else "title" if not channel else "",
-            )
-            tick = "?" if ui.stale(device) else "✓" if all(enabled) else "~" if any(enabled) else "·"
-            row.add(f" {tick} ", "ok" if tick == "✓" else "muted")
+            row = self._number(channel)
             for what, track in (("duty", duty), ("current", current)):
-                row.slider(Slider(ui, device, self._name(channel, what), channel or None), track).add(" ")
-            glow = glows[channel - 1] if 0 < channel <= len(glows) else None
+                slider = Slider(ui, device, self._name(channel, what), channel or None)
+                row.slider(slider, track, with_code=roomy).add("  ")
             if fault := faults.get(channel or None):
-                row.add(
-                    f"▲ {fault.fault.upper()}{' latched' if fault.state == 'latched' else ''} ".ljust(
-                        11 if roomy else 0
-                    ),
-                    "fault",
-                )
-            elif glow:
-                row.add(glow.cell().text + " ", glow.cell().ink)
-                row.add(fit("" if glow.amps is None else show(glow.amps, "A", 3), 9 if roomy else 0), "muted")
+                latched = " latched" if fault.state == "latched" else ""
+                row.add(f"▲ {plain_words(fault.fault).upper()}{latched}  ".ljust(led), "fault")
+            elif glow := glows.get(channel):
+                row.add(glow.cell().text, glow.cell().ink)
+                amps = show(glow.amps, "A", 3) if roomy and glow.amps is not None else ""
+                row.add(f" {amps}".ljust(led - 1), "muted")
             rows.append(row.add(fit(device.labels.get(channel, ""), width - row.width)))
         spare = height - len(rows)
         if spare >= 7:
             bars = min(7, spare // 3) if spare >= 14 else 0
             rows += plain([(), *leds.meter(ui, device, width, bars)] if bars else [])
-            rows += plain([(), rule("LED current", width)])
+            rows += plain([(), rule("Waveform", width)])
             rows += plain(waveform(ui, device, width, min(10, height - len(rows)), self.cursor))
         return rows

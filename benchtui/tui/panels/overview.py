@@ -1,41 +1,20 @@
-"""Every chip on one screen."""
+"""Every chip on one screen: each in a frame, or where there are too many for that, each on a line of one table."""
 
 from functools import partial
 
-from benchtui.bench.snapshot import Link
 from benchtui.device.board import Device
-from benchtui.tui.panel import Control, Panel, Row, plain
+from benchtui.table import cell_width
+from benchtui.tui.condition import LONGEST_CONDITION, condition, name_and_chip, power, power_and_condition
+from benchtui.tui.panel import Control, Panel, Row, beside, framed, plain
 from benchtui.tui.panels import leds
+from benchtui.tui.panels.trends import CAPTION, CHARTS_FROM, chart_frame
 from benchtui.tui.slider import VALUE_WIDTH, Slider
 from benchtui.tui.state import ScreenState
-from benchtui.tui.text import Span, fit
+from benchtui.tui.text import Span, fit, padded
 
-STATE_WIDTH = 18
-
-
-def condition(ui: ScreenState, device: Device) -> Span:
-    state, present = ui.state(device), ui.present(device)
-    if present:
-        first = present[0]
-        text = f"▲ {f'ch{first.channel} ' if first.channel else ''}{first.fault}"
-        more = f" +{len(present) - 1}" if len(present) > 1 else ""
-        return Span(text + more if state.link is Link.ONLINE else f"▲ {state.link}", "fault")
-    if state.alarm:
-        return Span("▲ over its limit", "fault")
-    if state.supply_alarm:
-        return Span("▲ supply alarm", "fault")
-    if state.link is not Link.ONLINE:
-        return Span(state.link, "muted" if state.link is Link.SHUTDOWN else "warn")
-    if state.pin_problems:
-        return Span("a pin is silent", "warn")
-    if device.reports_faults and (state.blind or not ui.history.latest(device.name).share):
-        dark = ui.history.latest(device.name).share == 0
-        return Span("dark, not watched" if dark else "not watched", "muted" if dark else "warn")
-    if ui.state(device).differs:
-        return Span("differs; no faults", "warn")
-    if ui.state(device).other_master:
-        return Span("another master", "warn")
-    return Span("online, no faults", "ok") if device.reports_faults else Span("no fault reporting", "muted")
+LEAST_FRAME, MOST_FRAME = 3, 8
+MOST_STRINGS = 16
+LEAST_TRACK = 5
 
 
 class Overview(Panel):
@@ -43,54 +22,86 @@ class Overview(Panel):
 
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui)
-        self.least_height = len(ui.board.devices) + 1
         self._shown: object = None
+
+    def least_height(self, room: int) -> int:
+        frames = LEAST_FRAME * len(self.ui.board.devices)
+        return frames if frames <= room else len(self.ui.board.devices) + 3
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, devices = self.ui, self.ui.board.devices
-        # The cursor and the desk's device are one thing: whichever has moved leads.
+        # The cursor and the screen's device are one thing: whichever has moved leads.
         if self.cursor != self._shown and self.cursor in devices:
             ui.device = devices[str(self.cursor)]
         self.cursor = self._shown = ui.device.name
-        each = min(8, (height - 1) // len(devices))
-        names = min(16, max(6, *map(len, devices))) + 1
-        cells = 0 if each > 1 else 16 * max(1, min(2, (width - 48) // 24)) + 1
-        track = max(3, min(48, width - names - 21 - VALUE_WIDTH - cells - STATE_WIDTH))
-        dimming = "Brightness" if cells else f"Brightness, and {leds.origin(ui)} LEDs"
-        head = f" {'Device':<{names}}{'Chip':<14}{'Power':<6}{fit(dimming, track + VALUE_WIDTH + 1)}"
-        rows = [Row().add(f"{head}{fit('Channels', cells)}State", "muted title")]
+        if height < LEAST_FRAME * len(devices):
+            return self._table(width)
+        if width + 1 < CHARTS_FROM or height == LEAST_FRAME * len(devices):
+            each = min(MOST_FRAME, height // len(devices))
+            return [row for device in devices.values() for row in self._frame(device, width, each)]
+        each, left = min(MOST_FRAME, (height - 1) // len(devices)), width * 11 // 20
+        rows = [Row().add(fit(f"  Brightness, and each string as {leds.origin(ui)}", left) + f"  {CAPTION}", "muted")]
         for device in devices.values():
-            rows.append(self._device(device, names, track, cells))
-            if each > 1:
-                gap = each > 2
-                rows += plain([*leds.meter(ui, device, width, each - 1 - gap, names + 1), *([()] if gap else [])])
+            rows += beside(self._frame(device, left, each), chart_frame(ui, device, width - left, each))
         return rows
 
-    def _device(self, device: Device, names: int, track: int, cells: int) -> Row:
-        ui, power = self.ui, self.ui.chip_state(device).power
-        if ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
-            power = None
-        chip = (
-            f"{device.chip.name} {device.behind.multiplexer:02X}:{device.behind.channel}"
-            if device.behind
-            else device.title
-        )
-        row = self.row(device.name).add(fit(device.name, names - 1) + " ", "title").add(fit(chip, 14), "muted")
-        row.add({True: "on    ", False: "off   ", None: "?     "}[power], "ok" if power else "muted")
-        enter = partial(ui.go, "dimming", device)
-        if device.dim_pin or "brightness" in device.chip.aliases:
-            row.slider(Slider(ui, device, "brightness"), track, with_code=False, act=enter)
+    def _frame(self, device: Device, width: int, height: int) -> list[Row]:
+        ui, inner = self.ui, width - 2
+        row, bars = self.row(device.name), height - LEAST_FRAME
+        if bars:
+            self._brightness(row, device, inner - VALUE_WIDTH - 3)
         else:
+            pitch = 2 if inner >= 70 else 1
+            self._brightness(row, device, inner - VALUE_WIDTH - 4 - pitch * MOST_STRINGS)
+            row.add("  ").spans += leds.cells(ui, device, pitch)
+        rows = [row, *plain(leds.meter(ui, device, inner, bars, 1) if bars else [])]
+        ink = "fault" if ui.state(device).troubles else "accent" if row.focused else "rule"
+        return framed(rows, name_and_chip(ui, device), power_and_condition(ui, device), width, ink)
+
+    def _brightness(self, row: Row, device: Device, track: int) -> None:
+        track, enter = max(3, track), partial(self.ui.go, "dimming", device)
+        if device.dim_pin or "brightness" in device.chip.aliases:
+            row.slider(Slider(self.ui, device, "brightness"), track, with_code=False, act=enter)
+        else:
+            text = "tied high" if device.circuit.tied_high else "no dimming pin"
             row.value(
-                Control("Its Dimming view says what to wire.", act=enter),
-                fit("not wired", track + VALUE_WIDTH),
-                "muted",
+                Control("Its Dimming view says what to wire.", act=enter), fit(text, track + VALUE_WIDTH + 1), "muted"
             )
-            row.add(" ")
-        if cells:
-            found, size = leds.glows(ui, device), cells // 16
-            for cell in (glow.cell() for glow in found):
-                row.add(cell.text.ljust(size), cell.ink)
-            row.add(" " * (cells - size * len(found)))
-        row.spans.append(condition(ui, device))
-        return row
+
+    def _table(self, width: int) -> list[Row]:
+        """The columns that fit, of which the chip's type and then the strings give way first."""
+        ui, devices = self.ui, self.ui.board.devices.values()
+        names = min(16, max(4, *(cell_width(device.name) for device in devices))) + 2
+        strings = max(7, *(device.circuit.strings for device in devices)) + 2
+        room = width - 2 - (1 + names + 5 + VALUE_WIDTH + 3 + LONGEST_CONDITION)
+        chip_of = _chip_and_address
+        if room - strings - max(len(chip_of(device)) for device in devices) - 2 < LEAST_TRACK:
+            chip_of = _address
+        chips = max(4, *(len(chip_of(device)) for device in devices)) + 2
+        if room - strings - chips < LEAST_TRACK:
+            strings = 0
+        track = max(3, min(48, room - strings - chips))
+        head = [fit("Name", names), fit("Chip", chips), " " * 5, fit("Brightness", track + VALUE_WIDTH + 3)]
+        rows = [Row().add(f" {''.join(head)}{fit('Strings', strings)}State", "muted title")]
+        for device in devices:
+            row = self.row(device.name).add(
+                fit(device.name, names - 2) + "  ", "title", f"device({ui.number_of(device)})"
+            )
+            row.add(fit(chip_of(device), chips), "muted").spans += [power(ui, device), Span("  ")]
+            self._brightness(row, device, track)
+            row.add("  ").spans += [
+                *padded(leds.cells(ui, device, 1) if strings else (), strings),
+                condition(ui, device),
+            ]
+            rows.append(row)
+        return framed(rows, [Span(f"{len(devices)} chips", "title")], (), width)
+
+
+def _address(device: Device) -> str:
+    if device.behind:
+        return f"{device.behind.multiplexer:02X}:{device.behind.channel}"
+    return "" if device.address is None else f"0x{device.address:02X}"
+
+
+def _chip_and_address(device: Device) -> str:
+    return f"{device.chip.name} {_address(device)}".rstrip()

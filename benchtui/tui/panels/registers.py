@@ -16,6 +16,7 @@ from benchtui.tui.text import Line, Span, fit
 from benchtui.units import show
 
 BIT_WIDTH = 9
+NAME_WIDTH, FIELD_WIDTH = 13, 9
 
 
 class Registers(Panel):
@@ -33,13 +34,13 @@ class Registers(Panel):
             for bit in reversed(range(8))
         }
 
-    def heading(self) -> list[Line]:
+    def heading(self, width: int) -> list[Line]:
         address = self._address()
         byte, names = self.ui.state(self.ui.device).known.registers.get(address), self._bit_names(address)
         runs = [(name, len(list(bits))) for name, bits in groupby(names.values())]
         over = [Span("│" + fit(name, count * BIT_WIDTH - 1), "accent") for name, count in runs]
         bits = "".join(f"│{'?' if byte is None else byte >> bit & 1:<{BIT_WIDTH - 1}}" for bit in names)
-        head = f" {'Reg':<5}{'Name':<13}{'Byte':<6}{'Bits':<10}{'Field':<9}Value"
+        head = f" {'Reg':<6}{'Name':<{NAME_WIDTH}}{'Byte':<8}{'Bits':<10}{'Field':<{FIELD_WIDTH}}Value"
         found = Span(f"    matching {self.search}; esc shows all" if self.search else "", "warn")
         return [
             (Span(f" 0x{address:02X} ", "title"), *over),
@@ -117,10 +118,10 @@ class Registers(Panel):
             f"{'Enter types a byte.' if writable else 'Read-only.'}"
         )
         control = Control(about, f"{state.device.name}.0x{address:02X}" if writable else None)
-        row.add(f"0x{address:02X} {register.name:<13}" if first else " " * 18, "muted")
+        row.add(f"0x{address:02X}  {register.name:<{NAME_WIDTH}}" if first else " " * (6 + NAME_WIDTH), "muted")
         text = ("--" if byte is None else f"0x{byte:02X}") if first or row.next_is_focused else ""
         row.value(control, text.ljust(4), "muted" if stale else "changed" if changed and first else "title")
-        row.add("* " if changed and first else "  ", "accent")
+        row.add(" *  " if changed and first else "    ", "accent")
         mask = next((span.mask for span in field.spans if span.address == address), 0) if field else 0xFF
         for place in (1 << bit for bit in reversed(range(8))):
             if byte is None or not place & mask:
@@ -163,7 +164,7 @@ class Registers(Panel):
             control.help = f"{field.name}: {value.text}."
         raised = field.role is Role.FAULT and value.raw
         ink = "muted" if stale else "fault" if raised else "changed" if changed else ""
-        row.add(fit(field.name, 9), "" if field.writable else "muted")
+        row.add(fit(field.name, FIELD_WIDTH), "" if field.writable else "muted")
         row.value(control, f"▲ {text.upper()}" if raised else text, ink).add(note, "muted").add(
             ("  stale" if stale else ""), "warn"
         )

@@ -9,7 +9,7 @@ from benchtui.bench.requests import GetTrace, TraceLine
 from benchtui.device.branch import unrouted
 from benchtui.device.explain import byte_text
 from benchtui.errors import BenchtuiError
-from benchtui.events import timestamp
+from benchtui.events import counted, timestamp
 from benchtui.faultlog.formats import spreadsheet_cell
 from benchtui.tui.panel import Panel, Row
 from benchtui.tui.state import ScreenState
@@ -24,6 +24,7 @@ def _hex(byte: int | None) -> str:
 
 class Trace(Panel):
     hints = (("↑↓", "scroll"), ("space", "polls"), ("e", "export"))
+    title = "Bus trace"
     follows_end = True
 
     def __init__(self, ui: ScreenState) -> None:
@@ -65,7 +66,7 @@ class Trace(Panel):
         csv.writer(text).writerows([("time", "kind", "address", "register", "value", "meaning"), *rows])
         try:
             write_atomically(path, text.getvalue().encode("utf-8-sig"))
-            self.ui.say(f"Exported {len(rows)} transfers to {path}.", "ok")
+            self.ui.say(f"Exported {counted(len(rows), 'transfer')} to {path}.", "ok")
         except BenchtuiError as error:
             self.ui.complain(error)
 
@@ -73,8 +74,8 @@ class Trace(Panel):
         kind, address, register, value, meaning = self._cells(transfer)
         ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
         row = Row().add(f" {clock_time(transfer.time, self.ui.now, True)}  ", "muted")
-        return row.add(f"{kind:<6}", "accent title" if transfer.write else ink).add(
-            f"{address:<5}{register:<5}{value:<5} {fit(meaning, self._width - 37)}", ink
+        return row.add(f"{kind:<7}", "accent title" if transfer.write else ink).add(
+            f"{address:<6}{register:<6}{value:<6}{fit(meaning, self._width - 40)}", ink
         )
 
     def rows(self, width: int, height: int) -> list[Row]:
@@ -82,6 +83,6 @@ class Trace(Panel):
         self._drawn = {each: known.get(each) or self._draw(each) for each in self._transfers}
         return [self._drawn[each] for each in self._transfers] or [Row().add("  No transfers yet.", "muted")]
 
-    def heading(self) -> list[Line]:
+    def heading(self, width: int) -> list[Line]:
         polls = f"Meaning (routine polls are {'shown' if self.polls else 'hidden'})"
-        return [(Span(f" {'Time':<20}Addr Reg  Byte  {polls}", "muted title"),)]
+        return [(Span(f" {'Time':<21}Addr  Reg   Byte  {polls}", "muted title"),)]

@@ -1,48 +1,77 @@
-"""Each chip's current in large figures, over a strip chart of its light with its faults marked."""
+"""A chip's current in large figures, beside a chart of its last minute with its faults marked."""
 
 from textual.renderables.digits import DIGITS, DIGITS3X3
 
+from benchtui.design.labels import QUANTITIES
 from benchtui.device.board import Device
-from benchtui.tui.panel import Panel, Row, plain
+from benchtui.results.axis import axis_for
+from benchtui.tui.history import Sample
+from benchtui.tui.panel import Panel, Row, framed, plain
 from benchtui.tui.panels.leds import EIGHTHS
 from benchtui.tui.state import ScreenState
-from benchtui.tui.text import Line, Span, rule
+from benchtui.tui.text import Line, Span, fit
+from benchtui.units import show
 
 SPAN_S = 60.0
-FIGURE_WIDTH = 19
+CHARTS_FROM, CHART_WIDTH = 150, 62
+"""The screen's width from which there is room for the charts, and what they take beside a view."""
+FIGURE_WIDTH, SCALE_WIDTH = 18, 9
+CAPTION = "LED current of all strings, over the last minute"
 
 
-def strip_chart(ui: ScreenState, device: Device, width: int, height: int, measured: bool = False) -> list[Line]:
-    """The last minute. A column is red while a fault was present, and a dot where the value is unknown."""
-    samples = ui.history.trend(device.name, ui.now - SPAN_S, SPAN_S / width, width)
-    values = [each and (each.measured if measured else each.share) for each in samples]
-    top = (max((value or 0 for value in values), default=0) or 1) if measured else 1
+def _is_measured(device: Device) -> bool:
+    return "led_current" in device.measure
+
+
+def _value(sample: Sample | None, device: Device, unit: str) -> float | None:
+    if sample is None:
+        return None
+    if unit == "%":
+        return None if sample.share is None else sample.share * 100
+    return sample.measured if _is_measured(device) else sample.amps
+
+
+def strip_chart(ui: ScreenState, device: Device, width: int, height: int) -> list[Line]:
+    """With its scale at the left. A column is red while a fault was present, and a dot where nothing is known."""
+    unit = "A" if _is_measured(device) or ui.chip_state(device).full_scale() else "%"
+    columns = max(1, width - SCALE_WIDTH)
+    samples = ui.history.trend(device.name, ui.now - SPAN_S, SPAN_S / columns, columns)
+    values = [_value(sample, device, unit) for sample in samples]
+    top = axis_for([0.0, max(max(value or 0.0 for value in values), 0.001)], most_steps=4).ticks[-1]
     lines: list[Line] = []
     for level in reversed(range(height)):
-        spans = []
+        label = show(top, unit, 3) if level == height - 1 else "0" if level == 0 else ""
+        spans = [Span(f"{label:>{SCALE_WIDTH - 2}} ", "muted"), Span("┤" if label else "│", "rule")]
         for sample, value in zip(samples, values, strict=True):
-            faulty = bool(sample and sample.faulty)
-            eighths = 0 if not value else max(1, round(value / top * height * 8)) - level * 8
-            block = EIGHTHS[min(8, max(0, eighths))]
-            if block == " " and (level == 0 or (faulty and level == height - 1)):
-                spans.append(Span("▲", "fault") if faulty else Span("·" if value is None else "▁", "rule"))
-            else:
-                spans.append(Span(block, "fault" if faulty else "accent"))
+            eighths = max(1, round(value / top * height * 8)) if value and value > 0 else 0
+            spans.append(_chart_cell(eighths - 8 * level, level == 0, value is None, bool(sample and sample.faulty)))
         lines.append(tuple(spans))
     return lines
 
 
-def readings(ui: ScreenState, device: Device, width: int) -> list[Line]:
+def _chart_cell(eighths: int, is_foot: bool, is_unknown: bool, is_faulty: bool) -> Span:
+    if is_faulty and is_foot:
+        return Span("▲", "fault inverse" if eighths >= 8 else "fault")
+    if eighths > 0:
+        return Span(EIGHTHS[min(8, eighths)], "fault" if is_faulty else "accent")
+    return Span(("·" if is_unknown else "▁") if is_foot else " ", "rule")
+
+
+def computed_text(sample: Sample) -> str:
+    if sample.amps is None:
+        return "current unknown"
+    return f"{'' if sample.is_exact else 'at most '}{show(sample.amps, 'A')} computed"
+
+
+def readings(ui: ScreenState, device: Device) -> list[Line]:
     """Measured beside computed."""
     lines: list[Line] = []
     for quantity in device.measure:
         value = ui.snapshot.readings.get(f"{device.name}.measured.{quantity}")
-        line = [Span(f"  {quantity.replace('_', ' '):<15}"), Span(value.text if value else "unknown", "title")]
-        line.append(Span(" measured", "muted"))
+        text = f"{value.text} measured" if value else "unknown"
+        line = [Span(f"  {QUANTITIES[quantity]:<16}", "muted"), Span(text, "title")]
         if quantity == "led_current":
-            amps = ui.history.latest(device.name).amps
-            line.append(Span(f", {'?' if amps is None else f'{amps * 1000:.1f}'} mA computed  ", "muted"))
-            line += strip_chart(ui, device, max(4, min(30, width - 62)), 1, measured=True)[0]
+            line.append(Span(f"  {computed_text(ui.history.latest(device.name))}", "muted"))
         lines.append(tuple(line))
     return lines
 
@@ -54,24 +83,47 @@ def _large(text: str) -> list[str]:
     ]
 
 
+def chart_frame(ui: ScreenState, device: Device, width: int, height: int, named: bool = False) -> list[Row]:
+    """`height` lines in all, of which three at least."""
+    latest, inner = ui.history.latest(device.name), height - 2
+    amps = _value(latest, device, "A")
+    ink = "fault" if latest.faulty else "accent" if amps else "muted"
+    title, note = [Span(computed_text(latest), "title")], []
+    if _is_measured(device):
+        note = [Span(computed_text(latest), "muted")]
+        title = [Span("no reading" if amps is None else f"{show(amps, 'A')} measured", "title")]
+    if named:
+        title, note = [Span(fit(device.name, 24).rstrip(), "title")], title
+    figure: list[str] = []
+    if inner >= 3 and amps is not None:
+        number, unit = show(amps, "A").split()
+        figure = [""] * ((inner - 3) // 2) + _large(number) + [f"{unit}" if inner > 3 else ""] + [""] * inner
+    left = FIGURE_WIDTH if inner >= 3 else 0
+    chart = strip_chart(ui, device, width - 3 - left, inner)
+    lines = [(Span(fit(f" {figure[n]}" if figure else "", left), ink), *line) for n, line in enumerate(chart)]
+    return framed(plain(lines), title, note, width, foot=_time_axis(left + SCALE_WIDTH, width))
+
+
+def _time_axis(start: int, width: int) -> Line:
+    """The frame's foot. `start` is where the chart begins inside it."""
+    labels = [f" -{SPAN_S:.0f} s ", f" -{SPAN_S / 2:.0f} s ", " now "]
+    spare = width - 2 - (start - 1) - sum(map(len, labels))
+    rules = ["╰" + "─" * (start - 1), "─" * (spare // 2 - 1), "─" * (spare - spare // 2 + 1)]
+    spans = [
+        span for rule, label in zip(rules, labels, strict=True) for span in (Span(rule, "rule"), Span(label, "muted"))
+    ]
+    return *spans, Span("╯", "rule")
+
+
 class Trends(Panel):
+    """Every chip's chart, or as many as fit round the one in view."""
+
     def rows(self, width: int, height: int) -> list[Row]:
-        ui, lines = self.ui, list[Line]()
-        devices = list(ui.board.devices.values())
-        each = max(5, min(8, height // len(devices)))
-        first = max(0, devices.index(ui.device) + 1 - max(1, height // each))
-        for device in devices[first:]:
-            latest = ui.history.latest(device.name)
-            amps = latest.measured if "led_current" in device.measure else latest.amps
-            origin = "measured" if "led_current" in device.measure else "computed"
-            ink = "fault" if latest.faulty else "accent" if amps else "muted"
-            figure = [
-                Span(f" {row}".ljust(FIGURE_WIDTH), ink)
-                for row in _large("--" if amps is None else f"{amps * 1000:.1f}")
-            ]
-            figure += [Span(f" mA, {origin}".ljust(FIGURE_WIDTH), "muted"), *[Span(" " * FIGURE_WIDTH)] * each]
-            chart = strip_chart(ui, device, width - FIGURE_WIDTH - 1, min(4, each - 1))
-            lines.append(rule(f"{device.name}: all strings, and its light over a minute", width))
-            lines += [(left, *right) for left, right in zip(figure, chart, strict=False)]
-            lines += [()] * (each - 1 - len(chart))
-        return plain(lines[:height])
+        ui, devices = self.ui, list(self.ui.board.devices.values())
+        each = max(3, min(8, (height - 1) // len(devices)))
+        shown = max(1, (height - 1) // each)
+        first = max(0, ui.number_of(ui.device) + 1 - shown)
+        frames = [
+            row for device in devices[first : first + shown] for row in chart_frame(ui, device, width, each, named=True)
+        ]
+        return [Row().add(f"  {CAPTION}", "muted"), *frames]

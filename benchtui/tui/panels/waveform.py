@@ -36,16 +36,16 @@ def _caption(light: Light, full: float | None) -> str:
 
 def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:
     chip_state = ui.chip_state(device)
-    lights = {n: light for n in range(1, device.circuit.strings + 1) if (light := chip_state.light(n))}
+    lights = {n: light for n in device.circuit.fitted if (light := chip_state.light(n))}
     if not lights or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
         return paragraph("Unknown: the chip or its dimming pin cannot be read.", width, "muted", "  ")
     columns, room = max(8, (width - LABEL - 1) // 2 * 2), max(1, height - 1)
-    main = favourite if isinstance(favourite, int) and favourite in lights else 1
+    main = favourite if isinstance(favourite, int) and favourite in lights else min(lights)
     if len(set(lights.values())) == 1:
-        lanes = {"all": lights[1]}
+        lanes = {"all": lights[main]}
     else:
         count = len(lights) if len(lights) <= room else max(2, room // 2)
-        picked = [1 + round(step * (len(lights) - 1) / (count - 1)) for step in range(count)]
+        picked = [list(lights)[round(step * (len(lights) - 1) / (count - 1))] for step in range(count)]
         picked[min(range(count), key=lambda at: abs(picked[at] - main))] = main
         lanes = {f"ch{n}": lights[n] for n in picked}
     tall, lines = max(1, min(5, room // len(lanes))), list[Line]()
@@ -58,4 +58,5 @@ def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite
     light = lights[main]
     span = show(2 / light.frequency, "s", 3) if light.frequency and light.lit and light.duty < 1 else ""
     caption = f"{f'ch{main} ' if len(lanes) > 1 else ''}{_caption(light, chip_state.full_scale())}, computed"
-    return [*lines, (Span(" " * LABEL + caption.ljust(columns - len(span) - 1) + f" {span}", "muted"),)]
+    span = span if len(caption) + len(span) + 2 <= columns else ""
+    return [*lines, (Span(" " * LABEL + caption, "muted"), Span(f"  {span}".rjust(columns - len(caption)), "muted"))]

@@ -1,100 +1,161 @@
 """The few parts that matter for one chip, with the current that they give."""
 
-from collections.abc import Callable
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
 from textual.containers import Horizontal, VerticalScroll
 from textual.screen import Screen
-from textual.widgets import Digits, Footer, Input, Label, Static
+from textual.widgets import Button, Digits, Footer, Input, Label, Static
 
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, MissingPart
-from benchtui.device.board import Device
+from benchtui.device.board import Board
+from benchtui.device.check import design_errors
 from benchtui.errors import UsageError
 from benchtui.profile.edit import Described, new_board
 from benchtui.units import show, spell
 
-LIMIT = "limits.current"
+LIMIT, DIMMING = "limits.current", "pins.pwm"
 PROPOSED_SHARE, MOST_PROPOSED_A = 0.25, 0.01
+DESPITE_ERRORS = "Correct it; or continue again to keep it, and apply will need --force."
 
 
-def _questions(chip: Chip) -> dict[str, tuple[str, str]]:
-    """Key -> label and hint."""
+class Question(NamedTuple):
+    key: str
+    """Its section and its name in the profile."""
+    label: str
+    hint: str
+
+
+def _needed(chip: Chip) -> list[Question]:
     resistor = chip.current_part
-    found = {f"parts.{resistor}": (resistor.upper(), f"such as {chip.example(resistor)}: {PARTS[resistor].meaning}")}
-    found[LIMIT] = ("Current limit", "the most that a string may be given")
+    return [
+        Question(f"parts.{resistor}", resistor.upper(), f"{PARTS[resistor].meaning}, such as {chip.example(resistor)}"),
+        Question(LIMIT, "Current limit", "the most that a string may get, such as 20mA"),
+    ]
+
+
+def _optional(chip: Chip) -> list[Question]:
+    found = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
     if chip.channels > 1:
-        found["leds.strings"] = ("Strings fitted", f"{chip.channels}, a count, or channels such as 1-4,9")
+        found.append(Question("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6"))
+    found.append(Question("leds.series", "LEDs in series", "in each string, such as 8"))
+    found.append(Question("leds.vf", "LED Vf", "forward voltage of one LED, such as 3.1V"))
+    if "en" in chip.pins:
+        found.append(Question("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
     if method := next(iter(chip.dimming.values()), None):
-        found["pins.pwm"] = (f"{method.chip_pin} wired to", "nothing, or a pin such as pca9685@0x40:0")
+        dac = ", mcp4725@0x60" if "dc" in chip.pins else ""
+        label = "PWM wired to" if chip.dims_through_enable else f"{method.chip_pin} wired to"
+        found.append(Question(DIMMING, label, f"such as pca9685@0x40:0{dac}; or high"))
     return found
 
 
+def _proposed_limit(chip: Chip, full_scale: float) -> str:
+    if "current" in chip.aliases:
+        return spell(float(f"{min(MOST_PROPOSED_A, full_scale * PROPOSED_SHARE):.2g}"), "A")
+    return spell(float(f"{full_scale * 1.01:.3g}"), "A")  # its resistor alone sets the height of each pulse
+
+
 class PartsForm(Screen[None]):
+    """`then` is given the chip as described, and whether the user wants to add another by hand."""
+
     AUTO_FOCUS = "Input"
     BINDINGS: ClassVar = [
         ("escape", "app.pop_screen", "Back"),
-        ("down", "app.focus_next"),
+        ("down", "app.focus_next", "Next field"),
         ("up", "app.focus_previous"),
     ]
 
-    def __init__(self, backend: str, device: Described, then: Callable[[Described], None]) -> None:
+    def __init__(
+        self, backend: str, earlier: Sequence[Described], device: Described, then: Callable[[Described, bool], None]
+    ) -> None:
         super().__init__()
-        self._backend, self._device, self._then = backend, device, then
+        self._backend, self._earlier, self._device, self._then = backend, earlier, device, then
+        self._needed, self._optional = _needed(device.chip), _optional(device.chip)
         self._inputs = {
-            key: Input(placeholder=hint, compact=True) for key, (_, hint) in _questions(device.chip).items()
+            each.key: Input(placeholder=each.hint, compact=True) for each in (*self._needed, *self._optional)
         }
-        self._current, self._verdict = Digits("--"), Static(markup=False, classes="note")
+        self._current, self._note = Digits("--"), Static(markup=False, classes="note")
+        self._continue = Button("Continue", variant="primary", compact=True)
+        self._continue.active_effect_duration = 0  # or a second Enter within a fifth of a second is lost
         self._proposed = ""
+        self._has_seen_errors = False
 
     def compose(self) -> ComposeResult:
+        def fields(questions: Sequence[Question]) -> list[Horizontal]:
+            return [Horizontal(Label(each.label), self._inputs[each.key], classes="question") for each in questions]
+
+        address = "" if self._device.address is None else f" at 0x{self._device.address:02X}"
         with VerticalScroll(classes="frame", can_focus=False) as frame:
-            frame.border_title = f"{self._device.chip.name} at 0x{self._device.address or 0:02X}: its parts"
-            for key, (label, _) in _questions(self._device.chip).items():
-                yield Horizontal(Label(label), self._inputs[key], classes="question")
-            yield Horizontal(self._current, Label("mA a string at full scale, computed"), classes="figure")
-            yield self._verdict
+            frame.border_title = f"{self._device.chip.name}{address}: its parts"
+            yield from fields(self._needed)
+            yield Horizontal(self._current, Label("mA per string at full scale, computed"), classes="figure")
+            yield Label("Optional: with these, the design is checked and the pins can be driven", classes="heading")
+            yield from fields(self._optional)
+            yield self._note
+            yield Horizontal(self._continue, Button("Add a pin-only chip too", compact=True), classes="buttons")
         yield Footer()
 
     def _described(self) -> Described:
-        return self._device._replace(values={key: each.value for key, each in self._inputs.items()})
+        values = {key: each.value for key, each in self._inputs.items()}
+        if values.get(DIMMING, "").strip().lower().startswith("mcp4725"):
+            values["pins.dc"] = values.pop(DIMMING)
+        return self._device._replace(values=values)
 
-    def _load(self, device: Described) -> Device:
-        return new_board(self._backend, [device]).devices[device.name]
-
-    def _problem(self) -> str:
-        """Work the current out again, and return what stands in the way of going on."""
-        given, limit = self._described(), self._inputs[LIMIT]
-        resistor = next(iter(given.values))
+    def _board(self) -> Board:
+        """Raises UsageError with what stands in the way of going on."""
+        resistor, limit = self._needed[0].key, self._inputs[LIMIT]
+        alone = self._device._replace(values={resistor: self._inputs[resistor].value})
         self._current.update("--")
         try:
-            device = self._load(given._replace(values={resistor: given.values[resistor]}))
-            full = device.chip.full_scale(device.circuit)
-            self._current.update(f"{full * 1000:.1f}")
-            if limit.value == self._proposed and not limit.has_focus:
-                limit.value = self._proposed = spell(float(f"{min(MOST_PROPOSED_A, full * PROPOSED_SHARE):.2g}"), "A")
-                if "current" not in device.chip.aliases:  # its resistor alone sets the height of each pulse
-                    limit.value = self._proposed = spell(float(f"{full * 1.01:.3g}"), "A")
-            most = self._load(self._described()).circuit.current_limit
+            device = new_board(self._backend, [alone]).devices[alone.name]
+            full_scale = device.chip.full_scale(device.circuit)
         except MissingPart:
-            return "Type the resistor's value as it is on the board."
+            raise UsageError("Type the resistor's value, as it is fitted on the board.") from None
+        self._current.update(f"{full_scale * 1000:.1f}")
+        if limit.value == self._proposed and not limit.has_focus:
+            with limit.prevent(Input.Changed):  # or this would be called again, for ever
+                limit.value = self._proposed = _proposed_limit(device.chip, full_scale)
+        if not limit.value.strip():
+            raise UsageError("Give a current limit. You can raise it later: press e on the bench.")
+        return new_board(self._backend, [*self._earlier, self._described()])
+
+    def _check(self) -> tuple[bool, list[str]]:
+        """Says how things stand. Returns whether the profile loads, and this chip's design errors."""
+        try:
+            board = self._board()
         except UsageError as error:
-            return str(error)
-        self._verdict.update(f"No string will be set above {show(most or 0, 'A')}. Enter goes on.")
-        return "" if most else "Give a current limit. A low one is easily raised later, in the Board view."
+            self._say(str(error), is_problem=True)
+            return False, []
+        errors = [each.partition(": ")[2] for each in design_errors(board) if each.startswith(f"{self._device.name}:")]
+        most = board.devices[self._device.name].circuit.current_limit or 0.0
+        self._say(errors[0] if errors else f"No string will be set above {show(most, 'A')}.", bool(errors))
+        return True, errors
+
+    def _say(self, text: str, is_problem: bool) -> None:
+        self._note.update(text)
+        self._note.set_class(is_problem, "-problem")
 
     def on_input_changed(self) -> None:
-        if problem := self._problem():
-            self._verdict.update(problem)
-        self._verdict.set_class(bool(problem), "-problem")
+        self._has_seen_errors = False
+        self._check()
 
     on_mount = on_input_changed
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        if event.input is not list(self._inputs.values())[-1]:
-            self.focus_next()
-        elif not self._problem():
-            self._then(self._described())
+        """Enter passes over the optional fields, unless the cursor is among them."""
+        if event.input is self._inputs[LIMIT]:
+            self._continue.focus()
         else:
             self.focus_next()
+
+    def on_button_pressed(self, event: Button.Pressed) -> None:
+        loads, errors = self._check()
+        if not loads:
+            self._inputs[self._needed[0].key].focus()
+        elif errors and not self._has_seen_errors:
+            self._has_seen_errors = True
+            self._say(f"{errors[0]} {DESPITE_ERRORS}", is_problem=True)
+        else:
+            self._then(self._described(), event.button is not self._continue)

@@ -1,0 +1,1 @@
+"""Selftest, sweep and the report, on the screen."""
