@@ -78,7 +78,7 @@ def section(chip):
 
 def shown_by(assumption):
     return (
-        f"`confirm` tries it, as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
+        f"`confirm` tests it, as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
     )
 
 

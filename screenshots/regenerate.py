@@ -3,14 +3,21 @@
 import asyncio
 import os
 import re
+import socket
+import subprocess
+import tempfile
 import time
 from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
-from benchtui.bench.requests import Play, Set
+from benchtui.bench.requests import Play, Policy, Set
 from benchtui.clock import ManualClock
+from benchtui.faultlog.follower import Follower
+from benchtui.faultlog.report import Report
 from benchtui.profile.load import load
+from benchtui.results.judge_log import judge_log
+from benchtui.results.log_page import as_html
 from benchtui.tui.app import BenchApp
 from benchtui.tui.looks import Looks
 
@@ -43,6 +50,8 @@ SCENES = {
     "board": ("demo", (100, 36), ["tab", "tab", "b"], True),
     "faults": ("demo", (100, 30), ["f"], False),
     "trace": ("demo", (100, 30), ["t"], False),
+    "selftest": ("demo", (100, 30), ["T", "enter"], False),
+    "sweep": ("demo", (100, 30), ["down", "down", "down", "S", "enter"], False),
 }
 
 
@@ -78,10 +87,33 @@ async def draw(name, profile, size, keys, light):
     async with app.run_test(size=size) as pilot:
         await pilot.pause(0.1)
         await pilot.press(*keys)
+        if app.ui.procedure:
+            await asyncio.to_thread(app.ui.procedure.join)
         await pilot.pause(0.3)
         Path(__file__).with_name(f"{name}.svg").write_text(app.export_screenshot(simplify=True), encoding="utf-8")
+
+
+def photograph_report():
+    """Of the walk-through's run, a minute long. It needs chromium."""
+    board = load("demo")
+    bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)), Policy(logging=True))
+    report = Report()
+    bench.feed.subscribe(Follower(report.hear, bench.clock, "A0042").hear)
+    bench.start()
+    bench.call(Set(assignments=board.assignments(), source="apply"))
+    bench.wait(60)
+    bench.close()
+    with tempfile.TemporaryDirectory() as scratch:
+        page = Path(scratch, "report.html")
+        page.write_bytes(as_html(judge_log(report.finish())).replace(f">{socket.gethostname()}<".encode(), b">bench1<"))
+        flags = ["--headless", "--hide-scrollbars", "--window-size=1000,900", *["--no-sandbox"] * (os.geteuid() == 0)]
+        picture = f"--screenshot={Path(__file__).with_name('report.png')}"
+        subprocess.run(
+            ["chromium", *flags, f"--user-data-dir={scratch}", picture, page.as_uri()], check=True, capture_output=True
+        )
 
 
 if __name__ == "__main__":
     for name, scene in SCENES.items():
         asyncio.run(draw(name, *scene))
+    photograph_report()
