@@ -98,9 +98,9 @@ class FtdiBackend(Backend):
         return _Line(self._adapter, pin.index)
 
     def caveats(self) -> list[str]:
-        pins = " and ".join(map(str, self._pins("en")))
+        pins = ", ".join(map(str, self._pins("en")))
         remedy = "Fit a 10 kΩ pull-down, or keep 'benchtui log' running."
-        warning = f"{pins} (EN) floats whenever benchtui opens the FT232H. {remedy}"
+        warning = f"EN on {pins} floats whenever benchtui opens the FT232H. {remedy}"
         return [warning] if pins and self._adapter else []
 
     def diagnose(self) -> Iterator[Diagnosis]:

@@ -40,6 +40,10 @@ class Body(Lines):
         if arrived or (panel.follows_end and at_end and len(self.rows) != count):
             self.call_after_refresh(self._settle)
 
+    def on_resize(self) -> None:
+        """Its frame is laid out before it is, so its real size may come a moment after `draw`."""
+        self.call_after_refresh(self._settle)
+
     def _settle(self) -> None:
         if self.panel and self.panel.follows_end:
             self.scroll_end(animate=False, immediate=True)

@@ -6,9 +6,9 @@ from itertools import islice
 from benchtui.bench.snapshot import Link
 from benchtui.device.board import Device
 from benchtui.events import counted
-from benchtui.tui.condition import name_and_chip, power_and_condition
+from benchtui.tui.condition import LONGEST_CONDITION, name_and_chip, power_and_condition
 from benchtui.tui.state import VIEWS, ScreenState
-from benchtui.tui.text import Line, Span, border, clock_time, fit, plain_words, rule, spread, width_of
+from benchtui.tui.text import Line, Span, border, clipped, clock_time, fit, plain_words, rule, spread, width_of
 from benchtui.units import show
 
 EVENT_INKS = {
@@ -134,10 +134,11 @@ def heading(ui: ScreenState, width: int) -> Line:
             views.append(Span(f" {view.title()} ", "accent inverse", action))
         elif view != "registers" or device.chip.registers:
             views += [Span(f" {view[0].upper()}", "accent", action), Span(f"{view[1:]} ", "muted", action)]
-    right = [*views, Span(" ─ ", "rule"), *power_and_condition(ui, device)]
+    # The views' tabs stay where they are whatever the state says, so that a click cannot slip onto the power.
     name, chip = name_and_chip(ui, device)
-    has_room = width_of([name, chip, *right]) + 7 <= width
-    return border("╭╮", [name, chip] if has_room else [name], right, width)
+    room = width - width_of(views) - len("OFF  ") - LONGEST_CONDITION - len("╭  ─ ╮") - 2
+    left = [name, chip] if width_of([name, chip]) <= room else clipped([name], max(4, room))
+    return border("╭╮", [*left, Span(" "), *views], power_and_condition(ui, device), width)
 
 
 def events(ui: ScreenState, width: int, height: int) -> list[Line]:

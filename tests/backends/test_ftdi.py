@@ -85,7 +85,7 @@ def test_the_demo_board_works_and_en_holds_through_i2c_traffic(bench, url):
     assert history == adapter.pin_history == [(0, 0), (0x10, 0x10), (0x50, 0x50), (0xD0, 0xD0)]
     assert [round(leds[-1].amps * 1000) for leds in adapter.controls.leds().values()] == [10, 15, 10, 15, 8]
     assert (rig.told("fault"), adapter.controls.world.models["tail"].violations) == (["fault panel open"], [])
-    assert "EN on AD4 and AD6 and AD7 is let go" in rig.bench.snapshot.caveats[0]
+    assert "EN on AD4, AD6, AD7 floats" in rig.bench.snapshot.caveats[0]
 
 
 @both_paths

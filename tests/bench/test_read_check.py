@@ -243,7 +243,7 @@ FOUR_STRINGS = "parts: {vin: 5V, v_led: 6.6V, r_iset: 24k}, leds: {strings: 4, s
 def test_bits_from_before_the_set_up_are_on_record_and_blame_nobody():
     write_profile(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
     said = cli("apply", "b.yaml").stderr
-    assert ("fault:" in said, "16 bits from before its set-up" in said) == (False, True)
+    assert ("fault:" in said, "16 power-up fault bits logged" in said) == (False, True)
     run("log", "b.yaml", "--duration", "100ms", "--fail-on-fault")
     assert "not counted as faults: 16" in cli("report", "--journal").stdout
 

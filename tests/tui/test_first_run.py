@@ -74,3 +74,14 @@ def test_from_nothing_to_a_saved_profile(chip, resistor, limit_a):
     (device,) = load("board.yaml").devices.values()
     assert (device.chip.name, device.circuit.current_limit) == (chip, pytest.approx(limit_a))
     assert ("vin" in device.circuit.parts, '"' in Path("board.yaml").read_text()) == (True, False)
+
+
+def test_a_form_typed_in_one_burst_keeps_every_character():
+    command = [sys.executable, "-c", ON_A_VIRTUAL_BUS, "d: {chip: MP3309C}"]
+    with Terminal(command, PYTHONPATH=str(ROOT / "tests")) as terminal:
+        user = User(terminal)
+        terminal.expect("Add an MP3388S")
+        user.press(ENTER, "It is an MP3309C")
+        user.press(ENTER, "its parts")
+        user.press(f"20{ENTER * 3}", "Overview")
+        user.press(SAVE, "r_fb: 20R")

@@ -60,7 +60,7 @@ async def test_straps_and_stale_values_are_marked(demo):
 
 
 async def test_the_board_view():
-    async with showing(Rig(limited_demo()).apply(), (120, 64)) as screen:
+    async with showing(Rig(limited_demo()).apply(), (120, 80)) as screen:
         await screen.press("b")
         assert "powers up lit at 50 mA" in screen.line("Warning")
         await screen.press("tab")

@@ -1,9 +1,11 @@
 """The few parts that matter for one chip, with the current that they give."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
+from textual.binding import Binding
 from textual.containers import Horizontal, VerticalScroll
 from textual.screen import Screen
 from textual.widgets import Button, Digits, Footer, Input, Label, Static
@@ -18,7 +20,7 @@ from benchtui.units import show, spell
 
 LIMIT, DIMMING = "limits.current", "pins.pwm"
 PROPOSED_SHARE, MOST_PROPOSED_A = 0.25, 0.01
-DESPITE_ERRORS = "Correct it; or continue again to keep it, and apply will need --force."
+DESPITE_ERRORS = "To keep it anyway, continue again; apply will then need --force."
 
 
 class Question(NamedTuple):
@@ -63,8 +65,10 @@ class PartsForm(Screen[None]):
     AUTO_FOCUS = "Input"
     BINDINGS: ClassVar = [
         ("escape", "app.pop_screen", "Back"),
-        ("down", "app.focus_next", "Next field"),
-        ("up", "app.focus_previous"),
+        # With priority, the focus has moved before the next key is looked at, however fast they arrive.
+        Binding("enter", "accept", "Next", priority=True),
+        Binding("down,tab", "move(1)", "Optional fields", key_display="↓", priority=True),
+        Binding("up,shift+tab", "move(-1)", show=False, priority=True),
     ]
 
     def __init__(
@@ -78,9 +82,9 @@ class PartsForm(Screen[None]):
         }
         self._current, self._note = Digits("--"), Static(markup=False, classes="note")
         self._continue = Button("Continue", variant="primary", compact=True)
-        self._continue.active_effect_duration = 0  # or a second Enter within a fifth of a second is lost
         self._proposed = ""
-        self._has_seen_errors = False
+        self._warned_of: Described | None = None
+        """The values whose design error has been shown. Continuing with the same ones keeps it."""
 
     def compose(self) -> ComposeResult:
         def fields(questions: Sequence[Question]) -> list[Horizontal]:
@@ -114,7 +118,7 @@ class PartsForm(Screen[None]):
         except MissingPart:
             raise UsageError("Type the resistor's value, as it is fitted on the board.") from None
         self._current.update(f"{full_scale * 1000:.1f}")
-        if limit.value == self._proposed and not limit.has_focus:
+        if limit.value == self._proposed and self.focused is not limit:
             with limit.prevent(Input.Changed):  # or this would be called again, for ever
                 limit.value = self._proposed = _proposed_limit(device.chip, full_scale)
         if not limit.value.strip():
@@ -138,24 +142,45 @@ class PartsForm(Screen[None]):
         self._note.set_class(is_problem, "-problem")
 
     def on_input_changed(self) -> None:
-        self._has_seen_errors = False
-        self._check()
+        if self._warned_of != self._described():
+            self._check()
 
     on_mount = on_input_changed
 
-    def on_input_submitted(self, event: Input.Submitted) -> None:
-        """Enter passes over the optional fields, unless the cursor is among them."""
-        if event.input is self._inputs[LIMIT]:
-            self._continue.focus()
-        else:
+    async def _catch_up(self) -> None:
+        """Each field takes its keys in its own time. Nothing may be judged on half of what was typed."""
+        for each in self._inputs.values():
+            caught_up = asyncio.Event()
+            each.call_later(caught_up.set)
+            await caught_up.wait()
+
+    async def action_move(self, step: int) -> None:
+        await self._catch_up()
+        self._check()
+        if step > 0:
             self.focus_next()
+        else:
+            self.focus_previous()
+
+    async def action_accept(self) -> None:
+        """Enter passes over the optional fields, unless the cursor is among them."""
+        if isinstance(self.focused, Button):
+            await self._catch_up()
+            self._go_on(self.focused)
+        elif self.focused is self._inputs[LIMIT]:
+            self.set_focus(self._continue)
+        else:
+            await self.action_move(1)
 
     def on_button_pressed(self, event: Button.Pressed) -> None:
+        self._go_on(event.button)
+
+    def _go_on(self, button: Button) -> None:
         loads, errors = self._check()
         if not loads:
-            self._inputs[self._needed[0].key].focus()
-        elif errors and not self._has_seen_errors:
-            self._has_seen_errors = True
+            self.set_focus(self._inputs[self._needed[0].key])
+        elif errors and self._warned_of != self._described():
+            self._warned_of = self._described()
             self._say(f"{errors[0]} {DESPITE_ERRORS}", is_problem=True)
         else:
-            self._then(self._described(), event.button is not self._continue)
+            self._then(self._described(), button is not self._continue)
