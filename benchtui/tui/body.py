@@ -38,6 +38,8 @@ class Body(Lines):
         if arrived:
             self.scroll_to(y=0, animate=False, immediate=True)
         if arrived or (panel.follows_end and at_end and len(self.rows) != count):
+            if panel.follows_end:
+                self._settle()  # now as well, or the oldest rows would show for a frame
             self.call_after_refresh(self._settle)
 
     def on_resize(self) -> None:
@@ -46,7 +48,8 @@ class Body(Lines):
 
     def _settle(self) -> None:
         if self.panel and self.panel.follows_end:
-            self.scroll_end(animate=False, immediate=True)
+            # Forced, since Textual allows no scrolling until the layout has given it a scroll bar.
+            self.scroll_end(animate=False, immediate=True, force=True)
         else:
             self._reveal()
 
