@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from benchtui.errors import UsageError
 
@@ -57,6 +58,7 @@ def _tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 
+@lru_cache(maxsize=1024)
 def quantity(
     text: str, unit: str, *, bare: bool = False, plausible: tuple[float, float] | None = None, remedy: str = ""
 ) -> float:
@@ -132,6 +134,7 @@ def poll_interval(text: str) -> float:
     return duration(text, 0.001, 3600)
 
 
+@lru_cache(maxsize=1024)
 def raw_code(text: str) -> int | None:
     """The number in "0x3F" or "0b101"; None for anything else."""
     tidy = _tidy(text).lower()
@@ -189,9 +192,10 @@ def switch(text: str) -> bool:
     return _SWITCH[word]
 
 
+@lru_cache(maxsize=1024)
 def show(value: float, unit: str, digits: int = 4) -> str:
     """`show(0.0198, "A")` is "19.8 mA"."""
-    value = float(f"{value:.{digits}g}")
+    value = float(f"{value:.{digits}g}") + 0.0  # no negative zero
     scale, prefix = 1.0, ""
     if value and unit not in _UNSCALED:
         scale, prefix = next((p for p in _PREFIXES if abs(value) >= p[0]), _PREFIXES[-1])

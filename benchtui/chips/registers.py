@@ -19,18 +19,19 @@ class Register(NamedTuple):
     """Bits that the datasheet marks "don't care". Any other bit that no field declares is written back as read."""
 
 
-class Bits(NamedTuple):
+@dataclass(frozen=True)
+class Bits:
     """Bits `high` to `low` of one register."""
 
     address: int
     high: int
     low: int
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.high - self.low + 1
 
-    @property
+    @cached_property
     def mask(self) -> int:
         return ((1 << self.width) - 1) << self.low
 
@@ -118,7 +119,7 @@ class Field:
     def width(self) -> int:
         return sum(span.width for span in self.spans)
 
-    @property
+    @cached_property
     def writable(self) -> bool:
         return self.role not in (Role.FAULT, Role.ID)
 
@@ -130,10 +131,11 @@ class Field:
         return [code for code in self.scale.table if code not in self.refused]
 
     def extract(self, byte_at: Callable[[int], int]) -> int:
-        code = 0
-        for span in reversed(self.spans):
-            code = code << span.width | (byte_at(span.address) & span.mask) >> span.low
-        return self._in_wire_order(code)
+        bits, latch = self.bits, self.latch
+        code = (byte_at(bits.address) & bits.mask) >> bits.low
+        if latch:
+            code |= (byte_at(latch.address) & latch.mask) >> latch.low << bits.width
+        return self._in_wire_order(code) if self.msb_last else code
 
     def pieces(self, code: int) -> list[tuple[Bits, int]]:
         """`code` cut into its spans, each piece shifted into place."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,25 +43,25 @@ class Device:
     leader_is_measured: bool = False
     behind: Branch | None = None
 
-    @property
+    @cached_property
     def routed_address(self) -> int:
         """For its transfers. Unlike its address, no other device of the board has it."""
         return routed(self.address or 0, self.behind)
 
-    @property
+    @cached_property
     def method(self) -> Dimming | None:
         return self.chip.dimming.get(self.circuit.dimming)
 
-    @property
+    @cached_property
     def dim_role(self) -> str:
         """`pwm` or `dc`; empty for a chip with no dimming pin."""
         return self.method.role if self.method else ""
 
-    @property
+    @cached_property
     def dim_pin(self) -> Pin | None:
         return self.pins.get(self.dim_role)
 
-    @property
+    @cached_property
     def high_is_dark(self) -> bool:
         """Whether its dimming input is inverted, by the chip or on the way to it."""
         return bool(self.method and self.dim_pin and self.dim_pin.invert != self.method.inverted)

@@ -38,6 +38,7 @@ def intended(board: Board) -> dict[str, Change]:
     return {name: found.get(name) or Change(state) for name, state in states.items()}
 
 
+@lru_cache(maxsize=2048)
 def friendly_setting(device: Device, name: str) -> Setting:
     """A field under the name that people use: ch3.duty for PWM3."""
     field = device.chip.field[name]

@@ -1,8 +1,10 @@
 """The names of settings, shared by the command line, profiles, the command box and Python."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 from benchtui import units
 from benchtui.chips.chip import Chip
@@ -47,7 +49,7 @@ def field_setting(device: Device, field: Field) -> Setting:
     return Setting(device, field.name, Kind.FIELDS, (field,))
 
 
-def resolve(board: Board, name: str) -> list[Setting]:
+def resolve(board: Board, name: str) -> Sequence[Setting]:
     """The settings that DEVICE.NAME stands for; a range of channels, or a label, may give several.
 
     DEVICE may be left out where there is only one, or before a label that only one device has.
@@ -78,7 +80,8 @@ def _labelled(device: Device, text: str) -> list[int]:
     return [channel for channel, label in sorted(device.labels.items()) if plain(label) == plain(text)]
 
 
-def resolve_on(device: Device, name: str) -> list[Setting]:
+@lru_cache(maxsize=2048)
+def resolve_on(device: Device, name: str) -> Sequence[Setting]:
     label, _, what = name.strip().rpartition(".")
     if label and not _CHANNELS.fullmatch(name.strip().lower()) and (numbers := _labelled(device, label)):
         name = f"ch{channels_text(numbers)}.{what}" if device.chip.channels > 1 else what

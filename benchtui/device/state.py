@@ -25,6 +25,9 @@ class Levels:
     """It is off by its dimming alone, since its EN wire is shared with a chip that is on."""
 
 
+NOTHING_KEPT = Levels()
+
+
 @dataclass(frozen=True)
 class Known:
     """The last that was seen of a device's registers and pins. What is absent or None is unknown."""
@@ -32,7 +35,7 @@ class Known:
     registers: Mapping[int, int] = field(default_factory=dict)
     written: Mapping[str, int] = field(default_factory=dict)
     """What this bench wrote to fields whose read-back is ambiguous."""
-    kept: Levels = field(default_factory=Levels)
+    kept: Levels = field(default_factory=lambda: NOTHING_KEPT)
     en: bool | None = None
     drive: Drive | None = None
     answering: bool = True
@@ -58,7 +61,9 @@ class ChipState:
         return ChipState(self.device, self.known, {**self.codes, **codes}, self.touched)
 
     def pinned(self, en: bool | None, drive: Drive | None) -> "ChipState":
-        known = replace(self.known, en=en, drive=drive, kept=Levels())
+        known = self.known
+        if (en, drive) != (known.en, known.drive) or known.kept != NOTHING_KEPT:
+            known = replace(known, en=en, drive=drive, kept=NOTHING_KEPT)
         return ChipState(self.device, known, self.codes, self.touched)
 
     def fed_by(self, supply: SupplyState | None) -> "ChipState":
@@ -80,7 +85,8 @@ class ChipState:
     def byte(self, address: int) -> int:
         """An unread register gives its reset value. `seen` tells, and the gate never relies on it."""
         self.touched.add(address)
-        return self.known.registers.get(address, self.chip.register[address].reset)
+        byte = self.known.registers.get(address)
+        return self.chip.register[address].reset if byte is None else byte
 
     def ask_for_proof(self) -> None:
         """Have a register read, to learn whether the chip answers."""
@@ -88,7 +94,8 @@ class ChipState:
             self.byte(self.chip.enable.bits.address if self.chip.enable else self.chip.harmless_registers[0])
 
     def seen(self, field: Field) -> bool:
-        return field.name in self.codes or all(span.address in self.known.registers for span in field.spans)
+        read = self.known.registers
+        return field.name in self.codes or (field.bits.address in read and field.spans[-1].address in read)
 
     def code(self, name: str) -> int:
         if name in self.codes:

@@ -1,6 +1,6 @@
 """Which parts of a request only darken. This goes by its words alone, since the chip may be out of reach."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def switch_offs(board: Board, assignments: Iterable[Assignment]) -> list[SwitchO
     return [each for each in found.values() if each]
 
 
-def _covers_every_string(settings: list[Setting]) -> bool:
+def _covers_every_string(settings: Sequence[Setting]) -> bool:
     channels = {field.channel for setting in settings for field in setting.fields}
     return not channels or None in channels or channels >= set(settings[0].device.circuit.fitted)
 

@@ -39,7 +39,8 @@ class Value:
         """With a whole number as an int, and no digits that are only rounding."""
         if not isinstance(self.value, float):
             return self
-        return replace(self, value=int(self.value) if self.value.is_integer() else float(f"{self.value:.10g}"))
+        value = int(self.value) if self.value.is_integer() else float(f"{self.value:.10g}")
+        return Value(self.raw, value, self.unit, self.text, self.computed, self.strap, self.measured)
 
     def to_json(self) -> dict[str, object]:
         optional = ("computed", "strap", "measured")
@@ -65,7 +66,8 @@ def meaning(scale: Choices | Ramp, code: int, state: ChipState) -> Value:
     if code == 0 and scale.zero:
         return Value(0, 0.0, scale.unit, scale.zero)
     try:
-        return replace(_physical(code, scale.value(code, state), scale.unit), computed=scale.computed)
+        number = scale.value(code, state)
+        return Value(code, number, scale.unit, show(number, scale.unit), scale.computed)
     except MissingPart as missing:
         return Value(code, None, scale.unit, f"code {code} (needs {missing.key})")
 

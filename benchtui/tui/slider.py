@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from benchtui.device.board import Device
 from benchtui.device.dimmer import Dimmer
@@ -14,7 +13,6 @@ from benchtui.tui.text import Span
 ONE_CODE, FINE, COARSE = 0.0, 0.01, 0.05
 VALUE_WIDTH = 11
 """A value, a space and its mark."""
-_resolve = lru_cache(maxsize=1024)(resolve_on)
 
 
 @dataclass
@@ -27,7 +25,7 @@ class Slider:
     """The channel that it shows, when it moves others too."""
 
     def __post_init__(self) -> None:
-        chip_state, settings = self.ui.chip_state(self.device), _resolve(self.device, self.name)
+        chip_state, settings = self.ui.chip_state(self.device), resolve_on(self.device, self.name)
         self.scale = Scale.of(settings[0], chip_state)
         self.by_pin = settings[0].kind is Kind.DIM
         if self.by_pin:
