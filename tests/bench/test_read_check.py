@@ -245,7 +245,7 @@ def test_bits_from_before_the_set_up_are_on_record_and_blame_nobody():
     said = cli("apply", "b.yaml").stderr
     assert ("fault:" in said, "16 power-up fault bits logged" in said) == (False, True)
     run("log", "b.yaml", "--duration", "100ms", "--fail-on-fault")
-    assert "not counted as faults: 16" in cli("report", "--journal").stdout
+    assert "not counted: 16" in cli("report", "--journal").stdout
 
 
 def test_a_real_fault_under_a_power_up_bit_is_still_found():

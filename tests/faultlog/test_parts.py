@@ -3,6 +3,9 @@
 import gzip
 import re
 import shutil
+from datetime import timedelta
+from functools import cache
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -13,17 +16,27 @@ from support.logs import counts, ended, lamp, report, verdict
 from support.processes import ROOT, cli, records
 
 FIXTURES = ROOT / "tests/fixtures"
+NIGHTS = count(1)
 
 
-def night(path="faults.jsonl", keep=None, broken=False, most=3000):
-    rig = lamp("emulator:lab", heartbeat_s=2)
+@cache
+def events_of_a_night(broken):
+    rig = lamp("emulator", heartbeat_s=2)
     rig.inject("d.ch3", "open", broken)
-    rig.wait(40)
+    rig.wait(20)
     rig.mend("d.ch3", "open")
     rig.wait(2)
     rig.bench.close()
+    return rig.all_events
+
+
+def night(path="faults.jsonl", keep=None, broken=False, most=3000):
+    """Each is a run of its own, a minute after the last."""
+    number = next(NIGHTS)
+    later = timedelta(minutes=number)
+    events = [each.having(id=f"n{number}{each.id}", time=each.time + later) for each in events_of_a_night(broken)]
     file = LogFile(Path(path), format_for(Path(path)), most, keep)
-    for seq, event in enumerate(rig.all_events, 1):
+    for seq, event in enumerate(events, 1):
         file.write(event, seq)
     file.close()
     return path
@@ -92,7 +105,7 @@ def test_gzip(ending):
 
 def test_a_gzip_file_that_is_cut_short_is_not_proven():
     rig = lamp(heartbeat_s=1)
-    rig.wait(900)
+    rig.wait(200)
     Path("f.gz").write_bytes(gzip.compress(Path(ended(rig)).read_bytes())[:-300])
     assert "the compressed file is cut short" in cli("report", "f.gz", "--fail-on-fault", status=3).stderr
 

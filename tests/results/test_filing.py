@@ -196,8 +196,8 @@ def test_chips_that_share_nothing_are_tested_together_and_printed_apart():
         return rig.clock.now() - began
 
     assert seconds("rack") < 1.5 * seconds("mpq3326b")
-    names = [line.split()[1] for line in cli("selftest", "rack").stdout.splitlines() if line.startswith("PASS  ")]
-    assert names == sorted(names, key=list(load("rack").devices).index)
+    path = write_profile("a: {chip: MPQ3326B, leds: {strings: 3}}, b: {chip: MP3309C}")
+    assert [line.split()[1] for line in cli("selftest", path).stdout.splitlines()[:12]] == ["a"] * 7 + ["b"] * 5
 
 
 @pytest.mark.parametrize(

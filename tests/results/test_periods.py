@@ -16,7 +16,7 @@ HOUR = 3600
 
 def two_nights(path="f.jsonl", killed=False):
     """From 09:14 on the 20th, an hour with a fault. A day later, a sound hour."""
-    rig = lamp("emulator:lab", poll_s=60)
+    rig = lamp("emulator:lab", poll_s=60, heartbeat_s=600)
     rig.wait(600)
     rig.blip("d.ch3", "open", 100)
     rig.wait(HOUR - 700)

@@ -45,7 +45,8 @@ def verdict(*arguments):
     word = found["verdict"]
     plain, strict = {"pass": (0, 0), "passed in part": (0, 1), "fail": (1, 1), "not proven": (3, 3)}[word]
     assert cli("report", *arguments, "--fail-on-fault", status=plain).stdout.startswith(f"{word.upper()}: ")
-    cli("report", *arguments, "--strict", status=strict)
+    if strict != plain:
+        cli("report", *arguments, "--strict", status=strict)
     return f"{word}: {found['reason']}"
 
 

@@ -1,11 +1,13 @@
 """An engine on the emulator and a manual clock, with every event and every transfer on record."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench, ThreadedBench
 from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Set
+from benchtui.chips import CHIPS
 from benchtui.clock import ManualClock
 from benchtui.events import Event
 from benchtui.profile.load import load, loads
@@ -15,9 +17,18 @@ EPOCH = 1797758040.0  # 2026-12-20T09:14:00Z
 
 def board_of(profile):
     """A shipped name or a path; or else the inside of `devices: {...}`."""
+    chips = tuple(CHIPS.values())
     if str(profile).startswith("instruments:"):
-        return loads(profile)
-    return loads(f"devices: {{{profile}}}") if "chip:" in str(profile) else load(profile)
+        return _loaded_once(loads, profile, chips)
+    if "chip:" in str(profile):
+        return _loaded_once(loads, f"devices: {{{profile}}}", chips)
+    return _loaded_once(load, profile, chips) if profile in ("demo", "rack", "burn-in") else load(profile)
+
+
+@cache
+def _loaded_once(loader, profile, chips):
+    """A board never changes, so tests can share one, unless a test has put in a chip of its own."""
+    return loader(profile)
 
 
 def limited_demo():

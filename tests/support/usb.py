@@ -16,6 +16,8 @@ from support.wire import Wire
 FIFO = 1024
 SET_PINS_S = 150e-9
 PACKET = 512
+SIZES = {0x80: 3, 0x82: 3, 0x86: 3, 0x9E: 3, 0x11: 4, 0x13: 3, 0x20: 3, 0x22: 2}
+PINS = {number: Pin("ftdi", 0, number) for number in range(3, 16)}
 current = None
 
 
@@ -46,6 +48,9 @@ class Ft232h:
         self.round_trips = 0
         self.levels = self.outputs = 0
         self.pin_history = []
+        self._released = 3
+        used = {pin.index for device in board.devices.values() for pin in device.pins.values() if pin.wire == "ftdi"}
+        self._wired = {number: PINS[number] for number in used}
         self._reply, self._commands = bytearray(), bytearray()
         self._phase_s, self._base_hz, self._three_phase = 1e-6, 6e6, False
 
@@ -58,43 +63,55 @@ class Ft232h:
         self._reply.clear()
 
     def set_pins(self, levels, outputs):
-        changed = (levels & outputs, outputs) != (self.levels & self.outputs, self.outputs)
-        spare = (levels & outputs & ~7, outputs & ~7)
         self.levels, self.outputs = levels, outputs
-        if spare != (self.pin_history or [None])[-1]:
+        spare = (levels & outputs & ~7, outputs & ~7)
+        if not self.pin_history or spare != self.pin_history[-1]:
             self.pin_history.append(spare)
             world = self.controls.catch_up()
-            world.lines = {str(Pin("ftdi", 0, n)): bool(levels >> n & 1) for n in range(3, 16) if outputs >> n & 1}
+            world.lines = {str(PINS[n]): bool(levels >> n & 1) for n in PINS if outputs >> n & 1}
             world.rewire()
-        if changed:
-            self.wire.drive(*(int(not outputs >> n & 1 or levels >> n & 1) for n in (0, 1)))
+        self._drive()
+
+    def _drive(self):
+        """SCL and SDA are high unless they are driven low."""
+        released = (self.levels | ~self.outputs) & 3
+        if released != self._released:
+            self._released = released
+            self.wire.drive(released & 1, released >> 1)
 
     def _sample(self):
         world = self.controls.catch_up()
-        inputs = sum(world.level(Pin("ftdi", 0, n)) << n for n in range(3, 16)) & ~self.outputs
+        inputs = sum(world.level(pin) << n for n, pin in self._wired.items()) & ~self.outputs
         return self.wire.scl | self.wire.sda * 2 | self.wire.heard * 4 | inputs | self.levels & self.outputs & ~7
 
     def _clock(self, count, byte=None):
         assert self._three_phase, "I2C needs data that holds through the whole high phase"
-        seen = 0
+        seen, sleep, phase_s = 0, self.clock.sleep, self._phase_s
         for place in range(count):
             data = self.levels >> 1 & 1 if byte is None else byte >> 7 - place & 1
             for scl in (0, 1, 0):
-                self.set_pins(self.levels & ~3 | data << 1 | scl, self.outputs)
-                self.clock.sleep(self._phase_s)
-                seen = seen << 1 | self.wire.heard if scl else seen
+                self.levels = self.levels & ~3 | data << 1 | scl
+                self._drive()
+                sleep(phase_s)
+                if scl:
+                    seen = seen << 1 | self.wire.heard
         return seen
 
     def execute(self, data):
-        self._commands += data
-        while self._commands:
-            code = self._commands[0]
-            size = {0x80: 3, 0x82: 3, 0x86: 3, 0x9E: 3, 0x11: 4, 0x13: 3, 0x20: 3, 0x22: 2}.get(code, 1)
-            if len(self._commands) < size:
-                return
-            self._one(*self._commands[:size])
-            del self._commands[:size]
-            assert len(self._reply) <= FIFO, "the FIFO is full, so the USB write would stall"
+        commands, at = self._commands + data, 0
+        while at < len(commands) and (end := at + SIZES.get(commands[at], 1)) <= len(commands):
+            if (
+                commands[at] == 0x80
+                and commands[at + 1] == self.levels & 0xFF
+                and commands[at + 2] == self.outputs & 0xFF
+                and self.pin_history
+            ):
+                self.clock.sleep(SET_PINS_S)  # repeated only to pass the time, as most commands are
+            else:
+                self._one(*commands[at:end])
+            at = end
+        self._commands = commands[at:]
+        assert len(self._reply) <= FIFO, "the FIFO is full, so the USB write would stall"
 
     def _one(self, code, a=0, b=0, c=0):
         if code in (0x80, 0x82):

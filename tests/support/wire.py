@@ -9,6 +9,7 @@ class Wire:
 
     def __init__(self, controls):
         self.controls, self.clock = controls, controls.clock
+        self.troubles = controls.world.troubles
         self._scl = self._master = self._chip = 1
         self.clocks = 0
         self._held_for = 0
@@ -21,11 +22,7 @@ class Wire:
 
     @property
     def sda(self):
-        return self._master & self._chip & (not self.troubles & {"stuck_sda", "held_sda"})
-
-    @property
-    def troubles(self):
-        return self.controls.world.troubles
+        return self._master & self._chip & ("stuck_sda" not in self.troubles and "held_sda" not in self.troubles)
 
     @property
     def scl(self):
@@ -37,22 +34,24 @@ class Wire:
         return 1 if "no_jumper" in self.troubles else self.sda
 
     def _time(self, name, since):
-        if since in self._at:
-            self.shortest[name] = min(self.shortest[name], self.clock.now() - self._at[since])
+        if since in self._at and (seconds := self.clock.now() - self._at[since]) < self.shortest[name]:
+            self.shortest[name] = seconds
 
     def drive(self, scl, sda):
         if "stuck_scl" in self.troubles:
             return
-        if self.scl and not scl:
+        if self._scl and not scl:
             self._time("high", "rise")
-            self._time("hold_start", "start")
-            self._at.pop("start", None)
+            if "start" in self._at:
+                self._time("hold_start", "start")
+                del self._at["start"]
             self._scl, self._at["fall"] = 0, self.clock.now()
             self._fall()
-        before, self._master = self.sda, sda
-        if self.scl and self.sda != before:
-            (self._stop if self.sda else self._start)()
-        if scl and not self.scl:
+        if sda != self._master:
+            before, self._master = self.sda, sda
+            if self._scl and self.sda != before:
+                (self._stop if self.sda else self._start)()
+        if scl and not self._scl:
             self._time("low", "fall")
             self._scl, self._at["rise"] = 1, self.clock.now()
             self._rise()

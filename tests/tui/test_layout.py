@@ -16,7 +16,7 @@ from support.screen import showing
 LONG = "the_left_hand_daytime_run_light"
 GRAPHICS = re.compile(r"^[─━┄│●•○·▲▸✓✗×?!…*~■█░▁-▇┤╭╮╰╯01_ ]*$")
 CUT_FIGURE = re.compile(r"(?<![\w.])\d[\d.]*( ?[mµkM]?|x[0-9]?)…")
-PARTS = ("#body", "#side", "#heading", "#title", "#events", "#dialog-body", "#dialog-heading")
+PARTS = ("#status", "#help", "#body", "#side", "#heading", "#title", "#events", "#dialog-body", "#dialog-heading")
 
 
 def long_names():
@@ -41,11 +41,11 @@ def touching(line):
 
 
 def problems(screen):
-    found = [line for line in screen.lines if CUT_FIGURE.search(line) and not screen.app.ui.dialog]
+    found = []
     for widget in (screen.app.query_one(name, Lines) for name in PARTS):
         for line in widget.lines if widget.region else ():
             text = "".join(span.text for span in line)
-            found += touching(line)
+            found += touching(line) if widget.id not in ("status", "help") else []
             if cell_len(text.rstrip()) > widget.scrollable_content_region.width or CUT_FIGURE.search(text):
                 found.append(text)
             if re.match(r" +(Fault|Count|First|Last|Total|At end|Chip|Polled|Dark|Watched|Verdict|Mean|Most): ", text):
