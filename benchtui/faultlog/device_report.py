@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from benchtui.events import DeviceInfo, parse_channels
 from benchtui.faultlog.intervals import Interval, merged, total
-from benchtui.faultlog.run import Proof
+from benchtui.faultlog.sums import Proof
 
 UNKNOWN_LIGHT = "it is unknown whether it was lit"
 ROUNDING_S = 0.0015

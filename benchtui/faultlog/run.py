@@ -6,14 +6,12 @@ run's end: a host with no clock of its own starts wrong and is put right later.
 
 import heapq
 import math
-from bisect import bisect_right
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
 
 from benchtui.events import Event, EventKind, Standing
-from benchtui.faultlog.intervals import Marks
+from benchtui.faultlog.numbers import Hole, Numbers
+from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
@@ -23,29 +21,6 @@ CHANGES = {
     *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
     *(EventKind.ALARM, EventKind.ALARM_END, EventKind.NOTICE),
 }
-Place = tuple[str | None, int | None, str | None]
-"""Device, channel and kind of fault."""
-
-
-class Span(NamedTuple):
-    """A time when nobody was watching."""
-
-    duration_s: float
-    start: float
-    device: str
-    """Empty for the whole bench."""
-    reason: str
-    unknown_length: bool = False
-    lost: int = 0
-    """The records that it owns up to having lost."""
-
-
-class Proof(NamedTuple):
-    start: float
-    end: float
-    lit: str
-    blind: str
-    detect_s: Mapping[str, float]
 
 
 class Window(NamedTuple):
@@ -53,68 +28,6 @@ class Window(NamedTuple):
 
     start: float = -math.inf
     end: float = math.inf
-
-
-class Hole(NamedTuple):
-    start: float
-    end: float
-    records: int
-
-
-@dataclass(slots=True)
-class Stretch:
-    """Records whose numbers follow on from each other."""
-
-    low: int
-    high: int
-    first: Event
-    last: Event
-
-
-@dataclass(slots=True)
-class FaultSum:
-    """Every episode of one fault in one run."""
-
-    sample: Event
-    first: Event | None = None
-    last: Event | None = None
-    first_at: float = math.inf
-    last_at: float = -1.0
-    faults: int = 0
-    clears: int = 0
-    total_s: float = 0.0
-    marks: Marks = field(default_factory=Marks)
-
-
-@dataclass(slots=True)
-class Readings:
-    unit: str
-    count: int = 0
-    unknown: int = 0
-    low: float = math.inf
-    high: float = -math.inf
-    sum: float = 0.0
-    computed_sum: float = 0.0
-    computed_count: int = 0
-
-    def add(self, other: "Readings") -> None:
-        self.count, self.unknown, self.sum = (
-            self.count + other.count,
-            self.unknown + other.unknown,
-            self.sum + other.sum,
-        )
-        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
-        self.computed_sum += other.computed_sum
-        self.computed_count += other.computed_count
-
-
-@dataclass(slots=True)
-class AlarmSum:
-    """Every alarm of one kind on one device."""
-
-    total_s: float = 0.0
-    stands: bool = False
-    after_reset: bool = False
 
 
 class Run:
@@ -141,7 +54,6 @@ class Run:
         self.joined_at = math.inf
         self.earliest, self.latest, self.last = math.inf, -math.inf, first
         self.stopped_at = -math.inf
-        self.in_order = True
         self.records = self.resets = self.lost = self.span_count = self.change_count = 0
         self.unwatched_s: dict[str, float] = {}
         self.faults: dict[Place, FaultSum] = {}
@@ -153,30 +65,17 @@ class Run:
         self.settings: dict[str, tuple[float, str]] = {}
         self.changes: list[tuple[float, int, int, Event]] = []
         self.readings: dict[tuple[str, str], Readings] = {}
-        self._stretches: list[Stretch] = []
-        self._current = Stretch(-1, -2, first, first)
-        self._limit: float = math.inf
+        self._numbers = Numbers(first)
         self._standing = Standing()
-        self._odd_ids: set[str] = set()
-        self._unnumbered: list[int] = []
         self._links: dict[str, tuple[float, Event]] = {}
         self._offline_reasons: dict[str, str] = {}
 
     def take(self, record: Event, tag: str) -> None:
         """`tag` is the end of the record's id. A record that has been taken before is passed over."""
-        number = 0
-        if tag.isdecimal():
-            number, current = int(tag[:18]), self._current
-            if number == current.high + 1 and number + 1 < self._limit:
-                current.high, current.last = number, record
-            elif not self._is_new(number, record):
-                self._note_logger(record)
-                return
-        elif tag:
-            if tag in self._odd_ids:
-                return
-            self._odd_ids.add(tag)
-            self._unnumbered.append(record.seq or 0)
+        number = self._numbers.take(record, tag)
+        if number is None:
+            self._note_logger(record)
+            return
         at = record.uptime_s
         if at is None:
             at = record.wall_s - self.offset
@@ -199,23 +98,6 @@ class Run:
         self.serial = record.serial or self.serial
         if record.short_s and self._from <= (record.uptime_s or 0.0) <= self._until:
             self.short_s = max(self.short_s, record.short_s)
-
-    def _is_new(self, number: int, record: Event) -> bool:
-        stretches = self._stretches
-        at = bisect_right(stretches, number, key=lambda each: each.low)
-        if at and number <= stretches[at - 1].high:
-            return False
-        self.in_order &= at == len(stretches)
-        if at and stretches[at - 1].high == number - 1:
-            at -= 1
-            stretches[at].high, stretches[at].last = number, record
-        else:
-            stretches.insert(at, Stretch(number, number, record, record))
-        if at + 1 < len(stretches) and stretches[at + 1].low == number + 1:
-            following = stretches.pop(at + 1)
-            stretches[at].high, stretches[at].last = following.high, following.last
-        self._current, self._limit = stretches[at], stretches[at + 1].low if at + 1 < len(stretches) else math.inf
-        return True
 
     def _fault(self, record: Event, at: float, number: int) -> None:
         place = (record.device, record.channel, record.fault)
@@ -356,6 +238,10 @@ class Run:
         return record.wall_s - self.offset if record.uptime_s is None else record.uptime_s
 
     @property
+    def in_order(self) -> bool:
+        return self._numbers.in_order
+
+    @property
     def offline_at_end(self) -> dict[str, str]:
         """Each such device, and why."""
         last = {device: record for device, (_, record) in self._links.items()}
@@ -393,30 +279,8 @@ class Run:
 
     def holes(self) -> list[Hole]:
         """Where records are missing, which may have been faults."""
-        found, begins_at = [], self.begins_at
         joins = sorted(self._joins, key=lambda join: join.joined_s or 0.0) if self.start is None else []
-        join = next((each for each in joins if abs((each.joined_s or 0.0) - begins_at) < 1e-3), None)
-        for before, after in zip([None, *self._stretches], self._stretches, strict=False):
-            start, end = (before.last.uptime_s or 0.0) if before else 0.0, after.first.uptime_s or 0.0
-            count = after.low - (before.high if before else 0) - 1
-            if join and join is joins[0] and start <= begins_at:  # a replay leaves numbers out
-                count = self._lines_between(before.last if before else join, after.first)
-            elif join and start <= begins_at and end < begins_at + 1:
-                continue  # on a second join, so much of the replay is in the log already that `seq` says nothing
-            elif end < begins_at or start > self.ends_at:
-                continue
-            elif not self.identity:  # release 1.0 left numbers out whenever it was attached
-                count = self._lines_between(before.last if before else None, after.first)
-            if count > 0:
-                found.append(Hole(max(start, begins_at), min(max(end, begins_at), self.ends_at), count))
-        if len(joins) == 1 and self._stretches and self.stopped_at == self.ends_at:
-            # An attached logger's own `stop` has no number, so only `seq` misses what came just before it.
-            before_stop = self._stretches[-1].last
-            if (count := self._lines_between(before_stop, self.last)) > 0:
-                found.append(Hole(before_stop.uptime_s or 0.0, self.ends_at, count))
+        found = self._numbers.holes(self.begins_at, self.ends_at, joins, all_numbered=self.identity is not None)
+        if len(joins) == 1 and self.stopped_at == self.ends_at:
+            found += self._numbers.hole_before_stop(self.last, self.ends_at)
         return found
-
-    def _lines_between(self, before: Event | None, after: Event) -> int:
-        """How many are missing by the log's own count."""
-        low, high = (before and before.seq) or 0, after.seq or 0
-        return high - low - 1 - sum(low < seq < high for seq in self._unnumbered)

@@ -6,7 +6,7 @@ from benchtui.events import timestamp
 from benchtui.faultlog.bench_report import BenchReport
 from benchtui.faultlog.device_report import DeviceReport
 from benchtui.faultlog.intervals import total
-from benchtui.faultlog.run import Place
+from benchtui.faultlog.sums import Place
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title
 from benchtui.results.stamp import stamp_of_log

@@ -1,0 +1,106 @@
+"""Which of a run's records have been seen, and so which come twice and which are missing.
+
+A record has two numbers: the end of its `id` counts the bench's events, and `seq` counts the lines of one logger.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from benchtui.events import Event
+
+
+class Hole(NamedTuple):
+    start: float
+    end: float
+    records: int
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Records whose numbers follow on from each other."""
+
+    low: int
+    high: int
+    first: Event
+    last: Event
+
+
+class Numbers:
+    def __init__(self, first: Event) -> None:
+        self.in_order = True
+        self._stretches: list[Stretch] = []
+        self._current = Stretch(-1, -2, first, first)
+        self._next_low: float = math.inf
+        """Where the stretch after the current one begins."""
+        self._odd_ids: set[str] = set()
+        self._unnumbered: list[int] = []
+        """The `seq` of each record that the logger made itself."""
+
+    def take(self, record: Event, tag: str) -> int | None:
+        """The record's number, 0 if it has none, or None if it has been taken before. `tag` is the end of its id."""
+        if tag.isdecimal():
+            number, current = int(tag[:18]), self._current
+            if number == current.high + 1 and number + 1 < self._next_low:
+                current.high, current.last = number, record
+                return number
+            return number if self._insert(number, record) else None
+        if tag in self._odd_ids:
+            return None
+        if tag:
+            self._odd_ids.add(tag)
+            self._unnumbered.append(record.seq or 0)
+        return 0
+
+    def _insert(self, number: int, record: Event) -> bool:
+        """False if that number is there already."""
+        stretches = self._stretches
+        at = bisect_right(stretches, number, key=lambda each: each.low)
+        if at and number <= stretches[at - 1].high:
+            return False
+        self.in_order &= at == len(stretches)
+        if at and stretches[at - 1].high == number - 1:
+            at -= 1
+            stretches[at].high, stretches[at].last = number, record
+        else:
+            stretches.insert(at, Stretch(number, number, record, record))
+        if at + 1 < len(stretches) and stretches[at + 1].low == number + 1:
+            following = stretches.pop(at + 1)
+            stretches[at].high, stretches[at].last = following.high, following.last
+        self._current = stretches[at]
+        self._next_low = stretches[at + 1].low if at + 1 < len(stretches) else math.inf
+        return True
+
+    def holes(self, begins_at: float, ends_at: float, joins: Sequence[Event], all_numbered: bool) -> list[Hole]:
+        """Between those times. `joins` are the `start` records of attached loggers, oldest first."""
+        found = []
+        join = next((each for each in joins if abs((each.joined_s or 0.0) - begins_at) < 1e-3), None)
+        for before, after in zip([None, *self._stretches], self._stretches, strict=False):
+            start, end = (before.last.uptime_s or 0.0) if before else 0.0, after.first.uptime_s or 0.0
+            count = after.low - (before.high if before else 0) - 1
+            if join and join is joins[0] and start <= begins_at:  # a replay leaves numbers out
+                count = self._lines_between(before.last if before else join, after.first)
+            elif join and start <= begins_at and end < begins_at + 1:
+                continue  # on a second join, so much of the replay is in the log already that `seq` says nothing
+            elif end < begins_at or start > ends_at:
+                continue
+            elif not all_numbered:  # release 1.0 left numbers out whenever it was attached
+                count = self._lines_between(before.last if before else None, after.first)
+            if count > 0:
+                found.append(Hole(max(start, begins_at), min(max(end, begins_at), ends_at), count))
+        return found
+
+    def hole_before_stop(self, stop: Event, ends_at: float) -> list[Hole]:
+        """An attached logger's own `stop` has no number, so only `seq` misses what came just before it."""
+        if not self._stretches:
+            return []
+        before = self._stretches[-1].last
+        count = self._lines_between(before, stop)
+        return [Hole(before.uptime_s or 0.0, ends_at, count)] if count > 0 else []
+
+    def _lines_between(self, before: Event | None, after: Event) -> int:
+        """How many are missing by the log's own count."""
+        low, high = (before and before.seq) or 0, after.seq or 0
+        return high - low - 1 - sum(low < seq < high for seq in self._unnumbered)

@@ -1,0 +1,79 @@
+"""What the records of a run are summed up into."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from benchtui.events import Event
+from benchtui.faultlog.intervals import Marks
+
+Place = tuple[str | None, int | None, str | None]
+"""Device, channel and kind of fault."""
+
+
+class Span(NamedTuple):
+    """A time when nobody was watching."""
+
+    duration_s: float
+    start: float
+    device: str
+    """Empty for the whole bench."""
+    reason: str
+    unknown_length: bool = False
+    lost: int = 0
+    """The records that it owns up to having lost."""
+
+
+class Proof(NamedTuple):
+    start: float
+    end: float
+    lit: str
+    blind: str
+    detect_s: Mapping[str, float]
+
+
+@dataclass(slots=True)
+class FaultSum:
+    """Every episode of one fault in one run."""
+
+    sample: Event
+    first: Event | None = None
+    last: Event | None = None
+    first_at: float = math.inf
+    last_at: float = -1.0
+    faults: int = 0
+    clears: int = 0
+    total_s: float = 0.0
+    marks: Marks = field(default_factory=Marks)
+
+
+@dataclass(slots=True)
+class Readings:
+    unit: str
+    count: int = 0
+    unknown: int = 0
+    low: float = math.inf
+    high: float = -math.inf
+    sum: float = 0.0
+    computed_sum: float = 0.0
+    computed_count: int = 0
+
+    def add(self, other: "Readings") -> None:
+        self.count, self.unknown, self.sum = (
+            self.count + other.count,
+            self.unknown + other.unknown,
+            self.sum + other.sum,
+        )
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self.computed_sum += other.computed_sum
+        self.computed_count += other.computed_count
+
+
+@dataclass(slots=True)
+class AlarmSum:
+    """Every alarm of one kind on one device."""
+
+    total_s: float = 0.0
+    stands: bool = False
+    after_reset: bool = False
