@@ -14,6 +14,7 @@ QUICK_ENOUGH_S = 0.1
 NO_REPORTING = "it has no fault reporting. Measure its current, as its measure.led_current"
 LEFT_DARK = "the profile leaves it dark. Light it in the profile, or take it out of leds.strings"
 NOT_LIT = "the profile does not light it. Add settings that do, and log with --apply"
+WAS_DARK = "it was dark"
 TOO_DIM = "it was so dim that a fault would have taken longer than the allowance to show"
 BENCH_LIMITS = {
     TOO_NOISY: "Raise the brightness, or use a larger shunt",
@@ -111,7 +112,7 @@ def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: String
 def _main_cause(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime) -> str:
     lit_s = device.lit_s.get(channel, 0.0)
     causes = {
-        "it was dark": total(device.polled) - lit_s - device.blind.get(UNKNOWN_LIGHT, 0.0),
+        WAS_DARK: total(device.polled) - lit_s - device.blind.get(UNKNOWN_LIGHT, 0.0),
         "it was not polled": bench.missed_s(device),
         TOO_DIM: time.too_dim_s,
         **device.blind,

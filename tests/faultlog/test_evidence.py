@@ -38,7 +38,7 @@ def test_a_lit_board_that_was_polled_throughout_passes_and_the_report_says_whose
 @pytest.mark.parametrize(
     ("profile", "setting", "words"),
     [
-        (LAMP, "d.power=off", "d was never watched: it was dark"),
+        (LAMP, "d.power=off", "d was never watched: it was dark; light the board first, or log with --apply"),
         (LAMP, "d.ch2-3.duty=0%", "d ch2-3 was never watched: it was dark"),
         (
             one("MP3399", "pins: {en: AD4, pwm: 'pwmchip0:0'}"),
