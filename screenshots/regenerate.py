@@ -19,6 +19,7 @@ from benchtui.profile.load import load
 from benchtui.results.judge_log import judge_log
 from benchtui.results.log_page import as_html
 from benchtui.tui.app import BenchApp
+from benchtui.tui.history import History
 from benchtui.tui.looks import Looks
 
 EPOCH = 1797758040.0
@@ -64,26 +65,35 @@ class StillApp(BenchApp):
         return svg.replace("Fira Code, monospace", "Fira Code, DejaVu Sans Mono, Menlo, Consolas, monospace")
 
 
-def staged(profile, light=False):
-    os.environ["TZ"] = "UTC"
-    time.tzset()
+def played(profile):
+    """A bench after 48 s of its scenario, with its snapshot and the time at each second."""
     board = load(profile)
     bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)))
     bench.start()
     bench.call(Set(assignments=board.assignments(), source="apply"))
     bench.call(Play(scenario=SCENARIOS[profile], origin="scene"))
-    app = StillApp(bench, Looks(light=light))
+    moments = []
     for second in range(48):
         if second == 8:
             bench.call(Set(assignments=TUNING[profile], source="screen"))
         bench.wait(1)
-        app.ui.history.sample(board, bench.snapshot, bench.clock.wall())
-    app.ui.snapshot = bench.snapshot
+        moments.append((bench.snapshot, bench.clock.wall()))
+    return bench, moments
+
+
+def staged(bench, moments, light=False):
+    """The app as if it had been open all that time."""
+    os.environ["TZ"] = "UTC"
+    time.tzset()
+    app = StillApp(bench, Looks(light=light))
+    app.ui.history = History(moments[0][1] - 1)
+    for snapshot, wall in moments:
+        app.ui.history.sample(bench.board, snapshot, wall)
     return app
 
 
 async def draw(name, profile, size, keys, light):
-    app = staged(profile, light)
+    app = staged(*played(profile), light)
     async with app.run_test(size=size) as pilot:
         await pilot.pause(0.1)
         await pilot.press(*keys)

@@ -1,12 +1,15 @@
 """After a change that is meant, look at the report and run `pytest tests/tui/test_snapshots.py --snapshot-update`."""
 
 import runpy
+from functools import cache
 
 import pytest
 
 from support.processes import ROOT
 
-staged = runpy.run_path(str(ROOT / "screenshots/regenerate.py"))["staged"]
+SCREENSHOTS = runpy.run_path(str(ROOT / "screenshots/regenerate.py"))
+staged = SCREENSHOTS["staged"]
+played = cache(SCREENSHOTS["played"])  # the views only look, so they can share a bench
 VIEWS = {
     "overview": ("demo", ""),
     "rack": ("rack", ""),
@@ -30,4 +33,4 @@ def test_view(snap_compare, view, size):
             pilot.app.take_news()
             await pilot.pause(0.05)
 
-    assert snap_compare(staged(profile), terminal_size=size, run_before=go)
+    assert snap_compare(staged(*played(profile)), terminal_size=size, run_before=go)
