@@ -82,7 +82,7 @@ class Logger:
             self._follower.join(
                 bench.call(Heartbeat(orders.policy.heartbeat_s, orders.policy.readings_s)) if bench.owner_pid else None
             )
-            bench.feed.subscribe(self._follower.hear)
+            bench.feed.subscribe(self._follower.hear, from_start=not bench.owner_pid)
             self.bench, self._began, self.watching = bench, min(self._began, self.clock.now()), True
             if orders.duration_s:
                 self._follower.due_at = self._began + orders.duration_s

@@ -12,6 +12,7 @@ from benchtui.events import Event, EventKind, Standing, counted, utc
 
 HISTORY = 2000
 WRITE_HISTORY = 200
+FIRST_ROUTINE = 100
 Listener = Callable[[Event | Snapshot], None]
 
 
@@ -26,6 +27,8 @@ class Feed:
         self._history: deque[Event] = deque(maxlen=history)
         self._writes: deque[Event] = deque(maxlen=WRITE_HISTORY)
         """Kept apart, so that a slider pushes no fault out of the history."""
+        self._first_routine: list[Event] = []
+        """The first heartbeats and readings, which may come before the owner's own logger or screen listens."""
         self._forgotten = 0
         self._last_forgotten: Event | None = None
         self._start: list[Event] = []
@@ -47,17 +50,25 @@ class Feed:
             self._start = [event]
         if event.kind is EventKind.WRITE:
             self._writes.append(event)
-        elif event.kind not in (EventKind.HEARTBEAT, EventKind.READING):
+        elif event.kind in (EventKind.HEARTBEAT, EventKind.READING):
+            if len(self._first_routine) < FIRST_ROUTINE:
+                self._first_routine.append(event)
+        else:
             if len(self._history) == self._history.maxlen:
                 self._forgotten += 1
                 self._last_forgotten = self._history[0]
             self._history.append(event)
 
-    def subscribe(self, listener: Listener, replay: bool = True) -> None:
-        """With `replay`, the listener first gets the history and whatever still stands, with a `gap` for the rest."""
+    def subscribe(self, listener: Listener, replay: bool = True, from_start: bool = False) -> None:
+        """With `replay`, the listener first gets the history and whatever still stands, with a `gap` for the rest.
+
+        `from_start` adds the first heartbeats and readings, for a listener that answers for the whole run.
+        """
         with self._lock:
             if replay:
-                past = {each.seq or 0: each for each in (*self._start, *self._standing, *self._history, *self._writes)}
+                routine = self._first_routine if from_start else []
+                kept = (*self._start, *self._standing, *self._history, *self._writes, *routine)
+                past = {each.seq or 0: each for each in kept}
                 for number in sorted(past):
                     listener(past[number])
                 if last := self._last_forgotten:

@@ -54,7 +54,7 @@ class ScreenState(BenchLink):
         """For channels that move together: the levels that set their ratios, and those last asked for."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
         self.run_report = RunReport(bench)
-        bench.feed.subscribe(self.run_report.hear)
+        bench.feed.subscribe(self.run_report.hear, from_start=not bench.owner_pid)
 
     def hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event):

@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
 import urllib.request
 from pathlib import Path
 
@@ -37,6 +38,12 @@ def test_a_chip_that_nobody_could_watch_does_not_pass():
         "logo was offline at the end"
         in run("log", "demo", "--duration", "100ms", "--fail-on-fault", *LAB, status=3).stderr
     )
+
+
+def test_a_logger_that_is_slow_to_listen_misses_no_record(monkeypatch):
+    monkeypatch.setattr("benchtui.faultlog.follower.Follower.join", lambda *arguments: time.sleep(0.2))
+    done = cli("log", "mpq3326b", "--heartbeat", "50ms", "--duration", "300ms", "--strict")
+    assert "Verdict: pass" in done.stderr
 
 
 def test_it_starts_with_no_adapter():

@@ -152,3 +152,10 @@ def test_a_colour_reply_is_no_key_wherever_it_is_split(reply):
 def test_the_locale_decides_on_ascii(monkeypatch, lang, plain):
     monkeypatch.setenv("LC_ALL", lang)
     assert locale_is_ascii() is plain
+
+
+async def test_a_screen_that_opens_late_misses_no_record_of_its_own_bench(demo):
+    demo.wait(70)
+    async with showing(demo) as screen:
+        await screen.press("R")
+        assert ("PASSED IN PART" in screen.text, "missing" in screen.text) == (True, False)
