@@ -143,7 +143,7 @@ def test_an_attached_logger_that_stalls_past_the_owners_queue_owns_up_and_goes_o
             until(
                 lambda: (
                     b"dropped this logger" in (text := Path("g.jsonl").read_bytes())
-                    and b"in memory" in text[text.index(b"dropped") :]
+                    and b"could not be replayed" in text[text.index(b"dropped") :]
                 )
             )
             assert stop(second) == 0
@@ -179,7 +179,7 @@ def test_when_the_owner_hangs_the_metric_falls_the_time_is_unwatched_and_the_log
             assert up()
             owner.send_signal(signal.SIGSTOP)
             result = cli("off", "b.yaml")
-            assert (result.stdout, "goes round it" in result.stderr) == ("d is dark\n", True)
+            assert (result.stdout, "Opening it directly" in result.stderr) == ("d is dark\n", True)
             until(lambda: not up(), 30)
             until(lambda: records("g.jsonl", "gap"))
             assert stop(second) == 3
