@@ -119,7 +119,7 @@ def test_gpio(gpio):
             assert (lines / "sim_gpio1/value").read_text() == f"{on:d}\n"
         (lines / "sim_gpio2/pull").write_text("pull-down")
         assert bench.wait_for_fault(timeout=30).fault == "flag"
-    assert "undefined once this process exits" in cli("set", path, "d.power=on", "--backend", "linux").stderr
+    assert "undefined once benchtui exits" in cli("set", path, "d.power=on", "--backend", "linux").stderr
 
 
 def test_gpio_by_label_and_by_name(gpio):
