@@ -50,7 +50,6 @@ class Body(Lines):
         if self.panel and self.panel.follows_end:
             # Forced, since Textual allows no scrolling until the layout has given it a scroll bar.
             self.scroll_end(animate=False, immediate=True, force=True)
-            self.vertical_scrollbar.position = self.scroll_y
         else:
             self._reveal()
 

@@ -38,6 +38,11 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
             if before != after:
                 self.refresh_line(number)
 
+    def watch_scroll_y(self, old_value: float, new_value: float) -> None:
+        """Textual moves the scroll bar only while it shows, so one that came back would be in its old place."""
+        super().watch_scroll_y(old_value, new_value)
+        self.vertical_scrollbar.position = new_value
+
     def cover(self, is_covered: bool) -> None:
         """Behind a dialog it is drawn faintly, and takes no clicks."""
         if is_covered != self.is_covered:
