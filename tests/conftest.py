@@ -1,8 +1,11 @@
 import asyncio
 import gc
+import importlib.metadata
 import os
 import shutil
+import sys
 import tempfile
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +16,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+"""Where a real runtime directory is, too. On a disk, each write to a pin-only chip waits for a rename."""
 
 
 def pytest_xdist_auto_num_workers():
@@ -24,6 +29,16 @@ def pytest_collection_finish():
     """What is imported by now lives to the end, so the garbage collector need not walk it again and again."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def plug_ins_are_looked_for_once():
+    """Each search reads the metadata of every installed package."""
+    search = importlib.metadata.entry_points
+    found = cache(lambda path, **which: search(**which))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(importlib.metadata, "entry_points", lambda **which: found(tuple(sys.path), **which))
+        yield
 
 
 async def until_nothing_is_ready(*times):
@@ -44,7 +59,7 @@ def a_pilot_that_does_not_sleep(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def own_directories(tmp_path, monkeypatch):
     """No test sees the user's journal or locks. The runtime directory is short, for the sake of socket paths."""
-    runtime = tempfile.mkdtemp(prefix="bt")
+    runtime = tempfile.mkdtemp(prefix="bt", dir=IN_MEMORY)
     monkeypatch.setenv("BENCHTUI_RUNTIME_DIR", runtime)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.delenv("NO_COLOR", raising=False)

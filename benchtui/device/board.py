@@ -1,7 +1,7 @@
 """A validated profile."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -65,6 +65,10 @@ class Device:
     def high_is_dark(self) -> bool:
         """Whether its dimming input is inverted, by the chip or on the way to it."""
         return bool(self.method and self.dim_pin and self.dim_pin.invert != self.method.inverted)
+
+    @cached_property
+    def without_limits(self) -> "Device":
+        return replace(self, circuit=replace(self.circuit, current_limit=None, brightness_limit=None))
 
     @property
     def reports_faults(self) -> bool:

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from benchtui.chips.registers import Field
@@ -95,8 +94,7 @@ def standing_excess(state: ChipState) -> str:
 
 
 def without_limits(state: ChipState) -> ChipState:
-    circuit = replace(state.circuit, current_limit=None, brightness_limit=None)
-    return ChipState(replace(state.device, circuit=circuit), state.known, state.codes, state.touched)
+    return ChipState(state.device.without_limits, state.known, state.codes, state.touched)
 
 
 def is_lowered(state: ChipState, fields: Sequence[Field], code: int) -> bool:

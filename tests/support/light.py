@@ -7,9 +7,12 @@ def pulses(world):
     """(device, channel) -> the pulse's height, and the duty, as shares. Faults are left out of it."""
     found = {}
     for name, model in world.models.items():
+        is_running = model.running
         for channel in model.circuit.fitted:
-            share = model.share(channel) if model.running else 0.0
-            found[name, channel] = (model.peak(channel), share / model.peak(channel)) if share else (0.0, 0.0)
+            found[name, channel] = (0.0, 0.0)
+            if is_running and (share := model.share(channel)):
+                peak = model.peak(channel)
+                found[name, channel] = (peak, share / peak)
     return found
 
 
