@@ -36,7 +36,9 @@ class Tracked:
             at: FaultBits(raised=mask, quiet=~mask & 0xFF, doubtful=doubtful[1] if doubtful[0] == at else 0)
             for at, mask in up.items()
         }
-        self.tracker.observe(bits, ChipState(self.device, self.known, self.codes).as_written(), configured)
+        self.tracker.observe(
+            bits, ChipState(self.device, self.known, self.codes).as_written(), configured, self.tracker.clock.now()
+        )
         return self.told()
 
     def told(self):
@@ -254,7 +256,7 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
 def test_one_register_alone_is_heard_and_its_string_clears_whatever_the_others_do():
     chip = Tracked()
     bits = FaultBits(raised=0x04, quiet=0xFB, doubtful=0)
-    chip.tracker.observe({0x07: bits}, ChipState(chip.device, chip.known), True)
+    chip.tracker.observe({0x07: bits}, ChipState(chip.device, chip.known), True, chip.tracker.clock.now())
     assert [each[:3] for each in chip.told()] == [("fault", "open", 3)]
     chip.codes = {"CH1EN": 0}
     assert [each[:3] for each in chip.read(after=1)] == [("clear", "open", 3)]

@@ -248,6 +248,23 @@ def test_bits_from_before_the_set_up_are_on_record_and_blame_nobody():
     assert "not counted: 16" in cli("report", "--journal").stdout
 
 
+@pytest.mark.parametrize("stall_at", range(6))
+def test_a_host_that_stalls_after_the_set_up_takes_no_power_up_bit_for_a_fault(stall_at):
+    rig = Rig(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
+    rig.wait(0.1)
+    transfer, fault_reads = rig.world.transfer, []
+
+    def stalling(address, register, value, length=1):
+        if register == 0x09 and rig.model().registers[0x01] == 0xB1:  # STH is at 5 V
+            rig.clock.sleep(0.02 if len(fault_reads) == stall_at else 0)
+            fault_reads.append(register)
+        return transfer(address, register, value, length)
+
+    rig.world.transfer = stalling
+    rig.apply().wait(0.5)
+    assert (len(fault_reads) > stall_at, rig.states()) == (True, [])
+
+
 def test_a_real_fault_under_a_power_up_bit_is_still_found():
     rig = Rig(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
     rig.inject("d.ch2", "short")

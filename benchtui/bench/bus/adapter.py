@@ -60,6 +60,8 @@ class Adapter:
         self.multiplexers = Multiplexers(backend.board.multiplexers, self.clock, self._tell_gap)
         self.alive_at = self.clock.now()
         """When the bench's thread last showed that it is not stuck in a transfer."""
+        self.run_began = self.clock.now()
+        """When the last list of transfers was started. The host may have stalled since any of them."""
         self.is_open = False
         self.problem = ""
         self.generation = 0
@@ -131,7 +133,7 @@ class Adapter:
         ):
             return [Refused(NO_WIDE_REGISTERS)] * len(transfers)
         results: list[Result] = []
-        total = len(transfers)
+        self.run_began, total = self.clock.now(), len(transfers)
         while (done := len(results)) < total:
             if self._bus is None:
                 results += [Refused(self.problem)] * (total - done)

@@ -68,6 +68,7 @@ class RegisterBus:
     def check(self, transfers: Sequence[Transfer], results: Sequence[Result], agree: int = AGREE_TO_LOOK) -> bool:
         """Judge what was read, reading more where that takes it. False if all-off cut that short."""
         exchange: Exchange = {}
+        began = self._adapter.run_began
         whole = self._sort_by_chip(exchange, transfers, results, agree)
         for _ in range(MOST_ROUNDS):
             if not whole or not self._adapter.is_open:
@@ -78,7 +79,7 @@ class RegisterBus:
                 break
             whole = self._sort_by_chip(exchange, more, self._adapter.run(more), agree)
         for reads in exchange.values():
-            self._conclude(reads)
+            self._conclude(reads, began)
         return whole
 
     def _sort_by_chip(
@@ -130,7 +131,7 @@ class RegisterBus:
             return [register for register in reads.live.reads if register not in reads.bytes]
         return []
 
-    def _conclude(self, reads: ChipReads) -> None:
+    def _conclude(self, reads: ChipReads, began: float) -> None:
         live = reads.live
         unsettled = set(reads.unsettled(self._quality.recently_garbled > 0))
         if not unsettled and not reads.disbelieved:
@@ -143,13 +144,13 @@ class RegisterBus:
             if moving := reads.moving() - live.other_master.registers:
                 live.saw_registers_move(moving)
             self._quality.count(*reads.count_garbled())
-            self._believe(reads, unsettled, fault_registers)
+            self._believe(reads, unsettled, fault_registers, began)
         if reads.lost:
             live.emit(Event(EventKind.GAP, detail=f"a fault register was read and its data lost: {reads.lost}"))
         if reads.disbelieved or reads.errors:
             live.did_not_answer(reads.disbelieved or str(next(iter(reads.errors.values()))), reads.is_stranger)
 
-    def _believe(self, reads: ChipReads, unsettled: set[int], fault_registers: Sequence[int]) -> None:
+    def _believe(self, reads: ChipReads, unsettled: set[int], fault_registers: Sequence[int], began: float) -> None:
         live, noisy = reads.live, self._quality.recently_garbled > 1
         faults = {register: reads.fault_bits(register, noisy) for register in fault_registers}
         found = {register: reads.believed(register) for register in reads.bytes if register not in unsettled}
@@ -172,4 +173,4 @@ class RegisterBus:
         if faults:
             if reads.bus_dropped_out():
                 reads.lost = reads.lost or "the byte was garbled"
-            live.faults.observe(faults, live.chip_state(), live.registers.configured)
+            live.faults.observe(faults, live.chip_state(), live.registers.configured, began)

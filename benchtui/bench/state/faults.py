@@ -109,7 +109,8 @@ class FaultTracker:
         """The light may just have been off, so a string's fault needs its whole time to show again."""
         self._steady_since = self.clock.now()
 
-    def observe(self, readings: Mapping[int, FaultBits], state: ChipState, configured: bool) -> None:
+    def observe(self, readings: Mapping[int, FaultBits], state: ChipState, configured: bool, began: float) -> None:
+        """`began` is when the first of those reads was sent."""
         for field in self._fields:
             address, mask, key = field.bits.address, field.bits.mask, (field.fault, field.channel)
             if (bits := readings.get(address)) is None:
@@ -119,7 +120,7 @@ class FaultTracker:
                     Event(EventKind.FAULT, doubtful=True, detail="its byte was garbled, so this may not be real"), key
                 )
             if bits.raised & mask:
-                self._raised(field, state, configured, still=not bits.quiet & mask)
+                self._raised(field, state, configured, began, still=not bits.quiet & mask)
             if bits.quiet & mask and key in self._open:
                 self._quiet(key, state)
             if key in self._open and not self._needs_light(field.fault):
@@ -127,7 +128,7 @@ class FaultTracker:
         self._read.update(readings)
         self._just_woke.difference_update(readings)
 
-    def _raised(self, field: Field, state: ChipState, configured: bool, still: bool) -> None:
+    def _raised(self, field: Field, state: ChipState, configured: bool, began: float, still: bool) -> None:
         key, now, address = (field.fault, field.channel), self.clock.now(), field.bits.address
         episode, woke = self._open.get(key), address in self._just_woke
         latched = self.chip.latches_off(state, field.fault)
@@ -137,7 +138,7 @@ class FaultTracker:
             outlasted_setup = episode.before_setup and not at_power_up and still
             if latch_had_gone_quiet and not episode.remembered:
                 self._end(key, "it tripped again, so the chip had restarted")
-            elif outlasted_setup and self._would_show(key, state, now):
+            elif outlasted_setup and self._would_show(key, state, began):  # an earlier read leaves it latched
                 self._end(key, "it is still there now that the chip is set up")
         if key not in self._open:
             first = address not in self._read and not woke
