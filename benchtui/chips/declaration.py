@@ -86,6 +86,8 @@ class Declaration:
     faults: ClassVar[Mapping[str, FaultKind]] = {}
     rearm_s = 0.0
     """How long after a read a fault that persists may take to set its bit again."""
+    release_s = 0.0
+    """How long after its cause has gone a fault may still set its bit again."""
     latch_field: str | None = None
     """The field that `latches_off` consults."""
     pin_shows_latch = False

@@ -149,6 +149,7 @@ class Mpq3326b(Chip):
             needs_light=False,
         ),
     }
+    release_s = 2e-3  # twice the typical hiccup time; the datasheet gives no maximum
     latch_field = "LATCH"
     harmless_field = "SLEW"
     wake_s = 2e-3

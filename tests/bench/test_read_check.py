@@ -265,6 +265,16 @@ def test_a_host_that_stalls_after_the_set_up_takes_no_power_up_bit_for_a_fault(s
     assert (len(fault_reads) > stall_at, rig.states()) == (True, [])
 
 
+def test_a_quick_set_up_leaves_no_power_up_bit_for_the_next_process():
+    rig = Rig(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
+    rig.wait(0.1)
+    rig.set("d.STH=5V", "d.ch5-16.enabled=off")
+    rig.bench.close()
+    rig.clock.sleep(1)
+    rig.restart().wait(0.5)
+    assert rig.states() == []
+
+
 def test_a_real_fault_under_a_power_up_bit_is_still_found():
     rig = Rig(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
     rig.inject("d.ch2", "short")

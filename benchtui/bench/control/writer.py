@@ -174,6 +174,9 @@ class Writer:
             live = self.devices[change.device.name]
             if live.link is Link.ONLINE and (change.wakes or live.faults.has_power_up_bits):
                 wanted[live] = live.chip.fault_bits
+        # Read too soon, a bit would be set again, and the next process would take it for a fault.
+        if waits := [live.chip.release_s for live in wanted if live.faults.has_power_up_bits]:
+            self.adapter.clock.sleep(max(waits))
         self.registers.read(wanted)
 
     def _supply_values(self, assignments: Sequence[Assignment], steps: list[SetSupply]) -> dict[str, values.Value]:
