@@ -227,6 +227,7 @@ def test_it_does_not_open_an_adapter_that_another_took_under_another_name(monkey
     Usb(monkeypatch, adapter)
     other.take(["ftdi FT1"])
     with open_session(load("mp3309c"), "ftdi://ftdi:232h/1", watch=True) as session:
+        until(lambda: session.bench.snapshot.problem)  # it has found no adapter, and waits to try again
         adapter.plug()
         until(lambda: "under another name" in session.bench.snapshot.problem)
         other.release()

@@ -85,7 +85,10 @@ class Adapter:
     def open(self) -> None:
         try:
             self._claim()
-            self._bus = self.backend.open()
+            bus = self.backend.open()
+            if self._lost_at is not None:
+                self._claim()  # it may have been plugged in just now, with a name that another process holds
+            self._bus = bus
         except (HardwareError, OSError) as error:
             self.backend.close()
             self.problem = str(error)
