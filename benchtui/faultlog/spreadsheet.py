@@ -51,7 +51,8 @@ class Thousands:
         if self.were_read is None:
             found = _weigh(self._rows())
             for_seconds, for_thousandths = found[_Evidence.SECONDS], found[_Evidence.THOUSANDTHS]
-            if (for_seconds and for_thousandths) or found[_Evidence.NEITHER] > 1 + for_seconds + for_thousandths:
+            clock_steps_allowed = 1 + for_seconds + for_thousandths // 10  # a repair needs the better evidence
+            if (for_seconds and for_thousandths) or found[_Evidence.NEITHER] > clock_steps_allowed:
                 raise UsageError(
                     f"{self._path}: its uptime_s and duration_s do not agree with its time column, so a spreadsheet "
                     "has changed its numbers. Use the original log, or import those columns as text and save it again."
