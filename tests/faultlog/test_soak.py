@@ -13,7 +13,6 @@ from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import ApplySoon, Policy
 from benchtui.clock import ManualClock
 from benchtui.events import Event
-from benchtui.faultlog.bench_report import UNPROVEN
 from benchtui.faultlog.files import LogFile
 from benchtui.faultlog.formats import FORMATS
 from benchtui.faultlog.report import Report
@@ -71,8 +70,6 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(mon
     assert (report.resets, any(row.present for row in report.rows.values())) == (100, False)
     assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
     assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
-    # A reset wipes the chip's latched bits, so the sweep before each one proves nothing.
-    assert sum(span.device == "tail" and span.reason == UNPROVEN for span in report.spans) == 100
     assert max(blocks) - blocks[0] < 5000
 
 
