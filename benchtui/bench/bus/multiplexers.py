@@ -15,7 +15,6 @@ from benchtui.drivers.repeated_reads import EMPTY_ADDRESS
 
 SHUNNED_S = 600.0
 """How long a branch that took the whole bus down is left unselected."""
-"""How the Linux backend's refusal begins."""
 CHILD_BUSES = "each of its channels is a bus of its own, which 'i2cdetect -l' lists. Use those child buses as backends."
 
 
