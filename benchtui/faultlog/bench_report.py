@@ -144,8 +144,8 @@ class BenchReport:
 
     def _add(self, run: Run, offset: float) -> None:
         holes = run.holes()
-        told = [_from(run.begins_at, span) for span in run.spans if span.start + span.duration_s >= run.begins_at]
-        lossy = [(s.start, s.start + s.duration_s) for s in told if s.lost]
+        told = [_from(run.begins_at, span) for span in run.spans if span.end >= run.begins_at]
+        lossy = [(s.start, s.end) for s in told if s.lost]
         for hole in holes:
             if not any(start <= hole.end and hole.start <= end for start, end in lossy):
                 self.missing += hole.records
@@ -258,7 +258,7 @@ def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span])
     """The stretches that neither a proof nor a record of a gap accounts for."""
     found: dict[tuple[float, float], list[str]] = {}
     for device, pieces in polled.items():
-        own = merged((s.start, s.start + s.duration_s) for s in told if s.device in ("", device) and s.duration_s)
+        own = merged((s.start, s.end) for s in told if s.device in ("", device) and s.duration_s)
         for start, end in without((run.begins_at, run.ends_at), merged([*pieces, *own])):
             if end - start >= SLACK_S:
                 found.setdefault((round(start, 3), round(end, 3)), []).append(device)

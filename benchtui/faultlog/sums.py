@@ -24,6 +24,10 @@ class Span(NamedTuple):
     lost: int = 0
     """The records that it owns up to having lost."""
 
+    @property
+    def end(self) -> float:
+        return self.start + self.duration_s
+
 
 class Proof(NamedTuple):
     start: float

@@ -105,7 +105,7 @@ def _spans(bench: BenchReport) -> list[Json]:
     return [
         {
             "start": timestamp(span.start),
-            "end": None if span.unknown_length else timestamp(span.start + span.duration_s),
+            "end": None if span.unknown_length else timestamp(span.end),
             "duration_s": None if span.unknown_length else round(span.duration_s, 3),
             "device": span.device or None,
             "reason": span.reason,

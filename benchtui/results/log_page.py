@@ -60,14 +60,12 @@ def _timeline(bench: BenchReport) -> str:
     for name, device in bench.devices.items():
         faults = [interval for row in rows if row.device == name for interval in row.marks.intervals]
         missed = [(start, end) for start, end in without(window, device.polled) if end - start > least_s]
-        missed += [(s.start, s.start + s.duration_s) for s in bench.spans if s.device in ("", name)]
+        missed += [(s.start, s.end) for s in bench.spans if s.device in ("", name)]
         layers = [("struck", faults), ("unwatched", missed), ("watched", device.watched), ("lit", device.lit)]
         lanes.append(_lane(bench, name, [*layers, ("dark", device.dark), ("unwatched", [window])]))
     lanes += [_lane(bench, f"{place(r.device, r.channel)} {r.fault}", [("fault", r.marks.intervals)]) for r in rows]
     if not bench.devices:
-        lanes.append(
-            _lane(bench, "nobody watching", [("unwatched", [(s.start, s.start + s.duration_s) for s in bench.spans])])
-        )
+        lanes.append(_lane(bench, "nobody watching", [("unwatched", [(s.start, s.end) for s in bench.spans])]))
     ticks = "".join(f"<span>{when(bench.start + (bench.end - bench.start) * n / 2)}</span>" for n in range(3))
     key = "".join(f"<span>{_svg(words, 1, [_bar(kind, 0, 1)])} {words}</span>" for kind, words in KEY.items())
     below = f'<div></div><div class="axis">{ticks}</div><div></div><div class="key">{key}</div>'

@@ -44,7 +44,7 @@ def _timeline(bench: BenchReport, width: int) -> list[str]:
         return "".join(next((mark for on, mark in marked if on[at]), rest) for at in range(count))
 
     def unwatched(*devices: str) -> list[Interval]:
-        return [(s.start, s.start + s.duration_s) for s in bench.spans if not devices or s.device in devices]
+        return [(s.start, s.end) for s in bench.spans if not devices or s.device in devices]
 
     rows = [
         (name, strip((unwatched("", name), "?"), (each.watched, "="), (each.lit, "-"), (each.dark, "_"), rest="?"))
