@@ -13,7 +13,7 @@ from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind
 from benchtui.procedures import confirm_lines
 from benchtui.procedures.confirm_lines import Line, Verdict, judged
-from benchtui.procedures.device_test import trials_of
+from benchtui.procedures.device_test import dark_settings, trials_of
 from benchtui.procedures.put_back import put_back
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
@@ -120,12 +120,6 @@ class _DeviceTrial:
         self.has_written = True
         self._watch.set([(f"{self._device.name}.{name}", text) for name, text in settings.items()])
 
-    def _dark(self) -> dict[str, str]:
-        """Settings under which the chip answers and gives no light, if it has a way."""
-        if enable := self._chip.enable:
-            return {enable.name: hex(enable.switch_code(False))}
-        return {"brightness": "0%"} if self._device.dim_pin else {}
-
     def _trial(self) -> Trial | None:
         return next(iter(trials_of(self._watch, self._device)), None)
 
@@ -135,8 +129,8 @@ class _DeviceTrial:
         first = self._cycle()
         if problem := self._bench.call(Refresh([device.name])).get(device.name):
             raise HardwareError(problem)
-        if first is None and self._dark():
-            self._set(self._dark())
+        if first is None and dark_settings(self._device):
+            self._set(dark_settings(self._device))
         yield from confirm_lines.fixed_bits(device, self._state.known.registers)
         yield self._read_back()
         after_reset = None
@@ -167,7 +161,7 @@ class _DeviceTrial:
             return None
         earlier, trial = self._state.last_wake, self._trial()
         pulses = {"brightness": trial.settings["brightness"]} if by_dimming and trial else {}
-        self._set({**pulses, "power": "cycle", **self._dark()})
+        self._set({**pulses, "power": "cycle", **dark_settings(self._device)})
         wake = self._state.last_wake
         return wake if wake != earlier and wake and wake.registers else None
 
@@ -213,8 +207,8 @@ class _DeviceTrial:
                 if any(each.kind is EventKind.WRITE for each in self._bench.feed.since(events)):
                     found[0] = {}  # somebody has set it up again already
                 self._watch.begin()
-                if self._dark():
-                    self._set(self._dark())
+                if dark_settings(self._device):
+                    self._set(dark_settings(self._device))
 
         if self._hands(
             f"Switch {self._device.name}'s supply off, wait two seconds, and switch it on.", catch_the_reset
@@ -241,7 +235,7 @@ class _DeviceTrial:
             yield from (Line(each.check or "", Verdict.UNTESTED, why) for each in wanted)
             return
         lines = [self._try_while_open(each, trial, channel) for each in wanted]
-        self._set(self._dark())
+        self._set(dark_settings(self._device))
         self._hands(f"{name} is dark again. Repair that string.", self._watch.check_wanted)
         yield from lines
 
@@ -255,7 +249,7 @@ class _DeviceTrial:
 
     def _try_while_open(self, assumption: Assumption, trial: Trial, channel: int) -> Line:
         check = assumption.check or Check.FAULT_PERSISTS
-        self._set(self._dark())
+        self._set(dark_settings(self._device))
         self._set(
             {**trial.settings, **({"power": "cycle"} if self._chip.latch_field and "en" in self._device.pins else {})}
         )

@@ -34,6 +34,13 @@ def trials_of(watch: BoardWatch, device: Device) -> list[Trial]:
     return device.chip.trials(_as_in_profile(watch, device)) or []
 
 
+def dark_settings(device: Device) -> dict[str, str]:
+    """Settings under which the chip answers and gives no light, if it has a way."""
+    if enable := device.chip.enable:
+        return {enable.name: hex(enable.switch_code(False))}
+    return {"brightness": "0%"} if device.dim_pin else {}
+
+
 def _as_in_profile(watch: BoardWatch, device: Device) -> ChipState:
     return watch.bench.chip_state(device.name).having(intended(watch.bench.board)[device.name].codes)
 
@@ -142,10 +149,8 @@ class DeviceTest:
                 self._set(next((trial.settings for trial in trials_of(self._watch, device)), {"power": "on"}))
             if problem := self._bench.call(Refresh([device.name])).get(device.name):
                 return problem
-            if chip.enable:
-                self._set({chip.enable.name: hex(chip.enable.switch_code(False))})
-            elif device.dim_pin:
-                self._set({"brightness": "0%"})
+            if dark := dark_settings(device):
+                self._set(dark)
         except BenchtuiError as error:
             return error.cause if isinstance(error, NothingWritten) else str(error)
         return ""
