@@ -84,15 +84,13 @@ def _gauge_lines(members: Sequence[Gauge], everything: Sequence[Gauge], width: i
         line = [label, Span(each.value, "warn title" if each.is_over else "")]
         if each.used is not None:
             line.append(Span(f"  {each.limit:<{limits}}  ", "muted"))
-            line += _bar(each.used, cells)
+            line += [Span(" OUT ", "warn inverse")] if each.is_over else _bar(each.used, cells)
         lines.append(tuple(line))
     return lines
 
 
 def _bar(used: float, cells: int) -> list[Span]:
     """How near a figure is to its limit."""
-    if used > 1 + 1e-9:
-        return [Span(" OUT ", "warn inverse")]
     full = max(0, round(used * cells))
     return [Span("■" * full, "warn" if used > NEAR_ITS_LIMIT else "accent"), Span("·" * (cells - full), "muted")]
 
