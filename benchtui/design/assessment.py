@@ -89,6 +89,18 @@ class Assessment:
                 return False
         return True
 
+    def limit_figure(
+        self,
+        name: str,
+        what: str,
+        remedy: str,
+        least: float | None = None,
+        most: float | None = None,
+        level: Level = "error",
+    ) -> bool:
+        """As `limit`, for a figure that has been recorded."""
+        return self.limit(what, *self.figures[name], remedy, least=least, most=most, level=level, figure=name)
+
     def supply(self, circuit: Circuit, vin: tuple[float, float]) -> None:
         with self.rule("input_range", "Recommended Operating Conditions"):
             self.limit("VIN", circuit.part("vin"), "V", "Change the supply.", least=vin[0], most=vin[1])
@@ -103,9 +115,7 @@ class Assessment:
         self.figure("dissipation", watts, "W")
         self.figure("junction_temperature", junction, "°C")
         with self.rule("dissipation", "Absolute Maximum Ratings, note 2"):
-            self.limit(
-                "Dissipation", watts, "W", remedy, most=self.most_dissipation(circuit, theta_ja), figure="dissipation"
-            )
+            self.limit_figure("dissipation", "Dissipation", remedy, most=self.most_dissipation(circuit, theta_ja))
         with self.rule("junction_temperature", "Recommended Operating Conditions"):
             what, most = "The junction temperature", JUNCTION_OPERATING_C
             self.limit(what, junction, "°C", remedy, least=-40, most=most, level="warning")

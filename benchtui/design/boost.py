@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.design.assessment import Assessment
 from benchtui.design.preferred import E6, Requirements, at_least, at_most
@@ -31,6 +32,11 @@ class Boost:
     headroom: float
     string_current: Callable[[], float]
     switching: Callable[[], float]
+
+    @classmethod
+    def with_r_freq(cls, chip: Chip, circuit: Circuit, headroom: float, ohm_hertz: float) -> "Boost":
+        """For a chip whose switching frequency is `ohm_hertz` over a resistor."""
+        return cls(circuit, headroom, lambda: chip.full_scale(circuit), lambda: ohm_hertz / circuit.part("r_freq"))
 
     @classmethod
     def for_requirements(cls, wanted: Requirements, headroom: float, current: float, frequency: float) -> "Boost":
@@ -118,16 +124,12 @@ class Boost:
         """The rules that do not differ between the chips."""
         with out.rule("output_voltage", "Absolute Maximum Ratings"):
             out.figure("output_voltage", self.vout, "V")
-            out.limit(
-                "The output", self.vout, "V", "Use fewer LEDs in series.", most=most_vout, figure="output_voltage"
-            )
+            out.limit_figure("output_voltage", "The output", "Use fewer LEDs in series.", most=most_vout)
         with out.rule("boost_duty", "Electrical Characteristics, maximum duty cycle"):
             remedy = "A boost cannot regulate below its input: lower VIN or use more LEDs in series."
             out.limit("VIN", self.vin, "V", remedy, most=self.vout)
-            duty = out.figure("boost_duty", self.duty * 100, "%")
-            out.limit(
-                "The boost duty", duty, "%", "Raise VIN or shorten the strings.", most=most_duty, figure="boost_duty"
-            )
+            out.figure("boost_duty", self.duty * 100, "%")
+            out.limit_figure("boost_duty", "The boost duty", "Raise VIN or shorten the strings.", most=most_duty)
         with out.rule("peak_current", "Selecting the Inductor"):
             out.figure("input_current", self.input_current, "A")
             out.figure("inductor_ripple", self.ripple_with(self.circuit.part("inductor")), "A")
@@ -137,27 +139,24 @@ class Boost:
             out.figure("output_ripple", ripple, "V")
             # No datasheet sets a limit. Ripple near the headroom shows in the LED current.
             most = max(self.headroom, 0.02 * self.vout)
-            enough = self.circuit.part("c_out") * ripple / most
-            remedy = (
-                "Use a larger c_out."
-                if enough <= most_c_out
-                else "Raise the switching frequency, or lower the current."
-            )
-            out.limit("Output ripple", ripple, "V", remedy, most=most, level="warning", figure="output_ripple")
+            remedy = "Use a larger c_out."
+            if self.circuit.part("c_out") * ripple / most > most_c_out:
+                remedy = "Raise the switching frequency, or lower the current."
+            out.limit_figure("output_ripple", "Output ripple", remedy, most=most, level="warning")
+
+    def assess_switching(self, out: Assessment, section: str, least: float, most: float) -> None:
+        with out.rule("switching_frequency", section):
+            out.figure("switching_frequency", self.switching(), "Hz")
+            out.limit_figure("switching_frequency", "The switching frequency", "Change r_freq.", least, most)
 
     def assess_conduction(self, out: Assessment) -> None:
         with out.rule("inductance", "Selecting the Inductor"):
-            least = out.figure("min_inductance", self.least_inductance, "H")
-            remedy = "The boost will run discontinuously, with more ripple: use a larger inductor."
-            out.limit(
-                "The inductor",
-                self.circuit.part("inductor"),
-                "H",
-                remedy,
-                least=least,
-                level="warning",
-                figure="min_inductance",
-            )
+            self.assess_inductor(out, self.least_inductance, "The boost will run discontinuously, with more ripple")
+
+    def assess_inductor(self, out: Assessment, least: float, otherwise: str) -> None:
+        out.figure("min_inductance", least, "H")
+        fitted, remedy = self.circuit.part("inductor"), f"{otherwise}: use a larger inductor."
+        out.limit("The inductor", fitted, "H", remedy, least=least, level="warning", figure="min_inductance")
 
     def assess_peak(self, out: Assessment, switch_limit: float) -> None:
         with out.rule("peak_current", "Electrical Characteristics, current limit"):
@@ -169,15 +168,8 @@ class Boost:
 
     def assess_rating(self, out: Assessment, part: str, unit: str, section: str, need: Callable[[], float]) -> None:
         with out.rule(part, section):
-            least = out.figure(f"min_{part}", need(), unit)
-            out.limit(
-                f"parts.{part}",
-                self.circuit.part(part),
-                unit,
-                "Choose a stronger part.",
-                least=least,
-                figure=f"min_{part}",
-            )
+            least, remedy = out.figure(f"min_{part}", need(), unit), "Choose a stronger part."
+            out.limit(f"parts.{part}", self.circuit.part(part), unit, remedy, least=least, figure=f"min_{part}")
 
     def assess_diode(self, out: Assessment, section: str, ovp: Callable[[], Spread]) -> None:
         # With a string open the output climbs to the OVP point, and the diode must block that.
@@ -198,15 +190,9 @@ class Boost:
         with out.rule("ovp_voltage", "Absolute Maximum Ratings"):
             out.figure("ovp_voltage", ovp().typical, "V")
             out.figure("ovp_voltage_min", ovp().least, "V")
-            highest = out.figure("ovp_voltage_max", ovp().most, "V")
-            out.limit(
-                "At its highest, the OVP point",
-                highest,
-                "V",
-                "An open string would destroy the chip: lower it.",
-                most=most,
-                figure="ovp_voltage_max",
-            )
+            out.figure("ovp_voltage_max", ovp().most, "V")
+            remedy = "An open string would destroy the chip: lower it."
+            out.limit_figure("ovp_voltage_max", "At its highest, the OVP point", remedy, most=most)
         with out.rule("ovp_margin", section):
             point = ovp()
             out.figure("ovp_margin", point.typical / self.vout, "")
@@ -214,14 +200,9 @@ class Boost:
             ceiling = math.inf if most is None else most * point.typical / point.most
             can_rise = self.vout * point.typical / point.least < ceiling
             remedy = "Raise the OVP point, or use fewer LEDs in series." if can_rise else "Use fewer LEDs in series."
-            if out.limit(
-                "At its lowest, the OVP point", point.least, "V", remedy, least=self.vout, figure="ovp_voltage_min"
-            ):
-                remedy = (
-                    remedy
-                    if self.vout * margin < ceiling * 0.97
-                    else "The pins allow no higher: use fewer LEDs in series."
-                )
+            if out.limit_figure("ovp_voltage_min", "At its lowest, the OVP point", remedy, least=self.vout):
+                if self.vout * margin >= ceiling * 0.97:
+                    remedy = "The pins allow no higher: use fewer LEDs in series."
                 out.limit("The OVP point", point.typical, "V", remedy, least=self.vout * margin, level="warning")
 
 

@@ -5,7 +5,7 @@ import math
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.design.assessment import Assessment, Finding
-from benchtui.design.preferred import Design, Requirements
+from benchtui.design.preferred import Design, Requirements, nearest
 from benchtui.errors import UsageError
 
 
@@ -24,6 +24,11 @@ class Equations:
         """The full-scale current times the resistor that sets it."""
         return self.chip.full_scale(Circuit({self.chip.current_part: 1.0}))
 
+    def current_resistor(self, wanted: Requirements) -> float:
+        """The nearest standard value, which keeps the current within the chip's range if the wanted one is."""
+        most_ohms = self.set_volts / self.least_current if self.least_current else math.inf
+        return nearest(self.set_volts / wanted.current, self.set_volts / self.chip.max_current, most_ohms)
+
     def assess(self, context: Context, out: Assessment) -> None:
         circuit, chip = context.circuit, self.chip
         if self.written_for is None:
@@ -34,22 +39,13 @@ class Equations:
         out.most_dissipation(circuit, chip.theta_ja(circuit))
         with out.rule("led_current", self.current_section):
             full, remedy = out.figure("led_current", chip.full_scale(circuit), "A"), f"Change {chip.current_part}."
-            fine = out.limit(
-                "The LED current",
-                full,
-                "A",
-                remedy,
-                least=self.least_current,
-                most=chip.max_current,
-                figure="led_current",
-            )
+            fine = out.limit_figure("led_current", "The LED current", remedy, self.least_current, chip.max_current)
             if share := circuit.tolerances.get(chip.current_part):
                 out.figure("led_current_min", full / (1 + share), "A")
                 most = out.figure("led_current_max", full / (1 - share), "A")
                 if fine:
-                    out.limit(
-                        "With its tolerance, the LED current", most, "A", remedy, most=chip.max_current, level="warning"
-                    )
+                    what = "With its tolerance, the LED current"
+                    out.limit(what, most, "A", remedy, most=chip.max_current, level="warning")
 
     def _say_what_is_missing(self, out: Assessment) -> None:
         missing = "LED pin voltage, short detection and heat"

@@ -22,25 +22,11 @@ class Mp3309cEquations(Equations):
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
         circuit, synchronous = context.circuit, context.code("SYNC")
-        with out.rule("switching_frequency", "Selecting the Switching Frequency"):
-            hertz = out.figure("switching_frequency", OSC_OHM_HZ / circuit.part("r_freq"), "Hz")
-            out.limit(
-                "The switching frequency",
-                hertz,
-                "Hz",
-                "Change r_freq.",
-                least=300e3,
-                most=1.2e6,
-                figure="switching_frequency",
-            )
+        boost = Boost.with_r_freq(self.chip, circuit, FB_VOLTS, OSC_OHM_HZ)
+        boost.assess_switching(out, "Selecting the Switching Frequency", 300e3, 1.2e6)
         with out.rule("dimming_frequency", "Pin Functions"):
-            if context.dim_frequency:  # 200 Hz from a PCA9685 is 197 Hz
-                out.limit(
-                    "The PWM frequency", context.dim_frequency, "Hz", "Use 200 Hz or more.", least=195, level="warning"
-                )
-        boost = Boost(
-            circuit, FB_VOLTS, lambda: self.chip.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq")
-        )
+            if hertz := context.dim_frequency:  # 200 Hz from a PCA9685 is 197 Hz
+                out.limit("The PWM frequency", hertz, "Hz", "Use 200 Hz or more.", least=195, level="warning")
 
         def ovp() -> Spread:
             return OVP_SPREAD[self.chip.ovp_setting(context)]

@@ -5,7 +5,7 @@ from benchtui.chips.mp3388s import Mp3388s
 from benchtui.design.assessment import Assessment
 from benchtui.design.boost import Boost, Spread, divider_voltage
 from benchtui.design.pin_driver import HEADROOM_V, OVP_REFERENCE, PinDriverEquations
-from benchtui.design.preferred import Design, Requirements, nearest
+from benchtui.design.preferred import Design, Requirements
 
 OSC_HZ = {"low": 625e3, "high": 1.25e6}
 SWITCH_LIMIT_A = 2.0
@@ -41,7 +41,7 @@ class Mp3388sEquations(PinDriverEquations):
             out.heat(circuit, self.chip.theta_ja(circuit), boost.chip_loss(1.8e-3, 0.18))
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(self.chip.iset_volts / wanted.current, low=self.chip.iset_volts / self.chip.max_current)
+        r_iset = self.current_resistor(wanted)
         osc = min(OSC_HZ, key=lambda level: abs(OSC_HZ[level] - (wanted.frequency or 1.25e6)))
         boost = Boost.for_requirements(wanted, HEADROOM_V, self.chip.iset_volts / r_iset, OSC_HZ[osc])
         parts = {"vin": wanted.vin, "r_iset": r_iset} | boost.choose_divider(OVP_REFERENCE, 1.3, PIN_MAX_V)

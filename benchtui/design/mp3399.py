@@ -32,20 +32,15 @@ class Mp3399Equations(PinDriverEquations):
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
         circuit = context.circuit
-        boost = Boost(
-            circuit, HEADROOM_V, lambda: self.chip.full_scale(circuit), lambda: OSC_OHM_HZ / circuit.part("r_freq")
-        )
+        boost = Boost.with_r_freq(self.chip, circuit, HEADROOM_V, OSC_OHM_HZ)
         if circuit.follows is None:
             self._assess_boost(circuit, boost, out)
             self._assess_switch(circuit, boost, out)
         self._assess_led_pins(circuit, boost, out)
         with out.rule("cascade", "Extending LED Channels applications"):
             if circuit.follows and circuit.dimming != "pwm":
-                out.find(
-                    "warning",
-                    "Cascaded chips dim in step only with direct PWM",
-                    f"Use dimming: pwm on {circuit.follows}.",
-                )
+                problem = "Cascaded chips dim in step only with direct PWM"
+                out.find("warning", problem, f"Use dimming: pwm on {circuit.follows}.")
             if circuit.cascade_string_v:  # the longest string sets the output, and the others' pins take the rest
                 remedy = "These strings will be switched off as shorted: make those of a cascade alike."
                 out.limit(
@@ -58,32 +53,13 @@ class Mp3399Equations(PinDriverEquations):
             out.heat(circuit, self.chip.theta_ja(circuit), boost.chip_loss(4e-3, 0.0) + gate_w)
 
     def _assess_boost(self, circuit: Circuit, boost: Boost, out: Assessment) -> None:
-        with out.rule("switching_frequency", "Selecting the Switching Frequency"):
-            hertz = out.figure("switching_frequency", boost.switching(), "Hz")
-            out.limit(
-                "The switching frequency",
-                hertz,
-                "Hz",
-                "Change r_freq.",
-                least=150e3,
-                most=500e3,
-                figure="switching_frequency",
-            )
+        boost.assess_switching(out, "Selecting the Switching Frequency", 150e3, 500e3)
         boost.assess(out, most_duty=90, most_vout=None)
         boost.assess_ovp(out, "Setting the Over Voltage Protection", lambda: _ovp(circuit), 1.15, None)
         section = "Selecting the Inductor and Current Sensing Resistor"
         with out.rule("inductance", section):
-            least = out.figure("min_inductance", boost.inductance_for(0.4 * boost.input_current), "H")
-            remedy = "Ripple passes 40 % of the input current: use a larger inductor."
-            out.limit(
-                "The inductor",
-                circuit.part("inductor"),
-                "H",
-                remedy,
-                least=least,
-                level="warning",
-                figure="min_inductance",
-            )
+            least = boost.inductance_for(0.4 * boost.input_current)
+            boost.assess_inductor(out, least, "Ripple passes 40 % of the input current")
         with out.rule("sense_resistor", section):
             most = out.figure("max_sense_resistor", 0.8 * SENSE_VOLTS / boost.peak, "Ω")
             remedy = "The boost will hit its current limit: use a smaller one."
@@ -129,9 +105,7 @@ class Mp3399Equations(PinDriverEquations):
                 out.limit(what, with_one_open(), "V", remedy, most=PIN_MAX_V)
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(
-            self.chip.iset_volts / wanted.current, self.chip.iset_volts / 0.06, self.chip.iset_volts / 0.01
-        )
+        r_iset = self.current_resistor(wanted)
         r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 355e3), OSC_OHM_HZ / 500e3, OSC_OHM_HZ / 150e3)
         boost = Boost.for_requirements(wanted, HEADROOM_V, self.chip.iset_volts / r_iset, OSC_OHM_HZ / r_freq)
         inductor = at_least(boost.inductance_for(0.4 * boost.input_current), E6)

@@ -21,6 +21,7 @@ from benchtui.design.preferred import Design, Requirements, nearest
 from benchtui.events import channels_text
 from benchtui.units import show
 
+PIN_VOLTAGE = "The LED pin voltage"
 VF_SPREAD = 0.05
 """How far a string's voltage is taken to stray, with its LEDs' bin and temperature."""
 
@@ -92,10 +93,8 @@ class Mpq3326bEquations(Equations):
             sound = [each for each in SHORT_VOLTS.values() if volts < each * (1 - SHORT_TOLERANCE)]
             way = "use a smaller r_series and a lower v_led" if circuit.parts.get("r_series") else "lower v_led"
             remedy = "Healthy LEDs will report a short: " + (f"set STH: {sound[0]:g}V." if sound else f"{way}.")
-            if out.limit("The LED pin voltage", volts, "V", remedy, most=threshold, figure="led_pin_voltage"):
-                out.limit(
-                    "The LED pin voltage", volts, "V", remedy, most=threshold * (1 - SHORT_TOLERANCE), level="warning"
-                )
+            if out.limit_figure("led_pin_voltage", PIN_VOLTAGE, remedy, most=threshold):
+                out.limit(PIN_VOLTAGE, volts, "V", remedy, most=threshold * (1 - SHORT_TOLERANCE), level="warning")
             remedy = f"Set STH: {sound[0]:g}V." if sound and sound[0] < threshold else "Look at the LEDs."
             assess_short_detection(
                 circuit, out, pin_voltage(circuit, fullest), threshold * (1 + SHORT_TOLERANCE), remedy
@@ -104,16 +103,10 @@ class Mpq3326bEquations(Equations):
             amps = AMPLITUDE.value(max(levels), context)
             volts, advised = pin_voltage(circuit, amps), _advised_headroom(amps, circuit.string_voltage())
             enough = f"raise v_led to {show(math.ceil((rail(circuit) + advised - volts) * 10) / 10, 'V')}."
-            if out.limit(
-                "The LED pin voltage",
-                volts,
-                "V",
-                f"The sinks cannot regulate: {enough}",
-                least=_least_headroom(amps),
-                figure="led_pin_voltage",
-            ):
+            remedy = f"The sinks cannot regulate: {enough}"
+            if out.limit(PIN_VOLTAGE, volts, "V", remedy, least=_least_headroom(amps), figure="led_pin_voltage"):
                 remedy = f"LEDs {VF_SPREAD:.0%} above their vf would dim: {enough}"
-                out.limit("The LED pin voltage", volts, "V", remedy, least=advised, level="warning")
+                out.limit(PIN_VOLTAGE, volts, "V", remedy, least=advised, level="warning")
 
     def _assess_heat(self, context: Context, out: Assessment) -> None:
         circuit, theta = context.circuit, self.chip.theta_ja(context.circuit)
@@ -127,26 +120,21 @@ class Mpq3326bEquations(Equations):
 
             as_set = watts([self.chip.light(context, n) for n in circuit.fitted])
             if as_set <= most:
-                remedy, at_reset = (
-                    "The chip powers up at full scale: use a larger r_iset.",
-                    watts([Light(1, 1)] * circuit.strings),
-                )
+                at_reset = watts([Light(1, 1)] * circuit.strings)
+                remedy = "The chip powers up at full scale: use a larger r_iset."
                 out.limit("Dissipation at power-up", at_reset, "W", remedy, most=most, level="warning")
             out.heat(circuit, theta, as_set)
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(self.set_volts / wanted.current, low=self.set_volts / self.chip.max_current)
+        r_iset = self.current_resistor(wanted)
         string_v, lowest = wanted.series * wanted.vf, min(SHORT_VOLTS.values())
         # Enough to regulate, and for one shorted LED to pass the lowest threshold.
         pin_v = max(
             _advised_headroom(self.set_volts / r_iset, string_v), lowest * (1 + SHORT_TOLERANCE) - wanted.vf + 0.05
         )
         v_led = math.ceil((string_v + pin_v) * 10 - 1e-6) / 10
-        sound = [
-            volts
-            for volts in SHORT_VOLTS.values()
-            if v_led - string_v * (1 - VF_SPREAD) < volts * (1 - SHORT_TOLERANCE)
-        ]
+        highest_pin_v = v_led - string_v * (1 - VF_SPREAD)
+        sound = [volts for volts in SHORT_VOLTS.values() if highest_pin_v < volts * (1 - SHORT_TOLERANCE)]
         shows = [volts for volts in sound if v_led - string_v + wanted.vf > volts * (1 + SHORT_TOLERANCE)]
         settings = {"STH": f"{(shows or sound or [5.0])[0]:g}V"}
         if wanted.frequency is not None:

@@ -28,18 +28,9 @@ class Mpq3369Equations(Equations):
         super().assess(context, out)
         circuit = context.circuit
         full = self.chip.full_scale(circuit) if "r_iset" in circuit.parts else 0.0
-        with out.rule("switching_frequency", "Switching Frequency"):
-            hertz = out.figure("switching_frequency", self.chip.number(context, "FSW"), "Hz")
-            out.limit(
-                "The switching frequency",
-                hertz,
-                "Hz",
-                "Change r_freq.",
-                least=200e3,
-                most=2.2e6,
-                figure="switching_frequency",
-            )
+        hertz = self.chip.number(context, "FSW")
         boost = Boost(circuit, _headroom(full), lambda: self.chip.full_scale(circuit), lambda: hertz)
+        boost.assess_switching(out, "Switching Frequency", 200e3, 2.2e6)
 
         def ovp() -> Spread:
             return divider_voltage(circuit, OVP_REFERENCE)
@@ -90,13 +81,12 @@ class Mpq3369Equations(Equations):
                 out.find("warning", problem, f"Set CH: {last}ch, or ground the unused LED pins.")
 
     def design(self, wanted: Requirements) -> Design:
-        r_iset = nearest(self.set_volts / wanted.current, low=self.set_volts / self.chip.max_current)
+        r_iset = self.current_resistor(wanted)
         r_freq = nearest(OSC_OHM_HZ / (wanted.frequency or 400e3), OSC_OHM_HZ / 2.2e6, OSC_OHM_HZ / 200e3)
         amps = self.set_volts / r_iset
         boost = Boost.for_requirements(wanted, _headroom(amps), amps, OSC_OHM_HZ / r_freq)
-        parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq} | boost.choose_divider(
-            OVP_REFERENCE, 1.2, PIN_MAX_V
-        )
+        parts = {"vin": wanted.vin, "r_iset": r_iset, "r_freq": r_freq}
+        parts |= boost.choose_divider(OVP_REFERENCE, 1.2, PIN_MAX_V)
         parts |= {"inductor": boost.choose_inductor(0.8 * SWITCH_LIMIT_A), "c_in": 10e-6, "c_out": 10e-6}
         short_strings = wanted.series * wanted.vf + boost.headroom <= 5.0
         return Design(parts, settings={"CH": f"{wanted.strings}ch"} | ({"TH_S": "2.5V"} if short_strings else {}))

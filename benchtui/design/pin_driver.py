@@ -43,25 +43,13 @@ class PinDriverEquations(Equations):
         if not own_oscillator and "c_dim" not in circuit.parts:
             return
         with out.rule("dimming_frequency", "Selecting the Dimming Control Mode"):
-            hertz = out.figure("dimming_frequency", DIM_FARAD_HZ / circuit.part("c_dim"), "Hz")
+            out.figure("dimming_frequency", DIM_FARAD_HZ / circuit.part("c_dim"), "Hz")
             if own_oscillator and self.dimming_hz:
                 least, most = self.dimming_hz
-                out.limit(
-                    "The dimming frequency",
-                    hertz,
-                    "Hz",
-                    "Change c_dim.",
-                    least=least,
-                    most=most,
-                    level="warning",
-                    figure="dimming_frequency",
-                )
+                out.limit_figure("dimming_frequency", "The dimming frequency", "Change c_dim.", least, most, "warning")
             elif not own_oscillator and "pwm" in circuit.wired:
-                out.find(
-                    "warning",
-                    "Direct PWM dimming needs 100 kΩ where c_dim is fitted",
-                    "Fit the resistor, or change dimming.",
-                )
+                problem = "Direct PWM dimming needs 100 kΩ where c_dim is fitted"
+                out.find("warning", problem, "Fit the resistor, or change dimming.")
 
     def vcc_option(self, wanted: Requirements) -> dict[str, str]:
         return {"vcc": "vin"} if wanted.vin < self.regulator_from_v else {}
