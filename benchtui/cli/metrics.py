@@ -70,7 +70,7 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
         key = f"benchtui_measured_{each.what}_{'amperes' if each.unit == 'A' else 'volts'}"
         family = measured.setdefault(key, GaugeMetricFamily(key, "NaN while it is unknown.", labels=labels[:1]))
         reading = snapshot.readings.get(each.full_name) if live else None
-        family.add_metric([each.device], reading.value if reading and isinstance(reading.value, int | float) else nan)
+        family.add_metric([each.device], nan if reading is None or reading.number is None else reading.number)
     yield from measured.values()
 
 

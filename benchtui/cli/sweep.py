@@ -72,7 +72,7 @@ def sweep_command(
                     bar.echo("\n".join([*header, results.row(name, point)]), fit=False)
         common.tell_findings(bench, None)
         stamp = stamp_of_run(bench, serial, began, ask_instruments=not sweep.stopped)
-    swept = Swept(name, board.devices.get(swept_device(board, name) or ""), log, found)
+    swept = Swept(name, swept_device(board, name), log, found)
     if found:
         tell("\n".join([*stamp.lines(), *(curve.caption for curve in curves(swept) if curve.marked)]))
     if output and found:

@@ -33,7 +33,7 @@ def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> 
     kind, figures = fault_kinds(chip).get(fault, PIN_ALONE), assess(state).figures
     numbers = "; ".join(f"{figure_label(key).text} {show(*figures[key])}" for key in kind.figures if key in figures)
     if fault == "string_lost" or (chip.latches_off(state, fault) if latched is None else latched):
-        how = f"set {name}.power=cycle" if chip.enable or "en" in state.device.pins else "switch its supply off and on"
+        how = f"set {name}.power=cycle" if state.device.has_switch else "switch its supply off and on"
         clears = f"Latched off: it stays dark until power is cycled. Repair it, then {how}."
     else:
         clears = "The chip retries by itself. Repair it, and the fault clears once the string is lit."

@@ -1,6 +1,6 @@
 """A validated profile."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -61,6 +61,11 @@ class Device:
     def dim_pin(self) -> Pin | None:
         return self.pins.get(self.dim_role)
 
+    @property
+    def has_switch(self) -> bool:
+        """Whether `power` has an enable bit or an EN pin to work with."""
+        return self.chip.enable is not None or "en" in self.pins
+
     @cached_property
     def high_is_dark(self) -> bool:
         """Whether its dimming input is inverted, by the chip or on the way to it."""
@@ -114,6 +119,10 @@ class Device:
         }
 
 
+def supplies_of(devices: Iterable[Device]) -> list[Instrument]:
+    return list(dict.fromkeys(device.supply for device in devices if device.supply))
+
+
 @dataclass(frozen=True, eq=False)
 class Board:
     name: str = ""
@@ -136,6 +145,11 @@ class Board:
     def supplied_by(self, supply: Instrument) -> list[Device]:
         return [device for device in self.devices.values() if device.supply == supply]
 
+    def vin_for(self, supply: Instrument) -> float | None:
+        """The lowest that the devices on a supply are designed for."""
+        vins = [each.circuit.parts["vin"] for each in self.supplied_by(supply) if "vin" in each.circuit.parts]
+        return min(vins, default=None)
+
     def fed_leaders(self, supply: Instrument) -> list[Device]:
         return [device for device in self.supplied_by(supply) if not device.circuit.follows]
 
@@ -157,6 +171,10 @@ class Board:
 
     def followers(self, device: Device) -> list[Device]:
         return [other for other in self.devices.values() if other.circuit.follows == device.name]
+
+    def cascade(self, leader: Device) -> list[Device]:
+        """It, and then those that follow it."""
+        return [leader, *self.followers(leader)]
 
     def sharing_frequency(self, pin: Pin) -> list[Device]:
         """The devices that dim from the same PCA9685 as `pin`."""

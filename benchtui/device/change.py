@@ -241,9 +241,8 @@ class _Reader:
         elif setting.kind is Kind.POWER:
             change.cycle = item.text.strip().lower() == "cycle"
             on = change.cycle or units.switch(item.text)
-            has_a_switch = chip.enable or "en" in change.device.pins
             is_on_anyway = on and chip.registers and not change.cycle
-            if not (has_a_switch or is_on_anyway):
+            if not (change.device.has_switch or is_on_anyway):
                 raise MissingPart(
                     "pins.en",
                     f"the {chip.name} is switched by its EN pin alone, and none is wired. "

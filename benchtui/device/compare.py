@@ -120,10 +120,10 @@ def all_settings(state: ChipState) -> list[Setting]:
     """One setting for everything that the device holds, each under its usual name."""
     device, chip = state.device, state.chip
     found = [friendly_setting(device, f.name) for f in chip.fields if f.writable and f is not chip.enable]
-    names = ["pwm_frequency"] if "pwm" in device.pins else []
-    names += ["brightness"] if device.dim_pin else []
-    names += ["power"] if chip.enable or "en" in device.pins else []
-    return found + ([] if device.circuit.follows else [resolve_on(device, name)[0] for name in names])
+    if not device.circuit.follows:
+        has = {"pwm_frequency": "pwm" in device.pins, "brightness": device.dim_pin, "power": device.has_switch}
+        found += [resolve_on(device, name)[0] for name in has if has[name]]
+    return found
 
 
 def readable_settings(state: ChipState, grouped: bool = True) -> dict[str, Value]:

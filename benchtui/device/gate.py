@@ -111,7 +111,7 @@ class _Walk:
 
     def __init__(self, board: Board, change: Change, profile: Change) -> None:
         self.change, self.profile, self.device, self.chip = change, profile, change.device, change.device.chip
-        self.family = [self.device, *board.followers(self.device)]
+        self.family = board.cascade(self.device)
         self.problems: list[str] = []
         self.flashes: list[str] = []
         known = replace(change.before.known, kept=Levels())

@@ -1,10 +1,11 @@
 """The names of what instruments measure and set, and the current that a reading is held against."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from benchtui import units
+from benchtui.chips.chip import Light
 from benchtui.device.board import Board, Device
 from benchtui.device.instruments import QUANTITIES, SUPPLY_SETTINGS, Instrument
 from benchtui.device.state import ChipState, Known
@@ -105,14 +106,22 @@ class Expected(NamedTuple):
         return (1 - self.one_string) * (1 + self.tolerance) + self.scatter
 
 
-def expected_current(states: Sequence[ChipState]) -> Expected | None:
-    """For a device and then its followers. None if something that decides it is unknown."""
-    device, pulses = states[0].device, []
+def lit_pulses(states: Iterable[ChipState]) -> list[tuple[float, Light]] | None:
+    """Each lit string's full scale and its light. None if something that decides them is unknown."""
+    pulses = []
     for state in states:
         lit, full = state.lit_lights(), state.full_scale()
         if lit is None or full is None:
             return None
-        pulses += [(full, light) for light in lit]
+        pulses += [(full, lit[channel]) for channel in lit]
+    return pulses
+
+
+def expected_current(states: Sequence[ChipState]) -> Expected | None:
+    """For a device and then its followers. None if something that decides it is unknown."""
+    device, pulses = states[0].device, lit_pulses(states)
+    if pulses is None:
+        return None
     means = [full * light.level * light.duty for full, light in pulses]
     if not means:
         return Expected(0.0, 0.0, 0.0, 0.0, True, False)
@@ -138,7 +147,7 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
 
 def highest_peak(board: Board, device: Device) -> float | None:
     """The most that its strings and its followers' can carry together, by the profile's parts. None without those."""
-    cascade = [ChipState(each, Known()) for each in (device, *board.followers(device))]
+    cascade = [ChipState(each, Known()) for each in board.cascade(device)]
     full_scales = [state.full_scale() for state in cascade]
     if None in full_scales:
         return None

@@ -183,10 +183,10 @@ class ChipState:
             return None
         return None if lit and self.power is None else tuple(lit)
 
-    def lit_lights(self) -> list[Light] | None:
+    def lit_lights(self) -> dict[int, Light] | None:
         """The light of each of `lit_channels`."""
         lit = self.lit_channels()
-        return None if lit is None else [light for channel in lit if (light := self.light(channel))]
+        return None if lit is None else {channel: light for channel in lit if (light := self.light(channel))}
 
     def full_scale(self) -> float | None:
         try:

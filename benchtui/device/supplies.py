@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from benchtui.device import limits
-from benchtui.device.board import Board, Device
+from benchtui.device.board import Board, Device, supplies_of
 from benchtui.device.change import Assignment, Change
 from benchtui.device.check import errors_at_vin
 from benchtui.device.dimmer import Dimmer
@@ -98,7 +98,7 @@ def supply_changes(
             raise UsageError(clashes(board)[supply.name])
         elif held := access.read(supply):
             found.append(_completed(board, SupplyChange(supply, held, asked), held, access, supply in named))
-    for supply in dict.fromkeys(c.device.supply for c in changes.values() if c.device.supply and _starts(c)):
+    for supply in supplies_of(change.device for change in changes.values() if _starts(change)):
         if supply not in orders:
             with suppress(HardwareError):  # one that does not answer is on record, and is not being switched
                 found.append(SupplyChange(supply, access.read(supply), {}))
@@ -125,9 +125,8 @@ def _completed(
     if change.switches_on:
         if not access.may_switch_on:
             raise NothingWritten(f"{supply.name} is off.")
-        vins = [device.circuit.parts["vin"] for device in board.supplied_by(supply) if "vin" in device.circuit.parts]
-        if vins and not (named or supply in access.voltage_chosen):
-            asked.setdefault(SupplySetting.VOLTAGE, min(vins))
+        if (vin := board.vin_for(supply)) and not (named or supply in access.voltage_chosen):
+            asked.setdefault(SupplySetting.VOLTAGE, vin)
         if supply.most_amps is not None and held.current_limit > supply.most_amps:
             asked.setdefault(SupplySetting.CURRENT_LIMIT, supply.most_amps)
     if change.switches_on or SupplySetting.VOLTAGE in asked:

@@ -33,7 +33,14 @@ class Value:
     """Read from an instrument. `value` is then None where it is over range."""
 
     def __str__(self) -> str:
-        return self.text + (" (computed)" if self.computed else " (measured)" if self.measured else "")
+        if self.computed:
+            return f"{self.text} (computed)"
+        return f"{self.text} (measured)" if self.measured else self.text
+
+    @property
+    def number(self) -> float | None:
+        """`value`, where that is a number."""
+        return float(self.value) if isinstance(self.value, int | float) else None
 
     def tidied(self) -> "Value":
         """With a whole number as an int, and no digits that are only rounding."""

@@ -34,10 +34,10 @@ class Working(NamedTuple):
 
 def working_strings(state: ChipState, faults: Iterable[PresentFault]) -> Working | None:
     """None where the light is unknown."""
-    lit = state.lit_channels()
+    lit = state.lit_lights()
     if lit is None:
         return None
-    found = Working({channel: light for channel in lit if (light := state.light(channel))})
+    found = Working(lit)
     for fault in faults:
         kind = fault_kinds(state.chip).get(fault.fault, PIN_ALONE)
         if fault.channel:

@@ -134,9 +134,8 @@ class DeviceTest:
             return Outcome(self.step, Status.UNTESTED, str(error))
         yield Wait(METER_SETTLE_S)
         (reading,) = bench.call(Get([f"{device.name}.measured.led_current"])).values()
-        expected = expected_current([bench.chip_state(each.name) for each in (device, *bench.board.followers(device))])
-        amps = reading.value if isinstance(reading.value, int | float) else None
-        return current_test.judge_current(device, amps, expected)
+        expected = expected_current([bench.chip_state(each.name) for each in bench.board.cascade(device)])
+        return current_test.judge_current(device, reading.number, expected)
 
     def _wake(self) -> str:
         """Leave the chip answering, dark and free of anything latched. Returns what is wrong, if it will not."""

@@ -6,6 +6,7 @@ from benchtui.backend import Diagnosis, installed, load_backend
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, GetModes, MeasureBus, Scan
 from benchtui.bench.snapshot import Link
+from benchtui.device.board import supplies_of
 from benchtui.device.measured import measurements
 from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
 from benchtui.errors import HardwareError
@@ -87,7 +88,7 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
             (value,) = bench.call(Get([measured.full_name])).values()
             jack = bench.snapshot.jacks.get(measured.full_name)
             text = f"{measured.instrument.name} reads {value.text}" + (f"; {jack}" if jack else "")
-            if measured.unit == "A" and isinstance(value.value, int | float) and value.value < -SWAPPED_A:
+            if measured.unit == "A" and (value.number or 0) < -SWAPPED_A:
                 yield Diagnosis(measured.full_name, False, f"{text}, so its leads are swapped. Swap them.")
             else:
                 yield Diagnosis(measured.full_name, True, text)
@@ -109,7 +110,7 @@ def _pca9685s(bench: BenchHandle) -> Iterator[Diagnosis]:
 
 def _supplies(bench: BenchHandle) -> Iterator[Diagnosis]:
     """One that does not answer is told of with its readings."""
-    for supply in dict.fromkeys(device.supply for device in bench.board.devices.values() if device.supply):
+    for supply in supplies_of(bench.board.devices.values()):
         states = [bench.snapshot.devices[device.name] for device in bench.board.supplied_by(supply)]
         held = states[0].known.supply
         if alarms := [state.supply_alarm for state in states if state.supply_alarm]:

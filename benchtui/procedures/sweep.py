@@ -8,10 +8,10 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Refresh, Set
 from benchtui.chips.registers import Ramp
 from benchtui.device import planner, values
-from benchtui.device.board import Board
+from benchtui.device.board import Board, Device, supplies_of
 from benchtui.device.change import precheck
 from benchtui.device.gate import Unsafe
-from benchtui.device.measured import instrument_name, measurements
+from benchtui.device.measured import instrument_name, lit_pulses, measurements
 from benchtui.device.names import Kind, Setting, resolve
 from benchtui.device.switch_offs import reached_by
 from benchtui.device.values import Value
@@ -64,15 +64,14 @@ def points(board: Board, name: str, first: str, last: str, count: int, log: bool
     return [first, *(f"{value:.10g}{unit}" for value in middle), last]
 
 
-def swept_device(board: Board, name: str) -> str | None:
-    if ours := instrument_name(board, name):
-        return next((device.name for device in board.supplied_by(ours.instrument)), None)
-    return board.leader(resolve(board, name)[0].device).name
+def swept_device(board: Board, name: str) -> Device | None:
+    return next(iter(reached_by(board, name)), None)
 
 
 def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
     """Full names for `--measure`, which takes those, a bare quantity or "all"."""
-    device, found = swept_device(board, name), []
+    swept, found = swept_device(board, name), []
+    device = swept.name if swept else "DEVICE"
     for word in (part.strip() for each in asked for part in each.split(",")):
         if word == "all":
             every = measurements(board)
@@ -128,22 +127,16 @@ class Sweep:
         """A reading counts only if the supplies were still sound after it."""
         watch, board = self._watch, self.bench.board
         watch.wait(dwell_s)
-        supplies = dict.fromkeys(board.devices[name].supply for name in watch.devices)
-        readings = watch.ask(Get([*measured, *(f"{supply.name}.output" for supply in supplies if supply)]))
+        supplies = supplies_of(board.devices[name] for name in watch.devices)
+        readings = watch.ask(Get([*measured, *(f"{supply.name}.output" for supply in supplies)]))
         watch.check()
         return {name: readings[name] for name in measured}
 
     def _ideal(self, name: str) -> float | None:
-        board, total = self.bench.board, 0.0
-        if (swept := swept_device(board, name)) is None:
+        if (swept := swept_device(self.bench.board, name)) is None:
             return None
-        for device in (board.devices[swept], *board.followers(board.devices[swept])):
-            state = self.bench.chip_state(device.name)
-            lit, full = state.lit_lights(), state.full_scale()
-            if lit is None or full is None:
-                return None
-            total += sum(full * light.level * light.duty for light in lit)
-        return total
+        pulses = lit_pulses(self.bench.chip_state(each.name) for each in self.bench.board.cascade(swept))
+        return None if pulses is None else sum((full * light.level * light.duty for full, light in pulses), 0.0)
 
     def _rehearse(self, name: str, texts: Sequence[str]) -> None:
         watch, bench, board = self._watch, self.bench, self.bench.board

@@ -8,6 +8,7 @@ from enum import Enum, auto
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Poll, Reply, Request, Set, Unchanged, Written
 from benchtui.bench.snapshot import DeviceState, Fault, Link
+from benchtui.device.board import supplies_of
 from benchtui.device.change import Assignment
 from benchtui.errors import Cancelled, HardwareError
 from benchtui.events import place
@@ -149,12 +150,11 @@ class BoardWatch:
 def supplies_on(watch: BoardWatch) -> Iterator[None]:
     """Switch on the supplies that are off, at their board's `vin`, and off again afterwards."""
     bench, switched, assignments = watch.bench, [], []
-    for supply in dict.fromkeys(device.supply for device in bench.board.devices.values() if device.supply):
+    for supply in supplies_of(bench.board.devices.values()):
         output = f"{supply.name}.output"
         if not bench.call(Get([output]))[output].value:
-            vins = [d.circuit.parts["vin"] for d in bench.board.supplied_by(supply) if "vin" in d.circuit.parts]
-            if vins:
-                assignments.append((f"{supply.name}.voltage", f"{min(vins):g}V"))
+            if vin := bench.board.vin_for(supply):
+                assignments.append((f"{supply.name}.voltage", f"{vin:g}V"))
             assignments.append((output, "on"))
             switched.append(output)
     if assignments:

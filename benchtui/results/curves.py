@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.device.board import Device
-from benchtui.device.values import Value
 from benchtui.procedures.sweep import Point
 from benchtui.results.axis import Axis, axis_for
 from benchtui.units import show
@@ -30,9 +29,8 @@ class Curve(NamedTuple):
 
     def axes(self, x_steps: int, y_steps: int) -> tuple[Axis, Axis]:
         xs, ys = zip(*self.measured, *self.ideal, strict=True)
-        return axis_for(xs, self.log_x, x_steps), axis_for(
-            [*ys, *(() if self.log_y else self.holds)], self.log_y, y_steps
-        )
+        held = () if self.log_y else self.holds
+        return axis_for(xs, self.log_x, x_steps), axis_for([*ys, *held], self.log_y, y_steps)
 
 
 class Swept(NamedTuple):
@@ -46,19 +44,16 @@ class Swept(NamedTuple):
 
     def spots(self, y_of: Callable[[Point], float | None], log_y: bool = False) -> list[Spot]:
         """Those that are known, and that the axes can show."""
-        found = [(_number(point.value), y_of(point)) for point in self.points]
+        found = [(point.value.number, y_of(point)) for point in self.points]
         known = [(x, y) for x, y in found if x is not None and y is not None]
         return [(x, y) for x, y in known if (x > 0 or not self.log) and (y > 0 or not log_y)]
 
     def reading(self, point: Point, quantity: str) -> float | None:
-        return _number(point.readings.get(f"{self.device.name}.measured.{quantity}")) if self.device else None
+        found = point.readings.get(f"{self.device.name}.measured.{quantity}") if self.device else None
+        return found.number if found else None
 
     def curve(self, title: str, unit: str, measured: Sequence[Spot]) -> Curve:
         return Curve(title, self.points[0].value.unit or "", unit, measured, log_x=self.log)
-
-
-def _number(value: Value | None) -> float | None:
-    return float(value.value) if value and isinstance(value.value, int | float) else None
 
 
 def curves(swept: Swept) -> list[Curve]:
@@ -116,4 +111,4 @@ def _reading(swept: Swept, name: str) -> Curve:
     owner, _, quantity = name.rpartition(".")
     title = f"{QUANTITIES.get(quantity, quantity)} of {owner.removesuffix('.measured')}"
     unit = swept.points[0].readings[name].unit or ""
-    return swept.curve(title, unit, swept.spots(lambda point: _number(point.readings[name])))
+    return swept.curve(title, unit, swept.spots(lambda point: point.readings[name].number))

@@ -82,7 +82,7 @@ class History:
                 now,
                 share=None if working is None else working.share / device.circuit.strings,
                 amps=None if working is None or full is None else working.share * full,
-                measured=reading.value if reading and isinstance(reading.value, int | float) else None,
+                measured=reading.number if reading else None,
                 faulty=bool(present),
                 lit_strings=sum(device.chip.detect_s(chip, n) <= SLOWEST_DETECT_S for n in chip.lit_channels() or ()),
                 is_exact=working is None or working.is_exact,

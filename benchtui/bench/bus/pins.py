@@ -113,7 +113,7 @@ class Pins:
 
     def switch(self, live: LiveDevice, on: bool) -> None:
         pin = live.device.pins["en"]
-        on_wire = [self._devices[device.name] for device in self._board.on_wire(live.device, "en")]
+        on_wire = self._devices.on_en_wire(live)
         for each in on_wire:
             self._last_en.pop(each, None)
         with self._using(live, "en"):
@@ -159,9 +159,9 @@ class Pins:
 
     def _reread_neighbours(self, pin: Pin) -> None:
         """Waking a PCA9685, or changing its frequency, shows on its other channels too. That is our own doing."""
-        for device in self._board.sharing_frequency(pin):
-            self._last_drive.pop(self._devices[device.name], None)
-            self.refresh(self._devices[device.name])
+        for live in self._devices.of(self._board.sharing_frequency(pin)):
+            self._last_drive.pop(live, None)
+            self.refresh(live)
 
     def _trace(self, text: str) -> None:
         self._adapter.trace.add(self._adapter.clock.wall(), (), (), text)

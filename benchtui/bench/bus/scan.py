@@ -5,7 +5,7 @@ Scanning only receives a byte, since even a register read has a write phase, whi
 
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import starmap
@@ -16,7 +16,7 @@ from benchtui.bench.bus.multiplexers import CHILD_BUSES, is_multiplexer
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.requests import ErrorCount, Found
 from benchtui.bench.snapshot import Link
-from benchtui.bench.state.device import LiveDevice
+from benchtui.bench.state.device import Devices
 from benchtui.bench.state.registers import BLANK
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
@@ -34,12 +34,12 @@ CHIP_ADDRESSES = sorted({address for chip in CHIPS.values() for address in chip.
 MEASURED_READS, MEASURE_S = 600, 3.0
 
 
-def scan(adapter: Adapter, registers: RegisterBus, devices: Iterable[LiveDevice], identify: bool) -> list[Found]:
+def scan(adapter: Adapter, registers: RegisterBus, devices: Devices, identify: bool) -> list[Found]:
     """To look behind a multiplexer it must be written to, so only `identify` does."""
     # A received byte could come from a fault register, so chips that we know are asked for a safe one.
-    known = {each.device.routed_address: each for each in devices if each.device.address is not None}
+    known = {live.device.routed_address: live for live in devices.values() if live.device.address is not None}
     registers.read(dict.fromkeys(known.values(), ()))
-    found = [_found(address, chips=[t.chip.name]) for address, t in known.items() if t.link is Link.ONLINE]
+    found = [_found(address, chips=[live.chip.name]) for address, live in known.items() if live.link is Link.ONLINE]
     multiplexers = _multiplexers(adapter) if identify else []
     ahead = _scan_addresses(adapter, [address for address in ADDRESSES if address not in known], identify)
     found += [replace(each, is_multiplexer=each.address in multiplexers) for each in ahead]
@@ -126,11 +126,10 @@ def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[
     return [max(alike, key=likeness).name] if alike else []
 
 
-def measure(adapter: Adapter, devices: Iterable[LiveDevice]) -> ErrorCount:
-    devices = list(devices)
-    witnesses = {live: live.witness() for live in devices if live.registers.bytes}
+def measure(adapter: Adapter, devices: Devices) -> ErrorCount:
+    witnesses = {live: live.witness() for live in devices.values() if live.registers.bytes}
     masks = {live.reads[register]: live.chip.steady_bits[register] for live, register in witnesses.items()}
-    pins = [pin for live in devices for pin in live.device.pins.values() if pin.on_bus]
+    pins = [pin for live in devices.values() for pin in live.device.pins.values() if pin.on_bus]
     masks |= {Transfer(pin.unit, PRESCALE if pin.wire == "pca9685" else None): 0xFF for pin in pins}
     seen: dict[Transfer, list[int | None]] = {read: [] for read in masks}
     reads, deadline = 0, adapter.clock.now() + MEASURE_S

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from benchtui.bench.bus.instruments import Instruments, Wait
 from benchtui.bench.state.device import Devices
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.board import Board, supplies_of
 from benchtui.device.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
 from benchtui.device.resources import clashes
 from benchtui.device.steps import SetSupply
@@ -34,9 +34,8 @@ class Supplies:
     """Tells each device what its supply was last seen to do."""
 
     def __init__(self, board: Board, devices: Devices, instruments: Instruments, clock: Clock) -> None:
-        self._board, self._devices, self._instruments, self._clock = board, devices, instruments, clock
-        feeding = dict.fromkeys(device.supply for device in board.devices.values() if device.supply)
-        self._polled = [supply for supply in feeding if supply.name not in clashes(board)]
+        self._devices, self._instruments, self._clock = devices, instruments, clock
+        self._polled = [supply for supply in supplies_of(board.devices.values()) if supply.name not in clashes(board)]
         self._asking: dict[Instrument, Future[SupplyState]] = {}
         self._poll_at = 0.0
         self._moving: Instrument | None = None
@@ -47,8 +46,8 @@ class Supplies:
         return frozenset(self._voltage_chosen)
 
     def _saw(self, supply: Instrument, state: SupplyState | None) -> None:
-        for device in self._board.fed_leaders(supply):
-            self._devices[device.name].saw_supply(state)
+        for live in self._devices.fed_by(supply):
+            live.saw_supply(state)
 
     def poll(self) -> None:
         """Ask each supply, and take in the answers that have come. It never waits."""
@@ -78,7 +77,8 @@ class Supplies:
         self._moving = supply
         try:
             if not step.switches_off:
-                self._expect_wakes(supply)
+                for live in self._devices.fed_by(supply):
+                    live.expect_wake()
             wait(setting)
             setting.result()
         except Exception:
@@ -90,10 +90,6 @@ class Supplies:
             self._voltage_chosen.add(supply)
         if step.switches_off:
             self._saw(supply, SWITCHED_OFF)
-
-    def _expect_wakes(self, supply: Instrument) -> None:
-        for device in self._board.fed_leaders(supply):
-            self._devices[device.name].expect_wake()
 
     def settle(self, supply: Instrument, wait: Wait) -> None:
         """Raises HardwareError, naming the cause, if its voltage has not arrived by the deadline."""

@@ -12,7 +12,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice, States
 from benchtui.clock import Clock
 from benchtui.device import planner
-from benchtui.device.board import Board, Device
+from benchtui.device.board import Board, supplies_of
 from benchtui.device.change import Assignment, Change
 from benchtui.device.gate import Approved
 from benchtui.device.instruments import SupplySetting
@@ -31,8 +31,8 @@ class _Attempt:
     problems: dict[str, str] = field(default_factory=dict)
     undo: list[Assignment] = field(default_factory=list)
 
-    def covers(self, devices: Sequence[Device]) -> bool:
-        return {device.name for device in devices} <= {live.name for live in self.leaders}
+    def covers(self, devices: Sequence[LiveDevice]) -> bool:
+        return set(devices) <= set(self.leaders)
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Darkener:
     def _by_pins(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
         """Nothing waits behind a generator, or a rack's many dimming pins: there, each EN goes low first."""
         board = self.board
-        leave_en = [live.device for live in devices if not attempt.covers(board.on_wire(live.device, "en"))]
+        leave_en = [live.device for live in devices if not attempt.covers(self.devices.on_en_wire(live))]
         with_en = [live for live in devices if "en" in live.device.pins and live.device not in leave_en]
         wired = [live for live in devices if live in with_en or live.device.dim_pin]
         slow = [live for live in wired if live.device.dim_pin and live.device.dim_pin.instrument]
@@ -103,15 +103,14 @@ class Darkener:
         return [live for live in shut_down if live.link is not Link.SHUTDOWN]
 
     def _by_supplies(self, attempt: _Attempt) -> None:
-        doubtful = [live for live in attempt.leaders if not is_dark(live, by_supply=False)]
-        for supply in dict.fromkeys(live.device.supply for live in doubtful if live.device.supply):
-            fed = self.board.fed_leaders(supply)
+        for supply in supplies_of(live.device for live in attempt.leaders if not is_dark(live, by_supply=False)):
+            fed = self.devices.fed_by(supply)
             if not attempt.covers(fed):
                 continue
             off = planner.plan_supply_down(self.board, States(self.devices), supply, SupplySetting.OUTPUT, False)
             for error in self.executor.run(off, attempt.source, darkening=True).failed.values():
-                attempt.problems |= dict.fromkeys((device.name for device in fed), str(error))
-            self.still_answering([self.devices[device.name] for device in fed])
+                attempt.problems |= dict.fromkeys((live.name for live in fed), str(error))
+            self.still_answering(fed)
 
     def _outcome(self, attempt: _Attempt) -> Darkened:
         dark, failed, unwired = [], {}, []
@@ -121,7 +120,7 @@ class Darkener:
                 dark.append(live.name)
             elif leader.state.known.answers_anyway:
                 failed[live.name] = f"{leader.name} answers although it should be shut down. Check its EN wire."
-            elif device.chip.enable or device.dim_pin or "en" in device.pins or leader.name in attempt.problems:
+            elif device.has_switch or device.dim_pin or leader.name in attempt.problems:
                 failed[live.name] = attempt.problems.get(leader.name, "it does not read back as dark")
             else:
                 unwired.append(live.name)

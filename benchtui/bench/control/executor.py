@@ -13,7 +13,6 @@ from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.waking import Waking
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.board import Board
 from benchtui.device.change import Change
 from benchtui.device.differences import refusal
 from benchtui.device.gate import Approved
@@ -46,7 +45,6 @@ class Progress:
 class Executor:
     """Takes the steps of a plan."""
 
-    board: Board
     devices: Devices
     adapter: Adapter
     registers: RegisterBus
@@ -106,9 +104,8 @@ class Executor:
         progress.touched.update(steps)
         for live, step in steps.items():
             if step == Switch(True) and not live.state.known.en:
-                on_wire = [self.devices[device.name] for device in self.board.on_wire(live.device, "en")]
-                progress.touched.update(on_wire)
-                progress.en_raised.update(on_wire)
+                progress.en_raised.update(self.devices.on_en_wire(live))
+                progress.touched |= progress.en_raised
 
     def _take_shared(
         self, step: Retime | SupplyStep, changes: Iterable[LiveDevice], progress: Progress, source: str
@@ -120,7 +117,7 @@ class Executor:
                 self.supplies.settle(step.supply, self.waiter.wait)
             else:
                 progress.supply_steps.append(step)
-                progress.touched.update(self.devices[device.name] for device in self.board.fed_leaders(step.supply))
+                progress.touched.update(self.devices.fed_by(step.supply))
                 self.supplies.set(step, self.waiter.wait)
                 self.adapter.emitter.emit(Event(EventKind.WRITE, source=source, detail=step.text))
         except BenchtuiError as error:

@@ -32,7 +32,7 @@ class LastResort:
 
     def all_off(self, why: str) -> Darkened:
         dark = []
-        for live in (each for each in self.devices.values() if each.leader is each):
+        for live in self.devices.leaders:
             if _worked(self._by_bit, live) or self._by_pins(live) or _worked(self._by_supply, live):
                 dark += [each.name for each in live.cascade]
         return Darkened(dark, {name: why for name in self.devices if name not in dark}, [], [])

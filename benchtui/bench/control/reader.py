@@ -14,7 +14,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.watch.watcher import Watcher
 from benchtui.device import values
-from benchtui.device.board import Board
+from benchtui.device.board import Board, supplies_of
 from benchtui.device.instruments import SupplySetting
 from benchtui.device.measured import InstrumentName, instrument_name
 from benchtui.device.names import Kind, Setting, resolve
@@ -80,7 +80,7 @@ class Reader:
         return None if fine else live.explain_down()
 
     def refresh(self, devices: Sequence[LiveDevice]) -> dict[str, str]:
-        for supply in dict.fromkeys(live.device.supply for live in devices if live.device.supply):
+        for supply in supplies_of(live.device for live in devices):
             with suppress(HardwareError):  # it is then unknown, and its meter says why
                 self.supplies.read(supply, self.waiter.wait)
         for live in devices:

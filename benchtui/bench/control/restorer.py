@@ -46,7 +46,6 @@ class Restorer:
         self._board, self._devices, self._clock, self._writer, self._darkener = board, devices, clock, writer, darkener
         self._asked_by = {0} if restore else set()
         """The clients that want settings put back after a reset."""
-        self._leaders = [live for live in devices.values() if live.leader is live]
         self._guarded = [live for live in devices.values() if live.device.circuit.off_on_excess]
         self._before_reset: dict[LiveDevice, DeviceState] = {}
         self._due: dict[LiveDevice, _Due] = {}
@@ -58,8 +57,8 @@ class Restorer:
         """A supply's own settings are left out, and a power cycle is not repeated."""
         found: dict[LiveDevice, list[Assignment]] = {}
         for name, text in assignments:
-            for device in reached_by(self._board, name):
-                own = found.setdefault(self._devices[device.name], [])
+            for live in self._devices.of(reached_by(self._board, name)):
+                own = found.setdefault(live, [])
                 if not instrument_name(self._board, name):
                     own.append((name, "on" if text.strip().lower() == "cycle" else text))
         return found
@@ -125,7 +124,7 @@ class Restorer:
         self._notice_resets()
         if self._guarded and self._clock.now() >= self._darken_at:
             self._end_excess()
-        for live in self._leaders:
+        for live in self._devices.leaders:
             if live in self._due:
                 self._attempt(live, self._due[live])
             elif live.link is not Link.OFFLINE and not live.state.pin_problems and not live.chip_state().unpowered:

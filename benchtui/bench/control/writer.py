@@ -132,7 +132,7 @@ class Writer:
 
     def _check_unchanged(self, only_if: Mapping[str, Unchanged] | None) -> None:
         for name, counts in (only_if or {}).items():
-            state = self.devices[self.board.device(name).name].state
+            state = self.devices.named(name).state
             if (state.resets, state.switch_offs) != tuple(counts):
                 raise Interrupted(f"{name} was reset or switched off meanwhile, so nothing more was written.")
 

@@ -72,7 +72,7 @@ class PollCycle:
             self.heartbeat()
 
     def after_write(self) -> None:
-        self.memory.store(self.devices.values())
+        self.memory.store(self.devices.leaders)
         self.watcher.check_limits()
         self.watcher.note_light()
 

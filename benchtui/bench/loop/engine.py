@@ -29,7 +29,7 @@ from benchtui.bench.loop.identity import Identity
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy, Reply, Request
-from benchtui.bench.state.device import live_devices
+from benchtui.bench.state.device import Devices
 from benchtui.bench.state.memory import LevelMemory
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
@@ -50,9 +50,9 @@ class Engine:
         """Completes, with the message, when an internal error has ended the watching."""
         self._stopped_at_count = -1
         self.emitter = emitter = EventEmitter(backend.clock)
-        self.devices = devices = live_devices(board, emitter)
+        self.devices = devices = Devices(board, emitter)
         memory = LevelMemory(levels_file)
-        memory.recall(devices.values())
+        memory.recall(devices.leaders)
 
         self.adapter = adapter = Adapter(backend, emitter, claim)
         self.instruments = instruments = Instruments(backend)
@@ -68,7 +68,7 @@ class Engine:
 
         waiter = Waiter(adapter, sweeper.sweep_if_due)
         rereader = Rereader(devices, registers, pins, waiter)
-        self.executor = executor = Executor(board, devices, adapter, registers, pins, supplies, waiter)
+        self.executor = executor = Executor(devices, adapter, registers, pins, supplies, waiter)
         darkener = Darkener(board, devices, backend.clock, registers, pins, executor)
         writer = Writer(board, devices, adapter, registers, sources, supplies, waiter, rereader, executor, darkener)
         reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, waiter)

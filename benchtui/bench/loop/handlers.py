@@ -55,14 +55,14 @@ class Handlers:
             requests.ApplySoon: self._apply_soon,
             requests.AllOff: self._all_off,
             requests.Poll: lambda request: self.cycle.poll(),
-            requests.FaultsSince: self._faults_since,
+            requests.FaultsSince: lambda request: self.devices.named(request.device).faults.seen_since(request.since),
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
             requests.Leave: self._leave,
             requests.Heartbeat: self._heartbeat,
             requests.Identify: self._identify,
             requests.PowerWasCycled: self._power_was_cycled,
-            requests.Scan: self._scan,
-            requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices.values()),
+            requests.Scan: lambda request: scan.scan(self.adapter, self.registers, self.devices, request.identify),
+            requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices),
             requests.GetModes: lambda request: scan.pca9685_modes(self.adapter, self.board),
             requests.RecoverBus: lambda request: self.adapter.recover(),
             requests.GetTrace: lambda request: self.adapter.trace.lines(request.polls),
@@ -79,7 +79,7 @@ class Handlers:
             raise HardwareError(self.adapter.problem)
 
     def _refresh(self, request: requests.Refresh) -> dict[str, str]:
-        chosen = [self.devices[self.board.device(name).name] for name in request.devices or self.devices]
+        chosen = [self.devices.named(name) for name in request.devices or self.devices]
         problems = self.reader.refresh(chosen)
         self.watcher.coverage.read_once(chosen)
         return problems
@@ -105,7 +105,7 @@ class Handlers:
         """Returns the devices that are dark as a whole."""
         whole = []
         for off in offs:
-            for live in (self.devices[device.name] for device in off.devices):
+            for live in self.devices.of(off.devices):
                 live.switched_off()
                 if off.whole:
                     whole.append(live)
@@ -126,14 +126,10 @@ class Handlers:
 
     def _all_off(self, request: requests.AllOff) -> requests.Darkened:
         self.publisher.count_all_off()
-        leaders = [live for live in self.devices.values() if live.leader is live]
-        for live in leaders:
+        for live in self.devices.leaders:
             live.switched_off()
             self.restorer.hold_off(live, darkening(live.device))
-        return self.darkener.darken(leaders, request.source)
-
-    def _faults_since(self, request: requests.FaultsSince) -> list[requests.FaultPlace]:
-        return self.devices[self.board.device(request.device).name].faults.seen_since(request.since)
+        return self.darkener.darken(self.devices.leaders, request.source)
 
     def _leave(self, request: requests.Leave) -> None:
         for part in (self.schedule, self.restorer, self.watcher.meters):
@@ -155,9 +151,6 @@ class Handlers:
     def _power_was_cycled(self, request: requests.PowerWasCycled) -> None:
         for live in self.devices.values():
             live.faults.restarted("the user says that power was cycled")
-
-    def _scan(self, request: requests.Scan) -> list[requests.Found]:
-        return scan.scan(self.adapter, self.registers, self.devices.values(), request.identify)
 
     def _statistics(self, request: requests.GetStatistics) -> requests.Statistics:
         poller, quality = self.watcher.poller, self.adapter.quality

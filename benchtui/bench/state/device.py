@@ -1,7 +1,7 @@
 """What the bench knows of one device now. Others tell it what they saw; only it changes its state."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Final
 
@@ -12,11 +12,11 @@ from benchtui.bench.state.other_master import FOUND, OtherMaster
 from benchtui.bench.state.registers import RegisterCopy
 from benchtui.chips.differences import Check
 from benchtui.device import differences
-from benchtui.device.board import Board
+from benchtui.device.board import Board, Device
 from benchtui.device.change import Change
 from benchtui.device.compare import intended
 from benchtui.device.explain import changes_text
-from benchtui.device.instruments import SupplyState
+from benchtui.device.instruments import Instrument, SupplyState
 from benchtui.device.limits import standing_excess, standing_supply_excess
 from benchtui.device.state import ChipState, Levels
 from benchtui.device.wiring import Drive
@@ -100,11 +100,6 @@ class LiveDevice:
             self.follow_pins()
         else:
             self._went_down(Link.OFFLINE, problem)
-
-    @property
-    def silent_by(self) -> float:
-        """When a chip that is being shut down must have stopped answering."""
-        return self._silent_by
 
     @property
     def is_due_a_probe(self) -> bool:
@@ -311,17 +306,29 @@ class LiveDevice:
             self.emit(Event(EventKind.ALARM, quantity=quantity, at_start=at_start or None, detail=detail))
 
 
-Devices = Mapping[str, LiveDevice]
+class Devices(dict[str, LiveDevice]):
+    """Every device of an open bench, by name and in the profile's order."""
 
+    def __init__(self, board: Board, emitter: EventEmitter) -> None:
+        self._board, profile = board, intended(board)
+        made: dict[str | None, LiveDevice] = {}
+        for device in sorted(board.devices.values(), key=lambda each: each.circuit.follows is not None):
+            made[device.name] = LiveDevice(profile[device.name], emitter, made.get(device.circuit.follows))
+        super().__init__((name, made[name]) for name in board.devices)
+        self.leaders = [live for live in self.values() if live.leader is live]
 
-def live_devices(board: Board, emitter: EventEmitter) -> Devices:
-    """By name, in the profile's order."""
-    profile = intended(board)
-    found = {name: LiveDevice(profile[name], emitter) for name, d in board.devices.items() if not d.circuit.follows}
-    for name, device in board.devices.items():
-        if device.circuit.follows:
-            found[name] = LiveDevice(profile[name], emitter, found[device.circuit.follows])
-    return {name: found[name] for name in board.devices}
+    def named(self, text: str) -> LiveDevice:
+        """As a user spelt it. Raises UsageError."""
+        return self[self._board.device(text).name]
+
+    def of(self, devices: Iterable[Device]) -> list[LiveDevice]:
+        return [self[device.name] for device in devices]
+
+    def on_en_wire(self, live: LiveDevice) -> list[LiveDevice]:
+        return self.of(self._board.on_wire(live.device, "en"))
+
+    def fed_by(self, supply: Instrument) -> list[LiveDevice]:
+        return self.of(self._board.fed_leaders(supply))
 
 
 class States(dict[str, ChipState]):

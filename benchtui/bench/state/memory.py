@@ -31,17 +31,16 @@ class LevelMemory:
                 codes = {name: int(code) for name, code in codes.items()}
                 self._saved[key] = Levels(codes, drive and Drive(*drive), *map(bool, flags))
 
-    def recall(self, devices: Iterable[LiveDevice]) -> None:
-        for live in devices:
+    def recall(self, leaders: Iterable[LiveDevice]) -> None:
+        for live in leaders:
             levels, fields = self._saved.get(_key(live.device), Levels()), live.chip.field
             codes = {name: code for name, code in levels.codes.items() if name in fields and code in fields[name].codes}
-            if live.leader is live:
-                live.keep(replace(levels, codes=codes))
+            live.keep(replace(levels, codes=codes))
 
-    def store(self, devices: Iterable[LiveDevice]) -> None:
+    def store(self, leaders: Iterable[LiveDevice]) -> None:
         if self._path is None:
             return
-        now = self._saved | {_key(live.device): live.state.known.kept for live in devices if live.leader is live}
+        now = self._saved | {_key(live.device): live.state.known.kept for live in leaders}
         now = {key: levels for key, levels in now.items() if levels != Levels()}
         if now != self._saved:
             self._saved = now

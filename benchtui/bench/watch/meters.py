@@ -159,7 +159,7 @@ class Meters:
                 emitter.emit(Event(EventKind.NOTICE, detail=f"{name.what} is unknown: {reading.problem}"), device)
             return
         old = self.shown.get(name.full_name)
-        if not (old and _close(old.value, reading.value, name.instrument.floor_amps)):
+        if not (old and _is_close(old.number, reading.value, name.instrument.floor_amps)):
             self.shown = {**self.shown, name.full_name: reading.as_value(name.unit)}
         if self.clock.now() - self._recorded_at[name] >= min(self._record_every_s.values()):
             self._recorded_at[name], value = self.clock.now(), reading.as_value(name.unit)
@@ -185,7 +185,7 @@ class Meters:
         return {name.full_name: self.latest[name].as_value(name.unit) for name in names}
 
 
-def _close(shown: object, new: float | None, floor: float) -> bool:
-    if new is None or not isinstance(shown, int | float):
+def _is_close(shown: float | None, new: float | None, floor: float) -> bool:
+    if new is None or shown is None:
         return shown is new
     return abs(new - shown) <= max(floor, SHOWN_STEP * abs(shown))

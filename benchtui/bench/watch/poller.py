@@ -53,8 +53,7 @@ class Poller:
         self.sweeps = 0
         self.sweep_s = 0.0
         self._on_bus = [live for live in devices.values() if live.chip.registers]
-        leaders = [live for live in devices.values() if live.leader is live]
-        self._with_outputs = [live for live in leaders if live.device.pins or not live.chip.registers]
+        self._with_outputs = [live for live in devices.leaders if live.device.pins or not live.chip.registers]
         self._fault_wires = fault_wires(devices, registers, pins)
         self._quiet: dict[LiveDevice, _QuietSweeps] = {}
         self._poll_s = 0.0

@@ -35,7 +35,7 @@ class Dimming(Panel):
                 "The source's real frequency. Type a number to change it.", f"{device.name}.pwm_frequency", unit="Hz"
             )
             rows.append(self._start("PWM frequency").value(control, value.text))
-        if device.chip.enable or "en" in device.pins:
+        if device.has_switch:
             value = values.read(resolve_on(device, "power")[0], chip_state)
             flip = [(f"{device.name}.power", "off" if value.value else "on")]
             control = Control("Enter or a click switches it.", act=lambda: ui.writes.set(flip), is_button=True)

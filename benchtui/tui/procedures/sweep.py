@@ -88,7 +88,7 @@ class SweepPanel(RunningPanel):
         super().__init__(ui)
         self.title, self._texts, self._dwell_s = f"Sweep of {name}", texts, dwell_s
         self._points: list[Point] = []
-        device = ui.board.devices.get(swept_device(ui.board, name) or "")
+        device = swept_device(ui.board, name)
         self._measured = chosen_readings(ui.board, name, ["all"] if device and device.measure else [])
         self._swept = Swept(name, device, log, self._points)
         self._sweep = Sweep(ui.bench, self.tell, self.why_stop)
