@@ -1,8 +1,10 @@
 """Everything that can be asked of a bench. `Request[X]` is answered with an X."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import msgspec
 
 from benchtui.device.change import Assignment
 from benchtui.device.values import Value
@@ -25,32 +27,29 @@ class Policy:
     readings_s: float = 10.0
 
 
-@dataclass(frozen=True)
-class Request(Generic[Reply]):
+class Request(msgspec.Struct, Generic[Reply], frozen=True, kw_only=True):
     """The base of them all. Each has one handler in loop/handlers.py."""
 
-    client: int = field(default=0, kw_only=True)
+    client: int = 0
     """Which attached process asks; 0 is the owner itself. The server fills it in."""
+    always_writes: ClassVar[bool] = False
 
     @property
     def writes(self) -> bool:
-        return False
+        return self.always_writes
 
 
-@dataclass(frozen=True)
-class Ready(Request[None]):
+class Ready(Request[None], frozen=True):
     """Fails if the adapter is not open."""
 
 
-@dataclass(frozen=True)
-class Get(Request[dict[str, Value]]):
+class Get(Request[dict[str, Value]], frozen=True):
     """Read settings or measurements from the board."""
 
     names: Sequence[str]
 
 
-@dataclass(frozen=True)
-class Refresh(Request[dict[str, str]]):
+class Refresh(Request[dict[str, str]], frozen=True):
     """Read every register and pin into the snapshot. The reply says what is wrong with each device that failed."""
 
     devices: Sequence[str] = ()
@@ -76,8 +75,7 @@ class Unchanged(NamedTuple):
     switch_offs: int
 
 
-@dataclass(frozen=True)
-class Set(Request[Written]):
+class Set(Request[Written], frozen=True):
     """Write settings as one plan, and read them back."""
 
     assignments: Sequence[Assignment]
@@ -97,18 +95,15 @@ class Set(Request[Written]):
         return not self.dry_run
 
 
-@dataclass(frozen=True)
-class ApplySoon(Request[None]):
+class ApplySoon(Request[None], frozen=True):
     """Give each device its settings as soon as it answers; with `restore`, keep them through resets."""
 
     assignments: Sequence[Assignment] = ()
     restore: bool = False
-    switch_offs: Mapping[str, int] = field(default_factory=dict)
+    switch_offs: Mapping[str, int] = msgspec.field(default_factory=dict)
     """Each device's count when this was asked for. One that has been switched off since is left out."""
 
-    @property
-    def writes(self) -> bool:
-        return True
+    always_writes = True
 
 
 @dataclass(frozen=True)
@@ -123,45 +118,37 @@ class Darkened:
     undo: Sequence[Assignment]
 
 
-@dataclass(frozen=True)
-class AllOff(Request[Darkened]):
+class AllOff(Request[Darkened], frozen=True):
     """Darken every device. It goes ahead of every other request."""
 
     source: str = "off"
 
-    @property
-    def writes(self) -> bool:
-        return True
+    always_writes = True
 
 
-@dataclass(frozen=True)
-class Poll(Request[None]):
+class Poll(Request[None], frozen=True):
     """One sweep, now."""
 
 
-@dataclass(frozen=True)
-class FaultsSince(Request[list[FaultPlace]]):
+class FaultsSince(Request[list[FaultPlace]], frozen=True):
     """List a device's faults whose bits have been read since a time on the monotonic clock."""
 
     device: str
     since: float
 
 
-@dataclass(frozen=True)
-class Pace(Request[None]):
+class Pace(Request[None], frozen=True):
     """Change this client's poll interval, or pause or resume polling."""
 
     poll_s: float | None = None
     paused: bool | None = None
 
 
-@dataclass(frozen=True)
-class Leave(Request[None]):
+class Leave(Request[None], frozen=True):
     """A client has gone, and with it whatever it changed about the watching."""
 
 
-@dataclass(frozen=True)
-class Heartbeat(Request[float]):
+class Heartbeat(Request[float], frozen=True):
     """Put the proof of watching so far on record. The reply is its `uptime_s`."""
 
     every_s: float | None = None
@@ -170,16 +157,14 @@ class Heartbeat(Request[float]):
     """From now on, put readings on record at least this often."""
 
 
-@dataclass(frozen=True)
-class Identify(Request[Event]):
+class Identify(Request[Event], frozen=True):
     """Whose bench this is, as its `start` record has it."""
 
     ask_instruments: bool = False
     """First wait for the *IDN? of each instrument that has not yet given it."""
 
 
-@dataclass(frozen=True)
-class PowerWasCycled(Request[None]):
+class PowerWasCycled(Request[None], frozen=True):
     """The user's word that the board's supply was off, which frees whatever was latched."""
 
 
@@ -197,8 +182,7 @@ class Found:
     is_multiplexer: bool = False
 
 
-@dataclass(frozen=True)
-class Scan(Request[list[Found]]):
+class Scan(Request[list[Found]], frozen=True):
     """Find who answers on the bus."""
 
     identify: bool = False
@@ -214,23 +198,18 @@ class ErrorCount:
     """How the bus is dead, which shows even where no chip is awake."""
 
 
-@dataclass(frozen=True)
-class MeasureBus(Request[ErrorCount]):
+class MeasureBus(Request[ErrorCount], frozen=True):
     """Read harmless registers many times, and count the reads that fail or differ."""
 
 
-@dataclass(frozen=True)
-class GetModes(Request[dict[int, tuple[int, int]]]):
+class GetModes(Request[dict[int, tuple[int, int]]], frozen=True):
     """MODE1 and MODE2 of each PCA9685 that answers, by its address."""
 
 
-@dataclass(frozen=True)
-class RecoverBus(Request[bool]):
+class RecoverBus(Request[bool], frozen=True):
     """Clock SCL nine times, to free an SDA that a chip is holding. The reply is whether the bus is idle now."""
 
-    @property
-    def writes(self) -> bool:
-        return True
+    always_writes = True
 
 
 class TraceLine(NamedTuple):
@@ -246,8 +225,7 @@ class TraceLine(NamedTuple):
     """An error, or what was done to a pin."""
 
 
-@dataclass(frozen=True)
-class GetTrace(Request[list[TraceLine]]):
+class GetTrace(Request[list[TraceLine]], frozen=True):
     """The latest transfers; with `polls`, the routine ones too."""
 
     polls: bool = False
@@ -263,13 +241,11 @@ class Statistics:
     garbled: int
 
 
-@dataclass(frozen=True)
-class GetStatistics(Request[Statistics]):
+class GetStatistics(Request[Statistics], frozen=True):
     """The counts behind the metrics."""
 
 
-@dataclass(frozen=True)
-class Inject(Request[None]):
+class Inject(Request[None], frozen=True):
     """Break or repair something on the emulator."""
 
     target: str
@@ -277,13 +253,11 @@ class Inject(Request[None]):
     present: bool = True
 
 
-@dataclass(frozen=True)
-class ListInjectable(Request[list[tuple[str, str]]]):
+class ListInjectable(Request[list[tuple[str, str]]], frozen=True):
     """Every (target, fault) that the emulator can fake."""
 
 
-@dataclass(frozen=True)
-class Play(Request[None]):
+class Play(Request[None], frozen=True):
     """Start a scenario on the emulator. `origin` names it in errors."""
 
     scenario: str

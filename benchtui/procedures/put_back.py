@@ -1,6 +1,6 @@
 """Leaving a device as a procedure found it."""
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import Link

@@ -8,10 +8,11 @@ import time
 from collections import deque
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from msgspec.structs import replace
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Leave, Request, Set

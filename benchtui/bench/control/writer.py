@@ -1,7 +1,9 @@
 """A `Set` request from end to end: read, plan, pass the gate, carry out, and put on record."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
