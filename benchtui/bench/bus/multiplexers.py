@@ -84,11 +84,12 @@ class Multiplexers:
         return next((_not_sent(address, read[address]) for address in wrong), None)
 
     def _in_one_batch(self, bus: I2cBus, groups: Sequence[_Group]) -> list[Result]:
-        replies = iter(bus.run([transfer for group in groups for transfer in group.framed()]))
+        frames = [group.framed() for group in groups]
+        replies = iter(bus.run([transfer for frame in frames for transfer in frame]))
         results: list[Result] = []
         others_are_off = True
-        for group in groups:
-            own = [next(replies) for _ in group.framed()]
+        for group, frame in zip(groups, frames, strict=True):
+            own = [next(replies) for _ in frame]
             if group.branch is None:
                 results += own
                 continue

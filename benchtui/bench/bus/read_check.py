@@ -7,6 +7,7 @@ from itertools import combinations, pairwise
 from operator import or_
 
 from benchtui.backend import BusError
+from benchtui.bench.bus.moving import RESTLESS_READS, Movement
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.state.faults import FaultBits
@@ -15,8 +16,6 @@ from benchtui.device import differences
 from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, RepeatedReads
 
 READS_TO_CONFIRM = 4
-RESTLESS_READS = CALM_READS = 12
-"""One register that will not settle, beside another that never varies, shows that the bus is not to blame."""
 
 
 @dataclass(eq=False)
@@ -71,49 +70,16 @@ class ChipReads:
             if needed and len(repeated.values) >= MOST_READS:
                 self.disbelieved = GARBLED
             more += [register] * needed
-        if more and self._restless():
-            more += self._proof_of_a_sound_bus()
+        if more:
+            more += Movement(self.live.chip, self.steady).reads_to_clear_the_bus()
         return [] if self.disbelieved else more
-
-    def _restless(self) -> set[int]:
-        """The registers that will not settle on any value, in a way that slow edges do not give."""
-        found = set()
-        for register, repeated in self.steady.items():
-            values = repeated.values
-            if len(values) >= RESTLESS_READS and 3 * values.count(repeated.most_common) <= 2 * len(values):
-                is_shift = set(values) == {max(values), max(values) >> 1}
-                if not is_shift and self._varies_in_settings_alone(register):
-                    found.add(register)
-        return found
-
-    def _varies_in_settings_alone(self, register: int) -> bool:
-        settings = self.live.chip.writable.get(register, 0)
-        return len({value & ~settings for value in self.steady[register].values}) == 1
-
-    def _calm(self) -> dict[int, RepeatedReads]:
-        """The registers that have read one way only, and not as a dead bus does."""
-        return {at: each for at, each in self.steady.items() if not each.disagree and each.values[0] not in BLANK}
-
-    def _proof_of_a_sound_bus(self) -> list[int]:
-        chip, calm = self.live.chip, self._calm()
-        unread = [at for at in chip.register if at not in self.steady and chip.steady_bits[at]]
-        best = sorted([*calm, *unread], key=lambda register: register in chip.fault_bits)
-        return best[:1] * CALM_READS if self._calm_reads() < CALM_READS else []
-
-    def _calm_reads(self) -> int:
-        return max((len(each.values) for each in self._calm().values()), default=0)
 
     def moving(self) -> set[int]:
         """The registers that another master is writing. A bad bus would spoil the others too."""
         theirs = self.live.other_master.registers
         if not theirs and self.most_reads < RESTLESS_READS:
             return set()
-        known = theirs & self.steady.keys()
-        disagreeing = {register for register, repeated in self.steady.items() if repeated.disagree}
-        is_proven = bool(disagreeing - known) and bool(self._restless()) and self._calm_reads() >= CALM_READS
-        if is_proven and all(map(self._varies_in_settings_alone, disagreeing)):
-            return {*known, *disagreeing}
-        return set(known)
+        return Movement(self.live.chip, self.steady).moving(theirs)
 
     def _settling(self) -> Mapping[int, RepeatedReads]:
         """The registers whose reads should agree."""
