@@ -72,9 +72,8 @@ class Feed:
                 for number in sorted(past):
                     listener(past[number])
                 if last := self._last_forgotten:
-                    detail = (
-                        f"{counted(self._forgotten, 'record')} from before this process joined could not be replayed"
-                    )
+                    lost = counted(self._forgotten, "record")
+                    detail = f"{lost} from before this process joined could not be replayed"
                     listener(Event(EventKind.GAP, last.time, lost=self._forgotten, detail=detail))
             listener(self.snapshot)
             self._listeners = [*self._listeners, listener]
@@ -104,6 +103,10 @@ class EventEmitter:
     def uptime(self, moment: float | None = None) -> float:
         """A time on the monotonic clock, as events give it."""
         return round((self.clock.now() if moment is None else moment) - self._began, 3)
+
+    def gap(self, detail: str, duration_s: float | None = None) -> None:
+        """Put on record that faults of any device may have been missed."""
+        self.emit(Event(EventKind.GAP, duration_s=duration_s, detail=detail))
 
     def emit(self, event: Event, device: Device | None = None) -> None:
         if device:

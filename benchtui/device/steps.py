@@ -20,6 +20,11 @@ class Stage:
     also_right: Mapping[int, int] = field(default_factory=dict)
     """Register -> another byte that may read back."""
 
+    def right_bytes(self) -> dict[int, tuple[int, int]]:
+        """For each register, the byte that is written and the other that may read back."""
+        written = {write.register or 0: write.value or 0 for write in self.writes}
+        return {register: (byte, self.also_right.get(register, byte)) for register, byte in written.items()}
+
 
 @dataclass(frozen=True)
 class Switch:

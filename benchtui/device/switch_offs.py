@@ -50,6 +50,10 @@ def switch_offs(board: Board, assignments: Iterable[Assignment]) -> list[SwitchO
     return [each for each in found.values() if each]
 
 
+def whole_switch_offs(board: Board, assignments: Iterable[Assignment]) -> list[SwitchOff]:
+    return [each for each in switch_offs(board, assignments) if each.whole]
+
+
 def _covers_every_string(settings: Sequence[Setting]) -> bool:
     channels = {field.channel for setting in settings for field in setting.fields}
     return not channels or None in channels or channels >= set(settings[0].device.circuit.fitted)

@@ -19,7 +19,6 @@ from benchtui.bench.bus.multiplexers import Multiplexers
 from benchtui.bench.bus.trace import Trace
 from benchtui.bench.feed import EventEmitter
 from benchtui.errors import HardwareError
-from benchtui.events import Event, EventKind
 
 INTERRUPT_WITHIN_S = 0.1
 RECENT_READS = 2000
@@ -57,7 +56,7 @@ class Adapter:
         """`claim` is called before each opening, and raises HardwareError if the adapter is another process's."""
         self.backend, self.emitter, self.clock, self._claim = backend, emitter, emitter.clock, claim
         self.trace, self.quality, self.interrupt = Trace(), ReadQuality(), Interrupt()
-        self.multiplexers = Multiplexers(backend.board.multiplexers, self.clock, self._tell_gap)
+        self.multiplexers = Multiplexers(backend.board.multiplexers, self.clock, emitter.gap)
         self.alive_at = self.clock.now()
         """When the bench's thread last showed that it is not stuck in a transfer."""
         self.run_began = self.clock.now()
@@ -70,9 +69,6 @@ class Adapter:
         self._lost_at: float | None = None
         self._transfer_s = INTERRUPT_WITHIN_S
         self._longest_s = 0.0
-
-    def _tell_gap(self, detail: str) -> None:
-        self.emitter.emit(Event(EventKind.GAP, detail=detail))
 
     def show_alive(self) -> None:
         self.alive_at = self.clock.now()
@@ -102,9 +98,7 @@ class Adapter:
 
     def end_gap(self) -> None:
         if self._lost_at is not None:
-            self.emitter.emit(
-                Event(EventKind.GAP, duration_s=self.clock.now() - self._lost_at, detail="there was no adapter")
-            )
+            self.emitter.gap("there was no adapter", self.clock.now() - self._lost_at)
             self._lost_at = None
 
     def lose(self, error: HardwareError) -> None:
@@ -120,9 +114,8 @@ class Adapter:
     def recover(self) -> bool:
         recover: Callable[[], bool] | None = getattr(self._bus, "recover", None)
         if recover is None:
-            raise HardwareError(
-                self.problem or f"{self.backend.url} cannot recover a stuck bus. Cycle the board's power."
-            )
+            cannot = f"{self.backend.url} cannot recover a stuck bus. Cycle the board's power."
+            raise HardwareError(self.problem or cannot)
         return recover()
 
     def run(self, transfers: Sequence[Transfer], only_darkens: bool = False) -> list[Result]:
@@ -131,9 +124,8 @@ class Adapter:
         if bus is None:
             no_bus = f"{self.backend.url} has no I2C bus. Choose a backend that has one, such as /dev/i2c-1."
             return [Refused(self.problem or no_bus)] * len(transfers)
-        if not getattr(bus, "wide_registers", False) and any(
-            t.length > 1 and t.register is not None for t in transfers
-        ):
+        is_byte_wide = not getattr(bus, "wide_registers", False)
+        if is_byte_wide and any(each.length > 1 and each.register is not None for each in transfers):
             return [Refused(NO_WIDE_REGISTERS)] * len(transfers)
         results: list[Result] = []
         self.run_began, total = self.clock.now(), len(transfers)

@@ -29,10 +29,9 @@ def same_drive(pin: Pin, one: Drive | None, other: Drive | None) -> bool:
         return one is other
     # sysfs rounds a duty to whole nanoseconds, which shows at tens of kilohertz.
     slack = 0.5 / pin.steps + (one.frequency or 0) * 1e-9
-    same_frequency = (
-        None in (one.frequency, other.frequency) or abs((one.frequency or 0) - (other.frequency or 0)) < 0.01
-    )
-    return abs(one.level - other.level) <= slack and same_frequency
+    if one.frequency and other.frequency and abs(one.frequency - other.frequency) >= 0.01:
+        return False
+    return abs(one.level - other.level) <= slack
 
 
 class Pins:

@@ -94,8 +94,9 @@ class ChipReads:
         if chip.is_possible(register, byte):
             return True
         held = self.live.registers.bytes.get(register)
-        is_known = held is not None and not chip.has_its_fixed_bits(register, held)
-        return is_known and held is not None and not (byte ^ held) & chip.fixed_bits[register] and not self._all_ones()
+        if held is None or chip.has_its_fixed_bits(register, held):
+            return False
+        return not (byte ^ held) & chip.fixed_bits[register] and not self._all_ones()
 
     def _all_ones(self) -> bool:
         return all(reads[-1] == 0xFF for reads in self.bytes.values())
@@ -151,10 +152,11 @@ class ChipReads:
 
     def bus_dropped_out(self) -> bool:
         """True if a register that holds something else once read as a dead bus does. A fault byte may have too."""
-        for register in (at for at, repeated in self._settling().items() if repeated.disagree):
-            right = self.believed(register)
-            if any(byte in BLANK and byte not in (right, right >> 1) for byte in self.bytes[register]):
-                return True
+        for register, repeated in self._settling().items():
+            if repeated.disagree:
+                right = self.believed(register)
+                if any(byte in BLANK and byte not in (right, right >> 1) for byte in self.bytes[register]):
+                    return True
         return False
 
     def showed_fault_bits(self) -> bool:
@@ -199,7 +201,7 @@ class ChipReads:
     def faults_to_confirm(self, noisy: bool) -> list[int]:
         """The fault registers to read again, to learn whether a fault has gone or was ever there."""
         chip, more = self.live.chip, []
-        for register in (each for each in chip.fault_bits if each in self.bytes):
+        for register in sorted(chip.fault_bits.keys() & self.bytes):
             reads = self._sound_fault_reads(register)
             gone = self.live.faults.standing_bits(register) & ~reads[0]
             if gone:  # another fault, such as over-temperature, may be why this one is not showing

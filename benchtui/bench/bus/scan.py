@@ -26,7 +26,6 @@ from benchtui.device.differences import is_stranger
 from benchtui.drivers.pca9685 import MODE1, MODE2, PRESCALE
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError
-from benchtui.events import Event, EventKind
 
 ADDRESSES = range(0x08, 0x78)
 CHIP_ADDRESSES = sorted({address for chip in CHIPS.values() for address in chip.addresses})
@@ -72,13 +71,12 @@ def _scan_addresses(adapter: Adapter, addresses: Sequence[int], identify: bool) 
         possible = [chip for chip in CHIPS.values() if address in chip.addresses]
         if isinstance(result, int):
             if result and possible:
-                detail = f"scan received 0x{result:02X} from {where}, which may have cleared a fault"
-                adapter.emitter.emit(Event(EventKind.GAP, detail=detail))
+                adapter.emitter.gap(f"scan received 0x{result:02X} from {where}, which may have cleared a fault")
             chips = _identify(adapter, routed_address, possible) if identify else None
             found.append(_found(routed_address, result, chips))
         elif not isinstance(result, NoAnswer):
             if possible and not isinstance(result, Refused):
-                adapter.emitter.emit(Event(EventKind.GAP, detail=f"scan lost a byte from {where}: {result}"))
+                adapter.emitter.gap(f"scan lost a byte from {where}: {result}")
             is_a_kernels_multiplexer = address in MULTIPLEXER_ADDRESSES and isinstance(result, KernelOwns)
             hint = f" If it is a multiplexer, leave it: {CHILD_BUSES}" if is_a_kernels_multiplexer else ""
             found.append(_found(routed_address, problem=f"{result}{hint}"))
@@ -88,9 +86,7 @@ def _scan_addresses(adapter: Adapter, addresses: Sequence[int], identify: bool) 
 def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
     *answers, nobody = adapter.run([Transfer(address) for address in (*addresses, EMPTY_ADDRESS)])
     results = dict(zip(addresses, answers, strict=True))
-    troubled = [
-        at for at, result in results.items() if isinstance(result, BusError) and not isinstance(result, NoAnswer)
-    ]
+    troubled = [address for address, result in results.items() if _is_trouble(result)]
     if len(troubled) == len(results):
         raise HardwareError(str(answers[0]))
     if nobody == 0:
@@ -100,6 +96,11 @@ def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
     if nobody == 0xFF:  # this adapter never reports a NACK
         return {address: result for address, result in results.items() if result != 0xFF}
     return results
+
+
+def _is_trouble(result: Result) -> bool:
+    """Any failure but that nobody is there."""
+    return isinstance(result, BusError) and not isinstance(result, NoAnswer)
 
 
 def _safe_registers(chip: Chip, address: int) -> list[int]:
@@ -158,7 +159,7 @@ def _why_dead(adapter: Adapter) -> str:
     (nobody,) = adapter.run([Transfer(EMPTY_ADDRESS)])
     if nobody == 0:
         return STUCK_SDA
-    return str(nobody) if isinstance(nobody, BusError) and not isinstance(nobody, NoAnswer) else ""
+    return str(nobody) if _is_trouble(nobody) else ""
 
 
 def pca9685_modes(adapter: Adapter, board: Board) -> dict[int, tuple[int, int]]:

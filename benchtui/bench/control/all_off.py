@@ -114,8 +114,10 @@ class Darkener:
 
     def _outcome(self, attempt: _Attempt) -> Darkened:
         dark, failed, unwired = [], {}, []
-        for live in (each for each in self.devices.values() if each.leader in attempt.leaders):
+        for live in self.devices.values():
             leader, device = live.leader, live.leader.device
+            if leader not in attempt.leaders:
+                continue
             if is_dark(leader):
                 dark.append(live.name)
             elif leader.state.known.answers_anyway:

@@ -70,8 +70,9 @@ class Executor:
                     steps = self._still_wanted(steps, changes, progress)
                 self._note(steps, progress)
                 progress.failed = self._take_when_awake(steps, waking, darkening) | progress.failed
-                for live in (each for each in steps if each.state.differs and each in changes and not confirming):
-                    if changes[live].wakes:  # it could not be read until now
+                for live in steps:
+                    was_unread_until_now = live in changes and changes[live].wakes
+                    if live.state.differs and was_unread_until_now and not confirming:
                         problem = refusal(live.name, live.chip, live.state.differs)
                         progress.failed.setdefault(live.name, HardwareError(problem))
             elif not progress.failed or (isinstance(step, SetSupply) and step.switches_off):
@@ -141,8 +142,8 @@ class Executor:
     def _take(self, steps: Mapping[LiveDevice, Step], waking: Waking, darkening: bool) -> Failures:
         """The steps are all of one kind."""
         failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)}, darkening)
-        drains = {t: t.reads if s.everything else t.chip.fault_bits for t, s in steps.items() if isinstance(s, Drain)}
-        self.registers.read(drains)
+        drains = {live: step for live, step in steps.items() if isinstance(step, Drain)}
+        self.registers.read({live: live.reads if drains[live].everything else live.chip.fault_bits for live in drains})
         if waits := {live: step for live, step in steps.items() if isinstance(step, Wait)}:
             self.adapter.clock.sleep(max(step.seconds for step in waits.values()))
             waking.have_waited(waits)
@@ -157,15 +158,9 @@ class Executor:
         return failed
 
     def _write(self, stages: Mapping[LiveDevice, Stage], darkening: bool) -> Failures:
-        right = {
-            live: {
-                w.register or 0: (w.value or 0, stage.also_right.get(w.register or 0, w.value or 0))
-                for w in stage.writes
-            }
-            for live, stage in stages.items()
-        }
+        right = {live: stage.right_bytes() for live, stage in stages.items()}
         for live, registers in right.items():
-            for register in (each for each in registers if each in live.chip.writable):
+            for register in registers.keys() & live.chip.writable:
                 live.about_to_write(register, registers[register])
         writes = [write for stage in stages.values() for write in stage.writes]
         results = self.registers.exchange(writes, right, only_darkens=darkening)

@@ -12,6 +12,7 @@ from benchtui.bench.control.reread import Rereader
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.watcher import Watcher
 from benchtui.device import values
 from benchtui.device.board import Board, supplies_of
@@ -35,6 +36,7 @@ class Reader:
     rereader: Rereader
     supplies: Supplies
     watcher: Watcher
+    meters: Meters
     waiter: Waiter
 
     def get(self, names: Sequence[str]) -> dict[str, Value]:
@@ -42,12 +44,11 @@ class Reader:
         found_values = self._of_chips([name for name in names if name not in ours])
         if measured := [name for name in ours.values() if name.device]:
             self._learn_the_light(measured)
-            found_values |= self.watcher.meters.read_now(measured, self.waiter.until)
-        for name in (each for each in ours.values() if not each.device):
-            state = self.supplies.read(name.instrument, self.waiter.wait)
-            found_values[name.full_name] = values.supply_setting_value(
-                SupplySetting(name.what), getattr(state, name.what)
-            )
+            found_values |= self.meters.read_now(measured, self.waiter.until)
+        for name in ours.values():
+            if name not in measured:
+                number = getattr(self.supplies.read(name.instrument, self.waiter.wait), name.what)
+                found_values[name.full_name] = values.supply_setting_value(SupplySetting(name.what), number)
         return found_values
 
     def _learn_the_light(self, measured: Sequence[InstrumentName]) -> None:
@@ -85,6 +86,7 @@ class Reader:
                 self.supplies.read(supply, self.waiter.wait)
         for live in devices:
             self.pins.refresh(live, self.waiter.wait)
-        if not self.registers.read({t: t.reads for t in devices if t.reads and t.link is not Link.SHUTDOWN}):
+        awake = [live for live in devices if live.reads and live.link is not Link.SHUTDOWN]
+        if not self.registers.read({live: live.reads for live in awake}):
             raise Cancelled(OVERTAKEN)
         return {live.name: live.explain_down() for live in devices if live.link is Link.OFFLINE}

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.clock import Clock
 from benchtui.device.board import Board
 from benchtui.device.change import Assignment
 from benchtui.device.limits import standing_supply_excess
@@ -41,9 +41,10 @@ class Restorer:
     """Keeps the writes that are waiting for a device, and tries them after each sweep."""
 
     def __init__(
-        self, board: Board, devices: Devices, clock: Clock, writer: Writer, darkener: Darkener, restore: bool
+        self, board: Board, devices: Devices, adapter: Adapter, writer: Writer, darkener: Darkener, restore: bool
     ) -> None:
-        self._board, self._devices, self._clock, self._writer, self._darkener = board, devices, clock, writer, darkener
+        self._board, self._devices, self._writer, self._darkener = board, devices, writer, darkener
+        self._adapter, self._clock = adapter, adapter.clock
         self._asked_by = {0} if restore else set()
         """The clients that want settings put back after a reset."""
         self._guarded = [live for live in devices.values() if live.device.circuit.off_on_excess]
@@ -143,14 +144,11 @@ class Restorer:
         self._darken_at = 0.0 if worked else self._clock.now() + RETRY_S
 
     def _attempt(self, live: LiveDevice, due: _Due) -> None:
-        if not self._writer.adapter.is_open or self._clock.now() < due.retry_at:
+        if not self._adapter.is_open or self._clock.now() < due.retry_at:
             return
         if due.source == RESTORE and live.state.other_master:
-            live.emit(
-                Event(
-                    EventKind.REFUSED, source=RESTORE, detail="not restored, since another master writes to this chip"
-                )
-            )
+            detail = "not restored, since another master writes to this chip"
+            live.emit(Event(EventKind.REFUSED, source=RESTORE, detail=detail))
             del self._due[live]
             self._before_reset[live] = live.state
             return

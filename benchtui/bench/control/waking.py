@@ -35,10 +35,11 @@ class Waking:
         if self._confirming:
             off = [live for live in waits if live.chip.registers and live.chip_state().wired_off]
             self._answered_while_off.update(self._registers.answers(off))
-        for live in (each for each, wait in waits.items() if wait.wakes):
-            live.woke()
-            if live.chip.registers:
-                self._awaited[live] = _Awaited(self._adapter.clock.now(), waits[live].seconds)
+        for live, wait in waits.items():
+            if wait.wakes:
+                live.woke()
+            if wait.wakes and live.chip.registers:
+                self._awaited[live] = _Awaited(self._adapter.clock.now(), wait.seconds)
 
     def not_worth_waiting_for(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
         """Those that are awake, and those whose time is up, which then fail at their first write."""

@@ -29,15 +29,16 @@ class WindBack:
     ) -> list[str]:
         """`supplies` are as they were before the plan. Returns what the user must be told."""
         brightened = {self.devices[change.device.name] for change in changes if change.may_brighten}
-        raised = [
-            live for live in self.devices.values() if live in (brightened & progress.touched) | progress.en_raised
-        ]
+        may_be_lit = (brightened & progress.touched) | progress.en_raised
+        raised = [live for live in self.devices.values() if live in may_be_lit]
         told = self._lower_enables([live for live in raised if live in progress.en_raised])
         self.darkener.darken([live for live in raised if not is_dark(live)], SOURCE)
         for step in self._supply_steps(progress.supply_steps, supplies):
             down = planner.plan_supply_down(self.board, States(self.devices), step.supply, step.what, step.value)
             failed = self.executor.run(down, SOURCE, darkening=True).failed
-            told += [f"COULD NOT SET {step.text}: {error}" for error in failed.values()] or [f"Set back: {step.text}."]
+            told += [f"COULD NOT SET {step.text}: {error}" for error in failed.values()]
+            if not failed:
+                told.append(f"Set back: {step.text}.")
         self.darkener.still_answering(raised)
         if dark := [live.name for live in raised if is_dark(live)]:
             told.append(f"Left dark: {', '.join(dark)}.")
@@ -47,12 +48,8 @@ class WindBack:
         lowering = planner.plan_enables_low(self.board, States(self.devices), [live.device for live in raised])
         failed = self.executor.run(lowering, SOURCE, darkening=True).failed
         self.darkener.still_answering(raised)
-        return [
-            f"{live.name}'s EN MAY STILL BE HIGH: {failed[live.name]}"
-            if live.name in failed
-            else f"{live.name}'s EN is low again."
-            for live in raised
-        ]
+        doubts = {name: f"{name}'s EN MAY STILL BE HIGH: {why}" for name, why in failed.items()}
+        return [doubts.get(live.name, f"{live.name}'s EN is low again.") for live in raised]
 
     def _supply_steps(self, taken: Sequence[SetSupply], before: Mapping[Instrument, SupplyState]) -> list[SetSupply]:
         """The last first, so that an output goes off before anything else is touched. An OVP stays armed."""

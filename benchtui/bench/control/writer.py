@@ -1,6 +1,7 @@
 """A `Set` request from end to end: read, plan, pass the gate, carry out, and put on record."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -30,7 +31,7 @@ from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
 from benchtui.device.measured import instrument_name, supply_value
 from benchtui.device.steps import SetSupply
 from benchtui.device.supplies import SupplyAccess
-from benchtui.device.switch_offs import switch_offs
+from benchtui.device.switch_offs import whole_switch_offs
 from benchtui.device.undo import undoing
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 from benchtui.errors import Cancelled, FlashAhead, HardwareError, Interrupted, NothingWritten, UsageError
@@ -67,12 +68,10 @@ class Writer:
             if len(request.assignments) == 1:
                 raise
             done = []
-            for off in (each for each in switch_offs(self.board, request.assignments) if each.whole):
-                try:
+            for off in whole_switch_offs(self.board, request.assignments):
+                with suppress(HardwareError, UsageError):  # for the one that `trouble` is about
                     self.set(replace(request, assignments=[off.assignment]))
                     done.append("=".join(off.assignment))
-                except (HardwareError, UsageError):
-                    continue  # it is the one that `trouble` is about
             if not done:
                 raise
             raise HardwareError(f"{trouble.cause}\nOnly this was written: {', '.join(done)}.") from None
@@ -94,6 +93,7 @@ class Writer:
             self._carry_out(approved, request, supplies)
             notes += self._prove_shut_down(changes, request.source)
         supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
+        supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]  # no user can name it
         found = self._supply_values(request.assignments, supply_steps)
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
@@ -172,9 +172,9 @@ class Writer:
 
     def _read_power_up_bits(self, changes: Sequence[Change]) -> None:
         wanted = {}
-        for change in (each for each in changes if each.codes):
+        for change in changes:
             live = self.devices[change.device.name]
-            if live.link is Link.ONLINE and (change.wakes or live.faults.has_power_up_bits):
+            if change.codes and live.link is Link.ONLINE and (change.wakes or live.faults.has_power_up_bits):
                 wanted[live] = live.chip.fault_bits
         # Read too soon, a bit would be set again, and the next process would take it for a fault.
         if waits := [live.chip.release_s for live in wanted if live.faults.has_power_up_bits]:
@@ -188,7 +188,7 @@ class Writer:
             if ours := instrument_name(self.board, name):
                 number = supply_value(self.board, ours, text)
                 found[ours.full_name] = values.supply_setting_value(SupplySetting(ours.what), number)
-        for step in (each for each in steps if each.what is not SupplySetting.OVP):
+        for step in steps:
             found[f"{step.supply.name}.{step.what}"] = values.supply_setting_value(step.what, step.value)
         return found
 
@@ -203,7 +203,7 @@ def _undoing_supplies(steps: Iterable[SetSupply], before: SuppliesRead, changes:
     """One that is only switched off is not read first, so that goes by what its chips last knew of it."""
     last_known = {change.device.supply: change.before.known.supply for change in changes}
     found = []
-    for step in (each for each in steps if each.what is not SupplySetting.OVP):
+    for step in steps:
         state = before.get(step.supply) or last_known.get(step.supply)
         if state and (was := getattr(state, step.what)) != step.value:
             found.append((f"{step.supply.name}.{step.what}", values.supply_setting_value(step.what, was).text))

@@ -12,6 +12,7 @@ from benchtui.bench.requests import Policy
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
 from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.watcher import Watcher
 from benchtui.events import EventKind, counted
 
@@ -19,9 +20,11 @@ from benchtui.events import EventKind, counted
 class Sweeper:
     """Makes a sweep, and accounts for its time."""
 
-    def __init__(self, adapter: Adapter, watcher: Watcher, schedule: Schedule, publisher: Publisher) -> None:
-        self._adapter, self._watcher, self._schedule, self._publisher = adapter, watcher, schedule, publisher
-        self._clock = adapter.clock
+    def __init__(
+        self, adapter: Adapter, watcher: Watcher, coverage: Coverage, schedule: Schedule, publisher: Publisher
+    ) -> None:
+        self._adapter, self._watcher, self._coverage = adapter, watcher, coverage
+        self._schedule, self._publisher, self._clock = schedule, publisher, adapter.clock
         self._swept_at = self._clock.now()
 
     def sweep(self) -> None:
@@ -32,7 +35,7 @@ class Sweeper:
         whole = self._watcher.sweep(schedule.poll_s)
         schedule.after_sweep(self._adapter.take_longest_s())
         if whole and not schedule.paused:
-            self._watcher.coverage.swept(began, self._clock.now())
+            self._coverage.swept(began, self._clock.now())
 
     def sweep_if_due(self) -> None:
         if not self._schedule.paused and self._clock.now() >= self._swept_at + self._schedule.poll_s:
@@ -51,6 +54,7 @@ class PollCycle:
     schedule: Schedule
     sweeper: Sweeper
     watcher: Watcher
+    coverage: Coverage
     writer: Writer
     restorer: Restorer
     memory: LevelMemory
@@ -68,7 +72,7 @@ class PollCycle:
             self.restorer.attend()
             if self._emitter.count != events:
                 self.after_write()
-        if self._clock.now() >= self._heartbeat_at + self.schedule.heartbeat_s or self.watcher.coverage.full:
+        if self._clock.now() >= self._heartbeat_at + self.schedule.heartbeat_s or self.coverage.full:
             self.heartbeat()
 
     def after_write(self) -> None:
@@ -84,4 +88,4 @@ class PollCycle:
         present = sum(fault.present for live in devices for fault in live.state.faults)
         detail = f"{online} of {len(devices)} devices online, {counted(present, 'fault')} present"
         record = self.identity.record(EventKind.HEARTBEAT).having(detail=detail)
-        self._emitter.emit(self.watcher.coverage.prove(record, all_settings))
+        self._emitter.emit(self.coverage.prove(record, all_settings))

@@ -31,6 +31,7 @@ from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy, Reply, Request
 from benchtui.bench.state.device import Devices
 from benchtui.bench.state.memory import LevelMemory
+from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.bench.watch.watcher import Watcher
@@ -61,24 +62,26 @@ class Engine:
         supplies = Supplies(board, devices, instruments, backend.clock)
 
         meters, poller = Meters(board, adapter, instruments, policy), Poller(devices, adapter, registers, pins)
-        self.watcher = watcher = Watcher(devices, adapter, pins, supplies, poller, meters)
+        self._coverage = coverage = Coverage(devices, emitter)
+        self.watcher = watcher = Watcher(devices, adapter, pins, supplies, poller, meters, coverage)
         self.schedule = schedule = Schedule(emitter, policy.poll_s or board.poll_s, policy.heartbeat_s)
         self.publisher = publisher = Publisher(emitter.feed, policy, devices, adapter, sources, meters, schedule)
-        sweeper = Sweeper(adapter, watcher, schedule, publisher)
+        sweeper = Sweeper(adapter, watcher, coverage, schedule, publisher)
 
         waiter = Waiter(adapter, sweeper.sweep_if_due)
         rereader = Rereader(devices, registers, pins, waiter)
         self.executor = executor = Executor(devices, adapter, registers, pins, supplies, waiter)
         darkener = Darkener(board, devices, backend.clock, registers, pins, executor)
         writer = Writer(board, devices, adapter, registers, sources, supplies, waiter, rereader, executor, darkener)
-        reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, waiter)
-        restorer = Restorer(board, devices, backend.clock, writer, darkener, policy.restore)
+        reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, meters, waiter)
+        restorer = Restorer(board, devices, adapter, writer, darkener, policy.restore)
         self._last_resort = LastResort(devices, adapter, pins, instruments)
 
         self._identity = identity = Identity(board, backend, instruments, waiter.wait)
-        self.cycle = PollCycle(identity, policy, devices, adapter, schedule, sweeper, watcher, writer, restorer, memory)
-        parts = (board, devices, adapter, registers, watcher, reader, writer, darkener, restorer)
-        self.handlers = Handlers(*parts, schedule, publisher, self.cycle, identity)
+        watching = (schedule, sweeper, watcher, coverage)
+        self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, restorer, memory)
+        parts = (board, devices, adapter, registers, poller, meters, coverage, reader, writer, darkener, restorer)
+        self.handlers = Handlers(*parts, schedule, publisher, cycle, identity)
         publisher.publish()
 
     def start(self, latched: Sequence[Event]) -> None:
@@ -106,7 +109,7 @@ class Engine:
     def _record_stop(self, why: str) -> None:
         stop = self._identity.record(EventKind.STOP).having(detail=why or None)
         with suppress(Exception):  # the proof calls a chip's hooks, and without it the time is only unproven
-            stop = self.watcher.coverage.prove(stop)
+            stop = self._coverage.prove(stop)
         self.emitter.emit(stop)
         self._stopped_at_count = self.emitter.count
 

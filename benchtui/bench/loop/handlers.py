@@ -18,7 +18,9 @@ from benchtui.bench.loop.identity import Identity
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.bench.watch.watcher import Watcher
+from benchtui.bench.watch.coverage import Coverage
+from benchtui.bench.watch.meters import Meters
+from benchtui.bench.watch.poller import Poller
 from benchtui.device.board import Board
 from benchtui.device.change import precheck
 from benchtui.device.measured import instrument_name
@@ -36,7 +38,9 @@ class Handlers:
     devices: Devices
     adapter: Adapter
     registers: RegisterBus
-    watcher: Watcher
+    poller: Poller
+    meters: Meters
+    coverage: Coverage
     reader: Reader
     writer: Writer
     darkener: Darkener
@@ -81,7 +85,7 @@ class Handlers:
     def _refresh(self, request: requests.Refresh) -> dict[str, str]:
         chosen = [self.devices.named(name) for name in request.devices or self.devices]
         problems = self.reader.refresh(chosen)
-        self.watcher.coverage.read_once(chosen)
+        self.coverage.read_once(chosen)
         return problems
 
     def _set(self, request: requests.Set) -> requests.Written:
@@ -132,12 +136,12 @@ class Handlers:
         return self.darkener.darken(self.devices.leaders, request.source)
 
     def _leave(self, request: requests.Leave) -> None:
-        for part in (self.schedule, self.restorer, self.watcher.meters):
+        for part in (self.schedule, self.restorer, self.meters):
             part.leave(request.client)
 
     def _heartbeat(self, request: requests.Heartbeat) -> float:
         if request.readings_s:
-            self.watcher.meters.record_for(request.client, request.readings_s)
+            self.meters.record_for(request.client, request.readings_s)
         if request.every_s:
             self.schedule.want_heartbeats(request.client, max(0.001, request.every_s))
         self.cycle.heartbeat(all_settings=True)
@@ -153,7 +157,7 @@ class Handlers:
             live.faults.restarted("the user says that power was cycled")
 
     def _statistics(self, request: requests.GetStatistics) -> requests.Statistics:
-        poller, quality = self.watcher.poller, self.adapter.quality
+        poller, quality = self.poller, self.adapter.quality
         return requests.Statistics(poller.sweeps, poller.sweep_s, quality.reads, quality.garbled)
 
     def _emulation(self) -> Emulation:

@@ -31,6 +31,7 @@ class Identity:
         self.instruments.identify(self.board.instruments.values(), self.wait)
 
     def record(self, kind: EventKind) -> Event:
+        identities = {name: self.instruments.identity(each) for name, each in self.board.instruments.items()}
         return Event(
             kind,
             bench=self.board.name or "no profile",
@@ -38,8 +39,7 @@ class Identity:
             host=socket.gethostname(),
             version=__version__,
             profile_hash=self.board.digest or None,
-            emulated=self.backend.emulation is not None or None,
+            emulated=None if self.backend.emulation is None else True,
             devices=self._devices,
-            instruments={name: self.instruments.identity(each) for name, each in self.board.instruments.items()}
-            or None,
+            instruments=identities or None,
         )

@@ -96,11 +96,9 @@ class Schedule:
             self.emitter.emit(Event(EventKind.POLL_RATE, detail=f"polling every {show(latest, 's')}"))
         if self._paused_by and self._paused_at is None:
             self._paused_at = self.clock.now()
-            self.emitter.emit(Event(EventKind.GAP, detail="polling is paused from here"))
+            self.emitter.gap("polling is paused from here")
         elif self._paused_at is not None and not self._paused_by:
-            self.emitter.emit(
-                Event(EventKind.GAP, duration_s=self.clock.now() - self._paused_at, detail="polling was paused")
-            )
+            self.emitter.gap("polling was paused", self.clock.now() - self._paused_at)
             self._paused_at = self._swept_at = None
             self.freezes.take()
 
@@ -112,13 +110,12 @@ class Schedule:
         frozen_s, allowed = self.freezes.take(), self._longest_poll_s + max(STALL_S, self._longest_poll_s)
         idle = 0.0 if self._swept_at is None or self._paused_at is not None else self.clock.now() - self._swept_at
         if idle > allowed or frozen_s:
-            self.emitter.emit(Event(EventKind.GAP, duration_s=max(idle, frozen_s), detail="polling was held up"))
+            self.emitter.gap("polling was held up", max(idle, frozen_s))
 
     def after_sweep(self, longest_transfer_s: float) -> None:
         frozen_s = self.freezes.take()
-        if frozen_s or longest_transfer_s > HUNG_S:
-            what = "the process was frozen" if frozen_s else "the adapter hung"
-            self.emitter.emit(
-                Event(EventKind.GAP, duration_s=frozen_s or longest_transfer_s, detail=f"{what} in a sweep")
-            )
+        if frozen_s:
+            self.emitter.gap("the process was frozen in a sweep", frozen_s)
+        elif longest_transfer_s > HUNG_S:
+            self.emitter.gap("the adapter hung in a sweep", longest_transfer_s)
         self._swept_at, self._longest_poll_s = self.clock.now(), self.poll_s

@@ -12,7 +12,7 @@ from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
 from benchtui.bench.requests import AllOff, Reply, Request, Set
-from benchtui.device.switch_offs import reached_by, switch_offs
+from benchtui.device.switch_offs import reached_by, switch_offs, whole_switch_offs
 from benchtui.errors import BenchtuiError, Cancelled, InternalError, UsageError
 from benchtui.events import Event
 
@@ -85,7 +85,7 @@ class Worker:
         request, board = job.request, self._engine.board
         if not self._jobs or not isinstance(request, Set) or request.dry_run or request.only_if is not None:
             return []
-        dark = {device for off in switch_offs(board, request.assignments) if off.whole for device in off.devices}
+        dark = {device for off in whole_switch_offs(board, request.assignments) for device in off.devices}
 
         def may_light(earlier: Request[Any]) -> bool:
             if not dark or not isinstance(earlier, Set) or not earlier.writes:

@@ -41,9 +41,7 @@ class LiveDevice:
         self.leader: Final[LiveDevice] = leader or self
         self.cascade: Final[list[LiveDevice]] = [self]
         """This device, and then those that follow it."""
-        self.reads: Final = {
-            register: Transfer(self.device.routed_address, register) for register in self.chip.register
-        }
+        self.reads: Final = {at: Transfer(self.device.routed_address, at) for at in self.chip.register}
         self.registers: Final = RegisterCopy(self.chip, emitter.clock)
         self.other_master: Final = OtherMaster(self.chip, emitter.clock)
         self.faults: Final = FaultTracker(profile.after, emitter, lambda faults: self._update(faults=faults))
@@ -88,9 +86,8 @@ class LiveDevice:
                 return
             self._know(answers_anyway=True)
             if Check.SILENT_WITH_EN_LOW not in self.chip.differences.accepted:
-                self.emit(
-                    Event(EventKind.NOTICE, detail=f"it answers although {self._state.problem}. Check that wire.")
-                )
+                detail = f"it answers although {self._state.problem}. Check that wire."
+                self.emit(Event(EventKind.NOTICE, detail=detail))
         self._came_online()
 
     def did_not_answer(self, problem: str, is_stranger: bool = False) -> None:
@@ -288,20 +285,23 @@ class LiveDevice:
         alarm = standing_excess(state)
         if not alarm and state.lit_channels() is None:
             alarm = self._state.alarm
-        self._tell_alarm(None, self._state.alarm and "lit", alarm and "lit", f"lit: {alarm}", not self._state.resets)
+        if bool(alarm) != bool(self._state.alarm):  # one alarm lasts while the light is too high, whatever its level
+            self._tell_alarm(None, f"lit: {alarm}" if alarm else "", at_start=not self._state.resets)
         self._update(alarm=alarm)
         if supply and self.device.supply:
             alarm = standing_supply_excess(state) or supply.explain_trouble(self.device.supply.name)
-            self._tell_alarm("input_voltage", self._state.supply_alarm, alarm, alarm, not self._supply_was_seen)
+            if alarm != self._state.supply_alarm:
+                self._tell_alarm("input_voltage", alarm, at_start=not self._supply_was_seen)
             self._update(supply_alarm=alarm)
             self._supply_was_seen = True
         self._limits_checked = self._state
 
-    def _tell_alarm(self, quantity: str | None, was: str, now: str, detail: str, at_start: bool) -> None:
-        if was and was != now:
-            seconds = self._clock.now() - self._alarm_since[quantity]
+    def _tell_alarm(self, quantity: str | None, detail: str, at_start: bool) -> None:
+        """End the alarm that stands on `quantity`, if one does. With a `detail`, begin a new one."""
+        if quantity in self._alarm_since:
+            seconds = self._clock.now() - self._alarm_since.pop(quantity)
             self.emit(Event(EventKind.ALARM_END, quantity=quantity, duration_s=seconds))
-        if now and was != now:
+        if detail:
             self._alarm_since[quantity] = self._clock.now()
             self.emit(Event(EventKind.ALARM, quantity=quantity, at_start=at_start or None, detail=detail))
 

@@ -116,9 +116,8 @@ class FaultTracker:
             if (bits := readings.get(address)) is None:
                 continue
             if bits.doubtful & mask and key not in self._open:
-                self._tell(
-                    Event(EventKind.FAULT, doubtful=True, detail="its byte was garbled, so this may not be real"), key
-                )
+                detail = "its byte was garbled, so this may not be real"
+                self._tell(Event(EventKind.FAULT, doubtful=True, detail=detail), key)
             if bits.raised & mask:
                 self._raised(field, state, configured, began, still=not bits.quiet & mask)
             if bits.quiet & mask and key in self._open:
@@ -256,13 +255,12 @@ class FaultTracker:
         seconds = (self.clock.now() if at is None else at) - episode.began
         if not episode.before_setup:
             self._tallies[key].total_s += seconds
-        self._tell(
-            Event(EventKind.CLEAR, duration_s=seconds, before_setup=episode.before_setup or None, detail=detail), key
-        )
+        cleared = Event(EventKind.CLEAR, duration_s=seconds, before_setup=episode.before_setup or None, detail=detail)
+        self._tell(cleared, key)
 
     def _tell(self, event: Event, key: Key) -> None:
         self._changed(self.faults())
-        label, inferred = self.device.label(key[1]), key == STRING_LOST or None
+        label, inferred = self.device.label(key[1]), True if key == STRING_LOST else None
         self.emitter.emit(event.having(fault=key[0], channel=key[1], label=label, inferred=inferred), self.device)
 
     def _note(self, key: Key) -> str:

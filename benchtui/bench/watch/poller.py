@@ -123,7 +123,8 @@ class Poller:
         first = {live: few for live, few in first.items() if len(few) == FIRST_LOOK}
         if first and not self.registers.read(first, AGREE_TO_WRITE):  # so few reads may not show that the bus garbles
             return False
-        return self.registers.read({t: r for t, r in unread.items() if t not in first or t.link is Link.ONLINE})
+        silent = [live for live in first if live.link is not Link.ONLINE]
+        return self.registers.read({live: registers for live, registers in unread.items() if live not in silent})
 
 
 def _telling(live: LiveDevice) -> list[int]:

@@ -32,8 +32,9 @@ class StringWatch:
         self._set_blind("no reading has been taken yet")
 
     def _set_blind(self, why: str, silent: bool = False) -> None:
-        for live in (each for each in self.cascade if not each.chip.faults):
-            live.set_blind(why, silent)
+        for live in self.cascade:
+            if not live.chip.faults:
+                live.set_blind(why, silent)
 
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""

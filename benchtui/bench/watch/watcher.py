@@ -1,5 +1,7 @@
 """Everything that one sweep does: the chips, the meters, the string watch, and the limits."""
 
+from dataclasses import dataclass
+
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.supplies import Supplies
@@ -10,21 +12,26 @@ from benchtui.bench.watch.poller import Poller
 from benchtui.bench.watch.string_watch import StringWatch
 
 
+@dataclass
 class Watcher:
     """Looks at the board, and never changes it."""
 
-    def __init__(
-        self, devices: Devices, adapter: Adapter, pins: Pins, supplies: Supplies, poller: Poller, meters: Meters
-    ) -> None:
-        self._supplies = supplies
-        self.poller, self.meters, self.coverage = poller, meters, Coverage(devices, adapter.emitter)
-        self._trace, self._emitter = adapter.trace, adapter.emitter
-        self._strings = [StringWatch(d, meters, pins) for d in devices.values() if "led_current" in d.device.measure]
-        self._limited = [live for live in devices.values() if live.device.circuit.has_limits or live.device.supply]
+    devices: Devices
+    adapter: Adapter
+    pins: Pins
+    supplies: Supplies
+    poller: Poller
+    meters: Meters
+    coverage: Coverage
+
+    def __post_init__(self) -> None:
+        devices, self._trace, self._emitter = self.devices.values(), self.adapter.trace, self.adapter.emitter
+        self._strings = [StringWatch(d, self.meters, self.pins) for d in devices if "led_current" in d.device.measure]
+        self._limited = [live for live in devices if live.device.circuit.has_limits or live.device.supply]
 
     def sweep(self, poll_s: float) -> bool:
         """False if all-off cut it short."""
-        self._supplies.poll()
+        self.supplies.poll()
         events = self._emitter.count
         self._trace.begin_poll()
         try:
