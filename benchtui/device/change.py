@@ -305,11 +305,8 @@ def _inexact(dimmer: Dimmer, text: str, drive: Drive) -> list[str]:
     asked, given = values.physical(text, "%"), dimmer.brightness(dimmer.code(drive)) * 100
     if abs(given - asked) <= DUTY_ERROR * asked:
         return []
-    name, finer = (
-        dimmer.device.name,
-        " A generator or a pwmchip has finer steps." if dimmer.pin.wire == "pca9685" else "",
-    )
-    return [f"{dimmer.pin} cannot make {show(asked, '%')}: {name} really gets {show(given, '%')}.{finer}"]
+    finer = " A generator or a pwmchip has finer steps." if dimmer.pin.wire == "pca9685" else ""
+    return [f"{dimmer.pin} cannot make {show(asked, '%')}: {dimmer.device.name} really gets {show(given, '%')}.{finer}"]
 
 
 def check_dimming(change: Change) -> None:

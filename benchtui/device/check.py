@@ -42,12 +42,9 @@ def assess(state: ChipState) -> Assessment:
     if meter and meter.on_bus and full:
         peak, range_v = full * circuit.strings + circuit.cascade_load, MONITORS[meter.model].shunt_range_v
         if peak * meter.r_shunt > range_v:
-            problem = (
-                f"Pulses of {show(peak, 'A')} are beyond {meter.name}'s range, {show(range_v / meter.r_shunt, 'A')}"
-            )
-            find(
-                "warning", "shunt", f"{problem}, at any duty. Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
-            )
+            problem = f"Pulses of {show(peak, 'A')} are beyond {meter.name}'s range, {show(meter.range_amps, 'A')}"
+            remedy = f"Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
+            find("warning", "shunt", f"{problem}, at any duty. {remedy}")
     own_pins = {} if circuit.follows else device.pins
     if (pin := own_pins.get("en")) and pin.floats_when_released:
         resistor = "pull-up" if pin.invert else "pull-down"

@@ -40,7 +40,9 @@ def raw_codes(state: ChipState, address: int, text: str) -> dict[str, int]:
     if byte & ~mask and byte not in (right, as_found):
         raise UsageError(f"bits 0x{byte ^ right:02X} of this register are reserved or read-only. Write 0x{right:02X}.")
     codes = {}
-    for each in (f for f in chip.fields_at[address] if f.writable):
+    for each in chip.fields_at[address]:
+        if not each.writable:
+            continue
         present = state.code(each.name)
         seen = each.reads_back.get(present, present)
         pieces = {span.address: piece for span, piece in each.pieces(seen)} | {address: byte}

@@ -1,5 +1,6 @@
 """What a profile's settings come to, and how a live board compares with that."""
 
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -102,17 +103,15 @@ def exact_text(setting: Setting, state: ChipState) -> str | None:
     for digits in range(1, 10):
         text = spell(number, value.unit or "", digits)
         rounded = float(f"{number:.{digits}g}")
-        try:
+        with suppress(UsageError):
             if setting.kind is Kind.FREQUENCY:
                 dimmer.check_frequency(rounded)
-                if abs(dimmer.pin.achieved_frequency(rounded) - number) < 0.005:
-                    return text
-            elif abs(dimmer.brightness(dimmer.nearest(rounded / 100, state, state.dim_frequency)) - number / 100) < (
-                0.4 / dimmer.pin.steps
-            ):
+                is_exact = abs(dimmer.pin.achieved_frequency(rounded) - number) < 0.005
+            else:
+                code = dimmer.nearest(rounded / 100, state, state.dim_frequency)
+                is_exact = abs(dimmer.brightness(code) - number / 100) < 0.4 / dimmer.pin.steps
+            if is_exact:
                 return text
-        except UsageError:
-            continue
     return spell(number, value.unit or "", 6)
 
 

@@ -69,12 +69,9 @@ class Dimmer:
 
     def check_least(self, brightness: float, state: ChipState, frequency: float | None) -> None:
         if frequency and 0 < brightness < (least := self.least(state, frequency)) - SLACK:
-            slower_helps = self.least(state, self.method.frequency[0]) < least
-            remedy = (
-                "Use 0%, a higher brightness or a lower frequency."
-                if slower_helps
-                else "Use 0% or a higher brightness."
-            )
+            remedy = "Use 0% or a higher brightness."
+            if self.least(state, self.method.frequency[0]) < least:
+                remedy = "Use 0%, a higher brightness or a lower frequency."
             raise UsageError(
                 f"{show(brightness * 100, '%')} is below the {self.device.chip.name}'s minimum duty at "
                 f"{show(frequency, 'Hz')}, {show(least * 100, '%')}. {remedy}"

@@ -8,6 +8,7 @@ Only the gate makes an `Approved`, and the bench carries out nothing else.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 from benchtui.chips.chip import DARK, Light
@@ -185,10 +186,10 @@ class _Walk:
     def _write(self, write: Transfer) -> None:
         now, register = self.now, write.register or 0
         state, fields, latched = self._state(now), self.chip.fields_at[register], dict(now.latched)
-        for each in (f for f in fields if f.latch):
-            if register == each.bits.address:
+        for each in fields:
+            if each.latch and register == each.bits.address:
                 latched[each.name] = state.code(each.name)
-            else:
+            elif each.latch:
                 latched.pop(each.name, None)
         registers = {**now.known.registers, register: write.value or 0}
         self.now = _Moment(replace(now.known, registers=registers), latched)
@@ -283,13 +284,15 @@ class _Walk:
         """
         found = []
         assumed = (1.0, FAINT) if self.device.method and now.known.drive is None else (1.0,)
-        for device in (each for each in self.family if each.circuit.has_limits):
-            for channel in (each for each in device.circuit.fitted if only is None or each in only):
-                for dim in assumed:
-                    problem = limits.excess(self._state(now, device, dim), channel)
-                    if self._rises(None if from_unknown else was, now, device, channel, dim) and problem:
-                        where = f"channel {channel} at " if self.chip.channel_fields else ""
-                        found.append(f"{where}{problem}" if device is self.device else f"{device.name}: {problem}")
+        limited = [device for device in self.family if device.circuit.has_limits]
+        strings = [(device, channel) for device in limited for channel in device.circuit.fitted]
+        for (device, channel), dim in product(strings, assumed):
+            if only is not None and channel not in only:
+                continue
+            problem = limits.excess(self._state(now, device, dim), channel)
+            if self._rises(None if from_unknown else was, now, device, channel, dim) and problem:
+                where = f"channel {channel} at " if self.chip.channel_fields else ""
+                found.append(f"{where}{problem}" if device is self.device else f"{device.name}: {problem}")
         return found[0] if found else None
 
     def _judge_boost(self, was: _Worst, now: _Worst, from_unknown: bool) -> None:

@@ -62,9 +62,8 @@ def highest_code(state: ChipState, field: Field) -> int:
 
 def cut_to_limits(state: ChipState) -> dict[str, int]:
     """For each level that is above a limit, the highest code that is not."""
-    above = [
-        field for field in state.chip.fields if field.writable and field_excess(state, field, state.code(field.name))
-    ]
+    settings = [field for field in state.chip.fields if field.writable]
+    above = [field for field in settings if field_excess(state, field, state.code(field.name))]
     return {field.name: highest_code(state, field) for field in above}
 
 
@@ -105,13 +104,11 @@ def is_lowered(state: ChipState, fields: Sequence[Field], code: int) -> bool:
 
 def supply_excess(device: Device, volts: float) -> str:
     """How a supply's voltage is too high for a device that it feeds. Empty if it is not."""
-    supply, most_vin = device.supply, device.chip.vin[1]
-    if supply and supply.most_volts is not None and volts > supply.most_volts * SLACK:
-        return f"{supply.name} is at {show(volts, 'V')}, above its limits.voltage, {show(supply.most_volts, 'V')}"
-    if supply and volts > most_vin * SLACK:
-        return (
-            f"{supply.name} is at {show(volts, 'V')}, above the {device.chip.name}'s VIN range, {show(most_vin, 'V')}"
-        )
+    if supply := device.supply:
+        ceilings = {"its limits.voltage": supply.most_volts, f"the {device.chip.name}'s VIN range": device.chip.vin[1]}
+        for what, most in ceilings.items():
+            if most is not None and volts > most * SLACK:
+                return f"{supply.name} is at {show(volts, 'V')}, above {what}, {show(most, 'V')}"
     return ""
 
 

@@ -53,13 +53,14 @@ def instrument_name(board: Board, name: str) -> InstrumentName | None:
             remedy = suggest(what, device.measure) if device.measure else "Name an instrument under its 'measure'."
             raise UsageError(f"Nothing measures {what[:40]!r} on {device.name}. {remedy}")
         return InstrumentName(device.measure[what], what, device.name)
-    for instrument in (each for each in board.instruments.values() if each.name.lower() == head):
-        if instrument.model != "supply":
-            raise UsageError(f"{instrument.name} has no settings of its own. Use the device that it serves.")
-        if rest not in SUPPLY_SETTINGS:
-            raise UsageError(f"A supply has no setting {rest[:40]!r}. {suggest(rest, SUPPLY_SETTINGS)}")
-        return InstrumentName(instrument, rest)
-    return None
+    instrument = next((each for each in board.instruments.values() if each.name.lower() == head), None)
+    if instrument is None:
+        return None
+    if instrument.model != "supply":
+        raise UsageError(f"{instrument.name} has no settings of its own. Use the device that it serves.")
+    if rest not in SUPPLY_SETTINGS:
+        raise UsageError(f"A supply has no setting {rest[:40]!r}. {suggest(rest, SUPPLY_SETTINGS)}")
+    return InstrumentName(instrument, rest)
 
 
 def supply_value(board: Board, name: InstrumentName, text: str) -> float:
@@ -75,8 +76,8 @@ def supply_value(board: Board, name: InstrumentName, text: str) -> float:
 def check_supply_value(board: Board, supply: Instrument, what: str, value: float) -> None:
     unit = SUPPLY_SETTINGS[what]
     spans = {f"{supply.name}'s limits": (0.0, supply.most_volts if what == "voltage" else supply.most_amps)}
-    for device in board.supplied_by(supply) if what == "voltage" else ():
-        spans[f"the {device.chip.name}'s VIN range"] = device.chip.vin
+    if what == "voltage":
+        spans |= {f"the {device.chip.name}'s VIN range": device.chip.vin for device in board.supplied_by(supply)}
     for whose, (low, high) in spans.items():
         if value < low or (high is not None and value > high):
             span = show(low, unit) + (" upwards" if high is None else f" to {show(high, unit)}")

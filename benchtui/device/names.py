@@ -60,11 +60,11 @@ def resolve(board: Board, name: str) -> Sequence[Setting]:
     labelled = [device for device in board.devices.values() if dot and _labelled(device, name.rpartition(".")[0])]
     if len(labelled) > 1:
         raise UsageError(f"That label is on {labelled[0].name} and on {labelled[1].name}. Put the device's name first.")
-    only = list(board.devices.values()) if len(board.devices) == 1 else []
-    if labelled or (
-        only and (not dot or _CHANNELS.fullmatch(name.strip().lower())) and head.lower() != only[0].name.lower()
-    ):
-        return resolve_on((labelled or only)[0], name)
+    if labelled:
+        return resolve_on(labelled[0], name)
+    is_local = not dot or _CHANNELS.fullmatch(name.strip().lower())
+    if is_local and len(board.devices) == 1 and head.lower() not in map(str.lower, board.devices):
+        return resolve_on(next(iter(board.devices.values())), name)
     if not dot:
         first = next((d for d in board.devices if d.lower() == head.lower()), next(iter(board.devices), "DEVICE"))
         raise UsageError(f"{name[:60]!r} is not a full name. Write DEVICE.NAME, such as {first}.power.")
@@ -135,7 +135,8 @@ def local_names(device: Device, *, writable: bool = False) -> list[str]:
     """The names worth offering, without the device's own."""
     chip = device.chip
     names = ["power", *(["brightness"] if device.dim_pin else []), *chip.aliases]
-    names += ["pwm_frequency"] if "pwm" in device.pins else []
+    if "pwm" in device.pins:
+        names.append("pwm_frequency")
     names += [f.name for f in chip.fields if f.channel is None and (f.writable or not writable)]
     for which in (*map(str, range(1, chip.channels + 1)), f"1-{chip.channels}"):
         names += [f"ch{which}.{name}" for name in chip.channel_fields]

@@ -32,11 +32,9 @@ class _Bytes:
                 target[span.address] = target.get(span.address, self[span.address]) & ~span.mask | piece
         pauses = {field.bits.address: field.pause_s for field in codes}
         address = self.state.device.routed_address
-        found = [
-            Transfer(address, r, byte, pauses.get(r, 0.0)) for r, byte in target.items() if always or byte != self[r]
-        ]
+        changed = {register: byte for register, byte in target.items() if always or byte != self[register]}
         self._now |= target
-        return found
+        return [Transfer(address, register, byte, pauses.get(register, 0.0)) for register, byte in changed.items()]
 
     def also_right(self, codes: Mapping[Field, int]) -> dict[int, int]:
         aliased = [(field, field.reads_back[code]) for field, code in codes.items() if code in field.reads_back]
@@ -52,9 +50,8 @@ def register_stages(
     """
     chip, registers, master = state.chip, _Bytes(state), state.chip.enable
     wanted = {chip.field[name]: code for name, code in codes.items()}
-    wanted = {
-        f: code for f, code in wanted.items() if from_scratch or not f.while_disabled or state.code(f.name) != code
-    }
+    if not from_scratch:  # the chip is not disabled for a field that stays as it is
+        wanted = {f: code for f, code in wanted.items() if not (f.while_disabled and state.code(f.name) == code)}
     switches = {f: code for f, code in wanted.items() if f.role is Role.ENABLE}
     others = [f for f in wanted if f.role is not Role.ENABLE]
     body = {f: wanted[f] for f in sorted(others, key=lambda f: (_rank(state, f, wanted[f]), f.bits.address))}
@@ -67,9 +64,8 @@ def register_stages(
         return {f: fields[f] for f in sorted(fields, key=lambda f: (f is not master, f.bits.address))}
 
     if master and from_scratch:  # one write both disables the chip and sets what shares that register
-        going_off |= {
-            f: body.pop(f) for f in list(body) if f.spans[-1].address == f.bits.address == master.bits.address
-        }
+        beside_it = [f for f in body if f.spans[-1].address == f.bits.address == master.bits.address]
+        going_off |= {f: body.pop(f) for f in beside_it}
     off = registers.writes(master_first(going_off), always=from_scratch)
     middle = registers.writes(body, always=True)
     also_right = registers.also_right(body)

@@ -49,8 +49,9 @@ def plan(
     for supply in supplied:
         if not force:
             supplies.check_design(board, supply, profile)
-        first += supply.steps()[0]
-        last += supply.steps()[1]
+        before_the_chips, after_them = supply.steps()
+        first += before_the_chips
+        last += after_them
 
     def approved(through_dark: Collection[str]) -> Approved:
         steps = [order.device_steps(change, name in through_dark) for name, change in found.items()]
@@ -187,9 +188,8 @@ def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
     """
     device, profile = state.device, intended(board)[state.device.name]
     unsure = {f.name for f in device.chip.fields if state.ambiguous(f)}
-    state = state.having(
-        {n: c for n, c in profile.codes.items() if n in unsure and c in device.chip.field[n].reads_back.values()}
-    )
+    decided = {name: code for name, code in profile.codes.items() if name in unsure}
+    state = state.having({n: code for n, code in decided.items() if code in device.chip.field[n].reads_back.values()})
     state = state.having(unprotected(state, profile))
     steps = order.from_power_up(state)
     dark = Dimmer(device).dark(None) if device.dim_pin else None

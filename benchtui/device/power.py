@@ -78,7 +78,9 @@ def _bring_back_registers(change: Change, profile: Change) -> None:
             lost = {n: code for n, code in kept.items() if before.code(n) == chip.reset_code(chip.field[n]) != code}
             change.codes = lost | change.codes
         return
-    for field in (each for each in chip.fields if each.writable and each.name not in change.codes):
+    for field in chip.fields:
+        if not field.writable or field.name in change.codes:
+            continue
         code = before.code(field.name)
         lawful = code in field.codes and not limits.field_excess(before, field, code)
         if not before.seen(field) or not lawful or before.ambiguous(field):
@@ -103,9 +105,8 @@ def _protect(change: Change, profile: Change) -> None:
         if name not in asked_fields(change):
             change.codes[name] = code
             value = field_value(change.after, change.device.chip.field[name])
-            change.notices.append(
-                f"{change.device.name}.{name} = {value.text}, from the profile, before the boost starts."
-            )
+            setting = f"{change.device.name}.{name} = {value.text}"
+            change.notices.append(f"{setting}, from the profile, before the boost starts.")
 
 
 def asked_fields(change: Change) -> set[str]:

@@ -16,9 +16,8 @@ def undoing(change: Change) -> list[Assignment]:
     """Assignments that take back `change`, as far as the earlier state is known."""
     before, device, enable = change.before, change.device, change.device.chip.enable
     fields = [device.chip.field[name] for name in change.codes]
-    found = [
-        (f"{device.name}.{f.name}", hex(before.code(f.name))) for f in fields if f is not enable and before.seen(f)
-    ]
+    fields = [field for field in fields if field is not enable and before.seen(field)]
+    found = [(f"{device.name}.{field.name}", hex(before.code(field.name))) for field in fields]
     if change.drive and before.drive:
         found.append((f"{device.name}.brightness", hex(Dimmer(device).code(before.drive))))
     settings = [item.setting] if (item := change.last(Kind.FREQUENCY)) else []
@@ -53,9 +52,16 @@ def darkening(device: Device) -> list[Assignment]:
     """Assignments that, put last, leave a device as all-off does."""
     if enable := device.chip.enable:
         return [(f"{device.name}.{enable.name}", hex(enable.switch_code(False)))]
-    ways = {"power": "off"} if "en" in device.pins else {}
-    ways |= {"brightness": "0%"} if device.dim_pin else {}
-    return [(f"{device.name}.{name}", text) for name, text in ways.items()]
+    return darkening_by_pins(device)
+
+
+def darkening_by_pins(device: Device) -> list[Assignment]:
+    found = []
+    if "en" in device.pins:
+        found.append((f"{device.name}.power", "off"))
+    if device.dim_pin:
+        found.append((f"{device.name}.brightness", "0%"))
+    return found
 
 
 def lowering_to_limits(state: ChipState) -> list[Assignment]:

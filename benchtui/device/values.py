@@ -3,6 +3,7 @@
 import math
 import re
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
 from benchtui import units
@@ -219,12 +220,10 @@ def spelling(setting: Setting, code: int, state: ChipState) -> str:
     value = meaning(setting.scale, code, state)
     if code == 0 and setting.scale.zero:
         return value.text
-    for digits in range(2, 8):
-        if isinstance(value.value, float):
+    if isinstance(value.value, float):
+        for digits in range(2, 8):
             text = spell(value.value, setting.scale.unit, digits)
-            try:
+            with suppress(UsageError):
                 if _nearest(setting.fields[0], setting.scale, text, state) == code:
                     return text
-            except UsageError:
-                continue
     return f"0x{code:02X}"

@@ -56,7 +56,7 @@ class Monitor:
     def _move(self, *moves: tuple[int, int | None, int]) -> list[int]:
         meter = self.instrument
         results = self._run([Transfer(meter.address, at, value, length=length) for at, value, length in moves])
-        for error in (each for each in results if isinstance(each, BusError)):
+        if error := next((each for each in results if isinstance(each, BusError)), None):
             self._identified = False
             raise HardwareError(f"{meter.name} ({meter.model} 0x{meter.address:02X}) cannot be read: {error}")
         return [each for each in results if isinstance(each, int)]

@@ -89,9 +89,7 @@ class AgreedReads:
     def read(self, reads: Sequence[Transfer]) -> list[int]:
         """Raises BusError, also where the bytes cannot have come from a part."""
         repeats = {read: RepeatedReads([self._last[read]] if read in self._last else []) for read in reads}
-        while more := [
-            read for read, repeated in repeats.items() for _ in range(repeated.reads_needed(AGREE_TO_WRITE))
-        ]:
+        while more := [read for read in repeats for _ in range(repeats[read].reads_needed(AGREE_TO_WRITE))]:
             if any(len(repeated.values) > MOST_READS for repeated in repeats.values()):
                 raise BusError(GARBLED)
             for read, value in zip(more, checked(self._run, more), strict=True):

@@ -69,8 +69,9 @@ class Confirm:
         chip = device.chip
         if chip.registers:
             yield from self._on_the_bus(device)
-        for assumption in (each for each in chip.assumptions if each.check is None):
-            yield Line(assumption.text.rstrip("."), Verdict.UNTESTED, f"only {assumption.needs} can show it")
+        for assumption in chip.assumptions:
+            if assumption.check is None:
+                yield Line(assumption.text.rstrip("."), Verdict.UNTESTED, f"only {assumption.needs} can show it")
 
     def _on_the_bus(self, device: Device) -> Iterator[Line]:
         bench = self.bench
@@ -120,6 +121,10 @@ class _DeviceTrial:
         self.has_written = True
         self._watch.set([(f"{self._device.name}.{name}", text) for name, text in settings.items()])
 
+    def _darken(self) -> None:
+        if dark := dark_settings(self._device):
+            self._set(dark)
+
     def _trial(self) -> Trial | None:
         return next(iter(trials_of(self._watch, self._device)), None)
 
@@ -129,8 +134,8 @@ class _DeviceTrial:
         first = self._cycle()
         if problem := self._bench.call(Refresh([device.name])).get(device.name):
             raise HardwareError(problem)
-        if first is None and dark_settings(self._device):
-            self._set(dark_settings(self._device))
+        if first is None:
+            self._darken()
         yield from confirm_lines.fixed_bits(device, self._state.known.registers)
         yield self._read_back()
         after_reset = None
@@ -149,9 +154,8 @@ class _DeviceTrial:
         if after_reset := after_reset or self._after_a_supply_cycle():
             yield confirm_lines.reset_values(device, after_reset)
         else:
-            yield Line(
-                Check.RESET_VALUES, Verdict.UNTESTED, "they show only after a reset" if self._hands else NO_HANDS
-            )
+            why = "they show only after a reset" if self._hands else NO_HANDS
+            yield Line(Check.RESET_VALUES, Verdict.UNTESTED, why)
         yield from self._with_an_open_string()
 
     def _cycle(self) -> Wake | None:
@@ -207,12 +211,10 @@ class _DeviceTrial:
                 if any(each.kind is EventKind.WRITE for each in self._bench.feed.since(events)):
                     found[0] = {}  # somebody has set it up again already
                 self._watch.begin()
-                if dark_settings(self._device):
-                    self._set(dark_settings(self._device))
+                self._darken()
 
-        if self._hands(
-            f"Switch {self._device.name}'s supply off, wait two seconds, and switch it on.", catch_the_reset
-        ):
+        task = f"Switch {self._device.name}'s supply off, wait two seconds, and switch it on."
+        if self._hands(task, catch_the_reset):
             deadline = self._bench.clock.now() + COME_BACK_S
             while not found and self._bench.clock.now() < deadline:
                 self._bench.wait(0.05)
@@ -235,7 +237,7 @@ class _DeviceTrial:
             yield from (Line(each.check or "", Verdict.UNTESTED, why) for each in wanted)
             return
         lines = [self._try_while_open(each, trial, channel) for each in wanted]
-        self._set(dark_settings(self._device))
+        self._darken()
         self._hands(f"{name} is dark again. Repair that string.", self._watch.check_wanted)
         yield from lines
 
@@ -249,10 +251,9 @@ class _DeviceTrial:
 
     def _try_while_open(self, assumption: Assumption, trial: Trial, channel: int) -> Line:
         check = assumption.check or Check.FAULT_PERSISTS
-        self._set(dark_settings(self._device))
-        self._set(
-            {**trial.settings, **({"power": "cycle"} if self._chip.latch_field and "en" in self._device.pins else {})}
-        )
+        self._darken()
+        frees_a_latch = {"power": "cycle"} if self._chip.latch_field and "en" in self._device.pins else {}
+        self._set({**trial.settings, **frees_a_latch})
         self._watch.wait(0)
         if not self._shows_open(max(FIND_S, trial.dwell_s)):
             return Line(check, Verdict.UNTESTED, "no open fault showed: check that it was the right string")

@@ -7,7 +7,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.device.board import Device
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState
-from benchtui.device.undo import darkening, restoring, without_waking
+from benchtui.device.undo import darkening, darkening_by_pins, restoring, without_waking
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.watch import BoardWatch
 
@@ -15,11 +15,8 @@ from benchtui.procedures.watch import BoardWatch
 def put_back(watch: BoardWatch, before: ChipState) -> str:
     """A chip that cannot be put back, or that was not known to be lit, is left dark. Returns what went wrong."""
     device, bench = before.device, watch.bench
-    if (
-        not before.known.answering
-        and bench.snapshot.devices[device.name].link is Link.OFFLINE
-        and "en" not in device.pins
-    ):
+    was_never_reached = not before.known.answering and bench.snapshot.devices[device.name].link is Link.OFFLINE
+    if was_never_reached and "en" not in device.pins:
         return ""
     was_lit, profile = before.lit_channels(), intended(bench.board)[device.name]
     if not before.reachable:
@@ -27,9 +24,7 @@ def put_back(watch: BoardWatch, before: ChipState) -> str:
         before = before.having({field.name: profile.after.code(field.name) for field in unread})
     assignments, cut = restoring(before, profile)
     # An output that nothing drove has no earlier state to go back to.
-    fallback = [(f"{device.name}.brightness", "0%")] if device.dim_pin else []
-    fallback += [(f"{device.name}.power", "off")] if "en" in device.pins else []
-    wanted = dict(fallback) | dict(assignments)
+    wanted = dict(darkening_by_pins(device)) | dict(assignments)
     if not before.known.answering and "en" in device.pins:
         wanted[f"{device.name}.power"] = "off"
     stays_dark = [] if before.known.answering else darkening(device)

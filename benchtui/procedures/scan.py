@@ -29,5 +29,6 @@ def guess(found: Found, everyone: Sequence[Found]) -> str:
     if found.chips:
         return f"probably {' or '.join(found.chips)}"
     kinds = [name for name, addresses in SOURCE_ADDRESSES.items() if found.address in addresses]
-    kinds += ["a current monitor"] if found.address in MONITOR_ADDRESSES else []
+    if found.address in MONITOR_ADDRESSES:
+        kinds.append("a current monitor")
     return f"perhaps {' or '.join(kinds)}, by its address" if kinds else "unknown"

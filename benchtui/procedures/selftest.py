@@ -150,11 +150,9 @@ class SelfTest:
         problem, self._steps_left[name] = running.test.put_back(), 0
         if self.bench.snapshot.devices[name].faults:
             self._found_faulty.add(name)
-        return (
-            [self._stamped(Outcome("settings restored", Status.FAIL, problem, trouble=True), running)]
-            if problem
-            else []
-        )
+        if problem:
+            return [self._stamped(Outcome("settings restored", Status.FAIL, problem, trouble=True), running)]
+        return []
 
     def _stop(self, stopped: Stopped, message: str) -> list[Outcome]:
         """Only the device that the trouble is with fails. The others are not tested."""

@@ -68,7 +68,7 @@ class BoardWatch:
             raise Stopped(Cause.ASKED, f"Stopped by {reason}")
         if self.bench.snapshot.all_offs != self._asked.all_offs:
             raise Stopped(Cause.ASKED, "Stopped by all-off")
-        for name in filter(self.was_switched_off, self.devices):
+        if name := next(filter(self.was_switched_off, self.devices), None):
             raise Stopped(Cause.ASKED, f"Stopped, since {name} was switched off")
 
     def check(self) -> None:

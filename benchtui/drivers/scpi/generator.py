@@ -104,9 +104,8 @@ class Generator(ABC):
         drive = self._drive_of(wave)
         # Out of DC, the pulses start round the offset at whatever height they had, unless that is next to none.
         is_pinched = wave.low is not None and wave.high is not None and 0 < wave.high - wave.low <= LEVEL_SLACK_V
-        stuck_in_dc = wave.shape is Shape.DC and not (
-            is_pinched and self._logic_level(wave.low) == (drive and drive.level)
-        )
+        is_pinched_there = is_pinched and self._logic_level(wave.low) == (drive and drive.level)
+        stuck_in_dc = wave.shape is Shape.DC and not is_pinched_there
         return GeneratorState(drive, drive is None or stuck_in_dc)
 
     def _logic_level(self, volts: float | None) -> float | None:
