@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchtui.backend import BusError, Transfer
 from benchtui.device.instruments import Instrument
-from benchtui.drivers.repeated_reads import Run
+from benchtui.drivers.repeated_reads import RunTransfers
 from benchtui.errors import HardwareError
 
 TEXAS_INSTRUMENTS = 0x5449
@@ -49,7 +49,7 @@ class NotReady(HardwareError):
 
 
 class Monitor:
-    def __init__(self, instrument: Instrument, run: Run) -> None:
+    def __init__(self, instrument: Instrument, run: RunTransfers) -> None:
         self.instrument, self.map, self._run = instrument, MAPS[instrument.model], run
         self._identified = False
 

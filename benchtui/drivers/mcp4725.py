@@ -2,11 +2,11 @@
 
 from benchtui.backend import Refused, Transfer
 from benchtui.device.wiring import Drive, Pin
-from benchtui.drivers.repeated_reads import AgreedReads, Run, checked
+from benchtui.drivers.repeated_reads import AgreedReads, RunTransfers, checked
 
 
 class Mcp4725:
-    def __init__(self, run: Run, pin: Pin) -> None:
+    def __init__(self, run: RunTransfers, pin: Pin) -> None:
         self._run, self._pin, self._agreed = run, pin, AgreedReads(run)
         self._last: Drive | None = None
 

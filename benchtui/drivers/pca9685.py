@@ -5,7 +5,7 @@ from itertools import permutations
 
 from benchtui.backend import Transfer
 from benchtui.device.wiring import PCA9685_TICK_HZ, Drive, Pin, pca9685_prescale
-from benchtui.drivers.repeated_reads import AgreedReads, Run, checked
+from benchtui.drivers.repeated_reads import AgreedReads, RunTransfers, checked
 
 MODE1, MODE2, LED0, PRESCALE = 0x00, 0x01, 0x06, 0xFE
 RESTART, SLEEP, INVRT, FULL = 0x80, 0x10, 0x10, 0x10
@@ -21,7 +21,9 @@ def _counts(on_low: int, on_high: int, off_low: int, off_high: int) -> int:
 
 
 class Pca9685Channel:
-    def __init__(self, run: Run, pin: Pin, start_hz: float, high_is_dark: bool, neighbours: Sequence[int] = ()) -> None:
+    def __init__(
+        self, run: RunTransfers, pin: Pin, start_hz: float, high_is_dark: bool, neighbours: Sequence[int] = ()
+    ) -> None:
         """`neighbours` are the other outputs that the board uses."""
         self._run, self._pin, self._start_hz, self._high_is_dark = run, pin, start_hz, high_is_dark
         self._neighbours, self._agreed = neighbours, AgreedReads(run)

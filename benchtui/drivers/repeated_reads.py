@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from benchtui.backend import SKIPPED, BusError, Result, Transfer
 from benchtui.errors import Cancelled
 
-Run = Callable[[Sequence[Transfer]], list[Result]]
+RunTransfers = Callable[[Sequence[Transfer]], list[Result]]
 AGREE_TO_LOOK, AGREE_TO_WRITE = 2, 3
 """By how many the reads that agree must outnumber the rest.
 
@@ -60,12 +60,12 @@ class RepeatedReads:
         return max(0, agree - most + sum(next_most))
 
 
-def sda_is_stuck(run: Run) -> bool:
+def sda_is_stuck(run: RunTransfers) -> bool:
     """Zeros may be a chip's honest answer. Zeros from where nobody lives are not."""
     return run([Transfer(EMPTY_ADDRESS)]) == [0]
 
 
-def checked(run: Run, transfers: Sequence[Transfer]) -> list[int]:
+def checked(run: RunTransfers, transfers: Sequence[Transfer]) -> list[int]:
     """What the reads among `transfers` gave. Raises the first failure."""
     results = run(transfers)
     for result in results:
@@ -79,7 +79,7 @@ def checked(run: Run, transfers: Sequence[Transfer]) -> list[int]:
 class AgreedReads:
     """Reads that are repeated until they agree, for a part whose registers a read does not change."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: RunTransfers) -> None:
         self._run = run
         self._last: dict[Transfer, int] = {}
 

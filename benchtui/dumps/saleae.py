@@ -47,7 +47,7 @@ class _Numbers:
         return self._known[text]
 
 
-class _Row(NamedTuple):
+class _ByteRow(NamedTuple):
     line: int
     time: float
     packet: str
@@ -57,7 +57,7 @@ class _Row(NamedTuple):
     acknowledged: bool
 
 
-def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_Row | int]:
+def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | int]:
     """An int is the number of a damaged line."""
     numbers, begun = _Numbers(), False
     for number, line in lines:
@@ -67,7 +67,7 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_Row | int]:
                     raise ValueError(line)
                 byte = numbers.read(row[4]) if row[4].strip() else None
                 time = float(row[1].replace(",", "."))
-                yield _Row(number, time, row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
+                yield _ByteRow(number, time, row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
             elif (
                 not _BYTE_HEADER.fullmatch(line)
                 and not is_prompt(line)
@@ -84,7 +84,7 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_Row | int]:
 def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
     rows = _byte_rows(lines, found)
     head = list(islice(rows, PACE_ROWS))
-    sound = [row for row in head if isinstance(row, _Row) and row.byte is not None]
+    sound = [row for row in head if isinstance(row, _ByteRow) and row.byte is not None]
     # Logic 2 may number every packet 0, and then only the time between two bytes tells where one ends.
     numbered = len({row.packet for row in sound}) > 1
     pace = min((b.time - a.time for a, b in pairwise(sound) if b.time > a.time), default=0.0)

@@ -46,7 +46,7 @@ class FaultTotal:
     marks: Marks = field(default_factory=Marks)
 
 
-class Change(NamedTuple):
+class TimedRecord(NamedTuple):
     time: float
     record: Event
 
@@ -92,8 +92,8 @@ class BenchReport:
         self.rows: dict[Place, FaultTotal] = {}
         self.doubtful: Counter[Place] = Counter()
         self.before_setup: Counter[Place] = Counter()
-        self.alarms: list[Change] = []
-        self.changes: list[Change] = []
+        self.alarms: list[TimedRecord] = []
+        self.changes: list[TimedRecord] = []
         self.readings: dict[tuple[str, str], Readings] = {}
         self.span_count = self.change_count = self.missing = self.resets = self.lost = 0
         self.alarm_sums: dict[tuple[str, str | None], AlarmSum] = {}
@@ -160,9 +160,11 @@ class BenchReport:
         self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
         self.doubtful.update(run.doubtful)
         self.before_setup.update(run.before_setup)
-        self.alarms += [Change(at + offset, record) for at, record in run.alarms][: MOST_CHANGES - len(self.alarms)]
+        self.alarms += [TimedRecord(at + offset, record) for at, record in run.alarms][
+            : MOST_CHANGES - len(self.alarms)
+        ]
         self.change_count += run.change_count
-        self.changes += [Change(at + offset, record) for at, _, _, record in run.changes][
+        self.changes += [TimedRecord(at + offset, record) for at, _, _, record in run.changes][
             : MOST_CHANGES - len(self.changes)
         ]
         for key, readings in run.readings.items():

@@ -18,7 +18,7 @@ SECONDS = ("uptime_s", "duration_s", "joined_s", "short_s")
 MEASURED = ("value", "computed")
 AGREE_S = 0.05
 _GROUPED = re.compile(r"\d{1,3}(\.\d{3}){2,}")
-Row = dict[str, str]
+Cells = dict[str, str]
 
 
 class _Evidence(Enum):
@@ -32,12 +32,12 @@ class _Evidence(Enum):
 class Thousands:
     """Repairs the rows of one CSV. It looks through the whole file once, when it first meets a whole number."""
 
-    def __init__(self, path: Path, rows: Callable[[], Iterable[Row]]) -> None:
+    def __init__(self, path: Path, rows: Callable[[], Iterable[Cells]]) -> None:
         self._path, self._rows = path, rows
         self.were_read: bool | None = None
         """Whether decimal points were taken for thousands separators. None while nothing suggests it."""
 
-    def repair(self, row: Row) -> None:
+    def repair(self, row: Cells) -> None:
         for key in (*SECONDS, *MEASURED):
             cell = row.get(key, "")
             is_grouped = bool(_GROUPED.fullmatch(cell))
@@ -67,7 +67,7 @@ def _seconds(cell: str, whole_is_thousandths: bool) -> float:
     return float(cell.replace(",", "."))
 
 
-def _weigh(rows: Iterable[Row]) -> Counter[_Evidence]:
+def _weigh(rows: Iterable[Cells]) -> Counter[_Evidence]:
     found: Counter[_Evidence] = Counter()
     last_of_run: dict[str, tuple[float, str]] = {}
     began_at: dict[tuple[str | None, ...], float] = {}

@@ -1,4 +1,4 @@
-"""The selftest of one device. It never sleeps but yields a `Wait`, so that several can go on together."""
+"""The selftest of one device. It never sleeps but yields a `Pause`, so that several can go on together."""
 
 from collections.abc import Generator, Iterator, Mapping
 from typing import NamedTuple
@@ -23,7 +23,7 @@ SETTLE_S, METER_SETTLE_S = 0.03, 0.1
 LONGEST_DWELL_S = 10.0
 
 
-class Wait(NamedTuple):
+class Pause(NamedTuple):
     """Go on after this long, and after a sweep."""
 
     seconds: float = 0.0
@@ -68,7 +68,7 @@ class DeviceTest:
     def _untested(self, name: str, why: str) -> Outcome:
         return Outcome(name, Status.UNTESTED, why, channels=self._every_string)
 
-    def _steps(self) -> Iterator[Outcome | Wait]:
+    def _steps(self) -> Iterator[Outcome | Pause]:
         device, leader = self.device, self.device.circuit.follows
         if device.leader_is_measured:
             yield Outcome("strings", Status.SKIP, f"They are measured together with {leader}'s.")
@@ -94,7 +94,7 @@ class DeviceTest:
                 return
         yield from self._strings()
 
-    def _before_restart(self) -> Iterator[Outcome | Wait]:
+    def _before_restart(self) -> Iterator[Outcome | Pause]:
         """Look for the faults that the restart which follows would hide."""
         device = self.device
         hidden, trials = device.chip.hidden_by_restart, trials_of(self._watch, device)
@@ -105,7 +105,7 @@ class DeviceTest:
         if found := [key for key, fault in self._faults().items() if fault.present and key[0] in hidden]:
             yield Outcome("before its restart", Status.FAIL, " ".join(_explain(device, *key) for key in found))
 
-    def _strings(self) -> Iterator[Outcome | Wait]:
+    def _strings(self) -> Iterator[Outcome | Pause]:
         device, chip = self.device, self.device.chip
         trials = [each for each in trials_of(self._watch, device) if each.dwell_s <= LONGEST_DWELL_S]
         if trials and not chip.registers and "en" in device.pins:
@@ -126,13 +126,13 @@ class DeviceTest:
         elif not trials or not chip.faults:
             yield self._untested("strings", _why_untested(_as_in_profile(self._watch, device)))
 
-    def _current(self) -> Generator[Wait, None, Outcome]:
+    def _current(self) -> Generator[Pause, None, Outcome]:
         device, bench, self.step = self.device, self._bench, current_test.NAME
         try:
             self._set(current_test.measuring_settings(device))
         except UsageError as error:
             return Outcome(self.step, Status.UNTESTED, str(error))
-        yield Wait(METER_SETTLE_S)
+        yield Pause(METER_SETTLE_S)
         (reading,) = bench.call(Get([f"{device.name}.measured.led_current"])).values()
         expected = expected_current([bench.chip_state(each.name) for each in bench.board.cascade(device)])
         return current_test.judge_current(device, reading.number, expected)
@@ -175,10 +175,10 @@ class DeviceTest:
     def _faults(self) -> dict[FaultPlace, Fault]:
         return {(fault.fault, fault.channel): fault for fault in self._bench.snapshot.devices[self.device.name].faults}
 
-    def _try(self, trial: Trial, found: set[FaultPlace]) -> Generator[Wait, None, Outcome]:
+    def _try(self, trial: Trial, found: set[FaultPlace]) -> Generator[Pause, None, Outcome]:
         """`found` are the faults that earlier trials have failed for. This one adds its own."""
         device, bench, self.step = self.device, self._bench, trial.name
-        yield Wait()
+        yield Pause()
         counts = {key: fault.count for key, fault in self._faults().items()}
         try:
             if trial.settings:
@@ -186,9 +186,9 @@ class DeviceTest:
         except UsageError as error:
             return Outcome(trial.name, Status.UNTESTED, str(error))
         # Bits that were set under the last trial's settings are read out of the way first.
-        yield Wait(0 if trial.settings else SETTLE_S)
+        yield Pause(0 if trial.settings else SETTLE_S)
         since = bench.clock.now()
-        yield Wait(trial.dwell_s)
+        yield Pause(trial.dwell_s)
         seen = bench.call(FaultsSince(device.name, since))
         faults = self._faults().items()
         seen += [key for key, fault in faults if key not in seen and fault.count > counts.get(key, 0)]

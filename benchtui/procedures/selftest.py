@@ -8,7 +8,7 @@ from benchtui.bench.requests import Poll, Refresh
 from benchtui.device.board import Device
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.events import place
-from benchtui.procedures.device_test import DeviceTest, Wait, trials_of
+from benchtui.procedures.device_test import DeviceTest, Pause, trials_of
 from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
 
@@ -128,7 +128,7 @@ class SelfTest:
         self._busy_with = name
         try:
             for step in running.test.steps:
-                if isinstance(step, Wait):
+                if isinstance(step, Pause):
                     running.wait_s = step.seconds
                     return
                 yield self._stamped(step, running)

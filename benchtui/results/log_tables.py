@@ -16,10 +16,10 @@ from benchtui.units import show
 
 MOST_ALARMS = 5
 DAY_S = 86400
-Clock = Callable[[float], str]
+TimeText = Callable[[float], str]
 
 
-def brief_clock(bench: BenchReport) -> Clock:
+def brief_clock(bench: BenchReport) -> TimeText:
     """As little of a time as tells it apart within this log."""
     digits = slice(11, 19) if bench.end - bench.start < DAY_S else slice(5, 16)
     return lambda time: when(time)[digits]
@@ -57,7 +57,7 @@ def _alarm_text(alarm: Event) -> str:
     return f"{alarm.device}: {detail}" if alarm.quantity else f"{alarm.device} was {detail}"
 
 
-def tables(judged: JudgedBench, most_spans: int, clock: Clock) -> list[Table]:
+def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]:
     """Those that have rows."""
     bench = judged.bench
     devices = [_device_cells(bench, each) for each in bench.devices.values()]
@@ -71,7 +71,7 @@ def tables(judged: JudgedBench, most_spans: int, clock: Clock) -> list[Table]:
     return [each for each in found if each.rows]
 
 
-def _faults(bench: BenchReport, clock: Clock) -> Table:
+def _faults(bench: BenchReport, clock: TimeText) -> Table:
     full, brief = [], []
     for row in fault_rows(bench):
         where, label = place(row.device, row.channel), f" ({row.label})" if row.label else ""
@@ -110,7 +110,7 @@ def _readings(bench: BenchReport) -> Iterator[tuple[str, ...]]:
         yield f"{device}: {QUANTITIES.get(quantity, quantity)}", *measured, computed, count
 
 
-def _unwatched(bench: BenchReport, most_spans: int, clock: Clock) -> Table:
+def _unwatched(bench: BenchReport, most_spans: int, clock: TimeText) -> Table:
     longest = sorted(bench.spans, key=lambda span: (span.unknown_length, span.duration_s), reverse=True)[:most_spans]
     rows = []
     for span in sorted(longest, key=lambda span: span.start):

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from benchtui.bench.bus.instruments import Instruments, Wait
+from benchtui.bench.bus.instruments import Instruments, WaitFor
 from benchtui.device.instruments import Instrument
 from benchtui.device.wiring import Drive
 from benchtui.drivers.scpi.generator import GeneratorState
@@ -19,7 +19,7 @@ class GeneratorPin:
         self._hertz: float | None = None
         """A steady level has no frequency, so the next pulses take the one that was last asked for."""
 
-    def get(self, wait: Wait | None = None) -> GeneratorState:
+    def get(self, wait: WaitFor | None = None) -> GeneratorState:
         if wait or self._asking is None or self._asking.cancelled():
             self._asking = self._instruments.submit(self._generator, lambda generator: generator.state())
         asking = self._asking
@@ -35,7 +35,7 @@ class GeneratorPin:
         self._hertz = state.drive.frequency or self._hertz
         return state._replace(drive=state.drive._replace(frequency=self._hertz))
 
-    def set(self, drive: Drive, high_is_dark: bool, may_restart: bool, wait: Wait) -> None:
+    def set(self, drive: Drive, high_is_dark: bool, may_restart: bool, wait: WaitFor) -> None:
         self._heard = self._asking = None  # until it is read back, nothing is known
         moving = self._instruments.submit(
             self._generator, lambda generator: generator.move(drive, high_is_dark, may_restart)

@@ -14,13 +14,13 @@ from benchtui.drivers.scpi.link import Link
 from benchtui.errors import HardwareError
 
 Answer = TypeVar("Answer")
-Wait = Callable[[Future[Any]], None]
+WaitFor = Callable[[Future[Any]], None]
 """Returns once the future is done, or raises Cancelled."""
 CLOSE_S = 2.0
 NO_IDENTITY = "no reply to *IDN?"
 
 
-class _Line:
+class _Connection:
     """One resource's link, and the thread that alone uses it."""
 
     def __init__(self, instrument: Instrument, link: Link) -> None:
@@ -38,7 +38,7 @@ class Instruments:
 
     def __init__(self, backend: Backend) -> None:
         self._emulation, self._clock = backend.emulation, backend.clock
-        self._lines: dict[Resource, _Line] = {}
+        self._connections: dict[Resource, _Connection] = {}
         self._drivers: dict[Instrument, object] = {}
         """Each is made and used only on its own resource's thread."""
 
@@ -48,10 +48,10 @@ class Instruments:
             return f"emulated {instrument.model}"
         if instrument.on_bus:
             return f"{instrument.model} at 0x{instrument.address:02X}"
-        line = self._lines.get(resource_of(instrument))
-        return (line and line.link.last_identity) or NO_IDENTITY
+        connection = self._connections.get(resource_of(instrument))
+        return (connection and connection.link.last_identity) or NO_IDENTITY
 
-    def identify(self, instruments: Iterable[Instrument], wait: Wait) -> None:
+    def identify(self, instruments: Iterable[Instrument], wait: WaitFor) -> None:
         """Ask those that have never said what they are."""
         unknown = [each for each in instruments if self.identity(each) == NO_IDENTITY]
         for future in [self.submit(each, lambda driver: None) for each in unknown]:
@@ -60,47 +60,47 @@ class Instruments:
     def submit(self, instrument: Instrument, work: Callable[[Any], Answer]) -> Future[Answer]:
         """`work` is given the instrument's Meter, Supply or Generator."""
         future: Future[Answer] = Future()
-        line = None if self._emulation else self._line(instrument)
+        connection = None if self._emulation else self._connection(instrument)
 
         def job() -> None:
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(work(self._driver(instrument, line)))
+                    future.set_result(work(self._driver(instrument, connection)))
                 except Exception as error:
                     future.set_exception(error)
 
-        if line:
-            line.jobs.put(job)
+        if connection:
+            connection.jobs.put(job)
         else:
             job()
         return future
 
-    def _line(self, instrument: Instrument) -> _Line:
+    def _connection(self, instrument: Instrument) -> _Connection:
         resource = resource_of(instrument)
-        if resource not in self._lines:
-            self._lines[resource] = _Line(instrument, Link(instrument, self._clock))
-        return self._lines[resource]
+        if resource not in self._connections:
+            self._connections[resource] = _Connection(instrument, Link(instrument, self._clock))
+        return self._connections[resource]
 
-    def _driver(self, instrument: Instrument, line: _Line | None) -> object:
-        if line is None:
+    def _driver(self, instrument: Instrument, connection: _Connection | None) -> object:
+        if connection is None:
             if not hasattr(self._emulation, "instrument"):
                 raise HardwareError(f"This emulator has no {instrument.model}. Use --backend emulator.")
             if instrument not in self._drivers:
                 self._drivers[instrument] = self._emulation.instrument(instrument)  # type: ignore[union-attr]
-        elif instrument not in self._drivers or not line.link.is_open:  # another model may be there by now
+        elif instrument not in self._drivers or not connection.link.is_open:  # another model may be there by now
             from benchtui.drivers.scpi.families import driver_for
 
-            self._drivers[instrument] = driver_for(instrument, line.link)
+            self._drivers[instrument] = driver_for(instrument, connection.link)
         return self._drivers[instrument]
 
     def close(self) -> None:
         """Gives each instrument its panel back, and waits a moment for that, since the threads end with the process."""
         closed = []
-        for line in self._lines.values():
+        for connection in self._connections.values():
             done: Future[None] = Future()
-            if line.link.is_open:
+            if connection.link.is_open:
                 closed.append(done)
-            line.jobs.put(line.link.close)
-            line.jobs.put(partial(done.set_result, None))
-            line.jobs.put(None)
+            connection.jobs.put(connection.link.close)
+            connection.jobs.put(partial(done.set_result, None))
+            connection.jobs.put(None)
         wait(closed, CLOSE_S)

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 
 from benchtui.backend import AdapterLost, BusError
 from benchtui.bench.bus.adapter import Adapter
-from benchtui.bench.bus.instruments import Wait
+from benchtui.bench.bus.instruments import WaitFor
 from benchtui.bench.bus.sources import Sources
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
@@ -69,7 +69,7 @@ class Pins:
             live.saw_fault_pin()
         return None if level is None else level == pin.invert
 
-    def refresh(self, live: LiveDevice, wait: Wait | None = None) -> None:
+    def refresh(self, live: LiveDevice, wait: WaitFor | None = None) -> None:
         """Read the outputs back. One that moved by itself lost its power, or was written from outside."""
         live, moved = live.leader, []
         with suppress(Cancelled):
@@ -99,7 +99,7 @@ class Pins:
         live.saw_en(en)
         return last != en
 
-    def _drive_moved(self, live: LiveDevice, pin: Pin, wait: Wait | None) -> bool:
+    def _drive_moved(self, live: LiveDevice, pin: Pin, wait: WaitFor | None) -> bool:
         with self._using(live, live.device.dim_role):
             if pin.instrument:
                 drive, must_restart = self._sources.generator(pin).get(wait)
@@ -125,7 +125,7 @@ class Pins:
         if live.state.known.en != on:
             raise HardwareError(f"{pin} was set {wrote} but reads {other}. Look for a short on that wire.")
 
-    def dim(self, live: LiveDevice, drive: Drive, wait: Wait) -> None:
+    def dim(self, live: LiveDevice, drive: Drive, wait: WaitFor) -> None:
         dimmer = Dimmer(live.device)
         pin, was = dimmer.pin, self._last_drive.pop(live, None)
         live.faults.light_changed()
@@ -147,7 +147,7 @@ class Pins:
             found = level_text(pin, seen) if seen else "nothing"
             raise HardwareError(f"{pin} was set to {level_text(pin, drive)} but reads back {found}. Check the source.")
 
-    def retime(self, retime: Retime, wait: Wait) -> None:
+    def retime(self, retime: Retime, wait: WaitFor) -> None:
         live = next(each.leader for each in self._devices.values() if each.device.dim_pin == retime.pin)
         if retime.pin.wire == "pca9685":
             with self._using(live, "pwm"):

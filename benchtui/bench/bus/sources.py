@@ -10,7 +10,7 @@ from benchtui.device.dimmer import Dimmer
 from benchtui.device.wiring import Pin
 from benchtui.drivers.mcp4725 import Mcp4725
 from benchtui.drivers.pca9685 import Pca9685Channel, SourceLine
-from benchtui.drivers.repeated_reads import Run
+from benchtui.drivers.repeated_reads import RunTransfers
 from benchtui.errors import HardwareError
 
 
@@ -55,16 +55,16 @@ class Sources:
             self._lines.clear()
             self._sources.clear()
 
-    def pca9685(self, pin: Pin, run: Run, high_is_dark: bool = False) -> Pca9685Channel:
+    def pca9685(self, pin: Pin, run: RunTransfers, high_is_dark: bool = False) -> Pca9685Channel:
         used = {
             own.index for device in self.board.on_timer(pin) for own in device.pins.values() if own.shares_timer(pin)
         }
         return Pca9685Channel(run, pin, profile_frequency(self.board, pin), high_is_dark, sorted(used - {pin.index}))
 
-    def line_on_bus(self, pin: Pin, run: Run) -> Line:
+    def line_on_bus(self, pin: Pin, run: RunTransfers) -> Line:
         return SourceLine(self.pca9685(pin, run, pin.invert))
 
-    def source_on_bus(self, device: Device, run: Run) -> Source:
+    def source_on_bus(self, device: Device, run: RunTransfers) -> Source:
         dimmer = Dimmer(device)
         if dimmer.pin.wire == "mcp4725":
             return Mcp4725(run, dimmer.pin)

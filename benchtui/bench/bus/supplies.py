@@ -3,7 +3,7 @@
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from benchtui.bench.bus.instruments import Instruments, Wait
+from benchtui.bench.bus.instruments import Instruments, WaitFor
 from benchtui.bench.state.device import Devices
 from benchtui.clock import Clock
 from benchtui.device.board import Board, supplies_of
@@ -61,14 +61,14 @@ class Supplies:
                 del self._asking[supply]
                 self._saw(supply, None if isinstance(asking.exception(), HardwareError) else asking.result())
 
-    def read(self, supply: Instrument, wait: Wait) -> SupplyState:
+    def read(self, supply: Instrument, wait: WaitFor) -> SupplyState:
         asking = self._instruments.submit(supply, Supply.state)
         wait(asking)
         self._asking.pop(supply, None)  # an older answer must not follow this one
         self._saw(supply, None if asking.exception() else asking.result())
         return asking.result()
 
-    def set(self, step: SetSupply, wait: Wait) -> None:
+    def set(self, step: SetSupply, wait: WaitFor) -> None:
         """What its chips are told stays as it was until `settle`, unless it is switched off."""
         supply = step.supply
         if asking := self._asking.pop(supply, None):
@@ -91,7 +91,7 @@ class Supplies:
         if step.switches_off:
             self._saw(supply, SWITCHED_OFF)
 
-    def settle(self, supply: Instrument, wait: Wait) -> None:
+    def settle(self, supply: Instrument, wait: WaitFor) -> None:
         """Raises HardwareError, naming the cause, if its voltage has not arrived by the deadline."""
         deadline, self._moving, seen = self._clock.now() + SETTLE_S, supply, None
         self._asking.pop(supply, None)

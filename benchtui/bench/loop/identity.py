@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from benchtui.backend import Backend
-from benchtui.bench.bus.instruments import Instruments, Wait
+from benchtui.bench.bus.instruments import Instruments, WaitFor
 from benchtui.device.board import Board
 from benchtui.device.describe import described
 from benchtui.events import DeviceInfo, Event, EventKind
@@ -19,7 +19,7 @@ class Identity:
     board: Board
     backend: Backend
     instruments: Instruments
-    wait: Wait
+    wait: WaitFor
 
     def __post_init__(self) -> None:
         self._devices: list[DeviceInfo] | None = None

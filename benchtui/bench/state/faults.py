@@ -46,7 +46,7 @@ class _Episode:
 
 
 @dataclass
-class _Tally:
+class _History:
     """Every episode of one fault."""
 
     first: float
@@ -64,7 +64,7 @@ class FaultTracker:
         self._needs_full_read = False
         self._seen_at: dict[Key, float] = {}
         self._open: dict[Key, _Episode] = {}
-        self._tallies: dict[Key, _Tally] = {}
+        self._histories: dict[Key, _History] = {}
         self._read: set[int | None] = set()
         self._just_woke: set[int] = set()
         self._steady_since = -float("inf")
@@ -212,7 +212,7 @@ class FaultTracker:
             record = record.having(since=record.since or timestamp(record.wall_s))
             self._open[key] = _Episode(now, now, latched=True, quiet_since=now, remembered=record)
             began = datetime.fromisoformat(record.since or "").timestamp()
-            self._tallies[key], self._needs_full_read = _Tally(began, began, 1), True
+            self._histories[key], self._needs_full_read = _History(began, began, 1), True
             again = Event(EventKind.FAULT, at_start=True, latched=True, standing=True, since=record.since)
             self._tell(again.having(configured=record.configured, detail=self._note(key)), key)
 
@@ -243,9 +243,9 @@ class FaultTracker:
         if episode.before_setup:
             event = event.having(before_setup=True, detail="normal at power-up, until the chip is configured")
         else:
-            tally = self._tallies.setdefault(key, _Tally(wall))
-            tally.count += 1
-            tally.last = wall
+            history = self._histories.setdefault(key, _History(wall))
+            history.count += 1
+            history.last = wall
         if episode.latched:
             event = event.having(latched=True, configured=configured or None)
         self._tell(event, key)
@@ -254,7 +254,7 @@ class FaultTracker:
         episode = self._open.pop(key)
         seconds = (self.clock.now() if at is None else at) - episode.began
         if not episode.before_setup:
-            self._tallies[key].total_s += seconds
+            self._histories[key].total_s += seconds
         cleared = Event(EventKind.CLEAR, duration_s=seconds, before_setup=episode.before_setup or None, detail=detail)
         self._tell(cleared, key)
 
@@ -268,11 +268,13 @@ class FaultTracker:
         return f"latched off since {record.since}, unless power was cycled" if record else ""
 
     def faults(self) -> tuple[Fault, ...]:
-        return tuple(self._fault(key, tally) for key, tally in self._tallies.items())
+        return tuple(self._fault(key, history) for key, history in self._histories.items())
 
-    def _fault(self, key: Key, tally: _Tally) -> Fault:
+    def _fault(self, key: Key, history: _History) -> Fault:
         episode, state = self._open.get(key), "past"
         if episode and not episode.before_setup:
             state = "latched" if episode.latched else "active"
-        (fault, channel), times = key, (tally.first, tally.last, tally.total_s)
-        return Fault(self.device.name, fault, channel, state, tally.count, *times, key == STRING_LOST, self._note(key))
+        (fault, channel), times = key, (history.first, history.last, history.total_s)
+        return Fault(
+            self.device.name, fault, channel, state, history.count, *times, key == STRING_LOST, self._note(key)
+        )

@@ -30,7 +30,7 @@ class _Span:
 
 
 @dataclass
-class _Progress:
+class _Watched:
     """One device's open span, and what has become of its light since."""
 
     state: DeviceState | None = None
@@ -70,7 +70,7 @@ class Coverage:
 
     def __init__(self, devices: Devices, emitter: EventEmitter) -> None:
         self.emitter = emitter
-        self._progress = {live: _Progress() for live in devices.values()}
+        self._watched = {live: _Watched() for live in devices.values()}
         self._closed: list[tuple[LiveDevice, _Span]] = []
         self._told_settings: dict[str, str] = {}
         self._covers_start = True
@@ -85,79 +85,79 @@ class Coverage:
         if isinstance(item, Event) and item.kind in BREAKS:
             if item.device is None:
                 self._covers_start = False
-            for live, progress in self._progress.items():
+            for live, watched in self._watched.items():
                 if item.device in (None, live.name):
-                    self._close(live, progress)
-                    progress.written.clear()
+                    self._close(live, watched)
+                    watched.written.clear()
 
-    def _close(self, live: LiveDevice, progress: _Progress) -> None:
-        if progress.span:
-            self._closed.append((live, progress.span))
-            progress.span = None
+    def _close(self, live: LiveDevice, watched: _Watched) -> None:
+        if watched.span:
+            self._closed.append((live, watched.span))
+            watched.span = None
 
     def note_light(self) -> None:
         """Call after a write. A chip latches its faults, so the next sweep vouches for the light from now on."""
         now = self.emitter.clock.now()
-        for live, progress in self._progress.items():
-            if not progress.follow(live) or live.link is not Link.ONLINE:
+        for live, watched in self._watched.items():
+            if not watched.follow(live) or live.link is not Link.ONLINE:
                 continue
-            if len(progress.written) < MOST_CHANGES_A_SWEEP:
-                progress.written.append((now, progress.lit))
+            if len(watched.written) < MOST_CHANGES_A_SWEEP:
+                watched.written.append((now, watched.lit))
             else:
-                since, lit = progress.written.pop()
-                progress.written.append((since, _lit_in_both(lit, progress.lit)))
+                since, lit = watched.written.pop()
+                watched.written.append((since, _lit_in_both(lit, watched.lit)))
 
     def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
         """Every fault register and pin of the devices that are online has just been read."""
-        for live in self._progress if only is None else only:
-            progress, state = self._progress[live], live.state
-            span = progress.span
-            unchanged = state is progress.state and not progress.written
-            if span and unchanged and span.lit is progress.lit and span.blind == state.blind:
+        for live in self._watched if only is None else only:
+            watched, state = self._watched[live], live.state
+            span = watched.span
+            unchanged = state is watched.state and not watched.written
+            if span and unchanged and span.lit is watched.lit and span.blind == state.blind:
                 span.end = now
                 continue
-            changed_by_itself = progress.follow(live)
+            changed_by_itself = watched.follow(live)
             if state.link is not Link.ONLINE or "fault" in state.pin_problems or state.meter_silent:
-                self._close(live, progress)
+                self._close(live, watched)
             else:
-                lights = [(span.end, progress.lit_at_sweep), *progress.written] if span else progress.written
-                lights = lights or [(began if self._covers_start else now, progress.lit)]
+                lights = [(span.end, watched.lit_at_sweep), *watched.written] if span else watched.written
+                lights = lights or [(began if self._covers_start else now, watched.lit)]
                 for (start, lit), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
                     if changed_by_itself:  # nobody knows when
-                        lit = _lit_in_both(lit, progress.lit)
-                    self._extend(live, progress, _Span(start, end, lit, state.blind))
-            progress.lit_at_sweep, progress.written = progress.lit, []
+                        lit = _lit_in_both(lit, watched.lit)
+                    self._extend(live, watched, _Span(start, end, lit, state.blind))
+            watched.lit_at_sweep, watched.written = watched.lit, []
         self._covers_start = False
 
-    def _extend(self, live: LiveDevice, progress: _Progress, new: _Span) -> None:
-        old = progress.span
+    def _extend(self, live: LiveDevice, watched: _Watched, new: _Span) -> None:
+        old = watched.span
         # A meter only samples, so its first reading of a light vouches for the wait, as any later one does.
         is_vouched_for = old and old.blind == FIRST_READING_DUE and not new.blind
         if old and old.lit == new.lit and (old.blind == new.blind or is_vouched_for):
             new.start = old.start
         else:
-            self._close(live, progress)
-        progress.span = new
+            self._close(live, watched)
+        watched.span = new
 
     def read_once(self, devices: list[LiveDevice]) -> None:
         """A read of every register, outside any sweep. It proves one moment."""
         now = self.emitter.clock.now()
-        self.swept(now, now, [live for live in devices if self._progress[live].span is None])
+        self.swept(now, now, [live for live in devices if self._watched[live].span is None])
 
     def prove(self, record: Event, all_settings: bool = False) -> Event:
         """`record`, with the spans since the last one and the settings that have changed."""
         spans, self._closed = self._closed, []
-        for live, progress in self._progress.items():
-            if span := progress.span:
+        for live, watched in self._watched.items():
+            if span := watched.span:
                 spans.append((live, span))
-                progress.span = _Span(span.end, span.end, span.lit, span.blind)
-        online = [live for live, progress in self._progress.items() if progress.span]
+                watched.span = _Span(span.end, span.end, span.lit, span.blind)
+        online = [live for live, watched in self._watched.items() if watched.span]
         settings = {live.name: settings_text(live.chip_state()) for live in online}
         news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
         self._told_settings = {} if all_settings else self._told_settings | news
-        troubles = sum(live.state.troubles for live in self._progress)
-        watched = [self._watch(*each) for each in spans]
-        return record.having(watched=watched, settings=news or None, troubles=troubles or None)
+        troubles = sum(live.state.troubles for live in self._watched)
+        proofs = [self._watch(*each) for each in spans]
+        return record.having(watched=proofs, settings=news or None, troubles=troubles or None)
 
     def _watch(self, live: LiveDevice, span: _Span) -> Watch:
         uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)

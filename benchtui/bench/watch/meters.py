@@ -40,7 +40,7 @@ class Reading(NamedTuple):
         return Value(None, self.value, unit, text, measured=True).tidied()
 
 
-class _Meter:
+class _MeterInUse:
     """One instrument, which takes its readings in turn."""
 
     def __init__(self, names: list[InstrumentName], adapter: Adapter) -> None:
@@ -67,7 +67,7 @@ class Meters:
         """By client."""
         self._recorded_at = dict.fromkeys(self.names, -math.inf if policy.logging else self.clock.now())
         used = dict.fromkeys(name.instrument for name in self.names)
-        self._meters = [_Meter([n for n in self.names if n.instrument == each], adapter) for each in used]
+        self._meters = [_MeterInUse([n for n in self.names if n.instrument == each], adapter) for each in used]
 
     def follow_poll(self, poll_s: float) -> None:
         """A reading is begun in one sweep and collected in a later one."""
@@ -108,7 +108,7 @@ class Meters:
             if now - reading.began > self.stale_s and name.full_name in self.shown:
                 self.shown = {key: value for key, value in self.shown.items() if key != name.full_name}
 
-    def _start(self, meter: _Meter, now: float) -> None:
+    def _start(self, meter: _MeterInUse, now: float) -> None:
         name = meter.names[0]
         if problem := clashes(self.board).get(name.instrument.name):
             raise HardwareError(problem)
@@ -125,7 +125,7 @@ class Meters:
 
         meter.asked, meter.next_at = self.instruments.submit(name.instrument, read), now + SCPI_EVERY_S
 
-    def _collect(self, meter: _Meter, began: float, now: float) -> None:
+    def _collect(self, meter: _MeterInUse, began: float, now: float) -> None:
         name = meter.names[0]
         if meter.monitor and now - began >= CONVERSION_S[name.unit]:
             try:
