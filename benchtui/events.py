@@ -1,7 +1,7 @@
 """What happened on a bench. One schema serves the engine, the socket and every log."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from enum import StrEnum, auto
 from typing import Annotated, Any, NotRequired, TypedDict
@@ -230,6 +230,22 @@ def parse_channels(text: str) -> list[int]:
 def counted(number: int, noun: str) -> str:
     """ "1 record", "2 records"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def first_few(texts: Sequence[str], most: int) -> list[str]:
+    """At most that many of them, and then "and 3 more"."""
+    return [*texts[:most], f"and {len(texts) - most} more"] if len(texts) > most else list(texts)
+
+
+def name_a_few(names: Sequence[str], most: int) -> str:
+    """ "ch1, ch2 and 3 more"."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def split_id(record_id: str | None) -> tuple[str, str]:
+    """A record's run, and its tag there. The tag is a number, unless a logger made the record itself."""
+    run, _, tag = (record_id or "").rpartition("-")
+    return run, tag
 
 
 def place(device: str | None, channel: int | None) -> str:

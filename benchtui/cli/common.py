@@ -27,7 +27,7 @@ from benchtui.device.differences import REMEDY, refusal
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.events import EventKind, counted, place, printable
+from benchtui.events import EventKind, counted, first_few, place, printable
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
@@ -102,7 +102,8 @@ def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> lis
     except BenchtuiError:
         return []
     names = [f"{device.name}.{name}" for device in devices for name in local_names(device)]
-    names += [name.partition(".")[2] for name in names] if len(devices) == 1 else []
+    if len(devices) == 1:
+        names += [name.partition(".")[2] for name in names]
     return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
 
 
@@ -180,13 +181,6 @@ class Interruption:
     def ask(self, reason: str) -> None:
         self.reason = self.reason or reason
 
-    def wait(self, seconds: float, now: Callable[[], float] = time.monotonic) -> bool:
-        """Whether the end was asked for before `seconds` had passed."""
-        deadline = now() + seconds
-        while not self.reason and (left := deadline - now()) > 0:
-            time.sleep(min(left, 0.05))
-        return bool(self.reason)
-
 
 @contextmanager
 def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
@@ -238,25 +232,20 @@ def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) 
     for name, device in bench.board.devices.items():
         if warn and (difference := bench.snapshot.devices[name].differs):
             lines.append(f"warning: {refusal(name, device.chip, difference)}")
-    lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in bench.snapshot.devices.items() if state.alarm]
-    lines += dict.fromkeys(
-        f"ALARM: {state.supply_alarm}" for state in bench.snapshot.devices.values() if state.supply_alarm
-    )
+    states = bench.snapshot.devices
+    lines += [f"ALARM: {name} is lit: {state.alarm}" for name, state in states.items() if state.alarm]
+    lines += dict.fromkeys(f"ALARM: {state.supply_alarm}" for state in states.values() if state.supply_alarm)
     for fault in sorted(bench.snapshot.faults, key=lambda fault: not fault.present):
         state = fault.note or {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""
         lines.append(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
     faults = [event for event in events if event.kind is EventKind.FAULT]
     lines += [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
-    if early := Counter(event.device for event in faults if event.before_setup):
-        lines += [
-            f"{name}: {counted(count, 'power-up fault bit')} logged, which is normal before a chip is configured"
-            for name, count in early.items()
-        ]
-    for line in lines[:MOST_FAULTS_TOLD]:
+    for owner, count in Counter(event.device for event in faults if event.before_setup).items():
+        bits = counted(count, "power-up fault bit")
+        lines.append(f"{owner}: {bits} logged, which is normal before a chip is configured")
+    for line in first_few(lines, MOST_FAULTS_TOLD):
         tell(line)
-    if len(lines) > MOST_FAULTS_TOLD:
-        tell(f"and {len(lines) - MOST_FAULTS_TOLD} more")
 
 
 def write_settings(

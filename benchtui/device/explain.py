@@ -9,7 +9,7 @@ from benchtui.device.board import Device
 from benchtui.device.names import field_setting
 from benchtui.device.state import ChipState, Known
 from benchtui.device.values import Value
-from benchtui.events import channels_text
+from benchtui.events import channels_text, name_a_few
 
 
 class Decoded(NamedTuple):
@@ -74,5 +74,5 @@ def byte_text(device: Device, address: int, byte: int) -> str:
 def changes_text(device: Device, before: Mapping[int, int], after: Mapping[int, int]) -> str:
     old, new = ChipState(device, Known(before)), ChipState(device, Known(after))
     moved = [f for f in device.chip.fields if f.writable and f.extract(old.byte) != f.extract(new.byte)]
-    words = [f"{f.name} {field_value(old, f).text} -> {field_value(new, f).text}" for f in moved[:6]]
-    return ", ".join(words) + (f" and {len(moved) - 6} more" if len(moved) > 6 else "")
+    words = [f"{f.name} {field_value(old, f).text} -> {field_value(new, f).text}" for f in moved]
+    return name_a_few(words, 6)

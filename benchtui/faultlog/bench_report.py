@@ -1,6 +1,5 @@
 """One bench's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
 
-import heapq
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from benchtui.events import Event, parse_channels
 from benchtui.faultlog.device_report import DeviceReport
 from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
 from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, Run
-from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Readings, Span
+from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Readings, Span, keep_largest
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
@@ -100,9 +99,9 @@ class BenchReport:
         self.short_s = max(run.short_s for run in runs)
         self.has_untold_troubles = any(run.troubles and not (run.faults or run.alarm_sums) for run in runs)
         self.unknown_cuts = len(cuts)
-        self._spans = [Span(0.0, time, "", CLOCK_WENT_BACK, unknown_length=True) for time in cuts]
-        self.span_count += len(cuts)
-        heapq.heapify(self._spans)
+        self._spans: list[Span] = []
+        for time in cuts:
+            self._span(Span(0.0, time, "", CLOCK_WENT_BACK, unknown_length=True))
         self.start = min(run.begins_at + offsets[run] for run in runs)
         self.end = max(run.ends_at + offsets[run] for run in runs)
         last = max(reversed(runs), key=lambda run: run.ends_at + offsets[run])
@@ -124,21 +123,15 @@ class BenchReport:
 
     def _span(self, span: Span) -> None:
         self.span_count += 1
-        (heapq.heappush if len(self._spans) < MOST_SPANS else heapq.heappushpop)(self._spans, span)
+        keep_largest(self._spans, span, MOST_SPANS)
 
     def _between(self, runs: Iterable[Run], offsets: dict[Run, float]) -> None:
         reach, stopped = None, True
         for run in runs:
             start, end = run.begins_at + offsets[run], run.ends_at + offsets[run]
             if reach is not None and start > reach + 1e-4:
-                self._span(
-                    Span(
-                        start - reach,
-                        reach,
-                        "",
-                        "not running" if stopped else "not running: the run before has no stop record",
-                    )
-                )
+                why = "not running" if stopped else "not running: the run before has no stop record"
+                self._span(Span(start - reach, reach, "", why))
             if reach is None or end >= reach:
                 reach, stopped = end, run.stopped
 
@@ -160,13 +153,10 @@ class BenchReport:
         self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
         self.doubtful.update(run.doubtful)
         self.before_setup.update(run.before_setup)
-        self.alarms += [TimedRecord(at + offset, record) for at, record in run.alarms][
-            : MOST_CHANGES - len(self.alarms)
-        ]
+        self.alarms += [TimedRecord(at + offset, record) for at, record in run.alarms]
+        self.changes += [TimedRecord(at + offset, record) for at, _, _, record in run.changes]
+        del self.alarms[MOST_CHANGES:], self.changes[MOST_CHANGES:]
         self.change_count += run.change_count
-        self.changes += [TimedRecord(at + offset, record) for at, _, _, record in run.changes][
-            : MOST_CHANGES - len(self.changes)
-        ]
         for key, readings in run.readings.items():
             self.readings.setdefault(key, Readings(readings.unit)).add(readings)
         for name, (_, text) in run.settings.items():
@@ -202,14 +192,11 @@ class BenchReport:
                 row.present = False
         for place, found in run.faults.items():
             present = run.is_present(place)
-            starts = [start for start, _ in found.marks.intervals[:1]] + [found.first_at]
-            first = (
-                _wall(found.first, found.first_at + offset)
-                if found.faults >= found.clears + int(present)
-                else min(starts) + offset
-            )
+            first = _wall(found.first, found.first_at + offset)
+            if found.faults < found.clears + int(present):  # one began before this log did
+                first = min([found.first_at, *(start for start, _ in found.marks.intervals[:1])]) + offset
             last = _wall(found.last, found.last_at + offset) if found.last else first
-            row = self.rows.get(place) or self.rows.setdefault(place, _new_row(found, first))
+            row = self.rows.setdefault(place, _new_row(found, first))
             # A fault that stood when the last run to look at it ended, and is found at this one's start, is the same.
             continued = row.present and found.first is not None and bool(found.first.at_start)
             episodes = max(found.faults, found.clears + int(present)) - int(continued)
@@ -266,11 +253,8 @@ def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span])
                 found.setdefault((round(start, 3), round(end, 3)), []).append(device)
     spans = []
     for (start, end), devices in found.items():
-        near = (
-            s.reason for s in told if not s.duration_s and s.device in ("", *devices) and 0 <= s.start - start < SLACK_S
-        )
-        reason = next(near, UNPROVEN)
-        spans += [
-            Span(end - start, start, device, reason) for device in ([""] if len(devices) == len(polled) else devices)
-        ]
+        moments = [s for s in told if not s.duration_s and s.device in ("", *devices)]
+        reason = next((s.reason for s in moments if 0 <= s.start - start < SLACK_S), UNPROVEN)
+        names = [""] if len(devices) == len(polled) else devices
+        spans += [Span(end - start, start, name, reason) for name in names]
     return spans

@@ -108,8 +108,11 @@ class LogFile:
             size = os.fstat(file).st_size
         if self._follows:
             line = self.format.line(event.having(follows=self._follows), seq)
-        lead = self.format.file_prefix + self.format.header if size == 0 else "\n" if self.torn else ""
-        data = (lead + line).encode(errors="replace")
+        if size == 0:
+            line = self.format.file_prefix + self.format.header + line
+        elif self.torn:
+            line = "\n" + line
+        data = line.encode(errors="replace")
         end = size + len(data)
         try:
             while data:
@@ -153,19 +156,19 @@ class LogFile:
 class Stream:
     def __init__(self, file: int, format: Format) -> None:
         self.name, self.format, self._file = "standard output", format, file
-        self._lead = format.header
+        self._header = format.header
 
     def tampering(self) -> str:
         return ""
 
     def write(self, event: Event, seq: int) -> None:
-        data = (self._lead + self.format.line(event, seq)).encode(errors="replace")
+        data = (self._header + self.format.line(event, seq)).encode(errors="replace")
         while data:
             try:
                 data = data[os.write(self._file, data) :]
             except BlockingIOError:
                 select.select([], [self._file], [])
-        self._lead = ""
+        self._header = ""
 
     def sync(self) -> None:
         with suppress(OSError):  # only a redirection to a file can be synced

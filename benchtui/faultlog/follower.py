@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 
 from benchtui.clock import Clock
-from benchtui.events import Event, EventKind, utc
+from benchtui.events import Event, EventKind, split_id, utc
 
 
 class Follower:
@@ -47,7 +47,7 @@ class Follower:
             return
         if self._serial and item.devices is not None:
             item = item.having(serial=self._serial)
-        run, _, tag = (item.id or "").rpartition("-")
+        run, tag = split_id(item.id)
         if item.kind is EventKind.START and run != self._run:
             self._run, self._seen, self._stopped, self._cut_off = run, 0, False, False
             self._latest_s = self._joining or 0.0

@@ -21,7 +21,8 @@ def without(whole: Interval, holes: Sequence[Interval]) -> list[Interval]:
     (start, end), found = whole, []
     for first, last in holes:
         if last > start and first < end:
-            found += [(start, first)] if first > start else []
+            if first > start:
+                found.append((start, first))
             start = last
     return [*found, (start, end)] if end >= start else found
 
@@ -50,6 +51,14 @@ class Marks:
         if len(intervals) > MOST_MARKS:
             self.within = (max(intervals)[1] - min(intervals)[0]) * 2 / MOST_MARKS
             self.intervals = merged(intervals, self.within)
+
+
+def layered(
+    layers: Sequence[tuple[str, Iterable[Interval]]], window: Interval, count: int, rest: str = ""
+) -> list[str]:
+    """For each of `count` cells, the name of the first layer that falls in it."""
+    marked = [(name, cells(intervals, window, count)) for name, intervals in layers]
+    return [next((name for name, on in marked if on[cell]), rest) for cell in range(count)]
 
 
 def cells(intervals: Iterable[Interval], window: Interval, count: int) -> list[bool]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchtui.events import Event, EventKind, timestamp
+from benchtui.events import Event, EventKind, split_id, timestamp
 from benchtui.faultlog.reader import first_record, last_record
 
 LEAST_DATE = 1000
@@ -95,17 +95,13 @@ def _part_before(first: Event, candidates: dict[int, Path]) -> Part | None:
         last = last_record(path)
         if last is None or last.seq is None or first.seq is None:
             continue
-        is_same_run = _run(last) == _run(first)
+        is_same_run = split_id(last.id)[0] == split_id(first.id)[0]
         changes_run = first.kind is EventKind.START and last.wall_s <= first.wall_s and number < LEAST_DATE
         if (is_same_run or changes_run) and last.seq + 1 == first.seq:
             return Part(number, path, is_proven=number < LEAST_DATE)
         if likely is None and ((is_same_run and last.seq < first.seq) or (changes_run and first.seq == 1)):
             likely = Part(number, path, is_proven=False)
     return likely
-
-
-def _run(record: Event) -> str:
-    return (record.id or "").rpartition("-")[0]
 
 
 def _is_of_release_1_1(record: Event) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from benchtui.errors import UsageError
-from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind
+from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind, split_id
 from benchtui.faultlog.bench_report import BenchReport, Identity, identity_of
 from benchtui.faultlog.parts import Log, find_logs
 from benchtui.faultlog.period import Period, windows
@@ -60,7 +60,7 @@ class Report:
         """Take an event as it happens, instead of from a file."""
         if isinstance(item, Event) and item.id:
             self._heard += 1
-            name, _, tag = item.id.rpartition("-")
+            name, tag = split_id(item.id)
             if name not in self._runs:
                 self._runs[name] = Run(name, 0, item, None, self._drawn)
             self._runs[name].take(item.having(seq=self._heard), tag)
@@ -112,7 +112,7 @@ class Report:
                         raise reader.refuse_newer(number, each)
                     if each.time is NO_TIME:
                         raise ValueError("it has no time")
-                    name, _, tag = (each.id or "").rpartition("-")
+                    name, tag = split_id(each.id)
                     if name:
                         run = self._last_run = runs.get(name) or self._new_run(name, log, each)
                         run.take(each, tag)

@@ -4,14 +4,13 @@ Everything here is on the run's own monotonic clock, `uptime_s`. The wall clock 
 run's end: a host with no clock of its own starts wrong and is put right later.
 """
 
-import heapq
 import math
 from operator import itemgetter
 from typing import NamedTuple
 
 from benchtui.events import Event, EventKind, Standing
 from benchtui.faultlog.numbers import Hole, Numbers
-from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span
+from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span, keep_largest
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
@@ -55,7 +54,6 @@ class Run:
         self.earliest, self.latest, self.last = math.inf, -math.inf, first
         self.stopped_at = -math.inf
         self.records = self.resets = self.lost = self.span_count = self.change_count = 0
-        self.unwatched_s: dict[str, float] = {}
         self.faults: dict[Place, FaultSum] = {}
         self.doubtful: dict[Place, int] = {}
         self.before_setup: dict[Place, int] = {}
@@ -143,8 +141,7 @@ class Run:
             self.resets += 1
         if kind in CHANGES:
             self.change_count += 1
-            push = heapq.heappush if len(self.changes) < MOST_CHANGES else heapq.heappushpop
-            push(self.changes, (-at, -(number or self.records), self.change_count, record))
+            keep_largest(self.changes, (-at, -(number or self.records), self.change_count, record), MOST_CHANGES)
 
     def _alarm(self, record: Event, at: float, number: int) -> None:
         found = self.alarm_sums.setdefault((record.device or "", record.quantity), AlarmSum())
@@ -197,7 +194,9 @@ class Run:
 
     def _name_offline(self, device: str, at: float, reason: str) -> None:
         """In a log that was sorted, an `online` may come before the `offline` that says why."""
-        for index, span in enumerate(self.spans if not self.in_order else ()):
+        if self.in_order:
+            return
+        for index, span in enumerate(self.spans):
             if span.device == device and abs(span.start - at) < 0.005 and span.reason.startswith("offline: "):
                 self.spans[index] = span._replace(reason=f"offline: {reason}")
 
@@ -211,8 +210,7 @@ class Run:
 
     def add_span(self, span: Span) -> None:
         self.span_count += 1
-        self.unwatched_s[span.device] = self.unwatched_s.get(span.device, 0.0) + span.duration_s
-        (heapq.heappush if len(self.spans) < MOST_SPANS else heapq.heappushpop)(self.spans, span)
+        keep_largest(self.spans, span, MOST_SPANS)
 
     def finish(self) -> None:
         """Call once, when there are no more records."""

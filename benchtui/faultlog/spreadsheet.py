@@ -13,6 +13,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from benchtui.errors import UsageError
+from benchtui.events import ENDS, split_id
 
 SECONDS = ("uptime_s", "duration_s", "joined_s", "short_s")
 MEASURED = ("value", "computed")
@@ -74,11 +75,11 @@ def _weigh(rows: Iterable[Cells]) -> Counter[_Evidence]:
     for row in rows:
         with suppress(KeyError, ValueError):
             time = datetime.fromisoformat(row["time"]).timestamp()
-            run = row.get("id", "").rpartition("-")[0]
+            run, _ = split_id(row.get("id"))
             condition = (run, row.get("device"), row.get("channel"), row.get("fault"))
-            if row["event"] in ("fault", "offline", "alarm"):
+            if row["event"] in ENDS.values():
                 began_at.setdefault(condition, time)
-            elif row["event"] in ("clear", "online", "alarm_end") and condition in began_at:
+            elif row["event"] in ENDS and condition in began_at:
                 found.update(_of_a_duration(row.get("duration_s", ""), time - began_at.pop(condition)))
             now = (time, row["uptime_s"])
             found.update(_of_two_uptimes(last_of_run.get(run, now), now))

@@ -1,13 +1,15 @@
 """What the records of a run are summed up into."""
 
+import heapq
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from benchtui.events import Event
 from benchtui.faultlog.intervals import Marks
 
+Kept = TypeVar("Kept", bound=tuple[Any, ...])
 Place = tuple[str | None, int | None, str | None]
 """Device, channel and kind of fault."""
 
@@ -27,6 +29,13 @@ class Span(NamedTuple):
     @property
     def end(self) -> float:
         return self.start + self.duration_s
+
+
+def keep_largest(heap: list[Kept], item: Kept, most: int) -> None:
+    if len(heap) < most:
+        heapq.heappush(heap, item)
+    else:
+        heapq.heappushpop(heap, item)
 
 
 class Proof(NamedTuple):
@@ -64,11 +73,9 @@ class Readings:
     computed_count: int = 0
 
     def add(self, other: "Readings") -> None:
-        self.count, self.unknown, self.sum = (
-            self.count + other.count,
-            self.unknown + other.unknown,
-            self.sum + other.sum,
-        )
+        self.count += other.count
+        self.unknown += other.unknown
+        self.sum += other.sum
         self.low, self.high = min(self.low, other.low), max(self.high, other.high)
         self.computed_sum += other.computed_sum
         self.computed_count += other.computed_count

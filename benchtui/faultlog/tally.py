@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from benchtui.events import Event, EventKind, Standing, place
+from benchtui.events import Event, EventKind, Standing, first_few, place
 
 LISTED = 10
 
@@ -28,5 +28,5 @@ class Tally:
         return f"faults: {kinds['fault']}, offline: {kinds['offline']}, resets: {kinds['reset']}, gaps: {kinds['gap']}"
 
     def lines(self) -> list[str]:
-        more = [f"  and {len(self.faults) - LISTED} more"] if len(self.faults) > LISTED else []
-        return [f"  {count:>6}  {what}" for what, count in self.faults.most_common(LISTED)] + more
+        counts = [f"{count:>6}  {what}" for what, count in self.faults.most_common()]
+        return [f"  {line}" for line in first_few(counts, LISTED)]

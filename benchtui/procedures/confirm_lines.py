@@ -9,6 +9,7 @@ from benchtui.bench.snapshot import Wake
 from benchtui.chips.differences import Check, Differences
 from benchtui.device.board import Device
 from benchtui.device.differences import describe, odd_registers
+from benchtui.events import first_few
 from benchtui.units import show
 
 MOST_NAMED = 4
@@ -88,16 +89,12 @@ def reset_values(device: Device, registers: Mapping[int, int]) -> Line:
     chip, masks = device.chip, _settings_masks(device)
     odd = odd_resets(device, registers)
     if not odd:
-        return Line(
-            Check.RESET_VALUES,
-            Verdict.CONFIRMED,
-            _if_accepted(bool(odd_resets(replace(device, chip=chip.datasheet), registers))),
-        )
+        accepted = odd_resets(replace(device, chip=chip.datasheet), registers)
+        return Line(Check.RESET_VALUES, Verdict.CONFIRMED, _if_accepted(bool(accepted)))
     read = {at: masks[at] | chip.fixed_bits[at] for at in odd}
     resets = {at: chip.register[at].reset & ~read[at] | registers[at] & read[at] for at in odd}
-    words = [f"0x{at:02X} is 0x{resets[at]:02X}, not 0x{chip.register[at].reset:02X}" for at in odd[:MOST_NAMED]]
-    more = f"; and {len(odd) - MOST_NAMED} more" if len(odd) > MOST_NAMED else ""
-    return Line(Check.RESET_VALUES, Verdict.DIFFERS, "; ".join(words) + more, Differences(resets))
+    words = [f"0x{at:02X} is 0x{resets[at]:02X}, not 0x{chip.register[at].reset:02X}" for at in odd]
+    return Line(Check.RESET_VALUES, Verdict.DIFFERS, "; ".join(first_few(words, MOST_NAMED)), Differences(resets))
 
 
 def wake_time(device: Device, wake: Wake) -> Line:

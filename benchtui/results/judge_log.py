@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from benchtui.events import counted, duration_text, place
+from benchtui.events import counted, duration_text, name_a_few, place
 from benchtui.faultlog.bench_report import BenchReport, missing_text
 from benchtui.faultlog.report import Report
 from benchtui.results.judge_strings import WAS_DARK, Strings, judge_strings
-from benchtui.results.verdict import Grade, Verdict, decide
+from benchtui.results.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
 
-LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
 MOST_FAULTS_NAMED = 4
 
 
@@ -80,9 +79,8 @@ def _all_is_well(strings: Iterable[Strings]) -> str:
 
 def _failures(bench: BenchReport, allowed_s: float) -> Iterator[str]:
     if rows := sorted(bench.rows.values(), key=lambda row: row.first):
-        named = ", ".join(f"{place(row.device, row.channel)} {row.fault}" for row in rows[:MOST_FAULTS_NAMED])
-        more = f" and {len(rows) - MOST_FAULTS_NAMED} more" if len(rows) > MOST_FAULTS_NAMED else ""
-        yield f"{counted(sum(row.count for row in rows), 'fault')}: {named}{more}"
+        names = [f"{place(row.device, row.channel)} {row.fault}" for row in rows]
+        yield f"{counted(sum(row.count for row in rows), 'fault')}: {name_a_few(names, MOST_FAULTS_NAMED)}"
     for (device, quantity), alarm in bench.alarm_sums.items():
         # Nothing shows that an alarm which still stands at the end would have ended within the allowance.
         if alarm.total_s <= allowed_s and not alarm.stands:

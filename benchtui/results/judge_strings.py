@@ -79,10 +79,8 @@ def judge_strings(bench: BenchReport, allowed_s: float) -> Iterator[Strings]:
 def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: float) -> StringVerdict:
     info, time = device.info, device.string_time(channel, max(allowed_s, QUICK_ENOUGH_S))
     rows = [row for row in bench.rows.values() if row.device == info["name"] and row.channel in (None, channel)]
-    faults = [
-        row.fault + (f" ({row.label})" if row.label else "") + (", inferred" if row.inferred else "") for row in rows
-    ]
-    if faults:
+    if rows:
+        faults = [r.fault + (f" ({r.label})" if r.label else "") + (", inferred" if r.inferred else "") for r in rows]
         return StringVerdict(channel, Grade.FAIL, time.watched_s, ", ".join(sorted(set(faults))), was_judged=True)
     if time.watched_s and bench.end - bench.start - time.watched_s <= allowed_s:
         caveat = info.get("caveat", "")

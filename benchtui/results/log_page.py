@@ -6,7 +6,7 @@ from itertools import groupby
 
 from benchtui.events import place
 from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.intervals import Interval, cells, without
+from benchtui.faultlog.intervals import Interval, layered, without
 from benchtui.faultlog.run import MOST_SPANS
 from benchtui.results import log_tables as tables
 from benchtui.results import page
@@ -45,11 +45,11 @@ def _svg(name: str, width: int, bars: Iterable[str]) -> str:
 
 def _lane(bench: BenchReport, name: str, layers: Sequence[tuple[str, Iterable[Interval]]]) -> str:
     """Earlier layers hide later ones."""
-    marked = [(kind, cells(intervals, (bench.start, bench.end), CELLS)) for kind, intervals in layers]
     bars, at = [], 0
-    for kind, run in groupby(next((kind for kind, on in marked if on[cell]), "") for cell in range(CELLS)):
+    for kind, run in groupby(layered(layers, (bench.start, bench.end), CELLS)):
         width, about = len(list(run)), when(bench.start + (bench.end - bench.start) * at / CELLS)
-        bars += [_bar(kind, at, width, f"{KEY.get(kind, kind)}, from about {about}")] if kind else []
+        if kind:
+            bars.append(_bar(kind, at, width, f"{KEY.get(kind, kind)}, from about {about}"))
         at += width
     return f"<div>{escape(name)}</div>{_svg(name, CELLS, bars)}"
 

@@ -35,6 +35,7 @@ def period(bench: BenchReport) -> str:
 
 
 def remarks(report: Report, bench: BenchReport) -> list[str]:
+    power_up_bits = bench.before_setup.total()
     found = [
         (bench.resets, f"Chip or pin resets: {bench.resets}."),
         (bench.lost, f"Records lost before they reached the log: {bench.lost}."),
@@ -42,10 +43,7 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
         (report.deleted_parts, f"Rotated parts that are missing, as after --keep: {report.deleted_parts}."),
         (report.skipped, f"Incomplete or unreadable lines skipped: {report.skipped}."),
         (bench.doubtful, f"Doubtful fault bits, from garbled bytes, not counted as faults: {bench.doubtful.total()}."),
-        (
-            bench.before_setup,
-            f"Power-up fault bits, from before a chip was configured, not counted: {bench.before_setup.total()}.",
-        ),
+        (bench.before_setup, f"Power-up fault bits, from before a chip was configured, not counted: {power_up_bits}."),
         (bench.unfinished, "The log ends without a stop record: the logger is still running, or was killed."),
     ]
     alarms = [f"ALARM at {when(time)}: {_alarm_text(record)}." for time, record in bench.alarms[:MOST_ALARMS]]
@@ -84,15 +82,11 @@ def _faults(bench: BenchReport, clock: TimeText) -> Table:
 
 
 def _strings(judged: JudgedBench) -> Table:
-    rows = [
-        (
-            f"{each.device.info['name']} {each.channels}",
-            duration_text(each.least_watched_s) if each.least_watched_s else "never",
-            "NOT TESTED" if each.grade is Grade.IN_PART and not each.members[0].was_judged else each.grade.upper(),
-            each.why.partition(". ")[0],
-        )
-        for each in judged.strings
-    ]
+    rows = []
+    for each in judged.strings:
+        watched = duration_text(each.least_watched_s) if each.least_watched_s else "never"
+        verdict = "NOT TESTED" if each.grade is Grade.IN_PART and not each.members[0].was_judged else each.grade.upper()
+        rows.append((f"{each.device.info['name']} {each.channels}", watched, verdict, each.why.partition(". ")[0]))
     return Table("strings", "Strings", ("Strings", "Watched", "Verdict", "Why"), rows, graded=2)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from benchtui.events import place, printable
 from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.intervals import Interval, cells
+from benchtui.faultlog.intervals import Interval, layered
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedLog
 from benchtui.results.stamp import stamp_of_log, when
@@ -19,7 +19,8 @@ def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]
     """The tables fit `width`. A sentence is one line, however long."""
     first, *others = judged.verdict.reasons
     lines = [f"{judged.verdict.grade.upper()}: {first}.", *(f"  Also: {each}." for each in others)]
-    lines += [f"Note: {note}"] if note else []
+    if note:
+        lines.append(f"Note: {note}")
     for each in judged.benches:
         bench = each.bench
         lines += ["", *stamp_of_log(bench).lines(tables.period(bench)), *tables.remarks(judged.report, bench)]
@@ -38,20 +39,19 @@ def _timeline(bench: BenchReport, width: int) -> list[str]:
     beside = width - 2 - max(map(cell_width, [*faults, *bench.devices, "unwatched"]))
     count = min(MOST_CELLS, beside if beside >= LEAST_CELLS else max(LEAST_CELLS, width))
 
-    def strip(*layers: tuple[Iterable[Interval], str], rest: str = ".") -> str:
-        """Earlier layers lie on top."""
-        marked = [(cells(intervals, (bench.start, bench.end), count), mark) for intervals, mark in layers]
-        return "".join(next((mark for on, mark in marked if on[at]), rest) for at in range(count))
+    def strip(*layers: tuple[str, Iterable[Interval]], rest: str = ".") -> str:
+        return "".join(layered(layers, (bench.start, bench.end), count, rest))
 
     def unwatched(*devices: str) -> list[Interval]:
         return [(s.start, s.end) for s in bench.spans if not devices or s.device in devices]
 
     rows = [
-        (name, strip((unwatched("", name), "?"), (each.watched, "="), (each.lit, "-"), (each.dark, "_"), rest="?"))
+        (name, strip(("?", unwatched("", name)), ("=", each.watched), ("-", each.lit), ("_", each.dark), rest="?"))
         for name, each in bench.devices.items()
     ]
-    rows += [(name, strip((intervals, "#"))) for name, intervals in faults.items()]
-    rows += [] if bench.devices else [("unwatched", strip((unwatched(), "?")))]
+    rows += [(name, strip(("#", intervals))) for name, intervals in faults.items()]
+    if not bench.devices:
+        rows.append(("unwatched", strip(("?", unwatched()))))
     rows.append(("", when(bench.start)[5:].ljust(count - 14) + when(bench.end)[5:]))
     lines = table(rows) if beside >= LEAST_CELLS else [line for row in rows for line in row if line]
     return [*lines, *wrapped(KEY, width)]

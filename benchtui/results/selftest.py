@@ -6,8 +6,8 @@ from itertools import groupby
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from benchtui.events import printable
-from benchtui.procedures.outcome import Outcome, Status
+from benchtui.events import first_few, printable
+from benchtui.procedures.outcome import Measurement, Outcome, Status
 from benchtui.procedures.watch import Stopped
 from benchtui.results import page
 from benchtui.results.stamp import Stamp
@@ -27,14 +27,16 @@ class SelftestResult(NamedTuple):
 def judge_selftest(outcomes: Sequence[Outcome], stopped: Stopped | None) -> Verdict:
     """Hardware that cannot be reached proves nothing of the board, so it alone is no FAIL."""
     failed = [each for each in outcomes if each.status is Status.FAIL]
-    failures = _named([each for each in failed if not each.trouble])
+    names = [f"{o.device} {o.name}: {_clause(o.message).partition('. ')[0]}" for o in failed if not o.trouble]
+    failures = first_few(names, MOST_NAMED)
     doubts = [str(stopped)] if stopped else []
     doubts += [f"{each.device} {each.name}: {_clause(each.message)}" for each in failed if each.trouble and not stopped]
     if not any(each.status is Status.PASS for each in outcomes):
         doubts.append("nothing could be tested")
     untested: dict[str, list[str]] = {}
-    for each in (each for each in outcomes if each.status is Status.UNTESTED):
-        untested.setdefault(_clause(each.message), []).append(each.device)
+    for each in outcomes:
+        if each.status is Status.UNTESTED:
+            untested.setdefault(_clause(each.message), []).append(each.device)
     in_part = [f"not tested on {', '.join(dict.fromkeys(names))}: {why}" for why, names in untested.items()]
     return decide(failures, doubts, in_part, "every string was lit and tested, with no fault")
 
@@ -43,15 +45,14 @@ def _clause(message: str) -> str:
     return " ".join(message.split()).rstrip(".")
 
 
-def _named(failed: Sequence[Outcome]) -> list[str]:
-    names = [f"{each.device} {each.name}: {_clause(each.message).partition('. ')[0]}" for each in failed]
-    return names if len(names) <= MOST_NAMED else [*names[:MOST_NAMED], f"and {len(names) - MOST_NAMED} more"]
+def _count(outcomes: Sequence[Outcome]) -> tuple[int, int, int]:
+    """How many passed, failed and were skipped."""
+    counts = Counter(outcome.status for outcome in outcomes)
+    return counts[Status.PASS], counts[Status.FAIL], counts[Status.SKIP] + counts[Status.UNTESTED]
 
 
 def tally(outcomes: Sequence[Outcome]) -> str:
-    counts = Counter(outcome.status for outcome in outcomes)
-    skipped = counts[Status.SKIP] + counts[Status.UNTESTED]
-    return f"{counts[Status.PASS]} passed, {counts[Status.FAIL]} failed, {skipped} skipped"
+    return "{} passed, {} failed, {} skipped".format(*_count(outcomes))
 
 
 def outcome_line(outcome: Outcome) -> str:
@@ -93,13 +94,8 @@ def as_junit(result: SelftestResult) -> bytes:
 
 
 def _counts(outcomes: Sequence[Outcome]) -> dict[str, str]:
-    counts = Counter(outcome.status for outcome in outcomes)
-    found = {
-        "tests": len(outcomes),
-        "failures": counts[Status.FAIL],
-        "errors": 0,
-        "skipped": counts[Status.SKIP] + counts[Status.UNTESTED],
-    }
+    _, failed, skipped = _count(outcomes)
+    found = {"tests": len(outcomes), "failures": failed, "errors": 0, "skipped": skipped}
     return {key: str(count) for key, count in found.items()} | {"time": f"{sum(o.seconds for o in outcomes):.3f}"}
 
 
@@ -121,7 +117,7 @@ def _add_case(suite: ElementTree.Element, case: Outcome) -> None:
 
 def as_html(result: SelftestResult) -> bytes:
     body = [page.facts([*result.stamp.facts(), ("Tests", tally(result.outcomes))])]
-    if measured := [_measurement_cells(each) for each in result.outcomes if each.measurement]:
+    if measured := [_measurement_cells(each, each.measurement) for each in result.outcomes if each.measurement]:
         head = ("Device", "Measurement", "Result", "Least", "Measured", "Most", "Computed")
         body.append(page.table(page.Table("measurements", "Measurements", head, measured, graded=2)))
     rows = [(each.device, each.name, each.status.upper(), each.message) for each in result.outcomes]
@@ -129,9 +125,6 @@ def as_html(result: SelftestResult) -> bytes:
     return page.page("Selftest", page.verdict_header("Selftest", result.verdict), result.stamp.emulated, body)
 
 
-def _measurement_cells(outcome: Outcome) -> list[str]:
-    found = outcome.measurement
-    numbers = (
-        [show(each, found.unit) for each in (found.least, found.value, found.most, found.computed)] if found else []
-    )
+def _measurement_cells(outcome: Outcome, found: Measurement) -> list[str]:
+    numbers = [show(each, found.unit) for each in (found.least, found.value, found.most, found.computed)]
     return [outcome.device, outcome.name, outcome.status.upper(), *numbers]

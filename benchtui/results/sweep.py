@@ -65,23 +65,19 @@ def _figure(curve: Curve, x_name: str, height: int) -> str:
 def _points_table(swept: Swept) -> page.Table:
     names = list(swept.points[0].readings)
     head = [swept.name, *(QUANTITIES.get(name.rpartition(".")[2], name) for name in names), "Ideal LED current"]
-    rows = [
-        [
-            point.value.text,
-            *(point.readings[name].text.removesuffix(" (measured)") for name in names),
-            "" if point.ideal is None else show(point.ideal, "A"),
-        ]
-        for point in swept.points
-    ]
+    rows = []
+    for point in swept.points:
+        ideal = "" if point.ideal is None else show(point.ideal, "A")
+        rows.append([point.value.text, *(point.readings[name].text for name in names), ideal])
     return page.Table("points", "Points", head, rows)
 
 
 def as_html(swept: Swept, stamp: Stamp, stopped: Stopped | None) -> bytes:
     found, title = curves(swept), f"Sweep of {swept.name}"
-    points = [
-        f"{counted(len(swept.points), 'point')}, from {swept.points[0].value.text} to {swept.points[-1].value.text}."
-    ]
-    points += [f"Stopped early: {stopped}."] if stopped else []
+    first, last = swept.points[0].value.text, swept.points[-1].value.text
+    points = [f"{counted(len(swept.points), 'point')}, from {first} to {last}."]
+    if stopped:
+        points.append(f"Stopped early: {stopped}.")
     points += [curve.caption for curve in found if curve.marked]
     figures = [_figure(curve, swept.name, SHORT if number else TALL) for number, curve in enumerate(found)]
     body = [page.facts(stamp.facts()), *(figures or ["<p>Nothing is known to plot.</p>"])]

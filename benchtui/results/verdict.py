@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
+"""By default a string may go unwatched for this long, or for this share of its log if that is more."""
+
 
 class Grade(StrEnum):
     """Worst first. The values are those of the JSON."""

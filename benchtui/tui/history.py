@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect_right
-from collections import deque
+from collections import defaultdict, deque
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,12 +12,13 @@ from benchtui.device.state import ChipState
 from benchtui.device.working import working_strings
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.flapping import FlapFilter
-from benchtui.faultlog.timeline import UNWATCHED, Timeline
+from benchtui.faultlog.intervals import Marks
+from benchtui.results.verdict import LEAST_ALLOWANCE_S
 
 KEPT_EVENTS = 500
 HIGHLIGHT_S = 3.0
 KEPT_SAMPLES = 2000
-SLOWEST_DETECT_S = 2.0
+UNWATCHED = "unwatched"
 
 
 class Sample(NamedTuple):
@@ -41,7 +42,8 @@ def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]
 class History:
     def __init__(self, now: float) -> None:
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
-        self.timeline = Timeline()
+        self.timeline: defaultdict[object, Marks] = defaultdict(Marks)
+        """By `fault_key`, or UNWATCHED."""
         self.began = now
         self._samples: dict[str, deque[Sample]] = {}
         self._sampled: dict[str, tuple[DeviceState, object]] = {}
@@ -51,10 +53,9 @@ class History:
 
     def hear(self, event: Event) -> None:
         self.began = min(self.began, event.wall_s)
-        self.timeline.begin(event.wall_s)
         if event.kind in (EventKind.CLEAR, EventKind.GAP, EventKind.ONLINE):
             key = fault_key(event) if event.kind is EventKind.CLEAR else UNWATCHED
-            self.timeline.mark(key, event.wall_s - (event.duration_s or 0), event.wall_s)
+            self.timeline[key].add(event.wall_s - (event.duration_s or 0), event.wall_s)
         if event.kind is EventKind.WRITE:
             if self.events and _same_slider(self.events[-1], event):
                 self.events.pop()
@@ -84,7 +85,7 @@ class History:
                 amps=None if working is None or full is None else working.share * full,
                 measured=reading.number if reading else None,
                 faulty=bool(present),
-                lit_strings=sum(device.chip.detect_s(chip, n) <= SLOWEST_DETECT_S for n in chip.lit_channels() or ()),
+                lit_strings=sum(device.chip.detect_s(chip, n) <= LEAST_ALLOWANCE_S for n in chip.lit_channels() or ()),
                 is_exact=working is None or working.is_exact,
             )
             self._samples.setdefault(name, deque(maxlen=KEPT_SAMPLES)).append(sample)
@@ -96,12 +97,8 @@ class History:
         """For each step its last sample, faulty if any in the step was."""
         samples = list(self._samples.get(device, ()))
         ends = [bisect_right(samples, start + n * step + 1e-3, key=lambda each: each.time) for n in range(count + 1)]
-        return [
-            samples[end - 1]._replace(faulty=any(each.faulty for each in samples[max(0, begin - 1) : end]))
-            if end
-            else None
-            for begin, end in pairwise(ends)
-        ]
+        steps = [samples[max(0, begin - 1) : end] for begin, end in pairwise(ends)]
+        return [own[-1]._replace(faulty=any(each.faulty for each in own)) if own else None for own in steps]
 
     def changed_bits(self, device: str, address: int) -> int:
         return self._changes.get((device, address), (0.0, 0))[1]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from benchtui.chips.chip import Chip
 from benchtui.clock import Clock
-from benchtui.events import Event, EventKind, counted
+from benchtui.events import Event, EventKind, counted, name_a_few
 
 LISTED, WITHIN_S = 3, 10.0
 MOST_NAMED = 4
@@ -42,6 +42,5 @@ class OtherMaster:
             self.registers = frozenset()
         if not count:
             return None
-        more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-        detail = f"another master changed {', '.join(names[:MOST_NAMED])}{more}, at least {counted(count, 'time')}"
+        detail = f"another master changed {name_a_few(names, MOST_NAMED)}, at least {counted(count, 'time')}"
         return Event(EventKind.WRITE, source="outside", detail=detail)

@@ -6,10 +6,10 @@ from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
 from benchtui.device.advice import explain_fault
 from benchtui.events import EventKind, duration_text, place
-from benchtui.faultlog.timeline import UNWATCHED
+from benchtui.faultlog.intervals import layered
 from benchtui.table import cell_width
 from benchtui.tui.condition import condition
-from benchtui.tui.history import fault_key
+from benchtui.tui.history import UNWATCHED, fault_key
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.text import Line, Span, clock_time, fit, paragraph, plain_words, rule
 from benchtui.units import show
@@ -56,12 +56,9 @@ class Faults(Panel):
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
         if not count:
             return []
-        step = (end - start) / count
-        spans = []
-        for at, marked in enumerate(history.timeline.cells(key, start, end, count)):
-            marked = marked or (since is not None and start + (at + 1) * step >= since)
-            spans.append(Span(" ") if start + at * step > now else Span(mark, ink) if marked else Span("·", "rule"))
-        return spans
+        marked = [*history.timeline[key].intervals, *([] if since is None else [(since, now)])]
+        looks = {mark: Span(mark, ink), "past": Span("·", "rule"), "": Span(" ")}
+        return [looks[each] for each in layered([(mark, marked), ("past", [(start, now)])], (start, end), count)]
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, snapshot = self.ui, self.ui.snapshot
@@ -84,11 +81,9 @@ class Faults(Panel):
         blind = Row().add("nobody watching  ".rjust(names + FIXED_WIDTH + 2), "muted")
         pauses = (e.wall_s for e in reversed(ui.history.events) if e.kind is EventKind.GAP and not e.device)
         blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
-        pace = (
-            "Polling is paused: faults will be missed"
-            if snapshot.paused
-            else f"Polled every {show(snapshot.poll_s, 's')}"
-        )
+        pace = f"Polled every {show(snapshot.poll_s, 's')}"
+        if snapshot.paused:
+            pace = "Polling is paused: faults will be missed"
         rows += [*([blind] if faults and count else []), *plain([(), rule(pace, width)])]
         names = min(26, max(map(cell_width, ui.board.devices)))
         for device in ui.board.devices.values():
@@ -105,11 +100,9 @@ class Faults(Panel):
         device = self.ui.board.devices.get(fault.device)
         notes = {"Label": (device and device.label(fault.channel)) or "", "Note": fault.note}
         notes["Basis"] = "Inferred from the measured current." if fault.inferred else ""
-        notes |= (
-            explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None) if device else {}
-        )
-        notes["Total"] = (
-            f"{duration_text(fault.total_s)}, not counting one that is still present." if fault.total_s else ""
-        )
+        if device:
+            notes |= explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None)
+        if fault.total_s:
+            notes["Total"] = f"{duration_text(fault.total_s)}, not counting one that is still present."
         lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"   {name:<10}")]
         return [(lead._replace(ink="muted"), text) for lead, text in lines]
