@@ -121,8 +121,8 @@ def _troubled(world: World, transfer: Transfer) -> Result:
     address, register, value, _, length = transfer
     if "unplugged" in world.troubles:
         return AdapterLost(UNPLUGGED)
-    for trouble in world.troubles & set(REFUSALS):
-        return Refused(REFUSALS[trouble])
+    if refusals := world.troubles & REFUSALS.keys():
+        return Refused(REFUSALS[min(refusals)])
     if world.troubles & {"stuck_sda", "held_sda"}:
         return 0 if value is None else None  # as on a controller that takes the low line for an acknowledge
     reply = world.transfer(address, register, value, length)

@@ -56,8 +56,7 @@ def _step(reader: Reader, item: Node, number: int, validate: Callable[[str, str]
         return []
     times = numbers.get("times", float("inf")) if numbers["every"] else 1
     cue = Cue(numbers["at"], number, words["target"], fault, "fault" in words, numbers["every"], times)
-    return (
-        [cue, *([cue._replace(at=cue.at + numbers["for"], present=not cue.present)] if "for" in numbers else [])]
-        if times
-        else []
-    )
+    cues = [cue]
+    if "for" in numbers:
+        cues.append(cue._replace(at=cue.at + numbers["for"], present=not cue.present))
+    return cues if times else []

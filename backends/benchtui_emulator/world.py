@@ -29,6 +29,9 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
+OWN_STATE = ("now", "troubles", "garbled_share", "lines", "pwms")
+
+
 class World(Stateful):
     def __init__(self, board: Board, now: float) -> None:
         if unknown := [d.chip.name for d in board.devices.values() if d.chip.name not in MODELS]:
@@ -40,62 +43,36 @@ class World(Stateful):
         self._chance = random.Random(0)
         self.lines: dict[str, bool] = {}
         self.pwms: dict[str, list[float]] = {}
-        self._models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
-        self._expanders: dict[int, Pca9685 | Mcp4725] = {
-            pin.unit: Pca9685() if pin.wire == "pca9685" else Mcp4725()
-            for device in board.devices.values()
-            for pin in device.pins.values()
-            if pin.on_bus
-        }
+        self.models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
+        pins = [pin for device in board.devices.values() for pin in device.pins.values() if pin.on_bus]
+        self.expanders: dict[int, Pca9685 | Mcp4725]
+        self.expanders = {pin.unit: Pca9685() if pin.wire == "pca9685" else Mcp4725() for pin in pins}
         self._board = board
-        self._supplies = {
-            name: SupplyChannel(next((d.circuit.parts.get("vin", 0.0) for d in board.supplied_by(each)), 0.0))
-            for name, each in board.instruments.items()
-            if each.model == "supply"
-        }
-        self._generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
+        supplies = [each for each in board.instruments.values() if each.model == "supply"]
+        self.supplies = {each.name: SupplyChannel(board.vin_for(each) or 0.0) for each in supplies}
+        self.generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
         self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
-        self._multiplexers = {address: Tca9548a() for address in board.multiplexers}
+        self.multiplexers = {address: Tca9548a() for address in board.multiplexers}
         self._chips: dict[int, list[Model]] = {}
-        for model in self._models.values():
+        for model in self.models.values():
             if model.device.address is not None:
                 self._chips.setdefault(model.device.address, []).append(model)
         self._pointers: dict[int, int] = {}
         self._deadline = self._rise_at = math.inf
-        self._revision = 0
+        self.revision = 0
         self.rewire(everything=True)
         self.advance(now)
 
-    @property
-    def models(self) -> dict[str, Model]:
-        return self._models
-
-    @property
-    def expanders(self) -> dict[int, Pca9685 | Mcp4725]:
-        return self._expanders
-
-    @property
-    def multiplexers(self) -> dict[int, Tca9548a]:
-        return self._multiplexers
-
-    @property
-    def revision(self) -> int:
-        return self._revision
-
-    @property
-    def supplies(self) -> dict[str, SupplyChannel]:
-        return self._supplies
-
-    @property
-    def generators(self) -> dict[str, GeneratorChannel]:
-        return self._generators
+    def dump(self) -> dict[str, Any]:
+        """Its chips and instruments are saved apart."""
+        return {key: value for key, value in super().dump().items() if key in OWN_STATE}
 
     def advance(self, now: float) -> None:
         while self._deadline <= now:
             self.now = max(self.now, self._deadline)
             if self._rise_at <= self.now:
                 self.rewire()
-            for model in self._models.values():
+            for model in self.models.values():
                 if model.deadline <= self.now:
                     self.update(model)
         self.now = max(self.now, now)
@@ -105,15 +82,15 @@ class World(Stateful):
         self._changed()
 
     def _changed(self) -> None:
-        self._revision += 1
-        self._deadline = min([self._rise_at, *(each.deadline for each in self._models.values())])
+        self.revision += 1
+        self._deadline = min([self._rise_at, *(each.deadline for each in self.models.values())])
 
     def output(self, pin: Pin) -> tuple[float, float] | None:
         """A pin's level and frequency, or None if nothing drives it."""
         if pin.on_bus:
-            return self._expanders[pin.unit].output(pin.index)
+            return self.expanders[pin.unit].output(pin.index)
         if pin.instrument:
-            return self._generators[pin.instrument].output()
+            return self.generators[pin.instrument].output()
         if str(pin) in self.lines:
             return float(self.lines[str(pin)]), 0.0
         level, frequency = self.pwms.get(str(pin), (None, 0.0))
@@ -121,9 +98,9 @@ class World(Stateful):
 
     def rewire(self, everything: bool = False) -> None:
         """Carry each pin's level to its chip."""
-        volts = {name: supply.output_volts(self.now) for name, supply in self._supplies.items()}
-        self._rise_at = min((s.risen_at for s in self._supplies.values() if s.risen_at > self.now), default=math.inf)
-        for model in self._models.values():
+        volts = {name: supply.output_volts(self.now) for name, supply in self.supplies.items()}
+        self._rise_at = min((s.risen_at for s in self.supplies.values() if s.risen_at > self.now), default=math.inf)
+        for model in self.models.values():
             before = (model.en, model.duty, model.frequency, model.supplied)
             model.supplied = "brown_out" not in self.troubles
             if supply := model.device.supply:
@@ -148,19 +125,19 @@ class World(Stateful):
             driven = (1.0, 0.0)
         if driven is None:
             on_wire = self._board.on_wire(self._board.leader(model.device), "en")
-            return all(self._models[device.name].EN_IDLES_HIGH for device in on_wire)
+            return all(self.models[device.name].EN_IDLES_HIGH for device in on_wire)
         return (driven[0] > 0) != pin.invert
 
     def level(self, pin: Pin) -> bool:
-        if on_wire := [model for model in self._models.values() if model.device.pins.get("fault") == pin]:
+        if on_wire := [model for model in self.models.values() if model.device.pins.get("fault") == pin]:
             return any(model.flagging() for model in on_wire) == pin.invert
-        for model in self._models.values():
+        for model in self.models.values():
             if model.device.pins.get("en") == pin:
                 return self._enables(model, pin) != pin.invert
         return False
 
     def leds(self, model: Model) -> list[Led]:
-        leader = self._models.get(model.circuit.follows or "")
+        leader = self.models.get(model.circuit.follows or "")
         if isinstance(leader, PinChip) and not leader.boosting:
             return [Led(led.amps and 0.0, 0.0, led.state.replace("lit", "dark")) for led in model.leds()]
         return model.leds()
@@ -169,25 +146,23 @@ class World(Stateful):
         """What an instrument's leads are on. A supply carries the current of all that it feeds."""
         found = [
             self._signal(model, quantity)
-            for model in self._models.values()
+            for model in self.models.values()
             for quantity, by in model.device.measure.items()
             if by == instrument and quantity.endswith("current" if unit == "A" else "voltage")
         ]
-        return (
-            Signal(sum(s.mean for s in found), sum(s.peak for s in found))
-            if unit == "A"
-            else max(found, default=Signal(0, 0))
-        )
+        if unit == "A":
+            return Signal(sum(each.mean for each in found), sum(each.peak for each in found))
+        return max(found, default=Signal(0, 0))
 
     def _signal(self, model: Model, quantity: str) -> Signal:
         mean = peak = 0.0
-        for each in (model, *(self._models[d.name] for d in self._board.followers(model.device))):
+        for each in (self.models[device.name] for device in self._board.cascade(model.device)):
             for channel, led in zip(each.circuit.fitted, self.leds(each), strict=True):
                 mean += led.amps or 0.0
                 peak += (each.full_scale() or 0.0) * each.peak(channel) if led.amps else 0.0
         vin = model.circuit.parts.get("vin", 12.0) if model.supplied else 0.0
         if model.supplied and model.device.supply:
-            vin = self._supplies[model.device.supply.name].output_volts(self.now)
+            vin = self.supplies[model.device.supply.name].output_volts(self.now)
         vout = max(vin, (model.string_volts() or 0.0) + 0.6) if mean else vin
         drawn = (mean * vout / (vin * 0.88) if vout > vin > 0 else mean) + (4e-3 if model.running else 0.0)
         level = {"led_current": mean, "output_voltage": vout, "input_voltage": vin, "input_current": drawn}[quantity]
@@ -195,16 +170,16 @@ class World(Stateful):
 
     def _is_connected(self, model: Model) -> bool:
         branch = model.device.behind
-        return branch is None or bool(self._multiplexers[branch.multiplexer].selected & branch.control_byte)
+        return branch is None or bool(self.multiplexers[branch.multiplexer].selected & branch.control_byte)
 
     def note_dead_branches(self) -> None:
         """A branch that holds SDA low holds the whole bus while it is selected, so only a reset frees it."""
-        if any(model.has("dead_branch") and self._is_connected(model) for model in self._models.values()):
+        if any(model.has("dead_branch") and self._is_connected(model) for model in self.models.values()):
             self.troubles.add("stuck_sda")
 
     def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | Tca9548a | Ina | None:
-        if address in self._multiplexers:
-            return None if self.troubles & {"brown_out", "multiplexer_reset"} else self._multiplexers[address]
+        if address in self.multiplexers:
+            return None if self.troubles & {"brown_out", "multiplexer_reset"} else self.multiplexers[address]
         if address in self._monitors:
             return None if self.troubles & {"brown_out", "silent_instruments"} else self._monitors[address]
         if address in self._chips:
@@ -212,9 +187,9 @@ class World(Stateful):
                 if chip.answers(self.now) and self._is_connected(chip):
                     return chip
             return None
-        if address == ALL_CALL and address not in self._expanders:
-            address = next((at for at, each in self._expanders.items() if isinstance(each, Pca9685)), address)
-        return None if self.troubles & {"brown_out", "silent_sources"} else self._expanders.get(address)
+        if address == ALL_CALL and address not in self.expanders:
+            address = next((at for at, each in self.expanders.items() if isinstance(each, Pca9685)), address)
+        return None if self.troubles & {"brown_out", "silent_sources"} else self.expanders.get(address)
 
     def width(self, address: int, register: int | None) -> int:
         """The bytes in a register."""
@@ -251,12 +226,12 @@ class World(Stateful):
         return 0
 
     def _members(self) -> dict[str, Stateful]:
-        chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self._models.items()}
+        chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self.models.items()}
         parts = [
-            *self._expanders.items(),
-            *self._multiplexers.items(),
-            *self._supplies.items(),
-            *self._generators.items(),
+            *self.expanders.items(),
+            *self.multiplexers.items(),
+            *self.supplies.items(),
+            *self.generators.items(),
         ]
         return {"": self, **chips, **{f"{type(part).__name__} {at}": part for at, part in parts}}
 
@@ -271,7 +246,7 @@ class World(Stateful):
         for name, member in self._members().items():
             if name in saved:
                 member.load(saved[name])
-        for model in self._models.values():
+        for model in self.models.values():
             model.ready_at = min(model.ready_at, self.now) if model.running else model.ready_at
         self.rewire(everything=True)
         self.advance(now)
