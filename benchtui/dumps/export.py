@@ -36,9 +36,10 @@ def _items(board: Board, states: Sequence[ChipState]) -> Iterator[tuple[Transfer
 def _on_its_branch(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, str]]:
     """A multiplexer keeps the last byte of a write, so a register write selects."""
     branch = found.device.behind
-    for address in sorted(board.multiplexers) if branch else ():
-        byte = branch.control_byte if branch and address == branch.multiplexer else 0
-        yield Transfer(address, byte, byte), f"select {branch}" if byte else "select nothing"
+    if branch:
+        for address in sorted(board.multiplexers):
+            byte = branch.control_byte if address == branch.multiplexer else 0
+            yield Transfer(address, byte, byte), f"select {branch}" if byte else "select nothing"
     for write, words in _setup(board, found):
         yield write and write._replace(address=unrouted(write.address)[0]), words
 

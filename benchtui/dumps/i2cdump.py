@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 
 from benchtui.dumps.text import Findings, Line, looks_like_data
 from benchtui.errors import UsageError
@@ -50,22 +51,12 @@ def _cells(body: str) -> tuple[list[str], str] | None:
         cell, width = re.compile(rf"[0-9a-f]{{{digits}}}|x{{{digits}}}", re.I), digits + 1
         columns = [body[at : at + width].ljust(width) for at in range(0, width * count, width)]
         words, rest = [column.strip() for column in columns], body[width * count :]
-        in_columns = all(
-            column[0] == " " and (not word or cell.fullmatch(column[1:]))
-            for column, word in zip(columns, words, strict=True)
-        )
-        if (
-            in_columns
-            and re.fullmatch(r"0*1+0*", "".join("1" if word else "0" for word in words))
-            and not rest[:2].strip()
-        ):
+        in_columns = all(each.isspace() or (each[0] == " " and cell.fullmatch(each[1:])) for each in columns)
+        is_one_range = re.fullmatch(r"0*1+0*", "".join("1" if word else "0" for word in words))
+        if in_columns and is_one_range and not rest[:2].strip():
             return words, rest[4:] if digits == 2 and not rest[:4].strip() else ""
         # Pasted through something that squeezes spaces, a full row can still be read.
         squeezed = body.split()
-        if (
-            len(squeezed) >= count
-            and all(map(cell.fullmatch, squeezed[:count]))
-            and not cell.fullmatch((squeezed[count:] or [""])[0])
-        ):
+        if len(list(takewhile(cell.fullmatch, squeezed))) == count:
             return squeezed[:count], ""
     return None

@@ -81,8 +81,8 @@ def read_dump(source: Source, addresses: Collection[int], hear: Callable[[Access
     listed = ", ".join("no address" if at is None else f"0x{at:02X}" for at in ours or found.devices)
     if ours:
         problem = f"has bytes for {listed}. Choose one with --address, or give one dump at a time."
+    elif listed:
+        problem = f"has bytes only for {listed}, which is not this chip."
     else:
-        problem = (
-            f"has bytes only for {listed}, which is not this chip." if listed else "has no bytes that can be read."
-        )
+        problem = "has no bytes that can be read."
     raise UsageError("\n".join([*complaints, f"{source.name} {problem}"]))

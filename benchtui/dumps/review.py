@@ -1,6 +1,6 @@
 """A capture of somebody's firmware, held against the datasheet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -88,11 +88,8 @@ class Review:
         levels = self._levels.setdefault(field, [])
         if not levels or levels[-1][0] != code:
             levels[:] = [*levels[-2:], (code, (byte & field.bits.mask) >> field.bits.low)]
-            if (
-                len(levels) == 3
-                and _is_ramp([plain for _, plain in levels])
-                and not _is_ramp([real for real, _ in levels])
-            ):
+            as_read, as_if_plain = zip(*levels, strict=True)
+            if len(levels) == 3 and _is_ramp(as_if_plain) and not _is_ramp(as_read):
                 yield f"The light jumps about where the bytes ramp, so the level was not bit-reversed: {advice}."
 
     def remarks(self) -> list[str]:
@@ -106,5 +103,5 @@ class Review:
         return [f"line {r.line}{f' and {r.count - 1} more' if r.count > 1 else ''}: {text}" for text, r in in_order]
 
 
-def _is_ramp(levels: list[int]) -> bool:
+def _is_ramp(levels: Sequence[int]) -> bool:
     return len({later > earlier for earlier, later in pairwise(levels)}) == 1

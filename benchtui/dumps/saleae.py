@@ -57,6 +57,10 @@ class _ByteRow(NamedTuple):
     acknowledged: bool
 
 
+def _is_blank_or_a_title(line: str, begun: bool) -> bool:
+    return not line.strip(",;\t ") or not (begun or "," in line)
+
+
 def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | int]:
     """An int is the number of a damaged line."""
     numbers, begun = _Numbers(), False
@@ -68,17 +72,25 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | in
                 byte = numbers.read(row[4]) if row[4].strip() else None
                 time = float(row[1].replace(",", "."))
                 yield _ByteRow(number, time, row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
-            elif (
-                not _BYTE_HEADER.fullmatch(line)
-                and not is_prompt(line)
-                and line.strip(",;\t ")
-                and (begun or "," in line)
-            ):
+            elif not (_BYTE_HEADER.fullmatch(line) or is_prompt(line) or _is_blank_or_a_title(line, begun)):
                 raise ValueError(line)
         except ValueError:
             found.complain(number)
             yield number
         begun = begun or bool(row)
+
+
+def _can_follow(before: _ByteRow, row: _ByteRow) -> bool:
+    """Whether both could be bytes of one packet."""
+    is_alike = (before.packet, before.address, before.reading) == (row.packet, row.address, row.reading)
+    return is_alike and before.acknowledged and before.byte is not None and row.byte is not None
+
+
+def _check_numbering(before: _ByteRow, row: _ByteRow, found: Findings) -> None:
+    if before.packet == row.packet and before.acknowledged and row.byte is not None and not _can_follow(before, row):
+        found.complain(row.line, "it contradicts the row before, which is in the same packet")
+    if row.packet and before.packet and not 0 <= int(row.packet) - int(before.packet) < 100:
+        found.complain(row.line, "its packet does not follow on from the row before")
 
 
 def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
@@ -94,26 +106,20 @@ def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
             yield Packet(row, 0, False, damaged=True)
             packet, spoilt = None, True
             continue
-        same = before is not None and before.byte is not None and before.acknowledged and before[2:4] == row[2:4]
-        same = same and before is not None and before.reading == row.reading and row.byte is not None
-        if (
-            before
-            and numbered
-            and row.byte is not None
-            and before.packet == row.packet
-            and not same
-            and before.acknowledged
-        ):
-            found.complain(row.line, "it contradicts the row before, which is in the same packet")
-        if before and numbered and row.packet and before.packet and not 0 <= int(row.packet) - int(before.packet) < 100:
-            found.complain(row.line, "its packet does not follow on from the row before")
-        if not (same and before and (numbered or row.time - before.time < NEW_PACKET * pace)):
-            yield from [packet] if packet else ()
+        goes_on = before is not None and _can_follow(before, row)
+        if before and numbered:
+            _check_numbering(before, row, found)
+        elif before and row.time - before.time >= NEW_PACKET * pace:
+            goes_on = False
+        if not goes_on:
+            if packet:
+                yield packet
             packet = Packet(row.line, row.address, row.reading, answered=row.byte is not None, damaged=spoilt)
         if packet and row.byte is not None:
             packet.add(row.byte, row.acknowledged)
         before, spoilt = row, False
-    yield from [packet] if packet else ()
+    if packet:
+        yield packet
 
 
 def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
@@ -154,4 +160,5 @@ def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
                 found.complain(number)
                 yield Packet(number, 0, False, damaged=True)
                 packet = None
-    yield from [packet] if packet else ()
+    if packet:
+        yield packet

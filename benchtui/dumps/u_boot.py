@@ -22,16 +22,13 @@ def read(lines: Iterable[Line], found: Findings) -> None:
             end = following + int(command[4], 16) if command[4] else None
         elif row := _ROW.fullmatch(line):
             first, cells = int(row[1], 16), [int(word, 16) for word in row[2].split()]
-            expected = len(cells) if end is None else min(16, end - first) if first < end else len(cells)
-            if (
-                (address is not None and first != following)
-                or len(cells) != expected
-                or len((row[3] or "").rstrip()) > len(cells)
-            ):
+            expected = min(16, end - first) if end is not None and first < end else len(cells)
+            shown, is_out_of_turn = (row[3] or "").rstrip(), address is not None and first != following
+            if is_out_of_turn or len(cells) != expected or len(shown) > len(cells):
                 found.complain(number, "it is not what the command before it asked for, so one of them is damaged")
                 following = first + expected if first == following else following
                 continue
-            found.check_text_column(number, list(cells), (row[3] or "").rstrip())
+            found.check_text_column(number, list(cells), shown)
             following = first + len(cells)
             if by_byte:
                 found.devices.setdefault(address, {}).update(enumerate(cells, first))

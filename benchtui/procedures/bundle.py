@@ -32,13 +32,8 @@ def _as_sigrok(trace: Sequence[TraceLine]) -> Iterator[str]:
             if each.write:
                 words += [f"Data write: {each.value or 0:02X}", "ACK"]
             else:
-                words += [
-                    "Start repeat",
-                    f"Address read: {address}",
-                    "ACK",
-                    f"Data read: {each.value or 0:02X}",
-                    "NACK",
-                ]
+                words += ["Start repeat", f"Address read: {address}", "ACK"]
+                words += [f"Data read: {each.value or 0:02X}", "NACK"]
         yield from (f"i2c-1: {word}" for word in (*words, "Stop"))
 
 
