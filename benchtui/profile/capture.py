@@ -68,9 +68,8 @@ def _added(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[st
     found = {}
     for key, name in _keys(live, wrong):
         # If the usual key is there already, a later entry overrides it, so another spelling must follow.
-        found[name if key.lower() in taken else key] = values.spelling(
-            friendly_setting(device, name), wrong[name], live
-        )
+        free_key = name if key.lower() in taken else key
+        found[free_key] = values.spelling(friendly_setting(device, name), wrong[name], live)
     for setting in all_settings(live):
         if chip.enable and setting.kind is Kind.POWER and not (live.seen(chip.enable) or live.shut_down):
             continue

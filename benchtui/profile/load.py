@@ -28,6 +28,8 @@ KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devic
 MOST_DEVICES = 64
 ALL_CALLERS = "the PCA9685's All Call"
 SHARED_ROLES = ("en", "fault")
+SHARED_PARTS = ("vin", "r_iset", "c_dim", "ambient", "r_ovp_top", "r_ovp_bottom")
+"""Those that a follower takes from its leader, unless it gives its own."""
 _FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
 
@@ -98,6 +100,14 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
     _check_settings(board, sources, reader)
     reader.finish()
     return board
+
+
+def loads_made(text: str, name: str = "board") -> Board:
+    """For text that benchtui has put together. Raises UsageError without the line numbers, which nobody can see."""
+    try:
+        return loads(text, "", name)
+    except ProfileError as error:
+        raise UsageError(re.sub(r"(?m)^:(\d+:)? ", "", str(error))) from None
 
 
 def _check_version(reader: Reader, root: Node) -> None:
@@ -171,10 +181,9 @@ def _check_addresses(board: Board, sources: dict[str, DeviceReader], reader: Rea
     for claim in (each for device in board.devices.values() for each in _claims(device, sources[device.name])):
         rivals = [other for other in earlier if other.address == claim.address and other.owner != claim.owner]
         rivals = [other for other in rivals if {claim.owner, other.owner} != {ALL_CALLERS, "the PCA9685"}]
-        if rival := next(
-            (each for each in rivals if None in (claim.branch, each.branch) or each.branch == claim.branch), None
-        ):
-            problem = f"{claim.owner} and {rival.owner} are both at address 0x{claim.address:02X}"
+        rivals = [other for other in rivals if other.branch in (None, claim.branch) or claim.branch is None]
+        if rivals:
+            problem = f"{claim.owner} and {rivals[0].owner} are both at address 0x{claim.address:02X}"
             remedy = "Move one to another address or another bus, or put each 'behind' a channel of a multiplexer."
             reader.complain(claim.line, f"{problem}. {remedy}")
         if not any(other[:2] == claim[:2] for other in earlier):
@@ -205,21 +214,11 @@ def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> 
 
 def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
     own, led = follower.circuit, leader.circuit
-    shared = {
-        key: led.parts[key]
-        for key in ("vin", "r_iset", "c_dim", "ambient", "r_ovp_top", "r_ovp_bottom")
-        if key in led.parts
-    }
+    shared = {key: led.parts[key] for key in SHARED_PARTS if key in led.parts}
     pins = {role: pin for role, pin in leader.pins.items() if role != "fault"}
     own = replace(own, parts=shared | dict(own.parts), series=own.series or led.series, vf=own.vf or led.vf)
-    own = replace(
-        own,
-        options={k: v for k, v in led.options.items() if k == "vcc"} | dict(own.options),
-        follows=leader.name,
-        dimming=led.dimming,
-        wired=frozenset(pins),
-        tied_high=led.tied_high,
-    )
+    own = replace(own, options={k: v for k, v in led.options.items() if k == "vcc"} | dict(own.options))
+    own = replace(own, follows=leader.name, dimming=led.dimming, wired=frozenset(pins), tied_high=led.tied_high)
     with suppress(MissingPart):
         led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))
     follower = replace(follower, supply=leader.supply, leader_is_measured="led_current" in leader.measure)

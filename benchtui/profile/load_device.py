@@ -182,9 +182,8 @@ class DeviceReader:
                     circuit = replace(circuit, off_on_excess=action == "off")
                     continue
                 if key == "brightness":
-                    circuit = replace(
-                        circuit, brightness_limit=in_range(scalar(pair), "%", 0.001, 100, bare=False) / 100
-                    )
+                    percent = in_range(scalar(pair), "%", 0.001, 100, bare=False)
+                    circuit = replace(circuit, brightness_limit=percent / 100)
                     continue
                 amps = in_range(scalar(pair), "A", 1e-6, 5, bare=False)
                 try:

@@ -88,12 +88,8 @@ def _value(word: str, part: Part, example: str) -> float:
     fitting = [ohms for ohms in dict.fromkeys(readings) if part.low <= ohms <= part.high]
     standard = [ohms for ohms in fitting if _is_standard(ohms)]
     if len(fitting) > 1 and len(standard) != 1:
-        low, high = (units.spell(ohms, "Ω") for ohms in fitting)
-        raise _ambiguous(
-            word,
-            f"it could be {units.show(fitting[0], 'Ω')} or {units.show(fitting[1], 'Ω')}",
-            f"Write {low} or {high}",
-        )
+        shown, spelt = (" or ".join(write(ohms, "Ω") for ohms in fitting) for write in (units.show, units.spell))
+        raise _ambiguous(word, f"it could be {shown}", f"Write {spelt}")
     return (standard or fitting)[0] if fitting else in_range(f"{readings[0]:f}R", "Ω", part.low, part.high)
 
 

@@ -35,5 +35,6 @@ def nearby_profiles() -> list[Path]:
     found = []
     for path in sorted([*Path().glob("*.yaml"), *Path().glob("*.yml")]):
         with suppress(BenchtuiError):
-            found += [path] if path.is_file() and "chip" in read_text(path).text else []
+            if path.is_file() and "chip" in read_text(path).text:
+                found.append(path)
     return found[:MOST_NEARBY]

@@ -8,10 +8,10 @@ from benchtui.atomic import free_name, write_atomically
 from benchtui.device.board import Board
 from benchtui.device.compare import intended
 from benchtui.device.state import ChipState, Known
-from benchtui.errors import ProfileError, UsageError
+from benchtui.errors import UsageError
 from benchtui.profile.capture import amendments
 from benchtui.profile.first import first_settings
-from benchtui.profile.load import loads
+from benchtui.profile.load import loads, loads_made
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Text, read_text
 from benchtui.profile.splice import splice
@@ -51,18 +51,16 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
         known = {name: first.known for name, first in firsts.items()}
         notes = [note for first in firsts.values() for note in first.notes]
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
-    profile_changes = intended(current)
-    for name in (each for each in board.devices if each in known):
+    for name in filter(known.__contains__, board.devices):
         for _ in range(MOST_PASSES):
             device = current.devices[name]
-            changes = (
-                {} if device.circuit.follows else amendments(profile_changes[name], ChipState(device, known[name]))
-            )
+            if device.circuit.follows:
+                break
+            changes = amendments(intended(current)[name], ChipState(device, known[name]))
             if not changes:
                 break
             text = splice(text, device, changes)
             current = _reload(text, board, name)
-            profile_changes = intended(current)
         else:
             raise UsageError(
                 f"{name}'s settings override each other in a way that save cannot untangle. Simplify them."
@@ -79,9 +77,9 @@ def _hardware(board: Board) -> dict[str, dict[str, str]]:
 
 def _reload(text: str, board: Board, name: str) -> Board:
     try:
-        return loads(text, "", board.name)
-    except ProfileError as error:
-        first = str(error).partition("\n")[0].partition(": ")[2]
+        return loads_made(text, board.name)
+    except UsageError as error:
+        first = str(error).partition("\n")[0]
         raise UsageError(
             f"{name} holds something that apply would refuse, so nothing was saved. Change it on the board, "
             f"or apply the profile first.\n{first}"

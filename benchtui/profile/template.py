@@ -1,7 +1,6 @@
 """New profiles as text: a commented first one, or a finished design."""
 
 import json
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from benchtui import units
@@ -13,8 +12,8 @@ from benchtui.design.labels import figure_label
 from benchtui.design.preferred import Requirements
 from benchtui.device.board import VERSION
 from benchtui.device.check import check
-from benchtui.errors import ProfileError, UsageError
-from benchtui.profile.load import loads
+from benchtui.errors import UsageError
+from benchtui.profile.load import loads_made
 from benchtui.units import show, spell
 
 MAIN_PARTS = ("vin", "v_led", "r_iset", "r_fb", "r_freq", "r_ovp_top", "r_ovp_bottom", "r_sense", "inductor", "c_out")
@@ -64,10 +63,7 @@ def first_profile(chips: Sequence[str], backend: str, name: str, stable_name: Ca
             own.insert(2, f"    behind: {quoted(behind)}")
         lines += own
     text = "\n".join(lines) + "\n"
-    try:
-        loads(text, "")
-    except ProfileError as error:
-        raise UsageError(re.sub(r"(?m)^:\d+: ", "", str(error))) from None
+    loads_made(text)
     return text
 
 
@@ -86,18 +82,16 @@ def _commented(name: str, code: str, chip: Chip, address: int | None, pins: Mapp
     lines = [f"{name}:", f"  chip: {code}  # {chip.summary}"]
     lines += [] if address is None else [f"  address: 0x{address:02X}"]
     lines.append("  parts:")
-    for part in (each for each in MAIN_PARTS if each in chip.parts):
-        example = chip.example(part)
-        lines.append(f"    # {f'{part}: {example}':<22}# {PARTS[part].meaning}")
+    examples = {part: f"{part}: {chip.example(part)}" for part in MAIN_PARTS if part in chip.parts}
+    lines += [f"    # {example:<22}# {PARTS[part].meaning}" for part, example in examples.items()]
     lines.append(f"  # leds: {{strings: {chip.channels}, series: {8 if chip.has_boost else 1}, vf: 3.1V}}")
-    lines.append(
-        f"  # limits: {{{'current: 20mA' if 'current' in chip.aliases else 'brightness: 50%'}}}  # never exceeded"
-    )
+    limit = "current: 20mA" if "current" in chip.aliases else "brightness: 50%"
+    lines.append(f"  # limits: {{{limit}}}  # never exceeded")
     if len(chip.dimming) > 1:
         lines.append(f"  # dimming: pwm  # or {', '.join(list(chip.dimming)[1:])}")
     lines.append("  pins:  # those that are wired to the bench")
-    examples = {role: next(pins[role], None) for role in chip.pins}
-    lines += [f"    # {f'{role}: {json.dumps(at)}':<24}# {chip.pins[role]}" for role, at in examples.items() if at]
+    free = {role: next(pins[role], None) for role in chip.pins}
+    lines += [f"    # {f'{role}: {json.dumps(at)}':<24}# {chip.pins[role]}" for role, at in free.items() if at]
     lines += ["  settings:  # what 'apply' writes; 'save' fills them in", "    # brightness: 10%", "    # power: on"]
     return [f"  {line}" for line in lines]
 
@@ -116,10 +110,10 @@ def designed_profile(code: str, wanted: Requirements) -> str:
         lines += ["    settings:", *(f"      {key}: {text}" for key, text in design.settings.items())]
     text = "\n".join(lines) + "\n"
     try:
-        (result,) = check(loads(text, ""))
+        (result,) = check(loads_made(text))
         errors = [finding.message for finding in result.findings if finding.level == "error"]
-    except ProfileError as error:
-        errors = [re.sub(r"(?m)^:\d+: ", "", str(error))]
+    except UsageError as error:
+        errors = [str(error)]
     if errors:
         remedy = "Change --vin, --strings, --series, --current or --frequency."
         raise UsageError("\n".join([f"The {chip.name} cannot do this. {remedy}", *errors]))
