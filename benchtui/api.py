@@ -95,7 +95,7 @@ class Bench:
         kinds = {"flag", *(kind for each in bench.board.devices.values() for kind in each.chip.faults)}
         if fault and fault.lower() not in kinds:
             raise UsageError(f"No chip here reports {fault!r}. {suggest(fault, sorted(kinds))}")
-        deadline = bench.clock.now() + timeout
+        deadline, is_late = bench.clock.now() + timeout, False
 
         def hear(item: object) -> None:
             news.set()
@@ -107,11 +107,11 @@ class Bench:
                 news.clear()
                 if found := self._unawaited(name, fault and fault.lower(), channel):
                     return found
-                if not news.wait(max(0.0, deadline - bench.clock.now())) or bench.clock.now() > deadline + 1:
-                    self.faults()
-                    if found := self._unawaited(name, fault and fault.lower(), channel):
-                        return found
+                if is_late:
                     raise TimeoutError(f"No such fault came within {timeout:g} s.")
+                if not news.wait(max(0.0, deadline - bench.clock.now())) or bench.clock.now() > deadline + 1:
+                    self.faults()  # one last poll, which raises if that would prove nothing
+                    is_late = True
         finally:
             bench.feed.unsubscribe(hear)
 

@@ -96,10 +96,11 @@ def all_off(
                 tell(f"Process {claimed.pid} owns this adapter and does not answer. Opening it directly.")
             else:
                 lock = claimed
+    if broken:
+        if lock:
+            lock.release()
+        raise broken
     with ExitStack() as stack:
-        if broken:
-            stack.callback(lock.release if lock else lambda: None)
-            raise broken
         bench = _own(stack, board, backend, Policy(), lock, False, tell).bench
         return bench.call(AllOff()), bench
 
@@ -125,7 +126,8 @@ def _own(
                 off_servers.append(Server(bench, off_socket(os.getuid(), server.path.name), os.stat(node)))
                 closing.callback(off_servers[0].close)
 
-    bench = (ThreadedBench if watch else InlineBench)(board, backend, policy, levels_file, claim)
+    kind = ThreadedBench if watch else InlineBench
+    bench = kind(board, backend, policy, levels_file, claim)
     latched = _keep_journal(stack, bench, keys[0], tell) if keys else []
     if lock and watch:
         from benchtui.remote.claim import off_socket

@@ -23,6 +23,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED
 from benchtui.device.board import Board, Device
+from benchtui.device.check import require_sound
 from benchtui.device.differences import REMEDY, refusal
 from benchtui.device.names import local_names
 from benchtui.device.values import Value
@@ -158,6 +159,14 @@ def device_for(chip: Chip, profile: str | None, address: int | None = None) -> t
             return board, device
     where = "" if address is None else f" at 0x{address:02X}"
     raise UsageError(f"{profile} has no {chip.name}{where}. Give another profile, or none.")
+
+
+def load_sound(profile: str, force: bool) -> Board:
+    """For a command that lights the board. Without `force`, a design with errors is refused."""
+    board = load(profile)
+    if not force:
+        require_sound(board)
+    return board
 
 
 def on_a_bench(function: F) -> F:

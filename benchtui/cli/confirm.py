@@ -17,14 +17,12 @@ from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.cli.progress import ProgressBar
 from benchtui.cli.result_files import make_way, require_writable, write_result
 from benchtui.device.board import Board
-from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
 from benchtui.events import printable
 from benchtui.procedures.bundle import bundle
 from benchtui.procedures.confirm import Confirm
 from benchtui.procedures.confirm_lines import Line, Verdict, merged
 from benchtui.profile.differs import with_differences
-from benchtui.profile.load import load
 from benchtui.profile.source import read_text
 from benchtui.results.stamp import stamp_of_run
 from benchtui.session import open_session
@@ -68,10 +66,8 @@ def confirm_command(
     At a terminal it asks for the steps that need hands. The settings are put back afterwards, even on Ctrl-C.
     """
     make_way([output], [Path(profile)])
-    board, lines = load(profile), []
+    board, lines = common.load_sound(profile, force), []
     assert board.path is not None
-    if not force:
-        require_sound(board)
     if save and board.shipped:
         raise UsageError(
             f"{profile} is a shipped profile, which stays as it is. Copy it with 'benchtui save -o' first."

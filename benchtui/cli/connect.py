@@ -39,9 +39,8 @@ def scan_command(backend: str, identify: bool, as_json: bool) -> None:
     """
     found = _scan(backend, identify)
     if as_json:
-        common.print_json(
-            [{key: getattr(each, key) for key in ("address", "byte", "chips", "problem", "behind")} for each in found]
-        )
+        keys = ("address", "byte", "chips", "problem", "behind")
+        common.print_json([{key: getattr(each, key) for key in keys} for each in found])
     elif found:
         rows = [(where(r), "" if r.byte is None else f"0x{r.byte:02X}", guess(r, found)) for r in found]
         common.echo("\n".join(table([("Address", "Byte", "What" if any(row[2] for row in rows) else ""), *rows])))
@@ -69,11 +68,8 @@ def _chain(board: Board, url: str, recover: bool, power_cycled: bool) -> Iterato
         with brief_bench(board, url, read_only=not recover) as bench:
             if recover:
                 freed = bench.call(RecoverBus())
-                yield Diagnosis(
-                    "nine clocks",
-                    freed,
-                    "the bus is idle" if freed else "a line is still low. Cycle the board's power.",
-                )
+                text = "the bus is idle" if freed else "a line is still low. Cycle the board's power."
+                yield Diagnosis("nine clocks", freed, text)
             if power_cycled:
                 bench.call(PowerWasCycled())
             yield from examine(bench)

@@ -109,10 +109,8 @@ def decode_command(
         say(review.describe(access))
 
     dump = _read(device, [chosen] if chosen else list(chip.addresses), arguments, hear if trace else None)
-    device = next(
-        (each for each in board.devices.values() if each.chip.datasheet is chip and each.address == dump.address),
-        device,
-    )
+    alike = [each for each in board.devices.values() if each.chip.datasheet is chip]
+    device = next((each for each in alike if each.address == dump.address), device)
     for complaint in dump.complaints:
         tell(complaint)
     if trace:

@@ -15,7 +15,6 @@ from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
 from benchtui.clock import Clock
-from benchtui.device.check import require_sound
 from benchtui.errors import UsageError
 from benchtui.events import Event, duration_text
 from benchtui.faultlog.files import LogFile, Stream
@@ -156,9 +155,7 @@ def log_command(
 
     It goes on through unplugs and resets, until --duration, Ctrl-C or SIGTERM.
     """
-    board = load(profile)
-    if apply and not force:
-        require_sound(board)
+    board = common.load_sound(profile, force) if apply else load(profile)
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
     play = Play(read_text(scenario).text, str(scenario)) if scenario else None
     orders = Orders(policy, duration, apply, play, serial)

@@ -58,8 +58,10 @@ def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
         alarm.add_metric([name, chip.name], bool(state.alarm or state.supply_alarm))
         # A series starts at 0, or increase() would miss a fault's first time.
         possible = [(field.fault, field.channel) for field in chip.fields if field.fault]
-        possible += [("flag", None)] if "fault" in device.pins else []
-        possible += [("string_lost", None)] if device.reports_strings and not chip.faults else []
+        if "fault" in device.pins:
+            possible.append(("flag", None))
+        if device.reports_strings and not chip.faults:
+            possible.append(("string_lost", None))
         seen = {(fault.fault, fault.channel): fault for fault in state.faults}
         for kind, channel in possible:
             fault, where = seen.get((kind, channel)), [name, chip.name, kind, str(channel or "")]

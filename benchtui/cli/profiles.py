@@ -7,8 +7,8 @@ import click
 
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
-from benchtui.device.check import require_sound
 from benchtui.device.compare import differences, intended
+from benchtui.errors import HardwareError
 from benchtui.events import counted
 from benchtui.profile.load import load
 from benchtui.profile.save import draft
@@ -24,17 +24,13 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
 
     Levels are set before anything is enabled.
     """
-    board = load(profile)
-    if not force:
-        require_sound(board)
+    board = common.load_sound(profile, force)
     with brief_bench(board, backend) as bench:
         found = common.write_settings(bench, board.assignments(), "apply", dry_run, force)
-    if not dry_run:
-        tell(
-            f"{counted(len(found), 'setting')} written and read back."
-            if found
-            else "The profile has no settings to write."
-        )
+    if found and not dry_run:
+        tell(f"{counted(len(found), 'setting')} written and read back.")
+    elif not dry_run:
+        tell("The profile has no settings to write.")
 
 
 @command("diff", "demo --backend emulator:lab")
@@ -48,21 +44,17 @@ def diff_command(profile: str, backend: str | None, as_json: bool) -> None:
     board = load(profile)
     with brief_bench(board, backend, read_only=True) as bench:
         problems = bench.read_all()
-        found = [
-            d
-            for n, wanted in intended(board).items()
-            if n not in problems
-            for d in differences(wanted, bench.chip_state(n))
-        ]
+        read = {name: wanted for name, wanted in intended(board).items() if name not in problems}
+        found = [each for name, wanted in read.items() for each in differences(wanted, bench.chip_state(name))]
     if as_json:
         common.print_json({each.name: {"board": each.board, "profile": each.profile} for each in found})
     elif found:
         common.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
     elif not problems:
         tell("The board matches the profile.")
-    for problem in problems.values():
-        tell(problem)
-    sys.exit(common.TROUBLE if problems else common.FINDING if found else 0)
+    if problems:
+        raise HardwareError("\n".join(problems.values()))
+    sys.exit(common.FINDING if found else 0)
 
 
 @command("save", "board.yaml", "demo --backend emulator:lab -o tuned.yaml")

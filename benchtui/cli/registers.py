@@ -1,13 +1,12 @@
 """dump: registers in words."""
 
-import sys
 from typing import Any
 
 import click
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.cli import common
-from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.cli.common import brief_bench, command, on_a_bench
 from benchtui.device import values
 from benchtui.device.compare import all_settings
 from benchtui.device.explain import decode_all
@@ -44,23 +43,23 @@ def _current_view(bench: BenchHandle, name: str) -> ChipState | None:
     chip_state = bench.chip_state(name)
     if not chip_state.known.answering:
         return None
-    return (
-        ChipState(chip_state.device, Known(en=chip_state.known.en, drive=chip_state.drive))
-        if chip_state.shut_down
-        else chip_state
-    )
+    if chip_state.shut_down:
+        return ChipState(chip_state.device, Known(en=chip_state.known.en, drive=chip_state.drive))
+    return chip_state
 
 
 def _print_text(bench: BenchHandle, names: list[str]) -> None:
     for name in names:
         device, chip_state = bench.board.devices[name], _current_view(bench, name)
         state = [str(bench.snapshot.devices[name].link)] if device.chip.registers or chip_state is None else []
-        state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()] if chip_state else []
-        state += [] if device.reports_faults else ["no fault reporting"]
-        state += ["strings not watched: use 'log' or 'run' for that"] if bench.snapshot.devices[name].blind else []
-        common.echo(f"{name}: {device.title}, {', '.join(state)}")
-        for line in table(register_rows(chip_state)) if chip_state else ():
-            common.echo(f"  {line}")
+        if chip_state:
+            state += [f"{key} {value}" for key, value in _pin_settings(chip_state).items()]
+        if not device.reports_faults:
+            state.append("no fault reporting")
+        if bench.snapshot.devices[name].blind:
+            state.append("strings not watched: use 'log' or 'run' for that")
+        rows = table(register_rows(chip_state)) if chip_state else []
+        common.echo("\n  ".join([f"{name}: {device.title}, {', '.join(state)}", *rows]))
 
 
 def _device_json(bench: BenchHandle, name: str) -> dict[str, Any]:
@@ -99,17 +98,13 @@ def dump_command(profile: str, backend: str | None, device: str | None, as_json:
             common.print_json({name: _device_json(bench, name) for name in names})
         elif form == "text":
             _print_text(bench, names)
-        elif problems:
-            raise HardwareError("\n".join(problems.values()))
-        else:
+        elif not problems:
             states = [bench.chip_state(name) for name in names]
             try:
                 text = as_c(board, states) if form == "c" else as_i2cset(board, states, backend or board.backend or "")
             except Unsafe as error:
-                raise UsageError(
-                    f"{error}\nNothing was exported: the set-up would break the profile's limits."
-                ) from None
+                why = "Nothing was exported: the set-up would break the profile's limits."
+                raise UsageError(f"{error}\n{why}") from None
             click.echo(text)
-    for problem in problems.values():
-        tell(problem)
-    sys.exit(common.TROUBLE if problems else 0)
+    if problems:
+        raise HardwareError("\n".join(problems.values()))

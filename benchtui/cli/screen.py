@@ -74,11 +74,5 @@ def run_command(
     """
     if read_only and restore:
         raise UsageError("--restore writes, and --read-only forbids that. Give one of them.")
-    _show(
-        load(profile) if profile else None,
-        backend,
-        Policy(read_only=read_only, restore=restore),
-        ascii_only,
-        light,
-        demo=False,
-    )
+    policy = Policy(read_only=read_only, restore=restore)
+    _show(load(profile) if profile else None, backend, policy, ascii_only, light, demo=False)

@@ -13,11 +13,9 @@ from benchtui.cli import common
 from benchtui.cli.common import Interruption, command, on_a_bench
 from benchtui.cli.progress import ProgressBar
 from benchtui.cli.result_files import make_way, write_result
-from benchtui.device.check import require_sound
 from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.watch import Cause
-from benchtui.profile.load import load
 from benchtui.results import selftest as results
 from benchtui.results.stamp import stamp_of_run
 from benchtui.session import open_session
@@ -78,9 +76,7 @@ def selftest_command(
     Each string is lit dimly. The settings are put back afterwards, even on Ctrl-C.
     """
     make_way([junit, html], [Path(profile)])
-    board = load(profile)
-    if not force:
-        require_sound(board)
+    board = common.load_sound(profile, force)
     bar = ProgressBar("Selftest")
     with open_session(board, backend, watch=True, tell=bar.tell) as session, common.interruption() as asked:
         bench, began = session.bench, session.bench.clock.wall()

@@ -9,10 +9,9 @@ from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.board import Board
-from benchtui.device.change import precheck
+from benchtui.device.change import check_names, precheck
 from benchtui.device.compare import readable_settings
-from benchtui.device.measured import instrument_name
-from benchtui.device.names import resolve, split_assignment
+from benchtui.device.names import split_assignment
 from benchtui.device.switch_offs import switch_offs
 from benchtui.device.values import Value
 from benchtui.errors import HardwareError, UsageError
@@ -49,9 +48,7 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
     """
     board = load(profile)
     found: dict[str, Value] = {}
-    for name in names:
-        if not instrument_name(board, name):
-            resolve(board, name)
+    check_names(board, names)
     with brief_bench(board, backend, read_only=True) as bench:
         if names:
             found = bench.call(Get(names))
@@ -60,10 +57,10 @@ def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_js
                 tell(f"{bench.snapshot.jacks[name]}.")
             return
         problems = bench.read_all()
-        for state in (bench.chip_state(name) for name in board.devices if name not in problems):
-            found |= {
-                f"{state.device.name}.{name}": value for name, value in readable_settings(state, not as_json).items()
-            }
+        for device in board.devices:
+            if device not in problems:
+                held = readable_settings(bench.chip_state(device), grouped=not as_json)
+                found |= {f"{device}.{name}": value for name, value in held.items()}
         _print(found, as_json)
     if problems:
         raise HardwareError("\n".join(problems.values()))
@@ -112,8 +109,9 @@ def off_command(profile: str, backend: str | None) -> None:
             doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
     for name, why in doubts.items():
         tell(f"{name} MAY STILL BE LIT: {why}")
-    for name in (each for each in result.dark if each not in doubts):
-        click.echo(printable(f"{name} is dark"))
+    for name in result.dark:
+        if name not in doubts:
+            click.echo(printable(f"{name} is dark"))
     if bench and bench.gone.done():
         tell(bench.gone.result())
     elif bench:

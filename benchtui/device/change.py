@@ -1,6 +1,6 @@
 """Rule 4: a request, checked whole, as what each device must come to hold."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -169,6 +169,13 @@ def precheck(board: Board, assignments: Sequence[Assignment], may_lower: bool = 
             problems[at] = error
     if problems:
         raise Rejected(assignments, problems)
+
+
+def check_names(board: Board, names: Iterable[str]) -> None:
+    """Raises UsageError for one that cannot be read, before an adapter is opened for it."""
+    for name in names:
+        if not instrument_name(board, name):
+            resolve(board, name)
 
 
 def profile_frequency(board: Board, pin: Pin) -> float:

@@ -24,6 +24,8 @@ from benchtui.version import __version__
 
 HELLO_S = 10.0
 CLOSE_S = 3.0
+OLDER_OWNER = "it is an older benchtui. Restart process {pid} with this one; 'off' works meanwhile."
+READ_ONLY = "This view is read-only, so nothing is written. Open it without --read-only."
 SILENT_S = 10.0
 """An owner says every two seconds that it is alive. One that has not for this long has hung."""
 
@@ -64,12 +66,10 @@ class RemoteBench(BenchHandle):
         self._socket.sendall(wire.encode(wire.Hello(wire.VERSION, os.getpid(), devices, __version__)))
         while (message := self._receive()).welcome is None:
             if message.refusal is not None:
-                older = (
-                    f"it is an older benchtui. Restart process {self.owner_pid} with this one; 'off' works meanwhile."
-                )
-                raise UsageError(
-                    f"Process {self.owner_pid} owns this adapter, and {message.refusal if message.release else older}"
-                )
+                why = message.refusal
+                if not message.release:
+                    why = OLDER_OWNER.format(pid=self.owner_pid)
+                raise UsageError(f"Process {self.owner_pid} owns this adapter, and {why}")
         self._socket.settimeout(None)
 
     @property
@@ -80,7 +80,7 @@ class RemoteBench(BenchHandle):
         line = self._lines.readline()
         if not line.endswith(b"\n"):
             raise ConnectionError("it died, or dropped this client for being too slow")
-        message, self._alive_at = wire.read_message(line), time.monotonic()
+        message, self._alive_at = wire.decode(line, wire.Message), time.monotonic()
         if message.event:
             self.feed.publish(message.event)
         elif message.snapshot:
@@ -126,9 +126,7 @@ class RemoteBench(BenchHandle):
         future.set_running_or_notify_cancel()
         with self._lock:
             if self._read_only and request.writes:
-                future.set_exception(
-                    UsageError("This view is read-only, so nothing is written. Open it without --read-only.")
-                )
+                future.set_exception(UsageError(READ_ONLY))
             elif self._ended is not None:
                 future.set_exception(HardwareError(self._ended))
             else:

@@ -62,15 +62,12 @@ def serve_all_off(bench: BenchHandle, connection: socket.socket, lines: BinaryIO
     connection.settimeout(WELCOME_S)
     try:
         while line := lines.readline(wire.LONGEST_LINE):
-            ask = wire.read_ask(line)
+            ask = wire.decode(line, wire.Ask)
             if ask.request == "ready":
                 _send(connection, id=ask.id, result=None)
             elif ask.request != "off":
-                _send(
-                    connection,
-                    id=ask.id,
-                    error=["UsageError", f"Process {os.getpid()} owns this adapter, and {restart}."],
-                )
+                refusal = f"Process {os.getpid()} owns this adapter, and {restart}."
+                _send(connection, id=ask.id, error=["UsageError", refusal])
             else:
                 try:
                     done = bench.call(AllOff(f"off, process {pid}", client=STRANGER))

@@ -156,7 +156,7 @@ class _Guest:
         try:
             with self._socket.makefile("rb") as lines:
                 self._socket.settimeout(HELLO_S)
-                hello = wire.read_hello(lines.readline(wire.LONGEST_LINE))
+                hello = wire.decode(lines.readline(wire.LONGEST_LINE), wire.Hello)
                 if hello.version == off_protocol.VERSION:
                     off_protocol.serve_all_off(self.bench, self._socket, lines, hello.pid)
                 elif refusal := self._objection(hello):
@@ -167,7 +167,7 @@ class _Guest:
                     self.bench.feed.subscribe(self._hear)
                     self.post(Message(welcome=os.getpid()))
                     while line := lines.readline(wire.LONGEST_LINE):
-                        self._serve(wire.read_ask(line), hello.pid)
+                        self._serve(wire.decode(line, wire.Ask), hello.pid)
         except (OSError, ValueError, RecursionError):
             pass  # a client that dies or talks nonsense is simply let go
         finally:
@@ -189,9 +189,8 @@ class _Guest:
         for name, theirs in hello.devices.items():
             if name not in board.devices:
                 return f"its profile has no device {name}. {remedy}"
-            if differ := [
-                key for key, text in board.devices[name].fingerprint().items() if theirs.get(key, text) != text
-            ]:
+            ours = board.devices[name].fingerprint()
+            if differ := [key for key, text in ours.items() if theirs.get(key, text) != text]:
                 return f"its profile disagrees on {name}'s {' and '.join(differ)}. {remedy}"
         return None
 
@@ -208,7 +207,7 @@ class _Guest:
         self.bench.submit(_signed(request, pid), merge).add_done_callback(partial(self._reply, ask.id))
 
     def _reply(self, number: int, future: Future[Any]) -> None:
-        error = future.exception()
-        self.post(
-            Message(id=number, error=wire.pack_error(error)) if error else wire.pack_reply(number, future.result())
-        )
+        if error := future.exception():
+            self.post(Message(id=number, error=wire.pack_error(error)))
+        else:
+            self.post(wire.pack_reply(number, future.result()))

@@ -1,6 +1,6 @@
 """The socket's protocol: one JSON object a line. This is the only place where requests and replies become JSON."""
 
-from typing import Any, cast, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import msgspec
 
@@ -57,20 +57,15 @@ class Message(msgspec.Struct, omit_defaults=True):
     error: tuple[str, str] | None = None
 
 
+Sent = TypeVar("Sent", Hello, Ask, Message)
+
+
 def encode(message: object) -> bytes:
     return msgspec.json.encode(message) + b"\n"
 
 
-def read_hello(line: bytes) -> Hello:
-    return msgspec.json.decode(line, type=Hello)
-
-
-def read_ask(line: bytes) -> Ask:
-    return msgspec.json.decode(line, type=Ask)
-
-
-def read_message(line: bytes) -> Message:
-    return msgspec.json.decode(line, type=Message)
+def decode(line: bytes, kind: type[Sent]) -> Sent:
+    return msgspec.json.decode(line, type=kind)
 
 
 def pack_request(number: int, request: Request[Any], merge: str | None) -> bytes:
