@@ -45,7 +45,12 @@ QUANTITIES = {
     "input_voltage": "Input voltage",
 }
 """What an instrument can measure."""
-_OTHER_KEYS = {"leds.series": "LEDs in series", "leds.vf": "LED forward voltage"}
+_OTHER_KEYS = {
+    "leds.series": "LEDs in series",
+    "leds.vf": "LED Vf",
+    "limits.current": "Current limit",
+    "limits.brightness": "Brightness limit",
+}
 
 
 def part_label(key: str) -> str:

@@ -66,7 +66,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
         if ui.snapshot.emulated:
             ui.ask(ListInjectable(), self._breakable.extend)
-        ui.say(WELCOME if self._guiding else UNSAVED if ui.board.unsaved else "")
+        if self._guiding or ui.board.unsaved:
+            ui.say(WELCOME if self._guiding else UNSAVED)
         self.set_interval(0.5, self._tick)
         self.take_news()
 
@@ -97,9 +98,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         ui.pump()
         if ui.question:
             (about, act), ui.question = ui.question, None
-            ui.dialog = Menu(
-                ui, "The LEDs will flash", [Choice("Cancel", lambda: None), Choice("Go ahead", act)], about=about
-            )
+            choices = [Choice("Cancel", lambda: None), Choice("Go ahead", act)]
+            ui.dialog = Menu(ui, "The LEDs will flash", choices, about=about)
         if self._told[self._heard :]:
             ui.say(" ".join(self._told[self._heard :]))
             self._heard = len(self._told)
@@ -151,9 +151,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("all_off", "quit"):
             return True
-        return len(self.screen_stack) == 1 and (
-            self.ui.dialog is None or action not in ("power", "undo", "edit", "lower_to_limits")
-        )
+        is_covered = self.ui.dialog is not None and action in ("power", "undo", "edit", "lower_to_limits")
+        return len(self.screen_stack) == 1 and not is_covered
 
     def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
         def command(title: str, note: str, action: str) -> SystemCommand:

@@ -22,10 +22,14 @@ VALUE_WIDTH = 10
 class _Entry(NamedTuple):
     key: str
     """Its section and its name in the profile."""
-    label: str
     value: str
     meaning: str
     example: str
+
+    @property
+    def label(self) -> str:
+        section, _, name = self.key.partition(".")
+        return f"Label of {name}" if section == "labels" else part_label(self.key)
 
 
 def _entries(device: Device) -> Iterator[_Entry]:
@@ -35,18 +39,15 @@ def _entries(device: Device) -> Iterator[_Entry]:
         return "" if value is None else spell(value, unit)
 
     percent = circuit.brightness_limit and circuit.brightness_limit * 100
-    yield _Entry(
-        "limits.current", "Current limit", spelt(circuit.current_limit, "A"), "highest pulse per string", "20mA"
-    )
-    yield _Entry("limits.brightness", "Brightness limit", spelt(percent, "%"), "highest duty", "80%")
+    yield _Entry("limits.current", spelt(circuit.current_limit, "A"), "highest pulse per string", "20mA")
+    yield _Entry("limits.brightness", spelt(percent, "%"), "highest duty", "80%")
     for name in device.chip.parts:
         part, value = PARTS[name], spelt(circuit.parts.get(name), PARTS[name].unit)
-        yield _Entry(f"parts.{name}", part_label(name), value, part.meaning, device.chip.example(name))
-    yield _Entry("leds.series", "LEDs in series", str(circuit.series or ""), "in each string", "8")
-    yield _Entry("leds.vf", "LED Vf", spelt(circuit.vf, "V"), "forward voltage of one LED", "3.1V")
+        yield _Entry(f"parts.{name}", value, part.meaning, device.chip.example(name))
+    yield _Entry("leds.series", str(circuit.series or ""), "in each string", "8")
+    yield _Entry("leds.vf", spelt(circuit.vf, "V"), "forward voltage of one LED", "3.1V")
     for channel in circuit.fitted:
-        label = device.labels.get(channel, "")
-        yield _Entry(f"labels.ch{channel}", f"Label of ch{channel}", label, "your name for that string", "left turn")
+        yield _Entry(f"labels.ch{channel}", device.labels.get(channel, ""), "your name for that string", "left turn")
 
 
 def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:

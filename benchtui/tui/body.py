@@ -74,9 +74,8 @@ class Body(Lines):
         if at is not None:
             below = next((n for n, row in enumerate(self.rows) if n > at and row.key is not None), len(self.rows))
             first = not any(row.key is not None for row in self.rows[:at])
-            top = (
-                0 if first and at < self._room[1] else max(0, at - bool(self.rows[at].before))
-            )  # and its frame's title
+            with_its_title = max(0, at - bool(self.rows[at].before))
+            top = 0 if first and at < self._room[1] else with_its_title
             region = Region(0, top, 1, min(self._room[1], min(below, at + 6) - top))
             self.scroll_to_region(region, animate=False, immediate=True, force=True)
 
@@ -124,13 +123,8 @@ class Body(Lines):
 
     def _under(self, event: events.MouseEvent) -> tuple[Row | None, Cell | None, int]:
         at = event.get_content_offset(self)
-        if (
-            self.passive
-            or self.is_covered
-            or self.ui.box
-            or at is None
-            or at.y + self.scroll_offset.y >= len(self.rows)
-        ):
+        is_deaf = self.passive or self.is_covered or self.ui.box
+        if is_deaf or at is None or at.y + self.scroll_offset.y >= len(self.rows):
             return None, None, 0
         row = self.rows[at.y + self.scroll_offset.y]
         return row, row.cell_at(at.x), at.x
@@ -146,16 +140,14 @@ class Body(Lines):
         row, cell, x = self._under(event)
         if row is None or event.button != 1:
             return
-        again = cell is not None and (
-            cell.control is self.control or cell.control.is_button or self.ui.dialog is not None
-        )
+        acts_at_once = cell and (cell.control is self.control or cell.control.is_button or self.ui.dialog)
         self._focus_on(row, cell)
         if cell and cell.control.slider and x < cell.start + cell.track:
             self._dragged = cell
             self.capture_mouse()
             self._build()
             self._drag(x)
-        elif cell and again:
+        elif cell and acts_at_once:
             self._activate(cell.control)
 
     def _drag(self, x: int) -> None:

@@ -72,15 +72,16 @@ def _is_partial(ui: ScreenState) -> bool:
 def status(ui: ScreenState, width: int) -> Line:
     snapshot, verdict = ui.snapshot, _verdict(ui)
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
-    left += [Span(" READ-ONLY ", "warn inverse")] if snapshot.read_only else []
+    if snapshot.read_only:
+        left.append(Span(" READ-ONLY ", "warn inverse"))
     left.append(Span(f" {fit(ui.board.name, 28).rstrip()}", "title"))
-    facts = [snapshot.adapter] if snapshot.adapter != "emulator" else []
-    facts += ([f"polling {show(snapshot.poll_s, 's')}"] if not snapshot.paused else []) + (
-        ["logging"] if snapshot.logging else []
-    )
-    facts += [f"attached to {ui.bench.owner_pid}"] if ui.bench.owner_pid else []
-    for fact in facts:
-        if width_of([*left, *verdict]) + len(fact) + 4 <= width:
+    facts = {
+        snapshot.adapter: snapshot.adapter != "emulator",
+        f"polling {show(snapshot.poll_s, 's')}": not snapshot.paused,
+    }
+    facts |= {"logging": snapshot.logging, f"attached to {ui.bench.owner_pid}": bool(ui.bench.owner_pid)}
+    for fact, is_so in facts.items():
+        if is_so and width_of([*left, *verdict]) + len(fact) + 4 <= width:
             left.append(Span(f"  {fact}", "muted"))
     return spread(left, verdict, width)
 
@@ -148,9 +149,8 @@ def events(ui: ScreenState, width: int, height: int) -> list[Line]:
         ink = EVENT_INKS.get(event.kind, "muted")
         summary = fit(event.having(fault=event.fault and plain_words(event.fault)).summary(), width - 27).rstrip()
         when = Span(f" {clock_time(event.wall_s, ui.now, True)}  ", "muted")
-        lines.append(
-            (when, Span(f"{plain_words(event.kind):<9}  ", ink), Span(summary, "muted" if ink == "muted" else ""))
-        )
+        kind = Span(f"{plain_words(event.kind):<9}  ", ink)
+        lines.append((when, kind, Span(summary, "muted" if ink == "muted" else "")))
     return lines + [()] * (height - len(lines))
 
 

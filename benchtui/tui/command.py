@@ -5,12 +5,11 @@ It edits its own line, where Textual's Input would leave keys typed ahead over a
 
 import re
 from collections.abc import Callable
-from itertools import takewhile
+from os.path import commonprefix
 
 from benchtui.bench.requests import Get
 from benchtui.device import values
-from benchtui.device.change import changes, precheck
-from benchtui.device.measured import instrument_name
+from benchtui.device.change import changes, check_names, precheck
 from benchtui.device.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
 from benchtui.tui.state import ScreenState
@@ -49,9 +48,8 @@ class CommandBox:
             case "ctrl+u":
                 self.text, self.caret = text[caret:], 0
             case "left" | "right" | "home" | "end":
-                self.caret = min(
-                    len(text), max(0, {"left": caret - 1, "right": caret + 1, "home": 0}.get(key, LONGEST))
-                )
+                moved = {"left": caret - 1, "right": caret + 1, "home": 0, "end": len(text)}[key]
+                self.caret = min(len(text), max(0, moved))
             case "up" | "down":
                 typed = [*self.ui.typed, ""]
                 self._recalled = min(len(typed) - 1, max(0, self._recalled + (1 if key == "down" else -1)))
@@ -81,9 +79,7 @@ class CommandBox:
 
     def _complete(self) -> None:
         word, found = self._word(), self.candidates()
-        common = "".join(
-            letters[0] for letters in takewhile(lambda each: len(set(each)) == 1, zip(*found, strict=False))
-        )
+        common = commonprefix(found)  # noqa: RUF071 (these are not paths)
         if self._cycle or (len(found) > 1 and len(common) <= len(word)):
             self._cycle = [*self._cycle[1:], self._cycle[0]] if self._cycle else found
             common = self._cycle[0]
@@ -106,8 +102,7 @@ class CommandBox:
                 changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
             elif text:
-                for name in (each for each in text.split() if not instrument_name(ui.board, each)):
-                    resolve(ui.board, name)
+                check_names(ui.board, text.split())
                 ui.ask(Get(text.split()), self._show)
         except UsageError as error:
             self.problem = str(error)

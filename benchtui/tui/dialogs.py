@@ -37,9 +37,8 @@ class Menu(Panel):
         rows = plain([*paragraph(self.about, min(width, TEXT_WIDTH), "muted", "  "), ()] if self.about else [])
         longest = min(width - 3, max((cell_width(choice.text) for choice in self.choices), default=0) + 2)
         for number, choice in enumerate(self.choices):
-            row = self.row(number).value(
-                Control(choice.help, act=partial(self._pick, choice)), fit(f" {choice.text}", longest), choice.ink
-            )
+            control = Control(choice.help, act=partial(self._pick, choice))
+            row = self.row(number).value(control, fit(f" {choice.text}", longest), choice.ink)
             rows.append(row.add(f"  {choice.note}", "muted"))
         return rows
 
@@ -55,12 +54,8 @@ class Sheet(Panel):
     def fill(
         self, lines: Callable[[int], list[Line]], key: str = "", verb: str = "", act: Callable[[], object] | None = None
     ) -> None:
-        self._lines, self._key, self._act = lines, key, act
+        self._lines, self._key, self._act, self.has_buttons = lines, key, act, act is not None
         self.hints = (*([(key, verb)] if act else []), ("↑↓", "scroll"), ("esc", "cancel" if act else "back"))
-
-    @property
-    def buttons(self) -> Sequence[tuple[str, str]]:
-        return [hint for hint in self.hints if hint[0] != "↑↓"] if self._act else ()
 
     def fail(self, problem: object) -> None:
         self.fill(lambda width: paragraph(str(problem), width, "warn"))

@@ -62,16 +62,11 @@ def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
     grouped: dict[tuple[str, str], list[str]] = {}
     for target, fault in possible:
         grouped.setdefault((target.partition(".")[0], fault), []).append(target)
-    choices = [
-        Choice(f"Repair {t}: {plain_words(f)}", partial(_inject, ui, t, f, False), ink="ok")
-        for t, f in ui.snapshot.injected
-    ]
+    choices = []
+    for target, fault in ui.snapshot.injected:
+        repair = partial(_inject, ui, target, fault, False)
+        choices.append(Choice(f"Repair {target}: {plain_words(fault)}", repair, ink="ok"))
     for (name, fault), targets in sorted(grouped.items(), key=lambda item: item[0][0] != ui.device.name):
-        choices.append(
-            Choice(
-                f"{fit(name, 16).rstrip()}: {plain_words(fault)}",
-                partial(_choose_string, ui, targets, fault),
-                NOTES.get(fault, ""),
-            )
-        )
+        text = f"{fit(name, 16).rstrip()}: {plain_words(fault)}"
+        choices.append(Choice(text, partial(_choose_string, ui, targets, fault), NOTES.get(fault, "")))
     ui.dialog = Menu(ui, TITLE, choices)

@@ -86,7 +86,8 @@ class ThemedApp(App[Result]):
     def __init__(self, looks: Looks) -> None:
         super().__init__()
         self._extra_filters: list[LineFilter] = [NoColor()] if self.no_color else []
-        self._extra_filters += [AsciiFilter()] if looks.ascii_only else []
+        if looks.ascii_only:
+            self._extra_filters.append(AsciiFilter())
         self.register_theme(DARK)
         self.register_theme(LIGHT)
         self.theme = LIGHT.name if looks.light else DARK.name

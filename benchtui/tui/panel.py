@@ -67,21 +67,17 @@ class Row:
         return self
 
     def value(self, control: Control, text: str, ink: str = "") -> "Row":
-        focused = self.next_is_focused
-        return self.control(
-            control, [Span(text, f"{ink.replace('changed', '') or 'accent'} inverse" if focused else ink)]
-        )
+        if self.next_is_focused:
+            ink = f"{ink.replace('changed', '') or 'accent'} inverse"
+        return self.control(control, [Span(text, ink)])
 
     def slider(
         self, slider: Slider, width: int, with_code: bool = True, act: Callable[[], object] | None = None
     ) -> "Row":
         focused = self.next_is_focused
-        control = Control(
-            slider.help() if focused else "", f"{slider.device.name}.{slider.name}", act, slider, slider.unit
-        )
-        return self.control(
-            control, [*slider.track(width, focused), Span(" "), *slider.reading(focused, with_code)], width
-        )
+        control = Control(slider.help() if focused else "", slider.full_name, act, slider, slider.unit)
+        spans = [*slider.track(width, focused), Span(" "), *slider.reading(focused, with_code)]
+        return self.control(control, spans, width)
 
     def line(self) -> Line:
         spans = [span._replace(ink=f"{span.ink} row") for span in self.spans] if self.focused else self.spans
@@ -121,7 +117,7 @@ class Panel(ABC):
     """For its frame. A chip's view has the chip's name there, and the overview draws frames of its own."""
     most_width = 78
     """For a dialog, which is as narrow as its rows allow."""
-    follows_end = False
+    follows_end = has_buttons = False
 
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui
@@ -147,7 +143,7 @@ class Panel(ABC):
     @property
     def buttons(self) -> Sequence[tuple[str, str]]:
         """For a dialog: the hints that stand at its foot too, to be clicked."""
-        return ()
+        return [hint for hint in self.hints if hint[0] != "↑↓"] if self.has_buttons else ()
 
     def press(self, key: str) -> bool:
         """The panel's own keys. True if it took this one."""

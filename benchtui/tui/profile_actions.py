@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from benchtui.bench.requests import Refresh, Set, Written
 from benchtui.device.check import design_errors
-from benchtui.device.compare import differences
+from benchtui.device.compare import differences, intended
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft
@@ -26,10 +26,8 @@ def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], N
 
 
 def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
-    known = [
-        (wanted, ui.chip_state(wanted.device)) for name, wanted in ui.profile_changes.items() if name not in problems
-    ]
-    found = [each for wanted, chip_state in known for each in differences(wanted, chip_state)]
+    read = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
+    found = [each for wanted in read for each in differences(wanted, ui.chip_state(wanted.device))]
 
     def lines(width: int) -> list[Line]:
         head = paragraph("\n".join(problems.values()), width, "warn")
@@ -93,17 +91,14 @@ def save(ui: ScreenState) -> None:
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
         warnings = list(saved.notes)
-        for device in ui.too_bright() if ui.board.path else ():
-            warnings.append(
-                f"{device.name} is above its limits, so apply would refuse this. Cancel, and press L first."
-            )
-        act = (lambda: write(saved)) if edits or ui.board.shipped else None
-        sheet.fill(
-            lambda width: paragraph(head, width) + paragraph("\n".join(warnings), width, "warn") + body,
-            "enter",
-            "save",
-            act,
-        )
+        if ui.board.path:
+            refused = "is above its limits, so apply would refuse this. Cancel, and press L first."
+            warnings += [f"{device.name} {refused}" for device in ui.too_bright()]
+
+        def lines(width: int) -> list[Line]:
+            return paragraph(head, width) + paragraph("\n".join(warnings), width, "warn") + body
+
+        sheet.fill(lines, "enter", "save", (lambda: write(saved)) if edits or ui.board.shipped else None)
 
     if ui.writes.allowed():
         _open(ui, "Save the board to the profile", preview)

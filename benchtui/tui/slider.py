@@ -21,18 +21,21 @@ class Slider:
     device: Device
     name: str
     """As it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
-    lead: int | None = None
-    """The channel that it shows, when it moves others too."""
+    shown_channel: int | None = None
+    """When it moves others too."""
 
     def __post_init__(self) -> None:
         chip_state, settings = self.ui.chip_state(self.device), resolve_on(self.device, self.name)
+        self.full_name = f"{self.device.name}.{self.name}"
         self.scale = Scale.of(settings[0], chip_state)
         self.by_pin = settings[0].kind is Kind.DIM
         if self.by_pin:
             name = f"{self.ui.board.leader(self.device).name}.brightness"
             self._held = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
         else:
-            fields = sorted((f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.lead)
+            fields = sorted(
+                (f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.shown_channel
+            )
             self._held = {
                 f"{self.device.name}.{f.name}": chip_state.code(f.name) if chip_state.seen(f) else None for f in fields
             }
@@ -46,7 +49,7 @@ class Slider:
         return {name: 0 if code is None else self.scale.index(code) for name, code in self._codes().items()}
 
     def _shown(self, indexes: Sequence[int]) -> int:
-        return indexes[0] if self.lead else max(indexes)
+        return indexes[0] if self.shown_channel else max(indexes)
 
     def move(self, direction: int, stride: float) -> None:
         scale, indexes = self.scale, self._indexes()
@@ -87,7 +90,7 @@ class Slider:
             return
         assignments = [(name, hex(code)) for name, code in codes.items()]
         if len(set(codes.values())) == 1:
-            assignments = [(f"{self.device.name}.{self.name}", assignments[0][1])]
+            assignments = [(self.full_name, assignments[0][1])]
         self.ui.writes.slide(dict(sorted(codes.items())), assignments)
 
     @property
@@ -113,11 +116,14 @@ class Slider:
         digits = len(f"{max(self.scale.codes[0], self.scale.codes[-1]):X}")
         text, raw, mark = "unknown", "", " "
         if len(known) == len(codes):
-            code = known[0] if self.lead or self.by_pin else max(known)
-            mixed = not self.lead and len(set(known)) > 1
+            code = known[0] if self.shown_channel or self.by_pin else max(known)
+            mixed = not self.shown_channel and len(set(known)) > 1
             text, raw = ("~" if mixed else "") + self.scale.text(code), f"0x{code:0{digits}X}"
-            mark = "?" if self.stale else "…" if any(self.ui.writes.pending(n) is not None for n in codes) else " "
-            if self.scale.index(code) > self.scale.highest and mark == " ":
+            if self.stale:
+                mark = "?"
+            elif any(self.ui.writes.pending(name) is not None for name in codes):
+                mark = "…"
+            elif self.scale.index(code) > self.scale.highest:
                 mark = "!"
         ink = {"?": "muted", "!": "warn"}.get(mark, "")
         value = Span(text.rjust(VALUE_WIDTH - 2), f"{ink or 'accent'} inverse" if focused else ink)
@@ -128,9 +134,7 @@ class Slider:
         span = f"up to {scale.text(scale.codes[scale.highest])}"
         if code := self.reading(False)[-1].text.strip():
             span = f"code {code}, {span}"
-        notes = [
-            f"{self.device.name}.{self.name}: {span}" + (" (the limit)" if scale.highest < len(scale.codes) - 1 else "")
-        ]
+        notes = [f"{self.full_name}: {span}" + (" (the limit)" if scale.highest < len(scale.codes) - 1 else "")]
         if any(index > scale.highest for index in self._indexes().values()):
             notes.append("! It is above the limit now")
         if self.stale:

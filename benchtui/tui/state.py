@@ -2,15 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable
-from functools import cached_property
 from threading import Thread
 from typing import Protocol
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
 from benchtui.device.board import Board, Device
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
 from benchtui.device.state import ChipState
 from benchtui.events import Event
 from benchtui.tui.history import History
@@ -82,11 +79,6 @@ class ScreenState(BenchLink):
     def adopt(self, board: Board) -> None:
         """The profile was saved, so that is what to compare with and apply from now on."""
         self.board, self.device = board, board.devices[self.device.name]
-        self.__dict__.pop("profile_changes", None)
-
-    @cached_property
-    def profile_changes(self) -> dict[str, Change]:
-        return intended(self.board)
 
     @property
     def now(self) -> float:

@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TypeVar
 
 from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
@@ -58,11 +59,8 @@ class Writes:
 
     def all_off(self) -> None:
         def done(result: Darkened) -> None:
-            lit = [
-                *result.failed.values(),
-                *(f"{name} has no EN or dimming pin wired." for name in result.unwired),
-            ]
-            if lit:
+            unwired = [f"{name} has no EN or dimming pin wired." for name in result.unwired]
+            if lit := [*result.failed.values(), *unwired]:
                 self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
             else:
                 self.ui.say("All off. Press u to undo that.", "ok")
@@ -126,7 +124,7 @@ class Writes:
         def failed(error: BenchtuiError) -> None:
             if isinstance(error, FlashAhead) and isinstance(request, Set):
                 self.ui.confirm(
-                    str(error), lambda: self.set(list(request.assignments), request.source, allow_flash=True)
+                    str(error), partial(self.set, list(request.assignments), request.source, allow_flash=True)
                 )
             elif not isinstance(error, Cancelled):
                 self.ui.complain(error)

@@ -1,6 +1,7 @@
 """What surrounds the chip: findings, the figures beside their limits, the waveform, wiring and parts."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 from benchtui.chips.circuit import PARTS
 from benchtui.design.assessment import Assessment
@@ -23,42 +24,32 @@ def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
         return [(Span("  None in the profile.", "muted"),)]
     names, texts = (max(len(pair[side]) for pair in pairs) + 2 for side in (0, 1))
     down = -(-len(pairs) // max(1, (width - 1) // (names + texts + 1)))
-    return [
-        (
-            Span(" "),
-            *(s for n, text in pairs[at::down] for s in (Span(f" {fit(n, names)}", "muted"), Span(fit(text, texts)))),
-        )
-        for at in range(down)
-    ]
+    cells = [(Span(f" {fit(name, names)}", "muted"), Span(fit(text, texts))) for name, text in pairs]
+    return [(Span(" "), *chain.from_iterable(cells[row::down])) for row in range(down)]
 
 
 def _parts(state: ChipState) -> list[tuple[str, str]]:
     circuit = state.circuit
     found = [(part_label(name), show(value, PARTS[name].unit)) for name, value in circuit.parts.items()]
     found += [(part_label(name), word) for name, word in circuit.options.items()]
-    found.append(("Strings", str(circuit.strings)))
-    if circuit.series:
-        found.append(("LEDs in series", str(circuit.series)))
-    if circuit.vf:
-        found.append(("LED Vf", show(circuit.vf, "V")))
-    if circuit.current_limit:
-        found.append(("Current limit", show(circuit.current_limit, "A")))
-    if circuit.brightness_limit:
-        found.append(("Brightness limit", show(circuit.brightness_limit * 100, "%")))
-    return found
+    numbers = {"leds.series": (circuit.series, ""), "leds.vf": (circuit.vf, "V")}
+    numbers["limits.current"] = (circuit.current_limit, "A")
+    numbers["limits.brightness"] = (100 * (circuit.brightness_limit or 0), "%")
+    given = [(part_label(key), show(number, unit)) for key, (number, unit) in numbers.items() if number]
+    return [*found, ("Strings", str(circuit.strings)), *given]
 
 
 def _wiring(state: ChipState) -> list[tuple[str, str]]:
     device, method = state.device, state.device.method
     found = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
-    found += [("Behind", str(device.behind))] if device.behind else []
+    if device.behind:
+        found.append(("Behind", str(device.behind)))
     for role, name in device.chip.pins.items():
         pin = device.pins.get(role)
         where = f"{pin}{', inverted' if pin.invert else ''}" if pin else "not wired"
         if method and role == method.role:
-            found.append(
-                (f"{method.chip_pin} ({state.circuit.dimming})", "tied high" if state.circuit.tied_high else where)
-            )
+            where = "tied high" if state.circuit.tied_high else where
+            found.append((f"{method.chip_pin} ({state.circuit.dimming})", where))
         elif role not in ("pwm", "dc"):
             found.append((name, where))
     return found + ([("Follows", state.circuit.follows)] if state.circuit.follows else [])

@@ -1,7 +1,6 @@
 """Dimming for a chip whose channels are set one by one."""
 
-from itertools import groupby
-
+from benchtui.events import channels_text
 from benchtui.tui.panel import Panel, Row, plain
 from benchtui.tui.panels import leds
 from benchtui.tui.panels.waveform import waveform
@@ -34,8 +33,7 @@ class Mixer(Panel):
         return sorted(self.selected) if channel in self.selected else [channel]
 
     def _name(self, channel: int, what: str) -> str:
-        runs = [[n for _, n in run] for _, run in groupby(enumerate(self._group(channel)), lambda e: e[1] - e[0])]
-        return f"ch{','.join(f'{run[0]}-{run[-1]}' if run[1:] else str(run[0]) for run in runs)}.{what}"
+        return f"ch{channels_text(self._group(channel))}.{what}"
 
     def _enabled(self, channel: int) -> list[bool]:
         chip_state = self.ui.chip_state(self.ui.device)

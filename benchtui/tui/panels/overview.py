@@ -64,9 +64,8 @@ class Overview(Panel):
             row.slider(Slider(self.ui, device, "brightness"), track, with_code=False, act=enter)
         else:
             text = "tied high" if device.circuit.tied_high else "no dimming pin"
-            row.value(
-                Control("Its Dimming view says what to wire.", act=enter), fit(text, track + VALUE_WIDTH + 1), "muted"
-            )
+            control = Control("Its Dimming view says what to wire.", act=enter)
+            row.value(control, fit(text, track + VALUE_WIDTH + 1), "muted")
 
     def _table(self, width: int) -> list[Row]:
         """The columns that fit, of which the chip's type and then the strings give way first."""
@@ -84,15 +83,12 @@ class Overview(Panel):
         head = [fit("Name", names), fit("Chip", chips), " " * 5, fit("Brightness", track + VALUE_WIDTH + 3)]
         rows = [Row().add(f" {''.join(head)}{fit('Strings', strings)}State", "muted title")]
         for device in devices:
-            row = self.row(device.name).add(
-                fit(device.name, names - 2) + "  ", "title", f"device({ui.number_of(device)})"
-            )
+            row = self.row(device.name)
+            row.add(fit(device.name, names - 2) + "  ", "title", f"device({ui.number_of(device)})")
             row.add(fit(chip_of(device), chips), "muted").spans += [power(ui, device), Span("  ")]
             self._brightness(row, device, track)
-            row.add("  ").spans += [
-                *padded(leds.cells(ui, device, 1) if strings else (), strings),
-                condition(ui, device),
-            ]
+            cells = padded(leds.cells(ui, device, 1), strings) if strings else ()
+            row.add("  ").spans += [*cells, condition(ui, device)]
             rows.append(row)
         return framed(rows, [Span(f"{len(devices)} chips", "title")], (), width)
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from benchtui.chips.registers import Field, Role
 from benchtui.device import values
-from benchtui.device.compare import field_differs
+from benchtui.device.compare import field_differs, intended
 from benchtui.device.explain import decode_register, field_value, is_channel_mask
 from benchtui.device.state import ChipState
 from benchtui.errors import UsageError
@@ -17,6 +17,14 @@ from benchtui.units import show
 
 BIT_WIDTH = 9
 NAME_WIDTH, FIELD_WIDTH = 13, 9
+
+
+def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
+    if stale:
+        return "muted"
+    if raised:
+        return "fault"
+    return "changed" if changed else ""
 
 
 class Registers(Panel):
@@ -113,21 +121,19 @@ class Registers(Panel):
         register, byte = state.chip.register[address], state.known.registers.get(address)
         changed, stale = self.ui.history.changed_bits(state.device.name, address), self.ui.stale(state.device)
         writable = address in state.chip.writable
-        about = (
-            f"{register.name}, 0x{register.reset:02X} after a reset. "
-            f"{'Enter types a byte.' if writable else 'Read-only.'}"
-        )
+        how = "Enter types a byte." if writable else "Read-only."
+        about = f"{register.name}, 0x{register.reset:02X} after a reset. {how}"
         control = Control(about, f"{state.device.name}.0x{address:02X}" if writable else None)
         row.add(f"0x{address:02X}  {register.name:<{NAME_WIDTH}}" if first else " " * (6 + NAME_WIDTH), "muted")
         text = ("--" if byte is None else f"0x{byte:02X}") if first or row.next_is_focused else ""
-        row.value(control, text.ljust(4), "muted" if stale else "changed" if changed and first else "title")
+        row.value(control, text.ljust(4), _ink(stale, changed=first and changed) or "title")
         row.add(" *  " if changed and first else "    ", "accent")
         mask = next((span.mask for span in field.spans if span.address == address), 0) if field else 0xFF
         for place in (1 << bit for bit in reversed(range(8))):
             if byte is None or not place & mask:
                 row.add(" " if byte is None else "·", "rule")
             else:
-                row.add("1" if byte & place else "0", "muted" if stale else "changed" if changed & place else "")
+                row.add("1" if byte & place else "0", _ink(stale, changed=changed & place))
         row.add("  ")
 
     def _summary(self, row: Row, state: ChipState, address: int) -> None:
@@ -136,51 +142,36 @@ class Registers(Panel):
             return
         fields, stale = state.chip.fields_at[address], self.ui.stale(state.device)
         raised = state.byte(address) & state.chip.fault_bits.get(address, 0)
-        row.add(decode_register(state, address).text, "muted" if stale else "fault" if raised else "")
-        wanted = self.ui.profile_changes[state.device.name]
-        row.add(
-            ("  stale" if stale else "")
-            + ("  ≠ profile" if any(field_differs(wanted, state, f.name) for f in fields) else ""),
-            "warn",
-        )
+        row.add(decode_register(state, address).text, _ink(stale, raised))
+        wanted = intended(self.ui.board)[state.device.name]
+        differs = any(field_differs(wanted, state, field.name) for field in fields)
+        row.add(("  stale" if stale else "") + ("  ≠ profile" if differs else ""), "warn")
 
     def _field(self, row: Row, state: ChipState, field: Field) -> None:
         ui, name = self.ui, f"{state.device.name}.{field.name}"
-        value, stale, wanted = field_value(state, field), ui.stale(state.device), ui.profile_changes[state.device.name]
+        value, stale, wanted = field_value(state, field), ui.stale(state.device), intended(ui.board)[state.device.name]
         changed = any(ui.history.changed_bits(state.device.name, span.address) & span.mask for span in field.spans)
         control = Control(f"{field.name}: {field.help}", name if field.writable else None)
         if field.writable and values.options(field):
             control.act = partial(self._choose, state, field)
         text, note = value.text, ("  computed" if value.computed else "")
         if value.strap:
-            text = (
-                value.value
-                if isinstance(value.value, str)
-                else "unknown"
-                if value.value is None
-                else show(value.value, value.unit or "")
-            )
+            text = str(value.value or "unknown") if value.number is None else show(value.number, value.unit or "")
             note = f"  set by strap {value.strap}"
             control.help = f"{field.name}: {value.text}."
         raised = field.role is Role.FAULT and value.raw
-        ink = "muted" if stale else "fault" if raised else "changed" if changed else ""
         row.add(fit(field.name, FIELD_WIDTH), "" if field.writable else "muted")
-        row.value(control, f"▲ {text.upper()}" if raised else text, ink).add(note, "muted").add(
-            ("  stale" if stale else ""), "warn"
-        )
+        row.value(control, f"▲ {text.upper()}" if raised else text, _ink(stale, raised, changed))
+        row.add(note, "muted").add("  stale" if stale else "", "warn")
         if field_differs(wanted, state, field.name):
             row.add(f"  ≠ profile {values.meaning(field.scale, wanted.codes[field.name], state).text}", "warn")
 
     def _choose(self, state: ChipState, field: Field) -> None:
         ui, options, now = self.ui, values.options(field), state.code(field.name)
         name, strap = f"{state.device.name}.{field.name}", field_value(state, field).strap
-        choices = [
-            Choice(
-                values.meaning(field.scale, code, state).text,
-                partial(ui.writes.set, [(name, text)]),
-                f"code 0x{code:X}{'  now' if code == now else ''}",
-            )
-            for code, text in options.items()
-        ]
+        choices = []
+        for code, text in options.items():
+            meaning, note = values.meaning(field.scale, code, state), f"code 0x{code:X}{'  now' if code == now else ''}"
+            choices.append(Choice(meaning.text, partial(ui.writes.set, [(name, text)]), note))
         about = field.help + (f" The strap {strap} overrides whatever is chosen here." if strap else "")
         ui.dialog = Menu(ui, name, choices, list(options).index(now) if now in options else 0, about)

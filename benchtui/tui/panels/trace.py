@@ -74,9 +74,8 @@ class Trace(Panel):
         kind, address, register, value, meaning = self._cells(transfer)
         ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
         row = Row().add(f" {clock_time(transfer.time, self.ui.now, True)}  ", "muted")
-        return row.add(f"{kind:<7}", "accent title" if transfer.write else ink).add(
-            f"{address:<6}{register:<6}{value:<6}{fit(meaning, self._width - 40)}", ink
-        )
+        row.add(f"{kind:<7}", "accent title" if transfer.write else ink)
+        return row.add(f"{address:<6}{register:<6}{value:<6}{fit(meaning, self._width - 40)}", ink)
 
     def rows(self, width: int, height: int) -> list[Row]:
         known, self._width = self._drawn if width == self._width else {}, width

@@ -1,5 +1,7 @@
 """A chip's current in large figures, beside a chart of its last minute with its faults marked."""
 
+from itertools import chain
+
 from textual.renderables.digits import DIGITS, DIGITS3X3
 
 from benchtui.design.labels import QUANTITIES
@@ -109,10 +111,8 @@ def _time_axis(start: int, width: int) -> Line:
     labels = [f" -{SPAN_S:.0f} s ", f" -{SPAN_S / 2:.0f} s ", " now "]
     spare = width - 2 - (start - 1) - sum(map(len, labels))
     rules = ["╰" + "─" * (start - 1), "─" * (spare // 2 - 1), "─" * (spare - spare // 2 + 1)]
-    spans = [
-        span for rule, label in zip(rules, labels, strict=True) for span in (Span(rule, "rule"), Span(label, "muted"))
-    ]
-    return *spans, Span("╯", "rule")
+    spans = [(Span(rule, "rule"), Span(label, "muted")) for rule, label in zip(rules, labels, strict=True)]
+    return *chain.from_iterable(spans), Span("╯", "rule")
 
 
 class Trends(Panel):
@@ -123,7 +123,5 @@ class Trends(Panel):
         each = max(3, min(8, (height - 1) // len(devices)))
         shown = max(1, (height - 1) // each)
         first = max(0, ui.number_of(ui.device) + 1 - shown)
-        frames = [
-            row for device in devices[first : first + shown] for row in chart_frame(ui, device, width, each, named=True)
-        ]
-        return [Row().add(f"  {CAPTION}", "muted"), *frames]
+        frames = [chart_frame(ui, device, width, each, named=True) for device in devices[first : first + shown]]
+        return [Row().add(f"  {CAPTION}", "muted"), *chain.from_iterable(frames)]

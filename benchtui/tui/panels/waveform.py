@@ -29,9 +29,8 @@ def _caption(light: Light, full: float | None) -> str:
     peak = show(light.level * full, "A") if full else show(light.level * 100, "%")
     if light.duty >= 1:
         return f"a steady {peak}"
-    return f"{peak} for {show(light.duty * 100, '%')}" + (
-        f" at {show(light.frequency, 'Hz')}" if light.frequency else ""
-    )
+    pace = f" at {show(light.frequency, 'Hz')}" if light.frequency else ""
+    return f"{peak} for {show(light.duty * 100, '%')}{pace}"
 
 
 def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:

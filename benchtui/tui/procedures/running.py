@@ -2,7 +2,6 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Sequence
 
 from benchtui.errors import BenchtuiError
 from benchtui.tui.panel import Panel
@@ -12,16 +11,14 @@ STILL_BUSY = "The last selftest or sweep is still restoring the settings. Try ag
 
 
 class RunningPanel(Panel):
+    has_buttons = True
+
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui)
         self.has_begun = self.has_ended = False
         self.messages: list[str] = []
         self.problem = ""
         """Why the work could not go on."""
-
-    @property
-    def buttons(self) -> Sequence[tuple[str, str]]:
-        return [hint for hint in self.hints if hint[0] != "↑↓"]
 
     @abstractmethod
     def work(self) -> None:

@@ -111,15 +111,12 @@ class SweepPanel(RunningPanel):
         if not (found := curves(self._swept)):
             return plain([*paragraph(self._why_no_curve(), width, "muted"), *notes])
         main, *others = found
-        key = "   ".join(
-            [*(["● measured"] if main.measured else []), *(["⠒⠒ ideal, from the parts"] if main.ideal else [])]
-        )
+        shown = {"● measured": main.measured, "⠒⠒ ideal, from the parts": main.ideal}
+        key = "   ".join(words for words, spots in shown.items() if spots)
         findings = [each for each in others if each.marked]
         spare = height - 1 - len(findings) - len(notes)
-        lines = [
-            (Span(f" {main.title}", "title"), Span(f"   {key}", "muted")),
-            *plot(main, width, min(MOST_PLOT_LINES, spare)),
-        ]
+        title = (Span(f" {main.title}", "title"), Span(f"   {key}", "muted"))
+        lines = [title, *plot(main, width, min(MOST_PLOT_LINES, spare))]
         for curve in findings:
             lines += paragraph(curve.caption, width, "title", most=1)
             if curve is findings[0] and spare >= MOST_PLOT_LINES + ERROR_LINES:

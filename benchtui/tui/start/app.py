@@ -65,7 +65,8 @@ class StartApp(ThemedApp[Chosen]):
                 hint = "Connect one; 'benchtui doctor --backend URL' says what is missing."
                 yield Entry(url, text, partial(self._complain, f"{url}: {text}. {hint}"))
         for title, paths in (("Recent profiles", recent_profiles()), ("In this directory", nearby_profiles())):
-            yield from [Entry(title)] if paths else []
+            if paths:
+                yield Entry(title)
             yield from (Entry(path.name, str(path.parent), partial(self._open, path)) for path in paths)
         yield Entry("Without a board")
         yield Entry("demo", "five emulated chips", lambda: self.exit(Chosen(load("demo"), demo=True)))

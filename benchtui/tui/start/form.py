@@ -12,6 +12,7 @@ from textual.widgets import Button, Digits, Footer, Input, Label, Static
 
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, MissingPart
+from benchtui.design.labels import part_label
 from benchtui.device.board import Board
 from benchtui.device.check import design_errors
 from benchtui.errors import UsageError
@@ -34,7 +35,7 @@ def _needed(chip: Chip) -> list[Question]:
     resistor = chip.current_part
     return [
         Question(f"parts.{resistor}", resistor.upper(), f"{PARTS[resistor].meaning}, such as {chip.example(resistor)}"),
-        Question(LIMIT, "Current limit", "the most that a string may get, such as 20mA"),
+        Question(LIMIT, part_label(LIMIT), "the most that a string may get, such as 20mA"),
     ]
 
 
@@ -42,8 +43,8 @@ def _optional(chip: Chip) -> list[Question]:
     found = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
     if chip.channels > 1:
         found.append(Question("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6"))
-    found.append(Question("leds.series", "LEDs in series", "in each string, such as 8"))
-    found.append(Question("leds.vf", "LED Vf", "forward voltage of one LED, such as 3.1V"))
+    found.append(Question("leds.series", part_label("leds.series"), "in each string, such as 8"))
+    found.append(Question("leds.vf", part_label("leds.vf"), "forward voltage of one LED, such as 3.1V"))
     if "en" in chip.pins:
         found.append(Question("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
     if method := next(iter(chip.dimming.values()), None):
