@@ -5,10 +5,12 @@ import os
 import shutil
 import sys
 import tempfile
-from functools import cache
+from contextlib import suppress
+from functools import cache, lru_cache
 
 import pytest
 from hypothesis import HealthCheck, settings
+from ruamel.yaml import YAML
 
 from support.rig import Rig
 
@@ -38,6 +40,22 @@ def plug_ins_are_looked_for_once():
     found = cache(lambda path, **which: search(**which))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(importlib.metadata, "entry_points", lambda **which: found(tuple(sys.path), **which))
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def a_text_is_scanned_once():
+    """Hundreds of tests load the same profiles, and most of that time is the YAML library's."""
+    scan = YAML.parse
+    events = lru_cache(256)(lambda text: list(scan(YAML(typ="base", pure=True), text)))
+
+    def parse(yaml, text):
+        with suppress(Exception):
+            return events(text)
+        return scan(yaml, text)  # its error must come in its turn, after the events before it
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(YAML, "parse", parse)
         yield
 
 

@@ -55,8 +55,7 @@ class Refresh(Request[dict[str, str]], frozen=True):
     devices: Sequence[str] = ()
 
 
-@dataclass(frozen=True)
-class Written:
+class Written(msgspec.Struct, frozen=True):
     """The outcome of a `Set`."""
 
     values: Mapping[str, Value]
@@ -106,8 +105,7 @@ class ApplySoon(Request[None], frozen=True):
     always_writes = True
 
 
-@dataclass(frozen=True)
-class Darkened:
+class Darkened(msgspec.Struct, frozen=True):
     """The outcome of all-off."""
 
     dark: Sequence[str]
@@ -168,8 +166,7 @@ class PowerWasCycled(Request[None], frozen=True):
     """The user's word that the board's supply was off, which frees whatever was latched."""
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(msgspec.Struct, frozen=True):
     """An address that answered a scan, or that could not be tried."""
 
     address: int
@@ -188,8 +185,7 @@ class Scan(Request[list[Found]], frozen=True):
     identify: bool = False
 
 
-@dataclass(frozen=True)
-class ErrorCount:
+class ErrorCount(msgspec.Struct, frozen=True):
     """The outcome of `MeasureBus`."""
 
     reads: int
@@ -231,8 +227,7 @@ class GetTrace(Request[list[TraceLine]], frozen=True):
     polls: bool = False
 
 
-@dataclass(frozen=True)
-class Statistics:
+class Statistics(msgspec.Struct, frozen=True):
     """Counts since the bench was opened."""
 
     sweeps: int

@@ -194,13 +194,11 @@ class Declaration:
 
     def is_possible(self, address: int, byte: int) -> bool:
         """False for a byte that this chip is not known to send."""
-        if not self.has_its_fixed_bits(address, byte):
-            return False
-        # All ones is what nobody sends. A reserved code in it settles that it did not come from the chip.
-        choices = (
-            [(f, f.scale) for f in self.fields_at[address] if isinstance(f.scale, Choices)] if byte == 0xFF else []
-        )
-        return all(field.extract(lambda address: 0xFF) in scale.table for field, scale in choices)
+        if byte == 0xFF:  # what nobody sends. A reserved code in it settles that it did not come from the chip
+            for field in self.fields_at[address]:
+                if isinstance(field.scale, Choices) and field.extract(lambda at: 0xFF) not in field.scale.table:
+                    return False
+        return self.has_its_fixed_bits(address, byte)
 
     def brightest_code(self, field: Field) -> int:
         """What an unknown field counts as."""

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
+
+import msgspec
 
 from benchtui import units
 from benchtui.chips.chip import Chip
@@ -27,8 +28,7 @@ class Kind(Enum):
     FREQUENCY = auto()
 
 
-@dataclass(frozen=True)
-class Setting:
+class Setting(msgspec.Struct, frozen=True):
     device: Device
     name: str
     kind: Kind

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+
+import msgspec
 
 from benchtui.device.board import Device
 from benchtui.device.change import Change
@@ -12,12 +13,11 @@ from benchtui.device.wiring import Drive, Pin
 from benchtui.transfer import Transfer
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(msgspec.Struct, frozen=True):
     """Register writes that are all read back before anything further is done."""
 
     writes: list[Transfer]
-    also_right: Mapping[int, int] = field(default_factory=dict)
+    also_right: Mapping[int, int] = msgspec.field(default_factory=dict)
     """Register -> another byte that may read back."""
 
     def right_bytes(self) -> dict[int, tuple[int, int]]:
@@ -26,30 +26,26 @@ class Stage:
         return {register: (byte, self.also_right.get(register, byte)) for register, byte in written.items()}
 
 
-@dataclass(frozen=True)
-class Switch:
+class Switch(msgspec.Struct, frozen=True):
     """Drive the EN pin. It reaches every device on that wire."""
 
     on: bool
 
 
-@dataclass(frozen=True)
-class Dim:
+class Dim(msgspec.Struct, frozen=True):
     """Move a dimming source. On its way it is never brighter than both ends, unless a generator must restart."""
 
     drive: Drive
 
 
-@dataclass(frozen=True)
-class Wait:
+class Wait(msgspec.Struct, frozen=True):
     """Let time pass. With `wakes`, the chip has come out of shutdown at its end."""
 
     seconds: float
     wakes: bool = False
 
 
-@dataclass(frozen=True)
-class Drain:
+class Drain(msgspec.Struct, frozen=True):
     """Read the fault registers, because the next step may wipe them or change what they mean."""
 
     everything: bool = False
@@ -59,16 +55,14 @@ class Drain:
 Step = Stage | Switch | Dim | Wait | Drain
 
 
-@dataclass(frozen=True)
-class Retime:
+class Retime(msgspec.Struct, frozen=True):
     """Change a running PWM source's frequency. Meanwhile every output of that source may be low."""
 
     pin: Pin
     hertz: float
 
 
-@dataclass(frozen=True)
-class SetSupply:
+class SetSupply(msgspec.Struct, frozen=True):
     """Set one thing on a supply. It reaches every device that the supply feeds."""
 
     supply: Instrument
@@ -84,8 +78,7 @@ class SetSupply:
         return self.what is SupplySetting.OUTPUT and not self.value
 
 
-@dataclass(frozen=True)
-class Settle:
+class Settle(msgspec.Struct, frozen=True):
     """Wait until a supply really gives the voltage that it is set to."""
 
     supply: Instrument
@@ -96,26 +89,24 @@ Round = list[tuple[Device, Step]]
 """Steps of one kind, for several devices at once."""
 
 
-@dataclass(frozen=True)
-class DeviceSteps:
+class DeviceSteps(msgspec.Struct, frozen=True):
     """One device's part in a plan."""
 
     change: Change
     down: list[Step]
     """Before any source is retimed or any supply rises: the first half of a power cycle."""
     rest: list[Step]
-    ready: list[Step] = field(default_factory=list)
+    ready: list[Step] = msgspec.field(default_factory=list)
     """Its dimming, made safe before any supply or EN wire rises."""
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(msgspec.Struct, frozen=True):
     """Everything that one request does. `rounds` gives the order, for the gate and the executor alike."""
 
     devices: list[DeviceSteps]
-    retimes: list[Retime] = field(default_factory=list)
-    supplies_first: list[SupplyStep] = field(default_factory=list)
-    supplies_last: list[SupplyStep] = field(default_factory=list)
+    retimes: list[Retime] = msgspec.field(default_factory=list)
+    supplies_first: list[SupplyStep] = msgspec.field(default_factory=list)
+    supplies_last: list[SupplyStep] = msgspec.field(default_factory=list)
 
     def rounds(self) -> Iterator[Round | Retime | SupplyStep]:
         yield from in_lockstep({each.change.device: each.down for each in self.devices})

@@ -1,6 +1,5 @@
 """Believing a byte only with reason: a register is read again until enough reads agree."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 from benchtui.backend import SKIPPED, BusError, Result, Transfer
@@ -38,7 +37,7 @@ class RepeatedReads:
     @property
     def most_common(self) -> int:
         values = self.values
-        if len(values) == 1:
+        if not self.disagree:
             return values[0]
         return max(values, key=lambda value: (values.count(value), value in self.expected))
 
@@ -56,8 +55,8 @@ class RepeatedReads:
             agree = 1
         elif self.expected or noisy or self.disagree:
             agree += AGREE_EXTRA
-        most, *next_most = (count for _, count in Counter(self.values).most_common(2))
-        return max(0, agree - most + sum(next_most))
+        most, *others = sorted(map(self.values.count, set(self.values)), reverse=True)
+        return max(0, agree - most + max(others, default=0))
 
 
 def sda_is_stuck(run: RunTransfers) -> bool:

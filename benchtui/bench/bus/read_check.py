@@ -104,7 +104,7 @@ class ChipReads:
     def believed(self, register: int) -> int:
         """The latest byte that agrees with most reads."""
         reads, repeated = self.bytes[register], self.steady.get(register)
-        if repeated is None or len(reads) == 1:
+        if repeated is None or not repeated.disagree:
             return reads[-1]
         right, mask = repeated.most_common, self.live.chip.steady_bits[register]
         return next(byte for byte in reversed(reads) if byte & mask == right)

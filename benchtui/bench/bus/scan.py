@@ -7,8 +7,9 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import starmap
+
+from msgspec.structs import replace
 
 from benchtui.backend import BusError, KernelOwns, NoAnswer, Refused, Result, Transfer
 from benchtui.bench.bus.adapter import Adapter

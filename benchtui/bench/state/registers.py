@@ -88,7 +88,8 @@ class RegisterCopy:
             shows_a_reset = bool((byte ^ reset) & chip.writable.get(register, 0))
             return byte not in BLANK, register not in avoid, shows_a_reset
 
-        return max(chip.harmless_registers, key=merit)
+        ideal = next((register for register in chip.harmless_registers if all(merit(register))), None)
+        return max(chip.harmless_registers, key=merit) if ideal is None else ideal
 
     def expect_write(self, register: int, right: Collection[int]) -> None:
         self._awaited[register] = right
