@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import zip_longest
-from typing import ClassVar
 
 from rich.cells import cell_len
 from rich.segment import Segment
@@ -15,11 +14,24 @@ from textual.strip import Strip
 from benchtui.events import printable
 from benchtui.tui.text import Line
 
-INKS = ("muted", "rule", "title", "accent", "ok", "warn", "fault", "glow", "ember", "changed", "inverse", "row")
+# Colour never stands alone: what must show without it is bold or reversed. The names in braces are the theme's.
+INKS = {
+    "muted": "{muted}",
+    "rule": "{rule}",
+    "title": "bold",
+    "accent": "{primary}",
+    "ok": "{success}",
+    "warn": "{warning}",
+    "fault": "bold {error}",
+    "glow": "{glow}",
+    "ember": "{glow-dim}",
+    "changed": "bold underline {primary}",
+    "inverse": "bold reverse",
+    "row": "on {panel}",
+}
 
 
 class Lines(ScrollView, can_focus=False, inherit_bindings=False):
-    COMPONENT_CLASSES: ClassVar = {f"ink--{name}" for name in INKS}
     ALLOW_SELECT = False
 
     def __init__(self, id: str) -> None:
@@ -55,7 +67,7 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
 
     def _style(self, ink: str) -> Style:
         if ink not in self._inks:
-            parts = [self.get_component_rich_style(f"ink--{name}", partial=True) for name in ink.split()]
+            parts = [Style.parse(INKS[name].format_map(self.app.theme_variables)) for name in ink.split()]
             self._inks[ink] = Style.combine([self.rich_style, *parts])
         return self._inks[ink]
 

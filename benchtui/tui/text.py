@@ -14,7 +14,7 @@ from benchtui.events import printable
 class Span(NamedTuple):
     text: str
     ink: str = ""
-    """Names from app.tcss, with spaces between."""
+    """Names from INKS in lines.py, with spaces between."""
     action: str = ""
     """What a click on it runs."""
 
