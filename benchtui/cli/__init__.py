@@ -1,6 +1,8 @@
 """Thin commands over the engine. Each is imported only when it is run."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -102,6 +104,9 @@ def benchtui() -> None:
 
 
 def main() -> None:
+    # Imports make objects that live to the end. Walking them over and over took a fifth of a short command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has µ and Ω
     try:
