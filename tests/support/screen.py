@@ -11,13 +11,9 @@ class Screen:
     def __init__(self, pilot, rig):
         self.pilot, self.app, self.rig = pilot, pilot.app, rig
 
-    def has_news(self):
-        ui = self.app.ui
-        return ui._awake or ui._calls or ui._events or ui.snapshot is not ui.bench.snapshot
-
     async def settle(self):
-        for _ in range(2):
-            if self.rig and self.has_news():
+        for is_first in (True, False):
+            if self.rig and (is_first or self.app.ui._awake):
                 self.app.take_news()
             await self.pilot.pause()
             while self.app.screen_stack and self.app.screen._callbacks and self.app.is_running:
@@ -33,7 +29,6 @@ class Screen:
 
     async def wait(self, seconds=0.2):
         self.rig.wait(seconds)
-        self.app.ui.refresh()  # time has passed, even if nothing has happened
         await self.settle()
 
     async def until(self, condition):
