@@ -173,8 +173,6 @@ def log_command(
         if collector:
             collector.logger = logger
         logger.run(lambda: asked.reason, outputs.tally.headline)
-    if logger.bench is None:
-        return
     report = outputs.report.finish()
     for bench in report.benches:
         bench.lost += outputs.log.lost
@@ -182,4 +180,4 @@ def log_command(
     tell(_summary(logger, outputs.tally, judged))
     if fail_on_fault or strict:
         sys.exit(judged.verdict.grade.exit_status(strict))
-    sys.exit(common.TROUBLE if outputs.log.lost or _bus_is_dead(logger.bench) else 0)
+    sys.exit(common.TROUBLE if outputs.log.lost or (logger.bench and _bus_is_dead(logger.bench)) else 0)

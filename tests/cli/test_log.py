@@ -32,6 +32,13 @@ def test_a_scenario_and_the_exit_status():
     assert Path("f.csv").read_bytes().startswith(b"\xef\xbb\xbfv,time,seq,event,")
 
 
+@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--fail-on-fault"], 3), (["--strict"], 3)])
+def test_a_logger_that_is_stopped_before_its_first_poll_proves_nothing(monkeypatch, flags, status):
+    monkeypatch.setattr("benchtui.cli.log._open_file", lambda *arguments: signal.raise_signal(signal.SIGTERM))
+    done = cli("log", "demo", "-o", "f.jsonl", *flags, status=status)
+    assert "Verdict: not proven: the log has no records." in done.stderr
+
+
 def test_a_chip_that_nobody_could_watch_does_not_pass():
     cli("inject", "demo", "logo", "no_answer", *LAB)
     assert (
