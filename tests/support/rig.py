@@ -1,6 +1,7 @@
 """An engine on the emulator and a manual clock, with every event and every transfer on record."""
 
 import os
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -53,7 +54,7 @@ class Rig:
         self.backend = make_backend(url, self.board, self.clock)
         self.events, self.transfers, self._threaded, self._policy = [], [], threaded, Policy(**policy)
         self.all_events = []
-        self._memory = Path(os.environ.get("BENCHTUI_RUNTIME_DIR", "."), f"{id(self)}.levels")
+        self._memory = Path(os.environ.get("BENCHTUI_RUNTIME_DIR", tempfile.gettempdir()), f"{id(self)}.levels")
         if self.backend.emulation:
             self._spy()
         self._start()
