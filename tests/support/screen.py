@@ -12,12 +12,16 @@ class Screen:
         self.pilot, self.app, self.rig = pilot, pilot.app, rig
 
     async def settle(self):
-        for is_first in (True, False):
-            if self.rig and (is_first or self.app.ui._awake):
-                self.app.take_news()
-            await self.pilot.pause()
-            while self.app.screen_stack and self.app.screen._callbacks and self.app.is_running:
-                await self.pilot.pause(0.005)  # what waits for the next frame, such as a scroll
+        await self._one_frame()
+        while self.rig and self.app.is_running and self.app.ui._calls:  # a reply can lead to another request
+            await self._one_frame()
+
+    async def _one_frame(self):
+        if self.rig:
+            self.app.take_news()
+        await self.pilot.pause()
+        while self.app.screen_stack and self.app.screen._callbacks and self.app.is_running:
+            await self.pilot.pause(0.005)  # what waits for the next frame, such as a scroll
 
     async def press(self, keys):
         await self.pilot.press(*keys.split())
