@@ -290,7 +290,7 @@ class _Walk:
             if only is not None and channel not in only:
                 continue
             problem = limits.excess(self._state(now, device, dim), channel)
-            if self._rises(None if from_unknown else was, now, device, channel, dim) and problem:
+            if problem and self._rises(None if from_unknown else was, now, device, channel, dim):
                 where = f"channel {channel} at " if self.chip.channel_fields else ""
                 found.append(f"{where}{problem}" if device is self.device else f"{device.name}: {problem}")
         return found[0] if found else None
