@@ -33,7 +33,8 @@ def fitted_table(head: Sequence[str], rows: Sequence[Sequence[str]], width: int)
         has_room = found[0] == long[0] and cell_width(long[number]) <= width
         found += [long[number]] if has_room else wrapped(short[number], width)
         for name, cell in list(zip(head, row, strict=True))[always + has_room :]:
-            found += wrapped(f"    {name}: {printable(cell)}", width) if cell else []
+            if cell:
+                found += wrapped(f"    {name}: {printable(cell)}", width)
     return found
 
 

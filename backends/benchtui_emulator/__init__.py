@@ -90,11 +90,12 @@ class EmulatorBackend(Backend):
             if self._delay_s:
                 self.clock.sleep(self._delay_s)
                 self.controls.catch_up()
-            if not world.troubles:
-                reply = world.transfer(address, register, value, length)
-                result: Result = _no_answer(address) if reply is None else reply if value is None else None
-            else:
+            if world.troubles:
                 result = _troubled(world, Transfer(address, register, value, pause_s, length))
+            elif (reply := world.transfer(address, register, value, length)) is None:
+                result = _no_answer(address)
+            else:
+                result = reply if value is None else None
             results.append(result)
             if pause_s and result is None:
                 self.clock.sleep(pause_s)

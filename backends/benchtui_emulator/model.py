@@ -195,6 +195,8 @@ class Model(Stateful, ABC):
                 marked = f"open {channel}" in self.tripped or f"short {channel}" in self.tripped
             working = self.running and not self.hot and not broken and not marked
             share = self.share(channel) if working else 0.0
-            state = broken or ("marked off" if marked else "lit" if share else "dark")
+            state = "lit" if share else "dark"
+            if broken or marked:
+                state = broken or "marked off"
             found.append(Led(None if full is None else share * full, share, state))
         return found

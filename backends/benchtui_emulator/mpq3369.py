@@ -44,7 +44,9 @@ class Mpq3369(Model):
         if "r_mix" not in self.circuit.parts:
             return self.registers[0x00] >> 5 & 3
         volts = self.circuit.parts["r_mix"] * 18e-6
-        return 0 if volts < 0.4 else 1 if volts < 0.9 else 2
+        if volts < 0.4:
+            return 0
+        return 1 if volts < 0.9 else 2
 
     def _has_rearmed(self, now: float) -> bool:
         return now - self.read_at >= (0.2 if self.has("slow_rearm") else PROBE_S)

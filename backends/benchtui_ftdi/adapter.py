@@ -140,8 +140,9 @@ class Adapter(ByteBus):
     def _run_deaf(self, transfers: Sequence[Transfer]) -> list[Result]:
         """Without the jumper the chips still hear. A read would erase faults unseen, but all-off must get through."""
         writes = [transfer for transfer in transfers if transfer.value is not None]
-        for batch in mpsse.split(writes) if writes and self._wiring == mpsse.NO_JUMPER else ():
-            self._exchange(batch)
+        if writes and self._wiring == mpsse.NO_JUMPER:
+            for batch in mpsse.split(writes):
+                self._exchange(batch)
         return [Refused(self._wiring)] * len(transfers)
 
     def _run_plainly(self, transfers: Sequence[Transfer]) -> list[Result]:

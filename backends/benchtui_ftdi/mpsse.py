@@ -57,7 +57,11 @@ def wiring_fault(idle: int, sda_driven_low: int = 0) -> str:
 
 
 def acknowledges(transfer: Transfer) -> int:
-    return 1 if transfer.register is None else 3 if transfer.value is None else 2 + transfer.length
+    if transfer.register is None:
+        return 1  # the address
+    if transfer.value is None:
+        return 3  # the address, the register, and the address again for the read
+    return 2 + transfer.length
 
 
 def reply_length(transfer: Transfer) -> int:
@@ -78,14 +82,20 @@ def split(transfers: Sequence[Transfer]) -> Iterator[Sequence[Transfer]]:
     yield transfers[start:]
 
 
+def _least_times(clock_hz: float) -> tuple[float, float]:
+    """From the I2C specification: set-up and hold of START and STOP, then SCL low and bus free."""
+    if clock_hz <= 100e3:
+        return 4.7e-6, 4.7e-6
+    if clock_hz <= 400e3:
+        return 0.6e-6, 1.3e-6
+    return 0.26e-6, 0.5e-6
+
+
 class Compiler:
     """For one state of AD3-AD7: every command that moves SCL or SDA drives those too."""
 
     def __init__(self, clock_hz: float, levels: int, outputs: int) -> None:
-        # The I2C specification's least times: set-up and hold of START and STOP, then SCL low and bus free.
-        edge_s, free_s = (
-            (4.7e-6, 4.7e-6) if clock_hz <= 100e3 else (0.6e-6, 1.3e-6) if clock_hz <= 400e3 else (0.26e-6, 0.5e-6)
-        )
+        edge_s, free_s = _least_times(clock_hz)
 
         def hold(lines: int, seconds: float = 0.0) -> bytes:
             command = bytes([SET_LOW, lines | levels & 0xF8, SCL | SDA | outputs & 0xF8])

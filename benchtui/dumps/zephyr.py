@@ -16,14 +16,14 @@ def read(lines: Iterable[Line], found: Findings) -> None:
     asked: tuple[int, int, int, int] | None = None
     """The command's line, address, first register and count, until it has been answered."""
     for number, line in lines:
-        row, output = _ROW.fullmatch(line), _OUTPUT.fullmatch(line)
+        row = _ROW.fullmatch(line)
         if command := _COMMAND.fullmatch(line):
             if asked:
                 found.complain(asked[0], "this command has no answer that can be read")
             count = 1 if command[1] else min(16, int(command[4] or "10", 16))
             asked = (number, int(command[2], 16), int(command[3], 16), count)
-        elif row or output:
-            cells = [int(word, 16) for word in (row[1].split() if row else [output[1]] if output else [])]
+        elif answer := row or _OUTPUT.fullmatch(line):
+            cells = [int(word, 16) for word in answer[1].split()]
             if asked is None or len(cells) != asked[3]:
                 found.complain(number, "no command before it asked for these bytes, so their registers are unknown")
             else:

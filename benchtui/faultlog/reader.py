@@ -51,9 +51,10 @@ def _batches(read: Callable[[], bytes]) -> Iterator[bytes]:
     """Whole lines, in UTF-8 or else the Windows code page."""
     data = read()
     head, wide = data[:2], None
-    if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or head.count(0) == 1:
-        encoding = "utf-16" if 0 not in head else "utf-16-le" if head[0] else "utf-16-be"
-        wide = codecs.getincrementaldecoder(encoding)("replace")
+    if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        wide = codecs.getincrementaldecoder("utf-16")("replace")
+    elif head.count(0) == 1:  # UTF-16 with no mark: the first character's zero byte shows the order
+        wide = codecs.getincrementaldecoder("utf-16-le" if head[0] else "utf-16-be")("replace")
     rest = b""
     while data:
         data = rest + (wide.decode(data).encode() if wide else data)

@@ -110,8 +110,11 @@ class _DeviceTrial:
         self.has_written = False
 
     def checks(self) -> list[Check]:
-        own = [each.check for each in self._chip.assumptions if each.check]
-        return list(dict.fromkeys([*[Check.ID] * bool(self._chip.identity), Check.READ_BACK, Check.RESET_VALUES, *own]))
+        checks = [Check.READ_BACK, Check.RESET_VALUES]
+        if self._chip.identity:
+            checks.insert(0, Check.ID)
+        checks += [each.check for each in self._chip.assumptions if each.check]
+        return list(dict.fromkeys(checks))
 
     @property
     def _state(self) -> DeviceState:

@@ -32,7 +32,8 @@ def new_profile(state: ChipState, address: int | None, name: str) -> str:
     lines = ["# Settings from a register dump. Add the backend and the parts, then run 'benchtui check' on this file."]
     lines += [f"version: {VERSION}", f"name: {quoted(name)}", "devices:"]
     lines += [f"  {chip.name.lower()}:", f"    chip: {chip.name}"]
-    lines += [] if address is None else [f"    address: 0x{address:02X}"]
+    if address is not None:
+        lines.append(f"    address: 0x{address:02X}")
     text = "\n".join([*lines, "    settings:", *(f"      {line}" for line in settings_lines(state))]) + "\n"
     try:
         loads(text, name)

@@ -31,7 +31,8 @@ def _pin(role: str, name: str) -> Schema:
     tied = ["high"] if role == "pwm" else []
     at = _value(f"Where {name} is wired.", *what_to_wire(role).split(" or "), *tied)
     long = {"at": at, "invert": _value("The signal is inverted on its way.", "true")}
-    long |= {"vref": _value("The DAC's reference voltage.", "3.3V")} if role == "dc" else {}
+    if role == "dc":
+        long["vref"] = _value("The DAC's reference voltage.", "3.3V")
     return {"anyOf": [at, _mapping(long) | {"type": "object", "required": ["at"]}]}
 
 

@@ -80,7 +80,8 @@ def _wanted(text: str) -> tuple[str, str, Chip, int | None]:
 
 def _commented(name: str, code: str, chip: Chip, address: int | None, pins: Mapping[str, Iterator[str]]) -> list[str]:
     lines = [f"{name}:", f"  chip: {code}  # {chip.summary}"]
-    lines += [] if address is None else [f"  address: 0x{address:02X}"]
+    if address is not None:
+        lines.append(f"  address: 0x{address:02X}")
     lines.append("  parts:")
     examples = {part: f"{part}: {chip.example(part)}" for part in MAIN_PARTS if part in chip.parts}
     lines += [f"    # {example:<22}# {PARTS[part].meaning}" for part, example in examples.items()]

@@ -67,8 +67,9 @@ class Mixer(Panel):
             row.add(f"{channel:>3}")
         if self.ui.stale(self.ui.device):
             return row.add(" ? ", "muted")
-        tick = "✓" if all(enabled) else "~" if any(enabled) else "·"
-        return row.add(f" {tick} ", "ok" if tick == "✓" else "muted", "key('space')")
+        if all(enabled):
+            return row.add(" ✓ ", "ok", "key('space')")
+        return row.add(" ~ " if any(enabled) else " · ", "muted", "key('space')")
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, device = self.ui, self.ui.device

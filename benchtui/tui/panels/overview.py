@@ -55,7 +55,9 @@ class Overview(Panel):
             self._brightness(row, device, inner - VALUE_WIDTH - 4 - pitch * MOST_STRINGS)
             row.add("  ").spans += leds.cells(ui, device, pitch)
         rows = [row, *plain(leds.meter(ui, device, inner, bars, 1) if bars else [])]
-        ink = "fault" if ui.state(device).troubles else "accent" if row.focused else "rule"
+        ink = "accent" if row.focused else "rule"
+        if ui.state(device).troubles:
+            ink = "fault"
         return framed(rows, name_and_chip(ui, device), power_and_condition(ui, device), width, ink)
 
     def _brightness(self, row: Row, device: Device, track: int) -> None:

@@ -125,7 +125,9 @@ class Registers(Panel):
         about = f"{register.name}, 0x{register.reset:02X} after a reset. {how}"
         control = Control(about, f"{state.device.name}.0x{address:02X}" if writable else None)
         row.add(f"0x{address:02X}  {register.name:<{NAME_WIDTH}}" if first else " " * (6 + NAME_WIDTH), "muted")
-        text = ("--" if byte is None else f"0x{byte:02X}") if first or row.next_is_focused else ""
+        text = ""
+        if first or row.next_is_focused:
+            text = "--" if byte is None else f"0x{byte:02X}"
         row.value(control, text.ljust(4), _ink(stale, changed=first and changed) or "title")
         row.add(" *  " if changed and first else "    ", "accent")
         mask = next((span.mask for span in field.spans if span.address == address), 0) if field else 0xFF

@@ -56,7 +56,9 @@ class Trace(Panel):
         device, meaning = self._at.get(row.address or 0), row.note
         if device and not meaning and row.register is not None and row.value is not None:
             meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
-        kind = "pin" if row.address is None else "write" if row.write else "read"
+        kind = "write" if row.write else "read"
+        if row.address is None:
+            kind = "pin"
         address = row.address and unrouted(row.address)[0]
         return kind, _hex(address), _hex(row.register), _hex(row.value), meaning
 
@@ -72,7 +74,9 @@ class Trace(Panel):
 
     def _draw(self, transfer: TraceLine) -> Row:
         kind, address, register, value, meaning = self._cells(transfer)
-        ink = "warn" if transfer.note and transfer.address else "muted" if transfer.routine else ""
+        ink = "muted" if transfer.routine else ""
+        if transfer.note and transfer.address:
+            ink = "warn"
         row = Row().add(f" {clock_time(transfer.time, self.ui.now, True)}  ", "muted")
         row.add(f"{kind:<7}", "accent title" if transfer.write else ink)
         return row.add(f"{address:<6}{register:<6}{value:<6}{fit(meaning, self._width - 40)}", ink)

@@ -40,9 +40,10 @@ def strip_chart(ui: ScreenState, device: Device, width: int, height: int) -> lis
     samples = ui.history.trend(device.name, ui.now - SPAN_S, SPAN_S / columns, columns)
     values = [_value(sample, device, unit) for sample in samples]
     top = axis_for([0.0, max(max(value or 0.0 for value in values), 0.001)], most_steps=4).ticks[-1]
+    labels = {0: "0", height - 1: show(top, unit, 3)}
     lines: list[Line] = []
     for level in reversed(range(height)):
-        label = show(top, unit, 3) if level == height - 1 else "0" if level == 0 else ""
+        label = labels.get(level, "")
         spans = [Span(f"{label:>{SCALE_WIDTH - 2}} ", "muted"), Span("┤" if label else "│", "rule")]
         for sample, value in zip(samples, values, strict=True):
             eighths = max(1, round(value / top * height * 8)) if value and value > 0 else 0
@@ -56,7 +57,9 @@ def _chart_cell(eighths: int, is_foot: bool, is_unknown: bool, is_faulty: bool) 
         return Span("▲", "fault inverse" if eighths >= 8 else "fault")
     if eighths > 0:
         return Span(EIGHTHS[min(8, eighths)], "fault" if is_faulty else "accent")
-    return Span(("·" if is_unknown else "▁") if is_foot else " ", "rule")
+    if is_foot:
+        return Span("·" if is_unknown else "▁", "rule")
+    return Span(" ", "rule")
 
 
 def computed_text(sample: Sample) -> str:
@@ -89,7 +92,9 @@ def chart_frame(ui: ScreenState, device: Device, width: int, height: int, named:
     """`height` lines in all, of which three at least."""
     latest, inner = ui.history.latest(device.name), height - 2
     amps = _value(latest, device, "A")
-    ink = "fault" if latest.faulty else "accent" if amps else "muted"
+    ink = "accent" if amps else "muted"
+    if latest.faulty:
+        ink = "fault"
     title, note = [Span(computed_text(latest), "title")], []
     if _is_measured(device):
         note = [Span(computed_text(latest), "muted")]

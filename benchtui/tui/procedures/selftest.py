@@ -50,8 +50,9 @@ class SelftestPanel(RunningPanel):
         return True
 
     def work(self) -> None:
-        for outcome in self._test.run() if self._test else ():
-            self.ui.later(partial(self._take, outcome))
+        if self._test:
+            for outcome in self._test.run():
+                self.ui.later(partial(self._take, outcome))
 
     def _take(self, outcome: Outcome) -> None:
         self._outcomes.append(outcome)
