@@ -385,6 +385,33 @@ def test_the_gate_refuses_a_plan_for_any_one_step(text, known, steps):
         judged(text, known, *steps)
 
 
+@pytest.mark.parametrize(("channel", "register"), [(1, 0x0A), (2, 0x0D), (16, 0x37)])
+def test_a_moment_above_the_limit_is_refused_on_any_one_channel(channel, register):
+    at_10_ma = {0x00: 1, 0x01: 0x91, 0x04: 0xFF, 0x05: 0xFF}
+    for first in range(0x0A, 0x3A, 3):
+        at_10_ma |= {first: 0x0D, first + 1: 0x0F, first + 2: 0xFF}
+    text, known = one("MPQ3326B", TAIL), Known(at_10_ma, en=True)
+    with pytest.raises(Unsafe, match=f"^d: channel {channel} at 50 mA is above limits.current, 20 mA"):
+        judged(text, known, writes(0x30, (register, 0x3F), (register, 0x0D)))
+    assert judged(text, known, writes(0x30, (register, 0x19), (register, 0x0D))).flashes == []
+
+
+def test_a_dimming_pin_that_is_tied_high_is_named_as_the_cause():
+    text = one("MP3399", "limits: {brightness: 50%}, pins: {en: AD4, pwm: high}")
+    with pytest.raises(Unsafe, match=r"^d: its dimming pin is tied high, and 100 % .* Wire that pin, or raise"):
+        judged(text, Known(en=False), Switch(True))
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"), [("{}", ""), ("{FSW: 2.2MHz}", ", and without the profile's protective settings")]
+)
+def test_a_wake_that_cannot_be_dimmed_says_if_the_boost_starts_unprotected(settings, warning):
+    text = one("MPQ3369", f"pins: {{en: AD4, pwm: high}}, settings: {settings}")
+    assert judged(text, Known(en=False), Switch(True), Switch(False)).flashes == [
+        f"d will flash: it wakes lit at its power-on level{warning}, until the first write reaches it."
+    ]
+
+
 def test_one_chips_switch_is_judged_for_every_chip_on_its_wire():
     dimmed = "chip: MP3399, limits: {brightness: 50%}, pins: {en: AD4, pwm: 'pwmchip0:"
     board = board_of(f"a: {{{dimmed}0'}}}}, b: {{{dimmed}1'}}}}")
