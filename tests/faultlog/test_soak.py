@@ -70,6 +70,8 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(mon
     assert (report.resets, any(row.present for row in report.rows.values())) == (100, False)
     assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
     assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
+    # A reset erases the chip's fault bits, so the sweep before each one proves nothing for that chip.
+    assert Counter(s.device for s in report.spans if s.device and "nothing in the log" in s.reason) == {"tail": 100}
     assert max(blocks) - blocks[0] < 5000
 
 
