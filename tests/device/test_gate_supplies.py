@@ -81,6 +81,20 @@ def test_a_follower_is_held_to_its_own_limit():
         judged(cascade, Known(en=False, drive=BRIGHT), [Switch(True)])
 
 
+def test_a_follower_is_judged_by_its_own_resistor_and_on_strings_that_its_leader_lacks():
+    def cascade(r_iset):
+        return (
+            "d: {chip: MP3399, parts: {r_iset: 61k}, leds: {strings: [1]}, pins: {en: AD4, pwm: 'pwmchip0:0'}}, "
+            f"e: {{chip: MP3399, follows: d, parts: {{r_iset: {r_iset}}}, leds: {{strings: [2]}}, "
+            "limits: {current: 25mA}}"
+        )
+
+    off = Known(en=False, drive=DIM)
+    assert judged(cascade("61k"), off, [Switch(True)]).flashes == []
+    with pytest.raises(Unsafe, match=r"^d: e: 40 mA is above limits\.current, 25 mA"):
+        judged(cascade("30.5k"), off, [Switch(True)])
+
+
 INVERTED = "d: {chip: MP3399, limits: {brightness: 50%}, pins: {en: AD4, pwm: {at: gen, invert: true}}}"
 MAY_FLASH = ["d may flash while gen is set up, since its input is inverted."]
 

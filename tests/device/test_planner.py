@@ -58,6 +58,25 @@ def test_who_is_switched_off_for_a_change_of_frequency(chip, pins, en, cycled):
     assert [round(each.hertz) for each in plan.retimes] == [407]
 
 
+@pytest.mark.parametrize(
+    ("chip", "pins", "cycled"),
+    [
+        ("MP3399", "en: AD4, pwm: {at: gen, invert: true}", True),
+        ("MP3399", "en: AD4, pwm: gen", False),
+        ("MP3399", "pwm: {at: gen, invert: true}", False),
+        ("MP3309C", "pwm: gen", True),
+        ("MP3309C", "pwm: {at: gen, invert: true}", False),
+    ],
+)
+def test_who_is_switched_off_while_a_generator_is_set_up(chip, pins, cycled):
+    device = one(chip, f"pins: {{{pins}}}")
+    text = f"instruments: {{gen: {{model: generator, at: b}}}}\ndevices: {{{device}}}"
+    registers = {0: 0xFC} if chip == "MP3309C" else {}
+    board, states = at_reset(text, registers, en=True if "en:" in pins else None, drive=HALF, must_restart=True)
+    change = planner.plan(board, states, [("d.brightness", "40%")]).plan.devices[0].change
+    assert (change.cycle, "d is switched off while gen is set up." in change.notices) == (cycled, cycled)
+
+
 FLASH = ["d will flash while pca9685@0x40:0 changes its frequency, since its input is inverted."]
 REFUSED = (
     "d: 100 % is above limits.brightness, 60 % while pca9685@0x40:0 changes its frequency. "
