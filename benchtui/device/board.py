@@ -40,6 +40,9 @@ class Device:
     measure: Mapping[str, Instrument] = field(default_factory=dict)
     """By quantity."""
     supply: Instrument | None = None
+    """The one that is switched and watched with it. A follower has its leader's here."""
+    separate_supply: Instrument | None = None
+    """One that a follower names, and its leader does not. It is only held to the chip's VIN range."""
     leader_is_measured: bool = False
     behind: Branch | None = None
 

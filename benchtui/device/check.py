@@ -45,6 +45,9 @@ def assess(state: ChipState) -> Assessment:
             problem = f"Pulses of {show(peak, 'A')} are beyond {meter.name}'s range, {show(meter.range_amps, 'A')}"
             remedy = f"Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
             find("warning", "shunt", f"{problem}, at any duty. {remedy}")
+    if supply := device.separate_supply:
+        why = f"{supply.name} is not switched or watched with {device.name}, which goes by {circuit.follows}'s supply"
+        find("warning", "follower_supply", f"{why}. If it feeds both chips, give {circuit.follows} that supply.")
     own_pins = {} if circuit.follows else device.pins
     if (pin := own_pins.get("en")) and pin.floats_when_released:
         resistor = "pull-up" if pin.invert else "pull-down"

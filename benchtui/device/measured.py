@@ -77,7 +77,9 @@ def check_supply_value(board: Board, supply: Instrument, what: str, value: float
     unit = SUPPLY_SETTINGS[what]
     spans = {f"{supply.name}'s limits": (0.0, supply.most_volts if what == "voltage" else supply.most_amps)}
     if what == "voltage":
-        spans |= {f"the {device.chip.name}'s VIN range": device.chip.vin for device in board.supplied_by(supply)}
+        for device in board.devices.values():
+            if supply in (device.supply, device.separate_supply):
+                spans[f"the {device.chip.name}'s VIN range"] = device.chip.vin
     for whose, (low, high) in spans.items():
         if value < low or (high is not None and value > high):
             span = show(low, unit) + (" upwards" if high is None else f" to {show(high, unit)}")

@@ -221,6 +221,8 @@ def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
     own = replace(own, follows=leader.name, dimming=led.dimming, wired=frozenset(pins), tied_high=led.tied_high)
     with suppress(MissingPart):
         led = replace(led, cascade_load=led.cascade_load + own.strings * follower.chip.full_scale(own))
+    if follower.supply != leader.supply:
+        follower = replace(follower, separate_supply=follower.supply)
     follower = replace(follower, supply=leader.supply, leader_is_measured="led_current" in leader.measure)
     return replace(follower, circuit=own, pins=pins), replace(leader, circuit=led)
 

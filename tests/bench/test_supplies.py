@@ -3,6 +3,7 @@
 import pytest
 
 from benchtui.bench.requests import Refresh
+from benchtui.device.check import check
 from benchtui.errors import FlashAhead, HardwareError, NothingWritten, UsageError
 from benchtui.procedures.doctor import examine
 from benchtui.procedures.selftest import SelfTest
@@ -11,7 +12,7 @@ from support.benches import PCA, apply, bench, everything_set, hold_en_low, lit,
 from support.light import LightMeter
 from support.logs import ended, report
 from support.processes import cli
-from support.rig import Rig
+from support.rig import Rig, board_of
 
 FED, EN = "supply: psu", "pins: {en: AD4}"
 NEIGHBOUR = tail(f"{FED}, address: 0x31, pins: {{en: AD5}}", "other")
@@ -280,3 +281,32 @@ def test_an_ovp_that_is_armed_below_the_voltage_is_a_refusal():
     with pytest.raises(UsageError, match=r"\(OVP\) is at 10 V, and would trip at 12 V"):
         apply(rig)
     assert everything_set(rig) == before
+
+
+def cascade(leader, follower):
+    """Neither supply has a limit, so only the MP3399's VIN range, 5 V to 28 V, holds them."""
+    devices = f"a: {{chip: MP3399, {EN}, {leader}}}", f"b: {{chip: MP3399, follows: a, {follower}}}"
+    return profile(*devices, instruments="psu: {model: supply, at: z}, other: {model: supply, at: y}")
+
+
+@pytest.mark.parametrize("leader", ["", "supply: other"])
+def test_a_supply_that_only_a_follower_names_is_held_to_its_vin_range(leader):
+    rig = Rig(cascade(leader, FED))
+    supply = rig.world.supplies["psu"]
+    supply.volts = 35
+    for setting in ("psu.voltage=35V", "psu.output=on"):
+        with pytest.raises(UsageError, match="35 V is outside the MP3399's VIN range, 5 V to 28 V"):
+            rig.set(setting)
+    assert not supply.on
+    rig.set("psu.voltage=12V", "psu.output=on")
+    assert (supply.volts, supply.on) == (12, True)
+
+
+@pytest.mark.parametrize(
+    ("leader", "follower", "warned"),
+    [("", FED, True), ("supply: other", FED, True), (FED, FED, False), (FED, "", False)],
+)
+def test_check_warns_of_a_followers_supply_that_is_not_its_leaders(leader, follower, warned):
+    found = [each for device in check(board_of(cascade(leader, follower))) for each in device.findings]
+    warnings = [(each.level, each.device) for each in found if each.rule == "follower_supply"]
+    assert warnings == ([("warning", "b")] if warned else [])
