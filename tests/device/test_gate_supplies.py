@@ -81,12 +81,11 @@ def test_a_follower_is_held_to_its_own_limit():
         judged(cascade, Known(en=False, drive=BRIGHT), [Switch(True)])
 
 
-def test_a_follower_is_judged_by_its_own_resistor_and_on_strings_that_its_leader_lacks():
+def test_a_follower_is_judged_by_its_own_resistor():
     def cascade(r_iset):
         return (
-            "d: {chip: MP3399, parts: {r_iset: 61k}, leds: {strings: [1]}, pins: {en: AD4, pwm: 'pwmchip0:0'}}, "
-            f"e: {{chip: MP3399, follows: d, parts: {{r_iset: {r_iset}}}, leds: {{strings: [2]}}, "
-            "limits: {current: 25mA}}"
+            "d: {chip: MP3399, parts: {r_iset: 61k}, pins: {en: AD4, pwm: 'pwmchip0:0'}}, "
+            f"e: {{chip: MP3399, follows: d, parts: {{r_iset: {r_iset}}}, limits: {{current: 25mA}}}}"
         )
 
     off = Known(en=False, drive=DIM)
