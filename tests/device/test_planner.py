@@ -14,6 +14,7 @@ from benchtui.device.steps import DeviceSteps, Dim, Drain, Plan, Retime, Stage, 
 from benchtui.device.wiring import Drive
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
+from support.benches import profile
 from support.rig import board_of, one
 
 PWM, INVERTED = "'pca9685@0x40:0'", "{at: 'pca9685@0x40:0', invert: true}"
@@ -69,8 +70,7 @@ def test_who_is_switched_off_for_a_change_of_frequency(chip, pins, en, cycled):
     ],
 )
 def test_who_is_switched_off_while_a_generator_is_set_up(chip, pins, cycled):
-    device = one(chip, f"pins: {{{pins}}}")
-    text = f"instruments: {{gen: {{model: generator, at: b}}}}\ndevices: {{{device}}}"
+    text = profile(one(chip, f"pins: {{{pins}}}"))
     registers = {0: 0xFC} if chip == "MP3309C" else {}
     board, states = at_reset(text, registers, en=True if "en:" in pins else None, drive=HALF, must_restart=True)
     change = planner.plan(board, states, [("d.brightness", "40%")]).plan.devices[0].change
