@@ -7,6 +7,7 @@ from typing import NamedTuple
 from benchtui.chips.checks import check_declaration
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.declaration import Declaration
+from benchtui.chips.former_names import FormerChipMethods
 from benchtui.chips.registers import Field
 
 
@@ -44,7 +45,7 @@ class Trial(NamedTuple):
     """What a pass would leave untested."""
 
 
-class Chip(Declaration, ABC):
+class Chip(Declaration, FormerChipMethods, ABC):
     """Subclass this to add a chip. Making one checks its declaration."""
 
     def __init__(self) -> None:

@@ -160,6 +160,11 @@ class Declaration:
         return self._masks(Role.CONFIG, Role.LEVEL, Role.ENABLE)
 
     @cached_property
+    def enable_bits(self) -> Mapping[int, int]:
+        """Address -> mask, for the registers that hold enable bits. Plug-ins use it."""
+        return self._masks(Role.ENABLE)
+
+    @cached_property
     def fault_bits(self) -> Mapping[int, int]:
         """Address -> mask, for the registers that a read may clear."""
         return self._masks(Role.FAULT)

@@ -2,12 +2,13 @@
 
 from benchtui.chips.chip import Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
+from benchtui.chips.former_names import FormerPinDriverMethods
 from benchtui.units import spell
 
 DIM_FARAD_HZ = 3.5e-6
 
 
-class PinDriver(Chip):
+class PinDriver(Chip, FormerPinDriverMethods):
     iset_volts: float
     oscillator_methods: tuple[str, ...]
     """The dimming methods in which c_dim, not the pin, sets the chopping frequency."""

@@ -3,7 +3,7 @@
 from benchtui.chips.circuit import Context
 from benchtui.chips.mp3388s import Mp3388s
 from benchtui.design.assessment import Assessment
-from benchtui.design.boost import Boost, Spread, divider_voltage
+from benchtui.design.boost import Boost, Spread
 from benchtui.design.pin_driver import HEADROOM_V, OVP_REFERENCE, PinDriverEquations
 from benchtui.design.preferred import Design, Requirements
 
@@ -25,7 +25,7 @@ class Mp3388sEquations(PinDriverEquations):
         section = "Setting the Over-Voltage Protection Threshold"
 
         def ovp() -> Spread:
-            return divider_voltage(circuit, OVP_REFERENCE)
+            return self.ovp(circuit)
 
         def inductor_amps() -> float:
             return max(1.4 * boost.input_current, boost.peak if "inductor" in circuit.parts else 0.0)

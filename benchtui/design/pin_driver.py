@@ -3,7 +3,7 @@
 from benchtui.chips.circuit import Circuit, Context
 from benchtui.chips.pin_driver import DIM_FARAD_HZ, PinDriver
 from benchtui.design.assessment import Assessment
-from benchtui.design.boost import Spread
+from benchtui.design.boost import Spread, divider_voltage
 from benchtui.design.equations import Equations, assess_short_detection
 from benchtui.design.preferred import Requirements
 from benchtui.units import show
@@ -22,7 +22,19 @@ class PinDriverEquations(Equations):
 
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
-        circuit = context.circuit
+        self._assess_wiring(context.circuit, out)
+
+    def assess_pins(self, circuit: Circuit, out: Assessment) -> None:
+        """Check what does not depend on the boost: the supply range, the dissipation limit and the wiring."""
+        out.supply(circuit, self.chip.vin)
+        out.most_dissipation(circuit, self.chip.theta_ja(circuit))
+        self._assess_wiring(circuit, out)
+
+    def ovp(self, circuit: Circuit) -> Spread:
+        """Return the over-voltage threshold that the divider sets."""
+        return divider_voltage(circuit, OVP_REFERENCE)
+
+    def _assess_wiring(self, circuit: Circuit, out: Assessment) -> None:
         self._assess_dimming(circuit, out)
         with out.rule("vcc", "Internal Regulator"):
             vin, tied = circuit.part("vin"), circuit.options.get("vcc")

@@ -77,6 +77,9 @@ class Pin:
         """Whether it floats between processes, so that only a resistor on the board holds it."""
         return self.wire in ("ftdi", *GPIO_WIRES)
 
+    is_let_go = floats_when_released
+    """The name that release 1.1 gave to `floats_when_released`."""
+
     def shares_timer(self, other: "Pin") -> bool:
         """A PCA9685 has one frequency for all its outputs."""
         return self == other or (self.wire == other.wire == "pca9685" and self.unit == other.unit)
