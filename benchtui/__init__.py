@@ -9,7 +9,7 @@ from benchtui.version import __version__
 if TYPE_CHECKING:
     from benchtui.api import Bench, open_bench
     from benchtui.bench.snapshot import Fault
-    from benchtui.device.values import Value
+    from benchtui.device.settings.values import Value
 
 __all__ = [
     "Bench",
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `benchtui --help` and shell completion do not pay for the engine.
-_HOMES = {"Bench": "api", "open_bench": "api", "Fault": "bench.snapshot", "Value": "device.values"}
+_HOMES = {"Bench": "api", "open_bench": "api", "Fault": "bench.snapshot", "Value": "device.settings.values"}
 
 
 def __getattr__(name: str) -> object:

@@ -9,8 +9,8 @@ from os import PathLike
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
-from benchtui.device.check import require_sound
-from benchtui.device.values import Value
+from benchtui.device.review.check import require_sound
+from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
 from benchtui.profile.load import load
 from benchtui.session import open_session

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from benchtui.clock import Clock
-from benchtui.device.board import Board
-from benchtui.device.wiring import Drive, Pin
+from benchtui.device.model.board import Board
+from benchtui.device.model.wiring import Drive, Pin
 from benchtui.errors import HardwareError, UsageError, suggest
 from benchtui.transfer import Transfer
 

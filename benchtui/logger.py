@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Poll, Set
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.follower import Follower

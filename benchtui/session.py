@@ -12,7 +12,7 @@ from benchtui.backend import Backend, make_backend
 from benchtui.bench.handle import BenchHandle, InlineBench, ThreadedBench
 from benchtui.bench.requests import AllOff, Darkened, Policy
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import Event
 from benchtui.runtime import private_dir, slug

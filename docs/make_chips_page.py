@@ -3,8 +3,8 @@
 from benchtui.chips import CHIPS
 from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Role
-from benchtui.device import values
-from benchtui.device.explain import is_channel_mask
+from benchtui.device.settings import values
+from benchtui.device.settings.register_text import is_channel_mask
 from benchtui.units import show
 
 

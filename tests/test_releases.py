@@ -7,7 +7,7 @@ import pytest
 from benchtui.chips import CHIPS
 from benchtui.design.assessment import Assessment
 from benchtui.design.preferred import Requirements
-from benchtui.device.compare import intended
+from benchtui.device.settings.profile_diff import intended
 from benchtui.profile.load import load
 from support.processes import ROOT, cli
 from support.public_surface import surface

@@ -19,8 +19,8 @@ from benchtui.backend import (
     Transfer,
 )
 from benchtui.clock import Clock
-from benchtui.device.board import Board
-from benchtui.device.wiring import GPIO_WIRES
+from benchtui.device.model.board import Board
+from benchtui.device.model.wiring import GPIO_WIRES
 from benchtui.errors import UsageError
 from benchtui_emulator.controls import Controls
 from benchtui_emulator.lasting import LastingControls

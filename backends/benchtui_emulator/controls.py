@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from benchtui import units
 from benchtui.backend import Led
 from benchtui.clock import Clock
-from benchtui.device.board import Board
-from benchtui.device.instruments import Instrument
-from benchtui.device.names import channels
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.settings.names import channels
 from benchtui.errors import UsageError, suggest
 from benchtui_emulator.model import Model
 from benchtui_emulator.scenario import Cue, read_scenario

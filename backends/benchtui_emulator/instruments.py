@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 from typing import NamedTuple
 
-from benchtui.device.instruments import Instrument
+from benchtui.device.model.instruments import Instrument
 from benchtui_emulator.model import Stateful
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.runtime import private_dir, slug
 from benchtui_emulator.controls import Controls
 from benchtui_emulator.world import World

@@ -12,7 +12,7 @@ from operator import or_
 from typing import Any, ClassVar
 
 from benchtui.backend import Led
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 
 HOT_C = 180.0
 

@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from benchtui.device.instruments import Instrument, Ovp, SupplyTrouble
+from benchtui.device.model.instruments import Instrument, Ovp, SupplyTrouble
 from benchtui.drivers.scpi.generator import Generator, Leftover, Shape, Waveform
 from benchtui.drivers.scpi.meter import FUNCTIONS, Meter, MeterReading
 from benchtui.drivers.scpi.supply import Supply

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from benchtui.backend import Led
-from benchtui.device.board import Board
-from benchtui.device.instruments import Instrument
-from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF, Pin
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
 from benchtui_emulator.expanders import Mcp4725, Pca9685, Tca9548a
 from benchtui_emulator.generator import GeneratorChannel

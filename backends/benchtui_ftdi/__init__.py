@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from benchtui import units
 from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.units import show
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, Diagnosis, I2cBus, Line, Pin, Source
 from benchtui.clock import Clock
-from benchtui.device.board import Board
-from benchtui.device.wiring import GPIO_WIRES, parse_pin
+from benchtui.device.model.board import Board
+from benchtui.device.model.wiring import GPIO_WIRES, parse_pin
 from benchtui.errors import HardwareError, UsageError
 from benchtui_linux.timeouts import I2C_CLASS
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.backend import Pin
-from benchtui.device.wiring import is_line_name
+from benchtui.device.model.wiring import is_line_name
 from benchtui.errors import HardwareError, suggest
 
 DEVICES = Path("/dev")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.events import Event, EventKind, Standing, counted, utc
 
 HISTORY = 2000

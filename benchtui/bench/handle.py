@@ -17,8 +17,8 @@ from benchtui.bench.loop.worker import Worker
 from benchtui.bench.requests import Policy, Refresh, Reply, Request, Set, Written
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
-from benchtui.device.board import Board
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.board import Board
+from benchtui.device.model.state import ChipState, Known
 from benchtui.errors import FlashAhead, HardwareError
 from benchtui.events import Event
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from benchtui.device.change import Assignment
-from benchtui.device.values import Value
+from benchtui.device.settings.change import Assignment
+from benchtui.device.settings.values import Value
 from benchtui.events import Event
 
 Reply = TypeVar("Reply")

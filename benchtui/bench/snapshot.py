@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from benchtui.backend import Led
-from benchtui.device.state import Known
-from benchtui.device.values import Value
+from benchtui.device.model.state import Known
+from benchtui.device.settings.values import Value
 
 FIRST_READING_DUE = "waiting for the first reading"
 """A value of `blind`, for a chip that has just been lit."""

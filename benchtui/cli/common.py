@@ -22,11 +22,11 @@ from benchtui.bench.requests import Policy, Ready, Set
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import INTERRUPTED
-from benchtui.device.board import Board, Device
-from benchtui.device.check import require_sound
-from benchtui.device.differences import REMEDY, refusal
-from benchtui.device.names import local_names
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board, Device
+from benchtui.device.review.check import require_sound
+from benchtui.device.review.datasheet_differences import REMEDY, refusal
+from benchtui.device.settings.names import local_names
+from benchtui.device.settings.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind, counted, first_few, place, printable
 from benchtui.procedures.watch import Cause, Stopped

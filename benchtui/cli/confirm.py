@@ -16,7 +16,7 @@ from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.cli.progress import ProgressBar
 from benchtui.cli.result_files import make_way, require_writable, write_result
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import UsageError
 from benchtui.events import printable
 from benchtui.procedures.bundle import bundle

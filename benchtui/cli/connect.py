@@ -11,7 +11,7 @@ from benchtui.bench.requests import Found, PowerWasCycled, RecoverBus, Scan
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, tell
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.procedures.doctor import NOBODY, adapters, examine, word_for
 from benchtui.procedures.scan import guess, where

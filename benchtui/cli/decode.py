@@ -15,8 +15,8 @@ from benchtui.chips import find_chip
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.cli.registers import register_rows, registers_json
-from benchtui.device.board import Board, Device
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState, Known
 from benchtui.dumps.capture import Access
 from benchtui.dumps.pairs import read_pairs
 from benchtui.dumps.read import Dump, read_dump

@@ -13,11 +13,11 @@ from benchtui.cli import common
 from benchtui.cli.common import Parsed, command
 from benchtui.design.assessment import Assessment
 from benchtui.design.preferred import Requirements
-from benchtui.device.advice import explain_fault, fault_kinds
-from benchtui.device.check import check
-from benchtui.device.compare import intended
-from benchtui.device.gauges import gauges, not_checked
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.check import check
+from benchtui.device.review.fault_advice import explain_fault, fault_kinds
+from benchtui.device.review.gauges import gauges, not_checked
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.load import load
 from benchtui.profile.template import designed_profile

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import GetStatistics
 from benchtui.bench.snapshot import Link
-from benchtui.device.measured import measurements
+from benchtui.device.settings.measured import measurements
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.logger import Logger
 

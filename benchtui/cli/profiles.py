@@ -7,7 +7,7 @@ import click
 
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
-from benchtui.device.compare import differences, intended
+from benchtui.device.settings.profile_diff import differences, intended
 from benchtui.errors import HardwareError
 from benchtui.events import counted
 from benchtui.profile.load import load

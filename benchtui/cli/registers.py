@@ -7,12 +7,12 @@ import click
 from benchtui.bench.handle import BenchHandle
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench
-from benchtui.device import values
-from benchtui.device.compare import all_settings
-from benchtui.device.explain import decode_all
-from benchtui.device.gate import Unsafe
-from benchtui.device.names import Kind
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.plan.gate import Unsafe
+from benchtui.device.settings import values
+from benchtui.device.settings.names import Kind
+from benchtui.device.settings.profile_diff import all_settings
+from benchtui.device.settings.register_text import decode_all
 from benchtui.dumps.export import as_c, as_i2cset
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.load import load

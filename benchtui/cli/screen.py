@@ -7,7 +7,7 @@ import click
 from benchtui.bench.requests import ApplySoon, Play, Policy, Set
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.load import load
 from benchtui.profile.recent import remember

@@ -8,12 +8,12 @@ import click
 from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
-from benchtui.device.board import Board
-from benchtui.device.change import check_names, precheck
-from benchtui.device.compare import readable_settings
-from benchtui.device.names import split_assignment
-from benchtui.device.switch_offs import switch_offs
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board
+from benchtui.device.settings.change import check_names, precheck
+from benchtui.device.settings.names import split_assignment
+from benchtui.device.settings.profile_diff import readable_settings
+from benchtui.device.settings.switch_offs import switch_offs
+from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import printable
 from benchtui.profile.load import load, load_for_all_off

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from benchtui.backend import BusError, Transfer
-from benchtui.device.instruments import Instrument
+from benchtui.device.model.instruments import Instrument
 from benchtui.drivers.repeated_reads import RunTransfers
 from benchtui.errors import HardwareError
 

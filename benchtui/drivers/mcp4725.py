@@ -1,7 +1,7 @@
 """The MCP4725, a 12-bit DAC, over any backend's I2C bus."""
 
 from benchtui.backend import Refused, Transfer
-from benchtui.device.wiring import Drive, Pin
+from benchtui.device.model.wiring import Drive, Pin
 from benchtui.drivers.repeated_reads import AgreedReads, RunTransfers, checked
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import permutations
 
 from benchtui.backend import Transfer
-from benchtui.device.wiring import PCA9685_TICK_HZ, Drive, Pin, pca9685_prescale
+from benchtui.device.model.wiring import PCA9685_TICK_HZ, Drive, Pin, pca9685_prescale
 from benchtui.drivers.repeated_reads import AgreedReads, RunTransfers, checked
 
 MODE1, MODE2, LED0, PRESCALE = 0x00, 0x01, 0x06, 0xFE

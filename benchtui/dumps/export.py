@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterator, Sequence
 
 from benchtui.backend import Transfer
-from benchtui.device import values
-from benchtui.device.board import Board
-from benchtui.device.branch import unrouted
-from benchtui.device.compare import all_settings
-from benchtui.device.explain import byte_text, field_value
-from benchtui.device.names import Kind, Setting
-from benchtui.device.planner import plan_setup
-from benchtui.device.state import ChipState
-from benchtui.device.steps import Dim, Stage, Wait
+from benchtui.device.model.board import Board
+from benchtui.device.model.branch import unrouted
+from benchtui.device.model.state import ChipState
+from benchtui.device.plan.planner import plan_setup
+from benchtui.device.plan.steps import Dim, Stage, Wait
+from benchtui.device.settings import values
+from benchtui.device.settings.names import Kind, Setting
+from benchtui.device.settings.profile_diff import all_settings
+from benchtui.device.settings.register_text import byte_text, field_value
 from benchtui.events import printable
 from benchtui.units import show
 

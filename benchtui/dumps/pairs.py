@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from benchtui import units
 from benchtui.chips.chip import Chip
-from benchtui.device.names import check_register
+from benchtui.device.settings.names import check_register
 from benchtui.dumps.text import Bytes
 from benchtui.errors import UsageError
 

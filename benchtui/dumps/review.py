@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from benchtui.chips.registers import Field, Role
-from benchtui.device.board import Device
-from benchtui.device.explain import byte_text
+from benchtui.device.model.board import Device
+from benchtui.device.settings.register_text import byte_text
 from benchtui.dumps.capture import Access
 
 

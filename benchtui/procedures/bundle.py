@@ -8,7 +8,7 @@ from contextlib import suppress
 from importlib import metadata
 
 from benchtui.bench.requests import TraceLine
-from benchtui.device.branch import unrouted
+from benchtui.device.model.branch import unrouted
 from benchtui.faultlog.formats import FORMATS
 from benchtui.procedures.confirm import Confirm
 from benchtui.version import __version__

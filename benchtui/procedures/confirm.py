@@ -8,7 +8,7 @@ from benchtui.bench.requests import FaultsSince, GetTrace, Refresh, TraceLine
 from benchtui.bench.snapshot import DeviceState, Link, Wake
 from benchtui.chips.chip import Trial
 from benchtui.chips.differences import Assumption, Check
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind
 from benchtui.procedures import confirm_lines

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from benchtui.bench.snapshot import Wake
 from benchtui.chips.differences import Check, Differences
-from benchtui.device.board import Device
-from benchtui.device.differences import describe, odd_registers
+from benchtui.device.model.board import Device
+from benchtui.device.review.datasheet_differences import describe, odd_registers
 from benchtui.events import first_few
 from benchtui.units import show
 

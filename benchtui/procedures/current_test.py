@@ -1,7 +1,7 @@
 """Selftest's verdict on a measured current."""
 
-from benchtui.device.board import Device
-from benchtui.device.measured import Expected, suggestion
+from benchtui.device.model.board import Device
+from benchtui.device.settings.measured import Expected, suggestion
 from benchtui.procedures.outcome import Measurement, Outcome, Status
 from benchtui.units import show, spell
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Refresh
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import Trial
-from benchtui.device.board import Device
-from benchtui.device.compare import intended
-from benchtui.device.differences import refusal
-from benchtui.device.measured import expected_current
-from benchtui.device.names import wiring_advice
-from benchtui.device.state import ChipState
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.datasheet_differences import refusal
+from benchtui.device.settings.measured import expected_current
+from benchtui.device.settings.names import wiring_advice
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
 from benchtui.events import place
 from benchtui.procedures import current_test

@@ -6,8 +6,8 @@ from benchtui.backend import Diagnosis, installed, load_backend
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, GetModes, MeasureBus, Scan
 from benchtui.bench.snapshot import Link
-from benchtui.device.board import supplies_of
-from benchtui.device.measured import measurements
+from benchtui.device.model.board import supplies_of
+from benchtui.device.settings.measured import measurements
 from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
 from benchtui.errors import HardwareError
 from benchtui.units import show

@@ -4,10 +4,10 @@ from msgspec.structs import replace
 
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import Link
-from benchtui.device.board import Device
-from benchtui.device.compare import intended
-from benchtui.device.state import ChipState
-from benchtui.device.undo import darkening, darkening_by_pins, restoring, without_waking
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState
+from benchtui.device.plan.undo import darkening, darkening_by_pins, restoring, without_waking
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.watch import BoardWatch
 

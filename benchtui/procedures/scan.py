@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from benchtui.bench.requests import Found
-from benchtui.device.branch import MULTIPLEXER_ADDRESSES
-from benchtui.device.instruments import MONITOR_ADDRESSES
-from benchtui.device.wiring import ALL_CALL, SOURCE_ADDRESSES
+from benchtui.device.model.branch import MULTIPLEXER_ADDRESSES
+from benchtui.device.model.instruments import MONITOR_ADDRESSES
+from benchtui.device.model.wiring import ALL_CALL, SOURCE_ADDRESSES
 
 SMBUS_WARNING = (
     "Identifying a chip reads its registers, and each read begins with a write. Never do that on a PC's own SMBus: "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Poll, Refresh
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.events import place
 from benchtui.procedures.device_test import DeviceTest, Pause, trials_of

@@ -7,14 +7,15 @@ from benchtui import units
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Refresh, Set
 from benchtui.chips.registers import Ramp
-from benchtui.device import planner, values
-from benchtui.device.board import Board, Device, supplies_of
-from benchtui.device.change import precheck
-from benchtui.device.gate import Unsafe
-from benchtui.device.measured import instrument_name, lit_pulses, measurements
-from benchtui.device.names import Kind, Setting, resolve
-from benchtui.device.switch_offs import reached_by
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board, Device, supplies_of
+from benchtui.device.plan import planner
+from benchtui.device.plan.gate import Unsafe
+from benchtui.device.settings import values
+from benchtui.device.settings.change import precheck
+from benchtui.device.settings.measured import instrument_name, lit_pulses, measurements
+from benchtui.device.settings.names import Kind, Setting, resolve
+from benchtui.device.settings.switch_offs import reached_by
+from benchtui.device.settings.values import Value
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 

@@ -8,8 +8,8 @@ from enum import Enum, auto
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Poll, Reply, Request, Set, Unchanged, Written
 from benchtui.bench.snapshot import DeviceState, Fault, Link
-from benchtui.device.board import supplies_of
-from benchtui.device.change import Assignment
+from benchtui.device.model.board import supplies_of
+from benchtui.device.settings.change import Assignment
 from benchtui.errors import Cancelled, HardwareError
 from benchtui.events import place
 

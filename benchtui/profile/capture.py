@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
-from benchtui.device import values
-from benchtui.device.change import Change
-from benchtui.device.compare import all_settings, differences, exact_text, field_differs, friendly_setting
-from benchtui.device.names import Kind, Setting, resolve_on
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import values
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.names import Kind, Setting, resolve_on
+from benchtui.device.settings.profile_diff import all_settings, differences, exact_text, field_differs, friendly_setting
 from benchtui.errors import UsageError
 
 

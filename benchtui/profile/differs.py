@@ -6,7 +6,7 @@ from dataclasses import replace
 from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.differences import Check, Differences
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.source import Pair, Reader, scalar
 from benchtui.profile.splice import splice

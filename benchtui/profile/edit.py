@@ -9,7 +9,7 @@ from typing import NamedTuple
 from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.device.board import VERSION, Board
+from benchtui.device.model.board import VERSION, Board
 from benchtui.errors import UsageError
 from benchtui.profile.load import loads_made
 from benchtui.profile.source import read_text

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from benchtui.device import limits
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.settings import limits
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.events import channels_text
 
 

@@ -1,9 +1,9 @@
 """A dump's registers as a profile's settings. A register that the dump does not have gets no setting."""
 
-from benchtui.device.board import VERSION
-from benchtui.device.compare import all_settings, exact_text
-from benchtui.device.names import Kind
-from benchtui.device.state import ChipState
+from benchtui.device.model.board import VERSION
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings.names import Kind
+from benchtui.device.settings.profile_diff import all_settings, exact_text
 from benchtui.errors import ProfileError, UsageError
 from benchtui.events import channels_text
 from benchtui.profile.load import loads

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from benchtui import units
 from benchtui.chips import CHIPS
 from benchtui.chips.circuit import MissingPart
-from benchtui.device.board import VERSION, Board, Device
-from benchtui.device.branch import Branch
-from benchtui.device.change import Rejected
-from benchtui.device.compare import intended
-from benchtui.device.wiring import ALL_CALL
+from benchtui.device.model.board import VERSION, Board, Device
+from benchtui.device.model.branch import Branch
+from benchtui.device.model.wiring import ALL_CALL
+from benchtui.device.settings.change import Rejected
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments

@@ -8,11 +8,11 @@ from benchtui import units
 from benchtui.chips import CHIPS, parse_order_code
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, Circuit, MissingPart
-from benchtui.device.board import Device, Entry
-from benchtui.device.branch import Branch, parse_branch
-from benchtui.device.instruments import MONITORS, QUANTITIES, Instrument
-from benchtui.device.names import channels
-from benchtui.device.wiring import Pin, parse_pin
+from benchtui.device.model.board import Device, Entry
+from benchtui.device.model.branch import Branch, parse_branch
+from benchtui.device.model.instruments import MONITORS, QUANTITIES, Instrument
+from benchtui.device.model.wiring import Pin, parse_pin
+from benchtui.device.settings.names import channels
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.differs import read_differences
 from benchtui.profile.parts import PartValue, in_range, read_part

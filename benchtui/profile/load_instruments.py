@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from benchtui import units
 from benchtui.chips.circuit import PARTS
-from benchtui.device.board import Board, Device
-from benchtui.device.check import check
-from benchtui.device.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, TERMINATORS, Instrument
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, TERMINATORS, Instrument
+from benchtui.device.review.check import check
 from benchtui.errors import UsageError
 from benchtui.profile.load_device import NAME, one_of
 from benchtui.profile.parts import in_range, read_part

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.atomic import free_name, write_atomically
-from benchtui.device.board import Board
-from benchtui.device.compare import intended
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.board import Board
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
 from benchtui.profile.capture import amendments
 from benchtui.profile.first import first_settings

@@ -6,10 +6,10 @@ from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Field, Ramp
-from benchtui.device import values
-from benchtui.device.board import VERSION
-from benchtui.device.instruments import MODELS, QUANTITIES, TERMINATORS
-from benchtui.device.wiring import what_to_wire
+from benchtui.device.model.board import VERSION
+from benchtui.device.model.instruments import MODELS, QUANTITIES, TERMINATORS
+from benchtui.device.model.wiring import what_to_wire
+from benchtui.device.settings import values
 
 Schema = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.profile.source import Node, Pair, Reader, parse
 
 Edit = tuple[int, int, str]

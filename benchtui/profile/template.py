@@ -10,8 +10,8 @@ from benchtui.chips.circuit import PARTS
 from benchtui.design import equations_of
 from benchtui.design.labels import figure_label
 from benchtui.design.preferred import Requirements
-from benchtui.device.board import VERSION
-from benchtui.device.check import check
+from benchtui.device.model.board import VERSION
+from benchtui.device.review.check import check
 from benchtui.errors import UsageError
 from benchtui.profile.load import loads_made
 from benchtui.units import show, spell

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Darkened
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError
 from benchtui.remote.lock import Holder, Lock
 from benchtui.runtime import private_dir, private_path, shared_dir

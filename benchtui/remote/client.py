@@ -17,7 +17,7 @@ from benchtui.bench.feed import HISTORY, Feed
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Reply, Request
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.remote import wire
 from benchtui.version import __version__

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from benchtui.design.labels import QUANTITIES
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.procedures.sweep import Point
 from benchtui.results.axis import Axis, axis_for
 from benchtui.units import show

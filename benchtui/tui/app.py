@@ -12,8 +12,8 @@ from textual.screen import Screen
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ListInjectable
-from benchtui.device.board import Board
-from benchtui.device.undo import lowering_to_limits
+from benchtui.device.model.board import Board
+from benchtui.device.plan.undo import lowering_to_limits
 from benchtui.tui import board_editor, inject_menu, keymap, profile_actions
 from benchtui.tui.body import Body
 from benchtui.tui.command import CommandBox

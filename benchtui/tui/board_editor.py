@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from benchtui.chips.circuit import PARTS
 from benchtui.design.labels import part_label
-from benchtui.device.board import Board, Device
+from benchtui.device.model.board import Board, Device
 from benchtui.errors import UsageError
 from benchtui.profile.edit import edited
 from benchtui.tui.command import Prompt

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from benchtui.bench.snapshot import Link
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.events import counted
 from benchtui.tui.condition import LONGEST_CONDITION, name_and_chip, power_and_condition
 from benchtui.tui.state import VIEWS, ScreenState

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from os.path import commonprefix
 
 from benchtui.bench.requests import Get
-from benchtui.device import values
-from benchtui.device.change import changes, check_names, precheck
-from benchtui.device.names import Kind, local_names, resolve, split_assignment
+from benchtui.device.settings import values
+from benchtui.device.settings.change import changes, check_names, precheck
+from benchtui.device.settings.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph

@@ -1,7 +1,7 @@
 """A chip's name and state in a few words, as they stand in the top of its frame."""
 
 from benchtui.bench.snapshot import Link
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Span, plain_words
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from benchtui.bench.snapshot import DeviceState, Fault, Snapshot
-from benchtui.device.board import Board
-from benchtui.device.state import ChipState
-from benchtui.device.working import working_strings
+from benchtui.device.model.board import Board
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.remaining_light import working_strings
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.flapping import FlapFilter
 from benchtui.faultlog.intervals import Marks

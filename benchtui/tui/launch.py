@@ -8,7 +8,7 @@ from collections.abc import Callable
 from textual.app import App
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.tui.app import BenchApp
 from benchtui.tui.looks import Looks, Result, locale_is_ascii
 

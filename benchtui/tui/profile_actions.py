@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from benchtui.bench.requests import Refresh, Set, Written
-from benchtui.device.check import design_errors
-from benchtui.device.compare import differences, intended
+from benchtui.device.review.check import design_errors
+from benchtui.device.settings.profile_diff import differences, intended
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft

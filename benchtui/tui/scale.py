@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from benchtui.chips.registers import Ramp
-from benchtui.device import limits, values
-from benchtui.device.board import Device
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.names import Kind, Setting
-from benchtui.device.state import ChipState, Known
-from benchtui.device.wiring import DEFAULT_PWM_HZ
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.model.wiring import DEFAULT_PWM_HZ
+from benchtui.device.settings import limits, values
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, Setting
 from benchtui.units import show
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from benchtui.device.board import Device
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.names import Kind, resolve_on
+from benchtui.device.model.board import Device
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, resolve_on
 from benchtui.tui.scale import Scale
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Span

@@ -7,8 +7,8 @@ from typing import Protocol
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
-from benchtui.device.board import Board, Device
-from benchtui.device.state import ChipState
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState
 from benchtui.events import Event
 from benchtui.tui.history import History
 from benchtui.tui.link import BenchLink

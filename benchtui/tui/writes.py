@@ -7,7 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
-from benchtui.device.change import Assignment
+from benchtui.device.settings.change import Assignment
 from benchtui.errors import BenchtuiError, Cancelled, FlashAhead
 from benchtui.tui.link import BenchLink
 

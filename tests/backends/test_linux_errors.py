@@ -8,7 +8,7 @@ import pytest
 
 from benchtui.backend import Refused, Transfer
 from benchtui.clock import Clock, ManualClock
-from benchtui.device.wiring import Drive, Pin
+from benchtui.device.model.wiring import Drive, Pin
 from benchtui.errors import HardwareError
 from benchtui_linux.i2c import SmbusBus
 from benchtui_linux.pwm import SysfsPwm

@@ -5,9 +5,9 @@ from msgspec.structs import asdict
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.state.faults import FaultBits, FaultTracker
 from benchtui.clock import ManualClock
-from benchtui.device.compare import intended
-from benchtui.device.state import ChipState, Known
-from benchtui.device.wiring import Drive
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.model.wiring import Drive
+from benchtui.device.settings.profile_diff import intended
 from benchtui.events import Event, EventKind, utc
 from support.rig import EPOCH, board_of, one
 

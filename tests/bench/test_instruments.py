@@ -6,7 +6,7 @@ import pytest
 
 from benchtui.backend import ByteBus
 from benchtui.bench.requests import ApplySoon
-from benchtui.device.instruments import Instrument
+from benchtui.device.model.instruments import Instrument
 from benchtui.drivers.ina import Monitor
 from benchtui.errors import FlashAhead, HardwareError, ProfileError, UsageError
 from benchtui.procedures.selftest import SelfTest

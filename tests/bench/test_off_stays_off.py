@@ -7,7 +7,7 @@ import pytest
 
 from benchtui.bench.requests import ApplySoon, Set
 from benchtui.clock import Clock
-from benchtui.device import planner
+from benchtui.device.plan import planner
 from benchtui.errors import Cancelled, HardwareError, UsageError
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.sweep import Sweep, points, samples

@@ -3,7 +3,7 @@
 import pytest
 
 from benchtui.bench.requests import Refresh
-from benchtui.device.check import check
+from benchtui.device.review.check import check
 from benchtui.errors import FlashAhead, HardwareError, NothingWritten, UsageError
 from benchtui.procedures.doctor import examine
 from benchtui.procedures.selftest import SelfTest

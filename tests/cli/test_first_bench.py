@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from benchtui.clock import ManualClock
-from benchtui.device.wiring import Pin, parse_pin
+from benchtui.device.model.wiring import Pin, parse_pin
 from benchtui.errors import HardwareError, UsageError
 from benchtui.procedures.doctor import examine, word_for
 from benchtui_linux import gpio_names

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchtui.design.preferred import E96, Requirements
-from benchtui.device.check import check
+from benchtui.device.review.check import check
 from benchtui.errors import UsageError
 from benchtui.profile.load import load, loads
 from benchtui.profile.shipped import shipped_profiles

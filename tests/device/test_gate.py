@@ -8,12 +8,12 @@ import pytest
 
 from benchtui.bench.requests import ApplySoon, Poll, Set
 from benchtui.clock import ManualClock
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.gate import Approved, Unsafe, approve
-from benchtui.device.state import ChipState, Known
-from benchtui.device.steps import DeviceSteps, Dim, Plan, Stage, Switch
-from benchtui.device.wiring import Drive
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.model.wiring import Drive
+from benchtui.device.plan.gate import Approved, Unsafe, approve
+from benchtui.device.plan.steps import DeviceSteps, Dim, Plan, Stage, Switch
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import FlashAhead, HardwareError, UsageError
 from benchtui.transfer import Transfer
 from support.light import LightMeter

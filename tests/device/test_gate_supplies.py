@@ -2,13 +2,13 @@
 
 import pytest
 
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.gate import Unsafe, approve
-from benchtui.device.instruments import SupplySetting, SupplyState
-from benchtui.device.state import ChipState, Known
-from benchtui.device.steps import DeviceSteps, Dim, Plan, SetSupply, Switch
-from benchtui.device.wiring import Drive
+from benchtui.device.model.instruments import SupplySetting, SupplyState
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.model.wiring import Drive
+from benchtui.device.plan.gate import Unsafe, approve
+from benchtui.device.plan.steps import DeviceSteps, Dim, Plan, SetSupply, Switch
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
 from support.rig import Rig, board_of
 

@@ -5,13 +5,13 @@ from unittest.mock import Mock
 
 import pytest
 
-from benchtui.device import planner
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.gate import Unsafe, approve
-from benchtui.device.state import ChipState, Known, Levels
-from benchtui.device.steps import DeviceSteps, Dim, Drain, Plan, Retime, Stage, Switch
-from benchtui.device.wiring import Drive
+from benchtui.device.model.state import ChipState, Known, Levels
+from benchtui.device.model.wiring import Drive
+from benchtui.device.plan import planner
+from benchtui.device.plan.gate import Unsafe, approve
+from benchtui.device.plan.steps import DeviceSteps, Dim, Drain, Plan, Retime, Stage, Switch
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
 from support.benches import profile

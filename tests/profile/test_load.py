@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
-from benchtui.device.check import check
-from benchtui.device.compare import intended
+from benchtui.device.review.check import check
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import ProfileError
 from benchtui.profile.load import load, loads
 from benchtui.profile.schema import schema

@@ -9,7 +9,7 @@ from pyftdi.usbtools import UsbTools
 from usb.backend import IBackend
 from usb.core import USBError
 
-from benchtui.device.wiring import Pin
+from benchtui.device.model.wiring import Pin
 from benchtui_emulator.controls import Controls
 from support.wire import Wire
 

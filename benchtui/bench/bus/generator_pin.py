@@ -3,8 +3,8 @@
 from concurrent.futures import Future
 
 from benchtui.bench.bus.instruments import Instruments, WaitFor
-from benchtui.device.instruments import Instrument
-from benchtui.device.wiring import Drive
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.wiring import Drive
 from benchtui.drivers.scpi.generator import GeneratorState
 from benchtui.errors import Cancelled
 

@@ -8,8 +8,8 @@ from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from benchtui.backend import Backend
-from benchtui.device.instruments import Instrument
-from benchtui.device.resources import Resource, resource_of
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.resources import Resource, resource_of
 from benchtui.drivers.scpi.link import Link
 from benchtui.errors import HardwareError
 

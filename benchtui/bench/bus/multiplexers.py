@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchtui.backend import AdapterLost, BusError, I2cBus, KernelOwns, NoAnswer, Refused, Result, Transfer
 from benchtui.clock import Clock
-from benchtui.device.branch import Branch, unrouted
+from benchtui.device.model.branch import Branch, unrouted
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS
 
 SHUNNED_S = 600.0

@@ -9,10 +9,10 @@ from benchtui.bench.bus.instruments import WaitFor
 from benchtui.bench.bus.sources import Sources
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.board import Board
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.steps import Retime
-from benchtui.device.wiring import Drive, Pin
+from benchtui.device.model.board import Board
+from benchtui.device.model.wiring import Drive, Pin
+from benchtui.device.plan.steps import Retime
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.errors import Cancelled, HardwareError
 from benchtui.events import Event, EventKind
 from benchtui.units import show

@@ -12,7 +12,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.state.faults import FaultBits
 from benchtui.bench.state.registers import BLANK
-from benchtui.device import differences
+from benchtui.device.review import datasheet_differences as differences
 from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, RepeatedReads
 
 READS_TO_CONFIRM = 4

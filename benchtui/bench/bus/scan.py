@@ -21,9 +21,9 @@ from benchtui.bench.state.device import Devices
 from benchtui.bench.state.registers import BLANK
 from benchtui.chips import CHIPS
 from benchtui.chips.chip import Chip
-from benchtui.device.board import Board
-from benchtui.device.branch import CHANNELS, MULTIPLEXER_ADDRESSES, Branch, routed, unrouted
-from benchtui.device.differences import is_stranger
+from benchtui.device.model.board import Board
+from benchtui.device.model.branch import CHANNELS, MULTIPLEXER_ADDRESSES, Branch, routed, unrouted
+from benchtui.device.review.datasheet_differences import is_stranger
 from benchtui.drivers.pca9685 import MODE1, MODE2, PRESCALE
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS, STUCK_SDA, AgreedReads
 from benchtui.errors import HardwareError

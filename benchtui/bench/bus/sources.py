@@ -4,10 +4,10 @@ from benchtui.backend import Backend, Line, Source, make_backend
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.generator_pin import GeneratorPin
 from benchtui.bench.bus.instruments import Instruments
-from benchtui.device.board import Board, Device
-from benchtui.device.change import profile_frequency
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.wiring import Pin
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.wiring import Pin
+from benchtui.device.settings.change import profile_frequency
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.drivers.mcp4725 import Mcp4725
 from benchtui.drivers.pca9685 import Pca9685Channel, SourceLine
 from benchtui.drivers.repeated_reads import RunTransfers

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from benchtui.bench.bus.instruments import Instruments, WaitFor
 from benchtui.bench.state.device import Devices
 from benchtui.clock import Clock
-from benchtui.device.board import Board, supplies_of
-from benchtui.device.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
-from benchtui.device.resources import clashes
-from benchtui.device.steps import SetSupply
+from benchtui.device.model.board import Board, supplies_of
+from benchtui.device.model.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
+from benchtui.device.model.resources import clashes
+from benchtui.device.plan.steps import SetSupply
 from benchtui.drivers.scpi.supply import Supply
 from benchtui.errors import HardwareError
 from benchtui.units import show

@@ -11,12 +11,12 @@ from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice, States
 from benchtui.clock import Clock
-from benchtui.device import planner
-from benchtui.device.board import Board, supplies_of
-from benchtui.device.change import Assignment, Change
-from benchtui.device.gate import Approved
-from benchtui.device.instruments import SupplySetting
-from benchtui.device.undo import undoing
+from benchtui.device.model.board import Board, supplies_of
+from benchtui.device.model.instruments import SupplySetting
+from benchtui.device.plan import planner
+from benchtui.device.plan.gate import Approved
+from benchtui.device.plan.undo import undoing
+from benchtui.device.settings.change import Assignment, Change
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
 PROBE_S = 0.005

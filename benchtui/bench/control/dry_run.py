@@ -6,11 +6,11 @@ from benchtui.backend import Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import level_text
 from benchtui.bench.bus.sources import Sources
-from benchtui.device.board import Device
-from benchtui.device.branch import unrouted
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.explain import byte_text
-from benchtui.device.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
+from benchtui.device.model.board import Device
+from benchtui.device.model.branch import unrouted
+from benchtui.device.plan.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.register_text import byte_text
 from benchtui.units import show
 
 

@@ -13,10 +13,10 @@ from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.waking import Waking
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.change import Change
-from benchtui.device.differences import refusal
-from benchtui.device.gate import Approved
-from benchtui.device.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, Step, SupplyStep, Switch, Wait
+from benchtui.device.plan.gate import Approved
+from benchtui.device.plan.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, Step, SupplyStep, Switch, Wait
+from benchtui.device.review.datasheet_differences import refusal
+from benchtui.device.settings.change import Change
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import Event, EventKind
 

@@ -13,8 +13,8 @@ from benchtui.bench.bus.instruments import Instruments
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.requests import Darkened
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.instruments import SupplySetting
+from benchtui.device.model.instruments import SupplySetting
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.drivers.repeated_reads import AgreedReads, checked
 from benchtui.transfer import Transfer
 

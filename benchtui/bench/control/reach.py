@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.change import Change
-from benchtui.device.names import Kind
-from benchtui.device.order import unreachable
-from benchtui.device.steps import DeviceSteps, Dim, Plan, Switch
+from benchtui.device.plan.order import unreachable
+from benchtui.device.plan.steps import DeviceSteps, Dim, Plan, Switch
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.names import Kind
 
 
 def out_of_reach(plan: Plan, devices: Devices) -> list[str]:

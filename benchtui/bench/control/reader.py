@@ -14,13 +14,13 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.watcher import Watcher
-from benchtui.device import values
-from benchtui.device.board import Board, supplies_of
-from benchtui.device.instruments import SupplySetting
-from benchtui.device.measured import InstrumentName, instrument_name
-from benchtui.device.names import Kind, Setting, resolve
-from benchtui.device.state import ChipState
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board, supplies_of
+from benchtui.device.model.instruments import SupplySetting
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import values
+from benchtui.device.settings.measured import InstrumentName, instrument_name
+from benchtui.device.settings.names import Kind, Setting, resolve
+from benchtui.device.settings.values import Value
 from benchtui.drivers.repeated_reads import AGREE_TO_LOOK
 from benchtui.errors import Cancelled, HardwareError
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from benchtui.bench.state.device import LiveDevice
-from benchtui.device import values
-from benchtui.device.change import Assignment, Change
-from benchtui.device.order import levels_after, unreachable
+from benchtui.device.plan.order import levels_after, unreachable
+from benchtui.device.settings import values
+from benchtui.device.settings.change import Assignment, Change
 from benchtui.errors import BenchtuiError
 from benchtui.events import Event, EventKind
 

@@ -9,7 +9,7 @@ from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, States
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
 from benchtui.errors import Cancelled, NothingWritten, UsageError
 
 T = TypeVar("T")

@@ -10,13 +10,13 @@ from benchtui.bench.control.writer import Writer
 from benchtui.bench.requests import Set
 from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.board import Board
-from benchtui.device.change import Assignment
-from benchtui.device.limits import standing_supply_excess
-from benchtui.device.measured import instrument_name
-from benchtui.device.state import ChipState
-from benchtui.device.switch_offs import reached_by
-from benchtui.device.undo import restoring, without_waking
+from benchtui.device.model.board import Board
+from benchtui.device.model.state import ChipState
+from benchtui.device.plan.undo import restoring, without_waking
+from benchtui.device.settings.change import Assignment
+from benchtui.device.settings.limits import standing_supply_excess
+from benchtui.device.settings.measured import instrument_name
+from benchtui.device.settings.switch_offs import reached_by
 from benchtui.errors import Cancelled, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event, EventKind
 

@@ -7,7 +7,7 @@ from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link, Wake
 from benchtui.bench.state.device import LiveDevice
-from benchtui.device.steps import Wait
+from benchtui.device.plan.steps import Wait
 
 LATE_WAKE_S = 0.5
 """How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from benchtui.bench.control.all_off import Darkener, is_dark
 from benchtui.bench.control.executor import Executor, Progress
 from benchtui.bench.state.device import Devices, LiveDevice, States
-from benchtui.device import planner
-from benchtui.device.board import Board
-from benchtui.device.change import Change
-from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
-from benchtui.device.steps import SetSupply
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import Instrument, SupplySetting, SupplyState
+from benchtui.device.plan import planner
+from benchtui.device.plan.steps import SetSupply
+from benchtui.device.settings.change import Change
 
 SOURCE = "wind-back"
 

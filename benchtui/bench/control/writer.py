@@ -22,17 +22,18 @@ from benchtui.bench.requests import Set, Unchanged, Written
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
 from benchtui.chips.differences import Check
-from benchtui.device import planner, values
-from benchtui.device.board import Board
-from benchtui.device.change import Assignment, Change
-from benchtui.device.differences import check_accepted
-from benchtui.device.gate import Approved, Unsafe
-from benchtui.device.instruments import Instrument, SupplySetting, SupplyState
-from benchtui.device.measured import instrument_name, supply_value
-from benchtui.device.steps import SetSupply
-from benchtui.device.supplies import SupplyAccess
-from benchtui.device.switch_offs import whole_switch_offs
-from benchtui.device.undo import undoing
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import Instrument, SupplySetting, SupplyState
+from benchtui.device.plan import planner
+from benchtui.device.plan.gate import Approved, Unsafe
+from benchtui.device.plan.steps import SetSupply
+from benchtui.device.plan.supplies import SupplyAccess
+from benchtui.device.plan.undo import undoing
+from benchtui.device.review.datasheet_differences import check_accepted
+from benchtui.device.settings import values
+from benchtui.device.settings.change import Assignment, Change
+from benchtui.device.settings.measured import instrument_name, supply_value
+from benchtui.device.settings.switch_offs import whole_switch_offs
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 from benchtui.errors import Cancelled, FlashAhead, HardwareError, Interrupted, NothingWritten, UsageError
 from benchtui.events import Event, EventKind

@@ -35,7 +35,7 @@ from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.bench.watch.watcher import Watcher
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 

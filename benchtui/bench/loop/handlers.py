@@ -21,11 +21,11 @@ from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
-from benchtui.device.board import Board
-from benchtui.device.change import precheck
-from benchtui.device.measured import instrument_name
-from benchtui.device.switch_offs import SwitchOff, reached_by, switch_offs
-from benchtui.device.undo import darkening
+from benchtui.device.model.board import Board
+from benchtui.device.plan.undo import darkening
+from benchtui.device.settings.change import precheck
+from benchtui.device.settings.measured import instrument_name
+from benchtui.device.settings.switch_offs import SwitchOff, reached_by, switch_offs
 from benchtui.errors import Cancelled, HardwareError, UsageError
 from benchtui.events import Event, EventKind
 

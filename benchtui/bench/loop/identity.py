@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from benchtui.backend import Backend
 from benchtui.bench.bus.instruments import Instruments, WaitFor
-from benchtui.device.board import Board
-from benchtui.device.describe import described
+from benchtui.device.model.board import Board
+from benchtui.device.review.device_info import described
 from benchtui.events import DeviceInfo, Event, EventKind
 from benchtui.version import __version__
 

@@ -12,7 +12,7 @@ from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
 from benchtui.bench.requests import AllOff, Reply, Request, Set
-from benchtui.device.switch_offs import reached_by, switch_offs, whole_switch_offs
+from benchtui.device.settings.switch_offs import reached_by, switch_offs, whole_switch_offs
 from benchtui.errors import BenchtuiError, Cancelled, InternalError, UsageError
 from benchtui.events import Event
 

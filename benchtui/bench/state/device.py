@@ -11,15 +11,15 @@ from benchtui.bench.state.faults import FaultTracker
 from benchtui.bench.state.other_master import FOUND, OtherMaster
 from benchtui.bench.state.registers import RegisterCopy
 from benchtui.chips.differences import Check
-from benchtui.device import differences
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.explain import changes_text
-from benchtui.device.instruments import Instrument, SupplyState
-from benchtui.device.limits import standing_excess, standing_supply_excess
-from benchtui.device.state import ChipState, Levels
-from benchtui.device.wiring import Drive
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import Instrument, SupplyState
+from benchtui.device.model.state import ChipState, Levels
+from benchtui.device.model.wiring import Drive
+from benchtui.device.review import datasheet_differences as differences
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.limits import standing_excess, standing_supply_excess
+from benchtui.device.settings.profile_diff import intended
+from benchtui.device.settings.register_text import changes_text
 from benchtui.events import Event, EventKind
 from benchtui.transfer import Transfer
 

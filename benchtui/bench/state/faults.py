@@ -12,7 +12,7 @@ from typing import NamedTuple
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import Fault
 from benchtui.chips.registers import Field, Role
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
 from benchtui.events import Event, EventKind, timestamp
 
 Key = tuple[str, int | None]

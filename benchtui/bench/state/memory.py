@@ -7,9 +7,9 @@ from dataclasses import astuple, replace
 from pathlib import Path
 
 from benchtui.bench.state.device import LiveDevice
-from benchtui.device.board import Device
-from benchtui.device.state import Levels
-from benchtui.device.wiring import Drive
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import Levels
+from benchtui.device.model.wiring import Drive
 
 
 def _key(device: Device) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import FIRST_READING_DUE, DeviceState, Link, Snapshot
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.compare import settings_text
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings.profile_diff import settings_text
 from benchtui.events import Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200

@@ -6,7 +6,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.wiring import Pin
+from benchtui.device.model.wiring import Pin
 
 
 @dataclass

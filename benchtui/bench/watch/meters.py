@@ -8,10 +8,10 @@ from typing import NamedTuple
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.instruments import Instruments
 from benchtui.bench.requests import Policy
-from benchtui.device.board import Board
-from benchtui.device.measured import Expected, InstrumentName, highest_peak, measurements
-from benchtui.device.resources import clashes
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board
+from benchtui.device.model.resources import clashes
+from benchtui.device.settings.measured import Expected, InstrumentName, highest_peak, measurements
+from benchtui.device.settings.values import Value
 from benchtui.drivers.ina import CONVERSION_S, Monitor, NotReady
 from benchtui.drivers.scpi.meter import Meter
 from benchtui.drivers.scpi.supply import Supply

@@ -4,7 +4,7 @@ from benchtui.bench.bus.pins import Pins
 from benchtui.bench.snapshot import FIRST_READING_DUE
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.watch.meters import Meters, Reading
-from benchtui.device.measured import NO_CURRENT, Expected, InstrumentName, expected_current, suggestion
+from benchtui.device.settings.measured import NO_CURRENT, Expected, InstrumentName, expected_current, suggestion
 from benchtui.events import TOO_LOOSE, TOO_NOISY, Event, EventKind
 from benchtui.units import show
 

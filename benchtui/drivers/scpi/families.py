@@ -2,7 +2,7 @@
 
 import re
 
-from benchtui.device.instruments import Instrument
+from benchtui.device.model.instruments import Instrument
 from benchtui.drivers.scpi.keysight_3446x import Keysight3446x
 from benchtui.drivers.scpi.keysight_33500 import Keysight33500
 from benchtui.drivers.scpi.keysight_e3631x import KeysightE3631x

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from benchtui.device.instruments import Instrument
-from benchtui.device.wiring import DEFAULT_PWM_HZ, Drive
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.wiring import DEFAULT_PWM_HZ, Drive
 from benchtui.errors import HardwareError
 from benchtui.units import show
 

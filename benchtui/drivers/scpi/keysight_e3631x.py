@@ -1,6 +1,6 @@
 """Keysight's E36311A, E36312A and E36313A supplies."""
 
-from benchtui.device.instruments import Ovp, SupplyTrouble
+from benchtui.device.model.instruments import Ovp, SupplyTrouble
 from benchtui.drivers.scpi.link import Family, Manners
 from benchtui.drivers.scpi.supply import Supply
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from benchtui.clock import Clock
-from benchtui.device.instruments import TERMINATORS, Instrument
+from benchtui.device.model.instruments import TERMINATORS, Instrument
 from benchtui.errors import HardwareError
 from benchtui.units import show
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from benchtui.device.instruments import Instrument
+from benchtui.device.model.instruments import Instrument
 from benchtui.errors import HardwareError
 
 OVER_RANGE = 9e37

@@ -2,7 +2,7 @@
 
 import re
 
-from benchtui.device.instruments import SupplyTrouble
+from benchtui.device.model.instruments import SupplyTrouble
 from benchtui.drivers.scpi.link import Family, Manners
 from benchtui.drivers.scpi.supply import Supply
 from benchtui.errors import HardwareError

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from benchtui.device.instruments import Instrument, Ovp, SupplySetting, SupplyState, SupplyTrouble
+from benchtui.device.model.instruments import Instrument, Ovp, SupplySetting, SupplyState, SupplyTrouble
 from benchtui.errors import HardwareError
 from benchtui.units import show
 

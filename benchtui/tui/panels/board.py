@@ -6,9 +6,9 @@ from itertools import chain
 from benchtui.chips.circuit import PARTS
 from benchtui.design.assessment import Assessment
 from benchtui.design.labels import part_label
-from benchtui.device.check import assess
-from benchtui.device.gauges import Gauge, gauges
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.check import assess
+from benchtui.device.review.gauges import Gauge, gauges
 from benchtui.tui.panel import Panel, Row, framed, plain
 from benchtui.tui.panels.trends import readings
 from benchtui.tui.panels.waveform import waveform

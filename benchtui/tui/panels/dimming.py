@@ -1,7 +1,7 @@
 """Dimming for a chip whose strings all go together."""
 
-from benchtui.device import values
-from benchtui.device.names import resolve_on, wiring_advice
+from benchtui.device.settings import values
+from benchtui.device.settings.names import resolve_on, wiring_advice
 from benchtui.tui.panel import Control, Panel, Row, plain
 from benchtui.tui.panels import leds
 from benchtui.tui.panels.trends import readings

@@ -4,7 +4,7 @@ from functools import partial
 
 from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
-from benchtui.device.advice import explain_fault
+from benchtui.device.review.fault_advice import explain_fault
 from benchtui.events import EventKind, duration_text, place
 from benchtui.faultlog.intervals import layered
 from benchtui.table import cell_width

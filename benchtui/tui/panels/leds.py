@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import DARK
-from benchtui.device.board import Device
-from benchtui.device.working import working_strings
+from benchtui.device.model.board import Device
+from benchtui.device.review.remaining_light import working_strings
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, fit
 from benchtui.units import show

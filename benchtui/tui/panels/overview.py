@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.table import cell_width
 from benchtui.tui.condition import LONGEST_CONDITION, condition, name_and_chip, power, power_and_condition
 from benchtui.tui.panel import Control, Panel, Row, beside, framed, plain

@@ -4,10 +4,10 @@ from functools import partial
 from itertools import groupby
 
 from benchtui.chips.registers import Field, Role
-from benchtui.device import values
-from benchtui.device.compare import field_differs, intended
-from benchtui.device.explain import decode_register, field_value, is_channel_mask
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import values
+from benchtui.device.settings.profile_diff import field_differs, intended
+from benchtui.device.settings.register_text import decode_register, field_value, is_channel_mask
 from benchtui.errors import UsageError
 from benchtui.tui.command import Prompt
 from benchtui.tui.dialogs import Choice, Menu

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchtui.atomic import free_name, write_atomically
 from benchtui.bench.requests import GetTrace, TraceLine
-from benchtui.device.branch import unrouted
-from benchtui.device.explain import byte_text
+from benchtui.device.model.branch import unrouted
+from benchtui.device.settings.register_text import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import counted, timestamp
 from benchtui.faultlog.formats import spreadsheet_cell

@@ -5,7 +5,7 @@ from itertools import chain
 from textual.renderables.digits import DIGITS, DIGITS3X3
 
 from benchtui.design.labels import QUANTITIES
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.results.axis import axis_for
 from benchtui.tui.history import Sample
 from benchtui.tui.panel import Panel, Row, framed, plain

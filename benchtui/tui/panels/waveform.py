@@ -4,7 +4,7 @@ import math
 
 from benchtui.bench.snapshot import Link
 from benchtui.chips.chip import Light
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.tui.panels.leds import EIGHTHS
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, paragraph

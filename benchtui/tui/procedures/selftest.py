@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.selftest import NOTICE, SelfTest
 from benchtui.results.selftest import judge_selftest, tally

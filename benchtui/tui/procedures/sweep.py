@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from benchtui import units
-from benchtui.device.board import Device
+from benchtui.device.model.board import Device
 from benchtui.errors import UsageError
 from benchtui.procedures.sweep import Point, Sweep, chosen_readings, points, swept_device
 from benchtui.results.curves import Swept, curves

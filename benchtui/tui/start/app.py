@@ -9,7 +9,7 @@ from benchtui.backend import make_backend
 from benchtui.bench.requests import Found, Policy, Scan
 from benchtui.chips import CHIPS
 from benchtui.clock import Clock
-from benchtui.device.board import Board
+from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.doctor import NOBODY, adapters
 from benchtui.procedures.scan import SMBUS_WARNING, guess, where

@@ -13,8 +13,8 @@ from textual.widgets import Button, Digits, Footer, Input, Label, Static
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS, MissingPart
 from benchtui.design.labels import part_label
-from benchtui.device.board import Board
-from benchtui.device.check import design_errors
+from benchtui.device.model.board import Board
+from benchtui.device.review.check import design_errors
 from benchtui.errors import UsageError
 from benchtui.profile.edit import Described, new_board
 from benchtui.units import show, spell

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from benchtui.design import equations_of
 from benchtui.design.assessment import Assessment, Finding, Level
-from benchtui.device import limits
-from benchtui.device.board import Board
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.instruments import MONITORS
-from benchtui.device.resources import clashes
-from benchtui.device.state import ChipState
-from benchtui.device.wiring import ALL_CALL, DEFAULT_VREF
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import MONITORS
+from benchtui.device.model.resources import clashes
+from benchtui.device.model.state import ChipState
+from benchtui.device.model.wiring import ALL_CALL, DEFAULT_VREF
+from benchtui.device.settings import limits
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
 from benchtui.units import show
 

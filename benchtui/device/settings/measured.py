@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.chips.chip import Light
-from benchtui.device.board import Board, Device
-from benchtui.device.instruments import QUANTITIES, SUPPLY_SETTINGS, Instrument
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import QUANTITIES, SUPPLY_SETTINGS, Instrument
+from benchtui.device.model.state import ChipState, Known
 from benchtui.errors import UsageError, suggest
 from benchtui.units import show
 

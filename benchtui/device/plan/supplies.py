@@ -4,16 +4,16 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from benchtui.device import limits
-from benchtui.device.board import Board, Device, supplies_of
-from benchtui.device.change import Assignment, Change
-from benchtui.device.check import errors_at_vin
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
-from benchtui.device.measured import check_supply_value, instrument_name, supply_value
-from benchtui.device.resources import clashes
-from benchtui.device.state import ChipState
-from benchtui.device.steps import SetSupply, Settle, SupplyStep
+from benchtui.device.model.board import Board, Device, supplies_of
+from benchtui.device.model.instruments import SWITCHED_OFF, Instrument, SupplySetting, SupplyState
+from benchtui.device.model.resources import clashes
+from benchtui.device.model.state import ChipState
+from benchtui.device.plan.steps import SetSupply, Settle, SupplyStep
+from benchtui.device.review.check import errors_at_vin
+from benchtui.device.settings import limits
+from benchtui.device.settings.change import Assignment, Change
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.measured import check_supply_value, instrument_name, supply_value
 from benchtui.errors import HardwareError, NothingWritten, UsageError
 from benchtui.units import show
 

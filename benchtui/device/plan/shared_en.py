@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Change, SharedEn, wakes_lit
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.names import Kind
-from benchtui.device.state import ChipState, Levels
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState, Levels
+from benchtui.device.settings.change import Change, SharedEn, wakes_lit
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind
 from benchtui.errors import UsageError
 
 

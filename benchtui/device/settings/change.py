@@ -8,16 +8,16 @@ from enum import Enum, auto
 from benchtui import units
 from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import Field, Role
-from benchtui.device import values
-from benchtui.device.board import Board, Device
-from benchtui.device.codes import dim_code, raw_codes
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.instruments import SupplyState
-from benchtui.device.limits import without_limits
-from benchtui.device.measured import instrument_name, supply_value
-from benchtui.device.names import Kind, Setting, resolve
-from benchtui.device.state import ChipState, Known, Levels
-from benchtui.device.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import SupplyState
+from benchtui.device.model.state import ChipState, Known, Levels
+from benchtui.device.model.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
+from benchtui.device.settings import values
+from benchtui.device.settings.codes import dim_code, raw_codes
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.limits import without_limits
+from benchtui.device.settings.measured import instrument_name, supply_value
+from benchtui.device.settings.names import Kind, Setting, resolve
 from benchtui.errors import UsageError
 from benchtui.units import show
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
-from benchtui.device import limits
-from benchtui.device.board import Device
-from benchtui.device.change import Assignment, Change
-from benchtui.device.compare import all_settings, exact_text
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.names import Kind, Setting, field_setting
-from benchtui.device.power import unprotected
-from benchtui.device.state import ChipState
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState
+from benchtui.device.plan.power import unprotected
+from benchtui.device.settings import limits
+from benchtui.device.settings.change import Assignment, Change
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, Setting, field_setting
+from benchtui.device.settings.profile_diff import all_settings, exact_text
 
 
 def undoing(change: Change) -> list[Assignment]:

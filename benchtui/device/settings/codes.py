@@ -1,9 +1,9 @@
 """A dimming level, or a whole raw byte, as the codes that it stands for."""
 
 from benchtui import units
-from benchtui.device import limits, values
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import limits, values
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.errors import UsageError
 
 

@@ -4,13 +4,13 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from benchtui.device import values
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Change, changes
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.names import Kind, Setting, field_setting, resolve_on
-from benchtui.device.state import ChipState, Known
-from benchtui.device.values import Value
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.settings import values
+from benchtui.device.settings.change import Change, changes
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, Setting, field_setting, resolve_on
+from benchtui.device.settings.values import Value
 from benchtui.errors import UsageError
 from benchtui.events import channels_text
 from benchtui.units import spell

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from benchtui.chips.registers import Field, Role
-from benchtui.device.change import Change
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.state import ChipState, Known, Levels, brightness_at
-from benchtui.device.steps import DeviceSteps, Dim, Drain, Stage, Step, Switch, Wait
+from benchtui.device.model.state import ChipState, Known, Levels, brightness_at
+from benchtui.device.plan.steps import DeviceSteps, Dim, Drain, Stage, Step, Switch, Wait
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.dimmer import Dimmer
 from benchtui.transfer import Transfer
 
 

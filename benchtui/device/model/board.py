@@ -9,9 +9,9 @@ from typing import NamedTuple
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.chips.declaration import Dimming
-from benchtui.device.branch import Branch, routed
-from benchtui.device.instruments import Instrument
-from benchtui.device.wiring import Pin
+from benchtui.device.model.branch import Branch, routed
+from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.wiring import Pin
 from benchtui.errors import UsageError, suggest
 
 VERSION = 1

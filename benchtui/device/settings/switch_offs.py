@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.chips.registers import Role
-from benchtui.device import values
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Assignment
-from benchtui.device.codes import raw_codes
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.measured import instrument_name
-from benchtui.device.names import Kind, Setting, resolve
-from benchtui.device.state import ChipState, Known
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.settings import values
+from benchtui.device.settings.change import Assignment
+from benchtui.device.settings.codes import raw_codes
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.measured import instrument_name
+from benchtui.device.settings.names import Kind, Setting, resolve
 from benchtui.errors import UsageError
 
 

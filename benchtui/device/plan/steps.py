@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import msgspec
 
-from benchtui.device.board import Device
-from benchtui.device.change import Change
-from benchtui.device.instruments import Instrument, SupplySetting
-from benchtui.device.values import supply_setting_value
-from benchtui.device.wiring import Drive, Pin
+from benchtui.device.model.board import Device
+from benchtui.device.model.instruments import Instrument, SupplySetting
+from benchtui.device.model.wiring import Drive, Pin
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.values import supply_setting_value
 from benchtui.transfer import Transfer
 
 

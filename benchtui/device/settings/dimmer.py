@@ -3,11 +3,11 @@
 import math
 from bisect import bisect_left, bisect_right
 
-from benchtui.device.board import Device
-from benchtui.device.limits import excess
-from benchtui.device.names import not_wired
-from benchtui.device.state import ChipState, brightness_at
-from benchtui.device.wiring import DEFAULT_VREF, Drive
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState, brightness_at
+from benchtui.device.model.wiring import DEFAULT_VREF, Drive
+from benchtui.device.settings.limits import excess
+from benchtui.device.settings.names import not_wired
 from benchtui.errors import UsageError
 from benchtui.units import show
 

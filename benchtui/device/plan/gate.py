@@ -12,15 +12,15 @@ from itertools import product
 from typing import Any
 
 from benchtui.chips.chip import DARK, Light
-from benchtui.device import limits
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Change
-from benchtui.device.instruments import SWITCHED_OFF, SupplySetting
-from benchtui.device.power import asked_fields, is_boosting, unprotected
-from benchtui.device.state import ChipState, Known, Levels
-from benchtui.device.steps import Dim, Plan, Retime, SetSupply, Stage, Step, Switch
-from benchtui.device.supplies import SupplyChange, wakes
-from benchtui.device.wiring import Drive
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import SWITCHED_OFF, SupplySetting
+from benchtui.device.model.state import ChipState, Known, Levels
+from benchtui.device.model.wiring import Drive
+from benchtui.device.plan.power import asked_fields, is_boosting, unprotected
+from benchtui.device.plan.steps import Dim, Plan, Retime, SetSupply, Stage, Step, Switch
+from benchtui.device.plan.supplies import SupplyChange, wakes
+from benchtui.device.settings import limits
+from benchtui.device.settings.change import Change
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
 from benchtui.units import show

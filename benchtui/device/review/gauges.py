@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchtui.design.assessment import Assessment, Bounds
 from benchtui.design.labels import FIGURES, Group, figure_label
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
 from benchtui.units import show
 
 BAR_CELLS = 10

@@ -3,20 +3,20 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from benchtui.chips.registers import Role
-from benchtui.device import order, supplies
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Assignment, Change, Rejected, changes
-from benchtui.device.check import new_errors
-from benchtui.device.compare import intended
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.gate import Approved, Unsafe, approve
-from benchtui.device.instruments import Instrument, SupplySetting
-from benchtui.device.power import complete, unprotected
-from benchtui.device.resources import clashes
-from benchtui.device.shared_en import share_wires
-from benchtui.device.state import ChipState, Known
-from benchtui.device.steps import DeviceSteps, Plan, Retime, SetSupply, Stage, SupplyStep
-from benchtui.device.supplies import SupplyAccess
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instruments import Instrument, SupplySetting
+from benchtui.device.model.resources import clashes
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.plan import order, supplies
+from benchtui.device.plan.gate import Approved, Unsafe, approve
+from benchtui.device.plan.power import complete, unprotected
+from benchtui.device.plan.shared_en import share_wires
+from benchtui.device.plan.steps import DeviceSteps, Plan, Retime, SetSupply, Stage, SupplyStep
+from benchtui.device.plan.supplies import SupplyAccess
+from benchtui.device.review.check import new_errors
+from benchtui.device.settings.change import Assignment, Change, Rejected, changes
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
 from benchtui.transfer import Transfer
 

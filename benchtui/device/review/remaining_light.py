@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from benchtui.chips.chip import Light
-from benchtui.device.advice import PIN_ALONE, fault_kinds
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.fault_advice import PIN_ALONE, fault_kinds
 
 
 class PresentFault(Protocol):

@@ -11,8 +11,8 @@ from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import Choices, Field, Ramp
-from benchtui.device.board import Board, Device
-from benchtui.device.wiring import what_to_wire
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.wiring import what_to_wire
 from benchtui.errors import UsageError, suggest
 from benchtui.events import channels_text
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from benchtui.chips.chip import DARK, Light
 from benchtui.chips.circuit import Circuit, MissingPart
 from benchtui.chips.registers import Field
-from benchtui.device.board import Device
-from benchtui.device.instruments import SupplyState
-from benchtui.device.wiring import DEFAULT_VREF, Drive
+from benchtui.device.model.board import Device
+from benchtui.device.model.instruments import SupplyState
+from benchtui.device.model.wiring import DEFAULT_VREF, Drive
 
 
 @dataclass(frozen=True)

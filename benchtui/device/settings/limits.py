@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchtui.chips.registers import Field
-from benchtui.device.board import Device
-from benchtui.device.state import ChipState
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState
 from benchtui.units import show
 
 SLACK = 1 + 1e-9

@@ -3,13 +3,13 @@
 from dataclasses import replace
 from functools import lru_cache
 
-from benchtui.device.advice import fault_kinds
-from benchtui.device.board import Board, Device
-from benchtui.device.change import Change
-from benchtui.device.compare import intended
-from benchtui.device.names import Kind
-from benchtui.device.state import ChipState
-from benchtui.device.wiring import Drive
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState
+from benchtui.device.model.wiring import Drive
+from benchtui.device.review.fault_advice import fault_kinds
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.names import Kind
+from benchtui.device.settings.profile_diff import intended
 from benchtui.events import DeviceInfo, channels_text
 
 IN_PARALLEL = "one open string of those in parallel would not show. Look at the LEDs"

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from benchtui.chips.registers import Field, Role
-from benchtui.device import values
-from benchtui.device.board import Device
-from benchtui.device.names import field_setting
-from benchtui.device.state import ChipState, Known
-from benchtui.device.values import Value
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.settings import values
+from benchtui.device.settings.names import field_setting
+from benchtui.device.settings.values import Value
 from benchtui.events import channels_text, name_a_few
 
 

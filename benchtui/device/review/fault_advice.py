@@ -3,8 +3,8 @@
 from benchtui.chips.chip import Chip
 from benchtui.chips.declaration import FaultKind
 from benchtui.design.labels import figure_label
-from benchtui.device.check import assess
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.review.check import assess
 from benchtui.units import show
 
 PIN_ALONE = FaultKind(

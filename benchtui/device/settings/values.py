@@ -9,11 +9,11 @@ from dataclasses import asdict, dataclass, replace
 from benchtui import units
 from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import FLAG, SWITCH, Choices, Field, Ramp
-from benchtui.device import limits
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.instruments import SupplySetting
-from benchtui.device.names import Kind, Setting
-from benchtui.device.state import ChipState
+from benchtui.device.model.instruments import SupplySetting
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import limits
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, Setting
 from benchtui.errors import UsageError
 from benchtui.units import show, spell
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from benchtui.chips.chip import Chip
 from benchtui.chips.registers import Choices, Role
-from benchtui.device.change import Change
-from benchtui.device.names import Kind
+from benchtui.device.settings.change import Change
+from benchtui.device.settings.names import Kind
 from benchtui.errors import UsageError
 from benchtui.events import counted
 

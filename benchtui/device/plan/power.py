@@ -1,12 +1,12 @@
 """What switching on takes that the request did not say: the levels to come back to, and the protective settings."""
 
 from benchtui.chips.registers import Field
-from benchtui.device import limits, values
-from benchtui.device.change import Change, check_dimming
-from benchtui.device.dimmer import Dimmer
-from benchtui.device.explain import field_value
-from benchtui.device.names import Kind, Setting
-from benchtui.device.state import ChipState
+from benchtui.device.model.state import ChipState
+from benchtui.device.settings import limits, values
+from benchtui.device.settings.change import Change, check_dimming
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, Setting
+from benchtui.device.settings.register_text import field_value
 from benchtui.errors import UsageError
 
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
-from benchtui.device.board import Board
-from benchtui.device.instruments import QUANTITIES, Instrument
+from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import QUANTITIES, Instrument
 
 USUAL_LAN_SERVICES = ("inst0", "hislip0", "5025", "5555")
 """The ways into one instrument at one host. Any other port or name may be another, behind a gateway."""

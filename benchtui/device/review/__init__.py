@@ -1,0 +1,1 @@
+"""Checks and descriptions of a device. Nothing here leads to a write."""
