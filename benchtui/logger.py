@@ -11,7 +11,7 @@ from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
-from benchtui.faultlog.follower import Follower
+from benchtui.faultlog.live.follower import Follower
 from benchtui.session import Tell, open_session
 from benchtui.units import show
 

@@ -159,10 +159,10 @@ def _tell_caveats(bench: BenchHandle, tell: Tell) -> None:
 
 def _keep_journal(stack: ExitStack, bench: BenchHandle, key: str, tell: Tell) -> list[Event]:
     """Returns the faults that it shows to be latched off still."""
-    from benchtui.faultlog import journal
-    from benchtui.faultlog.files import LogFile
-    from benchtui.faultlog.formats import FORMATS
-    from benchtui.faultlog.recorder import Recorder
+    from benchtui.faultlog.files import journal
+    from benchtui.faultlog.files.formats import FORMATS
+    from benchtui.faultlog.files.recorder import Recorder
+    from benchtui.faultlog.files.sinks import LogFile
 
     path = journal.journal_path(key)
     latched = journal.latched_faults(path, {name: device.chip.name for name, device in bench.board.devices.items()})

@@ -13,8 +13,8 @@ from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import Play, Policy, Set
 from benchtui.clock import ManualClock
-from benchtui.faultlog.follower import Follower
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.live.follower import Follower
+from benchtui.faultlog.summary.report import Report
 from benchtui.profile.load import load
 from benchtui.results.judge_log import judge_log
 from benchtui.results.log_page import as_html

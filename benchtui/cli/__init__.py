@@ -80,7 +80,7 @@ class _Commands(click.Group):
             raise
         except Exception as bug:
             from benchtui.cli.common import TROUBLE, tell
-            from benchtui.faultlog.bug_report import report_bug
+            from benchtui.faultlog.files.bug_report import report_bug
 
             tell(str(report_bug(bug)))
             ctx.exit(TROUBLE)

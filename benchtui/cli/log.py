@@ -17,12 +17,12 @@ from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
 from benchtui.clock import Clock
 from benchtui.errors import UsageError
 from benchtui.events import Event, duration_text
-from benchtui.faultlog.files import LogFile, Stream
-from benchtui.faultlog.flapping import FlapFilter
-from benchtui.faultlog.formats import FORMATS, WORDS, format_for
-from benchtui.faultlog.recorder import Recorder
-from benchtui.faultlog.report import Report
-from benchtui.faultlog.tally import Tally
+from benchtui.faultlog.files.formats import FORMATS, WORDS, format_for
+from benchtui.faultlog.files.recorder import Recorder
+from benchtui.faultlog.files.sinks import LogFile, Stream
+from benchtui.faultlog.live.flapping import FlapFilter
+from benchtui.faultlog.live.tally import Tally
+from benchtui.faultlog.summary.report import Report
 from benchtui.logger import Logger, Orders
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text

@@ -14,10 +14,10 @@ from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, tell
 from benchtui.cli.result_files import make_way
 from benchtui.errors import UsageError
-from benchtui.faultlog.journal import journal_dir
-from benchtui.faultlog.parts import find_logs
-from benchtui.faultlog.period import Period, parse_moment
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.files.journal import journal_dir
+from benchtui.faultlog.files.parts import find_logs
+from benchtui.faultlog.summary.period import Period, parse_moment
+from benchtui.faultlog.summary.report import Report
 from benchtui.results import log_json, log_page, log_text
 from benchtui.results.judge_log import judge_log
 from benchtui.table import fitted

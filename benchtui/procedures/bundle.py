@@ -9,7 +9,7 @@ from importlib import metadata
 
 from benchtui.bench.requests import TraceLine
 from benchtui.device.model.branch import unrouted
-from benchtui.faultlog.formats import FORMATS
+from benchtui.faultlog.files.formats import FORMATS
 from benchtui.procedures.confirm import Confirm
 from benchtui.version import __version__
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from benchtui.events import counted, duration_text, name_a_few, place
-from benchtui.faultlog.bench_report import BenchReport, missing_text
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.summary.bench_report import BenchReport, missing_text
+from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_strings import WAS_DARK, Strings, judge_strings
 from benchtui.results.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchtui.events import TOO_LOOSE, TOO_NOISY, channels_text, duration_text, parse_channels
-from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.device_report import UNKNOWN_LIGHT, DeviceReport, StringTime
-from benchtui.faultlog.intervals import total
+from benchtui.faultlog.summary.bench_report import BenchReport
+from benchtui.faultlog.summary.device_report import UNKNOWN_LIGHT, DeviceReport, StringTime
+from benchtui.faultlog.summary.intervals import total
 from benchtui.results.verdict import Grade
 
 QUICK_ENOUGH_S = 0.1

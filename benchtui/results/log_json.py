@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from benchtui.events import timestamp
-from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.device_report import DeviceReport
-from benchtui.faultlog.intervals import total
-from benchtui.faultlog.sums import Place
+from benchtui.faultlog.summary.bench_report import BenchReport
+from benchtui.faultlog.summary.device_report import DeviceReport
+from benchtui.faultlog.summary.intervals import total
+from benchtui.faultlog.summary.sums import Place
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title
 from benchtui.results.stamp import stamp_of_log

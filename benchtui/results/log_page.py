@@ -5,9 +5,9 @@ from html import escape
 from itertools import groupby
 
 from benchtui.events import place
-from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.intervals import Interval, layered, without
-from benchtui.faultlog.run import MOST_SPANS
+from benchtui.faultlog.summary.bench_report import BenchReport
+from benchtui.faultlog.summary.intervals import Interval, layered, without
+from benchtui.faultlog.summary.run import MOST_SPANS
 from benchtui.results import log_tables as tables
 from benchtui.results import page
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title

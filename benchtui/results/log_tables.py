@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.events import Event, duration_text, place
-from benchtui.faultlog.bench_report import BenchReport, FaultTotal
-from benchtui.faultlog.device_report import DeviceReport
-from benchtui.faultlog.intervals import total
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.summary.bench_report import BenchReport, FaultTotal
+from benchtui.faultlog.summary.device_report import DeviceReport
+from benchtui.faultlog.summary.intervals import total
+from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_log import JudgedBench
 from benchtui.results.page import Table
 from benchtui.results.stamp import when

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from benchtui.events import place, printable
-from benchtui.faultlog.bench_report import BenchReport
-from benchtui.faultlog.intervals import Interval, layered
+from benchtui.faultlog.summary.bench_report import BenchReport
+from benchtui.faultlog.summary.intervals import Interval, layered
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedLog
 from benchtui.results.stamp import stamp_of_log, when

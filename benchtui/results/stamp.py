@@ -7,7 +7,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Identify
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
-from benchtui.faultlog.bench_report import BenchReport
+from benchtui.faultlog.summary.bench_report import BenchReport
 from benchtui.table import table
 from benchtui.version import __version__
 

@@ -11,8 +11,8 @@ from benchtui.device.model.board import Board
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.remaining_light import working_strings
 from benchtui.events import Event, EventKind
-from benchtui.faultlog.flapping import FlapFilter
-from benchtui.faultlog.intervals import Marks
+from benchtui.faultlog.live.flapping import FlapFilter
+from benchtui.faultlog.summary.intervals import Marks
 from benchtui.results.verdict import LEAST_ALLOWANCE_S
 
 KEPT_EVENTS = 500

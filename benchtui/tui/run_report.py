@@ -8,10 +8,10 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Heartbeat
 from benchtui.bench.snapshot import Snapshot
 from benchtui.events import Event
-from benchtui.faultlog.follower import Follower
+from benchtui.faultlog.live.follower import Follower
 
 if TYPE_CHECKING:
-    from benchtui.faultlog.report import Report
+    from benchtui.faultlog.summary.report import Report
 
 MOST_WAITING = 1000
 
@@ -27,7 +27,7 @@ class RunReport:
 
     @cached_property
     def _report(self) -> "Report":
-        from benchtui.faultlog.report import Report
+        from benchtui.faultlog.summary.report import Report
 
         return Report()
 

@@ -48,7 +48,7 @@ def test_a_chip_that_nobody_could_watch_does_not_pass():
 
 
 def test_a_logger_that_is_slow_to_listen_misses_no_record(monkeypatch):
-    monkeypatch.setattr("benchtui.faultlog.follower.Follower.join", lambda *arguments: time.sleep(0.2))
+    monkeypatch.setattr("benchtui.faultlog.live.follower.Follower.join", lambda *arguments: time.sleep(0.2))
     done = cli("log", "mpq3326b", "--heartbeat", "50ms", "--duration", "300ms", "--strict")
     assert "Verdict: pass" in done.stderr
 

@@ -13,7 +13,7 @@ import pytest
 import benchtui
 from benchtui.bench.requests import Leave, Pace, Refresh
 from benchtui.events import Event, EventKind
-from benchtui.faultlog.formats import WORDS
+from benchtui.faultlog.files.formats import WORDS
 from support.logs import LAMP, counts, device, ended, lamp, report, verdict, write_log
 from support.processes import ROOT, cli, run
 from support.rig import one

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from benchtui.faultlog.files import LogFile
-from benchtui.faultlog.formats import format_for
+from benchtui.faultlog.files.formats import format_for
+from benchtui.faultlog.files.sinks import LogFile
 from support.logs import counts, ended, lamp, report, verdict
 from support.processes import ROOT, cli, records
 

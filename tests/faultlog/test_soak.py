@@ -13,9 +13,9 @@ from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import ApplySoon, Policy
 from benchtui.clock import ManualClock
 from benchtui.events import Event
-from benchtui.faultlog.files import LogFile
-from benchtui.faultlog.formats import FORMATS
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.files.formats import FORMATS
+from benchtui.faultlog.files.sinks import LogFile
+from benchtui.faultlog.summary.report import Report
 from support.logs import write_big_log
 from support.processes import COMMAND
 from support.rig import EPOCH, board_of

@@ -10,11 +10,11 @@ import pytest
 from benchtui.clock import ManualClock
 from benchtui.errors import UsageError
 from benchtui.events import Event, EventKind, utc
-from benchtui.faultlog.files import LogFile
-from benchtui.faultlog.flapping import FlapFilter
-from benchtui.faultlog.formats import FORMATS
-from benchtui.faultlog.journal import latched_faults
-from benchtui.faultlog.recorder import Recorder
+from benchtui.faultlog.files.formats import FORMATS
+from benchtui.faultlog.files.journal import latched_faults
+from benchtui.faultlog.files.recorder import Recorder
+from benchtui.faultlog.files.sinks import LogFile
+from benchtui.faultlog.live.flapping import FlapFilter
 from support.processes import ROOT, records, until
 
 FAULT = Event(EventKind.FAULT, utc(1797758043.512), "tail", "MPQ3326B", "open", 3)

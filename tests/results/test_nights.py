@@ -9,8 +9,8 @@ import pytest
 from benchtui.bench.requests import Heartbeat, Poll
 from benchtui.errors import BenchtuiError
 from benchtui.events import Event
-from benchtui.faultlog.follower import Follower
-from benchtui.faultlog.report import Report
+from benchtui.faultlog.live.follower import Follower
+from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_log import judge_log
 from benchtui.tui.run_report import RunReport
 from support.logs import write_log

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from benchtui.bench.requests import Heartbeat, Poll
 from benchtui.events import Event, EventKind, utc
-from benchtui.faultlog.files import LogFile
-from benchtui.faultlog.follower import Follower
-from benchtui.faultlog.formats import FORMATS, format_for
+from benchtui.faultlog.files.formats import FORMATS, format_for
+from benchtui.faultlog.files.sinks import LogFile
+from benchtui.faultlog.live.follower import Follower
 from support.processes import cli
 from support.rig import EPOCH, Rig
 

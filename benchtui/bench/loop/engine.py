@@ -154,7 +154,7 @@ class Engine:
         except BenchtuiError:
             raise
         except Exception as bug:
-            from benchtui.faultlog.bug_report import report_bug
+            from benchtui.faultlog.files.bug_report import report_bug
 
             error = report_bug(bug)
             if client:

@@ -6,7 +6,7 @@ from benchtui.bench.requests import Pace
 from benchtui.bench.snapshot import Fault
 from benchtui.device.review.fault_advice import explain_fault
 from benchtui.events import EventKind, duration_text, place
-from benchtui.faultlog.intervals import layered
+from benchtui.faultlog.summary.intervals import layered
 from benchtui.table import cell_width
 from benchtui.tui.condition import condition
 from benchtui.tui.history import UNWATCHED, fault_key

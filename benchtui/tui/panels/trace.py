@@ -10,7 +10,7 @@ from benchtui.device.model.branch import unrouted
 from benchtui.device.settings.register_text import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import counted, timestamp
-from benchtui.faultlog.formats import spreadsheet_cell
+from benchtui.faultlog.files.formats import spreadsheet_cell
 from benchtui.tui.panel import Panel, Row
 from benchtui.tui.state import ScreenState
 from benchtui.tui.text import Line, Span, clock_time, fit

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchtui.errors import UsageError
 from benchtui.events import Event, EventKind, Standing
-from benchtui.faultlog.parts import find_log
-from benchtui.faultlog.reader import LogReader
+from benchtui.faultlog.files.parts import find_log
+from benchtui.faultlog.files.reader import LogReader
 from benchtui.runtime import slug
 
 MOST_BYTES = 5_000_000

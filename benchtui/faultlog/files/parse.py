@@ -11,7 +11,7 @@ from typing import get_args
 import msgspec
 
 from benchtui.events import LOG_VERSION, MARKS, Event, EventKind
-from benchtui.faultlog.formats import CSV_REST, TEXT_REST, csv_columns
+from benchtui.faultlog.files.formats import CSV_REST, TEXT_REST, csv_columns
 
 Parser = Callable[[str], Event | None]
 """Gives None for a line with nothing on it. Raises ValueError, or one of its like, for one that makes no sense."""

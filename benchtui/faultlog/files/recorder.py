@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from benchtui.clock import Clock
 from benchtui.events import Event, EventKind, counted
-from benchtui.faultlog.files import Sink
+from benchtui.faultlog.files.sinks import Sink
 
 CAPACITY = 10_000
 RETRY_S = 0.5

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from benchtui.events import Event
-from benchtui.faultlog.intervals import Marks
+from benchtui.faultlog.summary.intervals import Marks
 
 Kept = TypeVar("Kept", bound=tuple[Any, ...])
 Place = tuple[str | None, int | None, str | None]

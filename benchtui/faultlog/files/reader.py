@@ -15,9 +15,9 @@ import msgspec
 
 from benchtui.errors import UsageError
 from benchtui.events import LOG_VERSION, Event
-from benchtui.faultlog.formats import csv_columns
-from benchtui.faultlog.parse import TEXT_LINE, Parser, csv_parser, csv_rows, parse_json, parse_text
-from benchtui.faultlog.spreadsheet import Thousands
+from benchtui.faultlog.files.formats import csv_columns
+from benchtui.faultlog.files.parse import TEXT_LINE, Parser, csv_parser, csv_rows, parse_json, parse_text
+from benchtui.faultlog.files.spreadsheet import Thousands
 
 BATCH_BYTES = 200_000
 EDGE_BYTES = 64_000

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.errors import UsageError
-from benchtui.faultlog.bench_report import identity_of, place_in_time
-from benchtui.faultlog.run import Run, Window
+from benchtui.faultlog.summary.bench_report import identity_of, place_in_time
+from benchtui.faultlog.summary.run import Run, Window
 
 
 class Period(NamedTuple):

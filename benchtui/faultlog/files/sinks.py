@@ -11,9 +11,9 @@ from typing import Protocol
 
 from benchtui.errors import UsageError
 from benchtui.events import Event, Follows
-from benchtui.faultlog.formats import Format, csv_columns, csv_format
-from benchtui.faultlog.parts import find_log, fingerprint, part_path
-from benchtui.faultlog.reader import first_record
+from benchtui.faultlog.files.formats import Format, csv_columns, csv_format
+from benchtui.faultlog.files.parts import find_log, fingerprint, part_path
+from benchtui.faultlog.files.reader import first_record
 
 _STARTS = {"jsonl": rb"(\xef\xbb\xbf)?\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
 HEAD_BYTES = 4096

@@ -9,8 +9,8 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from benchtui.events import Event, EventKind, Standing
-from benchtui.faultlog.numbers import Hole, Numbers
-from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span, keep_largest
+from benchtui.faultlog.summary.numbers import Hole, Numbers
+from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span, keep_largest
 
 MOST_SPANS = 500
 MOST_CHANGES = 200

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from benchtui.errors import InternalError
-from benchtui.faultlog.journal import journal_dir
+from benchtui.faultlog.files.journal import journal_dir
 from benchtui.version import __version__
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from benchtui.events import DeviceInfo, parse_channels
-from benchtui.faultlog.intervals import Interval, merged, total
-from benchtui.faultlog.sums import Proof
+from benchtui.faultlog.summary.intervals import Interval, merged, total
+from benchtui.faultlog.summary.sums import Proof
 
 UNKNOWN_LIGHT = "it is unknown whether it was lit"
 ROUNDING_S = 0.0015

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from benchtui.errors import UsageError
 from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind, split_id
-from benchtui.faultlog.bench_report import BenchReport, Identity, identity_of
-from benchtui.faultlog.parts import Log, find_logs
-from benchtui.faultlog.period import Period, windows
-from benchtui.faultlog.reader import TORN, LogReader, Skip
-from benchtui.faultlog.run import Run, Window
+from benchtui.faultlog.files.parts import Log, find_logs
+from benchtui.faultlog.files.reader import TORN, LogReader, Skip
+from benchtui.faultlog.summary.bench_report import BenchReport, Identity, identity_of
+from benchtui.faultlog.summary.period import Period, windows
+from benchtui.faultlog.summary.run import Run, Window
 
 MOST_SKIPS = 20
 THOUSANDS = (

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from benchtui.events import Event, parse_channels
-from benchtui.faultlog.device_report import DeviceReport
-from benchtui.faultlog.intervals import Interval, Marks, merged, total, without
-from benchtui.faultlog.run import MOST_CHANGES, MOST_SPANS, Run
-from benchtui.faultlog.sums import AlarmSum, FaultSum, Place, Readings, Span, keep_largest
+from benchtui.faultlog.summary.device_report import DeviceReport
+from benchtui.faultlog.summary.intervals import Interval, Marks, merged, total, without
+from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_SPANS, Run
+from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, Place, Readings, Span, keep_largest
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""

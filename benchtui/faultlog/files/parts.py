@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.events import Event, EventKind, split_id, timestamp
-from benchtui.faultlog.reader import first_record, last_record
+from benchtui.faultlog.files.reader import first_record, last_record
 
 LEAST_DATE = 1000
 """A smaller number in a name is not taken for a date."""

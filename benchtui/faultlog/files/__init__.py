@@ -1,0 +1,1 @@
+"""Writes events to log files, and reads log files back into events."""
