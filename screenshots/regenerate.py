@@ -19,8 +19,8 @@ from benchtui.profile.load import load
 from benchtui.results.judge_log import judge_log
 from benchtui.results.log_page import as_html
 from benchtui.tui.app import BenchApp
-from benchtui.tui.history import History
-from benchtui.tui.looks import Looks
+from benchtui.tui.kit.looks import Looks
+from benchtui.tui.model.history import History
 
 EPOCH = 1797758040.0
 SCENARIOS = {

@@ -14,14 +14,15 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ListInjectable
 from benchtui.device.model.board import Board
 from benchtui.device.plan.undo import lowering_to_limits
-from benchtui.tui import board_editor, inject_menu, keymap, profile_actions
-from benchtui.tui.body import Body
-from benchtui.tui.command import CommandBox
-from benchtui.tui.dialogs import Choice, Menu, Sheet
+from benchtui.tui.kit.looks import DARK, LIGHT, Looks, ThemedApp
 from benchtui.tui.layout import Layout
-from benchtui.tui.looks import DARK, LIGHT, Looks, ThemedApp
-from benchtui.tui.panels.trends import CHARTS_FROM
-from benchtui.tui.state import VIEWS, ScreenState
+from benchtui.tui.model.state import VIEWS, ScreenState
+from benchtui.tui.views import board_editor, inject_menu, profile_actions
+from benchtui.tui.views.panels.trends import CHARTS_FROM
+from benchtui.tui.widgets import keymap
+from benchtui.tui.widgets.body import Body
+from benchtui.tui.widgets.command import CommandBox
+from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
 
 FRAME_S = 1 / 25
 HELD_S = 0.1
@@ -236,7 +237,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         board_editor.open_editor(self.ui, self.exit)
 
     def action_procedure(self, name: str) -> None:
-        from benchtui.tui.procedures import report, selftest, sweep  # not before the first frame
+        from benchtui.tui.views.procedures import report, selftest, sweep  # not before the first frame
 
         ui, control = self.ui, self.body.control
         if name == "report":

@@ -10,7 +10,7 @@ from textual.app import App
 from benchtui.bench.handle import BenchHandle
 from benchtui.device.model.board import Board
 from benchtui.tui.app import BenchApp
-from benchtui.tui.looks import Looks, Result, locale_is_ascii
+from benchtui.tui.kit.looks import Looks, Result, locale_is_ascii
 
 __all__ = ["Looks", "choose", "locale_is_ascii", "show"]
 
@@ -26,7 +26,7 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
         if number := getattr(signal, name, None):
             signal.signal(number, end)
     if sys.platform != "win32":
-        from benchtui.tui.terminal import GuardedDriver
+        from benchtui.tui.kit.terminal import GuardedDriver
 
         app.driver_class = GuardedDriver
     sys.setswitchinterval(0.001)  # so that drawing cannot keep the bench's thread from the bus for long
@@ -38,7 +38,7 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
 
 def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool] | None:
     """The start screen. Returns the board to open, and whether it is the demo."""
-    from benchtui.tui.start.app import StartApp
+    from benchtui.tui.views.start.app import StartApp
 
     app = StartApp(looks, backend, told)
     return _run(app, lambda: asyncio.get_running_loop().call_soon_threadsafe(app.exit))[0]

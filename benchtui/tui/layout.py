@@ -5,21 +5,21 @@ from collections.abc import Callable
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from benchtui.tui import chrome
-from benchtui.tui.body import Body
-from benchtui.tui.dialog_box import DialogBox
-from benchtui.tui.lines import Lines
-from benchtui.tui.panel import Panel
-from benchtui.tui.panels.board import BoardPanel
-from benchtui.tui.panels.dimming import Dimming
-from benchtui.tui.panels.faults import Faults
-from benchtui.tui.panels.mixer import Mixer
-from benchtui.tui.panels.overview import Overview
-from benchtui.tui.panels.registers import Registers
-from benchtui.tui.panels.trace import Trace
-from benchtui.tui.panels.trends import CHART_WIDTH, CHARTS_FROM, Trends
-from benchtui.tui.state import VIEWS, ScreenState
-from benchtui.tui.text import Line, Span, border, clipped, paragraph
+from benchtui.tui.kit.lines import Lines
+from benchtui.tui.kit.text import Line, Span, border, clipped, paragraph
+from benchtui.tui.model.state import VIEWS, ScreenState
+from benchtui.tui.views.panels.board import BoardPanel
+from benchtui.tui.views.panels.dimming import Dimming
+from benchtui.tui.views.panels.faults import Faults
+from benchtui.tui.views.panels.mixer import Mixer
+from benchtui.tui.views.panels.overview import Overview
+from benchtui.tui.views.panels.registers import Registers
+from benchtui.tui.views.panels.trace import Trace
+from benchtui.tui.views.panels.trends import CHART_WIDTH, CHARTS_FROM, Trends
+from benchtui.tui.widgets import chrome
+from benchtui.tui.widgets.body import Body
+from benchtui.tui.widgets.dialog_box import DialogBox
+from benchtui.tui.widgets.panel import Panel
 
 PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "overview": Overview,

@@ -12,7 +12,7 @@ from benchtui.events import Event
 from benchtui.faultlog.live.follower import Follower
 from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_log import judge_log
-from benchtui.tui.run_report import RunReport
+from benchtui.tui.model.run_report import RunReport
 from support.logs import write_log
 from support.rig import Rig
 

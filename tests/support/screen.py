@@ -3,8 +3,8 @@
 from contextlib import asynccontextmanager
 
 from benchtui.tui.app import BenchApp
-from benchtui.tui.looks import Looks
-from benchtui.tui.start.app import StartApp
+from benchtui.tui.kit.looks import Looks
+from benchtui.tui.views.start.app import StartApp
 
 
 class Screen:

@@ -26,7 +26,7 @@ async def test_all_off_from_anywhere(demo, keys):
 
 
 async def test_undo_takes_back_a_whole_gesture_then_the_change_before(demo, monkeypatch):
-    monkeypatch.setattr("benchtui.tui.writes.GESTURE_S", 600)
+    monkeypatch.setattr("benchtui.tui.model.writes.GESTURE_S", 600)
     before = {name: demo.milliamps(name) for name in demo.board.devices}
     async with showing(demo) as screen:
         await screen.press("down p up right right shift+right x u u")

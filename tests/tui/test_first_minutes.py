@@ -6,8 +6,8 @@ import pytest
 from benchtui.clock import Clock
 from benchtui.profile.load import load
 from benchtui.session import open_session
-from benchtui.tui.looks import locale_is_ascii
-from benchtui.tui.terminal import InputFilter
+from benchtui.tui.kit.looks import locale_is_ascii
+from benchtui.tui.kit.terminal import InputFilter
 from support.i2c_dev import I2cDev
 from support.processes import cli
 from support.rig import Rig, board_of, one
@@ -17,7 +17,7 @@ from support.screen import showing, starting
 async def test_an_mpq3326b_above_its_limit_is_opened_on_and_one_key_lowers_it(monkeypatch):
     both = one("MPQ3326B", "parts: {r_iset: 24k}") + ", e: {chip: MP3309C}"
     bus = I2cDev(monkeypatch, board_of(both), Clock())
-    monkeypatch.setattr("benchtui.tui.start.app.adapters", lambda: [(bus.path, "virtual", True)])
+    monkeypatch.setattr("benchtui.tui.views.start.app.adapters", lambda: [(bus.path, "virtual", True)])
     async with starting() as screen:
         await screen.press("enter")
         assert ("SMBus" in screen.text, bus.addresses) == (True, [])
@@ -76,7 +76,7 @@ async def test_the_form_tells_of_a_design_error_before_it_keeps_one():
 
 async def test_the_start_screen_finds_a_chip_behind_a_multiplexer(monkeypatch):
     bus = I2cDev(monkeypatch, board_of(one("MP3309C", "behind: 'pca9548a@0x72:5'")), Clock())
-    monkeypatch.setattr("benchtui.tui.start.app.adapters", lambda: [(bus.path, "virtual", True)])
+    monkeypatch.setattr("benchtui.tui.views.start.app.adapters", lambda: [(bus.path, "virtual", True)])
     async with starting() as screen:
         await screen.press("enter")
         await screen.press("enter")

@@ -8,8 +8,8 @@ import pytest
 from rich.cells import cell_len
 
 from benchtui.profile.load import load
-from benchtui.tui.lines import Lines
-from benchtui.tui.text import fit
+from benchtui.tui.kit.lines import Lines
+from benchtui.tui.kit.text import fit
 from support.rig import Rig
 from support.screen import showing
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from benchtui.tui.terminal import InputFilter
+from benchtui.tui.kit.terminal import InputFilter
 from support.processes import COMMAND, LAB, Terminal, cli, records
 
 RUN = [*COMMAND, "run", "demo", *LAB]

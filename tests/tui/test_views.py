@@ -37,7 +37,7 @@ async def test_the_demos_menu_breaks_and_mends_a_string(demo):
 
 
 async def test_editing_a_field_and_a_raw_byte(demo, monkeypatch):
-    monkeypatch.setattr("benchtui.tui.history.HIGHLIGHT_S", 600)
+    monkeypatch.setattr("benchtui.tui.model.history.HIGHLIGHT_S", 600)
     async with showing(demo) as screen:
         await screen.press("r")
         assert "FPWM: PWM dimming frequency" in screen.lines[-2]

@@ -1,0 +1,1 @@
+"""The screen's state, and its requests to the bench. Nothing here draws."""

@@ -1,0 +1,114 @@
+"""The screen's picture of the bench, and where the user is in it. Nothing here waits for the bus."""
+
+from collections import deque
+from collections.abc import Callable
+from threading import Thread
+from typing import Protocol
+
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
+from benchtui.device.model.board import Board, Device
+from benchtui.device.model.state import ChipState
+from benchtui.events import Event
+from benchtui.tui.kit.text import Line
+from benchtui.tui.model.history import History
+from benchtui.tui.model.link import BenchLink
+from benchtui.tui.model.run_report import RunReport
+from benchtui.tui.model.writes import Writes
+
+MOST_WAITING_EVENTS = 5000
+VIEWS = ("dimming", "registers", "board")
+
+
+class Dialog(Protocol):
+    title: str
+
+
+class TypingLine(Protocol):
+    def insert(self, text: str) -> None: ...
+
+    def press(self, key: str, character: str | None) -> None: ...
+
+    def lines(self, width: int) -> list[Line]: ...
+
+
+class ScreenState(BenchLink):
+    def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
+        super().__init__(bench, wake)
+        self.board = bench.board
+        self.history = History(bench.clock.wall())
+        self.writes = Writes(self)
+        self.device = next(iter(self.board.devices.values()))
+        self.page = "overview" if len(self.board.devices) > 1 else VIEWS[0]
+        """ "overview", "faults", "trace", or one of VIEWS for `device`."""
+        self.last_view = VIEWS[0]
+        self.dialog: Dialog | None = None
+        self.box: TypingLine | None = None
+        self.typed: deque[str] = deque(maxlen=50)
+        self.log_scale = False
+        self.procedure: Thread | None = None
+        self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
+        """For channels that move together: the levels that set their ratios, and those last asked for."""
+        self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
+        self.run_report = RunReport(bench)
+        bench.feed.subscribe(self.run_report.hear, from_start=not bench.owner_pid)
+
+    def hear(self, item: Event | Snapshot) -> None:
+        if isinstance(item, Event):
+            self._events.append(item)
+        self.refresh()
+
+    def pump(self) -> None:
+        self.sleep()
+        # Taken before the snapshot, so that a reply never comes ahead of the state that it led to.
+        calls = [self._calls.popleft() for _ in range(len(self._calls))]
+        old, self.snapshot = self.snapshot, self.bench.snapshot
+        self.history.compare(old, self.snapshot)
+        self.history.sample(self.board, self.snapshot, self.now)
+        for _ in range(len(self._events)):
+            self.history.hear(self._events.popleft())
+        self.run_report.keep_up()
+        for call in calls:
+            call()
+
+    def go(self, page: str, device: Device | None = None) -> None:
+        self.page, self.device, self.dialog = page, device or self.device, None
+        if page in VIEWS:
+            self.last_view = page
+
+    def adopt(self, board: Board) -> None:
+        """The profile was saved, so that is what to compare with and apply from now on."""
+        self.board, self.device = board, board.devices[self.device.name]
+
+    @property
+    def now(self) -> float:
+        return self.bench.clock.wall()
+
+    def state(self, device: Device) -> DeviceState:
+        return self.snapshot.devices[device.name]
+
+    def chip_state(self, device: Device) -> ChipState:
+        return ChipState(device, self.state(device).known)
+
+    def stale(self, device: Device) -> bool:
+        """Whether what is held was not confirmed by the last poll."""
+        return self.state(device).link is not Link.ONLINE
+
+    def watched_strings(self, device: Device) -> int:
+        """How many of its strings would show a fault just now."""
+        state = self.state(device)
+        if self.snapshot.paused or state.link is not Link.ONLINE or state.blind or not device.reports_strings:
+            return 0
+        return self.history.latest(device.name).lit_strings
+
+    def is_watched(self, device: Device) -> bool:
+        return self.watched_strings(device) == device.circuit.strings
+
+    def number_of(self, device: Device) -> int:
+        return list(self.board.devices).index(device.name)
+
+    def too_bright(self) -> list[Device]:
+        return [device for device in self.board.devices.values() if self.state(device).alarm]
+
+    def present(self, device: Device) -> list[Fault]:
+        return [fault for fault in self.state(device).faults if fault.present]

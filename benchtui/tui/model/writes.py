@@ -1,0 +1,141 @@
+"""Every write that the screen makes, each from an act of the user's, and how to take it back."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TypeVar
+
+from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
+from benchtui.device.settings.change import Assignment
+from benchtui.errors import BenchtuiError, Cancelled, FlashAhead
+from benchtui.tui.model.link import BenchLink
+
+Outcome = TypeVar("Outcome", Written, Darkened)
+GESTURE_S = 1.5
+MOST_UNDO = 100
+READ_ONLY = "This bench is open read-only, so nothing is written."
+
+
+class Writes:
+    def __init__(self, ui: BenchLink) -> None:
+        self.ui = ui
+        self._pending: dict[str, tuple[int, int]] = {}
+        """Name -> the code that a slider has asked for, and the number of that request."""
+        self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
+        self._number = self._gesture = self._outstanding = self._undos_waiting = 0
+        self._last_move: tuple[str | None, float] = (None, 0.0)
+
+    @property
+    def busy(self) -> bool:
+        return self._outstanding > 0
+
+    def allowed(self) -> bool:
+        if self.ui.snapshot.read_only:
+            self.ui.complain(READ_ONLY)
+        return not self.ui.snapshot.read_only
+
+    def pending(self, name: str) -> int | None:
+        return self._pending[name][0] if name in self._pending else None
+
+    def slide(self, codes: Mapping[str, int], assignments: list[Assignment]) -> None:
+        """Moves of one slider merge on the way to the bus, and a run of them is undone as one."""
+        if not self.allowed():
+            return
+        key, now = " ".join(codes), time.monotonic()
+        same = self._last_move[0] == key and now - self._last_move[1] < GESTURE_S
+        self._send(Set(assignments, "screen"), None, key, same)
+        self._last_move = (key, now)
+        self._pending |= {name: (code, self._number) for name, code in codes.items()}
+
+    def set(self, assignments: list[Assignment], source: str = "screen", allow_flash: bool = False) -> None:
+        def done(result: Written) -> None:
+            found = [f"{name} = {value.text}" for name, value in result.values.items()]
+            summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
+            self.ui.say(" ".join([*result.notes, summary]), "warn" if result.notes else "ok")
+
+        if self.allowed():
+            self._send(Set(assignments, source, allow_flash=allow_flash), done)
+
+    def all_off(self) -> None:
+        def done(result: Darkened) -> None:
+            unwired = [f"{name} has no EN or dimming pin wired." for name in result.unwired]
+            if lit := [*result.failed.values(), *unwired]:
+                self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
+            else:
+                self.ui.say("All off. Press u to undo that.", "ok")
+
+        if self.allowed():
+            self._undos_waiting = 0
+            self._pending.clear()
+            self._send(AllOff("off, screen"), done)
+            self.ui.say("Switching everything off…")
+
+    def undo(self) -> None:
+        if not self.allowed():
+            return
+        if self.busy:  # the change to take back has not landed yet
+            self._undos_waiting += 1
+        elif not self._undo:
+            self.ui.say("There is nothing to undo.")
+        else:
+            entry = self._undo.pop()
+
+            def failed(error: BenchtuiError) -> None:
+                if error.exit_status == 3:
+                    self._undo.append(entry)
+                if isinstance(error, FlashAhead):
+                    self.ui.confirm(str(error), lambda: self.set(entry[1], "undo", allow_flash=True))
+                else:
+                    self.ui.complain(f"Cannot undo: {error}")
+                self._finish(0)
+
+            def done(result: object) -> None:
+                self.ui.say("Undone.", "ok")
+                self._finish(0)
+
+            self._outstanding += 1
+            self._last_move = (None, 0.0)
+            self.ui.ask(Set(entry[1], "undo", force=True), done, failed)
+
+    def _send(
+        self,
+        request: Request[Outcome],
+        then: Callable[[Outcome], None] | None,
+        merge: str | None = None,
+        same_gesture: bool = False,
+    ) -> None:
+        self._number += 1
+        self._outstanding += 1
+        self._gesture += not same_gesture
+        self._last_move = (None, 0.0)
+        number, gesture = self._number, self._gesture
+
+        def done(result: Outcome) -> None:
+            back = list(result.undo)
+            if self._undo and self._undo[-1][0] == gesture:
+                back = list((dict(back) | dict(self._undo.pop()[1])).items())
+            if back:
+                self._undo.append((gesture, back))
+            if then:
+                then(result)
+            self._finish(number)
+
+        def failed(error: BenchtuiError) -> None:
+            if isinstance(error, FlashAhead) and isinstance(request, Set):
+                self.ui.confirm(
+                    str(error), partial(self.set, list(request.assignments), request.source, allow_flash=True)
+                )
+            elif not isinstance(error, Cancelled):
+                self.ui.complain(error)
+            self._undos_waiting = 0
+            self._finish(number)
+
+        self.ui.ask(request, done, failed, merge)
+
+    def _finish(self, number: int) -> None:
+        self._outstanding -= 1
+        self._pending = {name: entry for name, entry in self._pending.items() if entry[1] != number}
+        if self._undos_waiting and not self.busy:
+            self._undos_waiting -= 1
+            self.undo()

@@ -1,0 +1,1 @@
+"""What the user sees: the panels, the procedure dialogs, the start screen and the editors."""

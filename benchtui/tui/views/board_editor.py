@@ -1,0 +1,76 @@
+"""Changing a part, a limit or a label from the Board view."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from benchtui.chips.circuit import PARTS
+from benchtui.design.labels import part_label
+from benchtui.device.model.board import Board, Device
+from benchtui.errors import UsageError
+from benchtui.profile.edit import edited
+from benchtui.tui.kit.text import fit
+from benchtui.tui.model.state import ScreenState
+from benchtui.tui.widgets.command import Prompt
+from benchtui.tui.widgets.dialogs import Choice, Menu
+from benchtui.units import spell
+
+REOPENS = "Changing a part or a limit reopens the bench. Nothing is written, but a GPIO or FT232H pin floats meanwhile."
+VALUE_WIDTH = 10
+
+
+class _Entry(NamedTuple):
+    key: str
+    """Its section and its name in the profile."""
+    value: str
+    meaning: str
+    example: str
+
+    @property
+    def label(self) -> str:
+        section, _, name = self.key.partition(".")
+        return f"Label of {name}" if section == "labels" else part_label(self.key)
+
+
+def _entries(device: Device) -> Iterator[_Entry]:
+    circuit = device.circuit
+
+    def spelt(value: float | None, unit: str) -> str:
+        return "" if value is None else spell(value, unit)
+
+    percent = circuit.brightness_limit and circuit.brightness_limit * 100
+    yield _Entry("limits.current", spelt(circuit.current_limit, "A"), "highest pulse per string", "20mA")
+    yield _Entry("limits.brightness", spelt(percent, "%"), "highest duty", "80%")
+    for name in device.chip.parts:
+        part, value = PARTS[name], spelt(circuit.parts.get(name), PARTS[name].unit)
+        yield _Entry(f"parts.{name}", value, part.meaning, device.chip.example(name))
+    yield _Entry("leds.series", str(circuit.series or ""), "in each string", "8")
+    yield _Entry("leds.vf", spelt(circuit.vf, "V"), "forward voltage of one LED", "3.1V")
+    for channel in circuit.fitted:
+        yield _Entry(f"labels.ch{channel}", device.labels.get(channel, ""), "your name for that string", "left turn")
+
+
+def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
+    device = ui.device
+
+    def change(entry: _Entry, text: str) -> None:
+        board = edited(ui.board, device.name, entry.key, text)
+        if all(each.fingerprint() == ui.board.devices[name].fingerprint() for name, each in board.devices.items()):
+            ui.adopt(board)
+            ui.say(f"{entry.label} is changed. ^s saves it.", "ok")
+        elif ui.bench.owner_pid:
+            raise UsageError(f"Process {ui.bench.owner_pid} owns this adapter, with the old profile. Stop it first.")
+        else:
+            reopen(board)
+
+    def describe(entry: _Entry) -> str:
+        return f"{entry.label}: {entry.meaning}. For example {entry.example}."
+
+    def ask(entry: _Entry) -> None:
+        ui.box = Prompt(ui, describe(entry), partial(change, entry), entry.value)
+
+    def choice(entry: _Entry) -> Choice:
+        note = f"{fit(entry.value or '-', VALUE_WIDTH)}  {entry.meaning}"
+        return Choice(entry.label, partial(ask, entry), note, help=describe(entry))
+
+    ui.dialog = Menu(ui, f"Edit {device.name}", [choice(entry) for entry in _entries(device)], about=REOPENS)

@@ -1,0 +1,108 @@
+"""Faults, present and past, with their likely causes; and the pace of polling."""
+
+from functools import partial
+
+from benchtui.bench.requests import Pace
+from benchtui.bench.snapshot import Fault
+from benchtui.device.review.fault_advice import explain_fault
+from benchtui.events import EventKind, duration_text, place
+from benchtui.faultlog.summary.intervals import layered
+from benchtui.table import cell_width
+from benchtui.tui.kit.text import Line, Span, clock_time, fit, paragraph, plain_words, rule
+from benchtui.tui.model.history import UNWATCHED, fault_key
+from benchtui.tui.widgets.condition import condition
+from benchtui.tui.widgets.panel import Control, Panel, Row, plain
+from benchtui.units import show
+
+PACES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
+STATES = {"active": "▲ active", "latched": "▲ latched", "past": "  past"}
+LEAST_SPAN_S = 60.0
+FIXED_WIDTH = 43
+"""Of every column but the fault's name and its timeline."""
+
+
+def _what(fault: Fault, width: int | None = None) -> str:
+    """With a `width`, it is the device's name that gives way."""
+    rest = f"{place(' ', fault.channel)[1:]} {plain_words(fault.fault)}"
+    if width is None:
+        return fault.device + rest
+    return fit(fit(fault.device, max(4, width - len(rest))).rstrip() + rest, width)
+
+
+class Faults(Panel):
+    title = "Faults"
+    hints = (("enter", "acknowledge"), ("k", "all"), ("+-", "poll rate"), ("space", "pause"))
+
+    def tick(self) -> bool:
+        return bool(self.ui.snapshot.faults) or self.ui.snapshot.paused
+
+    def press(self, key: str) -> bool:
+        ui, now = self.ui, self.ui.snapshot.poll_s
+        if key == "space":
+            ui.ask(Pace(paused=not ui.snapshot.paused))
+        elif key == "plus":
+            ui.ask(Pace(poll_s=max((pace for pace in PACES if pace < now), default=now)))
+        elif key == "minus":
+            ui.ask(Pace(poll_s=min((pace for pace in PACES if pace > now), default=now)))
+        elif key == "k":
+            for fault in ui.snapshot.faults:
+                ui.history.acknowledge(fault)
+        else:
+            return False
+        return True
+
+    def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
+        history, now = self.ui.history, self.ui.now
+        start, end = history.began, max(now, history.began + LEAST_SPAN_S)
+        if not count:
+            return []
+        marked = [*history.timeline[key].intervals, *([] if since is None else [(since, now)])]
+        looks = {mark: Span(mark, ink), "past": Span("·", "rule"), "": Span(" ")}
+        return [looks[each] for each in layered([(mark, marked), ("past", [(start, now)])], (start, end), count)]
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        ui, snapshot = self.ui, self.ui.snapshot
+        faults = sorted(snapshot.faults, key=lambda fault: (not fault.present, fault.first))
+        longest = max([8, *(cell_width(_what(fault)) for fault in faults)])
+        names = max(8, min(longest, width - FIXED_WIDTH))
+        count = max(0, width - names - FIXED_WIDTH - 2)
+        head = f" {'State':<11}{fit('What', names)}    Count  {'First':<11}{'Last':<11}"
+        head += "Timeline" if count >= 8 else ""
+        rows = [Row().add(head, "muted title")] if faults else [Row().add("  No fault has been seen.", "ok")]
+        for fault in faults:
+            new = ui.history.is_new(fault)
+            control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
+            row = self.row(fault_key(fault))
+            row.add(STATES[fault.state].ljust(11), "fault" if fault.present or new else "muted")
+            row.value(control, _what(fault, names), "title" if new else "").add("  ").add(" " if new else "✓", "ok")
+            row.add(f"{fault.count:>6}  {clock_time(fault.first, ui.now)}  {clock_time(fault.last, ui.now)}  ")
+            row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
+            rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
+        blind = Row().add("nobody watching  ".rjust(names + FIXED_WIDTH + 2), "muted")
+        pauses = (e.wall_s for e in reversed(ui.history.events) if e.kind is EventKind.GAP and not e.device)
+        blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
+        pace = f"Polled every {show(snapshot.poll_s, 's')}"
+        if snapshot.paused:
+            pace = "Polling is paused: faults will be missed"
+        rows += [*([blind] if faults and count else []), *plain([(), rule(pace, width)])]
+        names = min(26, max(map(cell_width, ui.board.devices)))
+        for device in ui.board.devices.values():
+            state = condition(ui, device)
+            ways = {"registers": device.chip.faults, "fault pin": "fault" in device.pins}
+            ways["measured current"] = device.reports_strings and not device.chip.faults
+            how = " and ".join(name for name, used in ways.items() if used)
+            rows.append(
+                Row().add(f"  {fit(device.name, names)}  ").add(fit(how, 25), "muted").add(state.text, state.ink)
+            )
+        return rows
+
+    def _advice(self, fault: Fault, width: int) -> list[Line]:
+        device = self.ui.board.devices.get(fault.device)
+        notes = {"Label": (device and device.label(fault.channel)) or "", "Note": fault.note}
+        notes["Basis"] = "Inferred from the measured current." if fault.inferred else ""
+        if device:
+            notes |= explain_fault(self.ui.chip_state(device), fault.fault, fault.state == "latched" or None)
+        if fault.total_s:
+            notes["Total"] = f"{duration_text(fault.total_s)}, not counting one that is still present."
+        lines = [line for name, text in notes.items() for line in paragraph(text, width, lead=f"   {name:<10}")]
+        return [(lead._replace(ink="muted"), text) for lead, text in lines]

@@ -1,0 +1,104 @@
+"""Dimming for a chip whose channels are set one by one."""
+
+from benchtui.events import channels_text
+from benchtui.tui.kit.text import fit, plain_words, rule
+from benchtui.tui.model.state import ScreenState
+from benchtui.tui.views.panels import leds
+from benchtui.tui.views.panels.waveform import waveform
+from benchtui.tui.widgets.panel import Panel, Row, plain
+from benchtui.tui.widgets.slider import VALUE_WIDTH, Slider
+from benchtui.units import show
+
+MASTER = 0
+ROOMY = 94
+"""The width from which the raw codes and each LED's current show too."""
+LABEL_WIDTH = 11
+
+
+class Mixer(Panel):
+    hints = (("←→", "adjust"), ("c", "column"), ("space", "on/off"), ("s", "select"), ("0-9", "type"), ("l", "log"))
+
+    def __init__(self, ui: ScreenState) -> None:
+        super().__init__(ui)
+        self.channels = range(1, ui.device.chip.channels + 1)
+        self.selected: set[int] = set()
+
+    def least_height(self, room: int) -> int:
+        return len(self.channels) + 2
+
+    def _group(self, channel: int) -> list[int]:
+        """The channels that a row acts on."""
+        if channel == MASTER:
+            return sorted(self.selected or self.channels)
+        return sorted(self.selected) if channel in self.selected else [channel]
+
+    def _name(self, channel: int, what: str) -> str:
+        return f"ch{channels_text(self._group(channel))}.{what}"
+
+    def _enabled(self, channel: int) -> list[bool]:
+        chip_state = self.ui.chip_state(self.ui.device)
+        pattern = chip_state.chip.channel_fields["enabled"]
+        return [bool(chip_state.code(pattern.format(n))) for n in ([channel] if channel else self._group(channel))]
+
+    def press(self, key: str) -> bool:
+        channel = self.cursor if isinstance(self.cursor, int) else MASTER
+        if key == "space":
+            name = f"{self.ui.device.name}.{self._name(channel, 'enabled')}"
+            self.ui.writes.set([(name, "off" if any(self._enabled(channel)) else "on")])
+        elif key == "s" and channel:
+            self.selected ^= {channel}
+        elif key in ("shift+up", "shift+down") and channel:
+            self.cursor = min(self.channels[-1], max(1, channel + (1 if key == "shift+down" else -1)))
+            self.selected |= {channel, self.cursor}
+        elif key in ("escape", "s") and self.selected:
+            self.selected.clear()
+        else:
+            return False
+        return True
+
+    def _number(self, channel: int) -> Row:
+        """A row's start: its channel, and whether that is enabled."""
+        row, enabled = self.row(channel, 2), self._enabled(channel)
+        if channel == MASTER:
+            row.add("sel" if self.selected else "all", "title")
+        elif channel in self.selected:
+            row.add(f"*{channel}".rjust(3), "accent inverse")
+        else:
+            row.add(f"{channel:>3}")
+        if self.ui.stale(self.ui.device):
+            return row.add(" ? ", "muted")
+        if all(enabled):
+            return row.add(" ✓ ", "ok", "key('space')")
+        return row.add(" ~ " if any(enabled) else " · ", "muted", "key('space')")
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        ui, device = self.ui, self.ui.device
+        roomy = width >= ROOMY
+        values = (VALUE_WIDTH + 8, VALUE_WIDTH + 7) if roomy else (VALUE_WIDTH + 1, VALUE_WIDTH + 1)
+        led = 12 if roomy else 3
+        room = max(8, min(90, width - 7 - sum(values) - 4 - led - LABEL_WIDTH))
+        duty, current = room - room * 2 // 5, room * 2 // 5
+        head = f"  ch   {fit('Duty', duty + values[0] + 2)}{fit('Current, computed', current + values[1] + 2)}"
+        rows = [Row().add(f"{head}LED, {leds.origin(ui)}", "muted title")]
+        glows = {glow.channel: glow for glow in leds.glows(ui, device)}
+        faults = {fault.channel: fault for fault in ui.present(device)}
+        for channel in (MASTER, *self.channels):
+            row = self._number(channel)
+            for what, track in (("duty", duty), ("current", current)):
+                slider = Slider(ui, device, self._name(channel, what), channel or None)
+                row.slider(slider, track, with_code=roomy).add("  ")
+            if fault := faults.get(channel or None):
+                latched = " latched" if fault.state == "latched" else ""
+                row.add(f"▲ {plain_words(fault.fault).upper()}{latched}  ".ljust(led), "fault")
+            elif glow := glows.get(channel):
+                row.add(glow.cell().text, glow.cell().ink)
+                amps = show(glow.amps, "A", 3) if roomy and glow.amps is not None else ""
+                row.add(f" {amps}".ljust(led - 1), "muted")
+            rows.append(row.add(fit(device.labels.get(channel, ""), width - row.width)))
+        spare = height - len(rows)
+        if spare >= 7:
+            bars = min(7, spare // 3) if spare >= 14 else 0
+            rows += plain([(), *leds.meter(ui, device, width, bars)] if bars else [])
+            rows += plain([(), rule("Waveform", width)])
+            rows += plain(waveform(ui, device, width, min(10, height - len(rows)), self.cursor))
+        return rows

@@ -1,0 +1,129 @@
+"""A sweep: a small form to set it up, and then its curve as it is measured."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from benchtui import units
+from benchtui.device.model.board import Device
+from benchtui.errors import UsageError
+from benchtui.procedures.sweep import Point, Sweep, chosen_readings, points, swept_device
+from benchtui.results.curves import Swept, curves
+from benchtui.tui.kit.text import Line, Span, paragraph, progress_bar
+from benchtui.tui.model.state import ScreenState
+from benchtui.tui.views.procedures.plot import plot
+from benchtui.tui.views.procedures.running import RunningPanel
+from benchtui.tui.widgets.command import Prompt
+from benchtui.tui.widgets.panel import Control, Panel, Row, plain
+
+HELP = {
+    "Setting": "A brightness, duty, current, frequency or supply voltage.",
+    "From": "The first value, with its unit.",
+    "To": "The last value. The setting stays there afterwards.",
+    "Steps": "The number of points, with both ends.",
+    "Dwell": "The time at each point, such as 200ms.",
+    "Spacing": "Enter switches between equal steps and equal ratios.",
+}
+START = "Start"
+MOST_STEPS = 1000
+FORM_WIDTH, BAR = 44, 20
+MOST_PLOT_LINES, ERROR_LINES = 20, 9
+
+
+class SweepForm(Panel):
+    title = "Sweep"
+    hints = (("↑↓", "choose"), ("enter", "change or start"), ("esc", "cancel"))
+
+    def __init__(self, ui: ScreenState, device: Device, name: str | None) -> None:
+        super().__init__(ui)
+        name, circuit = name or f"{device.name}.brightness", device.circuit
+        first, last = "0%", f"{100 * min(0.5, circuit.brightness_limit or 1):g}%"
+        if name.endswith("current"):
+            first, last = "0mA", units.spell(min(0.005, circuit.current_limit or 1), "A")
+        self._values = dict(zip(HELP, (name, first, last, "21", "200ms", "linear"), strict=True))
+        self.cursor, self._problem = START, ""
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        rows = []
+        for label, text in self._values.items():
+            control = Control(HELP[label], act=partial(self._change, label))
+            rows.append(self.row(label).add(f" {label:<9}", "muted").value(control, f" {text} ".ljust(24), "title"))
+        start = Control("The range is checked before anything is written.", act=self._start)
+        rows += [Row(), self.row(START).add(" ").value(start, f" {START} ", "accent title")]
+        return rows + plain(paragraph(self._problem, min(width, FORM_WIDTH + 16), "warn", "  "))
+
+    def press(self, key: str) -> bool:
+        """A digit starts typing into the field in view."""
+        if len(key) == 1 and key.isdigit() and self.cursor in ("From", "To", "Steps", "Dwell"):
+            self._change(str(self.cursor), key)
+            return True
+        return False
+
+    def _change(self, label: str, typed: str = "") -> None:
+        self._problem = ""
+        if label == "Spacing":
+            self._values[label] = "logarithmic" if self._values[label] == "linear" else "linear"
+        else:
+            self.ui.box = Prompt(
+                self.ui, f"{label}: {HELP[label]}", partial(self._take, label), typed or self._values[label]
+            )
+
+    def _take(self, label: str, text: str) -> None:
+        self._values[label] = text.strip()
+
+    def _start(self) -> None:
+        name, first, last, steps, dwell, spacing = self._values.values()
+        try:
+            if not steps.isdecimal() or not 2 <= int(steps) <= MOST_STEPS:
+                raise UsageError(f"Steps is {steps[:20]!r}. Use 2 to {MOST_STEPS}.")
+            texts = points(self.ui.board, name, first, last, int(steps), log=spacing != "linear")
+            SweepPanel(self.ui, name, texts, units.duration(dwell), log=spacing != "linear").start()
+        except UsageError as error:
+            self._problem = str(error)
+
+
+class SweepPanel(RunningPanel):
+    most_width = 110
+
+    def __init__(self, ui: ScreenState, name: str, texts: Sequence[str], dwell_s: float, log: bool) -> None:
+        super().__init__(ui)
+        self.title, self._texts, self._dwell_s = f"Sweep of {name}", texts, dwell_s
+        self._points: list[Point] = []
+        device = swept_device(ui.board, name)
+        self._measured = chosen_readings(ui.board, name, ["all"] if device and device.measure else [])
+        self._swept = Swept(name, device, log, self._points)
+        self._sweep = Sweep(ui.bench, self.tell, self.why_stop)
+
+    def work(self) -> None:
+        for point in self._sweep.run(self._swept.name, self._texts, self._dwell_s, self._measured):
+            self.ui.later(partial(self._points.append, point))
+
+    def heading(self, width: int) -> list[Line]:
+        if self.has_ended and (self.problem or self._sweep.stopped):
+            return paragraph(self.problem or f"{self._sweep.stopped}.", width, "warn", most=4)
+        now = f"  at {self._points[-1].value.text}" if self._points else ""
+        if self.has_ended:
+            return [(Span(" The sweep is done.", "ok"), Span(f"  It stays{now[1:]}.", "muted"))]
+        count = Span(f"  {len(self._points)} of {len(self._texts)}{now}")
+        return [(Span(" "), *progress_bar(len(self._points) / len(self._texts), BAR), count)]
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        notes = [line for text in dict.fromkeys(self.messages) for line in paragraph(text, width, "muted", most=2)]
+        if not (found := curves(self._swept)):
+            return plain([*paragraph(self._why_no_curve(), width, "muted"), *notes])
+        main, *others = found
+        shown = {"● measured": main.measured, "⠒⠒ ideal, from the parts": main.ideal}
+        key = "   ".join(words for words, spots in shown.items() if spots)
+        findings = [each for each in others if each.marked]
+        spare = height - 1 - len(findings) - len(notes)
+        title = (Span(f" {main.title}", "title"), Span(f"   {key}", "muted"))
+        lines = [title, *plot(main, width, min(MOST_PLOT_LINES, spare))]
+        for curve in findings:
+            lines += paragraph(curve.caption, width, "title", most=1)
+            if curve is findings[0] and spare >= MOST_PLOT_LINES + ERROR_LINES:
+                lines += plot(curve, width, ERROR_LINES)
+        return plain([*lines, *notes])
+
+    def _why_no_curve(self) -> str:
+        if self._points:
+            return "There is no curve: the current is neither measured nor known from the parts."
+        return "" if self.has_ended else "Checking the range…"

@@ -1,0 +1,104 @@
+"""Diff, apply and save, each with a preview."""
+
+import difflib
+from collections.abc import Callable
+from dataclasses import replace
+
+from benchtui.bench.requests import Refresh, Set, Written
+from benchtui.device.review.check import design_errors
+from benchtui.device.settings.profile_diff import differences, intended
+from benchtui.errors import BenchtuiError, HardwareError
+from benchtui.profile.recent import remember
+from benchtui.profile.save import Draft, draft
+from benchtui.table import fitted_table
+from benchtui.tui.kit.text import Line, Span, paragraph, rule
+from benchtui.tui.model.state import ScreenState
+from benchtui.tui.widgets.dialogs import Sheet
+
+
+def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
+    sheet = ui.dialog = Sheet(ui, title)
+
+    def read(problems: dict[str, str]) -> None:
+        then(sheet, ui.snapshot.pin_problems(ui.board.devices) | problems)
+
+    ui.ask(Refresh(), read, sheet.fail)
+
+
+def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
+    read = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
+    found = [each for wanted in read for each in differences(wanted, ui.chip_state(wanted.device))]
+
+    def lines(width: int) -> list[Line]:
+        head = paragraph("\n".join(problems.values()), width, "warn")
+        if not found:
+            return head + paragraph(f"The {'rest of the ' if problems else ''}board matches the profile.", width, "ok")
+        rows = fitted_table(("Setting", "Board", "Profile"), found, width - 1)
+        return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)]
+
+    return lines
+
+
+def diff(ui: ScreenState) -> None:
+    _open(ui, "The board against its profile", lambda sheet, problems: sheet.fill(_comparison(ui, problems)))
+
+
+def apply(ui: ScreenState) -> None:
+    def preview(sheet: Sheet, problems: dict[str, str]) -> None:
+        comparison, assignments = _comparison(ui, problems), ui.board.assignments()
+        errors = design_errors(ui.board)
+
+        def rehearsed(result: Written) -> None:
+            def lines(width: int) -> list[Line]:
+                warnings = paragraph("\n".join([*errors, *result.flashes, *result.notes]), width, "warn")
+                transfers: list[Line] = [(Span(f" {line}", "muted"),) for line in result.transfers]
+                return [*warnings, *comparison(width), (), rule("Transfers", width), *transfers]
+
+            key, verb = ("F", "apply despite the errors") if errors else ("enter", "apply")
+            sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply", allow_flash=bool(result.flashes)))
+
+        if assignments:
+            ui.ask(Set(assignments, dry_run=True), rehearsed, sheet.fail)
+        else:
+            sheet.fail("The profile has no settings. Set the board up, then save.")
+
+    if ui.writes.allowed():
+        _open(ui, "Apply the profile to the board", preview)
+
+
+def save(ui: ScreenState) -> None:
+    def write(saved: Draft) -> None:
+        try:
+            saved.write()
+        except BenchtuiError as error:
+            ui.complain(error)
+        else:
+            ui.adopt(replace(saved.board, path=saved.path))
+            remember(saved.path)
+            ui.say(f"Saved {saved.path}.", "ok")
+
+    def preview(sheet: Sheet, problems: dict[str, str]) -> None:
+        if problems:
+            raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until it answers."]))
+        saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()})
+        edits = list(difflib.unified_diff(saved.old.splitlines(), saved.new.text.splitlines(), n=2, lineterm=""))[2:]
+        inks = {"+": "ok", "-": "warn"}
+        body: list[Line] = [() if e[0] == "@" else (Span(f" {e}", inks.get(e[0], "muted")),) for e in edits]
+        if ui.board.shipped:
+            head = f"A shipped profile stays as it is, so this goes to {saved.path}."
+        elif ui.board.path is None:
+            head = f"This is the board's first profile, {saved.path}."
+        else:
+            head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
+        warnings = list(saved.notes)
+        if ui.board.path:
+            refused = "is above its limits, so apply would refuse this. Cancel, and press L first."
+            warnings += [f"{device.name} {refused}" for device in ui.too_bright()]
+
+        def lines(width: int) -> list[Line]:
+            return paragraph(head, width) + paragraph("\n".join(warnings), width, "warn") + body
+
+        sheet.fill(lines, "enter", "save", (lambda: write(saved)) if edits or ui.board.shipped else None)
+
+    if ui.writes.allowed():
+        _open(ui, "Save the board to the profile", preview)

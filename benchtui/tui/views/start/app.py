@@ -1,0 +1,163 @@
+"""Adapter, scan, chips, parts. It ends with the board to open, having written nothing."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from benchtui.backend import make_backend
+from benchtui.bench.requests import Found, Policy, Scan
+from benchtui.chips import CHIPS
+from benchtui.clock import Clock
+from benchtui.device.model.board import Board
+from benchtui.errors import BenchtuiError
+from benchtui.procedures.doctor import NOBODY, adapters
+from benchtui.procedures.scan import SMBUS_WARNING, guess, where
+from benchtui.profile.edit import Described, new_board
+from benchtui.profile.load import load
+from benchtui.profile.recent import nearby_profiles, recent_profiles
+from benchtui.session import open_session
+from benchtui.tui.kit.looks import Looks, ThemedApp
+from benchtui.tui.views.start.form import PartsForm
+from benchtui.tui.views.start.menu import Entry, Step
+
+
+class Chosen(NamedTuple):
+    board: Board
+    demo: bool = False
+
+
+def _remedy(url: str) -> str:
+    try:
+        return next((link.text for link in make_backend(url, Board(), Clock()).diagnose() if not link.ok), "")
+    except BenchtuiError as error:
+        return str(error)
+
+
+class StartApp(ThemedApp[Chosen]):
+    CSS_PATH = "start.tcss"
+    ENABLE_COMMAND_PALETTE = False
+
+    def __init__(self, looks: Looks, backend: str | None, told: list[str]) -> None:
+        super().__init__(looks)
+        self._backend, self._told = backend, told
+        self._adds_by_hand = False
+        """The user has a pin-only chip to add, once the scanned ones are described."""
+
+    def on_mount(self) -> None:
+        if self._backend:
+            self._offer_scan(self._backend)
+        else:
+            self.push_screen(Step("benchtui", "Choose an adapter to find a board, or open a profile.", [*self._ways()]))
+
+    async def action_back(self) -> None:
+        if len(self.screen_stack) > 2:
+            self.pop_screen()
+        else:
+            self.exit()
+
+    def _ways(self) -> Iterator[Entry]:
+        yield Entry("Adapters")
+        for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
+            if present:
+                yield Entry(url, _remedy(url) or text, partial(self._offer_scan, url))
+            else:
+                hint = "Connect one; 'benchtui doctor --backend URL' says what is missing."
+                yield Entry(url, text, partial(self._complain, f"{url}: {text}. {hint}"))
+        for title, paths in (("Recent profiles", recent_profiles()), ("In this directory", nearby_profiles())):
+            if paths:
+                yield Entry(title)
+            yield from (Entry(path.name, str(path.parent), partial(self._open, path)) for path in paths)
+        yield Entry("Without a board")
+        yield Entry("demo", "five emulated chips", lambda: self.exit(Chosen(load("demo"), demo=True)))
+
+    def _complain(self, problem: object) -> None:
+        if isinstance(self.screen, Step):
+            self.screen.complain(str(problem))
+
+    def _open(self, path: Path) -> None:
+        try:
+            self.exit(Chosen(load(path)))
+        except BenchtuiError as error:
+            self._complain(error)
+
+    def _offer_scan(self, url: str, devices: Sequence[Described] = ()) -> None:
+        """`devices` are those that have been described so far."""
+
+        def scan(identify: bool) -> None:
+            self._complain(f"Scanning {url}…")
+            self.run_worker(partial(self._scan, url, identify, devices), thread=True, exclusive=True)
+
+        ways = [Entry("Open the bench", ", ".join(each.name for each in devices), partial(self._finish, url, devices))]
+        ways = ways if devices else []
+        if not any(each.address for each in devices):
+            ways.append(Entry("Scan and identify the chips", "not on a PC's own SMBus", partial(scan, True)))
+            ways.append(Entry("Scan addresses only", "reads no register", partial(scan, False)))
+        ways.append(Entry("Chips with no bus, which no scan finds"))
+        for name in (name for name, chip in CHIPS.items() if not chip.addresses):
+            ways.append(Entry(f"Add an {name}", "by hand", partial(self._describe, url, name, None, (), devices)))
+        self.push_screen(Step(f"Find the chips on {url}", SMBUS_WARNING, ways))
+
+    def _scan(self, url: str, identify: bool, devices: Sequence[Described]) -> None:
+        try:
+            with open_session(Board(), url, Policy(read_only=True), watch=False, tell=self._told.append) as session:
+                found = session.bench.call(Scan(identify))
+        except BenchtuiError as error:
+            self.call_from_thread(self._complain, _remedy(url) or error)
+            return
+        self.call_from_thread(self._scanned, url, found, devices)
+
+    def _scanned(self, url: str, found: Sequence[Found], devices: Sequence[Described]) -> None:
+        drivers = [each for each in found if not each.problem and _candidates(each)]
+        if drivers:
+            self._complain(SMBUS_WARNING)
+            self._confirm(url, drivers, devices)
+        else:
+            others = "; ".join(f"{where(each)} {guess(each, found)}" for each in found)
+            self._complain(
+                f"No LED driver answers, only {others}. Check its power and its EN pin." if found else NOBODY
+            )
+
+    def _confirm(self, url: str, waiting: Sequence[Found], devices: Sequence[Described]) -> None:
+        if not waiting:
+            if self._adds_by_hand:
+                self._offer_scan(url, devices)
+            else:
+                self._finish(url, devices)
+            return
+        found, rest = waiting[0], waiting[1:]
+        basis = "by its registers" if found.chips else "by its address alone"
+        ways = [
+            Entry(f"It is an {name}", basis, partial(self._describe, url, name, found, rest, devices))
+            for name in _candidates(found)
+        ]
+        ways.append(Entry("Leave it out", "", partial(self._confirm, url, rest, devices)))
+        self.push_screen(Step(f"A chip answers at {where(found)}", "Check that against its marking.", ways))
+
+    def _describe(
+        self, url: str, chip: str, found: Found | None, waiting: Sequence[Found], devices: Sequence[Described]
+    ) -> None:
+        """With no `found`, the chip is added by hand."""
+        twins = sum(each.chip.name == chip for each in devices)
+        name = chip.lower() + (f"_{twins + 1}" if twins else "")
+        device = Described(name, CHIPS[chip], found.address if found else None, {}, found.behind if found else "")
+
+        def described(done: Described, wants_another: bool) -> None:
+            if found:
+                self._adds_by_hand |= wants_another
+                self._confirm(url, waiting, [*devices, done])
+            else:
+                self._adds_by_hand = False
+                self._offer_scan(url, [*devices, done])
+
+        self.push_screen(PartsForm(url, devices, device, described))
+
+    def _finish(self, url: str, devices: Sequence[Described]) -> None:
+        if devices:
+            self.exit(Chosen(new_board(url, devices)))  # each form has checked it, with those before
+        else:
+            self._complain("No chip is left. Keep at least one.")
+
+
+def _candidates(found: Found) -> Sequence[str]:
+    return found.chips or [name for name, chip in CHIPS.items() if found.address in chip.addresses]

@@ -1,0 +1,181 @@
+"""The lines round a panel: status, tabs, heading, events and keys."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from benchtui.bench.snapshot import Link
+from benchtui.device.model.board import Device
+from benchtui.events import counted
+from benchtui.tui.kit.text import Line, Span, border, clipped, clock_time, fit, plain_words, rule, spread, width_of
+from benchtui.tui.model.state import VIEWS, ScreenState
+from benchtui.tui.widgets.condition import LONGEST_CONDITION, name_and_chip, power_and_condition
+from benchtui.units import show
+
+EVENT_INKS = {
+    "fault": "fault",
+    "clear": "ok",
+    "online": "ok",
+    "offline": "warn",
+    "gap": "warn",
+    "reset": "warn",
+    "alarm": "fault",
+    "notice": "warn",
+    "refused": "warn",
+}
+KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s", "/": "slash"}
+
+
+def _verdict(ui: ScreenState) -> list[Span]:
+    snapshot, devices, found = ui.snapshot, ui.board.devices.values(), []
+    present = [fault for fault in snapshot.faults if fault.present]
+    unseen = [fault for fault in snapshot.faults if not fault.present and ui.history.is_new(fault)]
+    down = sum(ui.state(d).link is Link.OFFLINE or bool(ui.state(d).pin_problems) for d in devices)
+    if snapshot.paused:
+        found.append(Span(" PAUSED ", "warn inverse"))
+    if snapshot.problem or down:
+        found.append(Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse"))
+    if snapshot.error_rate:
+        found.append(Span(f" {snapshot.error_rate:.1%} GARBLED ", "warn inverse"))
+    if any(ui.state(device).alarm for device in devices):
+        found.append(Span(" ▲ OVER LIMIT ", "fault inverse"))
+    if any(ui.state(device).supply_alarm for device in devices):
+        found.append(Span(" ▲ SUPPLY ", "fault inverse"))
+    if unseen:
+        found.append(Span(f" {counted(len(unseen), 'past fault')} ", "fault"))
+    if present:
+        loud = any(map(ui.history.is_new, present))
+        found.append(Span(f" ▲ {counted(len(present), 'fault').upper()} ", "fault inverse" if loud else "fault"))
+    if not found:
+        found.append(_all_quiet(ui))
+    return [span._replace(action="go('faults')") for span in found]
+
+
+def _all_quiet(ui: ScreenState) -> Span:
+    """That no fault is known means "no faults" only while every string would show one."""
+    devices = ui.board.devices.values()
+    if not any(device.reports_faults for device in devices):
+        return Span(" no fault reporting ", "muted")
+    if any(ui.state(device).link is Link.UNKNOWN for device in devices):
+        return Span(" reading… ", "muted")
+    unwatched = sum(not ui.is_watched(device) for device in devices)
+    if not unwatched:
+        return Span(" no faults ", "ok")
+    if not any(ui.watched_strings(device) for device in devices):
+        return Span(" nothing watched ", "muted")
+    return Span(f" {counted(unwatched, 'chip')} not {'fully ' if _is_partial(ui) else ''}watched ", "warn")
+
+
+def _is_partial(ui: ScreenState) -> bool:
+    return any(ui.watched_strings(device) and not ui.is_watched(device) for device in ui.board.devices.values())
+
+
+def status(ui: ScreenState, width: int) -> Line:
+    snapshot, verdict = ui.snapshot, _verdict(ui)
+    left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
+    if snapshot.read_only:
+        left.append(Span(" READ-ONLY ", "warn inverse"))
+    left.append(Span(f" {fit(ui.board.name, 28).rstrip()}", "title"))
+    facts = {
+        snapshot.adapter: snapshot.adapter != "emulator",
+        f"polling {show(snapshot.poll_s, 's')}": not snapshot.paused,
+    }
+    facts |= {"logging": snapshot.logging, f"attached to {ui.bench.owner_pid}": bool(ui.bench.owner_pid)}
+    for fact, is_so in facts.items():
+        if is_so and width_of([*left, *verdict]) + len(fact) + 4 <= width:
+            left.append(Span(f"  {fact}", "muted"))
+    return spread(left, verdict, width)
+
+
+def mark(ui: ScreenState, device: Device) -> Span:
+    state = ui.state(device)
+    if ui.present(device):
+        return Span("▲", "fault")
+    if state.link in (Link.OFFLINE, Link.UNKNOWN) or state.pin_problems:
+        return Span("?", "warn")
+    return Span("●", "ok") if ui.chip_state(device).power else Span("○", "muted")
+
+
+def tabs(ui: ScreenState, width: int) -> Line:
+    def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
+        marks = [mark._replace(text=f"{mark.text} ", action=action) for mark in after]
+        return [Span(f" {text} ", "accent inverse" if current else "", action), *marks]
+
+    def page(name: str) -> list[Span]:
+        return tab(name.title(), f"go('{name}')", ui.page == name)
+
+    devices = list(ui.board.devices.values())
+    on_device = ui.page in VIEWS
+    middle = [
+        tab(fit(d.name, 14).rstrip(), f"device({n})", on_device and d is ui.device, mark(ui, d))
+        for n, d in enumerate(devices)
+    ]
+    first, last = page("overview"), [*page("faults"), *page("trace")]
+    room, at = width - width_of([*first, *last]) - 4, devices.index(ui.device)
+    start, end = at, at + 1
+    for _ in devices:  # grow a window round the current device
+        for a, b in ((start, end + 1), (start - 1, end)):
+            if a >= 0 and b <= len(devices) and sum(map(width_of, middle[a:b])) <= room:
+                start, end = a, b
+                break
+
+    def more(arrow: str, hidden: Sequence[Device], number: int) -> list[Span]:
+        faulty = any(ui.present(device) for device in hidden)
+        return [Span(f"{arrow} ", "fault" if faulty else "muted", f"device({number})")] if hidden else []
+
+    shown = [span for each in middle[start:end] for span in each]
+    return spread([*first, *more("←", devices[:start], start - 1), *shown, *more("→", devices[end:], end)], last, width)
+
+
+def heading(ui: ScreenState, width: int) -> Line:
+    """The top of a chip's frame: its name, its views and its state."""
+    device, views = ui.device, list[Span]()
+    for view in VIEWS:
+        action = f"go('{view}')"
+        if view == ui.page:
+            views.append(Span(f" {view.title()} ", "accent inverse", action))
+        elif view != "registers" or device.chip.registers:
+            views += [Span(f" {view[0].upper()}", "accent", action), Span(f"{view[1:]} ", "muted", action)]
+    # The views' tabs stay where they are whatever the state says, so that a click cannot slip onto the power.
+    name, chip = name_and_chip(ui, device)
+    room = width - width_of(views) - len("OFF  ") - LONGEST_CONDITION - len("╭  ─ ╮") - 2
+    left = [name, chip] if width_of([name, chip]) <= room else clipped([name], max(4, room))
+    return border("╭╮", [*left, Span(" "), *views], power_and_condition(ui, device), width)
+
+
+def events(ui: ScreenState, width: int, height: int) -> list[Line]:
+    lines: list[Line] = [rule("Events", width)] if height > 2 else []
+    recent = list(islice(reversed(ui.history.events), height - len(lines)))
+    for event in reversed(recent):
+        ink = EVENT_INKS.get(event.kind, "muted")
+        summary = fit(event.having(fault=event.fault and plain_words(event.fault)).summary(), width - 27).rstrip()
+        when = Span(f" {clock_time(event.wall_s, ui.now, True)}  ", "muted")
+        kind = Span(f"{plain_words(event.kind):<9}  ", ink)
+        lines.append((when, kind, Span(summary, "muted" if ink == "muted" else "")))
+    return lines + [()] * (height - len(lines))
+
+
+def _click(key: str) -> str:
+    """The action that presses a key. Empty for a hint that stands for several."""
+    return f"key('{KEY_NAMES.get(key, key)}')" if key in KEY_NAMES or (key.isalpha() and key != "shift") else ""
+
+
+def keys(first: Sequence[tuple[str, str]], always: Sequence[tuple[str, str]], width: int) -> Line:
+    """As many of `first` as fit beside `always`."""
+
+    def item(key: str, words: str) -> list[Span]:
+        return [Span(f" {key}", "accent title", _click(key)), Span(f" {words} ", "", _click(key))]
+
+    right, left = [span for each in always for span in item(*each)], list[Span]()
+    for each in first:
+        if width_of([*left, *item(*each), *right]) < width:
+            left += item(*each)
+    return spread(left, right, width)
+
+
+def buttons(hints: Sequence[tuple[str, str]]) -> Line:
+    """The first is the dialog's own action."""
+    spans: list[Span] = []
+    for number, (key, words) in enumerate(hints):
+        label = f" {words[0].upper()}{words[1:]} "
+        spans += [Span("  "), Span(label, "muted inverse" if number else "accent inverse", _click(key))]
+    return tuple(spans)

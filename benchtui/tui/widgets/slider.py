@@ -1,0 +1,142 @@
+"""A slider over one setting, or over the same setting of several channels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from benchtui.device.model.board import Device
+from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.names import Kind, resolve_on
+from benchtui.tui.kit.scale import Scale
+from benchtui.tui.kit.text import Span
+from benchtui.tui.model.state import ScreenState
+
+ONE_CODE, FINE, COARSE = 0.0, 0.01, 0.05
+VALUE_WIDTH = 11
+"""A value, a space and its mark."""
+
+
+@dataclass
+class Slider:
+    ui: ScreenState
+    device: Device
+    name: str
+    """As it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
+    shown_channel: int | None = None
+    """When it moves others too."""
+
+    def __post_init__(self) -> None:
+        chip_state, settings = self.ui.chip_state(self.device), resolve_on(self.device, self.name)
+        self.full_name = f"{self.device.name}.{self.name}"
+        self.scale = Scale.of(settings[0], chip_state)
+        self.by_pin = settings[0].kind is Kind.DIM
+        if self.by_pin:
+            name = f"{self.ui.board.leader(self.device).name}.brightness"
+            self._held = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
+        else:
+            fields = sorted(
+                (f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.shown_channel
+            )
+            self._held = {
+                f"{self.device.name}.{f.name}": chip_state.code(f.name) if chip_state.seen(f) else None for f in fields
+            }
+
+    def _codes(self) -> dict[str, int | None]:
+        """What each field or pin holds, or has been asked to hold, under its full name."""
+        pending = self.ui.writes.pending
+        return {name: code if (asked := pending(name)) is None else asked for name, code in self._held.items()}
+
+    def _indexes(self) -> dict[str, int]:
+        return {name: 0 if code is None else self.scale.index(code) for name, code in self._codes().items()}
+
+    def _shown(self, indexes: Sequence[int]) -> int:
+        return indexes[0] if self.shown_channel else max(indexes)
+
+    def move(self, direction: int, stride: float) -> None:
+        scale, indexes = self.scale, self._indexes()
+        now = self._shown(list(indexes.values()))
+        target = scale.allowed(scale.moved(now, direction, stride, self.ui.log_scale), direction > 0)
+        if direction > 0 and target <= now:
+            if scale.highest < len(scale.codes) - 1:
+                self.ui.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
+            return
+        self._scale_to(target)
+
+    def put(self, position: float) -> None:
+        index = self.scale.allowed(self.scale.at(position, self.ui.log_scale), True)
+        self._scale_to(index)
+
+    def _scale_to(self, target: int) -> None:
+        """Channels keep the ratios that they had before the first move, even through rounding and through dark."""
+        indexes, scale = self._indexes(), self.scale
+        base, last = self.ui.ratios.get(frozenset(indexes), (indexes, indexes))
+        base = base if last == indexes else indexes
+        if shown := self._shown(list(base.values())):
+            factor = min(target / shown, scale.highest / max(base.values()))
+            wanted = {name: max(1, round(index * factor)) if index and target else 0 for name, index in base.items()}
+        else:
+            wanted = {name: index or target for name, index in indexes.items()}
+        wanted = {name: scale.allowed(index, True) for name, index in wanted.items()}
+        self.ui.ratios[frozenset(indexes)] = (base if shown else wanted, wanted)
+        self._write(wanted)
+
+    @property
+    def unit(self) -> str:
+        """What a bare number means, typed here."""
+        return "mA" if self.name.endswith("current") else "%"
+
+    def _write(self, indexes: dict[str, int]) -> None:
+        codes = {name: self.scale.codes[index] for name, index in indexes.items()}
+        if codes == self._codes():
+            return
+        assignments = [(name, hex(code)) for name, code in codes.items()]
+        if len(set(codes.values())) == 1:
+            assignments = [(self.full_name, assignments[0][1])]
+        self.ui.writes.slide(dict(sorted(codes.items())), assignments)
+
+    @property
+    def stale(self) -> bool:
+        if self.by_pin:
+            return bool({"pwm", "dc"} & set(self.ui.state(self.device).pin_problems))
+        return self.ui.stale(self.device)
+
+    def track(self, width: int, focused: bool) -> list[Span]:
+        scale, log = self.scale, self.ui.log_scale
+        if None in self._codes().values():
+            return [Span("┄" * width, "rule")]
+        knob = round(scale.position(self._shown(list(self._indexes().values())), log) * (width - 1))
+        limit = max(knob, round(scale.position(scale.highest, log) * (width - 1)))
+        ink = "muted" if self.stale else "accent"
+        rest = "─" * (limit - knob) + ("│" + "┄" * width if limit < width - 1 else "")
+        return [Span("━" * knob, ink), Span("●", "title" if focused else ink), Span(rest[: width - 1 - knob], "rule")]
+
+    def reading(self, focused: bool, with_code: bool = True) -> list[Span]:
+        """The value, marked ~ if it is the highest of several, ? if stale and … while it is on its way."""
+        codes = self._codes()
+        known = [code for code in codes.values() if code is not None]
+        digits = len(f"{max(self.scale.codes[0], self.scale.codes[-1]):X}")
+        text, raw, mark = "unknown", "", " "
+        if len(known) == len(codes):
+            code = known[0] if self.shown_channel or self.by_pin else max(known)
+            mixed = not self.shown_channel and len(set(known)) > 1
+            text, raw = ("~" if mixed else "") + self.scale.text(code), f"0x{code:0{digits}X}"
+            if self.stale:
+                mark = "?"
+            elif any(self.ui.writes.pending(name) is not None for name in codes):
+                mark = "…"
+            elif self.scale.index(code) > self.scale.highest:
+                mark = "!"
+        ink = {"?": "muted", "!": "warn"}.get(mark, "")
+        value = Span(text.rjust(VALUE_WIDTH - 2), f"{ink or 'accent'} inverse" if focused else ink)
+        return [value, Span(f" {mark}", ink), *([Span(f"  {raw}".ljust(digits + 4), "muted")] if with_code else [])]
+
+    def help(self) -> str:
+        scale = self.scale
+        span = f"up to {scale.text(scale.codes[scale.highest])}"
+        if code := self.reading(False)[-1].text.strip():
+            span = f"code {code}, {span}"
+        notes = [f"{self.full_name}: {span}" + (" (the limit)" if scale.highest < len(scale.codes) - 1 else "")]
+        if any(index > scale.highest for index in self._indexes().values()):
+            notes.append("! It is above the limit now")
+        if self.stale:
+            notes.append("? This value is stale")
+        return ". ".join(notes if notes[1:] else [*notes, "Shift: 5 %, ctrl: one code"]) + "."
