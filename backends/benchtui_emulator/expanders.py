@@ -3,7 +3,7 @@
 from benchtui_emulator.model import Stateful
 
 
-class Pca9685(Stateful):
+class Pca9685Model(Stateful):
     def __init__(self) -> None:
         self.reset()
 
@@ -35,7 +35,7 @@ class Pca9685(Stateful):
         return 1 - duty if self.registers[1] & 0x10 else duty, 25e6 / 4096 / (self.registers[0xFE] + 1)
 
 
-class Mcp4725(Stateful):
+class Mcp4725Model(Stateful):
     """It wakes at the code in its EEPROM, which when new is mid-scale."""
 
     def __init__(self) -> None:
@@ -60,7 +60,7 @@ class Mcp4725(Stateful):
         return 0.0 if self.power_down else self.code / 4096, 0.0
 
 
-class Tca9548a(Stateful):
+class Tca9548aModel(Stateful):
     """One control byte, with a bit for each channel. It keeps the last byte sent, even a register's number."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ VREF_MV = [
 ]
 
 
-class Mp3309c(Model):
+class Mp3309cModel(Model):
     CHANNELS = 1
     FAULTS: ClassVar = {"open": True, "output_short": False, "over_temperature": False}
     QUIRKS = ("slow_rearm",)

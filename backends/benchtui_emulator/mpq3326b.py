@@ -13,7 +13,7 @@ def _place(pair: int, channel: int) -> tuple[int, int]:
     return pair + (channel <= 8), 1 << (channel - 1) % 8
 
 
-class Mpq3326b(Model):
+class Mpq3326bModel(Model):
     CHANNELS = 16
     FAULTS: ClassVar = {"open": True, "short": True, "short_led": True, "over_temperature": False}
     QUIRKS = ("slow_detection", "latch_needs_pin")

@@ -10,7 +10,7 @@ OTP = 0x10
 PROBE_S = 500e-6
 
 
-class Mpq3369(Model):
+class Mpq3369Model(Model):
     CHANNELS = 6
     FAULTS: ClassVar = {
         "open": True,

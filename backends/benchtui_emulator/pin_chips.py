@@ -54,14 +54,14 @@ class PinChip(Model):
         return not self.running or self.disconnected
 
 
-class Mp3399(PinChip):
+class Mp3399Model(PinChip):
     CHANNELS, ISET_VOLTS = 12, 1220
 
     def short_s(self) -> float:
         return 2048 / (self.per_ohm(67.85e9, "r_freq") or 355e3)
 
 
-class Mp3388s(PinChip):
+class Mp3388sModel(PinChip):
     CHANNELS, ISET_VOLTS = 8, 1210
     INVERTED = ("dc", "pwm-inverted")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.errors import UsageError
-from benchtui.profile.source import Node, Reader, parse, scalar
+from benchtui.profile.source import Node, TreeReader, parse, scalar
 
 KEYS = ("at", "target", "fault", "remove", "for", "every", "times")
 
@@ -21,7 +21,7 @@ class Cue(NamedTuple):
 
 
 def read_scenario(text: str, origin: str, validate: Callable[[str, str], object]) -> list[Cue]:
-    reader = Reader(origin)
+    reader = TreeReader(origin)
     root = parse(text, reader)
     if not root.items:
         raise reader.fail(
@@ -32,7 +32,7 @@ def read_scenario(text: str, origin: str, validate: Callable[[str, str], object]
     return cues
 
 
-def _step(reader: Reader, item: Node, number: int, validate: Callable[[str, str], object]) -> list[Cue]:
+def _step(reader: TreeReader, item: Node, number: int, validate: Callable[[str, str], object]) -> list[Cue]:
     keys, mistakes = reader.mapping(item, "a step", KEYS), len(reader.problems)
     words, numbers = {}, {"at": 0.0, "every": 0.0}
     for key, pair in keys.items():

@@ -10,22 +10,22 @@ from benchtui.device.model.board import Board
 from benchtui.device.model.instruments import Instrument
 from benchtui.device.model.wiring import ALL_CALL, DEFAULT_VREF, Pin
 from benchtui.errors import UsageError
-from benchtui_emulator.expanders import Mcp4725, Pca9685, Tca9548a
+from benchtui_emulator.expanders import Mcp4725Model, Pca9685Model, Tca9548aModel
 from benchtui_emulator.generator import GeneratorChannel
 from benchtui_emulator.instruments import Ina, Signal
 from benchtui_emulator.model import Model, Stateful
-from benchtui_emulator.mp3309c import Mp3309c
-from benchtui_emulator.mpq3326b import Mpq3326b
-from benchtui_emulator.mpq3369 import Mpq3369
-from benchtui_emulator.pin_chips import Mp3388s, Mp3399, PinChip
+from benchtui_emulator.mp3309c import Mp3309cModel
+from benchtui_emulator.mpq3326b import Mpq3326bModel
+from benchtui_emulator.mpq3369 import Mpq3369Model
+from benchtui_emulator.pin_chips import Mp3388sModel, Mp3399Model, PinChip
 from benchtui_emulator.supply import SupplyChannel
 
 MODELS: dict[str, type[Model]] = {
-    "MPQ3326B": Mpq3326b,
-    "MPQ3369": Mpq3369,
-    "MP3309C": Mp3309c,
-    "MP3399": Mp3399,
-    "MP3388S": Mp3388s,
+    "MPQ3326B": Mpq3326bModel,
+    "MPQ3369": Mpq3369Model,
+    "MP3309C": Mp3309cModel,
+    "MP3399": Mp3399Model,
+    "MP3388S": Mp3388sModel,
 }
 
 
@@ -45,14 +45,14 @@ class World(Stateful):
         self.pwms: dict[str, list[float]] = {}
         self.models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
         pins = [pin for device in board.devices.values() for pin in device.pins.values() if pin.on_bus]
-        self.expanders: dict[int, Pca9685 | Mcp4725]
-        self.expanders = {pin.unit: Pca9685() if pin.wire == "pca9685" else Mcp4725() for pin in pins}
+        self.expanders: dict[int, Pca9685Model | Mcp4725Model]
+        self.expanders = {pin.unit: Pca9685Model() if pin.wire == "pca9685" else Mcp4725Model() for pin in pins}
         self._board = board
         supplies = [each for each in board.instruments.values() if each.model == "supply"]
         self.supplies = {each.name: SupplyChannel(board.vin_for(each) or 0.0) for each in supplies}
         self.generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
         self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
-        self.multiplexers = {address: Tca9548a() for address in board.multiplexers}
+        self.multiplexers = {address: Tca9548aModel() for address in board.multiplexers}
         self._chips: dict[int, list[Model]] = {}
         for model in self.models.values():
             if model.device.address is not None:
@@ -177,7 +177,7 @@ class World(Stateful):
         if any(model.has("dead_branch") and self._is_connected(model) for model in self.models.values()):
             self.troubles.add("stuck_sda")
 
-    def answering(self, address: int) -> Model | Pca9685 | Mcp4725 | Tca9548a | Ina | None:
+    def answering(self, address: int) -> Model | Pca9685Model | Mcp4725Model | Tca9548aModel | Ina | None:
         if address in self.multiplexers:
             return None if self.troubles & {"brown_out", "multiplexer_reset"} else self.multiplexers[address]
         if address in self._monitors:
@@ -188,7 +188,7 @@ class World(Stateful):
                     return chip
             return None
         if address == ALL_CALL and address not in self.expanders:
-            address = next((at for at, each in self.expanders.items() if isinstance(each, Pca9685)), address)
+            address = next((at for at, each in self.expanders.items() if isinstance(each, Pca9685Model)), address)
         return None if self.troubles & {"brown_out", "silent_sources"} else self.expanders.get(address)
 
     def width(self, address: int, register: int | None) -> int:
@@ -213,7 +213,7 @@ class World(Stateful):
             return target.reply(register, self.now)
         if value is None:
             return target.read(register, self.now) >> 8 * max(0, self.width(address, register) - length)
-        if isinstance(target, Tca9548a):
+        if isinstance(target, Tca9548aModel):
             if "multiplexer_stuck" not in self.troubles:
                 target.write(register, value, self.now)
             self.note_dead_branches()

@@ -13,7 +13,7 @@ from benchtui.errors import HardwareError, UsageError
 from benchtui.units import show
 
 if TYPE_CHECKING:
-    from benchtui_ftdi.adapter import Adapter
+    from benchtui_ftdi.adapter import FtdiAdapter
 
 __all__ = ["FtdiBackend"]
 
@@ -45,7 +45,7 @@ class FtdiBackend(Backend):
         self._batch = options.get("batch", not self._stretch)
         if self._stretch and (self._batch or "AD7" in map(str, self._pins())):
             raise UsageError("Clock stretching needs batch=off, and AD7 for SCL. Change the option, or move that pin.")
-        self._adapter: Adapter | None = None
+        self._adapter: FtdiAdapter | None = None
         self._node: str | None = None
 
     def _pins(self, role: str | None = None) -> list[Pin]:
@@ -73,10 +73,10 @@ class FtdiBackend(Backend):
     def node(self) -> str | None:
         return self._node
 
-    def _connect(self) -> "Adapter":
-        from benchtui_ftdi.adapter import Adapter
+    def _connect(self) -> "FtdiAdapter":
+        from benchtui_ftdi.adapter import FtdiAdapter
 
-        return Adapter(self._where, self.board.i2c_clock, self.clock, batch=self._batch, stretch=self._stretch)
+        return FtdiAdapter(self._where, self.board.i2c_clock, self.clock, batch=self._batch, stretch=self._stretch)
 
     def open(self) -> I2cBus:
         from benchtui_ftdi.trouble import USB_ERRORS, explain
@@ -145,7 +145,7 @@ class FtdiBackend(Backend):
 
 
 class _Line:
-    def __init__(self, adapter: "Adapter", index: int) -> None:
+    def __init__(self, adapter: "FtdiAdapter", index: int) -> None:
         self._adapter, self._index = adapter, index
 
     def get(self) -> bool:

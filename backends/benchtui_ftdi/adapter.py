@@ -40,7 +40,7 @@ class _Controller(I2cController):  # type: ignore[misc]
         self._gpio_low = levels & 0xF8
 
 
-class Adapter(ByteBus):
+class FtdiAdapter(ByteBus):
     wide_registers = True
 
     def __init__(self, url: str, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:

@@ -21,7 +21,7 @@ from benchtui.dumps.capture import Access
 from benchtui.dumps.pairs import read_pairs
 from benchtui.dumps.read import Dump, read_dump
 from benchtui.dumps.review import Review
-from benchtui.dumps.text import Source
+from benchtui.dumps.text import DumpFile
 from benchtui.errors import UsageError
 from benchtui.profile.from_dump import new_profile, settings_lines
 from benchtui.profile.save import draft
@@ -31,7 +31,7 @@ from benchtui.table import table
 PROGRESS_FROM_BYTES = 5_000_000
 
 
-def _progress(source: Source) -> Callable[[float], None]:
+def _progress(source: DumpFile) -> Callable[[float], None]:
     shown = [0]
 
     def show(share: float) -> None:
@@ -58,7 +58,7 @@ def _read(
                 shutil.copyfileobj(piped, file)
         except OSError as error:
             raise UsageError(f"{first}: {error.strerror}. Check the path and its permissions.") from None
-        source = Source(file, "stdin" if first == "-" else first)
+        source = DumpFile(file, "stdin" if first == "-" else first)
         source.progress = _progress(source)
         return read_dump(source, addresses, hear)
 

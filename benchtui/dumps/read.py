@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from benchtui.dumps import i2cdump, ipctool, regmap, saleae, sigrok, u_boot, zephyr
 from benchtui.dumps.capture import Access, Packet, accesses, uses_eight_bits
-from benchtui.dumps.text import Bytes, Findings, Line, Source
+from benchtui.dumps.text import Bytes, DumpFile, Findings, Line
 from benchtui.errors import UsageError
 
 RECOGNISED_IN = 20_000
 ENOUGH_SIGNS = 200
 
 
-class Format(NamedTuple):
+class DumpFormat(NamedTuple):
     name: str
     sign: re.Pattern[str]
     """Matches a line that is this format's."""
@@ -26,14 +26,14 @@ class Format(NamedTuple):
 
 # A line counts for the first that it fits.
 FORMATS = (
-    Format("sigrok-cli", sigrok.SIGN, packets=sigrok.packets),
-    Format("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets),
-    Format("Saleae Logic", saleae.BYTES_SIGN, packets=saleae.byte_packets),
-    Format("the Zephyr shell", zephyr.SIGN, zephyr.read),
-    Format("U-Boot", u_boot.SIGN, u_boot.read),
-    Format("ipctool", ipctool.SIGN, ipctool.read),
-    Format("regmap", regmap.SIGN, regmap.read),
-    Format("i2cdump", i2cdump.SIGN, i2cdump.read),
+    DumpFormat("sigrok-cli", sigrok.SIGN, packets=sigrok.packets),
+    DumpFormat("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets),
+    DumpFormat("Saleae Logic", saleae.BYTES_SIGN, packets=saleae.byte_packets),
+    DumpFormat("the Zephyr shell", zephyr.SIGN, zephyr.read),
+    DumpFormat("U-Boot", u_boot.SIGN, u_boot.read),
+    DumpFormat("ipctool", ipctool.SIGN, ipctool.read),
+    DumpFormat("regmap", regmap.SIGN, regmap.read),
+    DumpFormat("i2cdump", i2cdump.SIGN, i2cdump.read),
 )
 
 
@@ -43,8 +43,8 @@ class Dump(NamedTuple):
     complaints: list[str]
 
 
-def recognise(source: Source) -> Format:
-    votes: Counter[Format] = Counter()
+def recognise(source: DumpFile) -> DumpFormat:
+    votes: Counter[DumpFormat] = Counter()
     with closing(source.lines()) as lines:
         for _, line in islice(lines, RECOGNISED_IN):
             votes.update(islice((each for each in FORMATS if each.sign.fullmatch(line)), 1))
@@ -56,7 +56,7 @@ def recognise(source: Source) -> Format:
     return max(reversed(FORMATS), key=lambda each: votes[each])
 
 
-def read_dump(source: Source, addresses: Collection[int], hear: Callable[[Access], None] | None = None) -> Dump:
+def read_dump(source: DumpFile, addresses: Collection[int], hear: Callable[[Access], None] | None = None) -> Dump:
     """`addresses` are where the chip may be. `hear` is told of each of a capture's transfers to one of them."""
     form, found, notes = recognise(source), Findings(source.name), []
     if form.packets:

@@ -24,7 +24,7 @@ _HEX_RUN = re.compile(r"(?<!\w)([0-9a-f]{2}|xx|[0-9a-f]{4})( +([0-9a-f]{2}|xx|[0
 _WORD = re.compile(r"[A-Za-z]*[g-wyzG-WYZ][A-Za-z]{2,}|[A-Za-z]{2,}[g-wyzG-WYZ]")
 
 
-class Source:
+class DumpFile:
     """A file that can be read from its start more than once."""
 
     def __init__(self, file: BinaryIO, name: str, progress: Callable[[float], None] = lambda share: None) -> None:

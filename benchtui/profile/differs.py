@@ -8,7 +8,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.differences import Check, Differences
 from benchtui.device.model.board import Board
 from benchtui.errors import UsageError, suggest
-from benchtui.profile.source import Pair, Reader, scalar
+from benchtui.profile.source import Pair, TreeReader, scalar
 from benchtui.profile.splice import splice
 
 BY_REGISTER = (Check.RESET_VALUES, Check.RESERVED_BITS, Check.ID)
@@ -17,7 +17,7 @@ BY_NAME = tuple(check.value for check in Check if check not in BY_REGISTER)
 LONGEST_WAKE_S = 5.0
 
 
-def read_differences(reader: Reader, section: Pair, chip: Chip) -> Differences:
+def read_differences(reader: TreeReader, section: Pair, chip: Chip) -> Differences:
     found = Differences()
     for key, pair in reader.mapping(section.value, "differs").items():
         with reader.at(pair):

@@ -21,7 +21,7 @@ from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments
 from benchtui.profile.shipped import shipped_profiles
-from benchtui.profile.source import Node, Pair, Reader, parse, read_text, scalar
+from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar
 from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices")
@@ -64,9 +64,9 @@ def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
 
 
 def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: bool = False) -> Board:
-    reader = Reader(origin)
+    reader = TreeReader(origin)
     root = parse(text, reader)
-    _check_version(Reader(origin), root)
+    _check_version(TreeReader(origin), root)
     keys = reader.mapping(root, "the profile", KEYS)
     board = Board(name, digest="sha256:" + sha256(text.encode(errors="replace")).hexdigest()[:12])
     for key, pair in keys.items():
@@ -110,13 +110,13 @@ def loads_made(text: str, name: str = "board") -> Board:
         raise UsageError(re.sub(r"(?m)^:(\d+:)? ", "", str(error))) from None
 
 
-def _check_version(reader: Reader, root: Node) -> None:
+def _check_version(reader: TreeReader, root: Node) -> None:
     """A newer file gets this one message: its other "mistakes" may be features."""
     pair = reader.mapping(root, "the profile").get("version")
     digits = (pair.value.text or "").strip().partition(".")[0] if pair else ""
     if pair and digits.isascii() and digits.isdigit() and int(digits[:9]) > VERSION:
         message = f"version: this is a version {digits[:9]} profile, and this benchtui reads version {VERSION}."
-        raise Reader(reader.origin).fail(pair.key.line, f"{message} Upgrade benchtui.")
+        raise TreeReader(reader.origin).fail(pair.key.line, f"{message} Upgrade benchtui.")
 
 
 def _top_level(board: Board, key: str, pair: Pair) -> Board:
@@ -137,7 +137,7 @@ def _top_level(board: Board, key: str, pair: Pair) -> Board:
     return board
 
 
-def _check_wires(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+def _check_wires(board: Board, sources: dict[str, DeviceReader], reader: TreeReader) -> None:
     wires: dict[str, tuple[str, str, bool]] = {}
     for device in board.devices.values():
         source = sources[device.name]
@@ -176,7 +176,7 @@ def _claims(device: Device, source: DeviceReader) -> Iterator[_Claim]:
     )
 
 
-def _check_addresses(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+def _check_addresses(board: Board, sources: dict[str, DeviceReader], reader: TreeReader) -> None:
     earlier: list[_Claim] = []
     for claim in (each for device in board.devices.values() for each in _claims(device, sources[device.name])):
         rivals = [other for other in earlier if other.address == claim.address and other.owner != claim.owner]
@@ -190,7 +190,7 @@ def _check_addresses(board: Board, sources: dict[str, DeviceReader], reader: Rea
             earlier.append(claim)
 
 
-def _cascade(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> Board:
+def _cascade(board: Board, sources: dict[str, DeviceReader], reader: TreeReader) -> Board:
     devices = dict(board.devices)
     for device in board.devices.values():
         if pair := sources[device.name].keys.get("follows"):
@@ -227,7 +227,7 @@ def _follow(follower: Device, leader: Device) -> tuple[Device, Device]:
     return replace(follower, circuit=own, pins=pins), replace(leader, circuit=led)
 
 
-def _check_settings(board: Board, sources: dict[str, DeviceReader], reader: Reader) -> None:
+def _check_settings(board: Board, sources: dict[str, DeviceReader], reader: TreeReader) -> None:
     entries = [(device, entry) for device in board.devices.values() for entry in device.settings]
     try:
         intended(board)

@@ -16,7 +16,7 @@ from benchtui.device.settings.names import channels
 from benchtui.errors import UsageError, suggest
 from benchtui.profile.differs import read_differences
 from benchtui.profile.parts import PartValue, in_range, read_part
-from benchtui.profile.source import Node, Pair, Reader, scalar
+from benchtui.profile.source import Node, Pair, TreeReader, scalar
 
 KEYS = (
     "chip",
@@ -46,7 +46,7 @@ class DeviceReader:
     """Goes on past each mistake, so that the next is found too."""
 
     def __init__(
-        self, reader: Reader, pair: Pair, instruments: Mapping[str, Instrument], only_wiring: bool = False
+        self, reader: TreeReader, pair: Pair, instruments: Mapping[str, Instrument], only_wiring: bool = False
     ) -> None:
         self.instruments = instruments
         self.reader, self.pair = reader, pair

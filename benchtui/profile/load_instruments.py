@@ -11,7 +11,7 @@ from benchtui.device.review.check import check
 from benchtui.errors import UsageError
 from benchtui.profile.load_device import NAME, one_of
 from benchtui.profile.parts import in_range, read_part
-from benchtui.profile.source import Pair, Reader, scalar
+from benchtui.profile.source import Pair, TreeReader, scalar
 from benchtui.units import show
 
 LINK_KEYS = ("at", "dialect", "baud", "terminator", "timeout")
@@ -25,7 +25,7 @@ REQUIRED = ("address", "r_shunt", "at")
 SHUNT = PARTS["r_fb"]._replace(low=1e-4, high=1e3)
 
 
-def read_instruments(reader: Reader, listed: Pair) -> dict[str, Instrument]:
+def read_instruments(reader: TreeReader, listed: Pair) -> dict[str, Instrument]:
     found = {}
     for pair in reader.mapping(listed.value, "instruments").values():
         with reader.at(pair):
@@ -45,7 +45,7 @@ def read_instruments(reader: Reader, listed: Pair) -> dict[str, Instrument]:
     return found
 
 
-def _with(instrument: Instrument, key: str, pair: Pair, reader: Reader) -> Instrument:
+def _with(instrument: Instrument, key: str, pair: Pair, reader: TreeReader) -> Instrument:
     match key:
         case "address":
             return replace(instrument, address=units.address(scalar(pair), MONITOR_ADDRESSES, instrument.model))

@@ -98,7 +98,7 @@ class Pair(NamedTuple):
 
 
 @dataclass
-class Reader:
+class TreeReader:
     """Walks a file's tree and gathers its mistakes, so that all are told at once."""
 
     origin: str
@@ -174,7 +174,7 @@ def scalar(pair: Pair) -> str:
     return pair.value.text.strip()
 
 
-def parse(text: str, reader: Reader) -> Node:
+def parse(text: str, reader: TreeReader) -> Node:
     # A no-break space, as word processors leave them, keeps its width so that positions hold.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=:)\xa0", lambda match: " " * len(match[0]), text)
     if tabs := [n for n, line in enumerate(text.split("\n"), 1) if re.match(r" *\t\s*[^\s#]", line)]:
@@ -204,7 +204,7 @@ def parse(text: str, reader: Reader) -> Node:
 _TOO_DEEP = f"this is nested more than {MOST_DEPTH} deep, which no profile needs. Check that it is the right file."
 
 
-def _build(stream: Iterable[Any], reader: Reader) -> Node:
+def _build(stream: Iterable[Any], reader: TreeReader) -> Node:
     top: list[Node] = []
     stack: list[tuple[Node, list[Node], str | None]] = []
     anchors: dict[str, Node] = {}

@@ -4,13 +4,13 @@ import re
 from collections.abc import Mapping
 
 from benchtui.device.model.board import Device
-from benchtui.profile.source import Node, Pair, Reader, parse
+from benchtui.profile.source import Node, Pair, TreeReader, parse
 
 Edit = tuple[int, int, str]
 
 
 def splice(text: str, device: Device, changes: Mapping[str, str], section: str = "settings") -> str:
-    reader = Reader("profile")
+    reader = TreeReader("profile")
     devices = reader.mapping(parse(text, reader), "")["devices"].value
     node = reader.mapping(devices, "")[device.name.lower()].value
     pair = reader.mapping(node, "").get(section)

@@ -9,25 +9,25 @@ from benchtui.tui.kit.lines import Lines
 from benchtui.tui.kit.text import Line, Span, border, clipped, paragraph
 from benchtui.tui.model.state import VIEWS, ScreenState
 from benchtui.tui.views.panels.board import BoardPanel
-from benchtui.tui.views.panels.dimming import Dimming
-from benchtui.tui.views.panels.faults import Faults
-from benchtui.tui.views.panels.mixer import Mixer
-from benchtui.tui.views.panels.overview import Overview
-from benchtui.tui.views.panels.registers import Registers
-from benchtui.tui.views.panels.trace import Trace
-from benchtui.tui.views.panels.trends import CHART_WIDTH, CHARTS_FROM, Trends
+from benchtui.tui.views.panels.dimming import DimmingPanel
+from benchtui.tui.views.panels.faults import FaultsPanel
+from benchtui.tui.views.panels.mixer import MixerPanel
+from benchtui.tui.views.panels.overview import OverviewPanel
+from benchtui.tui.views.panels.registers import RegistersPanel
+from benchtui.tui.views.panels.trace import TracePanel
+from benchtui.tui.views.panels.trends import CHART_WIDTH, CHARTS_FROM, TrendsPanel
 from benchtui.tui.widgets import chrome
 from benchtui.tui.widgets.body import Body
 from benchtui.tui.widgets.dialog_box import DialogBox
 from benchtui.tui.widgets.panel import Panel
 
 PANELS: dict[str, Callable[[ScreenState], Panel]] = {
-    "overview": Overview,
-    "faults": Faults,
-    "trace": Trace,
-    "registers": Registers,
+    "overview": OverviewPanel,
+    "faults": FaultsPanel,
+    "trace": TracePanel,
+    "registers": RegistersPanel,
     "board": BoardPanel,
-    "trends": Trends,
+    "trends": TrendsPanel,
 }
 BARS = 3
 """The status bar, the tabs and the keys."""
@@ -64,7 +64,7 @@ class Layout:
         key = (page, ui.device.name if page in VIEWS else "")
         if key not in self._panels:
             has_mixer = {"duty", "current", "enabled"} <= set(ui.device.chip.channel_fields)
-            self._panels[key] = PANELS.get(page, Mixer if has_mixer else Dimming)(ui)
+            self._panels[key] = PANELS.get(page, MixerPanel if has_mixer else DimmingPanel)(ui)
         return self._panels[key]
 
     def draw(self, width: int, height: int) -> None:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchtui.dumps.read import read_dump
-from benchtui.dumps.text import Source
+from benchtui.dumps.text import DumpFile
 from benchtui.errors import UsageError
 from benchtui.profile.load import load
 from support.processes import ROOT, cli
@@ -52,7 +52,7 @@ DRESS = {
 
 
 def read(data):
-    return read_dump(Source(io.BytesIO(data if isinstance(data, bytes) else data.encode()), "d"), [0x30])
+    return read_dump(DumpFile(io.BytesIO(data if isinstance(data, bytes) else data.encode()), "d"), [0x30])
 
 
 @pytest.mark.parametrize("dress", DRESS)
@@ -106,4 +106,4 @@ def test_a_dump_becomes_a_profile():
 
 def test_what_sigrok_cli_really_prints():
     with (ROOT / "tests/fixtures/sigrok-cli.txt").open("rb") as file:
-        assert read_dump(Source(file, "d"), [0x17]) == ({0x00: 0x84, 0x01: 0x2A}, 0x17, [])
+        assert read_dump(DumpFile(file, "d"), [0x17]) == ({0x00: 0x84, 0x01: 0x2A}, 0x17, [])

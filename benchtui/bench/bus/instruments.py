@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from benchtui.backend import Backend
 from benchtui.device.model.instruments import Instrument
 from benchtui.device.model.resources import Resource, resource_of
-from benchtui.drivers.scpi.link import Link
+from benchtui.drivers.scpi.link import ScpiLink
 from benchtui.errors import HardwareError
 
 Answer = TypeVar("Answer")
@@ -23,7 +23,7 @@ NO_IDENTITY = "no reply to *IDN?"
 class _Connection:
     """One resource's link, and the thread that alone uses it."""
 
-    def __init__(self, instrument: Instrument, link: Link) -> None:
+    def __init__(self, instrument: Instrument, link: ScpiLink) -> None:
         self.link = link
         self.jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         threading.Thread(target=self._serve, name=instrument.name, daemon=True).start()
@@ -78,7 +78,7 @@ class Instruments:
     def _connection(self, instrument: Instrument) -> _Connection:
         resource = resource_of(instrument)
         if resource not in self._connections:
-            self._connections[resource] = _Connection(instrument, Link(instrument, self._clock))
+            self._connections[resource] = _Connection(instrument, ScpiLink(instrument, self._clock))
         return self._connections[resource]
 
     def _driver(self, instrument: Instrument, connection: _Connection | None) -> object:

@@ -12,7 +12,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.state.faults import FaultBits
 from benchtui.bench.state.registers import BLANK
-from benchtui.device.review import datasheet_differences as differences
+from benchtui.device.review import datasheet_differences
 from benchtui.drivers.repeated_reads import ALL_ONES, GARBLED, MOST_READS, RepeatedReads
 
 READS_TO_CONFIRM = 4
@@ -124,16 +124,16 @@ class ChipReads:
         if not self.has_new_difference:
             return ""
         chip, found = self.live.chip, self._steady_bytes()
-        difference = differences.describe(chip, found)
+        difference = datasheet_differences.describe(chip, found)
         if self._all_ones() or not difference or self._ends_in_ones():
             return ALL_ONES
-        if differences.is_stranger(chip, found):
+        if datasheet_differences.is_stranger(chip, found):
             self.is_stranger = True
             return f"{difference}: this is not an {chip.name}. Check its address, and that the bus is the right one."
         is_whole = len(self.bytes) == len(chip.registers)
         if not (is_whole or last_word):
             return ""
-        if not is_whole or self.disagree or differences.is_shifted(chip, found):
+        if not is_whole or self.disagree or datasheet_differences.is_shifted(chip, found):
             return (
                 f"{difference}, which an {chip.name} never returns. Check that it is the right chip, then the pull-ups."
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
-from benchtui.bench.loop.identity import Identity
+from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy
@@ -47,7 +47,7 @@ class Sweeper:
 class PollCycle:
     """What the bench does between requests."""
 
-    identity: Identity
+    identity: RunRecords
     policy: Policy
     devices: Devices
     adapter: Adapter

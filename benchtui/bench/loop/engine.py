@@ -25,7 +25,7 @@ from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.loop.cycle import PollCycle, Sweeper
 from benchtui.bench.loop.handlers import Handlers
-from benchtui.bench.loop.identity import Identity
+from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.requests import Policy, Reply, Request
@@ -77,7 +77,7 @@ class Engine:
         restorer = Restorer(board, devices, adapter, writer, darkener, policy.restore)
         self._last_resort = LastResort(devices, adapter, pins, instruments)
 
-        self._identity = identity = Identity(board, backend, instruments, waiter.wait)
+        self._identity = identity = RunRecords(board, backend, instruments, waiter.wait)
         watching = (schedule, sweeper, watcher, coverage)
         self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, restorer, memory)
         parts = (board, devices, adapter, registers, poller, meters, coverage, reader, writer, darkener, restorer)

@@ -14,7 +14,7 @@ from benchtui.bench.control.reader import Reader
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.loop.cycle import PollCycle
-from benchtui.bench.loop.identity import Identity
+from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
 from benchtui.bench.state.device import Devices, LiveDevice
@@ -48,7 +48,7 @@ class Handlers:
     schedule: Schedule
     publisher: Publisher
     cycle: PollCycle
-    identity: Identity
+    identity: RunRecords
 
     def __post_init__(self) -> None:
         self.of: dict[type, Callable[[Any], object]] = {

@@ -13,7 +13,7 @@ from benchtui.version import __version__
 
 
 @dataclass
-class Identity:
+class RunRecords:
     """Makes the `start`, `heartbeat` and `stop` records."""
 
     board: Board

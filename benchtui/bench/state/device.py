@@ -15,7 +15,7 @@ from benchtui.device.model.board import Board, Device
 from benchtui.device.model.instruments import Instrument, SupplyState
 from benchtui.device.model.state import ChipState, Levels
 from benchtui.device.model.wiring import Drive
-from benchtui.device.review import datasheet_differences as differences
+from benchtui.device.review import datasheet_differences
 from benchtui.device.settings.change import Change
 from benchtui.device.settings.limits import standing_excess, standing_supply_excess
 from benchtui.device.settings.profile_diff import intended
@@ -226,7 +226,7 @@ class LiveDevice:
         surprise = registers.learn(found, self.other_master.registers, self._was_away)
         self._was_away = self._was_away and len(found) < len(self.reads)
         self._know(registers=registers.bytes, written=registers.written)
-        if self._state.differs or differences.odd_registers(self.chip, found):
+        if self._state.differs or datasheet_differences.odd_registers(self.chip, found):
             self._note_difference()
         if surprise:
             self.faults.light_changed()
@@ -244,9 +244,9 @@ class LiveDevice:
             self.faults.all_were_read(registers.configured)
 
     def _note_difference(self) -> None:
-        difference = differences.describe(self.chip, self.registers.bytes)
+        difference = datasheet_differences.describe(self.chip, self.registers.bytes)
         if difference and not self._state.differs:
-            self.emit(Event(EventKind.NOTICE, detail=differences.refusal("it", self.chip, difference)))
+            self.emit(Event(EventKind.NOTICE, detail=datasheet_differences.refusal("it", self.chip, difference)))
         self._update(differs=difference)
 
     def saw_registers_move(self, registers: Collection[int]) -> None:

@@ -6,7 +6,7 @@ from benchtui.device.model.instruments import Instrument
 from benchtui.drivers.scpi.keysight_3446x import Keysight3446x
 from benchtui.drivers.scpi.keysight_33500 import Keysight33500
 from benchtui.drivers.scpi.keysight_e3631x import KeysightE3631x
-from benchtui.drivers.scpi.link import Family, Link
+from benchtui.drivers.scpi.link import Family, ScpiLink
 from benchtui.drivers.scpi.rigol_dg1000z import RigolDg1000z
 from benchtui.drivers.scpi.rigol_dm3058 import RigolDm3058
 from benchtui.drivers.scpi.rigol_dp800 import RigolDp800
@@ -21,7 +21,7 @@ FAMILIES: dict[str, tuple[type[Family], ...]] = {
 }
 
 
-def driver_for(instrument: Instrument, link: Link) -> Family:
+def driver_for(instrument: Instrument, link: ScpiLink) -> Family:
     """Opens the link. The profile's `dialect` overrides the model."""
     identity, known = link.identity(), FAMILIES[instrument.model]
     model = [*identity.split(","), ""][1].strip().upper()

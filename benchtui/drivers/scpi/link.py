@@ -27,7 +27,7 @@ class Manners(NamedTuple):
     """The command that frees its front panel, if it has one."""
 
 
-class Link:
+class ScpiLink:
     """Opens when it is first used, and closes on any failure, since a late reply would answer the next query."""
 
     def __init__(self, instrument: Instrument, clock: Clock) -> None:
@@ -166,5 +166,5 @@ class Family:
     """A pattern for the model in *IDN?."""
     manners = Manners()
 
-    def __init__(self, instrument: Instrument, link: Link, model: str) -> None:
+    def __init__(self, instrument: Instrument, link: ScpiLink, model: str) -> None:
         self.instrument, self.link, self.model, self.channel = instrument, link, model, instrument.channel

@@ -27,7 +27,7 @@ TEXT_REST = "\t#"
 """In a text file, the whole record follows the words, as JSON after this mark."""
 
 
-class Format(NamedTuple):
+class LogFormat(NamedTuple):
     name: str
     line: Callable[[Event, int], str]
     header: str = ""
@@ -73,9 +73,9 @@ def csv_columns(header: str) -> tuple[list[str], str] | None:
     return (names, delimiter) if {"time", "event"} <= set(names) else None
 
 
-def csv_format(columns: Sequence[str] = COLUMNS, delimiter: str = ",") -> Format:
+def csv_format(columns: Sequence[str] = COLUMNS, delimiter: str = ",") -> LogFormat:
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
-    return Format("csv", partial(_csv, columns, delimiter), delimiter.join(columns) + "\r\n", "\ufeff")
+    return LogFormat("csv", partial(_csv, columns, delimiter), delimiter.join(columns) + "\r\n", "\ufeff")
 
 
 def _words(event: Event, seq: int) -> str:
@@ -86,10 +86,10 @@ def _text(event: Event, seq: int) -> str:
     return _words(event, seq)[:-1] + TEXT_REST + _jsonl(event, seq)
 
 
-WORDS = Format("text", _words)
+WORDS = LogFormat("text", _words)
 """Text for reading as it comes, without the records."""
-FORMATS = {"jsonl": Format("jsonl", _jsonl), "csv": csv_format(), "text": Format("text", _text)}
+FORMATS = {"jsonl": LogFormat("jsonl", _jsonl), "csv": csv_format(), "text": LogFormat("text", _text)}
 
 
-def format_for(path: Path) -> Format:
+def format_for(path: Path) -> LogFormat:
     return FORMATS[{".csv": "csv", ".txt": "text", ".log": "text"}.get(path.suffix.lower(), "jsonl")]

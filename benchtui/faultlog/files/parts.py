@@ -13,7 +13,7 @@ LEAST_DATE = 1000
 """A smaller number in a name is not taken for a date."""
 
 
-class Part(NamedTuple):
+class LogPart(NamedTuple):
     number: int
     path: Path
     is_proven: bool = True
@@ -24,7 +24,7 @@ class Log(NamedTuple):
     """A file, and the parts that it was rotated into."""
 
     path: Path
-    parts: list[Part]
+    parts: list[LogPart]
     """Oldest first."""
     missing: int
     """How many parts are gone."""
@@ -57,12 +57,12 @@ def _named_like_parts(path: Path) -> dict[int, Path]:
 
 def find_log(path: Path) -> Log:
     """Walks back from `path`, for as long as each file's first record leads to the one before."""
-    candidates, parts = _named_like_parts(path), list[Part]()
+    candidates, parts = _named_like_parts(path), list[LogPart]()
     first, has_hole = first_record(path), False
     last_number = first.follows["part"] if first and first.follows else 0
     unused = dict(candidates)
     if first is None and (early := [number for number in candidates if number < LEAST_DATE]):
-        parts.append(Part(max(early), unused.pop(max(early)), is_proven=False))  # it was cut off as it rotated
+        parts.append(LogPart(max(early), unused.pop(max(early)), is_proven=False))  # it was cut off as it rotated
         first = first_record(parts[0].path)
     while first:
         older = {number: each for number, each in unused.items() if not parts or number < parts[-1].number}
@@ -80,17 +80,17 @@ def find_log(path: Path) -> Log:
     return Log(path, parts[::-1], missing, sorted(unused.values()), last_number)
 
 
-def _part_before(first: Event, candidates: dict[int, Path]) -> Part | None:
+def _part_before(first: Event, candidates: dict[int, Path]) -> LogPart | None:
     if first.follows:
         number = first.follows["part"]
         its_first = first_record(candidates[number]) if number in candidates else None
         if its_first and fingerprint(its_first) == first.follows["first"]:
-            return Part(number, candidates[number])
+            return LogPart(number, candidates[number])
         candidates = {each: path for each, path in candidates.items() if each < number}
     elif (first.id or "").endswith(".reopened") or (first.seq == 1 and not _is_of_release_1_1(first)):
         return None  # it began as a new file
     # With no `follows` to go by, the records must carry on from one file into the next.
-    likely: Part | None = None
+    likely: LogPart | None = None
     for number, path in sorted(candidates.items(), key=lambda each: (each[0] >= LEAST_DATE, -each[0])):
         last = last_record(path)
         if last is None or last.seq is None or first.seq is None:
@@ -98,9 +98,9 @@ def _part_before(first: Event, candidates: dict[int, Path]) -> Part | None:
         is_same_run = split_id(last.id)[0] == split_id(first.id)[0]
         changes_run = first.kind is EventKind.START and last.wall_s <= first.wall_s and number < LEAST_DATE
         if (is_same_run or changes_run) and last.seq + 1 == first.seq:
-            return Part(number, path, is_proven=number < LEAST_DATE)
+            return LogPart(number, path, is_proven=number < LEAST_DATE)
         if likely is None and ((is_same_run and last.seq < first.seq) or (changes_run and first.seq == 1)):
-            likely = Part(number, path, is_proven=False)
+            likely = LogPart(number, path, is_proven=False)
     return likely
 
 

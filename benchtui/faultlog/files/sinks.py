@@ -11,7 +11,7 @@ from typing import Protocol
 
 from benchtui.errors import UsageError
 from benchtui.events import Event, Follows
-from benchtui.faultlog.files.formats import Format, csv_columns, csv_format
+from benchtui.faultlog.files.formats import LogFormat, csv_columns, csv_format
 from benchtui.faultlog.files.parts import find_log, fingerprint, part_path
 from benchtui.faultlog.files.reader import first_record
 
@@ -36,7 +36,7 @@ class Sink(Protocol):
 class LogFile:
     """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted."""
 
-    def __init__(self, path: Path, format: Format, most_bytes: int, keep: int | None = None) -> None:
+    def __init__(self, path: Path, format: LogFormat, most_bytes: int, keep: int | None = None) -> None:
         self.path, self.name, self.format, self._new_format = path, str(path), format, format
         self._size = 0
         self.most_bytes, self.keep = most_bytes, keep
@@ -154,7 +154,7 @@ class LogFile:
 
 
 class Stream:
-    def __init__(self, file: int, format: Format) -> None:
+    def __init__(self, file: int, format: LogFormat) -> None:
         self.name, self.format, self._file = "standard output", format, file
         self._header = format.header
 

@@ -9,7 +9,7 @@ from benchtui.events import Event, parse_channels
 from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import Interval, Marks, merged, total, without
 from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_SPANS, Run
-from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, Place, Readings, Span, keep_largest
+from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, MonitoringGap, Place, Readings, keep_largest
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
@@ -19,7 +19,7 @@ CLOCK_WENT_BACK = "not running, for an unknown time: the clock went back, as aft
 UNPROVEN = "nothing in the log proves that it was polled"
 
 
-class Identity(NamedTuple):
+class BenchIdentity(NamedTuple):
     name: str
     backend: str
     host: str
@@ -50,11 +50,11 @@ class TimedRecord(NamedTuple):
     record: Event
 
 
-def identity_of(run: Run) -> Identity:
+def identity_of(run: Run) -> BenchIdentity:
     if known := run.identity:
-        return Identity(known.bench or "", known.backend or "", known.host or "", run.serial)
+        return BenchIdentity(known.bench or "", known.backend or "", known.host or "", run.serial)
     name, _, backend = ((run.start and run.start.detail) or "").rpartition(" on ")
-    return Identity(name, backend, "")
+    return BenchIdentity(name, backend, "")
 
 
 def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
@@ -77,7 +77,7 @@ def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
 
 
 class BenchReport:
-    def __init__(self, identity: Identity, runs: Sequence[Run]) -> None:
+    def __init__(self, identity: BenchIdentity, runs: Sequence[Run]) -> None:
         self.identity = identity
         offsets, cuts = place_in_time(runs)
         runs = sorted(runs, key=lambda run: run.begins_at + offsets[run])
@@ -99,9 +99,9 @@ class BenchReport:
         self.short_s = max(run.short_s for run in runs)
         self.has_untold_troubles = any(run.troubles and not (run.faults or run.alarm_sums) for run in runs)
         self.unknown_cuts = len(cuts)
-        self._spans: list[Span] = []
+        self._spans: list[MonitoringGap] = []
         for time in cuts:
-            self._span(Span(0.0, time, "", CLOCK_WENT_BACK, unknown_length=True))
+            self._span(MonitoringGap(0.0, time, "", CLOCK_WENT_BACK, unknown_length=True))
         self.start = min(run.begins_at + offsets[run] for run in runs)
         self.end = max(run.ends_at + offsets[run] for run in runs)
         last = max(reversed(runs), key=lambda run: run.ends_at + offsets[run])
@@ -113,7 +113,7 @@ class BenchReport:
             device.finish()
 
     @property
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[MonitoringGap]:
         """The longest of the spans when nobody was watching, in order of time."""
         return sorted(self._spans, key=lambda span: (span.start, span.device))
 
@@ -121,7 +121,7 @@ class BenchReport:
         """The time for which the log does not prove that the device was polled."""
         return max(0.0, self.end - self.start - total(device.polled))
 
-    def _span(self, span: Span) -> None:
+    def _span(self, span: MonitoringGap) -> None:
         self.span_count += 1
         keep_largest(self._spans, span, MOST_SPANS)
 
@@ -131,7 +131,7 @@ class BenchReport:
             start, end = run.begins_at + offsets[run], run.ends_at + offsets[run]
             if reach is not None and start > reach + 1e-4:
                 why = "not running" if stopped else "not running: the run before has no stop record"
-                self._span(Span(start - reach, reach, "", why))
+                self._span(MonitoringGap(start - reach, reach, "", why))
             if reach is None or end >= reach:
                 reach, stopped = end, run.stopped
 
@@ -142,7 +142,7 @@ class BenchReport:
         for hole in holes:
             if not any(start <= hole.end and hole.start <= end for start, end in lossy):
                 self.missing += hole.records
-                told.append(Span(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
+                told.append(MonitoringGap(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
         self.span_count += max(0, run.span_count - len(run.spans))
         polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
         for span in (*told, *_unproven(run, polled, told)):
@@ -211,7 +211,7 @@ def missing_text(records: int) -> str:
     return "1 record is missing" if records == 1 else f"{records} records are missing"
 
 
-def _from(start: float, span: Span) -> Span:
+def _from(start: float, span: MonitoringGap) -> MonitoringGap:
     early_s = max(0.0, start - span.start)
     return span._replace(start=span.start + early_s, duration_s=span.duration_s - early_s)
 
@@ -243,7 +243,7 @@ def _shows_gone(run: Run, place: Place) -> bool:
     return any(proof.lit != "?" and wanted <= set(parse_channels(proof.lit)) for proof in proofs)
 
 
-def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span]) -> list[Span]:
+def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[MonitoringGap]) -> list[MonitoringGap]:
     """The stretches that neither a proof nor a record of a gap accounts for."""
     found: dict[tuple[float, float], list[str]] = {}
     for device, pieces in polled.items():
@@ -256,5 +256,5 @@ def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[Span])
         moments = [s for s in told if not s.duration_s and s.device in ("", *devices)]
         reason = next((s.reason for s in moments if 0 <= s.start - start < SLACK_S), UNPROVEN)
         names = [""] if len(devices) == len(polled) else devices
-        spans += [Span(end - start, start, name, reason) for name in names]
+        spans += [MonitoringGap(end - start, start, name, reason) for name in names]
     return spans

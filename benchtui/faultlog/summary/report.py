@@ -8,7 +8,7 @@ from benchtui.errors import UsageError
 from benchtui.events import LOG_VERSION, NO_TIME, Event, EventKind, split_id
 from benchtui.faultlog.files.parts import Log, find_logs
 from benchtui.faultlog.files.reader import TORN, LogReader, Skip
-from benchtui.faultlog.summary.bench_report import BenchReport, Identity, identity_of
+from benchtui.faultlog.summary.bench_report import BenchIdentity, BenchReport, identity_of
 from benchtui.faultlog.summary.period import Period, windows
 from benchtui.faultlog.summary.run import Run, Window
 
@@ -153,11 +153,11 @@ class Report:
         return self
 
 
-def _by_bench(runs: Sequence[Run]) -> dict[tuple[Identity, int], list[Run]]:
+def _by_bench(runs: Sequence[Run]) -> dict[tuple[BenchIdentity, int], list[Run]]:
     """A run that does not say whose it is, or on which host, goes with the others of its log."""
     known = {run: identity_of(run) for run in runs}
-    benches: dict[tuple[Identity, int], list[Run]] = {}
-    in_log: dict[int, list[Identity]] = {}
+    benches: dict[tuple[BenchIdentity, int], list[Run]] = {}
+    in_log: dict[int, list[BenchIdentity]] = {}
     for run, identity in known.items():
         if identity.backend and identity not in in_log.setdefault(run.log, []):
             in_log[run.log].append(identity)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchtui.events import Event, EventKind, Standing
 from benchtui.faultlog.summary.numbers import Hole, Numbers
-from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, Place, Proof, Readings, Span, keep_largest
+from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, MonitoringGap, Place, Proof, Readings, keep_largest
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
@@ -58,7 +58,7 @@ class Run:
         self.doubtful: dict[Place, int] = {}
         self.before_setup: dict[Place, int] = {}
         self.alarms: list[tuple[float, Event]] = []
-        self.spans: list[Span] = []
+        self.spans: list[MonitoringGap] = []
         self.proofs: dict[str, list[Proof]] = {}
         self.settings: dict[str, tuple[float, str]] = {}
         self.changes: list[tuple[float, int, int, Event]] = []
@@ -130,7 +130,7 @@ class Run:
         kind, device, seconds = record.kind, record.device or "", record.duration_s or 0.0
         if kind is EventKind.GAP:
             self.lost += record.lost or 0
-            self.add_span(Span(seconds, at - seconds, device, record.detail or "gap", lost=record.lost or 0))
+            self.add_span(MonitoringGap(seconds, at - seconds, device, record.detail or "gap", lost=record.lost or 0))
         elif kind in (EventKind.OFFLINE, EventKind.ONLINE):
             self._link(record, at, device)
         elif kind is EventKind.READING:
@@ -188,7 +188,7 @@ class Run:
             if seconds is None:
                 seconds = at - before[0] if before else 0.0
             reason = self._offline_reasons.pop(device, "") if before and before[0] <= at else ""
-            self.add_span(Span(seconds, at - seconds, device, f"offline: {reason}"))
+            self.add_span(MonitoringGap(seconds, at - seconds, device, f"offline: {reason}"))
         if before is None or at > before[0] or (at == before[0] and self.in_order):
             self._links[device] = (at, record)
 
@@ -208,7 +208,7 @@ class Run:
         else:
             found.add(Readings("", 1, 0, value, value, value, record.computed or 0.0, int(record.computed is not None)))
 
-    def add_span(self, span: Span) -> None:
+    def add_span(self, span: MonitoringGap) -> None:
         self.span_count += 1
         keep_largest(self.spans, span, MOST_SPANS)
 
@@ -229,7 +229,7 @@ class Run:
             self.offset = self.last.wall_s - self.last.uptime_s
         for device, why in self.offline_at_end.items():
             at = self._links[device][0]
-            self.add_span(Span(self.ends_at - at, at, device, f"offline: {why}"))
+            self.add_span(MonitoringGap(self.ends_at - at, at, device, f"offline: {why}"))
         self.changes = sorted(((-at, -order, 0, record) for at, order, _, record in self.changes), key=itemgetter(0, 1))
 
     def _at(self, record: Event) -> float:

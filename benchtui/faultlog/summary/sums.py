@@ -14,7 +14,7 @@ Place = tuple[str | None, int | None, str | None]
 """Device, channel and kind of fault."""
 
 
-class Span(NamedTuple):
+class MonitoringGap(NamedTuple):
     """A time when nobody was watching."""
 
     duration_s: float

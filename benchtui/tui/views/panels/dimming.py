@@ -12,7 +12,7 @@ from benchtui.tui.widgets.slider import VALUE_WIDTH, Slider
 NAME_WIDTH = 17
 
 
-class Dimming(Panel):
+class DimmingPanel(Panel):
     hints = (("←→", "adjust"), ("shift", "coarse"), ("0-9", "type"), ("p", "power"), ("l", "log"))
 
     def _start(self, name: str) -> Row:

@@ -29,7 +29,7 @@ def _what(fault: Fault, width: int | None = None) -> str:
     return fit(fit(fault.device, max(4, width - len(rest))).rstrip() + rest, width)
 
 
-class Faults(Panel):
+class FaultsPanel(Panel):
     title = "Faults"
     hints = (("enter", "acknowledge"), ("k", "all"), ("+-", "poll rate"), ("space", "pause"))
 

@@ -15,7 +15,7 @@ ROOMY = 94
 LABEL_WIDTH = 11
 
 
-class Mixer(Panel):
+class MixerPanel(Panel):
     hints = (("←→", "adjust"), ("c", "column"), ("space", "on/off"), ("s", "select"), ("0-9", "type"), ("l", "log"))
 
     def __init__(self, ui: ScreenState) -> None:

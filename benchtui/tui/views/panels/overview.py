@@ -17,7 +17,7 @@ MOST_STRINGS = 16
 LEAST_TRACK = 5
 
 
-class Overview(Panel):
+class OverviewPanel(Panel):
     hints = (("←→", "dim"), ("enter", "open"), ("p", "power"))
 
     def __init__(self, ui: ScreenState) -> None:

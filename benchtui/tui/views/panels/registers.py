@@ -27,7 +27,7 @@ def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
     return "changed" if changed else ""
 
 
-class Registers(Panel):
+class RegistersPanel(Panel):
     hints = (("enter", "edit"), ("←→", "byte or field"), ("space", "bits"), ("/", "search"))
     search = ""
 

@@ -22,7 +22,7 @@ def _hex(byte: int | None) -> str:
     return "" if byte is None else f"0x{byte:02X}"
 
 
-class Trace(Panel):
+class TracePanel(Panel):
     hints = (("↑↓", "scroll"), ("space", "polls"), ("e", "export"))
     title = "Bus trace"
     follows_end = True

@@ -120,7 +120,7 @@ def _time_axis(start: int, width: int) -> Line:
     return *chain.from_iterable(spans), Span("╯", "rule")
 
 
-class Trends(Panel):
+class TrendsPanel(Panel):
     """Every chip's chart, or as many as fit round the one in view."""
 
     def rows(self, width: int, height: int) -> list[Row]:

@@ -19,7 +19,7 @@ from benchtui.profile.recent import nearby_profiles, recent_profiles
 from benchtui.session import open_session
 from benchtui.tui.kit.looks import Looks, ThemedApp
 from benchtui.tui.views.start.form import PartsForm
-from benchtui.tui.views.start.menu import Entry, Step
+from benchtui.tui.views.start.menu import MenuEntry, Step
 
 
 class Chosen(NamedTuple):
@@ -56,20 +56,20 @@ class StartApp(ThemedApp[Chosen]):
         else:
             self.exit()
 
-    def _ways(self) -> Iterator[Entry]:
-        yield Entry("Adapters")
+    def _ways(self) -> Iterator[MenuEntry]:
+        yield MenuEntry("Adapters")
         for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
             if present:
-                yield Entry(url, _remedy(url) or text, partial(self._offer_scan, url))
+                yield MenuEntry(url, _remedy(url) or text, partial(self._offer_scan, url))
             else:
                 hint = "Connect one; 'benchtui doctor --backend URL' says what is missing."
-                yield Entry(url, text, partial(self._complain, f"{url}: {text}. {hint}"))
+                yield MenuEntry(url, text, partial(self._complain, f"{url}: {text}. {hint}"))
         for title, paths in (("Recent profiles", recent_profiles()), ("In this directory", nearby_profiles())):
             if paths:
-                yield Entry(title)
-            yield from (Entry(path.name, str(path.parent), partial(self._open, path)) for path in paths)
-        yield Entry("Without a board")
-        yield Entry("demo", "five emulated chips", lambda: self.exit(Chosen(load("demo"), demo=True)))
+                yield MenuEntry(title)
+            yield from (MenuEntry(path.name, str(path.parent), partial(self._open, path)) for path in paths)
+        yield MenuEntry("Without a board")
+        yield MenuEntry("demo", "five emulated chips", lambda: self.exit(Chosen(load("demo"), demo=True)))
 
     def _complain(self, problem: object) -> None:
         if isinstance(self.screen, Step):
@@ -88,14 +88,16 @@ class StartApp(ThemedApp[Chosen]):
             self._complain(f"Scanning {url}…")
             self.run_worker(partial(self._scan, url, identify, devices), thread=True, exclusive=True)
 
-        ways = [Entry("Open the bench", ", ".join(each.name for each in devices), partial(self._finish, url, devices))]
+        ways = [
+            MenuEntry("Open the bench", ", ".join(each.name for each in devices), partial(self._finish, url, devices))
+        ]
         ways = ways if devices else []
         if not any(each.address for each in devices):
-            ways.append(Entry("Scan and identify the chips", "not on a PC's own SMBus", partial(scan, True)))
-            ways.append(Entry("Scan addresses only", "reads no register", partial(scan, False)))
-        ways.append(Entry("Chips with no bus, which no scan finds"))
+            ways.append(MenuEntry("Scan and identify the chips", "not on a PC's own SMBus", partial(scan, True)))
+            ways.append(MenuEntry("Scan addresses only", "reads no register", partial(scan, False)))
+        ways.append(MenuEntry("Chips with no bus, which no scan finds"))
         for name in (name for name, chip in CHIPS.items() if not chip.addresses):
-            ways.append(Entry(f"Add an {name}", "by hand", partial(self._describe, url, name, None, (), devices)))
+            ways.append(MenuEntry(f"Add an {name}", "by hand", partial(self._describe, url, name, None, (), devices)))
         self.push_screen(Step(f"Find the chips on {url}", SMBUS_WARNING, ways))
 
     def _scan(self, url: str, identify: bool, devices: Sequence[Described]) -> None:
@@ -128,10 +130,10 @@ class StartApp(ThemedApp[Chosen]):
         found, rest = waiting[0], waiting[1:]
         basis = "by its registers" if found.chips else "by its address alone"
         ways = [
-            Entry(f"It is an {name}", basis, partial(self._describe, url, name, found, rest, devices))
+            MenuEntry(f"It is an {name}", basis, partial(self._describe, url, name, found, rest, devices))
             for name in _candidates(found)
         ]
-        ways.append(Entry("Leave it out", "", partial(self._confirm, url, rest, devices)))
+        ways.append(MenuEntry("Leave it out", "", partial(self._confirm, url, rest, devices)))
         self.push_screen(Step(f"A chip answers at {where(found)}", "Check that against its marking.", ways))
 
     def _describe(

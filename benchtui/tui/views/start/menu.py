@@ -13,7 +13,7 @@ from textual.widgets.option_list import Option
 NAME_WIDTH = 30
 
 
-class Entry(NamedTuple):
+class MenuEntry(NamedTuple):
     """One with no `act` is a heading."""
 
     text: str
@@ -25,7 +25,7 @@ class Step(Screen[None]):
     AUTO_FOCUS = "OptionList"
     BINDINGS: ClassVar = [("escape", "app.back", "Back"), ("q", "app.quit", "Quit")]
 
-    def __init__(self, heading: str, about: str, entries: Sequence[Entry]) -> None:
+    def __init__(self, heading: str, about: str, entries: Sequence[MenuEntry]) -> None:
         super().__init__()
         self._heading, self._entries = heading, entries
         self._about = Static(about, markup=False, classes="note")
@@ -49,7 +49,7 @@ class Step(Screen[None]):
             act()
 
 
-def _option(entry: Entry) -> Option:
+def _option(entry: MenuEntry) -> Option:
     if entry.act is None:
         return Option(Text(f"\n{entry.text}", "bold"), disabled=True)
     return Option(Text.assemble((f"  {entry.text:<{NAME_WIDTH}} ", "bold"), entry.note))
