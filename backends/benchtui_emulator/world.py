@@ -233,7 +233,7 @@ class World(Stateful):
             *self.supplies.items(),
             *self.generators.items(),
         ]
-        return {"": self, **chips, **{f"{type(part).__name__} {at}": part for at, part in parts}}
+        return {"": self, **chips, **{f"{type(part).__name__.removesuffix('Model')} {at}": part for at, part in parts}}
 
     def save(self) -> dict[str, Any]:
         return {name: member.dump() for name, member in self._members().items()}
