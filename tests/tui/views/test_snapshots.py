@@ -1,4 +1,4 @@
-"""After a change that is meant, look at the report and run `pytest tests/tui/test_snapshots.py --snapshot-update`."""
+"""After a change that is meant, look at the report, then run this file with `--snapshot-update`."""
 
 import runpy
 from functools import cache
