@@ -12,6 +12,7 @@ from benchmarks.row import Row
 from benchtui.backend import Transfer
 from benchtui.bench.requests import Set
 from benchtui.clock import ManualClock
+from benchtui.device.settings.profile_diff import profile_assignments
 from support.rig import Rig, board_of
 from support.usb import Ft232h, Usb
 
@@ -86,7 +87,7 @@ def usb():
         adapter.execute = execute
         yield Row("USB round trips until all-off has darkened rack", "", trips_until_dark(rig, adapter), most=2)
         before = adapter.round_trips
-        rig.bench.call(Set(RACK.assignments()))
+        rig.bench.call(Set(profile_assignments(RACK)))
         yield Row("USB round trips, apply of rack", "", adapter.round_trips - before, most=20)
         began = adapter.clock.now()
         for _ in range(SWEEPS):

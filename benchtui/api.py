@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 
@@ -10,6 +10,8 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.review.check import require_sound
+from benchtui.device.settings.assignment import Assignment, parse_request
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
 from benchtui.profile.load import load
@@ -46,9 +48,11 @@ class Bench:
 
         `force` writes a value that makes an error in the design. Nothing forces a limit.
         """
-        return self._write([(name, str(value)) for name, value in settings.items()], force)
+        return self._write(
+            parse_request(self._bench.board, [(name, str(each)) for name, each in settings.items()]), force
+        )
 
-    def _write(self, assignments: list[tuple[str, str]], force: bool) -> dict[str, Value]:
+    def _write(self, assignments: Sequence[Assignment], force: bool) -> dict[str, Value]:
         written = self._bench.write(Set(assignments, _SOURCE, force=force), _log.warning)
         for note in written.notes:
             _log.warning(note)
@@ -58,7 +62,7 @@ class Bench:
         """Write the profile's settings. A design with errors is refused unless `force` is set."""
         if not force:
             require_sound(self._bench.board, "force=True")
-        self._write(self._bench.board.assignments(), force)
+        self._write(profile_assignments(self._bench.board), force)
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if a chip could not be reached."""

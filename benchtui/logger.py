@@ -9,6 +9,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.live.follower import Follower
@@ -110,13 +111,13 @@ class Logger:
                 self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, so --poll is ignored.")
         if orders.apply:
             self.tell(APPLY_NOTICE)
-            for name in self.board.devices:
-                own = [each for each in self.board.assignments() if each[0].startswith(f"{name}.")]
+            for device in self.board.devices.values():
+                own = [each for each in profile_assignments(self.board) if device in each.leaders(self.board)]
                 with suppress(BenchtuiError):  # whatever is wrong will be on record when it is really tried
                     for flash in bench.call(Set(own, dry_run=True)).flashes:
                         self.tell(flash)
         if orders.apply or (restore and bench.owner_pid):
-            bench.call(ApplySoon(self.board.assignments() if orders.apply else [], restore, switch_offs))
+            bench.call(ApplySoon(profile_assignments(self.board) if orders.apply else [], restore, switch_offs))
 
     def _wait(self, bench: BenchHandle, stop: Callable[[], str]) -> None:
         hung_for = 0

@@ -3,7 +3,7 @@
 from benchtui.chips import CHIPS
 from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Role
-from benchtui.device.settings import values
+from benchtui.device.settings import wanted
 from benchtui.device.settings.register_text import is_channel_mask
 from benchtui.units import show
 
@@ -15,7 +15,7 @@ def table(*rows):
 
 def field_row(chip, address, field):
     span = next(span for span in field.spans if span.address == address)
-    choices = ", ".join(f"{code}: `{text}`" for code, text in values.options(field).items())
+    choices = ", ".join(f"{code}: `{text}`" for code, text in wanted.options(field).items())
     choices = {Role.FAULT: f"read-only: `{field.fault}`", Role.ID: "read-only"}.get(field.role, choices)
     register, bits = chip.register[address], f"{span.high}:{span.low}" if span.width > 1 else str(span.low)
     head = (

@@ -13,6 +13,8 @@ from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import Play, Policy, Set
 from benchtui.clock import ManualClock
+from benchtui.device.settings.assignment import parse_request
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.faultlog.live.follower import Follower
 from benchtui.faultlog.summary.report import Report
 from benchtui.profile.load import load
@@ -70,12 +72,12 @@ def played(profile):
     board = load(profile)
     bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)))
     bench.start()
-    bench.call(Set(assignments=board.assignments(), source="apply"))
+    bench.call(Set(assignments=profile_assignments(board), source="apply"))
     bench.call(Play(scenario=SCENARIOS[profile], origin="scene"))
     moments = []
     for second in range(48):
         if second == 8:
-            bench.call(Set(assignments=TUNING[profile], source="screen"))
+            bench.call(Set(parse_request(board, TUNING[profile]), source="screen"))
         bench.wait(1)
         moments.append((bench.snapshot, bench.clock.wall()))
     return bench, moments
@@ -110,7 +112,7 @@ def photograph_report():
     report = Report()
     bench.feed.subscribe(Follower(report.hear, bench.clock, "A0042").hear)
     bench.start()
-    bench.call(Set(assignments=board.assignments(), source="apply"))
+    bench.call(Set(assignments=profile_assignments(board), source="apply"))
     bench.wait(60)
     bench.close()
     with tempfile.TemporaryDirectory() as scratch:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from benchtui.device.settings.change import Assignment
+from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.values import Value
 from benchtui.events import Event
 
@@ -68,10 +69,21 @@ class Written(msgspec.Struct, frozen=True):
 
 
 class Unchanged(NamedTuple):
-    """A device's counts when a procedure last knew it to be as it had left it."""
+    """A device's counts of resets and switch-offs when the sender of a request last saw it."""
 
     resets: int
     switch_offs: int
+
+
+class Origin(StrEnum):
+    """Who wants a write."""
+
+    USER = auto()
+    """A person or a script. A switch-off cancels earlier requests, and holds until the user switches on again."""
+    PROCEDURE = auto()
+    """A step of a procedure such as the selftest. A switch-off is only one of the steps, so it cancels nothing."""
+    BENCH = auto()
+    """The bench itself, for `--apply`, `--restore` or `limits.on_excess`."""
 
 
 class Set(Request[Written], frozen=True):
@@ -79,15 +91,17 @@ class Set(Request[Written], frozen=True):
 
     assignments: Sequence[Assignment]
     source: str = "set"
+    """The sender's name in the log."""
     dry_run: bool = False
     allow_flash: bool = False
-    """Without it, a request that must flash the LEDs fails with FlashAhead, having written nothing."""
+    """Without this, a request that must flash the LEDs fails with FlashAhead before anything is written."""
     force: bool = False
-    """Write it even if it makes an error in the design. Nothing forces a limit."""
-    only_if: Mapping[str, Unchanged] | None = None
-    """For a procedure: fail with Interrupted if one of these devices has been reset or switched off since."""
+    """Write the values even if they make an error in the design. Nothing overrides a limit."""
+    origin: Origin = Origin.USER
+    only_if: Mapping[str, Unchanged] = msgspec.field(default_factory=dict)
+    """Fail with Interrupted if one of these devices has been reset or switched off since it had these counts."""
     confirming: bool = False
-    """For `confirm`: a chip that differs is written to as well, and one that wakes is read first."""
+    """For `confirm`: write even to a chip that differs from its datasheet, and read a waking chip before writing."""
 
     @property
     def writes(self) -> bool:

@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,6 +25,7 @@ from benchtui.cli import INTERRUPTED
 from benchtui.device.model.board import Board, Device
 from benchtui.device.review.check import require_sound
 from benchtui.device.review.datasheet_differences import REMEDY, refusal
+from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.names import local_names
 from benchtui.device.settings.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
@@ -258,7 +259,7 @@ def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) 
 
 
 def write_settings(
-    bench: BenchHandle, assignments: list[tuple[str, str]], source: str, dry_run: bool, force: bool
+    bench: BenchHandle, assignments: Sequence[Assignment], source: str, dry_run: bool, force: bool
 ) -> Mapping[str, Value]:
     """Returns the values that were read back."""
     written = bench.write(Set(assignments, source, dry_run, force=force), tell)

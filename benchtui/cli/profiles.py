@@ -7,7 +7,7 @@ import click
 
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
-from benchtui.device.settings.profile_diff import differences, intended
+from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
 from benchtui.errors import HardwareError
 from benchtui.events import counted
 from benchtui.profile.load import load
@@ -26,7 +26,7 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
     """
     board = common.load_sound(profile, force)
     with brief_bench(board, backend) as bench:
-        found = common.write_settings(bench, board.assignments(), "apply", dry_run, force)
+        found = common.write_settings(bench, profile_assignments(board), "apply", dry_run, force)
     if found and not dry_run:
         tell(f"{counted(len(found), 'setting')} written and read back.")
     elif not dry_run:

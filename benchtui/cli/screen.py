@@ -8,6 +8,7 @@ from benchtui.bench.requests import ApplySoon, Play, Policy, Set
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.device.model.board import Board
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.load import load
 from benchtui.profile.recent import remember
@@ -38,7 +39,7 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
             with open_session(board, backend, policy, watch=True, tell=told.append) as session:
                 bench = session.bench
                 if demo and not board.unsaved:
-                    bench.call(Set(board.assignments(), "demo", allow_flash=True))
+                    bench.call(Set(profile_assignments(board), "demo", allow_flash=True))
                     bench.call(Play(FIRST_FAULT, "demo"))
                 elif policy.restore and bench.owner_pid:
                     bench.call(ApplySoon(restore=True))

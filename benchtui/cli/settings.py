@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
 
 import click
 
@@ -9,7 +11,7 @@ from benchtui.bench.requests import Get, Inject
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.model.board import Board
-from benchtui.device.settings.change import check_names, precheck
+from benchtui.device.settings.assignment import Assignment, NameAndText, check_names, parse_request
 from benchtui.device.settings.names import split_assignment
 from benchtui.device.settings.profile_diff import readable_settings
 from benchtui.device.settings.switch_offs import switch_offs
@@ -28,13 +30,23 @@ def _print(found: Mapping[str, Value], as_json: bool) -> None:
         click.echo(f"{name} = {value}")
 
 
-def _board_for(profile: str, assignments: list[tuple[str, str]]) -> tuple[Board, list[str] | None]:
-    """A request that only switches off works with a half-edited profile. Returns the devices that it reaches, if so."""
+class _SetRequest(NamedTuple):
+    board: Board
+    assignments: list[Assignment]
+    only_off: list[str] | None
+    """The devices that the request reaches, if all that it does is switch off."""
+
+
+def _read_set_request(profile: str, pairs: list[NameAndText]) -> _SetRequest:
+    """Load the profile and parse the request. A request that only switches off works with a half-edited profile."""
     board, broken = load_for_all_off(profile)
-    offs = [] if broken else switch_offs(board, assignments)
-    if len(offs) < len(set(assignments)):
-        return load(profile), None
-    return board, [device.name for off in offs for device in off.devices]
+    with suppress(UsageError):
+        assignments = [] if broken else parse_request(board, pairs)
+        offs = switch_offs(board, assignments)
+        if len(offs) == len(set(pairs)):
+            return _SetRequest(board, assignments, [device.name for off in offs for device in off.devices])
+    board = load(profile)
+    return _SetRequest(board, parse_request(board, pairs), None)
 
 
 @command("get", "demo", "demo tail.FPWM panel.MODE", "demo tail.ch1-4.duty tail.0x01 --json")
@@ -79,9 +91,7 @@ def set_command(
 
     A value has a unit (50%, 20mA) or is a raw code (0x3F). If any value is bad, nothing is written.
     """
-    assignments = [split_assignment(text) for text in settings]
-    board, only_off = _board_for(profile, assignments)
-    precheck(board, assignments)
+    board, assignments, only_off = _read_set_request(profile, [split_assignment(text) for text in settings])
     with brief_bench(board, backend, only_off=only_off) as bench:
         found = common.write_settings(bench, assignments, "set", dry_run, force)
         if not dry_run:

@@ -9,6 +9,7 @@ from benchtui.bench.snapshot import DeviceState, Link, Wake
 from benchtui.chips.chip import Trial
 from benchtui.chips.differences import Assumption, Check
 from benchtui.device.model.board import Device
+from benchtui.device.settings.assignment import parse_assignments
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind
 from benchtui.procedures import confirm_lines
@@ -122,7 +123,8 @@ class _DeviceTrial:
 
     def _set(self, settings: Mapping[str, str]) -> None:
         self.has_written = True
-        self._watch.set([(f"{self._device.name}.{name}", text) for name, text in settings.items()])
+        pairs = [(f"{self._device.name}.{name}", text) for name, text in settings.items()]
+        self._watch.set(parse_assignments(self._bench.board, pairs))
 
     def _darken(self) -> None:
         if dark := dark_settings(self._device):

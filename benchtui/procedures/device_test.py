@@ -9,6 +9,7 @@ from benchtui.chips.chip import Trial
 from benchtui.device.model.board import Device
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.datasheet_differences import refusal
+from benchtui.device.settings.assignment import parse_assignments
 from benchtui.device.settings.measured import expected_current
 from benchtui.device.settings.names import wiring_advice
 from benchtui.device.settings.profile_diff import intended
@@ -63,7 +64,8 @@ class DeviceTest:
 
     def _set(self, settings: Mapping[str, str]) -> None:
         self._touched = True
-        self._watch.set([(f"{self.device.name}.{name}", text) for name, text in settings.items()])
+        pairs = [(f"{self.device.name}.{name}", text) for name, text in settings.items()]
+        self._watch.set(parse_assignments(self._bench.board, pairs))
 
     def _untested(self, name: str, why: str) -> Outcome:
         return Outcome(name, Status.UNTESTED, why, channels=self._every_string)

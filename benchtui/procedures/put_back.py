@@ -2,12 +2,14 @@
 
 from msgspec.structs import replace
 
-from benchtui.bench.requests import Set
+from benchtui.bench.requests import Origin, Set
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device
 from benchtui.device.model.state import ChipState
-from benchtui.device.plan.undo import darkening, darkening_by_pins, restoring, without_waking
+from benchtui.device.plan.undo import darkening, darkening_by_pins, restoring, while_dark
+from benchtui.device.settings.assignment import Assignment, assign_power
 from benchtui.device.settings.profile_diff import intended
+from benchtui.device.settings.wanted import Power
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.watch import BoardWatch
 
@@ -24,14 +26,14 @@ def put_back(watch: BoardWatch, before: ChipState) -> str:
         before = before.having({field.name: profile.after.code(field.name) for field in unread})
     assignments, cut = restoring(before, profile)
     # An output that nothing drove has no earlier state to go back to.
-    wanted = dict(darkening_by_pins(device)) | dict(assignments)
+    wanted = {each.full_name: each for each in (*darkening_by_pins(device), *assignments)}
     if not before.known.answering and "en" in device.pins:
-        wanted[f"{device.name}.power"] = "off"
+        wanted[f"{device.name}.power"] = assign_power(device, Power.OFF)
     stays_dark = [] if before.known.answering else darkening(device)
-    problem = _try(watch, watch.request([*wanted.items(), *stays_dark], since_now=True), device)
+    problem = _try(watch, watch.request([*wanted.values(), *stays_dark], since_now=True), device)
     if watch.was_switched_off(device.name):
-        levels = without_waking(device, wanted.items()) if bench.chip_state(device.name).reachable else []
-        problem = _try(watch, _only_darkening(watch, [*levels, *darkening(device)]))
+        levels = list(wanted.values()) if bench.chip_state(device.name).reachable else []
+        problem = _try(watch, _only_darkening(watch, while_dark(levels, darkening(device))))
     if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
         _try(watch, _only_darkening(watch, darkening(device)))
     if cut and was_lit and not problem:
@@ -39,8 +41,8 @@ def put_back(watch: BoardWatch, before: ChipState) -> str:
     return problem
 
 
-def _only_darkening(watch: BoardWatch, assignments: list[tuple[str, str]]) -> Set:
-    return Set(assignments, watch.source, force=True, only_if={})
+def _only_darkening(watch: BoardWatch, assignments: list[Assignment]) -> Set:
+    return Set(assignments, watch.source, force=True, origin=Origin.PROCEDURE)
 
 
 def _try(watch: BoardWatch, request: Set, device: Device | None = None) -> str:

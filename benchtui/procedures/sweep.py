@@ -10,12 +10,11 @@ from benchtui.chips.registers import Ramp
 from benchtui.device.model.board import Board, Device, supplies_of
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Unsafe
-from benchtui.device.settings import values
-from benchtui.device.settings.change import precheck
+from benchtui.device.settings.assignment import parse_assignments, parse_request
 from benchtui.device.settings.measured import instrument_name, lit_pulses, measurements
 from benchtui.device.settings.names import Kind, Setting, resolve
-from benchtui.device.settings.switch_offs import reached_by
 from benchtui.device.settings.values import Value
+from benchtui.device.settings.wanted import physical
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 
@@ -58,11 +57,17 @@ def points(board: Board, name: str, first: str, last: str, count: int, log: bool
     start, end = units.raw_code(first), units.raw_code(last)
     if (start is None) != (end is None):
         raise UsageError("One end is a raw code and the other is not. Write both the same way.")
-    precheck(board, [(name, first), (name, last)], may_lower=False)
+    parse_request(board, [(name, first), (name, last)], may_lower=False)
     if start is not None and end is not None:
         return [hex(round(code)) for code in _between(start, end, count, log)]
-    middle = _between(values.physical(first, unit), values.physical(last, unit), count, log)[1:-1]
+    middle = _between(physical(first, unit), physical(last, unit), count, log)[1:-1]
     return [first, *(f"{value:.10g}{unit}" for value in middle), last]
+
+
+def reached_by(board: Board, name: str) -> list[Device]:
+    if ours := instrument_name(board, name):
+        return board.fed_leaders(ours.instrument)
+    return [board.leader(resolve(board, name)[0].device)]
 
 
 def swept_device(board: Board, name: str) -> Device | None:
@@ -110,7 +115,7 @@ class Sweep:
         began = clock.now()
         for number, text in enumerate(texts, 1):
             try:
-                value = next(iter(watch.set([(name, text)]).values.values()))
+                value = next(iter(watch.set(parse_assignments(self.bench.board, [(name, text)])).values.values()))
                 readings = self._measure(measured, dwell_s) if measured else {}
                 yield Point(number, clock.wall(), clock.now() - began, value, readings, self._ideal(name))
                 watch.wait(0 if measured else dwell_s)
@@ -145,7 +150,7 @@ class Sweep:
         watch.ask(Refresh())
         if instrument_name(board, name):
             for text in (texts[0], texts[-1]):  # whatever is wrong with a voltage is worst at one end
-                watch.ask(Set([(name, text)], dry_run=True, force=watch.force))
+                watch.ask(Set(parse_assignments(self.bench.board, [(name, text)]), dry_run=True, force=watch.force))
             return
         device = board.leader(resolve(board, name)[0].device)
         problem = bench.snapshot.pin_problems([device.name]).get(device.name)
@@ -153,7 +158,9 @@ class Sweep:
         for text in samples(texts):  # each from the state that the one before leaves
             watch.check_wanted()
             try:
-                plan = planner.plan(board, states, [(name, text)], watch.force).plan
+                plan = planner.plan(
+                    board, states, parse_assignments(self.bench.board, [(name, text)]), watch.force
+                ).plan
             except Unsafe:
                 if problem:
                     raise NothingWritten(problem) from None

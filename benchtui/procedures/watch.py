@@ -6,10 +6,11 @@ from contextlib import contextmanager, suppress
 from enum import Enum, auto
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Get, Poll, Reply, Request, Set, Unchanged, Written
+from benchtui.bench.requests import Get, Origin, Poll, Reply, Request, Set, Unchanged, Written
 from benchtui.bench.snapshot import DeviceState, Fault, Link
 from benchtui.device.model.board import supplies_of
-from benchtui.device.settings.change import Assignment
+from benchtui.device.model.instruments import SupplySetting
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment
 from benchtui.errors import Cancelled, HardwareError
 from benchtui.events import place
 
@@ -111,7 +112,14 @@ class BoardWatch:
         for name in now:
             resets = (now if since_now else self._start.devices)[name].resets
             only_if[name] = Unchanged(resets, (self._asked.devices if name in self.devices else now)[name].switch_offs)
-        return Set(assignments, self.source, force=self.force, only_if=only_if, confirming=self.confirming)
+        return Set(
+            assignments,
+            self.source,
+            force=self.force,
+            origin=Origin.PROCEDURE,
+            only_if=only_if,
+            confirming=self.confirming,
+        )
 
     def set(self, assignments: list[Assignment]) -> Written:
         self.check_wanted()
@@ -149,18 +157,18 @@ class BoardWatch:
 @contextmanager
 def supplies_on(watch: BoardWatch) -> Iterator[None]:
     """Switch on the supplies that are off, at their board's `vin`, and off again afterwards."""
-    bench, switched, assignments = watch.bench, [], []
+    bench, switched, assignments = watch.bench, list[Assignment](), list[Assignment]()
     for supply in supplies_of(bench.board.devices.values()):
         output = f"{supply.name}.output"
         if not bench.call(Get([output]))[output].value:
             if vin := bench.board.vin_for(supply):
-                assignments.append((f"{supply.name}.voltage", f"{vin:g}V"))
-            assignments.append((output, "on"))
-            switched.append(output)
+                assignments.append(SupplyAssignment(supply, SupplySetting.VOLTAGE, vin))
+            assignments.append(SupplyAssignment(supply, SupplySetting.OUTPUT, True))
+            switched.append(SupplyAssignment(supply, SupplySetting.OUTPUT, False))
     if assignments:
         watch.set(assignments)  # if it fails, it is wound back
     try:
         yield
     finally:
         if switched:
-            bench.call(Set([(output, "off") for output in switched], watch.source, only_if={}))
+            bench.call(Set(switched, watch.source, origin=Origin.PROCEDURE))

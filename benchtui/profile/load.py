@@ -15,7 +15,7 @@ from benchtui.chips.circuit import MissingPart
 from benchtui.device.model.board import VERSION, Board, Device
 from benchtui.device.model.branch import Branch
 from benchtui.device.model.wiring import ALL_CALL
-from benchtui.device.settings.change import Rejected
+from benchtui.device.settings.assignment import Rejected
 from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader

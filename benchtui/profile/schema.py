@@ -9,7 +9,7 @@ from benchtui.chips.registers import Field, Ramp
 from benchtui.device.model.board import VERSION
 from benchtui.device.model.instruments import MODELS, QUANTITIES, TERMINATORS
 from benchtui.device.model.wiring import what_to_wire
-from benchtui.device.settings import values
+from benchtui.device.settings import wanted
 
 Schema = dict[str, Any]
 
@@ -42,7 +42,7 @@ def _for_chip(chip: Chip) -> Schema:
     settings = {"power": _value("EN pin and EN bit.", "on", "off"), "brightness": _value("From 0% to 100%.", "50%")}
     for field in chip.fields:
         if field.writable and field.channel is None:
-            settings[field.name] = _value(field.help, *values.options(field).values(), *_examples(field))
+            settings[field.name] = _value(field.help, *wanted.options(field).values(), *_examples(field))
     properties = {
         "parts": _mapping(parts),
         "pins": _mapping({role: _pin(role, name) for role, name in chip.pins.items()}),

@@ -95,7 +95,7 @@ class RemoteBench(BenchHandle):
             if message.error:
                 future.set_exception(wire.unpack_error(message.error))
             else:
-                future.set_result(wire.unpack_reply(request, message))
+                future.set_result(wire.unpack_reply(self.board, request, message))
         return message
 
     def _read(self) -> None:

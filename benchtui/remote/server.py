@@ -199,7 +199,7 @@ class _Guest:
             if not self.alive:
                 return
         try:
-            request: Request[Any] = replace(wire.unpack_request(ask), client=self._number)
+            request: Request[Any] = replace(wire.unpack_request(self.bench.board, ask), client=self._number)
         except UsageError as error:
             self.post(Message(id=ask.id, error=wire.pack_error(error)))
             return

@@ -1,5 +1,7 @@
 """The socket's protocol: one JSON object a line. This is the only place where requests and replies become JSON."""
 
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast, get_args
 
 import msgspec
@@ -8,9 +10,11 @@ from benchtui import errors
 from benchtui.bench import requests
 from benchtui.bench.requests import Request
 from benchtui.bench.snapshot import Snapshot
+from benchtui.device.model.board import Board
+from benchtui.device.settings.assignment import Assignment, parse_assignments
 from benchtui.events import Event
 
-VERSION = 3
+VERSION = 4
 LONGEST_LINE = 256_000
 ALIVE_S = 2.0
 _REQUESTS = {kind.__name__: kind for kind in requests.every_request()}
@@ -68,24 +72,53 @@ def decode(line: bytes, kind: type[Sent]) -> Sent:
     return msgspec.json.decode(line, type=kind)
 
 
+def _assignment_to_json(assignment: object) -> list[str]:
+    """The full name goes first, because the two processes' profiles may have different labels."""
+    if not isinstance(assignment, Assignment):
+        raise NotImplementedError(type(assignment).__name__)
+    return [assignment.full_name, assignment.text, assignment.name]
+
+
+def _assignment_from_json(board: Board, kind: type, sent: object) -> Assignment:
+    """The socket is an edge like the command line, so the text is parsed against this process's own profile."""
+    full_name, text, name = msgspec.convert(sent, tuple[str, str, str])
+    (assignment,) = parse_assignments(board, [(full_name, text)])
+    assignment.name = name
+    return assignment
+
+
+def _raw(value: object) -> msgspec.Raw:
+    return msgspec.Raw(msgspec.json.encode(value, enc_hook=_assignment_to_json))
+
+
 def pack_request(number: int, request: Request[Any], merge: str | None) -> bytes:
-    return encode(Ask(number, type(request).__name__, msgspec.Raw(msgspec.json.encode(request)), merge))
+    return encode(Ask(number, type(request).__name__, _raw(request), merge))
 
 
-def unpack_request(ask: Ask) -> Request[Any]:
+def unpack_request(board: Board, ask: Ask) -> Request[Any]:
+    """Raises UsageError for a request that is malformed, or that has a name or a value which `board` does not."""
     try:
-        return cast(Request[Any], msgspec.json.decode(ask.arguments, type=_REQUESTS[ask.request]))
+        kind, hook = _REQUESTS[ask.request], partial(_assignment_from_json, board)
+        return cast(Request[Any], msgspec.json.decode(ask.arguments, type=kind, dec_hook=hook))
     except (KeyError, msgspec.DecodeError) as error:
         raise errors.UsageError(f"The owner could not read the request: {error}") from None
 
 
 def pack_reply(number: int, reply: object) -> Message:
-    return Message(id=number, result=msgspec.Raw(msgspec.json.encode(reply)))
+    return Message(id=number, result=_raw(reply))
 
 
-def unpack_reply(request: Request[Any], message: Message) -> object:
+def unpack_reply(board: Board, request: Request[Any], message: Message) -> object:
+    """The owner's profile may have more devices than `board`. The undo of those devices is left out."""
     (base,) = type(request).__orig_bases__  # type: ignore[attr-defined]
-    return msgspec.json.decode(message.result, type=get_args(base)[0])
+    kind = get_args(base)[0]
+    if kind not in (requests.Written, requests.Darkened):
+        return msgspec.json.decode(message.result, type=kind)
+    fields, undo = msgspec.json.decode(message.result), []
+    for sent in fields["undo"]:
+        with suppress(errors.UsageError):
+            undo.append(_assignment_from_json(board, Assignment, sent))
+    return msgspec.structs.replace(msgspec.convert(fields | {"undo": []}, kind), undo=undo)
 
 
 def pack_error(error: BaseException) -> tuple[str, str]:

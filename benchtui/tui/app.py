@@ -206,13 +206,13 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         if ui.page in (*VIEWS, "overview"):
             device = ui.device if number is None else list(ui.board.devices.values())[number]
             lit = ui.chip_state(device).power and ui.state(device).known.answering
-            ui.writes.set([(f"{device.name}.power", "off" if lit else "on")])
+            ui.writes.set_by_name(f"{device.name}.power", "off" if lit else "on")
 
     def action_lower_to_limits(self) -> None:
         ui = self.ui
         assignments = [each for d in ui.board.devices.values() for each in lowering_to_limits(ui.chip_state(d))]
         if assignments:
-            ui.writes.set(list(dict.fromkeys(assignments)))
+            ui.writes.set(assignments)
         elif too_bright := ui.too_bright():
             ui.complain(f"{too_bright[0].name} cannot be dimmed or switched off from here. Switch its supply off.")
         else:

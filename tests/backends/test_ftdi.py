@@ -6,6 +6,7 @@ import pytest
 from benchtui.backend import BusError, Transfer, make_backend
 from benchtui.bench.requests import Poll, RecoverBus, Set
 from benchtui.clock import ManualClock
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError, UsageError
 from benchtui_ftdi.mpsse import judge
 from support.processes import cli
@@ -189,7 +190,7 @@ def test_adapters_are_chosen_by_serial_number(monkeypatch):
 
 def test_all_off_of_the_rack_is_written_in_two_round_trips_and_apply_in_twenty(bench):
     rig, adapter = bench("rack")
-    assert trips(adapter, lambda: rig.bench.call(Set(rig.board.assignments()))) <= 20
+    assert trips(adapter, lambda: rig.bench.call(Set(profile_assignments(rig.board)))) <= 20
     rig.restart()
     transfer, began, written = adapter.controls.world.transfer, adapter.round_trips, []
 

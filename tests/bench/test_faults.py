@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from benchtui.bench.requests import AllOff, Get, Pace, Refresh, Scan, Set
+from benchtui.device.settings.profile_diff import profile_assignments
 from support.rig import Rig
 
 
@@ -92,7 +93,7 @@ def test_each_fault_that_a_chip_latched_is_reported_exactly_once(seed):
         lambda: rig.set(f"tail.ch{chance.randint(1, 16)}.duty={chance.randint(30, 100)}%"),
         lambda: rig.set(f"panel.TCOMP={chance.choice([20, 40])}ms", f"logo.SYNC={chance.choice(['on', 'off'])}"),
         lambda: rig.set(f"tail.FRFSH={chance.choice(['off', '200Hz'])}"),
-        lambda: rig.bench.call(Set(assignments=rig.board.assignments())),
+        lambda: rig.bench.call(Set(assignments=profile_assignments(rig.board))),
         lambda: rig.bench.call(Scan()),
     ]
     for _ in range(120):

@@ -7,6 +7,7 @@ import pytest
 from benchtui.backend import ByteBus
 from benchtui.bench.requests import ApplySoon
 from benchtui.device.model.instruments import Instrument
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.drivers.ina import Monitor
 from benchtui.errors import FlashAhead, HardwareError, ProfileError, UsageError
 from benchtui.procedures.selftest import SelfTest
@@ -189,7 +190,7 @@ def test_selftest_and_apply_bring_a_supply_up():
     )
     assert {each.status for each in SelfTest(rig.bench, print).run()} == {"pass"}
     assert rig.get("psu.output").value is False
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     rig.wait(2)
     assert (rig.milliamps()[0], rig.told()) == (10.1, [])
 

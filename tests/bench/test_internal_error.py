@@ -11,7 +11,7 @@ from benchtui.chips import CHIPS
 from benchtui.errors import HardwareError
 from support.logs import LAMP
 from support.processes import LAB, cli, records, until
-from support.rig import write_profile
+from support.rig import parsed, write_profile
 
 
 def break_hook(monkeypatch, hook, chips=CHIPS):
@@ -40,7 +40,9 @@ def test_all_off_still_works_on_a_bench_that_has_stopped(monkeypatch, hook):
         bench.apply()
         handle = bench._bench
         break_hook(monkeypatch, hook)
-        bench.inject("tail.ch1", "open") if hook != "light" else handle.submit(Set([("tv.brightness", "9%")]))
+        bench.inject("tail.ch1", "open") if hook != "light" else handle.submit(
+            Set(parsed(handle.board, "tv.brightness=9%"))
+        )
         until(handle.gone.done)
         with pytest.raises(HardwareError, match="internal error") as caught:
             bench.get("tail.FPWM")

@@ -8,6 +8,7 @@ import pytest
 from benchtui.bench.requests import ApplySoon, Set
 from benchtui.clock import Clock
 from benchtui.device.plan import planner
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import Cancelled, HardwareError, UsageError
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.sweep import Sweep, points, samples
@@ -15,7 +16,7 @@ from benchtui.procedures.watch import Cause
 from support.benches import PCA, apply, bench, everything_set, hold_en_low, lit, saved, tail, tv
 from support.light import LightMeter
 from support.processes import cli, records, spawned, until
-from support.rig import Rig, one
+from support.rig import Rig, one, parsed
 
 EN = "pins: {en: AD4}"
 PANEL = f"parts: {{r_iset: 24.9k}}, pins: {{en: AD4, pwm: {PCA}}}, settings: {{brightness: 30%, power: on}}"
@@ -28,7 +29,7 @@ PANEL = f"parts: {{r_iset: 24.9k}}, pins: {{en: AD4, pwm: {PCA}}}, settings: {{b
 def test_an_apply_that_waits_for_its_chip_ends_with_the_switch_off(wiring, off, trouble):
     rig = hold_en_low(bench(tail(wiring), restore=True))
     rig.inject(*trouble)
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     rig.wait(1)
     assert rig.set(off) if off else rig.off().dark == ["tail"]
     meter = LightMeter(rig.world)
@@ -43,7 +44,7 @@ def test_an_apply_that_waits_for_its_chip_ends_with_the_switch_off(wiring, off, 
 def test_a_chip_that_missed_all_off_is_darkened_and_not_applied_when_it_comes_back():
     rig = bench(tail())
     rig.inject("tail", "no_answer")
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     assert list(rig.off().failed) == ["tail"]
     rig.mend("tail", "no_answer")
     rig.wait(1)
@@ -54,7 +55,7 @@ def test_an_apply_that_was_asked_for_before_all_off_but_arrives_after_it_lights_
     rig = bench(tail(EN))
     counts = {"tail": rig.bench.snapshot.devices["tail"].switch_offs}
     rig.off()
-    rig.bench.call(ApplySoon(rig.board.assignments(), switch_offs=counts))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board), switch_offs=counts))
     assert lit(rig) == []
 
 
@@ -70,7 +71,7 @@ def test_a_restore_raises_no_pin_of_a_device_that_is_off():
 def test_a_retry_that_flashes_comes_ever_more_slowly():
     rig = hold_en_low(bench(tail(EN)))
     rig.inject("tail", "no_answer")
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     rig.wait(70)
     flashes = [round(event.uptime_s) for event in rig.events if "will flash" in (event.detail or "")]
     assert (flashes, lit(rig)) == ([0, 3, 7, 16, 32, 65], [])  # each try waits 0.5 s for an answer
@@ -145,7 +146,7 @@ def test_a_switch_off_drops_the_waiting_writes_to_that_device_alone():
     rig.backend.run = lambda transfers: (inside.set(), gate.wait(), run(transfers))[-1]
     inside.wait()
     asked = ["logo.current=20mA", "tail.ch1.duty=1%", "logo.power=off"]
-    brighter, other, off = (rig.bench.submit(Set([tuple(each.split("="))])) for each in asked)
+    brighter, other, off = (rig.bench.submit(Set(parsed(rig.board, each))) for each in asked)
     gate.set()
     assert (type(brighter.exception()), other.exception(), off.exception()) == (Cancelled, None, None)
     rig.bench.close()

@@ -3,8 +3,9 @@
 import pytest
 
 from benchtui.bench.requests import AllOff, Get, Refresh, Scan, Set
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError, UsageError
-from support.rig import Rig, one
+from support.rig import Rig, one, parsed
 
 LIMITED = one("MPQ3326B", "parts: {r_iset: 24k}, limits: {current: 40mA, brightness: 80%}")
 
@@ -15,7 +16,7 @@ def test_looking_changes_nothing():
     rig.bench.call(Refresh())
     rig.bench.call(Scan(identify=True))
     rig.bench.call(Get(names=["tail.brightness", "panel.power", "tv.brightness", "note.brightness"]))
-    rig.bench.call(Set(assignments=rig.board.assignments(), dry_run=True))
+    rig.bench.call(Set(assignments=profile_assignments(rig.board), dry_run=True))
     assert rig.get("tail.ch1.current").raw == 0x3F
     rig.bench.close()
     assert (rig.writes(), rig.world.lines, rig.world.pwms) == ([], {}, {})
@@ -122,7 +123,7 @@ def test_nothing_is_enabled_on_the_way_into_shutdown():
 
 def test_read_only_writes_nothing():
     rig = Rig("demo", read_only=True)
-    for request in (Set([("logo.power", "on")]), AllOff()):
+    for request in (Set(parsed(rig.board, "logo.power=on")), AllOff()):
         with pytest.raises(UsageError, match="read-only"):
             rig.bench.call(request)
     assert rig.writes() == []

@@ -1,7 +1,8 @@
 """Chips and adapters that come and go."""
 
 from benchtui.bench.requests import AllOff, ApplySoon
-from support.rig import Rig
+from benchtui.device.settings.profile_diff import profile_assignments
+from support.rig import Rig, parsed
 
 LINKS = ("offline", "online", "reset", "gap")
 
@@ -65,7 +66,7 @@ def test_an_unplugged_adapter_is_a_gap_and_needs_no_restart():
 def test_apply_waits_for_a_chip_that_is_not_there_yet():
     rig = Rig("demo")
     rig.inject("logo", "no_answer")
-    rig.bench.call(ApplySoon(assignments=rig.board.assignments()))
+    rig.bench.call(ApplySoon(assignments=profile_assignments(rig.board)))
     assert (rig.milliamps("tail")[0], rig.milliamps("logo")) == (9.92, [0])
     rig.mend("logo", "no_answer")
     rig.wait(1)
@@ -86,5 +87,5 @@ def test_polls_keep_to_their_schedule_and_heartbeats_come(demo):
 
 
 def test_a_refused_apply_is_no_write(demo):
-    demo.bench.call(ApplySoon([("tv.brightness", "95%")]))
+    demo.bench.call(ApplySoon(parsed(demo.board, "tv.brightness=95%")))
     assert demo.told("write", "refused") == ["refused tv"]

@@ -7,7 +7,7 @@ import pytest
 from benchtui.bench.requests import AllOff, Set
 from benchtui.clock import Clock
 from benchtui.errors import Cancelled
-from support.rig import Rig
+from support.rig import Rig, parsed
 
 
 @pytest.fixture
@@ -29,14 +29,14 @@ def held():
 
 
 def test_slider_moves_merge_and_the_latest_wins(held):
-    moves = [held.bench.submit(Set(assignments=[("tail.ch1.duty", hex(code))]), "duty") for code in range(500)]
+    moves = [held.bench.submit(Set(parsed(held.board, f"tail.ch1.duty={code:#x}")), "duty") for code in range(500)]
     held.release()
     assert {move.result().values["tail.ch1.duty"].raw for move in moves} == {499}
     assert (held.writes(0x30), held.threads) == ([(0x0B, 0x03), (0x0C, 0x1F)], {"bench"})
 
 
 def test_all_off_overtakes_waiting_writes_and_drops_them(held):
-    waiting = held.bench.submit(Set(assignments=[("logo.current", "20mA"), ("logo.power", "on")]))
+    waiting = held.bench.submit(Set(parsed(held.board, "logo.current=20mA", "logo.power=on")))
     off = held.bench.submit(AllOff())
     held.release()
     assert off.result().failed == {}
@@ -46,7 +46,7 @@ def test_all_off_overtakes_waiting_writes_and_drops_them(held):
 
 
 def test_closing_finishes_what_was_asked(held):
-    asked = held.bench.submit(Set(assignments=[("logo.VREF", "0x01")]))
+    asked = held.bench.submit(Set(parsed(held.board, "logo.VREF=0x01")))
     held.release()
     held.bench.close()
     assert (asked.result().values["logo.VREF"].raw, held.events[-1].kind) == (1, "stop")

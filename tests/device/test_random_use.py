@@ -6,12 +6,13 @@ from contextlib import suppress
 import pytest
 
 from benchtui.bench.requests import ApplySoon, Set
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, FlashAhead
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.sweep import Sweep
 from support.chips import EVERY_CHIP, every_chip, wirings  # noqa: F401
 from support.light import LightMeter, pulses, too_bright
-from support.rig import Rig
+from support.rig import Rig, parsed
 
 TROUBLES = [("d", "brown_out"), ("bench", "silent_sources"), ("bench", "garbled"), ("bench", "unplugged")]
 BOARDS = [pytest.param(text, id=f"{chip.name}-{n}") for chip in EVERY_CHIP for n, text in enumerate(wirings(chip))]
@@ -50,13 +51,13 @@ class Session:
     def step(self):
         chance, rig, roll = self.chance, self.rig, self.chance.random()
         if roll < 0.55:
-            self.set([tuple(some_setting(chance, self.device).split("=")) for _ in range(chance.randint(1, 3))])
+            self.set(parsed(rig.board, *(some_setting(chance, self.device) for _ in range(chance.randint(1, 3)))))
         elif roll < 0.60:
             self.set(self.undo)
         elif roll < 0.64:
             rig.off()
         elif roll < 0.67:
-            rig.bench.call(ApplySoon(rig.board.assignments()))
+            rig.bench.call(ApplySoon(profile_assignments(rig.board)))
         elif roll < 0.69:
             list(Sweep(rig.bench, print).run("d.brightness", ["5%", "30%", chance.choice(["45%", "90%"])], 0.01))
         elif roll < 0.70:
@@ -90,7 +91,7 @@ class Session:
         if self.broken:
             self.trouble(None)
         self.judged(lambda: rig.wait(0.6))
-        self.judged(lambda: self.set(rig.board.assignments()))
+        self.judged(lambda: self.set(profile_assignments(rig.board)))
         found = pulses(rig.world)
         assert all(peak and not too_bright(rig.model(), peak, duty) for peak, duty in found.values()), found
         assert found["d", 1][0] * found["d", 1][1] == pytest.approx(self.expected, rel=0.01)
@@ -102,7 +103,7 @@ class Session:
 @pytest.mark.parametrize("text", BOARDS)
 def test_no_act_of_benchtuis_is_a_surprise_and_lawful_ones_are_carried_out(every_chip, text, seed):  # noqa: F811
     reference = Rig(text)
-    reference.bench.call(Set(reference.board.assignments(), allow_flash=True))
+    reference.bench.call(Set(profile_assignments(reference.board), allow_flash=True))
     session = Session(text, seed)
     session.expected = reference.model().share(1)
     assert session.expected > 0

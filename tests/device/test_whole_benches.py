@@ -5,12 +5,13 @@ import random
 import pytest
 
 from benchtui.bench.requests import ApplySoon, Set
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.sweep import Sweep
 from support.benches import PSU, everything_set, lit, profile
 from support.light import LightMeter, pulses, too_bright
-from support.rig import Rig
+from support.rig import Rig, parsed
 
 CHIPS = {
     "MPQ3326B": ("r_iset: 24k", "current: 12.5mA", "current: 10mA, brightness: 80%"),
@@ -100,7 +101,7 @@ class Night:
             f"{name}.current={chance.choice([4, 20])}mA",
         ]
         choices += ["psu.output=on", "psu.output=off", f"psu.voltage={chance.choice([5, 5.4, 30])}V"]
-        return tuple(chance.choice(choices).split("="))
+        return chance.choice(choices)
 
     def request(self, act):
         self.off = set()
@@ -115,11 +116,11 @@ class Night:
         if roll < 0.45:
             settings = [self.some_setting() for _ in range(chance.choice([1, 1, 2]))]
             self.story.append(settings)
-            self.request(lambda: rig.bench.write(Set(settings), lambda text: None))
+            self.request(lambda: rig.bench.write(Set(parsed(rig.board, *settings)), lambda text: None))
         elif roll < 0.52:
             self.story.append("apply")
             self.off = set()
-            rig.bench.call(ApplySoon(rig.board.assignments()))
+            rig.bench.call(ApplySoon(profile_assignments(rig.board)))
         elif roll < 0.62:
             self.story.append("off")
             self.off = set(rig.off().dark)

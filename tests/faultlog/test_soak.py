@@ -12,6 +12,7 @@ from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
 from benchtui.bench.requests import ApplySoon, Policy
 from benchtui.clock import ManualClock
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.events import Event
 from benchtui.faultlog.files.formats import FORMATS
 from benchtui.faultlog.files.sinks import LogFile
@@ -38,7 +39,7 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(mon
     log, inject = LogFile(Path("week.jsonl"), FORMATS["jsonl"], 5_000_000), backend.controls.inject
     bench.feed.subscribe(lambda item: isinstance(item, Event) and log.write(item, bench.feed.count))
     bench.start()
-    bench.call(ApplySoon(assignments=board.assignments()))
+    bench.call(ApplySoon(assignments=profile_assignments(board)))
     planted, blocks = Counter(), []
     for number in range(1, FAULTS + 1):
         target, fault = chance.choice(PLACES)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from benchtui.bench.requests import ApplySoon
+from benchtui.device.settings.profile_diff import profile_assignments
 from support.logs import LAMP, Attached, counts, device, ended, lamp, report, verdict, without_lines, write_log
 from support.processes import LAB, cli, records, run, spawned, until
 from support.rig import Rig, one, write_profile
@@ -123,7 +124,7 @@ def test_alarms_that_end_add_up_against_the_allowance(resets, word):
 def test_light_counts_from_the_write_and_not_from_the_next_sweep(profile):
     rig = Rig(profile, poll_s=3)
     rig.wait(0)
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     rig.wait(9)
     assert verdict(ended(rig)).startswith("pass")
 

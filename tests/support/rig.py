@@ -10,6 +10,8 @@ from benchtui.bench.handle import InlineBench, ThreadedBench
 from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Set
 from benchtui.chips import CHIPS
 from benchtui.clock import ManualClock
+from benchtui.device.settings.assignment import parse_request
+from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.events import Event
 from benchtui.profile.load import load, loads
 
@@ -37,6 +39,11 @@ def limited_demo():
     path = Path(os.environ["BENCHTUI_RUNTIME_DIR"], "limited.yaml")
     path.write_text(load("demo").path.read_text().replace("    labels:", "    limits: {current: 40mA}\n    labels:"))
     return path
+
+
+def parsed(board, *settings):
+    """The assignments for texts such as "tail.ch3.duty=40%"."""
+    return parse_request(board, [each.split("=") for each in settings])
 
 
 def one(chip, more=""):
@@ -99,12 +106,12 @@ class Rig:
         return self
 
     def apply(self):
-        self.bench.call(Set(assignments=self.board.assignments(), source="apply", force=True))
+        self.bench.call(Set(assignments=profile_assignments(self.board), source="apply", force=True))
         self.bench.call(Poll())
         return self.forget()
 
     def set(self, *settings, **arguments):
-        return self.bench.call(Set(assignments=[each.split("=") for each in settings], **arguments))
+        return self.bench.call(Set(parsed(self.board, *settings), **arguments))
 
     def get(self, name):
         (value,) = self.bench.call(Get(names=[name])).values()

@@ -16,7 +16,8 @@ from benchtui.device.model.instruments import SupplySetting
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Approved
 from benchtui.device.plan.undo import undoing
-from benchtui.device.settings.change import Assignment, Change
+from benchtui.device.settings.assignment import Assignment
+from benchtui.device.settings.change import Change
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
 PROBE_S = 0.005

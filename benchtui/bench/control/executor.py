@@ -95,7 +95,7 @@ class Executor:
         """A device that has failed, or that was to be brightened, takes only the steps that lower its pins."""
         wanted = {}
         for live, step in steps.items():
-            if changes[live].may_brighten:
+            if changes[live].effect.may_brighten:
                 progress.failed.setdefault(live.name, next(iter(progress.failed.values())))
             if live.name not in progress.failed or step == Switch(False):
                 wanted[live] = step

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.writer import Writer
-from benchtui.bench.requests import Set
+from benchtui.bench.requests import Origin, Set
 from benchtui.bench.snapshot import DeviceState, Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.model.board import Board
+from benchtui.device.model.instruments import SupplySetting
 from benchtui.device.model.state import ChipState
-from benchtui.device.plan.undo import restoring, without_waking
-from benchtui.device.settings.change import Assignment
+from benchtui.device.plan.undo import restoring, while_dark
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, SupplyAssignment, assign_power
 from benchtui.device.settings.limits import standing_supply_excess
-from benchtui.device.settings.measured import instrument_name
-from benchtui.device.settings.switch_offs import reached_by
+from benchtui.device.settings.wanted import Power
 from benchtui.errors import Cancelled, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event, EventKind
 
@@ -57,11 +57,13 @@ class Restorer:
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[LiveDevice, list[Assignment]]:
         """A supply's own settings are left out, and a power cycle is not repeated."""
         found: dict[LiveDevice, list[Assignment]] = {}
-        for name, text in assignments:
-            for live in self._devices.of(reached_by(self._board, name)):
+        for assignment in assignments:
+            for live in self._devices.of(assignment.leaders(self._board)):
                 own = found.setdefault(live, [])
-                if not instrument_name(self._board, name):
-                    own.append((name, "on" if text.strip().lower() == "cycle" else text))
+                if isinstance(assignment, ChipAssignment):
+                    own.append(
+                        assign_power(assignment.device, Power.ON) if assignment.value is Power.CYCLE else assignment
+                    )
         return found
 
     def apply_when_ready(self, assignments: Iterable[Assignment], client: int) -> None:
@@ -85,9 +87,9 @@ class Restorer:
         self._notice_resets()
         self._held_off[live] = dark
         if due := self._due.pop(live, None):
-            levels = without_waking(live.device, due.assignments) if due.source == RESTORE else []
+            levels = due.assignments if due.source == RESTORE else []
             if dark:
-                self._due[live] = _Due(OFF, levels + dark, due.client)
+                self._due[live] = _Due(OFF, while_dark(levels, dark), due.client)
 
     def user_wrote(self, assignments: Sequence[Assignment], switched_off: Iterable[LiveDevice]) -> None:
         """The user's latest word stands. A restore that is still due is made with it, not instead of it."""
@@ -100,7 +102,7 @@ class Restorer:
             if live not in self._due:
                 self._before_reset[live] = live.state
             elif live in self._held_off:
-                self._due[live].assignments[:0] = without_waking(live.device, own)
+                self._due[live].assignments = while_dark(own, self._due[live].assignments)
             else:
                 self._due[live].assignments += own
 
@@ -115,7 +117,7 @@ class Restorer:
             if live.state.resets != before.resets and live not in self._due:
                 assignments, _ = restoring(ChipState(live.device, before.known), live.profile)
                 if live in self._held_off:
-                    assignments = without_waking(live.device, assignments) + self._held_off[live]
+                    assignments = while_dark(assignments, self._held_off[live])
                 self._due[live] = _Due(RESTORE, assignments)
 
     def attend(self) -> None:
@@ -140,7 +142,8 @@ class Restorer:
             if live.device.supply and standing_supply_excess(live.chip_state()):
                 worked = False
                 with suppress(HardwareError, Cancelled):
-                    self._writer.set(Set([(f"{live.device.supply.name}.output", "off")], source))
+                    off = SupplyAssignment(live.device.supply, SupplySetting.OUTPUT, False)
+                    self._writer.set(Set([off], source, origin=Origin.BENCH))
         self._darken_at = 0.0 if worked else self._clock.now() + RETRY_S
 
     def _attempt(self, live: LiveDevice, due: _Due) -> None:
@@ -154,7 +157,8 @@ class Restorer:
             return
         try:
             # Only an apply switches a supply on: somebody may have switched it off on purpose.
-            self._writer.set(Set(due.assignments, due.source, allow_flash=True, force=True), due.source == APPLY)
+            request = Set(due.assignments, due.source, allow_flash=True, force=True, origin=Origin.BENCH)
+            self._writer.set(request, may_switch_supply_on=due.source == APPLY)
         except NothingWritten:
             asks_instruments = live.device.instruments
             due.retry_at = self._clock.now() + (RETRY_S if asks_instruments else SILENT_RETRY_S)

@@ -28,7 +28,7 @@ class WindBack:
         self, changes: Sequence[Change], progress: Progress, supplies: Mapping[Instrument, SupplyState]
     ) -> list[str]:
         """`supplies` are as they were before the plan. Returns what the user must be told."""
-        brightened = {self.devices[change.device.name] for change in changes if change.may_brighten}
+        brightened = {self.devices[change.device.name] for change in changes if change.effect.may_brighten}
         may_be_lit = (brightened & progress.touched) | progress.en_raised
         raised = [live for live in self.devices.values() if live in may_be_lit]
         told = self._lower_enables([live for live in raised if live in progress.en_raised])

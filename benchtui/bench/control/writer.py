@@ -31,8 +31,8 @@ from benchtui.device.plan.supplies import SupplyAccess
 from benchtui.device.plan.undo import undoing
 from benchtui.device.review.datasheet_differences import check_accepted
 from benchtui.device.settings import values
-from benchtui.device.settings.change import Assignment, Change
-from benchtui.device.settings.measured import instrument_name, supply_value
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment
+from benchtui.device.settings.change import Change
 from benchtui.device.settings.switch_offs import whole_switch_offs
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 from benchtui.errors import Cancelled, FlashAhead, HardwareError, Interrupted, NothingWritten, UsageError
@@ -72,7 +72,7 @@ class Writer:
             for off in whole_switch_offs(self.board, request.assignments):
                 with suppress(HardwareError, UsageError):  # for the one that `trouble` is about
                     self.set(replace(request, assignments=[off.assignment]))
-                    done.append("=".join(off.assignment))
+                    done.append(repr(off.assignment))
             if not done:
                 raise
             raise HardwareError(f"{trouble.cause}\nOnly this was written: {', '.join(done)}.") from None
@@ -95,7 +95,7 @@ class Writer:
             notes += self._prove_shut_down(changes, request.source)
         supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
         supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]  # no user can name it
-        found = self._supply_values(request.assignments, supply_steps)
+        found = _supply_values(request.assignments, supply_steps)
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
             found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
@@ -133,8 +133,8 @@ class Writer:
         self._check_unchanged(request.only_if)
         return planned
 
-    def _check_unchanged(self, only_if: Mapping[str, Unchanged] | None) -> None:
-        for name, counts in (only_if or {}).items():
+    def _check_unchanged(self, only_if: Mapping[str, Unchanged]) -> None:
+        for name, counts in only_if.items():
             state = self.devices.named(name).state
             if (state.resets, state.switch_offs) != tuple(counts):
                 raise Interrupted(f"{name} was reset or switched off meanwhile, so nothing more was written.")
@@ -150,7 +150,7 @@ class Writer:
         progress = self.executor.run(approved, request.source, confirming=request.confirming)
         for change in changes:
             name = change.device.name
-            record_write(self.devices[name], change, request.source, progress.failed.get(name), request.assignments)
+            record_write(self.devices[name], change, request.source, progress.failed.get(name))
         self._read_power_up_bits([change for change in changes if change.device.name not in progress.failed])
         problems = list(dict.fromkeys(map(str, progress.failed.values())))
         if progress.cancelled:  # all-off is next, and lowers more than a wind-back would
@@ -182,17 +182,6 @@ class Writer:
             self.adapter.clock.sleep(max(waits))
         self.registers.read(wanted)
 
-    def _supply_values(self, assignments: Sequence[Assignment], steps: list[SetSupply]) -> dict[str, values.Value]:
-        """Those that were named come first. Each was read back when it was set."""
-        found = {}
-        for name, text in assignments:
-            if ours := instrument_name(self.board, name):
-                number = supply_value(self.board, ours, text)
-                found[ours.full_name] = values.supply_setting_value(SupplySetting(ours.what), number)
-        for step in steps:
-            found[f"{step.supply.name}.{step.what}"] = values.supply_setting_value(step.what, step.value)
-        return found
-
     def acknowledge_faults(self) -> None:
         """Where a fault bit is cleared by a write, do what a read does on other chips: clear those on record."""
         for live, register in self._cleared_by_write:
@@ -200,14 +189,23 @@ class Writer:
                 self.executor.run(planner.plan_acknowledge(self.board, live.chip_state(), register, bits))
 
 
+def _supply_values(assignments: Sequence[Assignment], steps: Sequence[SetSupply]) -> dict[str, values.Value]:
+    """Return the supply settings that the request named, and then those that the plan added."""
+    named = [each for each in assignments if isinstance(each, SupplyAssignment)]
+    everything: list[SupplyAssignment | SetSupply] = [*named, *steps]
+    return {
+        f"{each.supply.name}.{each.what}": values.supply_setting_value(each.what, each.value) for each in everything
+    }
+
+
 def _undoing_supplies(steps: Iterable[SetSupply], before: SuppliesRead, changes: Sequence[Change]) -> list[Assignment]:
     """One that is only switched off is not read first, so that goes by what its chips last knew of it."""
     last_known = {change.device.supply: change.before.known.supply for change in changes}
-    found = []
+    found: list[Assignment] = []
     for step in steps:
         state = before.get(step.supply) or last_known.get(step.supply)
         if state and (was := getattr(state, step.what)) != step.value:
-            found.append((f"{step.supply.name}.{step.what}", values.supply_setting_value(step.what, was).text))
+            found.append(SupplyAssignment(step.supply, step.what, was))
     return found
 
 

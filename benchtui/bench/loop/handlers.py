@@ -23,9 +23,8 @@ from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.device.model.board import Board
 from benchtui.device.plan.undo import darkening
-from benchtui.device.settings.change import precheck
-from benchtui.device.settings.measured import instrument_name
-from benchtui.device.settings.switch_offs import SwitchOff, reached_by, switch_offs
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment, precheck
+from benchtui.device.settings.switch_offs import SwitchOff, switch_offs
 from benchtui.errors import Cancelled, HardwareError, UsageError
 from benchtui.events import Event, EventKind
 
@@ -91,7 +90,7 @@ class Handlers:
     def _set(self, request: requests.Set) -> requests.Written:
         if request.dry_run:
             return self.writer.set(request)
-        if request.only_if is not None:  # a procedure's own darkening is only one of its steps
+        if request.origin is not requests.Origin.USER:
             written = self.writer.set(request)
             self.restorer.user_wrote(request.assignments, [])
             return written
@@ -113,16 +112,16 @@ class Handlers:
                 live.switched_off()
                 if off.whole:
                     whole.append(live)
-                    by_supply = instrument_name(self.board, off.assignment[0])
+                    by_supply = isinstance(off.assignment, SupplyAssignment)
                     self.restorer.hold_off(live, darkening(live.device) if by_supply else [off.assignment])
         return whole
 
     def _apply_soon(self, request: requests.ApplySoon) -> None:
-        def is_still_wanted(name: str) -> bool:
-            live = self.devices[reached_by(self.board, name)[0].name]
+        def is_still_wanted(assignment: Assignment) -> bool:
+            live = self.devices[assignment.leaders(self.board)[0].name]
             return request.switch_offs.get(live.name, live.state.switch_offs) == live.state.switch_offs
 
-        wanted = [assignment for assignment in request.assignments if is_still_wanted(assignment[0])]
+        wanted = [assignment for assignment in request.assignments if is_still_wanted(assignment)]
         self.restorer.apply_when_ready(wanted, request.client)
         if request.restore:
             self.restorer.restore_for(request.client)

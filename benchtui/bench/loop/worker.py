@@ -11,9 +11,9 @@ from typing import Any
 from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
-from benchtui.bench.requests import AllOff, Reply, Request, Set
-from benchtui.device.settings.switch_offs import reached_by, switch_offs, whole_switch_offs
-from benchtui.errors import BenchtuiError, Cancelled, InternalError, UsageError
+from benchtui.bench.requests import AllOff, Origin, Reply, Request, Set
+from benchtui.device.settings.switch_offs import switch_offs, whole_switch_offs
+from benchtui.errors import BenchtuiError, Cancelled, InternalError
 from benchtui.events import Event
 
 
@@ -83,7 +83,7 @@ class Worker:
     def _undone_by(self, job: _Job) -> list[_Job]:
         """The waiting writes that could light a device which `job` switches off."""
         request, board = job.request, self._engine.board
-        if not self._jobs or not isinstance(request, Set) or request.dry_run or request.only_if is not None:
+        if not self._jobs or not isinstance(request, Set) or request.dry_run or request.origin is not Origin.USER:
             return []
         dark = {device for off in whole_switch_offs(board, request.assignments) for device in off.devices}
 
@@ -91,10 +91,8 @@ class Worker:
             if not dark or not isinstance(earlier, Set) or not earlier.writes:
                 return False
             offs = [off.assignment for off in switch_offs(board, earlier.assignments)]
-            with suppress(UsageError):
-                others = [name for name, text in earlier.assignments if (name, text) not in offs]
-                return any(dark.intersection(reached_by(board, name)) for name in others)
-            return False
+            others = [each for each in earlier.assignments if each not in offs]
+            return any(dark.intersection(each.leaders(board)) for each in others)
 
         return [each for each in self._jobs if may_light(each.request)]
 

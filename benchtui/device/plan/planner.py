@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from benchtui.chips.registers import Role
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.instruments import Instrument, SupplySetting
 from benchtui.device.model.resources import clashes
@@ -14,7 +13,8 @@ from benchtui.device.plan.shared_en import share_wires
 from benchtui.device.plan.steps import DeviceSteps, Plan, Retime, SetSupply, Stage, SupplyStep
 from benchtui.device.plan.supplies import SupplyAccess
 from benchtui.device.review.check import new_errors
-from benchtui.device.settings.change import Assignment, Change, Rejected, changes
+from benchtui.device.settings.assignment import Assignment, Rejected
+from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.dimmer import Dimmer
 from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
@@ -43,7 +43,8 @@ def plan(
         try:
             _complete(board, change, profile[name], force)
         except UsageError as error:
-            raise Rejected(assignments, {change.items[-1].at if change.items else 0: error}) from None
+            at = change.items[-1].at if change.items else 0
+            raise Rejected([each.name for each in assignments], {at: error}) from None
     first: list[SupplyStep] = []
     last: list[SupplyStep] = []
     for supply in supplied:
@@ -81,15 +82,8 @@ def _complete(board: Board, change: Change, profile: Change, force: bool) -> Non
 
 def _check_design(change: Change, profile: Change) -> None:
     """`apply` refuses a design with errors, so `set` does not make one. Dimming is never refused, only warned of."""
-    errors, before = new_errors(change, profile), change.before
-
-    def dims(name: str, code: int) -> bool:
-        field = before.chip.field[name]
-        if field.role is Role.ENABLE:
-            return not field.is_on(code)
-        return field.role is Role.LEVEL and code <= before.code(name)
-
-    if errors and not all(dims(name, code) for name, code in change.codes.items()):
+    errors = new_errors(change, profile)
+    if errors and not change.effect.only_darkens:
         raise UsageError(f"{' '.join(errors)} To write it anyway, use 'set --force', or force=True in Python.")
     change.notices += [f"{change.device.name}: {error}" for error in errors]
 
@@ -133,7 +127,7 @@ def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
         return False
     if "en" in stopped:
         return bool(device.chip.registers) and not device.pins["en"].invert
-    return "pwm" in stopped and Dimmer(device).codes.step < 0
+    return "pwm" in stopped and device.high_is_dark
 
 
 def plan_disable(board: Board, states: States, devices: Sequence[Device]) -> Approved:

@@ -4,7 +4,6 @@ from benchtui.chips.registers import Field
 from benchtui.device.model.state import ChipState
 from benchtui.device.settings import limits, values
 from benchtui.device.settings.change import Change, check_dimming
-from benchtui.device.settings.dimmer import Dimmer
 from benchtui.device.settings.names import Kind, Setting
 from benchtui.device.settings.register_text import field_value
 from benchtui.errors import UsageError
@@ -49,7 +48,7 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
     before, device, pin = change.before, change.device, change.device.dim_pin
     if pin is None or change.last(Kind.DIM):
         return
-    dimmer, drive = Dimmer(device), None
+    drive = None
     # A source that was only ever held dark, for a neighbour's sake, has no level of its own to come back to.
     untouched = pin.is_untouched(before.known.drive) or before.known.kept.switched_off
     if before.known.kept.drive and (untouched or before.known.en is False or not before.dim):
@@ -63,7 +62,7 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
         if change.after.dim != before.dim:
             level = values.read(Setting(device, "brightness", Kind.DIM), change.after)
             change.notices.append(f"{device.name}.brightness = {level}, so that it starts at a known level.")
-    elif change.after.dim is None and change.en and dimmer.codes.step < 0:
+    elif change.after.dim is None and change.en and device.high_is_dark:
         raise UsageError(
             f"the brightness is unknown, so this could be too bright. Set {device.name}.brightness with it."
         )

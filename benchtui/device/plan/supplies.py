@@ -11,9 +11,10 @@ from benchtui.device.model.state import ChipState
 from benchtui.device.plan.steps import SetSupply, Settle, SupplyStep
 from benchtui.device.review.check import errors_at_vin
 from benchtui.device.settings import limits
-from benchtui.device.settings.change import Assignment, Change
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment
+from benchtui.device.settings.change import Change
 from benchtui.device.settings.dimmer import Dimmer
-from benchtui.device.settings.measured import check_supply_value, instrument_name, supply_value
+from benchtui.device.settings.measured import check_supply_value
 from benchtui.errors import HardwareError, NothingWritten, UsageError
 from benchtui.units import show
 
@@ -83,9 +84,10 @@ def supply_changes(
 ) -> list[SupplyChange]:
     """For each supply that the request names, or that feeds a chip which it may light."""
     named: dict[Instrument, Asked] = {}
-    for name, text in assignments:
-        if ours := instrument_name(board, name):
-            named.setdefault(ours.instrument, {})[SupplySetting(ours.what)] = supply_value(board, ours, text)
+    for assignment in assignments:
+        if isinstance(assignment, SupplyAssignment):
+            assignment.check(board)
+            named.setdefault(assignment.supply, {})[assignment.what] = assignment.value
     orders = {supply: dict(asked) for supply, asked in named.items()}
     for change in changes.values():
         if change.device.supply and change.power:
@@ -106,7 +108,7 @@ def supply_changes(
 
 
 def _starts(change: Change) -> bool:
-    return change.may_brighten and not change.before.lit_channels()
+    return change.effect.may_brighten and not change.before.lit_channels()
 
 
 def _completed(

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping
 
 from benchtui.chips.chip import Chip
-from benchtui.chips.registers import Choices, Role
+from benchtui.chips.registers import Choices
 from benchtui.device.settings.change import Change
-from benchtui.device.settings.names import Kind
 from benchtui.errors import UsageError
 from benchtui.events import counted
 
@@ -70,13 +69,6 @@ def _holds_a_reserved_code(chip: Chip, found: Mapping[int, int]) -> bool:
     return any(field.extract(found.__getitem__) not in field.codes for field in read)
 
 
-def only_darkens(change: Change) -> bool:
-    fields = [change.device.chip.field[name] for name in change.codes]
-    if change.may_brighten or change.power or change.last(Kind.FREQUENCY):
-        return False
-    return all(field.role in (Role.ENABLE, Role.LEVEL) for field in fields)
-
-
 def refusal(name: str, chip: Chip, difference: str) -> str:
     return f"{name} differs from the {chip.name}'s datasheet, so it is only read or darkened: {difference}. {REMEDY}"
 
@@ -85,7 +77,7 @@ def check_accepted(changes: Iterable[Change]) -> None:
     """Raises UsageError. Every register that could show a difference is read once in a process."""
     for change in changes:
         state, chip = change.before, change.device.chip
-        if change.after.shut_down or only_darkens(change):
+        if change.after.shut_down or change.effect.only_darkens:
             continue
         state.touched.update(at for at, mask in chip.fixed_bits.items() if mask and at not in state.known.registers)
         if difference := describe(chip, state.known.registers):

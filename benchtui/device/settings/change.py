@@ -1,47 +1,37 @@
-"""Rule 4: a request, checked whole, as what each device must come to hold."""
+"""Works out the `Change` that a request makes to each device: its field codes, its power and its dimming."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
-from benchtui import units
 from benchtui.chips.circuit import MissingPart
-from benchtui.chips.registers import Field, Role
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.instruments import SupplyState
 from benchtui.device.model.state import ChipState, Known, Levels
 from benchtui.device.model.wiring import DEFAULT_PWM_HZ, Drive, Pin, what_to_wire
 from benchtui.device.settings import values
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, Rejected
 from benchtui.device.settings.codes import dim_code, raw_codes
 from benchtui.device.settings.dimmer import Dimmer
-from benchtui.device.settings.limits import without_limits
-from benchtui.device.settings.measured import instrument_name, supply_value
-from benchtui.device.settings.names import Kind, Setting, resolve
+from benchtui.device.settings.effect import Effect, dimming_effect, field_effect
+from benchtui.device.settings.names import Kind, Setting
+from benchtui.device.settings.wanted import Code, Power, Quantity, Wanted, physical
 from benchtui.errors import UsageError
 from benchtui.units import show
 
-Assignment = tuple[str, str]
-
 DUTY_ERROR = 0.1
-"""A source that misses the duty by more than this share says so."""
+"""The user is warned if a dimming source misses the wanted duty by more than this share of it."""
 
 
-class Rejected(UsageError):
-    """Each problem comes with the position of the assignment that caused it."""
-
-    def __init__(self, assignments: Sequence[Assignment], problems: Mapping[int, UsageError]) -> None:
-        super().__init__("\n".join(f"{assignments[at][0][:80]}: {problems[at]}" for at in sorted(problems)))
-        self.problems = problems
-
-
-@dataclass
-class Item:
-    """One setting that a request names. `at` is its place in the request."""
+class Item(NamedTuple):
+    """One setting that a request names. An assignment to several channels gives one item for each channel."""
 
     at: int
+    """The position of the assignment in the request."""
     setting: Setting
-    text: str
+    assignment: ChipAssignment
 
 
 class SharedEn(Enum):
@@ -117,22 +107,17 @@ class Change:
         return bool(rises) and not self.after.shut_down
 
     @property
-    def may_brighten(self) -> bool:
-        """Whether it switches anything on, or raises a level. What is unknown counts as dark."""
+    def effect(self) -> Effect:
+        """The most that this change can do to the light."""
         before = self.before
         if self.supply_rises or self.cycle or self.wakes or (self.en and not before.known.en):
-            return True
-        if self.drive and (self.after.dim or 0) > (before.dim or 0):
-            return True
-        return any(self._raises(before.chip.field[name], code) for name, code in self.codes.items())
-
-    def _raises(self, field: Field, code: int) -> bool:
-        held = self.before.code(field.name) if self.before.seen(field) else None
-        if field.role is Role.ENABLE:
-            return field.is_on(code) and code != held
-        if field.role is Role.LEVEL:
-            return code > (held or 0)
-        return field.brightest is not None and code != held
+            return Effect.BRIGHTENS_BY_PIN
+        effects = [field_effect(before, before.chip.field[name], code) for name, code in self.codes.items()]
+        if self.drive:
+            effects.append(dimming_effect(before, self.after.dim or 0))
+        if self.power or self.last(Kind.FREQUENCY):
+            effects.append(Effect.CONFIGURES)
+        return max(effects, default=Effect.DARKENS if self.power is False else Effect.DIMS)
 
     def last(self, kind: Kind) -> Item | None:
         return next((item for item in reversed(self.items) if item.setting.kind is kind), None)
@@ -147,35 +132,7 @@ def wakes_lit(device: Device) -> bool:
 
 def changes(board: Board, states: Mapping[str, ChipState], assignments: Sequence[Assignment]) -> list[Change]:
     """Later assignments override earlier ones. Raises Rejected with every bad name and value."""
-    return _Reader(board, states).run(assignments)
-
-
-def precheck(board: Board, assignments: Sequence[Assignment], may_lower: bool = True) -> None:
-    """Reject what is wrong whatever the board holds, before an adapter is opened for it.
-
-    With `may_lower`, a level above a limit passes here, since the chip may hold one that is higher still.
-    """
-    problems = {}
-    for at, (name, text) in enumerate(assignments):
-        try:
-            if ours := instrument_name(board, name):
-                supply_value(board, ours, text)
-                continue
-            for setting in resolve(board, name):
-                if setting.kind is Kind.FIELDS and not setting.fields[0].reads_back:
-                    state = ChipState(setting.device, Known())
-                    values.encode(setting, text, without_limits(state) if may_lower else state)
-        except UsageError as error:
-            problems[at] = error
-    if problems:
-        raise Rejected(assignments, problems)
-
-
-def check_names(board: Board, names: Iterable[str]) -> None:
-    """Raises UsageError for one that cannot be read, before an adapter is opened for it."""
-    for name in names:
-        if not instrument_name(board, name):
-            resolve(board, name)
+    return _ChangeBuilder(board, states).run(assignments)
 
 
 def profile_frequency(board: Board, pin: Pin) -> float:
@@ -185,13 +142,13 @@ def profile_frequency(board: Board, pin: Pin) -> float:
         for entry in device.settings:
             if entry.name.lower() == "pwm_frequency":
                 with suppress(UsageError):
-                    hertz = values.physical(entry.text, "Hz")
+                    hertz = physical(entry.text, "Hz")
                     Dimmer(device).check_frequency(hertz)
                     return pin.achieved_frequency(hertz)
     return pin.achieved_frequency(DEFAULT_PWM_HZ)
 
 
-class _Reader:
+class _ChangeBuilder:
     """Reads a request's chip settings into a change for each device, and collects every problem."""
 
     def __init__(self, board: Board, states: Mapping[str, ChipState]) -> None:
@@ -208,14 +165,11 @@ class _Reader:
             self.problems.setdefault(at, error)
 
     def run(self, assignments: Sequence[Assignment]) -> list[Change]:
-        for at, (name, text) in enumerate(assignments):
-            with self.blame(at):
-                if instrument_name(self.board, name):
-                    continue
-                for setting in resolve(self.board, name):
-                    device = self.board.leader(setting.device)
-                    change = self.changes.setdefault(device.name, Change(self.states[device.name]))
-                    change.items.append(Item(at, setting, text))
+        for at, assignment in enumerate(assignments):
+            if isinstance(assignment, ChipAssignment):
+                name = self.board.leader(assignment.device).name
+                change = self.changes.setdefault(name, Change(self.states[name]))
+                change.items += [Item(at, setting, assignment) for setting in assignment.settings]
         for change in self.changes.values():
             self._codes(change)
             self._frequency(change)
@@ -225,7 +179,7 @@ class _Reader:
                 with self.blame(change.items[-1].at):
                     check_dimming(change)
         if self.problems:
-            raise Rejected(assignments, self.problems)
+            raise Rejected([each.name for each in assignments], self.problems)
         return list(self.changes.values())
 
     def _codes(self, change: Change) -> None:
@@ -239,15 +193,14 @@ class _Reader:
                 self._take(change, item, context)
 
     def _take(self, change: Change, item: Item, context: ChipState) -> None:
-        setting, chip = item.setting, change.device.chip
+        setting, value, chip = item.setting, item.assignment.value, change.device.chip
         if setting.kind is Kind.FIELDS:
-            code = values.encode_or_lower(setting, item.text, context, change.before)
+            code = values.code_or_lowered(setting, value, context, change.before)
             change.codes |= dict.fromkeys((f.name for f in setting.fields), code)
-        elif setting.kind is Kind.REGISTER:
-            change.codes |= raw_codes(change.before.having(change.codes), setting.address, item.text)
-        elif setting.kind is Kind.POWER:
-            change.cycle = item.text.strip().lower() == "cycle"
-            on = change.cycle or units.switch(item.text)
+        elif setting.kind is Kind.REGISTER and isinstance(value, Code):
+            change.codes |= raw_codes(change.before.having(change.codes), setting.address, value.code)
+        elif isinstance(value, Power):
+            change.cycle, on = value is Power.CYCLE, value is not Power.OFF
             is_on_anyway = on and chip.registers and not change.cycle
             if not (change.device.has_switch or is_on_anyway):
                 raise MissingPart(
@@ -261,9 +214,10 @@ class _Reader:
 
     def _frequency(self, change: Change) -> None:
         for item in change.items:
-            if item.setting.kind is Kind.FREQUENCY:
+            value = item.assignment.value
+            if item.setting.kind is Kind.FREQUENCY and isinstance(value, Quantity):
                 with self.blame(item.at):
-                    dimmer, hertz = Dimmer(change.device), units.quantity(item.text, "Hz")
+                    dimmer, hertz = Dimmer(change.device), value.number
                     dimmer.check_frequency(hertz)
                     self.frequencies[change.device.name] = dimmer.pin.achieved_frequency(hertz)
 
@@ -302,14 +256,16 @@ class _Reader:
         for item in change.items:
             if item.setting.kind is Kind.DIM:
                 with self.blame(item.at):
-                    change.drive = dimmer.drive(dim_code(dimmer, item.text, context, hertz, before.dim or 0), hertz)
-                    change.notices += _inexact(dimmer, item.text, change.drive)
+                    value = item.assignment.value
+                    change.drive = dimmer.drive(dim_code(dimmer, value, context, hertz, before.dim or 0), hertz)
+                    change.notices += _inexact(dimmer, value, change.drive)
 
 
-def _inexact(dimmer: Dimmer, text: str, drive: Drive) -> list[str]:
-    if units.raw_code(text) is not None:
+def _inexact(dimmer: Dimmer, value: Wanted, drive: Drive) -> list[str]:
+    """Return a warning if the source cannot come close to the wanted brightness."""
+    if not isinstance(value, Quantity):
         return []
-    asked, given = values.physical(text, "%"), dimmer.brightness(dimmer.code(drive)) * 100
+    asked, given = value.number, dimmer.brightness(dimmer.code(drive)) * 100
     if abs(given - asked) <= DUTY_ERROR * asked:
         return []
     finer = " A generator or a pwmchip has finer steps." if dimmer.pin.wire == "pca9685" else ""

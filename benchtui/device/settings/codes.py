@@ -1,24 +1,22 @@
-"""A dimming level, or a whole raw byte, as the codes that it stands for."""
+"""Converts a dimming level, or a whole register byte, to the codes that it stands for."""
 
-from benchtui import units
 from benchtui.device.model.state import ChipState
 from benchtui.device.settings import limits, values
 from benchtui.device.settings.dimmer import Dimmer
+from benchtui.device.settings.wanted import Code, Quantity, Wanted
 from benchtui.errors import UsageError
 
 
-def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None, lit_at: float) -> int:
-    """`lit_at` is the brightness now, which may come down to one that is still above the limit."""
-    code = units.raw_code(text)
-    if code is not None:
-        if code > dimmer.pin.top_code:
-            raise UsageError(f"code {text} is too large for {dimmer.pin}. Use 0x0 to 0x{dimmer.pin.top_code:X}.")
-        percent = dimmer.brightness(code) * 100
+def dim_code(dimmer: Dimmer, value: Wanted, state: ChipState, hertz: float | None, lit_at: float) -> int:
+    """Return the dimming source's code for `value`. Raises UsageError if that is above the brightness limit.
+
+    `lit_at` is the present brightness, from 0 to 1. It may be lowered to a level that is still above the limit.
+    """
+    if isinstance(value, Code):
+        code, percent = value.code, dimmer.brightness(value.code) * 100
     else:
-        percent = values.physical(text, "%")
-        if not 0 <= percent <= 100:
-            raise UsageError(f"{text} is out of range. Use 0% to 100%.")
-        code = dimmer.nearest(percent / 100, state, hertz)
+        assert isinstance(value, Quantity)
+        code, percent = dimmer.nearest(value.number / 100, state, hertz), value.number
     most = state.circuit.brightness_limit
     if most is not None and dimmer.brightness(code) >= lit_at - 0.5 / dimmer.pin.steps:
         problem = limits.Limit("brightness", most * 100, "%").broken_by(percent)
@@ -27,13 +25,12 @@ def dim_code(dimmer: Dimmer, text: str, state: ChipState, hertz: float | None, l
     return code
 
 
-def raw_codes(state: ChipState, address: int, text: str) -> dict[str, int]:
-    """A raw byte as field codes, so that it meets the same checks and keeps the same order."""
-    chip, byte = state.chip, units.integer(text)
+def raw_codes(state: ChipState, address: int, byte: int) -> dict[str, int]:
+    """Split a register byte into field codes, so that a raw write gets the same checks and order as any other."""
+    chip = state.chip
     mask = chip.writable.get(address, 0)
     if not mask:
         raise UsageError(f"register 0x{address:02X} is read-only. Use get to read it.")
-    units.check_byte(byte, text)
     undeclared = chip.kept_bits[address] & ~mask
     right = byte & mask | (state.byte(address) & undeclared if undeclared else 0)
     as_found = right | chip.register[address].reset & chip.fixed_bits[address]

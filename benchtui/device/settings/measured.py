@@ -63,16 +63,6 @@ def instrument_name(board: Board, name: str) -> InstrumentName | None:
     return InstrumentName(instrument, rest)
 
 
-def supply_value(board: Board, name: InstrumentName, text: str) -> float:
-    if name.device:
-        raise UsageError(f"{name.full_name} is measured, so it cannot be set. Use 'get'.")
-    if name.what == "output":
-        return units.switch(text)
-    value = units.quantity(text, name.unit)
-    check_supply_value(board, name.instrument, name.what, value)
-    return value
-
-
 def check_supply_value(board: Board, supply: Instrument, what: str, value: float) -> None:
     unit = SUPPLY_SETTINGS[what]
     spans = {f"{supply.name}'s limits": (0.0, supply.most_volts if what == "voltage" else supply.most_amps)}

@@ -1,5 +1,6 @@
 """What a profile's settings come to, and how a live board compares with that."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,10 +8,12 @@ from typing import NamedTuple
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.state import ChipState, Known
 from benchtui.device.settings import values
+from benchtui.device.settings.assignment import Assignment, parse_and_check, parse_assignments
 from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.dimmer import Dimmer
 from benchtui.device.settings.names import Kind, Setting, field_setting, resolve_on
 from benchtui.device.settings.values import Value
+from benchtui.device.settings.wanted import Quantity
 from benchtui.errors import UsageError
 from benchtui.events import channels_text
 from benchtui.units import spell
@@ -32,11 +35,18 @@ def fresh_states(board: Board) -> dict[str, ChipState]:
 
 
 @lru_cache(maxsize=8)
+def profile_assignments(board: Board) -> Sequence[Assignment]:
+    """Return the profile's `settings` as the request that `apply` makes."""
+    return tuple(parse_assignments(board, board.assignments()))
+
+
+@lru_cache(maxsize=8)
 def intended(board: Board) -> dict[str, Change]:
     """The change that `apply` makes to each device of a fresh board."""
     states = fresh_states(board)
-    found = {change.device.name: change for change in changes(board, states, board.assignments())}
-    return {name: found.get(name) or Change(state) for name, state in states.items()}
+    made = parse_and_check(board, board.assignments(), lambda assignments: changes(board, states, assignments))
+    by_name = {change.device.name: change for change in made}
+    return {name: by_name.get(name) or Change(state) for name, state in states.items()}
 
 
 @lru_cache(maxsize=2048)
@@ -88,20 +98,25 @@ def differences(wanted: Change, live: ChipState) -> list[Difference]:
 
 
 def exact_text(setting: Setting, state: ChipState) -> str | None:
-    """The text that sets `setting` to just what `view` holds; None if that is unknown or mixed."""
+    """The text that sets `setting` to just what `state` holds; None if that is unknown or mixed."""
     if setting.kind is Kind.FIELDS:
         codes = {state.code(field.name) for field in setting.fields}
         return values.spelling(setting, codes.pop(), state) if len(codes) == 1 else None
     if setting.kind is Kind.REGISTER:
         return f"0x{state.byte(setting.address) & state.chip.writable.get(setting.address, 0):02X}"
-    value = values.read(setting, state)
-    if value.value is None:
-        return None
     if setting.kind is Kind.POWER:
-        return value.text
-    dimmer, number = Dimmer(state.device), float(value.value)
+        return None if state.power is None else values.read(setting, state).text
+    quantity = shortest_quantity(setting, state)
+    return quantity.text if quantity else None
+
+
+def shortest_quantity(setting: Setting, state: ChipState) -> Quantity | None:
+    """Return the roundest brightness or PWM frequency that gives the source's present output. None if it is unknown."""
+    value = values.read(setting, state)
+    if value.number is None:
+        return None
+    dimmer, number, unit = Dimmer(state.device), value.number, value.unit or ""
     for digits in range(1, 10):
-        text = spell(number, value.unit or "", digits)
         rounded = float(f"{number:.{digits}g}")
         with suppress(UsageError):
             if setting.kind is Kind.FREQUENCY:
@@ -111,8 +126,8 @@ def exact_text(setting: Setting, state: ChipState) -> str | None:
                 code = dimmer.nearest(rounded / 100, state, state.dim_frequency)
                 is_exact = abs(dimmer.brightness(code) - number / 100) < 0.4 / dimmer.pin.steps
             if is_exact:
-                return text
-    return spell(number, value.unit or "", 6)
+                return Quantity(rounded, spell(number, unit, digits))
+    return Quantity(number, spell(number, unit, 6))
 
 
 def all_settings(state: ChipState) -> list[Setting]:

@@ -1,12 +1,9 @@
-"""Codes to values and back."""
+"""Converts a setting's code to the value that a user reads, and a wanted value to a code."""
 
-import math
-import re
 from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 
-from benchtui import units
 from benchtui.chips.circuit import MissingPart
 from benchtui.chips.registers import FLAG, SWITCH, Choices, Field, Ramp
 from benchtui.device.model.instruments import SupplySetting
@@ -14,6 +11,7 @@ from benchtui.device.model.state import ChipState
 from benchtui.device.settings import limits
 from benchtui.device.settings.dimmer import Dimmer
 from benchtui.device.settings.names import Kind, Setting
+from benchtui.device.settings.wanted import Code, Quantity, Wanted, options, parse_wanted, physical
 from benchtui.errors import UsageError
 from benchtui.units import show, spell
 
@@ -115,14 +113,6 @@ def _read_fields(setting: Setting, state: ChipState) -> Value:
     return value
 
 
-def options(field: Field) -> dict[int, str]:
-    """How to write each valid code of a field that has a list of them."""
-    if not isinstance(field.scale, Choices):
-        return {}
-    values = {code: field.scale.table[code] for code in field.codes}
-    return {code: v if isinstance(v, str) else spell(v, field.scale.unit) for code, v in values.items()}
-
-
 def check_code(field: Field, code: int) -> None:
     if code in field.refused:
         raise UsageError(f"{field.refused[code]}. Leave {field.name} {options(field)[field.codes[0]]}.")
@@ -132,65 +122,38 @@ def check_code(field: Field, code: int) -> None:
         raise UsageError(f"code 0x{code:X} is {problem} {field.name}. Use {valid}.")
 
 
-def _refuse_bare(text: str, remedy: str) -> None:
-    if re.fullmatch(r"\s*[0-9]{1,9}\s*", text):
-        raise UsageError(
-            f"{text.strip()} is ambiguous: it could be a value or a code. {remedy} A raw code starts with 0x."
-        )
-
-
-def physical(text: str, unit: str, example: str = "") -> float:
-    """A value that must carry its unit, since a bare number could as well be a code."""
-    _refuse_bare(text, f"Write it with a unit, like {units.with_unit(text.strip(), unit)}.")
-    is_number = text.strip().replace(".", "").isdigit()  # then the user's own number makes the better example
-    return units.quantity(text, unit, remedy=f"Write it like {example}." if example and not is_number else "")
-
-
 def encode(setting: Setting, text: str, state: ChipState) -> int:
-    """The code for `text`, checked against the field and the profile's limits."""
+    """Parse `text`, and return its code as `code_for` does."""
+    return code_for(setting, parse_wanted(setting, text), state)
+
+
+def code_for(setting: Setting, value: Wanted, state: ChipState) -> int:
+    """Return the field code for `value`. Raises UsageError if the field or the profile's limits do not allow it."""
     field, scale = setting.fields[0], setting.scale
-    if not field.writable:
-        raise UsageError(f"{field.name} is read-only. Use get to read it.")
-    code = units.raw_code(text)
-    if code is None:
-        code = _choose(field, scale, text) if isinstance(scale, Choices) else _nearest(field, scale, text, state)
+    if isinstance(value, Code):
+        code = value.code
+    else:
+        assert isinstance(value, Quantity) and isinstance(scale, Ramp)
+        code = _nearest(field, scale, value, state)
     check_code(field, code)
     if problem := limits.field_excess(state, field, code):
         raise UsageError(f"{problem}. {limits.REMEDY}")
     return code
 
 
-def encode_or_lower(setting: Setting, text: str, state: ChipState, before: ChipState) -> int:
-    """As `encode`, but a level that is above a limit already may come down to one that still is."""
+def code_or_lowered(setting: Setting, value: Wanted, state: ChipState, before: ChipState) -> int:
+    """Like `code_for`, but a level that is already above a limit may be lowered to a level that is still above it."""
     try:
-        return encode(setting, text, state)
+        return code_for(setting, value, state)
     except UsageError:
-        code = encode(setting, text, limits.without_limits(state))
+        code = code_for(setting, value, limits.without_limits(state))
         if limits.is_lowered(before, setting.fields, code):
             return code
         raise
 
 
-def _choose(field: Field, scale: Choices, text: str) -> int:
-    if scale is SWITCH:
-        return int(units.switch(text))
-    valid, word = f"Use {', '.join(options(field).values())}.", text.strip().lower()
-    for code, value in scale.table.items():
-        if word == value:
-            return code
-    if scale.unit and not word.isalpha():
-        _refuse_bare(text, valid)
-        number = units.quantity(text, scale.unit, remedy=valid)
-        for code, value in scale.table.items():
-            if not isinstance(value, str) and math.isclose(number, value, rel_tol=1e-6):
-                return code
-    raise UsageError(f"{field.name} has no choice {text[:60]!r}. {valid}")
-
-
-def _nearest(field: Field, scale: Ramp, text: str, state: ChipState) -> int:
-    if scale.zero and text.strip().lower() == scale.zero:
-        return 0
-    wanted = physical(text, scale.unit, scale.example)
+def _nearest(field: Field, scale: Ramp, quantity: Quantity, state: ChipState) -> int:
+    wanted = quantity.number
     if wanted == 0:
         return 0
 
@@ -201,15 +164,15 @@ def _nearest(field: Field, scale: Ramp, text: str, state: ChipState) -> int:
     if value(codes[0]) > value(codes[-1]):
         codes = codes[::-1]
     low, high = value(codes[0]), value(codes[-1])
-    # The ends are quoted to four digits, and those must be accepted.
+    # The error below quotes the ends to four digits, so those rounded values must be accepted.
     if not low * 0.9995 <= wanted <= high * (1 if scale.unit == "%" else 1.0005):
-        raise UsageError(f"{text} is out of range. Use {show(low, scale.unit)} to {show(high, scale.unit)}.")
+        raise UsageError(f"{quantity.text} is out of range. Use {show(low, scale.unit)} to {show(high, scale.unit)}.")
     at = bisect_left(codes, wanted, key=value)
     code = min(codes[max(0, at - 1) : at + 1], key=lambda c: (round(abs(value(c) - wanted) / wanted, 9), -value(c)))
     limit = limits.limit_in(state, field, scale.unit)
     if limit and wanted > limit.most * limits.SLACK:
         raise UsageError(f"{limit.broken_by(wanted)}. {limits.REMEDY}")
-    # The request itself is within the limit, so its rounding must be too.
+    # The wanted value is within the limit, so rounding must not take it above.
     return code - 1 if limit and value(code) > limit.most * limits.SLACK else code
 
 
@@ -224,6 +187,7 @@ def spelling(setting: Setting, code: int, state: ChipState) -> str:
         for digits in range(2, 8):
             text = spell(value.value, setting.scale.unit, digits)
             with suppress(UsageError):
-                if _nearest(setting.fields[0], setting.scale, text, state) == code:
+                quantity = Quantity(physical(text, setting.scale.unit), text)
+                if _nearest(setting.fields[0], setting.scale, quantity, state) == code:
                     return text
     return f"0x{code:02X}"

@@ -14,7 +14,7 @@ class BenchLink:
     def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
         """`wake` may be called from any thread, and must lead to the waiting calls being made on the screen's."""
         self.bench, self._wake = bench, wake
-        self.snapshot = bench.snapshot
+        self.board, self.snapshot = bench.board, bench.snapshot
         self.question: tuple[str, Callable[[], object]] | None = None
         self.message = ("", "")
         """Text and ink. It stays until the next key."""

@@ -35,7 +35,6 @@ class TypingLine(Protocol):
 class ScreenState(BenchLink):
     def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
         super().__init__(bench, wake)
-        self.board = bench.board
         self.history = History(bench.clock.wall())
         self.writes = Writes(self)
         self.device = next(iter(self.board.devices.values()))

@@ -2,13 +2,13 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TypeVar
 
 from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
-from benchtui.device.settings.change import Assignment
-from benchtui.errors import BenchtuiError, Cancelled, FlashAhead
+from benchtui.device.settings.assignment import Assignment, parse_request
+from benchtui.errors import BenchtuiError, Cancelled, FlashAhead, UsageError
 from benchtui.tui.model.link import BenchLink
 
 Outcome = TypeVar("Outcome", Written, Darkened)
@@ -38,7 +38,7 @@ class Writes:
     def pending(self, name: str) -> int | None:
         return self._pending[name][0] if name in self._pending else None
 
-    def slide(self, codes: Mapping[str, int], assignments: list[Assignment]) -> None:
+    def slide(self, codes: Mapping[str, int], assignments: Sequence[Assignment]) -> None:
         """Moves of one slider merge on the way to the bus, and a run of them is undone as one."""
         if not self.allowed():
             return
@@ -48,7 +48,7 @@ class Writes:
         self._last_move = (key, now)
         self._pending |= {name: (code, self._number) for name, code in codes.items()}
 
-    def set(self, assignments: list[Assignment], source: str = "screen", allow_flash: bool = False) -> None:
+    def set(self, assignments: Sequence[Assignment], source: str = "screen", allow_flash: bool = False) -> None:
         def done(result: Written) -> None:
             found = [f"{name} = {value.text}" for name, value in result.values.items()]
             summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
@@ -56,6 +56,13 @@ class Writes:
 
         if self.allowed():
             self._send(Set(assignments, source, allow_flash=allow_flash), done)
+
+    def set_by_name(self, name: str, text: str) -> None:
+        """Write one setting, given as the command box would take it."""
+        try:
+            self.set(parse_request(self.ui.board, [(name, text)]))
+        except UsageError as error:
+            self.ui.complain(error)
 
     def all_off(self) -> None:
         def done(result: Darkened) -> None:
@@ -112,9 +119,9 @@ class Writes:
         number, gesture = self._number, self._gesture
 
         def done(result: Outcome) -> None:
-            back = list(result.undo)
+            back: list[Assignment] = list(result.undo)
             if self._undo and self._undo[-1][0] == gesture:
-                back = list((dict(back) | dict(self._undo.pop()[1])).items())
+                back = list({each.full_name: each for each in (*back, *self._undo.pop()[1])}.values())
             if back:
                 self._undo.append((gesture, back))
             if then:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from benchtui.bench.requests import Refresh, Set, Written
 from benchtui.device.review.check import design_errors
-from benchtui.device.settings.profile_diff import differences, intended
+from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft
@@ -45,7 +45,7 @@ def diff(ui: ScreenState) -> None:
 
 def apply(ui: ScreenState) -> None:
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
-        comparison, assignments = _comparison(ui, problems), ui.board.assignments()
+        comparison, assignments = _comparison(ui, problems), profile_assignments(ui.board)
         errors = design_errors(ui.board)
 
         def rehearsed(result: Written) -> None:

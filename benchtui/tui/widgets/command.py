@@ -8,8 +8,9 @@ from collections.abc import Callable
 from os.path import commonprefix
 
 from benchtui.bench.requests import Get
-from benchtui.device.settings import values
-from benchtui.device.settings.change import changes, check_names, precheck
+from benchtui.device.settings import values, wanted
+from benchtui.device.settings.assignment import check_names, parse_request
+from benchtui.device.settings.change import changes
 from benchtui.device.settings.names import Kind, local_names, resolve, split_assignment
 from benchtui.errors import UsageError
 from benchtui.tui.kit.text import Line, Span, paragraph
@@ -66,7 +67,7 @@ class CommandBox:
         try:
             if equals:
                 setting = resolve(board, name)[0]
-                choices = values.options(setting.fields[0]).values() if setting.kind is Kind.FIELDS else ()
+                choices = wanted.options(setting.fields[0]).values() if setting.kind is Kind.FIELDS else ()
                 found = [f"{name}={each}" for each in (("on", "off") if setting.kind is Kind.POWER else choices)]
             elif "." in word:
                 device = board.device(word.partition(".")[0])
@@ -96,9 +97,8 @@ class CommandBox:
         ui, text = self.ui, re.sub(r"\s*=\s*", "=", self.text.strip()) + self._implied_unit()
         try:
             if "=" in text:
-                assignments = [split_assignment(each) for each in re.split(r"\s+(?=\S+=)", text)]
+                assignments = parse_request(ui.board, map(split_assignment, re.split(r"\s+(?=\S+=)", text)))
                 # The engine has the last word. This finds most slips while the text can still be corrected.
-                precheck(ui.board, assignments)
                 changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
             elif text:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from benchtui.device.model.board import Device
+from benchtui.device.settings.assignment import ChipAssignment
 from benchtui.device.settings.dimmer import Dimmer
-from benchtui.device.settings.names import Kind, resolve_on
+from benchtui.device.settings.names import Kind, field_setting, resolve_on
+from benchtui.device.settings.wanted import Code
 from benchtui.tui.kit.scale import Scale
 from benchtui.tui.kit.text import Span
 from benchtui.tui.model.state import ScreenState
@@ -31,11 +33,13 @@ class Slider:
         self.by_pin = settings[0].kind is Kind.DIM
         if self.by_pin:
             name = f"{self.ui.board.leader(self.device).name}.brightness"
+            self._settings = {name: settings[0]}
             self._held = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
         else:
             fields = sorted(
                 (f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.shown_channel
             )
+            self._settings = {f"{self.device.name}.{f.name}": field_setting(self.device, f) for f in fields}
             self._held = {
                 f"{self.device.name}.{f.name}": chip_state.code(f.name) if chip_state.seen(f) else None for f in fields
             }
@@ -88,9 +92,9 @@ class Slider:
         codes = {name: self.scale.codes[index] for name, index in indexes.items()}
         if codes == self._codes():
             return
-        assignments = [(name, hex(code)) for name, code in codes.items()]
+        assignments = [ChipAssignment([self._settings[name]], Code(code)) for name, code in codes.items()]
         if len(set(codes.values())) == 1:
-            assignments = [(self.full_name, assignments[0][1])]
+            assignments = [ChipAssignment(resolve_on(self.device, self.name), assignments[0].value, self.full_name)]
         self.ui.writes.slide(dict(sorted(codes.items())), assignments)
 
     @property

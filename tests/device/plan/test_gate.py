@@ -13,12 +13,12 @@ from benchtui.device.model.wiring import Drive
 from benchtui.device.plan.gate import Approved, Unsafe, approve
 from benchtui.device.plan.steps import DeviceSteps, Dim, Plan, Stage, Switch
 from benchtui.device.settings.change import Change
-from benchtui.device.settings.profile_diff import intended
+from benchtui.device.settings.profile_diff import intended, profile_assignments
 from benchtui.errors import FlashAhead, HardwareError, UsageError
 from benchtui.transfer import Transfer
 from support.light import LightMeter
 from support.processes import ROOT, cli
-from support.rig import Rig, board_of, one, write_profile
+from support.rig import Rig, board_of, one, parsed, write_profile
 from support.usb import Ft232h, Usb
 
 PCA = "'pca9685@0x40:0'"
@@ -456,7 +456,7 @@ def test_a_restore_announces_its_flash_before_it_acts():
     rig = Rig(one("MPQ3326B", TAIL))
     rig.world.lines["AD4"] = False
     rig.world.rewire()
-    rig.bench.call(ApplySoon(rig.board.assignments()))
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     assert rig.told("notice", "write") == ["notice", "write d"]
     with pytest.raises(FlashAhead):
-        rig.bench.call(Set([("d.power", "cycle")]))
+        rig.bench.call(Set(parsed(rig.board, "d.power=cycle")))

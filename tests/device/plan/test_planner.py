@@ -10,6 +10,7 @@ from benchtui.device.model.wiring import Drive
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Unsafe, approve
 from benchtui.device.plan.steps import DeviceSteps, Dim, Drain, Plan, Retime, Stage, Switch
+from benchtui.device.settings.assignment import parse_assignments
 from benchtui.device.settings.change import Change
 from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import UsageError
@@ -20,6 +21,10 @@ from support.rig import board_of, one
 PWM, INVERTED = "'pca9685@0x40:0'", "{at: 'pca9685@0x40:0', invert: true}"
 EN, INVERTED_EN = "'pca9685@0x40:5'", "{at: 'pca9685@0x40:5', invert: true}"
 HALF, LIMIT = Drive(0.5, 196.9), "limits: {brightness: 60%}, "
+
+
+def plan_for(board, states, pairs, force=False):
+    return planner.plan(board, states, parse_assignments(board, pairs), force)
 
 
 def at_reset(text, registers=(), **known):
@@ -53,7 +58,7 @@ def walked(board, states, steps=(), retimes=()):
 )
 def test_who_is_switched_off_for_a_change_of_frequency(chip, pins, en, cycled):
     board, states = at_reset(one(chip, f"pins: {{{pins}}}"), en=en, drive=HALF)
-    plan = planner.plan(board, states, [("d.pwm_frequency", "400Hz")]).plan
+    plan = plan_for(board, states, [("d.pwm_frequency", "400Hz")]).plan
     notices = ["d is switched off while its PWM source changes frequency."] if cycled else []
     assert (plan.devices[0].change.cycle, plan.devices[0].change.notices) == (cycled, notices)
     assert [round(each.hertz) for each in plan.retimes] == [407]
@@ -73,7 +78,7 @@ def test_who_is_switched_off_while_a_generator_is_set_up(chip, pins, cycled):
     text = profile(one(chip, f"pins: {{{pins}}}"))
     registers = {0: 0xFC} if chip == "MP3309C" else {}
     board, states = at_reset(text, registers, en=True if "en:" in pins else None, drive=HALF, must_restart=True)
-    change = planner.plan(board, states, [("d.brightness", "40%")]).plan.devices[0].change
+    change = plan_for(board, states, [("d.brightness", "40%")]).plan.devices[0].change
     assert (change.cycle, "d is switched off while gen is set up." in change.notices) == (cycled, cycled)
 
 
@@ -214,25 +219,25 @@ def test_a_new_design_error_needs_force_unless_it_dims():
         UsageError,
         match=r"^d\.OVP: At its lowest.*\. To write it anyway, use 'set --force', or force=True in Python\.$",
     ):
-        planner.plan(board, states, [("d.VREF", "0x00"), ("d.OVP", "24V")])
-    assert planner.plan(board, states, [("d.OVP", "24V")], True).plan.devices[0].change.codes == {"OVP": 2}
+        plan_for(board, states, [("d.VREF", "0x00"), ("d.OVP", "24V")])
+    assert plan_for(board, states, [("d.OVP", "24V")], True).plan.devices[0].change.codes == {"OVP": 2}
     parts = "parts: {vin: 5V, v_led: 7V, r_iset: 24k, r_series: 62R}, leds: {strings: 1, series: 1, vf: 3.1V}"
     board, states = at_reset(one("MPQ3326B", parts))
-    (notice,) = planner.plan(board, states, [("d.ICH1", "0x01")]).plan.devices[0].change.notices
+    (notice,) = plan_for(board, states, [("d.ICH1", "0x01")]).plan.devices[0].change.notices
     assert notice.startswith("d: The LED pin voltage is 3.8")
 
     for name, value in (("ICH2", "0x3F"), ("CH2EN", "off")):
-        assert planner.plan(board, states, [(f"d.{name}", value)]).plan.devices[0].change.notices == []
+        assert plan_for(board, states, [(f"d.{name}", value)]).plan.devices[0].change.notices == []
 
 
 @pytest.mark.parametrize("setting", [("d.EN", "off"), ("d.ICH1", "0x01")])
 def test_darkening_is_never_refused_for_the_design(monkeypatch, setting):
     monkeypatch.setattr(planner, "new_errors", lambda change, profile: ["Bad."])
-    board, states = at_reset(one("MPQ3326B"), {0x0A: 0x01})
-    assert planner.plan(board, states, [setting]).plan.devices[0].change.notices == ["d: Bad."]
+    board, states = at_reset(one("MPQ3326B"), {0x01: 0x00, 0x0A: 0x01})
+    assert plan_for(board, states, [setting]).plan.devices[0].change.notices == ["d: Bad."]
     for other in (("d.EN", "on"), ("d.ICH1", "0x02"), ("d.FPWM", "0x0")):
         with pytest.raises(UsageError, match="Bad"):
-            planner.plan(board, states, [other])
+            plan_for(board, states, [other])
 
 
 def test_with_no_lawful_order_a_change_goes_through_the_dark(monkeypatch):
@@ -242,7 +247,7 @@ def test_with_no_lawful_order_a_change_goes_through_the_dark(monkeypatch):
     )
     board, states = at_reset(one("MP3399", LIMIT + PINS), en=True, drive=HALF)
     monkeypatch.setattr(planner, "approve", Mock(side_effect=[Unsafe({"d": "why"}), "approved"]))
-    assert (planner.plan(board, states, [("d.brightness", "10%")]), asked) == ("approved", [False, True])
+    assert (plan_for(board, states, [("d.brightness", "10%")]), asked) == ("approved", [False, True])
 
 
 @pytest.mark.parametrize(
@@ -252,14 +257,14 @@ def test_with_no_lawful_order_a_change_goes_through_the_dark(monkeypatch):
 def test_a_chip_must_answer_before_its_power_or_its_limited_light_changes(monkeypatch, limits, setting, asks):
     proof = Mock()
     monkeypatch.setattr(ChipState, "ask_for_proof", proof)
-    planner.plan(*at_reset(one("MP3399", limits + PINS), en=True, drive=HALF), [f"d.{setting}".split("=")])
+    plan_for(*at_reset(one("MP3399", limits + PINS), en=True, drive=HALF), [f"d.{setting}".split("=")])
     assert proof.called is asks
 
 
 def test_two_chips_on_one_timer_share_one_change_of_frequency():
     board = board_of(f"d: {{chip: MP3399, pins: {{pwm: {PWM}}}}}, e: {{chip: MP3399, pins: {{pwm: 'pca9685@0x40:1'}}}}")
     states = {name: ChipState(device, Known(drive=HALF)) for name, device in board.devices.items()}
-    assert len(planner.plan(board, states, [(f"{name}.pwm_frequency", "400Hz") for name in "de"]).plan.retimes) == 1
+    assert len(plan_for(board, states, [(f"{name}.pwm_frequency", "400Hz") for name in "de"]).plan.retimes) == 1
 
 
 @pytest.mark.parametrize(("mode", "refused"), [("pwm", True), ("analog", False)])

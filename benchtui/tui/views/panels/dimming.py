@@ -1,7 +1,9 @@
 """Dimming for a chip whose strings all go together."""
 
 from benchtui.device.settings import values
+from benchtui.device.settings.assignment import assign_power
 from benchtui.device.settings.names import resolve_on, wiring_advice
+from benchtui.device.settings.wanted import Power
 from benchtui.tui.kit.text import paragraph, rule
 from benchtui.tui.views.panels import leds
 from benchtui.tui.views.panels.trends import readings
@@ -37,7 +39,7 @@ class DimmingPanel(Panel):
             rows.append(self._start("PWM frequency").value(control, value.text))
         if device.has_switch:
             value = values.read(resolve_on(device, "power")[0], chip_state)
-            flip = [(f"{device.name}.power", "off" if value.value else "on")]
+            flip = [assign_power(device, Power.OFF if value.value else Power.ON)]
             control = Control("Enter or a click switches it.", act=lambda: ui.writes.set(flip), is_button=True)
             rows.append(self._start("Power").value(control, value.text, "ok" if value.value else ""))
         rows += plain(paragraph(ui.state(device).blind, width, "muted", "  Not watched     "))

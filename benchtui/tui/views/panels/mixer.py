@@ -44,7 +44,7 @@ class MixerPanel(Panel):
         channel = self.cursor if isinstance(self.cursor, int) else MASTER
         if key == "space":
             name = f"{self.ui.device.name}.{self._name(channel, 'enabled')}"
-            self.ui.writes.set([(name, "off" if any(self._enabled(channel)) else "on")])
+            self.ui.writes.set_by_name(name, "off" if any(self._enabled(channel)) else "on")
         elif key == "s" and channel:
             self.selected ^= {channel}
         elif key in ("shift+up", "shift+down") and channel:

@@ -6,8 +6,11 @@ from itertools import groupby
 from benchtui.chips.registers import Field, Role
 from benchtui.device.model.state import ChipState
 from benchtui.device.settings import values
+from benchtui.device.settings.assignment import ChipAssignment
+from benchtui.device.settings.names import Kind, Setting
 from benchtui.device.settings.profile_diff import field_differs, intended
 from benchtui.device.settings.register_text import decode_register, field_value, is_channel_mask
+from benchtui.device.settings.wanted import Code, options
 from benchtui.errors import UsageError
 from benchtui.tui.kit.text import Line, Span, fit
 from benchtui.tui.widgets.command import Prompt
@@ -89,7 +92,8 @@ class RegistersPanel(Panel):
 
         def toggle(bit: int) -> None:
             now = ui.state(device).known.registers[address] & writable | device.chip.register[address].reset & ~writable
-            ui.writes.set([(f"{device.name}.0x{address:02X}", hex(now ^ 1 << bit))])
+            register = Setting(device, f"0x{address:02X}", Kind.REGISTER, address=address)
+            ui.writes.set([ChipAssignment([register], Code(now ^ 1 << bit))])
 
         choices = [
             Choice(f"bit {bit}  {name}", partial(toggle, bit), f"now {byte >> bit & 1}")
@@ -154,7 +158,7 @@ class RegistersPanel(Panel):
         value, stale, wanted = field_value(state, field), ui.stale(state.device), intended(ui.board)[state.device.name]
         changed = any(ui.history.changed_bits(state.device.name, span.address) & span.mask for span in field.spans)
         control = Control(f"{field.name}: {field.help}", name if field.writable else None)
-        if field.writable and values.options(field):
+        if field.writable and options(field):
             control.act = partial(self._choose, state, field)
         text, note = value.text, ("  computed" if value.computed else "")
         if value.strap:
@@ -169,11 +173,11 @@ class RegistersPanel(Panel):
             row.add(f"  ≠ profile {values.meaning(field.scale, wanted.codes[field.name], state).text}", "warn")
 
     def _choose(self, state: ChipState, field: Field) -> None:
-        ui, options, now = self.ui, values.options(field), state.code(field.name)
+        ui, texts, now = self.ui, options(field), state.code(field.name)
         name, strap = f"{state.device.name}.{field.name}", field_value(state, field).strap
         choices = []
-        for code, text in options.items():
+        for code, text in texts.items():
             meaning, note = values.meaning(field.scale, code, state), f"code 0x{code:X}{'  now' if code == now else ''}"
-            choices.append(Choice(meaning.text, partial(ui.writes.set, [(name, text)]), note))
+            choices.append(Choice(meaning.text, partial(ui.writes.set_by_name, name, text), note))
         about = field.help + (f" The strap {strap} overrides whatever is chosen here." if strap else "")
-        ui.dialog = Menu(ui, name, choices, list(options).index(now) if now in options else 0, about)
+        ui.dialog = Menu(ui, name, choices, list(texts).index(now) if now in texts else 0, about)
