@@ -7,7 +7,7 @@ from benchtui.events import counted, duration_text, name_a_few, place
 from benchtui.faultlog.summary.bench_report import BenchReport, missing_text
 from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_strings import WAS_DARK, Strings, judge_strings
-from benchtui.results.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
+from benchtui.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
 
 MOST_FAULTS_NAMED = 4
 

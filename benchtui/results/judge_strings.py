@@ -7,7 +7,7 @@ from benchtui.events import TOO_LOOSE, TOO_NOISY, channels_text, duration_text, 
 from benchtui.faultlog.summary.bench_report import BenchReport
 from benchtui.faultlog.summary.device_report import UNKNOWN_LIGHT, DeviceReport, StringTime
 from benchtui.faultlog.summary.intervals import total
-from benchtui.results.verdict import Grade
+from benchtui.verdict import Grade
 
 QUICK_ENOUGH_S = 0.1
 """However small the allowance, a string whose fault shows within this is not called too dim."""

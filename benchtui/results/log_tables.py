@@ -11,8 +11,8 @@ from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_log import JudgedBench
 from benchtui.results.page import Table
 from benchtui.results.stamp import when
-from benchtui.results.verdict import Grade
 from benchtui.units import show
+from benchtui.verdict import Grade
 
 MOST_ALARMS = 5
 DAY_S = 86400

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.results.stamp import EMULATED
-from benchtui.results.verdict import Verdict
+from benchtui.verdict import Verdict
 
 
 class Table(NamedTuple):

@@ -11,8 +11,8 @@ from benchtui.procedures.outcome import Measurement, Outcome, Status
 from benchtui.procedures.watch import Stopped
 from benchtui.results import page
 from benchtui.results.stamp import Stamp
-from benchtui.results.verdict import Verdict, decide
 from benchtui.units import show
+from benchtui.verdict import Verdict, decide
 
 MOST_NAMED = 4
 

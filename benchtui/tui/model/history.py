@@ -13,7 +13,7 @@ from benchtui.device.review.remaining_light import working_strings
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.live.flapping import FlapFilter
 from benchtui.faultlog.summary.intervals import Marks
-from benchtui.results.verdict import LEAST_ALLOWANCE_S
+from benchtui.verdict import LEAST_ALLOWANCE_S
 
 KEPT_EVENTS = 500
 HIGHLIGHT_S = 3.0

@@ -7,12 +7,12 @@ from benchtui.device.model.board import Device
 from benchtui.procedures.outcome import Outcome, Status
 from benchtui.procedures.selftest import NOTICE, SelfTest
 from benchtui.results.selftest import judge_selftest, tally
-from benchtui.results.verdict import Grade
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.running import RunningPanel
 from benchtui.tui.widgets.panel import Row, plain
+from benchtui.verdict import Grade
 
 GRADE_INKS = {Grade.PASS: "ok", Grade.IN_PART: "warn", Grade.NOT_PROVEN: "warn", Grade.FAIL: "fault"}
 MARKS = {Status.FAIL: Span("✗", "fault"), Status.UNTESTED: Span("?", "warn"), Status.PASS: Span("✓", "ok")}
