@@ -1,6 +1,7 @@
 """--dry-run: a change's steps as lines of text, down to the bytes for a PCA9685 or an MCP4725."""
 
 from collections.abc import Sequence
+from typing import assert_never
 
 from benchtui.backend import Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
@@ -24,17 +25,20 @@ class DryRun:
 
     def describe(self, plan: Plan) -> list[str]:
         for each in plan.rounds():
-            if isinstance(each, Retime):
-                self.lines.append(f"pin   {each.pin} to {show(each.hertz, 'Hz')}")
-                if each.pin.on_bus:
-                    self.sources.pca9685(each.pin, self._run).retime(each.hertz)
-            elif isinstance(each, SetSupply):
-                self.lines.append(each.text)
-            elif isinstance(each, Settle):
-                self.lines.append(f"wait  until {each.supply.name} gives its voltage")
-            else:
-                for device, step in each:
-                    self._step(device, step)
+            match each:
+                case Retime():
+                    self.lines.append(f"pin   {each.pin} to {show(each.hertz, 'Hz')}")
+                    if each.pin.on_bus:
+                        self.sources.pca9685(each.pin, self._run).retime(each.hertz)
+                case SetSupply():
+                    self.lines.append(each.text)
+                case Settle():
+                    self.lines.append(f"wait  until {each.supply.name} gives its voltage")
+                case list():
+                    for device, step in each:
+                        self._step(device, step)
+                case _:
+                    assert_never(each)
         return self.lines
 
     def _step(self, device: Device, step: Step) -> None:
@@ -58,6 +62,8 @@ class DryRun:
                     self.sources.source_on_bus(device, self._run).set(drive)
             case Wait(seconds):
                 self.lines.append(f"wait  {show(seconds, 's')}")
+            case _:
+                assert_never(step)
 
     def _reads(self, device: Device, registers: list[int], why: str) -> None:
         self.lines += [f"read  0x{device.address:02X} 0x{register:02X}       # {why}" for register in registers]

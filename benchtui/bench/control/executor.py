@@ -1,7 +1,8 @@
 """Rule 4: carry out a plan that the gate has approved, reading each step back. No other code writes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import assert_never
 
 from benchtui.backend import SKIPPED, BusError
 from benchtui.bench.bus.adapter import Adapter
@@ -14,7 +15,19 @@ from benchtui.bench.control.waking import Waking
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.plan.gate import Approved
-from benchtui.device.plan.steps import Dim, Drain, Retime, SetSupply, Settle, Stage, Step, SupplyStep, Switch, Wait
+from benchtui.device.plan.steps import (
+    Dim,
+    Drain,
+    Retime,
+    Round,
+    SetSupply,
+    Settle,
+    Stage,
+    Step,
+    SupplyStep,
+    Switch,
+    Wait,
+)
 from benchtui.device.review.datasheet_differences import refusal
 from benchtui.device.settings.change import Change
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
@@ -65,16 +78,9 @@ class Executor:
                 self._fail_all(progress, changes, Cancelled(OVERTAKEN))
                 break
             if isinstance(step, list):
-                steps = {self.devices[device.name]: own for device, own in step}
-                if progress.failed and not darkening:
-                    steps = self._still_wanted(steps, changes, progress)
-                self._note(steps, progress)
-                progress.failed = self._take_when_awake(steps, waking, darkening) | progress.failed
-                for live in steps:
-                    was_unread_until_now = live in changes and changes[live].wakes
-                    if live.state.differs and was_unread_until_now and not confirming:
-                        problem = refusal(live.name, live.chip, live.state.differs)
-                        progress.failed.setdefault(live.name, HardwareError(problem))
+                self._take_round(step, changes, progress, waking, darkening)
+                if not confirming:
+                    self._refuse_differing_chips(step, changes, progress)
             elif not progress.failed or (isinstance(step, SetSupply) and step.switches_off):
                 self._take_shared(step, changes, progress, source)
             elif isinstance(step, Retime):
@@ -84,6 +90,21 @@ class Executor:
                     problem = f"{live.name} was reset in the middle of the write. Check its supply."
                     progress.failed[live.name] = HardwareError(problem)
         return progress
+
+    def _take_round(
+        self, round_: Round, changes: Mapping[LiveDevice, Change], progress: Progress, waking: Waking, darkening: bool
+    ) -> None:
+        steps = {self.devices[device.name]: step for device, step in round_}
+        if progress.failed and not darkening:
+            steps = self._still_wanted(steps, changes, progress)
+        self._note(steps, progress)
+        progress.failed = self._take_when_awake(steps, waking, darkening) | progress.failed
+
+    def _refuse_differing_chips(self, round_: Round, changes: Mapping[LiveDevice, Change], progress: Progress) -> None:
+        """A chip that this plan woke could not be compared with its datasheet before the plan began."""
+        for live in self.devices.of(device for device, _ in round_):
+            if live.state.differs and live in changes and changes[live].wakes:
+                progress.failed.setdefault(live.name, HardwareError(refusal(live.name, live.chip, live.state.differs)))
 
     def _fail_all(self, progress: Progress, devices: Iterable[LiveDevice], error: BenchtuiError) -> None:
         for name in [live.name for live in devices] or ["the bench"]:
@@ -112,15 +133,18 @@ class Executor:
         self, step: Retime | SupplyStep, changes: Iterable[LiveDevice], progress: Progress, source: str
     ) -> None:
         try:
-            if isinstance(step, Retime):
-                self.pins.retime(step, self.waiter.wait)
-            elif isinstance(step, Settle):
-                self.supplies.settle(step.supply, self.waiter.wait)
-            else:
-                progress.supply_steps.append(step)
-                progress.touched.update(self.devices.fed_by(step.supply))
-                self.supplies.set(step, self.waiter.wait)
-                self.adapter.emitter.emit(Event(EventKind.WRITE, source=source, detail=step.text))
+            match step:
+                case Retime():
+                    self.pins.retime(step, self.waiter.wait)
+                case Settle():
+                    self.supplies.settle(step.supply, self.waiter.wait)
+                case SetSupply():
+                    progress.supply_steps.append(step)
+                    progress.touched.update(self.devices.fed_by(step.supply))
+                    self.supplies.set(step, self.waiter.wait)
+                    self.adapter.emitter.emit(Event(EventKind.WRITE, source=source, detail=step.text))
+                case _:
+                    assert_never(step)
         except BenchtuiError as error:
             if isinstance(step, Retime):
                 self._fail_all(progress, changes, error)
@@ -132,7 +156,7 @@ class Executor:
         failed: Failures = {}
         left = dict(steps)
         while left:
-            ready = {live: left.pop(live) for live in waking.not_worth_waiting_for(list(left))}
+            ready = {live: left.pop(live) for live in waking.awake_or_timed_out(list(left))}
             if ready:
                 failed |= self._take(ready, waking, darkening)
             else:
@@ -140,21 +164,33 @@ class Executor:
         return failed
 
     def _take(self, steps: Mapping[LiveDevice, Step], waking: Waking, darkening: bool) -> Failures:
-        """The steps are all of one kind."""
-        failed = self._write({live: step for live, step in steps.items() if isinstance(step, Stage)}, darkening)
-        drains = {live: step for live, step in steps.items() if isinstance(step, Drain)}
-        self.registers.read({live: live.reads if drains[live].everything else live.chip.fault_bits for live in drains})
-        if waits := {live: step for live, step in steps.items() if isinstance(step, Wait)}:
-            self.adapter.clock.sleep(max(step.seconds for step in waits.values()))
-            waking.have_waited(waits)
+        """Take one step for each device. Register writes, reads and waits are each done for all devices at once."""
+        failed: Failures = {}
+        stages: dict[LiveDevice, Stage] = {}
+        reads: dict[LiveDevice, Collection[int]] = {}
+        waits: dict[LiveDevice, Wait] = {}
         for live, step in steps.items():
             try:
-                if isinstance(step, Switch):
-                    self.pins.switch(live, step.on)
-                elif isinstance(step, Dim):
-                    self.pins.dim(live, step.drive, self.waiter.wait)
+                match step:
+                    case Stage():
+                        stages[live] = step
+                    case Drain():
+                        reads[live] = live.reads if step.everything else live.chip.fault_bits
+                    case Wait():
+                        waits[live] = step
+                    case Switch():
+                        self.pins.switch(live, step.on)
+                    case Dim():
+                        self.pins.dim(live, step.drive, self.waiter.wait)
+                    case _:
+                        assert_never(step)
             except BenchtuiError as error:
                 failed[live.name] = error
+        failed |= self._write(stages, darkening)
+        self.registers.read(reads)
+        if waits:
+            self.adapter.clock.sleep(max(wait.seconds for wait in waits.values()))
+            waking.have_waited(waits)
         return failed
 
     def _write(self, stages: Mapping[LiveDevice, Stage], darkening: bool) -> Failures:

@@ -41,7 +41,7 @@ class Waking:
             if wait.wakes and live.chip.registers:
                 self._awaited[live] = _Awaited(self._adapter.clock.now(), wait.seconds)
 
-    def not_worth_waiting_for(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
+    def awake_or_timed_out(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
         """Those that are awake, and those whose time is up, which then fail at their first write."""
         adapter, asked = self._adapter, [live for live in devices if live in self._awaited]
         now, answering = adapter.clock.now(), self._registers.answers(asked)

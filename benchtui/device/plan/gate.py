@@ -9,7 +9,7 @@ Only the gate makes an `Approved`, and the bench carries out nothing else.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import Any, assert_never
 
 from benchtui.chips.chip import DARK, Light
 from benchtui.device.model.board import Board, Device
@@ -17,7 +17,7 @@ from benchtui.device.model.instruments import SWITCHED_OFF, SupplySetting
 from benchtui.device.model.state import ChipState, Known, Levels
 from benchtui.device.model.wiring import Drive
 from benchtui.device.plan.power import asked_fields, is_boosting, unprotected
-from benchtui.device.plan.steps import Dim, Plan, Retime, SetSupply, Stage, Step, Switch
+from benchtui.device.plan.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
 from benchtui.device.plan.supplies import SupplyChange, wakes
 from benchtui.device.settings import limits
 from benchtui.device.settings.change import Change
@@ -90,16 +90,21 @@ def approve(board: Board, plan: Plan, states: Mapping[str, ChipState], profile: 
             yield walks[device]
 
     for step in plan.rounds():
-        if isinstance(step, Retime):
-            for walk in walks_of(board.on_timer(step.pin)):
-                walk.retime(step)
-        elif isinstance(step, SetSupply):
-            for walk in walks_of(board.fed_leaders(step.supply)):
-                walk.set_supply(step)
-        elif isinstance(step, list):
-            for device, own in step:
-                for walk in walks_of(board.on_wire(device, "en") if isinstance(own, Switch) else [device]):
-                    walk.take(own)
+        match step:
+            case Retime():
+                for walk in walks_of(board.on_timer(step.pin)):
+                    walk.retime(step)
+            case SetSupply():
+                for walk in walks_of(board.fed_leaders(step.supply)):
+                    walk.set_supply(step)
+            case Settle():
+                pass  # it only waits
+            case list():
+                for device, own in step:
+                    for walk in walks_of(board.on_wire(device, "en") if isinstance(own, Switch) else [device]):
+                        walk.take(own)
+            case _:
+                assert_never(step)
     for walk in walks.values():
         walk.finish()
     if problems := {device.name: walk.problems[0] for device, walk in walks.items() if walk.problems}:
@@ -150,14 +155,19 @@ class _Walk:
 
     def take(self, step: Step) -> None:
         now = self.now
-        if isinstance(step, Stage):
-            for write in step.writes:
-                self._write(write)
-        elif isinstance(step, Switch):
-            was = now if now.known.en is not None else self._with(now, en=False)
-            self._move(was, self._with(was, en=step.on))
-        elif isinstance(step, Dim):
-            self._dim(step.drive)
+        match step:
+            case Stage():
+                for write in step.writes:
+                    self._write(write)
+            case Switch():
+                was = now if now.known.en is not None else self._with(now, en=False)
+                self._move(was, self._with(was, en=step.on))
+            case Dim():
+                self._dim(step.drive)
+            case Wait() | Drain():
+                pass  # neither changes an output
+            case _:
+                assert_never(step)
 
     def _dim(self, drive: Drive) -> None:
         now = self.now
