@@ -1,4 +1,4 @@
-"""The four verdicts, and what each makes of the exit status."""
+"""The four grades that a log, a procedure or one step of a procedure can get, and their exit statuses."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
 """By default a string may go unwatched for this long, or for this share of its log if that is more."""
+INTERRUPTED = 130
+"""The exit status of a procedure that the user stopped."""
 
 
 class Grade(StrEnum):
-    """Worst first. The values are those of the JSON."""
+    """The grades, worst first. Each value is the grade's text in JSON."""
 
     FAIL = "fail"
     NOT_PROVEN = "not proven"
     IN_PART = "passed in part"
+    UNTESTED = IN_PART
+    """The same grade, for one step that this bench cannot test. Such a step makes the whole run pass in part."""
     PASS = "pass"
 
     @property
@@ -25,9 +29,11 @@ class Grade(StrEnum):
 
 
 class Verdict(NamedTuple):
+    """A grade, and the reasons for it."""
+
     grade: Grade
     reasons: Sequence[str]
-    """With no full stop at the end."""
+    """Each is a clause with no full stop at the end."""
 
     @property
     def reason(self) -> str:
@@ -35,7 +41,7 @@ class Verdict(NamedTuple):
 
 
 def decide(failures: Sequence[str], doubts: Sequence[str], untested: Sequence[str], all_is_well: str) -> Verdict:
-    """The one order of precedence, for a log and a selftest alike."""
+    """Return the worst grade that has a reason. Logs and procedures both use this order."""
     for grade, reasons in ((Grade.FAIL, failures), (Grade.NOT_PROVEN, doubts), (Grade.IN_PART, untested)):
         if reasons:
             return Verdict(grade, list(dict.fromkeys(reasons)))

@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from benchtui.errors import BenchtuiError
+from benchtui.verdict import INTERRUPTED
 from benchtui.version import __version__
 
 # Section of the help -> command -> module.
@@ -37,7 +38,6 @@ SECTIONS = {
     },
 }
 COMMANDS = {name: module for section in SECTIONS.values() for name, module in section.items()}
-INTERRUPTED = 130
 
 
 def _give_up_on_output(error: OSError) -> None:

@@ -21,7 +21,6 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Policy, Ready, Set
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
-from benchtui.cli import INTERRUPTED
 from benchtui.device.model.board import Board, Device
 from benchtui.device.review.check import require_sound
 from benchtui.device.review.datasheet_differences import REMEDY, refusal
@@ -30,7 +29,6 @@ from benchtui.device.settings.names import local_names
 from benchtui.device.settings.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind, counted, first_few, place, printable
-from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
@@ -268,10 +266,3 @@ def write_settings(
     for note in [*written.flashes, *written.notes, "Dry run: nothing was written."] if dry_run else written.notes:
         tell(note)
     return written.values
-
-
-def exit_after(stopped: Stopped | None) -> None:
-    """End the command, if a sweep or a selftest did not get to its end."""
-    if stopped:
-        tell(f"{stopped}.")
-        sys.exit({Cause.ASKED: INTERRUPTED, Cause.FAULT: FINDING, Cause.TROUBLE: TROUBLE}[stopped.cause])

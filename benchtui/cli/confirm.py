@@ -1,19 +1,20 @@
-"""confirm."""
+"""The `confirm` command."""
 
 import os
 import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 
 import click
 
-from benchtui.bench.requests import Ready
 from benchtui.chips.differences import Differences
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
+from benchtui.cli.procedure import ProcedureCommand
 from benchtui.cli.progress import ProgressBar
 from benchtui.cli.result_files import make_way, require_writable, write_result
 from benchtui.device.model.board import Board
@@ -21,11 +22,11 @@ from benchtui.errors import UsageError
 from benchtui.events import printable
 from benchtui.procedures.bundle import bundle
 from benchtui.procedures.confirm import Confirm
-from benchtui.procedures.confirm_lines import Line, Verdict, merged
+from benchtui.procedures.confirm_lines import WORDS, line_text, merged
+from benchtui.procedures.outcome import Outcome
 from benchtui.profile.differs import with_differences
 from benchtui.profile.source import read_text
-from benchtui.results.stamp import stamp_of_run
-from benchtui.session import open_session
+from benchtui.verdict import Grade
 
 
 def _ask_at_the_terminal(bar: ProgressBar, task: str, meanwhile: Callable[[], None]) -> bool:
@@ -41,10 +42,10 @@ def _ask_at_the_terminal(bar: ProgressBar, task: str, meanwhile: Callable[[], No
     return bool(answers and answers[0]) and not answers[0].strip().lower().startswith(b"s")
 
 
-def _save(board: Board, path: Path, lines: Sequence[Line]) -> None:
+def _save(board: Board, path: Path, outcomes: Sequence[Outcome]) -> None:
     found = {}
     for name, device in board.devices.items():
-        if new := [line.found for line in lines if line.device == name and line.verdict is Verdict.DIFFERS]:
+        if new := [each.differences for each in outcomes if each.device == name and each.differences]:
             found[name] = reduce(merged, new, Differences(device.chip.differences.resets))
     if found:
         source = read_text(path)
@@ -66,7 +67,7 @@ def confirm_command(
     At a terminal it asks for the steps that need hands. The settings are put back afterwards, even on Ctrl-C.
     """
     make_way([output], [Path(profile)])
-    board, lines = common.load_sound(profile, force), []
+    board = common.load_sound(profile, force)
     assert board.path is not None
     if save and board.shipped:
         raise UsageError(
@@ -74,32 +75,30 @@ def confirm_command(
         )
     if save:
         require_writable(board.path)
-    bar = ProgressBar("Confirm")
-    hands = partial(_ask_at_the_terminal, bar) if sys.stdin.isatty() else None
-    with open_session(board, backend, watch=True, tell=bar.tell) as session, common.interruption() as asked:
-        bench, began = session.bench, session.bench.clock.wall()
-        run = Confirm(bench, bar.tell, hands, lambda: asked.reason, bar.update)
-        bench.call(Ready())
-        with bar:
-            for line in run.run():
-                lines.append(line)
-                bar.echo(printable(str(line)))
-        common.tell_findings(bench, None, warn=False)
-        stamp = stamp_of_run(bench, serial, began, ask_instruments=not run.stopped).lines()
-        if output:
-            write_result(output, bundle(run, [*map(str, lines), "", *stamp], read_text(board.path).text))
-            tell(f"Wrote {output}.")
-    if not asked.reason:  # the terminal may have hung up
-        common.echo("\n".join(["", *stamp]))
-    common.exit_after(run.stopped)
-    counts = Counter(line.verdict for line in lines)
-    tell(", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict) + ".")
-    if save:
-        _save(board, board.path, lines)
-    elif counts[Verdict.DIFFERS]:
-        tell(
-            "If these are the right chips, and the wiring is good, run it again with --save to accept the differences."
-        )
-    if any(line.trouble for line in lines):
-        sys.exit(common.TROUBLE)
-    sys.exit(common.FINDING if counts[Verdict.DIFFERS] and not save else 0)
+    runner = ProcedureCommand(Confirm.title)
+    confirm = Confirm(board, partial(_ask_at_the_terminal, runner.bar) if sys.stdin.isatty() else None)
+    result = runner.run(
+        board,
+        backend,
+        confirm,
+        lambda outcome: runner.echo(printable(line_text(outcome))),
+        serial=serial,
+        before_closing=lambda run: common.tell_findings(run.bench, None, warn=False),
+    )
+    if output:
+        lines = [*map(line_text, result.outcomes), "", *result.stamp.lines()]
+        write_result(output, bundle(runner.bench, confirm, lines, read_text(board.path).text))
+        tell(f"Wrote {output}.")
+    runner.echo("\n".join(["", *result.stamp.lines()]))
+    if not result.stopped:
+        counts = Counter(WORDS[outcome.grade or Grade.UNTESTED] for outcome in result.outcomes)
+        tell(", ".join(f"{counts[word]} {word}" for word in dict.fromkeys(WORDS.values())) + ".")
+        if save:
+            _save(board, board.path, result.outcomes)
+            result = replace(result, outcomes=[each for each in result.outcomes if not each.differences])
+        elif result.graded(Grade.FAIL):
+            tell(
+                "If these are the right chips, and the wiring is good, "
+                "run it again with --save to accept the differences."
+            )
+    runner.exit(result)

@@ -14,10 +14,11 @@ from benchtui.bench.requests import Play, Policy
 from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
+from benchtui.cli.log_file import open_log_file
 from benchtui.clock import Clock
 from benchtui.errors import UsageError
 from benchtui.events import Event, duration_text
-from benchtui.faultlog.files.formats import FORMATS, WORDS, format_for
+from benchtui.faultlog.files.formats import FORMATS, WORDS
 from benchtui.faultlog.files.recorder import Recorder
 from benchtui.faultlog.files.sinks import LogFile, Stream
 from benchtui.faultlog.live.flapping import FlapFilter
@@ -67,22 +68,6 @@ class _Outputs:
     def hear(self, event: Event) -> None:
         for listener in (self.tally.hear, self.report.hear, *self._listeners):
             listener(event)
-
-
-def _open_file(stack: ExitStack, path: Path, form: str | None, most_bytes: int, keep: int | None) -> LogFile:
-    new = not path.exists()
-    file = LogFile(path, FORMATS[form] if form else format_for(path), most_bytes, keep)
-    if file.torn:
-        tell(
-            f"{path} ends in a half-written line, left by a kill or a power cut. It stays; new records start below it."
-        )
-
-    def tidy() -> None:
-        if new and path.is_file() and not path.stat().st_size:
-            path.unlink()
-
-    stack.callback(tidy)
-    return file
 
 
 def _summary(logger: Logger, tally: Tally, judged: JudgedLog) -> str:
@@ -168,7 +153,7 @@ def log_command(
             from benchtui.cli.metrics import serving
 
             collector = stack.enter_context(serving(*metrics))
-        outputs = _Outputs(stack, _open_file(stack, output, form, max_size, keep) if output else None, form, asked)
+        outputs = _Outputs(stack, open_log_file(stack, output, form, max_size, keep) if output else None, form, asked)
         logger = Logger(board, backend, orders, outputs.hear, tell)
         if collector:
             collector.logger = logger

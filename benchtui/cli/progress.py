@@ -17,16 +17,18 @@ class ProgressBar:
     def __init__(self, title: str) -> None:
         self._title = title
         self._bar: Progress | None = None
+        self.is_open = False
 
     def __enter__(self) -> "ProgressBar":
         if sys.stderr is not None and sys.stderr.isatty():
             self._bar = _rich_bar(self._title)
+        self.is_open = True
         self._show()
         return self
 
     def __exit__(self, *error: object) -> None:
         self._hide()
-        self._bar = None
+        self._bar, self.is_open = None, False
 
     def _show(self) -> None:
         if self._bar:

@@ -1,21 +1,19 @@
-"""sweep."""
+"""The `sweep` command."""
 
 from pathlib import Path
 
 import click
 
 from benchtui import units
-from benchtui.bench.requests import Ready
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, on_a_bench, tell
-from benchtui.cli.progress import ProgressBar
+from benchtui.cli.procedure import ProcedureCommand
 from benchtui.cli.result_files import make_way, write_result
-from benchtui.procedures.sweep import Point, Sweep, chosen_readings, points, swept_device
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.sweep import Sweep, chosen_readings, points, swept_device
 from benchtui.profile.load import load
 from benchtui.results import sweep as results
 from benchtui.results.curves import Swept, curves
-from benchtui.results.stamp import stamp_of_run
-from benchtui.session import open_session
 
 
 @command(
@@ -58,28 +56,30 @@ def sweep_command(
     make_way([output], [Path(profile)])
     board = load(profile)
     texts, measured = points(board, name, first, last, steps, log), chosen_readings(board, name, measure)
-    bar, found = ProgressBar("Sweep"), list[Point]()
-    with open_session(board, backend, watch=True, tell=bar.tell) as session, common.interruption() as asked:
-        bench, began = session.bench, session.bench.clock.wall()
-        sweep = Sweep(bench, bar.tell, lambda: asked.reason, force)
-        bench.call(Ready())
-        with bar:
-            for point in sweep.run(name, texts, dwell, measured):
-                found.append(point)
-                bar.update(point.number / steps)
-                if not output:
-                    header = [results.header(measured)] if point.number == 1 else []
-                    bar.echo("\n".join([*header, results.row(name, point)]), fit=False)
-        common.tell_findings(bench, None)
-        stamp = stamp_of_run(bench, serial, began, ask_instruments=not sweep.stopped)
-    swept = Swept(name, swept_device(board, name), log, found)
-    if found:
-        tell("\n".join([*stamp.lines(), *(curve.caption for curve in curves(swept) if curve.marked)]))
-    if output and found:
+    runner = ProcedureCommand(Sweep.title)
+
+    def print_row(outcome: Outcome) -> None:
+        if outcome.point and not output:
+            header = [results.header(measured)] if outcome.point.number == 1 else []
+            runner.echo("\n".join([*header, results.row(name, outcome.point)]), fit=False)
+
+    sweep = Sweep(board, name, texts, dwell, measured, force)
+    result = runner.run(
+        board,
+        backend,
+        sweep,
+        print_row,
+        serial=serial,
+        before_closing=lambda run: common.tell_findings(run.bench, None),
+    )
+    swept = Swept(name, swept_device(board, name), log, result.points)
+    if swept.points:
+        tell("\n".join([*result.stamp.lines(), *(curve.caption for curve in curves(swept) if curve.marked)]))
+    if output and swept.points:
         if output.suffix.lower() in (".html", ".htm"):
-            write_result(output, results.as_html(swept, stamp, sweep.stopped))
+            write_result(output, results.as_html(swept, result))
         else:
-            rows = [results.header(measured), *(results.row(name, each) for each in found), ""]
+            rows = [results.header(measured), *(results.row(name, each) for each in swept.points), ""]
             write_result(output, "\n".join(rows).encode())
         tell(f"Wrote {output}.")
-    common.exit_after(sweep.stopped)
+    runner.exit(result)

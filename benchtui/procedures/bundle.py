@@ -1,4 +1,4 @@
-"""All that a bug report needs, in one zip. Its registers and traces are in forms that `decode` reads."""
+"""Makes the zip that `confirm -o` writes for a bug report. `decode` can read the registers and traces in it."""
 
 import io
 import platform
@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 
+from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import TraceLine
 from benchtui.device.model.branch import unrouted
 from benchtui.faultlog.files.formats import FORMATS
@@ -41,9 +42,9 @@ def _as_regmap(registers: Mapping[int, int]) -> Iterator[str]:
     return (f"{address:02x}: {byte:02x}" for address, byte in sorted(registers.items()))
 
 
-def bundle(run: Confirm, result: Sequence[str], profile_text: str) -> bytes:
-    bench, jsonl = run.bench, FORMATS["jsonl"]
-    snapshot = bench.snapshot
+def bundle(bench: BenchHandle, run: Confirm, result: Sequence[str], profile_text: str) -> bytes:
+    """Return the zip. `result` is the lines that `confirm` printed."""
+    snapshot, jsonl = bench.snapshot, FORMATS["jsonl"]
     files = {
         "result.txt": list(result),
         "versions.txt": list(_versions()),

@@ -1,114 +1,94 @@
-"""The first-board checklist as a procedure. It works through requests alone, so it obeys every rule of the bench."""
+"""`confirm`: checks benchtui's assumptions about each chip on a real board."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Protocol
 
-from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import FaultsSince, GetTrace, Refresh, TraceLine
 from benchtui.bench.snapshot import DeviceState, Link, Wake
 from benchtui.chips.chip import Trial
 from benchtui.chips.differences import Assumption, Check
-from benchtui.device.model.board import Device
-from benchtui.device.settings.assignment import parse_assignments
+from benchtui.device.model.board import Board, Device
+from benchtui.device.settings.assignment import assign_field, assign_power, parse_assignments
+from benchtui.device.settings.wanted import Power
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind
 from benchtui.procedures import confirm_lines
-from benchtui.procedures.confirm_lines import Line, Verdict, judged
-from benchtui.procedures.device_test import dark_settings, trials_of
-from benchtui.procedures.put_back import put_back
-from benchtui.procedures.watch import BoardWatch, Cause, Stopped, supplies_on
+from benchtui.procedures.clean_up import CleanUp
+from benchtui.procedures.confirm_lines import judged
+from benchtui.procedures.device_test import dark_but_awake, trials_of
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.runner import Procedure
+from benchtui.procedures.watch import BoardWatch, Cause, Stopped, WatchRules
+from benchtui.verdict import Grade
 
-SOURCE = "confirm"
-NOTICE = (
-    "This switches each chip off, cycles its EN pin, writes a harmless field, and then restores its settings. "
-    "A chip that wakes lit is read before it is darkened, so that flash is longer than usual."
-)
 BY_EN = (Check.SILENT_WITH_EN_LOW, Check.EN_LOW_RESETS, Check.WAKE_TIME)
 FIND_S, PERSIST_S, LATCH_S, COME_BACK_S = 1.0, 1.0, 0.3, 2.0
 NO_HANDS = "it needs a person at the bench: run it at a terminal"
 
 
 class Hands(Protocol):
-    """The person at the bench."""
+    """Asks the person at the bench to do something."""
 
     def __call__(self, task: str, meanwhile: Callable[[], None]) -> bool:
-        """True once they have done it, and False if they skip it. It calls `meanwhile` often while it waits."""
+        """Return True when the task is done, or False if it is skipped. Call `meanwhile` often while waiting."""
 
 
-class Confirm:
-    """One run. Make it when it is asked for, so that an all-off from then on stops it."""
+class Confirm(Procedure):
+    """Checks one device at a time. Each device is restored before the next is touched."""
 
-    def __init__(
-        self,
-        bench: BenchHandle,
-        tell: Callable[[str], None],
-        hands: Hands | None,
-        stop: Callable[[], str] = lambda: "",
-        progress: Callable[[float], None] = lambda share: None,
-    ) -> None:
-        self.bench, self._tell, self._hands = bench, tell, hands
-        self._progress = progress
-        self._watch = BoardWatch(bench, SOURCE, tell, stop)
-        self._watch.force = self._watch.confirming = True
-        self._watch.expected = lambda fault: True
-        self.stopped: Stopped | None = None
+    title = "Confirm"
+    notice = (
+        "This switches each chip off, cycles its EN pin, writes a harmless field, and then restores its settings. "
+        "A chip that wakes lit is read before it is darkened, so that flash is longer than usual."
+    )
+    all_is_well = "every assumption was confirmed"
+
+    def __init__(self, board: Board, hands: Hands | None) -> None:
+        """With no `hands`, the checks that need a person are not tested."""
+        self.rules = WatchRules("confirm", list(board.devices), force=True, confirming=True, expects=lambda fault: True)
+        self._board, self._hands = board, hands
         self.registers: dict[str, Mapping[int, int]] = {}
-        """Each chip's, as first found."""
+        """Each chip's registers as they were first read, for a bug report."""
         self.traces: dict[str, list[TraceLine]] = {}
+        """Each chip's transfers, for a bug report."""
 
-    def run(self) -> Iterator[Line]:
-        """One device at a time, each put back as it was before the next is touched."""
-        self._tell(NOTICE)
-        try:
-            with supplies_on(self._watch):
-                for device in self.bench.board.devices.values():
-                    yield from (line._replace(device=device.name) for line in self._device(device))
-        except Stopped as stopped:
-            self.stopped = stopped
+    def steps(self, watch: BoardWatch, clean_up: CleanUp) -> Iterator[Outcome]:
+        clean_up.switch_supplies_on()
+        for number, device in enumerate(self._board.devices.values(), 1):
+            outcomes = self._check_chip(device, watch, clean_up) if device.chip.registers else []
+            for assumption in device.chip.assumptions:
+                if assumption.check is None:
+                    why = f"only {assumption.needs} can show it"
+                    outcomes.append(Outcome(assumption.text.rstrip("."), Grade.UNTESTED, why))
+            self.progress = number / len(self._board.devices)
+            yield from (outcome._replace(device=device.name) for outcome in outcomes)
 
-    def _device(self, device: Device) -> Iterator[Line]:
-        chip = device.chip
-        if chip.registers:
-            yield from self._on_the_bus(device)
-        for assumption in chip.assumptions:
-            if assumption.check is None:
-                yield Line(assumption.text.rstrip("."), Verdict.UNTESTED, f"only {assumption.needs} can show it")
-
-    def _on_the_bus(self, device: Device) -> Iterator[Line]:
-        bench = self.bench
+    def _check_chip(self, device: Device, watch: BoardWatch, clean_up: CleanUp) -> list[Outcome]:
+        bench, checks, outcomes = watch.bench, _ChipChecks(device, watch, self._hands), []
         bench.call(Refresh([device.name]))
-        self._watch.begin()
-        before, trial = bench.chip_state(device.name), _DeviceTrial(device, self._watch, self._hands)
-        lines: list[Line] = []
-        on_the_bus = sum(bool(each.chip.registers) for each in bench.board.devices.values())
+        watch.begin()
+        clean_up.remember(device)
+        as_found = bench.chip_state(device.name).known.registers
         try:
-            for line in trial.run():
-                lines.append(line)
-                self._progress((len(self.traces) + min(1.0, len(lines) / len(trial.checks()))) / on_the_bus)
+            for outcome in checks.run():
+                outcomes.append(outcome)
         except (BenchtuiError, Stopped) as error:
             if isinstance(error, Stopped) and error.cause is Cause.ASKED:
                 raise
-            untried = [check for check in trial.checks() if all(line.check != check for line in lines)]
-            is_trouble = not isinstance(error, UsageError)
-            lines.append(Line(", ".join(untried), Verdict.UNTESTED, " ".join(str(error).split()), trouble=is_trouble))
-        finally:
-            self.registers[device.name] = before.known.registers or self._state(device).known.registers
-            self._watch.begin()
-            if trial.has_written and (problem := put_back(self._watch, before)):
-                lines.append(Line("its settings are restored", Verdict.UNTESTED, problem, trouble=True))
-            self.traces[device.name] = [t for t in bench.call(GetTrace()) if t.address == device.routed_address]
-        yield from lines
-
-    def _state(self, device: Device) -> DeviceState:
-        return self.bench.snapshot.devices[device.name]
+            untried = [check for check in checks.checks() if all(each.name != check for each in outcomes)]
+            grade = Grade.UNTESTED if isinstance(error, UsageError) else Grade.NOT_PROVEN
+            outcomes.append(Outcome(", ".join(untried), grade, " ".join(str(error).split())))
+        self.registers[device.name] = as_found or bench.chip_state(device.name).known.registers
+        outcomes += clean_up.restore(device)
+        self.traces[device.name] = [line for line in bench.call(GetTrace()) if line.address == device.routed_address]
+        return outcomes
 
 
-class _DeviceTrial:
-    """Every check of one chip that has a bus."""
+class _ChipChecks:
+    """Every check of one I2C chip."""
 
     def __init__(self, device: Device, watch: BoardWatch, hands: Hands | None) -> None:
         self._device, self._chip, self._watch, self._bench, self._hands = device, device.chip, watch, watch.bench, hands
-        self.has_written = False
 
     def checks(self) -> list[Check]:
         checks = [Check.READ_BACK, Check.RESET_VALUES]
@@ -122,18 +102,16 @@ class _DeviceTrial:
         return self._bench.snapshot.devices[self._device.name]
 
     def _set(self, settings: Mapping[str, str]) -> None:
-        self.has_written = True
-        pairs = [(f"{self._device.name}.{name}", text) for name, text in settings.items()]
-        self._watch.set(parse_assignments(self._bench.board, pairs))
+        self._watch.set_by_name(self._device, settings)
 
     def _darken(self) -> None:
-        if dark := dark_settings(self._device):
-            self._set(dark)
+        if dark := dark_but_awake(self._device):
+            self._watch.set(dark)
 
     def _trial(self) -> Trial | None:
         return next(iter(trials_of(self._watch, self._device)), None)
 
-    def run(self) -> Iterator[Line]:
+    def run(self) -> Iterator[Outcome]:
         device = self._device
         as_found = self._state.known.registers if self._state.link is Link.ONLINE else None
         first = self._cycle()
@@ -153,35 +131,36 @@ class _DeviceTrial:
             after_reset = wake.registers if has_lost_the_mark else None
         else:
             why = "its EN wire is shared" if "en" in device.pins else "no EN pin is wired"
-            yield from (Line(check, Verdict.UNTESTED, why) for check in BY_EN)
+            yield from (Outcome(check, Grade.UNTESTED, why) for check in BY_EN)
         if after_reset is None and as_found and not confirm_lines.odd_resets(device, as_found):
             after_reset = as_found
         if after_reset := after_reset or self._after_a_supply_cycle():
             yield confirm_lines.reset_values(device, after_reset)
         else:
             why = "they show only after a reset" if self._hands else NO_HANDS
-            yield Line(Check.RESET_VALUES, Verdict.UNTESTED, why)
+            yield Outcome(Check.RESET_VALUES, Grade.UNTESTED, why)
         yield from self._with_an_open_string()
 
     def _cycle(self) -> Wake | None:
-        """Through shutdown and back, to dark. None if no pin of its own can do that."""
+        """Shut the chip down and wake it dark. Return what was seen, or None if no pin of its own can do that."""
         by_dimming = self._chip.dims_through_enable and self._device.dim_pin is not None
         if "en" not in self._device.pins and not by_dimming:
             return None
         earlier, trial = self._state.last_wake, self._trial()
-        pulses = {"brightness": trial.settings["brightness"]} if by_dimming and trial else {}
-        self._set({**pulses, "power": "cycle", **dark_settings(self._device)})
+        pulses = [(f"{self._device.name}.brightness", trial.settings["brightness"])] if by_dimming and trial else []
+        cycle = assign_power(self._device, Power.CYCLE)
+        self._watch.set([*parse_assignments(self._bench.board, pulses), cycle, *dark_but_awake(self._device)])
         wake = self._state.last_wake
         return wake if wake != earlier and wake and wake.registers else None
 
     def _mark(self, unlike: Mapping[int, int]) -> int | None:
-        """Give the harmless field a code that a reset would not."""
+        """Write a code to the harmless field that a reset would not leave there, and return the code."""
         if self._chip.harmless_field is None:
             return None
         field = self._chip.field[self._chip.harmless_field]
         avoided = (field.extract(unlike.__getitem__), self._chip.reset_code(field))
         mark = min(field.codes, key=lambda code: (code == avoided[0], code == avoided[1]))
-        self._set({field.name: hex(mark)})
+        self._watch.set([assign_field(self._device, field, mark)])
         return mark
 
     def _cycle_with_a_mark(self, first: Wake) -> tuple[Wake, bool] | None:
@@ -190,13 +169,13 @@ class _DeviceTrial:
             return None
         return wake, self._chip.field[self._chip.harmless_field].extract(wake.registers.__getitem__) != mark
 
-    def _read_back(self) -> Line:
-        """The executor fails a write that does not read back, but for a strapped field."""
+    def _read_back(self) -> Outcome:
+        """Check that strapped fields read back as written. Any other field that does not would fail its write."""
         chip, circuit, as_straps = self._chip, self._device.circuit, []
         strapped = [field for field in chip.fields if field.writable and chip.strap(circuit, field)]
         for field in (*([chip.field[chip.harmless_field]] if chip.harmless_field else []), *strapped):
             for code in field.codes[:2]:
-                self._set({field.name: hex(code)})
+                self._watch.set([assign_field(self._device, field, code)])
                 if field.extract(self._state.known.registers.__getitem__) != code:
                     as_straps.append(field.name)
         names = " and ".join(dict.fromkeys(as_straps))
@@ -227,7 +206,7 @@ class _DeviceTrial:
         self._watch.begin()
         return found[0] if found else None
 
-    def _with_an_open_string(self) -> Iterator[Line]:
+    def _with_an_open_string(self) -> Iterator[Outcome]:
         by_hand = (Check.FAULT_PERSISTS, Check.FAULT_NEEDS_LIT_TIME, Check.EN_BIT_FREES_LATCH)
         wanted = [each for each in self._chip.assumptions if each.check in by_hand]
         trial, channel, name = self._trial(), self._device.circuit.fitted[0], self._device.name
@@ -239,7 +218,7 @@ class _DeviceTrial:
         elif not self._hands(f"{name} is dark. Open the string on its channel {channel}.", self._watch.check_wanted):
             why = "skipped"
         if why or trial is None or self._hands is None:
-            yield from (Line(each.check or "", Verdict.UNTESTED, why) for each in wanted)
+            yield from (Outcome(each.check or "", Grade.UNTESTED, why) for each in wanted)
             return
         lines = [self._try_while_open(each, trial, channel) for each in wanted]
         self._darken()
@@ -254,14 +233,14 @@ class _DeviceTrial:
     def _opens(self) -> int:
         return sum(fault.count for fault in self._state.faults if fault.fault == "open")
 
-    def _try_while_open(self, assumption: Assumption, trial: Trial, channel: int) -> Line:
+    def _try_while_open(self, assumption: Assumption, trial: Trial, channel: int) -> Outcome:
         check = assumption.check or Check.FAULT_PERSISTS
         self._darken()
         frees_a_latch = {"power": "cycle"} if self._chip.latch_field and "en" in self._device.pins else {}
         self._set({**trial.settings, **frees_a_latch})
         self._watch.wait(0)
         if not self._shows_open(max(FIND_S, trial.dwell_s)):
-            return Line(check, Verdict.UNTESTED, "no open fault showed: check that it was the right string")
+            return Outcome(check, Grade.UNTESTED, "no open fault showed: check that it was the right string")
         if not assumption.with_open_string:
             count = self._opens()
             self._watch.wait(PERSIST_S)

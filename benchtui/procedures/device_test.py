@@ -1,4 +1,4 @@
-"""The selftest of one device. It never sleeps but yields a `Pause`, so that several can go on together."""
+"""The selftest of one device. It yields a `Pause` instead of sleeping, so several devices can be tested at once."""
 
 from collections.abc import Generator, Iterator, Mapping
 from typing import NamedTuple
@@ -9,37 +9,38 @@ from benchtui.chips.chip import Trial
 from benchtui.device.model.board import Device
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.datasheet_differences import refusal
-from benchtui.device.settings.assignment import parse_assignments
+from benchtui.device.settings.assignment import Assignment, assign_dimming, assign_field
 from benchtui.device.settings.measured import expected_current
 from benchtui.device.settings.names import wiring_advice
 from benchtui.device.settings.profile_diff import intended
+from benchtui.device.settings.wanted import NO_LIGHT
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
 from benchtui.events import place
 from benchtui.procedures import current_test
-from benchtui.procedures.outcome import Outcome, Status
-from benchtui.procedures.put_back import put_back
+from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.watch import BoardWatch
+from benchtui.verdict import Grade
 
 SETTLE_S, METER_SETTLE_S = 0.03, 0.1
 LONGEST_DWELL_S = 10.0
 
 
 class Pause(NamedTuple):
-    """Go on after this long, and after a sweep."""
+    """Asks the caller to wait this long, and to poll the faults once, before it continues the test."""
 
     seconds: float = 0.0
 
 
 def trials_of(watch: BoardWatch, device: Device) -> list[Trial]:
-    """For the chip as the profile sets it up, whatever it holds now."""
+    """Return the chip's trials for the profile's settings, whatever the chip holds now."""
     return device.chip.trials(_as_in_profile(watch, device)) or []
 
 
-def dark_settings(device: Device) -> dict[str, str]:
-    """Settings under which the chip answers and gives no light, if it has a way."""
+def dark_but_awake(device: Device) -> list[Assignment]:
+    """Return assignments under which the chip still answers but gives no light. Empty if the chip has no such state."""
     if enable := device.chip.enable:
-        return {enable.name: hex(enable.switch_code(False))}
-    return {"brightness": "0%"} if device.dim_pin else {}
+        return [assign_field(device, enable, enable.switch_code(False))]
+    return [assign_dimming(device, NO_LIGHT)] if device.dim_pin else []
 
 
 def _as_in_profile(watch: BoardWatch, device: Device) -> ChipState:
@@ -47,33 +48,25 @@ def _as_in_profile(watch: BoardWatch, device: Device) -> ChipState:
 
 
 class DeviceTest:
-    """Make it when its turn comes: it notes how the device is, to put it back."""
+    """Tests one device. Iterate over `steps`; `step` names the step that is in progress."""
 
     def __init__(self, watch: BoardWatch, device: Device) -> None:
         self.device, self._watch, self._bench = device, watch, watch.bench
         self.step = "the start"
         self.steps = self._steps()
-        self._before = self._bench.chip_state(device.name)
-        self._touched = False
         self._found: set[FaultPlace] = set()
         self._every_string = tuple(device.circuit.fitted)
 
-    def put_back(self) -> str:
-        """Returns what went wrong."""
-        return put_back(self._watch, self._before) if self._touched else ""
-
     def _set(self, settings: Mapping[str, str]) -> None:
-        self._touched = True
-        pairs = [(f"{self.device.name}.{name}", text) for name, text in settings.items()]
-        self._watch.set(parse_assignments(self._bench.board, pairs))
+        self._watch.set_by_name(self.device, settings)
 
     def _untested(self, name: str, why: str) -> Outcome:
-        return Outcome(name, Status.UNTESTED, why, channels=self._every_string)
+        return Outcome(name, Grade.UNTESTED, why, channels=self._every_string)
 
     def _steps(self) -> Iterator[Outcome | Pause]:
         device, leader = self.device, self.device.circuit.follows
         if device.leader_is_measured:
-            yield Outcome("strings", Status.SKIP, f"They are measured together with {leader}'s.")
+            yield Outcome("strings", None, f"They are measured together with {leader}'s.")
             return
         if leader:
             yield self._untested("strings", f"It follows {leader}, and reports no faults.")
@@ -82,7 +75,7 @@ class DeviceTest:
             yield from self._before_restart()
             self.step = "answers"
             problem = self._wake()
-            yield Outcome("answers", Status.FAIL if problem else Status.PASS, problem, trouble=bool(problem))
+            yield Outcome("answers", Grade.NOT_PROVEN if problem else Grade.PASS, problem)
             if problem:
                 yield self._untested("registers and strings", "The chip does not answer.")
                 return
@@ -90,7 +83,7 @@ class DeviceTest:
             yield from self._registers()
         if device.pins:
             problem = " ".join(dict.fromkeys(self._bench.snapshot.devices[device.name].pin_problems.values()))
-            yield Outcome("pins respond", Status.FAIL if problem else Status.PASS, problem, trouble=bool(problem))
+            yield Outcome("pins respond", Grade.NOT_PROVEN if problem else Grade.PASS, problem)
             if problem:
                 yield self._untested("strings", "Its pins do not respond.")
                 return
@@ -105,7 +98,7 @@ class DeviceTest:
         if not any(fault.present for fault in self._faults().values()):
             yield from self._try(trials[-1], set())
         if found := [key for key, fault in self._faults().items() if fault.present and key[0] in hidden]:
-            yield Outcome("before its restart", Status.FAIL, " ".join(_explain(device, *key) for key in found))
+            yield Outcome("before its restart", Grade.FAIL, " ".join(_explain(device, *key) for key in found))
 
     def _strings(self) -> Iterator[Outcome | Pause]:
         device, chip = self.device, self.device.chip
@@ -133,14 +126,14 @@ class DeviceTest:
         try:
             self._set(current_test.measuring_settings(device))
         except UsageError as error:
-            return Outcome(self.step, Status.UNTESTED, str(error))
+            return Outcome(self.step, Grade.UNTESTED, str(error))
         yield Pause(METER_SETTLE_S)
         (reading,) = bench.call(Get([f"{device.name}.measured.led_current"])).values()
         expected = expected_current([bench.chip_state(each.name) for each in bench.board.cascade(device)])
         return current_test.judge_current(device, reading.number, expected)
 
     def _wake(self) -> str:
-        """Leave the chip answering, dark and free of anything latched. Returns what is wrong, if it will not."""
+        """Leave the chip answering, dark and with no latched fault. Return the problem if that fails, or else ""."""
         device, chip = self.device, self.device.chip
         state = self._bench.chip_state(device.name)
         try:
@@ -150,8 +143,8 @@ class DeviceTest:
                 self._set(next((trial.settings for trial in trials_of(self._watch, device)), {"power": "on"}))
             if problem := self._bench.call(Refresh([device.name])).get(device.name):
                 return problem
-            if dark := dark_settings(device):
-                self._set(dark)
+            if dark := dark_but_awake(device):
+                self._watch.set(dark)
         except BenchtuiError as error:
             return error.cause if isinstance(error, NothingWritten) else str(error)
         return ""
@@ -162,23 +155,23 @@ class DeviceTest:
         if difference := self._bench.snapshot.devices[device.name].differs:
             raise UsageError(refusal(device.name, chip, difference))
         if chip.identity:
-            yield Outcome("ID matches", Status.PASS)
+            yield Outcome("ID matches", Grade.PASS)
         else:
-            yield Outcome("ID matches", Status.SKIP, f"The {chip.name} has no ID register.")
+            yield Outcome("ID matches", None, f"The {chip.name} has no ID register.")
         if name := chip.harmless_field:
             self.step = f"{name} writes and reads back"
             try:
                 for code in chip.field[name].codes[1::-1]:
-                    self._set({name: hex(code)})
-                yield Outcome(self.step, Status.PASS)
+                    self._watch.set([assign_field(device, chip.field[name], code)])
+                yield Outcome(self.step, Grade.PASS)
             except UsageError as error:
-                yield Outcome(self.step, Status.SKIP, str(error))
+                yield Outcome(self.step, None, str(error))
 
     def _faults(self) -> dict[FaultPlace, Fault]:
         return {(fault.fault, fault.channel): fault for fault in self._bench.snapshot.devices[self.device.name].faults}
 
     def _try(self, trial: Trial, found: set[FaultPlace]) -> Generator[Pause, None, Outcome]:
-        """`found` are the faults that earlier trials have failed for. This one adds its own."""
+        """Run one trial. `found` holds the faults that failed earlier trials; new faults are added to it."""
         device, bench, self.step = self.device, self._bench, trial.name
         yield Pause()
         counts = {key: fault.count for key, fault in self._faults().items()}
@@ -186,24 +179,29 @@ class DeviceTest:
             if trial.settings:
                 self._set(trial.settings)
         except UsageError as error:
-            return Outcome(trial.name, Status.UNTESTED, str(error))
+            return Outcome(trial.name, Grade.UNTESTED, str(error))
         # Bits that were set under the last trial's settings are read out of the way first.
         yield Pause(0 if trial.settings else SETTLE_S)
         since = bench.clock.now()
         yield Pause(trial.dwell_s)
-        seen = bench.call(FaultsSince(device.name, since))
-        faults = self._faults().items()
-        seen += [key for key, fault in faults if key not in seen and fault.count > counts.get(key, 0)]
-        if trial.settings or not device.chip.enable:  # otherwise the chip has yet to be switched on, which frees it
-            seen += [key for key, fault in faults if key not in seen and fault.state == "latched"]
+        seen = self._faults_during(trial, since, counts)
         if bench.snapshot.devices[device.name].link is not Link.ONLINE:
-            return Outcome(trial.name, Status.FAIL, "The chip was shut down.", trouble=True)
+            return Outcome(trial.name, Grade.NOT_PROVEN, "The chip was shut down.")
         if new := [key for key in seen if key not in found]:
             found.update(new)
-            return Outcome(trial.name, Status.FAIL, " ".join(_explain(device, *key) for key in new))
+            return Outcome(trial.name, Grade.FAIL, " ".join(_explain(device, *key) for key in new))
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
-            return Outcome(trial.name, Status.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
-        return Outcome(trial.name, Status.UNTESTED if trial.caveat else Status.PASS, trial.caveat)
+            return Outcome(trial.name, Grade.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
+        return Outcome(trial.name, Grade.UNTESTED if trial.caveat else Grade.PASS, trial.caveat)
+
+    def _faults_during(self, trial: Trial, since: float, counts: Mapping[FaultPlace, int]) -> list[FaultPlace]:
+        """Return the faults that were read after `since`, that began after `counts` was taken, or that are latched."""
+        seen = self._bench.call(FaultsSince(self.device.name, since))
+        faults = self._faults().items()
+        seen += [key for key, fault in faults if key not in seen and fault.count > counts.get(key, 0)]
+        if trial.settings or not self.device.chip.enable:  # otherwise the coming switch-on will clear the latch
+            seen += [key for key, fault in faults if key not in seen and fault.state == "latched"]
+        return seen
 
 
 def _explain(device: Device, fault: str, channel: int | None) -> str:

@@ -1,20 +1,23 @@
-"""One line of a selftest."""
+"""The outcome of one step of a procedure. Every procedure reports in this form."""
 
-from enum import StrEnum
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from benchtui.chips.differences import Differences
+from benchtui.device.settings.values import Value
+from benchtui.verdict import Grade
 
-class Status(StrEnum):
-    PASS = "pass"
-    FAIL = "fail"
-    UNTESTED = "not tested"
-    """It needed testing, and could not be."""
-    SKIP = "skip"
-    """It does not apply to this chip."""
+_STATUS_WORDS = {
+    Grade.PASS: "pass",
+    Grade.FAIL: "fail",
+    Grade.NOT_PROVEN: "fail",
+    Grade.UNTESTED: "not tested",
+    None: "skip",
+}
 
 
 class Measurement(NamedTuple):
-    """A measured value beside its limits, in SI units."""
+    """A measured value with its limits, in SI units."""
 
     quantity: str
     value: float
@@ -24,14 +27,43 @@ class Measurement(NamedTuple):
     computed: float
 
 
+class Point(NamedTuple):
+    """One step of a sweep, as it was read back and measured."""
+
+    number: int
+    time: float
+    """In seconds since 1970."""
+    elapsed_s: float
+    value: Value
+    readings: Mapping[str, Value] = {}
+    ideal: float | None = None
+    """The computed mean current of all strings, in amps."""
+
+
 class Outcome(NamedTuple):
+    """What one step found."""
+
     name: str
-    status: Status
+    grade: Grade | None
+    """FAIL: the board is at fault. NOT_PROVEN: the hardware could not be reached. UNTESTED: this bench cannot test
+    the step. None: the step does not apply to this chip."""
     message: str = ""
     device: str = ""
     seconds: float = 0.0
-    trouble: bool = False
-    """It failed because the hardware could not be reached."""
     measurement: Measurement | None = None
     channels: tuple[int, ...] = ()
-    """The strings that it is about."""
+    """The strings that the step tested."""
+    point: Point | None = None
+    """For a step of a sweep."""
+    differences: Differences | None = None
+    """For `confirm`: what the profile must accept for this step to pass."""
+
+    @property
+    def status(self) -> str:
+        """The word for the grade in text and JSON results: "pass", "fail", "not tested" or "skip"."""
+        return _STATUS_WORDS[self.grade]
+
+    @property
+    def failed(self) -> bool:
+        """Whether the step failed, because of the board or because the hardware could not be reached."""
+        return self.grade in (Grade.FAIL, Grade.NOT_PROVEN)

@@ -1,7 +1,6 @@
-"""Stepping a setting from one value to another."""
+"""The sweep: steps one setting from one value to another, and measures at each step."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
 
 from benchtui import units
 from benchtui.bench.handle import BenchHandle
@@ -10,27 +9,19 @@ from benchtui.chips.registers import Ramp
 from benchtui.device.model.board import Board, Device, supplies_of
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Unsafe
-from benchtui.device.settings.assignment import parse_assignments, parse_request
+from benchtui.device.settings.assignment import Assignment, parse_assignments, parse_request
 from benchtui.device.settings.measured import instrument_name, lit_pulses, measurements
 from benchtui.device.settings.names import Kind, Setting, resolve
 from benchtui.device.settings.values import Value
 from benchtui.device.settings.wanted import physical
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
-from benchtui.procedures.watch import BoardWatch, Cause, Stopped
+from benchtui.procedures.clean_up import CleanUp
+from benchtui.procedures.outcome import Outcome, Point
+from benchtui.procedures.runner import Procedure
+from benchtui.procedures.watch import BoardWatch, Cause, Stopped, WatchRules
+from benchtui.verdict import Grade
 
 EVEN_SAMPLES = 32
-
-
-class Point(NamedTuple):
-    """One step of a sweep, as it was read back and measured."""
-
-    number: int
-    time: float
-    elapsed_s: float
-    value: Value
-    readings: Mapping[str, Value] = {}
-    ideal: float | None = None
-    """The mean current of all strings, as computed."""
 
 
 def _unit(setting: Setting) -> str:
@@ -49,7 +40,7 @@ def _between(start: float, end: float, count: int, log: bool) -> list[float]:
 
 
 def points(board: Board, name: str, first: str, last: str, count: int, log: bool = False) -> list[str]:
-    """Each step's value as text. Raises UsageError for what is wrong whatever the board holds."""
+    """Return each step's value as text. Raises UsageError if the range is wrong whatever the board holds."""
     ours = instrument_name(board, name)
     if ours and not ours.unit:
         raise UsageError(f"{ours.full_name} is not continuous. Sweep its voltage or its current_limit.")
@@ -64,18 +55,19 @@ def points(board: Board, name: str, first: str, last: str, count: int, log: bool
     return [first, *(f"{value:.10g}{unit}" for value in middle), last]
 
 
-def reached_by(board: Board, name: str) -> list[Device]:
+def _reached_by(board: Board, name: str) -> list[Device]:
+    """Return the leaders whose light or voltage the named setting can change."""
     if ours := instrument_name(board, name):
         return board.fed_leaders(ours.instrument)
     return [board.leader(resolve(board, name)[0].device)]
 
 
 def swept_device(board: Board, name: str) -> Device | None:
-    return next(iter(reached_by(board, name)), None)
+    return next(iter(_reached_by(board, name)), None)
 
 
 def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
-    """Full names for `--measure`, which takes those, a bare quantity or "all"."""
+    """Return the full names of the readings for `--measure`, which takes full names, bare quantities or "all"."""
     swept, found = swept_device(board, name), []
     device = swept.name if swept else "DEVICE"
     for word in (part.strip() for each in asked for part in each.split(",")):
@@ -91,85 +83,95 @@ def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-class Sweep:
-    """One run. Make it when it is asked for, so that an all-off from then on stops it."""
+class Sweep(Procedure):
+    """Writes each value in turn. The setting stays at the last value.
+
+    The range is checked before the first step is written. Each step is checked again when its turn comes.
+    """
+
+    title = "Sweep"
 
     def __init__(
-        self, bench: BenchHandle, tell: Callable[[str], None], stop: Callable[[], str] = lambda: "", force: bool = False
+        self,
+        board: Board,
+        name: str,
+        texts: Sequence[str],
+        dwell_s: float,
+        measured: Sequence[str] = (),
+        force: bool = False,
     ) -> None:
-        self.bench, self._watch = bench, BoardWatch(bench, "sweep", tell, stop)
-        self._watch.force = force
-        self.stopped: Stopped | None = None
-        """Why it did not get to the end, and at which step."""
+        """`texts` are the values, as `points` returns them. `measured` are the full names of the readings to take."""
+        self.rules = WatchRules("sweep", [device.name for device in _reached_by(board, name)], force)
+        self._board, self._name, self._texts, self._dwell_s, self._measured = board, name, texts, dwell_s, measured
+        self._device = swept_device(board, name)
 
-    def run(self, name: str, texts: Sequence[str], dwell_s: float, measured: Sequence[str] = ()) -> Iterator[Point]:
-        """The range is checked before the first step is written, and each step again when its turn comes."""
-        watch, clock = self._watch, self.bench.clock
-        watch.devices = [device.name for device in reached_by(self.bench.board, name)]
+    def _assignments(self, text: str) -> list[Assignment]:
+        return parse_assignments(self._board, [(self._name, text)])
+
+    def steps(self, watch: BoardWatch, clean_up: CleanUp) -> Iterator[Outcome]:
+        clock, count = watch.bench.clock, len(self._texts)
         try:
-            self._rehearse(name, texts)
+            self._check_the_range(watch)
         except Stopped as stopped:
-            self.stopped = Stopped(stopped.cause, f"{stopped}, before the first step")
-            return
+            raise Stopped(stopped.cause, f"{stopped}, before the first step") from None
         watch.begin()
         began = clock.now()
-        for number, text in enumerate(texts, 1):
+        for number, text in enumerate(self._texts, 1):
             try:
-                value = next(iter(watch.set(parse_assignments(self.bench.board, [(name, text)])).values.values()))
-                readings = self._measure(measured, dwell_s) if measured else {}
-                yield Point(number, clock.wall(), clock.now() - began, value, readings, self._ideal(name))
-                watch.wait(0 if measured else dwell_s)
+                value = next(iter(watch.set(self._assignments(text)).values.values()))
+                readings = self._measure(watch) if self._measured else {}
+                point = Point(number, clock.wall(), clock.now() - began, value, readings, self._ideal(watch.bench))
+                self.progress = number / count
+                yield Outcome(f"step {number}", Grade.PASS, point=point)
+                watch.wait(0 if self._measured else self._dwell_s)
                 continue
             except Stopped as stopped:
                 cause, why = stopped.cause, str(stopped)
             except BenchtuiError as error:
-                if number == 1:
+                if number == 1:  # nothing has been written, so the error stands as it is
                     raise
                 cause, why = Cause.TROUBLE, error.cause if isinstance(error, NothingWritten) else str(error)
-            self.stopped = Stopped(cause, f"{why.rstrip('.')}, at step {number} of {len(texts)}, {name}={text}")
-            return
+            raise Stopped(cause, f"{why.rstrip('.')}, at step {number} of {count}, {self._name}={text}")
 
-    def _measure(self, measured: Sequence[str], dwell_s: float) -> Mapping[str, Value]:
-        """A reading counts only if the supplies were still sound after it."""
-        watch, board = self._watch, self.bench.board
-        watch.wait(dwell_s)
-        supplies = supplies_of(board.devices[name] for name in watch.devices)
-        readings = watch.ask(Get([*measured, *(f"{supply.name}.output" for supply in supplies)]))
+    def _measure(self, watch: BoardWatch) -> Mapping[str, Value]:
+        """Wait for the dwell time and take the readings. They count only if the supplies are still sound afterwards."""
+        watch.wait(self._dwell_s)
+        supplies = supplies_of(self._board.devices[name] for name in self.rules.devices)
+        readings = watch.ask(Get([*self._measured, *(f"{supply.name}.output" for supply in supplies)]))
         watch.check()
-        return {name: readings[name] for name in measured}
+        return {name: readings[name] for name in self._measured}
 
-    def _ideal(self, name: str) -> float | None:
-        if (swept := swept_device(self.bench.board, name)) is None:
+    def _ideal(self, bench: BenchHandle) -> float | None:
+        """Return the computed mean current of the swept device and its followers, or None if that is unknown."""
+        if self._device is None:
             return None
-        pulses = lit_pulses(self.bench.chip_state(each.name) for each in self.bench.board.cascade(swept))
+        pulses = lit_pulses(bench.chip_state(each.name) for each in self._board.cascade(self._device))
         return None if pulses is None else sum((full * light.level * light.duty for full, light in pulses), 0.0)
 
-    def _rehearse(self, name: str, texts: Sequence[str]) -> None:
-        watch, bench, board = self._watch, self.bench, self.bench.board
+    def _check_the_range(self, watch: BoardWatch) -> None:
+        """Plan a sample of the steps without writing. Raises UsageError if any of those steps would be refused."""
+        bench, texts, force = watch.bench, self._texts, self.rules.force
         watch.check_wanted()
         watch.ask(Refresh())
-        if instrument_name(board, name):
-            for text in (texts[0], texts[-1]):  # whatever is wrong with a voltage is worst at one end
-                watch.ask(Set(parse_assignments(self.bench.board, [(name, text)]), dry_run=True, force=watch.force))
+        if instrument_name(self._board, self._name):
+            for text in (texts[0], texts[-1]):  # a supply's setting is at its worst at one end of the range
+                watch.ask(Set(self._assignments(text), dry_run=True, force=force))
             return
-        device = board.leader(resolve(board, name)[0].device)
-        problem = bench.snapshot.pin_problems([device.name]).get(device.name)
-        states = {each: bench.chip_state(each) for each in board.devices}
-        for text in samples(texts):  # each from the state that the one before leaves
+        problems = bench.snapshot.pin_problems(self.rules.devices)
+        states = {each: bench.chip_state(each) for each in bench.board.devices}
+        for text in samples(texts):  # each is planned from the state that the sample before it leaves
             watch.check_wanted()
             try:
-                plan = planner.plan(
-                    board, states, parse_assignments(self.bench.board, [(name, text)]), watch.force
-                ).plan
+                plan = planner.plan(bench.board, states, self._assignments(text), force).plan
             except Unsafe:
-                if problem:
-                    raise NothingWritten(problem) from None
+                if problems:
+                    raise NothingWritten("\n".join(problems.values())) from None
                 raise
             states |= {each.change.device.name: each.change.after.as_written() for each in plan.devices}
 
 
 def samples(texts: Sequence[str]) -> list[str]:
-    """The steps that stand for a long sweep, in order.
+    """Return the steps that are checked in advance, in order.
 
     Light moves one way in a sweep, so every rule is broken at an end or next to zero, where the least duty and the
     faintest code are. The samples are therefore ever closer together towards both ends.

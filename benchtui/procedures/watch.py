@@ -1,58 +1,76 @@
-"""What every long procedure must notice between two of its steps."""
+"""Watches the board during a procedure, and stops the procedure when the board changes unexpectedly."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Origin, Poll, Reply, Request, Set, Unchanged, Written
 from benchtui.bench.snapshot import DeviceState, Fault, Link
-from benchtui.device.model.board import supplies_of
-from benchtui.device.model.instruments import SupplySetting
-from benchtui.device.settings.assignment import Assignment, SupplyAssignment
+from benchtui.device.model.board import Device
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, parse_assignments
 from benchtui.errors import Cancelled, HardwareError
 from benchtui.events import place
+from benchtui.procedures.outcome import Outcome
 
 WAIT_SLICE_S = 0.05
 
 
 class Cause(Enum):
-    """Why a procedure did not get to its end."""
+    """Why a procedure did not reach its end."""
 
     ASKED = auto()
-    """The user stopped it, or asked for all-off."""
+    """The user stopped the procedure, or switched the light off."""
     FAULT = auto()
+    """A new fault appeared that the procedure does not expect."""
     TROUBLE = auto()
+    """A chip reset or went offline, an alarm began, or an instrument failed."""
 
 
 class Stopped(Exception):
-    """Ends a procedure."""
+    """Ends a procedure early. The runner adds `outcomes` to the result after the clean-up."""
 
-    def __init__(self, cause: Cause, why: str, device: str = "") -> None:
+    def __init__(self, cause: Cause, why: str, device: str = "", outcomes: Sequence[Outcome] = ()) -> None:
         super().__init__(why)
-        self.cause, self.device = cause, device
+        self.cause, self.device, self.outcomes = cause, device, outcomes
+
+
+@dataclass(frozen=True)
+class WatchRules:
+    """How a procedure's writes are made, and what stops the procedure."""
+
+    source: str
+    """The procedure's name in the log."""
+    devices: Collection[str]
+    """The devices that the procedure may light. Switching off any other device does not stop the procedure."""
+    force: bool = False
+    """Write values even if they make an error in the design."""
+    confirming: bool = False
+    """See `Set.confirming`."""
+    expects: Callable[[Fault], bool] = lambda fault: False
+    """Picks the new faults that the procedure deals with itself. Any other new fault stops the procedure."""
 
 
 class BoardWatch:
-    """Writes through it fail, and waits end, once the board is no longer as the procedure left it.
+    """A procedure's access to the bench. Writes and waits raise Stopped once the procedure must end.
 
-    Make it when the procedure is asked for: whatever is switched off from then on stays off.
+    A device that is switched off after the watch was made stays off.
     """
 
-    def __init__(self, bench: BenchHandle, source: str, tell: Callable[[str], None], stop: Callable[[], str]) -> None:
-        """`stop` gives the reason, once the user has asked for the end."""
-        self.bench, self.source, self.tell, self._stop = bench, source, tell, stop
-        self.force = self.confirming = False
-        self.devices: Collection[str] = bench.board.devices.keys()
-        """Those that the procedure may light. Switching another off does not stop it."""
-        self.expected: Callable[[Fault], bool] = lambda fault: False
-        """The faults that the procedure deals with itself."""
+    def __init__(
+        self, bench: BenchHandle, rules: WatchRules, tell: Callable[[str], None], stop: Callable[[], str]
+    ) -> None:
+        """`stop` returns a reason once the user wants the procedure to end."""
+        self.bench, self.rules, self.tell, self._stop = bench, rules, tell, stop
+        self.written: set[str] = set()
+        """The devices that the procedure has tried to write to."""
         self._asked = bench.snapshot
         self.begin()
 
     def begin(self) -> None:
-        """What is wrong already is not taken for news."""
+        """Accept the board's present faults, alarms and resets, so that only later ones stop the procedure."""
         self._start = self.bench.snapshot
         self._counts = {(f.device, f.fault, f.channel): f.count for f in self._start.faults}
         self._answering = {name for name, state in self._start.devices.items() if state.link is not Link.OFFLINE}
@@ -61,6 +79,7 @@ class BoardWatch:
         return self.bench.snapshot.devices[name].switch_offs != self._asked.devices[name].switch_offs
 
     def answers(self, name: str) -> None:
+        """Note that a chip which was offline now answers, so that losing it again stops the procedure."""
         self._answering.add(name)
 
     def check_wanted(self) -> None:
@@ -69,19 +88,19 @@ class BoardWatch:
             raise Stopped(Cause.ASKED, f"Stopped by {reason}")
         if self.bench.snapshot.all_offs != self._asked.all_offs:
             raise Stopped(Cause.ASKED, "Stopped by all-off")
-        if name := next(filter(self.was_switched_off, self.devices), None):
+        if name := next(filter(self.was_switched_off, self.rules.devices), None):
             raise Stopped(Cause.ASKED, f"Stopped, since {name} was switched off")
 
     def check(self) -> None:
-        """Raises Stopped."""
+        """Raises Stopped if the user wants that, or after a new fault, alarm, reset, lost chip or supply problem."""
         self.check_wanted()
-        for name in self.devices:
+        for name in self.rules.devices:
             supply = self.bench.board.devices[name].supply
             if supply and self.bench.snapshot.devices[name].link is Link.OFFLINE:
                 with suppress(HardwareError):  # the supply may be why, and is polled less often than the chip
                     self.ask(Get([f"{supply.name}.output"]))
         now = self.bench.snapshot
-        for name in self.devices:
+        for name in self.rules.devices:
             self._check_supply(name, now.devices[name])
         for name, state in now.devices.items():
             if state.resets != self._start.devices[name].resets:
@@ -94,7 +113,7 @@ class BoardWatch:
         for fault in now.faults:
             key = (fault.device, fault.fault, fault.channel)
             is_new, self._counts[key] = fault.count > self._counts.get(key, 0), fault.count
-            if is_new and not self.expected(fault):
+            if is_new and not self.rules.expects(fault):
                 raise Stopped(
                     Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}", fault.device
                 )
@@ -106,34 +125,52 @@ class BoardWatch:
         if was and was.output and now and not now.output:
             raise Stopped(Cause.TROUBLE, f"{name}'s supply was switched off", name)
 
-    def request(self, assignments: list[Assignment], since_now: bool = False) -> Set:
-        """A write that fails if it is too late. With `since_now`, an earlier reset does not make it so."""
-        now, only_if = self.bench.snapshot.devices, {}
-        for name in now:
-            resets = (now if since_now else self._start.devices)[name].resets
-            only_if[name] = Unchanged(resets, (self._asked.devices if name in self.devices else now)[name].switch_offs)
+    def _request(self, assignments: Sequence[Assignment], only_if: Mapping[str, Unchanged]) -> Set:
+        rules = self.rules
         return Set(
             assignments,
-            self.source,
-            force=self.force,
+            rules.source,
+            force=rules.force,
             origin=Origin.PROCEDURE,
             only_if=only_if,
-            confirming=self.confirming,
+            confirming=rules.confirming,
         )
 
-    def set(self, assignments: list[Assignment]) -> Written:
+    def restoring(self, device: Device, assignments: Sequence[Assignment]) -> Set:
+        """Return a request for the clean-up. It goes through after a reset, but not after the user's switch-off."""
+        name = device.name
+        counts = Unchanged(self.bench.snapshot.devices[name].resets, self._asked.devices[name].switch_offs)
+        return self._request(assignments, {name: counts})
+
+    def _counts_as_left(self) -> dict[str, Unchanged]:
+        now = self.bench.snapshot.devices
+        return {
+            name: Unchanged(
+                start.resets, (self._asked.devices if name in self.rules.devices else now)[name].switch_offs
+            )
+            for name, start in self._start.devices.items()
+        }
+
+    def set_by_name(self, device: Device, settings: Mapping[str, str]) -> Written:
+        """Write settings that are given as text, as a chip's trials and assumptions declare them."""
+        pairs = [(f"{device.name}.{name}", text) for name, text in settings.items()]
+        return self.set(parse_assignments(self.bench.board, pairs))
+
+    def set(self, assignments: Sequence[Assignment]) -> Written:
+        """Write one step. Nothing is written if a chip has been reset or switched off since the last step."""
         self.check_wanted()
+        self.written.update(each.device.name for each in assignments if isinstance(each, ChipAssignment))
         try:
-            written = self.bench.write(self.request(assignments), self.tell)
+            written = self.bench.write(self._request(assignments, self._counts_as_left()), self.tell)
         except (HardwareError, Cancelled):
-            self.check()  # which says why, if the board has changed under the procedure
+            self.check()  # if the board has changed, that is the better explanation
             raise
         for note in written.notes:
             self.tell(note)
         return written
 
     def ask(self, request: Request[Reply]) -> Reply:
-        """For a request that only looks. The user can stop the procedure while a slow instrument answers it."""
+        """Make a request that only reads. The user can stop the procedure while a slow instrument answers."""
         future = self.bench.submit(request)
         while not wait([future], WAIT_SLICE_S).done:
             self.check_wanted()
@@ -144,7 +181,7 @@ class BoardWatch:
         return future.result()
 
     def wait(self, seconds: float) -> None:
-        """It ends with a sweep, so that nothing that happened in this time is left for the next step to find."""
+        """Wait, and then poll once, so that a fault from this time is not blamed on the next step."""
         clock = self.bench.clock
         end = clock.now() + seconds
         while (left := end - clock.now()) > 1e-9:
@@ -152,23 +189,3 @@ class BoardWatch:
             self.check()
         self.bench.call(Poll())
         self.check()
-
-
-@contextmanager
-def supplies_on(watch: BoardWatch) -> Iterator[None]:
-    """Switch on the supplies that are off, at their board's `vin`, and off again afterwards."""
-    bench, switched, assignments = watch.bench, list[Assignment](), list[Assignment]()
-    for supply in supplies_of(bench.board.devices.values()):
-        output = f"{supply.name}.output"
-        if not bench.call(Get([output]))[output].value:
-            if vin := bench.board.vin_for(supply):
-                assignments.append(SupplyAssignment(supply, SupplySetting.VOLTAGE, vin))
-            assignments.append(SupplyAssignment(supply, SupplySetting.OUTPUT, True))
-            switched.append(SupplyAssignment(supply, SupplySetting.OUTPUT, False))
-    if assignments:
-        watch.set(assignments)  # if it fails, it is wound back
-    try:
-        yield
-    finally:
-        if switched:
-            bench.call(Set(switched, watch.source, origin=Origin.PROCEDURE))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.device.model.board import Device
-from benchtui.procedures.sweep import Point
+from benchtui.procedures.outcome import Point
 from benchtui.results.axis import Axis, axis_for
 from benchtui.units import show
 

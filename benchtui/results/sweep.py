@@ -5,11 +5,10 @@ from html import escape
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.events import counted, timestamp
-from benchtui.procedures.sweep import Point
-from benchtui.procedures.watch import Stopped
+from benchtui.procedures.outcome import Point
 from benchtui.results import page
 from benchtui.results.curves import Curve, Spot, Swept, curves
-from benchtui.results.stamp import Stamp
+from benchtui.results.procedure import ProcedureResult
 from benchtui.units import show
 
 WIDTH, TALL, SHORT = 800, 340, 220
@@ -72,7 +71,8 @@ def _points_table(swept: Swept) -> page.Table:
     return page.Table("points", "Points", head, rows)
 
 
-def as_html(swept: Swept, stamp: Stamp, stopped: Stopped | None) -> bytes:
+def as_html(swept: Swept, result: ProcedureResult) -> bytes:
+    stamp, stopped = result.stamp, result.stopped
     found, title = curves(swept), f"Sweep of {swept.name}"
     first, last = swept.points[0].value.text, swept.points[-1].value.text
     points = [f"{counted(len(swept.points), 'point')}, from {first} to {last}."]

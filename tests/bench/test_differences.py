@@ -10,9 +10,10 @@ from benchtui.bench.requests import ApplySoon, Poll
 from benchtui.clock import Clock
 from benchtui.errors import HardwareError, ProfileError, UsageError
 from benchtui.procedures.doctor import examine
-from benchtui.procedures.sweep import Sweep, points
+from benchtui.procedures.sweep import points
 from support.benches import PCA, apply, hold_en_low, lit, tail
 from support.i2c_dev import I2cDev
+from support.procedures import points_of, sweep
 from support.processes import cli
 from support.rig import Rig, board_of, one, write_profile
 
@@ -186,11 +187,11 @@ def test_and_on_a_chip_with_few_registers():
 
 def test_and_it_stops_a_sweep():
     rig = apply(differing(tail(name="d"), "0x00=0x02"))
-    sweep = Sweep(rig.bench, print)
-    for point in sweep.run("d.ch1.duty", points(rig.board, "d.ch1.duty", "1%", "50%", 9), 0.1):
+    run = sweep(rig, "d.ch1.duty", points(rig.board, "d.ch1.duty", "1%", "50%", 9), 0.1)
+    for point in points_of(run):
         if point.number == 2:
             rig.blip("d", "brown_out", 0.01)
-    assert "d was reset" in str(sweep.stopped)
+    assert "d was reset" in str(run.stopped)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from benchtui.device.model.instruments import Instrument
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.drivers.ina import Monitor
 from benchtui.errors import FlashAhead, HardwareError, ProfileError, UsageError
-from benchtui.procedures.selftest import SelfTest
+from support.procedures import selftest
 from support.processes import cli, run
 from support.rig import Rig, board_of, one
 
@@ -121,7 +121,7 @@ def test_a_wrong_resistor_fails_selftest_and_is_named(chip):
     rig = lit(profile(chip, ohms="40.2k"))
 
     def current():
-        return next(each for each in SelfTest(rig.bench, print).run() if each.name == "LED current")
+        return next(each for each in selftest(rig) if each.name == "LED current")
 
     assert current().status == "pass"
     rig.inject("d", "r_iset=47k")
@@ -188,7 +188,7 @@ def test_selftest_and_apply_bring_a_supply_up():
     rig = Rig(
         profile(more=f"supply: psu, measure: {{led_current: shunt}}, {PINS}, settings: {{brightness: 50%, power: on}}")
     )
-    assert {each.status for each in SelfTest(rig.bench, print).run()} == {"pass"}
+    assert {each.status for each in selftest(rig)} == {"pass"}
     assert rig.get("psu.output").value is False
     rig.bench.call(ApplySoon(profile_assignments(rig.board)))
     rig.wait(2)
@@ -243,6 +243,6 @@ def scaled_by(rig, factor):
 )
 def test_swapped_leads_and_a_wrong_shunt_are_suspects(factor, words):
     rig = scaled_by(Rig(profile()), factor)
-    outcome = next(each for each in SelfTest(rig.bench, print).run() if each.name == "LED current")
+    outcome = next(each for each in selftest(rig) if each.name == "LED current")
     assert (outcome.status, words in outcome.message) == ("fail", True)
     assert rig.told() == []

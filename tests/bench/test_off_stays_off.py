@@ -10,11 +10,11 @@ from benchtui.clock import Clock
 from benchtui.device.plan import planner
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import Cancelled, HardwareError, UsageError
-from benchtui.procedures.selftest import SelfTest
-from benchtui.procedures.sweep import Sweep, points, samples
+from benchtui.procedures.sweep import points, samples
 from benchtui.procedures.watch import Cause
 from support.benches import PCA, apply, bench, everything_set, hold_en_low, lit, saved, tail, tv
 from support.light import LightMeter
+from support.procedures import points_of, selftest, sweep
 from support.processes import cli, records, spawned, until
 from support.rig import Rig, one, parsed
 
@@ -88,9 +88,8 @@ def sweep_with(monkeypatch, rig, meanwhile, stop=lambda: ""):
         return plan(*arguments)
 
     monkeypatch.setattr(planner, "plan", planning)
-    sweep = Sweep(rig.bench, print, stop)
-    done = list(sweep.run("tv.brightness", points(rig.board, "tv.brightness", "90%", "1%", 65536), 0))
-    return done, sweep.stopped
+    run = sweep(rig, "tv.brightness", points(rig.board, "tv.brightness", "90%", "1%", 65536), stop=stop)
+    return list(run), run.stopped
 
 
 @pytest.mark.parametrize("off", [None, "tv.power=off", "tv.brightness=0%"])
@@ -106,11 +105,11 @@ def test_ctrl_c_in_a_sweeps_check_writes_nothing(demo, monkeypatch):
 
 
 def test_switching_another_device_off_does_not_stop_a_sweep(demo):
-    sweep, done = Sweep(demo.bench, print), []
-    for point in sweep.run("tv.brightness", ["10%", "20%", "30%"], 0):
+    run, done = sweep(demo, "tv.brightness", ["10%", "20%", "30%"]), []
+    for point in points_of(run):
         done.append(point.number)
         demo.set("logo.power=off")
-    assert (done, sweep.stopped) == ([1, 2, 3], None)
+    assert (done, run.stopped) == ([1, 2, 3], None)
 
 
 def test_the_check_of_a_long_sweep_is_short_and_finds_what_is_wrong_next_to_zero(demo):
@@ -118,22 +117,22 @@ def test_the_check_of_a_long_sweep_is_short_and_finds_what_is_wrong_next_to_zero
     assert (len(samples(texts)) < 70, samples(texts)[:3], samples(texts)[-1]) == (True, texts[:3], "100%")
     for order in (texts, texts[::-1]):
         with pytest.raises(UsageError, match="minimum duty"):
-            list(Sweep(demo.bench, print).run("panel.brightness", order, 0))
+            list(sweep(demo, "panel.brightness", order, 0))
     assert demo.writes() == []
 
 
 def test_a_selftest_that_has_not_begun_is_cancelled():
     rig = bench(tail("supply: psu"))
-    test = SelfTest(rig.bench, print)
+    test = selftest(rig)
     rig.off()
     before = everything_set(rig)
-    assert (list(test.run()), test.stopped.cause, everything_set(rig)) == ([], Cause.ASKED, before)
+    assert (list(test), test.stopped.cause, everything_set(rig)) == ([], Cause.ASKED, before)
 
 
 def test_a_selftest_that_is_switched_off_wakes_nothing_to_put_it_back():
     rig = apply(Rig(one("MPQ3369", PANEL)))
     meter = None
-    for outcome in SelfTest(rig.bench, print).run():
+    for outcome in selftest(rig):
         if outcome.name == "strings up to 2":
             rig.off()
             meter = LightMeter(rig.world)

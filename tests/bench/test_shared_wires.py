@@ -3,9 +3,9 @@
 import pytest
 
 from benchtui.errors import FlashAhead, ProfileError, UsageError
-from benchtui.procedures.selftest import SelfTest
 from support.benches import PCA, apply, bench, everything_set, hold_en_low, lit, tail, tv
 from support.light import LightMeter
+from support.procedures import selftest
 
 EN = "pins: {en: AD4}"
 ON = "brightness: 10%, power: on"
@@ -89,7 +89,7 @@ def test_a_cycle_brings_every_chip_back_as_it_was(name, dips):
 def test_all_off_and_selftest_work_on_a_shared_wire():
     rig = apply(bench(A, B, PANEL))
     before = {each: rig.milliamps(each) for each in rig.board.devices}
-    assert {each.status for each in SelfTest(rig.bench, print).run()} == {"pass", "skip"}
+    assert {each.status for each in selftest(rig)} == {"pass", "skip"}
     assert {each: rig.milliamps(each) for each in before} == before
     rig.set("a.ch2.current=4mA")
     assert (rig.off().dark, lit(rig)) == (["a", "b", "panel"], [])

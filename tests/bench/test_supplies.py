@@ -6,11 +6,10 @@ from benchtui.bench.requests import Refresh
 from benchtui.device.review.check import check
 from benchtui.errors import FlashAhead, HardwareError, NothingWritten, UsageError
 from benchtui.procedures.doctor import examine
-from benchtui.procedures.selftest import SelfTest
-from benchtui.procedures.sweep import Sweep
 from support.benches import PCA, apply, bench, everything_set, hold_en_low, lit, profile, saved, tail, tv
 from support.light import LightMeter
 from support.logs import ended, report
+from support.procedures import points_of, selftest, sweep
 from support.processes import cli
 from support.rig import Rig, board_of
 
@@ -59,7 +58,7 @@ def test_a_chip_that_was_switched_off_stays_dark_when_a_neighbour_brings_the_sup
 
 def test_selftest_leaves_no_second_chip_above_its_limit():
     rig = bench(NEIGHBOUR, tail(FED))
-    found = [(each.status, max(rig.milliamps("tail"))) for each in SelfTest(rig.bench, print).run()]
+    found = [(each.status, max(rig.milliamps("tail"))) for each in selftest(rig)]
     assert ({status for status, _ in found}, max(amps for _, amps in found) <= 12.5) == ({"pass", "skip"}, True)
     assert rig.world.supplies["psu"].on is False
 
@@ -114,7 +113,7 @@ def test_a_voltage_that_check_calls_an_error_needs_force_and_may_then_be_lowered
     with pytest.raises(UsageError, match=r"psu at 36 V is an error for panel: VIN is 36 V, above .* 19\.14 V"):
         rig.set("psu.voltage=36V")
     with pytest.raises(UsageError, match="psu at 30 V is an error"):
-        list(Sweep(rig.bench, print).run("psu.voltage", ["12V", "15V", "30V"], 0))
+        list(sweep(rig, "psu.voltage", ["12V", "15V", "30V"], 0))
     assert rig.told("write") == []
     rig.set("psu.voltage=36V", force=True)
     rig.set("psu.voltage=30V")
@@ -233,7 +232,7 @@ def test_a_supply_in_constant_current_fails_apply_doctor_and_selftest_by_name():
     rig.wait(1)
     assert ["constant current" in e.detail for e in rig.events if e.kind == "alarm"] == [True]
     assert "constant current" in next(each.text for each in examine(rig.bench) if each.link == "psu" and not each.ok)
-    assert [(o.status, "constant current" in o.message) for o in SelfTest(rig.bench, print).run()] == [("fail", True)]
+    assert [(o.status, "constant current" in o.message) for o in selftest(rig)] == [("fail", True)]
 
 
 def test_a_supply_that_collapses_only_under_load_is_found_too():
@@ -251,11 +250,11 @@ def test_a_supply_that_collapses_only_under_load_is_found_too():
 
 def test_a_sweep_records_nothing_after_an_ovp_trip():
     rig = apply(bench(PANEL))
-    sweep, amps = Sweep(rig.bench, print), []
-    for point in sweep.run("panel.brightness", ["10%", "20%", "30%"], 0, ["panel.measured.input_current"]):
+    run, amps = sweep(rig, "panel.brightness", ["10%", "20%", "30%"], 0, ["panel.measured.input_current"]), []
+    for point in points_of(run):
         amps += [each.value for each in point.readings.values()]
         rig.inject("bench", "ovp_trip")
-    assert (len(amps), amps[0] > 0, "(OVP) has tripped" in str(sweep.stopped)) == (1, True, True)
+    assert (len(amps), amps[0] > 0, "(OVP) has tripped" in str(run.stopped)) == (1, True, True)
     rig.bench.call(Refresh())
     with pytest.raises(NothingWritten, match=r"\(OVP\) has tripped"):
         rig.set("panel.power=on")

@@ -12,11 +12,11 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.declaration import FaultKind
 from benchtui.chips.mpq3369 import Mpq3369
 from benchtui.chips.registers import Bits, Choices, Register
-from benchtui.procedures.selftest import SelfTest
 from benchtui_emulator.world import MODELS
 from support import sixth_chip
 from support.chips import board, every_chip  # noqa: F401
 from support.logs import counts, ended, report
+from support.procedures import selftest
 from support.processes import ROOT, cli
 from support.rig import Rig, one, write_profile
 
@@ -111,7 +111,7 @@ def test_a_fault_of_any_name_that_needs_light_does_not_clear_in_the_dark(monkeyp
 
 def test_selftest_says_that_a_chip_has_no_trials(monkeypatch):
     rig = Rig(board(variant(monkeypatch, trials=Chip.trials)))
-    *_, last = SelfTest(rig.bench, print).run()
+    *_, last = selftest(rig)
     assert (last.status, "declares no trials" in last.message) == ("not tested", True)
 
 

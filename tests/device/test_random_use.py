@@ -8,10 +8,9 @@ import pytest
 from benchtui.bench.requests import ApplySoon, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, FlashAhead
-from benchtui.procedures.selftest import SelfTest
-from benchtui.procedures.sweep import Sweep
 from support.chips import EVERY_CHIP, every_chip, wirings  # noqa: F401
 from support.light import LightMeter, pulses, too_bright
+from support.procedures import selftest, sweep
 from support.rig import Rig, parsed
 
 TROUBLES = [("d", "brown_out"), ("bench", "silent_sources"), ("bench", "garbled"), ("bench", "unplugged")]
@@ -59,9 +58,9 @@ class Session:
         elif roll < 0.67:
             rig.bench.call(ApplySoon(profile_assignments(rig.board)))
         elif roll < 0.69:
-            list(Sweep(rig.bench, print).run("d.brightness", ["5%", "30%", chance.choice(["45%", "90%"])], 0.01))
+            list(sweep(rig, "d.brightness", ["5%", "30%", chance.choice(["45%", "90%"])], 0.01))
         elif roll < 0.70:
-            list(SelfTest(rig.bench, print).run())
+            list(selftest(rig))
         elif roll < 0.75:
             rig.restart()
         elif roll < 0.85:

@@ -7,10 +7,9 @@ import pytest
 from benchtui.bench.requests import ApplySoon, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, UsageError
-from benchtui.procedures.selftest import SelfTest
-from benchtui.procedures.sweep import Sweep
 from support.benches import PSU, everything_set, lit, profile
 from support.light import LightMeter, pulses, too_bright
+from support.procedures import selftest, sweep
 from support.rig import Rig, parsed
 
 CHIPS = {
@@ -128,16 +127,14 @@ class Night:
         elif roll < 0.66:
             self.story.append("a sweep is asked for")
             self.off = set()
-            self.sweep = Sweep(rig.bench, lambda text: None).run(
-                f"{chance.choice(self.names)}.brightness", ["5%", "20%", "40%"], 0
-            )
+            self.sweep = iter(sweep(rig, f"{chance.choice(self.names)}.brightness", ["5%", "20%", "40%"]))
         elif roll < 0.74 and self.sweep:
             self.story.append("the sweep goes on")
             next(self.sweep, None)
         elif roll < 0.75:
             self.story.append("selftest")
             self.off = set()
-            list(SelfTest(rig.bench, lambda text: None).run())
+            list(selftest(rig))
         elif roll < 0.86:
             self.story.append("wait")
             rig.wait(chance.choice([0.1, 2.2]))

@@ -8,7 +8,9 @@ import pytest
 from benchtui.chips import CHIPS
 from benchtui.chips.differences import Check
 from benchtui.procedures.confirm import Confirm
-from benchtui.procedures.confirm_lines import Verdict
+from benchtui.procedures.confirm_lines import line_text
+from benchtui.procedures.runner import Run
+from benchtui.verdict import Grade
 from support.benches import PCA, apply, hold_en_low, lit, tail
 from support.light import LightMeter, pulses, too_bright
 from support.processes import COMMAND, ROOT, Terminal, cli, records
@@ -66,11 +68,11 @@ def technician(rig):
 
 def confirmed(rig, hands=None):
     rig.told_user = []
-    return list(Confirm(rig.bench, rig.told_user.append, hands).run())
+    return list(Run(rig.bench, Confirm(rig.board, hands), rig.told_user.append))
 
 
-def checks(lines, verdict):
-    return [line.check for line in lines if line.verdict is verdict]
+def checks(lines, grade):
+    return [line.name for line in lines if line.grade is grade]
 
 
 @pytest.mark.parametrize("chip", CHIPS.values(), ids=CHIPS)
@@ -86,8 +88,8 @@ def test_a_chip_that_is_as_assumed_is_confirmed_and_put_back(chip, is_lit):
     rig = apply(Rig(DEVICES[chip])) if is_lit else hold_en_low(Rig(DEVICES[chip]))
     before = rig.milliamps()
     lines = confirmed(rig, technician(rig))
-    assert [line for line in lines if line.verdict is not Verdict.CONFIRMED and "only a" not in line.detail] == []
-    assert {each.check for each in CHIPS[chip].assumptions} - {None} <= set(checks(lines, Verdict.CONFIRMED))
+    assert [line for line in lines if line.grade is not Grade.PASS and "only a" not in line.message] == []
+    assert {each.check for each in CHIPS[chip].assumptions} - {None} <= set(checks(lines, Grade.PASS))
     assert rig.milliamps() == before
 
 
@@ -96,7 +98,7 @@ def test_it_is_named_and_no_limit_is_passed_but_by_an_announced_wake(chip, quirk
     rig = Rig(DEVICES[chip])
     rig.inject("d", quirk)
     meter = LightMeter(hold_en_low(rig).world)
-    assert checks(confirmed(rig, technician(rig)), Verdict.DIFFERS) == [check]
+    assert checks(confirmed(rig, technician(rig)), Grade.FAIL) == [check]
     assert [each for each in meter.surprises if each[2]] == []  # a wake is no transfer, and has no arguments
     assert not meter.surprises or any("will flash" in text for text in rig.told_user)
     assert not any(too_bright(rig.model(), *pulse) for pulse in pulses(rig.world).values())
@@ -121,10 +123,10 @@ def test_with_no_en_pin_the_reset_values_show_after_a_supply_cycle_and_the_chip_
     rig = Rig(tail(name="d"))
     rig.inject("d", "0x00=0x02")
     apply(rig)
-    assert Check.RESET_VALUES in checks(confirmed(rig), Verdict.UNTESTED)
+    assert Check.RESET_VALUES in checks(confirmed(rig), Grade.UNTESTED)
     hands, lit_at_enter = technician(rig), []
     lines = confirmed(rig, lambda *task: hands(*task) and not lit_at_enter.append(lit(rig)))
-    assert [str(line) for line in lines if line.verdict is Verdict.DIFFERS] == [
+    assert [line_text(line) for line in lines if line.grade is Grade.FAIL] == [
         "d reset_values (0x00 is 0x02, not 0x01): differs"
     ]
     assert (lit_at_enter, rig.milliamps()) == ([[]] * 3, [10.32] * 16)

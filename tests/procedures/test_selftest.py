@@ -3,7 +3,7 @@ import re
 import pytest
 
 from benchtui.bench.requests import AllOff, ListInjectable
-from benchtui.procedures.selftest import SelfTest
+from support.procedures import selftest
 from support.rig import Rig, one
 
 INNER_CHANNEL = re.compile(r"tail\.ch(?!1$|9$|16$)|panel\.ch[2-5]")
@@ -15,7 +15,7 @@ PLANTABLE = [
 
 
 def outcomes(rig, stop=lambda: ""):
-    return list(SelfTest(rig.bench, lambda text: None, stop).run())
+    return list(selftest(rig, stop))
 
 
 def state(rig):
@@ -53,7 +53,7 @@ def test_it_finds_every_fault_that_the_emulator_can_plant(target, fault, applied
 def test_each_channel_is_lit_alone_and_dimly(demo):
     lit = [
         [(n, amps) for n, amps in enumerate(demo.milliamps("tail"), 1) if amps]
-        for outcome in SelfTest(demo.bench, print).run()
+        for outcome in selftest(demo)
         if outcome.name.startswith("channel")
     ]
     assert lit == [[(n, 3.17)] for n in range(1, 17)]
@@ -62,7 +62,7 @@ def test_each_channel_is_lit_alone_and_dimly(demo):
 @pytest.mark.parametrize("steps", [1, 7, 22, 28, 34])
 def test_it_restores_the_board_when_it_is_stopped(demo, steps):
     before, found = state(demo), []
-    for outcome in SelfTest(demo.bench, print, lambda: "SIGINT" if len(found) >= steps else "").run():
+    for outcome in selftest(demo, lambda: "SIGINT" if len(found) >= steps else ""):
         found.append(outcome)
     assert (len(found), state(demo)) == (steps, before)
 
@@ -82,8 +82,8 @@ def test_the_wrong_id_fails():
 
 @pytest.mark.parametrize(("fault", "words"), [("brown_out", "tail was reset"), ("no_answer", "tail went offline")])
 def test_trouble_stops_it_at_that_step(demo, fault, words):
-    test, found = SelfTest(demo.bench, print), []
-    for outcome in test.run():
+    test, found = selftest(demo), []
+    for outcome in test:
         found.append(outcome)
         if outcome.name == "channel 4":
             demo.inject("tail", fault)
@@ -93,13 +93,13 @@ def test_trouble_stops_it_at_that_step(demo, fault, words):
     assert {each.device for each in found if each.status == "fail"} == {"tail"}
     assert "tv" in [each.device for each in found if each.message == "The test stopped."]
     assert (str(test.stopped).startswith(words), str(test.stopped).endswith("at tail: channel 5")) == (True, True)
-    failed = [outcome.name for outcome in found if outcome.status == "fail" and outcome.trouble]
+    failed = [outcome.name for outcome in found if outcome.grade == "not proven"]
     assert failed == ["channel 5", *(["settings restored"] if fault == "no_answer" else [])]
 
 
 def test_a_new_fault_on_another_device_stops_it(demo):
-    test = SelfTest(demo.bench, print)
-    for outcome in test.run():
+    test = selftest(demo)
+    for outcome in test:
         if outcome.name == "channel 9":  # logo's own test is over by then
             demo.inject("logo", "open")
     assert str(test.stopped) == "A new fault, logo open"

@@ -1,8 +1,9 @@
 import pytest
 
 from benchtui.errors import UsageError
-from benchtui.procedures.sweep import Sweep, points
+from benchtui.procedures.sweep import points
 from benchtui.procedures.watch import Cause
+from support.procedures import points_of, sweep
 from support.rig import Rig, limited_demo
 
 
@@ -17,24 +18,24 @@ from support.rig import Rig, limited_demo
 )
 def test_trouble_stops_it_and_it_says_at_which_step(limited, target, fault, cause, words):
     rig = Rig(limited_demo() if limited else "demo").apply()
-    sweep, done = Sweep(rig.bench, print), []
-    for point in sweep.run("tail.ch1.duty", ["10%", "20%", "30%", "40%"], 0.1):
+    run, done = sweep(rig, "tail.ch1.duty", ["10%", "20%", "30%", "40%"], 0.1), []
+    for point in points_of(run):
         done.append(point.number)
         if point.number == 2:
             rig.inject(target, fault)
             if fault == "brown_out":
                 rig.mend(target, fault)
                 rig.clock.sleep(0.005)
-    assert (done, sweep.stopped.cause) == ([1, 2], cause)
-    assert str(sweep.stopped).startswith(words)
-    assert str(sweep.stopped).endswith("at step 2 of 4, tail.ch1.duty=20%")
+    assert (done, run.stopped.cause) == ([1, 2], cause)
+    assert str(run.stopped).startswith(words)
+    assert str(run.stopped).endswith("at step 2 of 4, tail.ch1.duty=20%")
 
 
 def test_a_reset_just_before_a_step_keeps_that_step_from_being_written(demo, monkeypatch):
     monkeypatch.setattr("benchtui.procedures.watch.BoardWatch.wait", lambda *_: demo.blip("tail", "brown_out"))
-    sweep = Sweep(demo.bench, print)
-    assert len(list(sweep.run("tail.ch1.duty", ["10%", "20%"], 0))) == 1
-    assert (demo.model("tail").duties[0], "at step 2" in str(sweep.stopped)) == (4095, True)
+    run = sweep(demo, "tail.ch1.duty", ["10%", "20%"])
+    assert len(list(run)) == 1
+    assert (demo.model("tail").duties[0], "at step 2" in str(run.stopped)) == (4095, True)
 
 
 def test_logarithmic_points(demo):

@@ -9,11 +9,12 @@ from xml.etree import ElementTree
 import pytest
 
 import benchtui
-from benchtui.procedures.selftest import SelfTest, share_something
+from benchtui.procedures.selftest import share_something
 from benchtui.profile.load import load
 from benchtui.results.axis import axis_for
 from support.benches import profile, tail, tv
 from support.logs import LAMP, ended, lamp
+from support.procedures import selftest
 from support.processes import COMMAND, LAB, Terminal, cli, spawned, until
 from support.rig import Rig, board_of, one, write_profile
 
@@ -192,7 +193,7 @@ def test_chips_that_share_nothing_are_tested_together_and_printed_apart():
     def seconds(name):
         rig = Rig(name).apply()
         began = rig.clock.now()
-        assert [each for each in SelfTest(rig.bench, print).run() if each.status == "fail"] == []
+        assert [each for each in selftest(rig) if each.status == "fail"] == []
         return rig.clock.now() - began
 
     assert seconds("rack") < 1.5 * seconds("mpq3326b")
@@ -218,5 +219,5 @@ def test_chips_on_one_fault_wire_are_never_lit_together():
     chips = [f"{name}: {{chip: MPQ3326B, address: {at}, pins: {{fault: AD5}}}}" for name, at in (("a", 48), ("b", 49))]
     rig = Rig(", ".join(chips))
     rig.off()
-    for _ in SelfTest(rig.bench, print).run():
+    for _ in selftest(rig):
         assert sum(any(led.share for led in leds) for leds in rig.backend.controls.leds().values()) <= 1

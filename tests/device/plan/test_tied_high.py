@@ -3,7 +3,7 @@
 import pytest
 
 from benchtui.errors import UsageError
-from benchtui.procedures.selftest import SelfTest
+from support.procedures import selftest
 from support.rig import Rig, board_of, one
 
 TIED = one("MPQ3369", "parts: {r_iset: 24.9k}, pins: {pwm: high}")
@@ -32,7 +32,7 @@ def test_selftest_tests_its_strings(broken, failed):
     rig = Rig(TIED)
     rig.set("d.CH=1ch")
     rig.inject("d.ch4", "open", broken)
-    found = list(SelfTest(rig.bench, print).run())
+    found = list(selftest(rig))
     assert [each.name for each in found if each.status == "fail"] == failed
     assert broken or all(each.status == "pass" for each in found)
 

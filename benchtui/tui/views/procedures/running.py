@@ -1,54 +1,68 @@
-"""A dialog whose work runs in a thread, and stops when the dialog closes."""
+"""How the screen runs any procedure: in a thread, behind a dialog that stops the procedure when it is closed."""
 
 import threading
-from abc import abstractmethod
+from functools import partial
 
 from benchtui.errors import BenchtuiError
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.runner import Procedure, Run
+from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Panel
+from benchtui.verdict import Grade
 
 STILL_BUSY = "The last selftest or sweep is still restoring the settings. Try again in a moment."
 
 
 class RunningPanel(Panel):
+    """The base of a procedure's dialog. A subclass draws `outcomes` while the run lasts, and `result` afterwards."""
+
     has_buttons = True
 
-    def __init__(self, ui: ScreenState) -> None:
+    def __init__(self, ui: ScreenState, procedure: Procedure) -> None:
         super().__init__(ui)
+        self.procedure = procedure
         self.has_begun = self.has_ended = False
+        self.outcomes: list[Outcome] = []
+        self.result: ProcedureResult | None = None
         self.messages: list[str] = []
         self.problem = ""
-        """Why the work could not go on."""
+        """The error that ended the run without a result."""
 
-    @abstractmethod
-    def work(self) -> None:
-        """On its own thread. It changes what is drawn only through `ui.later`."""
-
-    def start(self) -> bool:
+    def start(self) -> None:
         ui = self.ui
         if ui.procedure and ui.procedure.is_alive():
             ui.complain(STILL_BUSY)
-            return False
+            return
         ui.dialog, self.has_begun, self.hints = self, True, (("esc", "stop"),)
-        ui.procedure = threading.Thread(target=self._run, name=self.title)
+        run = Run(ui.bench, self.procedure, self._tell, self._why_stop)
+        ui.procedure = threading.Thread(target=self._work, args=(run,), name=self.title)
         ui.procedure.start()
-        return True
 
-    def why_stop(self) -> str:
+    def _why_stop(self) -> str:
         return "" if self.ui.dialog is self else "a key"
 
-    def tell(self, text: str) -> None:
+    def _tell(self, text: str) -> None:
         self.ui.later(lambda: self.messages.append(text) if self.ui.dialog is self else self.ui.say(text))
 
-    def _run(self) -> None:
-        problem = ""
+    def _work(self, run: Run) -> None:
+        """Runs on the procedure's thread, so it changes what is drawn only through `ui.later`."""
         try:
-            self.work()
+            for outcome in run:
+                self.ui.later(partial(self.take, outcome))
         except BenchtuiError as error:
-            problem = str(error)
-        self.ui.later(lambda: self._end(problem))
+            self.ui.later(partial(self._end, None, str(error)))
+        else:
+            self.ui.later(partial(self._end, result_of(run), ""))
 
-    def _end(self, problem: str) -> None:
-        self.has_ended, self.problem, self.hints = True, problem, (("↑↓", "scroll"), ("esc", "close"))
+    def take(self, outcome: Outcome) -> None:
+        """Called on the screen's thread for each outcome."""
+        self.outcomes.append(outcome)
+        if outcome.grade is Grade.NOT_PROVEN and self.ui.dialog is not self:  # such as a clean-up that failed
+            self.ui.complain(f"{self.procedure.title}, {outcome.device}: {outcome.message}")
+
+    def _end(self, result: ProcedureResult | None, problem: str) -> None:
+        self.has_ended, self.result, self.problem = True, result, problem
+        self.hints = (("↑↓", "scroll"), ("esc", "close"))
         if problem and self.ui.dialog is not self:
             self.ui.complain(problem)

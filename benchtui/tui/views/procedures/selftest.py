@@ -1,12 +1,11 @@
-"""Selftest as a grid of strings that fills in, under its progress and then its verdict."""
+"""The selftest dialog: a grid with a mark for each string, below the progress bar or the verdict."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from benchtui.device.model.board import Device
-from benchtui.procedures.outcome import Outcome, Status
-from benchtui.procedures.selftest import NOTICE, SelfTest
-from benchtui.results.selftest import judge_selftest, tally
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.selftest import SelfTest
+from benchtui.results.procedure_formats import tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
@@ -15,21 +14,26 @@ from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
 
 GRADE_INKS = {Grade.PASS: "ok", Grade.IN_PART: "warn", Grade.NOT_PROVEN: "warn", Grade.FAIL: "fault"}
-MARKS = {Status.FAIL: Span("✗", "fault"), Status.UNTESTED: Span("?", "warn"), Status.PASS: Span("✓", "ok")}
+MARKS = {Grade.FAIL: Span("✗", "fault"), Grade.UNTESTED: Span("?", "warn"), Grade.PASS: Span("✓", "ok")}
 """Worst first."""
 WAITING = Span("·", "muted")
 KEY = "✓ passed   ✗ failed   ? not tested   · waiting"
 CELL, BAR = 3, 30
 
 
-def _status_at(outcome: Outcome, channel: int | None) -> Status | None:
-    """A failure of several strings at once, as a total current is, does not say which. It is the chip's."""
-    is_vague = outcome.status is Status.FAIL and len(outcome.channels) > 1
+def _grade_at(outcome: Outcome, channel: int | None) -> Grade | None:
+    """Return what an outcome says about one string, or with no channel about the chip as a whole.
+
+    A failure of several strings together, such as a wrong total current, does not say which string is bad.
+    It marks the chip as failed, and those strings as not tested.
+    """
+    grade = Grade.FAIL if outcome.failed else outcome.grade
+    is_vague = outcome.failed and len(outcome.channels) > 1
     if channel is None:
-        return outcome.status if is_vague or not outcome.channels else None
+        return grade if is_vague or not outcome.channels else None
     if channel not in outcome.channels:
         return None
-    return Status.UNTESTED if is_vague else outcome.status
+    return Grade.UNTESTED if is_vague else grade
 
 
 class SelftestPanel(RunningPanel):
@@ -38,39 +42,26 @@ class SelftestPanel(RunningPanel):
     most_width = 80
 
     def __init__(self, ui: ScreenState) -> None:
-        super().__init__(ui)
-        self._outcomes: list[Outcome] = []
-        self._test: SelfTest | None = None
+        super().__init__(ui, SelfTest(ui.bench.board))
 
     def press(self, key: str) -> bool:
         if key != "enter" or self.has_begun:
             return False
-        self._test = SelfTest(self.ui.bench, self.tell, self.why_stop)
         self.start()
         return True
 
-    def work(self) -> None:
-        if self._test:
-            for outcome in self._test.run():
-                self.ui.later(partial(self._take, outcome))
-
-    def _take(self, outcome: Outcome) -> None:
-        self._outcomes.append(outcome)
-        if outcome.trouble and self.ui.dialog is not self:  # such as settings that could not be restored
-            self.ui.complain(f"Selftest, {outcome.device}: {outcome.message}")
-
     def heading(self, width: int) -> list[Line]:
-        if not (self.has_begun and self._test):
-            return [*paragraph(NOTICE, width), ()]
+        if not self.has_begun:
+            return [*paragraph(SelfTest.notice, width), ()]
         if self.problem:
             return [*paragraph(f"{Grade.NOT_PROVEN.upper()}: {self.problem}", width, "warn title", most=4), ()]
-        if self.has_ended:
-            grade = judge_selftest(self._outcomes, self._test.stopped).grade
+        if self.result:
+            grade = self.result.verdict.grade
             banner = Span(f" {grade.mark} {grade.upper()} ", f"{GRADE_INKS[grade]} inverse")
-            return [(Span(" "), banner, Span(f"  {tally(self._outcomes)}")), ()]
+            return [(Span(" "), banner, Span(f"  {tally(self.result.outcomes)}")), ()]
         strings = sum(device.circuit.strings for device in self.ui.board.devices.values())
-        done = len({(each.device, channel) for each in self._outcomes for channel in each.channels})
-        return [(Span(" "), *progress_bar(self._test.progress, BAR), Span(f"  {done} of {strings} strings")), ()]
+        done = len({(each.device, channel) for each in self.outcomes for channel in each.channels})
+        return [(Span(" "), *progress_bar(self.procedure.progress, BAR), Span(f"  {done} of {strings} strings")), ()]
 
     def rows(self, width: int, height: int) -> list[Row]:
         devices = self.ui.board.devices.values()
@@ -92,29 +83,29 @@ class SelftestPanel(RunningPanel):
         if channel and device.leader_is_measured:
             device = self.ui.board.leader(device)
             channel = device.circuit.fitted[0]
-        own = [each for each in self._outcomes if each.device == device.name]
-        statuses = {status for each in own if (status := _status_at(each, channel))}
-        if mark := next((mark for status, mark in MARKS.items() if status in statuses), None):
+        own = [each for each in self.outcomes if each.device == device.name]
+        grades = {grade for each in own if (grade := _grade_at(each, channel))}
+        if mark := next((mark for grade, mark in MARKS.items() if grade in grades), None):
             return mark
         if self.has_ended:
-            return MARKS[Status.UNTESTED] if channel or not own else Span(" ")
+            return MARKS[Grade.UNTESTED] if channel or not own else Span(" ")
         return WAITING
 
     def _remarks(self, width: int) -> Iterator[Line]:
         """Why a string failed or was not tested, failures first."""
         found: list[tuple[str, str]] = []
-        if self.has_ended and self._test and self._test.stopped:
-            found.append((f"{self._test.stopped}.", "warn"))
-        for status in (Status.FAIL, Status.UNTESTED):
-            for each in (each for each in self._outcomes if each.status is status):
+        if self.result and self.result.stopped:
+            found.append((f"{self.result.stopped}.", "warn"))
+        for grade in (Grade.FAIL, Grade.UNTESTED):
+            for each in (each for each in self.outcomes if (Grade.FAIL if each.failed else each.grade) is grade):
                 device = self.ui.board.devices.get(each.device)
                 label = device.label(each.channels[0]) if device and len(each.channels) == 1 else None
                 message = each.message.removeprefix(f"{each.device} ")
                 where = f"{each.device} ({label})" if label else each.device
                 if message == each.message:
                     message = f"{each.name}: {message}"
-                found.append((f"{MARKS[status].text} {where} {message}", "warn" if status is Status.UNTESTED else ""))
-        found += [(text, "muted") for text in self.messages if text != NOTICE]
+                found.append((f"{MARKS[grade].text} {where} {message}", "warn" if grade is Grade.UNTESTED else ""))
+        found += [(text, "muted") for text in self.messages if text != SelfTest.notice]
         if found:
             yield ()
         for text, ink in found:

@@ -1,4 +1,4 @@
-"""A sweep: a small form to set it up, and then its curve as it is measured."""
+"""The sweep dialogs: a form for the range, and then the curve as it is measured."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,7 +6,8 @@ from functools import partial
 from benchtui import units
 from benchtui.device.model.board import Device
 from benchtui.errors import UsageError
-from benchtui.procedures.sweep import Point, Sweep, chosen_readings, points, swept_device
+from benchtui.procedures.outcome import Outcome, Point
+from benchtui.procedures.sweep import Sweep, chosen_readings, points, swept_device
 from benchtui.results.curves import Swept, curves
 from benchtui.tui.kit.text import Line, Span, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
@@ -85,21 +86,22 @@ class SweepPanel(RunningPanel):
     most_width = 110
 
     def __init__(self, ui: ScreenState, name: str, texts: Sequence[str], dwell_s: float, log: bool) -> None:
-        super().__init__(ui)
-        self.title, self._texts, self._dwell_s = f"Sweep of {name}", texts, dwell_s
-        self._points: list[Point] = []
         device = swept_device(ui.board, name)
-        self._measured = chosen_readings(ui.board, name, ["all"] if device and device.measure else [])
+        measured = chosen_readings(ui.board, name, ["all"] if device and device.measure else [])
+        super().__init__(ui, Sweep(ui.board, name, texts, dwell_s, measured))
+        self.title, self._texts = f"Sweep of {name}", texts
+        self._points: list[Point] = []
         self._swept = Swept(name, device, log, self._points)
-        self._sweep = Sweep(ui.bench, self.tell, self.why_stop)
 
-    def work(self) -> None:
-        for point in self._sweep.run(self._swept.name, self._texts, self._dwell_s, self._measured):
-            self.ui.later(partial(self._points.append, point))
+    def take(self, outcome: Outcome) -> None:
+        super().take(outcome)
+        if outcome.point:
+            self._points.append(outcome.point)
 
     def heading(self, width: int) -> list[Line]:
-        if self.has_ended and (self.problem or self._sweep.stopped):
-            return paragraph(self.problem or f"{self._sweep.stopped}.", width, "warn", most=4)
+        stopped = self.result.stopped if self.result else None
+        if self.problem or stopped:
+            return paragraph(self.problem or f"{stopped}.", width, "warn", most=4)
         now = f"  at {self._points[-1].value.text}" if self._points else ""
         if self.has_ended:
             return [(Span(" The sweep is done.", "ok"), Span(f"  It stays{now[1:]}.", "muted"))]

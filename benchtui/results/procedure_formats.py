@@ -1,58 +1,25 @@
-"""A selftest's verdict, and its result as text, JSON, JUnit XML or a page."""
+"""Shows a procedure's result as text, JSON, JUnit XML or an HTML page."""
 
-from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
-from typing import NamedTuple
 from xml.etree import ElementTree
 
-from benchtui.events import first_few, printable
-from benchtui.procedures.outcome import Measurement, Outcome, Status
-from benchtui.procedures.watch import Stopped
+from benchtui.events import printable
+from benchtui.procedures.outcome import Measurement, Outcome
 from benchtui.results import page
-from benchtui.results.stamp import Stamp
+from benchtui.results.procedure import ProcedureResult, count_outcomes
 from benchtui.units import show
-from benchtui.verdict import Verdict, decide
-
-MOST_NAMED = 4
+from benchtui.verdict import Grade
 
 
-class SelftestResult(NamedTuple):
-    stamp: Stamp
-    outcomes: Sequence[Outcome]
-    """Device by device."""
-    verdict: Verdict
-
-
-def judge_selftest(outcomes: Sequence[Outcome], stopped: Stopped | None) -> Verdict:
-    """Hardware that cannot be reached proves nothing of the board, so it alone is no FAIL."""
-    failed = [each for each in outcomes if each.status is Status.FAIL]
-    names = [f"{o.device} {o.name}: {_clause(o.message).partition('. ')[0]}" for o in failed if not o.trouble]
-    failures = first_few(names, MOST_NAMED)
-    doubts = [str(stopped)] if stopped else []
-    doubts += [f"{each.device} {each.name}: {_clause(each.message)}" for each in failed if each.trouble and not stopped]
-    if not any(each.status is Status.PASS for each in outcomes):
-        doubts.append("nothing could be tested")
-    untested: dict[str, list[str]] = {}
-    for each in outcomes:
-        if each.status is Status.UNTESTED:
-            untested.setdefault(_clause(each.message), []).append(each.device)
-    in_part = [f"not tested on {', '.join(dict.fromkeys(names))}: {why}" for why, names in untested.items()]
-    return decide(failures, doubts, in_part, "every string was lit and tested, with no fault")
-
-
-def _clause(message: str) -> str:
-    return " ".join(message.split()).rstrip(".")
-
-
-def _count(outcomes: Sequence[Outcome]) -> tuple[int, int, int]:
-    """How many passed, failed and were skipped."""
-    counts = Counter(outcome.status for outcome in outcomes)
-    return counts[Status.PASS], counts[Status.FAIL], counts[Status.SKIP] + counts[Status.UNTESTED]
+def _tests(result: ProcedureResult) -> list[Outcome]:
+    """Return the outcomes. An interrupted run gets a failed one more, or a CI server would show it as a pass."""
+    unfinished = Outcome("the test finishes", Grade.NOT_PROVEN, f"{result.stopped}.", "bench")
+    return [*result.outcomes, unfinished] if result.was_interrupted else list(result.outcomes)
 
 
 def tally(outcomes: Sequence[Outcome]) -> str:
-    return "{} passed, {} failed, {} skipped".format(*_count(outcomes))
+    return "{} passed, {} failed, {} skipped".format(*count_outcomes(outcomes))
 
 
 def outcome_line(outcome: Outcome) -> str:
@@ -60,11 +27,11 @@ def outcome_line(outcome: Outcome) -> str:
     return printable(f"{outcome.status.upper()}  {outcome.device} {outcome.name}{detail}")
 
 
-def verdict_line(result: SelftestResult) -> str:
-    return printable(f"{result.verdict.grade.upper()}: {tally(result.outcomes)}; {result.verdict.reason}.")
+def verdict_line(result: ProcedureResult) -> str:
+    return printable(f"{result.verdict.grade.upper()}: {tally(_tests(result))}; {result.verdict.reason}.")
 
 
-def as_json(result: SelftestResult) -> dict[str, object]:
+def as_json(result: ProcedureResult) -> dict[str, object]:
     def test(outcome: Outcome) -> dict[str, object]:
         found = {"device": outcome.device, "name": outcome.name, "status": outcome.status}
         measurement = outcome.measurement._asdict() if outcome.measurement else None
@@ -72,16 +39,16 @@ def as_json(result: SelftestResult) -> dict[str, object]:
         return {**found, "message": outcome.message or None, **rest}
 
     verdict = {"verdict": result.verdict.grade, "reason": result.verdict.reason}
-    return {**verdict, **result.stamp.as_json(), "tests": [test(each) for each in result.outcomes]}
+    return {**verdict, **result.stamp.as_json(), "tests": [test(each) for each in _tests(result)]}
 
 
-def as_junit(result: SelftestResult) -> bytes:
+def as_junit(result: ProcedureResult) -> bytes:
     stamp = result.stamp.as_json()
     about = {"verdict": result.verdict.grade, **stamp, "emulated": str(result.stamp.emulated).lower()}
     del about["instruments"]
     about |= {f"instrument.{name}": identity for name, identity in result.stamp.instruments.items()}
-    root = ElementTree.Element("testsuites", _counts(result.outcomes), name=printable(result.stamp.bench))
-    for device, group in groupby(result.outcomes, key=lambda outcome: outcome.device):
+    root = ElementTree.Element("testsuites", _counts(_tests(result)), name=printable(result.stamp.bench))
+    for device, group in groupby(_tests(result), key=lambda outcome: outcome.device):
         cases = list(group)
         where = {"name": device, "timestamp": str(stamp["time"])[:19], "hostname": printable(result.stamp.host)}
         suite = ElementTree.SubElement(root, "testsuite", _counts(cases) | where)
@@ -94,7 +61,7 @@ def as_junit(result: SelftestResult) -> bytes:
 
 
 def _counts(outcomes: Sequence[Outcome]) -> dict[str, str]:
-    _, failed, skipped = _count(outcomes)
+    _, failed, skipped = count_outcomes(outcomes)
     found = {"tests": len(outcomes), "failures": failed, "errors": 0, "skipped": skipped}
     return {key: str(count) for key, count in found.items()} | {"time": f"{sum(o.seconds for o in outcomes):.3f}"}
 
@@ -110,19 +77,20 @@ def _add_case(suite: ElementTree.Element, case: Outcome) -> None:
     if found := case.measurement:
         numbers = {found.quantity: found.value, "computed": found.computed, "least": found.least, "most": found.most}
         _add_properties(node, {name: f"{number:.6g}" for name, number in numbers.items()})
-    if case.status is not Status.PASS:
-        tag = "failure" if case.status is Status.FAIL else "skipped"
+    if case.grade is not Grade.PASS:
+        tag = "failure" if case.failed else "skipped"
         ElementTree.SubElement(node, tag, message=printable(case.message))
 
 
-def as_html(result: SelftestResult) -> bytes:
-    body = [page.facts([*result.stamp.facts(), ("Tests", tally(result.outcomes))])]
-    if measured := [_measurement_cells(each, each.measurement) for each in result.outcomes if each.measurement]:
+def as_html(result: ProcedureResult) -> bytes:
+    body = [page.facts([*result.stamp.facts(), ("Tests", tally(_tests(result)))])]
+    if measured := [_measurement_cells(each, each.measurement) for each in _tests(result) if each.measurement]:
         head = ("Device", "Measurement", "Result", "Least", "Measured", "Most", "Computed")
         body.append(page.table(page.Table("measurements", "Measurements", head, measured, graded=2)))
-    rows = [(each.device, each.name, each.status.upper(), each.message) for each in result.outcomes]
+    rows = [(each.device, each.name, each.status.upper(), each.message) for each in _tests(result)]
     body.append(page.table(page.Table("tests", "Tests", ("Device", "Test", "Result", "Detail"), rows, graded=2)))
-    return page.page("Selftest", page.verdict_header("Selftest", result.verdict), result.stamp.emulated, body)
+    title = result.procedure.title
+    return page.page(title, page.verdict_header(title, result.verdict), result.stamp.emulated, body)
 
 
 def _measurement_cells(outcome: Outcome, found: Measurement) -> list[str]:

@@ -1,0 +1,103 @@
+"""Runs any procedure. The runner handles stopping, the clean-up and the log; a procedure supplies only its steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import ClassVar
+
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import Heartbeat, Poll
+from benchtui.errors import BenchtuiError
+from benchtui.events import Event
+from benchtui.faultlog.live.follower import Follower
+from benchtui.procedures.clean_up import CleanUp
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.watch import BoardWatch, Stopped, WatchRules
+
+
+class Procedure(ABC):
+    """A job that takes many requests, such as the selftest. An instance is good for one run.
+
+    A procedure reaches the board only through requests, so every write passes the gate.
+    """
+
+    title: ClassVar[str]
+    notice: ClassVar[str] = ""
+    """What the procedure will do to the board. The user is shown this before the first step."""
+    needs_a_pass: ClassVar[bool] = False
+    """Whether a run in which no step passed is NOT PROVEN."""
+    all_is_well: ClassVar[str] = "every step passed"
+    """The reason that a PASS gives."""
+    rules: WatchRules
+    progress = 0.0
+    """From 0 to 1."""
+
+    @abstractmethod
+    def steps(self, watch: BoardWatch, clean_up: CleanUp) -> Iterator[Outcome]:
+        """Do the work, and yield the outcome of each step. Raise Stopped to end early.
+
+        Write and wait through `watch`. Tell `clean_up` about each device before changing the device.
+        """
+
+
+class Run:
+    """One run of a procedure. Iterate over it to do the work and get each outcome.
+
+    Make the run at the moment when the user asks for it: an all-off from then on stops the run.
+    However the iteration ends, the clean-up is done, and it is done before any further outcome is handed out.
+    """
+
+    def __init__(
+        self,
+        bench: BenchHandle,
+        procedure: Procedure,
+        tell: Callable[[str], None],
+        stop: Callable[[], str] = lambda: "",
+        *,
+        serial: str | None = None,
+        log: Callable[[Event], None] | None = None,
+    ) -> None:
+        """`tell` shows a message. `stop` returns a reason once the user wants the run to end. `log` gets the events."""
+        self.bench, self.procedure, self.serial = bench, procedure, serial
+        self.began = bench.clock.wall()
+        self.outcomes: list[Outcome] = []
+        self.stopped: Stopped | None = None
+        """Why the run did not reach its end."""
+        self._log = log
+        self._watch = BoardWatch(bench, procedure.rules, tell, stop)
+        self._clean_up = CleanUp(self._watch)
+
+    def __iter__(self) -> Generator[Outcome, None, None]:
+        if self.procedure.notice:
+            self._watch.tell(self.procedure.notice)
+        with ExitStack() as stack:
+            if self._log:
+                stack.enter_context(self._logging(self._log))
+            already_handed_out = 0
+            try:
+                for outcome in self.procedure.steps(self._watch, self._clean_up):
+                    self.outcomes.append(outcome)
+                    already_handed_out += 1
+                    yield outcome
+            except Stopped as stopped:
+                self.stopped = stopped
+                self.outcomes += stopped.outcomes
+            finally:
+                self.outcomes += self._clean_up.finish()
+        yield from self.outcomes[already_handed_out:]
+
+    @contextmanager
+    def _logging(self, log: Callable[[Event], None]) -> Iterator[None]:
+        """The log covers this run only, as the log of an attached logger does."""
+        bench, follower = self.bench, Follower(log, self.bench.clock, self.serial)
+        follower.join(bench.call(Heartbeat()))
+        bench.feed.subscribe(follower.hear)
+        try:
+            bench.call(Heartbeat())
+            yield
+        finally:
+            with suppress(BenchtuiError):
+                bench.call(Poll())
+                bench.call(Heartbeat())
+            bench.feed.unsubscribe(follower.hear)
+            follower.stop(str(self.stopped or f"the {self.procedure.rules.source} ended"))
