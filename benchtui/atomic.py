@@ -1,4 +1,4 @@
-"""Replacing a file whole, or not at all."""
+"""Atomic file replacement: a file gets either all of its new contents or none of them."""
 
 import errno
 import os
@@ -10,7 +10,10 @@ from benchtui.errors import UsageError
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """A link keeps pointing at the file, and the file keeps its permissions."""
+    """Replace the contents of `path` with `data`, or raise UsageError.
+
+    A symbolic link keeps pointing at the file, and the file keeps its permissions.
+    """
     try:
         if path.exists() and not path.is_file():
             path.write_bytes(data)  # a pipe or a terminal cannot be replaced
@@ -40,7 +43,7 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 def free_name(path: Path) -> Path:
-    """`path`, or NAME-2, NAME-3... if that is taken."""
+    """Return `path` if it does not exist, or else the first of NAME-2, NAME-3... that does not exist."""
     number, candidate = 1, path
     while candidate.exists():
         number += 1

@@ -1,4 +1,4 @@
-"""Time, as something the engine and the emulator are handed."""
+"""The clocks that are passed to the engine and the emulator, so that tests can control time."""
 
 import sys
 import time
@@ -20,7 +20,7 @@ class Clock:
 
 
 class ManualClock(Clock):
-    """Time that passes only in `sleep`. Changing `epoch` steps the wall clock alone."""
+    """A clock that advances only when `sleep` is called. Changing `epoch` steps only the wall clock."""
 
     def __init__(self, epoch: float = 0.0) -> None:
         self.epoch = epoch

@@ -1,4 +1,4 @@
-"""Rows of text in columns."""
+"""Plain-text tables and line wrapping for the terminal."""
 
 import re
 import textwrap
@@ -11,6 +11,7 @@ SHORTEST_NAME = 12
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return one line for each row, with the columns aligned and two spaces apart."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_width, column)) for column in zip(*rows, strict=True)]
     return [
@@ -20,7 +21,10 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def fitted_table(head: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> list[str]:
-    """No row wraps. The last cells of a row, where they do not fit, go under it with their columns' names."""
+    """Return the lines of a table that is at most `width` cells wide.
+
+    If the last cells of a row do not fit, each is printed below the row as "column name: value".
+    """
     rows = _with_shorter_names(head, rows, width)
 
     def cut(columns: int) -> list[str]:
@@ -43,7 +47,9 @@ def table_width(rows: Sequence[Sequence[str]]) -> int:
 
 
 def _with_shorter_names(head: Sequence[str], rows: Sequence[Sequence[str]], width: int) -> Sequence[Sequence[str]]:
-    """A long name in the first column loses its middle, if that makes the table fit and leaves the names apart."""
+    """Shorten long names in the first column by replacing their middle with "…". The names are shortened only if the
+    table then fits and the names stay distinct.
+    """
     excess = table_width([head, *rows]) - width
     size = max((len(row[0]) for row in rows), default=0) - excess
     if excess <= 0 or size < SHORTEST_NAME:
@@ -55,11 +61,15 @@ def _with_shorter_names(head: Sequence[str], rows: Sequence[Sequence[str]], widt
 
 
 def fitted(text: str, width: int) -> str:
+    """Return `text` with each of its lines wrapped to `width`."""
     return "\n".join(piece for line in text.split("\n") for piece in wrapped(line, width))
 
 
 def wrapped(line: str, width: int) -> list[str]:
-    """The rest of a long line goes under its last column, or else is indented."""
+    """Wrap one line to `width`.
+
+    Continuation lines are aligned under the line's last column, or indented by two spaces if the line has no columns.
+    """
     if cell_width(line) <= width:
         return [line]
     gaps = [gap.end() for gap in re.finditer("  +", line) if gap.end() <= width * 0.6]
@@ -72,5 +82,5 @@ def wrapped(line: str, width: int) -> list[str]:
 
 
 def cell_width(text: str) -> int:
-    """In a terminal, where many East Asian characters take two cells."""
+    """Return the width of `text` in terminal cells. Many East Asian characters take two cells."""
     return len(text) if text.isascii() else sum(1 + (east_asian_width(each) in "WF") for each in text)

@@ -1,4 +1,4 @@
-"""Quantities, printed, and parsed as people write them: 24.9k, 24k9, 24,9 kΩ, 4R7, 3V3, 22µH, 0x30, 30h."""
+"""Printing and parsing of quantities as people write them: 24.9k, 24k9, 24,9 kΩ, 4R7, 3V3, 22µH, 0x30, 30h."""
 
 import math
 import re
@@ -62,10 +62,12 @@ def _tidy(text: str) -> str:
 def quantity(
     text: str, unit: str, *, bare: bool = False, plausible: tuple[float, float] | None = None, remedy: str = ""
 ) -> float:
-    """`text` in SI base units. With `bare`, the unit may be left out. `remedy` replaces the example in errors.
+    """Parse `text` as a quantity in `unit`, and return its value in SI base units.
 
-    Letter case never matters, so "m" is mega for hertz and bytes and milli for the rest. For ohms,
-    which use both, it is whichever falls within `plausible`.
+    With `bare`, the unit may be left out. `remedy` replaces the example in error messages.
+
+    Letter case is ignored, so "m" means mega for hertz and bytes, and milli for other units. Resistances use both
+    prefixes: "m" means mega if that value lies within `plausible`, and milli otherwise.
     """
     tidy, advice = _tidy(text), remedy or f"Write it like {EXAMPLES[unit]}."
     if plain := _PLAIN.fullmatch(tidy):
@@ -106,11 +108,15 @@ def quantity(
 
 
 def with_unit(number: str, unit: str) -> str:
-    """The user's own number in the usual unit. A stock example, once copied, could be far brighter than they meant."""
+    """Return the user's own number with the usual unit, as an example for an error message.
+
+    A fixed example is not used, because copying it could make the LEDs far brighter than the user intended.
+    """
     return number + ("m" if unit in ("V", "A", "s") else "") + unit
 
 
 def _prefix(suffix: str, unit: str) -> str | None:
+    """Return the SI prefix before `unit` in `suffix`, which may be empty. Return None if `suffix` is not in `unit`."""
     for spelling in _SPELLINGS[unit]:
         prefix = suffix.removesuffix(spelling)
         if prefix != suffix and prefix in (("",) if unit in ("%", "°C", "ch") else _EXPONENTS):
@@ -119,7 +125,7 @@ def _prefix(suffix: str, unit: str) -> str | None:
 
 
 def duration(text: str, least: float = 0.0, most: float = math.inf) -> float:
-    """Seconds, from "50ms", "8h" or "1h30min"."""
+    """Parse a duration such as "50ms", "8h" or "1h30min" into seconds, and check that it is in range."""
     pieces = re.findall(r"[\d.]+ *[a-z]+ *", _tidy(text), re.I)
     if len(pieces) < 2 or "".join(pieces) != text.strip() or not pieces[0].strip().lower().endswith(tuple(_LONG_TIMES)):
         pieces = [text]
@@ -136,13 +142,13 @@ def poll_interval(text: str) -> float:
 
 @lru_cache(maxsize=1024)
 def raw_code(text: str) -> int | None:
-    """The number in "0x3F" or "0b101"; None for anything else."""
+    """Return the number in a hex or binary literal such as "0x3F" or "0b101", or None for any other text."""
     tidy = _tidy(text).lower()
     return int(tidy, 0) if re.fullmatch(r"0x[0-9a-f]+|0b[01]+", tidy) else None
 
 
 def integer(text: str) -> int:
-    """A whole number: 48, 0x30, 30h or 0b110000."""
+    """Parse a whole number: 48, 0x30, 30h or 0b110000."""
     tidy = _tidy(text).lower()
     if (code := raw_code(tidy)) is not None:
         return code
@@ -157,12 +163,17 @@ def integer(text: str) -> int:
 
 
 def check_byte(number: int, spelt: str) -> None:
+    """Raise UsageError if `number` is above 0xFF. `spelt` is the number as the user typed it."""
     if number > 0xFF:
         raise UsageError(f"{spelt} does not fit in a byte. Use 0x00 to 0xFF.")
 
 
 def address(text: str, valid: Sequence[int], owner: str) -> int:
-    """A 7-bit I2C address out of `valid`, with the usual slips explained."""
+    """Parse a 7-bit I2C address, which must be in `valid`.
+
+    The error messages explain the usual mistakes: hex without "0x", and an 8-bit address. `owner` names the chip in
+    those messages.
+    """
     span = f"0x{valid[0]:02X}" + (f" to 0x{valid[-1]:02X}" if len(valid) > 1 else "")
     tidy = _tidy(text)
     as_hex = int(tidy, 16) if re.fullmatch(r"[0-9a-fA-F]{1,4}", tidy) else None
@@ -186,6 +197,7 @@ def address(text: str, valid: Sequence[int], owner: str) -> int:
 
 
 def switch(text: str) -> bool:
+    """Parse on or off, or a synonym such as yes, true or 1."""
     word = _tidy(text).lower()
     if word not in _SWITCH:
         raise UsageError(f"{text!r} is neither on nor off. Write on or off.")
@@ -194,7 +206,7 @@ def switch(text: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def show(value: float, unit: str, digits: int = 4) -> str:
-    """`show(0.0198, "A")` is "19.8 mA"."""
+    """Format a quantity with an SI prefix: `show(0.0198, "A")` is "19.8 mA"."""
     value = float(f"{value:.{digits}g}") + 0.0  # no negative zero
     scale, prefix = 1.0, ""
     if value and unit not in _UNSCALED:
@@ -204,6 +216,6 @@ def show(value: float, unit: str, digits: int = 4) -> str:
 
 
 def spell(value: float, unit: str, digits: int = 4) -> str:
-    """The same as one ASCII word, for a profile or a command line: "19.8mA", "24.9k"."""
+    """Format a quantity as one ASCII word, for a profile or a command line: "19.8mA", "24.9k"."""
     text = show(value, unit, digits).replace(" ", "").replace("µ", "u").replace("°", "")
     return text.removesuffix("Ω") + ("R" if text[-2:-1].isdigit() else "") if unit == "Ω" else text
