@@ -1,4 +1,4 @@
-"""One module a chip: registers, pins, ratings, and its own quirks of order and light. No I/O."""
+"""The supported chips, one module each: registers, pins, ratings, write order and LED current. There is no I/O."""
 
 import re
 
@@ -13,7 +13,7 @@ _PACKAGES = {"GF": "TSSOP28", "EF": "TSSOP28", "EY": "SOIC28"}
 
 
 def parse_order_code(text: str) -> tuple[Chip, str | None]:
-    """The chip that a name or an order code stands for, and its package if that is not the default."""
+    """Return the chip for a name or an order code, and the package. The package is None if it is the default."""
     code = text.strip().upper()
     for name, chip in CHIPS.items():
         if code.startswith(name) and (match := _ORDER_SUFFIX.fullmatch(code[len(name) :])):
@@ -23,4 +23,5 @@ def parse_order_code(text: str) -> tuple[Chip, str | None]:
 
 
 def find_chip(text: str) -> Chip:
+    """Return the chip for a name or an order code, or raise UsageError."""
     return parse_order_code(text)[0]

@@ -1,4 +1,4 @@
-"""What the core can honour in a chip's declaration. Anything else fails when the chip's module is imported."""
+"""Checks that the core supports a chip's declaration. An invalid declaration fails when its module is imported."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,8 @@ class DeclarationError(TypeError):
 
 
 def check_declaration(chip: Declaration) -> None:
-    # Each check relies on those before it, so the first that finds anything is the last to run.
+    """Raise DeclarationError if the declaration is inconsistent or uses something that the core does not support."""
+    # Each check relies on the earlier checks, so stop at the first that finds a problem.
     for check in (_ratings, _layout, _fields, _names):
         if problems := list(check(chip)):
             name = getattr(chip, "name", type(chip).__name__)

@@ -1,4 +1,4 @@
-"""A chip: its declaration, and how it behaves."""
+"""The base class of all chips, which adds behaviour to a chip's declaration."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from benchtui.chips.registers import Field
 
 
 class Light(NamedTuple):
-    """One string's current: a pulse of `level` times full scale, on for `duty` of each period."""
+    """The current in one string: pulses of `level` times full scale, on for `duty` of each period."""
 
     level: float
     duty: float
@@ -28,66 +28,76 @@ DARK = Light(0.0, 0.0)
 
 
 class Strap(NamedTuple):
-    """A resistor that overrides a field. `value` is None between the datasheet's bands."""
+    """A resistor that overrides a field. `value` is None if the resistor lies between the datasheet's bands."""
 
     part: str
     value: float | str | None
 
 
 class Trial(NamedTuple):
-    """One step of a self-test: settings that light something dimly, and how long a fault needs to show."""
+    """One step of a self-test: settings that light strings dimly, and how long to wait for a fault to appear."""
 
     name: str
     settings: Mapping[str, str]
     dwell_s: float
     channel: int | None = None
     caveat: str = ""
-    """What a pass would leave untested."""
+    """Describes what remains untested even if the step passes."""
 
 
 class Chip(Declaration, FormerChipMethods, ABC):
-    """Subclass this to add a chip. Making one checks its declaration."""
+    """An LED driver. Subclass this to add a chip. The constructor checks the declaration."""
 
     def __init__(self) -> None:
         check_declaration(self)
 
     @abstractmethod
     def full_scale(self, circuit: Circuit) -> float:
-        """Amps a string at the highest setting."""
+        """Return the current in one string at the highest setting, in amps."""
 
     @abstractmethod
     def light(self, context: Context, channel: int) -> Light | None:
-        """What a healthy string carries while the EN pin is high; None if that is unknown."""
+        """Return the current in a healthy string on `channel` while the EN pin is high, or None if unknown."""
 
     def strap(self, circuit: Circuit, field: Field) -> Strap | None:
+        """Return the strap resistor that overrides `field` on this board, or None if there is none."""
         return None
 
     def strapped_address(self, circuit: Circuit) -> int | None:
+        """Return the I2C address that the board's resistors select, or None if they do not determine it."""
         return None
 
     def latches_off(self, context: Context, fault: str) -> bool:
-        """Whether `fault` keeps the light off after its bit has cleared."""
+        """Return whether `fault` keeps the LEDs off after its bit has cleared."""
         return False
 
     def ovp_setting(self, context: Context) -> float | None:
-        """The volts that an open string drives the output to, where a register sets that."""
+        """Return the voltage to which an open string drives the output, or None if no register sets that voltage."""
         return None
 
     def detect_s(self, context: Context, channel: int) -> float:
-        """How long a lit string must be open or shorted before its bit is sure to be set."""
+        """Return how many seconds a lit string must be open or shorted before its fault bit is sure to be set."""
         return self.rearm_s
 
     def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
-        """Whether a sound board sets this bit until it has been set up. `fresh`: it has not been yet."""
+        """Return whether a healthy board also sets this fault bit between power-up and configuration.
+
+        `live` is the chip's present state, and `profile` is the state that the profile asks for. `fresh` is True if the
+        chip has just woken or has not been configured yet.
+        """
         return False
 
     def cautions(self, before: Context, after: Context) -> list[str]:
-        """What the user should know about a change, beyond what was asked for."""
+        """Return warnings about side effects of the change from `before` to `after`."""
         return []
 
     def fault_pin_valid(self, context: Context) -> bool:
+        """Return whether the fault pin reports faults with the present settings."""
         return True
 
     def trials(self, context: Context) -> list[Trial] | None:
-        """The steps of a self-test: empty if this board allows none, and None if the chip declares none."""
+        """Return the steps of a self-test.
+
+        The list is empty if this board allows no self-test. The result is None if the chip defines no self-test.
+        """
         return None

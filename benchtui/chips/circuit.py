@@ -1,4 +1,4 @@
-"""What surrounds a chip on its board: parts, LEDs and the user's limits."""
+"""The circuit around a chip: its parts, its LEDs and the user's limits."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from benchtui.errors import UsageError
 
 
 class Part(NamedTuple):
-    """A kind of part. A value outside `low` to `high` is a slip of the keyboard, not a design."""
+    """A kind of part that a profile can list. A value outside `low` to `high` is treated as a typing error."""
 
     unit: str
     low: float
@@ -55,6 +55,8 @@ PARTS = {
 
 
 class MissingPart(UsageError):
+    """A calculation needs a value that the profile does not give. `key` names the value, such as "parts.vin"."""
+
     def __init__(self, key: str, message: str = "") -> None:
         super().__init__(message or f"it needs {key}. Add that to the device in the profile.")
         self.key = key
@@ -62,40 +64,43 @@ class MissingPart(UsageError):
 
 @dataclass(frozen=True)
 class Circuit:
+    """The parts, LEDs, wiring and limits that the profile gives for one chip. Values are in SI base units."""
+
     parts: Mapping[str, float] = field(default_factory=dict)
     options: Mapping[str, str] = field(default_factory=dict)
-    """Parts that are words: `osc`, `vcc` and `package`."""
+    """The parts whose values are words: `osc`, `vcc` and `package`."""
     strings: int = 1
     """How many channels have LEDs."""
     series: int | None = None
     vf: float | None = None
     dimming: str = ""
     wired: frozenset[str] = frozenset()
-    """The roles of the pins that the bench can reach."""
+    """The roles of the pins that are connected to the bench."""
     tied_high: bool = False
     """`pins.pwm: high`: the dimming pin is tied to full brightness."""
     current_limit: float | None = None
     brightness_limit: float | None = None
-    """From 0 to 1."""
+    """The highest brightness allowed, from 0 to 1."""
     follows: str | None = None
     cascade_load: float = 0.0
-    """Amps that followers draw from this chip's boost."""
+    """The current in amps that the followers in a cascade draw from this chip's boost."""
 
     cascade_string_v: float = 0.0
-    """The longest string on this chip's boost, where that is shared."""
+    """In a cascade, the highest string voltage on the shared boost."""
     tolerances: Mapping[str, float] = field(default_factory=dict)
     """Part -> its tolerance, from 0 to 1."""
     unfitted: frozenset[str] = frozenset()
     """The parts that are marked DNP."""
     parallel: int = 1
-    """Strings that share the one channel of a one-channel chip."""
+    """The number of strings in parallel on the channel of a one-channel chip."""
     channels: tuple[int, ...] = ()
-    """Which channels have LEDs, if not the first `strings`."""
+    """The channels that have LEDs. Empty means channels 1 to `strings`."""
     off_on_excess: bool = False
-    """`limits.on_excess: off`."""
+    """True if the profile has `limits.on_excess: off`."""
 
     @property
     def fitted(self) -> Sequence[int]:
+        """The numbers of the channels that have LEDs."""
         return self.channels or range(1, self.strings + 1)
 
     @property
@@ -103,33 +108,35 @@ class Circuit:
         return self.current_limit is not None or self.brightness_limit is not None
 
     def part(self, name: str) -> float:
+        """Return a part's value. Raise MissingPart if the profile does not give it."""
         if name not in self.parts:
             raise MissingPart(f"parts.{name}")
         return self.parts[name]
 
     def spread(self, name: str) -> tuple[float, float]:
-        """A part's least and most value."""
+        """Return a part's minimum and maximum value, given its tolerance."""
         share = self.tolerances.get(name, 0.0)
         return self.part(name) * (1 - share), self.part(name) * (1 + share)
 
     def string_voltage(self) -> float:
+        """Return the forward voltage of one string. Raise MissingPart if the profile does not describe the LEDs."""
         if self.series is None or self.vf is None:
             raise MissingPart("leds.series" if self.series is None else "leds.vf")
         return self.series * self.vf
 
 
 class Context(Protocol):
-    """A chip in its circuit at one moment: all that its equations depend on."""
+    """The state of a chip in its circuit at one moment. The chip's equations depend on nothing else."""
 
     @property
     def circuit(self) -> Circuit: ...
 
     @property
     def dim(self) -> float | None:
-        """The brightness that the dimming pin asks for, 0 to 1; None if unwired or unknown."""
+        """The brightness set by the dimming pin, from 0 to 1. None if the pin is not connected or is unknown."""
 
     @property
     def dim_frequency(self) -> float | None: ...
 
     def code(self, name: str) -> int:
-        """The code in the field `name`."""
+        """Return the raw code in the field `name`."""

@@ -1,4 +1,4 @@
-"""What every chip declares. Panels, names, validation, decoding and the manual all come from here."""
+"""The data that every chip declares. Panels, names, validation, decoding and the manual are all derived from it."""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +13,7 @@ from benchtui.chips.registers import Choices, Field, Ramp, Register, Role
 
 @dataclass(frozen=True)
 class Dimming:
-    """One way to dim through a pin."""
+    """A method of dimming through a pin, with its allowed frequencies, voltages and minimum duty."""
 
     role: str
     """The profile's name for the pin: `pwm` or `dc`."""
@@ -25,7 +25,7 @@ class Dimming:
 
 
 class Alias(NamedTuple):
-    """A name of the bench that stands for one or more fields."""
+    """A benchtui name for one or more fields, such as `brightness`, with its own scale."""
 
     fields: tuple[str, ...]
     scale: Ramp
@@ -33,24 +33,27 @@ class Alias(NamedTuple):
 
 @dataclass(frozen=True)
 class FaultKind:
-    """One kind of fault, as it is explained to a person."""
+    """A kind of fault, with the likely cause and the points to probe that are shown to the user."""
 
     cause: str
     probe: str
     detected: str = ""
-    """What the chip saw."""
+    """The condition that the chip detected."""
     figures: tuple[str, ...] = ()
-    """The figures of `check` that bear on it."""
+    """The keys of the `check` figures that are relevant to this fault."""
     _: KW_ONLY
     needs_light: bool
-    """True if it shows only while its string is lit. Such a fault never clears in the dark."""
+    """True if the fault is detected only while its string is lit.
+
+    Such a fault never clears while the string is dark.
+    """
 
 
 HEAT = ("dissipation", "junction_temperature")
 
 
 class Declaration:
-    """A datasheet's tables: ratings, pins, registers and faults, and the masks that follow from them."""
+    """A datasheet's tables of ratings, pins, registers and faults, and the bit masks that are derived from them."""
 
     name: str
     summary: str
@@ -61,13 +64,13 @@ class Declaration:
     """Package name -> theta-JA in C/W. The first is the default."""
     parts: tuple[str, ...]
     current_part = "r_iset"
-    """The resistor that sets full scale."""
+    """The name of the resistor that sets the full-scale current."""
     current_tolerance = 0.03
-    """Of the LED current at full amplitude, by the datasheet's minimum and maximum."""
+    """The relative tolerance of the LED current at full amplitude, from the datasheet's minimum and maximum."""
     unfitted_parts: tuple[str, ...] = ()
-    """Those that a bill of materials may mark DNP."""
+    """The parts that a bill of materials may mark DNP (do not populate)."""
     examples: ClassVar[Mapping[str, str]] = {}
-    """Values that suit this chip, where a part's own example does not."""
+    """Part -> an example value, where the general example in PARTS does not suit this chip."""
     pins: ClassVar[Mapping[str, str]]
     """Role in a profile -> the pin's name in the datasheet."""
     dimming: ClassVar[Mapping[str, Dimming]] = {}
@@ -79,28 +82,28 @@ class Declaration:
     registers: tuple[Register, ...] = ()
     fields: tuple[Field, ...] = ()
     spellings: ClassVar[Mapping[str, str]] = {}
-    """Other names that the datasheet gives a field."""
+    """Another name that the datasheet uses for a field -> the field's name."""
     aliases: ClassVar[Mapping[str, Alias]] = {}
     channel_fields: ClassVar[Mapping[str, str]] = {}
     """`duty`, `current` or `enabled` -> a pattern: "PWM{}" makes `ch3.duty` a name for PWM3."""
     faults: ClassVar[Mapping[str, FaultKind]] = {}
     rearm_s = 0.0
-    """How long after a read a fault that persists may take to set its bit again."""
+    """The longest time after a read until a persistent fault sets its bit again."""
     release_s = 0.0
-    """How long after its cause has gone a fault may still set its bit again."""
+    """The longest time for which a fault may still set its bit after its cause has gone."""
     latch_field: str | None = None
-    """The field that `latches_off` consults."""
+    """The name of the field that `latches_off` depends on."""
     pin_shows_latch = False
-    """The fault pin stays low for as long as the chip is latched off."""
+    """True if the fault pin stays low for as long as the chip is latched off."""
     hidden_by_restart: tuple[str, ...] = ()
-    """Faults that the chip does not report if they are there when it starts."""
+    """Faults that the chip does not report if they are already present when it starts."""
     harmless_field: str | None = None
-    """A field that a self-test may flip without lighting or stressing anything."""
+    """A field that a self-test may change without lighting or stressing anything."""
 
     wake_s = 0.0
-    """From EN rising until the chip answers and its fault pin is valid."""
+    """The time from the rising edge of EN until the chip answers and its fault pin is valid."""
     shutdown_s = 0.0
-    """How long EN must be low before the chip has surely shut down."""
+    """How long EN must be low to be sure that the chip has shut down."""
     dims_through_enable = False
     can_follow = False
     has_boost = False
@@ -110,11 +113,14 @@ class Declaration:
 
     @property
     def datasheet(self) -> Self:
-        """This chip without its `differences`."""
+        """This chip as the datasheet describes it, without any `differences`."""
         return self._as_declared or self
 
     def as_found(self, differences: Differences) -> Self:
-        """A copy that declares what one real chip does. All that follows from a declaration then follows from that."""
+        """Return a copy of the declaration that describes a real chip with `differences` from its datasheet.
+
+        The masks and other derived values are recomputed for the copy.
+        """
         found = copy.copy(self.datasheet)
         for name, member in vars(Declaration).items():
             if isinstance(member, cached_property):
@@ -125,21 +131,26 @@ class Declaration:
         return found
 
     def example(self, part: str) -> str:
+        """Return an example value of `part` that suits this chip."""
         return self.examples.get(part, PARTS[part].example)
 
     def theta_ja(self, circuit: Circuit) -> float:
+        """Return the junction-to-ambient thermal resistance of the fitted package, in °C/W."""
         return self.packages[circuit.options.get("package", next(iter(self.packages)))]
 
     @cached_property
     def field(self) -> Mapping[str, Field]:
+        """Field name -> field."""
         return {field.name: field for field in self.fields}
 
     @cached_property
     def register(self) -> Mapping[int, Register]:
+        """Address -> register."""
         return {register.address: register for register in self.registers}
 
     @cached_property
     def fields_at(self) -> Mapping[int, list[Field]]:
+        """Address -> the fields that have bits in that register."""
         found: dict[int, list[Field]] = {address: [] for address in self.register}
         for field in self.fields:
             for span in field.spans:
@@ -161,52 +172,53 @@ class Declaration:
 
     @cached_property
     def enable_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the registers that hold enable bits. Plug-ins use it."""
+        """Address -> mask, for the registers that hold enable bits. It exists for plug-ins."""
         return self._masks(Role.ENABLE)
 
     @cached_property
     def fault_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the registers that a read may clear."""
+        """Address -> mask of the fault bits. A read of these registers may clear the bits."""
         return self._masks(Role.FAULT)
 
     @cached_property
     def steady_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that two reads in a row must agree on."""
+        """Address -> mask of the bits that must be equal in two consecutive reads."""
         return {r.address: 0xFF & ~r.ignored & ~self.fault_bits.get(r.address, 0) for r in self.registers}
 
     @cached_property
     def fixed_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that cannot vary: reserved ones, and an ID."""
+        """Address -> mask of the bits that never change: reserved bits and the device ID."""
         ids = self._masks(Role.ID)
         return {r.address: r.reserved | ids.get(r.address, 0) for r in self.registers}
 
     @cached_property
     def kept_bits(self) -> Mapping[int, int]:
-        """Address -> mask, for the bits that a write carries: the settings, and whatever no field declares."""
+        """Address -> mask of the bits that a write must preserve: the settings, and bits that no field declares."""
         return {address: self.steady_bits[address] & ~self.fixed_bits[address] for address in self.writable}
 
     @cached_property
     def harmless_registers(self) -> Sequence[int]:
-        """Those that a read does not change."""
+        """The addresses of the registers that a read does not change."""
         return [address for address in self.register if address not in self.fault_bits]
 
     def has_its_fixed_bits(self, address: int, byte: int) -> bool:
-        """Whether the reserved bits or the ID are the datasheet's, or those that the profile accepts."""
+        """Return whether the reserved bits and ID in `byte` match the datasheet or the profile's `differs`."""
         mask = self.fixed_bits[address]
         if not (byte ^ self.register[address].reset) & mask:
             return True
         return not (byte ^ self.datasheet.register[address].reset) & mask
 
     def is_possible(self, address: int, byte: int) -> bool:
-        """False for a byte that this chip is not known to send."""
-        if byte == 0xFF:  # what nobody sends. A reserved code in it settles that it did not come from the chip
+        """Return whether this chip could have sent `byte` from the register at `address`."""
+        # An empty address reads 0xFF. If 0xFF would be a reserved code, the byte did not come from the chip.
+        if byte == 0xFF:
             for field in self.fields_at[address]:
                 if isinstance(field.scale, Choices) and field.extract(lambda at: 0xFF) not in field.scale.table:
                     return False
         return self.has_its_fixed_bits(address, byte)
 
     def brightest_code(self, field: Field) -> int:
-        """What an unknown field counts as."""
+        """Return the code to assume while a field's value is unknown. It is the code that gives the most light."""
         if field.role is Role.ENABLE:
             return field.switch_code(True)
         if field.brightest is not None:
@@ -215,14 +227,15 @@ class Declaration:
 
     @cached_property
     def enable(self) -> Field | None:
-        """The bit that switches the whole chip."""
+        """The field that enables the whole chip, if there is one."""
         return next((f for f in self.fields if f.role is Role.ENABLE and f.channel is None), None)
 
     @cached_property
     def identity(self) -> Field | None:
+        """The device ID field, if there is one."""
         return next((f for f in self.fields if f.role is Role.ID), None)
 
     def reset_code(self, field: Field) -> int:
-        """The code in force after a reset, which is not always the one that reads back."""
+        """Return the code that is in effect after a reset. It can differ from the code that reads back."""
         code = field.extract(lambda address: self.register[address].reset)
         return next((real for real, seen in field.reads_back.items() if seen == code), code)

@@ -1,4 +1,4 @@
-"""What benchtui assumes of a chip, and the ways in which a real one has been found to differ."""
+"""The assumptions that benchtui makes about a chip, and the ways in which a real chip can differ from them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Check(StrEnum):
-    """One line of `confirm`. A profile's `differs` names it in the same words."""
+    """A check that the `confirm` command makes. A profile's `differs` section uses the same names."""
 
     RESET_VALUES = "reset_values"
     RESERVED_BITS = "reserved_bits"
@@ -22,21 +22,23 @@ class Check(StrEnum):
 
 
 class Assumption(NamedTuple):
-    """Something on which the datasheet is silent."""
+    """An assumption about behaviour that the datasheet does not specify."""
 
     text: str
     check: Check | None = None
-    """None if the bus cannot show it."""
+    """The check that tests the assumption. None if it cannot be tested over the bus."""
     with_open_string: tuple[Mapping[str, str], ...] = ()
-    """Settings to write in turn while the first string is open. After the last, the fault must show again in time.
+    """Groups of settings to write in order while the first string is open.
 
-    "{n}" in a name stands for that string's channel.
+    After the last group, the fault must be reported again within its detection time. "{n}" in a name stands for the
+    channel of the open string.
     """
     needs: str = "a scope"
-    """What can show it, where the bus cannot."""
+    """The equipment that is needed to test the assumption, if it cannot be tested over the bus."""
 
 
 def about_en(pin: str, wake: str, low: str = "low") -> tuple[Assumption, ...]:
+    """Return the three usual assumptions about an enable pin. The arguments are inserted in their texts."""
     return (
         Assumption(f"With {pin} {low} the chip does not answer.", Check.SILENT_WITH_EN_LOW),
         Assumption(f"With {pin} {low} it loses its registers.", Check.EN_LOW_RESETS),
@@ -46,10 +48,10 @@ def about_en(pin: str, wake: str, low: str = "low") -> tuple[Assumption, ...]:
 
 @dataclass(frozen=True)
 class Differences:
-    """A profile's `differs`."""
+    """The ways in which a real chip differs from its datasheet, from the profile's `differs` section."""
 
     resets: Mapping[int, int] = field(default_factory=dict)
-    """What a register reads after a reset, with its reserved bits or its ID."""
+    """Address -> the byte that the register reads after a reset, including any reserved bits or ID."""
     wake_s: float | None = None
     accepted: frozenset[Check] = frozenset()
-    """The other checks that it is known to fail."""
+    """The other checks that this chip is known to fail."""

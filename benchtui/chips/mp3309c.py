@@ -37,6 +37,8 @@ FIELDS = (
 
 
 class Mp3309c(Chip):
+    """The MP3309C. One pin, EN/PWML, is both the enable input and the PWM dimming input."""
+
     name = "MP3309C"
     summary = "boost with one string, 32 current levels and PWM dimming"
     channels = 1

@@ -7,7 +7,7 @@ from benchtui.chips.declaration import Dimming
 from benchtui.chips.differences import Assumption
 from benchtui.chips.pin_driver import PinDriver
 
-# Table 1: up to this frequency, this least duty in percent.
+# Table 1, as pairs of the highest frequency in hertz and the minimum duty in percent.
 LEAST_DUTY = (
     *((200, 0.16), (500, 0.40), (1e3, 0.80), (2e3, 1.60), (5e3, 4.0)),
     *((10e3, 8.0), (20e3, 16.0), (22e3, 18.0), (25e3, 20.0), (30e3, 24.0)),
@@ -19,6 +19,8 @@ def _least_duty(frequency: float, context: Context) -> float:
 
 
 class Mp3388s(PinDriver):
+    """The MP3388S, which has no bus and four methods of dimming."""
+
     name = "MP3388S"
     summary = "boost with 8 strings, pins only"
     channels = 8

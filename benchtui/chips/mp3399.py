@@ -8,6 +8,8 @@ from benchtui.chips.pin_driver import PinDriver
 
 
 class Mp3399(PinDriver):
+    """The MP3399, which has no bus. Several can share one boost in a cascade."""
+
     name = "MP3399"
     summary = "boost controller with 12 strings, pins only"
     channels = 12

@@ -1,6 +1,6 @@
 """MPQ3326B: sixteen current sinks. Datasheet revision 1.0.
 
-The registers follow its I2C Register Map. The tables for single registers have slips at 0x03, 0x0B,
+The registers follow the datasheet's I2C Register Map. Its tables of individual registers have errors at 0x03, 0x0B,
 0x1B, 0x24 and 0x32.
 """
 
@@ -29,11 +29,12 @@ REFRESH = Ramp("Hz", lambda code, c: 127500 / code * PWM_HZ[c.code("FPWM")] / 25
 
 
 def _base(channel: int) -> int:
+    """Return the address of the first of a channel's three registers."""
     return 0x0A + 3 * (channel - 1)
 
 
 def _bit_of(pair: int, channel: int) -> Bits:
-    """Channels 9 to 16 are at the lower address of each pair."""
+    """Return a channel's bit in the register pair that starts at `pair`. Channels 9 to 16 are at the lower address."""
     return bit(pair if channel > 8 else pair + 1, (channel - 1) % 8)
 
 
@@ -92,21 +93,28 @@ FIELDS = (
 
 
 def rail(circuit: Circuit) -> float:
+    """Return the voltage of the LED anode rail."""
     return circuit.parts["v_led"] if "v_led" in circuit.parts else circuit.part("vin")
 
 
 def pin_voltage(circuit: Circuit, amps: float) -> float:
+    """Return the voltage on the LED pin of a healthy string that carries `amps`."""
     return rail(circuit) - circuit.string_voltage() - amps * circuit.parts.get("r_series", 0.0)
 
 
 def _shows_short(circuit: Circuit, amps: float, threshold: float, leds: int) -> bool:
-    """Whether a sound string stays below the threshold, and one with that many LEDs shorted passes it."""
+    """Return whether `threshold` separates a healthy string from a string with `leds` LEDs shorted.
+
+    With `leds` 0, check only that a healthy string stays below the threshold.
+    """
     healthy = pin_voltage(circuit, amps)
     shorted = healthy + leds * (circuit.vf or 0)
     return healthy < threshold * (1 - SHORT_TOLERANCE) and (not leds or shorted > threshold * (1 + SHORT_TOLERANCE))
 
 
 class Mpq3326b(Chip):
+    """The MPQ3326B, which sets the current and duty of each channel over I2C."""
+
     name = "MPQ3326B"
     summary = "16 current sinks, each with 12-bit PWM and 6-bit analog dimming"
     channels = 16
@@ -195,10 +203,10 @@ class Mpq3326b(Chip):
         return 2 * DETECT_S * 4095 / max(1, context.code(f"PWM{channel}"))
 
     def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
-        """It powers up with every channel lit and STH at 3 V, whatever is fitted."""
+        """The chip powers up with every channel lit and STH at 3 V, so it can report faults on a healthy board."""
         if fault.channel is None:
             return False
-        if not fresh:  # with slow polling, the set-up can come between a reset and the first read of the bit
+        if not fresh:  # With slow polling, the chip can be configured after a reset but before the bit is first read.
             return fault.channel not in live.circuit.fitted and not live.code(f"CH{fault.channel}EN")
         if fault.channel not in live.circuit.fitted or not profile.code(f"CH{fault.channel}EN"):
             return True
@@ -227,9 +235,10 @@ class Mpq3326b(Chip):
         return [Trial(f"channel {n}", common | settings, dwell_s, n, caveat) for n, settings in lit.items()]
 
     def _trial_point(self, context: Context, levels: range) -> tuple[int, int, str]:
-        """The dimmest level, and an STH, at which a sound string passes and a shorted one does not.
+        """Choose the lowest level, and an STH code, that separate a healthy string from a shorted string.
 
-        A series resistor drops less at a low current, which lifts the LED pin.
+        Returns the level, the STH code and any caveat. The level matters because a series resistor drops less voltage
+        at a low current, which raises the LED pin voltage.
         """
         circuit, own = context.circuit, context.code("STH")
         try:
@@ -241,7 +250,7 @@ class Mpq3326b(Chip):
                             return level, code, "" if leds else "No STH can tell a shorted string from a good one."
         except MissingPart:
             pass
-        # With no more to go by, take the operating point, at which the board is meant to show no fault.
+        # Fall back to the operating point, because the board is designed to show no fault there.
         in_use = min(max(context.code(f"ICH{n}") for n in circuit.fitted), levels[-1])
         level = max(levels[0], in_use) if circuit.parts.get("r_series") else levels[0]
         volts = circuit.parts.get("v_led", circuit.parts.get("vin", math.inf))

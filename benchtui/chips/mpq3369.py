@@ -56,18 +56,25 @@ FIELDS = (
 
 
 def band(ohms: float, bands: Mapping[str, tuple[float, float]]) -> str | None:
+    """Return the name of the voltage band that a strap resistor selects, or None if it is outside every band."""
     return next((name for name, (low, high) in bands.items() if low <= ohms * STRAP_AMPS <= high), None)
 
 
 def _least_duty(frequency: float, context: Context) -> float:
-    """200:1 in analog mode. Chopping reaches 15000:1 at 200 Hz, which is a pulse of 333 ns."""
+    """Return the minimum duty on DIM.
+
+    Analog mode dims to 200:1. Chopping reaches 15000:1 at 200 Hz, which is a pulse of 333 ns.
+    """
     mode, shortest_s = CHIP.in_force(context, "MODE"), 1 / (15000 * 200)
-    if mode == "mix":  # the chip chops at its own frequency, and stretches the duty by its transfer point
+    # In mix mode the chip chops at its own frequency, with a duty of DIM's duty divided by the transfer point.
+    if mode == "mix":
         frequency = max(frequency, CHIP.number(context, "MIXFR") * CHIP.number(context, "MIXTP") / 100)
     return 1 / 200 if mode == "analog" else frequency * shortest_s
 
 
 class Mpq3369(Chip):
+    """The MPQ3369. Strap resistors can override several of its fields."""
+
     name = "MPQ3369"
     summary = "boost with 6 strings, dimmed by the duty on DIM"
     channels = 6
@@ -132,7 +139,8 @@ class Mpq3369(Chip):
         ),
     }
     rearm_s = 10e-3
-    hidden_by_restart = ("short_to_ground",)  # "Unused LED Channel Setting": the pin then passes for unused
+    # "Unused LED Channel Setting": the chip treats a pin that is grounded at start-up as unused.
+    hidden_by_restart = ("short_to_ground",)
     pin_shows_latch = True
     harmless_field = "FSPR"
     wake_s = 20e-3
@@ -169,13 +177,14 @@ class Mpq3369(Chip):
         return None
 
     def in_force(self, context: Context, name: str) -> float | str | None:
-        """A field's value, or its strap's. None if that is reserved or undefined."""
+        """Return a field's effective value, which a strap overrides. Return None if it is reserved or undefined."""
         field = self.field[name]
         if strap := self.strap(context.circuit, field):
             return strap.value
         return field.scale.table.get(context.code(name)) if isinstance(field.scale, Choices) else None
 
     def number(self, context: Context, name: str) -> float:
+        """Return a field's effective value as a number, or 0 if it is reserved or undefined."""
         return float(self.in_force(context, name) or 0)
 
     def light(self, context: Context, channel: int) -> Light | None:
@@ -201,7 +210,8 @@ class Mpq3369(Chip):
         return self.rearm_s + 7.7e-3 / (light.duty if light and light.lit else 1)  # "Short String Protection"
 
     def is_power_up_bit(self, fault: Field, live: Context, profile: Context, fresh: bool) -> bool:
-        # Drivers for the sister MPQ3367 expect the open-LED bit at power-on. It is that, if nothing was lit yet.
+        # Drivers for the related MPQ3367 expect the open-LED bit to be set at power-on. Treat the bit as a power-up bit
+        # only if the chip is not yet configured and DIM is at 0.
         return fault.fault == "open" and fresh and live.dim == 0
 
     def trials(self, context: Context) -> list[Trial]:
@@ -214,7 +224,8 @@ class Mpq3369(Chip):
         level = min(0.1, circuit.brightness_limit or 1)
         if circuit.current_limit is not None:
             level = min(level, circuit.current_limit / self.full_scale(circuit))
-        # The chip cannot light one string alone, so add them one by one: the first to fail is the bad one.
+        # The chip cannot light one string alone, so add strings one at a time. The first step that fails identifies the
+        # faulty string.
         common = {"MODE": "analog", "brightness": spell(level * 99.9, "%"), "power": "on"}
         return [
             Trial(f"strings up to {n}", {**common, "CH": f"{n}ch"}, 1.5 * 7.7e-3 / max(level, 0.005) + 0.05)

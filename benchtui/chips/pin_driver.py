@@ -1,4 +1,4 @@
-"""What the MP3399 and the MP3388S have in common: no bus, a fixed amplitude and a gate-drive VFAULT."""
+"""The behaviour that the MP3399 and the MP3388S share."""
 
 from benchtui.chips.chip import Chip, Light, Trial
 from benchtui.chips.circuit import Circuit, Context
@@ -9,6 +9,8 @@ DIM_FARAD_HZ = 3.5e-6
 
 
 class PinDriver(Chip, FormerPinDriverMethods):
+    """A driver that has no bus, a fixed current amplitude, and a VFAULT pin that is a gate drive."""
+
     iset_volts: float
     oscillator_methods: tuple[str, ...]
     """The dimming methods in which c_dim, not the pin, sets the chopping frequency."""

@@ -1,4 +1,4 @@
-"""The vocabulary of a register map: registers, fields, and what a field's codes mean."""
+"""The types that describe a register map: registers, fields, and the meanings of a field's codes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +10,16 @@ from benchtui.chips.circuit import Context
 
 
 class Register(NamedTuple):
+    """An 8-bit register. `reset` is the byte that it reads after a reset."""
+
     address: int
     name: str
     reset: int
     reserved: int = 0
-    """Bits that always read as they do in `reset`. A chip on which they do not is only watched and darkened."""
+    """Bits that always read as they do in `reset`.
+
+    If they differ on a real chip, benchtui only monitors that chip and darkens its LEDs.
+    """
     ignored: int = 0
     """Bits that the datasheet marks "don't care". Any other bit that no field declares is written back as read."""
 
@@ -42,7 +47,7 @@ def bit(address: int, number: int) -> Bits:
 
 @dataclass(frozen=True)
 class Choices:
-    """Codes that pick from a list. A code that is left out is reserved."""
+    """A scale on which each code selects a value from a table. Codes that are not in the table are reserved."""
 
     unit: str
     table: Mapping[int, float | str]
@@ -50,14 +55,14 @@ class Choices:
 
 @dataclass(frozen=True)
 class Ramp:
-    """Codes along a scale: a value goes to the nearest one."""
+    """A scale on which a function gives each code's value. A requested value is rounded to the nearest code."""
 
     unit: str
     value: Callable[[int, Context], float]
     zero: str = ""
-    """A word for code 0, where it is not on the scale."""
+    """The word for code 0, if code 0 is not on the scale."""
     computed: bool = False
-    """The value rests on a part in the profile."""
+    """True if the value is computed from a part in the profile."""
     example: str = ""
 
 
@@ -66,7 +71,7 @@ FLAG = Choices("", {0: "ok", 1: "fault"})
 
 
 class Role(Enum):
-    """What a field does to the light, which fixes where its write goes in a sequence."""
+    """A field's effect on the LEDs. The role determines the order in which fields are written."""
 
     CONFIG = auto()
     LEVEL = auto()
@@ -77,6 +82,8 @@ class Role(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """A named group of bits in one register, or in two if it has a `latch`."""
+
     name: str
     bits: Bits
     scale: Choices | Ramp
@@ -87,24 +94,25 @@ class Field:
     channel: int | None = None
     fault: str = ""
     msb_last: bool = False
-    """The most significant bit is at the lowest position."""
+    """True if the most significant bit is at the lowest bit position."""
     while_disabled: bool = False
     pause_s: float = 0.0
-    """Bus silence needed after a write."""
+    """How long the bus must stay idle after a write."""
     reads_back: Mapping[int, int] = field(default_factory=dict)
-    """Codes that read back as another code."""
+    """Code written -> code read, for the codes that read back as a different code."""
     refused: Mapping[int, str] = field(default_factory=dict)
-    """Codes that have a meaning but must not be written, and why."""
+    """Code -> reason, for the codes that are defined but must not be written."""
     active_low: bool = False
-    """For an enable: code 0 switches the light on."""
+    """For an enable field: True if code 0 switches the LEDs on."""
     protective: bool = False
-    """It guards the boost, so the profile's value must be in force before the boost starts."""
+    """True if the field protects the boost. The profile's value must be in effect before the boost starts."""
     brightest: int | None = None
-    """For a configuration that bears on the light: the code to assume while it is unknown."""
+    """For a configuration field that affects the light: the code to assume while its value is unknown."""
     cleared_by_write: bool = False
-    """For a fault: the bit stays set until a 1 is written to it."""
+    """For a fault field: True if the bit stays set until a 1 is written to it."""
 
     def switch_code(self, on: bool) -> int:
+        """Return the code that switches this enable field on or off."""
         return int(on != self.active_low)
 
     def is_on(self, code: int) -> bool:
@@ -112,7 +120,7 @@ class Field:
 
     @cached_property
     def spans(self) -> tuple[Bits, ...]:
-        """In write order, least significant first."""
+        """The field's bits in each register, in write order: least significant first."""
         return (self.bits, self.latch) if self.latch else (self.bits,)
 
     @cached_property
@@ -131,6 +139,7 @@ class Field:
         return [code for code in self.scale.table if code not in self.refused]
 
     def extract(self, byte_at: Callable[[int], int]) -> int:
+        """Return the field's code. `byte_at` returns the byte in the register at a given address."""
         bits, latch = self.bits, self.latch
         code = (byte_at(bits.address) & bits.mask) >> bits.low
         if latch:
@@ -138,7 +147,7 @@ class Field:
         return self._in_wire_order(code) if self.msb_last else code
 
     def pieces(self, code: int) -> list[tuple[Bits, int]]:
-        """`code` cut into its spans, each piece shifted into place."""
+        """Split `code` into one value for each span, shifted to its position in the register."""
         code = self._in_wire_order(code)
         pieces = []
         for span in self.spans:

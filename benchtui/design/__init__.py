@@ -1,4 +1,7 @@
-"""The datasheets' equations: forwards for `check`, and backwards for `design`. One module a chip."""
+"""The datasheets' equations, one module for each chip.
+
+`check` computes figures from parts, and `design` computes parts from requirements.
+"""
 
 from benchtui.chips.chip import Chip
 from benchtui.design import mp3309c, mp3388s, mp3399, mpq3326b, mpq3369
@@ -17,7 +20,10 @@ _EQUATIONS: dict[type | None, type[Equations]] = {
 
 
 def equations_of(chip: Chip) -> Equations:
-    """A chip inherits the equations of the chip that it subclasses. With none, only its ratings are checked."""
+    """Return the equations for `chip`.
+
+    A subclass of a chip inherits that chip's equations. For a chip that has no equations, only the ratings are checked.
+    """
     for kind in type(chip).__mro__:
         if kind in _EQUATIONS:
             return _EQUATIONS[kind](chip)

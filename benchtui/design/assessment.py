@@ -1,4 +1,4 @@
-"""The result of holding a design against its datasheet."""
+"""The result of checking a design against its datasheet."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +14,8 @@ JUNCTION_OPERATING_C = 125.0
 
 
 class Finding(NamedTuple):
+    """An error or a warning about a design, and the rule that produced it."""
+
     level: Level
     device: str
     rule: str
@@ -21,6 +23,8 @@ class Finding(NamedTuple):
 
 
 class Figure(NamedTuple):
+    """A value that is computed from the design, such as the output voltage."""
+
     value: float
     unit: str
 
@@ -35,22 +39,31 @@ class Bounds(NamedTuple):
 
 @dataclass
 class Assessment:
+    """Collects the figures and findings for one device while its design is checked."""
+
     device: str
     chip: str
     figures: dict[str, Figure] = field(default_factory=dict)
     bounds: dict[str, Bounds] = field(default_factory=dict)
-    """By the figure that they are shown with. For a part's least rating, the value is the rating that it has."""
+    """Figure name -> the bounds to show beside it.
+
+    For a part's minimum rating, the value is the fitted part's rating.
+    """
     findings: list[Finding] = field(default_factory=list)
     unchecked: dict[str, str] = field(default_factory=dict)
-    """Rule -> the missing part that kept it from being applied."""
+    """Rule -> the key of the missing part that prevented the rule from being checked."""
     inherited_from: str = ""
-    """The chip whose equations were used, if it is not this one."""
+    """The name of the chip whose equations were used, if they were inherited from another chip."""
     _rule: str = ""
     _section: str = ""
 
     @contextmanager
     def rule(self, name: str, section: str) -> Iterator[None]:
-        """Findings made inside cite `section`. A missing part skips the rest of the rule."""
+        """Run the `with` block as the rule `name`.
+
+        Findings that are made in the block cite the datasheet's `section`. A missing part ends the block, and the rule
+        is recorded as unchecked.
+        """
         self._rule, self._section = name, section
         try:
             yield
@@ -58,10 +71,12 @@ class Assessment:
             self.unchecked.setdefault(name, missing.key)
 
     def figure(self, name: str, value: float, unit: str) -> float:
+        """Record a figure, and return its value."""
         self.figures[name] = Figure(value, unit)
         return value
 
     def find(self, level: Level, problem: str, remedy: str) -> None:
+        """Record a finding under the current rule."""
         message = f"{problem} ({self.chip} datasheet, {self._section}). {remedy}"
         self.findings.append(Finding(level, self.device, self._rule, message))
 
@@ -77,7 +92,10 @@ class Assessment:
         level: Level = "error",
         figure: str = "",
     ) -> bool:
-        """Whether `value` is within bounds; if not, that is a finding. They are shown beside `figure`."""
+        """Return whether `value` is within `least` to `most`, and record a finding if it is not.
+
+        If `figure` is given, the bounds are recorded to be shown beside that figure.
+        """
         if figure and (least, most) != (None, None):
             earlier = self.bounds.get(figure, Bounds(value))
             least_shown, most_shown = earlier.least if least is None else least, earlier.most if most is None else most
@@ -98,18 +116,21 @@ class Assessment:
         most: float | None = None,
         level: Level = "error",
     ) -> bool:
-        """As `limit`, for a figure that has been recorded."""
+        """Like `limit`, but check the recorded figure `name`."""
         return self.limit(what, *self.figures[name], remedy, least=least, most=most, level=level, figure=name)
 
     def supply(self, circuit: Circuit, vin: tuple[float, float]) -> None:
+        """Check that the input voltage is within the range `vin`."""
         with self.rule("input_range", "Recommended Operating Conditions"):
             self.limit("VIN", circuit.part("vin"), "V", "Change the supply.", least=vin[0], most=vin[1])
 
     def most_dissipation(self, circuit: Circuit, theta_ja: float) -> float:
+        """Record and return the maximum dissipation in watts at the board's ambient temperature."""
         ambient = circuit.parts.get("ambient", 25.0)
         return self.figure("max_dissipation", (JUNCTION_MAX_C - ambient) / theta_ja, "W")
 
     def heat(self, circuit: Circuit, theta_ja: float, watts: float) -> None:
+        """Record and check a dissipation of `watts`, and the junction temperature that results."""
         remedy = "Lower the current or the ambient temperature, or whatever voltage is more than is needed."
         junction = circuit.parts.get("ambient", 25.0) + watts * theta_ja
         self.figure("dissipation", watts, "W")

@@ -1,4 +1,4 @@
-"""What is checked of every chip, and what a chip's own module adds to."""
+"""The design checks that apply to every chip. Each chip's module adds its own."""
 
 import math
 
@@ -10,7 +10,7 @@ from benchtui.errors import UsageError
 
 
 class Equations:
-    """Holds a design against the ratings that its chip declares. A subclass adds one datasheet's own equations."""
+    """Checks a design against the ratings that its chip declares. A subclass adds the equations of one datasheet."""
 
     written_for: type[Chip] | None = None
     current_section = "Setting the LED Current"
@@ -21,15 +21,19 @@ class Equations:
 
     @property
     def set_volts(self) -> float:
-        """The full-scale current times the resistor that sets it."""
+        """The product of the full-scale current and the resistor that sets it."""
         return self.chip.full_scale(Circuit({self.chip.current_part: 1.0}))
 
     def current_resistor(self, wanted: Requirements) -> float:
-        """The nearest standard value, which keeps the current within the chip's range if the wanted one is."""
+        """Return the standard resistor value that comes nearest to the wanted current.
+
+        If the wanted current is within the chip's range, so is the resulting current.
+        """
         most_ohms = self.set_volts / self.least_current if self.least_current else math.inf
         return nearest(self.set_volts / wanted.current, self.set_volts / self.chip.max_current, most_ohms)
 
     def assess(self, context: Context, out: Assessment) -> None:
+        """Check the design, and record its figures and findings in `out`."""
         circuit, chip = context.circuit, self.chip
         if self.written_for is None:
             self._say_what_is_missing(out)
@@ -55,11 +59,15 @@ class Equations:
         out.findings.append(Finding("warning", out.device, "equations", message))
 
     def design(self, wanted: Requirements) -> Design:
+        """Return parts and settings that meet the requirements."""
         raise UsageError(f"There are no design equations for the {self.chip.name}. Start from 'benchtui init'.")
 
 
 def assess_short_detection(circuit: Circuit, out: Assessment, pin_v: float, threshold_v: float, remedy: str) -> None:
-    """How many LEDs of one string must be shorted to lift its pin, from `pin_v`, past the highest threshold."""
+    """Record how many LEDs in a string must be shorted for the chip to report a short, or warn if it never will.
+
+    `pin_v` is the LED pin voltage of a healthy string. `threshold_v` is the short threshold at its maximum.
+    """
     circuit.string_voltage()  # raises if the LEDs are not described
     count = max(1, math.floor((threshold_v - pin_v) / (circuit.vf or 1)) + 1)
     if count <= (circuit.series or 0):

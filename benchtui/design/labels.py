@@ -1,10 +1,12 @@
-"""What a person calls each figure and each part. The keys are those of the JSON and of a profile."""
+"""The labels that are shown for figures and parts. The keys are the names used in JSON output and in profiles."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class Group(StrEnum):
+    """The heading under which a figure is shown."""
+
     LEDS = "LEDs"
     BOOST = "Boost"
     PROTECTION = "Protection"
@@ -12,10 +14,12 @@ class Group(StrEnum):
 
 
 class Label(NamedTuple):
+    """The group and the label of a figure."""
+
     group: Group
     text: str
     part: str = ""
-    """For a figure that is a limit on a part: what that part is called."""
+    """For a figure that is a limit on a part: the label of that part."""
 
 
 _PARTS = {
@@ -44,7 +48,7 @@ QUANTITIES = {
     "input_current": "Input current",
     "input_voltage": "Input voltage",
 }
-"""What an instrument can measure."""
+"""The quantities that an instrument can measure, with their labels."""
 _OTHER_KEYS = {
     "leds.series": "LEDs in series",
     "leds.vf": "LED Vf",
@@ -54,7 +58,9 @@ _OTHER_KEYS = {
 
 
 def part_label(key: str) -> str:
-    """For "r_iset", "parts.r_iset" or "leds.vf". Most parts go by their name on a schematic."""
+    """Return the label for a key such as "r_iset", "parts.r_iset" or "leds.vf". Most parts are labelled as on a
+    schematic.
+    """
     name = key.removeprefix("parts.")
     return _OTHER_KEYS.get(key) or _PARTS.get(name, name.upper())
 
@@ -98,9 +104,9 @@ FIGURES = {
     "mosfet_switching_loss": Label(Group.HEAT, "MOSFET switching loss"),
     "gate_drive_loss": Label(Group.HEAT, "Gate drive loss"),
 }
-"""In the order in which they are shown."""
+"""Figure name -> label, in display order."""
 
 
 def figure_label(key: str) -> Label:
-    """A new chip's own figure is shown too, by its key."""
+    """Return the label of a figure. A figure that is not in FIGURES, such as a new chip's, is labelled by its key."""
     return FIGURES.get(key) or Label(Group.LEDS, key.replace("_", " ").capitalize())

@@ -16,6 +16,8 @@ BST_VOLTS = 6.0
 
 
 class Mp3309cEquations(Equations):
+    """Checks and designs an MP3309C circuit, with a synchronous rectifier or an external diode."""
+
     written_for = Mp3309c
     chip: Mp3309c
 

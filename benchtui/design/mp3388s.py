@@ -13,6 +13,8 @@ PIN_MAX_V = 55.0
 
 
 class Mp3388sEquations(PinDriverEquations):
+    """Checks and designs an MP3388S circuit."""
+
     written_for = Mp3388s
     current_section = "Electrical Characteristics, maximum LED current"
     regulator_from_v, highest_short_v = 5.5, 5.9

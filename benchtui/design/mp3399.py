@@ -20,11 +20,13 @@ def _ovp(circuit: Circuit) -> Spread:
 
 
 def _highest_output(circuit: Circuit, boost: Boost) -> float:
-    """One open string drives the output to the OVP point."""
+    """Return the highest output voltage. One open string drives the output to the OVP threshold."""
     return max(boost.vout, _ovp(circuit).most) if "r_ovp_top" in circuit.parts else boost.vout
 
 
 class Mp3399Equations(PinDriverEquations):
+    """Checks and designs an MP3399 circuit, including its external MOSFETs and any cascade."""
+
     written_for = Mp3399
     current_section, least_current = "Recommended Operating Conditions", 0.01
     regulator_from_v, highest_short_v, dimming_hz = 6.5, 6.8, (100.0, 2e3)
@@ -41,7 +43,8 @@ class Mp3399Equations(PinDriverEquations):
             if circuit.follows and circuit.dimming != "pwm":
                 problem = "Cascaded chips dim in step only with direct PWM"
                 out.find("warning", problem, f"Use dimming: pwm on {circuit.follows}.")
-            if circuit.cascade_string_v:  # the longest string sets the output, and the others' pins take the rest
+            # The longest string sets the output voltage. The LED pins of shorter strings drop the difference.
+            if circuit.cascade_string_v:
                 remedy = "These strings will be switched off as shorted: make those of a cascade alike."
                 out.limit(
                     "The LED pin voltage", boost.vout - circuit.string_voltage(), "V", remedy, most=LOWEST_SHORT_V

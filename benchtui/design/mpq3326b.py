@@ -23,11 +23,11 @@ from benchtui.units import show
 
 PIN_VOLTAGE = "The LED pin voltage"
 VF_SPREAD = 0.05
-"""How far a string's voltage is taken to stray, with its LEDs' bin and temperature."""
+"""The assumed variation of a string's voltage with LED bin and temperature, as a fraction."""
 
 
 def _least_headroom(amps: float) -> float:
-    """Worst case: 300 mV at 50 mA, 480 mV at 80 mA."""
+    """Return the worst-case headroom of a current sink: 300 mV at 50 mA, 480 mV at 80 mA."""
     return max(0.3, 6 * amps)
 
 
@@ -36,6 +36,8 @@ def _advised_headroom(amps: float, string_v: float) -> float:
 
 
 class Mpq3326bEquations(Equations):
+    """Checks and designs an MPQ3326B circuit."""
+
     written_for = Mpq3326b
     chip: Mpq3326b
 
@@ -52,7 +54,7 @@ class Mpq3326bEquations(Equations):
             if "r_addr" in circuit.parts:
                 ratio = out.figure("address_ratio", circuit.part("r_addr") / circuit.part("r_iset"), "")
                 boundary = (int(ratio * 10) + 0.5) / 10
-                # Two 1 % resistors, and as much again for the chip.
+                # Allow for two 1 % resistors, and as much again for the chip's own tolerance.
                 if abs(ratio - boundary) < max(0.01, 0.03 * boundary):
                     best = nearest(max(1.0, min(9, round(ratio * 10)) / 10 * circuit.part("r_iset")))
                     problem = f"r_addr / r_iset is {ratio:.3f}, close to the boundary at {boundary:.2f}"
@@ -77,7 +79,7 @@ class Mpq3326bEquations(Equations):
                 out.find("warning", f"The chip powers up lit at 100 %, above limits.brightness, {limit}", remedy)
 
     def _assess_pins(self, context: Context, out: Assessment) -> None:
-        """Only the channels that can light count."""
+        """Check the LED pin voltages. Only the channels that can light with the present settings are considered."""
         circuit, code = context.circuit, context.code
         levels = [code(f"ICH{n}") for n in circuit.fitted if code(f"CH{n}EN") and code(f"ICH{n}") and code(f"PWM{n}")]
         threshold = out.figure("short_threshold", SHORT_VOLTS[code("STH")], "V")
@@ -128,7 +130,8 @@ class Mpq3326bEquations(Equations):
     def design(self, wanted: Requirements) -> Design:
         r_iset = self.current_resistor(wanted)
         string_v, lowest = wanted.series * wanted.vf, min(SHORT_VOLTS.values())
-        # Enough to regulate, and for one shorted LED to pass the lowest threshold.
+        # The pin voltage must be high enough for the sink to regulate, and for one shorted LED to raise it above the
+        # lowest short threshold.
         pin_v = max(
             _advised_headroom(self.set_volts / r_iset, string_v), lowest * (1 + SHORT_TOLERANCE) - wanted.vf + 0.05
         )

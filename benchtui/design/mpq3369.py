@@ -15,11 +15,13 @@ OVP_REFERENCE = Spread(1.9, 2.0, 2.1)
 
 
 def _headroom(amps: float) -> float:
-    """350 mV at 20 mA, 850 mV at 100 mA."""
+    """Return the regulated LED pin voltage: 350 mV at 20 mA, 850 mV at 100 mA."""
     return 0.35 + max(0.0, amps - 0.02) * 6.25
 
 
 class Mpq3369Equations(Equations):
+    """Checks and designs an MPQ3369 circuit, including its strap resistors."""
+
     written_for = Mpq3369
     chip: Mpq3369
     current_section = "LED Current Setting"

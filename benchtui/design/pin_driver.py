@@ -13,12 +13,14 @@ OVP_REFERENCE = Spread(1.17, 1.23, 1.3)
 
 
 class PinDriverEquations(Equations):
+    """The checks of the supply, the dimming oscillator and the wiring that both pin-only chips need."""
+
     chip: PinDriver
     regulator_from_v: float
-    """The least VIN from which the chip makes its own VCC."""
+    """The minimum VIN from which the chip's regulator can supply VCC."""
     highest_short_v: float
     dimming_hz: tuple[float, float] | None = None
-    """What the datasheet advises for the chip's own dimming oscillator."""
+    """The frequency range that the datasheet advises for the chip's own dimming oscillator."""
 
     def assess(self, context: Context, out: Assessment) -> None:
         super().assess(context, out)
@@ -64,4 +66,5 @@ class PinDriverEquations(Equations):
                 out.find("warning", problem, "Fit the resistor, or change dimming.")
 
     def vcc_option(self, wanted: Requirements) -> dict[str, str]:
+        """Return the option that ties VCC to VIN, if VIN is too low for the chip's regulator."""
         return {"vcc": "vin"} if wanted.vin < self.regulator_from_v else {}

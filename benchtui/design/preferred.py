@@ -1,4 +1,4 @@
-"""Designing backwards: what is wished for, and the standard values that come nearest."""
+"""The inputs and outputs of `design`, and rounding to the standard E-series values."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ E96 = tuple(round(100 * 10 ** (step / 96)) for step in range(96))
 
 @dataclass(frozen=True)
 class Requirements:
+    """What the user asks `design` for. `current` is the current in each string."""
+
     vin: float
     strings: int
     series: int
@@ -24,18 +26,21 @@ class Requirements:
 
 @dataclass
 class Design:
+    """The parts, options and settings that `design` proposes."""
+
     parts: dict[str, float]
     options: dict[str, str] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
 
 
 def _around(value: float, series: Sequence[int]) -> list[float]:
+    """Return the values of `series` in the decade of `value` and in the decades on either side."""
     decade = math.floor(math.log10(value)) - 2
     return [float(f"{step}e{decade + shift}") for shift in (-1, 0, 1) for step in series]
 
 
 def nearest(value: float, low: float = 0.0, high: float = math.inf) -> float:
-    """The nearest E96 value; if `value` is within `low` to `high`, so is the result."""
+    """Return the nearest E96 value. If `value` is within `low` to `high`, so is the result."""
     options = _around(value, E96)
     if low * (1 - 1e-9) <= value <= high * (1 + 1e-9):
         options = [option for option in options if low * (1 - 1e-9) <= option <= high * (1 + 1e-9)]
@@ -43,8 +48,10 @@ def nearest(value: float, low: float = 0.0, high: float = math.inf) -> float:
 
 
 def at_least(value: float, series: Sequence[int] = E96) -> float:
+    """Round `value` up to a standard value."""
     return min(option for option in _around(value, series) if option >= value * (1 - 1e-9))
 
 
 def at_most(value: float, series: Sequence[int] = E96) -> float:
+    """Round `value` down to a standard value."""
     return max(option for option in _around(value, series) if option <= value * (1 + 1e-9))
