@@ -1,1 +1,1 @@
-"""Other tools' text: register dumps and captures in, scripts and C tables out."""
+"""Import of other tools' register dumps and bus captures, and export of shell scripts and C tables."""

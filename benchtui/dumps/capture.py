@@ -1,4 +1,4 @@
-"""A logic analyser's I2C packets, whichever tool decoded them, as what each register was given or gave."""
+"""Converts the I2C packets in a logic analyser's capture, from any tool, into register reads and writes."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -9,15 +9,15 @@ LONGEST_PACKET = 256
 
 @dataclass
 class Packet:
-    """From one START to the next START or STOP."""
+    """The bus traffic from one START to the next START or STOP. `line` is its line number in the file."""
 
     line: int
     address: int
-    """As the tool prints it: in 7 bits, or in 8."""
+    """The address as the tool prints it, in 7-bit or 8-bit form."""
     reading: bool
     answered: bool = True
     data: list[int] = field(default_factory=list)
-    """Without any written byte that was not acknowledged, or what follows one."""
+    """The data bytes. A written byte that was not acknowledged is left out, and so are the bytes after it."""
     refused: bool = False
     damaged: bool = False
 
@@ -28,19 +28,24 @@ class Packet:
 
 
 class Access(NamedTuple):
+    """A read or write of one byte in a capture. `address` is in 7-bit form."""
+
     line: int
     address: int
     register: int | None
-    """None for a read from wherever the chip's pointer stood."""
+    """None for a read at an unknown position of the chip's register pointer."""
     byte: int | None
-    """None where nobody answered."""
+    """None if no chip acknowledged the address."""
     written: bool
     burst: bool = False
-    """It relies on the chip counting registers up by itself."""
+    """True if the access relies on the chip to increment its register pointer."""
 
 
 def uses_eight_bits(packets: Iterable[Packet], addresses: Iterable[int]) -> bool | None:
-    """Whether addresses include the read/write bit. None: they seem to, but nothing in the capture proves it."""
+    """Return whether the capture's addresses include the read/write bit.
+
+    Return None if they seem to include it, but nothing in the capture proves that.
+    """
     seen: set[tuple[int, bool]] = set()
     for packet in (each for each in packets if not each.damaged):
         if packet.address > 0x7F or (packet.reading and (packet.address - 1, False) in seen and packet.address & 1):
@@ -53,6 +58,7 @@ def uses_eight_bits(packets: Iterable[Packet], addresses: Iterable[int]) -> bool
 
 
 def accesses(packets: Iterable[Packet], eight_bits: bool) -> Iterator[Access]:
+    """Yield the register accesses in `packets`, by tracking each chip's register pointer."""
     pointers: dict[int, int | None] = {}
     for packet in packets:
         address = packet.address >> 1 if eight_bits else packet.address
@@ -62,7 +68,7 @@ def accesses(packets: Iterable[Packet], eight_bits: bool) -> Iterator[Access]:
             yield Access(packet.line, address, None, None, not packet.reading)
         elif packet.data:
             first, data = (pointers.get(address), packet.data) if packet.reading else (packet.data[0], packet.data[1:])
-            # No datasheet says where the pointer stands once a byte has been moved.
+            # No datasheet specifies the pointer's position after a data byte has been transferred.
             pointers[address] = None if data else first
             for at, byte in enumerate(data):
                 yield Access(

@@ -1,4 +1,4 @@
-"""A tuned set-up for the firmware team: a shell script or a C table, in the order that the bench itself writes."""
+"""Exports a board's settings for firmware, as a shell script or a C table, in benchtui's own write order."""
 
 import math
 import re
@@ -21,7 +21,10 @@ ORDER = "Each chip is disabled, set, then enabled. Keep this order."
 
 
 def _items(board: Board, states: Sequence[ChipState]) -> Iterator[tuple[Transfer | None, str]]:
-    """Writes with their meaning, and remarks, which have no write. Raises Unsafe for a set-up above the limits."""
+    """Yield each write with its description, and each remark with None in place of a write.
+
+    Raises Unsafe if the settings are above the limits.
+    """
     for found in states:
         device, chip = found.device, found.chip
         yield None, f"{device.name}: {device.title}"
@@ -34,7 +37,10 @@ def _items(board: Board, states: Sequence[ChipState]) -> Iterator[tuple[Transfer
 
 
 def _on_its_branch(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, str]]:
-    """A multiplexer keeps the last byte of a write, so a register write selects."""
+    """Yield the writes that select the chip's multiplexer channel, and then the chip's own set-up.
+
+    A multiplexer keeps the last byte of a write, so an ordinary register write can select a channel.
+    """
     branch = found.device.behind
     if branch:
         for address in sorted(board.multiplexers):
@@ -70,11 +76,12 @@ def _setup(board: Board, found: ChipState) -> Iterator[tuple[Transfer | None, st
 
 
 def _plain(text: str) -> str:
-    """ASCII that cannot end or continue a comment."""
+    """Return `text` as ASCII that cannot end or continue a C or shell comment."""
     return re.sub(r"[^ -~]|[\\?]|\*(?=/)|/(?=\*)", "_", printable(text).replace("µ", "u"))
 
 
 def as_i2cset(board: Board, states: Sequence[ChipState], url: str) -> str:
+    """Return a shell script of `i2cset` commands. If `url` is /dev/i2c-N, the script uses bus N by default."""
     bus = re.fullmatch(r"/dev/i2c-(\d+)(?:\?.*)?", url)
     default = f":-{bus[1]}" if bus else ":?give the number of the I2C bus"
     lines = ["#!/bin/sh", f"# {_plain(board.name)}. {ORDER}", "set -e", f"BUS=${{1{default}}}"]
@@ -91,6 +98,7 @@ def as_i2cset(board: Board, states: Sequence[ChipState], url: str) -> str:
 
 
 def as_c(board: Board, states: Sequence[ChipState]) -> str:
+    """Return C source for a table of the register writes."""
     lines = [f"/* {_plain(board.name)}. {ORDER} */", "#include <stdint.h>", ""]
     lines += ["const struct led_write { uint8_t address, reg, value; uint16_t then_wait_us; } led_setup[] = {"]
     for write, words in _items(board, states):

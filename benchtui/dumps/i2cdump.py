@@ -1,4 +1,4 @@
-"""i2c-tools' `i2cdump`, in byte and in word mode."""
+"""Reads the output of i2c-tools' `i2cdump`, in byte mode and in word mode."""
 
 import re
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ _COMMAND = re.compile(r".*\bi2cdump\b.*\s(0x[0-9a-f]{1,2}|\d{2,3})(\s+[bwsicW]p?
 
 
 def read(lines: Iterable[Line], found: Findings) -> None:
+    """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
     last_row, had_text = None, False
     for number, line in lines:
@@ -46,7 +47,10 @@ def read(lines: Iterable[Line], found: Findings) -> None:
 
 
 def _cells(body: str) -> tuple[list[str], str] | None:
-    """A row's cells, which are empty outside the range that was dumped, and its text column."""
+    """Split a row into its cells and its text column, or return None if it is malformed.
+
+    Cells outside the dumped range are empty.
+    """
     for digits, count in ((2, 16), (4, 8)):
         cell, width = re.compile(rf"[0-9a-f]{{{digits}}}|x{{{digits}}}", re.I), digits + 1
         columns = [body[at : at + width].ljust(width) for at in range(0, width * count, width)]
@@ -55,7 +59,7 @@ def _cells(body: str) -> tuple[list[str], str] | None:
         is_one_range = re.fullmatch(r"0*1+0*", "".join("1" if word else "0" for word in words))
         if in_columns and is_one_range and not rest[:2].strip():
             return words, rest[4:] if digits == 2 and not rest[:4].strip() else ""
-        # Pasted through something that squeezes spaces, a full row can still be read.
+        # A full row can still be read if copying and pasting has collapsed its spaces.
         squeezed = body.split()
         if len(list(takewhile(cell.fullmatch, squeezed))) == count:
             return squeezed[:count], ""

@@ -1,4 +1,4 @@
-"""OpenIPC's `ipctool i2cdump`. Row 0 has a blank label, and the command has the address in 8 bits."""
+"""Reads the output of OpenIPC's `ipctool i2cdump`. Row 0 has a blank label, and the command has an 8-bit address."""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ _STRAY = re.compile(r"\s*([0-9A-F]{2})\s*(\|.*)?")
 
 
 def read(lines: Iterable[Line], found: Findings) -> None:
+    """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
     following: int | None = None
     last: int | None = None

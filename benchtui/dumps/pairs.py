@@ -1,4 +1,4 @@
-"""Register bytes as people type them: REG=VALUE."""
+"""Reads register bytes that are typed as REG=VALUE."""
 
 import re
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from benchtui.errors import UsageError
 
 
 def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
+    """Parse REG=VALUE pairs into register bytes. REG is a register's name or address."""
     names = {register.name.lower(): register.address for register in chip.registers}
     found: Bytes = {}
     for pair in pairs:
@@ -25,6 +26,7 @@ def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
 
 
 def _unambiguous(text: str) -> int:
+    """Parse a whole number, but refuse digits that could be either hex or decimal."""
     if re.fullmatch(r"[0-9a-f]{2,3}", text.strip(), re.I):
         raise UsageError(f"{text} is ambiguous: it could be hex or decimal. Write it in hex, like 0x3F.")
     return units.integer(text)

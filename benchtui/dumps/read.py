@@ -1,4 +1,4 @@
-"""Recognising a dump's format unasked, and taking one chip's bytes out of it."""
+"""Detects the format of a dump or a capture, and extracts one chip's register bytes from it."""
 
 import re
 from collections import Counter
@@ -17,14 +17,16 @@ ENOUGH_SIGNS = 200
 
 
 class DumpFormat(NamedTuple):
+    """A supported file format. A register dump has `read`, and a bus capture has `packets`."""
+
     name: str
     sign: re.Pattern[str]
-    """Matches a line that is this format's."""
+    """Matches a line that is characteristic of this format."""
     read: Callable[[Iterable[Line], Findings], None] | None = None
     packets: Callable[[Iterable[Line], Findings], Iterator[Packet]] | None = None
 
 
-# A line counts for the first that it fits.
+# During detection, a line counts for the first format that it matches.
 FORMATS = (
     DumpFormat("sigrok-cli", sigrok.SIGN, packets=sigrok.packets),
     DumpFormat("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets),
@@ -38,12 +40,15 @@ FORMATS = (
 
 
 class Dump(NamedTuple):
+    """One chip's register bytes from a file, the chip's address if the file gives it, and warnings about the file."""
+
     registers: Bytes
     address: int | None
     complaints: list[str]
 
 
 def recognise(source: DumpFile) -> DumpFormat:
+    """Return the format that matches the most lines at the start of the file, or raise UsageError."""
     votes: Counter[DumpFormat] = Counter()
     with closing(source.lines()) as lines:
         for _, line in islice(lines, RECOGNISED_IN):
@@ -57,7 +62,11 @@ def recognise(source: DumpFile) -> DumpFormat:
 
 
 def read_dump(source: DumpFile, addresses: Collection[int], hear: Callable[[Access], None] | None = None) -> Dump:
-    """`addresses` are where the chip may be. `hear` is told of each of a capture's transfers to one of them."""
+    """Return the register bytes of the one chip in the file that is at one of `addresses`.
+
+    For a capture, `hear` is called with each access to those addresses. Raises UsageError if the file has bytes for no
+    such chip, or for several.
+    """
     form, found, notes = recognise(source), Findings(source.name), []
     if form.packets:
         with closing(source.lines()) as lines:

@@ -1,4 +1,4 @@
-"""Linux regmap's debugfs `registers`: one register a line, under a label as wide as the highest address."""
+"""Reads Linux regmap's debugfs file `registers`. Each line has one register, and all labels have the same width."""
 
 import re
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ _PATH = re.compile(r".*\b\d+-00([0-9a-f]{2})\b.*", re.I)
 
 
 def read(lines: Iterable[Line], found: Findings) -> None:
+    """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
     last: str | None = None
     for number, line in lines:

@@ -1,4 +1,4 @@
-"""A capture of somebody's firmware, held against the datasheet."""
+"""Checks a capture of a firmware's bus traffic against the datasheet."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,12 +12,17 @@ from benchtui.dumps.capture import Access
 
 @dataclass
 class _Remark:
+    """The first line on which a remark applies, and how often it applies."""
+
     line: int
     count: int = 0
 
 
 class Review:
-    """It keeps a few numbers for each field, so a capture of any length fits in memory."""
+    """Collects remarks about the accesses to one chip.
+
+    It keeps only a few numbers for each field, so a capture of any length fits in memory.
+    """
 
     def __init__(self, device: Device) -> None:
         self.device, self.chip = device, device.chip
@@ -28,6 +33,7 @@ class Review:
         self._texts: dict[tuple[int, int], str] = {}
 
     def describe(self, access: Access) -> str:
+        """Return one line of the decoded trace for `access`."""
         head = f"{access.line:>7}  {'write' if access.written else 'read '} 0x{access.address:02X}"
         if access.byte is None:
             return f"{head}  no answer"
@@ -41,6 +47,7 @@ class Review:
         self._remarks.setdefault(text, _Remark(line)).count += 1
 
     def hear(self, access: Access) -> None:
+        """Check the next access in the capture."""
         register, byte, line = access.register, access.byte, access.line
         if access.burst:
             self._remark(
@@ -82,6 +89,7 @@ class Review:
                 yield from self._bit_order(field, code, byte)
 
     def _bit_order(self, field: Field, code: int, byte: int) -> Iterator[str]:
+        """Yield remarks if a level seems to have been written without the bit reversal that the field needs."""
         advice = f"{field.name}'s lowest bit is bit {field.bits.high}, so a level must be bit-reversed"
         if byte & self.chip.register[field.bits.address].ignored:
             yield f"Bits below {field.name} are written, as if a level was not bit-reversed: {advice}."
@@ -93,6 +101,7 @@ class Review:
                 yield f"The light jumps about where the bytes ramp, so the level was not bit-reversed: {advice}."
 
     def remarks(self) -> list[str]:
+        """Return all remarks in line order. Call this after the last access."""
         for field, line in self._unlatched.items():
             high = f"its high byte, 0x{field.latch.address if field.latch else 0:02X}"
             self._remark(
@@ -104,4 +113,5 @@ class Review:
 
 
 def _is_ramp(levels: Sequence[int]) -> bool:
+    """Return whether the levels all rise or all fall."""
     return len({later > earlier for earlier, later in pairwise(levels)}) == 1

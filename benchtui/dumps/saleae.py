@@ -1,4 +1,4 @@
-"""Saleae Logic's exports: a row for each byte (Logic 1, and Logic 2's analyzer export), or Logic 2's table."""
+"""Reads Saleae Logic's exports: one row for each byte (Logic 1, and Logic 2's analyzer export), or Logic 2's table."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ from benchtui.dumps.capture import Packet
 from benchtui.dumps.text import Findings, Line, is_prompt
 
 _TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-"""With a decimal comma where the PC's locale has one, even between commas."""
+"""Matches a time. Some locales write a decimal comma, even in a comma-separated file."""
 _BYTE_ROW = re.compile(
     rf"({_TIME}) *[,;\t] *(\d*) *[,;\t](.+?)[,;\t](.*)[,;\t] *(Read|Write) *[,;\t] *(ACK|NAK|Missing ACK/NAK) *"
 )
@@ -25,11 +25,14 @@ _STYLES = {
 }
 PACE_ROWS = 2000
 NEW_PACKET = 1.6
-"""Within a packet, bytes follow each other at one pace. A new one takes a START and an address as well."""
+"""A gap of this many byte times starts a new packet.
+
+The bytes within a packet are evenly spaced. A new packet also needs time for a START and an address.
+"""
 
 
 class _Numbers:
-    """Numbers follow the display's setting, which is the same throughout a file."""
+    """Parses bytes in the radix that Logic was set to display. The radix is the same throughout a file."""
 
     def __init__(self) -> None:
         self._known: dict[str, int] = {}
@@ -48,6 +51,8 @@ class _Numbers:
 
 
 class _ByteRow(NamedTuple):
+    """One row of an export that has a row for each byte. `byte` is None if the address was not acknowledged."""
+
     line: int
     time: float
     packet: str
@@ -62,7 +67,7 @@ def _is_blank_or_a_title(line: str, begun: bool) -> bool:
 
 
 def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | int]:
-    """An int is the number of a damaged line."""
+    """Yield each parsed row. For a damaged line, yield its line number instead."""
     numbers, begun = _Numbers(), False
     for number, line in lines:
         try:
@@ -81,7 +86,7 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | in
 
 
 def _can_follow(before: _ByteRow, row: _ByteRow) -> bool:
-    """Whether both could be bytes of one packet."""
+    """Return whether the two rows could be consecutive bytes of one packet."""
     is_alike = (before.packet, before.address, before.reading) == (row.packet, row.address, row.reading)
     return is_alike and before.acknowledged and before.byte is not None and row.byte is not None
 
@@ -94,10 +99,11 @@ def _check_numbering(before: _ByteRow, row: _ByteRow, found: Findings) -> None:
 
 
 def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+    """Yield the packets in an export that has one row for each byte."""
     rows = _byte_rows(lines, found)
     head = list(islice(rows, PACE_ROWS))
     sound = [row for row in head if isinstance(row, _ByteRow) and row.byte is not None]
-    # Logic 2 may number every packet 0, and then only the time between two bytes tells where one ends.
+    # Logic 2 may number every packet 0. Then only the time between two bytes shows where a packet ends.
     numbered = len({row.packet for row in sound}) > 1
     pace = min((b.time - a.time for a, b in pairwise(sound) if b.time > a.time), default=0.0)
     packet, before, spoilt = None, None, False
@@ -123,7 +129,7 @@ def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
 
 
 def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
-    """A decimal comma between commas cuts a time into two cells."""
+    """Return a row's cells by column name. A time that was split at its decimal comma is joined again."""
     for at, name in enumerate(names):
         is_cut = len(cells) > len(names) and re.fullmatch(_TIME, ",".join(cells[at : at + 2]))
         if name in ("start_time", "duration") and is_cut:
@@ -132,6 +138,7 @@ def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
 
 
 def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+    """Yield the packets in an export of Logic 2's data table."""
     numbers, packet, names, delimiter = _Numbers(), None, list[str](), ","
     flags = {"true": True, "false": False}
     for number, line in lines:
@@ -154,7 +161,7 @@ def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
             elif kind not in ("start", "stop", "") and (
                 row["ack"] or row["address"] or "i2c" in row.get("name", "").lower()
             ):
-                raise ValueError(kind)  # the rows of other analyzers are none of our business
+                raise ValueError(kind)  # rows from other analyzers are ignored
         except (ValueError, KeyError, csv.Error):
             if not is_prompt(line):
                 found.complain(number)

@@ -1,4 +1,7 @@
-"""`sigrok-cli -P i2c`. Its `-A` may leave out starts, stops and acknowledges; without it, each bit has a line."""
+"""Reads the output of `sigrok-cli -P i2c`.
+
+With `-A`, starts, stops and acknowledges may be left out. Without `-A`, each bit also has a line.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -15,6 +18,7 @@ _OTHER_DECODER = re.compile(r"(\d+-\d+ )?(?!.?.?c-|i.?.?-|.?2.?-)[a-z]\w+-\d+: .
 
 
 def packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+    """Yield the packets in `lines`, and report damaged lines to `findings`."""
     packet: Packet | None = None
     just_sent, begun = "", False
     for number, line in lines:

@@ -1,4 +1,4 @@
-"""A dump's lines without what a terminal puts round them, and what every reader does with a line it cannot read."""
+"""Helpers for all dump readers: decoding a file, removing terminal codes and timestamps, and reporting bad lines."""
 
 import codecs
 import io
@@ -25,7 +25,7 @@ _WORD = re.compile(r"[A-Za-z]*[g-wyzG-WYZ][A-Za-z]{2,}|[A-Za-z]{2,}[g-wyzG-WYZ]"
 
 
 class DumpFile:
-    """A file that can be read from its start more than once."""
+    """A dump or capture file that can be read repeatedly. Its text encoding is detected from its first bytes."""
 
     def __init__(self, file: BinaryIO, name: str, progress: Callable[[float], None] = lambda share: None) -> None:
         self.file, self.name, self.progress = file, name, progress
@@ -43,7 +43,7 @@ class DumpFile:
             self._encoding = "utf-16-le" if head[0] else "utf-16-be"
 
     def lines(self, with_progress: bool = False) -> Generator[Line, None, None]:
-        """Those that are not blank, numbered from 1."""
+        """Yield each line that is not blank, with its line number counted from 1."""
         self.file.seek(0)
         text = io.TextIOWrapper(self.file, self._encoding, "replace")
         try:
@@ -57,6 +57,7 @@ class DumpFile:
 
 
 def _cleaned(raw: str) -> str:
+    """Remove terminal escape codes, encoding debris and any leading timestamp from a line."""
     line = raw.rstrip("\n")
     if not (line.isascii() and line.isprintable()):
         line = _ESCAPES.sub("", line).replace("\xa0", " ").replace("\ufeff", "")
@@ -66,11 +67,12 @@ def _cleaned(raw: str) -> str:
 
 
 def is_prompt(line: str) -> bool:
+    """Return whether the line is a shell prompt or a Zephyr log message, with no run of hex bytes in it."""
     return bool(_PROMPT.fullmatch(line.strip())) and not _HEX_RUN.search(line)
 
 
 def looks_like_data(line: str) -> bool:
-    """For a line that no rule could read. Only what is plainly a prompt or prose is let pass."""
+    """Return whether an unrecognised line may be damaged data. Only obvious prompts and prose return False."""
     if is_prompt(line):
         return False
     return bool(_HEX_RUN.search(line) or re.match(r"\s*[0-9a-f]{1,8}:", line, re.I)) or not _WORD.search(line)
@@ -78,21 +80,25 @@ def looks_like_data(line: str) -> bool:
 
 @dataclass
 class Findings:
-    """What a reader found, and the lines that it could not vouch for."""
+    """The register bytes that a reader found in the file `name`, and its complaints about damaged lines."""
 
     name: str
     devices: dict[int | None, Bytes] = field(default_factory=dict)
-    """By address; None where the file does not say."""
+    """I2C address -> register bytes. The address is None if the file does not give it."""
     complaints: list[str] = field(default_factory=list)
     unread: int = 0
 
     def complain(self, number: int, why: str = "it looks like data, but cannot be read") -> None:
+        """Count line `number` as damaged. Only the first MOST_NAMED such lines get a message."""
         self.unread += 1
         if self.unread <= MOST_NAMED:
             self.complaints.append(f"{self.name}:{number}: {why}.")
 
     def check_text_column(self, number: int, cells: list[int | None], shown: str) -> None:
-        """Most tools print each byte as a character too, which catches a digit that changed on its way."""
+        """Complain if a row's bytes disagree with its text column.
+
+        Most tools also print each byte as a character, which reveals a corrupted digit.
+        """
         for byte, letter in zip(cells, shown, strict=False):
             printable = byte is not None and 0x21 <= byte <= 0x7E
             if (letter != chr(byte or 0)) if printable else (letter.isascii() and letter not in ".? X"):

@@ -1,4 +1,4 @@
-"""U-Boot's `i2c md CHIP REG[.1] COUNT`. Only the command names the device."""
+"""Reads the output of U-Boot's `i2c md CHIP REG[.1] COUNT`. Only the command line gives the chip's address."""
 
 import re
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ _ROW = re.compile(r"\s*([0-9a-f]{4}):((?: [0-9a-f]{2}){1,16})(?:    (.*)| *)", r
 
 
 def read(lines: Iterable[Line], found: Findings) -> None:
+    """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
     following = end = None
     by_byte = True

@@ -1,4 +1,4 @@
-"""The Zephyr shell's `i2c read` and `i2c read_byte`. Only the command names the device and the register."""
+"""Reads the Zephyr shell's `i2c read` and `i2c read_byte`. Only the command line gives the address and the register."""
 
 import re
 from collections.abc import Iterable
@@ -13,8 +13,8 @@ _OUTPUT = re.compile(r"\s*Output: 0x([0-9a-f]{1,2})\s*", re.I)
 
 
 def read(lines: Iterable[Line], found: Findings) -> None:
+    """Add the registers in `lines` to `findings`, and report damaged lines there."""
     asked: tuple[int, int, int, int] | None = None
-    """The command's line, address, first register and count, until it has been answered."""
     for number, line in lines:
         row = _ROW.fullmatch(line)
         if command := _COMMAND.fullmatch(line):
