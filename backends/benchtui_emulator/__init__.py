@@ -1,4 +1,7 @@
-"""The five chips, their LEDs and their faults, in process: `emulator`, or `emulator:NAME` to share one."""
+"""An in-process emulator of the five chips, their LEDs and their faults.
+
+The backend `emulator` is private to one process. `emulator:NAME` keeps its state for later processes.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,6 +40,8 @@ REFUSALS = {
 
 
 class EmulatorBackend(Backend):
+    """The emulator's backend. The same object is also its I2C bus."""
+
     wires = frozenset({"ftdi", *GPIO_WIRES, "pwmchip"})
     wide_registers = True
 
@@ -48,7 +53,7 @@ class EmulatorBackend(Backend):
             from benchtui.profile.load import load
             from benchtui.profile.shipped import shipped_profiles
 
-            board = load(shipped_profiles()["demo"])  # something for a scan to find
+            board = load(shipped_profiles()["demo"])  # so that a scan has chips to find
         super().__init__(url, board, clock)
         self.name: str | None = match[1]
         self._delay_s = units.duration(match[2], 0, 10) if match[2] else 0.0
@@ -78,6 +83,7 @@ class EmulatorBackend(Backend):
         self.controls.keep()
 
     def plugged_world(self) -> World:
+        """Return the up-to-date board. Raise AdapterLost if the emulated adapter is unplugged."""
         world = self.controls.catch_up()
         if "unplugged" in world.troubles:
             raise AdapterLost(UNPLUGGED)
@@ -119,13 +125,14 @@ def _no_answer(address: int) -> NoAnswer:
 
 
 def _troubled(world: World, transfer: Transfer) -> Result:
+    """Return the result of a transfer while a bench-wide fault is injected."""
     address, register, value, _, length = transfer
     if "unplugged" in world.troubles:
         return AdapterLost(UNPLUGGED)
     if refusals := world.troubles & REFUSALS.keys():
         return Refused(REFUSALS[min(refusals)])
     if world.troubles & {"stuck_sda", "held_sda"}:
-        return 0 if value is None else None  # as on a controller that takes the low line for an acknowledge
+        return 0 if value is None else None  # Some controllers take an SDA line that is stuck low for an acknowledge.
     reply = world.transfer(address, register, value, length)
     if reply is None:
         if "no_nack" not in world.troubles:
@@ -137,6 +144,8 @@ def _troubled(world: World, transfer: Transfer) -> Result:
 
 
 class _Line:
+    """An emulated digital pin."""
+
     def __init__(self, backend: EmulatorBackend, pin: Pin) -> None:
         self._backend, self._pin = backend, pin
 
@@ -151,6 +160,8 @@ class _Line:
 
 
 class _Pwm:
+    """An emulated PWM output of the host."""
+
     def __init__(self, backend: EmulatorBackend, pin: Pin) -> None:
         self._controls, self._pin = backend.controls, pin
 

@@ -1,4 +1,4 @@
-"""Breaking and repairing things, now or on a timetable, and the emulator's own view of the LEDs."""
+"""Injects and repairs faults in the emulator, at once or on a schedule, and reports the emulated LEDs' true state."""
 
 import heapq
 import re
@@ -27,6 +27,7 @@ GARBLED_SHARE = 0.05
 
 
 def _faults(model: Model) -> dict[str, bool]:
+    """Return the faults that can be injected in a chip: name -> whether the fault applies to one string."""
     found = {**model.FAULTS, "brown_out": False}
     if model.device.address is not None:
         found["no_answer"] = False
@@ -38,12 +39,16 @@ def _faults(model: Model) -> dict[str, bool]:
 
 
 def _quirks(model: Model) -> dict[str, bool]:
-    """The ways in which a real chip may differ. The screen's menu leaves them out."""
+    """Return the injectable ways in which a real chip may differ from benchtui's assumptions.
+
+    The result has the same form as that of `_faults`. The screen's menu does not list these.
+    """
     shared = ("other_master", "answers_with_en_low", "keeps_registers") if model.RESET else ()
     return dict.fromkeys((*shared, *model.QUIRKS), False)
 
 
 def _odd_reset(model: Model, fault: str) -> tuple[int, int]:
+    """Parse a non-standard reset value, such as "0x00=0x81", into the register and the byte."""
     register, byte = (units.integer(word) for word in fault.split("=", 1))
     if not (0 <= register < len(model.RESET) and 0 <= byte <= 0xFF):
         raise UsageError(
@@ -53,6 +58,7 @@ def _odd_reset(model: Model, fault: str) -> tuple[int, int]:
 
 
 def _strings(model: Model, which: str) -> list[int]:
+    """Return the channels that `which` names, such as "ch1-3". An empty text means the first fitted channel."""
     fitted = model.circuit.fitted
     found = channels(which.removeprefix("ch") or str(fitted[0]), fitted[-1])
     if missing := [channel for channel in found if channel not in fitted]:
@@ -61,6 +67,8 @@ def _strings(model: Model, which: str) -> list[int]:
 
 
 class Controls:
+    """Owns the emulated board, keeps it up to date with the clock, and injects faults into it."""
+
     def __init__(self, board: Board, clock: Clock) -> None:
         self.board, self.clock = board, clock
         self.world = World(board, clock.now())
@@ -68,13 +76,16 @@ class Controls:
         self._bench_faults = (*BENCH_FAULTS, *(MULTIPLEXER_FAULTS if board.multiplexers else ()))
 
     def resume(self) -> None:
-        """Take up the state that an earlier process left. A private emulator has none."""
+        """Load the state that an earlier process saved. A private emulator has no saved state."""
 
     def keep(self) -> None:
-        """Leave the state for a later process."""
+        """Save the state for a later process. A private emulator saves nothing."""
 
     def catch_up(self) -> World:
-        """The world as it is now. Every cue takes effect at its own moment, however late this is called."""
+        """Advance the board to the present time, and return it.
+
+        Each cue takes effect at its scheduled time, however late this is called.
+        """
         now, cues = self.clock.now(), self._cues
         while cues and cues[0].at <= now:
             cue = heapq.heappop(cues)
@@ -86,17 +97,23 @@ class Controls:
         return self.world
 
     def inject(self, target: str, fault: str, present: bool) -> None:
+        """Inject `fault` in `target`, or repair it if `present` is False."""
         self.catch_up()
         self._change(target, fault, present)
         self.keep()
 
     def play(self, scenario: str, origin: str) -> None:
+        """Schedule the steps in the YAML text `scenario`, starting now. `origin` names the text in error messages."""
         now = self.clock.now()
         for cue in read_scenario(scenario, origin, self._resolve):
             heapq.heappush(self._cues, cue._replace(at=now + cue.at))
 
     def _resolve(self, target: str, fault: str) -> tuple[Model | None, list[str] | float]:
-        """The chip, and either the keys to inject or a number: a temperature, a resistor, a time or a byte."""
+        """Parse a target and a fault, or raise UsageError.
+
+        Returns the chip's model, or None for the whole bench, and either the keys to inject or a number. The number is
+        a temperature, a resistance, a time, a byte or the fraction of reads to garble.
+        """
         name, _, which = target.strip().lower().partition(".")
         fault = fault.strip().lower()
         word = re.sub(r"[ -]", "_", fault)
@@ -157,7 +174,7 @@ class Controls:
         world.rewire()
 
     def _set_number(self, model: Model, fault: str, number: float | None) -> None:
-        """None puts it back."""
+        """Apply a fault of the form KEY=NUMBER. If `number` is None, restore the normal value."""
         key = fault.partition("=")[0]
         if key == "temperature":
             model.temperature = model.circuit.parts.get("ambient", 25.0) if number is None else number
@@ -174,6 +191,7 @@ class Controls:
                 model.take_odd_resets(self.world.now)
 
     def menu(self) -> list[tuple[str, str]]:
+        """Return the faults to offer on the screen, as (target, fault)."""
         found = []
         for name, model in self.world.models.items():
             for fault, per_string in _faults(model).items():
@@ -182,6 +200,7 @@ class Controls:
         return found + [(BENCH, fault) for fault in self._bench_faults]
 
     def injected(self) -> list[tuple[str, str]]:
+        """Return the faults that are injected now, as (target, fault)."""
         found = [(BENCH, trouble) for trouble in sorted(self.world.troubles)]
         for name, model in self.world.models.items():
             for fault, _, channel in (key.partition(" ") for key in sorted(model.injected)):
@@ -193,7 +212,9 @@ class Controls:
         return {name: world.leds(model) for name, model in world.models.items()}
 
     def instrument(self, instrument: Instrument) -> object:
+        """Return an emulated meter, supply or generator that is connected to the board."""
         return EMULATED[instrument.model](instrument, self.catch_up, self.keep)
 
     def revision(self) -> int:
+        """Return a number that increases whenever the board changes."""
         return self.catch_up().revision

@@ -1,9 +1,11 @@
-"""The PCA9685, the MCP4725 and the TCA9548A, byte for byte, so that benchtui's drivers for them run unchanged."""
+"""Byte-level models of the PCA9685, the MCP4725 and the TCA9548A, so that benchtui's drivers run unchanged."""
 
 from benchtui_emulator.model import Stateful
 
 
 class Pca9685Model(Stateful):
+    """The PCA9685, a 16-channel PWM generator."""
+
     def __init__(self) -> None:
         self.reset()
 
@@ -24,10 +26,10 @@ class Pca9685Model(Stateful):
             self.registers[register] = value & 0x7F if register == 0 else value
 
     def output(self, channel: int) -> tuple[float, float]:
-        """Duty and frequency."""
+        """Return a channel's duty and frequency."""
         on_low, on_high, off_low, off_high = self.registers[6 + 4 * channel : 10 + 4 * channel]
         if self.registers[0] & 0x10:
-            duty = 0.0  # asleep, all sixteen outputs stop
+            duty = 0.0  # in sleep mode, all sixteen outputs stop
         elif off_high & 0x10 or on_high & 0x10:
             duty = float(not off_high & 0x10)
         else:
@@ -36,7 +38,7 @@ class Pca9685Model(Stateful):
 
 
 class Mcp4725Model(Stateful):
-    """It wakes at the code in its EEPROM, which when new is mid-scale."""
+    """The MCP4725, a 12-bit DAC. It powers up with the code in its EEPROM, which is mid-scale on a new part."""
 
     def __init__(self) -> None:
         self.reset()
@@ -56,12 +58,16 @@ class Mcp4725Model(Stateful):
             self.power_down, self.code = register >> 4, (register & 0x0F) << 8 | value
 
     def output(self, channel: int) -> tuple[float, float]:
-        """The share of its reference."""
+        """Return the output as a fraction of the reference voltage, and a frequency of 0."""
         return 0.0 if self.power_down else self.code / 4096, 0.0
 
 
 class Tca9548aModel(Stateful):
-    """One control byte, with a bit for each channel. It keeps the last byte sent, even a register's number."""
+    """The TCA9548A, an I2C multiplexer.
+
+    Its one control byte has a bit for each channel. It keeps the last byte that it was sent, even if that byte was
+    meant as a register number.
+    """
 
     def __init__(self) -> None:
         self.selected = 0

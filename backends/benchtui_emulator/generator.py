@@ -1,4 +1,4 @@
-"""A function generator's channel, with the habits that make it dangerous on a dimming pin."""
+"""A model of a function generator's channel, including the behaviour that is dangerous on a dimming pin."""
 
 from benchtui_emulator.model import Stateful
 
@@ -6,7 +6,11 @@ THRESHOLD_V = 1.2
 
 
 class GeneratorChannel(Stateful):
-    """A new frequency keeps the pulse's width, and DC is the offset that lies midway between the two levels."""
+    """One channel of a function generator.
+
+    Changing the frequency keeps the pulse width, so the duty changes. The DC output is the offset, which is midway
+    between the low and high levels.
+    """
 
     def __init__(self) -> None:
         self.on = self.is_dc = self.inverted = False
@@ -21,7 +25,7 @@ class GeneratorChannel(Stateful):
         self.low, self.high = volts - half, volts + half
 
     def output(self) -> tuple[float, float]:
-        """Duty and frequency at the pin, which is low while the output is off."""
+        """Return the duty and frequency at the chip's pin. The pin is low while the output is off."""
         if not self.on:
             return 0.0, 0.0
         if self.is_dc:

@@ -1,4 +1,4 @@
-"""Current monitors, and bench instruments, that take their readings from the emulated LEDs."""
+"""Models of the I2C current monitors, which take their readings from the emulated LEDs."""
 
 import random
 from collections.abc import Callable
@@ -9,6 +9,8 @@ from benchtui_emulator.model import Stateful
 
 
 class Signal(NamedTuple):
+    """The mean and peak value of a voltage or a current."""
+
     mean: float
     peak: float
 
@@ -30,6 +32,7 @@ class Ina(Stateful):
         self._registers, self._done_at = ina228 if self._wide else ina226, None
 
     def width(self, register: int | None) -> int:
+        """Return the width of a register in bytes."""
         return 3 if self._wide and register in (0x04, 0x05, 0x07, 0x08) else 2
 
     def write(self, register: int, value: int, now: float) -> None:
@@ -51,7 +54,7 @@ class Ina(Stateful):
     def _convert(self) -> None:
         amps, rail = self._probe("A"), self._probe("V").mean
         step, bus_step, top, shift = (312.5e-9, 195.3125e-6, 0x7FFFF, 4) if self._wide else (2.5e-6, 1.25e-3, 0x7FFF, 0)
-        # A pulse beyond the range is cut off at it, which the mean does not show.
+        # A pulse beyond the input range is clipped. The mean then reads low, with no sign of the clipping.
         kept = min(1.0, top * step / (amps.peak * self._ohms)) if amps.peak else 1.0
         counts = amps.mean * kept * self._ohms / step
         if counts < top - 1:

@@ -1,4 +1,4 @@
-"""`emulator:NAME` keeps its state between processes, as a board on the bench does."""
+"""Saves the state of `emulator:NAME` between processes, as a real board keeps its state."""
 
 import json
 from contextlib import suppress
@@ -12,6 +12,8 @@ from benchtui_emulator.world import World
 
 
 class LastingControls(Controls):
+    """Controls that keep the emulated board in a JSON file."""
+
     def __init__(self, board: Board, clock: Clock, name: str) -> None:
         super().__init__(board, clock)
         self._path = private_dir() / f"{slug(f'emulator:{name}')}.json"
@@ -26,7 +28,7 @@ class LastingControls(Controls):
                 self.catch_up().resume(saved)
                 self._saved = saved
             except (OSError, ValueError, KeyError, TypeError):
-                self.world = World(self.board, self.clock.now())  # a board fresh from the shelf
+                self.world = World(self.board, self.clock.now())  # no usable saved state: start with a new board
 
     def keep(self) -> None:
         world = self.world
@@ -37,7 +39,7 @@ class LastingControls(Controls):
         for model in models:
             model.disturbed = False
         self._saved |= world.save()
-        with suppress(OSError):  # a full disk must not take the board down
+        with suppress(OSError):  # a full disk must not stop the emulator
             draft = self._path.with_suffix(".new")
             draft.write_text(json.dumps(self._saved))
             draft.replace(self._path)

@@ -1,7 +1,7 @@
-"""What every emulated chip shares: supply, EN, die temperature, injected conditions and timers.
+"""The base class of the emulated chips: supply, EN, die temperature, injected faults and timers.
 
-The models state their own numbers from the datasheets and use none of benchtui's declarations, so a
-slip in either shows up as a disagreement.
+The models take their numbers directly from the datasheets and use none of benchtui's declarations. A mistake in either
+place therefore shows up as a disagreement.
 """
 
 import math
@@ -18,7 +18,7 @@ HOT_C = 180.0
 
 
 class Stateful:
-    """Saves and loads every public attribute that JSON can hold."""
+    """Saves and loads every public attribute that JSON can hold. The attribute names are keys in the saved file."""
 
     def dump(self) -> dict[str, Any]:
         plain = (bool, int, float, list, dict, set)
@@ -31,61 +31,67 @@ class Stateful:
 
 
 class Model(Stateful, ABC):
+    """An emulated LED driver. A subclass adds one chip's registers and protections."""
+
     CHANNELS: int
     FAULTS: ClassVar[dict[str, bool]]
-    """What can be injected, and whether it is on one string."""
+    """The faults that can be injected: name -> whether the fault applies to one string."""
     QUIRKS: ClassVar[tuple[str, ...]] = ()
-    """Its own ways of differing from what benchtui assumes."""
+    """The injectable ways in which this chip may differ from benchtui's assumptions."""
     RESET: ClassVar[Sequence[int]] = ()
     WRITABLE: ClassVar[Sequence[int]] = ()
     FADED: ClassVar[tuple[int, Sequence[int]]] = (0, ())
-    """The register that another master keeps writing, and the bits that it puts there in turn."""
+    """For the `other_master` quirk: the register that another master keeps writing, and the values that it cycles
+    through.
+    """
     SHUTDOWN_C: float
     HYSTERESIS_C: float
     LEAST_VIN: float
     WAKE_S = 0.0
     EN_IDLES_HIGH = True
-    """The level of an EN that nothing drives. The emulated board pulls it up for chips with a bus."""
+    """The level of EN while nothing drives it. The emulated board pulls EN up for chips that have a bus."""
 
     def __init__(self, device: Device) -> None:
         self.device, self.circuit = device, device.circuit
         self.injected: set[str] = set()
         self.temperature = self.circuit.parts.get("ambient", 25.0)
         self.wrong_parts: dict[str, float] = {}
-        """What is really fitted, where that is not what the profile says."""
+        """The values of the fitted parts that differ from the profile."""
         self.odd_resets: dict[str, int] = {}
-        """What registers read after a reset, where that is not the datasheet's. By address, as JSON has it."""
+        """Register -> reset value, where it differs from the datasheet. The keys are strings, as JSON requires."""
         self.wake_s = self.WAKE_S
         self.fade_step = 0
         self.registers: list[int] = []
         self.supplied = self.en = True
         self.duty = 1.0
-        """The dimming pin: its duty, or its volts for DC dimming. Unwired, it is tied to full brightness."""
+        """The duty on the dimming pin, or its voltage for DC dimming. An unconnected pin gives full brightness."""
         self.frequency = 0.0
         self.running = self.hot = False
         self.ready_at = self.deadline = math.inf
         self.since: dict[str, float] = {}
         self.tripped: set[str] = set()
         self.violations: list[str] = []
-        """Things done to the chip that its datasheet forbids."""
+        """Descriptions of operations on the chip that its datasheet forbids."""
         self.disturbed = False
-        """A read changed something."""
+        """True if a read has changed the chip's state since the state was last saved."""
         self._lost_power = False
         self.reset()
 
     def take_odd_resets(self, now: float) -> None:
+        """Write the non-standard reset values to the registers, without recording any violation."""
         violations = list(self.violations)
         for register, byte in self.odd_resets.items():
             self.write(int(register), byte, now)
         self.violations = violations
 
     def answers(self, now: float) -> bool:
+        """Return whether the chip acknowledges its address."""
         if self.has("no_answer"):
             return False
         return now >= self.ready_at or (self.has("answers_with_en_low") and self.supplied and not self._lost_power)
 
     def reply(self, register: int, now: float) -> int:
-        """A read, with the bits that no write changes as this one chip has them."""
+        """Return the byte that a bus read gets. Read-only bits take their values from `odd_resets`, if it has any."""
         if self.has("other_master") and self.running:
             faded, steps = self.FADED
             self.fade_step = (self.fade_step + 1) % len(steps)
@@ -105,17 +111,17 @@ class Model(Stateful, ABC):
 
     @abstractmethod
     def share(self, channel: int) -> float:
-        """A string's mean current as a share of full scale, were it healthy."""
+        """Return the mean current of a healthy string on `channel`, as a fraction of full scale."""
 
     @abstractmethod
     def full_scale(self) -> float | None: ...
 
     def peak(self, channel: int) -> float:
-        """The height of a lit string's pulse, as a share of full scale."""
+        """Return the pulse amplitude of a lit string, as a fraction of full scale."""
         return 1.0
 
     def flagging(self) -> bool:
-        """Whether the fault pin is asserted."""
+        """Return whether the fault pin is asserted."""
         return False
 
     def read(self, register: int, now: float) -> int:
@@ -128,6 +134,7 @@ class Model(Stateful, ABC):
         return self.en
 
     def update(self, now: float) -> None:
+        """Recompute the chip's state at time `now`: start-up or shutdown, die temperature and protections."""
         self.deadline = math.inf
         powered = self.supplied and "brown_out" not in self.injected
         alive = self.enabled(now) and powered and self.circuit.parts.get("vin", math.inf) >= self.LEAST_VIN
@@ -143,7 +150,10 @@ class Model(Stateful, ABC):
             self.protect(now)
 
     def lasted(self, key: str, condition: bool, seconds: float, now: float) -> bool:
-        """Whether `condition` has held for `seconds`. If it will have, `update` is called again then."""
+        """Return whether `condition` has been true for `seconds`.
+
+        `key` identifies the timer. While the timer runs, `deadline` is set so that `update` is called when it expires.
+        """
         if not condition:
             self.since.pop(key, None)
             return False
@@ -153,7 +163,10 @@ class Model(Stateful, ABC):
         return now >= due
 
     def hiccup(self, key: str, present: bool, trip_s: float, retry_s: float, now: float) -> bool:
-        """A protection that trips after `trip_s` and lets go at the next retry. True if it tripped just now."""
+        """Run a protection that trips after `trip_s`, and is released `retry_s` after its cause has gone.
+
+        Returns True if the protection tripped in this call.
+        """
         tripped = key in self.tripped
         if self.lasted(f"{key} gone", tripped and not present, retry_s, now):
             self.tripped.discard(key)
@@ -164,6 +177,7 @@ class Model(Stateful, ABC):
         return False
 
     def has(self, fault: str, channel: int | None = None) -> bool:
+        """Return whether `fault` is injected, on `channel` if a channel is given."""
         return (fault if channel is None else f"{fault} {channel}") in self.injected
 
     def is_open(self, channel: int) -> bool:
@@ -174,19 +188,22 @@ class Model(Stateful, ABC):
         return circuit.series * circuit.vf if circuit.series and circuit.vf else None
 
     def starved(self, ovp_volts: float | None) -> bool:
-        """OVP is set below what the strings need, so to the chip they all look open."""
+        """Return whether OVP is set below the string voltage. The chip then detects every string as open."""
         volts = self.string_volts()
         return volts is not None and ovp_volts is not None and volts > ovp_volts
 
     def divider(self, reference: float) -> float | None:
+        """Return the OVP threshold that the divider sets, or None if the profile has no divider."""
         top, bottom = self.circuit.parts.get("r_ovp_top"), self.circuit.parts.get("r_ovp_bottom")
         return reference * (top + bottom) / bottom if top and bottom else None
 
     def per_ohm(self, volts: float, part: str) -> float | None:
+        """Return the constant `volts` divided by the fitted resistor `part`, or None if the resistor is unknown."""
         ohms = self.wrong_parts.get(part, self.circuit.parts.get(part))
         return volts / ohms if ohms else None
 
     def leds(self) -> list[Led]:
+        """Return the current and the state of each fitted string."""
         found, full = [], self.full_scale()
         for channel in self.circuit.fitted:
             broken, marked = "", False

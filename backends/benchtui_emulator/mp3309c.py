@@ -1,4 +1,4 @@
-"""The MP3309C."""
+"""The model of the MP3309C."""
 
 from typing import ClassVar
 
@@ -12,13 +12,18 @@ VREF_MV = [
 
 
 class Mp3309cModel(Model):
+    """An emulated MP3309C, whose protections retry by themselves."""
+
     CHANNELS = 1
     FAULTS: ClassVar = {"open": True, "output_short": False, "over_temperature": False}
     QUIRKS = ("slow_rearm",)
     RESET, WRITABLE, FADED = (0x7C, 0x28), WRITABLE, (0x00, (0x40, 0x20, 0x60, 0x10, 0x50, 0x30, 0x0C))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 150, 25, 2.5, 5e-3
     clears_on_read = True
-    """The datasheet does not say. With False, the fault bits simply follow their causes."""
+    """Whether a read clears the fault bits, which the datasheet does not say.
+
+    If False, the bits follow their causes.
+    """
 
     def reset(self) -> None:
         super().reset()
@@ -27,7 +32,7 @@ class Mp3309cModel(Model):
         self.read_at = -1.0
 
     def enabled(self, now: float) -> bool:
-        """EN and PWM are one pin: 20 ms low is a shutdown, and a slow enough PWM has such pauses."""
+        """EN and PWM share one pin. Holding it low for 20 ms shuts the chip down, and so does a slow enough PWM."""
         slow = 0 < self.duty < 1 and self.frequency > 0 and (1 - self.duty) / self.frequency >= 0.02
         low = not self.en or self.duty == 0 or slow
         return not self.lasted("low", low, 0.02 if self.running else 0.0, now)

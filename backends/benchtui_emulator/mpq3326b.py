@@ -1,4 +1,4 @@
-"""The MPQ3326B."""
+"""The model of the MPQ3326B."""
 
 from typing import ClassVar
 
@@ -10,10 +10,13 @@ FAULT_PAIRS = {"open": 0x06, "short": 0x08}
 
 
 def _place(pair: int, channel: int) -> tuple[int, int]:
+    """Return the address and the mask of a channel's bit, in the register pair that starts at `pair`."""
     return pair + (channel <= 8), 1 << (channel - 1) % 8
 
 
 class Mpq3326bModel(Model):
+    """An emulated MPQ3326B, with open and short protection in both latch mode and hiccup mode."""
+
     CHANNELS = 16
     FAULTS: ClassVar = {"open": True, "short": True, "short_led": True, "over_temperature": False}
     QUIRKS = ("slow_detection", "latch_needs_pin")
@@ -24,12 +27,12 @@ class Mpq3326bModel(Model):
         super().reset()
         self.registers = list(RESET)
         self.duties = [4095] * 16
-        """As latched by the high bytes."""
+        """Each channel's duty, as latched by the last write of its high byte."""
         self.refresh = 0
         self.live = [0] * 10
-        """Fault bits whose cause is still there, by register."""
+        """For each register, the fault bits whose cause is still present."""
         self.unread = [0] * 10
-        """Latch-mode fault bits that have not had their first read."""
+        """For each register, the latch-mode fault bits that have not been read yet."""
         self.latched: set[str] = set()
         self.quiet_until = 0.0
 

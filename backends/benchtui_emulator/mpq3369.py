@@ -1,4 +1,4 @@
-"""The MPQ3369."""
+"""The model of the MPQ3369."""
 
 from typing import ClassVar
 
@@ -11,6 +11,8 @@ PROBE_S = 500e-6
 
 
 class Mpq3369Model(Model):
+    """An emulated MPQ3369. Opens, shorts and over-temperature recover by themselves; other faults latch it off."""
+
     CHANNELS = 6
     FAULTS: ClassVar = {
         "open": True,
@@ -31,13 +33,13 @@ class Mpq3369Model(Model):
         self.live = 0
         self.read_at = -1.0
         self.unused = [n for n in range(1, 7) if self.has("short_to_ground", n)]
-        """A pin that is grounded at start-up is taken for an unused one."""
+        """The channels whose pin was grounded at start-up. The chip treats them as unused."""
 
     def full_scale(self) -> float | None:
         return self.per_ohm(1245, "r_iset")
 
     def _in_use(self) -> int:
-        """Unused pins are grounded, and the chip leaves them out by itself."""
+        """Return the highest channel in use. Unused pins are grounded, and the chip skips them automatically."""
         return min(self.circuit.fitted[-1], max(1, 6 - (self.registers[0x01] & 7)))
 
     def _mode(self) -> int:
@@ -52,7 +54,7 @@ class Mpq3369Model(Model):
         return now - self.read_at >= (0.2 if self.has("slow_rearm") else PROBE_S)
 
     def _chop(self) -> float:
-        """The share of the time that the sinks conduct."""
+        """Return the fraction of the time for which the sinks conduct."""
         mode = self._mode()
         transfer = 0.125 if self.registers[0x00] & 0x10 else 0.25
         return {0: min(1.0, self.duty / transfer), 1: self.duty}.get(mode, float(self.duty > 0))
@@ -60,7 +62,7 @@ class Mpq3369Model(Model):
     def share(self, channel: int) -> float:
         if self.latched_off or self.standby or channel > self._in_use() or channel in self.unused:
             return 0.0
-        # The datasheet's curve is a figure; a straight line to half at shutdown stands in for it.
+        # The datasheet gives the derating only as a graph. This is a straight line to half current at thermal shutdown.
         derating = max(0.0, self.temperature - 140) / 60 if self.registers[0x00] & 0x80 else 0.0
         return self.duty * (1 - derating)
 
@@ -100,7 +102,7 @@ class Mpq3369Model(Model):
                 self.latched_off = True
                 self.deadline = now
         live = (OTP if self.hot else 0) | sum({BITS[key.split()[0]] for key in self.tripped})
-        # A fault that was still there at a probe after the last read has set its bit again.
+        # A fault that was still present at the chip's first retry after the last read has set its bit again.
         self.registers[0x02] |= live & ~self.live | (self.live if self._has_rearmed(now) else 0)
         self.live = live
         faulty = bool(live) or self.latched_off

@@ -1,4 +1,4 @@
-"""The MP3399 and the MP3388S. They report nothing: a bad string is marked off until a restart."""
+"""The models of the MP3399 and the MP3388S."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -7,8 +7,10 @@ from benchtui_emulator.model import Model
 
 
 class PinChip(Model):
+    """An emulated chip with no bus. It does not report a faulty string, but switches the string off until a restart."""
+
     FAULTS: ClassVar = {"open": True, "short": True, "output_short": False, "over_temperature": False}
-    # Neither datasheet gives a hysteresis; this is their sister chips'.
+    # Neither datasheet gives a hysteresis, so this value is taken from the related chips.
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN = 150, 20, 3.9
     EN_IDLES_HIGH = False
     ISET_VOLTS: float
@@ -50,11 +52,13 @@ class PinChip(Model):
                     self.tripped.add(f"{fault} {n}")
 
     def flagging(self) -> bool:
-        """VFAULT lets the input switch go when the chip is disabled, for whatever reason."""
+        """VFAULT releases the input switch whenever the chip is disabled, for any reason."""
         return not self.running or self.disconnected
 
 
 class Mp3399Model(PinChip):
+    """An emulated MP3399. Its short detection time depends on r_freq."""
+
     CHANNELS, ISET_VOLTS = 12, 1220
 
     def short_s(self) -> float:
@@ -62,6 +66,8 @@ class Mp3399Model(PinChip):
 
 
 class Mp3388sModel(PinChip):
+    """An emulated MP3388S. Its short detection time depends on the OSC pin."""
+
     CHANNELS, ISET_VOLTS = 8, 1210
     INVERTED = ("dc", "pwm-inverted")
 

@@ -1,4 +1,4 @@
-"""A timed list of things to break and repair."""
+"""Reads a scenario: a timed list of faults to inject and repair."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +11,12 @@ KEYS = ("at", "target", "fault", "remove", "for", "every", "times")
 
 
 class Cue(NamedTuple):
+    """A scheduled injection or repair, `at` seconds from the start.
+
+    It happens `times` times, `every` seconds apart. `order` is the step's position in the scenario, which orders cues
+    that have the same time.
+    """
+
     at: float
     order: int
     target: str
@@ -21,6 +27,7 @@ class Cue(NamedTuple):
 
 
 def read_scenario(text: str, origin: str, validate: Callable[[str, str], object]) -> list[Cue]:
+    """Parse a scenario's YAML into cues. `validate` raises UsageError for an unknown target or fault."""
     reader = TreeReader(origin)
     root = parse(text, reader)
     if not root.items:
@@ -33,6 +40,7 @@ def read_scenario(text: str, origin: str, validate: Callable[[str, str], object]
 
 
 def _step(reader: TreeReader, item: Node, number: int, validate: Callable[[str, str], object]) -> list[Cue]:
+    """Return the cues of one step. A step with `for` has a second cue, which undoes the first."""
     keys, mistakes = reader.mapping(item, "a step", KEYS), len(reader.problems)
     words, numbers = {}, {"at": 0.0, "every": 0.0}
     for key, pair in keys.items():

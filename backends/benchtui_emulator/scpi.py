@@ -1,4 +1,4 @@
-"""A multimeter, a supply and a generator on the emulated board. benchtui's own sequences run over them unchanged."""
+"""A multimeter, a supply and a generator on the emulated board. benchtui's command sequences run on them unchanged."""
 
 import random
 from collections.abc import Callable, Iterator
@@ -18,7 +18,10 @@ OVERLOAD = 9.9e37
 
 
 class _Emulated:
-    """Each method of a subclass is one command, and takes effect on the board before the next."""
+    """An emulated instrument.
+
+    Each method of a subclass is one command, which affects the board before the next runs.
+    """
 
     def __init__(self, instrument: Instrument, catch_up: Callable[[], World], keep: Callable[[], None]) -> None:
         self.instrument, self._catch_up, self._keep = instrument, catch_up, keep
@@ -43,6 +46,8 @@ class _Emulated:
 
 
 class EmulatedMeter(_Emulated, Meter):
+    """A multimeter that measures the emulated board, with a little noise."""
+
     jack = "3 A jack"
 
     def configure(self, unit: str, peak: float | None) -> None:
@@ -53,6 +58,8 @@ class EmulatedMeter(_Emulated, Meter):
 
 
 class EmulatedSupply(_Emulated, Supply):
+    """A bench supply that feeds the emulated board."""
+
     @property
     def _channel(self) -> SupplyChannel:
         return self._world().supplies[self.instrument.name]
@@ -104,6 +111,8 @@ class EmulatedSupply(_Emulated, Supply):
 
 
 class EmulatedGenerator(_Emulated, Generator):
+    """A function generator that drives an emulated dimming pin."""
+
     @property
     def _channel(self) -> GeneratorChannel:
         return self._world().generators[self.instrument.name]

@@ -1,4 +1,4 @@
-"""A bench supply's channel: its dials, its protection, and an output that takes time to rise."""
+"""A model of a bench supply's channel: its settings, its protection and its rise time."""
 
 import math
 
@@ -6,11 +6,11 @@ from benchtui_emulator.model import Stateful
 
 RISE_S = 0.03
 LIMITING_V = 3.1
-"""What is left of its voltage in constant current."""
+"""The output voltage while the supply is in constant-current mode."""
 
 
 class SupplyChannel(Stateful):
-    """It starts switched off, at its board's voltage and with its OVP disarmed."""
+    """One channel of a bench supply. It starts switched off, set to its board's voltage, with OVP disarmed."""
 
     def __init__(self, volts: float) -> None:
         self.volts, self.amps, self.on = volts, 1.0, False
@@ -24,6 +24,7 @@ class SupplyChannel(Stateful):
         self.on = on
 
     def output_volts(self, now: float) -> float:
+        """Return the output voltage at time `now`. This also trips an armed OVP if the set voltage has reached it."""
         if self.on and self.ovp_armed and self.volts >= self.ovp_volts:
             self.tripped = True
         self.on = self.on and not self.tripped

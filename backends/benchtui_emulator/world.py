@@ -1,4 +1,4 @@
-"""An emulated board: chips, expanders, the wires between them, and time."""
+"""The emulated board and its passage of time."""
 
 import math
 import random
@@ -33,12 +33,14 @@ OWN_STATE = ("now", "troubles", "garbled_share", "lines", "pwms")
 
 
 class World(Stateful):
+    """An emulated board: the chips, the expanders and instruments, and the wires between them."""
+
     def __init__(self, board: Board, now: float) -> None:
         if unknown := [d.chip.name for d in board.devices.values() if d.chip.name not in MODELS]:
             raise UsageError(f"The emulator has no model of the {unknown[0]}. Use a real backend.")
-        self.now = now - 1.0  # it has been on for a while
+        self.now = now - 1.0  # the board was powered up one second ago
         self.troubles: set[str] = set()
-        """What is wrong with the bench as a whole."""
+        """The injected faults that affect the whole bench."""
         self.garbled_share = 0.0
         self._chance = random.Random(0)
         self.lines: dict[str, bool] = {}
@@ -64,10 +66,11 @@ class World(Stateful):
         self.advance(now)
 
     def dump(self) -> dict[str, Any]:
-        """Its chips and instruments are saved apart."""
+        """Return only the board's own state. The chips and instruments are saved separately."""
         return {key: value for key, value in super().dump().items() if key in OWN_STATE}
 
     def advance(self, now: float) -> None:
+        """Advance to time `now`, and update each chip at each of its deadlines on the way."""
         while self._deadline <= now:
             self.now = max(self.now, self._deadline)
             if self._rise_at <= self.now:
@@ -78,6 +81,7 @@ class World(Stateful):
         self.now = max(self.now, now)
 
     def update(self, model: Model) -> None:
+        """Recompute one chip's state after its inputs have changed."""
         model.update(self.now)
         self._changed()
 
@@ -86,7 +90,7 @@ class World(Stateful):
         self._deadline = min([self._rise_at, *(each.deadline for each in self.models.values())])
 
     def output(self, pin: Pin) -> tuple[float, float] | None:
-        """A pin's level and frequency, or None if nothing drives it."""
+        """Return a pin's level and frequency, or None if nothing drives the pin."""
         if pin.on_bus:
             return self.expanders[pin.unit].output(pin.index)
         if pin.instrument:
@@ -97,7 +101,10 @@ class World(Stateful):
         return None if level is None else (level, frequency)
 
     def rewire(self, everything: bool = False) -> None:
-        """Carry each pin's level to its chip."""
+        """Apply the supply, EN and dimming levels to each chip.
+
+        Only the chips whose inputs have changed are updated, unless `everything` is set.
+        """
         volts = {name: supply.output_volts(self.now) for name, supply in self.supplies.items()}
         self._rise_at = min((s.risen_at for s in self.supplies.values() if s.risen_at > self.now), default=math.inf)
         for model in self.models.values():
@@ -119,7 +126,10 @@ class World(Stateful):
         self._changed()
 
     def _enables(self, model: Model, pin: Pin) -> bool:
-        """What an EN wire asks of its chips. Undriven, it is pulled up only where all of them have a bus."""
+        """Return whether the EN wire enables the chip.
+
+        An undriven wire is pulled up only if every chip on it has a bus.
+        """
         driven = self.output(pin)
         if driven is None and "no_pull_down" in self.troubles and pin.floats_when_released:
             driven = (1.0, 0.0)
@@ -129,6 +139,7 @@ class World(Stateful):
         return (driven[0] > 0) != pin.invert
 
     def level(self, pin: Pin) -> bool:
+        """Return the level that the host reads on a fault pin or an EN pin."""
         if on_wire := [model for model in self.models.values() if model.device.pins.get("fault") == pin]:
             return any(model.flagging() for model in on_wire) == pin.invert
         for model in self.models.values():
@@ -137,13 +148,17 @@ class World(Stateful):
         return False
 
     def leds(self, model: Model) -> list[Led]:
+        """Return the state of a chip's strings. In a cascade, they are dark unless the leader's boost is running."""
         leader = self.models.get(model.circuit.follows or "")
         if isinstance(leader, PinChip) and not leader.boosting:
             return [Led(led.amps and 0.0, 0.0, led.state.replace("lit", "dark")) for led in model.leds()]
         return model.leds()
 
     def probe(self, instrument: Instrument, unit: str) -> Signal:
-        """What an instrument's leads are on. A supply carries the current of all that it feeds."""
+        """Return the signal that `instrument` measures in `unit`.
+
+        Currents are summed, because a supply carries the current of every chip that it feeds.
+        """
         found = [
             self._signal(model, quantity)
             for model in self.models.values()
@@ -173,11 +188,15 @@ class World(Stateful):
         return branch is None or bool(self.multiplexers[branch.multiplexer].selected & branch.control_byte)
 
     def note_dead_branches(self) -> None:
-        """A branch that holds SDA low holds the whole bus while it is selected, so only a reset frees it."""
+        """Make SDA stick low if a selected multiplexer channel has the `dead_branch` fault.
+
+        Such a channel blocks the whole bus while it is selected, so only a reset frees the bus.
+        """
         if any(model.has("dead_branch") and self._is_connected(model) for model in self.models.values()):
             self.troubles.add("stuck_sda")
 
     def answering(self, address: int) -> Model | Pca9685Model | Mcp4725Model | Tca9548aModel | Ina | None:
+        """Return the part that acknowledges `address`, or None."""
         if address in self.multiplexers:
             return None if self.troubles & {"brown_out", "multiplexer_reset"} else self.multiplexers[address]
         if address in self._monitors:
@@ -192,15 +211,18 @@ class World(Stateful):
         return None if self.troubles & {"brown_out", "silent_sources"} else self.expanders.get(address)
 
     def width(self, address: int, register: int | None) -> int:
-        """The bytes in a register."""
+        """Return the width of a register in bytes."""
         return self._monitors[address].width(register) if address in self._monitors else 1
 
     def as_received(self, reply: int) -> int:
-        """Slow edges shift a byte by one bit, with every acknowledge in place."""
+        """Return `reply`, at random shifted by one bit if the `garbled` fault is injected.
+
+        Slow edges cause such a shift on a real bus, with every acknowledge still correct.
+        """
         return reply >> 1 if "garbled" in self.troubles and self._chance.random() < self.garbled_share else reply
 
     def transfer(self, address: int, register: int | None, value: int | None, length: int = 1) -> int | None:
-        """One transfer's reply. A write gives 0, and None is a NACK."""
+        """Carry out one I2C transfer. Return the data for a read, 0 for a write, and None for a NACK."""
         target = self.answering(address)
         if target is None:
             return None
@@ -226,6 +248,7 @@ class World(Stateful):
         return 0
 
     def _members(self) -> dict[str, Stateful]:
+        """Return the parts that have state to save, by their keys in the saved file."""
         chips = {f"{m.device.title} {name if m.device.address is None else ''}": m for name, m in self.models.items()}
         parts = [
             *self.expanders.items(),
@@ -239,10 +262,10 @@ class World(Stateful):
         return {name: member.dump() for name, member in self._members().items()}
 
     def resume(self, saved: dict[str, Any]) -> None:
-        """Take up what another process left, for the chips that both boards have."""
+        """Load the state that another process saved, for the parts that both boards have."""
         now = self.now
         if saved[""]["now"] > now:
-            return  # the host has restarted since, and the board with it
+            return  # the host has restarted since the save, so the board has too
         for name, member in self._members().items():
             if name in saved:
                 member.load(saved[name])

@@ -1,4 +1,4 @@
-"""The FT232H: `ftdi://ftdi:232h/1`, `ftdi:SERIAL`, with the options `?batch=off` and `?stretch=on`."""
+"""The FT232H backend: `ftdi://ftdi:232h/1` or `ftdi:SERIAL`, with the options `?batch=off` and `?stretch=on`."""
 
 import re
 from collections.abc import Iterator
@@ -21,6 +21,8 @@ FORMS = "Write ftdi://ftdi:232h/1 or ftdi:SERIAL; 'benchtui doctor' lists the ad
 
 
 class FtdiBackend(Backend):
+    """An FT232H as an I2C bus and as GPIO pins."""
+
     wires = frozenset({"ftdi"})
 
     def __init__(self, url: str, board: Board, clock: Clock) -> None:
@@ -56,7 +58,7 @@ class FtdiBackend(Backend):
         return f"FT232H {show(self.board.i2c_clock, 'Hz')}"
 
     def keys(self) -> list[str]:
-        """The URL, and the adapter that it leads to, since several URLs may lead to one."""
+        """Return lock keys for the URL and for the adapter itself, because several URLs may name the same adapter."""
         from pyftdi.ftdi import Ftdi
         from pyftdi.usbtools import UsbTools
 
@@ -145,6 +147,8 @@ class FtdiBackend(Backend):
 
 
 class _Line:
+    """A spare pin of the FT232H."""
+
     def __init__(self, adapter: "FtdiAdapter", index: int) -> None:
         self._adapter, self._index = adapter, index
 

@@ -1,4 +1,4 @@
-"""An open FT232H: its I2C bus, batched or plain, and its spare pins."""
+"""Transfers and pin access on an open FT232H."""
 
 import logging
 import time
@@ -25,7 +25,7 @@ logging.getLogger("pyftdi").propagate = False
 
 
 class _Controller(I2cController):  # type: ignore[misc]
-    """pyftdi's controller, with the same margins as a batch, and with spare pins that leave SCL and SDA alone."""
+    """pyftdi's controller, changed to use the timing margins of a batch and to set spare pins without SCL and SDA."""
 
     def _compute_delay_cycles(self, value: float) -> int:
         return mpsse.commands_for(value)
@@ -35,12 +35,16 @@ class _Controller(I2cController):  # type: ignore[misc]
         self.ftdi.write_data(bytes(self._clk_lo_data_hi * self._ck_delay))  # SCL's low time, before a repeated START
 
     def note_spare_pins(self, spare: int, levels: int, outputs: int) -> None:
-        """pyftdi's own `write_gpio` would write back the levels that it samples on SCL and SDA."""
-        self.set_gpio_direction(spare, outputs)  # a second call replaces the first, so each names every pin
+        """Record the spare pins' levels and directions in pyftdi's controller. pyftdi's own `write_gpio` is not used,
+        because it would write back the levels that it samples on SCL and SDA.
+        """
+        self.set_gpio_direction(spare, outputs)  # A second call replaces the first, so each call must name every pin.
         self._gpio_low = levels & 0xF8
 
 
 class FtdiAdapter(ByteBus):
+    """An open FT232H. Transfers go in batches of MPSSE commands, or one at a time through pyftdi if `batch` is off."""
+
     wide_registers = True
 
     def __init__(self, url: str, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:
@@ -52,8 +56,8 @@ class FtdiAdapter(ByteBus):
         self._sample: tuple[float, int] | None = None
         self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0)
         self._wiring = ""
-        """What was last found wrong with SCL, SDA or the jumper."""
-        UsbTools.flush_cache()  # it remembers both a replugged adapter and "no device"
+        """The message for the last wiring fault found on SCL, SDA or the AD1-AD2 jumper. Empty if there is none."""
+        UsbTools.flush_cache()  # pyftdi's cache would remember a replugged adapter's old entry, or "no device"
         try:
             # The plain path ends each transfer with an empty read that waits out the latency timer.
             self._controller.configure(
@@ -74,7 +78,7 @@ class FtdiAdapter(ByteBus):
         try:
             self._controller.close(freeze=True)
         except USB_ERRORS:
-            # Closing an unplugged adapter can fail half-way, and pyftdi would then reuse the dead handle.
+            # Closing an unplugged adapter can fail half-way, and pyftdi would then reuse the invalid handle.
             with suppress(*USB_ERRORS):
                 UsbTools.release_device(self._controller.ftdi.usb_dev)
 
@@ -82,13 +86,14 @@ class FtdiAdapter(ByteBus):
         return AdapterLost(explain(error, self.url)[1])
 
     def _ask(self, commands: bytes, length: int) -> bytes:
+        """Send MPSSE commands, and return their reply of `length` bytes."""
         try:
             self._ftdi.write_data(commands)
             reply, deadline = self._ftdi.read_data_bytes(length, 4), time.monotonic() + REPLY_S
             while len(reply) < length and time.monotonic() < deadline:
                 reply += self._ftdi.read_data_bytes(length - len(reply), 4)
             if len(reply) < length:
-                self._ftdi.purge_buffers()  # a late reply must not pass for the next one
+                self._ftdi.purge_buffers()  # so that a late reply is not taken for the next reply
                 raise BusError(NO_DATA)
         except USB_ERRORS as error:
             raise self._lost(error) from None
@@ -138,7 +143,11 @@ class FtdiAdapter(ByteBus):
         return [BusError(self._wiring)] * len(batch) if self._wiring else mpsse.judge(batch, reply)
 
     def _run_deaf(self, transfers: Sequence[Transfer]) -> list[Result]:
-        """Without the jumper the chips still hear. A read would erase faults unseen, but all-off must get through."""
+        """Refuse every transfer because of a wiring fault, but still send the writes if only the jumper is missing.
+
+        Without the jumper, the chips still receive. A read would clear faults that nobody could see, but the writes of
+        all-off must get through.
+        """
         writes = [transfer for transfer in transfers if transfer.value is not None]
         if writes and self._wiring == mpsse.NO_JUMPER:
             for batch in mpsse.split(writes):
@@ -147,13 +156,14 @@ class FtdiAdapter(ByteBus):
 
     def _run_plainly(self, transfers: Sequence[Transfer]) -> list[Result]:
         results = super().run(transfers)
-        # If this fails, what was read still stands, and the next transfer will meet the trouble.
+        # If this test fails with an error, the results are still valid. The next transfer will report the problem.
         with suppress(BusError):
             if AdapterLost not in map(type, results):
                 self._test_wiring()
         return [BusError(self._wiring)] * len(transfers) if self._wiring else results
 
     def _through_port(self, address: int, out: list[int], length: int) -> int:
+        """Write `out` and then read `length` bytes, through pyftdi's own I2C port."""
         port = self._controller.get_port(address)
         try:
             if not length:
@@ -188,11 +198,12 @@ class FtdiAdapter(ByteBus):
         return self._through_port(address, [], length)
 
     def get_pin(self, index: int) -> bool:
-        """Each batch ends with a sample of the pins, so reading one after a sweep costs no round trip."""
+        """Return a pin's level. Each batch ends by sampling the pins, so this needs no USB round trip after a poll."""
         fresh = self._sample and self.clock.now() - self._sample[0] < SAMPLE_FRESH_S
         return bool((self._sample[1] if self._sample and fresh else self._read_pins()) >> index & 1)
 
     def set_pin(self, index: int, level: bool) -> None:
+        """Make a spare pin an output, and drive it to `level`."""
         outputs, levels = self._outputs | 1 << index, self._levels & ~(1 << index) | level << index
         compiler = mpsse.Compiler(self._clock_hz, levels, outputs)
         try:

@@ -1,7 +1,7 @@
-"""Many I2C transfers as one MPSSE command stream, and their replies judged afterwards.
+"""Encodes many I2C transfers as one MPSSE command stream, and decodes the reply afterwards.
 
-SCL is AD0; SDA is AD1 (out) and AD2 (in). Both are open-drain, and data moves on a three-phase clock,
-as pyftdi sets them up.
+SCL is AD0. SDA is AD1 (out) and AD2 (in). Both lines are open-drain, and data moves on a three-phase clock, as pyftdi
+sets them up.
 """
 
 import math
@@ -14,18 +14,21 @@ SET_LOW, GET_LOW, SET_HIGH, GET_HIGH, FLUSH = 0x80, 0x81, 0x82, 0x83, 0x87
 WRITE_BYTE, WRITE_BIT, READ_BYTE, READ_BIT = b"\x11\x00\x00", b"\x13\x00", b"\x20\x00\x00", b"\x22\x00"
 SCL, SDA, SDA_IN = 0x01, 0x02, 0x04
 MOST_REPLY = 1000
-"""The adapter's FIFO is 1 KiB. If replies fill it, the USB write stalls."""
+"""The maximum reply length of a batch. The adapter's FIFO is 1 KiB, and the USB write stalls if replies fill it."""
 COMMAND_S = 150e-9
-"""The least that one SET_LOW is assumed to hold the pins. pyftdi takes 500 ns, so this errs on the slow side."""
+"""The assumed minimum duration of one SET_LOW command. pyftdi assumes 500 ns, so this value errs towards a slow bus."""
 _LENGTH = attrgetter("length")
 _LOW_BIT = bytes(byte & 1 for byte in range(256))
 
 MARGIN = 1.15
-"""On each of the I2C specification's least times."""
+"""The factor that is applied to each minimum time in the I2C specification."""
 STANDARD_MODE_HZ = 75e3
-"""A three-phase clock is high for a third of its period, so 100 kHz would break standard mode's 4.0 us."""
+"""The clock used in standard mode.
+
+A three-phase clock is high for a third of its period, so 100 kHz would violate the minimum high time of 4.0 us.
+"""
 SAMPLES = 4
-"""The bytes of a batch's reply that are not its transfers'."""
+"""The number of bytes in a batch's reply that are pin samples and belong to no transfer."""
 STUCK_SDA = (
     "SDA is stuck low. Join AD1 to AD2, and give both lines a pull-up of about 2.2 kΩ. "
     "If a chip is holding the line, 'benchtui doctor --recover' releases it."
@@ -39,16 +42,20 @@ def no_answer(address: int) -> NoAnswer:
 
 
 def bus_hz(clock_hz: float) -> float:
+    """Return the SCL frequency to use when `clock_hz` is requested."""
     return min(clock_hz, STANDARD_MODE_HZ) if clock_hz <= 100e3 else clock_hz
 
 
 def commands_for(seconds: float) -> int:
-    """How many pin commands last at least this long."""
+    """Return how many pin commands are needed to last at least `seconds`, with the margin."""
     return max(1, math.ceil(seconds * MARGIN / COMMAND_S))
 
 
 def wiring_fault(idle: int, sda_driven_low: int = 0) -> str:
-    """What is wrong, by the low port's levels on an idle bus and while AD1 pulls SDA down."""
+    """Return a message that describes the wiring fault, or "" if there is none.
+
+    The arguments are samples of the low port: on an idle bus, and while AD1 pulls SDA low.
+    """
     if not idle & SCL:
         return STUCK_SCL
     if not idle & SDA_IN:
@@ -57,6 +64,7 @@ def wiring_fault(idle: int, sda_driven_low: int = 0) -> str:
 
 
 def acknowledges(transfer: Transfer) -> int:
+    """Return the number of acknowledge bits that the chip sends in a transfer."""
     if transfer.register is None:
         return 1  # the address
     if transfer.value is None:
@@ -65,11 +73,12 @@ def acknowledges(transfer: Transfer) -> int:
 
 
 def reply_length(transfer: Transfer) -> int:
-    """A byte for each acknowledge bit, and the data."""
+    """Return the length of a transfer's reply: one byte for each acknowledge bit, plus any data."""
     return acknowledges(transfer) + (transfer.length if transfer.value is None else 0)
 
 
 def split(transfers: Sequence[Transfer]) -> Iterator[Sequence[Transfer]]:
+    """Split the transfers into batches whose replies fit in the adapter's FIFO."""
     if len(transfers) * 8 <= MOST_REPLY:
         yield transfers
         return
@@ -83,7 +92,10 @@ def split(transfers: Sequence[Transfer]) -> Iterator[Sequence[Transfer]]:
 
 
 def _least_times(clock_hz: float) -> tuple[float, float]:
-    """From the I2C specification: set-up and hold of START and STOP, then SCL low and bus free."""
+    """Return two minimum times from the I2C specification.
+
+    The first is the set-up and hold time of START and STOP. The second is the SCL low time and the bus-free time.
+    """
     if clock_hz <= 100e3:
         return 4.7e-6, 4.7e-6
     if clock_hz <= 400e3:
@@ -92,7 +104,10 @@ def _least_times(clock_hz: float) -> tuple[float, float]:
 
 
 class Compiler:
-    """For one state of AD3-AD7: every command that moves SCL or SDA drives those too."""
+    """Compiles transfers into MPSSE commands.
+
+    A compiler is valid for one state of AD3-AD7, because every command that moves SCL or SDA also drives those pins.
+    """
 
     def __init__(self, clock_hz: float, levels: int, outputs: int) -> None:
         edge_s, free_s = _least_times(clock_hz)
@@ -108,9 +123,9 @@ class Compiler:
         self._acknowledge = hold(SDA) + READ_BIT
         self._sampled_start = bytes([GET_LOW]) + hold(SCL, edge_s) + bytes([GET_LOW])
         low, high = hold(SDA, 2 * free_s), hold(SCL | SDA, 2 * free_s)
-        # SDA moves only while SCL is low, so no chip takes this for a START.
+        # SDA changes only while SCL is low, so no chip detects a START.
         self.wiring_test = bytes([GET_LOW]) + low + hold(0, free_s) + bytes([GET_LOW]) + low + high + bytes([FLUSH])
-        # The I2C specification's "Bus clear": whoever holds SDA lets go within nine clocks.
+        # The I2C specification's "Bus clear": a chip that holds SDA low releases it within nine clocks.
         self.bus_clear = (low + high) * 9 + low + self._stop
         self.idle = hold(SCL | SDA) + bytes([SET_HIGH, levels >> 8, outputs >> 8])
         self._reads: dict[Transfer, bytes] = {}
@@ -129,14 +144,20 @@ class Compiler:
         return self._reads.setdefault(transfer, self._start + body + self._stop)
 
     def stream(self, transfers: Sequence[Transfer]) -> bytes:
-        """The transfers between samples of the pins: before, in the first START, and both ports after."""
+        """Return the commands for a batch.
+
+        The low port is sampled before the batch and during its first START. Both ports are sampled after the batch.
+        """
         known = self._reads
         commands = [known.get(transfer) or self._compile(transfer) for transfer in transfers]
         return b"".join([self._sampled_start, *commands, bytes([GET_LOW, GET_HIGH, FLUSH])])
 
 
 def judge(transfers: Sequence[Transfer], reply: bytes) -> list[Result]:
-    """The stream cannot stop at a NACK, so each transfer is judged by its own acknowledge bits."""
+    """Return each transfer's result from a batch's reply.
+
+    The stream cannot stop at a NACK, so each transfer is checked by its own acknowledge bits.
+    """
     body = reply[2:-2]
     nacks = body.translate(_LOW_BIT)
     only_register_reads = len(body) == 4 * len(transfers) and set(map(_LENGTH, transfers)) == {1}

@@ -1,15 +1,16 @@
-"""What pyftdi and pyusb raise, in a technician's words."""
+"""Translates the exceptions of pyftdi and pyusb into messages that say what to do."""
 
 from pyftdi.usbtools import UsbTools, UsbToolsError
 
 USB_ERRORS = (OSError, ValueError, UsbToolsError, NotImplementedError)
-"""FtdiError and USBError are kinds of OSError."""
+"""The exceptions to catch. FtdiError and USBError are subclasses of OSError."""
 
 
 OTHER_PRODUCTS = {0x6010: "FT2232H", 0x6011: "FT4232H"}
 
 
 def not_an_ft232h(name: str) -> str:
+    """Return the message that explains why the FTDI adapter `name` cannot be used."""
     return (
         f"An {name.upper()} cannot be used: it has no open-drain outputs, so it would drive SDA high against a chip's "
         "answer. Use an FT232H, or a USB adapter that appears as /dev/i2c-N."
@@ -17,7 +18,7 @@ def not_an_ft232h(name: str) -> str:
 
 
 def other_products() -> list[str]:
-    """FTDI's other adapters that are plugged in."""
+    """Return the product names of any FT2232H and FT4232H adapters that are plugged in."""
     try:
         return [
             OTHER_PRODUCTS[found.pid]
@@ -28,7 +29,7 @@ def other_products() -> list[str]:
 
 
 def explain(error: Exception, url: str) -> tuple[str, str]:
-    """The broken link, and how to repair it."""
+    """Return the name of the `doctor` check that fails, such as "libusb", and a message with the remedy."""
     text = str(error)
     code = getattr(error, "errno", None)
 

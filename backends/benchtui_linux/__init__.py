@@ -1,4 +1,4 @@
-"""Linux's own devices: /dev/i2c-N for the bus, or `linux` for GPIO and PWM pins alone."""
+"""The Linux backend: /dev/i2c-N for a bus, or `linux` for GPIO and PWM pins only."""
 
 import os
 import sys
@@ -22,6 +22,8 @@ __all__ = ["LinuxBackend"]
 
 
 class LinuxBackend(Backend):
+    """Either an i2c-dev bus or the host's GPIO and PWM pins, depending on the URL."""
+
     def __init__(self, url: str, board: Board, clock: Clock) -> None:
         if url != "linux" and not url.startswith("/"):
             raise UsageError(f"{url!r} is not a Linux backend. Write /dev/i2c-1 for a bus, or linux for pins alone.")
@@ -31,7 +33,8 @@ class LinuxBackend(Backend):
         super().__init__(url, board, clock)
         self._allows_smbus = bool(option)
         self._pins_only = url == "linux"
-        # Beside a bus, the engine opens a second backend for the pins, which outlives a lost bus.
+        # When a board has both a bus and pins, the engine opens a second backend for the pins. That backend stays open
+        # if the bus is lost.
         self.wires = frozenset({*GPIO_WIRES, "pwmchip"} if self._pins_only else ())
         self._bus: SmbusBus | None = None
         self._lines: dict[Pin, GpioLine] = {}
@@ -100,7 +103,7 @@ class LinuxBackend(Backend):
 
     @staticmethod
     def stable_name(line: str) -> str:
-        """A name for "gpiochip0:17" that does not move between kernels, if it has one."""
+        """Return a name for a line such as "gpiochip0:17" that is the same on every kernel, or else `line` itself."""
         if sys.platform != "linux":
             return line
         from benchtui_linux.gpio_names import stable_name
@@ -123,7 +126,7 @@ class LinuxBackend(Backend):
 
 
 def _by_number(pin: Pin) -> str:
-    """So that two names for one line take one lock."""
+    """Return a GPIO line's name in the form "gpiochip0:17", so that two names for one line take the same lock."""
     if pin.name and sys.platform == "linux":
         from benchtui_linux.gpio_names import locate
 

@@ -1,4 +1,4 @@
-"""One line of a GPIO character device."""
+"""Access to one line of a GPIO character device."""
 
 import errno
 from contextlib import suppress
@@ -12,7 +12,10 @@ from benchtui_linux.gpio_names import locate
 
 
 class GpioLine:
-    """Requesting an output sets a level, so one is not requested until it is switched."""
+    """A GPIO line.
+
+    Requesting an output from the kernel sets its level, so an output is requested only when first set.
+    """
 
     def __init__(self, pin: Pin, output: bool) -> None:
         self._pin, self._output = pin, output
@@ -22,15 +25,17 @@ class GpioLine:
 
     @property
     def driven(self) -> bool:
+        """True if benchtui is driving the line."""
         return self._output and self._gpio is not None
 
     def get(self) -> bool | None:
+        """Return the line's level, or None for an output that has not been set yet."""
         try:
             if self._gpio is None:
                 if self._output:
                     self._path.open("rb").close()
                     return None
-                # Fault pins are open-drain: the pull-up keeps a board without one from flagging.
+                # Fault pins are open-drain. The internal pull-up prevents false faults on a board that has no pull-up.
                 self._gpio = GPIO(str(self._path), self._line, "in", bias="pull_up", label="benchtui")
             return self._gpio.read()
         except OSError as error:

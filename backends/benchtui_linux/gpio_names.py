@@ -1,4 +1,4 @@
-"""GPIO lines by their own names, or by their chip's label. Unlike a chip's number, neither moves between kernels."""
+"""Finds GPIO lines by line name or by chip label. Unlike a chip's number, these do not change between kernels."""
 
 import fcntl
 import os
@@ -42,19 +42,19 @@ def _read_chip(path: Path) -> GpioChip:
 
 
 def _paths() -> list[Path]:
-    """A Raspberry Pi 5 keeps an old number as a link to the new one."""
+    """Return the GPIO devices. Links are skipped, because a Raspberry Pi 5 keeps an old number as a link to the new."""
     return sorted(path for path in DEVICES.glob("gpiochip[0-9]*") if not path.is_symlink())
 
 
 def chips() -> Iterator[GpioChip]:
-    """Those that this user may open."""
+    """Yield the GPIO chips that this user has permission to open."""
     for path in _paths():
         with suppress(OSError, ValueError):
             yield _read_chip(path)
 
 
 def locate(pin: Pin) -> tuple[int, int]:
-    """The numbers of its chip and its line, on this kernel."""
+    """Return a pin's chip number and line number on the running kernel."""
     if pin.wire == "gpiochip":
         return pin.unit, pin.index
     present, wanted = list(chips()), pin.name.lower()
@@ -78,7 +78,7 @@ def locate(pin: Pin) -> tuple[int, int]:
 
 
 def stable_name(number: int, line: int) -> str:
-    """Empty if it has none that is its own."""
+    """Return the line's own name or else "LABEL:LINE", whichever is unique. Return "" if neither is."""
     present = list(chips())
     chip = next((each for each in present if each.number == number and line < len(each.lines)), None)
     if chip is None:

@@ -21,14 +21,14 @@ from benchtui_linux.timeouts import VAGUE, Timeouts, adapter_name
 NO_ANSWER = (errno.ENXIO, errno.EREMOTEIO, errno.ENODEV)
 EMPTY_ADDRESS = 0x7F
 PC_SMBUS = re.compile(r"SMBus (?!stub driver)")
-"""As in "SMBus I801 adapter at efa0". The stub is the kernel's test adapter."""
+"""Matches the name of a PC's own SMBus, such as "SMBus I801 adapter at efa0". The stub is the kernel's test adapter."""
 MEMORY_PROTECTION = range(0x30, 0x38)
 T = TypeVar("T")
 BYTE_DATA = I2cFunc.SMBUS_READ_BYTE_DATA | I2cFunc.SMBUS_WRITE_BYTE_DATA
 
 
 def _open_problem(path: str, error: OSError) -> tuple[str, str]:
-    """The broken link, and how to repair it."""
+    """Return the name of the `doctor` check that fails, and a message with the remedy."""
     if error.errno == errno.ENOENT:
         present = ", ".join(sorted(map(str, Path("/dev").glob("i2c-*"))))
         remedy = (
@@ -47,12 +47,16 @@ def _open_problem(path: str, error: OSError) -> tuple[str, str]:
 
 
 class CannotOpen(HardwareError):
+    """The bus cannot be opened. `link` is the name of the `doctor` check that fails."""
+
     def __init__(self, link: str, message: str) -> None:
         super().__init__(message)
         self.link = link
 
 
 class SmbusBus(ByteBus):
+    """An open /dev/i2c-N."""
+
     wide_registers = True
 
     def __init__(self, path: str, clock: Clock, allow_smbus: bool = True) -> None:
@@ -71,7 +75,10 @@ class SmbusBus(ByteBus):
         self._forbidden = MEMORY_PROTECTION if PC_SMBUS.match(self._name) and not allow_smbus else range(0)
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
-        """A plain receive has no write phase, so it goes through."""
+        """Run the transfers, but refuse any that could write-protect a memory module on a PC's own SMBus.
+
+        A plain receive has no write phase, so it is allowed.
+        """
         if not self._forbidden:
             return super().run(transfers)
         results: list[Result] = []
@@ -103,7 +110,7 @@ class SmbusBus(ByteBus):
         return result
 
     def read(self, address: int, register: int) -> int:
-        """`_call`, written out: every sweep comes this way."""
+        """Read a register. This repeats the body of `_call` for speed, because every poll uses it."""
         timeouts = self._timeouts
         if timeouts.failures and (refusal := timeouts.refusal(address)):
             raise Refused(refusal)
@@ -139,6 +146,7 @@ class SmbusBus(ByteBus):
         return int.from_bytes(bytes(message))
 
     def _empty_address_fails_with(self, number: int) -> bool:
+        """Return whether a read from an unused address fails with the errno `number`."""
         try:
             self._smbus.read_byte(EMPTY_ADDRESS)
         except OSError as error:
@@ -168,7 +176,7 @@ class SmbusBus(ByteBus):
         )
 
     def _still_there(self) -> bool:
-        """A USB adapter that was plugged in again has a new node under the old name."""
+        """Return whether the open device still exists. A replugged USB adapter has a new node under the old name."""
         try:
             return os.path.samestat(os.stat(self.path), os.fstat(self._smbus.fd or 0))
         except OSError:
@@ -176,6 +184,7 @@ class SmbusBus(ByteBus):
 
 
 def diagnose(path: str, clock: Clock) -> Iterator[Diagnosis]:
+    """Yield the `doctor` checks for the bus at `path`."""
     yield Diagnosis("library", True, "smbus2 is installed")
     try:
         SmbusBus(path, clock).close()

@@ -1,4 +1,4 @@
-"""One channel of sysfs PWM. It is never unexported, since that would end the signal."""
+"""PWM output through sysfs."""
 
 import errno
 from pathlib import Path
@@ -12,13 +12,15 @@ UDEV_WAIT_S = 2.0
 
 
 class SysfsPwm:
+    """One sysfs PWM channel. The channel is never unexported, because that would stop the signal."""
+
     def __init__(self, pin: Pin, clock: Clock) -> None:
         self._pin, self._clock = pin, clock
         self._chip = PWM_CLASS / f"pwmchip{pin.unit}"
 
     @property
     def _channel(self) -> Path:
-        """Older BeagleBone kernels name it pwm-0:0, where others have pwm0."""
+        """The channel's directory. Older BeagleBone kernels name it pwm-0:0 instead of pwm0."""
         usual = self._chip / f"pwm{self._pin.index}"
         return usual if usual.is_dir() else next(self._chip.glob(f"pwm-*:{self._pin.index}"), usual)
 

@@ -1,4 +1,4 @@
-"""What ETIMEDOUT and EIO mean on this bus: an empty address on some USB adapters, and elsewhere a stuck line."""
+"""Interprets ETIMEDOUT and EIO. They mean an empty address on some USB adapters, and a stuck line on other buses."""
 
 import errno
 import re
@@ -17,14 +17,17 @@ STUCK = "Every transfer times out, so SCL or SDA is stuck low. Look for a short 
 
 
 def adapter_name(path: str) -> str:
+    """Return the kernel's name for the adapter at `path`, or "" if it is unknown."""
     with suppress(OSError):
         return (I2C_CLASS / Path(path).resolve().name / "name").read_text().strip()
     return ""
 
 
 class Timeouts:
+    """Tracks the ambiguous errors on one bus, to tell an empty address from a stuck line."""
+
     def __init__(self, path: str, clock: Clock, try_empty_address: Callable[[int], bool]) -> None:
-        """`try_empty_address` tells whether an address where nobody can live fails with a given errno."""
+        """`try_empty_address` returns whether a read from an unused address fails with a given errno."""
         self._clock, self._try_empty_address = clock, try_empty_address
         self.empty_means: set[int] = set()
         self._answered_at = self._failed_at = self._rest_until = -float("inf")
@@ -36,11 +39,15 @@ class Timeouts:
             self.empty_means.update(VAGUE)
 
     def answered(self, address: int) -> None:
+        """Record a successful transfer to `address`."""
         self._present.add(address)
         self.failures, self._just_answered = 0, True
 
     def refusal(self, address: int) -> str:
-        """Why not even to try, so that a stuck line is told in seconds and not after a timeout for every register."""
+        """Return the reason to refuse a transfer without trying it, or "" to try it.
+
+        This reports a stuck line within seconds, instead of waiting for a timeout on every register.
+        """
         if self.failures:
             now = self._clock.now()
             if now < self._rest_until:
@@ -56,12 +63,16 @@ class Timeouts:
         return ""
 
     def means_empty(self, address: int, number: int) -> bool:
-        """Take note of a vague failure, and say whether it only means that nobody is there."""
+        """Record a failure with the ambiguous errno `number`.
+
+        Return whether it only means that the address is empty.
+        """
         now, was_present = self._clock.now(), address in self._present
         self._present.discard(address)
         if self._just_answered:
             self._answered_at, self._just_answered = now, False
-            # The last transfer worked and this address has never answered: is this how the adapter says "nobody"?
+            # The last transfer worked, and this address has not answered. Test whether the adapter reports every empty
+            # address with this errno.
             if number not in self.empty_means and not was_present and self._try_empty_address(number):
                 self.empty_means.add(number)
         slow = self.failures and now - self._failed_at >= SLOW_S
@@ -71,5 +82,5 @@ class Timeouts:
         self._address, self._failed_at = address, self._clock.now()
         if self._slow_since is not None and now - self._slow_since >= GIVE_UP_S and now - self._answered_at > GIVE_UP_S:
             self._rest_until = self._failed_at + REST_S
-        # A chip that answered last time may have been read before the transfer failed.
+        # If the chip answered last time, its register may have been read before the transfer failed.
         return number in self.empty_means and not was_present
