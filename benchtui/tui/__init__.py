@@ -1,1 +1,1 @@
-"""Thin Textual views over the engine."""
+"""The terminal user interface: thin Textual views over the engine."""

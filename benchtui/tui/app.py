@@ -1,4 +1,4 @@
-"""The app: it routes keys to acts, and draws again when the bench has news."""
+"""The main Textual app. It maps keys to actions, and redraws when the bench publishes a change."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -26,7 +26,7 @@ from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
 
 FRAME_S = 1 / 25
 HELD_S = 0.1
-"""A key that comes again within this is being held."""
+"""A key that repeats within this time is treated as held down."""
 CHART_S = 5.0
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i injects a fault."
 UNSAVED = "Nothing has been written. ^s saves this profile."
@@ -34,14 +34,14 @@ FIRST_FAULT = "A string has just gone open. Press f to see why, and i to repair 
 
 
 class News(Message):
-    pass
+    """Wakes the app because there is a new snapshot, event or reply to show."""
 
 
 class BenchApp(ThemedApp[Board], inherit_bindings=False):
-    """It returns a board if the bench is to be opened again with that."""
+    """The screen for an open bench. The app's result is a board if the bench must be reopened with that board."""
 
     CSS_PATH = "app.tcss"
-    # With priority, each key is dealt with before the next is looked at, however fast they arrive.
+    # Priority bindings make Textual finish each key before it handles the next, however fast the keys arrive.
     BINDINGS: ClassVar = [Binding(s.keys, s.action, s.words, priority=True, id=s.action) for s in keymap.GLOBAL]
 
     def __init__(self, bench: BenchHandle, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
@@ -52,10 +52,11 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self._drawn_at = self._slid_at = 0.0
         self._arrangement = Layout(self.ui)
         self._is_untouched = True
-        """No key has been pressed, so the screen may still choose its own page."""
+        """True until the first key or click. Until then, the app may switch to a chip that is too bright."""
 
     @property
     def body(self) -> Body:
+        """The widget that receives keys: the dialog's if a dialog is open, or else the main view's."""
         return self._arrangement.body
 
     def compose(self) -> ComposeResult:
@@ -77,12 +78,14 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.ui.bench.feed.unsubscribe(self.ui.run_report.hear)
         self.ui.dialog = None
         if self.ui.procedure:
-            self.ui.procedure.join()  # it has been told to stop, and is putting the board back
+            self.ui.procedure.join()  # the procedure has been told to stop, and is restoring the board
 
     def on_news(self) -> None:
+        """Redraw, at most once every FRAME_S."""
         wait = self._drawn_at + FRAME_S - time.monotonic()
         if wait > 0 and time.monotonic() - self._slid_at < HELD_S:
-            # A frame on a timer would land on the next key and hold its write up. That key's news brings it.
+            # A frame on a timer would coincide with the next key and delay its write. That key's own update will cause
+            # the next frame.
             self.ui.sleep()
             self.set_timer(HELD_S, self._catch_up)
         elif wait > 0:
@@ -95,6 +98,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             self.take_news()
 
     def take_news(self) -> None:
+        """Take in the bench's latest state, show any question or message, and redraw."""
         ui = self.ui
         ui.pump()
         if ui.question:
@@ -126,6 +130,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self._drawn_at = time.monotonic()
 
     async def on_event(self, event: events.Event) -> None:
+        """Give each key to the command box, the dialog or the panel first. Unused keys go to the global bindings."""
         ui, ours = self.ui, len(self.screen_stack) == 1
         if isinstance(event, events.Key | events.MouseDown):
             self._is_untouched = False
@@ -141,7 +146,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
                 ui.dialog = None
             elif self.body.slide(event.key):
                 self._slid_at = time.monotonic()
-                ui.refresh()  # the write is on its way, and drawing now would only hold it up
+                ui.refresh()  # drawing now would delay the write that has just been submitted
                 return
             elif not self.body.press(event.key, event.character):
                 await super().on_event(event)
@@ -170,7 +175,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def action_all_off(self) -> None:
         self.ui.writes.all_off()
-        # Nothing that was half done may light the board again by itself.
+        # Close dialogs and end any drag, so that an unfinished action cannot light the board again.
         self.ui.dialog = self.ui.box = None
         self._arrangement.let_go()
         if len(self.screen_stack) > 1:
@@ -188,6 +193,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.draw()
 
     def action_turn(self, step: int) -> None:
+        """Go to the next tab if `step` is 1, or to the previous tab if it is -1."""
         ui = self.ui
         pages: list[str | int] = ["overview", *range(len(ui.board.devices)), "faults", "trace"]
         here = list(ui.board.devices).index(ui.device.name) if ui.page in VIEWS else ui.page
@@ -198,10 +204,11 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             self.action_go(there)
 
     def action_key(self, key: str) -> None:
+        """Press `key`. A click on a key hint runs this."""
         self.post_message(events.Key(key, key if len(key) == 1 else None))
 
     def action_power(self, number: int | None = None) -> None:
-        """Of the chip in view, or of the one that was clicked."""
+        """Switch a chip on or off: the clicked chip `number`, or by default the chip in view."""
         ui = self.ui
         if ui.page in (*VIEWS, "overview"):
             device = ui.device if number is None else list(ui.board.devices.values())[number]
@@ -237,7 +244,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         board_editor.open_editor(self.ui, self.exit)
 
     def action_procedure(self, name: str) -> None:
-        from benchtui.tui.views.procedures import report, selftest, sweep  # not before the first frame
+        from benchtui.tui.views.procedures import report, selftest, sweep  # imported late, for a faster start
 
         ui, control = self.ui, self.body.control
         if name == "report":

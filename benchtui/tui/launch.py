@@ -1,4 +1,4 @@
-"""Running the app in a real terminal."""
+"""Runs the apps in a real terminal."""
 
 import asyncio
 import signal
@@ -16,6 +16,7 @@ __all__ = ["Looks", "choose", "locale_is_ascii", "show"]
 
 
 def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, str]:
+    """Run `app`, and return its result and why it ended: "quit" or a signal's name. A signal calls `leave`."""
     reasons = []
 
     def end(number: int, frame: object) -> None:
@@ -29,7 +30,7 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
         from benchtui.tui.kit.terminal import GuardedDriver
 
         app.driver_class = GuardedDriver
-    sys.setswitchinterval(0.001)  # so that drawing cannot keep the bench's thread from the bus for long
+    sys.setswitchinterval(0.001)  # so that drawing cannot delay the bench's thread for long
     result = app.run(loop=asyncio.new_event_loop())
     if app.return_code:
         raise SystemExit(3)
@@ -37,7 +38,7 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
 
 
 def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool] | None:
-    """The start screen. Returns the board to open, and whether it is the demo."""
+    """Run the start screen. Return the board to open and whether it is the demo, or None if the user quits."""
     from benchtui.tui.views.start.app import StartApp
 
     app = StartApp(looks, backend, told)
@@ -45,6 +46,10 @@ def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, b
 
 
 def show(bench: BenchHandle, looks: Looks, told: list[str]) -> tuple[Board | None, str]:
-    """Returns any board to open next, and why it ended. `told` is the session's messages, which may grow meanwhile."""
+    """Run the main screen.
+
+    Return the board to open next, if any, and why the screen ended. `told` holds the session's messages, and may grow
+    while the screen runs.
+    """
     app = BenchApp(bench, looks, told)
     return _run(app, lambda: app.ui.later(app.exit))

@@ -1,4 +1,4 @@
-"""Which panel shows, and how the screen's lines are shared out round it."""
+"""Chooses the panel to show, and divides the screen between the panel and the bars around it."""
 
 from collections.abc import Callable
 
@@ -30,10 +30,12 @@ PANELS: dict[str, Callable[[ScreenState], Panel]] = {
     "trends": TrendsPanel,
 }
 BARS = 3
-"""The status bar, the tabs and the keys."""
+"""The number of lines taken by the status bar, the tabs and the key hints."""
 
 
 class Layout:
+    """Owns the main screen's widgets and panels, and draws them from the screen state."""
+
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui
         self._panels: dict[tuple[str, str], Panel] = {}
@@ -50,13 +52,15 @@ class Layout:
 
     @property
     def body(self) -> Body:
-        """The one that keys go to."""
+        """The widget that receives keys: the dialog's if a dialog is open, or else the main view's."""
         return self._dialog.body if self.ui.dialog else self._view
 
     def let_go(self) -> None:
+        """End any slider drag."""
         self._view.let_go()
 
     def panel(self, page: str | None = None) -> Panel:
+        """Return the panel for `page`. By default, return the open dialog or else the current page's panel."""
         ui = self.ui
         if isinstance(ui.dialog, Panel) and not page:
             return ui.dialog
@@ -91,7 +95,7 @@ class Layout:
             strip.show(lines)
 
     def _draw_view(self, width: int, room: int) -> dict[str, list[Line]]:
-        """Draws the panel and what stands beside it. Returns the strips that go with them."""
+        """Draw the panel and any side panel. Return the lines for the title, heading and events strips."""
         ui, panel = self.ui, self.panel(self.ui.page)
         if panel is not self._view.panel:
             panel.tick()
@@ -112,6 +116,7 @@ class Layout:
         return {"title": title, "heading": heading, "events": chrome.events(ui, width, events)}
 
     def _notice(self, width: int) -> list[Line]:
+        """Return the lines above the key hints: the command box, or else a message, or else a current problem."""
         ui = self.ui
         if ui.box:
             return ui.box.lines(width)
@@ -119,7 +124,7 @@ class Layout:
         return paragraph(text, width, ink, most=4)
 
     def _trouble(self) -> str:
-        """What is wrong with the adapter, or else with the chip in view."""
+        """Describe a problem with the adapter, or else with the chip in view. Return "" if there is none."""
         ui, state = self.ui, self.ui.state(self.ui.device)
         if ui.snapshot.problem or ui.dialog or ui.page not in (*VIEWS, "overview"):
             return ui.snapshot.problem

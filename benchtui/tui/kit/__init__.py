@@ -1,1 +1,1 @@
-"""Drawing basics that know nothing of the bench: text, lines, themes and the terminal driver."""
+"""Basic drawing tools: text, lines, slider scales, themes and the terminal driver."""

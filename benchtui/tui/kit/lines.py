@@ -1,4 +1,4 @@
-"""A widget that shows lines of spans, and sends the terminal only those that changed."""
+"""A widget that shows lines of spans, and sends only the changed lines to the terminal."""
 
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -14,7 +14,8 @@ from textual.strip import Strip
 from benchtui.events import printable
 from benchtui.tui.kit.text import Line
 
-# Colour never stands alone: what must show without it is bold or reversed. The names in braces are the theme's.
+# An "ink" is a named text style. The names in braces are theme variables. Colour is never the only sign of a state:
+# styles that must be visible without colour are bold or reversed.
 INKS = {
     "muted": "{muted}",
     "rule": "{rule}",
@@ -32,6 +33,8 @@ INKS = {
 
 
 class Lines(ScrollView, can_focus=False, inherit_bindings=False):
+    """A scrollable list of lines. A click on a span runs the span's action."""
+
     ALLOW_SELECT = False
 
     def __init__(self, id: str) -> None:
@@ -41,6 +44,7 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
         self._inks: dict[str, Style] = {}
 
     def show(self, lines: Sequence[Line]) -> None:
+        """Replace the lines, and repaint the visible lines that changed."""
         old, self.lines = self.lines, lines
         if len(lines) != len(old):
             self.virtual_size = Size(0, len(lines))
@@ -51,12 +55,12 @@ class Lines(ScrollView, can_focus=False, inherit_bindings=False):
                 self.refresh_line(number)
 
     def watch_scroll_y(self, old_value: float, new_value: float) -> None:
-        """Textual moves the scroll bar only while it shows, so one that came back would be in its old place."""
+        """Also move the scroll bar while it is hidden. Textual does not, so it would reappear at its old position."""
         super().watch_scroll_y(old_value, new_value)
         self.vertical_scrollbar.position = new_value
 
     def cover(self, is_covered: bool) -> None:
-        """Behind a dialog it is drawn faintly, and takes no clicks."""
+        """Set whether a dialog covers this widget. A covered widget is drawn faintly and ignores clicks."""
         if is_covered != self.is_covered:
             self.is_covered = is_covered
             self.refresh()

@@ -1,4 +1,4 @@
-"""Themes, and drawing with ASCII alone."""
+"""The colour themes, and the ASCII-only mode."""
 
 import os
 import sys
@@ -15,12 +15,14 @@ from textual.theme import Theme
 
 
 class Looks(NamedTuple):
+    """The display options: ASCII only, the light theme, and the demo's guidance messages."""
+
     ascii_only: bool = False
     light: bool = False
     demo: bool = False
 
 
-# Each colour is chosen so that its nearest of the 16 standard ones still stands out from the background's.
+# Each colour is chosen to stay distinct from the background on a terminal with only the 16 standard colours.
 DARK = Theme(
     "bench-dark",
     primary="#55e0f5",
@@ -54,6 +56,8 @@ _ASCII = str.maketrans(
 
 
 class AsciiFilter(LineFilter):
+    """Replaces each non-ASCII character with ASCII of the same width."""
+
     def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
         return [each if each.text.isascii() else Segment(_ascii(each.text), each.style) for each in segments]
 
@@ -69,10 +73,10 @@ def _ascii(text: str) -> str:
 
 
 def locale_is_ascii() -> bool:
-    """Whether the user's locale is one that is not UTF-8. With none set, the terminal is taken to be modern."""
+    """Return whether the user's locale is not UTF-8. If no locale is set, the terminal is assumed to support UTF-8."""
     names = [os.environ.get(key, "") for key in ("LC_ALL", "LC_CTYPE", "LANG")]
     if sys.flags.utf8_mode and names[1] == "C.UTF-8":
-        names[1] = ""  # Python's own doing, on finding the C locale
+        names[1] = ""  # Python sets this value itself when it finds the C locale
     name = next(filter(None, names), "utf8")
     return "utf8" not in name.lower().replace("-", "")
 
@@ -81,6 +85,8 @@ Result = TypeVar("Result")
 
 
 class ThemedApp(App[Result]):
+    """The base class of benchtui's apps. It applies the theme and the ASCII and no-colour filters."""
+
     TITLE = "benchtui"
 
     def __init__(self, looks: Looks) -> None:

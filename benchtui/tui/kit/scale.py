@@ -1,4 +1,4 @@
-"""A slider's positions: a setting's codes from dark to full, and which of them are allowed."""
+"""Maps between a slider's positions and a setting's codes."""
 
 import math
 from bisect import bisect_left
@@ -18,17 +18,22 @@ from benchtui.units import show
 
 @dataclass(frozen=True)
 class Scale:
-    """An index counts codes from dark. Allowed are 0, and `lowest` to `highest`."""
+    """A setting's codes in order from dark to full brightness, and which of them are allowed.
+
+    An index counts codes from dark. The allowed indexes are 0 and `lowest` to `highest`. A position is a fraction of
+    the slider's length, on a linear scale or a log scale.
+    """
 
     codes: range
     share: Callable[[int], float]
-    """A code's share of full scale."""
+    """Returns a code's fraction of full scale."""
     text: Callable[[int], str]
     lowest: int
     highest: int
 
     @classmethod
     def of(cls, setting: Setting, state: ChipState) -> "Scale":
+        """Return the scale of a dimming pin or of a level field."""
         if setting.kind is Kind.DIM:
             dimmer = Dimmer(state.device)
             codes, usable = dimmer.codes, dimmer.usable(state, state.dim_frequency or DEFAULT_PWM_HZ)
@@ -37,10 +42,11 @@ class Scale:
         return _field_scale(setting.device, setting.fields[0].name, setting.alias_scale)
 
     def index(self, code: int) -> int:
-        """A DAC may stand beyond either end of its useful range."""
+        """Return the index of `code`, clamped to the scale. A DAC can be set beyond either end of its useful range."""
         return min(len(self.codes) - 1, max(0, (code - self.codes[0]) * self.codes.step))
 
     def position(self, index: int, log: bool) -> float:
+        """Return the position of `index`, from 0 to 1."""
         share = self.share(self.codes[index])
         if not log or share <= 0:
             return share
@@ -48,18 +54,24 @@ class Scale:
         return max(0.0, 1 - math.log(share) / math.log(floor))
 
     def at(self, position: float, log: bool) -> int:
+        """Return the index that is nearest to `position`."""
         indexes = range(len(self.codes))
         found = bisect_left(indexes, position, key=lambda index: self.position(index, log))
         around = indexes[max(0, found - 1) : found + 1]
         return min(around, key=lambda index: abs(self.position(index, log) - position))
 
     def allowed(self, index: int, rising: bool) -> int:
+        """Return `index` moved into the allowed range. Below `lowest`, go up to `lowest` if `rising`, or else to 0."""
         if index <= 0 or self.highest < self.lowest or (index < self.lowest and not rising):
             return 0
         return min(self.highest, max(self.lowest, index))
 
     def moved(self, index: int, direction: int, stride: float, log: bool) -> int:
-        """One step, or with `stride` that share of the slider's length, landing on its multiples."""
+        """Return the index after one move in `direction`, which is 1 or -1.
+
+        With a `stride` of 0, move by one code. Otherwise move to the next multiple of `stride`, which is a fraction of
+        the slider's length, but by at least one code.
+        """
         if not stride:
             return index + direction
         target = self.at((round(self.position(index, log) / stride) + direction) * stride, log)
@@ -68,7 +80,7 @@ class Scale:
 
 @lru_cache(maxsize=1024)
 def _field_scale(device: Device, name: str, alias: Ramp | None) -> Scale:
-    """A level's scale rests on the profile alone, so it is worked out once."""
+    """Return the scale of a level field. It depends only on the profile, so it is cached."""
     field, state = device.chip.field[name], ChipState(device, Known())
     codes = range(1 << field.width)
     meaning = lru_cache(maxsize=32)(lambda code: values.meaning(alias or field.scale, code, state))

@@ -1,4 +1,4 @@
-"""Textual's POSIX driver, made safe against a hang-up and against old-style mouse reports."""
+"""Textual's POSIX driver, extended to survive a hang-up and to ignore old-style mouse reports."""
 
 import codecs
 import os
@@ -15,7 +15,7 @@ from textual.drivers.linux_driver import LinuxDriver
 REPORT_STARTS = (b"\x1b[M", b"\x1b]", b"]")
 PATIENCE_S = 0.05
 _COLOUR = rb"\d{1,3};[\da-fA-Frg:/#;]*"
-# A colour reply loses its ESC if that was taken for the Escape key.
+# A colour reply has no leading ESC if that byte was already taken as the Escape key.
 _REPORTS = re.compile(rb"(?s)\x1b\[M...|\x1b[\]P][^\x07\x1b]*(\x07|\x1b\\)|\]" + _COLOUR + rb"(\x07|\x1b\\)")
 _UNFINISHED = re.compile(
     rb"(?s)(\x1b\](\d{0,3}|" + _COLOUR + rb"\x1b?)|\]" + _COLOUR + rb"\x1b?|\x1b(\[(M.{0,2})?)?)\Z"
@@ -23,13 +23,17 @@ _UNFINISHED = re.compile(
 
 
 class InputFilter:
-    """After a tmux attach come replies to colour queries, and old-style mouse reports. Both would pass for keys."""
+    """Removes colour replies and old-style mouse reports from the terminal's input.
+
+    Both arrive after a tmux attach, and Textual would read them as keys.
+    """
 
     def __init__(self) -> None:
         self.held = b""
         self._decoder = codecs.getincrementaldecoder("utf-8")("ignore")
 
     def feed(self, data: bytes) -> bytes:
+        """Return the input to pass on. Bytes that may be the start of a report are held until more input arrives."""
         data = _REPORTS.sub(b"", self.held + data)
         unfinished = _UNFINISHED.search(data)
         cut = unfinished.start() if unfinished else len(data)
@@ -37,7 +41,10 @@ class InputFilter:
         return self._decoder.decode(data[:cut]).encode()
 
     def give_up(self) -> bytes:
-        """Nothing followed: a lone ESC is the Escape key. The rest of a report is still awaited."""
+        """Release the held bytes because no more input came: a lone ESC is the Escape key.
+
+        The definite start of a report stays held.
+        """
         if self.held.startswith(REPORT_STARTS):
             return b""
         held, self.held = self.held, b""
@@ -45,7 +52,7 @@ class InputFilter:
 
 
 class _Output:
-    """If a write raised, Textual's writer thread would die and the app would wait for it for ever."""
+    """Standard output that ignores errors. An exception would end Textual's writer thread and hang the app."""
 
     def __init__(self) -> None:
         self._file = open(1, "w", encoding="utf-8", errors="replace", closefd=False)  # noqa: SIM115
@@ -63,9 +70,11 @@ class _Output:
 
 
 class GuardedDriver(LinuxDriver):
+    """A driver that reads the terminal through an InputFilter, and raises SIGHUP when the terminal closes."""
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         self._filtered = threading.local()
-        # The base class draws on whatever this names at the moment.
+        # The base class writes to whatever `sys.__stderr__` is when it is constructed.
         original, sys.__stderr__ = sys.__stderr__, _Output()  # type: ignore[misc, assignment]
         try:
             super().__init__(*arguments, **keywords)
@@ -74,7 +83,7 @@ class GuardedDriver(LinuxDriver):
 
     @property
     def fileno(self) -> int:
-        """The terminal, except on the input thread, which reads it through the filter."""
+        """The terminal's descriptor. On the input thread, this is instead the pipe that carries the filtered input."""
         return int(getattr(self._filtered, "pipe", self._terminal))
 
     @fileno.setter
@@ -95,6 +104,7 @@ class GuardedDriver(LinuxDriver):
             os.close(sink)
 
     def _relay(self, sink: int, stop: int) -> None:
+        """Copy filtered input from the terminal to `sink`, until `stop` becomes readable."""
         keys = InputFilter()
         with suppress(BrokenPipeError):
             while True:
@@ -107,6 +117,6 @@ class GuardedDriver(LinuxDriver):
                 except OSError:
                     data = b""
                 if data == b"":
-                    os.kill(os.getpid(), signal.SIGHUP)  # the kernel tells only a session's leader
+                    os.kill(os.getpid(), signal.SIGHUP)  # the kernel sends SIGHUP only to the session leader
                     return
                 os.write(sink, keys.give_up() if data is None else keys.feed(data))

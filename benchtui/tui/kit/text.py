@@ -1,4 +1,4 @@
-"""Lines as plain pieces of text with named inks. Nothing is ever parsed as markup."""
+"""Lines of styled text, and functions to fit them to a width. Text is never parsed as markup."""
 
 import re
 import textwrap
@@ -12,11 +12,13 @@ from benchtui.events import printable
 
 
 class Span(NamedTuple):
+    """A piece of text with one style and one click action."""
+
     text: str
     ink: str = ""
-    """Names from INKS in lines.py, with spaces between."""
+    """The style, as names from INKS in lines.py, separated by spaces."""
     action: str = ""
-    """What a click on it runs."""
+    """The Textual action that a click on the span runs."""
 
 
 Line = tuple[Span, ...]
@@ -29,7 +31,7 @@ def width_of(spans: Iterable[Span]) -> int:
 
 
 def fit(text: str, width: int) -> str:
-    """Exactly `width` cells. Text that is too long loses its end, but never half of a figure."""
+    """Pad or cut `text` to exactly `width` cells. Cut text ends with "…", and a number is never cut in the middle."""
     text = printable(text)
     if width <= 0:
         return ""
@@ -44,7 +46,7 @@ def fit(text: str, width: int) -> str:
 
 
 def clipped(spans: Sequence[Span], width: int) -> Line:
-    """No wider than `width`."""
+    """Cut `spans` to at most `width` cells."""
     if width_of(spans) <= width:
         return tuple(spans)
     kept: list[Span] = []
@@ -57,20 +59,20 @@ def clipped(spans: Sequence[Span], width: int) -> Line:
 
 
 def padded(spans: Sequence[Span], width: int) -> Line:
-    """Exactly `width` cells."""
+    """Pad or cut `spans` to exactly `width` cells."""
     spare = width - width_of(spans)
     return (*spans, Span(" " * spare)) if spare >= 0 else clipped(spans, width)
 
 
 def spread(left: Iterable[Span], right: Iterable[Span], width: int) -> Line:
-    """`right` against the right edge. If room is short, `left` gives way."""
+    """Return a line with `left` at its left edge and `right` at its right edge. If both do not fit, `left` is cut."""
     right = tuple(right)
     room = width - width_of(right)
     return (*padded(clipped(tuple(left), room - 1), room), *right) if room > 0 else right
 
 
 def border(corners: str, left: Sequence[Span], right: Sequence[Span], width: int, ink: str = "rule") -> Line:
-    """A frame's top or bottom, with words set into it. If room is short, `left` gives way."""
+    """Return the top or bottom edge of a frame, with the labels `left` and `right`. `left` is cut first."""
     right = clipped([Span(" "), *right, Span(" ")], width - 4) if right else ()
     room = width - 2 - width_of(right)
     left = (Span(" "), *clipped(left, room - 4), Span(" ")) if left and room > 5 else ()
@@ -83,16 +85,20 @@ def progress_bar(share: float, width: int) -> Line:
 
 
 def plain_words(name: str) -> str:
-    """A fault's or an event's name in a log, as the screen says it."""
+    """Return the name of a fault or an event as the screen shows it, with spaces for underscores."""
     return name.replace("_", " ")
 
 
 def rule(title: str, width: int) -> Line:
+    """Return a horizontal line that starts with `title`."""
     return Span(f" {title} ", "muted title"), Span("─" * max(0, width - cell_len(title) - 3), "rule")
 
 
 def paragraph(text: str, width: int, ink: str = "", lead: str = " ", most: int | None = None) -> list[Line]:
-    """`lead` starts the first line, and its width indents the rest."""
+    """Wrap `text` to `width`, in at most `most` lines.
+
+    The first line starts with `lead`, and later lines are indented by the same width.
+    """
     room, indent = max(10, width - cell_len(lead) - 1), " " * cell_len(lead)
     parts = _UNIT_GAP.sub("\0", text).split("\n")  # a number stays on one line with its unit
     lines = [line.replace("\0", " ") for part in parts for line in textwrap.wrap(part, room, break_on_hyphens=False)]
@@ -102,7 +108,10 @@ def paragraph(text: str, width: int, ink: str = "", lead: str = " ", most: int |
 
 
 def clock_time(moment: float, now: float, fine: bool = False) -> str:
-    """Nine cells, or twelve if `fine`. What is older than a day trades precision for its date."""
+    """Format a time of day in 9 cells, or in 12 cells with milliseconds if `fine`.
+
+    A time that is more than a day before `now` shows its day or date, with less precision.
+    """
     local, days = time.localtime(moment), (now - moment) / 86400
     if days > 1:
         forms = ("%a %H:%M", "%a %H:%M:%S") if days < 6 else ("%m-%d %Hh", "%m-%d %H:%M ")

@@ -1,4 +1,4 @@
-"""What the screen remembers of the past, in bounded memory."""
+"""The recent events, fault timelines and LED currents that the screen shows. Memory use is bounded."""
 
 import time
 from bisect import bisect_right
@@ -22,7 +22,7 @@ UNWATCHED = "unwatched"
 
 
 class Sample(NamedTuple):
-    """A chip's light from `time` on. None is unknown."""
+    """A chip's LED current from `time` until the next sample. None means unknown."""
 
     time: float = 0.0
     share: float | None = None
@@ -30,20 +30,23 @@ class Sample(NamedTuple):
     measured: float | None = None
     faulty: bool = False
     lit_strings: int = 0
-    """Those that are lit brightly enough for a fault to show within the default allowance."""
+    """The number of strings that are bright enough for a fault to be detected within the default allowance."""
     is_exact: bool = True
-    """False where more strings may be dead than `amps` allows for."""
+    """False if more strings may be dead than `amps` assumes, so that `amps` is an upper limit."""
 
 
 def fault_key(fault: Fault | Event) -> tuple[str | None, str | None, int | None]:
+    """Return the device, fault name and channel, which together identify a fault."""
     return fault.device, fault.fault, fault.channel
 
 
 class History:
+    """The screen's record of events, current samples, changed register bits and acknowledged faults."""
+
     def __init__(self, now: float) -> None:
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.timeline: defaultdict[object, Marks] = defaultdict(Marks)
-        """By `fault_key`, or UNWATCHED."""
+        """The finished intervals of each fault by its `fault_key`, and the gaps in monitoring under UNWATCHED."""
         self.began = now
         self._samples: dict[str, deque[Sample]] = {}
         self._sampled: dict[str, tuple[DeviceState, object]] = {}
@@ -52,6 +55,7 @@ class History:
         self._changes: dict[tuple[str, int], tuple[float, int]] = {}
 
     def hear(self, event: Event) -> None:
+        """Add an event. Consecutive writes from one slider are merged into the last write."""
         self.began = min(self.began, event.wall_s)
         if event.kind in (EventKind.CLEAR, EventKind.GAP, EventKind.ONLINE):
             key = fault_key(event) if event.kind is EventKind.CLEAR else UNWATCHED
@@ -64,6 +68,7 @@ class History:
             self._flapping.hear(event)
 
     def compare(self, old: Snapshot, new: Snapshot) -> None:
+        """Record which register bits changed between two snapshots, so that they can be highlighted."""
         for name, state in new.devices.items():
             before = old.devices[name].known.registers if name in old.devices else {}
             if state.known.registers is not before:
@@ -72,6 +77,7 @@ class History:
                         self._changes[name, address] = time.monotonic(), bits
 
     def sample(self, board: Board, snapshot: Snapshot, now: float) -> None:
+        """Add a sample for each chip whose state or measured current has changed."""
         for name, device in board.devices.items():
             state, reading = snapshot.devices[name], snapshot.readings.get(f"{name}.measured.led_current")
             if self._sampled.get(name) == (state, reading):
@@ -94,17 +100,21 @@ class History:
         return self._samples[device][-1] if device in self._samples else Sample()
 
     def trend(self, device: str, start: float, step: float, count: int) -> list[Sample | None]:
-        """For each step its last sample, faulty if any in the step was."""
+        """Return one sample for each of `count` intervals of `step` seconds from `start`.
+
+        Each is the last sample in its interval, marked faulty if any sample in the interval was faulty.
+        """
         samples = list(self._samples.get(device, ()))
         ends = [bisect_right(samples, start + n * step + 1e-3, key=lambda each: each.time) for n in range(count + 1)]
         steps = [samples[max(0, begin - 1) : end] for begin, end in pairwise(ends)]
         return [own[-1]._replace(faulty=any(each.faulty for each in own)) if own else None for own in steps]
 
     def changed_bits(self, device: str, address: int) -> int:
+        """Return the mask of a register's recently changed bits."""
         return self._changes.get((device, address), (0.0, 0))[1]
 
     def fade(self) -> bool:
-        """Forget old changes. True if there were any."""
+        """Forget the changed bits that are older than HIGHLIGHT_S. Return whether there were any."""
         old = [key for key, (when, _) in self._changes.items() if time.monotonic() - when > HIGHLIGHT_S]
         for key in old:
             del self._changes[key]
@@ -114,10 +124,13 @@ class History:
         self._acknowledged[fault_key(fault)] = fault.count
 
     def is_new(self, fault: Fault) -> bool:
+        """Return whether the fault has occurred since the user last acknowledged it."""
         return fault.count > self._acknowledged.get(fault_key(fault), 0)
 
 
 def _same_slider(last: Event, event: Event) -> bool:
+    """Return whether `event` writes the same settings as `last`, from the same source and within 2 s."""
+
     def names(each: Event) -> list[str]:
         return [part.partition(" = ")[0] for part in (each.detail or "").split(", ")]
 

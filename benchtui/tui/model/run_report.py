@@ -1,4 +1,4 @@
-"""The report of the run on the screen. It hears what a logger started with the screen would write."""
+"""Builds the report of the current run, from the events that a logger started with the screen would write."""
 
 from collections import deque
 from functools import cached_property
@@ -17,12 +17,15 @@ MOST_WAITING = 1000
 
 
 class RunReport:
-    """Events wait in a batch, so that the first frame need not import the report."""
+    """The report of the current run.
+
+    Events are queued, so that the report module is not imported for the first frame.
+    """
 
     def __init__(self, bench: BenchHandle) -> None:
         self._waiting: deque[Event] = deque()
         self._follower = Follower(self._waiting.append, bench.clock)
-        if bench.owner_pid:  # like an attached logger, it answers only for the time since it joined
+        if bench.owner_pid:  # Like an attached logger, an attached screen reports only on the time since it joined.
             self._follower.join(bench.call(Heartbeat()))
 
     @cached_property
@@ -32,10 +35,11 @@ class RunReport:
         return Report()
 
     def hear(self, item: Event | Snapshot) -> None:
-        """From any thread."""
+        """Take an event or a snapshot from the bench. This may be called from any thread."""
         self._follower.hear(item)
 
     def keep_up(self) -> None:
+        """Add the queued events to the report once MOST_WAITING have accumulated."""
         if len(self._waiting) >= MOST_WAITING:
             self._catch_up()
 
@@ -44,5 +48,6 @@ class RunReport:
             self._report.hear(self._waiting.popleft())
 
     def so_far(self) -> "Report":
+        """Return the report up to the present."""
         self._catch_up()
         return self._report.so_far()

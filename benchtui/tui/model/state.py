@@ -1,4 +1,4 @@
-"""The screen's picture of the bench, and where the user is in it. Nothing here waits for the bus."""
+"""The screen's copy of the bench's state, and the user's current page. Nothing here waits for the bus."""
 
 from collections import deque
 from collections.abc import Callable
@@ -21,10 +21,14 @@ VIEWS = ("dimming", "registers", "board")
 
 
 class Dialog(Protocol):
+    """What the screen state needs to know about an open dialog."""
+
     title: str
 
 
 class TypingLine(Protocol):
+    """The interface of the command box and of prompts."""
+
     def insert(self, text: str) -> None: ...
 
     def press(self, key: str, character: str | None) -> None: ...
@@ -33,13 +37,15 @@ class TypingLine(Protocol):
 
 
 class ScreenState(BenchLink):
+    """Everything that the panels draw from. Views usually call it `ui`."""
+
     def __init__(self, bench: BenchHandle, wake: Callable[[], object]) -> None:
         super().__init__(bench, wake)
         self.history = History(bench.clock.wall())
         self.writes = Writes(self)
         self.device = next(iter(self.board.devices.values()))
         self.page = "overview" if len(self.board.devices) > 1 else VIEWS[0]
-        """ "overview", "faults", "trace", or one of VIEWS for `device`."""
+        """The current page: "overview", "faults", "trace", or one of VIEWS for `device`."""
         self.last_view = VIEWS[0]
         self.dialog: Dialog | None = None
         self.box: TypingLine | None = None
@@ -47,19 +53,21 @@ class ScreenState(BenchLink):
         self.log_scale = False
         self.procedure: Thread | None = None
         self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
-        """For channels that move together: the levels that set their ratios, and those last asked for."""
+        """For each group of channels that move together: the levels that define their ratios, and the last request."""
         self._events: deque[Event] = deque(maxlen=MOST_WAITING_EVENTS)
         self.run_report = RunReport(bench)
         bench.feed.subscribe(self.run_report.hear, from_start=not bench.owner_pid)
 
     def hear(self, item: Event | Snapshot) -> None:
+        """Queue an event from the bench's feed, and wake the screen. This may be called from any thread."""
         if isinstance(item, Event):
             self._events.append(item)
         self.refresh()
 
     def pump(self) -> None:
+        """Take the latest snapshot, add the queued events to the history, and run the queued calls."""
         self.sleep()
-        # Taken before the snapshot, so that a reply never comes ahead of the state that it led to.
+        # Take the calls before the snapshot, so that no reply is handled before the state that it produced.
         calls = [self._calls.popleft() for _ in range(len(self._calls))]
         old, self.snapshot = self.snapshot, self.bench.snapshot
         self.history.compare(old, self.snapshot)
@@ -71,12 +79,13 @@ class ScreenState(BenchLink):
             call()
 
     def go(self, page: str, device: Device | None = None) -> None:
+        """Close any dialog and show `page`, for `device` if one is given."""
         self.page, self.device, self.dialog = page, device or self.device, None
         if page in VIEWS:
             self.last_view = page
 
     def adopt(self, board: Board) -> None:
-        """The profile was saved, so that is what to compare with and apply from now on."""
+        """Use `board` as the profile to compare with and to apply, after it has been saved or edited."""
         self.board, self.device = board, board.devices[self.device.name]
 
     @property
@@ -90,24 +99,27 @@ class ScreenState(BenchLink):
         return ChipState(device, self.state(device).known)
 
     def stale(self, device: Device) -> bool:
-        """Whether what is held was not confirmed by the last poll."""
+        """Return whether the chip's known state was not confirmed by the last poll."""
         return self.state(device).link is not Link.ONLINE
 
     def watched_strings(self, device: Device) -> int:
-        """How many of its strings would show a fault just now."""
+        """Return the number of the chip's strings on which a fault would be detected now."""
         state = self.state(device)
         if self.snapshot.paused or state.link is not Link.ONLINE or state.blind or not device.reports_strings:
             return 0
         return self.history.latest(device.name).lit_strings
 
     def is_watched(self, device: Device) -> bool:
+        """Return whether a fault would be detected now on every one of the chip's strings."""
         return self.watched_strings(device) == device.circuit.strings
 
     def number_of(self, device: Device) -> int:
         return list(self.board.devices).index(device.name)
 
     def too_bright(self) -> list[Device]:
+        """Return the chips that are above their limits."""
         return [device for device in self.board.devices.values() if self.state(device).alarm]
 
     def present(self, device: Device) -> list[Fault]:
+        """Return the chip's faults that are present now."""
         return [fault for fault in self.state(device).faults if fault.present]

@@ -1,4 +1,4 @@
-"""Changing a part, a limit or a label from the Board view."""
+"""The menu for editing a chip's parts, limits and labels."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -20,8 +20,10 @@ VALUE_WIDTH = 10
 
 
 class _Entry(NamedTuple):
+    """A value in the profile that the menu can edit."""
+
     key: str
-    """Its section and its name in the profile."""
+    """The section and the name in the profile, such as "parts.vin"."""
     value: str
     meaning: str
     example: str
@@ -51,6 +53,7 @@ def _entries(device: Device) -> Iterator[_Entry]:
 
 
 def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
+    """Open the menu for the chip in view. `reopen` is called with the new board if an edit needs a new bench."""
     device = ui.device
 
     def change(entry: _Entry, text: str) -> None:

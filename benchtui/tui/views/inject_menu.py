@@ -54,6 +54,7 @@ def _choose_string(ui: ScreenState, targets: list[str], fault: str) -> None:
 
 
 def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
+    """Open the menu. `possible` lists the faults that can be injected, as (target, fault)."""
     if not ui.snapshot.emulated:
         ui.complain("Only the emulator can fake a fault. Try 'benchtui demo'.")
         return

@@ -1,4 +1,4 @@
-"""Diff, apply and save, each with a preview."""
+"""The dialogs that compare the board with its profile, apply the profile and save it. Each shows a preview."""
 
 import difflib
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from benchtui.tui.widgets.dialogs import Sheet
 
 
 def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
+    """Open a dialog and reread the board. Then call `then` with the dialog and the problems by device name."""
     sheet = ui.dialog = Sheet(ui, title)
 
     def read(problems: dict[str, str]) -> None:
@@ -26,6 +27,7 @@ def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], N
 
 
 def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
+    """Return a function that draws the differences between the board and its profile at a given width."""
     read = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
     found = [each for wanted in read for each in differences(wanted, ui.chip_state(wanted.device))]
 
@@ -40,10 +42,13 @@ def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], li
 
 
 def diff(ui: ScreenState) -> None:
+    """Show how the board differs from its profile."""
     _open(ui, "The board against its profile", lambda sheet, problems: sheet.fill(_comparison(ui, problems)))
 
 
 def apply(ui: ScreenState) -> None:
+    """Preview a dry run of the profile's settings, and write them if the user confirms."""
+
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         comparison, assignments = _comparison(ui, problems), profile_assignments(ui.board)
         errors = design_errors(ui.board)
@@ -67,6 +72,8 @@ def apply(ui: ScreenState) -> None:
 
 
 def save(ui: ScreenState) -> None:
+    """Preview the changes to the profile's file, and save them if the user confirms."""
+
     def write(saved: Draft) -> None:
         try:
             saved.write()

@@ -1,4 +1,4 @@
-"""The widget that shows a panel, and turns keys and the mouse into acts on its controls."""
+"""The widget that shows a panel, and passes keys and mouse events to the panel's controls."""
 
 from textual import events
 from textual.geometry import Region
@@ -21,6 +21,8 @@ MOVES = {
 
 
 class Body(Lines):
+    """Shows a panel's rows and moves the cursor among them. A `passive` body is a side panel, which takes no input."""
+
     def __init__(self, ui: ScreenState, id: str, passive: bool = False) -> None:
         super().__init__(id)
         self.ui, self.passive = ui, passive
@@ -30,7 +32,7 @@ class Body(Lines):
         self._dragged: Cell | None = None
 
     def draw(self, panel: Panel, width: int, height: int) -> None:
-        """It is told its size, so that it is right even before the layout has caught up."""
+        """Show `panel`. The size is passed in, so that the rows are right even before Textual's layout has run."""
         arrived = panel is not self.panel or (width, height) != self._room
         at_end, count = self.scroll_offset.y >= self.max_scroll_y, len(self.rows)
         self.panel, self._room = panel, (width, height)
@@ -39,16 +41,17 @@ class Body(Lines):
             self.scroll_to(y=0, animate=False, immediate=True)
         if arrived or (panel.follows_end and at_end and len(self.rows) != count):
             if panel.follows_end:
-                self._settle()  # now as well, or the oldest rows would show for a frame
+                self._settle()  # also scroll now, or the oldest rows would show for one frame
             self.call_after_refresh(self._settle)
 
     def on_resize(self) -> None:
-        """Its frame is laid out before it is, so its real size may come a moment after `draw`."""
+        """Scroll again. The frame is laid out first, so this widget's real size may arrive after `draw`."""
         self.call_after_refresh(self._settle)
 
     def _settle(self) -> None:
+        """Scroll to the end for a panel that follows its end, or else to the cursor."""
         if self.panel and self.panel.follows_end:
-            # Forced, since Textual allows no scrolling until the layout has given it a scroll bar.
+            # Force it, because Textual allows no scrolling until the layout has given the widget a scroll bar.
             self.scroll_end(animate=False, immediate=True, force=True)
         else:
             self._reveal()
@@ -66,10 +69,12 @@ class Body(Lines):
 
     @property
     def control(self) -> Control | None:
+        """The control under the cursor, if there is one."""
         row = next((row for row in self.rows if row.focused), None)
         return row.cells[row.column or 0].control if row and row.cells else None
 
     def _reveal(self) -> None:
+        """Scroll until the row under the cursor is visible, with its frame's title and a few lines below it."""
         at = next((number for number, row in enumerate(self.rows) if row.focused), None)
         if at is not None:
             below = next((n for n, row in enumerate(self.rows) if n > at and row.key is not None), len(self.rows))
@@ -80,6 +85,7 @@ class Body(Lines):
             self.scroll_to_region(region, animate=False, immediate=True, force=True)
 
     def slide(self, key: str) -> bool:
+        """Move the slider under the cursor if `key` is a slider key. Return whether the key was used."""
         control = self.control
         if control is None or control.slider is None or key not in MOVES:
             return False
@@ -87,6 +93,7 @@ class Body(Lines):
         return True
 
     def press(self, key: str, character: str | None) -> bool:
+        """Handle a key for the panel, the cursor or the control under the cursor. Return whether the key was used."""
         panel, control = self.panel, self.control
         if panel is None or panel.press(key):
             return True
@@ -111,6 +118,7 @@ class Body(Lines):
             self.ui.box = CommandBox(self.ui, f"{control.name}=", control.unit)
 
     def _step(self, panel: Panel, rows: int) -> None:
+        """Move the cursor by `rows` selectable rows, or scroll if the cursor cannot move."""
         keys = [row.key for row in self.rows if row.key is not None]
         at = keys.index(panel.cursor) if panel.cursor in keys else 0
         target = min(len(keys) - 1, max(0, at + rows))
@@ -122,6 +130,7 @@ class Body(Lines):
             self.scroll_to(y=self.scroll_offset.y + rows, animate=False, immediate=True)
 
     def _under(self, event: events.MouseEvent) -> tuple[Row | None, Cell | None, int]:
+        """Return the row and the cell under the mouse pointer, and the pointer's column."""
         at = event.get_content_offset(self)
         is_deaf = self.passive or self.is_covered or self.ui.box
         if is_deaf or at is None or at.y + self.scroll_offset.y >= len(self.rows):
@@ -166,6 +175,7 @@ class Body(Lines):
         self.let_go()
 
     def let_go(self) -> None:
+        """End any slider drag."""
         if self._dragged:
             self._dragged = None
             self.release_mouse()

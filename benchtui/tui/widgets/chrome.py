@@ -1,4 +1,4 @@
-"""The lines round a panel: status, tabs, heading, events and keys."""
+"""The lines around a panel: the status bar, the tabs, the heading, the events and the key hints."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -26,6 +26,7 @@ KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x"
 
 
 def _verdict(ui: ScreenState) -> list[Span]:
+    """Return the badges at the right of the status bar. A click on any of them opens the Faults page."""
     snapshot, devices, found = ui.snapshot, ui.board.devices.values(), []
     present = [fault for fault in snapshot.faults if fault.present]
     unseen = [fault for fault in snapshot.faults if not fault.present and ui.history.is_new(fault)]
@@ -51,7 +52,7 @@ def _verdict(ui: ScreenState) -> list[Span]:
 
 
 def _all_quiet(ui: ScreenState) -> Span:
-    """That no fault is known means "no faults" only while every string would show one."""
+    """Return the badge for when no problem is known. It says "no faults" only while every string is monitored."""
     devices = ui.board.devices.values()
     if not any(device.reports_faults for device in devices):
         return Span(" no fault reporting ", "muted")
@@ -66,10 +67,12 @@ def _all_quiet(ui: ScreenState) -> Span:
 
 
 def _is_partial(ui: ScreenState) -> bool:
+    """Return whether any chip has some, but not all, of its strings monitored."""
     return any(ui.watched_strings(device) and not ui.is_watched(device) for device in ui.board.devices.values())
 
 
 def status(ui: ScreenState, width: int) -> Line:
+    """Return the status bar. The adapter, polling and logging details are left out if they do not fit."""
     snapshot, verdict = ui.snapshot, _verdict(ui)
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
     if snapshot.read_only:
@@ -87,6 +90,7 @@ def status(ui: ScreenState, width: int) -> Line:
 
 
 def mark(ui: ScreenState, device: Device) -> Span:
+    """Return the symbol on a chip's tab: faulty, unknown, on or off."""
     state = ui.state(device)
     if ui.present(device):
         return Span("▲", "fault")
@@ -96,6 +100,8 @@ def mark(ui: ScreenState, device: Device) -> Span:
 
 
 def tabs(ui: ScreenState, width: int) -> Line:
+    """Return the line of tabs. Arrows stand for the chips whose tabs do not fit."""
+
     def tab(text: str, action: str, current: bool, *after: Span) -> list[Span]:
         marks = [mark._replace(text=f"{mark.text} ", action=action) for mark in after]
         return [Span(f" {text} ", "accent inverse" if current else "", action), *marks]
@@ -112,7 +118,7 @@ def tabs(ui: ScreenState, width: int) -> Line:
     first, last = page("overview"), [*page("faults"), *page("trace")]
     room, at = width - width_of([*first, *last]) - 4, devices.index(ui.device)
     start, end = at, at + 1
-    for _ in devices:  # grow a window round the current device
+    for _ in devices:  # add neighbours on both sides of the current device while they fit
         for a, b in ((start, end + 1), (start - 1, end)):
             if a >= 0 and b <= len(devices) and sum(map(width_of, middle[a:b])) <= room:
                 start, end = a, b
@@ -127,7 +133,7 @@ def tabs(ui: ScreenState, width: int) -> Line:
 
 
 def heading(ui: ScreenState, width: int) -> Line:
-    """The top of a chip's frame: its name, its views and its state."""
+    """Return the top edge of a chip's frame, with its name, its views and its state."""
     device, views = ui.device, list[Span]()
     for view in VIEWS:
         action = f"go('{view}')"
@@ -135,7 +141,7 @@ def heading(ui: ScreenState, width: int) -> Line:
             views.append(Span(f" {view.title()} ", "accent inverse", action))
         elif view != "registers" or device.chip.registers:
             views += [Span(f" {view[0].upper()}", "accent", action), Span(f"{view[1:]} ", "muted", action)]
-    # The views' tabs stay where they are whatever the state says, so that a click cannot slip onto the power.
+    # Keep the views' tabs in place whatever the state's length, so that a click cannot land on the power switch.
     name, chip = name_and_chip(ui, device)
     room = width - width_of(views) - len("OFF  ") - LONGEST_CONDITION - len("╭  ─ ╮") - 2
     left = [name, chip] if width_of([name, chip]) <= room else clipped([name], max(4, room))
@@ -143,6 +149,7 @@ def heading(ui: ScreenState, width: int) -> Line:
 
 
 def events(ui: ScreenState, width: int, height: int) -> list[Line]:
+    """Return the most recent events in exactly `height` lines."""
     lines: list[Line] = [rule("Events", width)] if height > 2 else []
     recent = list(islice(reversed(ui.history.events), height - len(lines)))
     for event in reversed(recent):
@@ -155,12 +162,12 @@ def events(ui: ScreenState, width: int, height: int) -> list[Line]:
 
 
 def _click(key: str) -> str:
-    """The action that presses a key. Empty for a hint that stands for several."""
+    """Return the action that presses `key`, or "" for a hint that stands for several keys."""
     return f"key('{KEY_NAMES.get(key, key)}')" if key in KEY_NAMES or (key.isalpha() and key != "shift") else ""
 
 
 def keys(first: Sequence[tuple[str, str]], always: Sequence[tuple[str, str]], width: int) -> Line:
-    """As many of `first` as fit beside `always`."""
+    """Return the line of key hints: `always` on the right, and as many of `first` as fit on the left."""
 
     def item(key: str, words: str) -> list[Span]:
         return [Span(f" {key}", "accent title", _click(key)), Span(f" {words} ", "", _click(key))]
@@ -173,7 +180,7 @@ def keys(first: Sequence[tuple[str, str]], always: Sequence[tuple[str, str]], wi
 
 
 def buttons(hints: Sequence[tuple[str, str]]) -> Line:
-    """The first is the dialog's own action."""
+    """Return a dialog's buttons. The first is the dialog's main action, and is highlighted."""
     spans: list[Span] = []
     for number, (key, words) in enumerate(hints):
         label = f" {words[0].upper()}{words[1:]} "

@@ -1,6 +1,7 @@
-"""The command box: NAME=VALUE writes and NAME reads, with completion.
+"""The command box: NAME=VALUE writes a setting and NAME reads it, with completion.
 
-It edits its own line, where Textual's Input would leave keys typed ahead over a slow link to the shortcuts.
+The box does its own line editing. With Textual's Input, keys that are typed ahead over a slow link would trigger the
+global shortcuts.
 """
 
 import re
@@ -20,6 +21,11 @@ LONGEST = 500
 
 
 class CommandBox:
+    """A line editor for commands, with history and completion.
+
+    `unit` is added to a bare number that is typed for the setting named in the initial `text`.
+    """
+
     def __init__(self, ui: ScreenState, text: str = "", unit: str = "") -> None:
         self._unit, self._name = unit, text.partition("=")[0]
         self.ui, self.text, self.caret = ui, text, len(text)
@@ -62,6 +68,7 @@ class CommandBox:
         return self.text[: self.caret].rpartition(" ")[2]
 
     def candidates(self) -> list[str]:
+        """Return the completions of the word before the caret."""
         board, word = self.ui.board, self._word()
         name, equals, _ = word.partition("=")
         try:
@@ -90,7 +97,7 @@ class CommandBox:
             self.insert(common)
 
     def _implied_unit(self) -> str:
-        """Only for the control that the box was opened on."""
+        """Return the unit to add to a bare number. It applies only to the setting that the box was opened for."""
         return self._unit if re.fullmatch(rf"{re.escape(self._name)}=[\d.]*", self.text) else ""
 
     def _submit(self) -> None:
@@ -98,7 +105,8 @@ class CommandBox:
         try:
             if "=" in text:
                 assignments = parse_request(ui.board, map(split_assignment, re.split(r"\s+(?=\S+=)", text)))
-                # The engine has the last word. This finds most slips while the text can still be corrected.
+                # The engine makes the final check. Checking here finds most mistakes while the text can still be
+                # corrected.
                 changes(ui.board, {name: ui.chip_state(d) for name, d in ui.board.devices.items()}, assignments)
                 ui.writes.set(assignments)
             elif text:
@@ -123,6 +131,7 @@ class CommandBox:
         return offers or hint
 
     def lines(self, width: int) -> list[Line]:
+        """Return the lines to draw: a hint or an error, and then the text with its caret."""
         above = paragraph(self.problem, width, "warn", most=4) or paragraph(self._hint(), width, "muted", most=1)
         start, padded = max(0, self.caret - width + 6), self.text + " "
         before, under, after = padded[start : self.caret], padded[self.caret], padded[self.caret + 1 :]
@@ -131,7 +140,7 @@ class CommandBox:
 
 
 class Prompt(CommandBox):
-    """The same line, asking one question. `answer` raises UsageError to have the text corrected."""
+    """A line editor that asks one question. If `answer` raises UsageError, the prompt stays open for a correction."""
 
     def __init__(self, ui: ScreenState, question: str, answer: Callable[[str], object], text: str = "") -> None:
         super().__init__(ui, text)

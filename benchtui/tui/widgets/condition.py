@@ -1,4 +1,4 @@
-"""A chip's name and state in a few words, as they stand in the top of its frame."""
+"""Short labels for a chip's name, power and condition, as shown in the top edge of its frame."""
 
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device
@@ -9,6 +9,7 @@ LONGEST_CONDITION = 20
 
 
 def condition(ui: ScreenState, device: Device) -> Span:
+    """Return the most important fact about the chip's condition, in a few words."""
     state, present = ui.state(device), ui.present(device)
     if present and state.link is not Link.ONLINE:
         return Span(f"▲ {state.link}", "fault")
@@ -38,7 +39,7 @@ def condition(ui: ScreenState, device: Device) -> Span:
 
 
 def power(ui: ScreenState, device: Device) -> Span:
-    """Three cells. A click switches it."""
+    """Return the chip's power state in three cells. A click on it switches the power."""
     is_on = ui.chip_state(device).power
     if is_on is None or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
         text, ink = "?  ", "muted"

@@ -1,4 +1,4 @@
-"""The box that a dialog floats in: over the view, and as large as its content."""
+"""The floating box that holds a dialog."""
 
 from rich.cells import cell_len
 from rich.text import Text
@@ -12,12 +12,14 @@ from benchtui.tui.widgets.body import Body
 from benchtui.tui.widgets.panel import Panel
 
 TOP = 2
-"""The status bar and the tabs stay in sight."""
+"""The number of lines kept clear above the box, so that the status bar and the tabs stay visible."""
 EDGES = 2
 SCROLL_BAR = 1
 
 
 class DialogBox(Vertical):
+    """A box that is centred over the view and sized to its content: a heading, a body and buttons."""
+
     def __init__(self, ui: ScreenState) -> None:
         self.body, self._heading, self._buttons = Body(ui, "dialog-body"), Lines("dialog-heading"), Lines("buttons")
         super().__init__(self._heading, self.body, self._buttons, id="dialog")
@@ -25,7 +27,7 @@ class DialogBox(Vertical):
         self._title = ""
 
     def draw(self, panel: Panel | None, screen_width: int, room: int) -> None:
-        """`room` is the lines that it may cover."""
+        """Show `panel`, or hide the box if `panel` is None. `room` is the number of lines that the box may cover."""
         self.display = panel is not None
         if panel is None:
             self.body.panel = None
@@ -48,4 +50,5 @@ class DialogBox(Vertical):
 
 
 def _ink_width(line: Line) -> int:
+    """Return the width of a line without its trailing spaces."""
     return cell_len("".join(span.text for span in line).rstrip(" "))

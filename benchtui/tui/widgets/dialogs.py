@@ -1,4 +1,4 @@
-"""Panels that float over the view until they are answered: a menu, and a text to read."""
+"""The general-purpose dialogs: a menu, and a sheet of text."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,10 +10,12 @@ from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Control, Panel, Row, plain
 
 TEXT_WIDTH = 64
-"""Where a sentence above a menu wraps."""
+"""The width at which the text above a menu wraps."""
 
 
 class Choice(NamedTuple):
+    """An entry in a menu. `act` is called when the entry is chosen."""
+
     text: str
     act: Callable[[], object]
     note: str = ""
@@ -22,6 +24,8 @@ class Choice(NamedTuple):
 
 
 class Menu(Panel):
+    """A dialog with a list of choices. `start` is the index of the initial choice, and `about` is shown above them."""
+
     hints = (("↑↓", "choose"), ("enter", "select"), ("esc", "back"))
     most_width = 90
 
@@ -44,7 +48,11 @@ class Menu(Panel):
 
 
 class Sheet(Panel):
-    """Something to read. It opens at once, and offers its one action only when there is something to judge it by."""
+    """A dialog that shows text.
+
+    It opens at once with a placeholder, and offers its action only after `fill` has supplied the text that the user
+    needs to decide.
+    """
 
     def __init__(self, ui: ScreenState, title: str, most_width: int = 82) -> None:
         super().__init__(ui)
@@ -54,10 +62,12 @@ class Sheet(Panel):
     def fill(
         self, lines: Callable[[int], list[Line]], key: str = "", verb: str = "", act: Callable[[], object] | None = None
     ) -> None:
+        """Set the text, as a function of the width. If `act` is given, `key` calls it and `verb` is its label."""
         self._lines, self._key, self._act, self.has_buttons = lines, key, act, act is not None
         self.hints = (*([(key, verb)] if act else []), ("↑↓", "scroll"), ("esc", "cancel" if act else "back"))
 
     def fail(self, problem: object) -> None:
+        """Replace the text with a warning, and remove any action."""
         self.fill(lambda width: paragraph(str(problem), width, "warn"))
 
     def rows(self, width: int, height: int) -> list[Row]:

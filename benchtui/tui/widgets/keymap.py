@@ -1,4 +1,4 @@
-"""Every key, once: for the bindings, the palette and the help."""
+"""The one table of keys, which is used for the bindings, the command palette and the help."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from benchtui.tui.kit.text import Line, Span, paragraph, rule
 
 
 class Shortcut(NamedTuple):
+    """A global key: its Textual key names, how it is shown, its action and its description."""
+
     keys: str
     shown: str
     action: str

@@ -1,4 +1,4 @@
-"""A slider over one setting, or over the same setting of several channels."""
+"""The slider control."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,17 +14,19 @@ from benchtui.tui.model.state import ScreenState
 
 ONE_CODE, FINE, COARSE = 0.0, 0.01, 0.05
 VALUE_WIDTH = 11
-"""A value, a space and its mark."""
+"""The width of a value, a space and the value's mark."""
 
 
 @dataclass
 class Slider:
+    """A slider for one setting, or for the same setting on several channels. It is rebuilt for each frame."""
+
     ui: ScreenState
     device: Device
     name: str
-    """As it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
+    """The setting's name as it is typed: `brightness`, `ch3.duty` or `ch1,3,5.duty`."""
     shown_channel: int | None = None
-    """When it moves others too."""
+    """The channel whose value is shown when the slider moves several. If None, the highest value is shown."""
 
     def __post_init__(self) -> None:
         chip_state, settings = self.ui.chip_state(self.device), resolve_on(self.device, self.name)
@@ -45,7 +47,7 @@ class Slider:
             }
 
     def _codes(self) -> dict[str, int | None]:
-        """What each field or pin holds, or has been asked to hold, under its full name."""
+        """Return the code of each field or pin by its full name. A pending write takes precedence."""
         pending = self.ui.writes.pending
         return {name: code if (asked := pending(name)) is None else asked for name, code in self._held.items()}
 
@@ -56,6 +58,7 @@ class Slider:
         return indexes[0] if self.shown_channel else max(indexes)
 
     def move(self, direction: int, stride: float) -> None:
+        """Move one step in `direction`, within the limits. `stride` is ONE_CODE, FINE or COARSE."""
         scale, indexes = self.scale, self._indexes()
         now = self._shown(list(indexes.values()))
         target = scale.allowed(scale.moved(now, direction, stride, self.ui.log_scale), direction > 0)
@@ -66,11 +69,16 @@ class Slider:
         self._scale_to(target)
 
     def put(self, position: float) -> None:
+        """Move to `position`, from 0 to 1, within the limits."""
         index = self.scale.allowed(self.scale.at(position, self.ui.log_scale), True)
         self._scale_to(index)
 
     def _scale_to(self, target: int) -> None:
-        """Channels keep the ratios that they had before the first move, even through rounding and through dark."""
+        """Move the shown channel to the index `target`, and scale the other channels with it.
+
+        The channels keep the ratios that they had before the first move, despite rounding and even after passing
+        through zero.
+        """
         indexes, scale = self._indexes(), self.scale
         base, last = self.ui.ratios.get(frozenset(indexes), (indexes, indexes))
         base = base if last == indexes else indexes
@@ -85,7 +93,7 @@ class Slider:
 
     @property
     def unit(self) -> str:
-        """What a bare number means, typed here."""
+        """The unit of a bare number that is typed for this slider."""
         return "mA" if self.name.endswith("current") else "%"
 
     def _write(self, indexes: dict[str, int]) -> None:
@@ -104,6 +112,7 @@ class Slider:
         return self.ui.stale(self.device)
 
     def track(self, width: int, focused: bool) -> list[Span]:
+        """Return the track with its knob. The part beyond the limit is dashed."""
         scale, log = self.scale, self.ui.log_scale
         if None in self._codes().values():
             return [Span("┄" * width, "rule")]
@@ -114,7 +123,10 @@ class Slider:
         return [Span("━" * knob, ink), Span("●", "title" if focused else ink), Span(rest[: width - 1 - knob], "rule")]
 
     def reading(self, focused: bool, with_code: bool = True) -> list[Span]:
-        """The value, marked ~ if it is the highest of several, ? if stale and … while it is on its way."""
+        """Return the value as text, followed by its raw code if `with_code`.
+
+        The marks are ~ for the highest of several values, ? for stale, … for being written and ! for above the limit.
+        """
         codes = self._codes()
         known = [code for code in codes.values() if code is not None]
         digits = len(f"{max(self.scale.codes[0], self.scale.codes[-1]):X}")
@@ -134,6 +146,7 @@ class Slider:
         return [value, Span(f" {mark}", ink), *([Span(f"  {raw}".ljust(digits + 4), "muted")] if with_code else [])]
 
     def help(self) -> str:
+        """Return the help line that is shown while the slider is selected."""
         scale = self.scale
         span = f"up to {scale.text(scale.codes[scale.highest])}"
         if code := self.reading(False)[-1].text.strip():

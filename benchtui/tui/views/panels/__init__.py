@@ -1,1 +1,1 @@
-"""One module a view. A panel turns what the desk knows into rows; it has no widgets of its own."""
+"""The panels, one module for each view. A panel turns the screen state into rows, and has no widgets of its own."""

@@ -1,4 +1,4 @@
-"""What surrounds the chip: findings, the figures beside their limits, the waveform, wiring and parts."""
+"""The Board view: design findings, figures with their limits, the waveform, the wiring and the parts."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -20,6 +20,7 @@ MOST_BAR = 20
 
 
 def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
+    """Lay out (name, value) pairs in as many columns as fit."""
     if not pairs:
         return [(Span("  None in the profile.", "muted"),)]
     names, texts = (max(len(pair[side]) for pair in pairs) + 2 for side in (0, 1))
@@ -65,7 +66,7 @@ def _findings(result: Assessment, width: int) -> list[Line]:
 
 
 def _gauge_lines(members: Sequence[Gauge], everything: Sequence[Gauge], width: int) -> list[Line]:
-    """`everything` sets the columns, so that the groups line up."""
+    """Return a line for each of `members`. The column widths come from `everything`, so that all groups line up."""
     figures = max(len(each.label) + 2 + len(each.value) for each in everything)
     limits = max(len(each.limit) for each in everything)
     cells = min(MOST_BAR, width - figures - limits - 7)
@@ -81,13 +82,13 @@ def _gauge_lines(members: Sequence[Gauge], everything: Sequence[Gauge], width: i
 
 
 def _bar(used: float, cells: int) -> list[Span]:
-    """How near a figure is to its limit."""
+    """Return a bar that shows how near a figure is to its limit."""
     full = max(0, round(used * cells))
     return [Span("■" * full, "warn" if used > NEAR_ITS_LIMIT else "accent"), Span("·" * (cells - full), "muted")]
 
 
 class BoardPanel(Panel):
-    """Beside another view it has each section in a frame, and only as many as fit."""
+    """The Board view. As a side panel, it puts each section in a frame and shows only the sections that fit."""
 
     hints = (("e", "edit"), ("↑↓", "scroll"))
 

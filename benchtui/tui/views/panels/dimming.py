@@ -1,4 +1,4 @@
-"""Dimming for a chip whose strings all go together."""
+"""The Dimming view for a chip whose strings are all dimmed together."""
 
 from benchtui.device.settings import values
 from benchtui.device.settings.assignment import assign_power
@@ -15,6 +15,8 @@ NAME_WIDTH = 17
 
 
 class DimmingPanel(Panel):
+    """The chip's brightness, current, PWM frequency and power controls, above its LEDs and their waveform."""
+
     hints = (("←→", "adjust"), ("shift", "coarse"), ("0-9", "type"), ("p", "power"), ("l", "log"))
 
     def _start(self, name: str) -> Row:

@@ -1,4 +1,4 @@
-"""Faults, present and past, with their likely causes; and the pace of polling."""
+"""The Faults page: present and past faults with their likely causes, and the polling interval."""
 
 from functools import partial
 
@@ -18,11 +18,11 @@ PACES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 STATES = {"active": "▲ active", "latched": "▲ latched", "past": "  past"}
 LEAST_SPAN_S = 60.0
 FIXED_WIDTH = 43
-"""Of every column but the fault's name and its timeline."""
+"""The total width of all columns except the fault's name and its timeline."""
 
 
 def _what(fault: Fault, width: int | None = None) -> str:
-    """With a `width`, it is the device's name that gives way."""
+    """Return the fault's device, channel and name. To fit a given `width`, the device's name is cut first."""
     rest = f"{place(' ', fault.channel)[1:]} {plain_words(fault.fault)}"
     if width is None:
         return fault.device + rest
@@ -30,6 +30,8 @@ def _what(fault: Fault, width: int | None = None) -> str:
 
 
 class FaultsPanel(Panel):
+    """A row and a timeline for each fault, followed by how each chip is monitored."""
+
     title = "Faults"
     hints = (("enter", "acknowledge"), ("k", "all"), ("+-", "poll rate"), ("space", "pause"))
 
@@ -52,6 +54,7 @@ class FaultsPanel(Panel):
         return True
 
     def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
+        """Return a timeline of `count` cells for `key`. `since` is the start of an interval that has not ended."""
         history, now = self.ui.history, self.ui.now
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
         if not count:

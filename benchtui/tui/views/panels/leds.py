@@ -1,4 +1,4 @@
-"""A device's strings as glowing cells: the emulator's own view, or on hardware a computed one."""
+"""Draws a chip's strings as marks or bars. The currents come from the emulator, or on hardware are computed."""
 
 import math
 from typing import NamedTuple
@@ -15,19 +15,22 @@ EIGHTHS = " ▁▂▃▄▅▆▇█"
 
 
 class Glow(NamedTuple):
+    """The state of one string, as it is drawn."""
+
     channel: int
     share: float | None
-    """The mean current's share of full scale; None if it is unknown."""
+    """The mean current as a fraction of full scale. None if it is unknown."""
     amps: float | None
     fault: Fault | None
     broken: bool
-    """The emulator knows that it is out, which its chip may not."""
+    """True if the emulator knows that the string has failed. The chip may not have detected the failure."""
 
     @property
     def ink(self) -> str:
         return "glow" if (self.share or 0) > 0.12 else "ember"
 
     def cell(self) -> Span:
+        """Return the one-character symbol for the string."""
         if self.fault:
             return Span("▲", "fault")
         if self.broken or self.share is None:
@@ -35,11 +38,12 @@ class Glow(NamedTuple):
         return Span("●" if self.ink == "glow" else "•", self.ink) if self.share else Span("·", "muted")
 
     def eighths(self, height: int) -> int:
-        """The eye sees the square root of the current, roughly."""
+        """Return the bar's height in eighths of a line. Perceived brightness is roughly the current's square root."""
         return math.ceil(math.sqrt(self.share or 0) * 8 * height - 1e-9)
 
 
 def glows(ui: ScreenState, device: Device) -> list[Glow]:
+    """Return the state of each fitted string."""
     chip_state, found = ui.chip_state(device), []
     faults = {fault.channel: fault for fault in ui.present(device)}
     emulated, full = ui.snapshot.leds.get(device.name), chip_state.full_scale()
@@ -59,16 +63,17 @@ def glows(ui: ScreenState, device: Device) -> list[Glow]:
 
 
 def origin(ui: ScreenState) -> str:
+    """Return the word that says where the LED currents come from."""
     return "emulated" if ui.snapshot.emulated else "computed"
 
 
 def cells(ui: ScreenState, device: Device, pitch: int) -> list[Span]:
-    """One mark for each string."""
+    """Return one symbol for each string, `pitch` cells apart."""
     return [cell._replace(text=cell.text.ljust(pitch)) for cell in (glow.cell() for glow in glows(ui, device))]
 
 
 def meter(ui: ScreenState, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
-    """A bar for each string. From three lines up, the last one has their numbers."""
+    """Return a bar chart of the strings. If `height` is 3 or more, the last line shows currents or channel numbers."""
     found = glows(ui, device)
     pitch = max(1, min(11, (width - indent) // max(len(found), 8)))
     size, tall = max(1, pitch - (2 if pitch > 8 else 1)), height - (height >= 3)

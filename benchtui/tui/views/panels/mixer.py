@@ -1,4 +1,4 @@
-"""Dimming for a chip whose channels are set one by one."""
+"""The Dimming view for a chip whose channels are set individually."""
 
 from benchtui.events import channels_text
 from benchtui.tui.kit.text import fit, plain_words, rule
@@ -11,11 +11,13 @@ from benchtui.units import show
 
 MASTER = 0
 ROOMY = 94
-"""The width from which the raw codes and each LED's current show too."""
+"""The minimum width at which the raw codes and each string's current are also shown."""
 LABEL_WIDTH = 11
 
 
 class MixerPanel(Panel):
+    """A duty slider and a current slider for each channel, below a master row for all or the selected channels."""
+
     hints = (("←→", "adjust"), ("c", "column"), ("space", "on/off"), ("s", "select"), ("0-9", "type"), ("l", "log"))
 
     def __init__(self, ui: ScreenState) -> None:
@@ -27,7 +29,7 @@ class MixerPanel(Panel):
         return len(self.channels) + 2
 
     def _group(self, channel: int) -> list[int]:
-        """The channels that a row acts on."""
+        """Return the channels that the row of `channel` changes."""
         if channel == MASTER:
             return sorted(self.selected or self.channels)
         return sorted(self.selected) if channel in self.selected else [channel]
@@ -57,7 +59,7 @@ class MixerPanel(Panel):
         return True
 
     def _number(self, channel: int) -> Row:
-        """A row's start: its channel, and whether that is enabled."""
+        """Start a row with the channel's number and a mark that shows whether the channel is enabled."""
         row, enabled = self.row(channel, 2), self._enabled(channel)
         if channel == MASTER:
             row.add("sel" if self.selected else "all", "title")

@@ -1,4 +1,4 @@
-"""Every chip on one screen: each in a frame, or where there are too many for that, each on a line of one table."""
+"""The Overview page, which shows every chip at once."""
 
 from functools import partial
 
@@ -18,6 +18,8 @@ LEAST_TRACK = 5
 
 
 class OverviewPanel(Panel):
+    """Shows each chip in a frame, or as one row of a table if the frames do not fit."""
+
     hints = (("←→", "dim"), ("enter", "open"), ("p", "power"))
 
     def __init__(self, ui: ScreenState) -> None:
@@ -30,7 +32,7 @@ class OverviewPanel(Panel):
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, devices = self.ui, self.ui.board.devices
-        # The cursor and the screen's device are one thing: whichever has moved leads.
+        # Keep the cursor and `ui.device` in step. Whichever has changed since the last draw sets the other.
         if self.cursor != self._shown and self.cursor in devices:
             ui.device = devices[str(self.cursor)]
         self.cursor = self._shown = ui.device.name
@@ -70,7 +72,7 @@ class OverviewPanel(Panel):
             row.value(control, fit(text, track + VALUE_WIDTH + 1), "muted")
 
     def _table(self, width: int) -> list[Row]:
-        """The columns that fit, of which the chip's type and then the strings give way first."""
+        """Return a table of the chips. If it is too wide, drop the chip's type first and then the strings column."""
         ui, devices = self.ui, self.ui.board.devices.values()
         names = min(16, max(4, *(cell_width(device.name) for device in devices))) + 2
         strings = max(7, *(device.circuit.strings for device in devices)) + 2

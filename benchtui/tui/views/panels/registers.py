@@ -1,4 +1,4 @@
-"""Every register: its byte, its bits and what each field means."""
+"""The Registers view: each register's byte, its bits and the meaning of each field."""
 
 from functools import partial
 from itertools import groupby
@@ -23,6 +23,7 @@ NAME_WIDTH, FIELD_WIDTH = 13, 9
 
 
 def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
+    """Return the style for a value that is stale, is a raised fault, or has just changed."""
     if stale:
         return "muted"
     if raised:
@@ -31,14 +32,17 @@ def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
 
 
 class RegistersPanel(Panel):
+    """An editable table of the chip's registers and fields, with search."""
+
     hints = (("enter", "edit"), ("←→", "byte or field"), ("space", "bits"), ("/", "search"))
     search = ""
 
     def _address(self) -> int:
+        """Return the address of the register under the cursor."""
         return self.cursor[0] if isinstance(self.cursor, tuple) else min(self.ui.device.chip.register)
 
     def _bit_names(self, address: int) -> dict[int, str]:
-        """From bit 7 down."""
+        """Return bit number -> field name for a register, from bit 7 down."""
         fields = self.ui.device.chip.fields_at[address]
         return {
             bit: next((f.name for f in fields for s in f.spans if s.address == address and s.mask >> bit & 1), "-")
@@ -143,6 +147,7 @@ class RegistersPanel(Panel):
         row.add("  ")
 
     def _summary(self, row: Row, state: ChipState, address: int) -> None:
+        """Add the meaning of a whole register, for a register that is not shown field by field."""
         if address not in state.known.registers:
             row.add("not read", "muted")
             return

@@ -1,4 +1,4 @@
-"""The most recent transfers, decoded."""
+"""The Trace page: the most recent bus transfers, decoded."""
 
 import csv
 import io
@@ -23,6 +23,8 @@ def _hex(byte: int | None) -> str:
 
 
 class TracePanel(Panel):
+    """A scrolling list of transfers, which can be exported as CSV."""
+
     hints = (("↑↓", "scroll"), ("space", "polls"), ("e", "export"))
     title = "Bus trace"
     follows_end = True

@@ -1,4 +1,4 @@
-"""A chip's current in large figures, beside a chart of its last minute with its faults marked."""
+"""Draws a chip's LED current in large digits, beside a chart of the last minute with faults marked."""
 
 from itertools import chain
 
@@ -16,7 +16,7 @@ from benchtui.units import show
 
 SPAN_S = 60.0
 CHARTS_FROM, CHART_WIDTH = 150, 62
-"""The screen's width from which there is room for the charts, and what they take beside a view."""
+"""The minimum screen width at which the charts are shown, and the width that they take beside a view."""
 FIGURE_WIDTH, SCALE_WIDTH = 18, 9
 CAPTION = "LED current of all strings, over the last minute"
 
@@ -34,7 +34,10 @@ def _value(sample: Sample | None, device: Device, unit: str) -> float | None:
 
 
 def strip_chart(ui: ScreenState, device: Device, width: int, height: int) -> list[Line]:
-    """With its scale at the left. A column is red while a fault was present, and a dot where nothing is known."""
+    """Return a chart of the LED current, with its axis on the left.
+
+    A column is red while a fault was present, and is a dot where the current is unknown.
+    """
     unit = "A" if _is_measured(device) or ui.chip_state(device).full_scale() else "%"
     columns = max(1, width - SCALE_WIDTH)
     samples = ui.history.trend(device.name, ui.now - SPAN_S, SPAN_S / columns, columns)
@@ -69,7 +72,7 @@ def computed_text(sample: Sample) -> str:
 
 
 def readings(ui: ScreenState, device: Device) -> list[Line]:
-    """Measured beside computed."""
+    """Return a line for each measured quantity. The measured LED current is followed by the computed current."""
     lines: list[Line] = []
     for quantity in device.measure:
         value = ui.snapshot.readings.get(f"{device.name}.measured.{quantity}")
@@ -82,6 +85,7 @@ def readings(ui: ScreenState, device: Device) -> list[Line]:
 
 
 def _large(text: str) -> list[str]:
+    """Return the three lines that draw a number in large digits."""
     return [
         "".join(DIGITS3X3[DIGITS.index(c) * 3 + row].ljust(3) if c in DIGITS else " ."[row == 2] for c in text)
         for row in range(3)
@@ -89,7 +93,7 @@ def _large(text: str) -> list[str]:
 
 
 def chart_frame(ui: ScreenState, device: Device, width: int, height: int, named: bool = False) -> list[Row]:
-    """`height` lines in all, of which three at least."""
+    """Return a framed chart of `height` lines, at least 3. With `named`, its title is the device's name."""
     latest, inner = ui.history.latest(device.name), height - 2
     amps = _value(latest, device, "A")
     ink = "accent" if amps else "muted"
@@ -112,7 +116,7 @@ def chart_frame(ui: ScreenState, device: Device, width: int, height: int, named:
 
 
 def _time_axis(start: int, width: int) -> Line:
-    """The frame's foot. `start` is where the chart begins inside it."""
+    """Return the frame's bottom edge with time labels. `start` is the chart's first column inside the frame."""
     labels = [f" -{SPAN_S:.0f} s ", f" -{SPAN_S / 2:.0f} s ", " now "]
     spare = width - 2 - (start - 1) - sum(map(len, labels))
     rules = ["╰" + "─" * (start - 1), "─" * (spare // 2 - 1), "─" * (spare - spare // 2 + 1)]
@@ -121,7 +125,7 @@ def _time_axis(start: int, width: int) -> Line:
 
 
 class TrendsPanel(Panel):
-    """Every chip's chart, or as many as fit round the one in view."""
+    """The side panel with a chart for each chip. If not all fit, the charts shown include the chip in view."""
 
     def rows(self, width: int, height: int) -> list[Row]:
         ui, devices = self.ui, list(self.ui.board.devices.values())

@@ -1,4 +1,4 @@
-"""Two periods of the LED current, computed from the mode, the duty and the phase shift."""
+"""Draws two periods of the LED current, computed from the mode, the duty and the phase shift."""
 
 import math
 
@@ -14,7 +14,7 @@ LABEL = 7
 
 
 def levels(light: Light, columns: int) -> list[float]:
-    """However narrow a pulse or a pause is, it gets a column."""
+    """Return the current's level in each column. Every pulse and every pause gets at least one column."""
     if not light.lit or light.duty >= 1:
         return [light.level if light.lit else 0.0] * columns
     period = columns // 2
@@ -34,6 +34,10 @@ def _caption(light: Light, full: float | None) -> str:
 
 
 def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite: object = None) -> list[Line]:
+    """Return the waveforms of the chip's strings, and a caption.
+
+    The caption describes the channel `favourite`, or by default the lowest channel.
+    """
     chip_state = ui.chip_state(device)
     lights = {n: light for n in device.circuit.fitted if (light := chip_state.light(n))}
     if not lights or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):

@@ -1,1 +1,1 @@
-"""The screen before a bench is open: from an adapter to a first profile."""
+"""The start screen, which leads the user from an adapter to a first profile before a bench is open."""

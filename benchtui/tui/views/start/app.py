@@ -1,4 +1,4 @@
-"""Adapter, scan, chips, parts. It ends with the board to open, having written nothing."""
+"""The start screen's steps: choose an adapter, scan the bus, confirm the chips and enter their parts."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -23,11 +23,14 @@ from benchtui.tui.views.start.menu import MenuEntry, Step
 
 
 class Chosen(NamedTuple):
+    """The start screen's result: the board to open, and whether it is the demo."""
+
     board: Board
     demo: bool = False
 
 
 def _remedy(url: str) -> str:
+    """Return the message of the first `doctor` check that fails for `url`, or "" if all pass."""
     try:
         return next((link.text for link in make_backend(url, Board(), Clock()).diagnose() if not link.ok), "")
     except BenchtuiError as error:
@@ -35,6 +38,8 @@ def _remedy(url: str) -> str:
 
 
 class StartApp(ThemedApp[Chosen]):
+    """The start screen. It returns the board to open, and writes nothing."""
+
     CSS_PATH = "start.tcss"
     ENABLE_COMMAND_PALETTE = False
 
@@ -42,7 +47,7 @@ class StartApp(ThemedApp[Chosen]):
         super().__init__(looks)
         self._backend, self._told = backend, told
         self._adds_by_hand = False
-        """The user has a pin-only chip to add, once the scanned ones are described."""
+        """True if the user wants to add a pin-only chip after describing the scanned chips."""
 
     def on_mount(self) -> None:
         if self._backend:
@@ -57,6 +62,7 @@ class StartApp(ThemedApp[Chosen]):
             self.exit()
 
     def _ways(self) -> Iterator[MenuEntry]:
+        """Yield the first menu: the adapters, the profiles and the demo."""
         yield MenuEntry("Adapters")
         for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
             if present:
@@ -82,7 +88,7 @@ class StartApp(ThemedApp[Chosen]):
             self._complain(error)
 
     def _offer_scan(self, url: str, devices: Sequence[Described] = ()) -> None:
-        """`devices` are those that have been described so far."""
+        """Show the menu for scanning or adding a chip by hand. `devices` are the chips described so far."""
 
         def scan(identify: bool) -> None:
             self._complain(f"Scanning {url}…")
@@ -121,6 +127,7 @@ class StartApp(ThemedApp[Chosen]):
             )
 
     def _confirm(self, url: str, waiting: Sequence[Found], devices: Sequence[Described]) -> None:
+        """Ask the user to confirm the next chip in `waiting`, or move on if none is left."""
         if not waiting:
             if self._adds_by_hand:
                 self._offer_scan(url, devices)
@@ -139,7 +146,7 @@ class StartApp(ThemedApp[Chosen]):
     def _describe(
         self, url: str, chip: str, found: Found | None, waiting: Sequence[Found], devices: Sequence[Described]
     ) -> None:
-        """With no `found`, the chip is added by hand."""
+        """Show the parts form for a chip. `found` is its scan result, or None if the chip is added by hand."""
         twins = sum(each.chip.name == chip for each in devices)
         name = chip.lower() + (f"_{twins + 1}" if twins else "")
         device = Described(name, CHIPS[chip], found.address if found else None, {}, found.behind if found else "")
@@ -156,10 +163,12 @@ class StartApp(ThemedApp[Chosen]):
 
     def _finish(self, url: str, devices: Sequence[Described]) -> None:
         if devices:
-            self.exit(Chosen(new_board(url, devices)))  # each form has checked it, with those before
+            # Each form has already validated its chip together with the earlier chips.
+            self.exit(Chosen(new_board(url, devices)))
         else:
             self._complain("No chip is left. Keep at least one.")
 
 
 def _candidates(found: Found) -> Sequence[str]:
+    """Return the names of the chips that a scan result could be."""
     return found.chips or [name for name, chip in CHIPS.items() if found.address in chip.addresses]

@@ -1,4 +1,4 @@
-"""The few parts that matter for one chip, with the current that they give."""
+"""The form that asks for one chip's essential parts, and shows the resulting full-scale current."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -25,8 +25,10 @@ DESPITE_ERRORS = "To keep it anyway, continue again; apply will then need --forc
 
 
 class Question(NamedTuple):
+    """One input field of the form."""
+
     key: str
-    """Its section and its name in the profile."""
+    """The section and the name in the profile, such as "parts.vin"."""
     label: str
     hint: str
 
@@ -57,16 +59,20 @@ def _optional(chip: Chip) -> list[Question]:
 def _proposed_limit(chip: Chip, full_scale: float) -> str:
     if "current" in chip.aliases:
         return spell(float(f"{min(MOST_PROPOSED_A, full_scale * PROPOSED_SHARE):.2g}"), "A")
-    return spell(float(f"{full_scale * 1.01:.3g}"), "A")  # its resistor alone sets the height of each pulse
+    # Only the resistor sets this chip's pulse amplitude, so the limit must allow full scale.
+    return spell(float(f"{full_scale * 1.01:.3g}"), "A")
 
 
 class PartsForm(Screen[None]):
-    """`then` is given the chip as described, and whether the user wants to add another by hand."""
+    """The form for one chip.
+
+    `then` is called with the described chip, and with whether the user wants to add another chip by hand.
+    """
 
     AUTO_FOCUS = "Input"
     BINDINGS: ClassVar = [
         ("escape", "app.pop_screen", "Back"),
-        # With priority, the focus has moved before the next key is looked at, however fast they arrive.
+        # Priority bindings move the focus before the next key is handled, however fast the keys arrive.
         Binding("enter", "accept", "Next", priority=True),
         Binding("down,tab", "move(1)", "Optional fields", key_display="↓", priority=True),
         Binding("up,shift+tab", "move(-1)", show=False, priority=True),
@@ -85,7 +91,7 @@ class PartsForm(Screen[None]):
         self._continue = Button("Continue", variant="primary", compact=True)
         self._proposed = ""
         self._warned_of: Described | None = None
-        """The values whose design error has been shown. Continuing with the same ones keeps it."""
+        """The values for which a design error has been shown. Continuing again with the same values accepts them."""
 
     def compose(self) -> ComposeResult:
         def fields(questions: Sequence[Question]) -> list[Horizontal]:
@@ -109,7 +115,10 @@ class PartsForm(Screen[None]):
         return self._device._replace(values=values)
 
     def _board(self) -> Board:
-        """Raises UsageError with what stands in the way of going on."""
+        """Update the full-scale current and the proposed limit, and return the board that the form describes.
+
+        Raises UsageError if the form is incomplete or invalid.
+        """
         resistor, limit = self._needed[0].key, self._inputs[LIMIT]
         alone = self._device._replace(values={resistor: self._inputs[resistor].value})
         self._current.update("--")
@@ -120,14 +129,14 @@ class PartsForm(Screen[None]):
             raise UsageError("Type the resistor's value, as it is fitted on the board.") from None
         self._current.update(f"{full_scale * 1000:.1f}")
         if limit.value == self._proposed and self.focused is not limit:
-            with limit.prevent(Input.Changed):  # or this would be called again, for ever
+            with limit.prevent(Input.Changed):  # or the change would call this method again, endlessly
                 limit.value = self._proposed = _proposed_limit(device.chip, full_scale)
         if not limit.value.strip():
             raise UsageError("Give a current limit. You can raise it later: press e on the bench.")
         return new_board(self._backend, [*self._earlier, self._described()])
 
     def _check(self) -> tuple[bool, list[str]]:
-        """Says how things stand. Returns whether the profile loads, and this chip's design errors."""
+        """Validate the form and show the result. Return whether the profile loads, and this chip's design errors."""
         try:
             board = self._board()
         except UsageError as error:
@@ -149,7 +158,7 @@ class PartsForm(Screen[None]):
     on_mount = on_input_changed
 
     async def _catch_up(self) -> None:
-        """Each field takes its keys in its own time. Nothing may be judged on half of what was typed."""
+        """Wait until every field has processed its queued keys, so that partly typed text is never validated."""
         for each in self._inputs.values():
             caught_up = asyncio.Event()
             each.call_later(caught_up.set)
@@ -164,7 +173,7 @@ class PartsForm(Screen[None]):
             self.focus_previous()
 
     async def action_accept(self) -> None:
-        """Enter passes over the optional fields, unless the cursor is among them."""
+        """Handle Enter. It skips the optional fields, unless the cursor is already among them."""
         if isinstance(self.focused, Button):
             await self._catch_up()
             self._go_on(self.focused)

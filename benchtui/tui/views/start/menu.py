@@ -1,4 +1,4 @@
-"""One step of connecting: some words, and a list to choose from."""
+"""The menu screen that is used for each step of the start screen."""
 
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
@@ -14,7 +14,7 @@ NAME_WIDTH = 30
 
 
 class MenuEntry(NamedTuple):
-    """One with no `act` is a heading."""
+    """An entry in a menu. An entry with no `act` is a heading."""
 
     text: str
     note: str = ""
@@ -22,6 +22,8 @@ class MenuEntry(NamedTuple):
 
 
 class Step(Screen[None]):
+    """A screen with a heading, an explanation and a list of entries to choose from."""
+
     AUTO_FOCUS = "OptionList"
     BINDINGS: ClassVar = [("escape", "app.back", "Back"), ("q", "app.quit", "Quit")]
 
@@ -41,6 +43,7 @@ class Step(Screen[None]):
         self.query_one(OptionList).action_first()
 
     def complain(self, problem: str) -> None:
+        """Replace the explanation with `problem`."""
         self._about.update(problem)
         self._about.add_class("-problem")
 
