@@ -30,16 +30,16 @@ def fitted_table(head: Sequence[str], rows: Sequence[Sequence[str]], width: int)
     def cut(columns: int) -> list[str]:
         return table([row[:columns] for row in (head, *rows)])
 
-    always = next((count for count in range(len(head), 1, -1) if max(map(cell_width, cut(count))) <= width), 1)
-    short, long = cut(always), cut(always + 1)
-    found = [long[0] if cell_width(long[0]) <= width else short[0]]
+    fitting_columns = next((count for count in range(len(head), 1, -1) if max(map(cell_width, cut(count))) <= width), 1)
+    short, long = cut(fitting_columns), cut(fitting_columns + 1)
+    lines = [long[0] if cell_width(long[0]) <= width else short[0]]
     for number, row in enumerate(rows, 1):
-        has_room = found[0] == long[0] and cell_width(long[number]) <= width
-        found += [long[number]] if has_room else wrapped(short[number], width)
-        for name, cell in list(zip(head, row, strict=True))[always + has_room :]:
+        has_room = lines[0] == long[0] and cell_width(long[number]) <= width
+        lines += [long[number]] if has_room else wrapped(short[number], width)
+        for name, cell in list(zip(head, row, strict=True))[fitting_columns + has_room :]:
             if cell:
-                found += wrapped(f"    {name}: {printable(cell)}", width)
-    return found
+                lines += wrapped(f"    {name}: {printable(cell)}", width)
+    return lines
 
 
 def table_width(rows: Sequence[Sequence[str]]) -> int:

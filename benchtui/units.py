@@ -70,41 +70,60 @@ def quantity(
     prefixes: "m" means mega if that value lies within `plausible`, and milli otherwise.
     """
     tidy, advice = _tidy(text), remedy or f"Write it like {EXAMPLES[unit]}."
-    if plain := _PLAIN.fullmatch(tidy):
-        number, suffix = plain[1], plain[2]
-    elif infix := _INFIX.fullmatch(tidy):
-        number, suffix = f"{infix[1] or 0}.{infix[3]}", infix[2] + infix[4]
-        if infix[2] in "rR":
-            suffix = infix[4] or "r"
-    else:
+    if (pieces := _number_and_suffix(tidy)) is None:
         raise UsageError(f"{text!r} is not a number with a unit. {advice}")
+    number, suffix = pieces
+    _refuse_ambiguous_comma(text, number, suffix)
+    digits, suffix = Decimal(number.replace(",", ".")), suffix.replace(" ", "").lower()
+    if unit == "s" and suffix in _LONG_TIMES:
+        return float(digits * _LONG_TIMES[suffix])
+    if not suffix and not bare:
+        raise UsageError(f"{text!r} has no unit. " + (remedy or f"Write it like {with_unit(number, unit)}."))
+    prefix = _prefix_with_optional_unit(suffix, unit)
+    if prefix is None:
+        raise UsageError(f"{text!r} {_unit_problem(suffix, unit)}. {advice}")
+    exponent = 6 if prefix == "m" and _m_means_mega(digits, unit, plausible) else _EXPONENTS[prefix]
+    return float(digits.scaleb(exponent)) + 0.0  # no negative zero
+
+
+def _number_and_suffix(tidy: str) -> tuple[str, str] | None:
+    """Split "24.9k" or "24k9" into "24.9" and "k". Return None if the text has neither form."""
+    if plain := _PLAIN.fullmatch(tidy):
+        return plain[1], plain[2]
+    if infix := _INFIX.fullmatch(tidy):
+        whole, letter, fraction, rest = infix.groups()
+        return f"{whole or 0}.{fraction}", (rest or "r") if letter in "rR" else letter + rest
+    return None
+
+
+def _refuse_ambiguous_comma(text: str, number: str, suffix: str) -> None:
     if _GROUPED.fullmatch(number):
         whole, decimal = number.replace(",", ""), number.replace(",", ".").rstrip("0").rstrip(".")
         raise UsageError(
             f"{text!r} is ambiguous: the comma could group thousands or start decimals. "
             f"Write {whole}{suffix} or {decimal}{suffix}."
         )
-    digits, suffix = Decimal(number.replace(",", ".")), suffix.replace(" ", "").lower()
-    if unit == "s" and suffix in _LONG_TIMES:
-        return float(digits * _LONG_TIMES[suffix])
+
+
+def _prefix_with_optional_unit(suffix: str, unit: str) -> str | None:
+    """Like `_prefix`, but also accept an empty suffix, or an SI prefix with no unit after it."""
+    if not suffix:
+        return ""
     prefix = _prefix(suffix, unit)
-    if prefix is None and suffix in _EXPONENTS and (bare or suffix) and unit not in ("%", "°C", "ch"):
-        prefix = suffix
-    if prefix is None and not suffix:
-        if not bare:
-            raise UsageError(f"{text!r} has no unit. " + (remedy or f"Write it like {with_unit(number, unit)}."))
-        prefix = ""
-    if prefix is None:
-        other = next((name for name in _SPELLINGS if _prefix(suffix, name) is not None), None)
-        found = f"is in {other}, but this takes {unit}" if other else "has a unit that benchtui does not know"
-        raise UsageError(f"{text!r} {found}. {advice}")
-    value = float(digits.scaleb(_EXPONENTS[prefix]))
-    if prefix == "m":
-        mega = float(digits.scaleb(6))
-        fits = plausible is not None and plausible[0] <= mega <= plausible[1] and plausible[1] >= 1e6
-        if unit in ("Hz", "B") or (unit == "Ω" and fits):
-            value = mega
-    return value + 0.0  # no negative zero
+    if prefix is None and suffix in _EXPONENTS and unit not in ("%", "°C", "ch"):
+        return suffix
+    return prefix
+
+
+def _unit_problem(suffix: str, unit: str) -> str:
+    other = next((name for name in _SPELLINGS if _prefix(suffix, name) is not None), None)
+    return f"is in {other}, but this takes {unit}" if other else "has a unit that benchtui does not know"
+
+
+def _m_means_mega(digits: Decimal, unit: str, plausible: tuple[float, float] | None) -> bool:
+    if unit == "Ω" and plausible is not None:
+        return plausible[0] <= float(digits.scaleb(6)) <= plausible[1] and plausible[1] >= 1e6
+    return unit in ("Hz", "B")
 
 
 def with_unit(number: str, unit: str) -> str:
