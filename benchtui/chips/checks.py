@@ -19,13 +19,13 @@ class DeclarationError(TypeError):
 def check_declaration(chip: Declaration) -> None:
     """Raise DeclarationError if the declaration is inconsistent or uses something that the core does not support."""
     # Each check relies on the earlier checks, so stop at the first that finds a problem.
-    for check in (_ratings, _layout, _fields, _names):
+    for check in (_rating_problems, _layout_problems, _field_problems, _name_problems):
         if problems := list(check(chip)):
             name = getattr(chip, "name", type(chip).__name__)
             raise DeclarationError(f"The {name} cannot be driven as declared: {'; '.join(problems)}.")
 
 
-def _ratings(chip: Declaration) -> Iterator[str]:
+def _rating_problems(chip: Declaration) -> Iterator[str]:
     if missing := [name for name in REQUIRED if not hasattr(chip, name)]:
         yield f"it does not declare {', '.join(missing)}"
         return
@@ -40,7 +40,7 @@ def _ratings(chip: Declaration) -> Iterator[str]:
         yield f"its `current_part`, {chip.current_part}, is not among its parts"
 
 
-def _layout(chip: Declaration) -> Iterator[str]:
+def _layout_problems(chip: Declaration) -> Iterator[str]:
     if bool(chip.registers) != bool(chip.addresses):
         yield "registers and addresses go together"
     if len(chip.field) != len(chip.fields) or len(chip.register) != len(chip.registers):
@@ -66,7 +66,7 @@ def _layout(chip: Declaration) -> Iterator[str]:
                 taken[span.address] |= span.mask
 
 
-def _fields(chip: Declaration) -> Iterator[str]:
+def _field_problems(chip: Declaration) -> Iterator[str]:
     if sum(field.role is Role.ENABLE and field.channel is None for field in chip.fields) > 1:
         yield "only one bit may enable the whole chip"
     if chip.registers and all(address in chip.fault_bits for address in chip.register):
@@ -74,17 +74,26 @@ def _fields(chip: Declaration) -> Iterator[str]:
     if chip.registers and all(chip.is_possible(address, 0xFF) for address in chip.register):
         yield "an ID, a reserved bit or a reserved code must tell it from an empty address, which reads 0xFF"
     for field in chip.fields:
-        if problem := _field_problem(chip, field):
+        if problem := _first_problem(chip, field):
             yield f"{field.name} {problem}"
 
 
-def _field_problem(chip: Declaration, field: Field) -> str | None:
+def _first_problem(chip: Declaration, field: Field) -> str | None:
+    """Return the first problem with a field's declaration, or None."""
+    return _shape_problem(field) or _role_problem(chip, field) or _channel_problem(chip, field)
+
+
+def _shape_problem(field: Field) -> str | None:
     if field.name != field.name.upper():
         return "must be in capitals"
     if field.role in (Role.ENABLE, Role.FAULT) and field.width != 1:
         return "must be a single bit"
     if isinstance(field.scale, Choices) and not all(0 <= code < 1 << field.width for code in field.scale.table):
         return "has choices that do not fit in its bits"
+    return None
+
+
+def _role_problem(chip: Declaration, field: Field) -> str | None:
     if field.active_low and (field.role is not Role.ENABLE or field.channel):
         return "cannot be active low: only the chip's own enable can"
     if field.role is Role.FAULT and field.fault not in chip.faults:
@@ -95,12 +104,16 @@ def _field_problem(chip: Declaration, field: Field) -> str | None:
         return "changes only while disabled, but the chip has no enable bit"
     if field.role is Role.LEVEL and (not isinstance(field.scale, Ramp) or field.brightest is not None):
         return "is a level, so it must be a Ramp that is brightest at its highest code"
+    return None
+
+
+def _channel_problem(chip: Declaration, field: Field) -> str | None:
     if field.channel is not None and not 1 <= field.channel <= chip.channels:
         return f"is on channel {field.channel}, which the chip does not have"
     return None
 
 
-def _names(chip: Declaration) -> Iterator[str]:
+def _name_problems(chip: Declaration) -> Iterator[str]:
     named = [chip.latch_field, chip.harmless_field, *(name for alias in chip.aliases.values() for name in alias.fields)]
     yield from (f"there is no field {name}" for name in named if name and name not in chip.field)
     yield from (f"there is no kind of part {name}" for name in chip.parts if name not in PARTS)

@@ -121,14 +121,14 @@ class Declaration:
 
         The masks and other derived values are recomputed for the copy.
         """
-        found = copy.copy(self.datasheet)
+        actual = copy.copy(self.datasheet)
         for name, member in vars(Declaration).items():
             if isinstance(member, cached_property):
-                vars(found).pop(name, None)
-        found._as_declared, found.differences = self.datasheet, differences
-        found.registers = tuple(r._replace(reset=differences.resets.get(r.address, r.reset)) for r in found.registers)
-        found.wake_s = differences.wake_s or found.wake_s
-        return found
+                vars(actual).pop(name, None)
+        actual._as_declared, actual.differences = self.datasheet, differences
+        actual.registers = tuple(r._replace(reset=differences.resets.get(r.address, r.reset)) for r in actual.registers)
+        actual.wake_s = differences.wake_s or actual.wake_s
+        return actual
 
     def example(self, part: str) -> str:
         """Return an example value of `part` that suits this chip."""
@@ -151,11 +151,11 @@ class Declaration:
     @cached_property
     def fields_at(self) -> Mapping[int, list[Field]]:
         """Address -> the fields that have bits in that register."""
-        found: dict[int, list[Field]] = {address: [] for address in self.register}
+        by_address: dict[int, list[Field]] = {address: [] for address in self.register}
         for field in self.fields:
             for span in field.spans:
-                found[span.address].append(field)
-        return found
+                by_address[span.address].append(field)
+        return by_address
 
     def _masks(self, *roles: Role) -> Mapping[int, int]:
         masks: dict[int, int] = {}

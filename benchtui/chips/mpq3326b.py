@@ -240,12 +240,12 @@ class Mpq3326b(Chip):
         Returns the level, the STH code and any caveat. The level matters because a series resistor drops less voltage
         at a low current, which raises the LED pin voltage.
         """
-        circuit, own = context.circuit, context.code("STH")
+        circuit, present_sth = context.circuit, context.code("STH")
         try:
             for leds in (1, circuit.series or 1, 0):
                 for level in levels:
                     amps = AMPLITUDE.value(level, context) if circuit.parts.get("r_series") else 0.0
-                    for code in (own, *SHORT_VOLTS):
+                    for code in (present_sth, *SHORT_VOLTS):
                         if _shows_short(circuit, amps, SHORT_VOLTS[code], leds):
                             return level, code, "" if leds else "No STH can tell a shorted string from a good one."
         except MissingPart:
@@ -256,8 +256,8 @@ class Mpq3326b(Chip):
         volts = circuit.parts.get("v_led", circuit.parts.get("vin", math.inf))
         return (
             level,
-            own,
-            "" if SHORT_VOLTS[own] < volts else "STH is not below the anode rail, so a short cannot show.",
+            present_sth,
+            "" if SHORT_VOLTS[present_sth] < volts else "STH is not below the anode rail, so a short cannot show.",
         )
 
 

@@ -43,11 +43,13 @@ class Equations:
         out.most_dissipation(circuit, chip.theta_ja(circuit))
         with out.rule("led_current", self.current_section):
             full, remedy = out.figure("led_current", chip.full_scale(circuit), "A"), f"Change {chip.current_part}."
-            fine = out.limit_figure("led_current", "The LED current", remedy, self.least_current, chip.max_current)
+            is_in_range = out.limit_figure(
+                "led_current", "The LED current", remedy, self.least_current, chip.max_current
+            )
             if share := circuit.tolerances.get(chip.current_part):
                 out.figure("led_current_min", full / (1 + share), "A")
                 most = out.figure("led_current_max", full / (1 - share), "A")
-                if fine:
+                if is_in_range:
                     what = "With its tolerance, the LED current"
                     out.limit(what, most, "A", remedy, most=chip.max_current, level="warning")
 

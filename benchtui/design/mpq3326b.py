@@ -92,22 +92,28 @@ class Mpq3326bEquations(Equations):
                 AMPLITUDE.value(pick(levels), context) if "r_series" in circuit.parts else 0 for pick in (min, max)
             )
             volts = out.figure("led_pin_voltage", pin_voltage(circuit, faintest), "V")
-            sound = [each for each in SHORT_VOLTS.values() if volts < each * (1 - SHORT_TOLERANCE)]
-            way = "use a smaller r_series and a lower v_led" if circuit.parts.get("r_series") else "lower v_led"
-            remedy = "Healthy LEDs will report a short: " + (f"set STH: {sound[0]:g}V." if sound else f"{way}.")
+            safe_thresholds = [each for each in SHORT_VOLTS.values() if volts < each * (1 - SHORT_TOLERANCE)]
+            advice = "use a smaller r_series and a lower v_led" if circuit.parts.get("r_series") else "lower v_led"
+            remedy = "Healthy LEDs will report a short: " + (
+                f"set STH: {safe_thresholds[0]:g}V." if safe_thresholds else f"{advice}."
+            )
             if out.limit_figure("led_pin_voltage", PIN_VOLTAGE, remedy, most=threshold):
                 out.limit(PIN_VOLTAGE, volts, "V", remedy, most=threshold * (1 - SHORT_TOLERANCE), level="warning")
-            remedy = f"Set STH: {sound[0]:g}V." if sound and sound[0] < threshold else "Look at the LEDs."
+            remedy = (
+                f"Set STH: {safe_thresholds[0]:g}V."
+                if safe_thresholds and safe_thresholds[0] < threshold
+                else "Look at the LEDs."
+            )
             assess_short_detection(
                 circuit, out, pin_voltage(circuit, fullest), threshold * (1 + SHORT_TOLERANCE), remedy
             )
         with out.rule("headroom", "Electrical Characteristics, current sink headroom"):
             amps = AMPLITUDE.value(max(levels), context)
             volts, advised = pin_voltage(circuit, amps), _advised_headroom(amps, circuit.string_voltage())
-            enough = f"raise v_led to {show(math.ceil((rail(circuit) + advised - volts) * 10) / 10, 'V')}."
-            remedy = f"The sinks cannot regulate: {enough}"
+            advice_for_rail = f"raise v_led to {show(math.ceil((rail(circuit) + advised - volts) * 10) / 10, 'V')}."
+            remedy = f"The sinks cannot regulate: {advice_for_rail}"
             if out.limit(PIN_VOLTAGE, volts, "V", remedy, least=_least_headroom(amps), figure="led_pin_voltage"):
-                remedy = f"LEDs {VF_SPREAD:.0%} above their vf would dim: {enough}"
+                remedy = f"LEDs {VF_SPREAD:.0%} above their vf would dim: {advice_for_rail}"
                 out.limit(PIN_VOLTAGE, volts, "V", remedy, least=advised, level="warning")
 
     def _assess_heat(self, context: Context, out: Assessment) -> None:
@@ -137,9 +143,11 @@ class Mpq3326bEquations(Equations):
         )
         v_led = math.ceil((string_v + pin_v) * 10 - 1e-6) / 10
         highest_pin_v = v_led - string_v * (1 - VF_SPREAD)
-        sound = [volts for volts in SHORT_VOLTS.values() if highest_pin_v < volts * (1 - SHORT_TOLERANCE)]
-        shows = [volts for volts in sound if v_led - string_v + wanted.vf > volts * (1 + SHORT_TOLERANCE)]
-        settings = {"STH": f"{(shows or sound or [5.0])[0]:g}V"}
+        safe_thresholds = [volts for volts in SHORT_VOLTS.values() if highest_pin_v < volts * (1 - SHORT_TOLERANCE)]
+        detecting_thresholds = [
+            volts for volts in safe_thresholds if v_led - string_v + wanted.vf > volts * (1 + SHORT_TOLERANCE)
+        ]
+        settings = {"STH": f"{(detecting_thresholds or safe_thresholds or [5.0])[0]:g}V"}
         if wanted.frequency is not None:
             settings["FPWM"] = f"{min(PWM_HZ.values(), key=lambda hz: abs(hz - (wanted.frequency or 0))):g}Hz"
         if wanted.strings < 16:
