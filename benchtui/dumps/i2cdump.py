@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 
-from benchtui.dumps.text import Findings, Line, looks_like_data
+from benchtui.dumps.text import Bytes, Findings, Line, looks_like_data
 from benchtui.errors import UsageError
 
 SIGN = re.compile(r"\s*[0-9a-f][08]: .*(?<!\w)([0-9a-f]{2}|xx){1,2}(?!\w).*|\s+0,8\s+1,9.*", re.I)
@@ -13,7 +13,7 @@ _HEADER = re.compile(r"\s*0,8\s+1,9.*|\s*0\s+1\s+2\s+3\s+4\s+5\s+6\s+7\s+8\s+9\s
 _COMMAND = re.compile(r".*\bi2cdump\b.*\s(0x[0-9a-f]{1,2}|\d{2,3})(\s+[bwsicW]p?(\s+\S+){0,2})?\s*", re.I)
 
 
-def read(lines: Iterable[Line], found: Findings) -> None:
+def read(lines: Iterable[Line], findings: Findings) -> None:
     """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
     last_row, had_text = None, False
@@ -24,26 +24,38 @@ def read(lines: Iterable[Line], found: Findings) -> None:
             had_text = "0123456789abcdef" in line
         elif (row := _ROW.fullmatch(line)) and (cells := _cells(row[2])):
             words, shown = cells
-            first, registers = int(row[1], 16), found.devices.setdefault(address, {})
+            first, registers = int(row[1], 16), findings.devices.setdefault(address, {})
             if first % len(words):
-                found.complain(number)
+                findings.complain(number)
                 continue
             if any(word and register in registers for register, word in enumerate(words, first)):
-                raise UsageError(f"{found.name}:{number}: row {row[1]} comes twice. Give one dump at a time.")
-            if last_row is not None and (first != last_row + len(words) or not words[0] or first - 1 not in registers):
-                found.complain(number, "it does not follow on from the row before, so one of them is damaged or cut")
-            # In word mode the low byte is the register. The high byte is whatever the chip sent next.
-            values = [None if not word or word[0] in "xX" else int(word[-2:], 16) for word in words]
-            if shown.strip():
-                found.check_text_column(number, values, shown.ljust(16))
-            elif had_text and not all(words) and 0x20 not in values:
-                found.complain(number, "it is cut short")
-            registers |= {
-                register: value for register, (word, value) in enumerate(zip(words, values, strict=True), first) if word
-            }
+                raise UsageError(f"{findings.name}:{number}: row {row[1]} comes twice. Give one dump at a time.")
+            if last_row is not None and not _follows(last_row, first, words, registers):
+                findings.complain(number, "it does not follow on from the row before, so one of them is damaged or cut")
+            values = _checked_values(number, words, shown, had_text, findings)
+            registers |= {first + at: values[at] for at, word in enumerate(words) if word}
             last_row = first
         elif looks_like_data(line):
-            found.complain(number)
+            findings.complain(number)
+
+
+def _follows(last_row: int, first: int, words: list[str], registers: Bytes) -> bool:
+    """Return whether the row that starts at register `first` continues the previous row with no gap."""
+    return first == last_row + len(words) and bool(words[0]) and first - 1 in registers
+
+
+def _checked_values(number: int, words: list[str], shown: str, had_text: bool, findings: Findings) -> list[int | None]:
+    """Return a row's bytes, with None for empty cells and failed reads, and check them against the text column.
+
+    `had_text` is True if the dump's header announced a text column.
+    """
+    # In word mode the low byte is the register. The high byte is whatever the chip sent next.
+    values = [None if not word or word[0] in "xX" else int(word[-2:], 16) for word in words]
+    if shown.strip():
+        findings.check_text_column(number, values, shown.ljust(16))
+    elif had_text and not all(words) and 0x20 not in values:
+        findings.complain(number, "it is cut short")
+    return values
 
 
 def _cells(body: str) -> tuple[list[str], str] | None:

@@ -13,16 +13,16 @@ from benchtui.errors import UsageError
 def read_pairs(chip: Chip, pairs: Iterable[str]) -> Bytes:
     """Parse REG=VALUE pairs into register bytes. REG is a register's name or address."""
     names = {register.name.lower(): register.address for register in chip.registers}
-    found: Bytes = {}
+    registers: Bytes = {}
     for pair in pairs:
         key, equals, text = pair.partition("=")
         if not equals:
             raise UsageError(f"{pair[:60]!r} is neither a file nor a byte. Write REG=VALUE, such as 0x01=0x91.")
         address = names[key.lower()] if key.lower() in names else _unambiguous(key)
         check_register(chip, address, key)
-        found[address] = byte = _unambiguous(text)
+        registers[address] = byte = _unambiguous(text)
         units.check_byte(byte, text)
-    return found
+    return registers
 
 
 def _unambiguous(text: str) -> int:

@@ -15,6 +15,8 @@ from benchtui.errors import UsageError
 RECOGNISED_IN = 20_000
 ENOUGH_SIGNS = 200
 
+PacketReader = Callable[[Iterable[Line], Findings], Iterator[Packet]]
+
 
 class DumpFormat(NamedTuple):
     """A supported file format. A register dump has `read`, and a bus capture has `packets`."""
@@ -23,7 +25,7 @@ class DumpFormat(NamedTuple):
     sign: re.Pattern[str]
     """Matches a line that is characteristic of this format."""
     read: Callable[[Iterable[Line], Findings], None] | None = None
-    packets: Callable[[Iterable[Line], Findings], Iterator[Packet]] | None = None
+    packets: PacketReader | None = None
 
 
 # During detection, a line counts for the first format that it matches.
@@ -67,31 +69,46 @@ def read_dump(source: DumpFile, addresses: Collection[int], hear: Callable[[Acce
     For a capture, `hear` is called with each access to those addresses. Raises UsageError if the file has bytes for no
     such chip, or for several.
     """
-    form, found, notes = recognise(source), Findings(source.name), []
+    form, findings, notes = recognise(source), Findings(source.name), []
     if form.packets:
-        with closing(source.lines()) as lines:
-            eight_bits = uses_eight_bits(form.packets(lines, Findings(source.name)), addresses)
-        if eight_bits is None:
-            notes.append(f"{source.name}: its addresses are taken to be 8-bit ones, though nothing in it proves that.")
-        for access in accesses(form.packets(source.lines(with_progress=True), found), eight_bits is not False):
-            if access.register is not None and access.byte is not None and access.register <= 0xFF:
-                found.devices.setdefault(access.address, {})[access.register] = access.byte
-            if hear and access.address in addresses:
-                hear(access)
+        notes = _read_capture(source, form.packets, addresses, findings, hear)
     elif hear:
         raise UsageError(f"{source.name} is a dump from {form.name}, and has no transfers. --trace needs a capture.")
     elif form.read:
-        form.read(source.lines(with_progress=True), found)
-    more = found.unread - len(found.complaints)
-    complaints = [*notes, *found.complaints, *([f"{source.name}: and {more} more lines."] if more else [])]
-    ours = [address for address in found.devices if address is None or address in addresses]
-    if len(ours) == 1:
-        return Dump(found.devices[ours[0]], ours[0], complaints)
-    listed = ", ".join("no address" if at is None else f"0x{at:02X}" for at in ours or found.devices)
+        form.read(source.lines(with_progress=True), findings)
+    more = findings.unread - len(findings.complaints)
+    complaints = [*notes, *findings.complaints, *([f"{source.name}: and {more} more lines."] if more else [])]
+    ours = [address for address in findings.devices if address is None or address in addresses]
+    if len(ours) != 1:
+        raise UsageError("\n".join([*complaints, f"{source.name} {_address_problem(ours, findings)}"]))
+    return Dump(findings.devices[ours[0]], ours[0], complaints)
+
+
+def _read_capture(
+    source: DumpFile,
+    packets: PacketReader,
+    addresses: Collection[int],
+    findings: Findings,
+    hear: Callable[[Access], None] | None,
+) -> list[str]:
+    """Put the last byte of each register in a capture into `findings`. Return any notes for the user."""
+    with closing(source.lines()) as lines:
+        eight_bits = uses_eight_bits(packets(lines, Findings(source.name)), addresses)
+    for access in accesses(packets(source.lines(with_progress=True), findings), eight_bits is not False):
+        if access.register is not None and access.byte is not None and access.register <= 0xFF:
+            findings.devices.setdefault(access.address, {})[access.register] = access.byte
+        if hear and access.address in addresses:
+            hear(access)
+    if eight_bits is None:
+        return [f"{source.name}: its addresses are taken to be 8-bit ones, though nothing in it proves that."]
+    return []
+
+
+def _address_problem(ours: list[int | None], findings: Findings) -> str:
+    """Explain why the file does not have exactly one chip. `ours` are the addresses that could be this chip's."""
+    listed = ", ".join("no address" if at is None else f"0x{at:02X}" for at in ours or findings.devices)
     if ours:
-        problem = f"has bytes for {listed}. Choose one with --address, or give one dump at a time."
-    elif listed:
-        problem = f"has bytes only for {listed}, which is not this chip."
-    else:
-        problem = "has no bytes that can be read."
-    raise UsageError("\n".join([*complaints, f"{source.name} {problem}"]))
+        return f"has bytes for {listed}. Choose one with --address, or give one dump at a time."
+    if listed:
+        return f"has bytes only for {listed}, which is not this chip."
+    return "has no bytes that can be read."

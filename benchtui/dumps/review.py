@@ -26,7 +26,7 @@ class Review:
 
     def __init__(self, device: Device) -> None:
         self.device, self.chip = device, device.chip
-        self._held = {register.address: register.reset for register in self.chip.registers}
+        self._registers = {register.address: register.reset for register in self.chip.registers}
         self._remarks: dict[str, _Remark] = {}
         self._unlatched: dict[Field, int] = {}
         self._levels: dict[Field, list[tuple[int, int]]] = {}
@@ -58,24 +58,31 @@ class Review:
         if register not in self.chip.register:
             self._remark(line, f"Register 0x{register & 0xFF:02X} is used, and the {self.chip.name} has none there.")
             return
-        before, self._held[register] = self._held[register], byte
-        for text in self._written(register, before, byte, line) if access.written else self._read(register, byte):
+        before, self._registers[register] = self._registers[register], byte
+        for text in (
+            self._write_remarks(register, before, byte, line) if access.written else self._read_remarks(register, byte)
+        ):
             self._remark(line, text)
 
-    def _read(self, register: int, byte: int) -> Iterator[str]:
+    def _read_remarks(self, register: int, byte: int) -> Iterator[str]:
         for field in self.chip.fields_at[register]:
             if field.role is Role.FAULT and byte & field.bits.mask and not field.cleared_by_write:
                 yield f"{field.name} ({field.fault}) is read as set, and the read clears it: act on it there."
 
-    def _written(self, register: int, before: int, byte: int, line: int) -> Iterator[str]:
+    def _write_remarks(self, register: int, before: int, byte: int, line: int) -> Iterator[str]:
         chip, enable = self.chip, self.chip.enable
         if register not in chip.writable and not any(field.cleared_by_write for field in chip.fields_at[register]):
             yield f"Register 0x{register:02X} is written, and is read-only."
         elif (byte ^ chip.register[register].reset) & chip.register[register].reserved:
             yield f"Reserved bits of register 0x{register:02X} are written."
         for field in (each for each in chip.fields_at[register] if each.writable):
-            code, changed = field.extract(self._held.__getitem__), (before ^ byte) & field.bits.mask
-            if field.while_disabled and changed and enable and enable.is_on(enable.extract(self._held.__getitem__)):
+            code, changed = field.extract(self._registers.__getitem__), (before ^ byte) & field.bits.mask
+            if (
+                field.while_disabled
+                and changed
+                and enable
+                and enable.is_on(enable.extract(self._registers.__getitem__))
+            ):
                 yield f"{field.name} is changed while enabled. The datasheet wants {enable.name} off for that."
             if code in field.refused:
                 yield f"{field.name} is set, and {field.refused[code]}."
@@ -86,9 +93,9 @@ class Review:
             elif field.latch:
                 self._unlatched.pop(field, None)
             if field.msb_last:
-                yield from self._bit_order(field, code, byte)
+                yield from self._bit_order_remarks(field, code, byte)
 
-    def _bit_order(self, field: Field, code: int, byte: int) -> Iterator[str]:
+    def _bit_order_remarks(self, field: Field, code: int, byte: int) -> Iterator[str]:
         """Yield remarks if a level seems to have been written without the bit reversal that the field needs."""
         advice = f"{field.name}'s lowest bit is bit {field.bits.high}, so a level must be bit-reversed"
         if byte & self.chip.register[field.bits.address].ignored:

@@ -66,7 +66,7 @@ def _is_blank_or_a_title(line: str, begun: bool) -> bool:
     return not line.strip(",;\t ") or not (begun or "," in line)
 
 
-def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | int]:
+def _byte_rows(lines: Iterable[Line], findings: Findings) -> Iterator[_ByteRow | int]:
     """Yield each parsed row. For a damaged line, yield its line number instead."""
     numbers, begun = _Numbers(), False
     for number, line in lines:
@@ -80,7 +80,7 @@ def _byte_rows(lines: Iterable[Line], found: Findings) -> Iterator[_ByteRow | in
             elif not (_BYTE_HEADER.fullmatch(line) or is_prompt(line) or _is_blank_or_a_title(line, begun)):
                 raise ValueError(line)
         except ValueError:
-            found.complain(number)
+            findings.complain(number)
             yield number
         begun = begun or bool(row)
 
@@ -91,39 +91,39 @@ def _can_follow(before: _ByteRow, row: _ByteRow) -> bool:
     return is_alike and before.acknowledged and before.byte is not None and row.byte is not None
 
 
-def _check_numbering(before: _ByteRow, row: _ByteRow, found: Findings) -> None:
+def _check_numbering(before: _ByteRow, row: _ByteRow, findings: Findings) -> None:
     if before.packet == row.packet and before.acknowledged and row.byte is not None and not _can_follow(before, row):
-        found.complain(row.line, "it contradicts the row before, which is in the same packet")
+        findings.complain(row.line, "it contradicts the row before, which is in the same packet")
     if row.packet and before.packet and not 0 <= int(row.packet) - int(before.packet) < 100:
-        found.complain(row.line, "its packet does not follow on from the row before")
+        findings.complain(row.line, "its packet does not follow on from the row before")
 
 
-def byte_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+def byte_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in an export that has one row for each byte."""
-    rows = _byte_rows(lines, found)
+    rows = _byte_rows(lines, findings)
     head = list(islice(rows, PACE_ROWS))
-    sound = [row for row in head if isinstance(row, _ByteRow) and row.byte is not None]
+    data_rows = [row for row in head if isinstance(row, _ByteRow) and row.byte is not None]
     # Logic 2 may number every packet 0. Then only the time between two bytes shows where a packet ends.
-    numbered = len({row.packet for row in sound}) > 1
-    pace = min((b.time - a.time for a, b in pairwise(sound) if b.time > a.time), default=0.0)
-    packet, before, spoilt = None, None, False
+    numbered = len({row.packet for row in data_rows}) > 1
+    byte_time = min((b.time - a.time for a, b in pairwise(data_rows) if b.time > a.time), default=0.0)
+    packet, before, after_damage = None, None, False
     for row in chain(head, rows):
         if isinstance(row, int):
             yield Packet(row, 0, False, damaged=True)
-            packet, spoilt = None, True
+            packet, after_damage = None, True
             continue
-        goes_on = before is not None and _can_follow(before, row)
+        continues_packet = before is not None and _can_follow(before, row)
         if before and numbered:
-            _check_numbering(before, row, found)
-        elif before and row.time - before.time >= NEW_PACKET * pace:
-            goes_on = False
-        if not goes_on:
+            _check_numbering(before, row, findings)
+        elif before and row.time - before.time >= NEW_PACKET * byte_time:
+            continues_packet = False
+        if not continues_packet:
             if packet:
                 yield packet
-            packet = Packet(row.line, row.address, row.reading, answered=row.byte is not None, damaged=spoilt)
+            packet = Packet(row.line, row.address, row.reading, answered=row.byte is not None, damaged=after_damage)
         if packet and row.byte is not None:
             packet.add(row.byte, row.acknowledged)
-        before, spoilt = row, False
+        before, after_damage = row, False
     if packet:
         yield packet
 
@@ -137,7 +137,7 @@ def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
     return dict(zip(names, cells, strict=True))
 
 
-def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+def table_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in an export of Logic 2's data table."""
     numbers, packet, names, delimiter = _Numbers(), None, list[str](), ","
     flags = {"true": True, "false": False}
@@ -164,7 +164,7 @@ def table_packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
                 raise ValueError(kind)  # rows from other analyzers are ignored
         except (ValueError, KeyError, csv.Error):
             if not is_prompt(line):
-                found.complain(number)
+                findings.complain(number)
                 yield Packet(number, 0, False, damaged=True)
                 packet = None
     if packet:

@@ -17,14 +17,14 @@ _LINE = re.compile(
 _OTHER_DECODER = re.compile(r"(\d+-\d+ )?(?!.?.?c-|i.?.?-|.?2.?-)[a-z]\w+-\d+: .*|(sr|srd|cli): .*")
 
 
-def packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
+def packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in `lines`, and report damaged lines to `findings`."""
     packet: Packet | None = None
     just_sent, begun = "", False
     for number, line in lines:
         if not (match := _LINE.fullmatch(line)):
-            if not is_prompt(line) and not _OTHER_DECODER.fullmatch(line) and (begun or re.search(r"i2c-|: ", line)):
-                found.complain(number)
+            if _is_damaged(line, begun):
+                findings.complain(number)
                 yield Packet(number, 0, False, damaged=True)
                 packet = None
             continue
@@ -34,15 +34,29 @@ def packets(lines: Iterable[Line], found: Findings) -> Iterator[Packet]:
             packet = None
         if kind == "Address":
             packet = Packet(number, int(digits, 16), direction == "read")
-        elif kind == "Data" and (packet is None or packet.reading != (direction == "read")):
-            found.complain(number, "this byte belongs to no address")
-        elif kind == "Data" and packet:
-            packet.add(int(digits, 16))
-        elif word == "NACK" and packet and just_sent == "Address":
-            packet.answered = False
-        elif word == "NACK" and packet and just_sent == "Data" and not (packet.reading or packet.refused):
-            packet.data.pop()
-            packet.refused = True
+        elif kind == "Data":
+            if packet and packet.reading == (direction == "read"):
+                packet.add(int(digits, 16))
+            else:
+                findings.complain(number, "this byte belongs to no address")
+        elif word == "NACK" and packet:
+            _apply_nack(packet, just_sent)
         just_sent = kind or ("" if word in ("ACK", "NACK") else just_sent)
     if packet:
         yield packet
+
+
+def _is_damaged(line: str, begun: bool) -> bool:
+    """Return whether an unrecognised line may be damaged output. `begun` is True after the first line of I2C output."""
+    if is_prompt(line) or _OTHER_DECODER.fullmatch(line):
+        return False
+    return begun or bool(re.search(r"i2c-|: ", line))
+
+
+def _apply_nack(packet: Packet, just_sent: str) -> None:
+    """Record a NACK. `just_sent` is the kind of byte that it answers: "Address", "Data", or "" for none."""
+    if just_sent == "Address":
+        packet.answered = False
+    elif just_sent == "Data" and not (packet.reading or packet.refused):
+        packet.data.pop()
+        packet.refused = True

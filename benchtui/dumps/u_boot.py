@@ -12,31 +12,31 @@ _COMMAND = re.compile(
 _ROW = re.compile(r"\s*([0-9a-f]{4}):((?: [0-9a-f]{2}){1,16})(?:    (.*)| *)", re.I)
 
 
-def read(lines: Iterable[Line], found: Findings) -> None:
+def read(lines: Iterable[Line], findings: Findings) -> None:
     """Add the registers in `lines` to `findings`, and report damaged lines there."""
     address: int | None = None
-    following = end = None
+    next_register = end = None
     by_byte = True
     for number, line in lines:
         if command := _COMMAND.fullmatch(line):
-            address, following, by_byte = int(command[1], 16), int(command[2], 16), command[3] in (None, "1")
-            end = following + int(command[4], 16) if command[4] else None
+            address, next_register, by_byte = int(command[1], 16), int(command[2], 16), command[3] in (None, "1")
+            end = next_register + int(command[4], 16) if command[4] else None
         elif row := _ROW.fullmatch(line):
             first, cells = int(row[1], 16), [int(word, 16) for word in row[2].split()]
             expected = min(16, end - first) if end is not None and first < end else len(cells)
-            shown, is_out_of_turn = (row[3] or "").rstrip(), address is not None and first != following
+            shown, is_out_of_turn = (row[3] or "").rstrip(), address is not None and first != next_register
             if is_out_of_turn or len(cells) != expected or len(shown) > len(cells):
-                found.complain(number, "it is not what the command before it asked for, so one of them is damaged")
-                following = first + expected if first == following else following
+                findings.complain(number, "it is not what the command before it asked for, so one of them is damaged")
+                next_register = first + expected if first == next_register else next_register
                 continue
-            found.check_text_column(number, list(cells), shown)
-            following = first + len(cells)
+            findings.check_text_column(number, list(cells), shown)
+            next_register = first + len(cells)
             if by_byte:
-                found.devices.setdefault(address, {}).update(enumerate(cells, first))
-        elif "Error reading the chip" in line and following is not None:
-            count = 16 if end is None else min(16, end - following)
-            failed = dict.fromkeys(range(following, following + count))
-            found.devices[address] = failed | found.devices.get(address, {})
-            following += count
+                findings.devices.setdefault(address, {}).update(enumerate(cells, first))
+        elif "Error reading the chip" in line and next_register is not None:
+            count = 16 if end is None else min(16, end - next_register)
+            failed = dict.fromkeys(range(next_register, next_register + count))
+            findings.devices[address] = failed | findings.devices.get(address, {})
+            next_register += count
         elif re.search(r"\bi2c +md\b", line) or looks_like_data(line):
-            found.complain(number)
+            findings.complain(number)
