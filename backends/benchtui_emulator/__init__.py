@@ -97,7 +97,7 @@ class EmulatorBackend(Backend):
                 self.clock.sleep(self._delay_s)
                 self.controls.catch_up()
             if world.troubles:
-                result = _troubled(world, Transfer(address, register, value, pause_s, length))
+                result = _transfer_with_bench_fault(world, Transfer(address, register, value, pause_s, length))
             elif (reply := world.transfer(address, register, value, length)) is None:
                 result = _no_answer(address)
             else:
@@ -124,7 +124,7 @@ def _no_answer(address: int) -> NoAnswer:
     return NoAnswer(f"No answer from 0x{address:02X}. Check its power, its EN pin and its address.")
 
 
-def _troubled(world: World, transfer: Transfer) -> Result:
+def _transfer_with_bench_fault(world: World, transfer: Transfer) -> Result:
     """Return the result of a transfer while a bench-wide fault is injected."""
     address, register, value, _, length = transfer
     if "unplugged" in world.troubles:

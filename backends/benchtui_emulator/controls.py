@@ -28,14 +28,14 @@ GARBLED_SHARE = 0.05
 
 def _faults(model: Model) -> dict[str, bool]:
     """Return the faults that can be injected in a chip: name -> whether the fault applies to one string."""
-    found = {**model.FAULTS, "brown_out": False}
+    faults = {**model.FAULTS, "brown_out": False}
     if model.device.address is not None:
-        found["no_answer"] = False
+        faults["no_answer"] = False
         if "en" in model.device.pins:
-            found["en_wire_off"] = False
+            faults["en_wire_off"] = False
     if model.device.behind:
-        found["dead_branch"] = False
-    return found
+        faults["dead_branch"] = False
+    return faults
 
 
 def _quirks(model: Model) -> dict[str, bool]:
@@ -60,10 +60,10 @@ def _odd_reset(model: Model, fault: str) -> tuple[int, int]:
 def _strings(model: Model, which: str) -> list[int]:
     """Return the channels that `which` names, such as "ch1-3". An empty text means the first fitted channel."""
     fitted = model.circuit.fitted
-    found = channels(which.removeprefix("ch") or str(fitted[0]), fitted[-1])
-    if missing := [channel for channel in found if channel not in fitted]:
+    chosen = channels(which.removeprefix("ch") or str(fitted[0]), fitted[-1])
+    if missing := [channel for channel in chosen if channel not in fitted]:
         raise UsageError(f"{model.device.name} has no LEDs on channel {missing[0]}. Choose one that has.")
-    return found
+    return chosen
 
 
 class Controls:
@@ -142,36 +142,49 @@ class Controls:
         return model, [f"{word} {n}" for n in _strings(model, which)]
 
     def _change(self, target: str, fault: str, present: bool) -> None:
-        world = self.world
-        model, what = self._resolve(target, fault)
-        if model is None and (not isinstance(what, list) or what == ["garbled"]):
-            world.garbled_share, what = GARBLED_SHARE if isinstance(what, list) else what, ["garbled"]
-        if isinstance(what, list):
-            conditions = model.injected if model else world.troubles
-            (conditions.update if present else conditions.difference_update)(what)
-        elif model:
-            self._set_number(model, fault.strip().lower(), what if present else None)
-        if model:
-            world.update(model)
-            if what == ["en_wire_off"]:
-                world.rewire()
+        model, effect = self._resolve(target, fault)
+        if model is None:
+            self._change_bench(effect, present)
             return
+        if isinstance(effect, list):
+            (model.injected.update if present else model.injected.difference_update)(effect)
+        else:
+            self._set_number(model, fault.strip().lower(), effect if present else None)
+        self.world.update(model)
+        if effect == ["en_wire_off"]:
+            self.world.rewire()
+
+    def _change_bench(self, effect: list[str] | float, present: bool) -> None:
+        """Inject or repair a bench-wide fault. `effect` holds its name, or is the fraction of reads to garble."""
+        world = self.world
+        fault = effect[0] if isinstance(effect, list) else "garbled"
+        if fault == "garbled":
+            world.garbled_share = GARBLED_SHARE if isinstance(effect, list) else effect
         for supply in world.supplies.values():
-            if what == ["constant_current"]:
+            if fault == "constant_current":
                 supply.limiting = present
-            elif what == ["ovp_trip"]:
+            elif fault == "ovp_trip":
                 supply.tripped = present
-        if present and what == ["brown_out"]:
+        if present:
+            world.troubles.add(fault)
+            self._reset_parts(fault)
+        else:
+            world.troubles.discard(fault)
+        world.rewire()
+
+    def _reset_parts(self, fault: str) -> None:
+        """Reset the parts that lose their state when the bench-wide `fault` begins."""
+        world = self.world
+        if fault == "brown_out":
             for expander in world.expanders.values():
                 expander.reset()
-        if present and what in (["brown_out"], ["multiplexer_reset"]):
+        if fault in ("brown_out", "multiplexer_reset"):
             for multiplexer in world.multiplexers.values():
                 multiplexer.selected = 0
             if any(each.has("dead_branch") for each in world.models.values()):
                 world.troubles.discard("stuck_sda")
-        if present and what == ["unplugged"]:
+        if fault == "unplugged":
             world.lines = {pin: level for pin, level in world.lines.items() if not pin.startswith("A")}
-        world.rewire()
 
     def _set_number(self, model: Model, fault: str, number: float | None) -> None:
         """Apply a fault of the form KEY=NUMBER. If `number` is None, restore the normal value."""
@@ -192,20 +205,20 @@ class Controls:
 
     def menu(self) -> list[tuple[str, str]]:
         """Return the faults to offer on the screen, as (target, fault)."""
-        found = []
+        entries = []
         for name, model in self.world.models.items():
             for fault, per_string in _faults(model).items():
                 targets = [f"{name}.ch{n}" for n in model.circuit.fitted] if per_string else [name]
-                found += [(target, fault) for target in targets]
-        return found + [(BENCH, fault) for fault in self._bench_faults]
+                entries += [(target, fault) for target in targets]
+        return entries + [(BENCH, fault) for fault in self._bench_faults]
 
     def injected(self) -> list[tuple[str, str]]:
         """Return the faults that are injected now, as (target, fault)."""
-        found = [(BENCH, trouble) for trouble in sorted(self.world.troubles)]
+        faults = [(BENCH, trouble) for trouble in sorted(self.world.troubles)]
         for name, model in self.world.models.items():
             for fault, _, channel in (key.partition(" ") for key in sorted(model.injected)):
-                found.append((f"{name}.ch{channel}" if channel else name, fault))
-        return found
+                faults.append((f"{name}.ch{channel}" if channel else name, fault))
+        return faults
 
     def leds(self) -> Mapping[str, Sequence[Led]]:
         world = self.catch_up()

@@ -22,8 +22,8 @@ class Stateful:
 
     def dump(self) -> dict[str, Any]:
         plain = (bool, int, float, list, dict, set)
-        found = {k: v for k, v in vars(self).items() if isinstance(v, plain) and not k.startswith("_")}
-        return {key: sorted(value) if isinstance(value, set) else value for key, value in found.items()}
+        state = {k: v for k, v in vars(self).items() if isinstance(v, plain) and not k.startswith("_")}
+        return {key: sorted(value) if isinstance(value, set) else value for key, value in state.items()}
 
     def load(self, state: dict[str, Any]) -> None:
         for key in self.dump().keys() & state.keys():
@@ -204,7 +204,7 @@ class Model(Stateful, ABC):
 
     def leds(self) -> list[Led]:
         """Return the current and the state of each fitted string."""
-        found, full = [], self.full_scale()
+        leds, full = [], self.full_scale()
         for channel in self.circuit.fitted:
             broken, marked = "", False
             if self.injected or self.tripped:
@@ -215,5 +215,5 @@ class Model(Stateful, ABC):
             state = "lit" if share else "dark"
             if broken or marked:
                 state = broken or "marked off"
-            found.append(Led(None if full is None else share * full, share, state))
-        return found
+            leds.append(Led(None if full is None else share * full, share, state))
+        return leds

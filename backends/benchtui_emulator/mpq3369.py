@@ -76,10 +76,17 @@ class Mpq3369Model(Model):
     def protect(self, now: float) -> None:
         chop, strings = self._chop(), [n for n in self.circuit.fitted if n <= self._in_use() and n not in self.unused]
         working = not self.hot and not self.latched_off
-        lit, slowed = working and chop > 0, 1 / (chop or 1)
+        lit = working and chop > 0
+        lit_strings = strings if lit else []
+        self._protect_strings(lit_strings, 1 / (chop or 1), now)
+        self._protect_boost(lit_strings, working, lit, now)
+        self._report_faults(now)
+
+    def _protect_strings(self, lit_strings: list[int], slowed: float, now: float) -> None:
+        """Run the open and short protections. Only lit time counts for a short, which takes `slowed` times longer."""
         starved, shorted_volts = self.starved(self.divider(2.0)), self.string_volts() or 30.0
         for n in range(1, 7):
-            on = lit and n in strings
+            on = n in lit_strings
             pin_volts = 0.5 + (shorted_volts if self.has("short", n) else 0)
             for fault, present, seconds in (
                 ("open", self.has("open", n) or starved, 1e-3),
@@ -91,7 +98,10 @@ class Mpq3369Model(Model):
         self.standby = self.lasted(
             "all", shorted and bool(self.registers[0x02] & 0x80) and self.duty > 0.02, 0.48 * slowed, now
         )
-        grounded = lit and any(self.has("short_to_ground", n) for n in strings)
+
+    def _protect_boost(self, lit_strings: list[int], working: bool, lit: bool, now: float) -> None:
+        """Run the protections that latch the chip off."""
+        grounded = any(self.has("short_to_ground", n) for n in lit_strings)
         for fault, present, seconds in (
             ("short_to_ground", grounded, 40e-3 if self.registers[0x02] & 0x40 else 20e-3),
             ("under_voltage", working and self.has("under_voltage"), 10e-6),
@@ -101,6 +111,9 @@ class Mpq3369Model(Model):
                 self.registers[0x02] |= BITS[fault]
                 self.latched_off = True
                 self.deadline = now
+
+    def _report_faults(self, now: float) -> None:
+        """Update the fault register and the FF pin from the faults that are present."""
         live = (OTP if self.hot else 0) | sum({BITS[key.split()[0]] for key in self.tripped})
         # A fault that was still present at the chip's first retry after the last read has set its bit again.
         self.registers[0x02] |= live & ~self.live | (self.live if self._has_rearmed(now) else 0)

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -32,6 +33,26 @@ MODELS: dict[str, type[Model]] = {
 OWN_STATE = ("now", "troubles", "garbled_share", "lines", "pwms")
 
 
+def _expanders(board: Board) -> dict[int, Pca9685Model | Mcp4725Model]:
+    """Return a model of each PCA9685 and MCP4725 that the board's pins use, by address."""
+    pins = [pin for device in board.devices.values() for pin in device.pins.values() if pin.on_bus]
+    return {pin.unit: Pca9685Model() if pin.wire == "pca9685" else Mcp4725Model() for pin in pins}
+
+
+def _supplies(board: Board) -> dict[str, SupplyChannel]:
+    supplies = [each for each in board.instruments.values() if each.model == "supply"]
+    return {each.name: SupplyChannel(board.vin_for(each) or 0.0) for each in supplies}
+
+
+def _by_address(models: Iterable[Model]) -> dict[int, list[Model]]:
+    """Group the chips by I2C address. Chips behind a multiplexer can share an address."""
+    chips: dict[int, list[Model]] = {}
+    for model in models:
+        if model.device.address is not None:
+            chips.setdefault(model.device.address, []).append(model)
+    return chips
+
+
 class World(Stateful):
     """An emulated board: the chips, the expanders and instruments, and the wires between them."""
 
@@ -42,23 +63,17 @@ class World(Stateful):
         self.troubles: set[str] = set()
         """The injected faults that affect the whole bench."""
         self.garbled_share = 0.0
-        self._chance = random.Random(0)
+        self._random = random.Random(0)
         self.lines: dict[str, bool] = {}
         self.pwms: dict[str, list[float]] = {}
         self.models = {name: MODELS[device.chip.name](device) for name, device in board.devices.items()}
-        pins = [pin for device in board.devices.values() for pin in device.pins.values() if pin.on_bus]
-        self.expanders: dict[int, Pca9685Model | Mcp4725Model]
-        self.expanders = {pin.unit: Pca9685Model() if pin.wire == "pca9685" else Mcp4725Model() for pin in pins}
+        self.expanders = _expanders(board)
         self._board = board
-        supplies = [each for each in board.instruments.values() if each.model == "supply"]
-        self.supplies = {each.name: SupplyChannel(board.vin_for(each) or 0.0) for each in supplies}
+        self.supplies = _supplies(board)
         self.generators = {n: GeneratorChannel() for n, each in board.instruments.items() if each.model == "generator"}
         self._monitors = {i.address: Ina(i, partial(self.probe, i)) for i in board.instruments.values() if i.on_bus}
         self.multiplexers = {address: Tca9548aModel() for address in board.multiplexers}
-        self._chips: dict[int, list[Model]] = {}
-        for model in self.models.values():
-            if model.device.address is not None:
-                self._chips.setdefault(model.device.address, []).append(model)
+        self._chips = _by_address(self.models.values())
         self._pointers: dict[int, int] = {}
         self._deadline = self._rise_at = math.inf
         self.revision = 0
@@ -159,15 +174,15 @@ class World(Stateful):
 
         Currents are summed, because a supply carries the current of every chip that it feeds.
         """
-        found = [
+        signals = [
             self._signal(model, quantity)
             for model in self.models.values()
-            for quantity, by in model.device.measure.items()
-            if by == instrument and quantity.endswith("current" if unit == "A" else "voltage")
+            for quantity, measured_by in model.device.measure.items()
+            if measured_by == instrument and quantity.endswith("current" if unit == "A" else "voltage")
         ]
         if unit == "A":
-            return Signal(sum(each.mean for each in found), sum(each.peak for each in found))
-        return max(found, default=Signal(0, 0))
+            return Signal(sum(each.mean for each in signals), sum(each.peak for each in signals))
+        return max(signals, default=Signal(0, 0))
 
     def _signal(self, model: Model, quantity: str) -> Signal:
         mean = peak = 0.0
@@ -219,7 +234,7 @@ class World(Stateful):
 
         Slow edges cause such a shift on a real bus, with every acknowledge still correct.
         """
-        return reply >> 1 if "garbled" in self.troubles and self._chance.random() < self.garbled_share else reply
+        return reply >> 1 if "garbled" in self.troubles and self._random.random() < self.garbled_share else reply
 
     def transfer(self, address: int, register: int | None, value: int | None, length: int = 1) -> int | None:
         """Carry out one I2C transfer. Return the data for a read, 0 for a write, and None for a NACK."""

@@ -27,8 +27,8 @@ class FtdiBackend(Backend):
 
     def __init__(self, url: str, board: Board, clock: Clock) -> None:
         super().__init__(url, board, clock)
-        where, asks, query = url.partition("?")
-        if asks and not query:  # pyftdi would print a list and exit
+        where, question_mark, query = url.partition("?")
+        if question_mark and not query:  # pyftdi would print a list and exit
             raise UsageError(f"{url} does not name an adapter. {FORMS}")
         if short := re.fullmatch(r"ftdi(?::([\w-]+))?", where):
             where = f"ftdi://ftdi:232h{':' + short[1] if short[1] else ''}/1"
@@ -51,8 +51,8 @@ class FtdiBackend(Backend):
         self._node: str | None = None
 
     def _pins(self, role: str | None = None) -> list[Pin]:
-        found = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
-        return list(dict.fromkeys(pin for pin in found if pin.wire == "ftdi"))
+        pins = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
+        return list(dict.fromkeys(pin for pin in pins if pin.wire == "ftdi"))
 
     def describe(self) -> str:
         return f"FT232H {show(self.board.i2c_clock, 'Hz')}"
@@ -67,9 +67,9 @@ class FtdiBackend(Backend):
         keys = [self._where]
         with suppress(*USB_ERRORS):
             UsbTools.flush_cache()
-            found, _ = Ftdi.get_identifiers(self._where)
-            keys.append(f"ftdi {found.sn or (found.bus, found.address)}")
-            self._node = f"/dev/bus/usb/{found.bus or 0:03}/{found.address or 0:03}"
+            device, _ = Ftdi.get_identifiers(self._where)
+            keys.append(f"ftdi {device.sn or (device.bus, device.address)}")
+            self._node = f"/dev/bus/usb/{device.bus or 0:03}/{device.address or 0:03}"
         return keys
 
     def node(self) -> str | None:

@@ -55,7 +55,7 @@ class FtdiAdapter(ByteBus):
         self._levels = self._outputs = 0
         self._sample: tuple[float, int] | None = None
         self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0)
-        self._wiring = ""
+        self._wiring_fault = ""
         """The message for the last wiring fault found on SCL, SDA or the AD1-AD2 jumper. Empty if there is none."""
         UsbTools.flush_cache()  # pyftdi's cache would remember a replugged adapter's old entry, or "no device"
         try:
@@ -105,26 +105,26 @@ class FtdiAdapter(ByteBus):
         return pins
 
     def _test_wiring(self) -> None:
-        self._wiring = mpsse.wiring_fault(*self._ask(self._compiler.wiring_test, 2))
+        self._wiring_fault = mpsse.wiring_fault(*self._ask(self._compiler.wiring_test, 2))
 
     def recover(self) -> bool:
         self._ask(self._compiler.bus_clear + bytes([mpsse.GET_LOW, mpsse.FLUSH]), 1)
         self._test_wiring()
-        return not self._wiring
+        return not self._wiring_fault
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
         try:
-            if self._wiring or not self.batches:
+            if self._wiring_fault or not self.batches:
                 self._test_wiring()
-            if self._wiring:
-                return self._run_deaf(transfers)
+            if self._wiring_fault:
+                return self._run_with_wiring_fault(transfers)
         except BusError as error:
             return [error if isinstance(error, AdapterLost) else Refused(str(error))] * len(transfers)
         if not self.batches:
-            return self._run_plainly(transfers)
+            return self._run_unbatched(transfers)
         results: list[Result] = []
         for batch in mpsse.split(transfers):
-            results += [Refused(self._wiring)] * len(batch) if self._wiring else self._run_batch(batch)
+            results += [Refused(self._wiring_fault)] * len(batch) if self._wiring_fault else self._run_batch(batch)
             if isinstance(lost := results[-1], AdapterLost):
                 return results + [Refused(str(lost))] * (len(transfers) - len(results))
         return results
@@ -139,28 +139,28 @@ class FtdiAdapter(ByteBus):
             return [error] * len(batch)
         self._sample = self.clock.now(), int.from_bytes(reply[-2:], "little")
         # A line held low acknowledges everything and reads as zeros, which would look like "no faults".
-        self._wiring = mpsse.wiring_fault(reply[0], reply[1]) or mpsse.wiring_fault(reply[-2])
-        return [BusError(self._wiring)] * len(batch) if self._wiring else mpsse.judge(batch, reply)
+        self._wiring_fault = mpsse.wiring_fault(reply[0], reply[1]) or mpsse.wiring_fault(reply[-2])
+        return [BusError(self._wiring_fault)] * len(batch) if self._wiring_fault else mpsse.judge(batch, reply)
 
-    def _run_deaf(self, transfers: Sequence[Transfer]) -> list[Result]:
+    def _run_with_wiring_fault(self, transfers: Sequence[Transfer]) -> list[Result]:
         """Refuse every transfer because of a wiring fault, but still send the writes if only the jumper is missing.
 
         Without the jumper, the chips still receive. A read would clear faults that nobody could see, but the writes of
         all-off must get through.
         """
         writes = [transfer for transfer in transfers if transfer.value is not None]
-        if writes and self._wiring == mpsse.NO_JUMPER:
+        if writes and self._wiring_fault == mpsse.NO_JUMPER:
             for batch in mpsse.split(writes):
                 self._exchange(batch)
-        return [Refused(self._wiring)] * len(transfers)
+        return [Refused(self._wiring_fault)] * len(transfers)
 
-    def _run_plainly(self, transfers: Sequence[Transfer]) -> list[Result]:
+    def _run_unbatched(self, transfers: Sequence[Transfer]) -> list[Result]:
         results = super().run(transfers)
         # If this test fails with an error, the results are still valid. The next transfer will report the problem.
         with suppress(BusError):
             if AdapterLost not in map(type, results):
                 self._test_wiring()
-        return [BusError(self._wiring)] * len(transfers) if self._wiring else results
+        return [BusError(self._wiring_fault)] * len(transfers) if self._wiring_fault else results
 
     def _through_port(self, address: int, out: list[int], length: int) -> int:
         """Write `out` and then read `length` bytes, through pyftdi's own I2C port."""

@@ -21,8 +21,8 @@ def other_products() -> list[str]:
     """Return the product names of any FT2232H and FT4232H adapters that are plugged in."""
     try:
         return [
-            OTHER_PRODUCTS[found.pid]
-            for found, _ in UsbTools.find_all([(0x0403, pid) for pid in OTHER_PRODUCTS], nocache=True)
+            OTHER_PRODUCTS[device.pid]
+            for device, _ in UsbTools.find_all([(0x0403, pid) for pid in OTHER_PRODUCTS], nocache=True)
         ]
     except USB_ERRORS:
         return []

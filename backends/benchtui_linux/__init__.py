@@ -113,16 +113,16 @@ class LinuxBackend(Backend):
 
     @classmethod
     def discover(cls) -> list[tuple[str, str]]:
-        found = []
+        adapters = []
         for entry in sorted(I2C_CLASS.glob("i2c-*"), key=lambda path: (len(path.name), path.name)):
-            found.append((f"/dev/{entry.name}", (entry / "name").read_text().strip()))
+            adapters.append((f"/dev/{entry.name}", (entry / "name").read_text().strip()))
         chips = [path.name for path in (*Path("/dev").glob("gpiochip*"), *Path("/sys/class/pwm").glob("pwmchip*"))]
         if chips:
             from benchtui_linux import gpio_names
 
             labels = {f"gpiochip{chip.number}": f" ({chip.label})" for chip in gpio_names.chips()}
-            found.append(("linux", f"pins on {', '.join(name + labels.get(name, '') for name in sorted(chips))}"))
-        return found
+            adapters.append(("linux", f"pins on {', '.join(name + labels.get(name, '') for name in sorted(chips))}"))
+        return adapters
 
 
 def _by_number(pin: Pin) -> str:

@@ -60,14 +60,14 @@ def locate(pin: Pin) -> tuple[int, int]:
     present, wanted = list(chips()), pin.name.lower()
     if pin.wire == "gpio_label":
         known = [chip.label for chip in present]
-        found = [(chip.number, pin.index) for chip in present if chip.label.lower() == wanted]
+        matches = [(chip.number, pin.index) for chip in present if chip.label.lower() == wanted]
     else:
         known = [name for chip in present for name in chip.lines if name]
-        found = [(c.number, at) for c in present for at, name in enumerate(c.lines) if name.lower() == wanted]
-    if len(found) == 1:
-        return found[0]
-    if found:
-        both = " and ".join(f"gpiochip{number}:{line}" for number, line in found[:2])
+        matches = [(c.number, at) for c in present for at, name in enumerate(c.lines) if name.lower() == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        both = " and ".join(f"gpiochip{number}:{line}" for number, line in matches[:2])
         raise HardwareError(f"{pin} is both {both}. Name it in another way; 'gpioinfo' lists the lines.")
     if any(not os.access(path, os.R_OK) for path in _paths()):
         remedy = "Join the gpio group with 'sudo usermod -aG gpio $USER', then log in again."
