@@ -46,28 +46,28 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def __init__(self, bench: BenchHandle, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
         super().__init__(looks)
-        self.ui, self._told, self._heard = ScreenState(bench, lambda: self.post_message(News())), told, 0
+        self.ui, self._messages, self._messages_shown = ScreenState(bench, lambda: self.post_message(News())), told, 0
         self._guiding = looks.demo
-        self._breakable: list[tuple[str, str]] = []
+        self._injectable: list[tuple[str, str]] = []
         self._drawn_at = self._slid_at = 0.0
-        self._arrangement = Layout(self.ui)
+        self._screen_layout = Layout(self.ui)
         self._is_untouched = True
         """True until the first key or click. Until then, the app may switch to a chip that is too bright."""
 
     @property
     def body(self) -> Body:
         """The widget that receives keys: the dialog's if a dialog is open, or else the main view's."""
-        return self._arrangement.body
+        return self._screen_layout.body
 
     def compose(self) -> ComposeResult:
-        return self._arrangement.widgets()
+        return self._screen_layout.widgets()
 
     def on_mount(self) -> None:
         ui = self.ui
         ui.bench.feed.subscribe(ui.hear)
         ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
         if ui.snapshot.emulated:
-            ui.ask(ListInjectable(), self._breakable.extend)
+            ui.ask(ListInjectable(), self._injectable.extend)
         if self._guiding or ui.board.unsaved:
             ui.say(WELCOME if self._guiding else UNSAVED)
         self.set_interval(0.5, self._tick)
@@ -105,9 +105,9 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             (about, act), ui.question = ui.question, None
             choices = [Choice("Cancel", lambda: None), Choice("Go ahead", act)]
             ui.dialog = Menu(ui, "The LEDs will flash", choices, about=about)
-        if self._told[self._heard :]:
-            ui.say(" ".join(self._told[self._heard :]))
-            self._heard = len(self._told)
+        if self._messages[self._messages_shown :]:
+            ui.say(" ".join(self._messages[self._messages_shown :]))
+            self._messages_shown = len(self._messages)
         if self._is_untouched and (too_bright := ui.too_bright()):
             self._is_untouched = False
             ui.go("dimming", too_bright[0])
@@ -119,26 +119,29 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def _tick(self) -> None:
         charted = self.size.width >= CHARTS_FROM and time.monotonic() - self._drawn_at > CHART_S
-        if charted | self.ui.history.fade() | self._arrangement.panel().tick() or len(self._told) > self._heard:
+        if (
+            charted | self.ui.history.fade() | self._screen_layout.panel().tick()
+            or len(self._messages) > self._messages_shown
+        ):
             self.take_news()
 
     def on_resize(self) -> None:
         self.ui.refresh()
 
     def draw(self) -> None:
-        self._arrangement.draw(*self.size)
+        self._screen_layout.draw(*self.size)
         self._drawn_at = time.monotonic()
 
     async def on_event(self, event: events.Event) -> None:
         """Give each key to the command box, the dialog or the panel first. Unused keys go to the global bindings."""
-        ui, ours = self.ui, len(self.screen_stack) == 1
+        ui, is_main_screen = self.ui, len(self.screen_stack) == 1
         if isinstance(event, events.Key | events.MouseDown):
             self._is_untouched = False
-        if ours and isinstance(event, events.Paste):
+        if is_main_screen and isinstance(event, events.Paste):
             if ui.box:
                 ui.box.insert(event.text)
                 self.draw()
-        elif ours and isinstance(event, events.Key) and not event.is_forwarded:
+        elif is_main_screen and isinstance(event, events.Key) and not event.is_forwarded:
             ui.say("")
             if ui.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
                 ui.box.press(event.key, event.character)
@@ -177,7 +180,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.ui.writes.all_off()
         # Close dialogs and end any drag, so that an unfinished action cannot light the board again.
         self.ui.dialog = self.ui.box = None
-        self._arrangement.let_go()
+        self._screen_layout.let_go()
         if len(self.screen_stack) > 1:
             self.pop_screen()
         self.ui.refresh()
@@ -258,7 +261,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.draw()
 
     def action_inject_menu(self) -> None:
-        inject_menu.open_menu(self.ui, self._breakable)
+        inject_menu.open_menu(self.ui, self._injectable)
 
     def action_log_scale(self) -> None:
         self.ui.log_scale = not self.ui.log_scale

@@ -56,8 +56,8 @@ class Scale:
     def at(self, position: float, log: bool) -> int:
         """Return the index that is nearest to `position`."""
         indexes = range(len(self.codes))
-        found = bisect_left(indexes, position, key=lambda index: self.position(index, log))
-        around = indexes[max(0, found - 1) : found + 1]
+        above = bisect_left(indexes, position, key=lambda index: self.position(index, log))
+        around = indexes[max(0, above - 1) : above + 1]
         return min(around, key=lambda index: abs(self.position(index, log) - position))
 
     def allowed(self, index: int, rising: bool) -> int:

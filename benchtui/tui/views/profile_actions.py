@@ -28,14 +28,14 @@ def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], N
 
 def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
     """Return a function that draws the differences between the board and its profile at a given width."""
-    read = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
-    found = [each for wanted in read for each in differences(wanted, ui.chip_state(wanted.device))]
+    readable = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
+    mismatches = [each for wanted in readable for each in differences(wanted, ui.chip_state(wanted.device))]
 
     def lines(width: int) -> list[Line]:
         head = paragraph("\n".join(problems.values()), width, "warn")
-        if not found:
+        if not mismatches:
             return head + paragraph(f"The {'rest of the ' if problems else ''}board matches the profile.", width, "ok")
-        rows = fitted_table(("Setting", "Board", "Profile"), found, width - 1)
+        rows = fitted_table(("Setting", "Board", "Profile"), mismatches, width - 1)
         return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)]
 
     return lines

@@ -132,8 +132,8 @@ class Body(Lines):
     def _under(self, event: events.MouseEvent) -> tuple[Row | None, Cell | None, int]:
         """Return the row and the cell under the mouse pointer, and the pointer's column."""
         at = event.get_content_offset(self)
-        is_deaf = self.passive or self.is_covered or self.ui.box
-        if is_deaf or at is None or at.y + self.scroll_offset.y >= len(self.rows):
+        ignores_mouse = self.passive or self.is_covered or self.ui.box
+        if ignores_mouse or at is None or at.y + self.scroll_offset.y >= len(self.rows):
             return None, None, 0
         row = self.rows[at.y + self.scroll_offset.y]
         return row, row.cell_at(at.x), at.x

@@ -1,6 +1,6 @@
 """The lines around a panel: the status bar, the tabs, the heading, the events and the key hints."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from benchtui.bench.snapshot import Link
@@ -25,30 +25,38 @@ EVENT_INKS = {
 KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s", "/": "slash"}
 
 
-def _verdict(ui: ScreenState) -> list[Span]:
+def _badges(ui: ScreenState) -> list[Span]:
     """Return the badges at the right of the status bar. A click on any of them opens the Faults page."""
-    snapshot, devices, found = ui.snapshot, ui.board.devices.values(), []
-    present = [fault for fault in snapshot.faults if fault.present]
-    unseen = [fault for fault in snapshot.faults if not fault.present and ui.history.is_new(fault)]
-    down = sum(ui.state(d).link is Link.OFFLINE or bool(ui.state(d).pin_problems) for d in devices)
+    badges = [*_monitoring_badges(ui), *_alarm_badges(ui), *_fault_badges(ui)] or [_all_quiet(ui)]
+    return [span._replace(action="go('faults')") for span in badges]
+
+
+def _monitoring_badges(ui: ScreenState) -> Iterator[Span]:
+    snapshot = ui.snapshot
+    down = sum(ui.state(d).link is Link.OFFLINE or bool(ui.state(d).pin_problems) for d in ui.board.devices.values())
     if snapshot.paused:
-        found.append(Span(" PAUSED ", "warn inverse"))
+        yield Span(" PAUSED ", "warn inverse")
     if snapshot.problem or down:
-        found.append(Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse"))
+        yield Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse")
     if snapshot.error_rate:
-        found.append(Span(f" {snapshot.error_rate:.1%} GARBLED ", "warn inverse"))
+        yield Span(f" {snapshot.error_rate:.1%} GARBLED ", "warn inverse")
+
+
+def _alarm_badges(ui: ScreenState) -> Iterator[Span]:
+    devices = ui.board.devices.values()
     if any(ui.state(device).alarm for device in devices):
-        found.append(Span(" ▲ OVER LIMIT ", "fault inverse"))
+        yield Span(" ▲ OVER LIMIT ", "fault inverse")
     if any(ui.state(device).supply_alarm for device in devices):
-        found.append(Span(" ▲ SUPPLY ", "fault inverse"))
-    if unseen:
-        found.append(Span(f" {counted(len(unseen), 'past fault')} ", "fault"))
-    if present:
-        loud = any(map(ui.history.is_new, present))
-        found.append(Span(f" ▲ {counted(len(present), 'fault').upper()} ", "fault inverse" if loud else "fault"))
-    if not found:
-        found.append(_all_quiet(ui))
-    return [span._replace(action="go('faults')") for span in found]
+        yield Span(" ▲ SUPPLY ", "fault inverse")
+
+
+def _fault_badges(ui: ScreenState) -> Iterator[Span]:
+    faults = ui.snapshot.faults
+    if unseen := [fault for fault in faults if not fault.present and ui.history.is_new(fault)]:
+        yield Span(f" {counted(len(unseen), 'past fault')} ", "fault")
+    if present := [fault for fault in faults if fault.present]:
+        any_is_new = any(map(ui.history.is_new, present))
+        yield Span(f" ▲ {counted(len(present), 'fault').upper()} ", "fault inverse" if any_is_new else "fault")
 
 
 def _all_quiet(ui: ScreenState) -> Span:
@@ -73,7 +81,7 @@ def _is_partial(ui: ScreenState) -> bool:
 
 def status(ui: ScreenState, width: int) -> Line:
     """Return the status bar. The adapter, polling and logging details are left out if they do not fit."""
-    snapshot, verdict = ui.snapshot, _verdict(ui)
+    snapshot, badges = ui.snapshot, _badges(ui)
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
     if snapshot.read_only:
         left.append(Span(" READ-ONLY ", "warn inverse"))
@@ -83,10 +91,10 @@ def status(ui: ScreenState, width: int) -> Line:
         f"polling {show(snapshot.poll_s, 's')}": not snapshot.paused,
     }
     facts |= {"logging": snapshot.logging, f"attached to {ui.bench.owner_pid}": bool(ui.bench.owner_pid)}
-    for fact, is_so in facts.items():
-        if is_so and width_of([*left, *verdict]) + len(fact) + 4 <= width:
+    for fact, applies in facts.items():
+        if applies and width_of([*left, *badges]) + len(fact) + 4 <= width:
             left.append(Span(f"  {fact}", "muted"))
-    return spread(left, verdict, width)
+    return spread(left, badges, width)
 
 
 def mark(ui: ScreenState, device: Device) -> Span:

@@ -75,21 +75,21 @@ class CommandBox:
             if equals:
                 setting = resolve(board, name)[0]
                 choices = wanted.options(setting.fields[0]).values() if setting.kind is Kind.FIELDS else ()
-                found = [f"{name}={each}" for each in (("on", "off") if setting.kind is Kind.POWER else choices)]
+                options = [f"{name}={each}" for each in (("on", "off") if setting.kind is Kind.POWER else choices)]
             elif "." in word:
                 device = board.device(word.partition(".")[0])
-                found = [f"{device.name}.{each}=" for each in local_names(device, writable=True)]
+                options = [f"{device.name}.{each}=" for each in local_names(device, writable=True)]
             else:
-                found = [f"{each}." for each in board.devices]
+                options = [f"{each}." for each in board.devices]
         except UsageError:
             return []
-        return [each for each in found if each.lower().startswith(word.lower())]
+        return [each for each in options if each.lower().startswith(word.lower())]
 
     def _complete(self) -> None:
-        word, found = self._word(), self.candidates()
-        common = commonprefix(found)  # noqa: RUF071 (these are not paths)
-        if self._cycle or (len(found) > 1 and len(common) <= len(word)):
-            self._cycle = [*self._cycle[1:], self._cycle[0]] if self._cycle else found
+        word, options = self._word(), self.candidates()
+        common = commonprefix(options)  # noqa: RUF071 (these are not paths)
+        if self._cycle or (len(options) > 1 and len(common) <= len(word)):
+            self._cycle = [*self._cycle[1:], self._cycle[0]] if self._cycle else options
             common = self._cycle[0]
         if common:
             self.text = self.text[: self.caret - len(word)] + self.text[self.caret :]
@@ -118,8 +118,8 @@ class CommandBox:
         ui.typed.extend([text] if text else [])
         ui.box = None
 
-    def _show(self, found: dict[str, values.Value]) -> None:
-        self.ui.say(", ".join(f"{name} = {value}" for name, value in found.items()))
+    def _show(self, readings: dict[str, values.Value]) -> None:
+        self.ui.say(", ".join(f"{name} = {value}" for name, value in readings.items()))
 
     def _hint(self) -> str:
         word = self._word()

@@ -37,7 +37,7 @@ class DialogBox(Vertical):
         buttons: list[Line] = [(), chrome.buttons(panel.buttons)] if panel.buttons else []
         most_rows = max(1, room - EDGES - len(heading) - len(buttons))
         self.body.draw(panel, most_width, most_rows)
-        widest = max(map(_ink_width, [*heading, *self.body.lines, *buttons]), default=0) + 1 + SCROLL_BAR
+        widest = max(map(_text_width, [*heading, *self.body.lines, *buttons]), default=0) + 1 + SCROLL_BAR
         width = min(most_width, max(widest, cell_len(panel.title) + 4)) + EDGES
         height = min(most_rows, len(self.body.lines)) + len(heading) + len(buttons) + EDGES
         for strip, lines in ((self._heading, heading), (self._buttons, buttons)):
@@ -49,6 +49,6 @@ class DialogBox(Vertical):
             self._title, self.border_title = title, Text(title)
 
 
-def _ink_width(line: Line) -> int:
+def _text_width(line: Line) -> int:
     """Return the width of a line without its trailing spaces."""
     return cell_len("".join(span.text for span in line).rstrip(" "))

@@ -36,20 +36,20 @@ class Slider:
         if self.by_pin:
             name = f"{self.ui.board.leader(self.device).name}.brightness"
             self._settings = {name: settings[0]}
-            self._held = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
+            self._known_codes = {name: Dimmer(self.device).code(chip_state.drive) if chip_state.drive else None}
         else:
             fields = sorted(
                 (f for setting in settings for f in setting.fields), key=lambda f: f.channel != self.shown_channel
             )
             self._settings = {f"{self.device.name}.{f.name}": field_setting(self.device, f) for f in fields}
-            self._held = {
+            self._known_codes = {
                 f"{self.device.name}.{f.name}": chip_state.code(f.name) if chip_state.seen(f) else None for f in fields
             }
 
     def _codes(self) -> dict[str, int | None]:
         """Return the code of each field or pin by its full name. A pending write takes precedence."""
         pending = self.ui.writes.pending
-        return {name: code if (asked := pending(name)) is None else asked for name, code in self._held.items()}
+        return {name: code if (asked := pending(name)) is None else asked for name, code in self._known_codes.items()}
 
     def _indexes(self) -> dict[str, int]:
         return {name: 0 if code is None else self.scale.index(code) for name, code in self._codes().items()}
@@ -60,9 +60,9 @@ class Slider:
     def move(self, direction: int, stride: float) -> None:
         """Move one step in `direction`, within the limits. `stride` is ONE_CODE, FINE or COARSE."""
         scale, indexes = self.scale, self._indexes()
-        now = self._shown(list(indexes.values()))
-        target = scale.allowed(scale.moved(now, direction, stride, self.ui.log_scale), direction > 0)
-        if direction > 0 and target <= now:
+        current = self._shown(list(indexes.values()))
+        target = scale.allowed(scale.moved(current, direction, stride, self.ui.log_scale), direction > 0)
+        if direction > 0 and target <= current:
             if scale.highest < len(scale.codes) - 1:
                 self.ui.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
             return

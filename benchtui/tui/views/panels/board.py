@@ -31,29 +31,29 @@ def _columns(pairs: Sequence[tuple[str, str]], width: int) -> list[Line]:
 
 def _parts(state: ChipState) -> list[tuple[str, str]]:
     circuit = state.circuit
-    found = [(part_label(name), show(value, PARTS[name].unit)) for name, value in circuit.parts.items()]
-    found += [(part_label(name), word) for name, word in circuit.options.items()]
+    pairs = [(part_label(name), show(value, PARTS[name].unit)) for name, value in circuit.parts.items()]
+    pairs += [(part_label(name), word) for name, word in circuit.options.items()]
     numbers = {"leds.series": (circuit.series, ""), "leds.vf": (circuit.vf, "V")}
     numbers["limits.current"] = (circuit.current_limit, "A")
     numbers["limits.brightness"] = (100 * (circuit.brightness_limit or 0), "%")
     given = [(part_label(key), show(number, unit)) for key, (number, unit) in numbers.items() if number]
-    return [*found, ("Strings", str(circuit.strings)), *given]
+    return [*pairs, ("Strings", str(circuit.strings)), *given]
 
 
 def _wiring(state: ChipState) -> list[tuple[str, str]]:
     device, method = state.device, state.device.method
-    found = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
+    pairs = [] if device.address is None else [("I2C", f"0x{device.address:02X}")]
     if device.behind:
-        found.append(("Behind", str(device.behind)))
+        pairs.append(("Behind", str(device.behind)))
     for role, name in device.chip.pins.items():
         pin = device.pins.get(role)
         where = f"{pin}{', inverted' if pin.invert else ''}" if pin else "not wired"
         if method and role == method.role:
             where = "tied high" if state.circuit.tied_high else where
-            found.append((f"{method.chip_pin} ({state.circuit.dimming})", where))
+            pairs.append((f"{method.chip_pin} ({state.circuit.dimming})", where))
         elif role not in ("pwm", "dc"):
-            found.append((name, where))
-    return found + ([("Follows", state.circuit.follows)] if state.circuit.follows else [])
+            pairs.append((name, where))
+    return pairs + ([("Follows", state.circuit.follows)] if state.circuit.follows else [])
 
 
 def _findings(result: Assessment, width: int) -> list[Line]:

@@ -21,7 +21,7 @@ FIXED_WIDTH = 43
 """The total width of all columns except the fault's name and its timeline."""
 
 
-def _what(fault: Fault, width: int | None = None) -> str:
+def _fault_name(fault: Fault, width: int | None = None) -> str:
     """Return the fault's device, channel and name. To fit a given `width`, the device's name is cut first."""
     rest = f"{place(' ', fault.channel)[1:]} {plain_words(fault.fault)}"
     if width is None:
@@ -39,13 +39,13 @@ class FaultsPanel(Panel):
         return bool(self.ui.snapshot.faults) or self.ui.snapshot.paused
 
     def press(self, key: str) -> bool:
-        ui, now = self.ui, self.ui.snapshot.poll_s
+        ui, current = self.ui, self.ui.snapshot.poll_s
         if key == "space":
             ui.ask(Pace(paused=not ui.snapshot.paused))
         elif key == "plus":
-            ui.ask(Pace(poll_s=max((pace for pace in PACES if pace < now), default=now)))
+            ui.ask(Pace(poll_s=max((pace for pace in PACES if pace < current), default=current)))
         elif key == "minus":
-            ui.ask(Pace(poll_s=min((pace for pace in PACES if pace > now), default=now)))
+            ui.ask(Pace(poll_s=min((pace for pace in PACES if pace > current), default=current)))
         elif key == "k":
             for fault in ui.snapshot.faults:
                 ui.history.acknowledge(fault)
@@ -53,7 +53,7 @@ class FaultsPanel(Panel):
             return False
         return True
 
-    def _strip(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
+    def _timeline(self, key: object, since: float | None, count: int, ink: str, mark: str) -> list[Span]:
         """Return a timeline of `count` cells for `key`. `since` is the start of an interval that has not ended."""
         history, now = self.ui.history, self.ui.now
         start, end = history.began, max(now, history.began + LEAST_SPAN_S)
@@ -64,39 +64,58 @@ class FaultsPanel(Panel):
         return [looks[each] for each in layered([(mark, marked), ("past", [(start, now)])], (start, end), count)]
 
     def rows(self, width: int, height: int) -> list[Row]:
-        ui, snapshot = self.ui, self.ui.snapshot
-        faults = sorted(snapshot.faults, key=lambda fault: (not fault.present, fault.first))
-        longest = max([8, *(cell_width(_what(fault)) for fault in faults)])
-        names = max(8, min(longest, width - FIXED_WIDTH))
-        count = max(0, width - names - FIXED_WIDTH - 2)
-        head = f" {'State':<11}{fit('What', names)}    Count  {'First':<11}{'Last':<11}"
-        head += "Timeline" if count >= 8 else ""
+        faults = sorted(self.ui.snapshot.faults, key=lambda fault: (not fault.present, fault.first))
+        longest = max([8, *(cell_width(_fault_name(fault)) for fault in faults)])
+        name_width = max(8, min(longest, width - FIXED_WIDTH))
+        timeline_width = max(0, width - name_width - FIXED_WIDTH - 2)
+        head = f" {'State':<11}{fit('What', name_width)}    Count  {'First':<11}{'Last':<11}"
+        head += "Timeline" if timeline_width >= 8 else ""
         rows = [Row().add(head, "muted title")] if faults else [Row().add("  No fault has been seen.", "ok")]
         for fault in faults:
-            new = ui.history.is_new(fault)
-            control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
-            row = self.row(fault_key(fault))
-            row.add(STATES[fault.state].ljust(11), "fault" if fault.present or new else "muted")
-            row.value(control, _what(fault, names), "title" if new else "").add("  ").add(" " if new else "✓", "ok")
-            row.add(f"{fault.count:>6}  {clock_time(fault.first, ui.now)}  {clock_time(fault.last, ui.now)}  ")
-            row.spans += self._strip(fault_key(fault), fault.last if fault.present else None, count, "fault", "█")
+            row = self._fault_row(fault, name_width, timeline_width)
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
-        blind = Row().add("nobody watching  ".rjust(names + FIXED_WIDTH + 2), "muted")
+        if faults and timeline_width:
+            rows.append(self._gap_row(name_width, timeline_width))
+        return rows + self._monitoring_rows(width)
+
+    def _fault_row(self, fault: Fault, name_width: int, timeline_width: int) -> Row:
+        ui = self.ui
+        new = ui.history.is_new(fault)
+        control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
+        row = self.row(fault_key(fault))
+        row.add(STATES[fault.state].ljust(11), "fault" if fault.present or new else "muted")
+        row.value(control, _fault_name(fault, name_width), "title" if new else "").add("  ").add(
+            " " if new else "✓", "ok"
+        )
+        row.add(f"{fault.count:>6}  {clock_time(fault.first, ui.now)}  {clock_time(fault.last, ui.now)}  ")
+        since = fault.last if fault.present else None
+        row.spans += self._timeline(fault_key(fault), since, timeline_width, "fault", "█")
+        return row
+
+    def _gap_row(self, name_width: int, timeline_width: int) -> Row:
+        """Return the timeline of the gaps in monitoring."""
+        ui = self.ui
+        row = Row().add("nobody watching  ".rjust(name_width + FIXED_WIDTH + 2), "muted")
         pauses = (e.wall_s for e in reversed(ui.history.events) if e.kind is EventKind.GAP and not e.device)
-        blind.spans += self._strip(UNWATCHED, next(pauses, None) if snapshot.paused else None, count, "warn", "░")
-        pace = f"Polled every {show(snapshot.poll_s, 's')}"
-        if snapshot.paused:
-            pace = "Polling is paused: faults will be missed"
-        rows += [*([blind] if faults and count else []), *plain([(), rule(pace, width)])]
-        names = min(26, max(map(cell_width, ui.board.devices)))
+        since = next(pauses, None) if ui.snapshot.paused else None
+        row.spans += self._timeline(UNWATCHED, since, timeline_width, "warn", "░")
+        return row
+
+    def _monitoring_rows(self, width: int) -> list[Row]:
+        """Return the polling interval, and a row for each chip with how it is monitored and its condition."""
+        ui = self.ui
+        title = f"Polled every {show(ui.snapshot.poll_s, 's')}"
+        if ui.snapshot.paused:
+            title = "Polling is paused: faults will be missed"
+        rows = plain([(), rule(title, width)])
+        name_width = min(26, max(map(cell_width, ui.board.devices)))
         for device in ui.board.devices.values():
             state = condition(ui, device)
-            ways = {"registers": device.chip.faults, "fault pin": "fault" in device.pins}
-            ways["measured current"] = device.reports_strings and not device.chip.faults
-            how = " and ".join(name for name, used in ways.items() if used)
-            rows.append(
-                Row().add(f"  {fit(device.name, names)}  ").add(fit(how, 25), "muted").add(state.text, state.ink)
-            )
+            sources = {"registers": device.chip.faults, "fault pin": "fault" in device.pins}
+            sources["measured current"] = device.reports_strings and not device.chip.faults
+            how = " and ".join(name for name, used in sources.items() if used)
+            row = Row().add(f"  {fit(device.name, name_width)}  ").add(fit(how, 25), "muted")
+            rows.append(row.add(state.text, state.ink))
         return rows
 
     def _advice(self, fault: Fault, width: int) -> list[Line]:

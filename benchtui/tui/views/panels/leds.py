@@ -44,7 +44,7 @@ class Glow(NamedTuple):
 
 def glows(ui: ScreenState, device: Device) -> list[Glow]:
     """Return the state of each fitted string."""
-    chip_state, found = ui.chip_state(device), []
+    chip_state, strings = ui.chip_state(device), []
     faults = {fault.channel: fault for fault in ui.present(device)}
     emulated, full = ui.snapshot.leds.get(device.name), chip_state.full_scale()
     known = ui.state(device).link in (Link.ONLINE, Link.SHUTDOWN) and chip_state.power is not None
@@ -53,13 +53,13 @@ def glows(ui: ScreenState, device: Device) -> list[Glow]:
         fault = faults.get(channel) or (faults.get(None) if device.chip.channels == 1 else None)
         if emulated:
             led = emulated[number]
-            found.append(Glow(channel, led.share, led.amps, fault, led.state not in ("lit", "dark")))
+            strings.append(Glow(channel, led.share, led.amps, fault, led.state not in ("lit", "dark")))
         else:
             light = chip_state.light(channel) if known else None
             light = working.lights.get(channel, DARK) if working else light
             share = light.level * light.duty if light else None
-            found.append(Glow(channel, share, None if share is None or full is None else share * full, fault, False))
-    return found
+            strings.append(Glow(channel, share, None if share is None or full is None else share * full, fault, False))
+    return strings
 
 
 def origin(ui: ScreenState) -> str:
@@ -74,13 +74,13 @@ def cells(ui: ScreenState, device: Device, pitch: int) -> list[Span]:
 
 def meter(ui: ScreenState, device: Device, width: int, height: int, indent: int = 2) -> list[Line]:
     """Return a bar chart of the strings. If `height` is 3 or more, the last line shows currents or channel numbers."""
-    found = glows(ui, device)
-    pitch = max(1, min(11, (width - indent) // max(len(found), 8)))
+    strings = glows(ui, device)
+    pitch = max(1, min(11, (width - indent) // max(len(strings), 8)))
     size, tall = max(1, pitch - (2 if pitch > 8 else 1)), height - (height >= 3)
     lines: list[Line] = []
     for level in reversed(range(tall)):
         spans = [Span(" " * indent)]
-        for glow in found:
+        for glow in strings:
             if glow.share and not glow.fault:
                 spans.append(Span(EIGHTHS[min(8, max(0, glow.eighths(tall) - 8 * level))] * size, glow.ink))
             elif level:
@@ -93,7 +93,7 @@ def meter(ui: ScreenState, device: Device, width: int, height: int, indent: int 
             spans.append(Span(" " * (pitch - size)))
         lines.append(tuple(spans))
     if tall < height:
-        captions = [_caption(glow, size) + " " * (pitch - size) for glow in found]
+        captions = [_caption(glow, size) + " " * (pitch - size) for glow in strings]
         lines.append((Span(" " * indent + "".join(captions), "muted"),))
     return lines
 

@@ -56,11 +56,11 @@ class RegistersPanel(Panel):
         over = [Span("│" + fit(name, count * BIT_WIDTH - 1), "accent") for name, count in runs]
         bits = "".join(f"│{'?' if byte is None else byte >> bit & 1:<{BIT_WIDTH - 1}}" for bit in names)
         head = f" {'Reg':<6}{'Name':<{NAME_WIDTH}}{'Byte':<8}{'Bits':<10}{'Field':<{FIELD_WIDTH}}Value"
-        found = Span(f"    matching {self.search}; esc shows all" if self.search else "", "warn")
+        search_note = Span(f"    matching {self.search}; esc shows all" if self.search else "", "warn")
         return [
             (Span(f" 0x{address:02X} ", "title"), *over),
             (Span(f"      {bits}", "title"),),
-            (Span(head, "muted title"), found),
+            (Span(head, "muted title"), search_note),
         ]
 
     def press(self, key: str) -> bool:

@@ -35,7 +35,7 @@ class TracePanel(Panel):
         self._transfers: list[TraceLine] = []
         self._drawn: dict[TraceLine, Row] = {}
         self._width = 0
-        self._at = {device.routed_address: device for device in ui.board.devices.values() if device.address}
+        self._device_at = {device.routed_address: device for device in ui.board.devices.values() if device.address}
 
     def tick(self) -> bool:
         if not self._asking:
@@ -55,7 +55,7 @@ class TracePanel(Panel):
         return key in ("space", "e")
 
     def _cells(self, row: TraceLine) -> tuple[str, ...]:
-        device, meaning = self._at.get(row.address or 0), row.note
+        device, meaning = self._device_at.get(row.address or 0), row.note
         if device and not meaning and row.register is not None and row.value is not None:
             meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
         kind = "write" if row.write else "read"

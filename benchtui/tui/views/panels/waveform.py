@@ -44,22 +44,39 @@ def waveform(ui: ScreenState, device: Device, width: int, height: int, favourite
         return paragraph("Unknown: the chip or its dimming pin cannot be read.", width, "muted", "  ")
     columns, room = max(8, (width - LABEL - 1) // 2 * 2), max(1, height - 1)
     main = favourite if isinstance(favourite, int) and favourite in lights else min(lights)
+    lanes = _choose_lanes(lights, main, room)
+    lane_height = max(1, min(5, room // len(lanes)))
+    lines = [line for name, light in lanes.items() for line in _lane(name, light, columns, lane_height)]
+    caption = f"{f'ch{main} ' if len(lanes) > 1 else ''}{_caption(lights[main], chip_state.full_scale())}, computed"
+    return [*lines, _caption_line(caption, lights[main], columns)]
+
+
+def _choose_lanes(lights: dict[int, Light], main: int, room: int) -> dict[str, Light]:
+    """Return the waveforms to draw, by label.
+
+    Identical channels share one lane. If the channels do not fit in `room` lines, evenly spaced channels are chosen,
+    including `main`.
+    """
     if len(set(lights.values())) == 1:
-        lanes = {"all": lights[main]}
-    else:
-        count = len(lights) if len(lights) <= room else max(2, room // 2)
-        picked = [list(lights)[round(step * (len(lights) - 1) / (count - 1))] for step in range(count)]
-        picked[min(range(count), key=lambda at: abs(picked[at] - main))] = main
-        lanes = {f"ch{n}": lights[n] for n in picked}
-    tall, lines = max(1, min(5, room // len(lanes))), list[Line]()
-    for name, light in lanes.items():
-        # The top of each lane is left clear, so that neighbours do not run together.
-        eighths = [math.ceil(level * (8 * tall - 2)) for level in levels(light, columns)]
-        for row in reversed(range(tall)):
-            bars = "".join(EIGHTHS[min(8, max(0, each - 8 * row))] if each or row else "_" for each in eighths)
-            lines.append((Span(f"  {'' if row else name:<{LABEL - 2}}", "muted"), Span(bars, "accent")))
-    light = lights[main]
+        return {"all": lights[main]}
+    count = len(lights) if len(lights) <= room else max(2, room // 2)
+    picked = [list(lights)[round(step * (len(lights) - 1) / (count - 1))] for step in range(count)]
+    picked[min(range(count), key=lambda at: abs(picked[at] - main))] = main
+    return {f"ch{n}": lights[n] for n in picked}
+
+
+def _lane(name: str, light: Light, columns: int, height: int) -> list[Line]:
+    # The top of each lane is left clear, so that neighbours do not run together.
+    eighths = [math.ceil(level * (8 * height - 2)) for level in levels(light, columns)]
+    lines: list[Line] = []
+    for row in reversed(range(height)):
+        bars = "".join(EIGHTHS[min(8, max(0, each - 8 * row))] if each or row else "_" for each in eighths)
+        lines.append((Span(f"  {'' if row else name:<{LABEL - 2}}", "muted"), Span(bars, "accent")))
+    return lines
+
+
+def _caption_line(caption: str, light: Light, columns: int) -> Line:
+    """Return the caption, with the duration of the two periods on the right if it fits."""
     span = show(2 / light.frequency, "s", 3) if light.frequency and light.lit and light.duty < 1 else ""
-    caption = f"{f'ch{main} ' if len(lanes) > 1 else ''}{_caption(light, chip_state.full_scale())}, computed"
     span = span if len(caption) + len(span) + 2 <= columns else ""
-    return [*lines, (Span(" " * LABEL + caption, "muted"), Span(f"  {span}".rjust(columns - len(caption)), "muted"))]
+    return Span(" " * LABEL + caption, "muted"), Span(f"  {span}".rjust(columns - len(caption)), "muted")

@@ -45,7 +45,7 @@ class StartApp(ThemedApp[Chosen]):
 
     def __init__(self, looks: Looks, backend: str | None, told: list[str]) -> None:
         super().__init__(looks)
-        self._backend, self._told = backend, told
+        self._backend, self._messages = backend, told
         self._adds_by_hand = False
         """True if the user wants to add a pin-only chip after describing the scanned chips."""
 
@@ -53,7 +53,9 @@ class StartApp(ThemedApp[Chosen]):
         if self._backend:
             self._offer_scan(self._backend)
         else:
-            self.push_screen(Step("benchtui", "Choose an adapter to find a board, or open a profile.", [*self._ways()]))
+            self.push_screen(
+                Step("benchtui", "Choose an adapter to find a board, or open a profile.", [*self._first_menu()])
+            )
 
     async def action_back(self) -> None:
         if len(self.screen_stack) > 2:
@@ -61,7 +63,7 @@ class StartApp(ThemedApp[Chosen]):
         else:
             self.exit()
 
-    def _ways(self) -> Iterator[MenuEntry]:
+    def _first_menu(self) -> Iterator[MenuEntry]:
         """Yield the first menu: the adapters, the profiles and the demo."""
         yield MenuEntry("Adapters")
         for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
@@ -94,21 +96,23 @@ class StartApp(ThemedApp[Chosen]):
             self._complain(f"Scanning {url}…")
             self.run_worker(partial(self._scan, url, identify, devices), thread=True, exclusive=True)
 
-        ways = [
+        entries = [
             MenuEntry("Open the bench", ", ".join(each.name for each in devices), partial(self._finish, url, devices))
         ]
-        ways = ways if devices else []
+        entries = entries if devices else []
         if not any(each.address for each in devices):
-            ways.append(MenuEntry("Scan and identify the chips", "not on a PC's own SMBus", partial(scan, True)))
-            ways.append(MenuEntry("Scan addresses only", "reads no register", partial(scan, False)))
-        ways.append(MenuEntry("Chips with no bus, which no scan finds"))
+            entries.append(MenuEntry("Scan and identify the chips", "not on a PC's own SMBus", partial(scan, True)))
+            entries.append(MenuEntry("Scan addresses only", "reads no register", partial(scan, False)))
+        entries.append(MenuEntry("Chips with no bus, which no scan finds"))
         for name in (name for name, chip in CHIPS.items() if not chip.addresses):
-            ways.append(MenuEntry(f"Add an {name}", "by hand", partial(self._describe, url, name, None, (), devices)))
-        self.push_screen(Step(f"Find the chips on {url}", SMBUS_WARNING, ways))
+            entries.append(
+                MenuEntry(f"Add an {name}", "by hand", partial(self._describe, url, name, None, (), devices))
+            )
+        self.push_screen(Step(f"Find the chips on {url}", SMBUS_WARNING, entries))
 
     def _scan(self, url: str, identify: bool, devices: Sequence[Described]) -> None:
         try:
-            with open_session(Board(), url, Policy(read_only=True), watch=False, tell=self._told.append) as session:
+            with open_session(Board(), url, Policy(read_only=True), watch=False, tell=self._messages.append) as session:
                 found = session.bench.call(Scan(identify))
         except BenchtuiError as error:
             self.call_from_thread(self._complain, _remedy(url) or error)
@@ -136,12 +140,12 @@ class StartApp(ThemedApp[Chosen]):
             return
         found, rest = waiting[0], waiting[1:]
         basis = "by its registers" if found.chips else "by its address alone"
-        ways = [
+        entries = [
             MenuEntry(f"It is an {name}", basis, partial(self._describe, url, name, found, rest, devices))
             for name in _candidates(found)
         ]
-        ways.append(MenuEntry("Leave it out", "", partial(self._confirm, url, rest, devices)))
-        self.push_screen(Step(f"A chip answers at {where(found)}", "Check that against its marking.", ways))
+        entries.append(MenuEntry("Leave it out", "", partial(self._confirm, url, rest, devices)))
+        self.push_screen(Step(f"A chip answers at {where(found)}", "Check that against its marking.", entries))
 
     def _describe(
         self, url: str, chip: str, found: Found | None, waiting: Sequence[Found], devices: Sequence[Described]

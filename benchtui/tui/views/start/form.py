@@ -42,18 +42,20 @@ def _needed(chip: Chip) -> list[Question]:
 
 
 def _optional(chip: Chip) -> list[Question]:
-    found = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
+    questions = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
     if chip.channels > 1:
-        found.append(Question("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6"))
-    found.append(Question("leds.series", part_label("leds.series"), "in each string, such as 8"))
-    found.append(Question("leds.vf", part_label("leds.vf"), "forward voltage of one LED, such as 3.1V"))
+        questions.append(
+            Question("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6")
+        )
+    questions.append(Question("leds.series", part_label("leds.series"), "in each string, such as 8"))
+    questions.append(Question("leds.vf", part_label("leds.vf"), "forward voltage of one LED, such as 3.1V"))
     if "en" in chip.pins:
-        found.append(Question("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
+        questions.append(Question("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
     if method := next(iter(chip.dimming.values()), None):
         dac = ", mcp4725@0x60" if "dc" in chip.pins else ""
         label = "PWM wired to" if chip.dims_through_enable else f"{method.chip_pin} wired to"
-        found.append(Question(DIMMING, label, f"such as pca9685@0x40:0{dac}; or high"))
-    return found
+        questions.append(Question(DIMMING, label, f"such as pca9685@0x40:0{dac}; or high"))
+    return questions
 
 
 def _proposed_limit(chip: Chip, full_scale: float) -> str:
