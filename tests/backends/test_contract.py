@@ -1,4 +1,4 @@
-"""One suite for every way to a bus."""
+"""The tests that every I2C backend must pass."""
 
 import pytest
 
@@ -25,7 +25,7 @@ ABSENT = ", ghost: {chip: MPQ3326B, address: 0x35}"
     ]
 )
 def rig(request, monkeypatch):
-    """It also has `peek` and `plant`, which go round benchtui."""
+    """A bench on each backend in turn. Its `peek` and `plant` reach the chips directly, bypassing benchtui."""
     if request.param == "i2c-dev":
         kernel.power_up()
         rig = Rig(BOARD + ABSENT, kernel.BUS, Clock())
@@ -81,7 +81,9 @@ def test_a_nack_fails_only_its_own_transfer(rig):
         Transfer(0x17, 0x01),
     ]
     first, *failed, last = rig.engine.adapter.run(transfers)
-    assert (first, [type(each) for each in failed], last) == (0x67, [NoAnswer] * 3, 0x28)
+    assert first == 0x67
+    assert [type(each) for each in failed] == [NoAnswer] * 3
+    assert last == 0x28
 
 
 def test_an_absent_chip_is_named(rig):
@@ -126,7 +128,9 @@ def test_a_stuck_line_is_trouble_and_nothing_is_believed_or_restored(rig, troubl
     controls.inject("bench", trouble, False)
     rig.clock.sleep(2)
     rig.wait(0.5)
-    assert (rig.told("reset", "write", "fault"), rig.peek(0x17, 0x00), len(rig.told("online"))) == ([], 0x84, 3)
+    assert rig.told("reset", "write", "fault") == []
+    assert rig.peek(0x17, 0x00) == 0x84
+    assert len(rig.told("online")) == 3
     controls.inject("bench", trouble, True)
     assert rig.off().dark == []
 
@@ -137,14 +141,13 @@ def test_a_chip_that_reads_as_all_ones_is_offline_and_has_no_faults(rig):
     for name in ("tail", "panel", "logo"):
         controls.inject(name, "no_answer", True)
     rig.wait(0.3)
-    assert (rig.told("fault", "reset", "write"), rig.told("offline")) == (
-        [],
-        ["offline tail", "offline panel", "offline logo"],
-    )
+    assert rig.told("fault", "reset", "write") == []
+    assert rig.told("offline") == ["offline tail", "offline panel", "offline logo"]
     for name in ("ghost.ch1.duty", "logo.VREF", "tail.0x07"):
         with pytest.raises(HardwareError, match="reads as 0xFF"):
             rig.get(name)
-    assert (rig.bench.call(Scan()), rig.told("fault")) == ([], [])
+    assert rig.bench.call(Scan()) == []
+    assert rig.told("fault") == []
 
 
 def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig):
@@ -153,7 +156,9 @@ def test_a_bus_that_garbles_still_carries_the_right_bytes_and_shows_its_rate(rig
         rig.set(setting)
         rig.wait(0.3)
     assert [rig.peek(*place) for place in ((0x38, 0x01), (0x30, 0x04), (0x17, 0x01))] == [0xA8, 0xFE, 0x08]
-    assert (rig.told("reset"), rig.states(), 0.005 < rig.bench.snapshot.error_rate < 0.2) == ([], [], True)
+    assert rig.told("reset") == []
+    assert rig.states() == []
+    assert 0.005 < rig.bench.snapshot.error_rate < 0.2
 
 
 @pytest.mark.parametrize("model", ["INA226", "INA228"])

@@ -1,4 +1,4 @@
-"""The models by themselves, byte by byte, with no engine above them."""
+"""Tests the emulator's models byte by byte, without the engine."""
 
 import pytest
 
@@ -52,14 +52,16 @@ def test_the_high_byte_latches_a_duty():
 def test_an_open_needs_four_milliseconds_and_clears_on_read(seconds, reads):
     bus = Bus("MPQ3326B")
     bus.hold("d.ch3", "open", seconds)
-    assert (bus.read(0x07, 0x07), bus.shares()[2]) == (reads, 1)
+    assert bus.read(0x07, 0x07) == reads
+    assert bus.shares()[2] == 1
 
 
 def test_in_latch_mode_the_bit_clears_after_the_second_read_and_the_channel_stays_off():
     bus = Bus("MPQ3326B")
     bus.write(0x01, 0xD1)
     bus.hold("d.ch3", "open", 0.01)
-    assert (bus.read(0x07, 0x07, 0x07), bus.shares()[2]) == ([0x04, 0x04, 0], 0)
+    assert bus.read(0x07, 0x07, 0x07) == [0x04, 0x04, 0]
+    assert bus.shares()[2] == 0
 
 
 @pytest.mark.parametrize(("chip", "trips", "recovers"), [("MPQ3326B", 170, 150), ("MP3309C", 150, 125)])
@@ -107,7 +109,9 @@ def test_a_scenarios_mistakes_come_with_their_lines():
     with pytest.raises(ProfileError) as caught:
         Bus("MPQ3326B").controls.play("- {at: 1s, target: d.ch1, fault: opne}\n- {at: soon, target: d}", "s.yaml")
     first, second = str(caught.value).splitlines()
-    assert (first[:9], first[-18:], second[:12]) == ("s.yaml:1:", "Did you mean open?", "s.yaml:2: at")
+    assert first[:9] == "s.yaml:1:"
+    assert first[-18:] == "Did you mean open?"
+    assert second[:12] == "s.yaml:2: at"
 
 
 def test_an_unknown_string_is_refused():

@@ -85,7 +85,8 @@ def test_the_demo_board_works_and_en_holds_through_i2c_traffic(bench, url):
     rig.bench.close()
     assert history == adapter.pin_history == [(0, 0), (0x10, 0x10), (0x50, 0x50), (0xD0, 0xD0)]
     assert [round(leds[-1].amps * 1000) for leds in adapter.controls.leds().values()] == [10, 15, 10, 15, 8]
-    assert (rig.told("fault"), adapter.controls.world.models["tail"].violations) == (["fault panel open"], [])
+    assert rig.told("fault") == ["fault panel open"]
+    assert adapter.controls.world.models["tail"].violations == []
     assert "EN on AD4, AD6, AD7 floats" in rig.bench.snapshot.caveats[0]
 
 
@@ -95,7 +96,8 @@ def test_pins_of_the_high_port(bench, url):
     rig.set("a.power=on", "b.power=on")
     adapter.controls.inject("a", "output_short", True)
     rig.wait()
-    assert (adapter.pin_history[-1], rig.told()) == ((0x108, 0x108), ["fault a flag"])
+    assert adapter.pin_history[-1] == (0x108, 0x108)
+    assert rig.told() == ["fault a flag"]
 
 
 @both_paths
@@ -199,7 +201,9 @@ def test_all_off_of_the_rack_is_written_in_two_round_trips_and_apply_in_twenty(b
         return transfer(address, register, value, length)
 
     adapter.controls.world.transfer = note
-    assert (len(rig.off().dark), len(written), max(written)) == (11, 11, 2)
+    assert len(rig.off().dark) == 11
+    assert len(written) == 11
+    assert max(written) == 2
 
 
 def test_a_guarded_sweep_of_the_rack_is_at_most_a_quarter_more_than_its_72_reads(bench):
@@ -221,8 +225,10 @@ def test_without_its_jumper_no_fault_register_is_read_but_all_off_gets_through(b
         rig.clock.sleep(0.02)
     rig.wait(0.5)
     model = adapter.controls.world.models["tail"]
-    assert (model.registers[0x07], "Join AD1 to AD2" in rig.bench.snapshot.devices["tail"].problem) == (0x04, True)
-    assert (list(rig.off().failed), model.registers[0x01]) == (["tail"], 0x90)
+    assert model.registers[0x07] == 0x04
+    assert "Join AD1 to AD2" in rig.bench.snapshot.devices["tail"].problem
+    assert list(rig.off().failed) == ["tail"]
+    assert model.registers[0x01] == 0x90
 
 
 def test_sda_sticking_in_the_middle_of_a_batch_is_a_gap(bench):
@@ -236,7 +242,9 @@ def test_sda_sticking_in_the_middle_of_a_batch_is_a_gap(bench):
 
     adapter.controls.world.transfer = stick
     rig.bench.call(Poll())
-    assert (len(rig.told("gap")), len(rig.told("offline")), rig.told("reset", "write")) == (11, 11, [])
+    assert len(rig.told("gap")) == 11
+    assert len(rig.told("offline")) == 11
+    assert rig.told("reset", "write") == []
 
 
 def test_nine_clocks_free_a_held_sda(bench):
@@ -244,7 +252,8 @@ def test_nine_clocks_free_a_held_sda(bench):
     adapter.controls.inject("bench", "held_sda", True)
     with pytest.raises(HardwareError, match="doctor --recover"):
         rig.restart().get("logo.VREF")
-    assert (rig.bench.call(RecoverBus()), rig.get("logo.VREF").raw) == (True, 31)
+    assert rig.bench.call(RecoverBus()) is True
+    assert rig.get("logo.VREF").raw == 31
 
 
 @both_paths
@@ -271,7 +280,8 @@ def test_a_late_reply_is_purged_and_does_not_answer_the_next_batch(bench, monkey
     adapter.late = True
     (lost,) = rig.engine.adapter.run([Transfer(0x17, 0x00)])
     adapter.late = False
-    assert (isinstance(lost, BusError), rig.engine.adapter.run([Transfer(0x17, 0x01)])) == (True, [0x28])
+    assert isinstance(lost, BusError)
+    assert rig.engine.adapter.run([Transfer(0x17, 0x01)]) == [0x28]
 
 
 @pytest.mark.parametrize(("product", "name"), [(0x6010, "2232"), (0x6011, "4232")])

@@ -50,7 +50,9 @@ def test_a_planted_fault_bit_appears_in_the_log():
         until(lambda: records("f.jsonl", "heartbeat"), 200)
         i2cset(0x30, 0x07, 0x04)
         (fault,) = until(lambda: records("f.jsonl", "fault"))
-    assert (fault["fault"], fault["channel"], "at_start" in fault) == ("open", 3, False)
+    assert fault["fault"] == "open"
+    assert fault["channel"] == 3
+    assert "at_start" not in fault
 
 
 def test_an_absent_chip():
@@ -109,11 +111,9 @@ def test_gpio(gpio):
     (lines / "sim_gpio1/pull").write_text("pull-up")
     path = profile(one("MP3399", f"pins: {{en: '{name}:1', fault: '{name}:2'}}"))
     with benchtui.open_bench(path, backend="linux") as bench:
-        assert (bench.faults(), bench.get("d.power").value, (lines / "sim_gpio1/value").read_text()) == (
-            [],
-            None,
-            "1\n",
-        )
+        assert bench.faults() == []
+        assert bench.get("d.power").value is None
+        assert (lines / "sim_gpio1/value").read_text() == "1\n"
         for on in (False, True):
             bench.set("d.power", on)
             assert (lines / "sim_gpio1/value").read_text() == f"{on:d}\n"

@@ -128,4 +128,5 @@ def test_a_beaglebones_name_for_a_pwm_channel(tmp_path, monkeypatch):
     monkeypatch.setattr("benchtui_linux.pwm.PWM_CLASS", tmp_path)
     pwm = SysfsPwm(Pin("pwmchip", 4, 1), Clock())
     pwm.set(Drive(0.25, 200))
-    assert ((channel / "duty_cycle").read_text(), pwm.get()) == ("1250000", Drive(0.25, 200))
+    assert (channel / "duty_cycle").read_text() == "1250000"
+    assert pwm.get() == Drive(0.25, 200)

@@ -1,4 +1,4 @@
-"""The batch's bytes, against FTDI's AN108 and the least times of the I2C specification."""
+"""Checks a batch's bytes against FTDI's AN108 and the minimum times in the I2C specification."""
 
 import pytest
 
@@ -37,7 +37,8 @@ def test_the_stream_of_a_write_two_reads_and_a_receive(clock_hz, edge, free, hal
     assert [made.stream(list(expected)) for _ in range(2)] == [whole, whole]
     low, high = SDA_HIGH * twice, IDLE * twice
     assert made.wiring_test == b"\x81" + low + BOTH_LOW * free + b"\x81" + low + high + b"\x87"
-    assert (made.bus_clear, made.idle) == ((low + high) * 9 + low + stop, IDLE + b"\x82\x05\x07")
+    assert made.bus_clear == (low + high) * 9 + low + stop
+    assert made.idle == IDLE + b"\x82\x05\x07"
 
 
 def test_standard_mode_is_slowed_to_keep_its_high_time():

@@ -1,4 +1,4 @@
-"""What every chip must do, from its declaration alone. The made-up sixth is among them."""
+"""The tests that every chip must pass, derived from its declaration. They also cover the made-up sixth chip."""
 
 import ast
 import json
@@ -53,10 +53,13 @@ def test_the_computed_light_is_the_models_and_off_is_dark(chip):
     rig = lit(chip)
     state = rig.bench.chip_state("d")
     computed = [state.full_scale() * state.light(n).level * state.light(n).duty * 1000 for n in state.circuit.fitted]
-    assert (min(computed) > 0, rig.milliamps()) == (True, pytest.approx(computed, abs=0.02))
-    assert (rig.off().dark, max(rig.milliamps())) == (["d"], 0)
+    assert min(computed) > 0
+    assert rig.milliamps() == pytest.approx(computed, abs=0.02)
+    assert rig.off().dark == ["d"]
+    assert max(rig.milliamps()) == 0
     rig.set("d.power=on", *(["d.brightness=30%"] if state.device.dim_pin else []), allow_flash=True)
-    assert (rig.milliamps(), rig.model().violations) == (pytest.approx(computed, abs=0.02), [])
+    assert rig.milliamps() == pytest.approx(computed, abs=0.02)
+    assert rig.model().violations == []
 
 
 @each_chip

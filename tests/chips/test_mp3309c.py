@@ -60,14 +60,16 @@ def test_zero_duty_is_a_shutdown_and_both_registers_are_rewritten_after_it():
     rig.set("d.brightness=50%", "d.VREF=62mV", "d.OVP=24V", "d.power=on", force=True)
     rig.set("d.brightness=0%")
     rig.wait()
-    assert (rig.bench.snapshot.devices["d"].link, rig.model().registers) == ("shut down", [0x7C, 0x28])
+    assert rig.bench.snapshot.devices["d"].link == "shut down"
+    assert rig.model().registers == [0x7C, 0x28]
     with pytest.raises(HardwareError, match="shut down"):
         rig.get("d.VREF")
     began = rig.clock.now()
     rig.forget().set("d.brightness=25%")
     assert rig.writes(0x17) == [(0x00, 0x04), (0x01, 0x30), (0x00, 0x84)]
     assert rig.clock.now() - began == pytest.approx(0.025 + 0.010)
-    assert (rig.milliamps(), rig.model().violations) == ([1.55], [])
+    assert rig.milliamps() == [1.55]
+    assert rig.model().violations == []
 
 
 def test_a_slow_pwm_is_refused_since_it_would_shut_the_chip_down():

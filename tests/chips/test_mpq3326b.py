@@ -76,7 +76,9 @@ def test_fpwm_leaves_a_disabled_chip_disabled(rig):
 def test_an_unwritten_refresh_is_ambiguous_until_it_is_written(rig):
     assert rig.get("d.FRFSH").to_json() == {"raw": 0x1A9, "value": None, "unit": "Hz", "text": "off or 300 Hz"}
     rig.set("d.FRFSH=off")
-    assert (rig.get("d.FRFSH").text, rig.get("d.0x03").raw, rig.model().refresh) == ("off", 0x6A, 0)
+    assert rig.get("d.FRFSH").text == "off"
+    assert rig.get("d.0x03").raw == 0x6A
+    assert rig.model().refresh == 0
     rig.set("d.FRFSH=300Hz")
     assert (rig.get("d.FRFSH").value, rig.model().refresh) == (300, 0x1A9)
 
@@ -108,11 +110,14 @@ def test_a_latched_channel_stays_off_after_its_bit_has_cleared(rig):
     rig.set("d.LATCH=on")
     rig.blip("d.ch2", "open")
     rig.wait(1)
-    assert (rig.get("d.0x07").raw, rig.milliamps()[1], rig.states()) == (0, 0, [("open", 2, "latched")])
+    assert rig.get("d.0x07").raw == 0
+    assert rig.milliamps()[1] == 0
+    assert rig.states() == [("open", 2, "latched")]
     assert rig.told() == ["fault d open 2"]
     rig.set("d.power=off")
     rig.set("d.power=on")
-    assert (rig.told()[1:], rig.milliamps()[1]) == (["clear d open 2"], 50)
+    assert rig.told()[1:] == ["clear d open 2"]
+    assert rig.milliamps()[1] == 50
 
 
 @pytest.mark.parametrize("dark", ["ch3.enabled=off", "ch3.duty=0%", "power=off"])
@@ -123,7 +128,8 @@ def test_a_dark_channel_proves_nothing(rig, dark):
     rig.wait()
     rig.mend("d.ch3", "open")
     rig.wait()
-    assert (rig.told(), rig.states()) == (["fault d open 3"], [("open", 3, "active")])
+    assert rig.told() == ["fault d open 3"]
+    assert rig.states() == [("open", 3, "active")]
     rig.set("d.ch3.enabled=on", "d.ch3.duty=50%", "d.power=on")
     rig.wait()
     assert rig.told() == ["fault d open 3", "clear d open 3"]

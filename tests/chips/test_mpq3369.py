@@ -52,7 +52,9 @@ def test_reserved_codes(setting):
 def test_brightness_is_the_duty_on_dim_and_no_register():
     rig = panel()
     rig.set("d.brightness=10%")
-    assert (rig.writes(), rig.world.pwms, rig.milliamps()) == ([], {"pwmchip0:0": [0.1, 200]}, [5.0] * 6)
+    assert rig.writes() == []
+    assert rig.world.pwms == {"pwmchip0:0": [0.1, 200]}
+    assert rig.milliamps() == [5.0] * 6
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,8 @@ def test_writing_a_setting_beside_the_faults_reports_them_and_writes_none_back()
     rig.blip("d.ch1", "open")
     rig.set("d.SEN=on")
     rig.wait()
-    assert (rig.writes(0x38), rig.told()) == ([(0x02, 0x80)], ["fault d open", "clear d open"])
+    assert rig.writes(0x38) == [(0x02, 0x80)]
+    assert rig.told() == ["fault d open", "clear d open"]
 
 
 @pytest.mark.parametrize(
@@ -95,12 +98,14 @@ def test_faults(fault, byte, state):
     rig.blip("d", fault)
     assert rig.get("d.0x02").raw == byte
     rig.wait(1)
-    assert (rig.get("d.0x02").raw, rig.states()) == (0, [(fault, None, state)])
+    assert rig.get("d.0x02").raw == 0
+    assert rig.states() == [(fault, None, state)]
     assert rig.milliamps() == [0 if state == "latched" else 25] * 6
     rig.set("d.power=off")
     rig.set("d.power=on")
     rig.wait()
-    assert (rig.told(), rig.milliamps()) == ([f"fault d {fault}", f"clear d {fault}"], [25] * 6)
+    assert rig.told() == [f"fault d {fault}", f"clear d {fault}"]
+    assert rig.milliamps() == [25] * 6
 
 
 def test_the_datasheets_other_spelling_of_the_open_bit():

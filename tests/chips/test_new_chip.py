@@ -1,4 +1,4 @@
-"""What somebody who adds a chip can get wrong, and is told of."""
+"""Tests that mistakes in adding a new chip are reported."""
 
 import json
 import runpy
@@ -112,7 +112,8 @@ def test_a_fault_of_any_name_that_needs_light_does_not_clear_in_the_dark(monkeyp
 def test_selftest_says_that_a_chip_has_no_trials(monkeypatch):
     rig = Rig(board(variant(monkeypatch, trials=Chip.trials)))
     *_, last = selftest(rig)
-    assert (last.status, "declares no trials" in last.message) == ("not tested", True)
+    assert last.status == "not tested"
+    assert "declares no trials" in last.message
 
 
 def test_the_chips_page_lists_a_register_with_no_field(every_chip):  # noqa: F811

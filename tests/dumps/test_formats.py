@@ -59,7 +59,8 @@ def read(data):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_each_format_is_recognised_unasked(name, dress):
     dump = read(DRESS[dress](SAMPLES[name]))
-    assert (dump.registers, dump.complaints) == ({2: 0x41, 3: 0x6A}, [])
+    assert dump.registers == {2: 0x41, 3: 0x6A}
+    assert dump.complaints == []
 
 
 @given(st.sampled_from(list(SAMPLES)), st.data())

@@ -20,7 +20,8 @@ async def test_an_mpq3326b_above_its_limit_is_opened_on_and_one_key_lowers_it(mo
     monkeypatch.setattr("benchtui.tui.views.start.app.adapters", lambda: [(bus.path, "virtual", True)])
     async with starting() as screen:
         await screen.press("enter")
-        assert ("SMBus" in screen.text, bus.addresses) == (True, [])
+        assert "SMBus" in screen.text
+        assert bus.addresses == []
         await screen.press("enter")
         await screen.until(lambda: "It is an MP3309C" in screen.text)
         await screen.press("enter")
@@ -29,12 +30,15 @@ async def test_an_mpq3326b_above_its_limit_is_opened_on_and_one_key_lowers_it(mo
         await screen.until(lambda: "It is an MPQ3326B" in screen.text)
         await screen.press("enter")
         await screen.type("24k")
-        assert (screen.app.screen.query_one("Digits").value, "10mA" in screen.text) == ("50.0", True)
+        assert screen.app.screen.query_one("Digits").value == "50.0"
+        assert "10mA" in screen.text
         await screen.pilot.press("enter", "enter")
     with open_session(screen.app.return_value.board, watch=True) as session:
         async with showing(SimpleNamespace(bench=session.bench)) as screen:
             await screen.until(lambda: "Press L to lower" in screen.text)
-            assert ("OVER LIMIT" in screen.lines[0], screen.lines[2][:10], bus.writes) == (True, "╭ mpq3326b", [])
+            assert "OVER LIMIT" in screen.lines[0]
+            assert screen.lines[2][:10] == "╭ mpq3326b"
+            assert bus.writes == []
             await screen.press("L")
             await screen.until(lambda: "OVER LIMIT" not in screen.text)
             await screen.press("ctrl+s")
@@ -63,13 +67,15 @@ async def test_l_brings_any_chip_within_its_limits(device, milliamps):
     async with showing(rig) as screen:
         assert "OVER LIMIT" in screen.lines[0]
         await screen.press("L")
-        assert ("OVER LIMIT" in screen.lines[0], rig.milliamps()[0]) == (False, pytest.approx(milliamps, abs=0.02))
+        assert "OVER LIMIT" not in screen.lines[0]
+        assert rig.milliamps()[0] == pytest.approx(milliamps, abs=0.02)
 
 
 async def test_the_form_tells_of_a_design_error_before_it_keeps_one():
     async with starting("emulator") as screen:
         await screen.press("down down enter 6 0 k down down 4 0 V up enter enter")
-        assert ("above the maximum allowed, 28 V" in screen.text, "--force" in screen.text) == (True, True)
+        assert "above the maximum allowed, 28 V" in screen.text
+        assert "--force" in screen.text
         await screen.press("enter")
         assert "Open the bench" in screen.text
 
@@ -91,10 +97,12 @@ async def test_a_limit_is_edited_from_the_board_view_and_a_bad_one_is_refused(de
     async with showing(demo) as screen:
         await screen.press("b e enter")
         await screen.type("lots")
-        assert (screen.app.return_value, "lots" in screen.lines[-2]) == (None, True)
+        assert screen.app.return_value is None
+        assert "lots" in screen.lines[-2]
         await screen.press("ctrl+u")
         await screen.pilot.press(*"45mA", "enter")
-    assert (screen.app.return_value.devices["tail"].circuit.current_limit, demo.writes()) == (0.045, [])
+    assert screen.app.return_value.devices["tail"].circuit.current_limit == 0.045
+    assert demo.writes() == []
 
 
 async def test_selftest_sweep_and_report_run_from_the_screen():
@@ -106,7 +114,8 @@ async def test_selftest_sweep_and_report_run_from_the_screen():
         assert "✓  ✓  ✓  ✗  ✓" in screen.line("│ d ")
         rig.mend("d.ch3", "open")
         await screen.press("escape R")
-        assert ("ch3" in screen.line("│ d ch3  "), "no stop record" in screen.text) == (True, False)
+        assert "ch3" in screen.line("│ d ch3  ")
+        assert "no stop record" not in screen.text
         await screen.press("escape S enter")
         await screen.until(lambda: "The sweep is done" in screen.text)
     assert rig.model().duties[0] == 2048
@@ -136,7 +145,9 @@ async def test_a_register_is_found_and_one_bit_toggled_with_the_view_in_sight(de
         await screen.type("CH9EN")
         assert "ch9-16" in screen.text
         await screen.press("space")
-        assert ("Toggle a bit" in screen.text, "ch9-16" in screen.text, "all off" in screen.text) == (True, True, True)
+        assert "Toggle a bit" in screen.text
+        assert "ch9-16" in screen.text
+        assert "all off" in screen.text
         await screen.press("enter")
     assert demo.writes(0x30) == [(0x04, 0x7F)]
 
@@ -158,4 +169,5 @@ async def test_a_screen_that_opens_late_misses_no_record_of_its_own_bench(demo):
     demo.wait(70)
     async with showing(demo) as screen:
         await screen.press("R")
-        assert ("PASSED IN PART" in screen.text, "missing" in screen.text) == (True, False)
+        assert "PASSED IN PART" in screen.text
+        assert "missing" not in screen.text

@@ -73,7 +73,8 @@ def test_from_nothing_to_a_saved_profile(chip, resistor, limit_a):
         assert terminal.process.wait(60) == 0
     (device,) = load("board.yaml").devices.values()
     assert (device.chip.name, device.circuit.current_limit) == (chip, pytest.approx(limit_a))
-    assert ("vin" in device.circuit.parts, '"' in Path("board.yaml").read_text()) == (True, False)
+    assert "vin" in device.circuit.parts
+    assert '"' not in Path("board.yaml").read_text()
 
 
 def test_a_form_typed_in_one_burst_keeps_every_character():

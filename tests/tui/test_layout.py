@@ -99,7 +99,8 @@ async def test_a_computed_total_leaves_out_strings_that_are_known_to_be_dead(dem
         assert "148.8 mA computed" in screen.line("╭ tail")
         assert "at most 75.01 mA computed" in screen.line("╭ panel")
         assert "0 A computed" in screen.line("╭ logo")
-        assert (screen.text.count("over the last minute"), screen.text.count("-30 s")) == (1, 5)
+        assert screen.text.count("over the last minute") == 1
+        assert screen.text.count("-30 s") == 5
 
 
 async def test_power_and_buttons_answer_the_mouse(demo):
@@ -109,13 +110,15 @@ async def test_power_and_buttons_answer_the_mouse(demo):
 
     async with showing(demo) as screen:
         await click("╭ logo", "ON")
-        assert (demo.writes(), "OFF" in screen.line("╭ logo")) == ([(0x17, 0x00, 0x74)], True)
+        assert demo.writes() == [(0x17, 0x00, 0x74)]
+        assert "OFF" in screen.line("╭ logo")
         await click("╭ panel", "panel")
         await click("Power  ", "on")
         assert not any(demo.milliamps("panel"))
         await screen.press("a")
         await click("Cancel")
-        assert (screen.app.ui.dialog, any(demo.milliamps("logo"))) == (None, False)
+        assert screen.app.ui.dialog is None
+        assert not any(demo.milliamps("logo"))
         await screen.press("a")
         await click(" Apply  ", "Apply")
         assert demo.milliamps("logo") == [10.4]
@@ -124,8 +127,11 @@ async def test_power_and_buttons_answer_the_mouse(demo):
 async def test_a_sweep_is_set_up_in_a_form_and_drawn_against_ideal(demo):
     async with showing(demo) as screen:
         await screen.press("down down down S up up up 1 enter down down down enter")
-        assert ("Steps is '1'" in screen.text, demo.writes()) == (True, [])
+        assert "Steps is '1'" in screen.text
+        assert demo.writes() == []
         await screen.press("up up up 3 enter down down down enter")
         await screen.until(lambda: "The sweep is done" in screen.text)
         plot = [line for line in screen.lines if "┤" in line or " │" in line[1:12]]
-        assert ("".join(plot).count("●"), "150 mA ┤" in screen.text, "Worst error" in screen.text) == (3, True, True)
+        assert "".join(plot).count("●") == 3
+        assert "150 mA ┤" in screen.text
+        assert "Worst error" in screen.text

@@ -21,7 +21,9 @@ def dark(rig):
 async def test_all_off_from_anywhere(demo, keys):
     async with showing(demo) as screen:
         await screen.press(keys)
-        assert (demo.writes(0x30), demo.writes(0x17), dark(demo)) == ([(0x01, 0x90)], [(0x00, 0x74)], True)
+        assert demo.writes(0x30) == [(0x01, 0x90)]
+        assert demo.writes(0x17) == [(0x00, 0x74)]
+        assert dark(demo) is True
         assert "All off." in screen.text
 
 
@@ -30,7 +32,8 @@ async def test_undo_takes_back_a_whole_gesture_then_the_change_before(demo, monk
     before = {name: demo.milliamps(name) for name in demo.board.devices}
     async with showing(demo) as screen:
         await screen.press("down p up right right shift+right x u u")
-        assert (demo.model("tail").duties, demo.milliamps("panel")) == ([2048] * 16, [0] * 6)
+        assert demo.model("tail").duties == [2048] * 16
+        assert demo.milliamps("panel") == [0] * 6
         await screen.press("u u")
         assert "nothing to undo" in screen.text
     assert {name: demo.milliamps(name) for name in demo.board.devices} == before
@@ -61,7 +64,8 @@ async def test_diff_and_apply_show_a_preview_first(demo):
         for key in ("equals_sign", "a"):
             await screen.press(key)
             assert re.search("logo.current +5 mA +10.4 mA", screen.text)
-        assert ("write 0x30" in screen.text, demo.writes()) == (True, [])
+        assert "write 0x30" in screen.text
+        assert demo.writes() == []
         await screen.press("enter")
         assert demo.writes(0x17) == [(0x00, 0xF4)]
 
@@ -70,7 +74,8 @@ async def test_a_design_with_errors_must_be_forced():
     rig = Rig("d: {chip: MPQ3326B, parts: {r_iset: 10k}, settings: {SLEW: 5us}}")
     async with showing(rig) as screen:
         await screen.press("a enter")
-        assert ("120 mA" in screen.text, rig.writes()) == (True, [])
+        assert "120 mA" in screen.text
+        assert rig.writes() == []
         await screen.press("F")
         assert rig.writes(0x30) == [(0x01, 0x95)]
 
@@ -79,9 +84,11 @@ async def test_save_shows_a_preview_and_the_saved_file_becomes_the_profile(demo)
     demo.set("logo.current=5mA")
     async with showing(demo) as screen:
         await screen.press("ctrl+s")
-        assert ("+      current: 5mA" in screen.text, list(Path().iterdir())) == (True, [])
+        assert "+      current: 5mA" in screen.text
+        assert list(Path().iterdir()) == []
         await screen.press("enter equals_sign")
-        assert ("matches the profile" in screen.text, "current: 5mA" in Path("demo.yaml").read_text()) == (True, True)
+        assert "matches the profile" in screen.text
+        assert "current: 5mA" in Path("demo.yaml").read_text()
 
 
 async def test_read_only_writes_nothing():
@@ -90,8 +97,10 @@ async def test_read_only_writes_nothing():
     async with showing(rig) as screen:
         for keys in ("left", "p", "x", "u", "a", "ctrl+s", "d space", "1 percent_sign enter", "r enter down enter"):
             await screen.press(keys)
-            assert ("READ-ONLY" in screen.lines[0], "read-only" in screen.lines[-2]) == (True, True), keys
-    assert (rig.writes(), list(Path().iterdir())) == ([], [])
+            assert "READ-ONLY" in screen.lines[0], keys
+            assert "read-only" in screen.lines[-2], keys
+    assert rig.writes() == []
+    assert list(Path().iterdir()) == []
 
 
 async def test_keys_answer_while_the_bus_hangs_and_all_off_goes_first():

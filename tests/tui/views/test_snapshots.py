@@ -1,4 +1,4 @@
-"""After a change that is meant, look at the report, then run this file with `--snapshot-update`."""
+"""Screen snapshots. After an intended change, review the report, then run this file with `--snapshot-update`."""
 
 import runpy
 from functools import cache
@@ -9,7 +9,7 @@ from support.processes import ROOT
 
 SCREENSHOTS = runpy.run_path(str(ROOT / "screenshots/regenerate.py"))
 staged = SCREENSHOTS["staged"]
-played = cache(SCREENSHOTS["played"])  # the views only look, so they can share a bench
+played = cache(SCREENSHOTS["played"])  # the views change nothing, so they can share a bench
 VIEWS = {
     "overview": ("demo", ""),
     "rack": ("rack", ""),

@@ -21,7 +21,8 @@ async def test_a_fault_and_the_emulator_badge_show_in_every_view(demo):
     async with showing(demo) as screen:
         for keys in EVERY_VIEW:
             await screen.press(keys)
-            assert ("EMULATOR" in screen.lines[0], "1 FAULT" in screen.lines[0]) == (True, True), keys
+            assert "EMULATOR" in screen.lines[0], keys
+            assert "1 FAULT" in screen.lines[0], keys
 
 
 async def test_the_demos_menu_breaks_and_mends_a_string(demo):
@@ -32,7 +33,8 @@ async def test_the_demos_menu_breaks_and_mends_a_string(demo):
         assert "tail ch3 open (left turn)" in screen.line("fault   ")
         await screen.press("i enter")
         await screen.wait()
-        assert ("OPEN" in screen.text, "1 past fault" in screen.lines[0]) == (False, True)
+        assert "OPEN" not in screen.text
+        assert "1 past fault" in screen.lines[0]
         assert "tail ch3 open" in screen.line("clear   ")
 
 
@@ -55,7 +57,8 @@ async def test_straps_and_stale_values_are_marked(demo):
         assert "497.7 kHz  set by strap r_freq" in screen.line("FSW")
         demo.inject("panel", "no_answer")
         await screen.wait()
-        assert ("stale" in screen.line("MODE ".rjust(7)), "1 OFFLINE" in screen.lines[0]) == (True, True)
+        assert "stale" in screen.line("MODE ".rjust(7))
+        assert "1 OFFLINE" in screen.lines[0]
         assert "No answer from 0x38" in screen.text
 
 
@@ -79,13 +82,12 @@ async def test_faults_are_counted_acknowledged_and_kept(demo):
     demo.wait()
     async with showing(demo) as screen:
         await screen.press("f")
-        assert ("latched" in screen.line("panel over current"), "the inductor and the diode" in screen.text) == (
-            True,
-            True,
-        )
+        assert "latched" in screen.line("panel over current")
+        assert "the inductor and the diode" in screen.text
         assert "1 past fault" in screen.lines[0]
         await screen.press("down enter")
-        assert ("past fault" in screen.lines[0], "✓     3" in screen.line("▸")) == (False, True)
+        assert "past fault" not in screen.lines[0]
+        assert "✓     3" in screen.line("▸")
 
 
 async def test_the_poll_rate_and_a_pause(demo):
@@ -118,14 +120,13 @@ async def test_the_trace_hides_polls_is_bounded_and_exports(demo):
     async with showing(demo) as screen:
         await screen.press("t")
         await screen.press("e")
-        assert (
-            "0x17  0x00  0x84  logo LEVEL: EN=on, VREF=62 mV" in screen.line("write  0x17"),
-            "FAU_" in screen.text,
-        ) == (True, False)
+        assert "0x17  0x00  0x84  logo LEVEL: EN=on, VREF=62 mV" in screen.line("write  0x17")
+        assert "FAU_" not in screen.text
         await screen.press("space")
         assert "FAU_OP2" in screen.text
     rows = list(csv.reader(Path("benchtui-trace.csv").read_text("utf-8-sig").splitlines()))
-    assert (len(rows) <= 2001, rows[-2][1:5]) == (True, ["write", "0x17", "0x00", "0x84"])
+    assert len(rows) <= 2001
+    assert rows[-2][1:5] == ["write", "0x17", "0x00", "0x84"]
 
 
 async def test_the_mouse_opens_tabs(demo):
@@ -145,7 +146,8 @@ async def test_users_text_stays_text():
     async with showing(rig, (160, 50)) as screen:
         for keys in ("d", "f", "colon left_square_bracket slash right_square_bracket enter"):
             await screen.press(keys)
-            assert (screen.text.count("[red]x[/b]  [2J") >= 3, "\x1b" in screen.text) == (True, False)
+            assert screen.text.count("[red]x[/b]  [2J") >= 3
+            assert "\x1b" not in screen.text
 
 
 async def test_ascii(demo):

@@ -14,7 +14,8 @@ async def test_only_a_users_act_writes():
         await screen.press("r down b d l s f t o question_mark escape equals_sign escape a escape ctrl+t")
         await screen.pilot.resize_terminal(160, 50)
         await screen.press("d")
-    assert (rig.writes(), rig.world.lines) == ([], {})
+    assert rig.writes() == []
+    assert rig.world.lines == {}
 
 
 @pytest.mark.parametrize(
@@ -32,9 +33,11 @@ async def test_typing_a_value(demo):
     async with showing(demo) as screen:
         await screen.press("enter down c")
         await screen.press("1")
-        assert (screen.lines[-2].strip(), demo.writes()) == (": tail.ch1.current=1 mA", [])
+        assert screen.lines[-2].strip() == ": tail.ch1.current=1 mA"
+        assert demo.writes() == []
         await screen.type("2")
-        assert (demo.writes(0x30), demo.milliamps("tail")[0]) == ([(0x0A, 0x0F)], 5.95)
+        assert demo.writes(0x30) == [(0x0A, 0x0F)]
+        assert demo.milliamps("tail")[0] == 5.95
         assert "11.9 mA" in screen.line("▸")
 
 
@@ -51,7 +54,8 @@ async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
     rig.wait()
     async with showing(rig) as screen:
         await screen.press("down c right")  # it has opened on that chip
-        assert ("50 mA !" in screen.line("▸"), rig.writes()) == (True, [])
+        assert "50 mA !" in screen.line("▸")
+        assert rig.writes() == []
         await screen.press("left")
         assert rig.writes(0x30) == [(0x0A, 0x32)]
 
@@ -99,7 +103,8 @@ async def test_a_selection_moves_together_and_the_master_keeps_ratios(demo):
         await screen.press("enter down s down down s")
         await screen.type("10%")
         await screen.press("space")
-        assert (demo.model("tail").duties[:4], demo.writes(0x30)[-1]) == ([410, 2048, 410, 2048], (0x05, 0xFA))
+        assert demo.model("tail").duties[:4] == [410, 2048, 410, 2048]
+        assert demo.writes(0x30)[-1] == (0x05, 0xFA)
         await screen.press("escape home right")
         assert demo.model("tail").duties[:4] == [418, 2088, 418, 2088]
 
@@ -109,8 +114,6 @@ async def test_an_unwired_chip_says_what_to_wire_and_shows_no_slider():
     rig.wait()
     async with showing(rig) as screen:
         await screen.press("right")
-        assert ("Wire DBRT to" in screen.text, "━" in screen.text, "no fault reporting" in screen.lines[0]) == (
-            True,
-            False,
-            True,
-        )
+        assert "Wire DBRT to" in screen.text
+        assert "━" not in screen.text
+        assert "no fault reporting" in screen.lines[0]
