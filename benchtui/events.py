@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from enum import StrEnum, auto
-from typing import Annotated, Any, NotRequired, TypedDict
+from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
 
 import msgspec
 
@@ -73,6 +73,39 @@ class DeviceInfo(TypedDict):
     """With the profile's settings it does not answer."""
 
 
+LIT_UNKNOWN = "?"
+"""The value of a span's `lit` when it is unknown which channels were lit."""
+
+
+class BlindCode(StrEnum):
+    """Why a bad string would not show on a chip that is being polled.
+
+    Logs store these values, so a released value never changes. docs/logging.md lists them.
+    """
+
+    NO_READING = auto()
+    FIRST_READING_DUE = auto()
+    METER_ERROR = auto()
+    SUPPLY_NOT_READY = auto()
+    EXPECTED_UNKNOWN = auto()
+    DARK = auto()
+    OVER_RANGE = auto()
+    LEADS_SWAPPED = auto()
+    DIMMING_UNSTEADY = auto()
+    CURRENT_TOO_HIGH = auto()
+    TOO_NOISY = auto()
+    TOO_LOOSE = auto()
+    OTHER = auto()
+    """Never written. A reader gives this code to a reason that it does not recognise."""
+
+
+class Blindness(NamedTuple):
+    """One reason why a bad string would not show. Decisions use `code`, and `text` is only shown to people."""
+
+    code: BlindCode
+    text: str
+
+
 class Watch(TypedDict):
     """Proof that a device was polled without a break, between two readings of `uptime_s`."""
 
@@ -85,6 +118,8 @@ class Watch(TypedDict):
     """Why a bad string would not have shown even so."""
     detect_s: NotRequired[dict[str, float]]
     """How long a fault needed to show, by the lit channels."""
+    blind_code: NotRequired[str]
+    """The BlindCode for `blind`. The type is `str` so that a code from a later release does not spoil the record."""
 
 
 class Follows(TypedDict):
@@ -93,11 +128,6 @@ class Follows(TypedDict):
     part: int
     first: str
     """The `time` and `seq` of that part's first record."""
-
-
-TOO_NOISY = "the reading is too noisy at this brightness to show a lost string"
-TOO_LOOSE = "the parts' tolerance could hide one string"
-"""Two values of `blind` that are the bench's own limit, and no lapse in the watching."""
 
 
 class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):

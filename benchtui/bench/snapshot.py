@@ -7,9 +7,7 @@ from enum import StrEnum
 from benchtui.backend import Led
 from benchtui.device.model.state import Known
 from benchtui.device.settings.values import Value
-
-FIRST_READING_DUE = "waiting for the first reading"
-"""A value of `blind`, for a chip that has just been lit."""
+from benchtui.events import BlindCode, Blindness
 
 
 class Link(StrEnum):
@@ -79,6 +77,8 @@ class DeviceState:
     """How often all-off, or the user's own request, has darkened it."""
     blind: str = ""
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
+    blind_code: BlindCode | None = None
+    """The code for `blind`. None if a bad string would show."""
     meter_silent: bool = False
     """The instrument that they are inferred from does not answer, so the chip is not even being polled."""
     differs: str = ""
@@ -86,6 +86,11 @@ class DeviceState:
     other_master: bool = False
     """Something else on the bus keeps writing to it."""
     last_wake: Wake | None = None
+
+    @property
+    def blindness(self) -> Blindness | None:
+        """`blind_code` and `blind` together, or None if a bad string would show."""
+        return None if self.blind_code is None else Blindness(self.blind_code, self.blind)
 
     @property
     def troubles(self) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from benchtui.events import counted, duration_text, name_a_few, place
 from benchtui.faultlog.summary.bench_report import BenchReport, missing_text
 from benchtui.faultlog.summary.report import Report
-from benchtui.results.judge_strings import WAS_DARK, Strings, judge_strings
+from benchtui.results.judge_strings import Strings, judge_strings
 from benchtui.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
 
 MOST_FAULTS_NAMED = 4
@@ -63,7 +63,7 @@ def _judge_bench(bench: BenchReport, log_doubts: list[str], most_unwatched_s: fl
     for each in strings:
         if each.grade is Grade.NOT_PROVEN and each.device.info["name"] not in silent:
             doubts.append(each.sentence(length_s))
-    if any(each.why == WAS_DARK and not each.least_watched_s for each in strings):
+    if any(each.members[0].was_dark and not each.least_watched_s for each in strings):
         doubts.append("light the board first, or log with --apply")
     untested = [each.sentence(length_s) for each in strings if each.grade is Grade.IN_PART]
     if bench.has_proofs and not doubts and not any(string.was_judged for each in strings for string in each.members):

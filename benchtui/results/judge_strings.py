@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from benchtui.events import TOO_LOOSE, TOO_NOISY, channels_text, duration_text, parse_channels
+from benchtui.events import BlindCode, channels_text, duration_text, parse_channels
 from benchtui.faultlog.summary.bench_report import BenchReport
-from benchtui.faultlog.summary.device_report import UNKNOWN_LIGHT, DeviceReport, StringTime
+from benchtui.faultlog.summary.device_report import DeviceReport, StringTime
 from benchtui.faultlog.summary.intervals import total
 from benchtui.verdict import Grade
 
@@ -15,10 +15,13 @@ NO_REPORTING = "it has no fault reporting. Measure its current, as its measure.l
 LEFT_DARK = "the profile leaves it dark. Light it in the profile, or take it out of leds.strings"
 NOT_LIT = "the profile does not light it. Add settings that do, and log with --apply"
 WAS_DARK = "it was dark"
+NOT_POLLED = "it was not polled"
+UNKNOWN_LIGHT = "it is unknown whether it was lit"
+TOO_BRIEF = "it was not lit for long enough that a fault would show"
 TOO_DIM = "it was so dim that a fault would have taken longer than the allowance to show"
 BENCH_LIMITS = {
-    TOO_NOISY: "Raise the brightness, or use a larger shunt",
-    TOO_LOOSE: "Give the current resistor and the shunt their real tolerance, or fit closer ones",
+    BlindCode.TOO_NOISY: "Raise the brightness, or use a larger shunt",
+    BlindCode.TOO_LOOSE: "Give the current resistor and the shunt their real tolerance, or fit closer ones",
 }
 
 
@@ -29,6 +32,16 @@ class StringVerdict(NamedTuple):
     why: str = ""
     was_judged: bool = False
     """It was lit and watched, but for the allowance."""
+    was_dark: bool = False
+    """True if the string is not proven, mainly because it was dark."""
+
+
+class _Cause(NamedTuple):
+    """One reason why a string was not watched, and the time that the reason accounts for."""
+
+    text: str
+    seconds: float
+    is_darkness: bool = False
 
 
 class Strings(NamedTuple):
@@ -87,7 +100,8 @@ def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: fl
         return StringVerdict(channel, Grade.IN_PART if caveat else Grade.PASS, time.watched_s, caveat, was_judged=True)
     if excuse := _excuse(bench, device, channel, time, allowed_s):
         return StringVerdict(channel, Grade.IN_PART, time.watched_s, excuse)
-    return StringVerdict(channel, Grade.NOT_PROVEN, time.watched_s, _main_cause(bench, device, channel, time))
+    cause = _main_cause(bench, device, channel, time)
+    return StringVerdict(channel, Grade.NOT_PROVEN, time.watched_s, cause.text, was_dark=cause.is_darkness)
 
 
 def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime, allowed_s: float) -> str:
@@ -101,20 +115,23 @@ def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: String
         return ""
     if channel in parse_channels(info.get("unlit", "")) and not device.lit_s.get(channel):
         return NOT_LIT
-    for why, remedy in BENCH_LIMITS.items():
-        if why in device.blind and bench.end - bench.start - device.blind[why] <= allowed_s:
-            return f"{why}. {remedy}"
+    for code, remedy in BENCH_LIMITS.items():
+        blind = device.blind_times.get(code)
+        if blind and bench.end - bench.start - blind.seconds <= allowed_s:
+            return f"{blind.text}. {remedy}"
     return ""
 
 
-def _main_cause(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime) -> str:
+def _main_cause(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime) -> _Cause:
+    """Return the cause that accounts for most of the time in which a string was not watched."""
     lit_s = device.lit_s.get(channel, 0.0)
-    causes = {
-        WAS_DARK: total(device.polled) - lit_s - device.blind.get(UNKNOWN_LIGHT, 0.0),
-        "it was not polled": bench.missed_s(device),
-        TOO_DIM: time.too_dim_s,
-        **device.blind,
-    }
-    blind_s = sum(seconds for why, seconds in device.blind.items() if why != UNKNOWN_LIGHT)
-    causes["it was not lit for long enough that a fault would show"] = lit_s - blind_s - time.too_dim_s - time.watched_s
-    return max(causes, key=causes.__getitem__)
+    blind = [_Cause(each.text, each.seconds) for each in device.blind_times.values()]
+    causes = [
+        _Cause(WAS_DARK, total(device.polled) - lit_s - device.unknown_light_s, is_darkness=True),
+        _Cause(NOT_POLLED, bench.missed_s(device)),
+        _Cause(TOO_DIM, time.too_dim_s),
+        _Cause(UNKNOWN_LIGHT, device.unknown_light_s),
+        *blind,
+        _Cause(TOO_BRIEF, lit_s - sum(each.seconds for each in blind) - time.too_dim_s - time.watched_s),
+    ]
+    return max(causes, key=lambda cause: cause.seconds)

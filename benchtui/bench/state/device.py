@@ -20,7 +20,7 @@ from benchtui.device.settings.change import Change
 from benchtui.device.settings.limits import standing_excess, standing_supply_excess
 from benchtui.device.settings.profile_diff import intended
 from benchtui.device.settings.register_text import changes_text
-from benchtui.events import Event, EventKind
+from benchtui.events import Blindness, Event, EventKind
 from benchtui.transfer import Transfer
 
 STRANGER_S = 60.0
@@ -270,9 +270,10 @@ class LiveDevice:
 
     # Its light
 
-    def set_blind(self, why: str, meter_silent: bool = False) -> None:
-        """Why a lost string would not show just now. Empty if it would."""
-        self._update(blind=why, meter_silent=meter_silent)
+    def set_blind(self, why: Blindness | None, meter_silent: bool = False) -> None:
+        """Why a lost string would not show just now. None if it would."""
+        code, text = why or (None, "")
+        self._update(blind=text, blind_code=code, meter_silent=meter_silent)
 
     def switched_off(self) -> None:
         self._update(switch_offs=self._state.switch_offs + 1)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from benchtui.bench.feed import EventEmitter
-from benchtui.bench.snapshot import FIRST_READING_DUE, DeviceState, Link, Snapshot
+from benchtui.bench.snapshot import DeviceState, Link, Snapshot
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.model.state import ChipState
 from benchtui.device.settings.profile_diff import settings_text
-from benchtui.events import Event, EventKind, Watch, channels_text
+from benchtui.events import LIT_UNKNOWN, BlindCode, Blindness, Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200
 MOST_CHANGES_A_SWEEP = 20
@@ -26,7 +26,7 @@ class _Span:
     start: float
     end: float
     lit: Lit
-    blind: str
+    blind: Blindness | None
 
 
 @dataclass
@@ -113,7 +113,7 @@ class Coverage:
             watched, state = self._watched[live], live.state
             span = watched.span
             unchanged = state is watched.state and not watched.written
-            if span and unchanged and span.lit is watched.lit and span.blind == state.blind:
+            if span and unchanged and span.lit is watched.lit and span.blind == state.blindness:
                 span.end = now
                 continue
             changed_by_itself = watched.follow(live)
@@ -125,14 +125,14 @@ class Coverage:
                 for (start, lit), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
                     if changed_by_itself:  # nobody knows when
                         lit = _lit_in_both(lit, watched.lit)
-                    self._extend(live, watched, _Span(start, end, lit, state.blind))
+                    self._extend(live, watched, _Span(start, end, lit, state.blindness))
             watched.lit_at_sweep, watched.written = watched.lit, []
         self._covers_start = False
 
     def _extend(self, live: LiveDevice, watched: _Watched, new: _Span) -> None:
         old = watched.span
         # A meter only samples, so its first reading of a light vouches for the wait, as any later one does.
-        is_vouched_for = old and old.blind == FIRST_READING_DUE and not new.blind
+        is_vouched_for = old and old.blind and old.blind.code is BlindCode.FIRST_READING_DUE and not new.blind
         if old and old.lit == new.lit and (old.blind == new.blind or is_vouched_for):
             new.start = old.start
         else:
@@ -160,13 +160,15 @@ class Coverage:
         return record.having(watched=proofs, settings=news or None, troubles=troubles or None)
 
     def _watch(self, live: LiveDevice, span: _Span) -> Watch:
-        uptime, lit = self.emitter.uptime, "?" if span.lit is None else channels_text(span.lit)
+        uptime, lit = self.emitter.uptime, LIT_UNKNOWN if span.lit is None else channels_text(span.lit)
         watch = Watch(device=live.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
         if span.blind:
-            watch["blind"] = span.blind
+            watch["blind"] = span.blind.text
         if span.lit:
             channels: dict[float, list[int]] = {}
             for channel, seconds in span.lit.items():
                 channels.setdefault(seconds, []).append(channel)
             watch["detect_s"] = {channels_text(each): seconds for seconds, each in channels.items()}
+        if span.blind:
+            watch["blind_code"] = span.blind.code.value
         return watch

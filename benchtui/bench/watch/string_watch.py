@@ -1,16 +1,29 @@
 """Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
 
 from benchtui.bench.bus.pins import Pins
-from benchtui.bench.snapshot import FIRST_READING_DUE
 from benchtui.bench.state.device import LiveDevice
 from benchtui.bench.watch.meters import Meters, Reading
 from benchtui.device.settings.measured import NO_CURRENT, Expected, InstrumentName, expected_current, suggestion
-from benchtui.events import TOO_LOOSE, TOO_NOISY, Event, EventKind
+from benchtui.events import BlindCode, Blindness, Event, EventKind
 from benchtui.units import show
 
 SETTLE_S = 0.04
 LONGEST_UNJUDGED_S = 2.0
 STEADY_READINGS = 5
+BLIND_TEXTS = {
+    BlindCode.NO_READING: "{meter} has no reading",
+    BlindCode.FIRST_READING_DUE: "waiting for the first reading",
+    BlindCode.SUPPLY_NOT_READY: "{supply} is not known to be on and at its voltage",
+    BlindCode.EXPECTED_UNKNOWN: "its expected current is unknown",
+    BlindCode.DARK: "it is dark",
+    BlindCode.OVER_RANGE: "{meter} is over range",
+    BlindCode.LEADS_SWAPPED: "{meter} reads negative, so its leads are swapped",
+    BlindCode.DIMMING_UNSTEADY: "its dimming has not been steady for a whole reading",
+    BlindCode.CURRENT_TOO_HIGH: "its current is higher than expected, which could hide a lost string",
+    BlindCode.TOO_NOISY: "the reading is too noisy at this brightness to show a lost string",
+    BlindCode.TOO_LOOSE: "the parts' tolerance could hide one string",
+}
+"""The sentence for each code. No decision depends on these words. METER_ERROR uses the meter's own message."""
 
 
 class StringWatch:
@@ -29,12 +42,18 @@ class StringWatch:
         self._disagreements, self._first = 0, True
         self._lit_at: float | None = None
         """When it was lit, until that light has been judged."""
-        self._set_blind("no reading has been taken yet")
+        self._set_blind(BlindCode.NO_READING, "no reading has been taken yet")
 
-    def _set_blind(self, why: str, silent: bool = False) -> None:
+    def _set_blind(self, code: BlindCode | None, text: str = "", meter_silent: bool = False) -> None:
+        """Record why a lost string would not show, or with None that it would. `text` replaces the usual sentence."""
+        blindness = None if code is None else Blindness(code, text or self._sentence(code))
         for live in self.cascade:
             if not live.chip.faults:
-                live.set_blind(why, silent)
+                live.set_blind(blindness, meter_silent)
+
+    def _sentence(self, code: BlindCode) -> str:
+        supply = self.live.device.supply
+        return BLIND_TEXTS[code].format(meter=self.name.instrument.name, supply=supply.name if supply else "")
 
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""
@@ -55,40 +74,42 @@ class StringWatch:
         self.note_light()
         now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
         if self._awaits_first_reading(reading, now):
-            self._set_blind(FIRST_READING_DUE)
-        elif why := self._why_blind(reading, now):
-            heard_at = reading.began if reading else self._started_at
-            self._set_blind(why, silent=bool(reading and reading.problem) or now - heard_at > self.meters.stale_s)
-        elif expected and expected.amps and reading and reading.value is not None and reading is not self._judged:
+            self._set_blind(BlindCode.FIRST_READING_DUE)
+        elif reading and reading.problem:
+            self._set_blind(BlindCode.METER_ERROR, reading.problem, meter_silent=True)
+        elif reading is None or now - reading.began > self.meters.stale_s:
+            last_read_at = reading.began if reading else self._started_at
+            self._set_blind(BlindCode.NO_READING, meter_silent=now - last_read_at > self.meters.stale_s)
+        elif code := self._why_unusable(reading):
+            self._set_blind(code)
+        elif expected and expected.amps and reading.value is not None and reading is not self._judged:
             self._judged = reading
             if reading.began >= self._steady_since + SETTLE_S:
                 self._judge(reading.value / expected.amps, expected)
             elif now - self._judged_at > LONGEST_UNJUDGED_S:
-                self._set_blind("its dimming has not been steady for a whole reading")
+                self._set_blind(BlindCode.DIMMING_UNSTEADY)
 
     def _awaits_first_reading(self, reading: Reading | None, now: float) -> bool:
         if self._lit_at is None or now - self._lit_at > self.meters.stale_s:
             return False
         return reading is None or not (reading.problem or reading.began >= self._steady_since + SETTLE_S)
 
-    def _why_blind(self, reading: Reading | None, now: float) -> str:
-        expected, supply = self._expected, self.live.device.supply
-        if reading is None or reading.problem or now - reading.began > self.meters.stale_s:
-            return reading.problem if reading and reading.problem else f"{self.name.instrument.name} has no reading"
-        state = self.live.state.known.supply
-        if supply and not (state and state.is_on and not state.trouble):
-            return f"{supply.name} is not known to be on and at its voltage"
+    def _why_unusable(self, reading: Reading) -> BlindCode | None:
+        """Return why a recent reading could not show a lost string, or None if it could."""
+        expected, supply = self._expected, self.live.state.known.supply
+        if self.live.device.supply and not (supply and supply.is_on and not supply.trouble):
+            return BlindCode.SUPPLY_NOT_READY
         if expected is None:
-            return "its expected current is unknown"
+            return BlindCode.EXPECTED_UNKNOWN
         if not expected.amps:
-            return "it is dark"
+            return BlindCode.DARK
         if reading.value is None or expected.over_range:
-            return f"{self.name.instrument.name} is over range"
+            return BlindCode.OVER_RANGE
         if reading.value < -NO_CURRENT * expected.amps - self.name.instrument.floor_amps:
-            return f"{self.name.instrument.name} reads negative, so its leads are swapped"
+            return BlindCode.LEADS_SWAPPED
         if expected.scatter + (self._healthy[1] if self._healthy else 0) > expected.one_string / 2:
-            return TOO_NOISY
-        return ""
+            return BlindCode.TOO_NOISY
+        return None
 
     def _judge(self, ratio: float, expected: Expected) -> None:
         live, self._lit_at = self.live, None
@@ -97,7 +118,7 @@ class StringWatch:
         else:
             lost = ratio < 1 - expected.margin
             if not lost and ratio <= expected.most_with_a_string_lost:
-                self._set_blind(TOO_LOOSE)
+                self._set_blind(BlindCode.TOO_LOOSE)
                 return
         if lost:  # unless the dimming has moved since its pins were last read
             self.pins.refresh(live)
@@ -114,4 +135,4 @@ class StringWatch:
             live.faults.infer(lost, detail, self._first)
         self._first, self._judged_at = False, self.meters.clock.now()
         too_high = ratio > 1 + expected.margin
-        self._set_blind("its current is higher than expected, which could hide a lost string" if too_high else "")
+        self._set_blind(BlindCode.CURRENT_TOO_HIGH if too_high else None)

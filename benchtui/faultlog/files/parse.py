@@ -10,8 +10,9 @@ from typing import get_args
 
 import msgspec
 
-from benchtui.events import LOG_VERSION, MARKS, Event, EventKind
+from benchtui.events import LOG_VERSION, Event, EventKind
 from benchtui.faultlog.files.formats import CSV_REST, TEXT_REST, csv_columns
+from benchtui.faultlog.files.released_words import MARK_KEYS
 
 Parser = Callable[[str], Event | None]
 """Gives None for a line with nothing on it. Raises ValueError, or one of its like, for one that makes no sense."""
@@ -84,7 +85,7 @@ _SUMMARY = re.compile(
     r"(?:(?!for \d)(?P<device>[\w-]+)(?: ch(?P<channel>\d+))?"
     r"(?: (?!for \d|after \d)(?P<fault>[a-z_]+))?(?: \((?P<label>.*?)\))?)?"
     rf" ?(?:(?:for|after) (?P<duration>{_DURATION}))?"
-    rf"(?P<marks>(?: ?(?:{'|'.join(MARKS.values())}))*)(?:: (?P<detail>.*))?"
+    rf"(?P<marks>(?: ?(?:{'|'.join(map(re.escape, MARK_KEYS))}))*)(?:: (?P<detail>.*))?"
 )
 _UNIT_S = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
@@ -102,7 +103,7 @@ def parse_text(line: str) -> Event:
         summary, fields["source"] = by.groups()
     parts = None if kind in ("start", "stop", "heartbeat", "notice") else _SUMMARY.fullmatch(summary)
     if parts:
-        fields |= parts.groupdict() | {key: text in parts["marks"] or None for key, text in MARKS.items()}
+        fields |= parts.groupdict() | {key: True for mark, key in MARK_KEYS.items() if mark in parts["marks"]}
         if pieces := re.findall(r"([\d.]+) ([a-z]+)", parts["duration"] or ""):
             fields["duration_s"] = sum(float(number) * _UNIT_S[unit] for number, unit in pieces)
     if kind in ("fault", "clear") and not fields.get("fault"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from benchtui.events import Event, parse_channels
+from benchtui.faultlog.files.released_words import bench_and_backend
 from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import Interval, Marks, merged, total, without
 from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_SPANS, Run
@@ -53,8 +54,9 @@ class TimedRecord(NamedTuple):
 def identity_of(run: Run) -> BenchIdentity:
     if known := run.identity:
         return BenchIdentity(known.bench or "", known.backend or "", known.host or "", run.serial)
-    name, _, backend = ((run.start and run.start.detail) or "").rpartition(" on ")
-    return BenchIdentity(name, backend, "")
+    if run.start and run.start.backend:
+        return BenchIdentity(run.start.bench or "", run.start.backend, "")
+    return BenchIdentity(*bench_and_backend((run.start and run.start.detail) or ""), "")
 
 
 def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
@@ -146,8 +148,7 @@ class BenchReport:
         self.span_count += max(0, run.span_count - len(run.spans))
         polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
         for span in (*told, *_unproven(run, polled, told)):
-            reason = "offline: no reason given" if span.reason == "offline: " else span.reason
-            self._span(span._replace(start=span.start + offset, reason=reason))
+            self._span(span._replace(start=span.start + offset))
         self._add_faults(run, offset)
         self._add_alarms(run)
         self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
@@ -240,7 +241,7 @@ def _shows_gone(run: Run, place: Place) -> bool:
     if fault not in info.get("needs_light", NEEDS_LIGHT_IN_RELEASE_1_1):
         return bool(proofs)
     wanted = {channel} if channel else set(parse_channels(info["channels"]))
-    return any(proof.lit != "?" and wanted <= set(parse_channels(proof.lit)) for proof in proofs)
+    return any(proof.lit is not None and wanted <= set(parse_channels(proof.lit)) for proof in proofs)
 
 
 def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[MonitoringGap]) -> list[MonitoringGap]:

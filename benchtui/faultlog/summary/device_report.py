@@ -4,11 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from benchtui.events import DeviceInfo, parse_channels
+from benchtui.events import BlindCode, Blindness, DeviceInfo, parse_channels
 from benchtui.faultlog.summary.intervals import Interval, merged, total
 from benchtui.faultlog.summary.sums import Proof
 
-UNKNOWN_LIGHT = "it is unknown whether it was lit"
 ROUNDING_S = 0.0015
 
 
@@ -26,6 +25,14 @@ class StringTime(NamedTuple):
     """Lit and polled, but so dimly that a fault could have come and gone unseen."""
 
 
+class BlindTime(NamedTuple):
+    """How long a device was blind for one BlindCode."""
+
+    text: str
+    """The sentence that the log gives for most of that time."""
+    seconds: float
+
+
 @dataclass
 class DeviceReport:
     """Times are on the wall clock."""
@@ -38,28 +45,40 @@ class DeviceReport:
     """Polled, with some string lit whose fault would have shown."""
     dark: list[Interval] = field(default_factory=list)
     lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
-    blind: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
-    """Seconds, by the reason why a bad string would not have shown."""
+    unknown_light_s: float = 0.0
+    """How long the device was polled while its light was unknown."""
     settings: str = ""
+    _blind_s: defaultdict[Blindness, float] = field(default_factory=lambda: defaultdict(float))
     _seen: defaultdict[int, list[_Seen]] = field(default_factory=lambda: defaultdict(list))
 
     @property
     def channels(self) -> list[int]:
         return parse_channels(self.info["channels"])
 
+    @property
+    def blind_times(self) -> dict[BlindCode, BlindTime]:
+        """For each code, how long the device was lit and polled but a bad string would not have shown."""
+        by_code: dict[BlindCode, list[BlindTime]] = {}
+        for (code, text), seconds in self._blind_s.items():
+            by_code.setdefault(code, []).append(BlindTime(text, seconds))
+        return {
+            code: BlindTime(max(times, key=lambda each: each.seconds).text, sum(each.seconds for each in times))
+            for code, times in by_code.items()
+        }
+
     def add(self, proof: Proof, times: list[Interval]) -> None:
         self.polled += times
         seconds = total(times)
         if proof.lit == "":
             self.dark += times
-        elif proof.lit == "?":
-            self.blind[UNKNOWN_LIGHT] += seconds
+        elif proof.lit is None:
+            self.unknown_light_s += seconds
         else:
             self.lit += times
             for channel in parse_channels(proof.lit):
                 self.lit_s[channel] += seconds
             if proof.blind:
-                self.blind[proof.blind] += seconds
+                self._blind_s[proof.blind] += seconds
             elif self.info["reports"]:
                 self.watched += times
                 for channels, detect_s in (proof.detect_s or {proof.lit: 0.0}).items():

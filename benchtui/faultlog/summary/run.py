@@ -8,9 +8,20 @@ import math
 from operator import itemgetter
 from typing import NamedTuple
 
-from benchtui.events import Event, EventKind, Standing
+from benchtui.events import LIT_UNKNOWN, Event, EventKind, Standing
+from benchtui.faultlog.files.released_words import blindness_of
 from benchtui.faultlog.summary.numbers import Hole, Numbers
-from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, MonitoringGap, Place, Proof, Readings, keep_largest
+from benchtui.faultlog.summary.sums import (
+    NO_REASON,
+    AlarmSum,
+    FaultSum,
+    MonitoringGap,
+    Place,
+    Proof,
+    Readings,
+    keep_largest,
+    offline_gap,
+)
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
@@ -172,7 +183,11 @@ class Run:
             self.settings[device] = min(self.settings.get(device, (at, text)), (at, text))
         for watch in record.watched or ():
             proofs = self.proofs.setdefault(watch["device"], [])
-            light = (watch["lit"], watch.get("blind", ""), watch.get("detect_s", {}))
+            light = (
+                None if watch["lit"] == LIT_UNKNOWN else watch["lit"],
+                blindness_of(watch),
+                watch.get("detect_s", {}),
+            )
             new = Proof(watch["from_s"], min(at, watch["to_s"]), *light)
             if proofs and proofs[-1][2:] == new[2:] and (proofs[-1].end == new.start or proofs[-1].start == new.end):
                 new = new._replace(start=min(new.start, proofs[-1].start), end=max(new.end, proofs.pop().end))
@@ -181,14 +196,14 @@ class Run:
     def _link(self, record: Event, at: float, device: str) -> None:
         before = self._links.get(device)
         if record.kind is EventKind.OFFLINE:
-            self._offline_reasons[device] = record.detail or "no reason given"
+            self._offline_reasons[device] = record.detail or NO_REASON
             self._name_offline(device, at, self._offline_reasons[device])
         else:
             seconds = record.duration_s
             if seconds is None:
                 seconds = at - before[0] if before else 0.0
             reason = self._offline_reasons.pop(device, "") if before and before[0] <= at else ""
-            self.add_span(MonitoringGap(seconds, at - seconds, device, f"offline: {reason}"))
+            self.add_span(offline_gap(seconds, at - seconds, device, reason))
         if before is None or at > before[0] or (at == before[0] and self.in_order):
             self._links[device] = (at, record)
 
@@ -197,8 +212,8 @@ class Run:
         if self.in_order:
             return
         for index, span in enumerate(self.spans):
-            if span.device == device and abs(span.start - at) < 0.005 and span.reason.startswith("offline: "):
-                self.spans[index] = span._replace(reason=f"offline: {reason}")
+            if span.device == device and abs(span.start - at) < 0.005 and span.is_offline:
+                self.spans[index] = offline_gap(span.duration_s, span.start, device, reason)
 
     def _reading(self, record: Event, device: str) -> None:
         key, value = (device, record.quantity or ""), record.value
@@ -229,7 +244,7 @@ class Run:
             self.offset = self.last.wall_s - self.last.uptime_s
         for device, why in self.offline_at_end.items():
             at = self._links[device][0]
-            self.add_span(MonitoringGap(self.ends_at - at, at, device, f"offline: {why}"))
+            self.add_span(offline_gap(self.ends_at - at, at, device, why))
         self.changes = sorted(((-at, -order, 0, record) for at, order, _, record in self.changes), key=itemgetter(0, 1))
 
     def _at(self, record: Event) -> float:
@@ -243,7 +258,7 @@ class Run:
     def offline_at_end(self) -> dict[str, str]:
         """Each such device, and why."""
         last = {device: record for device, (_, record) in self._links.items()}
-        return {d: record.detail or "no reason given" for d, record in last.items() if record.kind is EventKind.OFFLINE}
+        return {d: record.detail or NO_REASON for d, record in last.items() if record.kind is EventKind.OFFLINE}
 
     @property
     def stopped(self) -> bool:

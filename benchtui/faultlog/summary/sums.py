@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from benchtui.events import Event
+from benchtui.events import Blindness, Event
 from benchtui.faultlog.summary.intervals import Marks
 
+NO_REASON = "no reason given"
 Kept = TypeVar("Kept", bound=tuple[Any, ...])
 Place = tuple[str | None, int | None, str | None]
 """Device, channel and kind of fault."""
@@ -25,10 +26,17 @@ class MonitoringGap(NamedTuple):
     unknown_length: bool = False
     lost: int = 0
     """The records that it owns up to having lost."""
+    is_offline: bool = False
+    """True if the device was offline. `reason` is then made by `offline_gap`."""
 
     @property
     def end(self) -> float:
         return self.start + self.duration_s
+
+
+def offline_gap(duration_s: float, start: float, device: str, detail: str | None) -> MonitoringGap:
+    """Return the gap in which a device was offline. `detail` comes from its `offline` record."""
+    return MonitoringGap(duration_s, start, device, f"offline: {detail or NO_REASON}", is_offline=True)
 
 
 def keep_largest(heap: list[Kept], item: Kept, most: int) -> None:
@@ -41,8 +49,9 @@ def keep_largest(heap: list[Kept], item: Kept, most: int) -> None:
 class Proof(NamedTuple):
     start: float
     end: float
-    lit: str
-    blind: str
+    lit: str | None
+    """The lit channels, as `channels_text` writes them. None if they are unknown."""
+    blind: Blindness | None
     detect_s: Mapping[str, float]
 
 
