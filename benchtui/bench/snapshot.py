@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from benchtui.backend import Led
-from benchtui.device.model.state import Known
+from benchtui.device.model.board import Device
+from benchtui.device.model.state import ChipState, Known
+from benchtui.device.review.watched import detection_times, is_too_dim, shows_bad_strings
 from benchtui.device.settings.values import Value
 from benchtui.events import BlindCode, Blindness
 
@@ -88,6 +90,11 @@ class DeviceState:
     last_wake: Wake | None = None
 
     @property
+    def is_polled(self) -> bool:
+        """Whether a poll reaches every source of the device's faults: its registers, its fault pin and its meter."""
+        return self.link is Link.ONLINE and "fault" not in self.pin_problems and not self.meter_silent
+
+    @property
     def blindness(self) -> Blindness | None:
         """`blind_code` and `blind` together, or None if a bad string would show."""
         return None if self.blind_code is None else Blindness(self.blind_code, self.blind)
@@ -125,6 +132,14 @@ class Snapshot:
     @property
     def faults(self) -> list[Fault]:
         return [fault for state in self.devices.values() for fault in state.faults]
+
+    def watched_channels(self, device: Device, allowance_s: float) -> set[int]:
+        """Return the channels of `device` on which a fault would show now, within `allowance_s`."""
+        state = self.devices[device.name]
+        if self.paused or not state.is_polled or not shows_bad_strings(device.reports_strings, state.blindness):
+            return set()
+        lit = detection_times(ChipState(device, state.known)) or {}
+        return {channel for channel, detect_s in lit.items() if not is_too_dim(detect_s, allowance_s)}
 
     def pin_problems(self, devices: Iterable[str]) -> dict[str, str]:
         return {name: f"{name}: {text}" for name in devices for text in self.devices[name].pin_problems.values()}

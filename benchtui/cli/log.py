@@ -152,7 +152,7 @@ def log_command(
         if metrics:
             from benchtui.cli.metrics import serving
 
-            collector = stack.enter_context(serving(*metrics))
+            collector = stack.enter_context(serving(*metrics, max_unwatched))
         outputs = _Outputs(stack, open_log_file(stack, output, form, max_size, keep) if output else None, form, asked)
         logger = Logger(board, backend, orders, outputs.hear, tell)
         if collector:

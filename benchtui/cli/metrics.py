@@ -11,22 +11,31 @@ from prometheus_client.registry import Collector
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import GetStatistics
 from benchtui.bench.snapshot import Link
+from benchtui.device.model.board import Device
+from benchtui.device.review.device_info import channels_left_dark
 from benchtui.device.settings.measured import measurements
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.logger import Logger
+from benchtui.results.verdict import LEAST_ALLOWANCE_S
 
 PATIENCE_S = 2.0
 
 
 class BenchCollector(Collector):
-    logger: Logger | None = None
+    """Makes the metrics from the logger's latest snapshot at each scrape. It gives none until `logger` is set."""
+
+    def __init__(self, max_unwatched_s: float | None = None) -> None:
+        self.logger: Logger | None = None
+        self.allowance_s = LEAST_ALLOWANCE_S if max_unwatched_s is None else max_unwatched_s
 
     def collect(self) -> Iterator[Metric]:
         if self.logger is None or (bench := self.logger.bench) is None:
             return
         # The last snapshot of an owner that has hung or gone says nothing about now.
         live = self.logger.watching and not bench.hung and not bench.gone.done()
-        yield from _device_metrics(bench, live)
+        yield from _chip_metrics(bench, live, self.allowance_s)
+        yield from _fault_metrics(bench)
+        yield from _measured_metrics(bench, live)
         yield GaugeMetricFamily(
             "benchtui_bus_error_ratio", "The share of recent reads that were garbled.", bench.snapshot.error_rate
         )
@@ -39,46 +48,59 @@ class BenchCollector(Collector):
                 yield CounterMetricFamily("benchtui_garbled_reads", "Those that were garbled.", stats.garbled)
 
 
-def _device_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
+def _chip_metrics(bench: BenchHandle, live: bool, allowance_s: float) -> Iterator[Metric]:
+    snapshot, labels = bench.snapshot, ["device", "chip"]
+    up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels)
+    watched = GaugeMetricFamily("benchtui_chip_watched", "Whether a bad string would show now.", labels=labels)
+    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether its light or its supply has an alarm.", labels=labels)
+    for name, device in bench.board.devices.items():
+        state, where = snapshot.devices[name], [name, device.chip.name]
+        up.add_metric(where, live and state.link is Link.ONLINE and not state.pin_problems)
+        watched.add_metric(where, live and _is_watched(bench, device, allowance_s))
+        alarm.add_metric(where, bool(state.alarm or state.supply_alarm))
+    yield from (up, watched, alarm)
+
+
+def _is_watched(bench: BenchHandle, device: Device, allowance_s: float) -> bool:
+    """Return whether some string is watched, and so is every string that the profile does not leave dark."""
+    watched = bench.snapshot.watched_channels(device, allowance_s)
+    return bool(watched) and set(device.circuit.fitted) <= watched | channels_left_dark(bench.board, device)
+
+
+def _fault_metrics(bench: BenchHandle) -> Iterator[Metric]:
     snapshot, labels = bench.snapshot, ["device", "chip", "fault", "channel"]
-    up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels[:2])
-    watched = GaugeMetricFamily("benchtui_chip_watched", "Whether a bad string would show now.", labels=labels[:2])
-    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether its light or its supply has an alarm.", labels=labels[:2])
     active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
     total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
-    measured: dict[str, GaugeMetricFamily] = {}
     for name, device in bench.board.devices.items():
-        chip, state = device.chip, snapshot.devices[name]
-        answers = live and state.link is Link.ONLINE and not state.pin_problems
-        lit = bool(bench.chip_state(name).lit_channels())
-        up.add_metric([name, chip.name], answers)
-        watched.add_metric(
-            [name, chip.name], answers and lit and device.reports_strings and not (snapshot.paused or state.blind)
-        )
-        alarm.add_metric([name, chip.name], bool(state.alarm or state.supply_alarm))
-        # A series starts at 0, or increase() would miss a fault's first time.
+        chip = device.chip
         possible = [(field.fault, field.channel) for field in chip.fields if field.fault]
         if "fault" in device.pins:
             possible.append(("flag", None))
         if device.reports_strings and not chip.faults:
             possible.append(("string_lost", None))
-        seen = {(fault.fault, fault.channel): fault for fault in state.faults}
+        seen = {(fault.fault, fault.channel): fault for fault in snapshot.devices[name].faults}
+        # Every possible fault has a series that starts at 0. Otherwise increase() would miss its first occurrence.
         for kind, channel in possible:
-            fault, where = seen.get((kind, channel)), [name, chip.name, kind, str(channel or "")]
+            fault, where = seen.get((kind, channel)), [name, device.chip.name, kind, str(channel or "")]
             active.add_metric(where, bool(fault and fault.present))
             total.add_metric(where, fault.count if fault else 0)
-    yield from (up, watched, alarm, active, total)
+    yield from (active, total)
+
+
+def _measured_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
+    readings = bench.snapshot.readings if live else {}
+    families: dict[str, GaugeMetricFamily] = {}
     for each in measurements(bench.board):
         key = f"benchtui_measured_{each.what}_{'amperes' if each.unit == 'A' else 'volts'}"
-        family = measured.setdefault(key, GaugeMetricFamily(key, "NaN while it is unknown.", labels=labels[:1]))
-        reading = snapshot.readings.get(each.full_name) if live else None
+        family = families.setdefault(key, GaugeMetricFamily(key, "NaN while it is unknown.", labels=["device"]))
+        reading = readings.get(each.full_name)
         family.add_metric([each.device], nan if reading is None or reading.number is None else reading.number)
-    yield from measured.values()
+    yield from families.values()
 
 
 @contextmanager
-def serving(host: str, port: int) -> Iterator[BenchCollector]:
-    registry, collector = CollectorRegistry(), BenchCollector()
+def serving(host: str, port: int, max_unwatched_s: float | None = None) -> Iterator[BenchCollector]:
+    registry, collector = CollectorRegistry(), BenchCollector(max_unwatched_s)
     registry.register(collector)
     try:
         server, _ = start_http_server(port, host, registry)

@@ -9,8 +9,6 @@ from benchtui.faultlog.summary.device_report import DeviceReport, StringTime
 from benchtui.faultlog.summary.intervals import total
 from benchtui.verdict import Grade
 
-QUICK_ENOUGH_S = 0.1
-"""However small the allowance, a string whose fault shows within this is not called too dim."""
 NO_REPORTING = "it has no fault reporting. Measure its current, as its measure.led_current"
 LEFT_DARK = "the profile leaves it dark. Light it in the profile, or take it out of leds.strings"
 NOT_LIT = "the profile does not light it. Add settings that do, and log with --apply"
@@ -90,7 +88,7 @@ def judge_strings(bench: BenchReport, allowed_s: float) -> Iterator[Strings]:
 
 
 def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: float) -> StringVerdict:
-    info, time = device.info, device.string_time(channel, max(allowed_s, QUICK_ENOUGH_S))
+    info, time = device.info, device.string_time(channel, allowed_s)
     rows = [row for row in bench.rows.values() if row.device == info["name"] and row.channel in (None, channel)]
     if rows:
         faults = [r.fault + (f" ({r.label})" if r.label else "") + (", inferred" if r.inferred else "") for r in rows]

@@ -69,7 +69,7 @@ def _device(judged: JudgedBench, device: DeviceReport) -> Json:
     strings = sorted(string for each in judged.strings if each.device is device for string in each.members)
     return {
         **device.info,
-        "watched_s": round(total(device.watched), 3),
+        "watched_s": round(total(device.watched(judged.allowed_s)), 3),
         "polled_s": round(total(device.polled), 3),
         "dark_s": round(total(device.dark), 3),
         "not_polled_s": round(bench.missed_s(device), 3),

@@ -54,15 +54,15 @@ def _lane(bench: BenchReport, name: str, layers: Sequence[tuple[str, Iterable[In
     return f"<div>{escape(name)}</div>{_svg(name, CELLS, bars)}"
 
 
-def _timeline(bench: BenchReport) -> str:
+def _timeline(bench: BenchReport, allowed_s: float) -> str:
     rows, window, lanes = tables.fault_rows(bench), (bench.start, bench.end), []
     least_s = (bench.end - bench.start) / CELLS / 2
     for name, device in bench.devices.items():
         faults = [interval for row in rows if row.device == name for interval in row.marks.intervals]
         missed = [(start, end) for start, end in without(window, device.polled) if end - start > least_s]
         missed += [(s.start, s.end) for s in bench.spans if s.device in ("", name)]
-        layers = [("struck", faults), ("unwatched", missed), ("watched", device.watched), ("lit", device.lit)]
-        lanes.append(_lane(bench, name, [*layers, ("dark", device.dark), ("unwatched", [window])]))
+        layers = [("struck", faults), ("unwatched", missed), ("watched", device.watched(allowed_s))]
+        lanes.append(_lane(bench, name, [*layers, ("lit", device.lit), ("dark", device.dark), ("unwatched", [window])]))
     lanes += [_lane(bench, f"{place(r.device, r.channel)} {r.fault}", [("fault", r.marks.intervals)]) for r in rows]
     if not bench.devices:
         lanes.append(_lane(bench, "nobody watching", [("unwatched", [(s.start, s.end) for s in bench.spans])]))
@@ -80,7 +80,7 @@ def _bench(log: JudgedLog, judged: JudgedBench) -> Iterator[str]:
     yield from (f"<p>{escape(text)}</p>" for text in tables.remarks(log.report, bench))
     if judged.was_watched_throughout:
         yield "<p>Every device was watched throughout.</p>"
-    yield f"<h3>Timeline (UTC)</h3>{_timeline(bench)}"
+    yield f"<h3>Timeline (UTC)</h3>{_timeline(bench, judged.allowed_s)}"
     yield from map(page.table, tables.tables(judged, MOST_SPANS, when))
     if settings := [(name, device.settings) for name, device in bench.devices.items() if device.settings]:
         yield page.table(Table("settings", "Settings in force", ("Device", "As first recorded"), settings))

@@ -28,13 +28,13 @@ def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]
             fits = table_width([found.head, *found.rows]) <= width
             rows = found.rows if fits else found.brief_rows or found.rows
             lines += ["", f"{found.title}:", *fitted_table(found.head, rows, width)]
-        lines += ["", *_timeline(bench, width)]
+        lines += ["", *_timeline(bench, each.allowed_s, width)]
         if each.was_watched_throughout:
             lines += ["", "Every device was watched throughout."]
     return list(map(printable, lines))
 
 
-def _timeline(bench: BenchReport, width: int) -> list[str]:
+def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
     faults = {f"{place(r.device, r.channel)} {r.fault}": r.marks.intervals for r in tables.fault_rows(bench)}
     beside = width - 2 - max(map(cell_width, [*faults, *bench.devices, "unwatched"]))
     count = min(MOST_CELLS, beside if beside >= LEAST_CELLS else max(LEAST_CELLS, width))
@@ -45,10 +45,10 @@ def _timeline(bench: BenchReport, width: int) -> list[str]:
     def unwatched(*devices: str) -> list[Interval]:
         return [(s.start, s.end) for s in bench.spans if not devices or s.device in devices]
 
-    rows = [
-        (name, strip(("?", unwatched("", name)), ("=", each.watched), ("-", each.lit), ("_", each.dark), rest="?"))
-        for name, each in bench.devices.items()
-    ]
+    rows = []
+    for name, device in bench.devices.items():
+        polled = [("=", device.watched(allowed_s)), ("-", device.lit), ("_", device.dark)]
+        rows.append((name, strip(("?", unwatched("", name)), *polled, rest="?")))
     rows += [(name, strip(("#", intervals))) for name, intervals in faults.items()]
     if not bench.devices:
         rows.append(("unwatched", strip(("?", unwatched()))))

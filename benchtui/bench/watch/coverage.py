@@ -1,22 +1,18 @@
 """The proof that a log carries: for each device, the spans in which it was polled without a break, and what was lit."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.device.model.state import ChipState
+from benchtui.device.review.watched import DetectionTimes, detection_times
 from benchtui.device.settings.profile_diff import settings_text
 from benchtui.events import LIT_UNKNOWN, BlindCode, Blindness, Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200
 MOST_CHANGES_A_SWEEP = 20
-LEAST_DETECT_S = 0.02
 BREAKS = (EventKind.GAP, EventKind.OFFLINE, EventKind.RESET)
 """A reset is one too, since it wipes the faults that the chip had latched since the last sweep."""
-Lit = Mapping[int, float] | None
-"""The lit channels, each with the time that its fault needs to show. None if the light is unknown."""
 
 
 @dataclass
@@ -25,7 +21,7 @@ class _Span:
 
     start: float
     end: float
-    lit: Lit
+    lit: DetectionTimes
     blind: Blindness | None
 
 
@@ -34,10 +30,10 @@ class _Watched:
     """One device's open span, and what has become of its light since."""
 
     state: DeviceState | None = None
-    lit: Lit = None
+    lit: DetectionTimes = None
     """As `state` has it. The same object for as long as it does not change."""
-    lit_at_sweep: Lit = None
-    written: list[tuple[float, Lit]] = field(default_factory=list)
+    lit_at_sweep: DetectionTimes = None
+    written: list[tuple[float, DetectionTimes]] = field(default_factory=list)
     """When each write since the last sweep changed the light, and to what."""
     span: _Span | None = None
 
@@ -45,21 +41,14 @@ class _Watched:
         """True if the light has changed."""
         if live.state is self.state:
             return False
-        self.state, lit = live.state, _lit(live.chip_state())
+        self.state, lit = live.state, detection_times(live.chip_state())
         if lit == self.lit:
             return False
         self.lit = lit
         return True
 
 
-def _lit(state: ChipState) -> Lit:
-    channels = state.lit_channels()
-    if channels is None:
-        return None
-    return {channel: max(LEAST_DETECT_S, float(f"{state.chip.detect_s(state, channel):.2g}")) for channel in channels}
-
-
-def _lit_in_both(one: Lit, other: Lit) -> Lit:
+def _lit_in_both(one: DetectionTimes, other: DetectionTimes) -> DetectionTimes:
     if one is None or other is None:
         return None
     return {channel: max(seconds, other[channel]) for channel, seconds in one.items() if channel in other}
@@ -117,7 +106,7 @@ class Coverage:
                 span.end = now
                 continue
             changed_by_itself = watched.follow(live)
-            if state.link is not Link.ONLINE or "fault" in state.pin_problems or state.meter_silent:
+            if not state.is_polled:
                 self._close(live, watched)
             else:
                 lights = [(span.end, watched.lit_at_sweep), *watched.written] if span else watched.written

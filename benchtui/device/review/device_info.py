@@ -10,7 +10,7 @@ from benchtui.device.review.fault_advice import fault_kinds
 from benchtui.device.settings.change import Change
 from benchtui.device.settings.names import Kind
 from benchtui.device.settings.profile_diff import intended
-from benchtui.events import DeviceInfo, channels_text
+from benchtui.events import DeviceInfo, channels_text, parse_channels
 
 IN_PARALLEL = "one open string of those in parallel would not show. Look at the LEDs"
 
@@ -19,6 +19,12 @@ IN_PARALLEL = "one open string of those in parallel would not show. Look at the 
 def described(board: Board) -> list[DeviceInfo]:
     profile = intended(board)
     return [_describe(device, profile[board.leader(device).name]) for device in board.devices.values()]
+
+
+def channels_left_dark(board: Board, device: Device) -> set[int]:
+    """Return the fitted channels that the profile's settings darken. The verdict does not expect them to be watched."""
+    info = next(each for each in described(board) if each["name"] == device.name)
+    return set(parse_channels(info.get("dark", "")))
 
 
 def why_unjudged(device: Device) -> str:

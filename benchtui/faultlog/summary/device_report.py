@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from benchtui.device.review.watched import is_too_dim, shows_bad_strings
 from benchtui.events import BlindCode, Blindness, DeviceInfo, parse_channels
 from benchtui.faultlog.summary.intervals import Interval, merged, total
 from benchtui.faultlog.summary.sums import Proof
@@ -41,14 +42,14 @@ class DeviceReport:
     polled: list[Interval] = field(default_factory=list)
     lit: list[Interval] = field(default_factory=list)
     """Polled, with some string lit."""
-    watched: list[Interval] = field(default_factory=list)
-    """Polled, with some string lit whose fault would have shown."""
     dark: list[Interval] = field(default_factory=list)
     lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     unknown_light_s: float = 0.0
     """How long the device was polled while its light was unknown."""
     settings: str = ""
     _blind_s: defaultdict[Blindness, float] = field(default_factory=lambda: defaultdict(float))
+    _quickest: list[_Seen] = field(default_factory=list)
+    """Each time in which a bad string would show, with the shortest `detect_s` of the lit strings."""
     _seen: defaultdict[int, list[_Seen]] = field(default_factory=lambda: defaultdict(list))
 
     @property
@@ -79,25 +80,30 @@ class DeviceReport:
                 self.lit_s[channel] += seconds
             if proof.blind:
                 self._blind_s[proof.blind] += seconds
-            elif self.info["reports"]:
-                self.watched += times
-                for channels, detect_s in (proof.detect_s or {proof.lit: 0.0}).items():
+            if shows_bad_strings(self.info["reports"], proof.blind):
+                detect_s_by_group = proof.detect_s or {proof.lit: 0.0}
+                self._quickest += [_Seen(start, end, min(detect_s_by_group.values())) for start, end in times]
+                for channels, detect_s in detect_s_by_group.items():
                     seen = [_Seen(start, end, detect_s) for start, end in times]
                     for channel in parse_channels(channels):
                         self._seen[channel] += seen
 
     def finish(self) -> None:
         self.polled, self.lit = merged(self.polled), merged(self.lit)
-        self.watched, self.dark = merged(self.watched), merged(self.dark)
+        self.dark = merged(self.dark)
         for seen in self._seen.values():
             seen.sort()
 
-    def string_time(self, channel: int, longest_unseen_s: float) -> StringTime:
+    def watched(self, allowance_s: float) -> list[Interval]:
+        """Return the times in which at least one string was watched."""
+        return merged((each.start, each.end) for each in self._quickest if not is_too_dim(each.detect_s, allowance_s))
+
+    def string_time(self, channel: int, allowance_s: float) -> StringTime:
         """A fault needs some lit time to show, so that much at the end of each lit stretch does not count."""
         stretches: list[_Seen] = []
         too_dim_s = 0.0
         for seen in self._seen.get(channel, ()):
-            if seen.detect_s > longest_unseen_s:
+            if is_too_dim(seen.detect_s, allowance_s):
                 too_dim_s += seen.end - seen.start
             elif stretches and seen.start <= stretches[-1].end + ROUNDING_S:
                 stretches[-1] = _Seen(stretches[-1].start, max(seen.end, stretches[-1].end), seen.detect_s)

@@ -29,8 +29,8 @@ class Sample(NamedTuple):
     amps: float | None = None
     measured: float | None = None
     faulty: bool = False
-    lit_strings: int = 0
-    """The number of strings that are bright enough for a fault to be detected within the default allowance."""
+    watched_strings: int = 0
+    """The number of strings on which a fault would be detected within the default allowance."""
     is_exact: bool = True
     """False if more strings may be dead than `amps` assumes, so that `amps` is an upper limit."""
 
@@ -49,7 +49,7 @@ class History:
         """The finished intervals of each fault by its `fault_key`, and the gaps in monitoring under UNWATCHED."""
         self.began = now
         self._samples: dict[str, deque[Sample]] = {}
-        self._sampled: dict[str, tuple[DeviceState, object]] = {}
+        self._sampled: dict[str, tuple[DeviceState, object, bool]] = {}
         self._flapping = FlapFilter(self.events.append)
         self._acknowledged: dict[object, int] = {}
         self._changes: dict[tuple[str, int], tuple[float, int]] = {}
@@ -80,9 +80,9 @@ class History:
         """Add a sample for each chip whose state or measured current has changed."""
         for name, device in board.devices.items():
             state, reading = snapshot.devices[name], snapshot.readings.get(f"{name}.measured.led_current")
-            if self._sampled.get(name) == (state, reading):
+            if self._sampled.get(name) == (state, reading, snapshot.paused):
                 continue
-            self._sampled[name], chip = (state, reading), ChipState(device, state.known)
+            self._sampled[name], chip = (state, reading, snapshot.paused), ChipState(device, state.known)
             present = [fault for fault in state.faults if fault.present]
             working, full = working_strings(chip, present), chip.full_scale()
             sample = Sample(
@@ -91,7 +91,7 @@ class History:
                 amps=None if working is None or full is None else working.share * full,
                 measured=reading.number if reading else None,
                 faulty=bool(present),
-                lit_strings=sum(device.chip.detect_s(chip, n) <= LEAST_ALLOWANCE_S for n in chip.lit_channels() or ()),
+                watched_strings=len(snapshot.watched_channels(device, LEAST_ALLOWANCE_S)),
                 is_exact=working is None or working.is_exact,
             )
             self._samples.setdefault(name, deque(maxlen=KEPT_SAMPLES)).append(sample)

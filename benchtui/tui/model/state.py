@@ -104,10 +104,7 @@ class ScreenState(BenchLink):
 
     def watched_strings(self, device: Device) -> int:
         """Return the number of the chip's strings on which a fault would be detected now."""
-        state = self.state(device)
-        if self.snapshot.paused or state.link is not Link.ONLINE or state.blind or not device.reports_strings:
-            return 0
-        return self.history.latest(device.name).lit_strings
+        return self.history.latest(device.name).watched_strings
 
     def is_watched(self, device: Device) -> bool:
         """Return whether a fault would be detected now on every one of the chip's strings."""
