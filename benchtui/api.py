@@ -12,6 +12,7 @@ from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.review.check import require_sound
 from benchtui.device.settings.assignment import Assignment, parse_request
 from benchtui.device.settings.profile_diff import profile_assignments
+from benchtui.device.review.fault_advice import possible_fault_names
 from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
 from benchtui.profile.load import load
@@ -96,7 +97,7 @@ class Bench:
         """
         bench, news = self._bench, threading.Event()
         name = bench.board.device(device).name if device else None
-        kinds = {"flag", *(kind for each in bench.board.devices.values() for kind in each.chip.faults)}
+        kinds = possible_fault_names(bench.board) | {"flag"}  # "flag" has always been accepted, wired or not
         if fault and fault.lower() not in kinds:
             raise UsageError(f"No chip here reports {fault!r}. {suggest(fault, sorted(kinds))}")
         deadline, is_late = bench.clock.now() + timeout, False

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import benchtui
+from benchtui.chips import CHIPS
 
 
 @pytest.fixture
@@ -39,6 +40,26 @@ def test_waiting_for_a_fault(bench):
         bench.wait_for_fault("logo", timeout=0.01)
     with pytest.raises(benchtui.UsageError, match="Did you mean open"):
         bench.wait_for_fault(fault="opne")
+
+
+def test_waiting_for_an_inferred_fault_by_its_name(bench):
+    bench.inject("tv.ch5", "open")
+    assert bench.wait_for_fault("tv", "string_lost", timeout=60).inferred
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_each_fault_name_that_release_1_2_accepted_is_still_accepted(chip):
+    Path("b.yaml").write_text(f"backend: emulator\ndevices: {{d: {{chip: {chip}}}}}")
+    with benchtui.open_bench("b.yaml") as bench:
+        for fault in ("flag", *CHIPS[chip].faults):
+            with pytest.raises(TimeoutError):
+                bench.wait_for_fault(fault=fault, timeout=0.01)
+
+
+def test_string_lost_is_refused_where_nothing_measures_the_current():
+    Path("b.yaml").write_text("backend: emulator\ndevices: {d: {chip: MP3399}}")
+    with benchtui.open_bench("b.yaml") as bench, pytest.raises(benchtui.UsageError, match="No chip here reports"):
+        bench.wait_for_fault(fault="string_lost")
 
 
 def test_an_offline_chip_is_not_free_of_faults(bench):

@@ -13,6 +13,7 @@ from benchtui.bench.requests import GetStatistics
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device
 from benchtui.device.review.device_info import channels_left_dark
+from benchtui.device.review.fault_advice import possible_faults
 from benchtui.device.settings.measured import measurements
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.logger import Logger
@@ -72,15 +73,9 @@ def _fault_metrics(bench: BenchHandle) -> Iterator[Metric]:
     active = GaugeMetricFamily("benchtui_fault_active", "Whether the fault is active or latched.", labels=labels)
     total = CounterMetricFamily("benchtui_faults", "Times that the fault began.", labels=labels)
     for name, device in bench.board.devices.items():
-        chip = device.chip
-        possible = [(field.fault, field.channel) for field in chip.fields if field.fault]
-        if "fault" in device.pins:
-            possible.append(("flag", None))
-        if device.reports_strings and not chip.faults:
-            possible.append(("string_lost", None))
         seen = {(fault.fault, fault.channel): fault for fault in snapshot.devices[name].faults}
         # Every possible fault has a series that starts at 0. Otherwise increase() would miss its first occurrence.
-        for kind, channel in possible:
+        for kind, channel in possible_faults(device):
             fault, where = seen.get((kind, channel)), [name, device.chip.name, kind, str(channel or "")]
             active.add_metric(where, bool(fault and fault.present))
             total.add_metric(where, fault.count if fault else 0)

@@ -1,8 +1,11 @@
 """A fault in words: what the chip detected, the likely causes with this board's own numbers, and how it clears."""
 
+from typing import NamedTuple
+
 from benchtui.chips.chip import Chip
 from benchtui.chips.declaration import FaultKind
 from benchtui.design.labels import figure_label
+from benchtui.device.model.board import Board, Device
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.check import assess
 from benchtui.units import show
@@ -22,9 +25,31 @@ STRING_LOST = FaultKind(
 )
 
 
+class PossibleFault(NamedTuple):
+    """A fault that a device can report, named as in a log."""
+
+    fault: str
+    channel: int | None = None
+
+
 def fault_kinds(chip: Chip) -> dict[str, FaultKind]:
+    """Return every kind of fault that a chip can report if it is fully wired and measured, by its name in a log."""
     kinds = dict(chip.faults) or {"string_lost": STRING_LOST}
     return kinds | ({"flag": PIN_ALONE} if "fault" in chip.pins else {})
+
+
+def possible_faults(device: Device) -> list[PossibleFault]:
+    """Return every fault that a device can report as its profile wires and measures it."""
+    possible = [PossibleFault(field.fault, field.channel) for field in device.chip.fields if field.fault]
+    for name, kind in fault_kinds(device.chip).items():
+        if (kind is PIN_ALONE and "fault" in device.pins) or (kind is STRING_LOST and device.reports_strings):
+            possible.append(PossibleFault(name))
+    return possible
+
+
+def possible_fault_names(board: Board) -> set[str]:
+    """Return the name of every fault that some device of the board can report."""
+    return {each.fault for device in board.devices.values() for each in possible_faults(device)}
 
 
 def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> dict[str, str]:
