@@ -6,6 +6,7 @@ from dataclasses import replace
 from benchtui import units
 from benchtui.chips.circuit import PARTS
 from benchtui.device.model.board import Board, Device
+from benchtui.device.model.instrument_families import dialects, find_family
 from benchtui.device.model.instruments import MODELS, MONITOR_ADDRESSES, MONITORS, TERMINATORS, Instrument
 from benchtui.device.review.check import check
 from benchtui.errors import UsageError
@@ -38,9 +39,11 @@ def read_instruments(reader: TreeReader, listed: Pair) -> dict[str, Instrument]:
             known = KEYS[instrument.model]
             if missing := [key for key in known if key in REQUIRED and key not in given]:
                 raise UsageError(f"this {instrument.model} needs '{missing[0]}'. Add it.")
-            for key, each in reader.mapping(pair.value, f"instrument {pair.name}", ("model", *known)).items():
-                with reader.at(each):
-                    instrument = _with(instrument, key, each, reader)
+            keys = reader.mapping(pair.value, f"instrument {pair.name}", ("model", *known))
+            # The dialect comes first, so that the profile's own link settings replace those that it implies.
+            for key in sorted(keys, key=lambda key: key != "dialect"):
+                with reader.at(keys[key]):
+                    instrument = _with(instrument, key, keys[key], reader)
             found[pair.name] = instrument
     return found
 
@@ -57,7 +60,7 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: TreeReader) -> I
         case "at":
             return replace(instrument, at=scalar(pair).strip())
         case "dialect":
-            return replace(instrument, dialect=one_of(scalar(pair), ("keysight", "rigol", "siglent")))
+            return _with_dialect(instrument, one_of(scalar(pair), dialects(instrument.model)))
         case "baud":
             baud = units.integer(scalar(pair))
             if not 300 <= baud <= 4_000_000:
@@ -78,6 +81,12 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: TreeReader) -> I
             amps = in_range(scalar(limits["current"]), "A", 1e-3, 50, bare=False) if "current" in limits else None
             return replace(instrument, most_volts=volts, most_amps=amps)
     return instrument
+
+
+def _with_dialect(instrument: Instrument, dialect: str) -> Instrument:
+    """Return the instrument with a dialect, and with the link settings that the dialect implies."""
+    family = find_family(instrument.model, dialect)
+    return replace(instrument, dialect=dialect, **(family.link._asdict() if family else {}))
 
 
 def check_rails(board: Board, device: Device) -> None:

@@ -7,6 +7,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
 from benchtui.chips.registers import Field, Ramp
 from benchtui.device.model.board import VERSION
+from benchtui.device.model.instrument_families import dialects
 from benchtui.device.model.instruments import MODELS, QUANTITIES, TERMINATORS
 from benchtui.device.model.wiring import what_to_wire
 from benchtui.device.settings import wanted
@@ -86,7 +87,7 @@ def schema() -> Schema:
         "address": _value("A monitor's I2C address.", "0x41"),
         "r_shunt": _value("A monitor's shunt.", "0.5R"),
         "at": _value("A VISA resource.", "TCPIP::dmm.lab::5025::SOCKET"),
-        "dialect": _value("Overrides what *IDN? says.", "keysight", "rigol", "siglent"),
+        "dialect": _value("Overrides what *IDN? says.", *dialects()),
         "baud": _value("Of a serial port; 9600 if omitted.", "115200"),
         "terminator": _value("What ends a line; lf if omitted.", *TERMINATORS),
         "timeout": _value("How long a reply may take; 3s if omitted.", "10s"),

@@ -25,6 +25,17 @@ MODELS = (*MONITORS, "multimeter", "supply", "generator")
 TERMINATORS = {"lf": "\n", "crlf": "\r\n", "cr": "\r"}
 
 
+class LinkSettings(NamedTuple):
+    """The settings of an instrument's link that a dialect can imply. Each has the same name in Instrument."""
+
+    baud: int = 9600
+    terminator: str = "lf"
+    timeout_s: float = 3.0
+
+
+DEFAULT_LINK = LinkSettings()
+
+
 @dataclass(frozen=True)
 class Instrument:
     """One entry of a profile's `instruments`."""
@@ -42,9 +53,9 @@ class Instrument:
     most_amps: float | None = None
     high: float = 3.3
     """A generator's high level."""
-    baud: int = 9600
-    terminator: str = "lf"
-    timeout_s: float = 3.0
+    baud: int = DEFAULT_LINK.baud
+    terminator: str = DEFAULT_LINK.terminator
+    timeout_s: float = DEFAULT_LINK.timeout_s
 
     @property
     def is_serial(self) -> bool:

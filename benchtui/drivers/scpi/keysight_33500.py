@@ -14,7 +14,6 @@ HIGH_Z_OHMS = 10_000
 class Keysight33500(Family, Generator):
     """Each kind of modulation has its own switch."""
 
-    dialect, models = "keysight", "335..B"
     manners = Manners(to_local="SYST:LOC")
     load = "LOAD"
     modulations: tuple[str, ...] = ("PWM", "AM", "FM", "PM", "FSK", "BPSK", "SUM")

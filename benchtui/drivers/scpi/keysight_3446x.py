@@ -18,7 +18,6 @@ def read_with_function(meter: Family) -> MeterReading:
 class Keysight3446x(Family, Meter):
     """All but the 34460A have a second jack, for 10 A. The range that is configured chooses between them."""
 
-    dialect, models = "keysight", "3446.A"
     manners = Manners(to_local="SYST:LOC")
     _jack_amps = 3
 

@@ -12,7 +12,6 @@ CONSTANT_CURRENT, CONSTANT_VOLTAGE = 1, 2
 class KeysightE3631x(Family, Supply):
     """Channels 2 and 3 can be paired or made to track. An E36311A can only track."""
 
-    dialect, models = "keysight", "E3631.A"
     manners = Manners(to_local="SYST:LOC")
     channels_by_model = CHANNELS
 

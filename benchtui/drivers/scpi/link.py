@@ -161,9 +161,6 @@ class ScpiLink:
 class Family:
     """What every family's driver has: the models that it is for, and a link to one of them."""
 
-    dialect: str
-    models: str
-    """A pattern for the model in *IDN?."""
     manners = Manners()
 
     def __init__(self, instrument: Instrument, link: ScpiLink, model: str) -> None:

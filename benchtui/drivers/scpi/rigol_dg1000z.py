@@ -8,7 +8,6 @@ from benchtui.drivers.scpi.link import Manners
 class RigolDg1000z(Keysight33500):
     """It speaks as a Keysight 33500B does, but for what is here."""
 
-    dialect, models = "rigol", "DG10..Z"
     manners = Manners(to_local=":SYST:KLOC:STAT OFF")
     load = "IMP"
     modulations = ("MOD", "SUM")

@@ -11,7 +11,6 @@ RANGES_A = (2e-4, 2e-3, 0.02, 0.2, 2.0, 10.0)
 class RigolDm3058(Family, Meter):
     """It can imitate other makers' meters, and may have been left doing so."""
 
-    dialect, models = "rigol", "DM3058.*"
     jack = "only current jack"
 
     def configure(self, unit: str, peak: float | None) -> None:

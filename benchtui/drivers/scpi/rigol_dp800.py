@@ -19,7 +19,6 @@ MODES = {"CC": SupplyTrouble.CONSTANT_CURRENT, "UR": SupplyTrouble.UNREGULATED}
 class RigolDp800(Family, Supply):
     """It has no series or parallel mode, and does not answer a query about one."""
 
-    dialect, models = "rigol", "DP8.*"
     manners = Manners(to_local="SYST:LOC")
     channels_by_model = CHANNELS
 

@@ -14,7 +14,6 @@ COUPLINGS = ("TRACE", "FCOUP", "PCOUP", "ACOUP")
 class SiglentSdg(Family, Generator):
     """It clamps or ignores a bad value without an error, and one hung on several fields in a line."""
 
-    dialect, models = "siglent", "SDG.*"
     manners = Manners(reports_errors=False)
     tells_levels_in_dc = False
 

@@ -11,7 +11,6 @@ SDM3045X_RANGES_A = (6e-4, 6e-3, 0.06, 0.6, 6.0, 10.0)
 class SiglentSdm(Family, Meter):
     """It speaks as a Keysight does, with other ranges."""
 
-    dialect, models = "siglent", "SDM.*"
     jack = "only current jack"
 
     def configure(self, unit: str, peak: float | None) -> None:
