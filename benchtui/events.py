@@ -233,9 +233,6 @@ class Standing:
         self._latest[condition] = (order, event)
         return event.kind is kind and (latest is None or latest[1].kind in ENDS)
 
-    def __contains__(self, condition: Condition) -> bool:
-        return condition in self._latest and self._latest[condition][1].kind not in ENDS
-
     def __iter__(self) -> Iterator[Event]:
         """The latest event of each."""
         return (event for _, event in self._latest.values() if event.kind not in ENDS)

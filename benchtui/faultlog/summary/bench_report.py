@@ -192,7 +192,7 @@ class BenchReport:
             if row.present and place not in run.faults and _shows_gone(run, place):
                 row.present = False
         for place, found in run.faults.items():
-            present = run.is_present(place)
+            present = found.is_present
             first = _wall(found.first, found.first_at + offset)
             if found.faults < found.clears + int(present):  # one began before this log did
                 first = min([found.first_at, *(start for start, _ in found.marks.intervals[:1])]) + offset

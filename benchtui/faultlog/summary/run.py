@@ -25,7 +25,9 @@ from benchtui.faultlog.summary.sums import (
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
-FAULT_KINDS = {EventKind.FAULT, EventKind.CLEAR}
+# On Python 3.11, looking a member up on its enum costs several times as much as reading a global.
+FAULT, CLEAR = EventKind.FAULT, EventKind.CLEAR
+FAULT_KINDS = {FAULT, CLEAR}
 EVIDENCE = {EventKind.START, EventKind.STOP, EventKind.HEARTBEAT}
 CHANGES = {
     *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
@@ -75,7 +77,7 @@ class Run:
         self.changes: list[tuple[float, int, int, Event]] = []
         self.readings: dict[tuple[str, str], Readings] = {}
         self._numbers = Numbers(first)
-        self._standing = Standing()
+        self._standing_alarms = Standing()
         self._links: dict[str, tuple[float, Event]] = {}
         self._offline_reasons: dict[str, str] = {}
 
@@ -112,30 +114,29 @@ class Run:
         place = (record.device, record.channel, record.fault)
         if record.doubtful or record.before_setup:
             counts = self.doubtful if record.doubtful else self.before_setup
-            counts[place] = counts.get(place, 0) + (1 if record.kind is EventKind.FAULT else 0)
+            counts[place] = counts.get(place, 0) + (1 if record.kind is FAULT else 0)
             return
-        found = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record))
-        if record.kind is EventKind.CLEAR:
+        fault = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record))
+        is_clear = record.kind is CLEAR
+        if is_clear:
             seconds = record.duration_s
             if seconds is None:
-                seconds = at - found.last_at if self.is_present(place) else 0.0
+                seconds = at - fault.last_at if fault.is_present else 0.0
             if at - seconds < self._from:
                 seconds = at - self._from
-            found.clears += 1
-            found.total_s += seconds
+            fault.clears += 1
+            fault.total_s += seconds
             if self._drawn:
-                found.marks.add(at - seconds, at)
+                fault.marks.add(at - seconds, at)
         elif record.at_start or not record.standing:
-            found.faults += 1
-            if at < found.first_at:
-                found.first_at, found.first = at, record
-            if at >= found.last_at:
-                found.last_at, found.last = at, record
-        self._standing.hear(record, (at, number))
-
-    def is_present(self, place: Place) -> bool:
-        """Whether a fault began in this run and has not ended."""
-        return self.faults[place].last is not None and (EventKind.FAULT, *place) in self._standing
+            fault.faults += 1
+            if at < fault.first_at:
+                fault.first_at, fault.first = at, record
+            if at >= fault.last_at:
+                fault.last_at, fault.last = at, record
+        # `Standing` has the same rule, but a second lookup for every record would slow a long report down.
+        if (order := (at, number)) >= fault.newest:
+            fault.newest, fault.is_cleared = order, is_clear
 
     def _other(self, record: Event, at: float, number: int) -> None:
         kind, device, seconds = record.kind, record.device or "", record.duration_s or 0.0
@@ -162,7 +163,7 @@ class Run:
             found.after_reset |= not record.at_start
             if len(self.alarms) < MOST_CHANGES:
                 self.alarms.append((at, record))
-        self._standing.hear(record, (at, number))
+        self._standing_alarms.hear(record, (at, number))
 
     def _evidence(self, record: Event, at: float) -> None:
         if record.devices is not None and (self.identity is None or at >= (self.identity.uptime_s or 0.0)):
@@ -235,11 +236,10 @@ class Run:
                 self._fault(record.having(at_start=True), at, 0)
             else:
                 self._other(record, at, 0)
-        for record in self._standing:
-            if record.kind is EventKind.ALARM:
-                found = self.alarm_sums[record.device or "", record.quantity]
-                found.total_s += self.ends_at - max(self._at(record), self.begins_at)
-                found.stands = True
+        for record in self._standing_alarms:
+            alarm = self.alarm_sums[record.device or "", record.quantity]
+            alarm.total_s += self.ends_at - max(self._at(record), self.begins_at)
+            alarm.stands = True
         if self.last.uptime_s is not None:
             self.offset = self.last.wall_s - self.last.uptime_s
         for device, why in self.offline_at_end.items():

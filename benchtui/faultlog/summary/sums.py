@@ -68,6 +68,15 @@ class FaultSum:
     clears: int = 0
     total_s: float = 0.0
     marks: Marks = field(default_factory=Marks)
+    newest: tuple[float, int] = (-math.inf, 0)
+    """The uptime and the number of the newest `fault` or `clear` record. Records may come in any order."""
+    is_cleared: bool = True
+    """Whether the newest record is a `clear`."""
+
+    @property
+    def is_present(self) -> bool:
+        """Whether the fault began in this run and has not ended."""
+        return self.last is not None and not self.is_cleared
 
 
 @dataclass(slots=True)
