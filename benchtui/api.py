@@ -10,9 +10,9 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.review.check import require_sound
+from benchtui.device.review.fault_advice import possible_fault_names
 from benchtui.device.settings.assignment import Assignment, parse_request
 from benchtui.device.settings.profile_diff import profile_assignments
-from benchtui.device.review.fault_advice import possible_fault_names
 from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
 from benchtui.profile.load import load

@@ -17,7 +17,7 @@ from benchtui.device.review.fault_advice import possible_faults
 from benchtui.device.settings.measured import measurements
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.logger import Logger
-from benchtui.results.verdict import LEAST_ALLOWANCE_S
+from benchtui.verdict import LEAST_ALLOWANCE_S
 
 PATIENCE_S = 2.0
 

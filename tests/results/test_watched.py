@@ -8,8 +8,8 @@ from benchtui.bench.requests import Heartbeat
 from benchtui.cli.metrics import BenchCollector
 from benchtui.faultlog.summary.report import Report
 from benchtui.results.judge_log import judge_log
-from benchtui.results.verdict import Grade
 from benchtui.tui.model.state import ScreenState
+from benchtui.verdict import Grade
 from support.logs import device, ended, lamp, report
 from support.processes import cli
 from support.rig import Rig, one
