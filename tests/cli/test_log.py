@@ -34,7 +34,7 @@ def test_a_scenario_and_the_exit_status():
 
 @pytest.mark.parametrize(("flags", "status"), [([], 0), (["--fail-on-fault"], 3), (["--strict"], 3)])
 def test_a_logger_that_is_stopped_before_its_first_poll_proves_nothing(monkeypatch, flags, status):
-    monkeypatch.setattr("benchtui.cli.log._open_file", lambda *arguments: signal.raise_signal(signal.SIGTERM))
+    monkeypatch.setattr("benchtui.cli.log.open_log_file", lambda *arguments: signal.raise_signal(signal.SIGTERM))
     done = cli("log", "demo", "-o", "f.jsonl", *flags, status=status)
     assert "Verdict: not proven: the log has no records." in done.stderr
 
