@@ -50,3 +50,11 @@ def private_dir() -> Path:
 def slug(key: str) -> str:
     """A short file name for an adapter's key."""
     return f"{re.sub(r'[^A-Za-z0-9]+', '-', key).strip('-')[:16]}-{zlib.crc32(key.encode(errors='replace')):08x}"
+
+
+def is_same_file(path: Path, known: os.stat_result) -> bool:
+    """Return whether `path` still names the file that `known` describes."""
+    try:
+        return os.path.samestat(path.lstat(), known)
+    except OSError:
+        return False
