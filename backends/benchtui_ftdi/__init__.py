@@ -1,8 +1,11 @@
-"""The FT232H backend: `ftdi://ftdi:232h/1` or `ftdi:SERIAL`, with the options `?batch=off` and `?stretch=on`."""
+"""The FT232H backend: `ftdi://ftdi:232h/1`, `ftdi:SERIAL` or `ftdi:port=1-4.2`.
+
+Each form takes the options `?batch=off` and `?stretch=on`.
+"""
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from benchtui import units
@@ -14,10 +17,11 @@ from benchtui.units import show
 
 if TYPE_CHECKING:
     from benchtui_ftdi.adapter import FtdiAdapter
+    from benchtui_ftdi.identity import Finder
 
 __all__ = ["FtdiBackend"]
 
-FORMS = "Write ftdi://ftdi:232h/1 or ftdi:SERIAL; 'benchtui doctor' lists the adapters here."
+FORMS = "Write ftdi://ftdi:232h/1, ftdi:SERIAL or ftdi:port=1-4.2; 'benchtui doctor' lists the adapters here."
 
 
 class FtdiBackend(Backend):
@@ -36,7 +40,7 @@ class FtdiBackend(Backend):
             from benchtui_ftdi.trouble import not_an_ft232h
 
             raise UsageError(not_an_ft232h(f"FT{other[1]}H"))
-        if not re.fullmatch(r"ftdi://[\w:-]*/1/?", where):
+        if not re.fullmatch(r"ftdi://[\w:-]*/1/?|ftdi:port=[0-9]+-[0-9.]+", where):
             raise UsageError(f"{url} is not the URL of an FT232H. {FORMS}")
         options = {}
         for name, _, value in (option.partition("=") for option in query.split("&") if option):
@@ -48,7 +52,13 @@ class FtdiBackend(Backend):
         if self._stretch and (self._batch or "AD7" in map(str, self._pins())):
             raise UsageError("Clock stretching needs batch=off, and AD7 for SCL. Change the option, or move that pin.")
         self._adapter: FtdiAdapter | None = None
-        self._node: str | None = None
+        self._has_unique_serial = False
+
+    @cached_property
+    def _finder(self) -> "Finder":
+        from benchtui_ftdi.identity import Finder
+
+        return Finder(self._where)
 
     def _pins(self, role: str | None = None) -> list[Pin]:
         pins = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
@@ -58,27 +68,39 @@ class FtdiBackend(Backend):
         return f"FT232H {show(self.board.i2c_clock, 'Hz')}"
 
     def keys(self) -> list[str]:
-        """Return lock keys for the URL and for the adapter itself, because several URLs may name the same adapter."""
-        from pyftdi.ftdi import Ftdi
-        from pyftdi.usbtools import UsbTools
+        """Return lock keys for the address and for the adapter itself, because several addresses may name one adapter.
 
+        Raises HardwareError if the address matches several adapters.
+        """
+        from benchtui_ftdi.identity import Ambiguous, plugged_in
         from benchtui_ftdi.trouble import USB_ERRORS
 
         keys = [self._where]
-        with suppress(*USB_ERRORS):
-            UsbTools.flush_cache()
-            device, _ = Ftdi.get_identifiers(self._where)
-            keys.append(f"ftdi {device.sn or (device.bus, device.address)}")
-            self._node = f"/dev/bus/usb/{device.bus or 0:03}/{device.address or 0:03}"
-        return keys
+        try:
+            present = plugged_in()
+            adapter = self._finder.find(present)
+        except Ambiguous:
+            raise
+        except (HardwareError, *USB_ERRORS):
+            last = self._finder.last  # the owner keeps its claim while the adapter is unplugged
+            if last is None:
+                return keys
+            return [*keys, f"ftdi {last.serial}" if self._has_unique_serial else f"ftdi:port={last.port}"]
+        self._has_unique_serial = adapter.has_unique_serial(present)
+        return [*keys, f"ftdi:port={adapter.port}", *[f"ftdi {adapter.serial}"] * self._has_unique_serial]
 
     def node(self) -> str | None:
-        return self._node
+        return self._finder.last.node if self._finder.last else None
 
     def _connect(self) -> "FtdiAdapter":
         from benchtui_ftdi.adapter import FtdiAdapter
+        from benchtui_ftdi.identity import plugged_in
 
-        return FtdiAdapter(self._where, self.board.i2c_clock, self.clock, batch=self._batch, stretch=self._stretch)
+        found = self._finder.find(plugged_in())
+        if found.error:
+            raise found.error
+        clock_hz = self.board.i2c_clock
+        return FtdiAdapter(self._where, found.device, clock_hz, self.clock, batch=self._batch, stretch=self._stretch)
 
     def open(self) -> I2cBus:
         from benchtui_ftdi.trouble import USB_ERRORS, explain
@@ -108,9 +130,8 @@ class FtdiBackend(Backend):
     def diagnose(self) -> Iterator[Diagnosis]:
         try:
             from pyftdi import __version__
-            from pyftdi.ftdi import Ftdi
-            from pyftdi.usbtools import UsbTools
 
+            from benchtui_ftdi.identity import plugged_in
             from benchtui_ftdi.trouble import USB_ERRORS, explain
         except ImportError:
             yield Diagnosis("library", False, "pyftdi is not installed. Run 'pip install pyftdi'.")
@@ -118,9 +139,11 @@ class FtdiBackend(Backend):
         yield Diagnosis("library", True, f"pyftdi {__version__}")
         links = {"libusb": "it loads", "adapter": f"{self._where} is plugged in", "permissions": "it can be read"}
         try:
-            UsbTools.flush_cache()
-            Ftdi.get_identifiers(self._where)
+            if unreadable := self._finder.find(plugged_in()).error:
+                raise unreadable
             broken, remedy = "", ""
+        except HardwareError as error:
+            broken, remedy = "adapter", str(error)
         except USB_ERRORS as error:
             broken, remedy = explain(error, self._where)
         for link, text in links.items():
@@ -132,18 +155,19 @@ class FtdiBackend(Backend):
 
     @classmethod
     def discover(cls) -> list[tuple[str, str]]:
-        from pyftdi.usbtools import UsbTools
-
+        from benchtui_ftdi.identity import plugged_in
         from benchtui_ftdi.trouble import USB_ERRORS, explain, not_an_ft232h, other_products
 
         try:
-            devices = [device for device, _ in UsbTools.find_all([(0x0403, 0x6014)], nocache=True)]
+            present = plugged_in()
+            usable = [each for each in present if each.error is None]
+            if present and not usable and present[0].error:
+                raise present[0].error
         except USB_ERRORS as error:
             raise HardwareError(explain(error, "ftdi")[1]) from None
-        if not devices and (others := other_products()):
+        if not present and (others := other_products()):
             raise HardwareError(not_an_ft232h(others[0]))
-        names = [(d.sn or f"{d.bus:x}:{d.address:x}", d.description or "FT232H") for d in devices]
-        return sorted((f"ftdi://ftdi:232h:{name}/1", description) for name, description in names)
+        return sorted((each.address(present), f"FT232H on USB port {each.port}") for each in usable)
 
 
 class _Line:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from pyftdi.i2c import I2cController, I2cIOError, I2cNackError
-from pyftdi.usbtools import UsbTools
+from usb.core import Device
+from usb.util import dispose_resources
 
 from benchtui.backend import AdapterLost, BusError, ByteBus, Refused, Result, Transfer
 from benchtui.clock import Clock
@@ -47,9 +48,9 @@ class FtdiAdapter(ByteBus):
 
     wide_registers = True
 
-    def __init__(self, url: str, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:
+    def __init__(self, url: str, device: Device, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:
         super().__init__(clock)
-        self.url, self.batches = url, batch
+        self.url, self._device, self.batches = url, device, batch
         self._controller = _Controller()
         self._spare = 0xFF78 if stretch else 0xFFF8  # clock stretching feeds SCL back into AD7
         self._levels = self._outputs = 0
@@ -57,11 +58,10 @@ class FtdiAdapter(ByteBus):
         self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0)
         self._wiring_fault = ""
         """The message for the last wiring fault found on SCL, SDA or the AD1-AD2 jumper. Empty if there is none."""
-        UsbTools.flush_cache()  # pyftdi's cache would remember a replugged adapter's old entry, or "no device"
         try:
             # The plain path ends each transfer with an empty read that waits out the latency timer.
             self._controller.configure(
-                url, frequency=mpsse.bus_hz(clock_hz), latency=16 if batch else 1, clockstretching=stretch
+                device, frequency=mpsse.bus_hz(clock_hz), latency=16 if batch else 1, clockstretching=stretch
             )
             self._ftdi = self._controller.ftdi
             if self._ftdi.device_version != FT232H:
@@ -75,12 +75,10 @@ class FtdiAdapter(ByteBus):
             raise
 
     def close(self) -> None:
-        try:
+        with suppress(*USB_ERRORS):  # closing an unplugged adapter can fail
             self._controller.close(freeze=True)
-        except USB_ERRORS:
-            # Closing an unplugged adapter can fail half-way, and pyftdi would then reuse the invalid handle.
-            with suppress(*USB_ERRORS):
-                UsbTools.release_device(self._controller.ftdi.usb_dev)
+        with suppress(*USB_ERRORS):
+            dispose_resources(self._device)
 
     def _lost(self, error: Exception) -> AdapterLost:
         return AdapterLost(explain(error, self.url)[1])

@@ -54,8 +54,6 @@ def explain(error: Exception, url: str) -> tuple[str, str]:
         return "kernel driver", f"The FT232H is held by another program. {remedy}"
     if has(19):
         return "adapter", "The FT232H was unplugged. Plug it back in."
-    if "USB devices match" in text:
-        return "adapter", f"Several adapters match {url}. Choose one by serial number: 'benchtui doctor' lists them."
     if isinstance(error, UsbToolsError) or "No such device" in text or "Device not found" in text:
         if others := other_products():
             return "adapter", f"No FT232H matches {url}. {not_an_ft232h(others[0])}"

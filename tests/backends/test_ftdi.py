@@ -187,7 +187,7 @@ def test_adapters_are_chosen_by_serial_number(monkeypatch):
     cli("set", "mp3309c", "logo.VREF=0x01", "--backend", "ftdi:FTB")
     assert [each.controls.world.models["logo"].registers[0] for each in (first, second)] == [0x7C, 0x40]
     assert "ftdi://ftdi:232h:FTA/1" in cli("doctor").stdout
-    assert "by serial number" in cli("get", "mp3309c", "logo.VREF", "--backend", URL, status=3).stderr
+    assert "ftdi://ftdi:232h:FTB/1" in cli("get", "mp3309c", "logo.VREF", "--backend", URL, status=3).stderr
 
 
 def test_all_off_of_the_rack_is_written_in_two_round_trips_and_apply_in_twenty(bench):

@@ -9,6 +9,7 @@ from pyftdi.usbtools import UsbTools
 from usb.backend import IBackend
 from usb.core import USBError
 
+from benchtui.clock import Clock
 from benchtui.device.model.wiring import Pin
 from benchtui_emulator.controls import Controls
 from support.wire import Wire
@@ -29,14 +30,22 @@ def fail(number):
     return USBError(os.strerror(number), None, number)
 
 
+class UnhurriedClock(Clock):
+    """Real time for the board, but the bits on the wire take no time. For an adapter under a real session."""
+
+    def sleep(self, seconds):
+        pass
+
+
 class Descriptor(SimpleNamespace):
     def __getattr__(self, name):
         return 0
 
 
 class Ft232h:
-    def __init__(self, board, clock, serial="FT1", product=0x6014):
-        self.product = product
+    def __init__(self, board, clock, serial="FT1", product=0x6014, port=None):
+        """`port` is the chain of hub ports. By default, the adapters are on ports 1, 2 and so on."""
+        self.product, self.port = product, port
         self.controls, self.clock, self.serial = Controls(board, clock), clock, serial
         self.wire = Wire(self.controls)
         self.plugged, self.address = True, 4
@@ -157,7 +166,10 @@ class Usb(IBackend):
     def get_device_descriptor(self, device):
         ids = {"idVendor": 0x0403, "idProduct": device[0].product, "iProduct": 2, "iSerialNumber": 3}
         ids["bcdDevice"] = {0x6014: 0x0900, 0x6010: 0x0700, 0x6011: 0x0800}[device[0].product]
-        return Descriptor(**ids, bNumConfigurations=1, bus=1, address=device[1] + 10 * self.adapters.index(device[0]))
+        ids["iSerialNumber"] = 3 if device[0].serial else 0
+        number = self.adapters.index(device[0])
+        place = {"bus": 1, "address": device[1] + 10 * number, "port_numbers": device[0].port or (number + 1,)}
+        return Descriptor(**ids, **place, bNumConfigurations=1)
 
     def get_configuration_descriptor(self, device, config):
         return Descriptor(bNumInterfaces=1, bConfigurationValue=1)
