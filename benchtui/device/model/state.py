@@ -161,6 +161,18 @@ class ChipState:
             return self.chip.enable.is_on(self.code(self.chip.enable.name))
         return True if self.chip.registers else self.known.en
 
+    @property
+    def is_switched_dark(self) -> bool:
+        """Whether a pin, the supply or the enable bit darkens the whole chip."""
+        dimmed_to_dark = self.dim == 0 and not self.chip.dims_through_enable
+        return self.shut_down or dimmed_to_dark or (self.chip.enable is not None and self.power is False)
+
+    def with_undriven_en_high(self) -> "ChipState":
+        """Return the state in which an EN pin of unknown level is high, as it is on a board that ties EN high."""
+        if self.known.en is not None:
+            return self
+        return ChipState(self.device, replace(self.known, en=True), self.codes, self.touched)
+
     def restarts_for(self, drive: Drive) -> bool:
         """Whether its generator's output goes off on the way to `drive`."""
         return self.known.must_restart and (self.known.drive is None or 0 < drive.level < 1)

@@ -87,7 +87,8 @@ def excess(state: ChipState, channel: int) -> str | None:
 
 
 def standing_excess(state: ChipState) -> str:
-    """How a device is proven to be lit above its limits; empty if it is not."""
+    """Return how a device is lit above its limits, or "". An EN pin of unknown level counts as high."""
+    state = state.with_undriven_en_high()
     lit = state.lit_channels() if state.circuit.has_limits else ()
     return next((problem for channel in lit or () if (problem := excess(state, channel))), "")
 
