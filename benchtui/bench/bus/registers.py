@@ -7,7 +7,7 @@ from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.read_check import ChipReads
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice
-from benchtui.bench.state.registers import BLANK
+from benchtui.bench.state.registers import BLANK, tells_from_no_chip
 from benchtui.drivers.repeated_reads import AGREE_TO_LOOK, STUCK_SDA, sda_is_stuck
 from benchtui.events import Event, EventKind
 
@@ -21,7 +21,10 @@ Exchange = dict[LiveDevice, ChipReads]
 
 def _telling_after_a_reset(live: LiveDevice) -> int:
     """A harmless register whose reset value is not what an absent chip reads as."""
-    return max(live.chip.harmless_registers, key=lambda register: live.chip.register[register].reset not in BLANK)
+    chip = live.chip
+    return max(
+        chip.harmless_registers, key=lambda at: (chip.register[at].reset not in BLANK, tells_from_no_chip(chip, at))
+    )
 
 
 class RegisterBus:

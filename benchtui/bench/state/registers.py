@@ -22,6 +22,11 @@ class Surprise(NamedTuple):
     after: Mapping[int, int]
 
 
+def tells_from_no_chip(chip: Chip, register: int) -> bool:
+    """Return whether a register differs from all ones after a reset, even on a chip whose reserved bits read 1."""
+    return chip.register[register].reset | chip.fixed_bits[register] != 0xFF
+
+
 class RegisterCopy:
     """The bytes that were last believed. Its mappings are replaced and never changed, so a snapshot can share them."""
 
@@ -78,15 +83,19 @@ class RegisterCopy:
             return [byte & mask for byte in self._awaited[register]]
         return (self._bytes[register] & mask,) if register in self._bytes else ()
 
-    def witness(self, avoid: Collection[int | None] = ()) -> int:
-        """The register to end an exchange with. The best is neither 0x00 nor 0xFF, and would show a reset."""
+    def witness(self, avoid: Collection[int | None] = (), was_silent: bool = False) -> int:
+        """The register to end an exchange with. The best is neither 0x00 nor 0xFF, and would show a reset.
+
+        A chip that `was_silent` may have been swapped for one whose reserved bits read 1.
+        """
         chip = self._chip
 
-        def merit(register: int) -> tuple[bool, bool, bool]:
+        def merit(register: int) -> tuple[bool, bool, bool, bool]:
             reset = chip.register[register].reset
             byte = self._bytes.get(register, reset)
             shows_a_reset = bool((byte ^ reset) & chip.writable.get(register, 0))
-            return byte not in BLANK, register not in avoid, shows_a_reset
+            shows_a_chip = not was_silent or tells_from_no_chip(chip, register)
+            return byte not in BLANK, shows_a_chip, register not in avoid, shows_a_reset
 
         ideal = next((register for register in chip.harmless_registers if all(merit(register))), None)
         return max(chip.harmless_registers, key=merit) if ideal is None else ideal

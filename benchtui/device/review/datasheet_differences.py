@@ -40,7 +40,8 @@ def is_stranger(chip: Chip, found: Mapping[int, int]) -> bool:
     """Whether bytes with a difference are too unlike this chip's to be from one."""
     odd = odd_registers(chip, found)
     kinds = {(found[at] ^ chip.register[at].reset) & chip.fixed_bits[at] for at in odd}
-    if len(kinds) > MOST_KINDS:
+    all_read_as_1 = all(byte & chip.fixed_bits[at] == chip.fixed_bits[at] for at, byte in found.items())
+    if len(kinds) > MOST_KINDS and not all_read_as_1:
         return True
     resets = {chip.register[address].reset for address in found}
     if len(resets) >= min(ENOUGH_TO_COMPARE, len(chip.registers)):
