@@ -20,15 +20,22 @@ _REPORTS = re.compile(rb"(?s)\x1b\[M...|\x1b[\]P][^\x07\x1b]*(\x07|\x1b\\)|\]" +
 _UNFINISHED = re.compile(
     rb"(?s)(\x1b\](\d{0,3}|" + _COLOUR + rb"\x1b?)|\]" + _COLOUR + rb"\x1b?|\x1b(\[(M.{0,2})?)?)\Z"
 )
+ESCAPE_KEY = b"\x1b[27u"
+"""The Escape key as a complete sequence, which cannot merge with the key after it."""
+_ESCAPE_BEFORE_A_KEY = re.compile(rb"\x1b(?=[^\[\]O\x1b]|\x1b(?!\[))")
+_ESCAPE_BEFORE_A_SEQUENCE = re.compile(rb"\x1b(?=\x1b\[)")
 
 
 class InputFilter:
     """Removes colour replies and old-style mouse reports from the terminal's input.
 
     Both arrive after a tmux attach, and Textual would read them as keys.
+    It also separates an Escape from a key that arrives with it. Textual would drop that Escape, or read it as Alt.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, in_gnu_screen: bool = False) -> None:
+        """Outside GNU screen, ESC before an arrow's sequence is how some terminals send Alt with that arrow."""
+        self._in_gnu_screen = in_gnu_screen
         self.held = b""
         self._decoder = codecs.getincrementaldecoder("utf-8")("ignore")
 
@@ -38,7 +45,10 @@ class InputFilter:
         unfinished = _UNFINISHED.search(data)
         cut = unfinished.start() if unfinished else len(data)
         self.held = data[cut:]
-        return self._decoder.decode(data[:cut]).encode()
+        keys = _ESCAPE_BEFORE_A_KEY.sub(ESCAPE_KEY, data).removesuffix(self.held)
+        if self._in_gnu_screen:
+            keys = _ESCAPE_BEFORE_A_SEQUENCE.sub(ESCAPE_KEY, keys)
+        return self._decoder.decode(keys).encode()
 
     def give_up(self) -> bytes:
         """Release the held bytes because no more input came: a lone ESC is the Escape key.
@@ -105,7 +115,7 @@ class GuardedDriver(LinuxDriver):
 
     def _relay(self, sink: int, stop: int) -> None:
         """Copy filtered input from the terminal to `sink`, until `stop` becomes readable."""
-        keys = InputFilter()
+        keys = InputFilter("STY" in os.environ or os.environ.get("TERM", "").startswith("screen"))
         with suppress(BrokenPipeError):
             while True:
                 waiting = keys.held and not keys.held.startswith(REPORT_STARTS)
