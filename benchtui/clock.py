@@ -4,6 +4,11 @@ import sys
 import time
 
 
+def now_ns() -> int:
+    """Return the time on a clock that all processes of this host share, for putting their requests in order."""
+    return time.perf_counter_ns()
+
+
 class Clock:
     """The machine's clocks: `now` for durations, `wall` for timestamps."""
 

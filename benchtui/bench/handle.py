@@ -5,6 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from benchtui.backend import Backend
 from benchtui.bench.feed import Feed
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.worker import Worker
-from benchtui.bench.requests import Policy, Refresh, Reply, Request, Set, Written
+from benchtui.bench.requests import Mailbox, Policy, Refresh, Reply, Request, Set, Written
 from benchtui.bench.snapshot import Snapshot
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
@@ -34,6 +35,8 @@ class BenchHandle(ABC):
         """Set when another process owns the adapter."""
         self.gone: Future[str] = Future()
         """Completes, with the reason, if the bench ends by itself."""
+        self.next_profile = ""
+        """The text of an edited profile, if the owner has ended only to open the bench again with that profile."""
 
     @abstractmethod
     def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
@@ -61,7 +64,10 @@ class BenchHandle(ABC):
         return "The adapter has hung in a transfer. Plug it in again."
 
     def write(self, request: Set, tell: Callable[[str], None]) -> Written:
-        """As `call`, but a flash that cannot be avoided is told first and then let happen."""
+        """As `call`, but a flash that cannot be avoided is announced first and then allowed.
+
+        The second request keeps the time of the first, so a switch-off in between cancels it.
+        """
         try:
             return self.call(request)
         except FlashAhead as flash:
@@ -72,6 +78,15 @@ class BenchHandle(ABC):
     def hung(self) -> bool:
         """Whether whoever polls has stopped getting anywhere, so that the snapshot says nothing about now."""
         return False
+
+    def reopen(self) -> "AbstractContextManager[BenchHandle] | None":
+        """Return a new bench for the same board if this bench's owner has ended. Otherwise return None."""
+        return None
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Whether the snapshot still shows how the board was left, even if the owner has ended."""
+        return True
 
     def wait(self, seconds: float) -> None:
         """Let time pass while the bench is watched."""
@@ -106,9 +121,10 @@ class OwnedBench(BenchHandle):
         policy: Policy | None = None,
         levels_file: Path | None = None,
         claim: Callable[[], None] = lambda: None,
+        mailbox: Mailbox | None = None,
     ) -> None:
         """`claim` is called before each opening of the adapter, and may raise HardwareError."""
-        self.engine = Engine(board, backend, policy or Policy(), levels_file, claim)
+        self.engine = Engine(board, backend, policy or Policy(), levels_file, claim, mailbox)
         super().__init__(board, self.engine.emitter.feed, backend.clock)
         self.gone = self.engine.failure
 

@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import msgspec
 
+from benchtui.clock import now_ns
 from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.values import Value
 from benchtui.events import Event
@@ -14,6 +15,9 @@ from benchtui.events import Event
 Reply = TypeVar("Reply")
 FaultPlace = tuple[str, int | None]
 """A kind of fault, and its channel."""
+STRANGER = -1
+"""The client number of a process that only switches off, and is not attached."""
+NOTHING_WIRED = "it has no EN or dimming pin wired. Switch its supply off."
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,21 @@ class Request(msgspec.Struct, Generic[Reply], frozen=True, kw_only=True):
 
     client: int = 0
     """Which attached process asks; 0 is the owner itself. The server fills it in."""
+    asked_at: int = msgspec.field(default_factory=now_ns)
+    """When the request was made. A switch-off cancels every request for light that was made earlier."""
     always_writes: ClassVar[bool] = False
 
     @property
     def writes(self) -> bool:
         return self.always_writes
+
+
+class Mailbox(Protocol):
+    """Holds the switch-offs that other processes made while this owner did not answer."""
+
+    def has_mail(self) -> bool: ...
+
+    def take(self) -> Sequence[Request[Any]]: ...
 
 
 class Ready(Request[None], frozen=True):
@@ -82,6 +96,8 @@ class Origin(StrEnum):
     """A person or a script. A switch-off cancels earlier requests, and holds until the user switches on again."""
     PROCEDURE = auto()
     """A step of a procedure such as the selftest. A switch-off is only one of the steps, so it cancels nothing."""
+    CLEAN_UP = auto()
+    """A procedure's last write to a device, which gives the device back to the user."""
     BENCH = auto()
     """The bench itself, for `--apply`, `--restore` or `limits.on_excess`."""
 
@@ -115,6 +131,8 @@ class ApplySoon(Request[None], frozen=True):
     restore: bool = False
     switch_offs: Mapping[str, int] = msgspec.field(default_factory=dict)
     """Each device's count when this was asked for. One that has been switched off since is left out."""
+    puts_back: bool = False
+    """The assignments are what the devices held before, so they are written and logged as a restore."""
 
     always_writes = True
 
@@ -129,6 +147,16 @@ class Darkened(msgspec.Struct, frozen=True):
     """The devices that nothing on the bench can darken."""
     undo: Sequence[Assignment]
 
+    @property
+    def doubts(self) -> dict[str, str]:
+        """Each device that may still be lit, and why."""
+        return dict.fromkeys(self.unwired, NOTHING_WIRED) | dict(self.failed)
+
+
+def may_still_be_lit(doubts: Mapping[str, str]) -> str:
+    """Return the warning for `Darkened.doubts`, with one line for each device."""
+    return "\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in doubts.items())
+
 
 class AllOff(Request[Darkened], frozen=True):
     """Darken every device. It goes ahead of every other request."""
@@ -136,6 +164,22 @@ class AllOff(Request[Darkened], frozen=True):
     source: str = "off"
 
     always_writes = True
+
+
+class KeepDark(Request[Darkened], frozen=True):
+    """Darken these devices, and keep them dark: no request can light them, and a chip that wakes lit is darkened.
+
+    This replaces the client's earlier `KeepDark`. It also ends with `EndProcedure`, and when the client leaves.
+    """
+
+    devices: Sequence[str]
+    source: str
+
+    always_writes = True
+
+
+class EndProcedure(Request[None], frozen=True):
+    """The client's procedure has ended, so the devices are the user's again."""
 
 
 class Poll(Request[None], frozen=True):

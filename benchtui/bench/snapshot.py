@@ -77,6 +77,10 @@ class DeviceState:
     resets: int = 0
     switch_offs: int = 0
     """How often all-off, or the user's own request, has darkened it."""
+    off_failed: str = ""
+    """Why the last all-off has not yet proven it dark. The bench keeps trying."""
+    kept_dark_by: str = ""
+    """The procedure that keeps it dark, so that no request can light it."""
     blind: str = ""
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
     blind_code: BlindCode | None = None

@@ -32,6 +32,11 @@ def cli(*arguments, status=0, input=None, bug=False):
     return result
 
 
+def findings(result):
+    """A command's stderr, without the notice that it used the emulator."""
+    return "".join(line for line in result.stderr.splitlines(True) if not line.startswith("This is the emulator"))
+
+
 def run(*arguments, status=0, **options):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == status, done.stderr

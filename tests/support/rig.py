@@ -55,12 +55,23 @@ def write_profile(devices, path="b.yaml", backend="emulator:lab"):
     return path
 
 
+class Mail(list):
+    """The owner's mailbox, in memory."""
+
+    def has_mail(self):
+        return bool(self)
+
+    def take(self):
+        taken, self[:] = list(self), []
+        return taken
+
+
 class Rig:
     def __init__(self, profile, url="emulator", clock=None, threaded=False, **policy):
         self.board, self.clock = board_of(profile), clock or ManualClock(EPOCH)
         self.backend = make_backend(url, self.board, self.clock)
         self.events, self.transfers, self._threaded, self._policy = [], [], threaded, Policy(**policy)
-        self.all_events = []
+        self.all_events, self.listeners, self.mail = [], [], Mail()
         self._memory = Path(os.environ.get("BENCHTUI_RUNTIME_DIR", tempfile.gettempdir()), f"{id(self)}.levels")
         if self.backend.emulation:
             self._spy()
@@ -68,7 +79,7 @@ class Rig:
 
     def _start(self):
         kind = ThreadedBench if self._threaded else InlineBench
-        self.bench = kind(self.board, self.backend, self._policy, self._memory)
+        self.bench = kind(self.board, self.backend, self._policy, self._memory, mailbox=self.mail)
         self.engine = self.bench.engine
         self.bench.feed.subscribe(self._hear)
         self.bench.start()
@@ -77,6 +88,8 @@ class Rig:
         if isinstance(item, Event):
             self.events.append(item)
             self.all_events.append(item)
+            for listener in self.listeners:
+                listener(item)
 
     def restart(self):
         """A new process on the same board."""

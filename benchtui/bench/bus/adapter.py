@@ -52,10 +52,12 @@ class ReadQuality:
 class Adapter:
     """A backend that may come and go. It puts each transfer in the trace, and the time without it on record."""
 
-    def __init__(self, backend: Backend, emitter: EventEmitter, claim: Callable[[], None]) -> None:
+    def __init__(
+        self, backend: Backend, emitter: EventEmitter, claim: Callable[[], None], interrupt: Interrupt
+    ) -> None:
         """`claim` is called before each opening, and raises HardwareError if the adapter is another process's."""
         self.backend, self.emitter, self.clock, self._claim = backend, emitter, emitter.clock, claim
-        self.trace, self.quality, self.interrupt = Trace(), ReadQuality(), Interrupt()
+        self.trace, self.quality, self.interrupt = Trace(), ReadQuality(), interrupt
         self.multiplexers = Multiplexers(backend.board.multiplexers, self.clock, emitter.gap)
         self.alive_at = self.clock.now()
         """When the bench's thread last showed that it is not stuck in a transfer."""

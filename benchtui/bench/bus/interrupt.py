@@ -1,5 +1,7 @@
 """How all-off, asked for on any thread, cuts short what the bench's own thread is doing."""
 
+from collections.abc import Callable
+
 from benchtui.errors import Cancelled
 
 OVERTAKEN = "All-off overtook this request."
@@ -8,16 +10,17 @@ OVERTAKEN = "All-off overtook this request."
 class Interrupt:
     """A flag that long work looks at between its steps."""
 
-    def __init__(self) -> None:
-        self._pending = False
+    def __init__(self, has_mail: Callable[[], bool]) -> None:
+        """`has_mail` returns whether another process has left a switch-off in the owner's mailbox."""
+        self._pending, self._has_mail = False, has_mail
 
     @property
     def pending(self) -> bool:
-        return self._pending
+        return self._pending or self._has_mail()
 
     def set(self, pending: bool) -> None:
         self._pending = pending
 
     def check(self) -> None:
-        if self._pending:
+        if self.pending:
             raise Cancelled(OVERTAKEN)

@@ -66,11 +66,11 @@ class Restorer:
                     )
         return found
 
-    def apply_when_ready(self, assignments: Iterable[Assignment], client: int) -> None:
+    def apply_when_ready(self, assignments: Iterable[Assignment], client: int, puts_back: bool = False) -> None:
         """Each device gets its settings once, as soon as it can take them."""
         for live, own in self._by_device(assignments).items():
             self._held_off.pop(live, None)
-            self._due[live] = _Due(APPLY, own, client)
+            self._due[live] = _Due(RESTORE if puts_back else APPLY, own, client)
 
     def restore_for(self, client: int) -> None:
         self._asked_by.add(client)
@@ -169,5 +169,7 @@ class Restorer:
             return
         except UsageError as error:
             live.emit(Event(EventKind.REFUSED, source=due.source, detail=str(error)))
+            if due.source == RESTORE:  # otherwise the chip would stay at its power-on level, which may be full scale
+                self._darkener.darken([live], RESTORE)
         del self._due[live]
         self._before_reset[live] = live.state

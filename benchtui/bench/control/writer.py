@@ -18,7 +18,7 @@ from benchtui.bench.control.record import record_write
 from benchtui.bench.control.reread import Rereader
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.wind_back import WindBack
-from benchtui.bench.requests import Set, Unchanged, Written
+from benchtui.bench.requests import Set, Unchanged, Written, may_still_be_lit
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices
 from benchtui.chips.differences import Check
@@ -82,7 +82,7 @@ class Writer:
         approved, undo = self._plan(request, supplies, may_switch_supply_on)
         plan = approved.plan
         changes = [each.change for each in plan.devices]
-        if problems := out_of_reach(plan, self.devices):
+        if problems := self._kept_dark(changes, request) or out_of_reach(plan, self.devices):
             raise NothingWritten("\n".join(problems))
         if approved.flashes and not (request.allow_flash or request.dry_run):
             raise FlashAhead("\n".join(approved.flashes))
@@ -100,6 +100,15 @@ class Writer:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
             found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
         return Written(found, undo + _undoing_supplies(supply_steps, supplies, changes), notes, approved.flashes, lines)
+
+    def _kept_dark(self, changes: Iterable[Change], request: Set) -> list[str]:
+        """Return a sentence for each device that the request would light while a procedure keeps the device dark."""
+        held = {change.device.name: change for change in changes if self.devices[change.device.name].state.kept_dark_by}
+        return [
+            f"{name} is being kept dark by {self.devices[name].state.kept_dark_by}. Wait for that to end, or stop it."
+            for name, change in held.items()
+            if change.effect.may_brighten and not change.after.is_switched_dark and not request.dry_run
+        ]
 
     def _plan(self, request: Set, supplies: SuppliesRead, may_switch_on: bool) -> tuple[Approved, list[Assignment]]:
         silent: dict[Instrument, HardwareError] = {}
@@ -164,7 +173,7 @@ class Writer:
         self.darkener.still_answering(off)
         lit = [live for live in off if live.state.known.answers_anyway and not is_dark(live)]
         if lit and (failed := self.darkener.darken(lit, source).failed):
-            raise HardwareError("\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in failed.items()))
+            raise HardwareError(may_still_be_lit(failed))
         return [
             f"{live.name} answers although it should be shut down, so it was darkened another way. Check its EN wire."
             for live in off

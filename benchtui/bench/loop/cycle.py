@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from benchtui.bench.bus.adapter import Adapter
+from benchtui.bench.control.dark_keeper import DarkKeeper
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.loop.identity import RunRecords
@@ -56,6 +57,7 @@ class PollCycle:
     watcher: Watcher
     coverage: Coverage
     writer: Writer
+    keeper: DarkKeeper
     restorer: Restorer
     memory: LevelMemory
 
@@ -66,12 +68,13 @@ class PollCycle:
     def poll(self) -> None:
         self.sweeper.sweep()
         self.watcher.check_limits()
+        events = self._emitter.count
+        self.keeper.attend()  # even a read-only owner completes an attached client's all-off
         if not self.policy.read_only:
-            events = self._emitter.count
             self.writer.acknowledge_faults()
             self.restorer.attend()
-            if self._emitter.count != events:
-                self.after_write()
+        if self._emitter.count != events:
+            self.after_write()
         if self._clock.now() >= self._heartbeat_at + self.schedule.heartbeat_s or self.coverage.full:
             self.heartbeat()
 

@@ -10,11 +10,13 @@ from benchtui.backend import Backend
 from benchtui.bench import requests
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.instruments import Instruments
+from benchtui.bench.bus.interrupt import Interrupt
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.bus.sources import Sources
 from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.control.all_off import Darkener
+from benchtui.bench.control.dark_keeper import DarkKeeper
 from benchtui.bench.control.executor import Executor
 from benchtui.bench.control.last_resort import LastResort
 from benchtui.bench.control.reader import Reader
@@ -23,12 +25,13 @@ from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
+from benchtui.bench.loop.controls import Controls
 from benchtui.bench.loop.cycle import PollCycle, Sweeper
 from benchtui.bench.loop.handlers import Handlers
 from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
-from benchtui.bench.requests import Policy, Reply, Request
+from benchtui.bench.requests import Mailbox, Policy, Reply, Request
 from benchtui.bench.state.device import Devices
 from benchtui.bench.state.memory import LevelMemory
 from benchtui.bench.watch.coverage import Coverage
@@ -44,18 +47,25 @@ class Engine:
     """Makes each part, from the wires upwards, and starts and stops them."""
 
     def __init__(
-        self, board: Board, backend: Backend, policy: Policy, levels_file: Path | None, claim: Callable[[], None]
+        self,
+        board: Board,
+        backend: Backend,
+        policy: Policy,
+        levels_file: Path | None,
+        claim: Callable[[], None],
+        mailbox: Mailbox | None,
     ) -> None:
         self.board, self.backend, self.policy = board, backend, policy
         self.failure: Future[str] = Future()
         """Completes, with the message, when an internal error has ended the watching."""
         self._stopped_at_count = -1
+        self._mailbox, self._is_darkening = mailbox, False
         self.emitter = emitter = EventEmitter(backend.clock)
         self.devices = devices = Devices(board, emitter)
         memory = LevelMemory(levels_file)
         memory.recall(devices.leaders)
 
-        self.adapter = adapter = Adapter(backend, emitter, claim)
+        self.adapter = adapter = Adapter(backend, emitter, claim, Interrupt(self._has_mail))
         self.instruments = instruments = Instruments(backend)
         self.sources = sources = Sources(board, adapter, instruments)
         registers, pins = RegisterBus(adapter, devices), Pins(board, adapter, sources, devices)
@@ -75,12 +85,14 @@ class Engine:
         writer = Writer(board, devices, adapter, registers, sources, supplies, waiter, rereader, executor, darkener)
         reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, meters, waiter)
         restorer = Restorer(board, devices, adapter, writer, darkener, policy.restore)
+        keeper = DarkKeeper(devices, adapter, darkener)
         self._last_resort = LastResort(devices, adapter, pins, instruments)
 
         self._identity = identity = RunRecords(board, backend, instruments, waiter.wait)
         watching = (schedule, sweeper, watcher, coverage)
-        self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, restorer, memory)
-        parts = (board, devices, adapter, registers, poller, meters, coverage, reader, writer, darkener, restorer)
+        self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, keeper, restorer, memory)
+        controls = Controls(board, devices, writer, keeper, restorer)
+        parts = (board, devices, adapter, registers, poller, meters, coverage, reader, controls)
         self.handlers = Handlers(*parts, schedule, publisher, cycle, identity)
         publisher.publish()
 
@@ -114,11 +126,34 @@ class Engine:
         self._stopped_at_count = self.emitter.count
 
     def poll(self) -> None:
+        self._read_mail()
         with self._stopping_on_a_bug():
             self.cycle.poll()
             self.publisher.publish_news()
 
     def handle(self, request: Request[Reply]) -> Reply:
+        self._read_mail()
+        self._is_darkening = isinstance(request, requests.AllOff)
+        try:
+            return self._handle(request)
+        finally:
+            self._is_darkening = False
+            self._read_mail()
+
+    def _has_mail(self) -> bool:
+        """Mail interrupts any work except a switch-off."""
+        return self._mailbox is not None and not self._is_darkening and self._mailbox.has_mail()
+
+    def _read_mail(self) -> None:
+        """Repeat the switch-offs that another process made while this process did not answer."""
+        if self._mailbox and self._has_mail():
+            self._is_darkening = True
+            for request in self._mailbox.take():
+                with suppress(BenchtuiError):  # a failed write is on record
+                    self._handle(request)
+            self._is_darkening = False
+
+    def _handle(self, request: Request[Reply]) -> Reply:
         is_all_off = isinstance(request, requests.AllOff)
         # A client that may write can always darken the board, even where the owner itself only looks.
         if request.writes and self.policy.read_only and not (is_all_off and request.client):

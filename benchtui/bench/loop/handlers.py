@@ -1,6 +1,6 @@
 """One handler for each request."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,23 +9,18 @@ from benchtui.bench import requests
 from benchtui.bench.bus import scan
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
-from benchtui.bench.control.all_off import Darkener
 from benchtui.bench.control.reader import Reader
-from benchtui.bench.control.restorer import Restorer
-from benchtui.bench.control.writer import Writer
+from benchtui.bench.loop.controls import Controls
 from benchtui.bench.loop.cycle import PollCycle
 from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
-from benchtui.bench.state.device import Devices, LiveDevice
+from benchtui.bench.state.device import Devices
 from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.device.model.board import Board
-from benchtui.device.plan.undo import darkening
-from benchtui.device.settings.assignment import Assignment, SupplyAssignment, precheck
-from benchtui.device.settings.switch_offs import SwitchOff, switch_offs
-from benchtui.errors import Cancelled, HardwareError, UsageError
+from benchtui.errors import HardwareError, UsageError
 from benchtui.events import Event, EventKind
 
 
@@ -41,9 +36,7 @@ class Handlers:
     meters: Meters
     coverage: Coverage
     reader: Reader
-    writer: Writer
-    darkener: Darkener
-    restorer: Restorer
+    controls: Controls
     schedule: Schedule
     publisher: Publisher
     cycle: PollCycle
@@ -54,9 +47,11 @@ class Handlers:
             requests.Ready: self._ready,
             requests.Get: lambda request: self.reader.get(request.names),
             requests.Refresh: self._refresh,
-            requests.Set: self._set,
+            requests.Set: self.controls.set,
             requests.ApplySoon: self._apply_soon,
             requests.AllOff: self._all_off,
+            requests.KeepDark: self.controls.keep_dark,
+            requests.EndProcedure: lambda request: self.controls.end_procedure(request.client),
             requests.Poll: lambda request: self.cycle.poll(),
             requests.FaultsSince: lambda request: self.devices.named(request.device).faults.seen_since(request.since),
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
@@ -87,55 +82,16 @@ class Handlers:
         self.coverage.read_once(chosen)
         return problems
 
-    def _set(self, request: requests.Set) -> requests.Written:
-        if request.dry_run:
-            return self.writer.set(request)
-        if request.origin is not requests.Origin.USER:
-            written = self.writer.set(request)
-            self.restorer.user_wrote(request.assignments, [])
-            return written
-        precheck(self.board, request.assignments)
-        offs = switch_offs(self.board, request.assignments)
-        try:
-            written = self.writer.set_for_user(request)
-        except (HardwareError, Cancelled):
-            self._hold_off(offs)  # it counts even if the chip is out of reach
-            raise
-        self.restorer.user_wrote(request.assignments, self._hold_off(offs))
-        return written
-
-    def _hold_off(self, offs: Sequence[SwitchOff]) -> list[LiveDevice]:
-        """Returns the devices that are dark as a whole."""
-        whole = []
-        for off in offs:
-            for live in self.devices.of(off.devices):
-                live.switched_off()
-                if off.whole:
-                    whole.append(live)
-                    by_supply = isinstance(off.assignment, SupplyAssignment)
-                    self.restorer.hold_off(live, darkening(live.device) if by_supply else [off.assignment])
-        return whole
-
     def _apply_soon(self, request: requests.ApplySoon) -> None:
-        def is_still_wanted(assignment: Assignment) -> bool:
-            live = self.devices[assignment.leaders(self.board)[0].name]
-            return request.switch_offs.get(live.name, live.state.switch_offs) == live.state.switch_offs
-
-        wanted = [assignment for assignment in request.assignments if is_still_wanted(assignment)]
-        self.restorer.apply_when_ready(wanted, request.client)
-        if request.restore:
-            self.restorer.restore_for(request.client)
+        self.controls.apply_soon(request)
         self.cycle.poll()
 
     def _all_off(self, request: requests.AllOff) -> requests.Darkened:
         self.publisher.count_all_off()
-        for live in self.devices.leaders:
-            live.switched_off()
-            self.restorer.hold_off(live, darkening(live.device))
-        return self.darkener.darken(self.devices.leaders, request.source)
+        return self.controls.all_off(request)
 
     def _leave(self, request: requests.Leave) -> None:
-        for part in (self.schedule, self.restorer, self.meters):
+        for part in (self.schedule, self.controls, self.meters):
             part.leave(request.client)
 
     def _heartbeat(self, request: requests.Heartbeat) -> float:

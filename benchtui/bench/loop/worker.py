@@ -12,7 +12,7 @@ from benchtui.bench.bus.interrupt import OVERTAKEN
 from benchtui.bench.loop.engine import Engine
 from benchtui.bench.loop.schedule import HUNG_S
 from benchtui.bench.requests import AllOff, Origin, Reply, Request, Set
-from benchtui.device.settings.switch_offs import switch_offs, whole_switch_offs
+from benchtui.device.settings.switch_offs import may_be_lit_by, whole_switch_offs
 from benchtui.errors import BenchtuiError, Cancelled, InternalError
 from benchtui.events import Event
 
@@ -90,9 +90,7 @@ class Worker:
         def may_light(earlier: Request[Any]) -> bool:
             if not dark or not isinstance(earlier, Set) or not earlier.writes:
                 return False
-            offs = [off.assignment for off in switch_offs(board, earlier.assignments)]
-            others = [each for each in earlier.assignments if each not in offs]
-            return any(dark.intersection(each.leaders(board)) for each in others)
+            return bool(dark & may_be_lit_by(board, earlier.assignments))
 
         return [each for each in self._jobs if may_light(each.request)]
 

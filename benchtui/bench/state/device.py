@@ -201,7 +201,7 @@ class LiveDevice:
     # Its registers
 
     def witness(self, avoid: Collection[int | None] = ()) -> int:
-        return self.registers.witness({*avoid, *self.other_master.registers})
+        return self.registers.witness({*avoid, *self.other_master.registers}, self.link is Link.OFFLINE)
 
     def about_to_write(self, register: int, right: Collection[int]) -> None:
         self.registers.expect_write(register, right)
@@ -278,13 +278,20 @@ class LiveDevice:
     def switched_off(self) -> None:
         self._update(switch_offs=self._state.switch_offs + 1)
 
+    def set_off_failed(self, why: str) -> None:
+        for each in self.cascade:
+            each._update(off_failed=why)
+
+    def set_kept_dark_by(self, source: str) -> None:
+        self._update(kept_dark_by=source)
+
     def check_limits(self) -> None:
         """Raise or end the alarms for its light and its supply. Only proof that all is well ends one."""
         if self._state is self._limits_checked:
             return
         state, supply = self.chip_state(), self._state.known.supply
         alarm = standing_excess(state)
-        if not alarm and state.lit_channels() is None:
+        if not alarm and state.with_undriven_en_high().lit_channels() is None:
             alarm = self._state.alarm
         if bool(alarm) != bool(self._state.alarm):  # one alarm lasts while the light is too high, whatever its level
             self._tell_alarm(None, f"lit: {alarm}" if alarm else "", at_start=not self._state.resets)

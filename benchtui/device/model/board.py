@@ -116,8 +116,8 @@ class Device:
             "parts": repr((sorted(circuit.parts.items()), sorted(circuit.options.items()))),
             "leds": repr((circuit.strings, circuit.series, circuit.vf, circuit.channels)),
             "dimming": repr((circuit.dimming, circuit.follows)),
-            "limits": repr((circuit.current_limit, circuit.brightness_limit)),
-            "instruments": repr((sorted(self.measure.items()), self.supply)),
+            "limits": repr((circuit.current_limit, circuit.brightness_limit, circuit.off_on_excess)),
+            "instruments": repr((sorted(self.measure.items()), self.supply, self.separate_supply)),
             "differs": repr((sorted(differs.resets.items()), differs.wake_s, sorted(differs.accepted))),
         }
 

@@ -1,6 +1,6 @@
 """Finds the assignments of a request that switch light off. No chip is consulted, because it may be offline."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from benchtui.device.model.board import Board, Device
@@ -28,6 +28,12 @@ def switch_offs(board: Board, assignments: Iterable[Assignment]) -> list[SwitchO
 def whole_switch_offs(board: Board, assignments: Iterable[Assignment]) -> list[SwitchOff]:
     """Return the assignments that darken every string of their devices."""
     return [each for each in switch_offs(board, assignments) if each.whole]
+
+
+def may_be_lit_by(board: Board, assignments: Sequence[Assignment]) -> set[Device]:
+    """Return the leaders that have any assignment other than a switch-off."""
+    offs = [off.assignment for off in switch_offs(board, assignments)]
+    return {leader for each in assignments if each not in offs for leader in each.leaders(board)}
 
 
 def _covers_every_string(assignment: Assignment) -> bool:
