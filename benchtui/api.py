@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from os import PathLike
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set
+from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set, may_still_be_lit
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.review.check import require_sound
 from benchtui.device.review.fault_advice import possible_fault_names
@@ -66,12 +66,9 @@ class Bench:
         self._write(profile_assignments(self._bench.board), force)
 
     def off(self) -> None:
-        """Darken every LED. Raises HardwareError, after doing the rest, if a chip could not be reached."""
-        result = self._bench.call(AllOff(f"off, {_SOURCE}"))
-        for name in result.unwired:
-            _log.warning("%s has no EN or dimming pin wired, so it stays as it is.", name)
-        if result.failed:
-            raise HardwareError("\n".join(result.failed.values()))
+        """Darken every LED. Raises HardwareError, after doing the rest, if any chip is not proven dark."""
+        if doubts := self._bench.call(AllOff(f"off, {_SOURCE}")).doubts:
+            raise HardwareError(may_still_be_lit(doubts))
 
     def faults(self) -> list[Fault]:
         """Poll now, and list every fault since the bench was opened, past ones included.

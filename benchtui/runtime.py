@@ -58,3 +58,11 @@ def is_same_file(path: Path, known: os.stat_result) -> bool:
         return os.path.samestat(path.lstat(), known)
     except OSError:
         return False
+
+
+def is_suspended(pid: int) -> bool:
+    """Return whether a process is known to be stopped, as by Ctrl-Z. Only Linux tells."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[0] == b"T"
+    except (OSError, IndexError):
+        return False

@@ -1,16 +1,19 @@
-"""Opening a bench: the backend, the right to own it, the journal and the engine, put together."""
+"""Opens a bench: makes the backend, becomes the adapter's owner or attaches to the owner, and starts the engine."""
 
 import os
 import socket
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, make_backend
 from benchtui.bench.handle import BenchHandle, InlineBench, ThreadedBench
-from benchtui.bench.requests import AllOff, Darkened, Policy
+from benchtui.bench.requests import AllOff, Darkened, Policy, Reply, Request
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
@@ -18,9 +21,11 @@ from benchtui.events import Event
 from benchtui.runtime import private_dir, slug
 
 if TYPE_CHECKING:
-    from benchtui.remote.lock import Lock
+    from benchtui.remote.lock import Holder, Lock
 
 Tell = Callable[[str], None]
+EMULATOR_NOTICE = "This is the emulator, not a real board. For a real board, change the profile's 'backend'."
+EMULATOR_BY_OPTION = "This is the emulator, not a real board."
 
 
 @dataclass
@@ -30,15 +35,24 @@ class Session:
     bench: BenchHandle
     farewell: str = ""
     """Why the bench is being closed, for its `stop` record."""
+    next_profile: str = ""
+    """The text of the edited profile with which this process is about to open the bench again."""
 
 
-def _backend_for(board: Board, url: str | None) -> Backend:
-    if not (url := url or board.backend):
+def _backend_for(board: Board, url: str | None, tell: Tell) -> Backend:
+    if not (chosen := url or board.backend):
         raise UsageError(
             "The profile names no backend. Add 'backend: ...' to it, or give --backend: "
             "emulator, /dev/i2c-1 or ftdi://ftdi:232h/1. 'benchtui doctor' lists the adapters here."
         )
-    return make_backend(url, board, Clock())
+    backend = make_backend(chosen, board, Clock())
+    if backend.emulation is not None:
+        tell(EMULATOR_BY_OPTION if url else EMULATOR_NOTICE)
+    return backend
+
+
+def _say_nothing(text: str) -> None:
+    pass
 
 
 @contextmanager
@@ -48,39 +62,68 @@ def open_session(
     policy: Policy | None = None,
     *,
     watch: bool,
-    tell: Tell = lambda text: None,
+    tell: Tell = _say_nothing,
     only_off: Collection[str] | None = None,
+    defer_s: float = 0,
 ) -> Iterator[Session]:
-    """With `watch`, a thread polls and other processes may attach. Without, only requests touch the bus.
+    """With `watch`, a thread polls and other processes may attach. Without `watch`, only requests use the bus.
 
-    `only_off` names the devices of a request that only switches off. An owner need agree on no more than their wires.
+    `only_off` names the devices of a request that only switches off. Such a request works under any owner of this user.
+    For `defer_s`, a free adapter is left for another process to own.
     """
-    backend, policy = _backend_for(board, url), policy or Policy()
+    backend, policy = _backend_for(board, url, tell), policy or Policy()
     keys = backend.keys()
     with ExitStack() as stack:
-        lock = None
-        if keys and _can_share():
-            from benchtui.remote.claim import claim
+        if not (keys and _can_share()):
+            yield _own(stack, board, backend, policy, None, watch, tell)
+            return
+        from benchtui.remote import claim
+        from benchtui.remote.lock import Holder
 
-            claimed = claim(keys, board, policy.read_only, only_off)
-            if isinstance(claimed, BenchHandle):
-                stack.callback(claimed.close)
-                tell(f"Attached to process {claimed.owner_pid}, which owns {backend.url}.")
-                yield Session(claimed)
-                return
-            lock = claimed
-        yield _own(stack, board, backend, policy, lock, watch, tell)
+        patience_s = claim.PATIENCE_S if only_off is None else claim.SET_OFF_PATIENCE_S
+        attach = partial(_attach, board, backend.url, policy, only_off)
+        claimed = claim.claim(keys, attach, patience_s, defer_s)
+        if isinstance(claimed, BenchHandle):
+            stack.callback(claimed.close)
+            tell(f"Attached to process {claimed.owner_pid}, which owns {backend.url}.")
+            yield Session(claimed)
+        elif not isinstance(claimed, Holder):
+            yield _own(stack, board, backend, policy, claimed, watch, tell)
+        elif only_off is not None:
+            yield Session(_bypass(stack, board, backend, claimed, tell))
+        else:
+            resume = f"Resume it with 'fg' or 'kill -CONT {claimed.pid}', or end it."
+            raise HardwareError(f"{claim.why_silent(claimed)} {resume} 'benchtui off' works meanwhile.")
+
+
+def _attach(
+    board: Board, url: str, policy: Policy, only_off: Collection[str] | None, owner: "Holder", wait_s: float
+) -> BenchHandle:
+    from benchtui.remote.client import Fallbacks, RemoteBench
+
+    @contextmanager
+    def bypass() -> Iterator[BenchHandle]:
+        with ExitStack() as stack:
+            yield _bypass(stack, board, _backend_for(board, url, _say_nothing), owner, _say_nothing)
+
+    @contextmanager
+    def reopen() -> Iterator[BenchHandle]:
+        with open_session(board, url, watch=False, only_off=only_off) as session:
+            yield session.bench
+
+    path, fallbacks = private_dir() / owner.socket, Fallbacks(bypass, reopen)
+    return RemoteBench(board, path, owner.pid, policy.read_only, only_off, fallbacks, wait_s)
 
 
 def all_off(
     board: Board, url: str | None, tell: Tell, broken: BenchtuiError | None = None
 ) -> tuple[Darkened, BenchHandle | None]:
-    """Darken the board by whatever way there is. Returns the bench too, closed, if this process opened it.
+    """Darken the board by any way that works. If this process opened the bench, the closed bench is returned too.
 
-    An owner needs nothing from `board` but the adapter. `broken` is why `board` is no use without one.
+    An owner needs nothing from `board` but the adapter. `broken` is the error to raise if there is no owner.
     """
-    backend = _backend_for(board, url)
-    keys, lock = backend.keys(), None
+    backend = _backend_for(board, url, tell)
+    keys, lock, silent_owner = backend.keys(), None, None
     if keys and _can_share():
         from benchtui.remote.claim import claim_or_all_off
         from benchtui.remote.lock import Holder
@@ -92,52 +135,76 @@ def all_off(
         else:
             if isinstance(claimed, Darkened):
                 return claimed, None
-            if isinstance(claimed, Holder):
-                tell(f"Process {claimed.pid} owns this adapter and does not answer. Opening it directly.")
-            else:
-                lock = claimed
+            silent_owner, lock = (claimed, None) if isinstance(claimed, Holder) else (None, claimed)
     if broken:
         if lock:
             lock.release()
         raise broken
     with ExitStack() as stack:
-        bench = _own(stack, board, backend, Policy(), lock, False, tell).bench
+        if silent_owner:
+            bench = _bypass(stack, board, backend, silent_owner, tell)
+        else:
+            bench = _own(stack, board, backend, Policy(), lock, False, tell).bench
         return bench.call(AllOff()), bench
+
+
+class _BypassingBench(InlineBench):
+    """A bench that only switches off, on an adapter whose owner does not answer. The owner is told of each write."""
+
+    def __init__(self, board: Board, backend: Backend, owner: "Holder") -> None:
+        super().__init__(board, backend, Policy(), _levels_file(backend))
+        self._owner = owner
+
+    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        from benchtui.remote import mailbox
+
+        if request.writes and self._owner.uid == os.getuid():
+            mailbox.post(self._owner.pid, request)
+        return super().submit(request, merge)
+
+
+def _bypass(stack: ExitStack, board: Board, backend: Backend, owner: "Holder", tell: Tell) -> BenchHandle:
+    from benchtui.remote.claim import why_silent
+
+    tell(f"{why_silent(owner)} Opening it directly.")
+    bench = _BypassingBench(board, backend, owner)
+    stack.callback(bench.close)
+    bench.start()  # the owner has the journal, and adds the switch-off to it when it resumes
+    return bench
+
+
+def _levels_file(backend: Backend) -> Path | None:
+    with suppress(HardwareError, IndexError):
+        return private_dir() / f"{slug(backend.keys()[0])}.levels"
+    return None
 
 
 def _own(
     stack: ExitStack, board: Board, backend: Backend, policy: Policy, lock: "Lock | None", watch: bool, tell: Tell
 ) -> Session:
-    keys, levels_file, off_servers = backend.keys(), None, list["Server"]()
+    mailbox = None
     if lock:
+        from benchtui.remote.mailbox import FileMailbox
+
         stack.callback(lock.release)
-    if keys:
-        with suppress(HardwareError):
-            levels_file = private_dir() / f"{slug(keys[0])}.levels"
+        mailbox = FileMailbox(board)
+    keys = backend.keys()
 
     def claim() -> None:
-        """An adapter that is plugged in later has names, and a device file, that it did not have at the start."""
-        if not (lock and watch):
-            return
-        if holder := lock.take(backend.keys()):
-            raise HardwareError(f"Process {holder.pid} has this adapter under another name. Stop one of the two.")
-        if not off_servers and (node := backend.node()):
-            with suppress(OSError, HardwareError):
-                off_servers.append(Server(bench, off_socket(os.getuid(), server.path.name), os.stat(node)))
-                closing.callback(off_servers[0].close)
+        """An adapter that is plugged in later has keys, and a device file, that it did not have at the start."""
+        if serving:
+            serving.claim(backend)
 
+    serving = None
     kind = ThreadedBench if watch else InlineBench
-    bench = kind(board, backend, policy, levels_file, claim)
+    bench = kind(board, backend, policy, _levels_file(backend), claim, mailbox)
+    session = Session(bench)
     latched = _keep_journal(stack, bench, keys[0], tell) if keys else []
     if lock and watch:
-        from benchtui.remote.claim import off_socket
-        from benchtui.remote.server import Server
+        from benchtui.remote.serving import Serving
 
-        server = Server(bench, private_dir() / f"{slug(keys[0])}.sock")
-        stack.callback(server.close)
-        closing = stack.enter_context(ExitStack())
-        lock.announce(server.path.name)
-    session = Session(bench)
+        serving = Serving(bench, lock, keys[0])
+        stack.callback(lambda: serving.close(session.next_profile))
     stack.callback(_tell_caveats, bench, tell)
     stack.callback(lambda: bench.close(session.farewell))
     bench.start(latched)

@@ -12,10 +12,13 @@ from typing import Any
 
 import click
 
+from benchtui.clock import now_ns
 from benchtui.errors import BenchtuiError
 from benchtui.verdict import INTERRUPTED
 from benchtui.version import __version__
 
+STARTED_AT = "benchtui.started_at"
+"""The key in click's context for the time at which the command began."""
 # Section of the help -> command -> module.
 SECTIONS = {
     "Watch": {"demo": "screen", "run": "screen", "log": "log", "report": "report"},
@@ -67,6 +70,7 @@ class _Commands(click.Group):
                 formatter.write_dl([(f"{n:<8}", each.get_short_help_str(66)) for n, each in commands if each])
 
     def invoke(self, ctx: click.Context) -> Any:
+        ctx.meta[STARTED_AT] = now_ns()
         try:
             return super().invoke(ctx)
         except BenchtuiError as error:

@@ -21,6 +21,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Policy, Ready, Set
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
+from benchtui.cli import STARTED_AT
 from benchtui.device.model.board import Board, Device
 from benchtui.device.review.check import require_sound
 from benchtui.device.review.datasheet_differences import REMEDY, refusal
@@ -222,7 +223,8 @@ def brief_bench(
     ):
         bench = session.bench
         joined = bench.feed.count if bench.owner_pid else 0
-        bench.call(Ready())
+        if only_off is None:  # a switch-off counts, and reaches the instruments, even with no adapter
+            bench.call(Ready())
         warn = True
         try:
             yield bench
@@ -260,7 +262,8 @@ def write_settings(
     bench: BenchHandle, assignments: Sequence[Assignment], source: str, dry_run: bool, force: bool
 ) -> Mapping[str, Value]:
     """Returns the values that were read back."""
-    written = bench.write(Set(assignments, source, dry_run, force=force), tell)
+    asked_at = click.get_current_context().meta[STARTED_AT]  # an all-off while this command waited cancels the write
+    written = bench.write(Set(assignments, source, dry_run, force=force, asked_at=asked_at), tell)
     for line in written.transfers:
         click.echo(line)
     for note in [*written.flashes, *written.notes, "Dry run: nothing was written."] if dry_run else written.notes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import click
 
-from benchtui.bench.requests import Get, Inject
+from benchtui.bench.requests import Get, Inject, may_still_be_lit
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.device.model.board import Board
@@ -110,15 +110,14 @@ def off_command(profile: str, backend: str | None) -> None:
         raise broken
     with common.interruption():
         result, bench = all_off(board, backend, tell, broken)
-    doubts = dict.fromkeys(result.unwired, "it has no EN or dimming pin wired. Switch its supply off.")
-    doubts |= result.failed
+    doubts = result.doubts
     for name, device in board.devices.items():
         if (leader := board.leader(device).name) in doubts:
             doubts.setdefault(name, doubts[leader])
         elif name not in result.dark:
             doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
-    for name, why in doubts.items():
-        tell(f"{name} MAY STILL BE LIT: {why}")
+    if doubts:
+        tell(may_still_be_lit(doubts))
     for name in result.dark:
         if name not in doubts:
             click.echo(printable(f"{name} is dark"))

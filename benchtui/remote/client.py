@@ -6,49 +6,75 @@ import queue
 import socket
 import threading
 import time
-from collections.abc import Collection
-from concurrent.futures import Future, wait
-from contextlib import suppress
+from collections.abc import Callable, Collection
+from concurrent.futures import Future, InvalidStateError, wait
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchtui.bench.feed import HISTORY, Feed
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Reply, Request
-from benchtui.clock import Clock
+from benchtui.bench.requests import AllOff, Reply, Request, Set
+from benchtui.clock import Clock, now_ns
 from benchtui.device.model.board import Board
+from benchtui.device.settings.switch_offs import may_be_lit_by
 from benchtui.errors import HardwareError, UsageError
 from benchtui.remote import wire
+from benchtui.remote.agreement import terms_of
+from benchtui.remote.mailbox import has_unread_mail
+from benchtui.runtime import is_suspended
 from benchtui.version import __version__
 
 HELLO_S = 10.0
 CLOSE_S = 3.0
+CHECK_S = 0.1
 OLDER_OWNER = "it is an older benchtui. Restart process {pid} with this one; 'off' works meanwhile."
 READ_ONLY = "This view is read-only, so nothing is written. Open it without --read-only."
 SILENT_S = 10.0
 """An owner says every two seconds that it is alive. One that has not for this long has hung."""
+QUIET_S = 4.0
+"""A switch-off does not wait for an owner that has been silent for this long."""
+UP_TO_DATE_S = 6.0
+
+
+class Fallbacks(NamedTuple):
+    """Ways to reach the board without the owner. Each function opens a bench."""
+
+    bypass: Callable[[], AbstractContextManager[BenchHandle]]
+    """For switching off while the owner does not answer."""
+    reopen: Callable[[], AbstractContextManager[BenchHandle]]
+    """For use after the owner has ended."""
 
 
 class RemoteBench(BenchHandle):
     """Raises OSError if the owner cannot be reached, and UsageError if it refuses."""
 
     def __init__(
-        self, board: Board, path: Path, pid: int, read_only: bool = False, only_off: Collection[str] | None = None
+        self,
+        board: Board,
+        path: Path,
+        pid: int,
+        read_only: bool = False,
+        only_off: Collection[str] | None = None,
+        fallbacks: Fallbacks | None = None,
+        hello_s: float = HELLO_S,
     ) -> None:
         super().__init__(board, Feed(2 * HISTORY), Clock())  # room for all of the owner's replay
         self.owner_pid, self._read_only = pid, read_only
         self._numbers = itertools.count(1)
         self._waiting: dict[int, tuple[Request[Any], Future[Any]]] = {}
         self._alive_at = time.monotonic()
-        self._stuck = False
+        self._stuck = self._is_closed = False
+        self._fallbacks, self._last_sent_at = fallbacks, now_ns()
+        self._switching_off: set[Future[Any]] = set()
         self._lock = threading.Lock()
         self._ended: str | None = None
         self._outbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._socket = socket.socket(socket.AF_UNIX)
         self._lines = self._socket.makefile("rb")
         try:
-            self._greet(path, only_off)
+            self._greet(path, only_off, hello_s)
         except BaseException:
             self._lines.close()
             self._socket.close()
@@ -57,13 +83,11 @@ class RemoteBench(BenchHandle):
         self._reader.start()
         threading.Thread(target=self._write, name="owner-out", daemon=True).start()
 
-    def _greet(self, path: Path, only_off: Collection[str] | None) -> None:
-        self._socket.settimeout(HELLO_S)
+    def _greet(self, path: Path, only_off: Collection[str] | None, hello_s: float) -> None:
+        self._socket.settimeout(hello_s)
         self._socket.connect(str(path))
-        devices = {name: device.fingerprint() for name, device in self.board.devices.items()}
-        if only_off is not None:
-            devices = {name: {key: devices[name][key] for key in ("chip", "address", "pins")} for name in only_off}
-        self._socket.sendall(wire.encode(wire.Hello(wire.VERSION, os.getpid(), devices, __version__)))
+        terms = terms_of(self.board, only_off)
+        self._socket.sendall(wire.encode(wire.Hello(wire.VERSION, os.getpid(), terms.devices, __version__, terms)))
         while (message := self._receive()).welcome is None:
             if message.refusal is not None:
                 why = message.refusal
@@ -74,13 +98,27 @@ class RemoteBench(BenchHandle):
 
     @property
     def hung(self) -> bool:
-        return self._ended is None and (self._stuck or time.monotonic() - self._alive_at > SILENT_S)
+        return self._ended is None and not self._switching_off and self._is_silent(SILENT_S)
+
+    def _is_silent(self, seconds: float) -> bool:
+        return self._stuck or time.monotonic() - self._alive_at > seconds
+
+    def reopen(self) -> AbstractContextManager[BenchHandle] | None:
+        has_ended = self._ended is not None and not self._is_closed
+        return self._fallbacks.reopen() if self._fallbacks and has_ended else None
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """False if this process or the owner was suspended lately, because the board may have been switched off."""
+        is_recent = now_ns() - self._last_sent_at < UP_TO_DATE_S * 1e9
+        return is_recent and not has_unread_mail(self.owner_pid or 0)
 
     def _receive(self) -> wire.Message:
         line = self._lines.readline()
         if not line.endswith(b"\n"):
             raise ConnectionError("it died, or dropped this client for being too slow")
         message, self._alive_at = wire.decode(line, wire.Message), time.monotonic()
+        self._last_sent_at = message.sent_at or self._last_sent_at
         if message.event:
             self.feed.publish(message.event)
         elif message.snapshot:
@@ -88,6 +126,7 @@ class RemoteBench(BenchHandle):
         elif message.alive is not None:
             self._stuck = not message.alive
         elif message.bye:
+            self.next_profile = message.next_profile
             raise ConnectionError(message.bye)
         elif message.id is not None:
             with self._lock:
@@ -122,6 +161,49 @@ class RemoteBench(BenchHandle):
                 self._socket.sendall(line)
 
     def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        sent = self._send(request, merge)
+        if self._fallbacks is None or self._read_only or not self._only_switches_off(request):
+            return sent
+        future: Future[Reply] = Future()
+        future.set_running_or_notify_cancel()
+        self._switching_off.add(future)
+        future.add_done_callback(self._switching_off.discard)
+
+        def pass_on(sent: Future[Reply]) -> None:
+            """This runs on the reader's thread, so that the replies keep their order."""
+            if not sent.exception():
+                with suppress(InvalidStateError):
+                    future.set_result(sent.result())
+
+        sent.add_done_callback(pass_on)
+        arguments = (request, sent, future, self._fallbacks)
+        threading.Thread(target=self._see_through, args=arguments, name="switch-off").start()
+        return future
+
+    def _only_switches_off(self, request: Request[Any]) -> bool:
+        if isinstance(request, Set):
+            return request.writes and bool(request.assignments) and not may_be_lit_by(self.board, request.assignments)
+        return isinstance(request, AllOff)
+
+    def _see_through(
+        self, request: Request[Reply], sent: Future[Reply], future: Future[Reply], fallbacks: Fallbacks
+    ) -> None:
+        """Make a switch-off without the owner, if the owner is suspended, has hung or ends."""
+        while not (wait([sent], CHECK_S).done or is_suspended(self.owner_pid or 0) or self._is_silent(QUIET_S)):
+            pass
+        with suppress(InvalidStateError):  # the owner has answered after all
+            try:
+                other_way = self.reopen() if sent.done() and sent.exception() else None
+                if sent.done() and other_way is None:
+                    future.set_result(sent.result())
+                    return
+                with other_way or fallbacks.bypass() as bench:
+                    reply = bench.call(request)
+                future.set_result(reply)
+            except Exception as error:
+                future.set_exception(error)
+
+    def _send(self, request: Request[Reply], merge: str | None) -> Future[Reply]:
         future: Future[Reply] = Future()
         future.set_running_or_notify_cancel()
         with self._lock:
@@ -136,10 +218,11 @@ class RemoteBench(BenchHandle):
         return future
 
     def close(self, why: str = "") -> None:
+        wait(list(self._switching_off))
         with self._lock:
-            self._ended = self._ended or "This bench is closed. Open it again."
+            self._is_closed, self._ended = True, self._ended or "This bench is closed. Open it again."
             waiting = [future for _, future in self._waiting.values()]
-        wait(waiting, 0 if self.hung else CLOSE_S)
+        wait(waiting, 0 if self._is_silent(SILENT_S) or is_suspended(self.owner_pid or 0) else CLOSE_S)
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
         self._reader.join()

@@ -3,19 +3,18 @@
 import json
 import os
 import socket
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, Darkened
+from benchtui.bench.requests import STRANGER, AllOff, Darkened
 from benchtui.errors import BenchtuiError
 from benchtui.remote import wire
 from benchtui.version import __version__
 
 VERSION = 1
 WELCOME_S, REPLY_S = 2.0, 15.0
-STRANGER = -1
-"""The client number of a process that only asks for all-off."""
 
 
 def _send(connection: socket.socket, **message: object) -> None:
@@ -57,8 +56,9 @@ def serve_all_off(bench: BenchHandle, connection: socket.socket, lines: BinaryIO
     }
     device = {"held": known, "link": "not read yet", "problem": "", "pin_problems": {}, "faults": []}
     empty = {"read_only": False, "caveats": [], "injected": [], "leds": {}}
-    _send(connection, snapshot={"devices": dict.fromkeys(bench.board.devices, device), **empty})
-    _send(connection, welcome=os.getpid())
+    with suppress(BrokenPipeError):  # a client that gave up while this process was suspended still wants all-off
+        _send(connection, snapshot={"devices": dict.fromkeys(bench.board.devices, device), **empty})
+        _send(connection, welcome=os.getpid())
     connection.settimeout(WELCOME_S)
     try:
         while line := lines.readline(wire.LONGEST_LINE):

@@ -17,11 +17,12 @@ from msgspec.structs import replace
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import AllOff, Leave, Request, Set
 from benchtui.bench.snapshot import Snapshot
+from benchtui.clock import now_ns
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import Event
-from benchtui.remote import off_protocol, wire
+from benchtui.remote import agreement, off_protocol, wire
 from benchtui.remote.wire import Message
-from benchtui.runtime import OVERRIDE
+from benchtui.runtime import OVERRIDE, is_same_file, private_dir
 from benchtui.version import __version__
 
 MOST_CLIENTS = 32
@@ -34,29 +35,43 @@ _numbers = itertools.count(1)
 class Server:
     def __init__(self, bench: BenchHandle, path: Path, only_off_like: os.stat_result | None = None) -> None:
         """With `only_off_like`, it serves all-off alone, to whoever may use the file that has those permissions."""
-        self.bench, self.path, self._only_off = bench, path, only_off_like is not None
+        self.bench, self.path, self._only_off_like = bench, path, only_off_like
         self._guests: set[_Guest] = set()
         self._closing = False
-        self._socket = socket.socket(socket.AF_UNIX)
+        self._listen()
+
+    def _listen(self) -> None:
+        path, listener = self.path, socket.socket(socket.AF_UNIX)
         try:
             path.unlink(missing_ok=True)
-            self._socket.bind(str(path))
+            listener.bind(str(path))
             path.chmod(0o600)
-            if only_off_like:
+            if self._only_off_like:
                 with suppress(PermissionError):
-                    os.chown(path, -1, only_off_like.st_gid)
-                    path.chmod(0o600 | only_off_like.st_mode & 0o066)
-            self._socket.listen()
+                    os.chown(path, -1, self._only_off_like.st_gid)
+                    path.chmod(0o600 | self._only_off_like.st_mode & 0o066)
+            listener.listen()
+            self._file = path.lstat()
         except OSError as error:
-            self._socket.close()
+            listener.close()
             raise HardwareError(f"Cannot serve on {path}: {error}. Set {OVERRIDE} to a short, writable path.") from None
-        self._thread = threading.Thread(target=self._accept, name="server", daemon=True)
+        self._socket = listener
+        self._thread = threading.Thread(target=self._accept, args=(listener,), name="server", daemon=True)
         self._thread.start()
 
-    def _accept(self) -> None:
-        while not self._closing:
+    def repair(self) -> None:
+        """Listen on a new socket if the socket's file has been deleted. Attached clients are not affected."""
+        if not is_same_file(self.path, self._file):
+            private_dir()
+            old = self._socket
+            self._listen()
+            with suppress(OSError), old:
+                old.shutdown(socket.SHUT_RDWR)  # this ends the old thread's wait
+
+    def _accept(self, listener: socket.socket) -> None:
+        while not self._closing and listener is self._socket:
             try:
-                connection, _ = self._socket.accept()
+                connection, _ = listener.accept()
             except OSError:
                 threading.Event().wait(0.1)  # out of file descriptors, perhaps
                 continue
@@ -65,9 +80,10 @@ class Server:
                 connection.close()
             else:
                 # There is room for all-off even when there is none for another client.
-                self._guests.add(_Guest(self.bench, connection, self._only_off or len(self._guests) >= MOST_CLIENTS))
+                only_off = self._only_off_like is not None or len(self._guests) >= MOST_CLIENTS
+                self._guests.add(_Guest(self.bench, connection, only_off))
 
-    def close(self) -> None:
+    def close(self, next_profile: str = "") -> None:
         """Call this after the bench has closed, so that clients get its last events."""
         self._closing = True
         with suppress(OSError), socket.socket(socket.AF_UNIX) as knock:
@@ -76,7 +92,7 @@ class Server:
         self._socket.close()
         self.path.unlink(missing_ok=True)
         for guest in self._guests:
-            guest.post(Message(bye="it has stopped"))
+            guest.post(Message(bye="it has stopped", sent_at=now_ns(), next_profile=next_profile))
         for guest in self._guests:
             guest.finish()
 
@@ -140,7 +156,7 @@ class _Guest:
                     snapshot, self._snapshot = self._snapshot, None
                 if time.monotonic() - alive_at >= wire.ALIVE_S:
                     alive_at = time.monotonic()
-                    self._socket.sendall(wire.encode(Message(alive=not self.bench.hung)))
+                    self._socket.sendall(wire.encode(Message(alive=not self.bench.hung, sent_at=now_ns())))
                 # The snapshot goes first, so that whoever gets a reply already sees its outcome.
                 if snapshot:
                     self._socket.sendall(wire.encode(Message(snapshot=snapshot)))
@@ -184,15 +200,7 @@ class _Guest:
             return f"it is benchtui {__version__}, where this is {hello.release}. Restart {older} with the newer one."
         if self._only_off:
             return "it accepts only 'off' from here: it belongs to another user, or has too many clients."
-        board = self.bench.board
-        remedy = f"Use the owner's profile, {board.path or board.name}, or stop the owner."
-        for name, theirs in hello.devices.items():
-            if name not in board.devices:
-                return f"its profile has no device {name}. {remedy}"
-            ours = board.devices[name].fingerprint()
-            if differ := [key for key, text in ours.items() if theirs.get(key, text) != text]:
-                return f"its profile disagrees on {name}'s {' and '.join(differ)}. {remedy}"
-        return None
+        return agreement.objection(self.bench, hello.terms or agreement.Terms(hello.devices))
 
     def _serve(self, ask: wire.Ask, pid: int) -> None:
         while not self._slots.acquire(timeout=0.5):

@@ -13,6 +13,7 @@ from benchtui.bench.snapshot import Snapshot
 from benchtui.device.model.board import Board
 from benchtui.device.settings.assignment import Assignment, parse_assignments
 from benchtui.events import Event
+from benchtui.remote.agreement import Terms
 
 VERSION = 4
 LONGEST_LINE = 256_000
@@ -36,6 +37,8 @@ class Hello(msgspec.Struct):
     pid: int
     devices: dict[str, dict[str, str]]
     release: str = "1.0"
+    terms: Terms | None = None
+    """The whole of what the client's profile says. Earlier releases send only `devices`."""
 
 
 class Ask(msgspec.Struct):
@@ -56,6 +59,10 @@ class Message(msgspec.Struct, omit_defaults=True):
     alive: bool | None = None
     """Whether the polling is getting anywhere."""
     bye: str | None = None
+    sent_at: int | None = None
+    """With `alive` and `bye`: the time by `clock.now_ns`."""
+    next_profile: str = ""
+    """With `bye`: the edited profile with which the owner is about to open the bench again."""
     id: int | None = None
     result: msgspec.Raw = msgspec.Raw(b"null")
     error: tuple[str, str] | None = None

@@ -10,7 +10,7 @@ from benchtui.bench.requests import MeasureBus, Poll, Refresh, Scan
 from benchtui.clock import ManualClock
 from benchtui.errors import HardwareError
 from support.i2c_dev import I2cDev
-from support.processes import LAB, cli, records, run
+from support.processes import LAB, cli, findings, records, run
 from support.rig import Rig, board_of, one, write_profile
 
 
@@ -184,7 +184,7 @@ def test_a_latched_fault_stays_known_to_later_processes_until_power_is_cycled():
     cli("log", "b.yaml", "--duration", "50ms", "--fail-on-fault", "-o", "f.jsonl", status=1)
     assert records("f.jsonl", "fault")[0]["detail"].endswith("unless power was cycled")
     assert "unless power was cycled" in cli("selftest", "b.yaml").stderr
-    assert cli("get", "b.yaml", "d.FPWM").stderr == ""
+    assert findings(cli("get", "b.yaml", "d.FPWM")) == ""
     assert "d ch3  open   1 " in cli("report", "--journal").stdout
 
 
@@ -198,14 +198,14 @@ def test_a_chip_found_at_its_reset_values_is_evidence_of_a_power_cycle(profile, 
     for remove in ([], ["--remove"]):
         cli("inject", "b.yaml", "d", "brown_out", *remove)
     run("log", "b.yaml", "--duration", "400ms")
-    assert cli("dump", "b.yaml").stderr == ""
+    assert findings(cli("dump", "b.yaml")) == ""
 
 
 def test_the_users_word_ends_a_latch_that_nothing_else_can():
     latch(one("MPQ3369"), "d", "over_current")
     assert "latched off since" in cli("dump", "b.yaml").stderr
     cli("doctor", "b.yaml", "--power-cycled")
-    assert cli("dump", "b.yaml").stderr == ""
+    assert findings(cli("dump", "b.yaml")) == ""
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,8 @@ def test_a_dead_owner_is_told_and_its_lock_is_no_obstacle(owner):
         with pytest.raises(benchtui.HardwareError, match="has gone"):
             bench.get("logo.power")
     result = cli("get", "demo", "logo.power", *LAB)
-    assert (result.stdout, result.stderr) == ("logo.power = on\n", "")
+    assert result.stdout == "logo.power = on\n"
+    assert result.stderr == "This is the emulator, not a real board.\n"
 
 
 def test_ctrl_c_in_a_selftest_restores_the_board(owner):

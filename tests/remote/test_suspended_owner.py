@@ -1,0 +1,74 @@
+"""Switching off works while the adapter's owner is suspended, and the owner does not undo it when it resumes."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+import benchtui
+from support.processes import COMMAND, Terminal, cli, records, spawned, until
+from support.rig import write_profile
+
+LOGO = "logo: {chip: MP3309C, parts: {r_fb: 10R}, settings: {current: 5mA, power: on}}"
+
+
+@pytest.fixture
+def owner():
+    arguments = ["-o", "f.jsonl", "--apply", "--restore", "--heartbeat", "100ms"]
+    with spawned("log", write_profile(LOGO), *arguments) as process:
+        until(lambda: records("f.jsonl", "write"))
+        yield process
+
+
+def is_lit():
+    """Read the named emulator's saved board, which does not need the owner."""
+
+    (saved,) = Path(os.environ["BENCHTUI_RUNTIME_DIR"]).glob("*/emulator-*.json")
+    (chip,) = [part for name, part in json.loads(saved.read_text()).items() if name.startswith("MP3309C")]
+    return bool(chip["registers"][0] & 0x80)
+
+
+def stays_dark_when_resumed(owner):
+    beats = len(records("f.jsonl", "heartbeat"))
+    owner.send_signal(signal.SIGCONT)
+    until(lambda: len(records("f.jsonl", "heartbeat")) > beats + 3)
+    assert cli("get", "b.yaml", "logo.power").stdout == "logo.power = off\n"
+    assert [each for each in records("f.jsonl", "write") if each["source"] == "restore"] == []
+
+
+@pytest.mark.parametrize("command", ["off b.yaml", "set b.yaml logo.power=off"])
+def test_a_command_that_switches_off(owner, command):
+    owner.send_signal(signal.SIGSTOP)
+    assert is_lit()
+    cli(*command.split())
+    assert not is_lit()
+    stays_dark_when_resumed(owner)
+    cli("set", "b.yaml", "logo.power=on")
+    assert is_lit()
+
+
+def test_any_other_command_says_at_once_how_to_resume_the_owner(owner):
+    owner.send_signal(signal.SIGSTOP)
+    assert f"kill -CONT {owner.pid}" in cli("set", "b.yaml", "logo.current=2mA", status=3).stderr
+
+
+def test_x_on_an_attached_screen_also_cancels_the_write_that_waits_for_the_owner(owner):
+    with Terminal([*COMMAND, "run", "b.yaml"]) as screen:
+        screen.expect("no faults")
+        owner.send_signal(signal.SIGSTOP)
+        screen.send(b":logo.power=on\rx")
+        screen.expect("All off")
+        assert not is_lit()
+        stays_dark_when_resumed(owner)
+
+
+@pytest.mark.parametrize("act", [benchtui.Bench.off, lambda bench: bench.set("logo.power", "off")], ids=["off", "set"])
+def test_an_attached_script(owner, act):
+    with benchtui.open_bench("b.yaml") as bench:
+        owner.send_signal(signal.SIGSTOP)
+        act(bench)
+        assert not is_lit()
+        stays_dark_when_resumed(owner)
+        assert bench.get("logo.power").text == "off"
