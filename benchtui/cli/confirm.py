@@ -5,6 +5,7 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -24,6 +25,7 @@ from benchtui.procedures.bundle import bundle
 from benchtui.procedures.confirm import Confirm
 from benchtui.procedures.confirm_lines import WORDS, line_text, merged
 from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.watch import Cause, Stopped
 from benchtui.profile.differs import with_differences
 from benchtui.profile.source import read_text
 from benchtui.verdict import Grade
@@ -32,14 +34,21 @@ from benchtui.verdict import Grade
 def _ask_at_the_terminal(bar: ProgressBar, task: str, meanwhile: Callable[[], None]) -> bool:
     """The answer is read by a thread, so that the board is attended to until it comes."""
     answers: list[bytes] = []
-    reader = threading.Thread(target=lambda: answers.append(os.read(sys.stdin.fileno(), 1024)), daemon=True)
+
+    def read() -> None:
+        with suppress(OSError):
+            answers.append(os.read(sys.stdin.fileno(), 1024))
+
+    reader = threading.Thread(target=read, daemon=True)
     with bar.hidden():
         tell(f"{task} Then press Enter; or s and Enter to skip it.")
         reader.start()
         while reader.is_alive():
             meanwhile()
             reader.join(0.02)
-    return bool(answers and answers[0]) and not answers[0].strip().lower().startswith(b"s")
+    if not (answers and answers[0]):
+        raise Stopped(Cause.ASKED, "Stopped, because the terminal's input ended")
+    return not answers[0].strip().lower().startswith(b"s")
 
 
 def _save(board: Board, path: Path, outcomes: Sequence[Outcome]) -> None:
@@ -62,9 +71,10 @@ def _save(board: Board, path: Path, outcomes: Sequence[Outcome]) -> None:
 def confirm_command(
     profile: str, backend: str | None, save: bool, output: Path | None, serial: str | None, force: bool
 ) -> None:
-    """Try, on a first board, what is assumed of its chips.
+    """Check benchtui's assumptions on a real board.
 
-    At a terminal it asks for the steps that need hands. The settings are put back afterwards, even on Ctrl-C.
+    At a terminal, it asks you to do the steps that need hands, and keeps the board dark meanwhile.
+    The settings are restored afterwards. If you stop it at such a step, the board stays dark.
     """
     make_way([output], [Path(profile)])
     board = common.load_sound(profile, force)

@@ -1,8 +1,11 @@
 """Leaves the board as a procedure found it: each device's settings, and the supplies that the procedure switched on."""
 
 from collections.abc import Sequence
+from concurrent.futures import wait
+from contextlib import nullcontext, suppress
 
-from benchtui.bench.requests import Get, Origin, Set
+from benchtui.bench.handle import BenchHandle
+from benchtui.bench.requests import EndProcedure, Get, KeepDark, Origin, Refresh, Set
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
@@ -18,6 +21,8 @@ from benchtui.verdict import Grade
 
 RESTORED = "settings restored"
 """The name of the outcome that reports a failed clean-up."""
+OWNER_ENDS_S = 2.0
+"""How long an owner that is closing may take to go."""
 
 
 class CleanUp:
@@ -27,6 +32,8 @@ class CleanUp:
         self._watch = watch
         self._before: dict[str, ChipState] = {}
         self._supplies: list[Instrument] = []
+        self.leaves_dark = False
+        """Whether the devices get their levels back but stay dark, as when a person may be touching the board."""
 
     def switch_supplies_on(self) -> None:
         """Switch on each supply that is off, at its board's `vin`. `finish` switches those supplies off again."""
@@ -51,22 +58,57 @@ class CleanUp:
         self._watch.written.discard(device.name)
 
     def restore(self, device: Device) -> list[Outcome]:
-        """Restore a remembered device now, if the run wrote to it. Return an outcome only if that fails."""
-        before = self._before.pop(device.name)
-        problem = self._put_back(before) if device.name in self._watch.written else ""
-        return [Outcome(RESTORED, Grade.NOT_PROVEN, problem, device.name)] if problem else []
+        """Restore a remembered device now, if the run wrote to it. Return an outcome only if that fails.
+
+        An attached process leaves a failure to `finish`, because the cause may be that the owner is ending.
+        """
+        failures = self._restore(device.name)
+        if failures and self._watch.bench.owner_pid:
+            return []
+        self._before.pop(device.name, None)
+        return failures
+
+    def _restore(self, name: str) -> list[Outcome]:
+        if name in self._watch.written and (problem := self._put_back(self._before[name])):
+            return [Outcome(RESTORED, Grade.NOT_PROVEN, problem, name)]
+        del self._before[name]
+        return []
 
     def finish(self) -> list[Outcome]:
-        """Restore every device that is still remembered, and then the supplies. Return an outcome for each failure."""
-        outcomes: list[Outcome] = []
+        """Restore every device that is still remembered, and then the supplies. Return an outcome for each failure.
+
+        If the adapter's owner has ended, this process opens the adapter to do that.
+        """
+        bench = self._watch.bench
+        failures = self._undo_everything()
+        if failures and bench.owner_pid:
+            wait([bench.gone], OWNER_ENDS_S)
+            with suppress(BenchtuiError), bench.reopen() or nullcontext() as new_bench:
+                if new_bench:
+                    self._move_to(new_bench)
+                    failures = self._undo_everything()
+        return failures
+
+    def _move_to(self, bench: BenchHandle) -> None:
+        old = self._watch
+        self.leaves_dark |= not old.bench.is_up_to_date or any(map(old.was_switched_off, self._before))
+        bench.call(Refresh())
+        self._watch = BoardWatch(bench, old.rules, old.tell, lambda: "")
+        self._watch.written = old.written
+
+    def _undo_everything(self) -> list[Outcome]:
+        bench, outcomes = self._watch.bench, []
         try:
-            for before in list(self._before.values()):
-                outcomes += self.restore(before.device)
+            if not self.leaves_dark and any(state.kept_dark_by for state in bench.snapshot.devices.values()):
+                with suppress(BenchtuiError):
+                    bench.call(KeepDark([], self._watch.rules.source))
+            for name in list(self._before):
+                outcomes += self._restore(name)
         finally:
             off = [SupplyAssignment(supply, SupplySetting.OUTPUT, False) for supply in self._supplies]
-            self._supplies = []
             if off and (problem := self._darken(off)):
                 outcomes.append(Outcome("supplies switched off", Grade.NOT_PROVEN, problem, "bench"))
+            bench.submit(EndProcedure())
         return outcomes
 
     def _put_back(self, before: ChipState) -> str:
@@ -78,8 +120,8 @@ class CleanUp:
         was_lit = before.lit_channels()
         wanted, was_above_limits = self._settings_of(before)
         stays_dark = [] if before.known.answering else darkening(device)
-        problem = self._write(watch.restoring(device, [*wanted, *stays_dark]))
-        if watch.was_switched_off(device.name):  # the levels come back, but the user's switch-off stands
+        problem = "" if self.leaves_dark else self._write(watch.restoring(device, [*wanted, *stays_dark]))
+        if self.leaves_dark or watch.was_switched_off(device.name):  # the levels come back, but the light does not
             levels = wanted if bench.chip_state(device.name).reachable else []
             problem = self._darken(while_dark(levels, darkening(device)))
         if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
@@ -104,7 +146,7 @@ class CleanUp:
 
     def _darken(self, assignments: Sequence[Assignment]) -> str:
         """Write assignments that leave no light, whatever has happened to the board meanwhile."""
-        return self._write(Set(assignments, self._watch.rules.source, force=True, origin=Origin.PROCEDURE))
+        return self._write(Set(assignments, self._watch.rules.source, force=True, origin=Origin.CLEAN_UP))
 
     def _write(self, request: Set) -> str:
         try:

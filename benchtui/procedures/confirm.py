@@ -1,7 +1,6 @@
 """`confirm`: checks benchtui's assumptions about each chip on a real board."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Protocol
+from collections.abc import Iterator, Mapping
 
 from benchtui.bench.requests import FaultsSince, GetTrace, Refresh, TraceLine
 from benchtui.bench.snapshot import DeviceState, Link, Wake
@@ -16,6 +15,7 @@ from benchtui.procedures import confirm_lines
 from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.confirm_lines import judged
 from benchtui.procedures.device_test import dark_but_awake, trials_of
+from benchtui.procedures.hands import Hands, HandsOn, NotDark
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped, WatchRules
@@ -24,13 +24,6 @@ from benchtui.verdict import Grade
 BY_EN = (Check.SILENT_WITH_EN_LOW, Check.EN_LOW_RESETS, Check.WAKE_TIME)
 FIND_S, PERSIST_S, LATCH_S, COME_BACK_S = 1.0, 1.0, 0.3, 2.0
 NO_HANDS = "it needs a person at the bench: run it at a terminal"
-
-
-class Hands(Protocol):
-    """Asks the person at the bench to do something."""
-
-    def __call__(self, task: str, meanwhile: Callable[[], None]) -> bool:
-        """Return True when the task is done, or False if it is skipped. Call `meanwhile` often while waiting."""
 
 
 class Confirm(Procedure):
@@ -64,7 +57,8 @@ class Confirm(Procedure):
             yield from (outcome._replace(device=device.name) for outcome in outcomes)
 
     def _check_chip(self, device: Device, watch: BoardWatch, clean_up: CleanUp) -> list[Outcome]:
-        bench, checks, outcomes = watch.bench, _ChipChecks(device, watch, self._hands), []
+        hands = HandsOn(self._hands, watch, clean_up, device) if self._hands else None
+        bench, checks, outcomes = watch.bench, _ChipChecks(device, watch, hands), []
         bench.call(Refresh([device.name]))
         watch.begin()
         clean_up.remember(device)
@@ -79,6 +73,7 @@ class Confirm(Procedure):
             grade = Grade.UNTESTED if isinstance(error, UsageError) else Grade.NOT_PROVEN
             outcomes.append(Outcome(", ".join(untried), grade, " ".join(str(error).split())))
         self.registers[device.name] = as_found or bench.chip_state(device.name).known.registers
+        outcomes += hands.finish() if hands else []
         outcomes += clean_up.restore(device)
         self.traces[device.name] = [line for line in bench.call(GetTrace()) if line.address == device.routed_address]
         return outcomes
@@ -87,7 +82,7 @@ class Confirm(Procedure):
 class _ChipChecks:
     """Every check of one I2C chip."""
 
-    def __init__(self, device: Device, watch: BoardWatch, hands: Hands | None) -> None:
+    def __init__(self, device: Device, watch: BoardWatch, hands: HandsOn | None) -> None:
         self._device, self._chip, self._watch, self._bench, self._hands = device, device.chip, watch, watch.bench, hands
 
     def checks(self) -> list[Check]:
@@ -183,7 +178,7 @@ class _ChipChecks:
 
     def _after_a_supply_cycle(self) -> Mapping[int, int] | None:
         """The chip may come back lit, so it is darkened as soon as it has been read."""
-        if self._hands is None:
+        if (hands := self._hands) is None:
             return None
         self._mark(self._state.known.registers)
         resets, events, found = self._state.resets, self._bench.feed.count, list[Mapping[int, int]]()
@@ -194,35 +189,37 @@ class _ChipChecks:
                 found.append(self._state.known.registers)
                 if any(each.kind is EventKind.WRITE for each in self._bench.feed.since(events)):
                     found[0] = {}  # somebody has set it up again already
-                self._watch.begin()
-                self._darken()
+                hands.keep_all_dark()
 
         task = f"Switch {self._device.name}'s supply off, wait two seconds, and switch it on."
-        if self._hands(task, catch_the_reset):
+        if hands.ask_while_awake(task, catch_the_reset):
             deadline = self._bench.clock.now() + COME_BACK_S
             while not found and self._bench.clock.now() < deadline:
                 self._bench.wait(0.05)
                 catch_the_reset()
-        self._watch.begin()
+        hands.release_device()
         return found[0] if found else None
 
     def _with_an_open_string(self) -> Iterator[Outcome]:
         by_hand = (Check.FAULT_PERSISTS, Check.FAULT_NEEDS_LIT_TIME, Check.EN_BIT_FREES_LATCH)
         wanted = [each for each in self._chip.assumptions if each.check in by_hand]
         trial, channel, name = self._trial(), self._device.circuit.fitted[0], self._device.name
-        why = ""
-        if trial is None:
-            why = "this bench cannot light a string within its limits"
-        elif self._hands is None:
-            why = NO_HANDS
-        elif not self._hands(f"{name} is dark. Open the string on its channel {channel}.", self._watch.check_wanted):
-            why = "skipped"
-        if why or trial is None or self._hands is None:
+        hands, why = self._hands, "skipped"
+        if not wanted:
+            return
+        try:
+            if trial and hands and hands.ask_in_the_dark(f"Disconnect the LED string on channel {channel} of {name}."):
+                why = ""
+        except NotDark as error:
+            why = str(error)
+        if why or trial is None or hands is None:
+            why = "this bench cannot light a string within its limits" if trial is None else why if hands else NO_HANDS
             yield from (Outcome(each.check or "", Grade.UNTESTED, why) for each in wanted)
             return
-        lines = [self._try_while_open(each, trial, channel) for each in wanted]
-        self._darken()
-        self._hands(f"{name} is dark again. Repair that string.", self._watch.check_wanted)
+        try:
+            lines = [self._try_while_open(each, trial, channel) for each in wanted]
+        finally:
+            hands.ask_in_the_dark(f"Connect the LED string on channel {channel} of {name} again.")
         yield from lines
 
     def _shows_open(self, within_s: float) -> bool:

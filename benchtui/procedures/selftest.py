@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from benchtui.bench.requests import Poll, Refresh
 from benchtui.bench.snapshot import Fault
 from benchtui.device.model.board import Board, Device
-from benchtui.errors import BenchtuiError, HardwareError
+from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import place
 from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.device_test import DeviceTest, Pause, trials_of
@@ -83,7 +83,7 @@ class SelfTest(Procedure):
             while self._waiting or self._running:
                 self._start_those_that_can()
                 yield from self._continue_tests()
-        except HardwareError as error:
+        except (HardwareError, Cancelled) as error:
             raise self._stopped_at_step(Stopped(Cause.TROUBLE, "The hardware failed"), str(error)) from None
         except Stopped as stopped:
             raise self._stopped_at_step(stopped, f"{stopped}.") from None
@@ -132,7 +132,7 @@ class SelfTest(Procedure):
                     return
                 yield self._stamped(step, running)
                 self._watch.check()
-        except HardwareError:
+        except (HardwareError, Cancelled):
             raise
         except BenchtuiError as error:
             yield self._stamped(Outcome(running.test.step, Grade.FAIL, str(error)), running)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Get, Origin, Poll, Reply, Request, Set, Unchanged, Written
+from benchtui.bench.requests import Darkened, Get, KeepDark, Origin, Poll, Reply, Request, Set, Unchanged, Written
 from benchtui.bench.snapshot import DeviceState, Fault, Link
 from benchtui.device.model.board import Device
 from benchtui.device.settings.assignment import Assignment, ChipAssignment, parse_assignments
@@ -125,13 +125,13 @@ class BoardWatch:
         if was and was.output and now and not now.output:
             raise Stopped(Cause.TROUBLE, f"{name}'s supply was switched off", name)
 
-    def _request(self, assignments: Sequence[Assignment], only_if: Mapping[str, Unchanged]) -> Set:
+    def _request(self, assignments: Sequence[Assignment], only_if: Mapping[str, Unchanged], origin: Origin) -> Set:
         rules = self.rules
         return Set(
             assignments,
             rules.source,
             force=rules.force,
-            origin=Origin.PROCEDURE,
+            origin=origin,
             only_if=only_if,
             confirming=rules.confirming,
         )
@@ -140,7 +140,7 @@ class BoardWatch:
         """Return a request for the clean-up. It goes through after a reset, but not after the user's switch-off."""
         name = device.name
         counts = Unchanged(self.bench.snapshot.devices[name].resets, self._asked.devices[name].switch_offs)
-        return self._request(assignments, {name: counts})
+        return self._request(assignments, {name: counts}, Origin.CLEAN_UP)
 
     def _counts_as_left(self) -> dict[str, Unchanged]:
         now = self.bench.snapshot.devices
@@ -161,13 +161,20 @@ class BoardWatch:
         self.check_wanted()
         self.written.update(each.device.name for each in assignments if isinstance(each, ChipAssignment))
         try:
-            written = self.bench.write(self._request(assignments, self._counts_as_left()), self.tell)
+            written = self.bench.write(self._request(assignments, self._counts_as_left(), Origin.PROCEDURE), self.tell)
         except (HardwareError, Cancelled):
             self.check()  # if the board has changed, that is the better explanation
             raise
         for note in written.notes:
             self.tell(note)
         return written
+
+    def keep_dark(self, devices: Sequence[Device]) -> Darkened:
+        """Darken `devices`, and have the bench keep them dark until the next call or the end of the run."""
+        self.check_wanted()
+        names = [device.name for device in devices]
+        self.written.update(names)
+        return self.bench.call(KeepDark(names, self.rules.source))
 
     def ask(self, request: Request[Reply]) -> Reply:
         """Make a request that only reads. The user can stop the procedure while a slow instrument answers."""

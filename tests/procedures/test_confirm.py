@@ -57,7 +57,7 @@ def technician(rig):
             rig.wait(0.5)
             rig.mend("d", "brown_out")
         else:
-            rig.inject("d.ch1", "open", "Open" in task)
+            rig.inject("d.ch1", "open", "Disconnect" in task)
         for _ in range(20):
             rig.wait(0.05)
             meanwhile()
@@ -167,10 +167,10 @@ def test_the_zip_has_what_a_bug_report_needs_and_decode_reads_it(profile):
 def test_at_a_terminal_it_asks_for_hands_and_watches_the_result():
     profile = write_profile(DEVICES["MP3309C"])
     with Terminal([*COMMAND, "confirm", profile]) as terminal:
-        terminal.expect("Open the string on its channel 1.")
+        terminal.expect("Disconnect the LED string on channel 1 of d.")
         cli("inject", profile, "d", "open")
         terminal.send(b"\n")
-        terminal.expect("Repair that string.")
+        terminal.expect("Connect the LED string on channel 1 of d again.")
         cli("inject", profile, "d", "open", "--remove")
         terminal.send(b"\n")
         terminal.expect("d fault_persists: confirmed")
