@@ -13,12 +13,16 @@ from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.live.follower import Follower
+from benchtui.profile.load import loads
 from benchtui.session import Tell, open_session
+from benchtui.take_over import losses, put_back
 from benchtui.units import show
 
 CHECK_S = 0.05
 HUNG_CHECKS = 10
 RETRY_S = 0.5
+REOPENING_S = 3.0
+"""How long the adapter is left free for an owner that is opening it again with an edited profile."""
 APPLY_NOTICE = "Applying the profile's settings to each chip when it first answers, which may light the board."
 
 
@@ -43,6 +47,7 @@ class Logger:
         self.elapsed_s = 0.0
         self._follower = Follower(hear, self.clock, orders.serial)
         self._began = math.inf
+        self._told: set[str] = set()
 
     def run(self, stop: Callable[[], str], summary: Callable[[], str]) -> None:
         """Until the time is up, or `stop` gives a reason."""
@@ -53,15 +58,20 @@ class Logger:
             except BenchtuiError as error:
                 if self.bench is None or not self.bench.owner_pid or (first and isinstance(error, UsageError)):
                     raise
-                self.tell(f"{error} Trying again.")
+                self._tell_once(f"{error} Trying again.")
                 self._pause(RETRY_S, stop)
             if not self._over(stop):
                 self._follower.cut_off()
-            # Whoever takes over writes nothing: the board is as the last owner left it.
+            # The profile is applied only once. A later session finds the board as the last owner left it.
             orders, first = replace(orders, apply=False, scenario=None), False
         self.elapsed_s = max(0.0, self.clock.now() - self._began)
         if self.bench:
             self._follower.stop(f"{self.reason}; {summary()}")
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self.tell(text)
 
     def _over(self, stop: Callable[[], str]) -> bool:
         timed_out = self.clock.now() - self._began >= (self.orders.duration_s or math.inf)
@@ -74,7 +84,12 @@ class Logger:
             self.clock.sleep(CHECK_S)
 
     def _watch(self, orders: Orders, stop: Callable[[], str], summary: Callable[[], str], first: bool) -> None:
-        with open_session(self.board, self.url, orders.policy, watch=True, tell=self.tell) as session:
+        earlier, defer_s = self.bench, 0.0
+        if earlier and earlier.next_profile:
+            self._adopt(earlier.next_profile)
+            earlier.next_profile, defer_s = "", REOPENING_S
+        opening = open_session(self.board, self.url, orders.policy, watch=True, tell=self._tell_once, defer_s=defer_s)
+        with opening as session:
             bench = session.bench
             switch_offs = {name: state.switch_offs for name, state in bench.snapshot.devices.items()}
             if orders.scenario:
@@ -91,6 +106,8 @@ class Logger:
                 if not first and not bench.owner_pid:
                     self.tell("The process that owned the adapter has ended, so this logger has taken it over.")
                 self._set_going(bench, orders, switch_offs)
+                if earlier:
+                    self._take_over(earlier, bench, orders.policy.restore)
                 self._wait(bench, stop)
                 with suppress(BenchtuiError):
                     self._last_look(bench)
@@ -99,6 +116,27 @@ class Logger:
                 session.farewell = f"{self.reason or 'an error'}; {summary()}"
         if bench.gone.done() and not bench.owner_pid:
             raise HardwareError(bench.gone.result())
+
+    def _adopt(self, text: str) -> None:
+        """Use the profile that was edited on the owner's screen, because the two processes must agree."""
+        old = self.board
+        self.url = self.url or old.backend
+        self.board = replace(loads(text, str(old.path), old.name), path=old.path)
+        self.tell("The profile was edited on the owner's screen. This logger now uses the edited profile.")
+
+    def _take_over(self, earlier: BenchHandle, bench: BenchHandle, restore: bool) -> None:
+        """Say what the board lost in the change of owners. With `restore`, put it back."""
+        lost = losses(earlier, bench)
+        remedy = "Use --restore to keep the board as it was."
+        if restore and earlier.is_up_to_date:
+            remedy = "It is being restored."
+        elif restore:
+            remedy = "It is not restored, because it may have been switched off on purpose meanwhile."
+        for loss in lost:
+            self.tell(text := f"{loss.text} {remedy}")
+            self._follower.add(Event(EventKind.NOTICE, device=loss.now.device.name, detail=text))
+        if lost and restore and earlier.is_up_to_date:
+            put_back(bench, lost)
 
     def _set_going(self, bench: BenchHandle, orders: Orders, switch_offs: Mapping[str, int]) -> None:
         """`switch_offs` are from when the bench was opened: what has been switched off since is not applied."""
