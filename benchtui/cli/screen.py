@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from benchtui.bench.requests import ApplySoon, Play, Policy, Set
+from benchtui.bench.requests import ApplySoon, Play, Policy, Set, may_still_be_lit
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.device.model.board import Board
@@ -13,7 +13,7 @@ from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.load import load
 from benchtui.profile.recent import remember
 from benchtui.profile.shipped import shipped_profiles
-from benchtui.session import open_session
+from benchtui.session import EMULATOR_BY_OPTION, EMULATOR_NOTICE, open_session
 
 FIRST_FAULT = "- {at: 3s, target: tail.ch3, fault: open}"
 
@@ -29,6 +29,11 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
     from benchtui.tui.launch import Looks, choose, locale_is_ascii, show
 
     looks, told = Looks(ascii_only or locale_is_ascii(), light), list[str]()
+
+    def tell_later(text: str) -> None:
+        """The status bar names the emulator, so that notice goes only to stderr."""
+        (tell if text in (EMULATOR_NOTICE, EMULATOR_BY_OPTION) else told.append)(text)
+
     try:
         if board is None:
             board, demo = choose(looks, backend, told) or (None, False)
@@ -36,15 +41,18 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
         while board:
             if board.path and not board.shipped:
                 remember(board.path)
-            with open_session(board, backend, policy, watch=True, tell=told.append) as session:
+            with open_session(board, backend, policy, watch=True, tell=tell_later) as session:
                 bench = session.bench
                 if demo and not board.unsaved:
                     bench.call(Set(profile_assignments(board), "demo", allow_flash=True))
                     bench.call(Play(FIRST_FAULT, "demo"))
                 elif policy.restore and bench.owner_pid:
                     bench.call(ApplySoon(restore=True))
-                board, why = show(bench, looks._replace(demo=demo and not board.unsaved), told)
+                board, why, doubts = show(bench, looks._replace(demo=demo and not board.unsaved), told)
                 session.farewell = "the profile was edited" if board else why
+                session.next_profile = board.unsaved if board else ""
+            if doubts and not board:
+                raise HardwareError(may_still_be_lit(doubts))
             if bench.gone.done():
                 raise HardwareError(bench.gone.result())
     finally:

@@ -225,6 +225,10 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             ui.writes.set(assignments)
         elif too_bright := ui.too_bright():
             ui.complain(f"{too_bright[0].name} cannot be dimmed or switched off from here. Switch its supply off.")
+        elif unknown := ui.limits_unchecked():
+            ui.complain(
+                f"The light of {unknown[0].name} is unknown, so its limits cannot be checked. Press x for all-off."
+            )
         else:
             ui.say("Every chip is within its limits.", "ok")
 

@@ -1,9 +1,11 @@
 """Runs the apps in a real terminal."""
 
 import asyncio
+import os
 import signal
 import sys
 from collections.abc import Callable
+from typing import NamedTuple
 
 from textual.app import App
 
@@ -31,7 +33,8 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
 
         app.driver_class = GuardedDriver
     sys.setswitchinterval(0.001)  # so that drawing cannot delay the bench's thread for long
-    result = app.run(loop=asyncio.new_event_loop())
+    # While mouse reporting is on, GNU screen holds an Escape until the next key, so Escape could stop nothing.
+    result = app.run(mouse="STY" not in os.environ, loop=asyncio.new_event_loop())
     if app.return_code:
         raise SystemExit(3)
     return result, reasons[0] if reasons else "quit"
@@ -45,11 +48,18 @@ def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, b
     return _run(app, lambda: asyncio.get_running_loop().call_soon_threadsafe(app.exit))[0]
 
 
-def show(bench: BenchHandle, looks: Looks, told: list[str]) -> tuple[Board | None, str]:
-    """Run the main screen.
+class Ending(NamedTuple):
+    """How the main screen ended."""
 
-    Return the board to open next, if any, and why the screen ended. `told` holds the session's messages, and may grow
-    while the screen runs.
-    """
+    next_board: Board | None
+    """The edited profile with which the bench must be opened again."""
+    reason: str
+    may_still_be_lit: dict[str, str]
+    """The devices that the user's last all-off has not proven dark, and why."""
+
+
+def show(bench: BenchHandle, looks: Looks, told: list[str]) -> Ending:
+    """Run the main screen. `told` holds the session's messages, and may grow while the screen runs."""
     app = BenchApp(bench, looks, told)
-    return _run(app, lambda: app.ui.later(app.exit))
+    next_board, reason = _run(app, lambda: app.ui.later(app.exit))
+    return Ending(next_board, reason, app.ui.writes.may_still_be_lit())

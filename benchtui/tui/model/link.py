@@ -44,7 +44,7 @@ class BenchLink:
         then: Callable[[Reply], object] | None = None,
         otherwise: Callable[[BenchtuiError], object] | None = None,
         merge: str | None = None,
-    ) -> None:
+    ) -> Future[Reply]:
         """Submit `request`, and later call `then` with its reply or `otherwise` with its error.
 
         By default, an error is shown as a message.
@@ -58,7 +58,9 @@ class BenchLink:
             except BenchtuiError as error:
                 (otherwise or self.complain)(error)
 
-        self.bench.submit(request, merge).add_done_callback(lambda done: self.later(partial(answer, done)))
+        future = self.bench.submit(request, merge)
+        future.add_done_callback(lambda done: self.later(partial(answer, done)))
+        return future
 
     def say(self, text: str, ink: str = "accent") -> None:
         """Show `text` in the message line."""

@@ -77,6 +77,7 @@ class ScreenState(BenchLink):
         self.run_report.keep_up()
         for call in calls:
             call()
+        self.writes.follow_all_off()
 
     def go(self, page: str, device: Device | None = None) -> None:
         """Close any dialog and show `page`, for `device` if one is given."""
@@ -116,6 +117,11 @@ class ScreenState(BenchLink):
     def too_bright(self) -> list[Device]:
         """Return the chips that are above their limits."""
         return [device for device in self.board.devices.values() if self.state(device).alarm]
+
+    def limits_unchecked(self) -> list[Device]:
+        """Return the chips that have limits, and whose light is unknown."""
+        limited = [device for device in self.board.devices.values() if device.circuit.has_limits]
+        return [each for each in limited if self.chip_state(each).with_undriven_en_high().lit_channels() is None]
 
     def present(self, device: Device) -> list[Fault]:
         """Return the chip's faults that are present now."""

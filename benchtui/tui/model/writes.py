@@ -3,10 +3,11 @@
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written
+from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written, may_still_be_lit
 from benchtui.device.settings.assignment import Assignment, parse_request
 from benchtui.errors import BenchtuiError, Cancelled, FlashAhead, UsageError
 from benchtui.tui.model.link import BenchLink
@@ -14,10 +15,22 @@ from benchtui.tui.model.link import BenchLink
 Outcome = TypeVar("Outcome", Written, Darkened)
 GESTURE_S = 1.5
 MOST_UNDO = 100
+ALL_OFF_S = 20.0
 READ_ONLY = "This bench is open read-only, so nothing is written."
 
 
+class _AllOffSent(NamedTuple):
+    """The user's last all-off."""
+
+    number: int
+    reply: Future[Darkened]
+    all_offs_before: int
+    """The bench's count of all-offs when this all-off was sent."""
+
+
 class Writes:
+    """Sends the screen's writes, and keeps their undo history."""
+
     def __init__(self, ui: BenchLink) -> None:
         self.ui = ui
         self._pending: dict[str, tuple[int, int]] = {}
@@ -25,6 +38,8 @@ class Writes:
         self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
         self._number = self._gesture = self._outstanding = self._undos_waiting = 0
         self._last_move: tuple[str | None, float] = (None, 0.0)
+        self._last_all_off: _AllOffSent | None = None
+        self._was_in_doubt = False
 
     @property
     def busy(self) -> bool:
@@ -66,17 +81,49 @@ class Writes:
 
     def all_off(self) -> None:
         def done(result: Darkened) -> None:
-            unwired = [f"{name} has no EN or dimming pin wired." for name in result.unwired]
-            if lit := [*result.failed.values(), *unwired]:
-                self.ui.complain(f"MAY STILL BE LIT: {' '.join(lit)}")
+            self._was_in_doubt = bool(result.doubts)
+            if result.doubts:
+                retry = " benchtui keeps trying." if result.failed else ""
+                self.ui.complain(" ".join(may_still_be_lit(result.doubts).split("\n")) + retry)
             else:
                 self.ui.say("All off. Press u to undo that.", "ok")
 
         if self.allowed():
-            self._undos_waiting = 0
+            self._undos_waiting, self.ui.question, self._was_in_doubt = 0, None, False
             self._pending.clear()
-            self._send(AllOff("off, screen"), done)
+            count = self.ui.bench.snapshot.all_offs
+            reply = self._send(AllOff("off, screen"), done)
+            self._last_all_off = _AllOffSent(self._number, reply, count)
             self.ui.say("Switching everything off…")
+
+    def may_still_be_lit(self) -> dict[str, str]:
+        """Return the devices that the last all-off has not proven dark, and why. This waits for its reply."""
+        if (sent := self._last_all_off) is None:
+            return {}
+        try:
+            doubts = sent.reply.result(ALL_OFF_S).doubts
+        except (BenchtuiError, TimeoutError) as error:
+            doubts = dict.fromkeys(self.ui.board.devices, str(error) or "all-off has not finished.")
+        now = self.ui.bench.snapshot
+        if now.all_offs == sent.all_offs_before:  # the bench's own thread never got the request
+            return doubts
+        return {
+            name: why for name, why in doubts.items() if name in self.ui.board.devices and now.devices[name].off_failed
+        }
+
+    def follow_all_off(self) -> None:
+        """Say so when the bench has completed an all-off that failed at first."""
+        if self._was_in_doubt and not self.may_still_be_lit():
+            self._was_in_doubt = False
+            if not any(self.ui.bench.chip_state(name).lit_channels() for name in self.ui.board.devices):
+                self.ui.say("All off: the board answers again, and is now dark.", "ok")
+
+    def begin_procedure(self) -> None:
+        """Make any undo wait until `end_procedure`, because the procedure's clean-up would overwrite it."""
+        self._outstanding += 1
+
+    def end_procedure(self) -> None:
+        self._finish(0)
 
     def undo(self) -> None:
         if not self.allowed():
@@ -111,7 +158,7 @@ class Writes:
         then: Callable[[Outcome], None] | None,
         merge: str | None = None,
         same_gesture: bool = False,
-    ) -> None:
+    ) -> Future[Outcome]:
         self._number += 1
         self._outstanding += 1
         self._gesture += not same_gesture
@@ -129,7 +176,9 @@ class Writes:
             self._finish(number)
 
         def failed(error: BenchtuiError) -> None:
-            if isinstance(error, FlashAhead) and isinstance(request, Set):
+            if self._last_all_off and number < self._last_all_off.number:
+                pass  # the user has switched everything off since, so is not asked about a flash
+            elif isinstance(error, FlashAhead) and isinstance(request, Set):
                 self.ui.confirm(
                     str(error), partial(self.set, list(request.assignments), request.source, allow_flash=True)
                 )
@@ -138,7 +187,7 @@ class Writes:
             self._undos_waiting = 0
             self._finish(number)
 
-        self.ui.ask(request, done, failed, merge)
+        return self.ui.ask(request, done, failed, merge)
 
     def _finish(self, number: int) -> None:
         self._outstanding -= 1

@@ -37,6 +37,7 @@ class RunningPanel(Panel):
         ui.dialog, self.has_begun, self.hints = self, True, (("esc", "stop"),)
         run = Run(ui.bench, self.procedure, self._tell, self._why_stop)
         ui.procedure = threading.Thread(target=self._work, args=(run,), name=self.title)
+        ui.writes.begin_procedure()
         ui.procedure.start()
 
     def _why_stop(self) -> str:
@@ -64,5 +65,6 @@ class RunningPanel(Panel):
     def _end(self, result: ProcedureResult | None, problem: str) -> None:
         self.has_ended, self.result, self.problem = True, result, problem
         self.hints = (("↑↓", "scroll"), ("esc", "close"))
+        self.ui.writes.end_procedure()
         if problem and self.ui.dialog is not self:
             self.ui.complain(problem)
