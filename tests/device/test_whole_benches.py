@@ -1,12 +1,19 @@
-"""Random benches, requests and failures, with a logger and a sweep behind them. The judge is the emulator's light."""
+"""Random benches, requests and failures, judged by the emulator's own light.
+
+The owner is a restoring logger. A sweep and a second process make requests too, and the owner may be suspended or end.
+A pin chip that is drawn without an EN pin has its EN tied high.
+"""
 
 import random
+import re
 
 import pytest
 
-from benchtui.bench.requests import ApplySoon, Set
+from benchtui.bench.handle import InlineBench
+from benchtui.bench.requests import STRANGER, AllOff, ApplySoon, KeepDark, Leave, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, UsageError
+from benchtui.take_over import losses, put_back
 from support.benches import PSU, everything_set, lit, profile
 from support.light import LightMeter, pulses, too_bright
 from support.procedures import selftest, sweep
@@ -20,6 +27,8 @@ CHIPS = {
     "MP3388S": ("r_iset: 61k, vcc: vin", "brightness: 50%", "brightness: 30%"),
 }
 TROUBLES = ["silent_instruments", "silent_sources", "dead_bus", "constant_current"]
+SECOND = 2
+"""The client number of the attached process."""
 
 
 def some_device(chance, number, chip):
@@ -51,7 +60,7 @@ class Night:
         self.rig = Rig(self.text, restore=True)
         self.names, self.world = list(self.rig.board.devices), self.rig.world
         self.meter, self.story = LightMeter(self.world), []
-        self.trouble = self.sweep = None
+        self.trouble = self.sweep = self.on_its_way = None
         self.fails_in = -1
         self.off = set()
         """The devices that all-off called dark, until the next request."""
@@ -110,9 +119,77 @@ class Night:
         except UsageError:
             assert everything_set(self.rig) == before, "a refusal changed something"
 
+    def says_dark(self, names):
+        assert set(names) & set(lit(self.rig)) == set(), "\n".join(map(str, [self.text, *self.story[-12:]]))
+        return set(names)
+
+    def went_dark(self, names):
+        self.off = self.says_dark(names)
+        self.meter.brightest.clear()
+        if self.on_its_way:  # it was made before the switch-off, so it must not bring the light back
+            request, self.on_its_way = self.on_its_way, None
+            self.rig.bench.write(request, lambda text: None)
+
+    def second_process_asks(self):
+        self.on_its_way = Set(parsed(self.rig.board, self.some_setting()), client=SECOND)
+
+    def second_process_keeps_it_dark(self):
+        bench = self.rig.bench
+        dark = self.says_dark(bench.call(KeepDark(self.names, "confirm", client=SECOND)).dark)
+        try:
+            self.story.append(setting := self.some_setting())
+            bench.write(Set(parsed(self.rig.board, setting)), lambda text: None)
+        finally:
+            self.says_dark(dark)
+            bench.call(Leave(client=SECOND))
+
+    def the_dimming_source_resets(self):
+        def reset():
+            for expander in self.world.expanders.values():
+                expander.reset()
+            self.world.rewire()
+
+        self.by_itself(reset)
+        self.rig.wait(0.6)
+        for name, model in self.world.models.items():
+            if too_bright(model, *pulses(self.world)[name, 1]) and not self.trouble and self.fails_in < 0:
+                assert self.rig.bench.snapshot.devices[name].alarm, f"{name} has no alarm:\n{self.text}\n{self.story}"
+
+    def off_while_the_owner_is_suspended(self):
+        other, request = InlineBench(self.rig.board, self.rig.backend), AllOff(client=STRANGER)
+        self.rig.mail.append(request)
+        other.start()
+        dark = self.says_dark(other.call(request).dark)
+        other.close()
+        self.went_dark(dark)
+        self.rig.wait(0.6)
+
+    def the_owner_ends(self):
+        def release_the_pins():
+            self.world.lines.clear()
+            self.world.rewire()
+
+        earlier, self.sweep, self.on_its_way = self.rig.bench, None, None
+        self.rig.wait(0.3)
+        self.rig.restart()
+        self.by_itself(release_the_pins)
+        put_back(self.rig.bench, losses(earlier, self.rig.bench))
+
     def step(self):
         chance, rig, roll = self.chance, self.rig, self.chance.random()
-        if roll < 0.45:
+        if chance.random() < 0.2:
+            act = chance.choice(
+                [
+                    self.second_process_asks,
+                    self.second_process_keeps_it_dark,
+                    self.the_dimming_source_resets,
+                    self.off_while_the_owner_is_suspended,
+                    self.the_owner_ends,
+                ]
+            )
+            self.story.append(act.__name__)
+            act()
+        elif roll < 0.45:
             settings = [self.some_setting() for _ in range(chance.choice([1, 1, 2]))]
             self.story.append(settings)
             self.request(lambda: rig.bench.write(Set(parsed(rig.board, *settings)), lambda text: None))
@@ -122,8 +199,7 @@ class Night:
             rig.bench.call(ApplySoon(profile_assignments(rig.board)))
         elif roll < 0.62:
             self.story.append("off")
-            self.off = set(rig.off().dark)
-            self.meter.brightest.clear()
+            self.went_dark(rig.off().dark)
         elif roll < 0.66:
             self.story.append("a sweep is asked for")
             self.off = set()
@@ -151,13 +227,15 @@ class Night:
             if " flash" in (getattr(item, "detail", None) or ""):
                 announced.setdefault(item.detail.split()[0], len(self.meter.surprises))
 
-        rig.bench.feed.subscribe(hear, replay=False)
+        rig.listeners.append(hear)
         try:
             act()
         except BenchtuiError as error:
             assert "internal error" not in str(error), error
             said.append(str(error))
-        rig.bench.feed.unsubscribe(hear)
+            for names in re.findall(r"Left dark: (.*)\.", said[-1]):
+                self.says_dark(names.split(", "))
+        rig.listeners.remove(hear)
         why = "\n".join(map(str, [self.text, *self.story[-12:], *said]))
         for at, (name, channel, _) in enumerate(self.meter.surprises):
             assert announced.get(name, at + 1) <= at, f"{name} was too bright, unannounced:\n{why}"
