@@ -113,8 +113,7 @@ def test_an_sdg_that_ignores_a_level_is_found_out_by_reading_back(monkeypatch):
     with Sdg() as mock, generator_bench(mock) as rig:
         with pytest.raises(HardwareError, match=r"did not take 0 V to 3\.3 V"):
             rig.set("d.brightness=25%")
-        channel = mock.channels[1]
-        assert (channel.shape, channel.offset) == ("DC", 0)  # the failed change is wound back to dark
+        assert set(mock.duties) == {0}
 
 
 def test_a_duty_below_the_generators_least_is_set_by_its_width():

@@ -72,7 +72,8 @@ def test_a_generator(family, seed):
     with family(seed, channel=channel) as mock:
         generator = f"gen: {{model: generator, at: '{mock.at}', channel: {channel}}}"
         with mock_bench(generator, f"pins: {{pwm: {{at: gen, invert: {inverted}}}}}") as rig:
-            found, is_plain = rig.get("d.brightness").value, mock.pin.on and not mock.tied and mock.duty() is not None
+            found = rig.get("d.brightness").value
+            is_plain = mock.pin.on and mock.is_independent and mock.duty() is not None
             assert found == (pytest.approx(brightness(mock.duty()), abs=0.01) if is_plain else None)
             assert mock.settings == []
             for was, (percent, hertz) in pairwise([None, *MOVES]):

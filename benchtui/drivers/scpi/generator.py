@@ -18,6 +18,9 @@ LEVEL_SLACK_V = 0.05
 PINCHED_V = 0.02
 """How far apart the levels stay, since neither may reach the other."""
 SHORTEST_PULSE_S = 40e-9
+TIED = "its channels tied"
+ADDED_TO_OTHER = "this channel added to the other output"
+OTHER_ADDED = "the other channel added to its output"
 
 
 class Shape(Enum):
@@ -63,7 +66,11 @@ class Generator(ABC):
     instrument: Instrument
     least_duty = 1e-4
     """Below this, a pulse is set by its width."""
-    tells_levels_in_dc = True
+    may_enter_dc = True
+    """False if DC has a level of its own, which may be anything, or hides the levels that the pulses will return to.
+
+    A steady level then stays as pinched pulses. `give_dc` is called only if the generator was found in DC.
+    """
 
     @abstractmethod
     def is_on(self) -> bool: ...
@@ -74,11 +81,11 @@ class Generator(ABC):
 
     @abstractmethod
     def ties(self) -> list[Leftover]:
-        """The ways in which another channel follows this one, or this one another."""
+        """Return the settings by which a change to one channel also changes the other."""
 
     @abstractmethod
     def leftovers(self) -> list[Leftover]:
-        """A load that is not High-Z, first; then polarity, burst, sweep, modulation and gating."""
+        """Return the settings that distort this output. A load that is not High-Z comes first."""
 
     @abstractmethod
     def give_pulses(self) -> None: ...
@@ -190,11 +197,10 @@ class Generator(ABC):
         wave = self.waveform()
         if wave.shape is not Shape.DC:
             self._pinch(level)
-        # Coming back from DC may need the output off, which on a low pin changes nothing.
-        if wave.shape is Shape.DC or level == 0 or self.tells_levels_in_dc:
+        if wave.shape is Shape.DC or self.may_enter_dc:
             self.give_dc(level * self.instrument.high)
         elif wave.shape is Shape.PULSE:
-            self.set_duty(99.99)
+            self.set_duty(99.99 if level else 0.01)
 
     def _pulse(self, drive: Drive, high_is_dark: bool) -> None:
         wave = self.waveform()

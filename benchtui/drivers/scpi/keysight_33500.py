@@ -2,12 +2,13 @@
 
 from functools import partial
 
-from benchtui.drivers.scpi.generator import Generator, Leftover, Shape, Waveform
+from benchtui.drivers.scpi.generator import ADDED_TO_OTHER, OTHER_ADDED, TIED, Generator, Leftover, Shape, Waveform
 from benchtui.drivers.scpi.link import Family, Manners
 from benchtui.errors import HardwareError
 
 SHAPES = {"PULS": Shape.PULSE, "SQU": Shape.SQUARE, "DC": Shape.DC}
-ONE_CHANNEL = ("33509B", "33511B", "33519B", "33521B")
+ONE_CHANNEL = ("33509B", "33511B", "33519B", "33521B", "33521A", "33611A", "33621A")
+"""The last three are not 33500Bs. They reach this driver only through a profile's `dialect`."""
 HIGH_Z_OHMS = 10_000
 
 
@@ -32,9 +33,18 @@ class Keysight33500(Family, Generator):
         self.link.set(f"OUTP{self.channel} {int(on)}")
 
     def ties(self) -> list[Leftover]:
-        channels = () if self.model in ONE_CHANNEL else (1, 2)
-        tracking = [each for each in channels if self.link.ask(f"SOUR{each}:TRAC?") != "OFF"]
-        return [self._leftover("its channels tied", f"SOUR{each}:TRAC OFF") for each in tracking]
+        if self.model in ONE_CHANNEL:
+            return []
+        tracking = [f"SOUR{each}:TRAC" for each in (1, 2) if self.link.ask(f"SOUR{each}:TRAC?") != "OFF"]
+        coupled = [each for each in ("SOUR1:VOLT:COUP", "SOUR1:FREQ:COUP") if self.link.ask_switch(f"{each}?")]
+        found = [self._leftover(TIED, f"{each} OFF") for each in (*tracking, *coupled)]
+        return found + self._combining(3 - self.channel, ADDED_TO_OTHER)
+
+    def _combining(self, channel: int, name: str) -> list[Leftover]:
+        """Return a leftover if the output of `channel` is the sum of both channels."""
+        if self.model in ONE_CHANNEL or self.link.ask(f"SOUR{channel}:COMB:FEED?").strip('"') == "NONE":
+            return []
+        return [self._leftover(name, f"SOUR{channel}:COMB:FEED NONE")]
 
     def leftovers(self) -> list[Leftover]:
         link, output, source, found = self.link, f"OUTP{self.channel}", f"SOUR{self.channel}", []
@@ -49,20 +59,29 @@ class Keysight33500(Family, Generator):
         for word, name in switches.items():
             if link.ask_switch(f"{source}:{word}:STAT?"):
                 found.append(self._leftover(name, f"{source}:{word}:STAT OFF"))
-        return found
+        return found + self._combining(self.channel, OTHER_ADDED)
 
     def waveform(self) -> Waveform:
         link, source = self.link, f"SOUR{self.channel}"
         word = link.ask(f"{source}:FUNC?").strip('"')
         shape = next((shape for start, shape in SHAPES.items() if word.startswith(start)), Shape.OTHER)
-        wave = Waveform(shape, link.ask_number(f"{source}:VOLT:LOW?"), link.ask_number(f"{source}:VOLT:HIGH?"))
-        if shape in (Shape.DC, Shape.OTHER):
-            return wave._replace(offset=link.ask_number(f"{source}:VOLT:OFFS?"))
+        if shape is Shape.DC:
+            return self._dc_waveform()
+        wave = self._levels(shape)
+        if shape is Shape.OTHER:
+            return wave
         hertz = link.ask_number(f"{source}:FREQ?")
         duty = link.ask_number(f"{source}:FUNC:{'PULS' if shape is Shape.PULSE else 'SQU'}:DCYC?") / 100
         if shape is Shape.PULSE and not self.least_duty < duty < 1 - self.least_duty:
             duty = link.ask_number(f"{source}:FUNC:PULS:WIDT?") * hertz
         return wave._replace(hertz=hertz, duty=duty)
+
+    def _levels(self, shape: Shape) -> Waveform:
+        low, high = (self.link.ask_number(f"SOUR{self.channel}:VOLT:{word}?") for word in ("LOW", "HIGH"))
+        return Waveform(shape, low, high)
+
+    def _dc_waveform(self) -> Waveform:
+        return self._levels(Shape.DC)._replace(offset=self.link.ask_number(f"SOUR{self.channel}:VOLT:OFFS?"))
 
     def give_pulses(self) -> None:
         self.link.set(f"SOUR{self.channel}:FUNC PULS")

@@ -154,8 +154,12 @@ class ScpiLink:
     def ask_switch(self, query: str) -> bool:
         reply = self.ask(query).lstrip("+")
         if reply not in ("1", "ON", "YES", "0", "OFF", "NO", "NONE"):
-            raise self.failure(f"answered {reply[:60]!r} to {query!r}. Check its 'dialect'.")
+            raise self.unexpected(reply, query)
         return reply in ("1", "ON", "YES")
+
+    def unexpected(self, reply: str, query: str) -> HardwareError:
+        """Close the link, and return the error for a reply that this family does not give."""
+        return self.failure(f"answered {reply[:60]!r} to {query!r}. Check its model and its 'dialect'.")
 
 
 class Family:

@@ -3,7 +3,7 @@
 from functools import partial
 from itertools import pairwise
 
-from benchtui.drivers.scpi.generator import Generator, Leftover, Shape, Waveform
+from benchtui.drivers.scpi.generator import ADDED_TO_OTHER, OTHER_ADDED, TIED, Generator, Leftover, Shape, Waveform
 from benchtui.drivers.scpi.link import Family, Manners
 
 SHAPES = {"PULSE": Shape.PULSE, "SQUARE": Shape.SQUARE, "DC": Shape.DC}
@@ -15,14 +15,18 @@ class SiglentSdg(Family, Generator):
     """It clamps or ignores a bad value without an error, and one hung on several fields in a line."""
 
     manners = Manners(reports_errors=False)
-    tells_levels_in_dc = False
+    may_enter_dc = False
 
     def _fields(self, header: str, *needed: str) -> dict[str, str]:
         """Each word of the reply, to the word after it. The reply echoes the header, which shows one that is late."""
         reply = self.link.ask(f"{header}?")
         fields = dict(pairwise(word.strip() for word in reply.replace(" ", ",", 1).split(",")))
-        if not all(key in fields for key in (header, *needed)):
-            raise self.link.failure(f"answered {reply[:60]!r} to another question. Cycle its power.")
+        if header not in fields:
+            raise self.link.failure(
+                f"answered {reply[:60]!r} to '{header}?', so its replies are late. Cycle its power."
+            )
+        if not all(key in fields for key in needed):
+            raise self.link.unexpected(reply, f"{header}?")
         return fields
 
     def _leftover(self, name: str, command: str) -> Leftover:
@@ -40,7 +44,13 @@ class SiglentSdg(Family, Generator):
 
     def ties(self) -> list[Leftover]:
         fields = self._fields("COUP", "TRACE")
-        return [self._leftover("its channels tied", f"COUP {key},OFF") for key in COUPLINGS if fields.get(key) == "ON"]
+        found = [self._leftover(TIED, f"COUP {key},OFF") for key in COUPLINGS if fields.get(key) == "ON"]
+        return found + self._combining(3 - self.channel, ADDED_TO_OTHER)
+
+    def _combining(self, channel: int, name: str) -> list[Leftover]:
+        """Return a leftover if the output of `channel` is the sum of both channels."""
+        header = f"C{channel}:CMBN"
+        return [] if self._fields(header)[header] == "OFF" else [self._leftover(name, f"{header} OFF")]
 
     def leftovers(self) -> list[Leftover]:
         header, found = f"C{self.channel}:OUTP", []
@@ -52,7 +62,7 @@ class SiglentSdg(Family, Generator):
         for mode, name in MODES.items():
             if self._fields(f"C{self.channel}:{mode}", "STATE")["STATE"] != "OFF":
                 found.append(self._leftover(name, f"C{self.channel}:{mode} STATE,OFF"))
-        return found
+        return found + self._combining(self.channel, OTHER_ADDED)
 
     def waveform(self) -> Waveform:
         fields = self._fields(f"C{self.channel}:BSWV", "WVTP")
@@ -69,9 +79,8 @@ class SiglentSdg(Family, Generator):
         self.link.set(f"C{self.channel}:BSWV WVTP,PULSE")
 
     def give_dc(self, volts: float) -> None:
+        """Set the level of a channel that is in DC. WVTP,DC is never sent: it would output the last DC level."""
         self._set("OFST", volts)
-        self.link.set(f"C{self.channel}:BSWV WVTP,DC")
-        self._set("OFST", volts)  # in case DC keeps an offset of its own
 
     def set_low(self, volts: float) -> None:
         self._set("LLEV", volts)
