@@ -23,8 +23,10 @@ class Resource(NamedTuple):
     service: str = ""
 
     def is_same_instrument(self, other: "Resource") -> bool:
+        """Return whether two resources probably lead to one instrument, given that both are of one kind."""
+        is_tunnelled = self.place.startswith("127.") and self.service.isdigit() and other.service.isdigit()
         both_usual = self.service in USUAL_LAN_SERVICES and other.service in USUAL_LAN_SERVICES
-        return self[:2] == other[:2] and (self.service == other.service or both_usual)
+        return self[:2] == other[:2] and (self.service == other.service or (both_usual and not is_tunnelled))
 
 
 def resource_of(instrument: Instrument) -> Resource:
@@ -63,7 +65,8 @@ def clashes(board: Board) -> dict[str, str]:
         has_channels = one.model == other.model and one.model in ("supply", "generator")
         if has_channels and one.channel != other.channel:
             continue
-        if resource_of(one).is_same_instrument(resource_of(other)):
+        here, there = resource_of(one), resource_of(other)
+        if here == there or (one.model == other.model and here.is_same_instrument(there)):
             what = f"channel {one.channel} of one {one.model}" if has_channels else "one instrument"
             problem = f"{one.name} and {other.name} are both {what}. Remove one, or correct its address."
             found |= dict.fromkeys((one.name, other.name), problem)
