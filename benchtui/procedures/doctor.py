@@ -7,6 +7,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, GetModes, MeasureBus, Scan
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import supplies_of
+from benchtui.device.model.instruments import NO_OVP, SWITCHED_OFF
 from benchtui.device.settings.measured import measurements
 from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
 from benchtui.errors import HardwareError
@@ -118,7 +119,8 @@ def _supplies(bench: BenchHandle) -> Iterator[Diagnosis]:
         elif held and held.coupling:
             yield Diagnosis(supply.name, False, f"it is in {held.coupling} mode. Make its channels independent.")
         elif held:
-            yield Diagnosis(supply.name, True, f"{'on' if held.output else 'off'}, set to {show(held.voltage, 'V')}")
+            text = f"{'on' if held.output else 'off'}, set to {show(held.voltage, 'V')}"
+            yield Diagnosis(supply.name, True, text if held.ovp or held == SWITCHED_OFF else f"{text}. It {NO_OVP}")
 
 
 def _bare_bus(bench: BenchHandle) -> Diagnosis:

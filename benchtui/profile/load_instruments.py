@@ -67,6 +67,8 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: TreeReader) -> I
                 raise UsageError(f"{baud} is no baud rate. Write the one on the instrument's panel, such as 115200.")
             return replace(instrument, baud=baud)
         case "terminator":
+            if (family := find_family(instrument.model, instrument.dialect)) and not family.is_scpi:
+                raise UsageError(f"a {family.title} uses no line endings. Remove it.")
             return replace(instrument, terminator=one_of(scalar(pair), tuple(TERMINATORS)))
         case "timeout":
             return replace(instrument, timeout_s=units.duration(scalar(pair), 0.01, 600))

@@ -17,7 +17,8 @@ from benchtui.drivers.scpi.generator import Generator
 from benchtui.drivers.scpi.link import Family
 from benchtui.drivers.scpi.meter import Meter
 from benchtui.drivers.scpi.supply import Supply
-from benchtui.errors import ProfileError
+from benchtui.drivers.scpi.visa import Driver
+from benchtui.errors import HardwareError, ProfileError
 from benchtui.profile.load import loads
 from benchtui.profile.load_instruments import KEYS
 from benchtui.profile.schema import schema
@@ -25,9 +26,8 @@ from support.processes import ROOT
 
 BASES = {"multimeter": Meter, "supply": Supply, "generator": Generator}
 NEW_SUPPLY = FamilyEntry(
-    "supply", "acme", "Acme PS", "PS.*", "rigol_dp800:RigolDp800", LinkSettings(baud=19200, terminator="cr")
+    "supply", "acme", "Acme PS", ("PS1",), "rigol_dp800:RigolDp800", LinkSettings(baud=19200, terminator="cr")
 )
-SECOND_KEYSIGHT_METER = FamilyEntry("multimeter", "keysight", "Keysight 34401A", "34401A", "siglent_sdm:SiglentSdm")
 
 
 def instrument(keys):
@@ -40,12 +40,12 @@ def instrument_schema():
 
 
 def link_to(model):
-    return SimpleNamespace(identity=lambda: f"Maker,{model},0,0")
+    return SimpleNamespace(identity=lambda: f"Maker,{model},0,0", model=lambda: model, failure=HardwareError)
 
 
 @pytest.fixture
 def more_families(monkeypatch):
-    monkeypatch.setattr(instrument_families, "FAMILIES", (*FAMILIES, NEW_SUPPLY, SECOND_KEYSIGHT_METER))
+    monkeypatch.setattr(instrument_families, "FAMILIES", (*FAMILIES, NEW_SUPPLY))
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.title)
@@ -53,16 +53,36 @@ def test_a_family_is_known_to_the_loader_the_schema_the_drivers_and_the_manual(f
     declared = instrument(f"model: {family.kind}, dialect: {family.dialect}")
     assert family.dialect in instrument_schema()["dialect"]["examples"]
     assert issubclass(driver_class(family), BASES[family.kind])
-    assert isinstance(driver_for(declared, link_to("unheard of")), BASES[family.kind])
+    for model in family.models:
+        assert type(driver_for(declared, link_to(model))) is driver_class(family)
     manual = (ROOT / "docs/instruments.md").read_text().splitlines()
-    assert family.title in next(row for row in manual if row.startswith(f"| `{family.kind}` |"))
+    row = next(row for row in manual if row.startswith(f"| `{family.kind}` | {family.title} |"))
+    assert row.split(" | ")[2:4] == [f"`{family.dialect}`", ", ".join(family.models)]
+    assert row.endswith("| no |"), "the last column says whether it was tried on a real instrument"
     assert f"`{family.dialect}`" in next(row for row in manual if row.startswith("| `dialect` |"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "model"),
+    [
+        ("generator", "SDG1032X PLUS"),
+        ("generator", "DG1022"),
+        ("generator", "33502B"),
+        ("multimeter", "SDM4065A"),
+        ("supply", "DP850"),
+        ("supply", "SPD3303C"),
+        ("supply", "KA3005P"),
+    ],
+)
+def test_a_model_that_is_not_listed_needs_a_dialect(kind, model):
+    with pytest.raises(HardwareError, match="name that as its 'dialect'"):
+        driver_for(instrument(f"model: {kind}"), link_to(model))
 
 
 def test_every_driver_is_registered():
     modules = [importlib.import_module(f"{scpi.__name__}.{each.name}") for each in pkgutil.iter_modules(scpi.__path__)]
     classes = {each for module in modules for each in vars(module).values() if isinstance(each, type)}
-    assert {each for each in classes if issubclass(each, Family)} - {Family} == set(map(driver_class, FAMILIES))
+    assert {each for each in classes if issubclass(each, Driver)} - {Driver, Family} == set(map(driver_class, FAMILIES))
 
 
 def test_the_schema_offers_only_what_the_loader_and_the_drivers_know():
@@ -98,8 +118,8 @@ def test_a_dialect_gives_the_link_settings_that_the_profile_leaves_out(more_fami
     assert (supply.baud, supply.terminator) == link
 
 
-@pytest.mark.parametrize(("model", "driver"), [("34401A", "SiglentSdm"), ("unheard of", "Keysight3446x")])
-def test_the_model_chooses_between_the_families_of_one_dialect(more_families, model, driver):
+@pytest.mark.parametrize(("model", "driver"), [("34401A", "Hp34401a"), ("unheard of", "Keysight3446x")])
+def test_the_model_chooses_between_the_families_of_one_dialect(model, driver):
     meter = instrument("model: multimeter, dialect: keysight")
     assert type(driver_for(meter, link_to(model))).__name__ == driver
 

@@ -160,7 +160,7 @@ def test_a_rigols_block_header_is_taken_and_its_range_is_an_index():
 def test_a_late_reply_does_not_answer_the_next_question():
     with Keysight3446x() as mock, meter_bench(mock, "timeout: 1s") as rig:
         mock.prompt.clear()
-        with pytest.raises(HardwareError, match=r"does not answer.*'terminator' \(lf\) and 'timeout' \(1 s\)"):
+        with pytest.raises(HardwareError, match=r"does not answer 'SYST:ERR\?' within its 'timeout' \(1 s\)"):
             rig.get(MEASURED)
         mock.prompt.set()
         rig.clock.sleep(1)
@@ -169,7 +169,7 @@ def test_a_late_reply_does_not_answer_the_next_question():
 
 def test_an_unknown_instrument_is_refused_with_those_known():
     with Keysight3446x(identity="ACME,M1,SN,1") as mock:
-        with meter_bench(mock) as rig, pytest.raises(HardwareError, match=r"keysight \(3446xA\), rigol"):
+        with meter_bench(mock) as rig, pytest.raises(HardwareError, match=r"keysight \(34460A, 34461A, 34465A\); "):
             rig.get(MEASURED)
         with meter_bench(mock, "dialect: keysight") as rig:
             assert rig.get(MEASURED).value == AMPS

@@ -1,4 +1,4 @@
-"""All nine dialects, each left in a random state and shared with a second client.
+"""Every family, left in a random state. Each SCPI mock is also shared with a second client.
 
 Either the board gets what was asked and no other channel moves, or the command fails and names the cause.
 """
@@ -10,7 +10,8 @@ import pytest
 from benchtui.bench.bus import supplies
 from benchtui.errors import BenchtuiError, HardwareError
 from support.mock_instruments.generators import Dg1000z, Keysight33500, Sdg
-from support.mock_instruments.meters import AMPS, Dm3058, Keysight3446x, Sdm
+from support.mock_instruments.korad import Korad
+from support.mock_instruments.meters import AMPS, Dm3058, Hp34401a, Keysight3446x, Sdm
 from support.mock_instruments.supplies import Dp800, E3631x, Spd3303
 from support.processes import until
 from support.scpi_bench import mock_bench
@@ -34,13 +35,14 @@ def what_stands_in_the_way(mock):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("family", "channel"), [(Dp800, 1), (Spd3303, 2), (E3631x, 2)])
+@pytest.mark.parametrize(("family", "channel"), [(Dp800, 1), (Spd3303, 2), (E3631x, 2), (Korad, 1)])
 def test_a_supply(monkeypatch, family, channel, seed):
     with family(seed, channel=channel) as mock:
         cause, board, ovp_before = what_stands_in_the_way(mock), mock.board, mock.board.ovp
         monkeypatch.setattr(supplies, "SETTLE_S", 0 if board.limiting else 600)
         limits = "limits: {voltage: 16V, current: 2A}"
-        with mock_bench(f"psu: {{model: supply, at: '{mock.at}', channel: {channel}, {limits}}}", "supply: psu") as rig:
+        supply = f"psu: {{model: supply, at: '{mock.at}', channel: {channel}, {limits}, {mock.profile_keys}}}"
+        with mock_bench(supply, "supply: psu", mock.clock) as rig:
             try:
                 rig.set("psu.voltage=12V", "psu.output=on", allow_flash=True)
             except BenchtuiError as error:
@@ -90,7 +92,7 @@ def test_a_generator(family, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("family", "range_"), [(Keysight3446x, 1), (Dm3058, 2), (Sdm, 2)])
+@pytest.mark.parametrize(("family", "range_"), [(Keysight3446x, 1), (Hp34401a, 1), (Dm3058, 2), (Sdm, 2)])
 def test_a_meter(monkeypatch, family, range_, seed):
     monkeypatch.setattr("benchtui.bench.watch.meters.SCPI_EVERY_S", 0)
     monkeypatch.setattr("benchtui.bench.watch.meters.RETRY_S", 0)

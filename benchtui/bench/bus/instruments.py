@@ -1,32 +1,37 @@
 """Each SCPI resource has one link and one thread, so that the bench's own never stands still for an instrument."""
 
 import threading
+import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
-from functools import partial
+from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from benchtui.backend import Backend
 from benchtui.device.model.instruments import Instrument
 from benchtui.device.model.resources import Resource, resource_of
-from benchtui.drivers.scpi.link import ScpiLink
+from benchtui.drivers.scpi.families import driver_for, link_for
+from benchtui.drivers.scpi.visa import Link
 from benchtui.errors import HardwareError
 
 Answer = TypeVar("Answer")
 WaitFor = Callable[[Future[Any]], None]
 """Returns once the future is done, or raises Cancelled."""
 CLOSE_S = 2.0
+"""How long closing waits for the instruments to finish their work."""
+LIBUSB_S = 30.0
+"""How much longer than an instrument's timeout a call into libusb is waited for."""
 NO_IDENTITY = "no reply to *IDN?"
 
 
 class _Connection:
     """One resource's link, and the thread that alone uses it."""
 
-    def __init__(self, instrument: Instrument, link: ScpiLink) -> None:
-        self.link = link
+    def __init__(self, instrument: Instrument, link: Link) -> None:
+        self.link, self.timeout_s = link, instrument.timeout_s
         self.jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
-        threading.Thread(target=self._serve, name=instrument.name, daemon=True).start()
+        self.thread = threading.Thread(target=self._serve, name=instrument.name, daemon=True)
+        self.thread.start()
 
     def _serve(self) -> None:
         while job := self.jobs.get():
@@ -78,7 +83,7 @@ class Instruments:
     def _connection(self, instrument: Instrument) -> _Connection:
         resource = resource_of(instrument)
         if resource not in self._connections:
-            self._connections[resource] = _Connection(instrument, ScpiLink(instrument, self._clock))
+            self._connections[resource] = _Connection(instrument, link_for(instrument, self._clock))
         return self._connections[resource]
 
     def _driver(self, instrument: Instrument, connection: _Connection | None) -> object:
@@ -88,19 +93,25 @@ class Instruments:
             if instrument not in self._drivers:
                 self._drivers[instrument] = self._emulation.instrument(instrument)  # type: ignore[union-attr]
         elif instrument not in self._drivers or not connection.link.is_open:  # another model may be there by now
-            from benchtui.drivers.scpi.families import driver_for
-
             self._drivers[instrument] = driver_for(instrument, connection.link)
         return self._drivers[instrument]
 
     def close(self) -> None:
-        """Gives each instrument its panel back, and waits a moment for that, since the threads end with the process."""
-        closed = []
-        for connection in self._connections.values():
-            done: Future[None] = Future()
-            if connection.link.is_open:
-                closed.append(done)
+        """Give each instrument its panel back, and end its thread.
+
+        A thread that is still busy after CLOSE_S starts no further command. If it may be inside libusb, it is waited
+        for, because the process crashes if libusb is shut down under it.
+        """
+        connections = list(self._connections.values())
+        for connection in connections:
             connection.jobs.put(connection.link.close)
-            connection.jobs.put(partial(done.set_result, None))
             connection.jobs.put(None)
-        wait(closed, CLOSE_S)
+        deadline = time.monotonic() + CLOSE_S
+        for connection in connections:
+            connection.thread.join(max(0.0, deadline - time.monotonic()))
+        for connection in connections:
+            connection.link.abandon()
+        for connection in connections:
+            deadline = time.monotonic() + connection.timeout_s + LIBUSB_S
+            while connection.thread.is_alive() and connection.link.may_be_in_libusb and time.monotonic() < deadline:
+                connection.thread.join(0.05)

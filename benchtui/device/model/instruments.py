@@ -24,6 +24,8 @@ MONITOR_ADDRESSES = range(0x40, 0x50)
 MODELS = (*MONITORS, "multimeter", "supply", "generator")
 TERMINATORS = {"lf": "\n", "crlf": "\r\n", "cr": "\r"}
 
+NO_OVP = "has no over-voltage protection that can be set, so it cannot guard the board while benchtui is not running"
+
 
 class LinkSettings(NamedTuple):
     """The settings of an instrument's link that a dialect can imply. Each has the same name in Instrument."""
@@ -60,6 +62,14 @@ class Instrument:
     @property
     def is_serial(self) -> bool:
         return self.at.upper().startswith("ASRL")
+
+    @property
+    def is_usb(self) -> bool:
+        return self.at.upper().startswith("USB")
+
+    @property
+    def is_socket(self) -> bool:
+        return self.at.upper().endswith("SOCKET")
 
     @property
     def on_bus(self) -> bool:

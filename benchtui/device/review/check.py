@@ -5,7 +5,8 @@ from dataclasses import replace
 from benchtui.design import equations_of
 from benchtui.design.assessment import Assessment, Finding, Level
 from benchtui.device.model.board import Board
-from benchtui.device.model.instruments import MONITORS
+from benchtui.device.model.instrument_families import lacks_ovp
+from benchtui.device.model.instruments import MONITORS, NO_OVP
 from benchtui.device.model.resources import clashes
 from benchtui.device.model.state import ChipState
 from benchtui.device.model.wiring import ALL_CALL, DEFAULT_VREF
@@ -48,6 +49,9 @@ def assess(state: ChipState) -> Assessment:
     if supply := device.separate_supply:
         why = f"{supply.name} is not switched or watched with {device.name}, which goes by {circuit.follows}'s supply"
         find("warning", "follower_supply", f"{why}. If it feeds both chips, give {circuit.follows} that supply.")
+    if (supply := device.supply) and supply.most_volts is not None and not circuit.follows and lacks_ovp(supply):
+        remedy = "Keep 'benchtui log' running, or fit a clamp on the board's input."
+        find("warning", "supply_ovp", f"{supply.name} {NO_OVP}. {remedy}")
     own_pins = {} if circuit.follows else device.pins
     if (pin := own_pins.get("en")) and pin.floats_when_released:
         resistor = "pull-up" if pin.invert else "pull-down"

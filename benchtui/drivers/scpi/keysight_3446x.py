@@ -8,8 +8,17 @@ RANGES_A = (1e-4, 1e-3, 0.01, 0.1, 1.0, 3.0, 10.0)
 
 
 def read_with_function(meter: Family) -> MeterReading:
-    """On one line, so that nobody can change the function between the two. Siglent's meters take it too."""
+    """Take a reading and ask the function in one line, so that nobody can change the function between the two."""
     value, _, configuration = meter.link.ask("READ?;:CONF?").partition(";")
+    return _reading(meter, value, configuration)
+
+
+def read_then_ask_function(meter: Family) -> MeterReading:
+    """Take a reading and then ask the function, for a meter that is not known to take two queries in one line."""
+    return _reading(meter, meter.link.ask("READ?"), meter.link.ask("CONF?"))
+
+
+def _reading(meter: Family, value: str, configuration: str) -> MeterReading:
     word = configuration.strip('" ').partition(" ")[0].removesuffix(":DC")
     known = {each: FUNCTIONS[unit] for unit, each in WORDS.items()}
     return MeterReading(meter.link.number(value), known.get(word, word or "a function that it does not name"))

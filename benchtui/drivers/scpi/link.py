@@ -1,12 +1,11 @@
-"""One connection to one VISA resource. It serves every channel of the instrument there."""
+"""The SCPI protocol on a link: lines, the error queue, and numbers."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
-from benchtui.clock import Clock
 from benchtui.device.model.instruments import TERMINATORS, Instrument
+from benchtui.drivers.scpi.visa import Driver, Link
 from benchtui.errors import HardwareError
 from benchtui.units import show
 
@@ -27,97 +26,55 @@ class Manners(NamedTuple):
     """The command that frees its front panel, if it has one."""
 
 
-class ScpiLink:
-    """Opens when it is first used, and closes on any failure, since a late reply would answer the next query."""
+class ScpiLink(Link):
+    """A link to an instrument that speaks SCPI."""
 
-    def __init__(self, instrument: Instrument, clock: Clock) -> None:
-        self._instrument, self._clock = instrument, clock
-        self._port: Any = None
-        self.last_identity = ""
-        """Any thread may read it."""
-        self.manners = Manners()
+    manners = Manners()
 
-    @property
-    def is_open(self) -> bool:
-        return self._port is not None
+    def _ask_identity(self) -> str:
+        from pyvisa.constants import StopBits
 
-    def identity(self) -> str:
-        """The reply to *IDN?."""
-        if self._port is None:
-            self._open()
-        return self.last_identity
+        instrument, port = self._instrument, self._port
+        ending = TERMINATORS[instrument.terminator]
+        port.read_termination, port.write_termination = ending[-1], ending
+        if instrument.is_serial and instrument.model == "multimeter":
+            port.stop_bits = StopBits.two  # a 34401A needs two, and to other meters the second is an idle line
+        port.write("*IDN?")
+        if instrument.model == "supply":
+            self._clock.sleep(SUPPLY_IDN_PAUSE_S)
+        return str(port.read())
 
-    def _open(self) -> None:
-        instrument = self._instrument
-        try:
-            import pyvisa
-        except ImportError:
-            raise self.failure("needs pyvisa. Install 'benchtui[instruments]'.") from None
-        timeout_ms, ending = round(instrument.timeout_s * 1000), TERMINATORS[instrument.terminator]
-        with self._talking():
-            self._port = port = pyvisa.ResourceManager("@py").open_resource(
-                instrument.at, open_timeout=timeout_ms, read_termination=ending[-1], write_termination=ending
-            )
-            port.timeout = timeout_ms
-            if instrument.is_serial:
-                self._port.baud_rate = instrument.baud
-            with suppress(NotImplementedError, pyvisa.VisaIOError):
-                self._start_clean()
-            self._port.write("*IDN?")
-            if instrument.model == "supply":
-                self._clock.sleep(SUPPLY_IDN_PAUSE_S)
-            self.last_identity = self._port.read().strip()
+    def _what_to_check(self) -> str:
+        each = self._instrument
+        settings = f"'terminator' ({each.terminator}) and 'timeout' ({show(each.timeout_s, 's')})"
+        if not each.is_serial:
+            return f"Check its cable, its address, and its {settings}."
+        advice = f"Check its cable, its address, and its 'baud' ({each.baud}), {settings}."
+        if each.model == "multimeter":
+            return f"{advice} A 34401A needs 8 data bits without parity, and a null-modem cable with DTR and DSR."
+        if each.model == "supply" and not each.dialect:
+            return f"{advice} A Korad, Tenma, Velleman or RND supply needs 'dialect: korad'."
+        return advice
 
-    def _start_clean(self) -> None:
-        """But for a socket's, a late reply outlives its connection. A socket's `clear` can hang for ever."""
-        from pyvisa.constants import BufferOperation, ResourceAttribute
-
-        if self._instrument.is_serial:
-            self._port.flush(BufferOperation.discard_read_buffer)
-        elif self._instrument.at.upper().endswith("SOCKET"):
-            with suppress(Exception):  # or a query that follows a setting waits 40 ms for an acknowledgement
-                self._port.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
-        else:
-            self._port.clear()
-
-    @contextmanager
-    def _talking(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # pyvisa-py raises bare ones
-            each = self._instrument
-            settings = f"'terminator' ({each.terminator}) and 'timeout' ({show(each.timeout_s, 's')})"
-            if each.is_serial:
-                settings = f"'baud' ({each.baud}), {settings}"
-            why = str(error).rstrip(".")
-            raise self.failure(f"does not answer: {why}. Check its cable, its address, and its {settings}.") from None
-
-    def failure(self, problem: str) -> HardwareError:
-        self._drop()
-        return HardwareError(f"{self._instrument.name} at {self._instrument.at} {problem}")
-
-    def _drop(self) -> None:
-        port, self._port = self._port, None
-        with suppress(Exception):
-            if port is not None:
-                port.close()
+    def model(self) -> str:
+        return [*self.identity().split(","), ""][1].strip().upper()
 
     def close(self) -> None:
         if self.is_open and self.manners.to_local:
             with suppress(HardwareError):
                 self.send(self.manners.to_local)
-        self._drop()
+        super().close()
 
     def send(self, line: str) -> None:
-        """With no look at the error queue."""
+        """Send a line, without reading the error queue."""
         self.identity()
-        with self._talking():
+        with self._talking(line):
             self._port.write(line)
         self._clock.sleep(self.manners.pause_s)
 
     def _reply_to(self, query: str) -> str:
         self.send(query)
-        with self._talking():
+        with self._talking(query):
             return str(self._port.read()).strip()
 
     def ask(self, query: str) -> str:
@@ -128,14 +85,15 @@ class ScpiLink:
         if not self.manners.reports_errors:
             self.send(line)
             return
-        self._take_errors()  # they are the last user's
+        self.take_errors()  # they are the last user's
         for _ in range(2):  # one error may be another client's, but a real one comes again
             self.send(line)
-            if not (errors := self._take_errors()):
+            if not (errors := self.take_errors()):
                 return
         raise HardwareError(f"{self._instrument.name} refused {line!r}: {errors[0][:120]}. Check its panel.")
 
-    def _take_errors(self) -> list[str]:
+    def take_errors(self) -> list[str]:
+        """Empty the error queue, and return its entries."""
         errors: list[str] = []
         while len(errors) < MOST_ERRORS and not _NO_ERROR.match(reply := self._reply_to("SYST:ERR?")):
             errors.append(reply)
@@ -157,15 +115,13 @@ class ScpiLink:
             raise self.unexpected(reply, query)
         return reply in ("1", "ON", "YES")
 
-    def unexpected(self, reply: str, query: str) -> HardwareError:
-        """Close the link, and return the error for a reply that this family does not give."""
-        return self.failure(f"answered {reply[:60]!r} to {query!r}. Check its model and its 'dialect'.")
 
+class Family(Driver[ScpiLink]):
+    """The driver of a family that speaks SCPI."""
 
-class Family:
-    """What every family's driver has: the models that it is for, and a link to one of them."""
-
+    link_class = ScpiLink
     manners = Manners()
 
     def __init__(self, instrument: Instrument, link: ScpiLink, model: str) -> None:
-        self.instrument, self.link, self.model, self.channel = instrument, link, model, instrument.channel
+        super().__init__(instrument, link, model)
+        link.manners = self.manners

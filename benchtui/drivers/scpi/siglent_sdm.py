@@ -1,6 +1,6 @@
 """Siglent's SDM multimeters."""
 
-from benchtui.drivers.scpi.keysight_3446x import WORDS, read_with_function
+from benchtui.drivers.scpi.keysight_3446x import WORDS, read_then_ask_function
 from benchtui.drivers.scpi.link import Family
 from benchtui.drivers.scpi.meter import Meter, MeterReading, range_for
 
@@ -22,4 +22,4 @@ class SiglentSdm(Family, Meter):
         self.link.set(f"{WORDS[unit]}:DC:NPLC 10")
 
     def read(self, unit: str) -> MeterReading:
-        return read_with_function(self)
+        return read_then_ask_function(self)

@@ -20,6 +20,8 @@ class Supply(ABC):
     instrument: Instrument
     model = ""
     channels_by_model: Mapping[str, Channels] = {}
+    attempts = 1
+    """How often a setting is sent before a wrong read-back is an error. It is more for a supply that drops commands."""
 
     @abstractmethod
     def voltage(self) -> float: ...
@@ -88,23 +90,32 @@ class Supply(ABC):
 
     def set(self, what: SupplySetting, value: float) -> None:
         """Set one thing, and read it back."""
-        name = self.instrument.name
         if what is SupplySetting.OUTPUT and not value:
             self._most_volts()
+        else:
+            self._check_channel()
+            if mode := self.coupling():
+                name = self.instrument.name
+                raise HardwareError(f"{name} has just been put in {mode} mode. Make its channels independent.")
+        for _ in range(self.attempts):
+            problem = self._try_switch(bool(value)) if what is SupplySetting.OUTPUT else self._try_level(what, value)
+            if not problem:
+                return
+        raise HardwareError(problem)
+
+    def _try_switch(self, on: bool) -> str:
+        """Switch the output, and read it back. Return the problem, or "" if there is none."""
+        name = self.instrument.name
+        if not on:
             self.switch_off()
-            if self.is_on():
-                raise HardwareError(f"{name} was switched off, but reads as on. Switch it off by hand.")
-            return
-        self._check_channel()
-        if mode := self.coupling():
-            raise HardwareError(f"{name} has just been put in {mode} mode. Make its channels independent.")
-        if what is SupplySetting.OUTPUT:
-            self.switch_on()
-            if not self.is_on():
-                raise HardwareError(
-                    f"{name} did not stay on: {self.trouble(False) or 'it reads as off'}. Check the load."
-                )
-            return
+            return f"{name} was switched off, but reads as on. Switch it off by hand." if self.is_on() else ""
+        self.switch_on()
+        if self.is_on():
+            return ""
+        return f"{name} did not stay on: {self.trouble(False) or 'it reads as off'}. Check the load."
+
+    def _try_level(self, what: SupplySetting, value: float) -> str:
+        """Set a voltage or a current, and read it back. Return the problem, or "" if there is none."""
         if what is SupplySetting.VOLTAGE:
             self.set_voltage(value)
             seen = self.voltage()
@@ -115,6 +126,11 @@ class Supply(ABC):
             self.arm_ovp(value)
             ovp = self.ovp()
             seen = ovp.volts if ovp and ovp.armed else 0.0
-        if abs(seen - value) > READ_BACK_SLACK:
-            problem = f"{name}.{what} was set to {show(value, what.unit)} but reads {show(seen, what.unit)}"
-            raise HardwareError(f"{problem}. Check the range of channel {self.instrument.channel}.")
+        if abs(seen - value) <= self.read_back_slack(what):
+            return ""
+        problem = f"{self.instrument.name}.{what} was set to {show(value, what.unit)} but reads {show(seen, what.unit)}"
+        return f"{problem}. Check the range of channel {self.instrument.channel}."
+
+    def read_back_slack(self, what: SupplySetting) -> float:
+        """Return how far a setting may read back from the value that was sent, in volts or amps."""
+        return READ_BACK_SLACK

@@ -1,4 +1,4 @@
-"""A Keysight 3446x, a Siglent SDM and a Rigol DM3058, each in series with 181.8 mA."""
+"""A Keysight 3446x, an HP 34401A, a Siglent SDM and a Rigol DM3058, each in series with 181.8 mA."""
 
 from support.mock_instruments.server import Mock, Rejected, command
 
@@ -60,8 +60,40 @@ class Keysight3446x(ConfMeter):
         return f"+{self.jack}"
 
 
+class Hp34401a(ConfMeter):
+    """On RS-232 it takes no reading until SYST:REM. On GPIB, SYST:REM and SYST:LOC are errors."""
+
+    identity = "HEWLETT-PACKARD,34401A,0,11-5-2"
+    ranges, is_rs232, takes_readings = (0.01, 0.1, 1, 3), True, False
+    local_command = "SYST:LOC"
+
+    def obey(self, line, ours=False):
+        if line == "SYST:LOC" and not self.is_rs232:
+            line = "SYST:REM"  # which is the same error
+        return super().obey(line, ours)
+
+    @command(r"SYST:REM")
+    def go_remote(self):
+        if not self.is_rs232:
+            raise Rejected('+514,"Command allowed only with RS-232"')
+        self.takes_readings = True
+
+    @command(r"SENS:(VOLT|CURR):DC:NPLC (0.02|0.2|1|10|100)")
+    def integration(self, function, cycles): ...
+
+    @command(r"READ\?")
+    def read(self):
+        if self.is_rs232 and not self.takes_readings:
+            raise Rejected('+550,"Command not allowed in local"')
+        return super().read()
+
+
 class Sdm(ConfMeter):
     identity = "Siglent Technologies,SDM3055,SDM31234,1.01.01.20R2"
+
+    def hear(self, line):
+        """No source shows an SDM that takes two commands in one line."""
+        return super().hear(line.replace(";", " AND "))
 
     @command(r"(VOLT|CURR):DC:NPLC (1|10)")
     def integration(self, function, cycles): ...

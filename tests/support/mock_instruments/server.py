@@ -35,10 +35,14 @@ class Mock:
     no_error = '+0,"No error"'
     local_command = None
     reports_errors = True
+    profile_keys = ""
+    """What a profile must say to reach it, besides its address."""
+    clock = None
+    """The clock that the bench must use, if the mock judges the timing of commands."""
 
     def __init__(self, seed=None, identity=None):
         self.identity, self.chance = identity or self.identity, random.Random(seed)
-        self.model = self.identity.split(",")[1].strip()
+        self.model = self.model_name()
         self.heard, self.heard_at, self.errors, self.unknown = [], [], [], []
         self.moved = []
         """The lines of benchtui's that changed another channel."""
@@ -53,6 +57,9 @@ class Mock:
         if seed is not None:
             self.errors = ['-113,"Undefined header"'] * self.chance.randrange(4) * self.reports_errors
             self.leave_as_used()
+
+    def model_name(self):
+        return self.identity.split(",")[1].strip()
 
     def power_on(self): ...
     def leave_as_used(self): ...
@@ -138,4 +145,4 @@ class _Connection(socketserver.StreamRequestHandler):
             if (reply := mock.hear(line := raw.decode().strip())) is not None:
                 if line != "*IDN?":
                     mock.prompt.wait()
-                self.wfile.write(f"{reply}\n".encode())
+                self.wfile.write(f"{reply}\n".encode("latin-1"))
