@@ -2,6 +2,7 @@
 
 Registers go through the SMBus byte-data calls. I2C_RDWR is missing on SMBus-only adapters, skips the
 check for a kernel driver, and returns nothing if any message fails, which would lose cleared faults.
+It is used only for a current monitor's 24-bit registers, whose reads clear nothing, and for a receive of several bytes.
 """
 
 import errno
@@ -129,9 +130,21 @@ class SmbusBus(ByteBus):
     def read_wide(self, address: int, register: int, length: int) -> int:
         if length == 2:  # an SMBus word has its low byte first
             return int.from_bytes(self._call(self._smbus.read_word_data, address, register).to_bytes(2, "little"))
-        if not self._smbus.funcs & I2cFunc.SMBUS_READ_I2C_BLOCK:
+        if not self._smbus.funcs & (I2cFunc.I2C | I2cFunc.SMBUS_READ_I2C_BLOCK):
             raise Refused(f"{self.path} cannot read a register of {length} bytes. Use another bus, or an INA226.")
-        return int.from_bytes(self._call(self._smbus.read_i2c_block_data, address, register, length))
+        return int.from_bytes(self._call(self._read_block, address, register, length))
+
+    def _read_block(self, address: int, register: int, length: int) -> bytes:
+        """Prefer plain I2C messages, because the MCP2221's driver offers an I2C block read that reads nothing."""
+        if self._smbus.funcs & I2cFunc.I2C:
+            reply = i2c_msg.read(address, length)
+            try:
+                self._smbus.i2c_rdwr(i2c_msg.write(address, [register]), reply)
+                return bytes(reply)
+            except OSError as error:
+                if error.errno != errno.EOPNOTSUPP:  # some adapters take only one message at a time
+                    raise
+        return bytes(self._smbus.read_i2c_block_data(address, register, length))
 
     def write_wide(self, address: int, register: int, value: int, length: int) -> None:
         self._call(self._smbus.write_word_data, address, register, int.from_bytes(value.to_bytes(2), "little"))

@@ -1,12 +1,13 @@
 """A virtual /dev/i2c-N: the real smbus2 runs above it, and its ioctls reach the emulator's chips."""
 
+import ctypes
 import errno
 import os
 from pathlib import Path
 
 from benchtui_emulator.controls import Controls
 
-I2C_SLAVE, I2C_FUNCS, I2C_SMBUS = 0x0703, 0x0705, 0x0720
+I2C_SLAVE, I2C_FUNCS, I2C_RDWR, I2C_SMBUS = 0x0703, 0x0705, 0x0707, 0x0720
 BYTE, BYTE_DATA, WORD_DATA, I2C_BLOCK_DATA = 1, 2, 3, 8
 SMBUS_ONLY = 0x0FFF0000
 
@@ -51,3 +52,21 @@ class I2cDev:
         if reply is None and "no_nack" not in world.troubles:
             raise OSError(self.nack, os.strerror(self.nack))
         return (1 << 8 * length) - 1 if reply is None else world.as_received(reply)
+
+
+class Mcp2221(I2cDev):
+    """It has plain I2C. Its SMBus I2C block read never starts a read, and leaves the buffer as it was."""
+
+    takes_two_messages = True
+
+    def _ioctl(self, file, request, argument):
+        if request == I2C_FUNCS:
+            argument.value = SMBUS_ONLY | 1
+        elif request == I2C_RDWR:
+            if not self.takes_two_messages:
+                raise OSError(errno.EOPNOTSUPP, os.strerror(errno.EOPNOTSUPP))
+            write, read = argument.msgs[: argument.nmsgs]
+            self._address = write.addr
+            ctypes.memmove(read.buf, self._transfer(bytes(write)[0], None, read.len).to_bytes(read.len), read.len)
+        elif not (request == I2C_SMBUS and argument.size == I2C_BLOCK_DATA and self.takes_two_messages):
+            super()._ioctl(file, request, argument)
