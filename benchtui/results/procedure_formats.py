@@ -7,9 +7,17 @@ from xml.etree import ElementTree
 from benchtui.events import printable
 from benchtui.procedures.outcome import Measurement, Outcome
 from benchtui.results import page
-from benchtui.results.procedure import ProcedureResult, count_outcomes
+from benchtui.results.procedure import NOTHING_TESTED, ProcedureResult, count_outcomes
 from benchtui.units import show
 from benchtui.verdict import Grade
+
+EMPTY_RUN = Outcome(
+    "something is tested",
+    Grade.NOT_PROVEN,
+    "Nothing could be tested, so this run proves nothing about the board. The other tests give the reasons.",
+    "bench",
+)
+"""The JUnit error of a run in which every test was skipped. Without it, a CI server would show the run as a pass."""
 
 
 def _tests(result: ProcedureResult) -> list[Outcome]:
@@ -47,8 +55,11 @@ def as_junit(result: ProcedureResult) -> bytes:
     about = {"verdict": result.verdict.grade, **stamp, "emulated": str(result.stamp.emulated).lower()}
     del about["instruments"]
     about |= {f"instrument.{name}": identity for name, identity in result.stamp.instruments.items()}
-    root = ElementTree.Element("testsuites", _counts(_tests(result)), name=printable(result.stamp.bench))
-    for device, group in groupby(_tests(result), key=lambda outcome: outcome.device):
+    tests = _tests(result)
+    if NOTHING_TESTED in result.verdict.reasons and not any(each.failed for each in tests):
+        tests.append(EMPTY_RUN)
+    root = ElementTree.Element("testsuites", _counts(tests), name=printable(result.stamp.bench))
+    for device, group in groupby(tests, key=lambda outcome: outcome.device):
         cases = list(group)
         where = {"name": device, "timestamp": str(stamp["time"])[:19], "hostname": printable(result.stamp.host)}
         suite = ElementTree.SubElement(root, "testsuite", _counts(cases) | where)
@@ -62,7 +73,8 @@ def as_junit(result: ProcedureResult) -> bytes:
 
 def _counts(outcomes: Sequence[Outcome]) -> dict[str, str]:
     _, failed, skipped = count_outcomes(outcomes)
-    found = {"tests": len(outcomes), "failures": failed, "errors": 0, "skipped": skipped}
+    errors = outcomes.count(EMPTY_RUN)
+    found = {"tests": len(outcomes), "failures": failed - errors, "errors": errors, "skipped": skipped}
     return {key: str(count) for key, count in found.items()} | {"time": f"{sum(o.seconds for o in outcomes):.3f}"}
 
 
@@ -78,7 +90,7 @@ def _add_case(suite: ElementTree.Element, case: Outcome) -> None:
         numbers = {found.quantity: found.value, "computed": found.computed, "least": found.least, "most": found.most}
         _add_properties(node, {name: f"{number:.6g}" for name, number in numbers.items()})
     if case.grade is not Grade.PASS:
-        tag = "failure" if case.failed else "skipped"
+        tag = "error" if case is EMPTY_RUN else "failure" if case.failed else "skipped"
         ElementTree.SubElement(node, tag, message=printable(case.message))
 
 

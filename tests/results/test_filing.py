@@ -89,6 +89,20 @@ def test_selftest_uses_the_same_words_and_keeps_its_exit_statuses(devices, fault
     assert json.loads(cli("selftest", path, "--strict", "--json", status=strict).stdout)["verdict"] == word
 
 
+def test_junit_has_an_error_if_nothing_could_be_tested():
+    cli("selftest", write_profile(one("MP3399")), "--junit", "t.xml", status=1)
+    root = ElementTree.parse("t.xml").getroot()
+    assert root.get("errors") == "1"
+    assert root.get("tests") == str(len(root.findall(".//testcase")))
+    assert sum(int(suite.get("errors")) for suite in root) == 1
+    assert root.find(".//testcase/error").get("message").startswith("Nothing could be tested")
+
+
+def test_junit_has_no_error_if_a_part_was_tested():
+    cli("selftest", write_profile(one("MP3309C") + ", e: {chip: MP3399}"), "--junit", "t.xml")
+    assert ElementTree.parse("t.xml").getroot().get("errors") == "0"
+
+
 @pytest.mark.parametrize("trouble", ["no adapter", "bad profile", "no profile"])
 @pytest.mark.parametrize(
     "command",
