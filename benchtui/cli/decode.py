@@ -89,8 +89,8 @@ def decode_command(
 ) -> None:
     """Explain raw bytes, a register dump or a logic analyser's capture.
 
-    It reads i2cdump, regmap, ipctool, U-Boot, the Zephyr shell, Saleae Logic and sigrok-cli, up to 1 GB.
-    FILE may be - for standard input.
+    It reads i2cdump, regmap, ipctool, U-Boot, the Zephyr shell, Saleae Logic, sigrok-cli, PulseView and the Linux
+    kernel's trace, up to 1 GB. FILE may be - for standard input.
     """
     chip = find_chip(chip_name)
     if not chip.registers:
@@ -120,7 +120,8 @@ def decode_command(
     if not given:
         raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x{min(chip.register):02X}.")
     state = ChipState(device, Known({register: byte for register, byte in given.items() if byte is not None}))
-    _print(state, [register for register, byte in given.items() if byte is None], as_json)
+    reads = None if dump.reads is None else ChipState(device, Known(dump.reads))
+    _print(state, reads, [register for register, byte in given.items() if byte is None], as_json)
     if profile and is_new:
         common.deliver(new_profile(state, dump.address or chosen, Path(profile).stem), Path(profile))
     elif save:
@@ -129,14 +130,14 @@ def decode_command(
         click.echo("\n".join(["\nsettings:", *(f"  {line}" for line in lines)]))
 
 
-def _print(state: ChipState, failed: list[int], as_json: bool) -> None:
+def _print(state: ChipState, reads: ChipState | None, failed: list[int], as_json: bool) -> None:
     names = {f"0x{register:02X}": state.chip.register[register].name for register in failed}
     if as_json:
         unread: dict[str, object] = {key: {"name": name, "raw": None, "fields": {}} for key, name in names.items()}
-        common.print_json(dict(sorted((registers_json(state) | unread).items())))
+        common.print_json(dict(sorted((registers_json(state, reads) | unread).items())))
     else:
         unknown = [(key, name, "XX", "", "unknown: the read failed") for key, name in names.items()]
-        common.echo("\n".join(table(sorted([*register_rows(state), *unknown]))))
+        common.echo("\n".join(table(sorted([*register_rows(state, reads), *unknown]))))
 
 
 def _save(board: Board, state: ChipState) -> None:

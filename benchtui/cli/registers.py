@@ -19,18 +19,19 @@ from benchtui.profile.load import load
 from benchtui.table import table
 
 
-def register_rows(chip_state: ChipState) -> list[tuple[str, ...]]:
-    return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decode_all(chip_state)]
+def register_rows(chip_state: ChipState, reads: ChipState | None = None) -> list[tuple[str, ...]]:
+    decoded = decode_all(chip_state, reads)
+    return [(f"0x{r.address:02X}", r.name, f"0x{r.byte:02X}", f"{r.byte:08b}", r.text) for r in decoded]
 
 
-def registers_json(chip_state: ChipState) -> dict[str, Any]:
+def registers_json(chip_state: ChipState, reads: ChipState | None = None) -> dict[str, Any]:
     return {
         f"0x{each.address:02X}": {
             "name": each.name,
             "raw": each.byte,
             "fields": {field.name: value.to_json() for field, value in each.fields.items()},
         }
-        for each in decode_all(chip_state)
+        for each in decode_all(chip_state, reads)
     }
 
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import islice
 from typing import NamedTuple
 
-from benchtui.dumps import i2cdump, ipctool, regmap, saleae, sigrok, u_boot, zephyr
+from benchtui.dumps import ftrace, i2cdump, ipctool, pulseview, regmap, saleae, saleae_decoded, sigrok, u_boot, zephyr
 from benchtui.dumps.capture import Access, Packet, accesses, uses_eight_bits
 from benchtui.dumps.text import Bytes, DumpFile, Findings, Line
 from benchtui.errors import UsageError
@@ -26,13 +26,20 @@ class DumpFormat(NamedTuple):
     """Matches a line that is characteristic of this format."""
     read: Callable[[Iterable[Line], Findings], None] | None = None
     packets: PacketReader | None = None
+    only_seven_bits: bool = False
+    """True if the tool never prints an address with its read/write bit."""
 
+
+LOGIC_2 = DumpFormat("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets)
 
 # During detection, a line counts for the first format that it matches.
 FORMATS = (
     DumpFormat("sigrok-cli", sigrok.SIGN, packets=sigrok.packets),
-    DumpFormat("Saleae Logic 2", saleae.TABLE_SIGN, packets=saleae.table_packets),
+    DumpFormat("PulseView", pulseview.SIGN, packets=pulseview.packets),
+    DumpFormat("the Linux kernel's trace", ftrace.SIGN, packets=ftrace.packets, only_seven_bits=True),
+    LOGIC_2,
     DumpFormat("Saleae Logic", saleae.BYTES_SIGN, packets=saleae.byte_packets),
+    DumpFormat("Saleae Logic's decoded protocols", saleae_decoded.SIGN, packets=saleae_decoded.packets),
     DumpFormat("the Zephyr shell", zephyr.SIGN, zephyr.read),
     DumpFormat("U-Boot", u_boot.SIGN, u_boot.read),
     DumpFormat("ipctool", ipctool.SIGN, ipctool.read),
@@ -47,6 +54,8 @@ class Dump(NamedTuple):
     registers: Bytes
     address: int | None
     complaints: list[str]
+    reads: dict[int, int] | None = None
+    """For a capture, the last byte that was read from each register. None for a dump, in which every byte was read."""
 
 
 def recognise(source: DumpFile) -> DumpFormat:
@@ -55,7 +64,7 @@ def recognise(source: DumpFile) -> DumpFormat:
     with closing(source.lines()) as lines:
         for _, line in islice(lines, RECOGNISED_IN):
             votes.update(islice((each for each in FORMATS if each.sign.fullmatch(line)), 1))
-            if votes.total() >= ENOUGH_SIGNS or FORMATS[1] in votes:
+            if votes.total() >= ENOUGH_SIGNS or LOGIC_2 in votes:
                 break
     if not votes:
         names = ", ".join(each.name for each in FORMATS)
@@ -71,7 +80,7 @@ def read_dump(source: DumpFile, addresses: Collection[int], hear: Callable[[Acce
     """
     form, findings, notes = recognise(source), Findings(source.name), []
     if form.packets:
-        notes = _read_capture(source, form.packets, addresses, findings, hear)
+        notes = _read_capture(source, form.packets, form.only_seven_bits, addresses, findings, hear)
     elif hear:
         raise UsageError(f"{source.name} is a dump from {form.name}, and has no transfers. --trace needs a capture.")
     elif form.read:
@@ -81,22 +90,26 @@ def read_dump(source: DumpFile, addresses: Collection[int], hear: Callable[[Acce
     ours = [address for address in findings.devices if address is None or address in addresses]
     if len(ours) != 1:
         raise UsageError("\n".join([*complaints, f"{source.name} {_address_problem(ours, findings)}"]))
-    return Dump(findings.devices[ours[0]], ours[0], complaints)
+    reads = findings.reads.get(ours[0], {}) if form.packets else None
+    return Dump(findings.devices[ours[0]], ours[0], complaints, reads)
 
 
 def _read_capture(
     source: DumpFile,
     packets: PacketReader,
+    only_seven_bits: bool,
     addresses: Collection[int],
     findings: Findings,
     hear: Callable[[Access], None] | None,
 ) -> list[str]:
     """Put the last byte of each register in a capture into `findings`. Return any notes for the user."""
     with closing(source.lines()) as lines:
-        eight_bits = uses_eight_bits(packets(lines, Findings(source.name)), addresses)
+        eight_bits = not only_seven_bits and uses_eight_bits(packets(lines, Findings(source.name)), addresses)
     for access in accesses(packets(source.lines(with_progress=True), findings), eight_bits is not False):
         if access.register is not None and access.byte is not None and access.register <= 0xFF:
             findings.devices.setdefault(access.address, {})[access.register] = access.byte
+            if not access.written:
+                findings.reads.setdefault(access.address, {})[access.register] = access.byte
         if hear and access.address in addresses:
             hear(access)
     if eight_bits is None:

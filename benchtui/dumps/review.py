@@ -9,6 +9,9 @@ from benchtui.device.model.board import Device
 from benchtui.device.settings.register_text import byte_text
 from benchtui.dumps.capture import Access
 
+RAMP_LEVELS = 4
+"""How many consecutive levels it takes to show that firmware does not reverse a level's bits."""
+
 
 @dataclass
 class _Remark:
@@ -27,10 +30,13 @@ class Review:
     def __init__(self, device: Device) -> None:
         self.device, self.chip = device, device.chip
         self._registers = {register.address: register.reset for register in self.chip.registers}
+        self._seen: set[int] = set()
+        """The registers whose value the capture has shown. For any other, `_registers` has only the reset value."""
+        self._last_read: dict[int, int] = {}
         self._remarks: dict[str, _Remark] = {}
         self._unlatched: dict[Field, int] = {}
         self._levels: dict[Field, list[tuple[int, int]]] = {}
-        self._texts: dict[tuple[int, int], str] = {}
+        self._texts: dict[tuple[int, int, bool], str] = {}
 
     def describe(self, access: Access) -> str:
         """Return one line of the decoded trace for `access`."""
@@ -39,7 +45,7 @@ class Review:
             return f"{head}  no answer"
         if access.register is None:
             return f"{head} ?    0x{access.byte:02X}  from an unknown register"
-        key = (access.register, access.byte)
+        key = (access.register, access.byte, access.written)
         text = self._texts.get(key) or self._texts.setdefault(key, byte_text(self.device, *key))
         return f"{head} 0x{access.register:02X} 0x{access.byte:02X}  {text}"
 
@@ -63,6 +69,9 @@ class Review:
             self._write_remarks(register, before, byte, line) if access.written else self._read_remarks(register, byte)
         ):
             self._remark(line, text)
+        self._seen.add(register)
+        if not access.written:
+            self._last_read[register] = byte
 
     def _read_remarks(self, register: int, byte: int) -> Iterator[str]:
         for field in self.chip.fields_at[register]:
@@ -70,24 +79,18 @@ class Review:
                 yield f"{field.name} ({field.fault}) is read as set, and the read clears it: act on it there."
 
     def _write_remarks(self, register: int, before: int, byte: int, line: int) -> Iterator[str]:
-        chip, enable = self.chip, self.chip.enable
+        chip, declared = self.chip, self.chip.register[register]
+        as_found = (declared.reset, self._last_read.get(register, declared.reset))
         if register not in chip.writable and not any(field.cleared_by_write for field in chip.fields_at[register]):
             yield f"Register 0x{register:02X} is written, and is read-only."
-        elif (byte ^ chip.register[register].reset) & chip.register[register].reserved:
+        elif all((byte ^ each) & declared.reserved for each in as_found):
             yield f"Reserved bits of register 0x{register:02X} are written."
         for field in (each for each in chip.fields_at[register] if each.writable):
-            code, changed = field.extract(self._registers.__getitem__), (before ^ byte) & field.bits.mask
-            if (
-                field.while_disabled
-                and changed
-                and enable
-                and enable.is_on(enable.extract(self._registers.__getitem__))
-            ):
-                yield f"{field.name} is changed while enabled. The datasheet wants {enable.name} off for that."
-            if code in field.refused:
-                yield f"{field.name} is set, and {field.refused[code]}."
-            elif code not in field.codes:
-                yield f"{field.name} is given the reserved code 0x{code:X}."
+            code = field.extract(self._registers.__getitem__)
+            if field.while_disabled and (before ^ byte) & field.bits.mask:
+                yield from self._change_while_enabled(field, register)
+            if self._is_shown(field, register):
+                yield from _code_remarks(field, code)
             if field.latch and register == field.bits.address:
                 self._unlatched.setdefault(field, line)
             elif field.latch:
@@ -95,16 +98,29 @@ class Review:
             if field.msb_last:
                 yield from self._bit_order_remarks(field, code, byte)
 
+    def _is_shown(self, field: Field, register: int) -> bool:
+        """Return whether the capture has shown all of a field, now that `register` is written."""
+        return all(span.address == register or span.address in self._seen for span in field.spans)
+
+    def _change_while_enabled(self, field: Field, register: int) -> Iterator[str]:
+        """Yield a remark if the capture shows that the chip is enabled while `field` gets a new value."""
+        enable = self.chip.enable
+        if enable and self._is_shown(enable, register) and enable.is_on(enable.extract(self._registers.__getitem__)):
+            doubt = "" if register in self._seen else ", unless it already had that value before the capture"
+            yield f"{field.name} is changed while enabled{doubt}. The datasheet wants {enable.name} off for that."
+
     def _bit_order_remarks(self, field: Field, code: int, byte: int) -> Iterator[str]:
-        """Yield remarks if a level seems to have been written without the bit reversal that the field needs."""
-        advice = f"{field.name}'s lowest bit is bit {field.bits.high}, so a level must be bit-reversed"
-        if byte & self.chip.register[field.bits.address].ignored:
-            yield f"Bits below {field.name} are written, as if a level was not bit-reversed: {advice}."
+        """Yield remarks about a field whose level must be written with its bits reversed."""
+        bits = field.bits
+        if byte & self.chip.register[bits.address].ignored & ~self._last_read.get(bits.address, 0):
+            place = f"{field.name} is bits {bits.high} to {bits.low}, and its lowest bit is bit {bits.high}"
+            yield f"Bits below {field.name} are set, and the chip ignores them. {place}."
         levels = self._levels.setdefault(field, [])
         if not levels or levels[-1][0] != code:
-            levels[:] = [*levels[-2:], (code, (byte & field.bits.mask) >> field.bits.low)]
+            levels[:] = [*levels[1 - RAMP_LEVELS :], (code, (byte & bits.mask) >> bits.low)]
             as_read, as_if_plain = zip(*levels, strict=True)
-            if len(levels) == 3 and _is_ramp(as_if_plain) and not _is_ramp(as_read):
+            if len(levels) == RAMP_LEVELS and _has_equal_steps(as_if_plain) and _zigzags(as_read):
+                advice = f"{field.name}'s lowest bit is bit {bits.high}, so a level must be bit-reversed"
                 yield f"The light jumps about where the bytes ramp, so the level was not bit-reversed: {advice}."
 
     def remarks(self) -> list[str]:
@@ -119,6 +135,18 @@ class Review:
         return [f"line {r.line}{f' and {r.count - 1} more' if r.count > 1 else ''}: {text}" for text, r in in_order]
 
 
-def _is_ramp(levels: Sequence[int]) -> bool:
-    """Return whether the levels all rise or all fall."""
-    return len({later > earlier for earlier, later in pairwise(levels)}) == 1
+def _code_remarks(field: Field, code: int) -> Iterator[str]:
+    if code in field.refused:
+        yield f"{field.name} is set, and {field.refused[code]}."
+    elif code not in field.codes:
+        yield f"{field.name} is given the reserved code 0x{code:X}."
+
+
+def _has_equal_steps(levels: Sequence[int]) -> bool:
+    return len({later - earlier for earlier, later in pairwise(levels)}) == 1
+
+
+def _zigzags(levels: Sequence[int]) -> bool:
+    """Return whether the direction changes at every step. A jump that is followed by a ramp changes it only once."""
+    rises = [later > earlier for earlier, later in pairwise(levels)]
+    return all(first != second for first, second in pairwise(rises))

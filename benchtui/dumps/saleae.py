@@ -7,23 +7,19 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from benchtui.dumps.capture import Packet
+from benchtui.dumps.saleae_numbers import Numbers
 from benchtui.dumps.text import Findings, Line, is_prompt
 
-_TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
+TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 """Matches a time. Some locales write a decimal comma, even in a comma-separated file."""
 _BYTE_ROW = re.compile(
-    rf"({_TIME}) *[,;\t] *(\d*) *[,;\t](.+?)[,;\t](.*)[,;\t] *(Read|Write) *[,;\t] *(ACK|NAK|Missing ACK/NAK) *"
+    rf"({TIME}) *[,;\t] *(\d*) *[,;\t](.+?)[,;\t](.*)[,;\t] *(Read|Write) *[,;\t] *(ACK|NAK|Missing ACK/NAK) *"
 )
 _BYTE_HEADER = re.compile(r"\W*Time ?\[s\]\W+Packet ID.*", re.I)
 BYTES_SIGN = re.compile(f"{_BYTE_HEADER.pattern}|{_BYTE_ROW.pattern}", re.I)
 TABLE_SIGN = re.compile(r"(?=.*\btype\b)(?=.*\bstart_time\b).*", re.I)
-_STYLES = {
-    "both": re.compile(r".*\(0x([0-9A-Fa-f]{2})\)"),
-    "hex": re.compile(r"0x([0-9A-Fa-f]{2})"),
-    "binary": re.compile(r"0b *([01]{4} ?[01]{4})"),
-    "decimal": re.compile(r"(0|[1-9]\d{0,2})"),
-}
-PACE_ROWS = 2000
+SAMPLE_ROWS = 2000
+"""How many rows at the start of a file decide its radix and the time of one byte."""
 NEW_PACKET = 1.6
 """A gap of this many byte times starts a new packet.
 
@@ -31,23 +27,9 @@ The bytes within a packet are evenly spaced. A new packet also needs time for a 
 """
 
 
-class _Numbers:
-    """Parses bytes in the radix that Logic was set to display. The radix is the same throughout a file."""
-
-    def __init__(self) -> None:
-        self._known: dict[str, int] = {}
-        self._style = ""
-
-    def read(self, text: str) -> int:
-        if text not in self._known:
-            word = text.strip(' "')
-            self._style = self._style or next((name for name, form in _STYLES.items() if form.fullmatch(word)), "")
-            match = _STYLES[self._style].fullmatch(word) if self._style else None
-            value = int(match[1].replace(" ", ""), {"binary": 2, "decimal": 10}.get(self._style, 16)) if match else 256
-            if value > 0xFF:
-                raise ValueError(text)
-            self._known[text] = value
-        return self._known[text]
+def unquoted(line: str) -> str:
+    """Remove the quotes that a spreadsheet puts around cells. Logic itself never quotes the time."""
+    return re.sub(r'""""|"', lambda quotes: '"' * (len(quotes[0]) > 1), line) if line[0] == '"' else line
 
 
 class _ByteRow(NamedTuple):
@@ -62,22 +44,25 @@ class _ByteRow(NamedTuple):
     acknowledged: bool
 
 
-def _is_blank_or_a_title(line: str, begun: bool) -> bool:
+def is_blank_or_a_title(line: str, begun: bool) -> bool:
+    """Return whether a line is empty, or is prose before the first row. `begun` is True after the first row."""
     return not line.strip(",;\t ") or not (begun or "," in line)
 
 
 def _byte_rows(lines: Iterable[Line], findings: Findings) -> Iterator[_ByteRow | int]:
     """Yield each parsed row. For a damaged line, yield its line number instead."""
-    numbers, begun = _Numbers(), False
-    for number, line in lines:
+    rows = ((number, line, _BYTE_ROW.fullmatch(unquoted(line))) for number, line in lines)
+    head = list(islice(rows, SAMPLE_ROWS))
+    numbers, begun = Numbers(cell for _, _, row in head if row for cell in row.group(3, 4) if cell.strip()), False
+    for number, line, row in chain(head, rows):
         try:
-            if row := _BYTE_ROW.fullmatch(line if line[0] != '"' else line.replace('"', "")):
-                if not row[4].strip() and row[6] == "ACK":
+            if row:
+                byte = None if numbers.is_blank(row[4]) else numbers.read(row[4])
+                if byte is None and row[6] == "ACK":
                     raise ValueError(line)
-                byte = numbers.read(row[4]) if row[4].strip() else None
                 time = float(row[1].replace(",", "."))
                 yield _ByteRow(number, time, row[2], numbers.read(row[3]), byte, row[5] == "Read", row[6] == "ACK")
-            elif not (_BYTE_HEADER.fullmatch(line) or is_prompt(line) or _is_blank_or_a_title(line, begun)):
+            elif not (_BYTE_HEADER.fullmatch(line) or is_prompt(line) or is_blank_or_a_title(line, begun)):
                 raise ValueError(line)
         except ValueError:
             findings.complain(number)
@@ -101,7 +86,7 @@ def _check_numbering(before: _ByteRow, row: _ByteRow, findings: Findings) -> Non
 def byte_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in an export that has one row for each byte."""
     rows = _byte_rows(lines, findings)
-    head = list(islice(rows, PACE_ROWS))
+    head = list(islice(rows, SAMPLE_ROWS))
     data_rows = [row for row in head if isinstance(row, _ByteRow) and row.byte is not None]
     # Logic 2 may number every packet 0. Then only the time between two bytes shows where a packet ends.
     numbered = len({row.packet for row in data_rows}) > 1
@@ -131,7 +116,7 @@ def byte_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
 def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
     """Return a row's cells by column name. A time that was split at its decimal comma is joined again."""
     for at, name in enumerate(names):
-        is_cut = len(cells) > len(names) and re.fullmatch(_TIME, ",".join(cells[at : at + 2]))
+        is_cut = len(cells) > len(names) and re.fullmatch(TIME, ",".join(cells[at : at + 2]))
         if name in ("start_time", "duration") and is_cut:
             cells[at : at + 2] = [".".join(cells[at : at + 2])]
     return dict(zip(names, cells, strict=True))
@@ -139,7 +124,7 @@ def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
 
 def table_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in an export of Logic 2's data table."""
-    numbers, packet, names, delimiter = _Numbers(), None, list[str](), ","
+    numbers, packet, names, delimiter = Numbers(), None, list[str](), ","
     flags = {"true": True, "false": False}
     for number, line in lines:
         if not names:

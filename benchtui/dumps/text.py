@@ -85,6 +85,8 @@ class Findings:
     name: str
     devices: dict[int | None, Bytes] = field(default_factory=dict)
     """I2C address -> register bytes. The address is None if the file does not give it."""
+    reads: dict[int | None, dict[int, int]] = field(default_factory=dict)
+    """For a capture: I2C address -> the last byte that was read from each register."""
     complaints: list[str] = field(default_factory=list)
     unread: int = 0
 

@@ -37,8 +37,21 @@ SAMPLES = {
     "Logic 2": 'name,type,start_time,duration,"ack","address","read","data"\n"I2C","start",0.1,4e-08,,,,\n'
     '"I2C","address",0.1,8e-05,true,0x30,false,\n"I2C","data",0.2,8e-05,true,,,0x02\n'
     '"I2C","data",0.3,8e-05,true,,,0x41\n"I2C","data",0.4,8e-05,true,,,0x6A\n"I2C","stop",0.5,4e-08,,,,\n',
+    "Logic 1, decoded": "Time [s], Analyzer Name, Decoded Protocol Result\n0.1,I2C,Setup Write to [0x30] + ACK\n"
+    "0.2,I2C,0x02 + ACK\n0.3,I2C,0x41 + ACK\n0.4,I2C,Setup Write to [0x30] + ACK\n0.5,I2C,0x03 + ACK\n"
+    "0.6,I2C,Setup Read to [0x30] + ACK\n0.7,I2C,0x6A + NAK\n",
+    "PulseView": "".join(
+        f"{at}0-{at}9 I²C: Address/data: {line[7:]}\n"
+        for at, line in enumerate(sigrok((2, 0x11), (2, 0x41), (3, 0x6A)).splitlines(), 1)
+    ),
+    "ftrace": "# tracer: nop\n  fw-9 [000] ..... 6.01: smbus_write: i2c-0 a=030 f=0000 c=2 BYTE_DATA l=1 [41]\n"
+    "  fw-9 [000] ..... 6.02: smbus_result: i2c-0 a=030 f=0000 c=2 BYTE_DATA wr res=0\n"
+    "  fw-9 [000] ..... 6.03: i2c_write: i2c-0 #0 a=030 f=0000 l=1 [03]\n"
+    "  fw-9 [000] ..... 6.04: i2c_read: i2c-0 #1 a=030 f=0001 l=1\n"
+    "  fw-9 [000] ..... 6.05: i2c_reply: i2c-0 #1 a=030 f=0001 l=1 [6a]\n"
+    "  fw-9 [000] ..... 6.06: i2c_result: i2c-0 n=2 ret=2\n",
 }
-for name in ("Logic 1", "Logic 2"):
+for name in ("Logic 1", "Logic 2", "Logic 1, decoded"):
     SAMPLES[f"{name}, decimal comma"] = SAMPLES[name].replace(".", ",")
     SAMPLES[f"{name}, decimal comma and semicolons"] = SAMPLES[name].replace(",", ";").replace(".", ",")
     SAMPLES[f"{name}, quoted decimal comma"] = re.sub(r"0\.(\d+)", r'"0,\1"', SAMPLES[name])
@@ -107,4 +120,4 @@ def test_a_dump_becomes_a_profile():
 
 def test_what_sigrok_cli_really_prints():
     with (ROOT / "tests/fixtures/sigrok-cli.txt").open("rb") as file:
-        assert read_dump(DumpFile(file, "d"), [0x17]) == ({0x00: 0x84, 0x01: 0x2A}, 0x17, [])
+        assert read_dump(DumpFile(file, "d"), [0x17])[:3] == ({0x00: 0x84, 0x01: 0x2A}, 0x17, [])

@@ -11,6 +11,8 @@ from benchtui.device.settings.names import field_setting
 from benchtui.device.settings.values import Value
 from benchtui.events import channels_text, name_a_few
 
+NOT_READ = "read-only bits not read"
+
 
 class Decoded(NamedTuple):
     address: int
@@ -39,36 +41,49 @@ def is_channel_mask(fields: list[Field]) -> bool:
     return len(fields) > 1 and all(field.channel for field in fields)
 
 
-def decode_register(state: ChipState, address: int) -> Decoded:
-    chip, byte = state.chip, state.byte(address)
+def decode_register(state: ChipState, address: int, reads: ChipState | None = None) -> Decoded:
+    """Return a register in words.
+
+    If `state` may hold bytes that were written, give the bytes that were read as `reads`. A read-only field takes its
+    value only from those, and is otherwise unknown.
+    """
+    chip, byte, reads = state.chip, state.byte(address), reads or state
     fields, found, words = chip.fields_at[address], {}, []
+    unread = [each for each in fields if reads is not state and not each.writable and not reads.seen(each)]
     for field in fields:
+        if field in unread:
+            found[field] = Value(None, None, None, "unknown")
+            continue
         if field.latch and (address == field.bits.address or not state.seen(field)):
             half = "low" if address == field.bits.address else "high"
             span = field.bits if half == "low" else field.latch
             words.append(f"{field.name} {half} bits 0x{(byte & span.mask) >> span.low:X}")
         else:
-            found[field] = value = field_value(state, field)
+            found[field] = value = field_value(state if field.writable else reads, field)
             words.append(f"{field.name}={value.text.upper() if field.role is Role.FAULT and value.raw else value}")
     known = sum(span.mask for field in fields for span in field.spans if span.address == address)
-    if is_channel_mask(fields):
-        words = [_channel_bits(fields, byte)]
+    if unread:
+        words.append(NOT_READ)
+    elif is_channel_mask(fields):
+        words = [_channel_bits(fields, byte if fields[0].writable else reads.byte(address))]
     if byte & ~known:
         words.append(f"reserved bits 0x{byte & ~known:02X} set")
     return Decoded(address, chip.register[address].name, byte, found, ", ".join(words))
 
 
-def decode_all(state: ChipState) -> list[Decoded]:
-    return [decode_register(state, address) for address in state.chip.register if address in state.known.registers]
+def decode_all(state: ChipState, reads: ChipState | None = None) -> list[Decoded]:
+    return [decode_register(state, at, reads) for at in state.chip.register if at in state.known.registers]
 
 
-def byte_text(device: Device, address: int, byte: int) -> str:
-    """One byte on the wire, by itself. Faults come first, and a flag that is down is left out."""
+def byte_text(device: Device, address: int, byte: int, written: bool = False) -> str:
+    """One byte on the wire, by itself. Faults come first, and a flag that is down or is only `written` is left out."""
     if address not in device.chip.register:
         return "no such register"
-    decoded = decode_register(ChipState(device, Known({address: byte})), address)
+    reads = ChipState(device, Known()) if written else None
+    decoded = decode_register(ChipState(device, Known({address: byte})), address, reads)
     words = sorted(decoded.text.split(", "), key=lambda word: not word.endswith("=FAULT"))
-    return f"{decoded.name}: {', '.join(word for word in words if not word.endswith('=ok'))}"
+    shown = [word for word in words if not word.endswith("=ok") and word != NOT_READ]
+    return f"{decoded.name}: {', '.join(shown) or ('read-only' if written else '')}"
 
 
 def changes_text(device: Device, before: Mapping[int, int], after: Mapping[int, int]) -> str:
