@@ -1,6 +1,7 @@
-"""The FT232H backend: `ftdi://ftdi:232h/1`, `ftdi:SERIAL` or `ftdi:port=1-4.2`.
+"""The FTDI backend: `ftdi://ftdi:232h/1`, `ftdi:SERIAL` or `ftdi:port=1-4.2`.
 
-Each form takes the options `?batch=off` and `?stretch=on`.
+Each form takes the options `?batch=off` and `?stretch=on`. An FT2232H or FT4232H is named with its interface, as
+`ftdi://ftdi:2232h/2` or `ftdi:port=1-4.2/2`.
 """
 
 import re
@@ -14,6 +15,7 @@ from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
 from benchtui.units import show
+from benchtui_ftdi.products import FT232H, Product, product_in
 
 if TYPE_CHECKING:
     from benchtui_ftdi.adapter import FtdiAdapter
@@ -25,7 +27,7 @@ FORMS = "Write ftdi://ftdi:232h/1, ftdi:SERIAL or ftdi:port=1-4.2; 'benchtui doc
 
 
 class FtdiBackend(Backend):
-    """An FT232H as an I2C bus and as GPIO pins."""
+    """An FT232H, or one interface of an FT2232H or FT4232H, as an I2C bus and as GPIO pins."""
 
     wires = frozenset({"ftdi"})
 
@@ -36,19 +38,19 @@ class FtdiBackend(Backend):
             raise UsageError(f"{url} does not name an adapter. {FORMS}")
         if short := re.fullmatch(r"ftdi(?::([\w-]+))?", where):
             where = f"ftdi://ftdi:232h{':' + short[1] if short[1] else ''}/1"
-        if other := re.match(r"(?i)ftdi://[^:/]*:(?:ft)?([24]232)", where):
-            from benchtui_ftdi.trouble import not_an_ft232h
-
-            raise UsageError(not_an_ft232h(f"FT{other[1]}H"))
-        if not re.fullmatch(r"ftdi://[\w:-]*/1/?|ftdi:port=[0-9]+-[0-9.]+", where):
+        if not (form := re.fullmatch(r"ftdi://[\w:-]*/([0-9])/?|ftdi:port=[0-9]+-[0-9.]+(?:/([0-9]))?", where)):
             raise UsageError(f"{url} is not the URL of an FT232H. {FORMS}")
+        self._interface = int(form[1] or form[2] or 1)
         options = {}
         for name, _, value in (option.partition("=") for option in query.split("&") if option):
             if name not in ("batch", "stretch"):
                 raise UsageError(f"The FT232H has no option {name!r}. Use batch=off or stretch=on.")
             options[name] = units.switch(value)
         self._where, self._stretch = where.removesuffix("/"), options.get("stretch", False)
-        self._batch = options.get("batch", not self._stretch)
+        self._batch = options.get("batch")
+        """None if the URL leaves the choice to the adapter."""
+        if (named := product_in(where)) and (problem := self._unsupported(named)):
+            raise UsageError(problem)
         if self._stretch and (self._batch or "AD7" in map(str, self._pins())):
             raise UsageError("Clock stretching needs batch=off, and AD7 for SCL. Change the option, or move that pin.")
         self._adapter: FtdiAdapter | None = None
@@ -58,24 +60,42 @@ class FtdiBackend(Backend):
     def _finder(self) -> "Finder":
         from benchtui_ftdi.identity import Finder
 
-        return Finder(self._where)
+        return Finder(self._where, self._interface)
+
+    @property
+    def _product(self) -> Product:
+        """The product that was last found, or else the product that the address names."""
+        last = self._finder.last if "_finder" in vars(self) else None  # a description must not import pyftdi
+        return last.product if last else product_in(self._where) or FT232H
+
+    def _unsupported(self, product: Product) -> str:
+        """Return the problem if the URL or the profile needs something that `product` lacks. Otherwise return ""."""
+        if self._interface not in product.interfaces:
+            endings = " or ".join(f"/{each}" for each in product.interfaces)
+            return f"An {product.name} has no I2C on interface {self._interface}. End the address with {endings}."
+        if not product.has_open_drain and (self._stretch or self._batch):
+            option = "stretch=on" if self._stretch else "batch=on"
+            return f"{option} needs open-drain outputs, which an {product.name} lacks. Remove it, or use an FT232H."
+        if not product.has_high_pins and (pins := [pin for pin in self._pins() if pin.index > 7]):
+            return f"An {product.name} has no pin {pins[0]}. Use AD3 to AD7."
+        return ""
 
     def _pins(self, role: str | None = None) -> list[Pin]:
         pins = [pin for d in self.board.devices.values() for r, pin in d.pins.items() if role in (None, r)]
         return list(dict.fromkeys(pin for pin in pins if pin.wire == "ftdi"))
 
     def describe(self) -> str:
-        return f"FT232H {show(self.board.i2c_clock, 'Hz')}"
+        return f"{self._product.name} {show(self.board.i2c_clock, 'Hz')}"
 
     def keys(self) -> list[str]:
         """Return lock keys for the address and for the adapter itself, because several addresses may name one adapter.
 
         Raises HardwareError if the address matches several adapters.
         """
-        from benchtui_ftdi.identity import Ambiguous, plugged_in
+        from benchtui_ftdi.identity import Ambiguous, interface_suffix, plugged_in
         from benchtui_ftdi.trouble import USB_ERRORS
 
-        keys = [self._where]
+        keys, suffix = [self._where], interface_suffix(self._interface)
         try:
             present = plugged_in()
             adapter = self._finder.find(present)
@@ -85,9 +105,16 @@ class FtdiBackend(Backend):
             last = self._finder.last  # the owner keeps its claim while the adapter is unplugged
             if last is None:
                 return keys
-            return [*keys, f"ftdi {last.serial}" if self._has_unique_serial else f"ftdi:port={last.port}"]
+            return [
+                *keys,
+                f"ftdi {last.serial}{suffix}" if self._has_unique_serial else f"ftdi:port={last.port}{suffix}",
+            ]
         self._has_unique_serial = adapter.has_unique_serial(present)
-        return [*keys, f"ftdi:port={adapter.port}", *[f"ftdi {adapter.serial}"] * self._has_unique_serial]
+        return [
+            *keys,
+            f"ftdi:port={adapter.port}{suffix}",
+            *[f"ftdi {adapter.serial}{suffix}"] * self._has_unique_serial,
+        ]
 
     def node(self) -> str | None:
         return self._finder.last.node if self._finder.last else None
@@ -99,8 +126,24 @@ class FtdiBackend(Backend):
         found = self._finder.find(plugged_in())
         if found.error:
             raise found.error
-        clock_hz = self.board.i2c_clock
-        return FtdiAdapter(self._where, found.device, clock_hz, self.clock, batch=self._batch, stretch=self._stretch)
+        product = found.product
+        if found.device.bcdDevice != product.version:
+            raise HardwareError(
+                f"The adapter on USB port {found.port} is not an {product.name}, but another chip with the same USB "
+                "IDs, such as an FT2232D. Use an FT232H, an FT2232H or an FT4232H."
+            )
+        if problem := self._unsupported(product):
+            raise HardwareError(problem)
+        batch = product.has_open_drain and not self._stretch and self._batch is not False
+        return FtdiAdapter(
+            self._where,
+            found.device,
+            self.board.i2c_clock,
+            self.clock,
+            interface=self._interface,
+            batch=batch,
+            stretch=self._stretch,
+        )
 
     def open(self) -> I2cBus:
         from benchtui_ftdi.trouble import USB_ERRORS, explain
@@ -108,7 +151,7 @@ class FtdiBackend(Backend):
         try:
             self._adapter = self._connect()
         except USB_ERRORS as error:
-            raise HardwareError(explain(error, self._where)[1]) from None
+            raise HardwareError(explain(error, self._where, self._product)[1]) from None
         return self._adapter
 
     def close(self) -> None:
@@ -118,14 +161,14 @@ class FtdiBackend(Backend):
 
     def line(self, pin: Pin, output: bool) -> Line:
         if self._adapter is None:
-            raise HardwareError("The FT232H is not open.")
+            raise HardwareError(f"The {self._product.name} is not open.")
         return _Line(self._adapter, pin.index)
 
     def caveats(self) -> list[str]:
         pins = ", ".join(map(str, self._pins("en")))
         remedy = "Fit a 10 kΩ pull-down, or keep 'benchtui log' running."
-        warning = f"EN on {pins} floats whenever benchtui opens the FT232H. {remedy}"
-        return [warning] if pins and self._adapter else []
+        warning = f"EN on {pins} floats whenever benchtui opens the {self._product.name}. {remedy}"
+        return [each for each in (pins and warning, self._product.limits) if each] if self._adapter else []
 
     def diagnose(self) -> Iterator[Diagnosis]:
         try:
@@ -145,7 +188,7 @@ class FtdiBackend(Backend):
         except HardwareError as error:
             broken, remedy = "adapter", str(error)
         except USB_ERRORS as error:
-            broken, remedy = explain(error, self._where)
+            broken, remedy = explain(error, self._where, self._product)
         for link, text in links.items():
             if link == broken:
                 break
@@ -156,7 +199,7 @@ class FtdiBackend(Backend):
     @classmethod
     def discover(cls) -> list[tuple[str, str]]:
         from benchtui_ftdi.identity import plugged_in
-        from benchtui_ftdi.trouble import USB_ERRORS, explain, not_an_ft232h, other_products
+        from benchtui_ftdi.trouble import USB_ERRORS, explain
 
         try:
             present = plugged_in()
@@ -165,13 +208,13 @@ class FtdiBackend(Backend):
                 raise present[0].error
         except USB_ERRORS as error:
             raise HardwareError(explain(error, "ftdi")[1]) from None
-        if not present and (others := other_products()):
-            raise HardwareError(not_an_ft232h(others[0]))
-        return sorted((each.address(present), f"FT232H on USB port {each.port}") for each in usable)
+        offers = [(each, interface) for each in usable for interface in each.product.interfaces]
+        offers.sort(key=lambda offer: (offer[0].product is not FT232H, offer[0].address(present, offer[1])))
+        return [(each.address(present, interface), each.description(interface)) for each, interface in offers]
 
 
 class _Line:
-    """A spare pin of the FT232H."""
+    """A spare pin of the adapter."""
 
     def __init__(self, adapter: "FtdiAdapter", index: int) -> None:
         self._adapter, self._index = adapter, index

@@ -1,4 +1,4 @@
-"""Transfers and pin access on an open FT232H."""
+"""Transfers and pin access on an open FTDI adapter."""
 
 import logging
 import time
@@ -11,14 +11,13 @@ from usb.util import dispose_resources
 
 from benchtui.backend import AdapterLost, BusError, ByteBus, Refused, Result, Transfer
 from benchtui.clock import Clock
-from benchtui.errors import HardwareError
 from benchtui_ftdi import mpsse
-from benchtui_ftdi.trouble import USB_ERRORS, explain, not_an_ft232h
+from benchtui_ftdi.products import PRODUCTS
+from benchtui_ftdi.trouble import USB_ERRORS, explain
 
-FT232H = 0x0900
 REPLY_S = 0.5
 SAMPLE_FRESH_S = 0.005
-NO_DATA = "The FT232H returned no data. Try another cable or USB port."
+NO_DATA = "The FTDI adapter returned no data. Try another cable or USB port."
 
 # pyftdi logs every NACK, and with no handler that would print over the screen.
 logging.getLogger("pyftdi").addHandler(logging.NullHandler())
@@ -44,28 +43,34 @@ class _Controller(I2cController):  # type: ignore[misc]
 
 
 class FtdiAdapter(ByteBus):
-    """An open FT232H. Transfers go in batches of MPSSE commands, or one at a time through pyftdi if `batch` is off."""
+    """An open adapter. Transfers go in batches of MPSSE commands, or one at a time through pyftdi if `batch` is off."""
 
     wide_registers = True
 
-    def __init__(self, url: str, device: Device, clock_hz: float, clock: Clock, *, batch: bool, stretch: bool) -> None:
+    def __init__(
+        self, url: str, device: Device, clock_hz: float, clock: Clock, *, interface: int, batch: bool, stretch: bool
+    ) -> None:
         super().__init__(clock)
         self.url, self._device, self.batches = url, device, batch
+        self.product = product = PRODUCTS[device.idProduct]
         self._controller = _Controller()
         self._spare = 0xFF78 if stretch else 0xFFF8  # clock stretching feeds SCL back into AD7
+        self._spare &= 0xFFFF if product.has_high_pins else 0x00FF
         self._levels = self._outputs = 0
         self._sample: tuple[float, int] | None = None
-        self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0)
+        self._clock_hz, self._compiler = clock_hz, mpsse.Compiler(clock_hz, 0, 0, product)
         self._wiring_fault = ""
         """The message for the last wiring fault found on SCL, SDA or the AD1-AD2 jumper. Empty if there is none."""
         try:
             # The plain path ends each transfer with an empty read that waits out the latency timer.
             self._controller.configure(
-                device, frequency=mpsse.bus_hz(clock_hz), latency=16 if batch else 1, clockstretching=stretch
+                device,
+                interface=interface,
+                frequency=mpsse.bus_hz(clock_hz),
+                latency=16 if batch else 1,
+                clockstretching=stretch,
             )
             self._ftdi = self._controller.ftdi
-            if self._ftdi.device_version != FT232H:
-                raise HardwareError(not_an_ft232h(self._ftdi.ic_name))
             self._controller.set_retry_count(1)
             self._ftdi.write_data_set_chunksize(1 << 16)
             self._controller.note_spare_pins(self._spare, 0, 0)
@@ -81,7 +86,7 @@ class FtdiAdapter(ByteBus):
             dispose_resources(self._device)
 
     def _lost(self, error: Exception) -> AdapterLost:
-        return AdapterLost(explain(error, self.url)[1])
+        return AdapterLost(explain(error, self.url, self.product)[1])
 
     def _ask(self, commands: bytes, length: int) -> bytes:
         """Send MPSSE commands, and return their reply of `length` bytes."""
@@ -98,7 +103,7 @@ class FtdiAdapter(ByteBus):
         return bytes(reply)
 
     def _read_pins(self) -> int:
-        pins = int.from_bytes(self._ask(bytes([mpsse.GET_LOW, mpsse.GET_HIGH, mpsse.FLUSH]), 2), "little")
+        pins = int.from_bytes(self._ask(self._compiler.sample_pins, 2), "little")
         self._sample = self.clock.now(), pins
         return pins
 
@@ -203,7 +208,7 @@ class FtdiAdapter(ByteBus):
     def set_pin(self, index: int, level: bool) -> None:
         """Make a spare pin an output, and drive it to `level`."""
         outputs, levels = self._outputs | 1 << index, self._levels & ~(1 << index) | level << index
-        compiler = mpsse.Compiler(self._clock_hz, levels, outputs)
+        compiler = mpsse.Compiler(self._clock_hz, levels, outputs, self.product)
         try:
             self._ftdi.write_data(compiler.idle)
         except USB_ERRORS as error:

@@ -13,9 +13,10 @@ from usb.core import Device, find
 from usb.util import dispose_resources
 
 from benchtui.errors import HardwareError
+from benchtui_ftdi.products import PRODUCTS, Product, product_in
 from benchtui_ftdi.trouble import USB_ERRORS
 
-VENDOR, FT232H = 0x0403, 0x6014
+VENDOR = 0x0403
 LARGEST_INDEX = 255
 """In pyftdi's URLs, a number up to this is an index. A larger number is a serial number."""
 
@@ -32,6 +33,10 @@ class Plugged:
     serial: str = ""
     error: Exception | None = None
     """Why the serial number could not be read."""
+
+    @property
+    def product(self) -> Product:
+        return PRODUCTS[self.device.idProduct]
 
     @property
     def port(self) -> str:
@@ -55,9 +60,20 @@ class Plugged:
     def has_unique_serial(self, among: Sequence["Plugged"]) -> bool:
         return self.has_real_serial and sum(each.serial == self.serial for each in among) == 1
 
-    def address(self, among: Sequence["Plugged"]) -> str:
+    def address(self, among: Sequence["Plugged"], interface: int = 1) -> str:
         """Return an address that names only this adapter, also after a replug."""
-        return f"ftdi://ftdi:232h:{self.serial}/1" if self.has_unique_serial(among) else f"ftdi:port={self.port}"
+        if self.has_unique_serial(among):
+            return f"ftdi://ftdi:{self.product.url_name}:{self.serial}/{interface}"
+        return f"ftdi:port={self.port}{interface_suffix(interface)}"
+
+    def description(self, interface: int) -> str:
+        which = f", interface {interface}" if len(self.product.interfaces) > 1 else ""
+        return f"{self.product.name} on USB port {self.port}{which}"
+
+
+def interface_suffix(interface: int) -> str:
+    """Return what follows a port or a serial number to name an interface. The first interface needs nothing."""
+    return "" if interface == 1 else f"/{interface}"
 
 
 def _index(text: str) -> int | None:
@@ -78,17 +94,17 @@ def _read_strings(device: Device) -> Plugged:
 
 def plugged_in() -> list[Plugged]:
     """Return every adapter, in the order of their ports. Raises one of USB_ERRORS if libusb fails."""
-    devices = find(find_all=True, backend=UsbTools.find_backend(), idVendor=VENDOR, idProduct=FT232H)
-    return sorted(map(_read_strings, devices), key=lambda each: each.port)
+    devices = find(find_all=True, backend=UsbTools.find_backend(), idVendor=VENDOR)
+    return sorted((_read_strings(each) for each in devices if each.idProduct in PRODUCTS), key=lambda each: each.port)
 
 
 class Finder:
     """Finds the adapter of one address. After the first find, it accepts only that same adapter."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, interface: int = 1) -> None:
         """`address` is `ftdi:port=PORT`, or a pyftdi URL."""
-        self._address = address
-        self._port = address.partition("port=")[2]
+        self._address, self._interface, self._product = address, interface, product_in(address)
+        self._port = address.partition("port=")[2].partition("/")[0]
         self._locators = [] if self._port else [each for each in address.split("/")[2].split(":")[2:] if each]
         self.last: Plugged | None = None
         """The adapter as it was last found."""
@@ -98,6 +114,7 @@ class Finder:
 
     def find(self, present: Sequence[Plugged]) -> Plugged:
         """Raises Ambiguous, HardwareError or one of USB_ERRORS if `present` does not have exactly one such adapter."""
+        present = [each for each in present if self._product in (None, each.product)]
         found = self._find_again(present, self.last) if self.last else self._find_first(present)
         self.last, self._is_missing = found, False
         return found
@@ -105,7 +122,7 @@ class Finder:
     def _find_first(self, present: Sequence[Plugged]) -> Plugged:
         matching = [each for each in present if self._matches(each, present)]
         if len(matching) > 1:
-            addresses = " or ".join(each.address(present) for each in matching)
+            addresses = " or ".join(each.address(present, self._interface) for each in matching)
             raise Ambiguous(
                 f"{self._address} matches {len(matching)} adapters. Choose one with the backend {addresses}"
             )
@@ -137,4 +154,4 @@ class Finder:
         moved = [each for each in present if each.serial == last.serial and each.port not in self._other_ports]
         if last.has_real_serial and not self._port and len(moved) == 1:
             return moved[0]
-        raise HardwareError(f"The FT232H was unplugged from USB port {last.port}. Plug it back in there.")
+        raise HardwareError(f"The {last.product.name} was unplugged from USB port {last.port}. Plug it back in there.")

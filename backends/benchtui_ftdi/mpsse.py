@@ -1,7 +1,8 @@
 """Encodes many I2C transfers as one MPSSE command stream, and decodes the reply afterwards.
 
-SCL is AD0. SDA is AD1 (out) and AD2 (in). Both lines are open-drain, and data moves on a three-phase clock, as pyftdi
-sets them up.
+SCL is AD0. SDA is AD1 (out) and AD2 (in). Data moves on a three-phase clock, as pyftdi sets it up. On an FT232H,
+both lines are open-drain. Other products release a line by making its pin an input. On those, only the wiring test, the
+bus clear, the spare pins and writes without a jumper are encoded here.
 """
 
 import math
@@ -9,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
 from benchtui.backend import BusError, NoAnswer, Result, Transfer
+from benchtui_ftdi.products import FT232H, Product
 
 SET_LOW, GET_LOW, SET_HIGH, GET_HIGH, FLUSH = 0x80, 0x81, 0x82, 0x83, 0x87
 WRITE_BYTE, WRITE_BIT, READ_BYTE, READ_BIT = b"\x11\x00\x00", b"\x13\x00", b"\x20\x00\x00", b"\x22\x00"
@@ -109,11 +111,12 @@ class Compiler:
     A compiler is valid for one state of AD3-AD7, because every command that moves SCL or SDA also drives those pins.
     """
 
-    def __init__(self, clock_hz: float, levels: int, outputs: int) -> None:
+    def __init__(self, clock_hz: float, levels: int, outputs: int, product: Product = FT232H) -> None:
         edge_s, free_s = _least_times(clock_hz)
 
         def hold(lines: int, seconds: float = 0.0) -> bytes:
-            command = bytes([SET_LOW, lines | levels & 0xF8, SCL | SDA | outputs & 0xF8])
+            driven = SCL | SDA if product.has_open_drain else (SCL | SDA) & ~lines
+            command = bytes([SET_LOW, lines | levels & 0xF8, driven | outputs & 0xF8])
             return command * commands_for(seconds)
 
         self._hold = hold
@@ -125,13 +128,19 @@ class Compiler:
         low, high = hold(SDA, 2 * free_s), hold(SCL | SDA, 2 * free_s)
         # SDA changes only while SCL is low, so no chip detects a START.
         self.wiring_test = bytes([GET_LOW]) + low + hold(0, free_s) + bytes([GET_LOW]) + low + high + bytes([FLUSH])
+        self._write_byte = WRITE_BYTE
+        if not product.has_open_drain:
+            self.wiring_test = high + self.wiring_test  # pyftdi may have left both lines driven high
+            self._write_byte = hold(0) + WRITE_BYTE  # SDA is an input after an acknowledge
         # The I2C specification's "Bus clear": a chip that holds SDA low releases it within nine clocks.
         self.bus_clear = (low + high) * 9 + low + self._stop
-        self.idle = hold(SCL | SDA) + bytes([SET_HIGH, levels >> 8, outputs >> 8])
+        self.idle = hold(SCL | SDA) + (bytes([SET_HIGH, levels >> 8, outputs >> 8]) if product.has_high_pins else b"")
+        self.sample_pins = bytes([GET_LOW, GET_HIGH if product.has_high_pins else GET_LOW, FLUSH])
+        """Its reply has two bytes. On a product without high pins, the second byte repeats the first."""
         self._reads: dict[Transfer, bytes] = {}
 
     def _send(self, *data: int) -> bytes:
-        return b"".join(WRITE_BYTE + bytes([byte]) + self._acknowledge for byte in data)
+        return b"".join(self._write_byte + bytes([byte]) + self._acknowledge for byte in data)
 
     def _compile(self, transfer: Transfer) -> bytes:
         address, register, value, pause_s, length = transfer
@@ -150,7 +159,7 @@ class Compiler:
         """
         known = self._reads
         commands = [known.get(transfer) or self._compile(transfer) for transfer in transfers]
-        return b"".join([self._sampled_start, *commands, bytes([GET_LOW, GET_HIGH, FLUSH])])
+        return b"".join([self._sampled_start, *commands, self.sample_pins])
 
 
 def judge(transfers: Sequence[Transfer], reply: bytes) -> list[Result]:

@@ -2,35 +2,27 @@
 
 from pyftdi.usbtools import UsbTools, UsbToolsError
 
+from benchtui_ftdi.products import FT232H, PRODUCTS, Product
+
 USB_ERRORS = (OSError, ValueError, UsbToolsError, NotImplementedError)
 """The exceptions to catch. FtdiError and USBError are subclasses of OSError."""
 
 
-OTHER_PRODUCTS = {0x6010: "FT2232H", 0x6011: "FT4232H"}
-
-
-def not_an_ft232h(name: str) -> str:
-    """Return the message that explains why the FTDI adapter `name` cannot be used."""
-    return (
-        f"An {name.upper()} cannot be used: it has no open-drain outputs, so it would drive SDA high against a chip's "
-        "answer. Use an FT232H, or a USB adapter that appears as /dev/i2c-N."
+def _other_products(wanted: Product) -> str:
+    """Return a sentence for each other type of adapter that is plugged in, with an address for it."""
+    ids = [(0x0403, product_id) for product_id in PRODUCTS if product_id != wanted.product_id]
+    try:
+        found = sorted({PRODUCTS[device.pid] for device, _ in UsbTools.find_all(ids, nocache=True)})
+    except USB_ERRORS:
+        return ""
+    return "".join(
+        f" An {each.name} is plugged in: its address is like ftdi://ftdi:{each.url_name}/1." for each in found
     )
 
 
-def other_products() -> list[str]:
-    """Return the product names of any FT2232H and FT4232H adapters that are plugged in."""
-    try:
-        return [
-            OTHER_PRODUCTS[device.pid]
-            for device, _ in UsbTools.find_all([(0x0403, pid) for pid in OTHER_PRODUCTS], nocache=True)
-        ]
-    except USB_ERRORS:
-        return []
-
-
-def explain(error: Exception, url: str) -> tuple[str, str]:
+def explain(error: Exception, url: str, product: Product = FT232H) -> tuple[str, str]:
     """Return the name of the `doctor` check that fails, such as "libusb", and a message with the remedy."""
-    text = str(error)
+    text, name = str(error), product.name
     code = getattr(error, "errno", None)
 
     def has(number: int) -> bool:
@@ -47,17 +39,16 @@ def explain(error: Exception, url: str) -> tuple[str, str]:
         )
         return (
             "permissions",
-            f"No permission to use the FT232H. {remedy}, join the plugdev group, and plug it in again.",
+            f"No permission to use the {name}. {remedy}, join the plugdev group, and plug it in again.",
         )
     if has(16):
         remedy = "Close that program; if it is the kernel's serial driver, run 'sudo modprobe -r ftdi_sio'."
-        return "kernel driver", f"The FT232H is held by another program. {remedy}"
+        return "kernel driver", f"The {name} is held by another program. {remedy}"
     if has(19):
-        return "adapter", "The FT232H was unplugged. Plug it back in."
+        return "adapter", f"The {name} was unplugged. Plug it back in."
     if isinstance(error, UsbToolsError) or "No such device" in text or "Device not found" in text:
-        if others := other_products():
-            return "adapter", f"No FT232H matches {url}. {not_an_ft232h(others[0])}"
-        return "adapter", f"No FT232H matches {url}. Plug it in, or run 'benchtui doctor' to list the adapters here."
+        remedy = "Plug it in, or run 'benchtui doctor' to list the adapters here."
+        return "adapter", f"No {name} matches {url}. {remedy}{_other_products(product)}"
     if isinstance(error, NotImplementedError):
-        return "kernel driver", "The FT232H has the wrong driver. On Windows, install libusb-win32 for it with Zadig."
-    return "adapter", f"The FT232H failed: {text}. Plug it in again, or try another cable."
+        return "kernel driver", f"The {name} has the wrong driver. On Windows, install libusb-win32 for it with Zadig."
+    return "adapter", f"The {name} failed: {text}. Plug it in again, or try another cable."

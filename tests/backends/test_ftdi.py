@@ -282,12 +282,3 @@ def test_a_late_reply_is_purged_and_does_not_answer_the_next_batch(bench, monkey
     adapter.late = False
     assert isinstance(lost, BusError)
     assert rig.engine.adapter.run([Transfer(0x17, 0x01)]) == [0x28]
-
-
-@pytest.mark.parametrize(("product", "name"), [(0x6010, "2232"), (0x6011, "4232")])
-def test_ftdis_other_adapters_are_refused_with_the_true_reason(monkeypatch, product, name):
-    Usb(monkeypatch, Ft232h(board_of("mp3309c"), ManualClock(), product=product))
-    words = f"An FT{name}H cannot be used: it has no open-drain outputs"
-    assert words in cli("dump", "mp3309c", "--backend", f"ftdi://ftdi:{name}h/2", status=2).stderr
-    assert words in cli("dump", "mp3309c", "--backend", URL, status=3).stderr
-    assert words in cli("doctor").stdout

@@ -1,4 +1,4 @@
-"""A virtual FT232H under pyusb. The real pyftdi runs above it, and it turns MPSSE commands into SCL and SDA."""
+"""A virtual FTDI adapter under pyusb. The real pyftdi runs above it, and it turns MPSSE commands into SCL and SDA."""
 
 import array
 import errno
@@ -46,6 +46,11 @@ class Ft232h:
     def __init__(self, board, clock, serial="FT1", product=0x6014, port=None):
         """`port` is the chain of hub ports. By default, the adapters are on ports 1, 2 and so on."""
         self.product, self.port = product, port
+        self.version = {0x6014: 0x0900, 0x6010: 0x0700, 0x6011: 0x0800}[product]
+        self.interfaces = {0x6014: 1, 0x6010: 2, 0x6011: 4}[product]
+        self.interfaces_used = set()
+        self.clashes = 0
+        """How often it clocked a bit while it drove SDA high against a chip. Only an FT232H is open-drain."""
         self.controls, self.clock, self.serial = Controls(board, clock), clock, serial
         self.wire = Wire(self.controls)
         self.plugged, self.address = True, 4
@@ -88,6 +93,11 @@ class Ft232h:
             self._released = released
             self.wire.drive(released & 1, released >> 1)
 
+    @property
+    def drives_high(self):
+        """SCL (bit 0) and SDA (bit 1), where they are outputs at a high level."""
+        return self.levels & self.outputs & 3
+
     def _sample(self):
         world = self.controls.catch_up()
         inputs = sum(world.level(pin) << n for n, pin in self._wired.items()) & ~self.outputs
@@ -104,6 +114,7 @@ class Ft232h:
                 sleep(phase_s)
                 if scl:
                     seen = seen << 1 | self.wire.heard
+                    self.clashes += self.product != 0x6014 and self.drives_high & 2 and not self.wire.sda
         return seen
 
     def execute(self, data):
@@ -123,6 +134,8 @@ class Ft232h:
         assert len(self._reply) <= FIFO, "the FIFO is full, so the USB write would stall"
 
     def _one(self, code, a=0, b=0, c=0):
+        assert code != 0x9E or self.product == 0x6014, "only an FT232H has an open-drain mode"
+        assert code not in (0x82, 0x83) or self.product != 0x6011, "an FT4232H has no high pins"
         if code in (0x80, 0x82):
             shift = 8 * (code == 0x82)
             keep = 0xFF00 >> shift
@@ -165,22 +178,24 @@ class Usb(IBackend):
 
     def get_device_descriptor(self, device):
         ids = {"idVendor": 0x0403, "idProduct": device[0].product, "iProduct": 2, "iSerialNumber": 3}
-        ids["bcdDevice"] = {0x6014: 0x0900, 0x6010: 0x0700, 0x6011: 0x0800}[device[0].product]
+        ids["bcdDevice"] = device[0].version
         ids["iSerialNumber"] = 3 if device[0].serial else 0
         number = self.adapters.index(device[0])
         place = {"bus": 1, "address": device[1] + 10 * number, "port_numbers": device[0].port or (number + 1,)}
         return Descriptor(**ids, **place, bNumConfigurations=1)
 
     def get_configuration_descriptor(self, device, config):
-        return Descriptor(bNumInterfaces=1, bConfigurationValue=1)
+        return Descriptor(bNumInterfaces=device[0].interfaces, bConfigurationValue=1)
 
     def get_interface_descriptor(self, device, interface, alternate, config):
-        if interface or alternate:
+        if interface >= device[0].interfaces or alternate:
             raise IndexError(interface)
-        return Descriptor(bNumEndpoints=2)
+        return Descriptor(bNumEndpoints=2, bInterfaceNumber=interface)
 
     def get_endpoint_descriptor(self, device, endpoint, interface, alternate, config):
-        return Descriptor(bEndpointAddress=(0x81, 0x02)[endpoint], bmAttributes=2, wMaxPacketSize=PACKET)
+        return Descriptor(
+            bEndpointAddress=(0x81, 0x02)[endpoint] + 2 * interface, bmAttributes=2, wMaxPacketSize=PACKET
+        )
 
     def _live(self, handle):
         adapter, address = handle
@@ -224,6 +239,7 @@ class Usb(IBackend):
 
     def bulk_write(self, handle, endpoint, interface, data, timeout):
         adapter = self._live(handle)
+        adapter.interfaces_used.add(interface + 1)
         adapter.execute(bytes(data))
         if adapter.unplug_after is not None:
             adapter.unplug_after -= 1
