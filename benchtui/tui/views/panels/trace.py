@@ -57,7 +57,7 @@ class TracePanel(Panel):
     def _cells(self, row: TraceLine) -> tuple[str, ...]:
         device, meaning = self._device_at.get(row.address or 0), row.note
         if device and not meaning and row.register is not None and row.value is not None:
-            meaning = f"{device.name} {byte_text(device, row.register, row.value)}"
+            meaning = f"{device.name} {byte_text(device, row.register, row.value, row.write)}"
         kind = "write" if row.write else "read"
         if row.address is None:
             kind = "pin"
