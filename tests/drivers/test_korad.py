@@ -1,6 +1,8 @@
 """The Korad KA3005P family, through the real pyvisa and pyserial."""
 
+import socket
 import termios
+import threading
 
 import pytest
 
@@ -66,6 +68,22 @@ def test_the_pauses_are_real_and_hold_between_processes():
             with bench(mock, device="") as rig:
                 assert on_driver(rig, lambda supply: supply.voltage()) == 7
         assert mock.heard == ["*IDN?", "VSET1?"] * 2
+
+
+def test_it_works_through_a_serial_server():
+    mock = Korad()
+
+    def serve():
+        with server.accept()[0] as connection:
+            while command := connection.recv(100):
+                connection.sendall((mock.hear(command.decode()) or "").encode("latin-1"))
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        mock.at, mock.clock = f"TCPIP::127.0.0.1::{server.getsockname()[1]}::SOCKET", Clock()
+        mock.board.volts, mock.other_status_bits = 7, 0x0A
+        with bench(mock, device="") as rig:
+            assert on_driver(rig, lambda supply: supply.state())[:3] == (7, 1, False)
 
 
 @pytest.mark.parametrize("lost", ["*IDN?", "VSET1:12.00", "VSET1?", "STATUS?", "OUT1", "OUT0"])
