@@ -47,6 +47,8 @@ class Model(Stateful, ABC):
     SHUTDOWN_C: float
     HYSTERESIS_C: float
     LEAST_VIN: float
+    """The rising threshold of the under-voltage lockout: the datasheet's typical value, or the middle of its range."""
+    UVLO_HYSTERESIS_V = 0.0
     WAKE_S = 0.0
     EN_IDLES_HIGH = True
     """The level of EN while nothing drives it. The emulated board pulls EN up for chips that have a bus."""

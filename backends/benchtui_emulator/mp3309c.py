@@ -19,6 +19,7 @@ class Mp3309cModel(Model):
     QUIRKS = ("slow_rearm",)
     RESET, WRITABLE, FADED = (0x7C, 0x28), WRITABLE, (0x00, (0x40, 0x20, 0x60, 0x10, 0x50, 0x30, 0x0C))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 150, 25, 2.5, 5e-3
+    UVLO_HYSTERESIS_V = 0.2
     clears_on_read = True
     """Whether a read clears the fault bits, which the datasheet does not say.
 

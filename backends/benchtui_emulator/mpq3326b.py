@@ -22,6 +22,7 @@ class Mpq3326bModel(Model):
     QUIRKS = ("slow_detection", "latch_needs_pin")
     RESET, WRITABLE, FADED = RESET, WRITABLE, (0x0C, range(16, 128))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.7, 1e-3
+    UVLO_HYSTERESIS_V = 0.3
 
     def reset(self) -> None:
         super().reset()

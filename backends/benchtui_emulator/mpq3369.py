@@ -25,6 +25,7 @@ class Mpq3369Model(Model):
     QUIRKS = ("slow_rearm", "strap_reads_back")
     RESET, WRITABLE, FADED = (0x86, 0x28, 0x00, 0x67), WRITABLE, (0x00, range(8))
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN, WAKE_S = 170, 20, 3.1, 10e-3
+    UVLO_HYSTERESIS_V = 0.1
 
     def reset(self) -> None:
         super().reset()

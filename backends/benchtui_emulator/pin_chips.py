@@ -12,6 +12,7 @@ class PinChip(Model):
     FAULTS: ClassVar = {"open": True, "short": True, "output_short": False, "over_temperature": False}
     # Neither datasheet gives a hysteresis, so this value is taken from the related chips.
     SHUTDOWN_C, HYSTERESIS_C, LEAST_VIN = 150, 20, 3.9
+    UVLO_HYSTERESIS_V = 0.2
     EN_IDLES_HIGH = False
     ISET_VOLTS: float
     INVERTED: tuple[str, ...] = ()

@@ -124,9 +124,10 @@ class World(Stateful):
         self._rise_at = min((s.risen_at for s in self.supplies.values() if s.risen_at > self.now), default=math.inf)
         for model in self.models.values():
             before = (model.en, model.duty, model.frequency, model.supplied)
+            threshold = model.LEAST_VIN - (model.UVLO_HYSTERESIS_V if model.supplied else 0.0)
             model.supplied = "brown_out" not in self.troubles
             if supply := model.device.supply:
-                model.supplied &= volts[supply.name] >= model.LEAST_VIN
+                model.supplied &= volts[supply.name] >= threshold
             if pin := model.device.pins.get("en"):
                 model.en = self._enables(model, pin) or "en_wire_off" in model.injected
             if pin := model.device.dim_pin:
