@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar, cast, get_args
+from typing import Annotated, Any, TypeVar, cast, get_args
 
 import msgspec
 
@@ -11,13 +11,14 @@ from benchtui.bench import requests
 from benchtui.bench.requests import Request
 from benchtui.bench.snapshot import Snapshot
 from benchtui.device.model.board import Board
-from benchtui.device.settings.assignment import Assignment, parse_assignments
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment, parse_assignments
 from benchtui.events import Event
 from benchtui.remote.agreement import Terms
 
 VERSION = 4
 LONGEST_LINE = 256_000
 ALIVE_S = 2.0
+DIP = "dip"
 _REQUESTS = {kind.__name__: kind for kind in requests.every_request()}
 _ERRORS = (
     errors.ProfileError,
@@ -83,15 +84,16 @@ def _assignment_to_json(assignment: object) -> list[str]:
     """The full name goes first, because the two processes' profiles may have different labels."""
     if not isinstance(assignment, Assignment):
         raise NotImplementedError(type(assignment).__name__)
-    return [assignment.full_name, assignment.text, assignment.name]
+    is_dip = isinstance(assignment, SupplyAssignment) and assignment.is_dip
+    return [assignment.full_name, assignment.text, assignment.name, *[DIP] * is_dip]
 
 
 def _assignment_from_json(board: Board, kind: type, sent: object) -> Assignment:
     """The socket is an edge like the command line, so the text is parsed against this process's own profile."""
-    full_name, text, name = msgspec.convert(sent, tuple[str, str, str])
+    full_name, text, name, *marks = msgspec.convert(sent, Annotated[list[str], msgspec.Meta(min_length=3)])
     (assignment,) = parse_assignments(board, [(full_name, text)])
     assignment.name = name
-    return assignment
+    return assignment.as_dip() if DIP in marks and isinstance(assignment, SupplyAssignment) else assignment
 
 
 def _raw(value: object) -> msgspec.Raw:

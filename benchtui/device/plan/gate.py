@@ -18,7 +18,7 @@ from benchtui.device.model.state import ChipState, Known, Levels
 from benchtui.device.model.wiring import Drive
 from benchtui.device.plan.power import asked_fields, is_boosting, unprotected
 from benchtui.device.plan.steps import Dim, Drain, Plan, Retime, SetSupply, Settle, Stage, Step, Switch, Wait
-from benchtui.device.plan.supplies import SupplyChange, wakes
+from benchtui.device.plan.supplies import SupplyChange, may_leave_lockout, wakes
 from benchtui.device.settings import limits
 from benchtui.device.settings.change import Change
 from benchtui.errors import UsageError
@@ -188,7 +188,8 @@ class _Walk:
                 if problem := limits.supply_excess(device, after.voltage):
                     self.problems.append(f"{problem}. Set {step.supply.name}.voltage lower.")
         was = self.now
-        if wakes(self.device, before, after):
+        state = self._state(was)
+        if may_leave_lockout(state, before, after) if step.is_dip else wakes(self.device, before, after):
             was, after = self._with(was, supply=SWITCHED_OFF), after._replace(trouble=None)
             self.start = self._with(self.start, supply=SWITCHED_OFF)
         self._move(was, self._with(was, supply=after))

@@ -161,7 +161,8 @@ def device_steps(change: Change, through_dark: bool = False) -> DeviceSteps:
         rest = _running(change, through_dark)
     else:
         ready, rest = _by_pins(change)
-    if change.supply_rises and change.after.shut_down:  # it is the dimming that keeps it so, or backs its EN up
+    # The dimming pin goes dark before the supply rises, in case the chip wakes in spite of its EN pin.
+    if change.dims_first or (change.supply_rises and change.after.shut_down):
         ready, rest = rest, []
     return DeviceSteps(change, _without_empty(down), _without_empty(rest), ready)
 

@@ -68,6 +68,8 @@ class SetSupply(msgspec.Struct, frozen=True):
     supply: Instrument
     what: SupplySetting
     value: float
+    is_dip: bool = False
+    """The supply may be below a chip's VIN range, before this step or after it."""
 
     @property
     def text(self) -> str:

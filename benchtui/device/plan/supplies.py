@@ -1,5 +1,6 @@
 """A request's part in each supply: the steps that it takes there, and what those mean for the chips that it feeds."""
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ class SupplyChange:
     before: SupplyState | None
     """None where it is only switched off, which must not wait for a look."""
     asked: Asked
+    is_dip: bool = False
 
     @property
     def after(self) -> SupplyState:
@@ -58,7 +60,9 @@ class SupplyChange:
 
     def steps(self) -> tuple[list[SupplyStep], list[SupplyStep]]:
         """Those before the chips are woken, and those after. A supply may fail only under their load."""
-        sets = [SetSupply(self.supply, what, self.asked[what]) for what in SupplySetting if what in self.asked]
+        sets = [
+            SetSupply(self.supply, what, self.asked[what], self.is_dip) for what in SupplySetting if what in self.asked
+        ]
         off: list[SupplyStep] = [each for each in sets if each.switches_off]
         first: list[SupplyStep] = [each for each in sets if each.what is not SupplySetting.OUTPUT]
         if off:  # nothing else is set under a load that is about to go
@@ -79,11 +83,21 @@ def wakes(device: Device, before: SupplyState | None, after: SupplyState) -> boo
     return not before.output or was_too_low or was_limiting
 
 
+def may_leave_lockout(state: ChipState, before: SupplyState | None, after: SupplyState) -> bool:
+    """For a dip: whether the chip may wake. Its lockout threshold is somewhere below its VIN range.
+
+    A chip that answers is running, so it cannot wake.
+    """
+    is_running = bool(state.chip.registers) and state.known.answering and before is not None and before.output
+    return wakes(state.device, before, after) and not is_running
+
+
 def supply_changes(
     board: Board, assignments: Sequence[Assignment], changes: Mapping[str, Change], access: SupplyAccess
 ) -> list[SupplyChange]:
     """For each supply that the request names, or that feeds a chip which it may light."""
     named: dict[Instrument, Asked] = {}
+    dips = {each.supply for each in assignments if isinstance(each, SupplyAssignment) and each.is_dip}
     for assignment in assignments:
         if isinstance(assignment, SupplyAssignment):
             assignment.check(board)
@@ -99,7 +113,8 @@ def supply_changes(
         elif supply.name in clashes(board):
             raise UsageError(clashes(board)[supply.name])
         elif held := access.read(supply):
-            found.append(_completed(board, SupplyChange(supply, held, asked), held, access, supply in named))
+            wanted = SupplyChange(supply, held, asked, supply in dips)
+            found.append(_completed(board, wanted, held, access, supply in named))
     for supply in supplies_of(change.device for change in changes.values() if _starts(change)):
         if supply not in orders:
             with suppress(HardwareError):  # one that does not answer is on record, and is not being switched
@@ -132,7 +147,7 @@ def _completed(
         if supply.most_amps is not None and held.current_limit > supply.most_amps:
             asked.setdefault(SupplySetting.CURRENT_LIMIT, supply.most_amps)
     if change.switches_on or SupplySetting.VOLTAGE in asked:
-        check_supply_value(board, supply, "voltage", change.after.voltage)
+        check_supply_value(board, supply, "voltage", change.after.voltage, change.is_dip)
         _check_reach(supply, held, change.after.voltage)
     if change.switches_on and (volts := _ovp_to_arm(supply, held, change.after.voltage)):
         asked[SupplySetting.OVP] = volts
@@ -169,12 +184,31 @@ def involve_fed_chips(
         return
     for device in board.fed_leaders(supply.supply):
         rises = wakes(device, supply.before, after)
+        if rises and supply.is_dip and not _restarts_after_dip(supply, states[device.name], changes):
+            continue
         if device.name not in changes and not rises and supply.asked.get(SupplySetting.OUTPUT, True):
             continue
         change = changes.setdefault(device.name, Change(states[device.name]))
         change.supply, change.supply_rises = after._replace(trouble=None), rises
         if rises and change.power is None:
             _settle_bystander(change, was_on=bool(supply.before and supply.before.output))
+
+
+def _restarts_after_dip(supply: SupplyChange, state: ChipState, changes: dict[str, Change]) -> bool:
+    """Return whether benchtui starts the chip in the datasheet's order as the supply rises.
+
+    Below the VIN range it cannot, because the chip may stay in lockout. The chip's dimming pin is then held dark.
+    """
+    device = state.device
+    state.ask_for_proof()
+    if not may_leave_lockout(state, supply.before, supply.after):
+        return False
+    if supply.after.voltage >= device.chip.vin[0] and (device.chip.registers or supply.switches_on):
+        return True
+    if device.chip.registers and device.dim_pin and state.dim != 0 and not device.chip.dims_through_enable:
+        change = changes.setdefault(device.name, Change(state))
+        change.drive, change.dims_first = Dimmer(device).dark(state.dim_frequency), True
+    return False
 
 
 def _settle_bystander(change: Change, was_on: bool) -> None:
@@ -199,6 +233,8 @@ def check_design(board: Board, supply: SupplyChange, profile: Mapping[str, Chang
     before, after = supply.before, supply.after
     if before is None or not (supply.asked.get(SupplySetting.OUTPUT) or SupplySetting.VOLTAGE in supply.asked):
         return
+    if supply.is_dip and after.voltage <= (board.vin_for(supply.supply) or math.inf):
+        return  # the design is not meant to work in a dip
     for device in board.supplied_by(supply.supply):
         errors = errors_at_vin(profile[device.name].after, after.voltage)
         if before.output and after.voltage < before.voltage:

@@ -71,8 +71,17 @@ class ChipAssignment(Assignment):
 class SupplyAssignment(Assignment):
     """One value for a supply: volts, amps, or 1 and 0 for its output."""
 
-    def __init__(self, supply: Instrument, what: SupplySetting, value: float, name: str = "", text: str = "") -> None:
-        self.supply, self.what, self.value = supply, what, value
+    def __init__(
+        self,
+        supply: Instrument,
+        what: SupplySetting,
+        value: float,
+        name: str = "",
+        text: str = "",
+        is_dip: bool = False,
+    ) -> None:
+        """With `is_dip`, a voltage may be below a chip's VIN range. Only a sequence can allow that."""
+        self.supply, self.what, self.value, self.is_dip = supply, what, value, is_dip
         exact = ("on" if value else "off") if what is SupplySetting.OUTPUT else f"{value:.10g}{what.unit}"
         self.name, self.text = name or self.full_name, text or exact
 
@@ -86,7 +95,10 @@ class SupplyAssignment(Assignment):
     def check(self, board: Board) -> None:
         """Raise UsageError if the value is outside the supply's limits or a chip's input range."""
         if self.what is not SupplySetting.OUTPUT:
-            check_supply_value(board, self.supply, self.what, self.value)
+            check_supply_value(board, self.supply, self.what, self.value, self.is_dip)
+
+    def as_dip(self) -> "SupplyAssignment":
+        return SupplyAssignment(self.supply, self.what, self.value, self.name, self.text, is_dip=True)
 
 
 def assign_field(device: Device, field: Field, code: int) -> ChipAssignment:

@@ -59,6 +59,8 @@ class Change:
     supply: SupplyState | None = None
     """What its supply comes to, if the request changes that."""
     supply_rises: bool = False
+    dims_first: bool = False
+    """Its dimming pin goes dark before its supply is set, because the chip may wake at any moment after that."""
     shared_en: SharedEn | None = None
     held_dark: Levels | None = None
     """It is switched off by its dimming alone, and this is what the next power-on brings back."""

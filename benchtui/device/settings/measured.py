@@ -63,13 +63,14 @@ def instrument_name(board: Board, name: str) -> InstrumentName | None:
     return InstrumentName(instrument, rest)
 
 
-def check_supply_value(board: Board, supply: Instrument, what: str, value: float) -> None:
+def check_supply_value(board: Board, supply: Instrument, what: str, value: float, is_dip: bool = False) -> None:
+    """Raise UsageError for a value outside the supply's limits or a chip's VIN range. A dip may go below that range."""
     unit = SUPPLY_SETTINGS[what]
     spans = {f"{supply.name}'s limits": (0.0, supply.most_volts if what == "voltage" else supply.most_amps)}
     if what == "voltage":
         for device in board.devices.values():
             if supply in (device.supply, device.separate_supply):
-                spans[f"the {device.chip.name}'s VIN range"] = device.chip.vin
+                spans[f"the {device.chip.name}'s VIN range"] = (0.0, device.chip.vin[1]) if is_dip else device.chip.vin
     for whose, (low, high) in spans.items():
         if value < low or (high is not None and value > high):
             span = show(low, unit) + (" upwards" if high is None else f" to {show(high, unit)}")
