@@ -193,6 +193,8 @@ class _Walk:
             was, after = self._with(was, supply=SWITCHED_OFF), after._replace(trouble=None)
             self.start = self._with(self.start, supply=SWITCHED_OFF)
         self._move(was, self._with(was, supply=after))
+        if step.is_dip and self.flashes and not self.change.wakes:
+            self.start = self.now  # the announced flash outlasts this plan: the sequence ends it when the chip answers
 
     def _write(self, write: Transfer) -> None:
         now, register = self.now, write.register or 0

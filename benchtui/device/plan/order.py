@@ -164,7 +164,7 @@ def device_steps(change: Change, through_dark: bool = False) -> DeviceSteps:
     # The dimming pin goes dark before the supply rises, in case the chip wakes in spite of its EN pin.
     if change.dims_first or (change.supply_rises and change.after.shut_down):
         ready, rest = rest, []
-    return DeviceSteps(change, _without_empty(down), _without_empty(rest), ready)
+    return DeviceSteps(change, _without_empty(down), _without_empty(rest), _without_empty(ready))
 
 
 def _without_empty(steps: list[Step]) -> list[Step]:

@@ -52,7 +52,7 @@ def test_a_chip_that_runs_through_a_shallow_dip_is_not_restarted():
     for volts in (3.6, 4.0, 5.0):
         assert dip(rig, volts).flashes == []
     assert rig.writes() == []
-    assert rig.milliamps() == [10.32] * 16
+    assert rig.milliamps("tail") == [10.32] * 16
 
 
 def test_a_rise_that_may_wake_a_chip_lit_is_announced():
