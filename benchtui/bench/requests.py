@@ -80,6 +80,8 @@ class Written(msgspec.Struct, frozen=True):
     flashes: Sequence[str]
     transfers: Sequence[str]
     """For a dry run."""
+    absent: Mapping[str, str] = msgspec.field(default_factory=dict)
+    """With `skips_absent`: each board that was left out, and why."""
 
 
 class Unchanged(NamedTuple):
@@ -116,6 +118,8 @@ class Set(Request[Written], frozen=True):
     origin: Origin = Origin.USER
     only_if: Mapping[str, Unchanged] = msgspec.field(default_factory=dict)
     """Fail with Interrupted if one of these devices has been reset or switched off since it had these counts."""
+    skips_absent: bool = False
+    """For `apply`: a board of a rack that does not answer is left out, and is named in the reply."""
     confirming: bool = False
     """For `confirm`: write even to a chip that differs from its datasheet, and read a waking chip before writing."""
 

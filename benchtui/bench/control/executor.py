@@ -29,7 +29,7 @@ from benchtui.device.plan.steps import (
     Wait,
 )
 from benchtui.device.review.datasheet_differences import refusal
-from benchtui.device.settings.change import Change
+from benchtui.device.settings.change import Change, wakes_lit
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import Event, EventKind
 
@@ -43,6 +43,8 @@ class Progress:
 
     failed: Failures = field(default_factory=dict)
     """By the name of a device or a supply."""
+    absent: Failures = field(default_factory=dict)
+    """The chips that did not answer and are held dark. The plan went on without them."""
     touched: set[LiveDevice] = field(default_factory=set)
     """The devices that a step may have reached."""
     en_raised: set[LiveDevice] = field(default_factory=set)
@@ -65,10 +67,18 @@ class Executor:
     supplies: Supplies
     waiter: Waiter
 
-    def run(self, approved: Approved, source: str = "", darkening: bool = False, confirming: bool = False) -> Progress:
+    def run(
+        self,
+        approved: Approved,
+        source: str = "",
+        darkening: bool = False,
+        confirming: bool = False,
+        dispensable: Collection[str] = (),
+    ) -> Progress:
         """After a failure nothing more is raised, since the gate judged each step on those before. The rest goes on.
 
         With `darkening`, every step is tried whatever became of the last.
+        The chips in `dispensable` may turn out to be absent when they are woken, without failing the plan.
         """
         changes = {self.devices[each.change.device.name]: each.change for each in approved.plan.devices}
         resets = {live: live.state.resets for live in changes}
@@ -78,7 +88,10 @@ class Executor:
                 self._fail_all(progress, changes, Cancelled(OVERTAKEN))
                 break
             if isinstance(step, list):
+                had_failed = bool(progress.failed)
                 self._take_round(step, changes, progress, waking, darkening)
+                if progress.failed and not had_failed:
+                    self._set_aside_absent_chips(progress, changes, dispensable)
                 if not confirming:
                     self._refuse_differing_chips(step, changes, progress)
             elif not progress.failed or (isinstance(step, SetSupply) and step.switches_off):
@@ -89,12 +102,32 @@ class Executor:
                 if live.state.resets != count and not darkening:
                     problem = f"{live.name} was reset in the middle of the write. Check its supply."
                     progress.failed[live.name] = HardwareError(problem)
+        if progress.absent and all(live.name in progress.absent for live, change in changes.items() if change.wakes):
+            progress.failed, progress.absent = progress.absent | progress.failed, {}  # such as on a dead bus
         return progress
+
+    def _set_aside_absent_chips(
+        self, progress: Progress, changes: Mapping[LiveDevice, Change], dispensable: Collection[str]
+    ) -> None:
+        """A chip that does not answer may still be running, so it must be one that wakes dark and stays dark."""
+        if progress.cancelled or not self.adapter.is_open:
+            return
+        for live, change in changes.items():
+            name, is_silent = live.name, live.link is Link.OFFLINE and not live.state.pin_problems
+            if name not in progress.failed or name not in dispensable or not (is_silent and change.wakes):
+                continue
+            if not wakes_lit(live.device) and (live.chip.enable or live.chip_state().dim == 0):
+                progress.absent[name] = progress.failed.pop(name)
+            else:
+                progress.failed[name] = HardwareError(
+                    f"{progress.failed[name]}\nNothing else can hold {name} dark, because it wakes lit and has no "
+                    "dimming pin wired. Repair it, or take it out of the profile if the board is not fitted."
+                )
 
     def _take_round(
         self, round_: Round, changes: Mapping[LiveDevice, Change], progress: Progress, waking: Waking, darkening: bool
     ) -> None:
-        steps = {self.devices[device.name]: step for device, step in round_}
+        steps = {self.devices[device.name]: step for device, step in round_ if device.name not in progress.absent}
         if progress.failed and not darkening:
             steps = self._still_wanted(steps, changes, progress)
         self._note(steps, progress)

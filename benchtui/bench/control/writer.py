@@ -1,6 +1,6 @@
 """A `Set` request from end to end: read, plan, pass the gate, carry out, and put on record."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ from benchtui.device.plan.supplies import SupplyAccess
 from benchtui.device.plan.undo import undoing
 from benchtui.device.review.datasheet_differences import check_accepted
 from benchtui.device.settings import values
-from benchtui.device.settings.assignment import Assignment, SupplyAssignment
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, SupplyAssignment
 from benchtui.device.settings.change import Change
 from benchtui.device.settings.switch_offs import whole_switch_offs
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
@@ -78,6 +78,22 @@ class Writer:
             raise HardwareError(f"{trouble.cause}\nOnly this was written: {', '.join(done)}.") from None
 
     def set(self, request: Set, may_switch_supply_on: bool = True) -> Written:
+        try:
+            return self._set(request, may_switch_supply_on)
+        except NothingWritten:
+            named = {each.device.name for each in request.assignments if isinstance(each, ChipAssignment)}
+            absent = {name: self.devices[name].explain_down() for name in self.devices if self._is_absent(name)}
+            if not request.skips_absent or not named & absent.keys() or named <= absent.keys():
+                raise
+        rest = [a for a in request.assignments if not (isinstance(a, ChipAssignment) and a.device.name in absent)]
+        written = self._set(replace(request, assignments=rest), may_switch_supply_on)
+        return replace(written, absent={**{name: absent[name] for name in absent if name in named}, **written.absent})
+
+    def _is_absent(self, name: str) -> bool:
+        live = self.devices[name]
+        return live.link is Link.OFFLINE and bool(live.chip.registers) and self.board.is_in_a_rack(live.device)
+
+    def _set(self, request: Set, may_switch_supply_on: bool) -> Written:
         supplies: SuppliesRead = {}
         approved, undo = self._plan(request, supplies, may_switch_supply_on)
         plan = approved.plan
@@ -86,12 +102,18 @@ class Writer:
             raise NothingWritten("\n".join(problems))
         if approved.flashes and not (request.allow_flash or request.dry_run):
             raise FlashAhead("\n".join(approved.flashes))
-        notes = [note for change in changes for note in (*change.notices, *_waiting(change))]
-        lines = []
+        notes = list(dict.fromkeys(note for change in changes for note in (*change.notices, *_waiting(change))))
+        lines, absent = [], {}
         if request.dry_run:
             lines = DryRun(self.adapter, self.sources).describe(plan)
         else:
-            self._carry_out(approved, request, supplies)
+            silent = self._carry_out(approved, request, supplies)
+            absent = {
+                c.device.name: self.devices[c.device.name].explain_down()
+                for c in changes
+                if c.items and c.device.name in silent
+            }
+            changes = [change for change in changes if change.device.name not in silent]
             notes += self._prove_shut_down(changes, request.source)
         supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
         supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]  # no user can name it
@@ -99,7 +121,8 @@ class Writer:
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
             found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
-        return Written(found, undo + _undoing_supplies(supply_steps, supplies, changes), notes, approved.flashes, lines)
+        undo += _undoing_supplies(supply_steps, supplies, changes)
+        return Written(found, undo, notes, approved.flashes, lines, absent)
 
     def _kept_dark(self, changes: Iterable[Change], request: Set) -> list[str]:
         """Return a sentence for each device that the request would light while a procedure keeps the device dark."""
@@ -148,7 +171,8 @@ class Writer:
             if (state.resets, state.switch_offs) != tuple(counts):
                 raise Interrupted(f"{name} was reset or switched off meanwhile, so nothing more was written.")
 
-    def _carry_out(self, approved: Approved, request: Set, supplies: SuppliesRead) -> None:
+    def _carry_out(self, approved: Approved, request: Set, supplies: SuppliesRead) -> Collection[str]:
+        """Return the chips that turned out to be absent, and without which the plan went on."""
         changes = [each.change for each in approved.plan.devices]
         for flash in approved.flashes:
             self.adapter.emitter.emit(Event(EventKind.NOTICE, source=request.source, detail=flash))
@@ -156,16 +180,23 @@ class Writer:
         chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         not_set_up = [live for live in chips if live.chip.fault_bits and not live.registers.configured]
         self.registers.read({live: live.chip.fault_bits for live in not_set_up})
-        progress = self.executor.run(approved, request.source, confirming=request.confirming)
+        dispensable = [
+            change.device.name
+            for change in changes
+            if not change.items or (request.skips_absent and self.board.is_in_a_rack(change.device))
+        ]
+        progress = self.executor.run(approved, request.source, confirming=request.confirming, dispensable=dispensable)
+        failed = progress.failed | progress.absent
         for change in changes:
             name = change.device.name
-            record_write(self.devices[name], change, request.source, progress.failed.get(name))
-        self._read_power_up_bits([change for change in changes if change.device.name not in progress.failed])
+            record_write(self.devices[name], change, request.source, failed.get(name))
+        self._read_power_up_bits([change for change in changes if change.device.name not in failed])
         problems = list(dict.fromkeys(map(str, progress.failed.values())))
         if progress.cancelled:  # all-off is next, and lowers more than a wind-back would
             raise Cancelled("\n".join(problems))
         if problems:
             raise HardwareError("\n".join([*problems, *self._wind_back.run(changes, progress, supplies)]))
+        return progress.absent
 
     def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
         """A chip that was switched off and still answers is darkened by its other means."""

@@ -163,6 +163,10 @@ class Board:
             return [device]
         return [each for each in self.devices.values() if each.pins.get(role) == pin and not each.circuit.follows]
 
+    def is_in_a_rack(self, device: Device) -> bool:
+        """Return whether a device is taken for one of several boards: behind a multiplexer, or on a shared EN wire."""
+        return device.behind is not None or len(self.on_wire(device, "en")) > 1
+
     def device(self, name: str) -> Device:
         for device in self.devices.values():
             if device.name.lower() == name.strip().lower():

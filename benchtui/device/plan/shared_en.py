@@ -67,12 +67,13 @@ def _safer_high(everyone: Sequence[Change]) -> bool:
 
 def _raise_wire(everyone: Sequence[Change], on: Sequence[Change], dips: bool) -> None:
     named = " and ".join(change.device.name for change in everyone if change.items) or "the supply"
+    together = ", ".join(change.device.name for change in everyone)
     for change in everyone:
         name = change.device.name
         change.shared_en, change.cycle = SharedEn.HIGH, change.cycle or dips
         if any(change is each for each in on):
             if dips and not change.items:
-                change.notices.append(f"{name} is switched off and on with {named}, since they share an EN wire.")
+                change.notices.append(f"{together} share an EN wire, so they are switched off and on together.")
         elif _can_be_dark_alone(change.device):
             _hold_dark(change)
         elif change.power is False:

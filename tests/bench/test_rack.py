@@ -1,0 +1,85 @@
+"""A rack works when it is not full. A board that does not answer affects no other, if it can be held dark."""
+
+import pytest
+
+from benchtui.bench.requests import ApplySoon, Set
+from benchtui.device.settings.profile_diff import profile_assignments
+from benchtui.errors import HardwareError
+from support.benches import hold_en_low, lit, tail
+from support.rig import Rig
+
+SLOTS = [f"slot{number}" for number in range(8)]
+any_slot = pytest.mark.parametrize("empty", ["slot0", "slot7"])
+any_en = pytest.mark.parametrize("en_is_low", [True, False])
+
+
+def rack(empty, en_is_low=True, **policy):
+    rig = Rig("burn-in", **policy)
+    if en_is_low:
+        hold_en_low(rig)
+    else:
+        rig.set("slot3.power=on")
+    rig.inject(empty, "no_answer")
+    return rig
+
+
+def all_but(empty):
+    return [slot for slot in SLOTS if slot != empty]
+
+
+@any_slot
+@any_en
+@pytest.mark.parametrize("power", ["on", "cycle"])
+def test_one_board_is_switched_on_beside_an_empty_slot(empty, en_is_low, power):
+    rig = rack(empty, en_is_low)
+    rig.set("slot3.brightness=50%", f"slot3.power={power}")
+    assert lit(rig) == ["slot3"]
+
+
+@any_slot
+@any_en
+def test_apply_sets_up_the_other_boards_and_names_the_absent_board(empty, en_is_low):
+    rig = rack(empty, en_is_low)
+    written = rig.bench.call(Set(profile_assignments(rig.board), skips_absent=True))
+    assert list(written.absent) == [empty]
+    assert lit(rig) == all_but(empty)
+
+
+@any_en
+def test_a_set_that_names_the_absent_board_still_fails_as_a_whole(en_is_low):
+    rig = rack("slot7", en_is_low)
+    before = lit(rig)
+    with pytest.raises(HardwareError, match="slot7"):
+        rig.set("slot0.power=on", "slot7.power=on")
+    assert lit(rig) == before
+
+
+@any_slot
+def test_a_logger_applies_the_profile_to_the_other_boards(empty):
+    rig = rack(empty)
+    rig.bench.call(ApplySoon(profile_assignments(rig.board)))
+    rig.wait(3)
+    assert lit(rig) == all_but(empty)
+    rig.mend(empty, "no_answer")
+    rig.wait(5)
+    assert lit(rig) == SLOTS
+
+
+@any_slot
+def test_restore_relights_the_other_boards_after_one_has_died_and_the_usb_is_replugged(empty):
+    rig = Rig("burn-in", restore=True).apply()
+    rig.inject(empty, "no_answer")
+    rig.wait(1)
+    for present in (True, False):
+        rig.inject("bench", "unplugged", present)
+        hold_en_low(rig).wait(1)
+    rig.wait(5)
+    assert lit(rig) == all_but(empty)
+
+
+def test_an_absent_chip_that_nothing_could_hold_dark_is_still_refused_with_the_reason():
+    rig = hold_en_low(Rig(f"{tail('pins: {en: AD4}', 'a')}, {tail('address: 0x31, pins: {en: AD4}', 'b')}"))
+    rig.inject("b", "no_answer")
+    with pytest.raises(HardwareError, match="Nothing else can hold b dark"):
+        rig.set("a.power=on", allow_flash=True)
+    assert lit(rig) == []
