@@ -59,11 +59,14 @@ class Bench:
             _log.warning(note)
         return dict(written.values)
 
-    def apply(self, *, force: bool = False) -> None:
-        """Write the profile's settings. A design with errors is refused unless `force` is set."""
+    def apply(self, preset: str | None = None, *, force: bool = False) -> None:
+        """Write the profile's settings, with those of `preset` on top.
+
+        A design with errors is refused unless `force` is set.
+        """
         if not force:
-            require_sound(self._bench.board, "force=True")
-        self._write(profile_assignments(self._bench.board), force)
+            require_sound(self._bench.board, "force=True", preset)
+        self._write(profile_assignments(self._bench.board, preset), force)
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if any chip is not proven dark."""

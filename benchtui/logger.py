@@ -33,6 +33,8 @@ class Orders:
     apply: bool = False
     scenario: Play | None = None
     serial: str | None = None
+    preset: str | None = None
+    """The preset that `apply` writes."""
 
 
 class Logger:
@@ -147,15 +149,16 @@ class Logger:
                 bench.call(Pace(poll_s))
             elif poll_s and poll_s > bench.snapshot.poll_s:
                 self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, so --poll is ignored.")
+        request = profile_assignments(self.board, orders.preset) if orders.apply else []
         if orders.apply:
             self.tell(APPLY_NOTICE)
             for device in self.board.devices.values():
-                own = [each for each in profile_assignments(self.board) if device in each.leaders(self.board)]
+                own = [each for each in request if device in each.leaders(self.board)]
                 with suppress(BenchtuiError):  # whatever is wrong will be on record when it is really tried
                     for flash in bench.call(Set(own, dry_run=True)).flashes:
                         self.tell(flash)
         if orders.apply or (restore and bench.owner_pid):
-            bench.call(ApplySoon(profile_assignments(self.board) if orders.apply else [], restore, switch_offs))
+            bench.call(ApplySoon(request, restore, switch_offs))
 
     def _wait(self, bench: BenchHandle, stop: Callable[[], str]) -> None:
         hung_for = 0

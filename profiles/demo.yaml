@@ -57,3 +57,7 @@ devices:
     settings:
       brightness: 40%
       power: on
+presets:
+  night: {tail.ch1-16.duty: 5%, panel.brightness: 2%, logo.current: 2mA, tv.brightness: 10%, note.brightness: 5%}
+  brake: {tail.ch5-12.duty: 100%}
+  stripes: {tail.ch1-16.duty: 0%, "tail.ch1,3,5,7,9,11,13,15.duty": 50%}

@@ -108,6 +108,14 @@ def complete_name(ctx: click.Context, param: click.Parameter, begun: str) -> lis
     return [CompletionItem(name) for name in names if name.lower().startswith(begun.lower())]
 
 
+def complete_preset(ctx: click.Context, param: click.Parameter, begun: str) -> list[str]:
+    # While an option's value is being completed, click leaves the arguments before it unparsed in `ctx.args`.
+    for profile in filter(None, [ctx.params.get("profile"), *ctx.args]):
+        with suppress(BenchtuiError):
+            return [name for name in load(profile).presets if name.lower().startswith(begun.lower())]
+    return []
+
+
 def _serial(text: str) -> str:
     serial = text.strip()  # a barcode scanner ends it with a line break
     if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
@@ -120,6 +128,9 @@ backend_option = click.option(
     "--backend",
     metavar="URL",
     help="Instead of the profile's: /dev/i2c-1, ftdi://ftdi:232h/1, emulator, emulator:NAME.",
+)
+preset_option = click.option(
+    "--preset", metavar="NAME", shell_complete=complete_preset, help="Use this preset of the profile."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 dry_run_option = click.option("--dry-run", is_flag=True, help="Print the transfers, and write nothing.")
@@ -161,11 +172,13 @@ def device_for(chip: Chip, profile: str | None, address: int | None = None) -> t
     raise UsageError(f"{profile} has no {chip.name}{where}. Give another profile, or none.")
 
 
-def load_sound(profile: str, force: bool) -> Board:
-    """For a command that lights the board. Without `force`, a design with errors is refused."""
+def load_sound(profile: str, force: bool, preset: str | None = None) -> Board:
+    """For a command that lights the board. An unknown preset is refused. Without `force`, so is a faulty design."""
     board = load(profile)
+    if preset is not None:
+        board.preset(preset)
     if not force:
-        require_sound(board)
+        require_sound(board, preset=preset)
     return board
 
 

@@ -103,6 +103,7 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @click.option("--poll", type=Parsed("TIME", units.poll_interval), help="The time between polls, such as 50ms.")
 @click.option("--duration", type=TIME, help="Stop after this long, such as 8h.")
 @click.option("--apply", is_flag=True, help="Write the profile's settings to each chip when it first answers.")
+@common.preset_option
 @common.force_option
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
 @common.serial_option
@@ -123,6 +124,7 @@ def log_command(
     poll: float | None,
     duration: float | None,
     apply: bool,
+    preset: str | None,
     force: bool,
     restore: bool,
     serial: str | None,
@@ -138,12 +140,13 @@ def log_command(
 ) -> None:
     """Record faults, with no screen.
 
-    It goes on through unplugs and resets, until --duration, Ctrl-C or SIGTERM.
+    It goes on through unplugs and resets, until --duration, Ctrl-C or SIGTERM. --preset implies --apply.
     """
-    board = common.load_sound(profile, force) if apply else load(profile)
+    apply = apply or preset is not None
+    board = common.load_sound(profile, force, preset) if apply else load(profile)
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
     play = Play(read_text(scenario).text, str(scenario)) if scenario else None
-    orders = Orders(policy, duration, apply, play, serial)
+    orders = Orders(policy, duration, apply, play, serial, preset)
     if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
         tell(f"No fault reporting on {', '.join(silent)}.")
     with ExitStack() as stack:

@@ -15,18 +15,19 @@ from benchtui.profile.save import draft
 from benchtui.table import table
 
 
-@command("apply", "demo --dry-run", "demo --backend emulator:lab")
+@command("apply", "demo --dry-run", "demo --backend emulator:lab", "demo --preset night")
 @on_a_bench
+@common.preset_option
 @common.dry_run_option
 @common.force_option
-def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool) -> None:
+def apply_command(profile: str, backend: str | None, preset: str | None, dry_run: bool, force: bool) -> None:
     """Write the profile's settings to the board.
 
     Levels are set before anything is enabled.
     """
-    board = common.load_sound(profile, force)
+    board = common.load_sound(profile, force, preset)
     with brief_bench(board, backend) as bench:
-        found = common.write_settings(bench, profile_assignments(board), "apply", dry_run, force)
+        found = common.write_settings(bench, profile_assignments(board, preset), "apply", dry_run, force)
     if found and not dry_run:
         tell(f"{counted(len(found), 'setting')} written and read back.")
     elif not dry_run:
@@ -35,23 +36,25 @@ def apply_command(profile: str, backend: str | None, dry_run: bool, force: bool)
 
 @command("diff", "demo --backend emulator:lab")
 @on_a_bench
+@common.preset_option
 @common.json_option
-def diff_command(profile: str, backend: str | None, as_json: bool) -> None:
+def diff_command(profile: str, backend: str | None, preset: str | None, as_json: bool) -> None:
     """Compare the board with the profile's settings.
 
     The exit status is 1 if they differ.
     """
     board = load(profile)
+    changes = intended(board, preset)
     with brief_bench(board, backend, read_only=True) as bench:
         problems = bench.read_all()
-        read = {name: wanted for name, wanted in intended(board).items() if name not in problems}
+        read = {name: wanted for name, wanted in changes.items() if name not in problems}
         found = [each for name, wanted in read.items() for each in differences(wanted, bench.chip_state(name))]
     if as_json:
         common.print_json({each.name: {"board": each.board, "profile": each.profile} for each in found})
     elif found:
         common.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
     elif not problems:
-        tell("The board matches the profile.")
+        tell(f"The board matches {f'preset {board.preset(preset).name}' if preset else 'the profile'}.")
     if problems:
         raise HardwareError("\n".join(problems.values()))
     sys.exit(common.FINDING if found else 0)

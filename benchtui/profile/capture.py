@@ -7,8 +7,8 @@ from itertools import groupby
 from benchtui.device.model.state import ChipState
 from benchtui.device.settings import values
 from benchtui.device.settings.change import Change
-from benchtui.device.settings.names import Kind, Setting, resolve_on
-from benchtui.device.settings.profile_diff import all_settings, differences, exact_text, field_differs, friendly_setting
+from benchtui.device.settings.names import Kind, Setting, friendly_setting, resolve_on
+from benchtui.device.settings.profile_diff import all_settings, differences, exact_text, field_differs
 from benchtui.errors import UsageError
 
 

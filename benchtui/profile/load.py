@@ -20,11 +20,12 @@ from benchtui.device.settings.profile_diff import intended
 from benchtui.errors import ProfileError, UsageError, suggest
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments
+from benchtui.profile.load_presets import read_presets
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar
 from benchtui.units import show
 
-KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices")
+KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices", "presets")
 MOST_DEVICES = 64
 ALL_CALLERS = "the PCA9685's All Call"
 SHARED_ROLES = ("en", "fault")
@@ -99,6 +100,9 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
             )
     _check_settings(board, sources, reader)
     reader.finish()
+    if "presets" in keys and not only_wiring:
+        board = read_presets(reader, keys["presets"], board)
+        reader.finish()
     return board
 
 

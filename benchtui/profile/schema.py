@@ -103,6 +103,7 @@ def schema() -> Schema:
         "poll": _value("The time between fault sweeps.", "50ms"),
         "instruments": _mapping({}, _mapping(instrument)),
         "devices": {"type": "object", "minProperties": 1, "additionalProperties": each},
+        "presets": _mapping({}, _mapping({}, _value("A value for DEVICE.NAME, on top of the devices' settings."))),
     }
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "benchtui board profile"}
     return head | _mapping(top) | {"type": "object", "required": ["devices"]}

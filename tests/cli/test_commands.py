@@ -193,7 +193,12 @@ def test_each_help_has_examples(name):
 
 @pytest.mark.parametrize(
     ("words", "offer"),
-    [("benchtui se", "selftest"), ("benchtui run ra", "rack"), ("benchtui get demo logo.V", "logo.VREF")],
+    [
+        ("benchtui se", "selftest"),
+        ("benchtui run ra", "rack"),
+        ("benchtui get demo logo.V", "logo.VREF"),
+        ("benchtui apply demo --preset n", "night"),
+    ],
 )
 def test_shell_completion(words, offer):
     asked = {"_BENCHTUI_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}

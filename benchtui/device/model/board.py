@@ -27,6 +27,18 @@ class Entry(NamedTuple):
     line: int = 0
 
 
+class Preset(NamedTuple):
+    """A named set of lines that go on top of the profile's settings. Each entry's name includes its device."""
+
+    name: str
+    entries: tuple[Entry, ...] = ()
+    line: int = 0
+
+    def assignments(self) -> list[tuple[str, str]]:
+        """The preset's own lines, as (name, value)."""
+        return [(entry.name, entry.text) for entry in self.entries]
+
+
 @dataclass(frozen=True, eq=False)
 class Device:
     name: str
@@ -140,6 +152,7 @@ class Board:
     unsaved: str = ""
     """The profile's text, where that is not yet in its file."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
+    presets: Mapping[str, Preset] = field(default_factory=dict)
 
     @property
     def multiplexers(self) -> set[int]:
@@ -172,6 +185,14 @@ class Board:
             if device.name.lower() == name.strip().lower():
                 return device
         raise UsageError(f"There is no device {name[:60]!r} in this profile. {suggest(name, self.devices)}")
+
+    def preset(self, name: str) -> Preset:
+        """Return the preset with this name, in any letter case. Raises UsageError if there is none."""
+        for preset in self.presets.values():
+            if preset.name.lower() == name.strip().lower():
+                return preset
+        remedy = suggest(name, self.presets) if self.presets else "Store one with 'benchtui save --preset NAME'."
+        raise UsageError(f"There is no preset {name[:60]!r} in this profile. {remedy}")
 
     def leader(self, device: Device) -> Device:
         return self.devices[device.circuit.follows] if device.circuit.follows else device

@@ -64,18 +64,29 @@ def assess(state: ChipState) -> Assessment:
 
 
 def check(board: Board) -> list[Assessment]:
-    """Every device as the profile would set it."""
-    found = {name: assess(change.after) for name, change in intended(board).items()}
+    """Assess every device as the profile would set it. Findings that only a preset causes are added under its name."""
+    found = _assessments(board, None)
+    without = {name: {(f.level, f.rule) for f in each.findings} for name, each in found.items()}
+    for preset in board.presets:
+        for name, each in _assessments(board, preset).items():
+            new = [f for f in each.findings if (f.level, f.rule) not in without[name]]
+            found[name].findings += [f._replace(message=f"In preset {preset}: {f.message}") for f in new]
+    return list(found.values())
+
+
+def _assessments(board: Board, preset: str | None) -> dict[str, Assessment]:
+    found = {name: assess(change.after) for name, change in intended(board, preset).items()}
     for problem, name in {problem: name for name, problem in clashes(board).items()}.items():
         users = (device for device in board.devices.values() if name in device.instruments)
         device = next(users, next(iter(board.devices.values())))
         found[device.name].findings.append(Finding("error", device.name, "instruments", problem))
-    return list(found.values())
+    return found
 
 
-def design_errors(board: Board) -> list[str]:
+def design_errors(board: Board, preset: str | None = None) -> list[str]:
     """What `apply` refuses a board for, unless it is forced."""
-    return [f"{f.device}: {f.message}" for each in check(board) for f in each.findings if f.level == "error"]
+    findings = [finding for each in _assessments(board, preset).values() for finding in each.findings]
+    return [f"{finding.device}: {finding.message}" for finding in findings if finding.level == "error"]
 
 
 def new_errors(change: Change, profile: Change) -> list[str]:
@@ -104,6 +115,6 @@ def _errors(state: ChipState) -> dict[str, str]:
     return {finding.rule: finding.message for finding in assess(state).findings if finding.level == "error"}
 
 
-def require_sound(board: Board, how_to_force: str = "--force") -> None:
-    if lines := design_errors(board):
+def require_sound(board: Board, how_to_force: str = "--force", preset: str | None = None) -> None:
+    if lines := design_errors(board, preset):
         raise UsageError("\n".join([*lines, f"Nothing was written. Correct the design, or apply with {how_to_force}."]))

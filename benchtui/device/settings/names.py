@@ -49,6 +49,16 @@ def field_setting(device: Device, field: Field) -> Setting:
     return Setting(device, field.name, Kind.FIELDS, (field,))
 
 
+@lru_cache(maxsize=2048)
+def friendly_setting(device: Device, name: str) -> Setting:
+    """A field under the name that people use: ch3.duty for PWM3."""
+    field = device.chip.field[name]
+    for word, pattern in device.chip.channel_fields.items():
+        if pattern.format(field.channel) == name:
+            return Setting(device, f"ch{field.channel}.{word}", Kind.FIELDS, (field,))
+    return field_setting(device, field)
+
+
 def resolve(board: Board, name: str) -> Sequence[Setting]:
     """The settings that DEVICE.NAME stands for; a range of channels, or a label, may give several.
 

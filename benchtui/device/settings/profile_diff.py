@@ -5,13 +5,14 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from benchtui.device.model.board import Board, Device
+from benchtui.device.model.board import Board
 from benchtui.device.model.state import ChipState, Known
 from benchtui.device.settings import values
 from benchtui.device.settings.assignment import Assignment, parse_and_check, parse_assignments
 from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.dimmer import Dimmer
-from benchtui.device.settings.names import Kind, Setting, field_setting, resolve_on
+from benchtui.device.settings.names import Kind, Setting, friendly_setting, resolve_on
+from benchtui.device.settings.presets import back_to_power_on
 from benchtui.device.settings.values import Value
 from benchtui.device.settings.wanted import Quantity
 from benchtui.errors import UsageError
@@ -34,29 +35,38 @@ def fresh_states(board: Board) -> dict[str, ChipState]:
     return states
 
 
-@lru_cache(maxsize=8)
-def profile_assignments(board: Board) -> Sequence[Assignment]:
-    """Return the profile's `settings` as the request that `apply` makes."""
-    return tuple(parse_assignments(board, board.assignments()))
+def profile_assignments(board: Board, preset: str | None = None) -> Sequence[Assignment]:
+    """Return the request that `apply` makes: the profile's `settings`, with the lines of `preset` on top.
+
+    A setting that only other presets name goes back to its power-on value. Raises UsageError for an unknown preset.
+    """
+    return _request(board, None if preset is None else board.preset(preset).name)
+
+
+@lru_cache(maxsize=128)
+def _request(board: Board, preset: str | None) -> Sequence[Assignment]:
+    settings, presets = _parsed(board)
+    own = [*settings, *(presets[preset] if preset else ())]
+    of_presets = [assignment for each in presets.values() for assignment in each]
+    return (*(back_to_power_on(board, of_presets, own) if of_presets else ()), *own)
 
 
 @lru_cache(maxsize=8)
-def intended(board: Board) -> dict[str, Change]:
+def _parsed(board: Board) -> tuple[list[Assignment], dict[str, list[Assignment]]]:
+    presets = {name: parse_assignments(board, preset.assignments()) for name, preset in board.presets.items()}
+    return parse_assignments(board, board.assignments()), presets
+
+
+@lru_cache(maxsize=128)
+def intended(board: Board, preset: str | None = None) -> dict[str, Change]:
     """The change that `apply` makes to each device of a fresh board."""
     states = fresh_states(board)
-    made = parse_and_check(board, board.assignments(), lambda assignments: changes(board, states, assignments))
+    if board.presets or preset is not None:
+        made = changes(board, states, profile_assignments(board, preset))
+    else:  # this way reports the bad names and the bad values of a new profile together
+        made = parse_and_check(board, board.assignments(), lambda assignments: changes(board, states, assignments))
     by_name = {change.device.name: change for change in made}
     return {name: by_name.get(name) or Change(state) for name, state in states.items()}
-
-
-@lru_cache(maxsize=2048)
-def friendly_setting(device: Device, name: str) -> Setting:
-    """A field under the name that people use: ch3.duty for PWM3."""
-    field = device.chip.field[name]
-    for word, pattern in device.chip.channel_fields.items():
-        if pattern.format(field.channel) == name:
-            return Setting(device, f"ch{field.channel}.{word}", Kind.FIELDS, (field,))
-    return field_setting(device, field)
 
 
 def field_differs(wanted: Change, live: ChipState, name: str) -> bool:
