@@ -142,5 +142,5 @@ def _print(state: ChipState, reads: ChipState | None, failed: list[int], as_json
 
 def _save(board: Board, state: ChipState) -> None:
     saved = draft(board, {state.device.name: state.known})
-    saved.write()
+    saved.write(tell)
     tell(f"Saved {saved.path}.")

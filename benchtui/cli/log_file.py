@@ -16,6 +16,8 @@ def open_log_file(
     """Open `path` for appending. When `stack` closes, a file that was new and is still empty is removed."""
     is_new = not path.exists()
     file = LogFile(path, FORMATS[form] if form else format_for(path), most_bytes, keep)
+    if file.lock_refusal:
+        tell(f"{path} cannot be locked: {file.lock_refusal}. Logging goes on; let no other logger write to this file.")
     if file.torn:
         tell(
             f"{path} ends in a half-written line, left by a kill or a power cut. It stays; new records start below it."

@@ -74,5 +74,5 @@ def save_command(profile: str, backend: str | None, output: Path | None) -> None
     if saved.path == board.path and saved.new.text == saved.old:
         tell(f"{saved.path} already matches the board.")
         return
-    saved.write()
+    saved.write(tell)
     tell(f"Saved {saved.path}.")

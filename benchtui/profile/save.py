@@ -1,6 +1,6 @@
 """A live board into its profile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,8 +29,8 @@ class Draft(NamedTuple):
     notes: Sequence[str] = ()
     """How a first profile differs from the board."""
 
-    def write(self) -> None:
-        write_atomically(self.path, self.new.encode())
+    def write(self, warn: Callable[[str], object] = lambda text: None) -> None:
+        write_atomically(self.path, self.new.encode(), warn)
 
 
 def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) -> Draft:

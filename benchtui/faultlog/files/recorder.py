@@ -2,17 +2,20 @@
 
 import errno
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
 from benchtui.clock import Clock
 from benchtui.events import Event, EventKind, counted
-from benchtui.faultlog.files.sinks import Sink
+from benchtui.faultlog.files.sinks import NO_SPACE, Sink
 
 CAPACITY = 10_000
 RETRY_S = 0.5
 CLOSE_S = 5.0
+LAST_TRIES = 2
+"""How many errors a recorder that is closing accepts before it gives up."""
 _NOT_SYNCED = (EventKind.WRITE, EventKind.ONLINE, EventKind.READING)
 _CLOSED_STREAM = (errno.EPIPE, errno.EBADF)
 
@@ -71,7 +74,7 @@ class Recorder:
             self._dropped = 0
 
     def _run(self) -> None:
-        seq, unsynced, failing = 1, False, False
+        seq, unsynced, failures, last_tries = 1, False, 0, 0
         while not self._dead:
             with self._wake:
                 if not self._queue:
@@ -101,19 +104,25 @@ class Recorder:
                     self._queue.clear()
                     self._on_closed()
                     return
-                if not failing:
-                    self._tell(
-                        f"Cannot write {self.sink.name}: {error.strerror}. Records wait in memory: free some space."
-                    )
-                if self._closing and failing:
+                if not failures:
+                    remedy = "free some space" if error.errno in NO_SPACE else "the file will be opened again"
+                    self._tell(f"Cannot write {self.sink.name}: {error.strerror}. Records wait in memory: {remedy}.")
+                last_tries += self._closing
+                if last_tries > LAST_TRIES:
                     return
-                failing = True
+                failures += 1
                 with self._wake:
                     self._wake.wait_for(lambda: self._closing, RETRY_S)
             else:
-                if failing and event:
-                    failing = False
+                if failures and event:
+                    failures = 0
                     self._tell(f"{self.sink.name} can be written again.")
+
+    def flush(self, most_s: float) -> None:
+        """Wait until the records heard so far have been written, or for `most_s` seconds."""
+        deadline = time.monotonic() + most_s
+        while self._queue and time.monotonic() < deadline:
+            time.sleep(0.002)
 
     def close(self) -> None:
         """Waits for as long as the sink makes progress."""

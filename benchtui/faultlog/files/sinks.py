@@ -5,7 +5,9 @@ import os
 import re
 import select
 import stat
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -17,6 +19,8 @@ from benchtui.faultlog.files.reader import first_record
 
 _STARTS = {"jsonl": rb"(\xef\xbb\xbf)?\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
 HEAD_BYTES = 4096
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+LOCK_TRIES, LOCK_RETRY_S = 5, 0.01
 
 
 class Sink(Protocol):
@@ -33,8 +37,44 @@ class Sink(Protocol):
     def close(self) -> None: ...
 
 
+def _lock(file: int) -> str:
+    """Lock a log for writing. Return why the file system refuses locks, or "". Raises BlockingIOError if it is held."""
+    try:
+        import fcntl
+    except ImportError:  # Windows has no flock
+        return ""
+    for tries_left in reversed(range(LOCK_TRIES)):
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            if not tries_left:
+                raise
+            time.sleep(LOCK_RETRY_S)  # `is_being_written` holds the lock for a moment
+        except OSError as error:
+            return str(error.strerror)
+    return ""
+
+
+def is_being_written(path: Path) -> bool:
+    """Return whether a process has the log open for writing. False if the file system cannot tell."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        if path.is_file():
+            with path.open("rb") as file:
+                try:
+                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    return True
+    return False
+
+
 class LogFile:
-    """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted."""
+    """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted.
+
+    After an error other than a full disk, the file is opened again. On NFS a handle can go stale while its name works.
+    """
 
     def __init__(self, path: Path, format: LogFormat, most_bytes: int, keep: int | None = None) -> None:
         self.path, self.name, self.format, self._new_format = path, str(path), format, format
@@ -42,7 +82,10 @@ class LogFile:
         self.most_bytes, self.keep = most_bytes, keep
         self.torn = False
         """The file ended in the middle of a line."""
+        self.lock_refusal = ""
+        """Why the file system would not lock the file. Logging works without the lock."""
         self._file: int | None = None
+        self._must_reopen = False
         self._follows: Follows | None = None
         """For the first record after a rotation."""
         try:
@@ -57,18 +100,17 @@ class LogFile:
         try:
             self._regular = stat.S_ISREG(os.fstat(file).st_mode)
             if self._regular:
-                with suppress(ImportError):  # Windows has no flock
-                    import fcntl
-
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                self.lock_refusal = _lock(file)
         except OSError:
             os.close(file)
             raise
         self._file, self._fresh = file, True
         with suppress(OSError):  # a new file's name must survive a power cut too
             folder = os.open(self.path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
         self._check_contents(file)
         return file
 
@@ -87,7 +129,27 @@ class LogFile:
         os.lseek(file, -1, os.SEEK_END)
         self.torn = os.read(file, 1) != b"\n"
 
+    @contextmanager
+    def _dropping_a_bad_handle(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if self._regular and self._file is not None and error.errno not in NO_SPACE:
+                self._must_reopen = True
+                self.close()
+            raise
+
     def tampering(self) -> str:
+        with self._dropping_a_bad_handle():
+            return self._reopen() if self._must_reopen else self._compare_with_path()
+
+    def _reopen(self) -> str:
+        written = self._size
+        self._open()
+        self._must_reopen = False
+        return "removed or cut short on its server" if self._size < written else ""
+
+    def _compare_with_path(self) -> str:
         if self._file is None or not self._regular:
             return ""
         held = os.fstat(self._file)
@@ -101,6 +163,10 @@ class LogFile:
         return what
 
     def write(self, event: Event, seq: int) -> None:
+        with self._dropping_a_bad_handle():
+            self._append(event, seq)
+
+    def _append(self, event: Event, seq: int) -> None:
         file = self._open() if self._file is None else self._file
         size, line = os.fstat(file).st_size if self._regular else int(not self._fresh), self.format.line(event, seq)
         if self._regular and size and size + len(line) > self.most_bytes and not self.torn:
@@ -145,12 +211,18 @@ class LogFile:
 
     def sync(self) -> None:
         if self._file is not None and self._regular:
-            os.fsync(self._file)
+            with self._dropping_a_bad_handle():
+                try:
+                    os.fsync(self._file)
+                except OSError as error:
+                    if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shares cannot sync
+                        raise
 
     def close(self) -> None:
         if self._file is not None:
             file, self._file = self._file, None
-            os.close(file)
+            with suppress(OSError):  # a stale handle fails here too, but is released
+                os.close(file)
 
 
 class Stream:

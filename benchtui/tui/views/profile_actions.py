@@ -75,14 +75,15 @@ def save(ui: ScreenState) -> None:
     """Preview the changes to the profile's file, and save them if the user confirms."""
 
     def write(saved: Draft) -> None:
+        warnings: list[str] = []
         try:
-            saved.write()
+            saved.write(warnings.append)
         except BenchtuiError as error:
             ui.complain(error)
         else:
             ui.adopt(replace(saved.board, path=saved.path))
             remember(saved.path)
-            ui.say(f"Saved {saved.path}.", "ok")
+            ui.say(" ".join(warnings) or f"Saved {saved.path}.", "warn" if warnings else "ok")
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
