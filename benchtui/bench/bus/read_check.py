@@ -44,7 +44,23 @@ class ChipReads:
     sda_checked: bool = False
     """Since the last byte, SDA has been shown not to be stuck low."""
 
+    echoes: set[int] = field(default_factory=set)
+    """The fault registers whose first read gave the same byte as the setting that was read just before."""
+    _last_register: int | None = None
+
+    def _is_echo(self, register: int, byte: int) -> bool:
+        """Some adapters return the previous register after a NACK. One bit is too like a real fault to be doubted."""
+        live = self.live
+        if byte.bit_count() < 2 or register in self.bytes or live.chip.steady_bits[register]:
+            return False
+        if self._last_register is None:  # the exchange before this one ended with the witness
+            return byte == live.registers.bytes.get(live.witness())
+        return byte == self.last_byte and self._last_register not in live.chip.fault_bits
+
     def add(self, register: int, byte: int) -> None:
+        if self._is_echo(register, byte):
+            self.echoes.add(register)
+        self._last_register = register
         self.errors.pop(register, None)
         self.bytes.setdefault(register, []).append(byte)
         self.last_byte, self.sda_checked = byte, False
@@ -196,7 +212,7 @@ class ChipReads:
         if chip.steady_bits[register] or chip.rearm_s:
             return False  # its fixed bits have been checked; or a read clears it, so a second one tells nothing
         gained_a_bit = any(later & ~earlier for earlier, later in pairwise(self._sound_fault_reads(register)))
-        return noisy or self.disagree or gained_a_bit
+        return noisy or self.disagree or gained_a_bit or register in self.echoes
 
     def faults_to_confirm(self, noisy: bool) -> list[int]:
         """The fault registers to read again, to learn whether a fault has gone or was ever there."""

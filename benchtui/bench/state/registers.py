@@ -87,15 +87,16 @@ class RegisterCopy:
         """The register to end an exchange with. The best is neither 0x00 nor 0xFF, and would show a reset.
 
         A chip that `was_silent` may have been swapped for one whose reserved bits read 1.
+        Several set bits are better than one: a fault register that only repeats the witness is then like no real fault.
         """
         chip = self._chip
 
-        def merit(register: int) -> tuple[bool, bool, bool, bool]:
+        def merit(register: int) -> tuple[bool, ...]:
             reset = chip.register[register].reset
             byte = self._bytes.get(register, reset)
             shows_a_reset = bool((byte ^ reset) & chip.writable.get(register, 0))
             shows_a_chip = not was_silent or tells_from_no_chip(chip, register)
-            return byte not in BLANK, shows_a_chip, register not in avoid, shows_a_reset
+            return byte not in BLANK, shows_a_chip, register not in avoid, shows_a_reset, byte.bit_count() > 1
 
         ideal = next((register for register in chip.harmless_registers if all(merit(register))), None)
         return max(chip.harmless_registers, key=merit) if ideal is None else ideal

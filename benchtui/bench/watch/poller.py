@@ -37,7 +37,10 @@ class _QuietSweeps:
             return [live.reads[address] for address in addresses], quiet
 
         starts = range(0, len(settings) or 1, size)
-        self.slices = [expecting([*chip.fault_bits, *settings[at : at + size], witness]) for at in starts]
+        # A fault register with no fixed bits goes first. It then follows the witness, and a read that only repeats the
+        # previous byte can be recognised.
+        faults = sorted(chip.fault_bits, key=lambda address: bool(chip.steady_bits[address]))
+        self.slices = [expecting([*faults, *settings[at : at + size], witness]) for at in starts]
         self.unchecked = sum(not chip.steady_bits[address] for address in chip.fault_bits)
         """Reads with nothing in them that could show them garbled."""
         had_fault_bits = any(held[address] & mask for address, mask in chip.fault_bits.items())
