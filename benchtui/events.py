@@ -8,7 +8,10 @@ from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
 
 import msgspec
 
+from benchtui.errors import UsageError
+
 LOG_VERSION = 1
+LONGEST_NOTE = 500
 NO_TIME = datetime.fromtimestamp(0, UTC)
 """The time of an event that has yet to be stamped."""
 Seconds = Annotated[float, msgspec.Meta(ge=0, lt=1e10)]
@@ -33,6 +36,7 @@ class EventKind(StrEnum):
     POLL_RATE = auto()
     NOTICE = auto()
     READING = auto()
+    NOTE = auto()
 
 
 ENDS = {EventKind.CLEAR: EventKind.FAULT, EventKind.ONLINE: EventKind.OFFLINE, EventKind.ALARM_END: EventKind.ALARM}
@@ -71,6 +75,8 @@ class DeviceInfo(TypedDict):
     """The channels that are dark only because no setting of the profile lights them."""
     shut_down: NotRequired[bool]
     """With the profile's settings it does not answer."""
+    marks_lost_settings: NotRequired[bool]
+    """The device's spans say when its settings were lost. Release 1.2 and earlier did not record that."""
 
 
 LIT_UNKNOWN = "?"
@@ -120,6 +126,8 @@ class Watch(TypedDict):
     """How long a fault needed to show, by the lit channels."""
     blind_code: NotRequired[str]
     """The BlindCode for `blind`. The type is `str` so that a code from a later release does not spoil the record."""
+    settings_lost: NotRequired[bool]
+    """The device had been reset, and did not have its earlier settings back."""
 
 
 class Follows(TypedDict):
@@ -176,6 +184,7 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The `uptime_s` at which an attached logger began this log."""
     watched: list[Watch] | None = None
     settings: dict[str, str] | None = None
+    """The settings in force, by device. A fault has those of its whole chip and of its own channel."""
     serial: str | None = None
     instruments: dict[str, str] | None = None
     """Each one's reply to *IDN?, by its name."""
@@ -184,12 +193,23 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     short_s: Seconds | None = None
     """How much of its `--duration` a logger had left when it stopped."""
     follows: Follows | None = None
+    logger: str | None = None
+    """Which attached logger wrote this record. Several may write about one run, even to one file."""
+    job: str | None = None
+    """The name under which the logger can be asked whether it is still running."""
+    heartbeat_s: Seconds | None = None
+    """The logger's longest time between heartbeats."""
+    planned_s: Seconds | None = None
+    """The logger's `--duration`."""
     v: int = LOG_VERSION
     seq: int | None = None
     """Its number in the log that it was read from."""
 
     def having(self, **changes: Any) -> "Event":
         return msgspec.structs.replace(self, **changes)
+
+    def __deepcopy__(self, memo: object) -> "Event":
+        return self  # an event never changes
 
     @property
     def wall_s(self) -> float:
@@ -282,6 +302,16 @@ def place(device: str | None, channel: int | None) -> str:
 def printable(text: str) -> str:
     """`text` on one line, with nothing that a terminal would obey."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def note_text(text: str) -> str:
+    """Return a person's note as one line. Raises UsageError if it is empty or too long."""
+    line = " ".join(printable(text).split())
+    if not line:
+        raise UsageError("The note is empty. Give some text, such as 'wiggled J3'.")
+    if len(line) > LONGEST_NOTE:
+        raise UsageError(f"The note has {len(line)} characters. Shorten it to {LONGEST_NOTE}.")
+    return line
 
 
 def utc(seconds_since_1970: float) -> datetime:

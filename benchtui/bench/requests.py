@@ -30,6 +30,8 @@ class Policy:
     heartbeat_s: float = 60.0
     logging: bool = False
     readings_s: float = 10.0
+    applies: bool = False
+    """An `ApplySoon` will follow the opening. The settings at the start are recorded after that request."""
 
 
 class Request(msgspec.Struct, Generic[Reply], frozen=True, kw_only=True):
@@ -215,6 +217,16 @@ class Heartbeat(Request[float], frozen=True):
     """From now on, at least this often."""
     readings_s: float | None = None
     """From now on, put readings on record at least this often."""
+
+
+class PreviewHeartbeat(Request[Event], frozen=True):
+    """Return the proof of watching since the last heartbeat, without putting anything on record."""
+
+
+class Note(Request[None], frozen=True):
+    """Put a person's note on record."""
+
+    text: str
 
 
 class Identify(Request[Event], frozen=True):

@@ -15,7 +15,7 @@ from benchtui.device.settings.assignment import Assignment, SupplyAssignment, pa
 from benchtui.events import Event
 from benchtui.remote.agreement import Terms
 
-VERSION = 4
+VERSION = 5
 LONGEST_LINE = 256_000
 ALIVE_S = 2.0
 DIP = "dip"

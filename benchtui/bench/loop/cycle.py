@@ -64,6 +64,7 @@ class PollCycle:
     def __post_init__(self) -> None:
         self._emitter, self._clock = self.adapter.emitter, self.adapter.clock
         self._heartbeat_at = self._clock.now()
+        self.awaits_apply = self.policy.applies
 
     def poll(self) -> None:
         self.sweeper.sweep()
@@ -77,6 +78,8 @@ class PollCycle:
             self.after_write()
         if self._clock.now() >= self._heartbeat_at + self.schedule.heartbeat_s or self.coverage.full:
             self.heartbeat()
+        elif self.coverage.has_first_settings and not self.awaits_apply:
+            self._record_heartbeat()  # puts the settings at the start on record
 
     def after_write(self) -> None:
         self.memory.store(self.devices.leaders)
@@ -84,7 +87,11 @@ class PollCycle:
         self.watcher.note_light()
 
     def heartbeat(self, all_settings: bool = False) -> None:
-        self._heartbeat_at, devices = self._clock.now(), self.devices.values()
+        self._heartbeat_at = self._clock.now()
+        self._record_heartbeat(all_settings)
+
+    def _record_heartbeat(self, all_settings: bool = False) -> None:
+        devices = self.devices.values()
         for live in devices:
             live.sum_up_other_master()
         online = sum(live.link is Link.ONLINE for live in devices)

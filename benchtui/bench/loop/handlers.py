@@ -21,7 +21,7 @@ from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.device.model.board import Board
 from benchtui.errors import HardwareError, UsageError
-from benchtui.events import Event, EventKind
+from benchtui.events import Event, EventKind, note_text, utc
 
 
 @dataclass
@@ -57,6 +57,8 @@ class Handlers:
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
             requests.Leave: self._leave,
             requests.Heartbeat: self._heartbeat,
+            requests.PreviewHeartbeat: self._preview_heartbeat,
+            requests.Note: self._note,
             requests.Identify: self._identify,
             requests.PowerWasCycled: self._power_was_cycled,
             requests.Scan: lambda request: scan.scan(self.adapter, self.registers, self.devices, request.identify),
@@ -84,6 +86,7 @@ class Handlers:
 
     def _apply_soon(self, request: requests.ApplySoon) -> None:
         self.controls.apply_soon(request)
+        self.cycle.awaits_apply = False
         self.cycle.poll()
 
     def _all_off(self, request: requests.AllOff) -> requests.Darkened:
@@ -101,6 +104,14 @@ class Handlers:
             self.schedule.want_heartbeats(request.client, max(0.001, request.every_s))
         self.cycle.heartbeat(all_settings=True)
         return self.adapter.emitter.uptime()
+
+    def _preview_heartbeat(self, request: requests.PreviewHeartbeat) -> Event:
+        emitter = self.adapter.emitter
+        record = Event(EventKind.HEARTBEAT, utc(emitter.clock.wall()), uptime_s=emitter.uptime())
+        return self.coverage.preview(record)
+
+    def _note(self, request: requests.Note) -> None:
+        self.adapter.emitter.emit(Event(EventKind.NOTE, detail=note_text(request.text)))
 
     def _identify(self, request: requests.Identify) -> Event:
         if request.ask_instruments:

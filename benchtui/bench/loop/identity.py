@@ -26,6 +26,8 @@ class RunRecords:
         # A bug in a chip's hook must not keep all-off from working. A log with no devices proves nothing.
         with suppress(Exception):
             self._devices = described(self.board)
+            for device in self._devices:
+                device["marks_lost_settings"] = True
 
     def ask_instruments(self) -> None:
         self.instruments.identify(self.board.instruments.values(), self.wait)

@@ -10,6 +10,7 @@ from benchtui.bench.snapshot import DeviceState, Link, Wake
 from benchtui.bench.state.faults import FaultTracker
 from benchtui.bench.state.other_master import FOUND, OtherMaster
 from benchtui.bench.state.registers import RegisterCopy
+from benchtui.bench.state.settings import LostSettings, SettingsInForce
 from benchtui.chips.differences import Check
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.instruments import Instrument, SupplyState
@@ -44,7 +45,14 @@ class LiveDevice:
         self.reads: Final = {at: Transfer(self.device.routed_address, at) for at in self.chip.register}
         self.registers: Final = RegisterCopy(self.chip, emitter.clock)
         self.other_master: Final = OtherMaster(self.chip, emitter.clock)
-        self.faults: Final = FaultTracker(profile.after, emitter, lambda faults: self._update(faults=faults))
+        self.lost_settings: Final = LostSettings()
+        in_force = SettingsInForce()
+        self.faults: Final = FaultTracker(
+            profile.after,
+            emitter,
+            lambda faults: self._update(faults=faults),
+            lambda channel: in_force.text(self.chip_state(), channel),
+        )
         self._emitter, self._clock = emitter, emitter.clock
         self._state = DeviceState()
         self._down_since = self._silent_by = self._left_alone_until = 0.0
@@ -266,6 +274,7 @@ class LiveDevice:
 
     def was_reset(self, detail: str) -> None:
         self._update(resets=self._state.resets + 1)
+        self.lost_settings.was_reset()
         self.emit(Event(EventKind.RESET, detail=detail))
 
     # Its light

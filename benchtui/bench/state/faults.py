@@ -58,7 +58,15 @@ class _History:
 class FaultTracker:
     """Turns one device's fault bits, its fault pin and its meter into `fault` and `clear` events."""
 
-    def __init__(self, profile: ChipState, emitter: EventEmitter, changed: Callable[[tuple[Fault, ...]], None]) -> None:
+    def __init__(
+        self,
+        profile: ChipState,
+        emitter: EventEmitter,
+        changed: Callable[[tuple[Fault, ...]], None],
+        settings: Callable[[int | None], str] = lambda channel: "",
+    ) -> None:
+        """`settings` returns the settings in force on a channel, for the record of each fault."""
+        self._settings = settings
         self.device, self.chip, self.emitter, self.clock = profile.device, profile.chip, emitter, emitter.clock
         self._profile, self._changed = profile, changed
         self._needs_full_read = False
@@ -246,6 +254,8 @@ class FaultTracker:
             history = self._histories.setdefault(key, _History(wall))
             history.count += 1
             history.last = wall
+            if settings := self._settings(key[1]):
+                event = event.having(settings={self.device.name: settings})
         if episode.latched:
             event = event.having(latched=True, configured=configured or None)
         self._tell(event, key)

@@ -1,6 +1,7 @@
 """The proof that a log carries: for each device, the spans in which it was polled without a break, and what was lit."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
@@ -15,13 +16,27 @@ BREAKS = (EventKind.GAP, EventKind.OFFLINE, EventKind.RESET)
 """A reset is one too, since it wipes the faults that the chip had latched since the last sweep."""
 
 
+class _Light(NamedTuple):
+    """A device's lit channels, and whether they were lit at settings that a reset had left."""
+
+    lit: DetectionTimes = None
+    settings_lost: bool = False
+
+    def and_also(self, other: "_Light") -> "_Light":
+        """Return what can be claimed for a time in which either light may have applied."""
+        one, two, lost = self.lit, other.lit, self.settings_lost or other.settings_lost
+        if one is None or two is None:
+            return _Light(None, lost)
+        return _Light({channel: max(seconds, two[channel]) for channel, seconds in one.items() if channel in two}, lost)
+
+
 @dataclass
 class _Span:
     """A time in which a device was polled without a break, and its light did not change."""
 
     start: float
     end: float
-    lit: DetectionTimes
+    light: _Light
     blind: Blindness | None
 
 
@@ -30,28 +45,25 @@ class _Watched:
     """One device's open span, and what has become of its light since."""
 
     state: DeviceState | None = None
-    lit: DetectionTimes = None
+    light: _Light = field(default_factory=_Light)
     """As `state` has it. The same object for as long as it does not change."""
-    lit_at_sweep: DetectionTimes = None
-    written: list[tuple[float, DetectionTimes]] = field(default_factory=list)
+    light_at_sweep: _Light = field(default_factory=_Light)
+    written: list[tuple[float, _Light]] = field(default_factory=list)
     """When each write since the last sweep changed the light, and to what."""
     span: _Span | None = None
 
-    def follow(self, live: LiveDevice) -> bool:
+    def follow(self, live: LiveDevice, after_write: bool = False) -> bool:
         """True if the light has changed."""
-        if live.state is self.state:
+        # A write can end the loss of a setting without changing the state: it may ask for the power-on value.
+        if live.state is self.state and not (after_write and self.light.settings_lost):
             return False
-        self.state, lit = live.state, detection_times(live.chip_state())
-        if lit == self.lit:
+        self.state, state = live.state, live.chip_state()
+        lost = live.lost_settings.compare(state) if live.state.is_polled else self.light.settings_lost
+        light = _Light(detection_times(state), lost)
+        if light == self.light:
             return False
-        self.lit = lit
+        self.light = light
         return True
-
-
-def _lit_in_both(one: DetectionTimes, other: DetectionTimes) -> DetectionTimes:
-    if one is None or other is None:
-        return None
-    return {channel: max(seconds, other[channel]) for channel, seconds in one.items() if channel in other}
 
 
 class Coverage:
@@ -62,6 +74,8 @@ class Coverage:
         self._watched = {live: _Watched() for live in devices.values()}
         self._closed: list[tuple[LiveDevice, _Span]] = []
         self._told_settings: dict[str, str] = {}
+        self._never_told = set(self._watched)
+        """The devices whose settings are not on record yet."""
         self._covers_start = True
         """The first sweep covers its own time too, unless something was lost before it."""
         emitter.feed.subscribe(self._hear, replay=False)
@@ -69,6 +83,11 @@ class Coverage:
     @property
     def full(self) -> bool:
         return len(self._closed) >= MOST_SPANS
+
+    @property
+    def has_first_settings(self) -> bool:
+        """Whether a device is being polled whose settings have never been put on record."""
+        return any(self._watched[live].span for live in self._never_told)
 
     def _hear(self, item: Event | Snapshot) -> None:
         if isinstance(item, Event) and item.kind in BREAKS:
@@ -88,13 +107,13 @@ class Coverage:
         """Call after a write. A chip latches its faults, so the next sweep vouches for the light from now on."""
         now = self.emitter.clock.now()
         for live, watched in self._watched.items():
-            if not watched.follow(live) or live.link is not Link.ONLINE:
+            if not watched.follow(live, after_write=True) or live.link is not Link.ONLINE:
                 continue
             if len(watched.written) < MOST_CHANGES_A_SWEEP:
-                watched.written.append((now, watched.lit))
+                watched.written.append((now, watched.light))
             else:
-                since, lit = watched.written.pop()
-                watched.written.append((since, _lit_in_both(lit, watched.lit)))
+                since, light = watched.written.pop()
+                watched.written.append((since, light.and_also(watched.light)))
 
     def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
         """Every fault register and pin of the devices that are online has just been read."""
@@ -102,27 +121,27 @@ class Coverage:
             watched, state = self._watched[live], live.state
             span = watched.span
             unchanged = state is watched.state and not watched.written
-            if span and unchanged and span.lit is watched.lit and span.blind == state.blindness:
+            if span and unchanged and span.light is watched.light and span.blind == state.blindness:
                 span.end = now
                 continue
             changed_by_itself = watched.follow(live)
             if not state.is_polled:
                 self._close(live, watched)
             else:
-                lights = [(span.end, watched.lit_at_sweep), *watched.written] if span else watched.written
-                lights = lights or [(began if self._covers_start else now, watched.lit)]
-                for (start, lit), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
+                lights = [(span.end, watched.light_at_sweep), *watched.written] if span else watched.written
+                lights = lights or [(began if self._covers_start else now, watched.light)]
+                for (start, light), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
                     if changed_by_itself:  # nobody knows when
-                        lit = _lit_in_both(lit, watched.lit)
-                    self._extend(live, watched, _Span(start, end, lit, state.blindness))
-            watched.lit_at_sweep, watched.written = watched.lit, []
+                        light = light.and_also(watched.light)
+                    self._extend(live, watched, _Span(start, end, light, state.blindness))
+            watched.light_at_sweep, watched.written = watched.light, []
         self._covers_start = False
 
     def _extend(self, live: LiveDevice, watched: _Watched, new: _Span) -> None:
         old = watched.span
         # A meter only samples, so its first reading of a light vouches for the wait, as any later one does.
         is_vouched_for = old and old.blind and old.blind.code is BlindCode.FIRST_READING_DUE and not new.blind
-        if old and old.lit == new.lit and (old.blind == new.blind or is_vouched_for):
+        if old and old.light == new.light and (old.blind == new.blind or is_vouched_for):
             new.start = old.start
         else:
             self._close(live, watched)
@@ -135,29 +154,36 @@ class Coverage:
 
     def prove(self, record: Event, all_settings: bool = False) -> Event:
         """`record`, with the spans since the last one and the settings that have changed."""
-        spans, self._closed = self._closed, []
-        for live, watched in self._watched.items():
+        record, self._closed = self.preview(record), []
+        for watched in self._watched.values():
             if span := watched.span:
-                spans.append((live, span))
-                watched.span = _Span(span.end, span.end, span.lit, span.blind)
+                watched.span = _Span(span.end, span.end, span.light, span.blind)
         online = [live for live, watched in self._watched.items() if watched.span]
+        self._never_told.difference_update(online)
         settings = {live.name: settings_text(live.chip_state()) for live in online}
         news = {name: text for name, text in settings.items() if all_settings or self._told_settings.get(name) != text}
         self._told_settings = {} if all_settings else self._told_settings | news
+        return record.having(settings=news or None)
+
+    def preview(self, record: Event) -> Event:
+        """Return `record` with the spans that the next heartbeat will have so far. They are not handed over."""
+        spans = [*self._closed, *((live, watched.span) for live, watched in self._watched.items() if watched.span)]
         troubles = sum(live.state.troubles for live in self._watched)
-        proofs = [self._watch(*each) for each in spans]
-        return record.having(watched=proofs, settings=news or None, troubles=troubles or None)
+        return record.having(watched=[self._watch(*each) for each in spans], troubles=troubles or None)
 
     def _watch(self, live: LiveDevice, span: _Span) -> Watch:
-        uptime, lit = self.emitter.uptime, LIT_UNKNOWN if span.lit is None else channels_text(span.lit)
-        watch = Watch(device=live.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit)
+        uptime, lit = self.emitter.uptime, span.light.lit
+        lit_text = LIT_UNKNOWN if lit is None else channels_text(lit)
+        watch = Watch(device=live.name, from_s=uptime(span.start), to_s=uptime(span.end), lit=lit_text)
         if span.blind:
             watch["blind"] = span.blind.text
-        if span.lit:
+        if lit:
             channels: dict[float, list[int]] = {}
-            for channel, seconds in span.lit.items():
+            for channel, seconds in lit.items():
                 channels.setdefault(seconds, []).append(channel)
             watch["detect_s"] = {channels_text(each): seconds for seconds, each in channels.items()}
         if span.blind:
             watch["blind_code"] = span.blind.code.value
+        if span.light.settings_lost:
+            watch["settings_lost"] = True
         return watch

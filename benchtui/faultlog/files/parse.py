@@ -101,7 +101,7 @@ def parse_text(line: str) -> Event:
     fields: dict[str, object] = {"time": time, "event": kind, "detail": summary or None}
     if kind == "write" and (by := re.fullmatch(r"(.*) \[([^\[\]]*)\]", summary)):
         summary, fields["source"] = by.groups()
-    parts = None if kind in ("start", "stop", "heartbeat", "notice") else _SUMMARY.fullmatch(summary)
+    parts = None if kind in ("start", "stop", "heartbeat", "notice", "note") else _SUMMARY.fullmatch(summary)
     if parts:
         fields |= parts.groupdict() | {key: True for mark, key in MARK_KEYS.items() if mark in parts["marks"]}
         if pieces := re.findall(r"([\d.]+) ([a-z]+)", parts["duration"] or ""):

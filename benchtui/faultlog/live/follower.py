@@ -2,16 +2,28 @@
 
 import os
 from collections.abc import Callable
+from typing import NamedTuple
 
 from benchtui.clock import Clock
 from benchtui.events import Event, EventKind, split_id, utc
 
 
+class JobFacts(NamedTuple):
+    """What a log says of the job that writes it, so that a report can tell a running logger from a killed one."""
+
+    job: str | None = None
+    heartbeat_s: float | None = None
+    planned_s: float | None = None
+
+
 class Follower:
     """Gives one `start` a run and no record twice, and adds to the run what only the logger knows."""
 
-    def __init__(self, hear: Callable[[Event], None], clock: Clock, serial: str | None = None) -> None:
-        self._hear, self._clock, self._serial = hear, clock, serial
+    def __init__(
+        self, hear: Callable[[Event], None], clock: Clock, serial: str | None = None, facts: JobFacts | None = None
+    ) -> None:
+        self._listener, self._clock = hear, clock
+        self._additions = {"serial": serial, **(facts or JobFacts())._asdict()}
         self.due_at: float | None = None
         """When the logger's `--duration` is up, on the monotonic clock."""
         self._run, self._seen, self._own = "", 0, 0
@@ -45,8 +57,8 @@ class Follower:
     def hear(self, item: object) -> None:
         if not isinstance(item, Event):
             return
-        if self._serial and item.devices is not None:
-            item = item.having(serial=self._serial)
+        if item.devices is not None:
+            item = item.having(**self._additions)
         run, tag = split_id(item.id)
         if item.kind is EventKind.START and run != self._run:
             self._run, self._seen, self._stopped, self._cut_off = run, 0, False, False
@@ -65,6 +77,9 @@ class Follower:
             if self._stopped and self._joining is None:
                 item = item.having(short_s=self._short_s())
             self._hear(item)
+
+    def _hear(self, event: Event) -> None:
+        self._listener(event if self._joining is None else event.having(logger=self._name))
 
     def add(self, event: Event, uptime_s: float | None = None) -> None:
         self._own += 1
