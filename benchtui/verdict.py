@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 LEAST_ALLOWANCE_S, ALLOWED_SHARE = 2.0, 0.001
 """By default a string may go unwatched for this long, or for this share of its log if that is more."""
+LONGEST_ALARM_S = 2.0
+"""One alarm that lasts longer fails a log, whatever the allowance is."""
 INTERRUPTED = 130
 """The exit status of a procedure that the user stopped."""
 

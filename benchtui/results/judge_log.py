@@ -1,13 +1,16 @@
 """The verdict on a log. `log`, `report` and the screen all get theirs here."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from benchtui.events import counted, duration_text, name_a_few, place
 from benchtui.faultlog.summary.bench_report import BenchReport, missing_text
+from benchtui.faultlog.summary.intervals import total
 from benchtui.faultlog.summary.report import Report
+from benchtui.faultlog.summary.sums import AlarmSum
 from benchtui.results.judge_strings import Strings, judge_strings
-from benchtui.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, Grade, Verdict, decide
+from benchtui.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, LONGEST_ALARM_S, Grade, Verdict, decide
 
 MOST_FAULTS_NAMED = 4
 
@@ -20,7 +23,7 @@ class JudgedBench(NamedTuple):
 
     @property
     def was_watched_throughout(self) -> bool:
-        length = self.bench.end - self.bench.start
+        length = self.bench.length_s
         if self.verdict.grade is not Grade.PASS or self.bench.span_count:
             return False
         return min(each.least_watched_s for each in self.strings) >= length - min(1.0, length / 2)
@@ -35,41 +38,77 @@ class JudgedLog(NamedTuple):
 def judge_log(report: Report, most_unwatched_s: float | None = None) -> JudgedLog:
     """`most_unwatched_s` is the allowance. By default it forgives a brief hiccup."""
     log_doubts = list(_doubts_of_the_log(report))
-    benches = [_judge_bench(bench, log_doubts, most_unwatched_s) for bench in report.benches]
-    if len(benches) == 1:
-        return JudgedLog(report, benches[0].verdict, benches)
+    benches = [_judge_bench(bench, log_doubts, most_unwatched_s, report.period.length_s) for bench in report.benches]
+    verdict = benches[0].verdict if len(benches) == 1 else _verdict_on_all(benches, log_doubts)
+    verdict = _naming_resets(verdict, benches)
+    benches = [each._replace(verdict=_naming_resets(each.verdict, [each])) for each in benches]
+    return JudgedLog(report, verdict, benches)
 
+
+def _verdict_on_all(benches: Sequence[JudgedBench], log_doubts: list[str]) -> Verdict:
     def reasons(grade: Grade) -> list[str]:
         found = [(each.bench, why) for each in benches if each.verdict.grade is grade for why in each.verdict.reasons]
         return [why if why in log_doubts else f"{title(bench)}: {why}" for bench, why in found]
 
     doubts = [*reasons(Grade.NOT_PROVEN), *log_doubts]
     all_is_well = _all_is_well(strings for each in benches for strings in each.strings)
-    return JudgedLog(report, decide(reasons(Grade.FAIL), doubts, reasons(Grade.IN_PART), all_is_well), benches)
+    return decide(reasons(Grade.FAIL), doubts, reasons(Grade.IN_PART), all_is_well)
+
+
+def _naming_resets(verdict: Verdict, benches: Iterable[JudgedBench]) -> Verdict:
+    """The first reason is on the verdict's own line, so resets are named there, unless a failure names them."""
+    resets = Counter[str]()
+    for judged in benches:
+        alarms = _failing_alarms(judged.bench, judged.allowed_s)
+        told = {device for (device, quantity), alarm in alarms.items() if alarm.after_reset and not quantity}
+        resets.update({name: count for name, count in judged.bench.resets_by_device.items() if name not in told})
+    if not resets:
+        return verdict
+    first, *others = verdict.reasons
+    named = f"{counted(resets.total(), 'reset')} of {name_a_few(list(resets), MOST_FAULTS_NAMED)}"
+    return Verdict(verdict.grade, [f"{first} ({named})", *others])
 
 
 def title(bench: BenchReport) -> str:
-    name, backend, host, serial = bench.identity
+    name, backend, host, serial, log = bench.identity
     words = [name or "an unnamed bench", serial and f"({serial})", backend and f"on {backend}", host and f"at {host}"]
-    return " ".join(filter(None, words))
+    return " ".join(filter(None, [*words, log and f"in {log}"]))
 
 
-def _judge_bench(bench: BenchReport, log_doubts: list[str], most_unwatched_s: float | None) -> JudgedBench:
-    length_s, allowed_s = bench.end - bench.start, most_unwatched_s
+def _judge_bench(
+    bench: BenchReport, log_doubts: list[str], most_unwatched_s: float | None, asked_s: float | None
+) -> JudgedBench:
+    """`asked_s` is the length of the period that the user asked about, if that period has two ends."""
+    length_s, allowed_s = bench.length_s, most_unwatched_s
     if allowed_s is None:
         allowed_s = max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s)
-    strings, silent = list(judge_strings(bench, allowed_s)), dict(_silent_devices(bench, allowed_s))
-    doubts = [*_doubts_of_the_run(bench), *(f"{name} {why}" for name, why in silent.items())]
-    for each in strings:
-        if each.grade is Grade.NOT_PROVEN and each.device.info["name"] not in silent:
-            doubts.append(each.sentence(length_s))
-    if any(each.members[0].was_dark and not each.least_watched_s for each in strings):
-        doubts.append("light the board first, or log with --apply")
+    strings = list(judge_strings(bench, allowed_s))
+    doubts = [*_doubts_of_the_run(bench), *_doubts_of_the_devices(bench, strings, allowed_s)]
     untested = [each.sentence(length_s) for each in strings if each.grade is Grade.IN_PART]
     if bench.has_proofs and not doubts and not any(string.was_judged for each in strings for string in each.members):
         doubts += ["no string could be judged", *untested]
+    least_watched_s = min((s.watched_s for each in strings for s in each.members if s.was_judged), default=length_s)
+    if asked_s and asked_s > length_s + 0.01 and asked_s - least_watched_s > allowed_s:
+        covered = f"{duration_text(length_s)} of the {duration_text(asked_s)}"
+        untested.insert(0, f"the log covers only {covered} between --since and --until")
     verdict = decide(list(_failures(bench, allowed_s)), [*doubts, *log_doubts], untested, _all_is_well(strings))
     return JudgedBench(bench, verdict, strings, allowed_s)
+
+
+def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allowed_s: float) -> Iterator[str]:
+    silent = dict(_silent_devices(bench, allowed_s))
+    yield from (f"{name} {why}" for name, why in silent.items())
+    lost_s = {name: total(device.settings_lost) for name, device in bench.devices.items()}
+    lost_s = {name: seconds for name, seconds in lost_s.items() if seconds > allowed_s}
+    for each in strings:
+        name = each.device.info["name"]
+        is_explained = name in silent or (name in lost_s and each.members[0].had_lost_settings)
+        if each.grade is Grade.NOT_PROVEN and not is_explained:
+            yield each.sentence(bench.length_s)
+    for name, seconds in lost_s.items():
+        yield f"{name} ran without its settings for {duration_text(seconds)} after a reset"
+    if any(each.members[0].was_dark and not each.least_watched_s for each in strings):
+        yield "light the board first, or log with --apply"
 
 
 def _all_is_well(strings: Iterable[Strings]) -> str:
@@ -77,16 +116,22 @@ def _all_is_well(strings: Iterable[Strings]) -> str:
     return f"no fault, with every string lit and watched for at least {duration_text(least_s)}"
 
 
+def _failing_alarms(bench: BenchReport, allowed_s: float) -> dict[tuple[str, str | None], AlarmSum]:
+    """Nothing shows that an alarm which still stands at the end would have ended in time."""
+    return {
+        key: alarm
+        for key, alarm in bench.alarm_sums.items()
+        if alarm.stands or alarm.longest_s > LONGEST_ALARM_S or alarm.total_s > allowed_s
+    }
+
+
 def _failures(bench: BenchReport, allowed_s: float) -> Iterator[str]:
     if rows := sorted(bench.rows.values(), key=lambda row: row.first):
         names = [f"{place(row.device, row.channel)} {row.fault}" for row in rows]
         yield f"{counted(sum(row.count for row in rows), 'fault')}: {name_a_few(names, MOST_FAULTS_NAMED)}"
-    for (device, quantity), alarm in bench.alarm_sums.items():
-        # Nothing shows that an alarm which still stands at the end would have ended within the allowance.
-        if alarm.total_s <= allowed_s and not alarm.stands:
-            continue
+    for (device, quantity), alarm in _failing_alarms(bench, allowed_s).items():
         if quantity:
-            yield f"{device} had an alarm on its supply"
+            yield f"{device} had an alarm on its supply for {duration_text(alarm.total_s)}"
         elif alarm.after_reset:
             yield f"{device} was reset to a light above its limits"
         else:
@@ -105,8 +150,10 @@ def _doubts_of_the_log(report: Report) -> Iterator[str]:
 def _doubts_of_the_run(bench: BenchReport) -> Iterator[str]:
     if not bench.has_proofs:
         yield "the log does not say what was polled and lit"
-    if bench.unfinished:
-        yield "the log has no stop record, so the logger is still running or was killed"
+    if bench.unfinished and not bench.is_running:
+        yield "the log has no stop record, so the logger was killed, has hung, or has not reached its --duration"
+    for serial, seconds in bench.disputed.items():
+        yield f"another logger gave the serial {serial} for {duration_text(seconds)} of this run"
     if bench.short_s:
         yield f"the run stopped {duration_text(bench.short_s)} short of its --duration"
     if bench.unknown_cuts:

@@ -15,6 +15,7 @@ NOT_LIT = "the profile does not light it. Add settings that do, and log with --a
 WAS_DARK = "it was dark"
 NOT_POLLED = "it was not polled"
 UNKNOWN_LIGHT = "it is unknown whether it was lit"
+SETTINGS_LOST = "it was without its settings after a reset"
 TOO_BRIEF = "it was not lit for long enough that a fault would show"
 TOO_DIM = "it was so dim that a fault would have taken longer than the allowance to show"
 BENCH_LIMITS = {
@@ -32,6 +33,8 @@ class StringVerdict(NamedTuple):
     """It was lit and watched, but for the allowance."""
     was_dark: bool = False
     """True if the string is not proven, mainly because it was dark."""
+    had_lost_settings: bool = False
+    """True if the string is not proven, mainly because a reset had taken its settings."""
 
 
 class _Cause(NamedTuple):
@@ -40,6 +43,7 @@ class _Cause(NamedTuple):
     text: str
     seconds: float
     is_darkness: bool = False
+    is_loss_of_settings: bool = False
 
 
 class Strings(NamedTuple):
@@ -93,13 +97,20 @@ def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: fl
     if rows:
         faults = [r.fault + (f" ({r.label})" if r.label else "") + (", inferred" if r.inferred else "") for r in rows]
         return StringVerdict(channel, Grade.FAIL, time.watched_s, ", ".join(sorted(set(faults))), was_judged=True)
-    if time.watched_s and bench.end - bench.start - time.watched_s <= allowed_s:
+    if time.watched_s and bench.length_s - time.watched_s <= allowed_s:
         caveat = info.get("caveat", "")
         return StringVerdict(channel, Grade.IN_PART if caveat else Grade.PASS, time.watched_s, caveat, was_judged=True)
     if excuse := _excuse(bench, device, channel, time, allowed_s):
         return StringVerdict(channel, Grade.IN_PART, time.watched_s, excuse)
     cause = _main_cause(bench, device, channel, time)
-    return StringVerdict(channel, Grade.NOT_PROVEN, time.watched_s, cause.text, was_dark=cause.is_darkness)
+    return StringVerdict(
+        channel,
+        Grade.NOT_PROVEN,
+        time.watched_s,
+        cause.text,
+        was_dark=cause.is_darkness,
+        had_lost_settings=cause.is_loss_of_settings,
+    )
 
 
 def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime, allowed_s: float) -> str:
@@ -115,7 +126,7 @@ def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: String
         return NOT_LIT
     for code, remedy in BENCH_LIMITS.items():
         blind = device.blind_times.get(code)
-        if blind and bench.end - bench.start - blind.seconds <= allowed_s:
+        if blind and bench.length_s - blind.seconds <= allowed_s:
             return f"{blind.text}. {remedy}"
     return ""
 
@@ -124,12 +135,14 @@ def _main_cause(bench: BenchReport, device: DeviceReport, channel: int, time: St
     """Return the cause that accounts for most of the time in which a string was not watched."""
     lit_s = device.lit_s.get(channel, 0.0)
     blind = [_Cause(each.text, each.seconds) for each in device.blind_times.values()]
+    lost_s = min(lit_s, total(device.settings_lost))
     causes = [
         _Cause(WAS_DARK, total(device.polled) - lit_s - device.unknown_light_s, is_darkness=True),
+        _Cause(SETTINGS_LOST, lost_s, is_loss_of_settings=True),
         _Cause(NOT_POLLED, bench.missed_s(device)),
         _Cause(TOO_DIM, time.too_dim_s),
         _Cause(UNKNOWN_LIGHT, device.unknown_light_s),
         *blind,
-        _Cause(TOO_BRIEF, lit_s - sum(each.seconds for each in blind) - time.too_dim_s - time.watched_s),
+        _Cause(TOO_BRIEF, lit_s - lost_s - sum(each.seconds for each in blind) - time.too_dim_s - time.watched_s),
     ]
     return max(causes, key=lambda cause: cause.seconds)

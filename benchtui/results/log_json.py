@@ -6,7 +6,7 @@ from benchtui.events import timestamp
 from benchtui.faultlog.summary.bench_report import BenchReport
 from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import total
-from benchtui.faultlog.summary.sums import Place
+from benchtui.faultlog.summary.sums import Alarm, Place
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title
 from benchtui.results.stamp import stamp_of_log
@@ -31,6 +31,7 @@ def as_json(judged: JudgedLog, note: str | None = None) -> Json:
         "missing": sum(bench.missing for bench in benches),
         "resets": sum(bench.resets for bench in benches),
         "unfinished": any(bench.unfinished for bench in benches),
+        "running": any(bench.is_running for bench in benches),
         "benches": [_bench(each) for each in judged.benches],
         "faults": [row for bench in benches for row in _faults(bench)],
         "doubtful": [row for bench in benches for row in _counted(bench, bench.doubtful)],
@@ -51,16 +52,30 @@ def _bench(judged: JudgedBench) -> Json:
         "emulated": bench.emulated,
         "start": timestamp(bench.start),
         "end": timestamp(bench.end),
+        "length_s": round(bench.length_s, 3),
+        "running": bench.is_running,
+        "resets": bench.resets,
         "verdict": verdict.grade,
         "reason": verdict.reason,
         "allowance_s": round(judged.allowed_s, 3),
         "devices": [_device(judged, each) for each in bench.devices.values()],
-        "alarms": [{"time": timestamp(time), "device": r.device, "detail": r.detail} for time, r in bench.alarms],
+        "alarms": [_alarm(alarm) for alarm in bench.alarms],
+        "notes": [{"time": timestamp(note.time), "text": note.text} for note in bench.notes],
         "readings": [
             {"device": device, "quantity": quantity, "unit": r.unit, "count": r.count, "unknown": r.unknown}
             | ({"least": r.low, "mean": r.sum / r.count, "most": r.high} if r.count else {})
             for (device, quantity), r in sorted(bench.readings.items())
         ],
+    }
+
+
+def _alarm(alarm: Alarm) -> Json:
+    return {
+        "time": timestamp(alarm.start),
+        "device": alarm.device,
+        "detail": alarm.detail or None,
+        "duration_s": round(alarm.duration_s, 3),
+        "present": alarm.stands,
     }
 
 
@@ -75,7 +90,8 @@ def _device(judged: JudgedBench, device: DeviceReport) -> Json:
         "not_polled_s": round(bench.missed_s(device), 3),
         "lit_s": {str(channel): round(device.lit_s.get(channel, 0.0), 3) for channel in device.channels},
         "strings": [{"channel": s.channel, "watched_s": round(s.watched_s, 3), "verdict": s.grade} for s in strings],
-        "settings": device.settings or None,
+        "settings_lost_s": round(total(device.settings_lost), 3),
+        "settings": device.settings.text if device.settings else None,
     }
 
 
@@ -88,6 +104,10 @@ def _faults(bench: BenchReport) -> list[Json]:
             "total_s": round(row.total_s, 3),
             "present": row.present,
             "inferred": row.inferred,
+            "settings": [
+                {"first": timestamp(each.first), "count": each.faults, "settings": text}
+                for text, each in sorted(row.settings.items(), key=lambda item: item[1])
+            ],
             "bench": title(bench),
         }
         for row in tables.fault_rows(bench)

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator
 
 from benchtui.design.labels import QUANTITIES
-from benchtui.events import Event, duration_text, place
+from benchtui.events import duration_text, place
 from benchtui.faultlog.summary.bench_report import BenchReport, FaultTotal
 from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import total
 from benchtui.faultlog.summary.report import Report
+from benchtui.faultlog.summary.sums import Alarm
 from benchtui.results.judge_log import JudgedBench
 from benchtui.results.page import Table
 from benchtui.results.stamp import when
 from benchtui.units import show
 from benchtui.verdict import Grade
 
-MOST_ALARMS = 5
 DAY_S = 86400
 TimeText = Callable[[float], str]
 
@@ -30,8 +30,19 @@ def fault_rows(bench: BenchReport) -> list[FaultTotal]:
 
 
 def period(bench: BenchReport) -> str:
-    length = duration_text(bench.end - bench.start) + (", and a cut of unknown length" if bench.unknown_cuts else "")
+    length = duration_text(bench.length_s) + (", and a cut of unknown length" if bench.unknown_cuts else "")
+    if bench.away:
+        length += f", not counting {duration_text(total(bench.away))} when other boards were on the bench"
     return f"{when(bench.start)} to {when(bench.end)} UTC ({length})"
+
+
+def covered(report: Report) -> str:
+    """Return the sentence that ends a verdict's line. It says what period the verdict covers."""
+    if not report.benches:
+        return ""
+    start, end = min(bench.start for bench in report.benches), max(bench.end for bench in report.benches)
+    running = ", and is still running" if any(bench.is_running for bench in report.benches) else ""
+    return f"Covers {when(start)} to {when(end)} UTC{running}."
 
 
 def remarks(report: Report, bench: BenchReport) -> list[str]:
@@ -44,15 +55,10 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
         (report.skipped, f"Incomplete or unreadable lines skipped: {report.skipped}."),
         (bench.doubtful, f"Doubtful fault bits, from garbled bytes, not counted as faults: {bench.doubtful.total()}."),
         (bench.before_setup, f"Power-up fault bits, from before a chip was configured, not counted: {power_up_bits}."),
-        (bench.unfinished, "The log ends without a stop record: the logger is still running, or was killed."),
+        (bench.is_running, "The logger is still running. The verdict covers the time up to its last heartbeat."),
+        (bench.unfinished and not bench.is_running, "The log ends without a stop record."),
     ]
-    alarms = [f"ALARM at {when(time)}: {_alarm_text(record)}." for time, record in bench.alarms[:MOST_ALARMS]]
-    return alarms + [text for applies, text in found if applies]
-
-
-def _alarm_text(alarm: Event) -> str:
-    detail = (alarm.detail or "").rstrip(".")
-    return f"{alarm.device}: {detail}" if alarm.quantity else f"{alarm.device} was {detail}"
+    return [text for applies, text in found if applies]
 
 
 def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]:
@@ -60,13 +66,52 @@ def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]
     bench = judged.bench
     devices = [_device_cells(bench, each) for each in bench.devices.values()]
     found = [
+        _alarms(bench, most_spans, clock),
         _faults(bench, clock),
+        _settings_at_faults(bench, most_spans, clock),
+        _notes(bench, clock),
         _strings(judged),
         Table("devices", "Devices", ("Device", "Chip", "Polled", "Dark", "Not polled"), devices),
         Table("readings", "Measured", ("What", "Least", "Mean", "Most", "Computed", "Readings"), [*_readings(bench)]),
         _unwatched(bench, most_spans, clock),
     ]
     return [each for each in found if each.rows]
+
+
+def _alarms(bench: BenchReport, most: int, clock: TimeText) -> Table:
+    def cells(alarm: Alarm) -> tuple[str, ...]:
+        length = duration_text(alarm.duration_s) + (", to the end" if alarm.stands else "")
+        return clock(alarm.start), length, alarm.device, alarm.detail.rstrip(".") or alarm.quantity or "too bright"
+
+    longest = sorted(sorted(bench.alarms, reverse=True)[:most], key=lambda alarm: alarm.start)
+    cut = f" (the {most} longest)" if len(bench.alarms) > most else ""
+    return Table("alarms", f"Alarms{cut}", ("From (UTC)", "For", "Device", "What"), list(map(cells, longest)))
+
+
+def _settings_at_faults(bench: BenchReport, most: int, clock: TimeText) -> Table:
+    found = sorted(
+        (each.first, f"{place(row.device, row.channel)} {row.fault}", str(each.faults), text)
+        for row in bench.rows.values()
+        for text, each in row.settings.items()
+    )
+    cut = f" (the first {most} of {len(found)})" if len(found) > most else ""
+    rows = [(clock(first), *rest) for first, *rest in found[:most]]
+    return Table("fault-settings", f"Settings at each fault{cut}", ("First (UTC)", "Fault", "Count", "Settings"), rows)
+
+
+def note_marks(bench: BenchReport, count: int) -> dict[int, list[int]]:
+    """Return the numbers of the notes in each of a timeline's `count` cells. Cells with no note are left out."""
+    marks: dict[int, list[int]] = {}
+    for number, note in enumerate(bench.notes, 1):
+        share = (note.time - bench.start) / (bench.end - bench.start or 1.0)
+        marks.setdefault(min(count - 1, max(0, int(share * count))), []).append(number)
+    return marks
+
+
+def _notes(bench: BenchReport, clock: TimeText) -> Table:
+    rows = [(str(number), clock(note.time), note.text) for number, note in enumerate(bench.notes, 1)]
+    cut = f" (the last {len(rows)} of {bench.note_count})" if bench.note_count > len(rows) else ""
+    return Table("notes", f"Notes{cut}", ("No.", "When (UTC)", "Note"), rows)
 
 
 def _faults(bench: BenchReport, clock: TimeText) -> Table:
@@ -77,7 +122,7 @@ def _faults(bench: BenchReport, clock: TimeText) -> Table:
         rest = (str(row.count), *times, "present" if row.present else "gone")
         full.append((where + label, row.fault + (" (inferred)" if row.inferred else ""), *rest))
         brief.append((where, row.fault, *rest))
-    head = ("Where", "Fault", "Count", "First", "Last", "Total", "At end")
+    head = ("Where", "Fault", "Count", "First UTC", "Last UTC", "Total", "At end")
     return Table("faults", "Faults", head, full, brief_rows=brief)
 
 
@@ -112,4 +157,4 @@ def _unwatched(bench: BenchReport, most_spans: int, clock: TimeText) -> Table:
         why = span.reason.partition(". ")[0]
         rows.append((clock(span.start), "unknown" if span.unknown_length else length, span.device or "all", why))
     cut = f" (the {len(rows)} longest of {bench.span_count})" if bench.span_count > len(rows) else ""
-    return Table("unwatched", f"Nobody was watching{cut}", ("From", "For", "Device", "Why"), rows)
+    return Table("unwatched", f"Nobody was watching{cut}", ("From (UTC)", "For", "Device", "Why"), rows)

@@ -6,23 +6,26 @@ from benchtui.events import place, printable
 from benchtui.faultlog.summary.bench_report import BenchReport
 from benchtui.faultlog.summary.intervals import Interval, layered
 from benchtui.results import log_tables as tables
-from benchtui.results.judge_log import JudgedLog
+from benchtui.results.judge_log import JudgedLog, title
 from benchtui.results.stamp import stamp_of_log, when
 from benchtui.table import cell_width, fitted_table, table, table_width, wrapped
 
 LISTED_SPANS = 20
-LEAST_CELLS, MOST_CELLS = 30, 100
+LEAST_CELLS, MOST_CELLS = 34, 100
 KEY = "= watched   - lit only   _ dark   ? unwatched   # fault"
 
 
 def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]:
     """The tables fit `width`. A sentence is one line, however long."""
     first, *others = judged.verdict.reasons
-    lines = [f"{judged.verdict.grade.upper()}: {first}.", *(f"  Also: {each}." for each in others)]
+    verdict_line = f"{judged.verdict.grade.upper()}: {first}. {tables.covered(judged.report)}".rstrip()
+    lines = [verdict_line, *(f"  Also: {each}." for each in others)]
     if note:
         lines.append(f"Note: {note}")
     for each in judged.benches:
         bench = each.bench
+        if len(judged.benches) > 1:
+            lines += ["", f"{each.verdict.grade.upper()} for {title(bench)}: {each.verdict.reason}."]
         lines += ["", *stamp_of_log(bench).lines(tables.period(bench)), *tables.remarks(judged.report, bench)]
         for found in tables.tables(each, LISTED_SPANS, tables.brief_clock(bench)):
             fits = table_width([found.head, *found.rows]) <= width
@@ -48,10 +51,21 @@ def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
     rows = []
     for name, device in bench.devices.items():
         polled = [("=", device.watched(allowed_s)), ("-", device.lit), ("_", device.dark)]
-        rows.append((name, strip(("?", unwatched("", name)), *polled, rest="?")))
+        rows.append((name, strip(("?", unwatched("", name)), *polled, ("o", bench.away), rest="?")))
     rows += [(name, strip(("#", intervals))) for name, intervals in faults.items()]
     if not bench.devices:
         rows.append(("unwatched", strip(("?", unwatched()))))
-    rows.append(("", when(bench.start)[5:].ljust(count - 14) + when(bench.end)[5:]))
+    if bench.notes:
+        rows.append(("notes", _note_strip(bench, count)))
+    rows.append(("", when(bench.start)[5:].ljust(count - 18) + f"{when(bench.end)[5:]} UTC"))
     lines = table(rows) if beside >= LEAST_CELLS else [line for row in rows for line in row if line]
-    return [*lines, *wrapped(KEY, width)]
+    key = KEY + ("   o another board" if bench.away else "") + ("   1-9 a note, * more" if bench.notes else "")
+    return [*lines, *wrapped(key, width)]
+
+
+def _note_strip(bench: BenchReport, count: int) -> str:
+    """A cell shows its note's number. It shows * for several notes, or for a number of two digits."""
+    cells = ["."] * count
+    for cell, numbers in tables.note_marks(bench, count).items():
+        cells[cell] = str(numbers[0]) if len(numbers) == 1 and numbers[0] < 10 else "*"
+    return "".join(cells)

@@ -70,6 +70,6 @@ def stamp_of_run(bench: BenchHandle, serial: str | None, began: float, ask_instr
 
 
 def stamp_of_log(bench: BenchReport) -> Stamp:
-    name, backend, host, serial = bench.identity
+    name, backend, host, serial, _ = bench.identity
     hashes, versions = ", ".join(bench.profile_hashes), ", ".join(bench.versions)
     return Stamp(serial, bench.start, name, backend, host, hashes, versions, bench.instruments, bench.emulated)

@@ -135,7 +135,7 @@ def test_a_reset_between_two_sweeps_loses_what_the_chip_had_latched():
     rig.blip("d.ch1", "open", 5)
     rig.blip("d", "brown_out")
     rig.wait(13)
-    assert verdict(ended(rig)) == "not proven: d was not polled for 10.0 s"
+    assert verdict(ended(rig)).startswith("not proven: d was not polled for 10.0 s (1 reset of d)")
 
 
 @pytest.mark.parametrize("fault", [("d.ch3", "open"), ("d", "no_answer"), ("d", "brown_out"), ("bench", "garbled=30%")])

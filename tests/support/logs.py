@@ -54,12 +54,29 @@ def lamp(url="emulator", profile=LAMP, **policy):
     return Rig(profile, url, poll_s=policy.pop("poll_s", 1), **policy).apply()
 
 
+def logged_as(serial, rig, path="f.jsonl", killed=False):
+    """End the rig's run, and append it to `path` as a logger that owns the adapter and has this serial would."""
+    events = []
+    follower = Follower(events.append, rig.clock, serial)
+    if not killed:
+        rig.bench.close()
+    for event in rig.all_events:
+        follower.hear(event)
+    rig.all_events.clear()
+    return write_log(path, events)
+
+
+def boards(*arguments):
+    """Each serial and its verdict."""
+    return [(bench["serial"], bench["verdict"]) for bench in report(*arguments)["benches"]]
+
+
 class Attached:
     """A logger that joins a rig's bench, as `log` does."""
 
-    def __init__(self, rig):
+    def __init__(self, rig, serial=None):
         self.rig, self.events = rig, []
-        self.follower = Follower(self.events.append, rig.clock)
+        self.follower = Follower(self.events.append, rig.clock, serial)
         self.follower.join(rig.bench.call(Heartbeat()))
         rig.bench.feed.subscribe(self.follower.hear)
         rig.bench.call(Heartbeat())

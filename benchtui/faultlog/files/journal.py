@@ -24,6 +24,10 @@ def journal_path(adapter: str) -> Path:
     return journal_dir() / f"journal-{slug(adapter)}.jsonl"
 
 
+def is_journal(path: Path) -> bool:
+    return path.match("journal-*.jsonl")
+
+
 def latched_faults(path: Path, chips: Mapping[str, str]) -> list[Event]:
     """The faults that latched off and have had no `clear` since. `chips` gives each device's chip."""
     standing = Standing()

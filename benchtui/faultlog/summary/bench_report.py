@@ -1,4 +1,4 @@
-"""One bench's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
+"""One board's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,11 +6,22 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from benchtui.events import Event, parse_channels
-from benchtui.faultlog.files.released_words import bench_and_backend
+from benchtui.faultlog.summary.attribution import BoardRuns
 from benchtui.faultlog.summary.device_report import DeviceReport
-from benchtui.faultlog.summary.intervals import Interval, Marks, merged, total, without
-from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_SPANS, Run
-from benchtui.faultlog.summary.sums import AlarmSum, FaultSum, MonitoringGap, Place, Readings, keep_largest
+from benchtui.faultlog.summary.intervals import Interval, Marks, merged, overlap, total, without
+from benchtui.faultlog.summary.lost_settings import LossOfSettings
+from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_NOTES, MOST_SPANS, Run
+from benchtui.faultlog.summary.sums import (
+    Alarm,
+    AlarmSum,
+    FaultSum,
+    MonitoringGap,
+    Place,
+    Readings,
+    SettingsAtFault,
+    count_settings,
+    keep_largest,
+)
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
@@ -18,13 +29,6 @@ NEEDS_LIGHT_IN_RELEASE_1_1 = ("open", "short", "string_lost")
 """For logs that do not list the faults that show only in a lit string."""
 CLOCK_WENT_BACK = "not running, for an unknown time: the clock went back, as after a power cut"
 UNPROVEN = "nothing in the log proves that it was polled"
-
-
-class BenchIdentity(NamedTuple):
-    name: str
-    backend: str
-    host: str
-    serial: str = ""
 
 
 @dataclass
@@ -44,6 +48,8 @@ class FaultTotal:
     present: bool = False
     """Nothing after its last episode shows that it has gone."""
     marks: Marks = field(default_factory=Marks)
+    settings: dict[str, SettingsAtFault] = field(default_factory=dict)
+    """By the text of the settings in force."""
 
 
 class TimedRecord(NamedTuple):
@@ -51,12 +57,9 @@ class TimedRecord(NamedTuple):
     record: Event
 
 
-def identity_of(run: Run) -> BenchIdentity:
-    if known := run.identity:
-        return BenchIdentity(known.bench or "", known.backend or "", known.host or "", run.serial)
-    if run.start and run.start.backend:
-        return BenchIdentity(run.start.bench or "", run.start.backend, "")
-    return BenchIdentity(*bench_and_backend((run.start and run.start.detail) or ""), "")
+class TimedNote(NamedTuple):
+    time: float
+    text: str
 
 
 def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
@@ -64,25 +67,29 @@ def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
 
     Runs of one log cannot overlap. One that seems to began on a clock that was never put right.
     """
-    offsets, cuts = {run: run.offset for run in runs}, []
+    offsets, cuts = {run: run.offset for run in runs}, list[float]()
     for log in dict.fromkeys(run.log for run in runs):
         own = [run for run in runs if run.log == log]
         if not all(run.in_order for run in own):
             own.sort(key=lambda run: run.logged_from + run.offset)
-        reach = None
+        reach, shifts = None, dict[str, float]()
         for run in own:
-            if reach is not None and run.logged_from + offsets[run] < reach - SLACK_S:
-                offsets[run] = reach - run.logged_from
-                cuts.append(reach)
-            reach = run.latest + offsets[run]
+            if run.name not in shifts:  # the stints of one owner share its clock, and may overlap
+                start = run.logged_from + run.offset
+                shifts[run.name] = reach - start if reach is not None and start < reach - SLACK_S else 0.0
+                cuts += [reach] if reach is not None and shifts[run.name] else []
+            offsets[run] += shifts[run.name]
+            reach = max(run.latest + offsets[run], reach or 0.0)
     return offsets, cuts
 
 
 class BenchReport:
-    def __init__(self, identity: BenchIdentity, runs: Sequence[Run]) -> None:
-        self.identity = identity
-        offsets, cuts = place_in_time(runs)
-        runs = sorted(runs, key=lambda run: run.begins_at + offsets[run])
+    """Everything that the logs show of one board. Times are on the wall clock."""
+
+    def __init__(self, board: BoardRuns) -> None:
+        self.identity = identity = board.identity
+        offsets, cuts = place_in_time(board.runs)
+        runs = sorted(board.runs, key=lambda run: run.begins_at + offsets[run])
         known = [run.identity for run in runs if run.identity]
         self.instruments = {name: text for each in known for name, text in (each.instruments or {}).items()}
         self.versions = list(dict.fromkeys(each.version for each in known if each.version))
@@ -93,10 +100,19 @@ class BenchReport:
         self.rows: dict[Place, FaultTotal] = {}
         self.doubtful: Counter[Place] = Counter()
         self.before_setup: Counter[Place] = Counter()
-        self.alarms: list[TimedRecord] = []
+        self.alarms: list[Alarm] = []
+        """The longest alarms of each run."""
+        self.notes: list[TimedNote] = []
+        self.note_count = sum(run.note_count for run in runs)
+        self.resets_by_device: Counter[str] = Counter()
+        self.disputed: dict[str, float] = {}
+        """For how many seconds another logger gave each other serial."""
+        self.away: list[Interval] = []
+        """The times between two runs in which another board was on the bench. They are not judged."""
+        self._loss = LossOfSettings()
         self.changes: list[TimedRecord] = []
         self.readings: dict[tuple[str, str], Readings] = {}
-        self.span_count = self.change_count = self.missing = self.resets = self.lost = 0
+        self.span_count = self.change_count = self.missing = self.lost = 0
         self.alarm_sums: dict[tuple[str, str | None], AlarmSum] = {}
         self.short_s = max(run.short_s for run in runs)
         self.has_untold_troubles = any(run.troubles and not (run.faults or run.alarm_sums) for run in runs)
@@ -108,8 +124,12 @@ class BenchReport:
         self.end = max(run.ends_at + offsets[run] for run in runs)
         last = max(reversed(runs), key=lambda run: run.ends_at + offsets[run])
         self.unfinished, self.offline_at_end = not last.stopped, last.offline_at_end
-        self._between(runs, offsets)
+        self.is_running = last.is_running
+        """Whether the logger is alive. The board is then judged up to the last heartbeat."""
+        returns = self._between(runs, offsets, board.neighbours)
         for run in runs:
+            if run in returns:
+                self._loss = LossOfSettings()
             self._add(run, offsets[run])
         for device in self.devices.values():
             device.finish()
@@ -119,23 +139,39 @@ class BenchReport:
         """The longest of the spans when nobody was watching, in order of time."""
         return sorted(self._spans, key=lambda span: (span.start, span.device))
 
+    @property
+    def length_s(self) -> float:
+        """The time that is judged."""
+        return self.end - self.start - total(self.away)
+
+    @property
+    def resets(self) -> int:
+        return self.resets_by_device.total()
+
     def missed_s(self, device: DeviceReport) -> float:
         """The time for which the log does not prove that the device was polled."""
-        return max(0.0, self.end - self.start - total(device.polled))
+        return max(0.0, self.length_s - total(device.polled))
 
     def _span(self, span: MonitoringGap) -> None:
         self.span_count += 1
         keep_largest(self._spans, span, MOST_SPANS)
 
-    def _between(self, runs: Iterable[Run], offsets: dict[Run, float]) -> None:
-        reach, stopped = None, True
-        for run in runs:
-            start, end = run.begins_at + offsets[run], run.ends_at + offsets[run]
-            if reach is not None and start > reach + 1e-4:
-                why = "not running" if stopped else "not running: the run before has no stop record"
+    def _between(self, runs: Sequence[Run], offsets: dict[Run, float], neighbours: Iterable[Run]) -> set[Run]:
+        """Account for the time between the runs. Return the runs with which the board came back after another."""
+        others = [(run.begins_at + run.ends_at) / 2 + run.offset for run in neighbours]
+        before, returns = runs[0], set()
+        for run in runs[1:]:
+            reach, start = before.ends_at + offsets[before], run.begins_at + offsets[run]
+            if before.stopped and any(reach <= time <= start for time in others):
+                self.away.append((reach, start))
+                self.offline_at_end = before.offline_at_end | self.offline_at_end
+                returns.add(run)
+            elif start > reach + 1e-4:
+                why = "not running" if before.stopped else "not running: the run before has no stop record"
                 self._span(MonitoringGap(start - reach, reach, "", why))
-            if reach is None or end >= reach:
-                reach, stopped = end, run.stopped
+            if run.ends_at + offsets[run] >= reach:
+                before = run
+        return returns
 
     def _add(self, run: Run, offset: float) -> None:
         holes = run.holes()
@@ -150,28 +186,44 @@ class BenchReport:
         for span in (*told, *_unproven(run, polled, told)):
             self._span(span._replace(start=span.start + offset))
         self._add_faults(run, offset)
-        self._add_alarms(run)
-        self.resets, self.lost = self.resets + run.resets, self.lost + run.lost
+        self._add_alarms(run, offset)
+        self.lost += run.lost
+        self.resets_by_device.update(run.resets)
+        for serial, seconds in run.disputed.items():
+            self.disputed[serial] = self.disputed.get(serial, 0.0) + seconds
+        self.notes = [*self.notes, *(TimedNote(at + offset, text) for at, text in sorted(run.notes))][-MOST_NOTES:]
         self.doubtful.update(run.doubtful)
         self.before_setup.update(run.before_setup)
-        self.alarms += [TimedRecord(at + offset, record) for at, record in run.alarms]
         self.changes += [TimedRecord(at + offset, record) for at, _, _, record in run.changes]
-        del self.alarms[MOST_CHANGES:], self.changes[MOST_CHANGES:]
+        del self.changes[MOST_CHANGES:]
         self.change_count += run.change_count
         for key, readings in run.readings.items():
             self.readings.setdefault(key, Readings(readings.unit)).add(readings)
-        for name, (_, text) in run.settings.items():
-            if name in self.devices:
-                self.devices[name].settings = self.devices[name].settings or text
+        for name, recorded in run.settings.at_start.items():
+            if name in self.devices and not self.devices[name].settings:
+                self.devices[name].settings = recorded._replace(at=recorded.at + offset)
 
-    def _add_alarms(self, run: Run) -> None:
+    def _add_alarms(self, run: Run, offset: float) -> None:
+        for alarm in sorted(run.alarms, key=lambda alarm: alarm.start):
+            self._add_alarm(alarm._replace(start=alarm.start + offset), alarm.start < run.begins_at + SLACK_S)
         for (device, _), earlier in self.alarm_sums.items():
             if run.proofs.get(device):
                 earlier.stands = False  # this run would have raised it again
         for key, found in run.alarm_sums.items():
             whole = self.alarm_sums.setdefault(key, AlarmSum())
-            whole.total_s += found.total_s
+            whole.total_s, whole.longest_s = whole.total_s + found.total_s, max(whole.longest_s, found.longest_s)
             whole.stands, whole.after_reset = found.stands, whole.after_reset or found.after_reset
+
+    def _add_alarm(self, alarm: Alarm, was_found_at_start: bool) -> None:
+        """An alarm that stood at the end of one run, and is found at the start of the next, is one alarm."""
+        whole = self.alarm_sums.get((alarm.device, alarm.quantity or None))
+        if was_found_at_start and whole and whole.stands:
+            own = [each for each in self.alarms if (each.device, each.quantity) == (alarm.device, alarm.quantity)]
+            if own and own[-1].stands:
+                self.alarms.remove(own[-1])
+                alarm = own[-1]._replace(duration_s=own[-1].duration_s + alarm.duration_s, stands=alarm.stands)
+                whole.longest_s = max(whole.longest_s, alarm.duration_s)
+        self.alarms.append(alarm)
 
     def _add_proofs(self, run: Run, offset: float, holes: Sequence[Interval]) -> dict[str, list[Interval]]:
         """Returns when each device that reports faults was polled, on the run's clock."""
@@ -179,10 +231,12 @@ class BenchReport:
         begins_at, ends_at = run.begins_at, run.ends_at
         for info in (run.identity and run.identity.devices) or ():
             device, pieces = self.devices[info["name"]], []
+            lost = self._loss.unmarked_times(run, info)
             for proof in run.proofs.get(info["name"], ()):
                 found = without((max(proof.start, begins_at), min(proof.end, ends_at)), holes)
                 pieces += found
-                device.add(proof, [(start + offset, end + offset) for start, end in found])
+                device.settings_lost += _shifted((each for piece in found for each in overlap(piece, lost)), offset)
+                device.add(proof, _shifted(found, offset))
             if info["reports"]:
                 polled[info["name"]] = merged(pieces)
         return polled
@@ -203,9 +257,17 @@ class BenchReport:
             episodes = max(found.faults, found.clears + int(present)) - int(continued)
             row.count, row.present = row.count + episodes, present
             row.last = max(row.last, last) if episodes else row.last
-            row.total_s += found.total_s + (run.ends_at - max(found.last_at, run.begins_at) if present else 0.0)
+            row.total_s += found.total_s + (
+                max(0.0, run.ends_at - max(found.last_at, run.begins_at)) if present else 0.0
+            )
+            for text, each in found.settings.items():
+                count_settings(row.settings, text, each._replace(first=each.first + offset))
             for start, end in [*found.marks.intervals, *([(found.last_at, run.ends_at)] if present else [])]:
                 row.marks.add(start + offset, end + offset)
+
+
+def _shifted(intervals: Iterable[Interval], offset: float) -> list[Interval]:
+    return [(start + offset, end + offset) for start, end in intervals]
 
 
 def missing_text(records: int) -> str:

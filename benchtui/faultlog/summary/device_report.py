@@ -7,6 +7,7 @@ from typing import NamedTuple
 from benchtui.device.review.watched import is_too_dim, shows_bad_strings
 from benchtui.events import BlindCode, Blindness, DeviceInfo, parse_channels
 from benchtui.faultlog.summary.intervals import Interval, merged, total
+from benchtui.faultlog.summary.settings import Recorded
 from benchtui.faultlog.summary.sums import Proof
 
 ROUNDING_S = 0.0015
@@ -46,7 +47,10 @@ class DeviceReport:
     lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     unknown_light_s: float = 0.0
     """How long the device was polled while its light was unknown."""
-    settings: str = ""
+    settings_lost: list[Interval] = field(default_factory=list)
+    """Polled after a reset, without the earlier settings."""
+    settings: Recorded | None = None
+    """The settings at the start."""
     _blind_s: defaultdict[Blindness, float] = field(default_factory=lambda: defaultdict(float))
     _quickest: list[_Seen] = field(default_factory=list)
     """Each time in which a bad string would show, with the shortest `detect_s` of the lit strings."""
@@ -70,6 +74,8 @@ class DeviceReport:
     def add(self, proof: Proof, times: list[Interval]) -> None:
         self.polled += times
         seconds = total(times)
+        if proof.settings_lost:
+            self.settings_lost += times
         if proof.lit == "":
             self.dark += times
         elif proof.lit is None:
@@ -80,7 +86,7 @@ class DeviceReport:
                 self.lit_s[channel] += seconds
             if proof.blind:
                 self._blind_s[proof.blind] += seconds
-            if shows_bad_strings(self.info["reports"], proof.blind):
+            if shows_bad_strings(self.info["reports"], proof.blind) and not proof.settings_lost:
                 detect_s_by_group = proof.detect_s or {proof.lit: 0.0}
                 self._quickest += [_Seen(start, end, min(detect_s_by_group.values())) for start, end in times]
                 for channels, detect_s in detect_s_by_group.items():
@@ -90,7 +96,7 @@ class DeviceReport:
 
     def finish(self) -> None:
         self.polled, self.lit = merged(self.polled), merged(self.lit)
-        self.dark = merged(self.dark)
+        self.dark, self.settings_lost = merged(self.dark), merged(self.settings_lost)
         for seen in self._seen.values():
             seen.sort()
 

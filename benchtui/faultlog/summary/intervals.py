@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 
 Interval = tuple[float, float]
 MOST_MARKS = 600
+FEW_MARKS = 60
+"""Enough for a timeline in a terminal."""
 
 
 def merged(intervals: Iterable[Interval], within: float = 0.0) -> list[Interval]:
@@ -27,6 +29,12 @@ def without(whole: Interval, holes: Sequence[Interval]) -> list[Interval]:
     return [*found, (start, end)] if end >= start else found
 
 
+def overlap(whole: Interval, others: Iterable[Interval]) -> list[Interval]:
+    """Return the parts of `others` that lie in `whole`."""
+    start, end = whole
+    return [(max(start, first), min(end, last)) for first, last in others if last > start and first < end]
+
+
 def total(intervals: Iterable[Interval]) -> float:
     return sum(end - start for start, end in intervals)
 
@@ -34,9 +42,10 @@ def total(intervals: Iterable[Interval]) -> float:
 class Marks:
     """When something happened, closely enough to draw it, in bounded memory."""
 
-    __slots__ = ("intervals", "within")
+    __slots__ = ("_most", "intervals", "within")
 
-    def __init__(self) -> None:
+    def __init__(self, most: int = MOST_MARKS) -> None:
+        self._most = most
         self.intervals: list[Interval] = []
         self.within = 0.0
 
@@ -48,8 +57,8 @@ class Marks:
                 intervals[-1] = (first, end if end > last else last)
                 return
         intervals.append((start, end))
-        if len(intervals) > MOST_MARKS:
-            self.within = (max(intervals)[1] - min(intervals)[0]) * 2 / MOST_MARKS
+        if len(intervals) > self._most:
+            self.within = (max(intervals)[1] - min(intervals)[0]) * 2 / self._most
             self.intervals = merged(intervals, self.within)
 
 

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 from benchtui import units
 from benchtui.errors import UsageError
-from benchtui.faultlog.summary.bench_report import identity_of, place_in_time
+from benchtui.faultlog.summary.attribution import group_by_board
+from benchtui.faultlog.summary.bench_report import place_in_time
 from benchtui.faultlog.summary.run import Run, Window
 
 
@@ -24,6 +25,11 @@ class Period(NamedTuple):
     def is_whole(self) -> bool:
         return self == Period()
 
+    @property
+    def length_s(self) -> float | None:
+        """The time between `since` and `until`, if both are given."""
+        return self.until - self.since if math.isfinite(self.until - self.since) else None
+
 
 def parse_moment(text: str, now: float) -> float:
     """A date, an ISO time or an age. With no zone it is UTC, as in the logs."""
@@ -38,32 +44,44 @@ def parse_moment(text: str, now: float) -> float:
         ) from None
 
 
-def windows(runs: Sequence[Run], period: Period) -> dict[Run, Window]:
-    """For each run that falls in the period, the part that does. An end that cuts nothing off is infinite."""
+def windows(runs: Sequence[Run], period: Period, journals: Collection[int] = ()) -> dict[Run, Window]:
+    """For each run that falls in the period, the part that does. An end that cuts nothing off stays as it was.
+
+    `journals` has the value of `Run.log` for each log that is a journal.
+    """
     offsets, _ = place_in_time(runs) if period.last else ({run: run.offset for run in runs}, [])
-    starts = _last_starts(runs, offsets, period.until) if period.last else {}
+    starts = _last_starts(runs, offsets, period.until, journals) if period.last else {}
     found = {}
     for run in runs:
         since = period.since - run.offset
         if period.last:
             since = max(since, starts[run] - offsets[run])
         since, until = round(since, 3), round(period.until - run.offset, 3)
-        is_over = since >= run.latest and since > run.logged_from
-        if is_over or until <= run.logged_from:
+        begins_at = max(run.logged_from, run.bounds.start)
+        is_over = since >= min(run.latest, run.bounds.end) and since > begins_at
+        if is_over or until <= begins_at:
             continue
         if since <= run.logged_from:
             since = run.joined_at if run.is_attached else -math.inf
-        found[run] = Window(since, until if until < run.latest else math.inf)
+        found[run] = run.bounds.within(Window(since, until if until < run.latest else math.inf))
     return found
 
 
-def _last_starts(runs: Sequence[Run], offsets: dict[Run, float], until: float) -> dict[Run, float]:
-    """For each run, when a logger last began in its file or on its bench."""
+def _last_starts(
+    runs: Sequence[Run], offsets: dict[Run, float], until: float, journals: Collection[int]
+) -> dict[Run, float]:
+    """For each run, when a logger last began in its file or on its board."""
+    own = {
+        run: max((at + offsets[run] for at in run.log_starts if at + run.offset < until), default=-math.inf)
+        for run in runs
+    }
     in_log: dict[int, float] = {}
-    on_bench: dict[tuple[str, ...], float] = {}
-    for run in runs:
-        bench = identity_of(run)[:3]
-        for time in (at + offsets[run] for at in run.log_starts if at + run.offset < until):
-            in_log[run.log] = max(time, in_log.get(run.log, time))
-            on_bench[bench] = max(time, on_bench.get(bench, time))
-    return {run: max(in_log.get(run.log, -math.inf), on_bench.get(identity_of(run)[:3], -math.inf)) for run in runs}
+    for run, time in own.items():
+        in_log[run.log] = max(time, in_log.get(run.log, time))
+    found: dict[Run, float] = {}
+    for board in group_by_board(runs):
+        on_board = max(own[run] for run in board.runs)
+        # A journal has no serials, so any later logger on its adapter is a later run.
+        on_adapter = max([on_board, *(own[run] for run in board.neighbours)])
+        found |= {run: max(in_log[run.log], on_adapter if run.log in journals else on_board) for run in board.runs}
+    return found

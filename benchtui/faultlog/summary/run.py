@@ -5,30 +5,39 @@ run's end: a host with no clock of its own starts wrong and is put right later.
 """
 
 import math
+from collections import Counter
 from operator import itemgetter
 from typing import NamedTuple
 
 from benchtui.events import LIT_UNKNOWN, Event, EventKind, Standing
 from benchtui.faultlog.files.released_words import blindness_of
+from benchtui.faultlog.summary.intervals import FEW_MARKS, MOST_MARKS, Marks
+from benchtui.faultlog.summary.loggers import Claims
 from benchtui.faultlog.summary.numbers import Hole, Numbers
+from benchtui.faultlog.summary.settings import SettingsHistory
 from benchtui.faultlog.summary.sums import (
     NO_REASON,
+    Alarm,
     AlarmSum,
     FaultSum,
     MonitoringGap,
     Place,
     Proof,
     Readings,
+    SettingsAtFault,
+    count_settings,
     keep_largest,
     offline_gap,
 )
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
+MOST_NOTES = 1000
 # On Python 3.11, looking a member up on its enum costs several times as much as reading a global.
 FAULT, CLEAR = EventKind.FAULT, EventKind.CLEAR
 FAULT_KINDS = {FAULT, CLEAR}
 EVIDENCE = {EventKind.START, EventKind.STOP, EventKind.HEARTBEAT}
+SETTINGS_CHANGES = {EventKind.WRITE, EventKind.RESET}
 CHANGES = {
     *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
     *(EventKind.ALARM, EventKind.ALARM_END, EventKind.NOTICE),
@@ -41,16 +50,35 @@ class Window(NamedTuple):
     start: float = -math.inf
     end: float = math.inf
 
+    def within(self, other: "Window") -> "Window":
+        return Window(max(self.start, other.start), min(self.end, other.end))
+
+
+WHOLE = Window()
+
 
 class Run:
     """Takes records one by one. Of those before its window, only what still stands then counts."""
 
-    def __init__(self, name: str, log: int, first: Event, window: Window | None, drawn: bool = True) -> None:
-        self.name, self.log, self._drawn = name, log, drawn
+    def __init__(
+        self, name: str, log: int, first: Event, window: Window | None, drawn: bool = True, bounds: Window = WHOLE
+    ) -> None:
+        """`bounds` is the part of the owner's run that belongs to this board. `window` must lie within it."""
+        self.name, self.log, self.bounds = name, log, bounds
+        self._most_marks = MOST_MARKS if drawn else FEW_MARKS
         # An attached logger is told what happened before it joined, but answers only for its own time.
-        self._from, self._until = window or (Window() if first.joined_s is None else Window(first.joined_s))
+        self._from, self._until = window or bounds.within(WHOLE if first.joined_s is None else Window(first.joined_s))
         self._earlier = Standing()
         self.serial = ""
+        self.claims = Claims()
+        self.disputed: dict[str, float] = {}
+        """For how many seconds another logger gave each other serial."""
+        self.heartbeat: Event | None = None
+        """The latest heartbeat that names the job which logged it."""
+        self.is_running = False
+        self._judged_until = math.inf
+        self.notes: list[tuple[float, str]] = []
+        self.note_count = 0
         self.short_s = 0.0
         """How much of its `--duration` a logger had left."""
         self.troubles = 0
@@ -66,14 +94,17 @@ class Run:
         self.joined_at = math.inf
         self.earliest, self.latest, self.last = math.inf, -math.inf, first
         self.stopped_at = -math.inf
-        self.records = self.resets = self.lost = self.span_count = self.change_count = 0
+        self.records = self.lost = self.span_count = self.change_count = 0
+        self.resets: Counter[str] = Counter()
         self.faults: dict[Place, FaultSum] = {}
         self.doubtful: dict[Place, int] = {}
         self.before_setup: dict[Place, int] = {}
-        self.alarms: list[tuple[float, Event]] = []
+        self.alarms: list[Alarm] = []
+        """The longest alarms."""
+        self._alarm_records: list[tuple[float, Event]] = []
         self.spans: list[MonitoringGap] = []
         self.proofs: dict[str, list[Proof]] = {}
-        self.settings: dict[str, tuple[float, str]] = {}
+        self.settings = SettingsHistory((self._from, self._until), keeps_every_write=drawn)
         self.changes: list[tuple[float, int, int, Event]] = []
         self.readings: dict[tuple[str, str], Readings] = {}
         self._numbers = Numbers(first)
@@ -85,7 +116,8 @@ class Run:
         """`tag` is the end of the record's id. A record that has been taken before is passed over."""
         number = self._numbers.take(record, tag)
         if number is None:
-            self._note_logger(record)
+            if record.kind in EVIDENCE:
+                self._note_logger(record)
             return
         at = record.uptime_s
         if at is None:
@@ -99,16 +131,22 @@ class Run:
             self._fault(record, at, number or self.records)
         elif record.kind in EVIDENCE:
             self._evidence(record, at)
-        elif at < self._from:
-            self._earlier.hear(record, (at, number))
         elif at <= self._until:
-            self._other(record, at, number)
+            if record.kind in SETTINGS_CHANGES:
+                self.settings.hear_change(record, at)
+            if at < self._from:
+                self._earlier.hear(record, (at, number))
+            else:
+                self._other(record, at, number)
 
     def _note_logger(self, record: Event) -> None:
         """What a logger adds to a record. Its copy in the journal, which may have been read first, lacks that."""
+        self.claims.hear(record)
         self.serial = record.serial or self.serial
         if record.short_s and self._from <= (record.uptime_s or 0.0) <= self._until:
             self.short_s = max(self.short_s, record.short_s)
+        if record.job and record.kind is EventKind.HEARTBEAT and self._at(record) >= self._at(self.heartbeat or record):
+            self.heartbeat = record
 
     def _fault(self, record: Event, at: float, number: int) -> None:
         place = (record.device, record.channel, record.fault)
@@ -116,7 +154,7 @@ class Run:
             counts = self.doubtful if record.doubtful else self.before_setup
             counts[place] = counts.get(place, 0) + (1 if record.kind is FAULT else 0)
             return
-        fault = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record))
+        fault = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record, marks=Marks(self._most_marks)))
         is_clear = record.kind is CLEAR
         if is_clear:
             seconds = record.duration_s
@@ -126,14 +164,15 @@ class Run:
                 seconds = at - self._from
             fault.clears += 1
             fault.total_s += seconds
-            if self._drawn:
-                fault.marks.add(at - seconds, at)
+            fault.marks.add(at - seconds, at)
         elif record.at_start or not record.standing:
             fault.faults += 1
             if at < fault.first_at:
                 fault.first_at, fault.first = at, record
             if at >= fault.last_at:
                 fault.last_at, fault.last = at, record
+            if record.settings:
+                count_settings(fault.settings, record.settings.get(record.device or "", ""), SettingsAtFault(at, 1))
         # `Standing` has the same rule, but a second lookup for every record would slow a long report down.
         if (order := (at, number)) >= fault.newest:
             fault.newest, fault.is_cleared = order, is_clear
@@ -150,7 +189,10 @@ class Run:
         elif kind in (EventKind.ALARM, EventKind.ALARM_END):
             self._alarm(record, at, number)
         elif kind is EventKind.RESET:
-            self.resets += 1
+            self.resets[device] += 1
+        elif kind is EventKind.NOTE:
+            self.note_count += 1
+            keep_largest(self.notes, (at, record.detail or ""), MOST_NOTES)
         if kind in CHANGES:
             self.change_count += 1
             keep_largest(self.changes, (-at, -(number or self.records), self.change_count, record), MOST_CHANGES)
@@ -158,12 +200,28 @@ class Run:
     def _alarm(self, record: Event, at: float, number: int) -> None:
         found = self.alarm_sums.setdefault((record.device or "", record.quantity), AlarmSum())
         if record.kind is EventKind.ALARM_END:
-            found.total_s += min(record.duration_s or 0.0, at - self._from)
+            self._add_alarm(record, max(at - (record.duration_s or 0.0), self._from), at, stands=False)
         else:
             found.after_reset |= not record.at_start
-            if len(self.alarms) < MOST_CHANGES:
-                self.alarms.append((at, record))
+            if len(self._alarm_records) < MOST_CHANGES:
+                self._alarm_records.append((at, record))
         self._standing_alarms.hear(record, (at, number))
+
+    def _add_alarm(self, record: Event, start: float, end: float, stands: bool) -> None:
+        device, seconds = record.device or "", end - start
+        found = self.alarm_sums[device, record.quantity]
+        found.total_s, found.longest_s = found.total_s + seconds, max(found.longest_s, seconds)
+        found.stands |= stands
+        alarm = Alarm(seconds, start, device, record.quantity or "", stands, record.detail or "")
+        keep_largest(self.alarms, alarm, MOST_CHANGES)
+
+    def _described(self, alarm: Alarm) -> Alarm:
+        """An `alarm_end` has an alarm's length, and the `alarm` record before it has the detail."""
+        own = [
+            (at, r) for at, r in self._alarm_records if (r.device, r.quantity or "") == (alarm.device, alarm.quantity)
+        ]
+        details = (record.detail for at, record in own if abs(max(at, self._from) - alarm.start) < 0.005)
+        return alarm._replace(detail=alarm.detail or next(details, "") or "")
 
     def _evidence(self, record: Event, at: float) -> None:
         if record.devices is not None and (self.identity is None or at >= (self.identity.uptime_s or 0.0)):
@@ -180,14 +238,14 @@ class Run:
             self.start = record
         if record.kind is EventKind.STOP:
             self.stopped_at = max(self.stopped_at, at)
-        for device, text in (record.settings or {}).items():
-            self.settings[device] = min(self.settings.get(device, (at, text)), (at, text))
+        self.settings.hear_settings(record, at)
         for watch in record.watched or ():
             proofs = self.proofs.setdefault(watch["device"], [])
             light = (
                 None if watch["lit"] == LIT_UNKNOWN else watch["lit"],
                 blindness_of(watch),
                 watch.get("detect_s", {}),
+                watch.get("settings_lost", False),
             )
             new = Proof(watch["from_s"], min(at, watch["to_s"]), *light)
             if proofs and proofs[-1][2:] == new[2:] and (proofs[-1].end == new.start or proofs[-1].start == new.end):
@@ -237,15 +295,19 @@ class Run:
             else:
                 self._other(record, at, 0)
         for record in self._standing_alarms:
-            alarm = self.alarm_sums[record.device or "", record.quantity]
-            alarm.total_s += self.ends_at - max(self._at(record), self.begins_at)
-            alarm.stands = True
+            self._add_alarm(record, max(self._at(record), self.begins_at), self.ends_at, stands=True)
+        self.alarms = [self._described(alarm) for alarm in self.alarms]
         if self.last.uptime_s is not None:
             self.offset = self.last.wall_s - self.last.uptime_s
         for device, why in self.offline_at_end.items():
             at = self._links[device][0]
             self.add_span(offline_gap(self.ends_at - at, at, device, why))
         self.changes = sorted(((-at, -order, 0, record) for at, order, _, record in self.changes), key=itemgetter(0, 1))
+
+    def mark_as_running(self) -> None:
+        """The logger is alive. The time since its last heartbeat has no proof yet, so that time is not judged."""
+        if self.heartbeat:
+            self.is_running, self._judged_until = True, max(self._at(self.heartbeat), self.begins_at)
 
     def _at(self, record: Event) -> float:
         return record.wall_s - self.offset if record.uptime_s is None else record.uptime_s
@@ -288,7 +350,7 @@ class Run:
 
     @property
     def ends_at(self) -> float:
-        return min(self.latest, self._until)
+        return min(self.latest, self._until, self._judged_until)
 
     def holes(self) -> list[Hole]:
         """Where records are missing, which may have been faults."""

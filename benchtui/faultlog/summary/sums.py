@@ -10,6 +10,8 @@ from benchtui.events import Blindness, Event
 from benchtui.faultlog.summary.intervals import Marks
 
 NO_REASON = "no reason given"
+MOST_SETTINGS = 20
+OTHER_SETTINGS = "other settings; see the log's fault records"
 Kept = TypeVar("Kept", bound=tuple[Any, ...])
 Place = tuple[str | None, int | None, str | None]
 """Device, channel and kind of fault."""
@@ -53,6 +55,25 @@ class Proof(NamedTuple):
     """The lit channels, as `channels_text` writes them. None if they are unknown."""
     blind: Blindness | None
     detect_s: Mapping[str, float]
+    settings_lost: bool = False
+
+    def __deepcopy__(self, memo: object) -> "Proof":
+        return self  # a proof never changes, and a long run has many
+
+
+class SettingsAtFault(NamedTuple):
+    """How often a fault began under one set of settings."""
+
+    first: float
+    faults: int
+
+
+def count_settings(counts: dict[str, SettingsAtFault], text: str, more: SettingsAtFault) -> None:
+    """Add to `counts`. Beyond MOST_SETTINGS different texts, the faults are counted under OTHER_SETTINGS."""
+    if text not in counts and len(counts) >= MOST_SETTINGS:
+        text = OTHER_SETTINGS
+    first, faults = counts.get(text, (more.first, 0))
+    counts[text] = SettingsAtFault(min(first, more.first), faults + more.faults)
 
 
 @dataclass(slots=True)
@@ -72,6 +93,8 @@ class FaultSum:
     """The uptime and the number of the newest `fault` or `clear` record. Records may come in any order."""
     is_cleared: bool = True
     """Whether the newest record is a `clear`."""
+    settings: dict[str, SettingsAtFault] = field(default_factory=dict)
+    """By the text of the settings in force."""
 
     @property
     def is_present(self) -> bool:
@@ -99,10 +122,23 @@ class Readings:
         self.computed_count += other.computed_count
 
 
+class Alarm(NamedTuple):
+    """One alarm, as far as it lies in the time that is judged."""
+
+    duration_s: float
+    start: float
+    device: str
+    quantity: str
+    """Empty for a light above its limits."""
+    stands: bool
+    detail: str = ""
+
+
 @dataclass(slots=True)
 class AlarmSum:
     """Every alarm of one kind on one device."""
 
     total_s: float = 0.0
+    longest_s: float = 0.0
     stands: bool = False
     after_reset: bool = False
