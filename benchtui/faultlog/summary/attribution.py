@@ -48,7 +48,7 @@ def divide(claims: Mapping[str, Claim]) -> list[Stint]:
             stint.loggers.add(claim.logger)
         else:
             stints.append(Stint(claim.serial, start, end, {claim.logger}))
-    if len(stints) < 2:
+    if len({stint.serial for stint in stints}) < 2:
         return []
     named = [stint for stint in stints if stint.serial]
     for number, stint in enumerate(named):
@@ -61,9 +61,9 @@ def divide(claims: Mapping[str, Claim]) -> list[Stint]:
 
 
 def _stint_to_join(stints: Sequence[Stint], claim: Claim) -> Stint | None:
-    """Return the earlier stint that is about the same board as `claim`, with no other board in between."""
+    """Return the stint that is about the same board as `claim`, at the same time."""
     for stint in reversed(stints):
-        if stint.serial == claim.serial and (stint is stints[-1] or claim.start <= stint.end):
+        if stint.serial == claim.serial and claim.start <= stint.end:
             return stint
         if not claim.serial and claim.end <= stint.end:
             return stint  # a logger with no serial says nothing against the serial of another

@@ -80,7 +80,8 @@ def _last_starts(
         in_log[run.log] = max(time, in_log.get(run.log, time))
     found: dict[Run, float] = {}
     for board in group_by_board(runs):
-        on_board = max(own[run] for run in board.runs)
+        # A run that is not the last in its file is left out, so that run cannot replace the board's other runs.
+        on_board = max((own[run] for run in board.runs if own[run] == in_log[run.log]), default=-math.inf)
         # A journal has no serials, so any later logger on its adapter is a later run.
         on_adapter = max([on_board, *(own[run] for run in board.neighbours)])
         found |= {run: max(in_log[run.log], on_adapter if run.log in journals else on_board) for run in board.runs}
