@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, long_sweep, screen, selftest, sweeps
+from benchmarks import instruments, logs, long_sweep, screen, selftest, status, sweeps
 from benchtui.table import table
 
 MEASURES = {
@@ -16,6 +16,7 @@ MEASURES = {
     "sweep": long_sweep.long_sweep,
     "selftest": selftest.rack,
     "start": screen.start_up,
+    "status": status.status,
     "idle": screen.idle,
     "key": screen.held_key,
     "memory": logs.memory,

@@ -15,6 +15,7 @@ from benchtui.device.settings.assignment import Assignment, parse_request
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.device.settings.values import Value
 from benchtui.errors import HardwareError, UsageError, suggest
+from benchtui.job import listed_if_owner
 from benchtui.profile.load import load
 from benchtui.session import open_session
 
@@ -143,4 +144,5 @@ def open_bench(profile: str | PathLike[str], *, backend: str | None = None, read
     """Open a profile's board, or attach to the process that has it. Opening and closing write nothing."""
     with open_session(load(profile), backend, Policy(read_only=read_only), watch=True, tell=_log.warning) as session:
         session.bench.call(Ready())
-        yield Bench(session.bench)
+        with listed_if_owner("script", session.bench, backend, _log.warning):
+            yield Bench(session.bench)

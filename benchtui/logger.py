@@ -12,7 +12,7 @@ from benchtui.device.model.board import Board
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
-from benchtui.faultlog.live.follower import Follower
+from benchtui.faultlog.live.follower import Follower, JobFacts
 from benchtui.profile.load import loads
 from benchtui.session import Tell, open_session
 from benchtui.take_over import losses, put_back
@@ -35,6 +35,8 @@ class Orders:
     serial: str | None = None
     preset: str | None = None
     """The preset that `apply` writes."""
+    job: str | None = None
+    """The id of the logger's Job."""
 
 
 class Logger:
@@ -47,7 +49,8 @@ class Logger:
         self.watching = False
         self.reason = ""
         self.elapsed_s = 0.0
-        self._follower = Follower(hear, self.clock, orders.serial)
+        facts = JobFacts(orders.job, orders.policy.heartbeat_s, orders.duration_s)
+        self._follower = Follower(hear, self.clock, orders.serial, facts)
         self._began = math.inf
         self._told: set[str] = set()
 
@@ -86,11 +89,12 @@ class Logger:
             self.clock.sleep(CHECK_S)
 
     def _watch(self, orders: Orders, stop: Callable[[], str], summary: Callable[[], str], first: bool) -> None:
+        policy = replace(orders.policy, applies=orders.apply)
         earlier, defer_s = self.bench, 0.0
         if earlier and earlier.next_profile:
             self._adopt(earlier.next_profile)
             earlier.next_profile, defer_s = "", REOPENING_S
-        opening = open_session(self.board, self.url, orders.policy, watch=True, tell=self._tell_once, defer_s=defer_s)
+        opening = open_session(self.board, self.url, policy, watch=True, tell=self._tell_once, defer_s=defer_s)
         with opening as session:
             bench = session.bench
             switch_offs = {name: state.switch_offs for name, state in bench.snapshot.devices.items()}

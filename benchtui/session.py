@@ -39,7 +39,12 @@ class Session:
     """The text of the edited profile with which this process is about to open the bench again."""
 
 
-def _backend_for(board: Board, url: str | None, tell: Tell) -> Backend:
+def _say_nothing(text: str) -> None:
+    pass
+
+
+def backend_for(board: Board, url: str | None, tell: Tell = _say_nothing) -> Backend:
+    """Return the backend that `url` or the profile names. It is not opened."""
     if not (chosen := url or board.backend):
         raise UsageError(
             "The profile names no backend. Add 'backend: ...' to it, or give --backend: "
@@ -49,10 +54,6 @@ def _backend_for(board: Board, url: str | None, tell: Tell) -> Backend:
     if backend.emulation is not None:
         tell(EMULATOR_BY_OPTION if url else EMULATOR_NOTICE)
     return backend
-
-
-def _say_nothing(text: str) -> None:
-    pass
 
 
 @contextmanager
@@ -71,10 +72,10 @@ def open_session(
     `only_off` names the devices of a request that only switches off. Such a request works under any owner of this user.
     For `defer_s`, a free adapter is left for another process to own.
     """
-    backend, policy = _backend_for(board, url, tell), policy or Policy()
+    backend, policy = backend_for(board, url, tell), policy or Policy()
     keys = backend.keys()
     with ExitStack() as stack:
-        if not (keys and _can_share()):
+        if not (keys and can_share()):
             yield _own(stack, board, backend, policy, None, watch, tell)
             return
         from benchtui.remote import claim
@@ -104,7 +105,7 @@ def _attach(
     @contextmanager
     def bypass() -> Iterator[BenchHandle]:
         with ExitStack() as stack:
-            yield _bypass(stack, board, _backend_for(board, url, _say_nothing), owner, _say_nothing)
+            yield _bypass(stack, board, backend_for(board, url, _say_nothing), owner, _say_nothing)
 
     @contextmanager
     def reopen() -> Iterator[BenchHandle]:
@@ -122,9 +123,9 @@ def all_off(
 
     An owner needs nothing from `board` but the adapter. `broken` is the error to raise if there is no owner.
     """
-    backend = _backend_for(board, url, tell)
+    backend = backend_for(board, url, tell)
     keys, lock, silent_owner = backend.keys(), None, None
-    if keys and _can_share():
+    if keys and can_share():
         from benchtui.remote.claim import claim_or_all_off
         from benchtui.remote.lock import Holder
 
@@ -211,7 +212,8 @@ def _own(
     return session
 
 
-def _can_share() -> bool:
+def can_share() -> bool:
+    """Return whether this system has the locks and sockets by which processes reach each other."""
     try:
         import_module("fcntl")
     except ImportError:

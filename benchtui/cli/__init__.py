@@ -21,7 +21,15 @@ STARTED_AT = "benchtui.started_at"
 """The key in click's context for the time at which the command began."""
 # Section of the help -> command -> module.
 SECTIONS = {
-    "Watch": {"demo": "screen", "run": "screen", "log": "log", "report": "report"},
+    "Watch": {
+        "demo": "screen",
+        "run": "screen",
+        "log": "log",
+        "status": "jobs",
+        "note": "jobs",
+        "stop": "jobs",
+        "report": "report",
+    },
     "Read and write": {
         "get": "settings",
         "set": "settings",

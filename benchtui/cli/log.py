@@ -23,11 +23,12 @@ from benchtui.faultlog.files.recorder import Recorder
 from benchtui.faultlog.files.sinks import LogFile, Stream
 from benchtui.faultlog.live.flapping import FlapFilter
 from benchtui.faultlog.live.tally import Tally
-from benchtui.faultlog.summary.report import Report
+from benchtui.job import Job
 from benchtui.logger import Logger, Orders
 from benchtui.profile.load import load
 from benchtui.profile.source import read_text
 from benchtui.results.judge_log import JudgedLog, judge_log
+from benchtui.results.log_tables import covered
 from benchtui.results.stamp import stamp_of_log
 
 STDOUT = 1
@@ -51,8 +52,8 @@ def _address(text: str) -> tuple[str, int]:
 class _Outputs:
     """The log itself and, beside a file, a calm account on stdout."""
 
-    def __init__(self, stack: ExitStack, file: LogFile | None, form: str | None, asked: Interruption) -> None:
-        self.tally, self.report, terminal = Tally(), Report(drawn=False), os.isatty(STDOUT)
+    def __init__(self, stack: ExitStack, file: LogFile | None, form: str | None, asked: Interruption, job: Job) -> None:
+        self.tally, self._job, terminal = Tally(), job, os.isatty(STDOUT)
         if file:
             self.log = Recorder(file, Clock(), tell)
             echo = Recorder(Stream(STDOUT, WORDS), Clock(), lambda text: None, lambda: None, capacity=1000)
@@ -66,7 +67,7 @@ class _Outputs:
         stack.callback(self.log.close)
 
     def hear(self, event: Event) -> None:
-        for listener in (self.tally.hear, self.report.hear, *self._listeners):
+        for listener in (self.tally.hear, self._job.hear, *self._listeners):
             listener(event)
 
 
@@ -75,7 +76,15 @@ def _summary(logger: Logger, tally: Tally, judged: JudgedLog) -> str:
     lines = [f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}.", *tally.lines()]
     for each in judged.benches[-1:]:
         lines += [f"  {line}" for line in stamp_of_log(each.bench).lines()]
-    return "\n".join([*lines, f"Verdict: {judged.verdict.grade}: {judged.verdict.reason}."])
+    return "\n".join(
+        [*lines, f"Verdict: {judged.verdict.grade}: {judged.verdict.reason}. {covered(judged.report)}".rstrip()]
+    )
+
+
+def _file_behind_stdout() -> Path | None:
+    """Return the file to which the shell has redirected stdout, if the system can tell."""
+    path = Path(f"/proc/self/fd/{STDOUT}")
+    return path.resolve() if path.is_file() and path.resolve().is_file() else None
 
 
 def _bus_is_dead(bench: BenchHandle) -> bool:
@@ -140,13 +149,13 @@ def log_command(
 ) -> None:
     """Record faults, with no screen.
 
-    It goes on through unplugs and resets, until --duration, Ctrl-C or SIGTERM. --preset implies --apply.
+    It goes on through unplugs and resets, until --duration, 'benchtui stop', Ctrl-C or SIGTERM.
+    --preset implies --apply.
     """
     apply = apply or preset is not None
     board = common.load_sound(profile, force, preset) if apply else load(profile)
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
     play = Play(read_text(scenario).text, str(scenario)) if scenario else None
-    orders = Orders(policy, duration, apply, play, serial, preset)
     if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
         tell(f"No fault reporting on {', '.join(silent)}.")
     with ExitStack() as stack:
@@ -156,12 +165,28 @@ def log_command(
             from benchtui.cli.metrics import serving
 
             collector = stack.enter_context(serving(*metrics, max_unwatched))
-        outputs = _Outputs(stack, open_log_file(stack, output, form, max_size, keep) if output else None, form, asked)
+        log = output or _file_behind_stdout()
+        job = Job(
+            "log",
+            board,
+            backend,
+            stop=asked.ask,
+            log=log,
+            serial=serial,
+            planned_s=duration,
+            allowance_s=max_unwatched,
+            tell=tell,
+        )
+        stack.enter_context(job)
+        file = open_log_file(stack, output, form, max_size, keep) if output else None
+        outputs = _Outputs(stack, file, form, asked, job)
+        orders = Orders(policy, duration, apply, play, serial, preset, job.id)
         logger = Logger(board, backend, orders, outputs.hear, tell)
+        job.bench, job.flush = lambda: logger.bench if logger.watching else None, outputs.log.flush
         if collector:
             collector.logger = logger
         logger.run(lambda: asked.reason, outputs.tally.headline)
-    report = outputs.report.finish()
+    report = job.report.finish()
     for bench in report.benches:
         bench.lost += outputs.log.lost
     judged = judge_log(report, max_unwatched)

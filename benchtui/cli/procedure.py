@@ -14,6 +14,7 @@ from benchtui.cli.progress import ProgressBar
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.faultlog.files.recorder import Recorder
+from benchtui.job import Job
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure, Run
 from benchtui.results.procedure import ProcedureResult, result_of
@@ -46,20 +47,32 @@ class ProcedureCommand:
         `show` gets each outcome as it comes. `before_closing` is called after the clean-up, with the bench still open.
         """
         with ExitStack() as stack:
+            job = Job(
+                procedure.rules.source, board, backend, stop=self._stop, log=log, serial=serial, tell=self.bar.tell
+            )
+            stack.enter_context(job)
             recorder = Recorder(open_log_file(stack, log), Clock(), self.bar.tell) if log else None
             if recorder:
                 stack.callback(recorder.close)
+                job.flush = recorder.flush
             self.bench = bench = stack.enter_context(open_session(board, backend, watch=True, tell=self.bar.tell)).bench
-            self._asked = asked = stack.enter_context(common.interruption())
+            asked = stack.enter_context(common.interruption())
+            while_opening, self._asked = self._asked, asked
+            asked.ask(while_opening.reason)
             hear = recorder.hear if recorder else None
             run = Run(bench, procedure, self.bar.tell, lambda: asked.reason, serial=serial, log=hear)
             bench.call(Ready())
+            job.progress, job.amend = lambda: procedure.progress, run.verdict_so_far
+            job.watch(bench)
             with self.bar, closing(iter(run)) as outcomes:
                 for outcome in outcomes:
                     self.bar.update(procedure.progress)
                     show(outcome)
             before_closing(run)
             return result_of(run)
+
+    def _stop(self, reason: str) -> None:
+        self._asked.ask(reason)
 
     def echo(self, text: str, fit: bool = True) -> None:
         """Print to stdout. If stdout has closed, the run stops in an orderly way and the result files are written."""

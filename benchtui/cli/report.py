@@ -13,6 +13,7 @@ from benchtui.atomic import write_atomically
 from benchtui.cli import common
 from benchtui.cli.common import Parsed, command, tell
 from benchtui.cli.result_files import make_way
+from benchtui.cli.running_logs import RunningLogs
 from benchtui.errors import UsageError
 from benchtui.faultlog.files.journal import journal_dir
 from benchtui.faultlog.files.parts import find_logs
@@ -30,7 +31,7 @@ MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
 @common.json_option
 @click.option("--html", type=common.FILE, help="Also write one self-contained page.")
 @click.option("--journal", is_flag=True, help="Read the journal, which every command adds to, as well.")
-@click.option("--last", is_flag=True, help="Only the last run of the logger.")
+@click.option("--last", is_flag=True, help="Only the last run in each file, and of each board.")
 @click.option("--since", type=MOMENT, help="Only from this date, ISO time (UTC unless it says) or age, such as 12h.")
 @click.option("--until", type=MOMENT, help="Only up to this one.")
 @click.option("--note", help="Words to put at the top.")
@@ -62,7 +63,7 @@ def report_command(
     period = Period(-math.inf if since is None else since, math.inf if until is None else until, last)
     if period.since >= period.until:
         raise UsageError("--since is not before --until. Swap them; a larger age is an earlier time.")
-    judged = judge_log(Report().read(paths, period), max_unwatched)
+    judged = judge_log(Report().read(paths, period, RunningLogs(paths).is_running), max_unwatched)
     for warning in judged.report.warnings:
         tell(warning)
     if html:

@@ -10,6 +10,7 @@ from benchtui.cli.common import command, tell
 from benchtui.device.model.board import Board
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError, UsageError
+from benchtui.job import listed_if_owner
 from benchtui.profile.load import load
 from benchtui.profile.recent import remember
 from benchtui.profile.shipped import shipped_profiles
@@ -36,7 +37,8 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
 
     try:
         if board is None:
-            board, demo = choose(looks, backend, told) or (None, False)
+            board, demo, running_on = choose(looks, backend, told) or (None, False, None)
+            backend = running_on or backend
             backend, policy = ("emulator", Policy()) if demo else (backend, policy)
         while board:
             if board.path and not board.shipped:
@@ -48,7 +50,8 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
                     bench.call(Play(FIRST_FAULT, "demo"))
                 elif policy.restore and bench.owner_pid:
                     bench.call(ApplySoon(restore=True))
-                board, why, doubts = show(bench, looks._replace(demo=demo and not board.unsaved), told)
+                with listed_if_owner("screen", bench, backend, told.append):
+                    board, why, doubts = show(bench, looks._replace(demo=demo and not board.unsaved), told)
                 session.farewell = "the profile was edited" if board else why
                 session.next_profile = board.unsaved if board else ""
             if doubts and not board:

@@ -8,11 +8,14 @@ from typing import ClassVar
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Heartbeat, Poll
 from benchtui.errors import BenchtuiError
-from benchtui.events import Event
+from benchtui.events import Event, first_few
 from benchtui.faultlog.live.follower import Follower
 from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.watch import BoardWatch, Stopped, WatchRules
+from benchtui.verdict import Grade, Verdict
+
+MOST_NAMED = 4
 
 
 class Procedure(ABC):
@@ -28,6 +31,8 @@ class Procedure(ABC):
     """Whether a run in which no step passed is NOT PROVEN."""
     all_is_well: ClassVar[str] = "every step passed"
     """The reason that a PASS gives."""
+    is_judged_as_a_log: ClassVar[bool] = False
+    """Whether the verdict on the run's events counts, as for `log`. If not, only the outcomes of the steps count."""
     rules: WatchRules
     progress = 0.0
     """From 0 to 1."""
@@ -85,6 +90,15 @@ class Run:
             finally:
                 self.outcomes += self._clean_up.finish()
         yield from self.outcomes[already_handed_out:]
+
+    def verdict_so_far(self, on_events: Verdict) -> Verdict:
+        """Return the verdict for `status`, given the verdict on the run's events. Any thread may call this."""
+        failed = [f"{each.device} {each.name} failed".lstrip() for each in self.outcomes if each.grade is Grade.FAIL]
+        if failed:
+            return Verdict(Grade.FAIL, first_few(failed, MOST_NAMED))
+        if self.procedure.is_judged_as_a_log:
+            return on_events
+        return Verdict(Grade.NOT_PROVEN, [f"the {self.procedure.rules.source} has not ended, and no step has failed"])
 
     @contextmanager
     def _logging(self, log: Callable[[Event], None]) -> Iterator[None]:

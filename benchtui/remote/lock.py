@@ -104,6 +104,22 @@ class Lock:
                 self._held.popitem()[1].close()
 
 
+def holders() -> list[Holder]:
+    """Return each process, of any user, that holds a lock file. The file of a killed process is not locked."""
+    found = []
+    for path in shared_dir().glob("benchtui-*.lock"):
+        with suppress(OSError):
+            file = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            try:
+                if os.fstat(file).st_size:
+                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                found.append(_holder(file))
+            finally:
+                os.close(file)
+    return list(dict.fromkeys(found))
+
+
 def _path(key: str) -> Path:
     return shared_dir() / f"benchtui-{slug(key)}.lock"
 

@@ -11,9 +11,10 @@ from textual.message import Message
 from textual.screen import Screen
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import ListInjectable
+from benchtui.bench.requests import ListInjectable, Note
 from benchtui.device.model.board import Board
 from benchtui.device.plan.undo import lowering_to_limits
+from benchtui.events import note_text
 from benchtui.tui.kit.looks import DARK, LIGHT, Looks, ThemedApp
 from benchtui.tui.layout import Layout
 from benchtui.tui.model.state import VIEWS, ScreenState
@@ -21,7 +22,7 @@ from benchtui.tui.views import board_editor, inject_menu, profile_actions
 from benchtui.tui.views.panels.trends import CHARTS_FROM
 from benchtui.tui.widgets import keymap
 from benchtui.tui.widgets.body import Body
-from benchtui.tui.widgets.command import CommandBox
+from benchtui.tui.widgets.command import CommandBox, Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
 
 FRAME_S = 1 / 25
@@ -237,6 +238,12 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def action_command(self) -> None:
         self.ui.box = CommandBox(self.ui)
+
+    def action_note(self) -> None:
+        def add(text: str) -> None:
+            self.ui.ask(Note(note_text(text)), lambda _: self.ui.say("The note is in the logs.", "ok"))
+
+        self.ui.box = Prompt(self.ui, "A note for the logs and the report, such as: wiggled J3", add)
 
     def action_diff(self) -> None:
         profile_actions.diff(self.ui)

@@ -40,8 +40,8 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
     return result, reasons[0] if reasons else "quit"
 
 
-def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool] | None:
-    """Run the start screen. Return the board to open and whether it is the demo, or None if the user quits."""
+def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool, str | None] | None:
+    """Run the start screen. Return the fields of its `Chosen`, or None if the user quits."""
     from benchtui.tui.views.start.app import StartApp
 
     app = StartApp(looks, backend, told)

@@ -107,6 +107,11 @@ def paragraph(text: str, width: int, ink: str = "", lead: str = " ", most: int |
     return [(Span(indent if number else lead, ink), Span(line, ink)) for number, line in enumerate(lines)]
 
 
+def zone_name(now: float) -> str:
+    """Return the name of the local time zone, such as "CET". `clock_time` formats times in that zone."""
+    return time.strftime("%Z", time.localtime(now))
+
+
 def clock_time(moment: float, now: float, fine: bool = False) -> str:
     """Format a time of day in 9 cells, or in 12 cells with milliseconds if `fine`.
 

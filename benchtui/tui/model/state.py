@@ -74,7 +74,6 @@ class ScreenState(BenchLink):
         self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
             self.history.hear(self._events.popleft())
-        self.run_report.keep_up()
         for call in calls:
             call()
         self.writes.follow_all_off()

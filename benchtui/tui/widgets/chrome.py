@@ -6,7 +6,19 @@ from itertools import islice
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device
 from benchtui.events import counted
-from benchtui.tui.kit.text import Line, Span, border, clipped, clock_time, fit, plain_words, rule, spread, width_of
+from benchtui.tui.kit.text import (
+    Line,
+    Span,
+    border,
+    clipped,
+    clock_time,
+    fit,
+    plain_words,
+    rule,
+    spread,
+    width_of,
+    zone_name,
+)
 from benchtui.tui.model.state import VIEWS, ScreenState
 from benchtui.tui.widgets.condition import LONGEST_CONDITION, name_and_chip, power_and_condition
 from benchtui.units import show
@@ -21,6 +33,7 @@ EVENT_INKS = {
     "alarm": "fault",
     "notice": "warn",
     "refused": "warn",
+    "note": "accent",
 }
 KEY_NAMES = {"esc": "escape", "?": "question_mark", ":": "colon", "^x": "ctrl+x", "^s": "ctrl+s", "/": "slash"}
 
@@ -158,7 +171,7 @@ def heading(ui: ScreenState, width: int) -> Line:
 
 def events(ui: ScreenState, width: int, height: int) -> list[Line]:
     """Return the most recent events in exactly `height` lines."""
-    lines: list[Line] = [rule("Events", width)] if height > 2 else []
+    lines: list[Line] = [rule(f"Events (local time, {zone_name(ui.now)})", width)] if height > 2 else []
     recent = list(islice(reversed(ui.history.events), height - len(lines)))
     for event in reversed(recent):
         ink = EVENT_INKS.get(event.kind, "muted")

@@ -35,6 +35,7 @@ GLOBAL = (
     Shortcut("T", "T", "procedure('selftest')", "Selftest"),
     Shortcut("S", "S", "procedure('sweep')", "Sweep a setting"),
     Shortcut("R", "R", "procedure('report')", "The report of this run"),
+    Shortcut("n", "n", "note", "Add a note to the logs"),
     Shortcut("i", "i", "inject_menu", "Inject or repair a fault, on the emulator"),
     Shortcut("l", "l", "log_scale", "Logarithmic or linear sliders"),
     Shortcut("ctrl+t", "^t", "toggle_light", "Light or dark theme"),

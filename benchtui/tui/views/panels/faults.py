@@ -8,7 +8,7 @@ from benchtui.device.review.fault_advice import explain_fault
 from benchtui.events import EventKind, duration_text, place
 from benchtui.faultlog.summary.intervals import layered
 from benchtui.table import cell_width
-from benchtui.tui.kit.text import Line, Span, clock_time, fit, paragraph, plain_words, rule
+from benchtui.tui.kit.text import Line, Span, clock_time, fit, paragraph, plain_words, rule, zone_name
 from benchtui.tui.model.history import UNWATCHED, fault_key
 from benchtui.tui.widgets.condition import condition
 from benchtui.tui.widgets.panel import Control, Panel, Row, plain
@@ -76,6 +76,8 @@ class FaultsPanel(Panel):
             rows += [row, *plain(self._advice(fault, width) if row.focused else [])]
         if faults and timeline_width:
             rows.append(self._gap_row(name_width, timeline_width))
+        if faults:
+            rows.append(Row().add(f" Times are local, {zone_name(self.ui.now)}. Logs and reports use UTC.", "muted"))
         return rows + self._monitoring_rows(width)
 
     def _fault_row(self, fault: Fault, name_width: int, timeline_width: int) -> Row:

@@ -11,7 +11,7 @@ from benchtui.device.settings.register_text import byte_text
 from benchtui.errors import BenchtuiError
 from benchtui.events import counted, timestamp
 from benchtui.faultlog.files.formats import spreadsheet_cell
-from benchtui.tui.kit.text import Line, Span, clock_time, fit
+from benchtui.tui.kit.text import Line, Span, clock_time, fit, zone_name
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Panel, Row
 
@@ -89,5 +89,6 @@ class TracePanel(Panel):
         return [self._drawn[each] for each in self._transfers] or [Row().add("  No transfers yet.", "muted")]
 
     def heading(self, width: int) -> list[Line]:
+        when = f"Local time, {zone_name(self.ui.now)}"
         polls = f"Meaning (routine polls are {'shown' if self.polls else 'hidden'})"
-        return [(Span(f" {'Time':<21}Addr  Reg   Byte  {polls}", "muted title"),)]
+        return [(Span(f" {when:<21}Addr  Reg   Byte  {polls}", "muted title"),)]

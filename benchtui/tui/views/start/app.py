@@ -20,6 +20,7 @@ from benchtui.session import open_session
 from benchtui.tui.kit.looks import Looks, ThemedApp
 from benchtui.tui.views.start.form import PartsForm
 from benchtui.tui.views.start.menu import MenuEntry, Step
+from benchtui.tui.views.start.running import running_benches
 
 
 class Chosen(NamedTuple):
@@ -27,6 +28,8 @@ class Chosen(NamedTuple):
 
     board: Board
     demo: bool = False
+    backend: str | None = None
+    """The adapter of a running bench. It may differ from the profile's."""
 
 
 def _remedy(url: str) -> str:
@@ -64,7 +67,8 @@ class StartApp(ThemedApp[Chosen]):
             self.exit()
 
     def _first_menu(self) -> Iterator[MenuEntry]:
-        """Yield the first menu: the adapters, the profiles and the demo."""
+        """Yield the first menu: the running benches, the adapters, the profiles and the demo."""
+        yield from running_benches(self._open, self._complain)
         yield MenuEntry("Adapters")
         for url, text, present in sorted(adapters(), key=lambda each: (not each[2], each[0] == "emulator")):
             if present:
@@ -83,9 +87,9 @@ class StartApp(ThemedApp[Chosen]):
         if isinstance(self.screen, Step):
             self.screen.complain(str(problem))
 
-    def _open(self, path: Path) -> None:
+    def _open(self, path: Path, backend: str | None = None) -> None:
         try:
-            self.exit(Chosen(load(path)))
+            self.exit(Chosen(load(path), backend=backend))
         except BenchtuiError as error:
             self._complain(error)
 
