@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 from benchmarks.row import Row
-from support.processes import COMMAND, LAB, spawned, until
+from support.processes import COMMAND, LAB, spawned
 
-RUNS, FLAPPING_S, LOG_BYTES = 15, 20, 5_000_000
+RUNS, FLAPPING_S = 15, 20
 
 
 def _seconds(*arguments):
@@ -23,7 +23,6 @@ def status():
     Path("s.yaml").write_text("\n".join(f"- {{target: row{n}.ch1-16, fault: open, {times}}}" for n in range(10)))
     with spawned("log", "rack", *LAB, "-o", log, "--scenario", "s.yaml", "--poll", "20ms"):
         time.sleep(FLAPPING_S + 1)
-        until(lambda: log.stat().st_size > LOG_BYTES)
         runs = [(_seconds("status"), _seconds("get", "rack", "row0.FPWM", *LAB)) for _ in range(RUNS)]
     asked, got = map(statistics.median, zip(*runs, strict=True))
     yield Row(f"status with a log of {log.stat().st_size / 1e6:.0f} MB, against get", "s", asked, got, 1)

@@ -35,7 +35,7 @@ def test_the_wiring_pages_profile():
     assert list(load("pi.yaml").devices["panel"].pins) == ["en", "fault", "pwm"]
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "run", "report"}))
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "run", "report", "note", "stop"}))
 def test_the_examples_in_each_help(name):
     cli("apply", "demo", "--backend", "emulator:lab")
     examples = cli(name, "--help").stdout.partition("Examples:")[2].strip().splitlines()

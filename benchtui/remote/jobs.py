@@ -99,7 +99,7 @@ def card_path(job_id: str) -> Path:
 
 
 def socket_path(job_id: str) -> Path:
-    return private_dir() / f"job-{job_id}.sock"
+    return private_dir() / f"job-{job_id}.ask"
 
 
 def pid_space() -> str:
@@ -127,7 +127,7 @@ def _live_card(path: Path) -> Card | None:
             except BlockingIOError:
                 return msgspec.json.decode(file.read(), type=Card)
             if is_same_file(path, os.fstat(file.fileno())):  # if not, the job has just replaced its card
-                path.with_suffix(".sock").unlink(missing_ok=True)
+                path.with_suffix(".ask").unlink(missing_ok=True)
                 path.unlink()
                 return None
     return None

@@ -131,7 +131,7 @@ def _failures(bench: BenchReport, allowed_s: float) -> Iterator[str]:
         yield f"{counted(sum(row.count for row in rows), 'fault')}: {name_a_few(names, MOST_FAULTS_NAMED)}"
     for (device, quantity), alarm in _failing_alarms(bench, allowed_s).items():
         if quantity:
-            yield f"{device} had an alarm on its supply for {duration_text(alarm.total_s)}"
+            yield f"{device} had an alarm on its supply"
         elif alarm.after_reset:
             yield f"{device} was reset to a light above its limits"
         else:

@@ -26,7 +26,8 @@ def beat(path="f.jsonl"):
 def test_a_scenario_and_the_exit_status():
     Path("s.yaml").write_text("- {at: 0s, target: tail.ch3, fault: open, for: 100ms}")
     done = run("log", "demo", "--scenario", "s.yaml", "--duration", "1s", "--fail-on-fault", status=1)
-    assert [json.loads(line)["event"] for line in done.stdout.splitlines()][:3] == ["start", "fault", "clear"]
+    kinds = [json.loads(line)["event"] for line in done.stdout.splitlines()]
+    assert [kind for kind in kinds if kind != "heartbeat"][:3] == ["start", "fault", "clear"]
     assert "1  tail ch3 open" in done.stderr
     run("log", "mpq3326b", "--duration", "200ms", "--fail-on-fault", "-o", "f.csv")
     assert Path("f.csv").read_bytes().startswith(b"\xef\xbb\xbfv,time,seq,event,")
