@@ -9,12 +9,13 @@ report. The job may own the adapter or be attached. A new kind of job needs only
 
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from msgspec.structs import replace
 
@@ -23,7 +24,7 @@ from benchtui.bench.requests import Heartbeat, Note, Poll, PreviewHeartbeat, Rep
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError
-from benchtui.events import Event, EventKind
+from benchtui.events import Event, EventKind, duration_text
 from benchtui.faultlog.live.follower import Follower
 from benchtui.session import Tell, backend_for, can_share
 from benchtui.verdict import Grade, Verdict
@@ -37,6 +38,10 @@ MOST_WAITING = 500
 BENCH_S = 0.7
 """How long a job waits for its bench to answer one request, before it says that the bench does not answer."""
 NOTE_S = 5.0
+QUICK_S = 0.03
+"""If judging a run takes more CPU time than this, `status` gets the last verdict instead of waiting for a new one."""
+REVIEW_S, REVIEW_SHARE = 30.0, 0.01
+"""A run is judged in the background at this interval, or less often if that would take more than this share of a CPU."""
 STOPPED = "benchtui stop"
 
 
@@ -80,6 +85,14 @@ class LiveReport:
             return self._catch_up().finish()
 
 
+class _Review(NamedTuple):
+    """A verdict on a job's events, when it was made on the monotonic clock, and the CPU time that it took."""
+
+    verdict: Verdict
+    at: float
+    cost_s: float
+
+
 def _as_text(path: Path | None) -> str | None:
     """Return an absolute path that JSON can carry, even if the name is not valid UTF-8."""
     return os.fsencode(path.resolve()).decode(errors="replace") if path else None
@@ -120,6 +133,8 @@ class Job:
         self._log, self._serial, self._planned_s, self._allowance_s = log, serial, planned_s, allowance_s
         self._stop, self._tell, self._stack = stop, tell, ExitStack()
         self._failure, self._has_new_fault = "", False
+        self._review = _Review(Verdict(Grade.NOT_PROVEN, []), Clock().now(), 0.0)
+        self._reviewer: threading.Thread | None = None
 
     def __enter__(self) -> Self:
         if can_share():
@@ -169,18 +184,36 @@ class Job:
         )
 
     def _updated(self, card: "Card") -> "Card":
-        """The card keeps a failure, so that `status` can show the failure if this process is suspended later."""
-        if self._has_new_fault and not self._failure:
+        """Return the card as it is now, and start a review if one is due."""
+        is_old = Clock().now() - self._review.at > max(REVIEW_S, self._review.cost_s / REVIEW_SHARE)
+        is_due = is_old or (self._has_new_fault and not self._failure)
+        if is_due and not (self._reviewer and self._reviewer.is_alive()):
             self._has_new_fault = False
-            verdict = self.amend(self._judge(None).verdict)
-            self._failure = verdict.reason if verdict.grade is Grade.FAIL else ""
+            self._reviewer = threading.Thread(target=self._review_now, name="job-review", daemon=True)
+            self._reviewer.start()
         bench = self.bench()
         return replace(card, owner_pid=bench.owner_pid if bench else None, failure=self._failure)
+
+    def _review_now(self) -> None:
+        """The card keeps a failure, so that `status` can show the failure if this process is suspended later."""
+        preview = None
+        with suppress(BenchtuiError):
+            preview = self._call(PreviewHeartbeat())
+        verdict = self.amend(self._judge(preview).verdict)
+        self._failure = verdict.reason if verdict.grade is Grade.FAIL else ""
 
     def _judge(self, preview: Event | None) -> "JudgedLog":
         from benchtui.results.judge_log import judge_log
 
-        return judge_log(self.report.so_far(preview), self._allowance_s)
+        at, cpu_s = Clock().now(), time.thread_time()
+        judged = judge_log(self.report.so_far(preview), self._allowance_s)
+        self._review = _Review(judged.verdict, at, time.thread_time() - cpu_s)
+        return judged
+
+    def _last_verdict(self) -> Verdict:
+        """Judging takes longer with each change of the light. A long test must not make `status` slow."""
+        verdict, at, _ = self._review
+        return Verdict(verdict.grade, [*verdict.reasons, f"judged {duration_text(Clock().now() - at)} ago"])
 
     def _call(self, request: Request[Reply], most_s: float = BENCH_S) -> Reply:
         if (bench := self.bench()) is None:
@@ -225,14 +258,14 @@ class Job:
             preview = self._call(PreviewHeartbeat())
         except BenchtuiError as error:
             trouble = str(error).rstrip(".")
-        judged, lines = self._judge(preview), []
-        verdict = self.amend(judged.verdict)
+        judged = self._judge(preview) if report_width or self._review.cost_s <= QUICK_S else None
+        verdict, lines = self.amend(judged.verdict if judged else self._last_verdict()), []
         if trouble:
             has_failed = verdict.grade is Grade.FAIL
             verdict = (
                 Verdict(Grade.FAIL, [*verdict.reasons, trouble]) if has_failed else Verdict(Grade.NOT_PROVEN, [trouble])
             )
-        if report_width:
+        if judged and report_width:
             from benchtui.results.log_text import as_text
 
             lines = as_text(judged._replace(verdict=verdict), report_width)

@@ -25,6 +25,7 @@ SHAPES = {
     "struck": (0, 1),
     "fault": (0, 1),
     "away": (0.45, 0.1),
+    "lost": (0.5, 0.5),
 }
 KEY = {
     "watched": "lit and watched",
@@ -33,6 +34,7 @@ KEY = {
     "unwatched": "unwatched",
     "struck": "fault",
     "away": "another board",
+    "lost": "settings lost",
 }
 
 
@@ -80,7 +82,12 @@ def _timeline(bench: BenchReport, allowed_s: float) -> str:
             if end - start > least_s
         ]
         missed += [(s.start, s.end) for s in bench.spans if s.device in ("", name)]
-        layers = [("struck", faults), ("unwatched", missed), ("watched", device.watched(allowed_s))]
+        layers = [
+            ("struck", faults),
+            ("unwatched", missed),
+            ("lost", device.settings_lost),
+            ("watched", device.watched(allowed_s)),
+        ]
         layers += [("lit", device.lit), ("dark", device.dark), ("away", bench.away), ("unwatched", [window])]
         lanes.append(_lane(bench, name, layers))
     lanes += [_lane(bench, f"{place(r.device, r.channel)} {r.fault}", [("fault", r.marks.intervals)]) for r in rows]
@@ -89,7 +96,8 @@ def _timeline(bench: BenchReport, allowed_s: float) -> str:
     if bench.notes:
         lanes.append(_note_lane(bench))
     ticks = "".join(f"<span>{when(bench.start + (bench.end - bench.start) * n / 2)}</span>" for n in range(3))
-    shown = {kind: words for kind, words in KEY.items() if kind != "away" or bench.away}
+    occurs = {"away": bool(bench.away), "lost": any(device.settings_lost for device in bench.devices.values())}
+    shown = {kind: words for kind, words in KEY.items() if occurs.get(kind, True)}
     key = "".join(f"<span>{_svg(words, 1, [_bar(kind, 0, 1)])} {words}</span>" for kind, words in shown.items())
     below = f'<div></div><div class="axis">{ticks}</div><div></div><div class="key">{key}</div>'
     return f'<div class="timeline">{"".join(lanes)}{below}</div>'

@@ -50,7 +50,7 @@ def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
 
     rows = []
     for name, device in bench.devices.items():
-        polled = [("=", device.watched(allowed_s)), ("-", device.lit), ("_", device.dark)]
+        polled = [("!", device.settings_lost), ("=", device.watched(allowed_s)), ("-", device.lit), ("_", device.dark)]
         rows.append((name, strip(("?", unwatched("", name)), *polled, ("o", bench.away), rest="?")))
     rows += [(name, strip(("#", intervals))) for name, intervals in faults.items()]
     if not bench.devices:
@@ -59,8 +59,10 @@ def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
         rows.append(("notes", _note_strip(bench, count)))
     rows.append(("", when(bench.start)[5:].ljust(count - 18) + f"{when(bench.end)[5:]} UTC"))
     lines = table(rows) if beside >= LEAST_CELLS else [line for row in rows for line in row if line]
-    key = KEY + ("   o another board" if bench.away else "") + ("   1-9 a note, * more" if bench.notes else "")
-    return [*lines, *wrapped(key, width)]
+    has_lost_settings = any(device.settings_lost for device in bench.devices.values())
+    rare = {"! settings lost": has_lost_settings, "o another board": bench.away, "1-9 a note, * more": bench.notes}
+    keys = (KEY, "   ".join(text for text, occurs in rare.items() if occurs))
+    return [*lines, *(line for key in keys if key for line in wrapped(key, width))]
 
 
 def _note_strip(bench: BenchReport, count: int) -> str:

@@ -217,3 +217,16 @@ def test_the_logger_of_another_user_or_host_is_known_by_its_lock_and_its_heartbe
         file.close()
     assert RunningLogs([path]).is_running(heartbeat, path) is running
     file.close()
+
+
+def test_a_run_that_is_slow_to_judge_gives_its_last_verdict_until_there_is_a_fault(monkeypatch):
+    rig = lamp("emulator:lab")
+    with job_on(rig):
+        rig.wait(10)
+        status()
+        monkeypatch.setattr("benchtui.job.QUICK_S", -1)
+        rig.wait(50)
+        assert "watched for at least 10.0 s; judged " in status()[0]["reason"]
+        rig.blip("d.ch3", "open")
+        rig.wait(2)
+        assert until(lambda: status()[0]["reason"].startswith("1 fault: d ch3 open; judged "))
