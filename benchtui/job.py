@@ -41,7 +41,7 @@ NOTE_S = 5.0
 QUICK_S = 0.03
 """If judging a run takes more CPU time than this, `status` gets the last verdict instead of waiting for a new one."""
 REVIEW_S, REVIEW_SHARE = 30.0, 0.01
-"""A run is judged in the background at this interval, or less often if that would take more than this share of a CPU."""
+"""A run is judged in the background at this interval, or less often to stay within this share of a CPU."""
 STOPPED = "benchtui stop"
 
 

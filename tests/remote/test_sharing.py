@@ -71,7 +71,7 @@ def test_a_profile_that_disagrees_is_refused(owner):
 
 
 def test_bad_clients_cannot_harm_the_owner_or_pass_its_limits(owner):
-    hello = b'{"version":4,"pid":1,"devices":{}}\n'
+    hello = b'{"version":5,"pid":1,"devices":{}}\n'
     too_bright = b'{"id":1,"request":"Set","arguments":{"assignments":[["tv.brightness","0x1000","tv.brightness"]]}}\n'
     odd = [b"\xff\x00nonsense\n", b"[]\n", b"x" * 300_000, b"", hello + b'{"id":1,"request":"stop","arguments":{}}\n']
     odd += [hello + b'{"id":1,"request":"Set","arguments":{"assignments":7}}\n', hello + b'{"id":1,"requ']

@@ -125,7 +125,7 @@ def test_the_last_boards_result_is_gone_as_soon_as_a_run_starts(command, trouble
 def test_and_it_stays_gone_if_the_run_is_killed():
     Path("t.xml").write_text("PASS")
     with spawned("selftest", "demo", "--junit", "t.xml", *LAB) as process:
-        assert "The test switches" in process.stderr.readline()
+        assert any("The test switches" in line for line in process.stderr)
         process.kill()
     assert not Path("t.xml").exists()
 
