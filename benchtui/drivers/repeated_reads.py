@@ -86,9 +86,12 @@ class AgreedReads:
         self._last[read] = value
 
     def read(self, reads: Sequence[Transfer]) -> list[int]:
-        """Raises BusError, also where the bytes cannot have come from a part."""
+        """Raises BusError, also where the bytes cannot have come from a part.
+
+        The bus may garble without that being known yet, so a first value needs as many reads as on a bad bus.
+        """
         repeats = {read: RepeatedReads([self._last[read]] if read in self._last else []) for read in reads}
-        while more := [read for read in repeats for _ in range(repeats[read].reads_needed(AGREE_TO_WRITE))]:
+        while more := [read for read in repeats for _ in range(repeats[read].reads_needed(AGREE_TO_WRITE, noisy=True))]:
             if any(len(repeated.values) > MOST_READS for repeated in repeats.values()):
                 raise BusError(GARBLED)
             for read, value in zip(more, checked(self._run, more), strict=True):
