@@ -37,6 +37,9 @@ class EventKind(StrEnum):
     NOTICE = auto()
     READING = auto()
     NOTE = auto()
+    SEQUENCE = auto()
+    FINDING = auto()
+    SEQUENCE_END = auto()
 
 
 ENDS = {EventKind.CLEAR: EventKind.FAULT, EventKind.ONLINE: EventKind.OFFLINE, EventKind.ALARM_END: EventKind.ALARM}
@@ -48,6 +51,7 @@ MARKS = {
     "doubtful": "doubtful",
     "before_setup": "before set-up",
     "inferred": "inferred",
+    "planned": "planned",
 }
 
 
@@ -130,6 +134,16 @@ class Watch(TypedDict):
     """The device had been reset, and did not have its earlier settings back."""
 
 
+class Judged(TypedDict):
+    """One thing that a sequence has found."""
+
+    device: str
+    """A name that is not a device's means the whole bench."""
+    grade: str
+    """The value of a `Grade`."""
+    reason: str
+
+
 class Follows(TypedDict):
     """The rotated part that comes before a file. It proves that part to be the log's own."""
 
@@ -201,6 +215,19 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The logger's longest time between heartbeats."""
     planned_s: Seconds | None = None
     """The logger's `--duration`."""
+    cycle: int | None = None
+    """During a sequence: the pass through the outermost repeat, counted from 1."""
+    step: int | None = None
+    """During a sequence: the step's line in its file."""
+    planned: bool | None = None
+    """A sequence has caused or allowed this, so it does not count against the board."""
+    judged: list[Judged] | None = None
+    cycles: int | None = None
+    """How many cycles a sequence completed."""
+    serials: dict[str, str] | None = None
+    """The serial of each device's board, where the bench has several boards."""
+    skipped: list[str] | None = None
+    """The devices whose slots are empty."""
     v: int = LOG_VERSION
     seq: int | None = None
     """Its number in the log that it was read from."""
@@ -210,6 +237,12 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
     def __deepcopy__(self, memo: object) -> "Event":
         return self  # an event never changes
+
+    @property
+    def board_name(self) -> str:
+        """The serials as one text, which differs between two loads of a rack. Empty if no serial was given."""
+        own = (f"{device}={serial}" for device, serial in sorted((self.serials or {}).items()))
+        return ", ".join(filter(None, [self.serial, *own]))
 
     @property
     def wall_s(self) -> float:
@@ -228,6 +261,8 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
         words += [text for key, text in MARKS.items() if getattr(self, key)]
         head = " ".join(word for word in words if word)
         text = f"{head}: {self.detail}" if head and self.detail else head or self.detail or ""
+        if self.step:
+            text += f" (cycle {self.cycle}, line {self.step})" if self.cycle else f" (line {self.step})"
         return printable(f"{text} [{self.source}]" if self.source else text)
 
 

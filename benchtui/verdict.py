@@ -48,3 +48,8 @@ def decide(failures: Sequence[str], doubts: Sequence[str], untested: Sequence[st
         if reasons:
             return Verdict(grade, list(dict.fromkeys(reasons)))
     return Verdict(Grade.PASS, [all_is_well])
+
+
+def allowance_for(length_s: float) -> float:
+    """Return how long a string may go unwatched in a run of this length, by default."""
+    return max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s)

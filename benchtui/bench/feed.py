@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Callable
 
 from benchtui.bench.snapshot import Snapshot
+from benchtui.bench.step_marks import StepMarks
 from benchtui.clock import Clock
 from benchtui.device.model.board import Device
-from benchtui.events import Event, EventKind, Standing, counted, utc
+from benchtui.events import ENDS, Event, EventKind, Standing, counted, utc
 
 HISTORY = 2000
 WRITE_HISTORY = 200
@@ -95,6 +96,10 @@ class EventEmitter:
         self.feed, self.clock = Feed(), clock
         self._run = os.urandom(5).hex()
         self._began = clock.now()
+        self.marks: StepMarks | None = None
+        """Set while a sequence runs."""
+        self._planned: set[tuple[object, ...]] = set()
+        """The planned faults and offline times that have not ended. The end of each is planned too."""
 
     @property
     def count(self) -> int:
@@ -111,7 +116,20 @@ class EventEmitter:
     def emit(self, event: Event, device: Device | None = None) -> None:
         if device:
             event = event.having(device=device.name, chip=device.chip.name)
+        if self.marks:
+            event = self.marks.mark(event)
+        if event.planned or self._planned:
+            event = self._paired(event)
         if event.duration_s is not None:
             event = event.having(duration_s=round(event.duration_s, 3))
         identity = f"run{self._run}-{self.count + 1}"
         self.feed.publish(event.having(time=utc(self.clock.wall()), uptime_s=self.uptime(), id=identity))
+
+    def _paired(self, event: Event) -> Event:
+        key = (ENDS.get(event.kind, event.kind), event.device, event.channel, event.fault)
+        if event.planned and event.kind in ENDS.values():
+            self._planned.add(key)
+        elif key in self._planned:
+            self._planned.remove(key)
+            return event.having(planned=True) if event.kind in ENDS else event
+        return event

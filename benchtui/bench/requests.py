@@ -10,7 +10,7 @@ import msgspec
 from benchtui.clock import now_ns
 from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.values import Value
-from benchtui.events import Event
+from benchtui.events import Event, Judged
 
 Reply = TypeVar("Reply")
 FaultPlace = tuple[str, int | None]
@@ -89,7 +89,8 @@ class Written(msgspec.Struct, frozen=True):
 class Unchanged(NamedTuple):
     """A device's counts of resets and switch-offs when the sender of a request last saw it."""
 
-    resets: int
+    resets: int | None
+    """None if a reset does not matter."""
     switch_offs: int
 
 
@@ -168,6 +169,8 @@ class AllOff(Request[Darkened], frozen=True):
     """Darken every device. It goes ahead of every other request."""
 
     source: str = "off"
+    devices: Sequence[str] = ()
+    """Only these devices, at the end of a sequence. The owner's profile may have more."""
 
     always_writes = True
 
@@ -186,6 +189,41 @@ class KeepDark(Request[Darkened], frozen=True):
 
 class EndProcedure(Request[None], frozen=True):
     """The client's procedure has ended, so the devices are the user's again."""
+
+
+class BeginSequence(Request[None], frozen=True):
+    """Mark every event from now on with its step. If the client leaves before `EndSequence`, darken `devices`."""
+
+    name: str
+    devices: Sequence[str]
+    line: int
+    planned_s: float
+
+    always_writes = True
+
+
+class AtStep(Request[None], frozen=True):
+    """The sequence has reached this step. See `StepMarks`."""
+
+    cycle: int | None
+    line: int
+    allowed: Sequence[str]
+    dipped: Sequence[str]
+
+
+class RecordFinding(Request[None], frozen=True):
+    """Log a failure or a doubt of the sequence."""
+
+    device: str
+    grade: str
+    text: str
+
+
+class EndSequence(Request[None], frozen=True):
+    """Log the sequence's result."""
+
+    judged: Sequence[Judged]
+    cycles: int
 
 
 class Poll(Request[None], frozen=True):
@@ -270,6 +308,9 @@ class ErrorCount(msgspec.Struct, frozen=True):
 
 class MeasureBus(Request[ErrorCount], frozen=True):
     """Read harmless registers many times, and count the reads that fail or differ."""
+
+    counts_errors: bool = True
+    """If False, only find out whether the bus is stuck."""
 
 
 class GetModes(Request[dict[int, tuple[int, int]]], frozen=True):

@@ -77,6 +77,8 @@ class DeviceState:
     resets: int = 0
     switch_offs: int = 0
     """How often all-off, or the user's own request, has darkened it."""
+    failed_writes: int = 0
+    """How often the chip has not answered a write, or has not read it back."""
     off_failed: str = ""
     """Why the last all-off has not yet proven it dark. The bench keeps trying."""
     kept_dark_by: str = ""

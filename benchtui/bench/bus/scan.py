@@ -128,7 +128,9 @@ def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[
     return [max(alike, key=likeness).name] if alike else []
 
 
-def measure(adapter: Adapter, devices: Devices) -> ErrorCount:
+def measure(adapter: Adapter, devices: Devices, counts_errors: bool = True) -> ErrorCount:
+    if not counts_errors:
+        return ErrorCount(0, 0, _why_dead(adapter))
     witnesses = {live: live.witness() for live in devices.values() if live.registers.bytes}
     masks = {live.reads[register]: live.chip.steady_bits[register] for live, register in witnesses.items()}
     pins = [pin for live in devices.values() for pin in live.device.pins.values() if pin.on_bus]

@@ -39,12 +39,12 @@ class DarkKeeper:
         """The devices of the last all-off that no request has lit since."""
         self._last_tries: dict[LiveDevice, _LastTry] = {}
 
-    def all_off(self, source: str) -> Darkened:
-        """Darken every device. A device that is not proven dark is tried again until it is."""
-        self._all_off = _Hold(source, self._devices.leaders)
-        result = self._darken(self._all_off)
+    def all_off(self, source: str, leaders: Sequence[LiveDevice]) -> Darkened:
+        """Darken `leaders`. A device that is not proven dark is tried again until it is."""
+        self._all_off = _Hold(source, list(dict.fromkeys([*leaders, *self._all_off.leaders])))
+        result = self._darken(_Hold(source, leaders))
         doubts = result.doubts
-        for live in self._devices.leaders:
+        for live in leaders:
             live.set_off_failed(doubts.get(live.name, ""))
         return result
 

@@ -246,6 +246,8 @@ class Executor:
                 failed[name] = HardwareError(f"{name}: writing 0x{write.register:02X} failed: {error}")
             elif problem := _mismatch(live, right[live]):
                 failed[name] = HardwareError(problem)
+            if name in failed:
+                live.write_failed()
         return failed
 
 

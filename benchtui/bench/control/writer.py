@@ -31,7 +31,7 @@ from benchtui.device.plan.supplies import SupplyAccess
 from benchtui.device.plan.undo import undoing
 from benchtui.device.review.datasheet_differences import check_accepted
 from benchtui.device.settings import values
-from benchtui.device.settings.assignment import Assignment, ChipAssignment, SupplyAssignment
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, SupplyAssignment, without_devices
 from benchtui.device.settings.change import Change
 from benchtui.device.settings.switch_offs import whole_switch_offs
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
@@ -85,7 +85,7 @@ class Writer:
             absent = {name: self.devices[name].explain_down() for name in self.devices if self._is_absent(name)}
             if not request.skips_absent or not named & absent.keys() or named <= absent.keys():
                 raise
-        rest = [a for a in request.assignments if not (isinstance(a, ChipAssignment) and a.device.name in absent)]
+        rest = without_devices(request.assignments, absent)
         written = self._set(replace(request, assignments=rest), may_switch_supply_on)
         return replace(written, absent={**{name: absent[name] for name in absent if name in named}, **written.absent})
 
@@ -168,7 +168,7 @@ class Writer:
     def _check_unchanged(self, only_if: Mapping[str, Unchanged]) -> None:
         for name, counts in only_if.items():
             state = self.devices.named(name).state
-            if (state.resets, state.switch_offs) != tuple(counts):
+            if counts.resets not in (None, state.resets) or counts.switch_offs != state.switch_offs:
                 raise Interrupted(f"{name} was reset or switched off meanwhile, so nothing more was written.")
 
     def _carry_out(self, approved: Approved, request: Set, supplies: SuppliesRead) -> Collection[str]:

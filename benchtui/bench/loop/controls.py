@@ -36,6 +36,9 @@ class Controls:
     def _reached_by(self, assignments: Iterable[Assignment]) -> list[LiveDevice]:
         return self.devices.of(dict.fromkeys(leader for each in assignments for leader in each.leaders(self.board)))
 
+    def _leaders(self, names: Iterable[str]) -> list[LiveDevice]:
+        return list(dict.fromkeys(self.devices.named(name).leader for name in names))
+
     def set(self, request: Set) -> Written:
         if request.dry_run:
             return self.writer.set(request)
@@ -94,15 +97,16 @@ class Controls:
             self.restorer.restore_for(request.client)
 
     def all_off(self, request: AllOff) -> Darkened:
-        self._off_order.note((live.device for live in self.devices.leaders), request.asked_at)
-        for live in self.devices.leaders:
+        leaders = self._leaders(request.devices or self.devices)
+        self._off_order.note((live.device for live in leaders), request.asked_at)
+        for live in leaders:
             live.switched_off()
             self.restorer.hold_off(live, darkening(live.device))
-        result = self.keeper.all_off(request.source)
+        result = self.keeper.all_off(request.source, leaders)
         return replace(result, undo=self._borrowed.users_undo(result.undo))
 
     def keep_dark(self, request: KeepDark) -> Darkened:
-        leaders = list(dict.fromkeys(self.devices.named(name).leader for name in request.devices))
+        leaders = self._leaders(request.devices)
         self._borrowed.borrow(leaders, request.client)
         for live in leaders:
             self.restorer.hold_off(live, darkening(live.device))

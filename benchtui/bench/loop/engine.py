@@ -174,7 +174,7 @@ class Engine:
                 self.cycle.after_write()
             else:
                 self.watcher.check_limits()
-            if isinstance(request, requests.Poll | requests.GetTrace | requests.GetStatistics):
+            if isinstance(request, requests.Poll | requests.AtStep | requests.GetTrace | requests.GetStatistics):
                 self.publisher.publish_news()
             else:
                 self.publisher.publish()

@@ -15,6 +15,7 @@ from benchtui.bench.loop.cycle import PollCycle
 from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
 from benchtui.bench.loop.schedule import Schedule
+from benchtui.bench.loop.sequence_log import SequenceLog
 from benchtui.bench.state.device import Devices
 from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
@@ -43,6 +44,7 @@ class Handlers:
     identity: RunRecords
 
     def __post_init__(self) -> None:
+        self._sequence = sequence = SequenceLog(self.adapter.emitter, self.cycle.heartbeat, self._all_off)
         self.of: dict[type, Callable[[Any], object]] = {
             requests.Ready: self._ready,
             requests.Get: lambda request: self.reader.get(request.names),
@@ -52,6 +54,10 @@ class Handlers:
             requests.AllOff: self._all_off,
             requests.KeepDark: self.controls.keep_dark,
             requests.EndProcedure: lambda request: self.controls.end_procedure(request.client),
+            requests.BeginSequence: sequence.begin,
+            requests.AtStep: sequence.at_step,
+            requests.RecordFinding: sequence.finding,
+            requests.EndSequence: sequence.end,
             requests.Poll: lambda request: self.cycle.poll(),
             requests.FaultsSince: lambda request: self.devices.named(request.device).faults.seen_since(request.since),
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
@@ -62,7 +68,7 @@ class Handlers:
             requests.Identify: self._identify,
             requests.PowerWasCycled: self._power_was_cycled,
             requests.Scan: lambda request: scan.scan(self.adapter, self.registers, self.devices, request.identify),
-            requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices),
+            requests.MeasureBus: lambda request: scan.measure(self.adapter, self.devices, request.counts_errors),
             requests.GetModes: lambda request: scan.pca9685_modes(self.adapter, self.board),
             requests.RecoverBus: lambda request: self.adapter.recover(),
             requests.GetTrace: lambda request: self.adapter.trace.lines(request.polls),
@@ -90,11 +96,12 @@ class Handlers:
         self.cycle.poll()
 
     def _all_off(self, request: requests.AllOff) -> requests.Darkened:
-        self.publisher.count_all_off()
+        if not request.devices:
+            self.publisher.count_all_off()
         return self.controls.all_off(request)
 
     def _leave(self, request: requests.Leave) -> None:
-        for part in (self.schedule, self.controls, self.meters):
+        for part in (self._sequence, self.schedule, self.controls, self.meters):
             part.leave(request.client)
 
     def _heartbeat(self, request: requests.Heartbeat) -> float:

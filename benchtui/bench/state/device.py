@@ -125,7 +125,8 @@ class LiveDevice:
     def _went_down(self, link: Link, problem: str) -> None:
         if self.link in (Link.UNKNOWN, Link.ONLINE):
             self._down_since = self._clock.now()
-            self.emit(Event(EventKind.OFFLINE, detail=problem))
+            is_planned = link is Link.SHUTDOWN and self._emitter.marks is not None
+            self.emit(Event(EventKind.OFFLINE, detail=problem, planned=is_planned or None))
         self._update(link=link, problem=problem)
         self._know(answering=link is not Link.OFFLINE)
 
@@ -286,6 +287,9 @@ class LiveDevice:
 
     def switched_off(self) -> None:
         self._update(switch_offs=self._state.switch_offs + 1)
+
+    def write_failed(self) -> None:
+        self._update(failed_writes=self._state.failed_writes + 1)
 
     def set_off_failed(self, why: str) -> None:
         for each in self.cascade:

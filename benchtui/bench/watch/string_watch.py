@@ -96,8 +96,10 @@ class StringWatch:
 
     def _why_unusable(self, reading: Reading) -> BlindCode | None:
         """Return why a recent reading could not show a lost string, or None if it could."""
-        expected, supply = self._expected, self.live.state.known.supply
-        if self.live.device.supply and not (supply and supply.is_on and not supply.trouble):
+        expected, supply, least_v = self._expected, self.live.state.known.supply, self.live.chip.vin[0]
+        if self.live.device.supply and not (
+            supply and supply.is_on and not supply.trouble and supply.voltage >= least_v
+        ):
             return BlindCode.SUPPLY_NOT_READY
         if expected is None:
             return BlindCode.EXPECTED_UNKNOWN

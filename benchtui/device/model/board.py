@@ -10,7 +10,7 @@ from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.chips.declaration import Dimming
 from benchtui.device.model.branch import Branch, routed
-from benchtui.device.model.instruments import Instrument
+from benchtui.device.model.instruments import Instrument, SupplyState
 from benchtui.device.model.wiring import Pin
 from benchtui.errors import UsageError, suggest
 
@@ -132,6 +132,11 @@ class Device:
             "instruments": repr((sorted(self.measure.items()), self.supply, self.separate_supply)),
             "differs": repr((sorted(differs.resets.items()), differs.wake_s, sorted(differs.accepted))),
         }
+
+
+def is_in_dip(device: Device, supply: SupplyState | None) -> bool:
+    """Return whether a device's supply is on, and below the chip's VIN range."""
+    return supply is not None and supply.output and supply.voltage < device.chip.vin[0]
 
 
 def supplies_of(devices: Iterable[Device]) -> list[Instrument]:

@@ -4,7 +4,7 @@ Text is parsed once, where it enters: the command line, a profile, the command b
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from benchtui import units
@@ -112,6 +112,11 @@ def assign_power(device: Device, power: Power) -> ChipAssignment:
 def assign_dimming(device: Device, value: Wanted) -> ChipAssignment:
     """Set the brightness through the dimming pin. A `Code` is the dimming source's own code."""
     return ChipAssignment([Setting(device, "brightness", Kind.DIM)], value)
+
+
+def without_devices(assignments: Iterable[Assignment], names: Collection[str]) -> list[Assignment]:
+    """Return the assignments that are not for the chips `names`."""
+    return [each for each in assignments if not (isinstance(each, ChipAssignment) and each.device.name in names)]
 
 
 class Rejected(UsageError):
