@@ -1,13 +1,13 @@
 """Leaves the board as a procedure found it: each device's settings, and the supplies that the procedure switched on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
 from contextlib import nullcontext, suppress
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import EndProcedure, Get, KeepDark, Origin, Refresh, Set
+from benchtui.bench.requests import AllOff, EndProcedure, Get, KeepDark, Origin, Refresh, Set
 from benchtui.bench.snapshot import Link
-from benchtui.device.model.board import Device, supplies_of
+from benchtui.device.model.board import Device, is_in_dip, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
 from benchtui.device.model.state import ChipState
 from benchtui.device.plan.undo import darkening, darkening_by_pins, restoring, while_dark
@@ -32,21 +32,34 @@ class CleanUp:
         self._watch = watch
         self._before: dict[str, ChipState] = {}
         self._supplies: list[Instrument] = []
+        self._ends_dark = False
         self.leaves_dark = False
         """Whether the devices get their levels back but stay dark, as when a person may be touching the board."""
 
     def switch_supplies_on(self) -> None:
         """Switch on each supply that is off, at its board's `vin`. `finish` switches those supplies off again."""
-        bench = self._watch.bench
-        assignments: list[Assignment] = []
-        supplies = [each for each in supplies_of(bench.board.devices.values()) if not self._is_on(each)]
-        for supply in supplies:
-            if vin := bench.board.vin_for(supply):
+        if assignments := self.supplies_to_switch_on():
+            self._watch.set(assignments)
+
+    def supplies_to_switch_on(self) -> list[Assignment]:
+        """As `switch_supplies_on`, but the caller makes the request."""
+        board, assignments = self._watch.bench.board, list[Assignment]()
+        devices = [board.devices[name] for name in self._watch.rules.devices]
+        for supply in [each for each in supplies_of(devices) if not self._is_on(each)]:
+            if vin := board.vin_for(supply):
                 assignments.append(SupplyAssignment(supply, SupplySetting.VOLTAGE, vin))
             assignments.append(SupplyAssignment(supply, SupplySetting.OUTPUT, True))
-        if assignments:
-            self._watch.set(assignments)  # the bench itself undoes a request that fails
-        self._supplies += supplies
+            self._supplies += [] if supply in self._supplies else [supply]
+        return assignments
+
+    def forget_supplies(self) -> None:
+        """The request of `supplies_to_switch_on` was refused, so there is nothing to switch off."""
+        self._supplies = []
+
+    def end_dark(self, other_supplies: Iterable[Instrument] = ()) -> None:
+        """Have `finish` darken the whole board. It also switches off any of `other_supplies` that is off now."""
+        self._ends_dark = True
+        self._supplies += [each for each in other_supplies if each not in self._supplies and not self._is_on(each)]
 
     def _is_on(self, supply: Instrument) -> bool:
         (output,) = self._watch.bench.call(Get([f"{supply.name}.{SupplySetting.OUTPUT}"])).values()
@@ -99,9 +112,12 @@ class CleanUp:
     def _undo_everything(self) -> list[Outcome]:
         bench, outcomes = self._watch.bench, []
         try:
-            if not self.leaves_dark and any(state.kept_dark_by for state in bench.snapshot.devices.values()):
+            rules, states = self._watch.rules, bench.snapshot.devices
+            if not self.leaves_dark and any(states[name].kept_dark_by for name in rules.devices):
                 with suppress(BenchtuiError):
-                    bench.call(KeepDark([], self._watch.rules.source))
+                    bench.call(KeepDark(list(rules.skipped), rules.source))
+            if self._ends_dark:
+                outcomes += self._darken_the_board()
             for name in list(self._before):
                 outcomes += self._restore(name)
         finally:
@@ -110,6 +126,25 @@ class CleanUp:
                 outcomes.append(Outcome("supplies switched off", Grade.NOT_PROVEN, problem, "bench"))
             bench.submit(EndProcedure())
         return outcomes
+
+    def _darken_the_board(self) -> list[Outcome]:
+        """A supply that is left in a dip is switched off first, and is then set to its board's voltage again."""
+        bench, rules = self._watch.bench, self._watch.rules
+        devices = bench.board.devices.values()
+        states = bench.snapshot.devices
+        dipped = supplies_of(d for d in devices if is_in_dip(d, states[d.name].known.supply))
+        for supply in dipped:
+            self._darken([SupplyAssignment(supply, SupplySetting.OUTPUT, False)])
+            volts = bench.board.vin_for(supply) or max(each.chip.vin[0] for each in bench.board.supplied_by(supply))
+            self._darken([SupplyAssignment(supply, SupplySetting.VOLTAGE, volts)])
+        try:
+            result = bench.call(AllOff(rules.source, list(bench.board.devices)))
+            grades = dict.fromkeys(result.failed, Grade.NOT_PROVEN) | dict.fromkeys(result.unwired, Grade.UNTESTED)
+            doubts = result.doubts
+        except BenchtuiError as error:
+            grades, doubts = dict.fromkeys(rules.devices, Grade.NOT_PROVEN), dict.fromkeys(rules.devices, str(error))
+        names = [name for name in doubts if name in rules.devices]
+        return [Outcome("left dark", grades[name], f"It MAY STILL BE LIT: {doubts[name]}", name) for name in names]
 
     def _put_back(self, before: ChipState) -> str:
         """Return what went wrong. A chip that cannot be restored, or that was not known to be lit, is left dark."""

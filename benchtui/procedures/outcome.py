@@ -22,9 +22,9 @@ class Measurement(NamedTuple):
     quantity: str
     value: float
     unit: str
-    least: float
-    most: float
-    computed: float
+    least: float | None
+    most: float | None
+    computed: float | None
 
 
 class Point(NamedTuple):
@@ -62,6 +62,11 @@ class Outcome(NamedTuple):
     def status(self) -> str:
         """The word for the grade in text and JSON results: "pass", "fail", "not tested" or "skip"."""
         return _STATUS_WORDS[self.grade]
+
+    @property
+    def reason(self) -> str:
+        """The outcome as one clause of a verdict."""
+        return f"{self.device} {self.name}: {' '.join(self.message.split()).partition('. ')[0].rstrip('.')}"
 
     @property
     def failed(self) -> bool:

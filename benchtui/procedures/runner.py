@@ -1,7 +1,7 @@
 """Runs any procedure. The runner handles stopping, the clean-up and the log; a procedure supplies only its steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import ClassVar
 
@@ -13,6 +13,7 @@ from benchtui.faultlog.live.follower import Follower
 from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.watch import BoardWatch, Stopped, WatchRules
+from benchtui.slots import NO_SLOTS, Slots
 from benchtui.verdict import Grade, Verdict
 
 MOST_NAMED = 4
@@ -29,6 +30,8 @@ class Procedure(ABC):
     """What the procedure will do to the board. The user is shown this before the first step."""
     needs_a_pass: ClassVar[bool] = False
     """Whether a run in which no step passed is NOT PROVEN."""
+    nothing_tested_is_a_finding: ClassVar[bool] = False
+    """Whether a run in which nothing could be tested exits with 1, although its verdict is NOT PROVEN."""
     all_is_well: ClassVar[str] = "every step passed"
     """The reason that a PASS gives."""
     is_judged_as_a_log: ClassVar[bool] = False
@@ -43,6 +46,13 @@ class Procedure(ABC):
 
         Write and wait through `watch`. Tell `clean_up` about each device before changing the device.
         """
+
+    def conclude(self, watch: BoardWatch, outcomes: Sequence[Outcome], stopped: Stopped | None) -> None:  # noqa: B027
+        """Called after the clean-up, however the run has ended."""
+
+    def status(self) -> str:
+        """Return a line that says how far the run is, or "" if `progress` says enough. Any thread may call this."""
+        return ""
 
 
 class Run:
@@ -60,10 +70,11 @@ class Run:
         stop: Callable[[], str] = lambda: "",
         *,
         serial: str | None = None,
+        slots: Slots = NO_SLOTS,
         log: Callable[[Event], None] | None = None,
     ) -> None:
         """`tell` shows a message. `stop` returns a reason once the user wants the run to end. `log` gets the events."""
-        self.bench, self.procedure, self.serial = bench, procedure, serial
+        self.bench, self.procedure, self.serial, self.slots = bench, procedure, serial, slots
         self.began = bench.clock.wall()
         self.outcomes: list[Outcome] = []
         self.stopped: Stopped | None = None
@@ -80,6 +91,8 @@ class Run:
                 stack.enter_context(self._logging(self._log))
             already_handed_out = 0
             try:
+                if self.procedure.rules.skipped:
+                    self._watch.keep_dark([])
                 for outcome in self.procedure.steps(self._watch, self._clean_up):
                     self.outcomes.append(outcome)
                     already_handed_out += 1
@@ -89,6 +102,7 @@ class Run:
                 self.outcomes += stopped.outcomes
             finally:
                 self.outcomes += self._clean_up.finish()
+                self.procedure.conclude(self._watch, self.outcomes, self.stopped)
         yield from self.outcomes[already_handed_out:]
 
     def verdict_so_far(self, on_events: Verdict) -> Verdict:
@@ -103,7 +117,7 @@ class Run:
     @contextmanager
     def _logging(self, log: Callable[[Event], None]) -> Iterator[None]:
         """The log covers this run only, as the log of an attached logger does."""
-        bench, follower = self.bench, Follower(log, self.bench.clock, self.serial)
+        bench, follower = self.bench, Follower(log, self.bench.clock, self.serial, slots=self.slots)
         follower.join(bench.call(Heartbeat()))
         bench.feed.subscribe(follower.hear)
         try:

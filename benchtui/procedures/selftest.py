@@ -1,6 +1,6 @@
 """The selftest: tests every device of a board, and tests devices at the same time where that is safe."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from benchtui.bench.requests import Poll, Refresh
@@ -47,13 +47,14 @@ class SelfTest(Procedure):
         "The test switches each chip off, lights its strings dimly in turn (fully, where they are measured or cannot "
         "be dimmed), and then restores its settings."
     )
-    needs_a_pass = True
+    needs_a_pass = nothing_tested_is_a_finding = True
     all_is_well = "every string was lit and tested, with no fault"
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, skipped: Collection[str] = ()) -> None:
         # A trial's settings are not an operating point, so the design check does not apply to them.
-        self.rules = WatchRules("selftest", list(board.devices), force=True, expects=self._expects)
-        self._waiting = list(board.devices.values())
+        self._waiting = [device for device in board.devices.values() if device.name not in skipped]
+        names = [device.name for device in self._waiting]
+        self.rules = WatchRules("selftest", names, force=True, expects=self._expects, skipped=skipped)
         self._running: dict[str, _Running] = {}
         self._found_faulty: set[str] = set()
         self._busy_with = ""

@@ -29,7 +29,7 @@ def _unit(setting: Setting) -> str:
         return setting.scale.unit
     if setting.kind in (Kind.DIM, Kind.FREQUENCY):
         return "%" if setting.kind is Kind.DIM else "Hz"
-    raise UsageError(f"{setting.full_name} is not continuous. Sweep a brightness, duty, current or frequency.")
+    raise UsageError(f"{setting.full_name} is not continuous. Use a brightness, duty, current or frequency.")
 
 
 def _between(start: float, end: float, count: int, log: bool) -> list[float]:
@@ -39,12 +39,17 @@ def _between(start: float, end: float, count: int, log: bool) -> list[float]:
     return [start * (end / start) ** share if log else start + (end - start) * share for share in shares]
 
 
-def points(board: Board, name: str, first: str, last: str, count: int, log: bool = False) -> list[str]:
-    """Return each step's value as text. Raises UsageError if the range is wrong whatever the board holds."""
+def unit_to_sweep(board: Board, name: str) -> str:
+    """Return the unit of a continuous setting. Raises UsageError for any other name."""
     ours = instrument_name(board, name)
     if ours and not ours.unit:
-        raise UsageError(f"{ours.full_name} is not continuous. Sweep its voltage or its current_limit.")
-    unit = ours.unit if ours else _unit(resolve(board, name)[0])
+        raise UsageError(f"{ours.full_name} is not continuous. Use its voltage or its current_limit.")
+    return ours.unit if ours else _unit(resolve(board, name)[0])
+
+
+def points(board: Board, name: str, first: str, last: str, count: int, log: bool = False) -> list[str]:
+    """Return each step's value as text. Raises UsageError if the range is wrong whatever the board holds."""
+    unit = unit_to_sweep(board, name)
     start, end = units.raw_code(first), units.raw_code(last)
     if (start is None) != (end is None):
         raise UsageError("One end is a raw code and the other is not. Write both the same way.")
@@ -177,7 +182,10 @@ def samples(texts: Sequence[str]) -> list[str]:
     faintest code are. The samples are therefore ever closer together towards both ends.
     """
     texts = list(dict.fromkeys(texts))
-    last = len(texts) - 1
+    return [texts[place] for place in sample_places(len(texts))]
+
+
+def sample_places(count: int) -> list[int]:
+    last = count - 1
     near_an_end = [0, *(2**power for power in range(last.bit_length()))]
-    places = {*near_an_end, *(last - each for each in near_an_end), *range(0, last, 1 + last // EVEN_SAMPLES)}
-    return [texts[place] for place in sorted(places)]
+    return sorted({*near_an_end, *(last - each for each in near_an_end), *range(0, last, 1 + last // EVEN_SAMPLES)})

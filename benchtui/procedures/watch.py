@@ -1,10 +1,12 @@
 """Watches the board during a procedure, and stops the procedure when the board changes unexpectedly."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+
+from msgspec.structs import replace
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Darkened, Get, KeepDark, Origin, Poll, Reply, Request, Set, Unchanged, Written
@@ -16,6 +18,7 @@ from benchtui.events import place
 from benchtui.procedures.outcome import Outcome
 
 WAIT_SLICE_S = 0.05
+MOST_REMEMBERED = 5000
 
 
 class Cause(Enum):
@@ -51,6 +54,10 @@ class WatchRules:
     """See `Set.confirming`."""
     expects: Callable[[Fault], bool] = lambda fault: False
     """Picks the new faults that the procedure deals with itself. Any other new fault stops the procedure."""
+    skipped: Collection[str] = ()
+    """The devices that are kept dark for the whole run."""
+    goes_on: bool = False
+    """The procedure deals with resets and absent boards itself, so those do not stop its writes."""
 
 
 class BoardWatch:
@@ -67,13 +74,14 @@ class BoardWatch:
         self.written: set[str] = set()
         """The devices that the procedure has tried to write to."""
         self._asked = bench.snapshot
+        self._told: set[str] = set()
         self.begin()
 
     def begin(self) -> None:
         """Accept the board's present faults, alarms and resets, so that only later ones stop the procedure."""
         self._start = self.bench.snapshot
         self._counts = {(f.device, f.fault, f.channel): f.count for f in self._start.faults}
-        self._answering = {name for name, state in self._start.devices.items() if state.link is not Link.OFFLINE}
+        self._answering = {name for name, state in self._start.devices.items() if state.link is Link.ONLINE}
 
     def was_switched_off(self, name: str) -> bool:
         return self.bench.snapshot.devices[name].switch_offs != self._asked.devices[name].switch_offs
@@ -103,6 +111,10 @@ class BoardWatch:
         for name in self.rules.devices:
             self._check_supply(name, now.devices[name])
         for name, state in now.devices.items():
+            if name in self.rules.skipped:
+                continue
+            if state.link is Link.ONLINE:
+                self._answering.add(name)
             if state.resets != self._start.devices[name].resets:
                 lit = f", and is lit: {state.alarm}" if state.alarm else ""
                 raise Stopped(Cause.TROUBLE, f"{name} was reset{lit}", name)
@@ -113,7 +125,7 @@ class BoardWatch:
         for fault in now.faults:
             key = (fault.device, fault.fault, fault.channel)
             is_new, self._counts[key] = fault.count > self._counts.get(key, 0), fault.count
-            if is_new and not self.rules.expects(fault):
+            if is_new and not self.rules.expects(fault) and fault.device not in self.rules.skipped:
                 raise Stopped(
                     Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}", fault.device
                 )
@@ -133,6 +145,7 @@ class BoardWatch:
             force=rules.force,
             origin=origin,
             only_if=only_if,
+            skips_absent=rules.goes_on,
             confirming=rules.confirming,
         )
 
@@ -146,7 +159,8 @@ class BoardWatch:
         now = self.bench.snapshot.devices
         return {
             name: Unchanged(
-                start.resets, (self._asked.devices if name in self.rules.devices else now)[name].switch_offs
+                None if self.rules.goes_on or name in self.rules.skipped else start.resets,
+                (self._asked.devices if name in self.rules.devices else now)[name].switch_offs,
             )
             for name, start in self._start.devices.items()
         }
@@ -156,25 +170,41 @@ class BoardWatch:
         pairs = [(f"{device.name}.{name}", text) for name, text in settings.items()]
         return self.set(parse_assignments(self.bench.board, pairs))
 
-    def set(self, assignments: Sequence[Assignment]) -> Written:
-        """Write one step. Nothing is written if a chip has been reset or switched off since the last step."""
+    def set(self, assignments: Sequence[Assignment], force: bool = False, allow_flash: bool = False) -> Written:
+        """Write one step. Nothing is written if a chip has been reset or switched off since the last step.
+
+        Each flash and each note is told once in a run. `allow_flash` is for a flash that has been told.
+        """
         self.check_wanted()
         self.written.update(each.device.name for each in assignments if isinstance(each, ChipAssignment))
+        request = self._request(assignments, self._counts_as_left(), Origin.PROCEDURE)
         try:
-            written = self.bench.write(self._request(assignments, self._counts_as_left(), Origin.PROCEDURE), self.tell)
+            written = self.bench.write(
+                replace(request, force=request.force or force, allow_flash=allow_flash), self._tell_once
+            )
         except (HardwareError, Cancelled):
-            self.check()  # if the board has changed, that is the better explanation
+            # If the board has changed, that is the better explanation.
+            self.check_wanted() if self.rules.goes_on else self.check()
             raise
-        for note in written.notes:
-            self.tell(note)
+        for note in (*written.flashes, *written.notes):
+            self._tell_once(note)
         return written
+
+    def count_as_told(self, texts: Iterable[str]) -> None:
+        self._told.update(texts)
+
+    def _tell_once(self, text: str) -> None:
+        for line in text.split("\n"):
+            if line not in self._told:
+                self._told.update([line] if len(self._told) < MOST_REMEMBERED else [])
+                self.tell(line)
 
     def keep_dark(self, devices: Sequence[Device]) -> Darkened:
         """Darken `devices`, and have the bench keep them dark until the next call or the end of the run."""
         self.check_wanted()
         names = [device.name for device in devices]
         self.written.update(names)
-        return self.bench.call(KeepDark(names, self.rules.source))
+        return self.bench.call(KeepDark([*names, *self.rules.skipped], self.rules.source))
 
     def ask(self, request: Request[Reply]) -> Reply:
         """Make a request that only reads. The user can stop the procedure while a slow instrument answers."""

@@ -1,0 +1,376 @@
+"""Looks after the board during a sequence: makes each write, checks the board, and records what goes wrong."""
+
+from collections import Counter, deque
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+
+from benchtui.bench.requests import AtStep, FaultsSince, MeasureBus, Poll, RecordFinding, Refresh
+from benchtui.bench.snapshot import DeviceState, Link, Snapshot
+from benchtui.device.model.board import Board, Device, is_in_dip
+from benchtui.device.review.fault_advice import fault_kinds
+from benchtui.device.settings.assignment import Assignment, ChipAssignment
+from benchtui.device.settings.change import Change, changes
+from benchtui.device.settings.profile_diff import differences, fresh_states
+from benchtui.device.settings.wanted import Power
+from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
+from benchtui.events import Event, EventKind, counted, first_few
+from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.sequence.intent import Intent, StepRequest
+from benchtui.procedures.sequence.string_proof import StringProof
+from benchtui.procedures.sequence.tally import Finding, Place, Tally
+from benchtui.procedures.watch import BoardWatch, Cause, Stopped
+from benchtui.verdict import Grade
+
+RESTART = "restart"
+MOST_DIFFERENCES = 3
+MOST_TOLD = 20
+OWN_SOURCES = ("restore", "wind-back", "limits.on_excess")
+HEARD = frozenset([EventKind.FAULT, EventKind.GAP, EventKind.OFFLINE, EventKind.WRITE])
+
+
+class Supervisor:
+    """A failure is recorded in `tally`, and the run goes on unless `stop_on_fail` is set."""
+
+    def __init__(self, watch: BoardWatch, tally: Tally, place: Place, force: bool, stop_on_fail: bool) -> None:
+        self._watch, self._bench, self._board, self._tally = watch, watch.bench, watch.bench.board, tally
+        self._force, self._stop_on_fail = force, stop_on_fail
+        self.intent = Intent(self._board, watch.rules.skipped)
+        self.place, self._allow = place, frozenset[str]()
+        self._proofs = {name: StringProof(self._board.devices[name]) for name in watch.rules.devices}
+        self._events: deque[Event] = deque()
+        self._seen: Snapshot = self._bench.snapshot
+        self._unpolled_since: float | None = None
+        """When the first wait since the last poll of this class began."""
+        self._dipped: set[str] = set()
+        """The leaders in a planned dip, until they have their settings back."""
+        self._awaited: set[str] = set()
+        """The leaders that get their intended settings as soon as they answer."""
+        self._given_up: set[str] = set()
+        """The leaders that stay dark until a step switches them on."""
+        self._written_by_others: set[str] = set()
+        self._flashing_lines: set[int] = set()
+        self._restarts = Counter[str]()
+
+    # What the steps call
+
+    def hear(self, item: object) -> None:
+        """Queue an event. This is called on the bench's thread."""
+        if isinstance(item, Event) and item.kind in HEARD:
+            self._events.append(item)
+
+    def enter(self, place: Place, allow: frozenset[str]) -> None:
+        """Begin a step. A fault that the last step caused must be read while that step's `allow` applies."""
+        if allow != self._allow:
+            self.poll()
+        self.place, self._allow = place, allow
+        self._tell_the_bench()
+
+    def _tell_the_bench(self) -> None:
+        self._bench.submit(AtStep(*self.place, sorted(self._allow), sorted(self._dipped)))
+
+    def start(self, assignments: Sequence[Assignment]) -> None:
+        """Apply the profile. An absent board of a rack is left out of the run."""
+        request = self.intent.request_for(assignments, self._bench.chip_state, self._board.devices)
+        absent = self._watch.set(request.assignments, force=True).absent if request.assignments else {}
+        self._bench.call(Refresh())
+        for name in list(self._proofs):
+            state, device = self._bench.snapshot.devices[name], self._board.devices[name]
+            if why := absent.get(name) or (state.link is Link.OFFLINE and f"{name} is offline: {state.problem}"):
+                self.record(name, "answers", Grade.NOT_PROVEN, why)
+                self.intent.left_out.add(name)
+                del self._proofs[name]
+            elif not device.circuit.follows and device.has_switch and self._bench.chip_state(name).power:
+                self.intent.note_switched_on(device)
+        if not self._proofs:
+            raise Stopped(Cause.TROUBLE, "No chip answers")
+        for fault in self._bench.snapshot.faults:
+            if fault.present and fault.device in self._proofs:
+                self._record_fault(fault.device, fault.fault, fault.channel)
+        self._seen = replace(self._bench.snapshot, devices=_without_alarms(self._bench.snapshot))
+        self._plan_light([self._board.devices[name] for name in self._proofs if name not in self.intent.left_out])
+        self.attend()
+
+    def write(self, assignments: Sequence[Assignment], may_be_refused: bool = False) -> None:
+        """Make a step's request. Call `poll` first if the request may darken a string."""
+        self.attend()
+        self._request(assignments, may_be_refused)
+        self.attend()
+
+    @property
+    def needed_s(self) -> float:
+        """How long the strings that were just lit must stay lit, so that a fault would show."""
+        return max(proof.needed_s for proof in self._proofs.values())
+
+    def has_waited(self, planned_s: float, since: float) -> None:
+        """Account for a wait that began at `since`, of which the schedule planned `planned_s`."""
+        self._unpolled_since = since if self._unpolled_since is None else self._unpolled_since
+        snapshot, now = self._bench.snapshot, self._bench.clock.now()
+        for name, proof in self._proofs.items():
+            proof.elapse(planned_s, snapshot.devices[name], snapshot.paused, now)
+        self.attend()
+
+    def poll(self) -> None:
+        """Read the faults of the waits so far, before the light changes."""
+        since, self._unpolled_since = self._unpolled_since, None
+        if since is None:
+            return
+        self._bench.call(Poll())
+        self._take_events()
+        for name, proof in self._proofs.items():
+            present = [fault for fault in self._bench.snapshot.devices[name].faults if fault.present]
+            present = [each for each in present if each.fault not in self._allow and proof.should_be_lit(each.channel)]
+            read = self._bench.call(FaultsSince(name, since)) if present else []
+            for fault in present:
+                if fault.inferred or fault.state == "latched" or (fault.fault, fault.channel) in read:
+                    self._record_fault(name, fault.fault, fault.channel)
+        self.attend()
+
+    def end(self) -> None:
+        """The last step is done, so every lit period ends."""
+        self.poll()
+        for name in self._awaited & self._dipped:
+            if self._bench.snapshot.devices[name].link is Link.OFFLINE and not self._is_in_dip(name):
+                self.record(name, RESTART, Grade.FAIL, f"{name} does not answer after the dip.")
+        for proof in self._proofs.values():
+            proof.plan(None, self._bench.clock.now(), "the end")
+
+    def outcomes(self, allowance_s: float, has_finished: bool) -> list[Outcome]:
+        self._take_events()
+        findings, found = self._tally.findings.values(), []
+        for name, proof in self._proofs.items():
+            own = [each for each in findings if each.device == name]
+            if self._restarts[name] and all(each.name != RESTART for each in own):
+                message = f"It had its intended settings after {counted(self._restarts[name], 'switch-on')}."
+                found.append(Outcome(RESTART, Grade.PASS, message, name))
+            failed = {each.channel for each in own if each.grade is Grade.FAIL and each.is_fault}
+            found += proof.outcomes(allowance_s, failed, has_finished)
+        return [*self._tally.outcomes(), *found]
+
+    # Findings
+
+    def record(
+        self, device: str, name: str, grade: Grade, detail: str, channel: int | None = None, is_fault: bool = False
+    ) -> None:
+        """Count a failure or a doubt. The first of each kind is shown. Each is logged, as a fault already is."""
+        detail, kinds = " ".join(detail.split()), len(self._tally.findings)
+        if not self._tally.add(Finding(device, name, grade, detail, self.place, self.place, channel, is_fault)):
+            return
+        if kinds < len(self._tally.findings) <= MOST_TOLD:
+            self._watch.tell(f"{grade.upper()} at {self.place}: {device} {name}: {detail}")
+        self._bench.submit(RecordFinding(device, grade, f"{name}: {detail}"))
+
+    def _record_fault(self, device: str, fault: str, channel: int | None) -> None:
+        kind = fault_kinds(self._board.devices[device].chip).get(fault)
+        label = self._board.devices[device].label(channel)
+        name = " ".join(filter(None, [f"ch{channel}" if channel else "", fault, label and f"({label})"]))
+        self.record(device, name, Grade.FAIL, kind.cause if kind else "A fault.", channel, is_fault=True)
+
+    def _take_events(self) -> None:
+        while self._events:
+            event = self._events.popleft()
+            name = event.device or ""
+            if event.kind is EventKind.GAP:
+                for each in [name] if name in self._proofs else [] if name else self._proofs:
+                    self._proofs[each].add_gap(event.duration_s or self._seen.poll_s, event.detail or "a gap")
+            elif name not in self._proofs:
+                continue
+            elif event.kind is EventKind.OFFLINE and name in self._dipped:
+                self._awaited.add(name)
+            elif event.kind is EventKind.WRITE:
+                if not (event.source or "").startswith((self._watch.rules.source, *OWN_SOURCES)):
+                    self._written_by_others.add(name)
+            elif event.kind is EventKind.FAULT and not (event.planned or event.before_setup):
+                if event.doubtful:
+                    self.record(name, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
+                else:
+                    self._record_fault(name, event.fault or "", event.channel)
+
+    # Between the steps
+
+    def attend(self) -> None:
+        """Deal with whatever the board has done by itself. Raises Stopped if the run must end."""
+        self._watch.check_wanted()
+        if self._bench.gone.done():
+            raise Stopped(Cause.TROUBLE, self._bench.gone.result().partition(". ")[0])
+        self._take_events()
+        if silent := [name for name in self._awaited & self._dipped if self._state(name).link is Link.OFFLINE]:
+            self._bench.call(Refresh(silent))  # a poll asks a silent chip less often, and this chip may wake lit
+        if self._bench.snapshot is not self._seen or self._awaited:
+            before, self._seen = self._seen, self._bench.snapshot
+            for name in list(self._proofs):
+                self._attend_to(self._board.devices[name], before, self._seen)
+        if self._stop_on_fail and self._tally.failures:
+            raise Stopped(Cause.FAULT, "Stopped by the first failure")
+
+    def _state(self, name: str) -> DeviceState:
+        return self._bench.snapshot.devices[name]
+
+    def _is_in_dip(self, name: str) -> bool:
+        return is_in_dip(self._board.devices[name], self._state(name).known.supply)
+
+    def _attend_to(self, device: Device, before: Snapshot, now: Snapshot) -> None:
+        name, leader = device.name, self._board.leader(device)
+        was, state = before.devices[name], now.devices[name]
+        if now.problem:
+            self.record("bench", "adapter", Grade.NOT_PROVEN, now.problem)
+            self._awaited.add(leader.name)
+        if state.resets != was.resets:
+            self._was_reset(device)
+        if state.supply_alarm and not was.supply_alarm:
+            self.record(name, "supply", Grade.FAIL, state.supply_alarm)
+        is_reachable = state.link is Link.ONLINE or (state.link is Link.SHUTDOWN and name not in self._dipped)
+        if name in self._awaited and is_reachable and not self._bench.chip_state(name).unpowered:
+            self._awaited.discard(name)
+            self._request(self.intent.of(leader), is_restore=True)
+        if (alarm := self._state(name).alarm) and (not was.alarm or state.resets != was.resets):
+            self._darken(leader)
+            self.record(name, "limits", Grade.FAIL, f"It was lit above its limits, and has been darkened: {alarm}.")
+
+    def _was_reset(self, device: Device) -> None:
+        name = device.name
+        if name not in self._dipped:
+            # A pin that moved, or a reset while the adapter was lost, is the bench's doing.
+            is_the_boards = device.chip.registers and name not in self._awaited and not self._has_bench_trouble(device)
+            grade = Grade.FAIL if is_the_boards else Grade.NOT_PROVEN
+            self.record(name, "reset", grade, "It lost its settings, and no step explains that. Check its supply.")
+        if name not in self._given_up:
+            self._awaited.add(name)
+        elif self._bench.chip_state(name).lit_channels():
+            self._darken(device)
+
+    def _darken(self, leader: Device) -> None:
+        self._watch.keep_dark([leader])
+        self._watch.keep_dark([])
+        self._given_up.add(leader.name)
+        self._awaited.discard(leader.name)
+        self._plan_darkness([leader])
+
+    # Requests
+
+    def _request(self, step: Sequence[Assignment], may_be_refused: bool = False, is_restore: bool = False) -> None:
+        before, watch = self._bench.snapshot, self._watch
+        request = self.intent.request_for(step, self._bench.chip_state, self._awaited | self._given_up)
+        if new_dips := {device.name for device in request.in_dip} - self._dipped:
+            self._dipped |= new_dips
+            self._tell_the_bench()
+        written = {each.leaders(self._board)[0] for each in request.assignments if isinstance(each, ChipAssignment)}
+        named = {each.leaders(self._board)[0] for each in step if isinstance(each, ChipAssignment)}
+        self._awaited.update(device.name for device in request.in_dip if device in named - written)
+        absent: Collection[str] = ()
+        try:
+            if request.assignments:
+                force = self._force or is_restore or bool(request.in_dip)
+                reply = watch.set(request.assignments, force, allow_flash=self.place.line in self._flashing_lines)
+                self._flashing_lines.update([self.place.line] if reply.flashes else [])
+                absent = reply.absent
+        except BenchtuiError as error:
+            if not (may_be_refused and isinstance(error, UsageError)):
+                self._has_failed(request, before, error)
+            return
+        for name in absent:
+            self._chip_failed(self._board.devices[name], request, reply.absent[name])
+        cycled = [each.device for each in step if isinstance(each, ChipAssignment) and each.value is Power.CYCLE]
+        self._plan_darkness(cycled)
+        self._has_worked(request, absent)
+
+    def _has_worked(self, request: StepRequest, absent: Collection[str]) -> None:
+        reached = [device for device in request.reached if device.name not in absent]
+        switched_on = [device for device in request.switched_on if device.name not in absent]
+        if switched_on:
+            self._take_events()
+            self._awaited.difference_update(device.name for device in switched_on)
+            self._given_up.difference_update(device.name for device in switched_on)
+            self._verify(switched_on, request)
+        ended = {each.name for each in reached if each not in request.in_dip and each.name not in self._awaited}
+        if ended & self._dipped:
+            self._bench.call(Poll())  # whatever the dip did must be read while the dip still explains it
+            self._take_events()
+            self._awaited.update(name for name in ended if self._state(name).resets != self._seen.devices[name].resets)
+            self._dipped -= ended - self._awaited
+            self._tell_the_bench()
+        self._plan_light([device for device in reached if device.name not in self._given_up])
+
+    def _verify(self, devices: Sequence[Device], request: StepRequest) -> None:
+        """Prove that each chip has come back with its intended settings."""
+        problems = self._bench.call(Refresh([device.name for device in devices]))
+        for device in devices:
+            name, live = device.name, self._bench.chip_state(device.name)
+            wanted = _as_intended(self._board, tuple(self.intent.of(device)))
+            if live.shut_down and not (wanted and wanted.power):
+                continue
+            if name in problems and not live.shut_down:
+                self._chip_failed(device, request, problems[name])
+            elif wrong := differences(wanted, live) if wanted else []:
+                texts = [f"{each.name} is {each.board}, not {each.profile}" for each in wrong]
+                grade = Grade.NOT_PROVEN if name in self._written_by_others else Grade.FAIL
+                cause = " Something other than the sequence has written to it." * (grade is Grade.NOT_PROVEN)
+                self.record(name, RESTART, grade, f"{'; '.join(first_few(texts, MOST_DIFFERENCES))}.{cause}")
+                self._given_up.add(name)
+            elif device.chip.registers:
+                self._restarts[name] += 1
+
+    def _has_failed(self, request: StepRequest, before: Snapshot, error: BenchtuiError) -> None:
+        """A chip that does not answer on a working bench has failed. For every other device, nothing is proven."""
+        self._watch.check_wanted()
+        why = error.cause if isinstance(error, NothingWritten) else str(error)
+        for device in request.reached:
+            state = self._state(device.name)
+            is_its_fault = (
+                state.link is Link.OFFLINE or state.failed_writes != before.devices[device.name].failed_writes
+            )
+            if device in request.in_dip and is_its_fault:
+                self._awaited.add(device.name)
+            elif is_its_fault and device.chip.registers and isinstance(error, HardwareError):
+                self._chip_failed(device, request, why)
+            else:
+                self.record(device.name, "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
+                self._wait_for(device)
+        if not request.reached:
+            self.record("bench", "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
+        self._plan_darkness(request.reached)
+
+    def _chip_failed(self, device: Device, request: StepRequest, why: str) -> None:
+        grade = Grade.NOT_PROVEN if self._has_bench_trouble(device) else Grade.FAIL
+        self.record(device.name, RESTART if device in request.switched_on else "answers", grade, why)
+        self._wait_for(device)
+        self._plan_darkness([device])
+
+    def _wait_for(self, device: Device) -> None:
+        """A chip that is offline is set up when it answers again. Any other waits for the next switch-on."""
+        is_offline = self._state(device.name).link is Link.OFFLINE
+        (self._awaited if is_offline else self._given_up).add(device.name)
+        (self._given_up if is_offline else self._awaited).discard(device.name)
+
+    def _has_bench_trouble(self, device: Device) -> bool:
+        """Return whether the adapter, the bus, a pin's source or the supply is known not to work."""
+        state = self._state(device.name)
+        if self._bench.snapshot.problem or state.pin_problems or (device.supply and not state.known.supply):
+            return True
+        return bool(self._bench.call(MeasureBus(counts_errors=False)).stuck)
+
+    def _plan_light(self, leaders: Sequence[Device]) -> None:
+        now, where = self._bench.clock.now(), str(self.place)
+        for leader in leaders:
+            is_planned_dark = leader.name in self._dipped
+            for device in self._board.cascade(leader):
+                if proof := self._proofs.get(device.name):
+                    proof.plan(None if is_planned_dark else self._state(device.name), now, where)
+
+    def _plan_darkness(self, leaders: Sequence[Device]) -> None:
+        for device in (each for leader in leaders for each in self._board.cascade(leader)):
+            if proof := self._proofs.get(device.name):
+                proof.plan(None, self._bench.clock.now(), str(self.place))
+
+
+def _without_alarms(snapshot: Snapshot) -> dict[str, DeviceState]:
+    """An alarm that outlasts the start must count as new."""
+    return {name: replace(state, alarm="", supply_alarm="") for name, state in snapshot.devices.items()}
+
+
+@lru_cache(maxsize=128)
+def _as_intended(board: Board, assignments: tuple[Assignment, ...]) -> Change | None:
+    with suppress(UsageError):
+        return next(iter(changes(board, fresh_states(board), assignments)), None)
+    return None
