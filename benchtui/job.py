@@ -27,6 +27,7 @@ from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.events import Event, EventKind, duration_text
 from benchtui.faultlog.live.follower import Follower
 from benchtui.session import Tell, backend_for, can_share
+from benchtui.slots import NO_SLOTS, Slots
 from benchtui.verdict import Grade, Verdict
 
 if TYPE_CHECKING:
@@ -153,11 +154,11 @@ class Job:
     def hear(self, event: Event) -> None:
         """Take the next event of the job's run."""
         self.report.add(event)
-        self._has_new_fault |= event.kind is EventKind.FAULT and not event.before_setup
+        self._has_new_fault |= event.kind in (EventKind.FAULT, EventKind.FINDING) and not event.before_setup
 
-    def watch(self, bench: BenchHandle) -> None:
+    def watch(self, bench: BenchHandle, slots: Slots = NO_SLOTS) -> None:
         """Follow a bench's events, for a job that writes no log of its own."""
-        follower = Follower(self.hear, bench.clock, self._serial)
+        follower = Follower(self.hear, bench.clock, self._serial, slots=slots)
         follower.join(bench.call(Heartbeat()) if bench.owner_pid else None)
         bench.feed.subscribe(follower.hear, from_start=not bench.owner_pid)
         self._stack.callback(bench.feed.unsubscribe, follower.hear)

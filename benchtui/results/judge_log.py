@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from benchtui.events import counted, duration_text, name_a_few, place
+from benchtui.events import counted, duration_text, first_few, name_a_few, place
 from benchtui.faultlog.summary.bench_report import BenchReport, missing_text
 from benchtui.faultlog.summary.intervals import total
 from benchtui.faultlog.summary.report import Report
 from benchtui.faultlog.summary.sums import AlarmSum
 from benchtui.results.judge_strings import Strings, judge_strings
-from benchtui.verdict import ALLOWED_SHARE, LEAST_ALLOWANCE_S, LONGEST_ALARM_S, Grade, Verdict, decide
+from benchtui.results.units import JudgedUnit, judge_units
+from benchtui.verdict import LONGEST_ALARM_S, Grade, Verdict, allowance_for, decide
 
 MOST_FAULTS_NAMED = 4
 
@@ -20,11 +21,13 @@ class JudgedBench(NamedTuple):
     verdict: Verdict
     strings: list[Strings]
     allowed_s: float
+    units: Sequence[JudgedUnit] = ()
+    """The verdict on each board, if the bench has several."""
 
     @property
     def was_watched_throughout(self) -> bool:
         length = self.bench.length_s
-        if self.verdict.grade is not Grade.PASS or self.bench.span_count:
+        if self.verdict.grade is not Grade.PASS or self.bench.span_count or self.bench.sequences:
             return False
         return min(each.least_watched_s for each in self.strings) >= length - min(1.0, length / 2)
 
@@ -38,7 +41,7 @@ class JudgedLog(NamedTuple):
 def judge_log(report: Report, most_unwatched_s: float | None = None) -> JudgedLog:
     """`most_unwatched_s` is the allowance. By default it forgives a brief hiccup."""
     log_doubts = list(_doubts_of_the_log(report))
-    benches = [_judge_bench(bench, log_doubts, most_unwatched_s, report.period.length_s) for bench in report.benches]
+    benches = [_judge_boards(bench, log_doubts, most_unwatched_s, report.period.length_s) for bench in report.benches]
     verdict = benches[0].verdict if len(benches) == 1 else _verdict_on_all(benches, log_doubts)
     verdict = _naming_resets(verdict, benches)
     benches = [each._replace(verdict=_naming_resets(each.verdict, [each])) for each in benches]
@@ -75,24 +78,67 @@ def title(bench: BenchReport) -> str:
     return " ".join(filter(None, [*words, log and f"in {log}"]))
 
 
+def _judge_boards(
+    bench: BenchReport, log_doubts: list[str], most_unwatched_s: float | None, asked_s: float | None
+) -> JudgedBench:
+    """Judge the bench without its empty slots, and then each of its boards."""
+
+    def judge(devices: Sequence[str]) -> JudgedBench:
+        return _judge_bench(bench.only(devices), log_doubts, most_unwatched_s, asked_s)
+
+    if not bench.slots:
+        return _judge_bench(bench, log_doubts, most_unwatched_s, asked_s)
+    whole = judge([name for name in bench.devices if name not in bench.slots.skipped])
+    units = judge_units(bench.slots.units(bench.devices, bench.serial), lambda devices: judge(devices).verdict)
+    return whole._replace(units=units)
+
+
 def _judge_bench(
     bench: BenchReport, log_doubts: list[str], most_unwatched_s: float | None, asked_s: float | None
 ) -> JudgedBench:
     """`asked_s` is the length of the period that the user asked about, if that period has two ends."""
-    length_s, allowed_s = bench.length_s, most_unwatched_s
-    if allowed_s is None:
-        allowed_s = max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s)
-    strings = list(judge_strings(bench, allowed_s))
-    doubts = [*_doubts_of_the_run(bench), *_doubts_of_the_devices(bench, strings, allowed_s)]
-    untested = [each.sentence(length_s) for each in strings if each.grade is Grade.IN_PART]
-    if bench.has_proofs and not doubts and not any(string.was_judged for each in strings for string in each.members):
-        doubts += ["no string could be judged", *untested]
-    least_watched_s = min((s.watched_s for each in strings for s in each.members if s.was_judged), default=length_s)
+    length_s = bench.length_s
+    allowed_s = allowance_for(length_s) if most_unwatched_s is None else most_unwatched_s
+    strings = [] if bench.is_only_sequences else list(judge_strings(bench, allowed_s))
+    doubts = list(_doubts_of_the_run(bench))
+    untested = [each.sentence(bench.unplanned_s) for each in strings if each.grade is Grade.IN_PART]
+    if not bench.is_only_sequences:
+        doubts += _doubts_of_the_devices(bench, strings, allowed_s)
+        if bench.has_proofs and not doubts and not any(one.was_judged for each in strings for one in each.members):
+            doubts += ["no string could be judged", *untested]
+    watched = (one.watched_s for each in strings for one in each.members if one.was_judged)
+    least_watched_s = min(watched, default=bench.unplanned_s) + total(bench.planned)
     if asked_s and asked_s > length_s + 0.01 and asked_s - least_watched_s > allowed_s:
         covered = f"{duration_text(length_s)} of the {duration_text(asked_s)}"
         untested.insert(0, f"the log covers only {covered} between --since and --until")
-    verdict = decide(list(_failures(bench, allowed_s)), [*doubts, *log_doubts], untested, _all_is_well(strings))
+    found = _findings_of_sequences(bench)
+    has_it_all = bench.is_only_sequences and found[Grade.FAIL]  # a sequence names the faults of its time itself
+    verdict = decide(
+        found[Grade.FAIL] if has_it_all else [*_failures(bench, allowed_s), *found[Grade.FAIL]],
+        [*found[Grade.NOT_PROVEN], *doubts, *log_doubts],
+        [*untested, *found[Grade.IN_PART]],
+        _sequences_are_well(bench) if bench.is_only_sequences else _all_is_well(strings),
+    )
     return JudgedBench(bench, verdict, strings, allowed_s)
+
+
+def _findings_of_sequences(bench: BenchReport) -> dict[str, list[str]]:
+    """Return the reasons that the sequences have put on record, by their grade."""
+    found: dict[str, list[str]] = {grade: [] for grade in Grade}
+    for sequence in bench.sequences:
+        for each in sequence.findings:
+            found.get(each["grade"], found[Grade.NOT_PROVEN]).append(each["reason"].rstrip("."))
+        if sequence.result is None and not (bench.is_running and sequence is bench.sequences[-1]):
+            found[Grade.NOT_PROVEN].append("the log does not have the end of the sequence")
+        elif sequence.result is not None and all(each["grade"] != Grade.PASS for each in sequence.result):
+            found[Grade.NOT_PROVEN].append("nothing could be tested")
+    return {grade: first_few(reasons, MOST_FAULTS_NAMED) for grade, reasons in found.items()}
+
+
+def _sequences_are_well(bench: BenchReport) -> str:
+    if bench.sequences[-1].result is None:
+        return "the sequence has had no failure so far"
+    return "no fault, with every string watched whenever the sequence lit it"
 
 
 def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allowed_s: float) -> Iterator[str]:
@@ -104,7 +150,7 @@ def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allow
         name = each.device.info["name"]
         is_explained = name in silent or (name in lost_s and each.members[0].had_lost_settings)
         if each.grade is Grade.NOT_PROVEN and not is_explained:
-            yield each.sentence(bench.length_s)
+            yield each.sentence(bench.unplanned_s)
     for name, seconds in lost_s.items():
         yield f"{name} ran without its settings for {duration_text(seconds)} after a reset"
     if any(each.members[0].was_dark and not each.least_watched_s for each in strings):
@@ -160,7 +206,7 @@ def _doubts_of_the_run(bench: BenchReport) -> Iterator[str]:
         yield "logging was cut for an unknown time"
     if bench.missing or bench.lost:
         yield missing_text(bench.missing + bench.lost)
-    elif bench.has_untold_troubles:
+    elif bench.has_untold_troubles and not bench.is_only_sequences:
         yield "a heartbeat counts a fault or an alarm whose record is missing"
     if bench.doubtful:
         yield f"{counted(bench.doubtful.total(), 'fault bit')} came from garbled bytes"

@@ -97,7 +97,7 @@ def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: fl
     if rows:
         faults = [r.fault + (f" ({r.label})" if r.label else "") + (", inferred" if r.inferred else "") for r in rows]
         return StringVerdict(channel, Grade.FAIL, time.watched_s, ", ".join(sorted(set(faults))), was_judged=True)
-    if time.watched_s and bench.length_s - time.watched_s <= allowed_s:
+    if time.watched_s and bench.unplanned_s - time.watched_s <= allowed_s:
         caveat = info.get("caveat", "")
         return StringVerdict(channel, Grade.IN_PART if caveat else Grade.PASS, time.watched_s, caveat, was_judged=True)
     if excuse := _excuse(bench, device, channel, time, allowed_s):
@@ -126,7 +126,7 @@ def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: String
         return NOT_LIT
     for code, remedy in BENCH_LIMITS.items():
         blind = device.blind_times.get(code)
-        if blind and bench.length_s - blind.seconds <= allowed_s:
+        if blind and bench.unplanned_s - blind.seconds <= allowed_s:
             return f"{blind.text}. {remedy}"
     return ""
 

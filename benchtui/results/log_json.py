@@ -10,13 +10,14 @@ from benchtui.faultlog.summary.sums import Alarm, Place
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title
 from benchtui.results.stamp import stamp_of_log
+from benchtui.results.units import units_json
 
 Json = dict[str, object]
 
 
 def as_json(judged: JudgedLog, note: str | None = None) -> Json:
     report, verdict, benches = judged.report, judged.verdict, judged.report.benches
-    serials = dict.fromkeys(bench.identity.serial for bench in benches if bench.identity.serial)
+    serials = dict.fromkeys(bench.serial for bench in benches if bench.serial)
     return {
         "verdict": verdict.grade,
         "reason": verdict.reason,
@@ -32,6 +33,7 @@ def as_json(judged: JudgedLog, note: str | None = None) -> Json:
         "resets": sum(bench.resets for bench in benches),
         "unfinished": any(bench.unfinished for bench in benches),
         "running": any(bench.is_running for bench in benches),
+        "boards": [row for each in judged.benches for row in units_json(each.units)],
         "benches": [_bench(each) for each in judged.benches],
         "faults": [row for bench in benches for row in _faults(bench)],
         "doubtful": [row for bench in benches for row in _counted(bench, bench.doubtful)],
@@ -47,6 +49,10 @@ def _bench(judged: JudgedBench) -> Json:
         **stamp_of_log(bench).as_json(),
         "bench": title(bench),
         **{key: text or None for key, text in bench.identity._asdict().items()},
+        "serial": bench.serial or None,
+        "sequences": [
+            {"name": each.name, "cycles": each.cycles, "start": timestamp(each.start)} for each in bench.sequences
+        ],
         "versions": bench.versions,
         "profile_hashes": bench.profile_hashes,
         "emulated": bench.emulated,

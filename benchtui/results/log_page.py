@@ -13,6 +13,7 @@ from benchtui.results import page
 from benchtui.results.judge_log import JudgedBench, JudgedLog, title
 from benchtui.results.page import Table
 from benchtui.results.stamp import stamp_of_log, when
+from benchtui.results.units import units_table
 
 CELLS = 400
 NOTE_CELLS = 30
@@ -26,6 +27,7 @@ SHAPES = {
     "fault": (0, 1),
     "away": (0.45, 0.1),
     "lost": (0.5, 0.5),
+    "planned": (0.15, 0.7),
 }
 KEY = {
     "watched": "lit and watched",
@@ -35,6 +37,7 @@ KEY = {
     "struck": "fault",
     "away": "another board",
     "lost": "settings lost",
+    "planned": "a sequence",
 }
 
 
@@ -78,13 +81,14 @@ def _timeline(bench: BenchReport, allowed_s: float) -> str:
         faults = [interval for row in rows if row.device == name for interval in row.marks.intervals]
         missed = [
             (start, end)
-            for start, end in without(window, merged([*device.polled, *bench.away]))
+            for start, end in without(window, merged([*device.polled, *bench.away, *bench.planned]))
             if end - start > least_s
         ]
         missed += [(s.start, s.end) for s in bench.spans if s.device in ("", name)]
         layers = [
             ("struck", faults),
             ("unwatched", missed),
+            ("planned", bench.planned),
             ("lost", device.settings_lost),
             ("watched", device.watched(allowed_s)),
         ]
@@ -97,6 +101,7 @@ def _timeline(bench: BenchReport, allowed_s: float) -> str:
         lanes.append(_note_lane(bench))
     ticks = "".join(f"<span>{when(bench.start + (bench.end - bench.start) * n / 2)}</span>" for n in range(3))
     occurs = {"away": bool(bench.away), "lost": any(device.settings_lost for device in bench.devices.values())}
+    occurs["planned"] = bool(bench.sequences)
     shown = {kind: words for kind, words in KEY.items() if occurs.get(kind, True)}
     key = "".join(f"<span>{_svg(words, 1, [_bar(kind, 0, 1)])} {words}</span>" for kind, words in shown.items())
     below = f'<div></div><div class="axis">{ticks}</div><div></div><div class="key">{key}</div>'
@@ -122,6 +127,7 @@ def _bench(log: JudgedLog, judged: JudgedBench) -> Iterator[str]:
 
 def as_html(log: JudgedLog, note: str | None = None) -> bytes:
     body = [f'<p id="note"><b>Note:</b> {escape(note)}</p>'] if note else []
+    body += [page.table(units_table(each.units)) for each in log.benches if each.units]
     body += [line for each in log.benches for line in _bench(log, each)]
     emulated = any(each.bench.emulated for each in log.benches)
     header = page.verdict_header(f"Fault report. {tables.covered(log.report)}".rstrip(), log.verdict)

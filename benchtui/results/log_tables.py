@@ -55,6 +55,7 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
         (report.skipped, f"Incomplete or unreadable lines skipped: {report.skipped}."),
         (bench.doubtful, f"Doubtful fault bits, from garbled bytes, not counted as faults: {bench.doubtful.total()}."),
         (bench.before_setup, f"Power-up fault bits, from before a chip was configured, not counted: {power_up_bits}."),
+        (bench.allowed, f"Faults that a sequence allowed, not counted: {bench.allowed.total()}."),
         (bench.is_running, "The logger is still running. The verdict covers the time up to its last heartbeat."),
         (bench.unfinished and not bench.is_running, "The log ends without a stop record."),
     ]
@@ -64,8 +65,9 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
 def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]:
     """Those that have rows."""
     bench = judged.bench
-    devices = [_device_cells(bench, each) for each in bench.devices.values()]
+    devices = [_device_cells(bench, each) for each in bench.devices.values() if not bench.is_only_sequences]
     found = [
+        _sequences(bench, clock),
         _alarms(bench, most_spans, clock),
         _faults(bench, clock),
         _settings_at_faults(bench, most_spans, clock),
@@ -76,6 +78,19 @@ def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]
         _unwatched(bench, most_spans, clock),
     ]
     return [each for each in found if each.rows]
+
+
+def _sequences(bench: BenchReport, clock: TimeText) -> Table:
+    rows = [
+        (
+            clock(each.start),
+            duration_text(each.end - each.start),
+            "-" if each.result is None else str(each.cycles),
+            each.name,
+        )
+        for each in bench.sequences
+    ]
+    return Table("sequences", "Sequences", ("From (UTC)", "For", "Cycles", "Name"), rows)
 
 
 def _alarms(bench: BenchReport, most: int, clock: TimeText) -> Table:

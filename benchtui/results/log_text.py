@@ -8,6 +8,7 @@ from benchtui.faultlog.summary.intervals import Interval, layered
 from benchtui.results import log_tables as tables
 from benchtui.results.judge_log import JudgedLog, title
 from benchtui.results.stamp import stamp_of_log, when
+from benchtui.results.units import units_lines
 from benchtui.table import cell_width, fitted_table, table, table_width, wrapped
 
 LISTED_SPANS = 20
@@ -20,6 +21,8 @@ def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]
     first, *others = judged.verdict.reasons
     verdict_line = f"{judged.verdict.grade.upper()}: {first}. {tables.covered(judged.report)}".rstrip()
     lines = [verdict_line, *(f"  Also: {each}." for each in others)]
+    for each in judged.benches:
+        lines += ["", *units_lines(each.units)] if each.units else []
     if note:
         lines.append(f"Note: {note}")
     for each in judged.benches:
@@ -51,7 +54,9 @@ def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
     rows = []
     for name, device in bench.devices.items():
         polled = [("!", device.settings_lost), ("=", device.watched(allowed_s)), ("-", device.lit), ("_", device.dark)]
-        rows.append((name, strip(("?", unwatched("", name)), *polled, ("o", bench.away), rest="?")))
+        rows.append(
+            (name, strip(("?", unwatched("", name)), *polled, ("o", bench.away), ("s", bench.planned), rest="?"))
+        )
     rows += [(name, strip(("#", intervals))) for name, intervals in faults.items()]
     if not bench.devices:
         rows.append(("unwatched", strip(("?", unwatched()))))
@@ -60,7 +65,12 @@ def _timeline(bench: BenchReport, allowed_s: float, width: int) -> list[str]:
     rows.append(("", when(bench.start)[5:].ljust(count - 18) + f"{when(bench.end)[5:]} UTC"))
     lines = table(rows) if beside >= LEAST_CELLS else [line for row in rows for line in row if line]
     has_lost_settings = any(device.settings_lost for device in bench.devices.values())
-    rare = {"! settings lost": has_lost_settings, "o another board": bench.away, "1-9 a note, * more": bench.notes}
+    rare: dict[str, object] = {
+        "! settings lost": has_lost_settings,
+        "o another board": bench.away,
+        "1-9 a note, * more": bench.notes,
+    }
+    rare["s a sequence"] = bench.sequences
     keys = (KEY, "   ".join(text for text, occurs in rare.items() if occurs))
     return [*lines, *(line for key in keys if key for line in wrapped(key, width))]
 

@@ -43,7 +43,7 @@ def header(kind: str, heading: str, points: Sequence[str], look: str = "") -> st
 
 
 def verdict_header(kind: str, verdict: Verdict) -> str:
-    return header(kind, f"{verdict.grade.mark} {verdict.grade.upper()}", verdict.reasons, _look(verdict.grade))
+    return header(kind, f"{verdict.grade.mark} {verdict.grade.upper()}", verdict.reasons, look(verdict.grade))
 
 
 def facts(pairs: Iterable[tuple[str, str]]) -> str:
@@ -52,8 +52,8 @@ def facts(pairs: Iterable[tuple[str, str]]) -> str:
 
 def table(each: Table) -> str:
     def cell(column: int, text: str) -> str:
-        look = f' class="{escape(_look(text))}"' if column == each.graded else ""
-        return f"<td{look}>{escape(text)}</td>"
+        graded = f' class="{escape(look(text))}"' if column == each.graded else ""
+        return f"<td{graded}>{escape(text)}</td>"
 
     head = "".join(f"<th>{escape(name)}</th>" for name in each.head)
     rows = "".join(f"<tr>{''.join(cell(*found) for found in enumerate(row))}</tr>" for row in each.rows)
@@ -61,5 +61,6 @@ def table(each: Table) -> str:
     return f'<h3>{escape(each.title)}</h3><table id="{escape(each.name)}">{body}</table>'
 
 
-def _look(word: str) -> str:
+def look(word: str) -> str:
+    """Return the style sheet's class for a verdict."""
     return word.lower().replace(" ", "-")

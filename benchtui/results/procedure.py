@@ -1,15 +1,17 @@
 """The result of a run of any procedure. Text, JSON, JUnit, HTML and the screen are all drawn from this one record."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from benchtui.device.model.board import Board
 from benchtui.events import first_few
 from benchtui.procedures.outcome import Outcome, Point
 from benchtui.procedures.runner import Procedure, Run
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.results.stamp import Stamp, stamp_of_run
+from benchtui.results.units import JudgedUnit, judge_units
 from benchtui.verdict import INTERRUPTED, Grade, Verdict, decide
 
 MOST_NAMED = 4
@@ -25,11 +27,26 @@ class ProcedureResult:
     outcomes: Sequence[Outcome]
     """Grouped by device, in the profile's order."""
     stopped: Stopped | None
+    board: Board
 
     @cached_property
     def verdict(self) -> Verdict:
         """Hardware that cannot be reached proves nothing about the board, so that alone is not a FAIL."""
         return decide(self._failures(), self._doubts(), self._untested(), self.procedure.all_is_well)
+
+    @cached_property
+    def units(self) -> list[JudgedUnit]:
+        """The verdict on each board, if the bench has several."""
+        units = self.stamp.slots.units(self.board.devices, self.stamp.serial)
+        return judge_units(units, lambda devices: self.only(devices).verdict)
+
+    def only(self, devices: Collection[str]) -> "ProcedureResult":
+        """Return the result of some devices alone. Whatever concerns the whole bench stays."""
+        outcomes = [o for o in self.outcomes if o.device in devices or o.device not in self.board.devices]
+        stopped = self.stopped
+        if stopped and stopped.cause is Cause.FAULT and stopped.device not in devices:  # the fault is another board's
+            stopped = Stopped(Cause.TROUBLE, str(stopped), stopped.device)
+        return replace(self, outcomes=outcomes, stopped=stopped)
 
     @property
     def was_interrupted(self) -> bool:
@@ -44,7 +61,7 @@ class ProcedureResult:
         """Return the verdict's exit status, or 130 if the user ended the run."""
         if self.was_interrupted:
             return INTERRUPTED
-        if list(self.verdict.reasons) == [NOTHING_TESTED]:  # the hardware worked, so this is a finding
+        if list(self.verdict.reasons) == [NOTHING_TESTED] and self.procedure.nothing_tested_is_a_finding:
             return Grade.FAIL.exit_status(strict)
         return self.verdict.grade.exit_status(strict)
 
@@ -52,7 +69,7 @@ class ProcedureResult:
         return [outcome for outcome in self.outcomes if outcome.grade is grade]
 
     def _failures(self) -> list[str]:
-        failures = [f"{o.device} {o.name}: {_clause(o.message).partition('. ')[0]}" for o in self.graded(Grade.FAIL)]
+        failures = [outcome.reason for outcome in self.graded(Grade.FAIL)]
         if not failures and self.stopped and self.stopped.cause is Cause.FAULT:
             failures.append(str(self.stopped))
         return first_few(failures, MOST_NAMED)
@@ -77,7 +94,7 @@ def result_of(run: Run) -> ProcedureResult:
     order = {name: at for at, name in enumerate(run.bench.board.devices)}
     outcomes = sorted(run.outcomes, key=lambda outcome: order.get(outcome.device, len(order)))
     stamp = stamp_of_run(run.bench, run.serial, run.began, ask_instruments=not run.stopped)
-    return ProcedureResult(run.procedure, stamp, outcomes, run.stopped)
+    return ProcedureResult(run.procedure, stamp._replace(slots=run.slots), outcomes, run.stopped, run.bench.board)
 
 
 def count_outcomes(outcomes: Sequence[Outcome]) -> tuple[int, int, int]:

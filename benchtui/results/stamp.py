@@ -8,6 +8,7 @@ from benchtui.bench.requests import Identify
 from benchtui.errors import BenchtuiError
 from benchtui.events import timestamp
 from benchtui.faultlog.summary.bench_report import BenchReport
+from benchtui.slots import NO_SLOTS, Slots
 from benchtui.table import table
 from benchtui.version import __version__
 
@@ -28,11 +29,12 @@ class Stamp(NamedTuple):
     instruments: Mapping[str, str]
     """Each one's reply to *IDN?, by its name."""
     emulated: bool
+    slots: Slots = NO_SLOTS
 
     def facts(self, time: str = "") -> list[tuple[str, str]]:
         """For a person. `time` replaces the moment at which it began."""
         found = [
-            ("Serial", self.serial or "not given"),
+            ("Serial", self.serial or ("one for each board" if self.slots.serials else "not given")),
             ("Time", time or f"{when(self.began)} UTC"),
             ("Bench", self.bench),
             ("Backend", self.backend),
@@ -70,6 +72,8 @@ def stamp_of_run(bench: BenchHandle, serial: str | None, began: float, ask_instr
 
 
 def stamp_of_log(bench: BenchReport) -> Stamp:
-    name, backend, host, serial, _ = bench.identity
+    name, backend, host, _, _ = bench.identity
     hashes, versions = ", ".join(bench.profile_hashes), ", ".join(bench.versions)
-    return Stamp(serial, bench.start, name, backend, host, hashes, versions, bench.instruments, bench.emulated)
+    return Stamp(
+        bench.serial, bench.start, name, backend, host, hashes, versions, bench.instruments, bench.emulated, bench.slots
+    )

@@ -1,18 +1,17 @@
 """A sweep as CSV rows, or as a page of plots."""
 
-from collections.abc import Iterator, Sequence
-from html import escape
+from collections.abc import Sequence
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.events import counted, timestamp
 from benchtui.procedures.outcome import Point
 from benchtui.results import page
-from benchtui.results.curves import Curve, Spot, Swept, curves
+from benchtui.results.chart import Chart
+from benchtui.results.curves import Curve, Swept, curves
 from benchtui.results.procedure import ProcedureResult
 from benchtui.units import show
 
-WIDTH, TALL, SHORT = 800, 340, 220
-LEFT, RIGHT, TOP, BOTTOM = 72, 32, 12, 44
+TALL, SHORT = 340, 220
 MOST_DOTS = 200
 
 
@@ -28,37 +27,18 @@ def row(name: str, point: Point) -> str:
     return ",".join([*cells, *("" if each is None else str(each) for each in numbers)])
 
 
-def _drawing(curve: Curve, x_name: str, height: int) -> Iterator[str]:
-    x_axis, y_axis = curve.axes(10, 8 if height == TALL else 5)
-    right, bottom = WIDTH - RIGHT, height - BOTTOM
-
-    def place(spot: Spot) -> Spot:
-        x, y = spot
-        return round(LEFT + x_axis.share(x) * (right - LEFT), 1), round(bottom - y_axis.share(y) * (bottom - TOP), 1)
-
-    for tick in x_axis.ticks:
-        x, _ = place((tick, y_axis.ticks[0]))
-        yield f'<path class="grid" d="M{x} {TOP}V{bottom}"/>'
-        yield f'<text x="{x}" y="{bottom + 18}" text-anchor="middle">{show(tick, curve.x_unit)}</text>'
-    for tick in y_axis.ticks:
-        _, y = place((x_axis.ticks[0], tick))
-        yield f'<path class="{"grid" if tick else "zero"}" d="M{LEFT} {y}H{right}"/>'
-        yield f'<text x="{LEFT - 8}" y="{y + 4}" text-anchor="end">{show(tick, curve.y_unit)}</text>'
-    yield f'<text x="{(LEFT + right) / 2}" y="{height - 6}" text-anchor="middle">{escape(x_name)}</text>'
-    for kind, spots in (("measured", curve.measured), ("ideal", curve.ideal)):
-        if spots:
-            yield f'<polyline class="{kind}" points="{" ".join(f"{x},{y}" for x, y in map(place, spots))}"/>'
-    if len(curve.measured) <= MOST_DOTS:
-        yield from (f'<circle cx="{x}" cy="{y}" r="3"/>' for x, y in map(place, curve.measured))
-    if curve.marked:
-        x, y = place(curve.marked)
-        yield f'<circle class="worst" cx="{x}" cy="{y}" r="7"/>'
-
-
 def _figure(curve: Curve, x_name: str, height: int) -> str:
-    shape = f'viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(curve.title)}"'
-    svg = f"<svg {shape}>{''.join(_drawing(curve, x_name, height))}</svg>"
-    return f"<figure><h3>{escape(curve.title)}</h3><p>{escape(curve.caption)}</p>{svg}</figure>"
+    chart = Chart(*curve.axes(10, 8 if height == TALL else 5), height)
+    parts = list(chart.frame(x_name, lambda tick: show(tick, curve.x_unit), lambda tick: show(tick, curve.y_unit)))
+    parts += [
+        chart.line(look, spots) for look, spots in (("measured", curve.measured), ("ideal", curve.ideal)) if spots
+    ]
+    if len(curve.measured) <= MOST_DOTS:
+        parts += [f'<circle cx="{x}" cy="{y}" r="3"/>' for x, y in map(chart.place, curve.measured)]
+    if curve.marked:
+        x, y = chart.place(curve.marked)
+        parts.append(f'<circle class="worst" cx="{x}" cy="{y}" r="7"/>')
+    return chart.figure(curve.title, curve.caption, parts)
 
 
 def _points_table(swept: Swept) -> page.Table:

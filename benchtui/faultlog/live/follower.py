@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from benchtui.clock import Clock
 from benchtui.events import Event, EventKind, split_id, utc
+from benchtui.slots import NO_SLOTS, Slots
 
 
 class JobFacts(NamedTuple):
@@ -20,10 +21,16 @@ class Follower:
     """Gives one `start` a run and no record twice, and adds to the run what only the logger knows."""
 
     def __init__(
-        self, hear: Callable[[Event], None], clock: Clock, serial: str | None = None, facts: JobFacts | None = None
+        self,
+        hear: Callable[[Event], None],
+        clock: Clock,
+        serial: str | None = None,
+        facts: JobFacts | None = None,
+        slots: Slots = NO_SLOTS,
     ) -> None:
         self._listener, self._clock = hear, clock
-        self._additions = {"serial": serial, **(facts or JobFacts())._asdict()}
+        boards = {"serial": serial, "serials": dict(slots.serials) or None, "skipped": list(slots.skipped) or None}
+        self._additions = boards | (facts or JobFacts())._asdict()
         self.due_at: float | None = None
         """When the logger's `--duration` is up, on the monotonic clock."""
         self._run, self._seen, self._own = "", 0, 0

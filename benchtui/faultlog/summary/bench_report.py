@@ -1,8 +1,9 @@
 """One board's runs laid end to end: its faults, and for each device the time that the log proves was watched."""
 
+import copy
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from benchtui.events import Event, parse_channels
@@ -11,6 +12,7 @@ from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import Interval, Marks, merged, overlap, total, without
 from benchtui.faultlog.summary.lost_settings import LossOfSettings
 from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_NOTES, MOST_SPANS, Run
+from benchtui.faultlog.summary.sequences import SequenceSum
 from benchtui.faultlog.summary.sums import (
     Alarm,
     AlarmSum,
@@ -22,6 +24,7 @@ from benchtui.faultlog.summary.sums import (
     count_settings,
     keep_largest,
 )
+from benchtui.slots import NO_SLOTS
 
 SLACK_S = 1.0
 """An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
@@ -100,6 +103,12 @@ class BenchReport:
         self.rows: dict[Place, FaultTotal] = {}
         self.doubtful: Counter[Place] = Counter()
         self.before_setup: Counter[Place] = Counter()
+        self.allowed: Counter[Place] = Counter()
+        """The faults that a sequence allowed."""
+        self.sequences: list[SequenceSum] = []
+        self.slots = next((run.slots for run in reversed(runs) if run.slots), NO_SLOTS)
+        self.serial = next((run.own_serial for run in reversed(runs) if run.slots), identity.serial)
+        """The serial of the devices that have none in `slots`."""
         self.alarms: list[Alarm] = []
         """The longest alarms of each run."""
         self.notes: list[TimedNote] = []
@@ -133,6 +142,32 @@ class BenchReport:
             self._add(run, offsets[run])
         for device in self.devices.values():
             device.finish()
+        logged_s = total(merged((run.begins_at + offsets[run], run.ends_at + offsets[run]) for run in runs))
+        self.is_only_sequences = bool(self.sequences) and logged_s - total(self.planned) <= SLACK_S * len(runs)
+        """Whether the loggers ran only for the sequences, so that there is no other time to judge."""
+
+    def only(self, devices: Collection[str]) -> "BenchReport":
+        """Return the report of some devices alone. Whatever concerns the whole bench stays."""
+        part = copy.copy(self)
+
+        def is_kept(name: str | None) -> bool:
+            return name in devices or name not in self.devices
+
+        part.devices = {name: device for name, device in self.devices.items() if name in devices}
+        part.rows = {place: row for place, row in self.rows.items() if is_kept(row.device)}
+        part.doubtful = Counter({place: count for place, count in self.doubtful.items() if is_kept(place[0])})
+        part.alarms = [alarm for alarm in self.alarms if is_kept(alarm.device)]
+        part.alarm_sums = {key: each for key, each in self.alarm_sums.items() if is_kept(key[0])}
+        part.resets_by_device = Counter({name: n for name, n in self.resets_by_device.items() if is_kept(name)})
+        part._spans = [span for span in self._spans if is_kept(span.device)]
+        part.span_count -= len(self._spans) - len(part._spans)
+        part.sequences = [each.only(is_kept) for each in self.sequences]
+        return part
+
+    @property
+    def planned(self) -> list[Interval]:
+        """The times in which a sequence ran."""
+        return merged((each.start, each.end) for each in self.sequences)
 
     @property
     def spans(self) -> list[MonitoringGap]:
@@ -145,12 +180,17 @@ class BenchReport:
         return self.end - self.start - total(self.away)
 
     @property
+    def unplanned_s(self) -> float:
+        """The time that is judged by the log's own rules, and not by a sequence."""
+        return max(0.0, self.length_s - total(self.planned))
+
+    @property
     def resets(self) -> int:
         return self.resets_by_device.total()
 
     def missed_s(self, device: DeviceReport) -> float:
         """The time for which the log does not prove that the device was polled."""
-        return max(0.0, self.length_s - total(device.polled))
+        return max(0.0, self.unplanned_s - total(device.polled))
 
     def _span(self, span: MonitoringGap) -> None:
         self.span_count += 1
@@ -183,7 +223,12 @@ class BenchReport:
                 told.append(MonitoringGap(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
         self.span_count += max(0, run.span_count - len(run.spans))
         polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
-        for span in (*told, *_unproven(run, polled, told)):
+        sequences = run.sequences.within(run.begins_at, run.ends_at)
+        planned = [(max(each.start, run.begins_at), min(each.end, run.ends_at)) for each in sequences]
+        for each, (start, end) in zip(sequences, planned, strict=True):
+            self.sequences.append(replace(each, start=start + offset, end=end + offset))
+        explained = [*told, *(MonitoringGap(end - start, start, "", "a sequence") for start, end in planned)]
+        for span in (*told, *_unproven(run, polled, explained)):
             self._span(span._replace(start=span.start + offset))
         self._add_faults(run, offset)
         self._add_alarms(run, offset)
@@ -193,6 +238,7 @@ class BenchReport:
             self.disputed[serial] = self.disputed.get(serial, 0.0) + seconds
         self.notes = [*self.notes, *(TimedNote(at + offset, text) for at, text in sorted(run.notes))][-MOST_NOTES:]
         self.doubtful.update(run.doubtful)
+        self.allowed.update(run.planned)
         self.before_setup.update(run.before_setup)
         self.changes += [TimedRecord(at + offset, record) for at, _, _, record in run.changes]
         del self.changes[MOST_CHANGES:]

@@ -44,5 +44,5 @@ class Claims(dict[str, Claim]):
         """Take a `start`, `heartbeat` or `stop` record, even if another log had the same record."""
         name, at = self._names.of(record), record.uptime_s or 0.0
         claim = self.setdefault(name, Claim(name))
-        claim.serial = record.serial or claim.serial
+        claim.serial = record.board_name or claim.serial
         claim.start, claim.end = min(claim.start, at), max(claim.end, at)

@@ -14,6 +14,7 @@ from benchtui.faultlog.files.released_words import blindness_of
 from benchtui.faultlog.summary.intervals import FEW_MARKS, MOST_MARKS, Marks
 from benchtui.faultlog.summary.loggers import Claims
 from benchtui.faultlog.summary.numbers import Hole, Numbers
+from benchtui.faultlog.summary.sequences import Sequences
 from benchtui.faultlog.summary.settings import SettingsHistory
 from benchtui.faultlog.summary.sums import (
     NO_REASON,
@@ -29,6 +30,7 @@ from benchtui.faultlog.summary.sums import (
     keep_largest,
     offline_gap,
 )
+from benchtui.slots import NO_SLOTS, Slots
 
 MOST_SPANS = 500
 MOST_CHANGES = 200
@@ -37,6 +39,7 @@ MOST_NOTES = 1000
 FAULT, CLEAR = EventKind.FAULT, EventKind.CLEAR
 FAULT_KINDS = {FAULT, CLEAR}
 EVIDENCE = {EventKind.START, EventKind.STOP, EventKind.HEARTBEAT}
+SEQUENCE_KINDS = {EventKind.SEQUENCE, EventKind.FINDING, EventKind.SEQUENCE_END}
 SETTINGS_CHANGES = {EventKind.WRITE, EventKind.RESET}
 CHANGES = {
     *(EventKind.WRITE, EventKind.REFUSED, EventKind.POLL_RATE, EventKind.RESET),
@@ -70,6 +73,11 @@ class Run:
         self._from, self._until = window or bounds.within(WHOLE if first.joined_s is None else Window(first.joined_s))
         self._earlier = Standing()
         self.serial = ""
+        self.slots, self.own_serial = NO_SLOTS, ""
+        """With `slots`, `serial` has every board's serial, and `own_serial` is for the devices without one."""
+        self.sequences = Sequences()
+        self.planned: dict[Place, int] = {}
+        """The faults that a sequence allowed."""
         self.claims = Claims()
         self.disputed: dict[str, float] = {}
         """For how many seconds another logger gave each other serial."""
@@ -131,8 +139,11 @@ class Run:
             self._fault(record, at, number or self.records)
         elif record.kind in EVIDENCE:
             self._evidence(record, at)
+        elif record.kind in SEQUENCE_KINDS:
+            if at <= self._until:
+                self.sequences.hear(record, at)
         elif at <= self._until:
-            if record.kind in SETTINGS_CHANGES:
+            if record.kind in SETTINGS_CHANGES and (record.step is None or record.kind is EventKind.WRITE):
                 self.settings.hear_change(record, at)
             if at < self._from:
                 self._earlier.hear(record, (at, number))
@@ -142,7 +153,10 @@ class Run:
     def _note_logger(self, record: Event) -> None:
         """What a logger adds to a record. Its copy in the journal, which may have been read first, lacks that."""
         self.claims.hear(record)
-        self.serial = record.serial or self.serial
+        self.serial = record.board_name or self.serial
+        if record.serials or record.skipped:
+            self.slots = Slots(record.serials or {}, tuple(record.skipped or ()))
+            self.own_serial = record.serial or ""
         if record.short_s and self._from <= (record.uptime_s or 0.0) <= self._until:
             self.short_s = max(self.short_s, record.short_s)
         if record.job and record.kind is EventKind.HEARTBEAT and self._at(record) >= self._at(self.heartbeat or record):
@@ -150,8 +164,8 @@ class Run:
 
     def _fault(self, record: Event, at: float, number: int) -> None:
         place = (record.device, record.channel, record.fault)
-        if record.doubtful or record.before_setup:
-            counts = self.doubtful if record.doubtful else self.before_setup
+        if record.doubtful or record.before_setup or record.planned:
+            counts = self.planned if record.planned else self.doubtful if record.doubtful else self.before_setup
             counts[place] = counts.get(place, 0) + (1 if record.kind is FAULT else 0)
             return
         fault = self.faults.get(place) or self.faults.setdefault(place, FaultSum(record, marks=Marks(self._most_marks)))
@@ -179,7 +193,9 @@ class Run:
 
     def _other(self, record: Event, at: float, number: int) -> None:
         kind, device, seconds = record.kind, record.device or "", record.duration_s or 0.0
-        if kind is EventKind.GAP:
+        if record.planned:
+            pass
+        elif kind is EventKind.GAP:
             self.lost += record.lost or 0
             self.add_span(MonitoringGap(seconds, at - seconds, device, record.detail or "gap", lost=record.lost or 0))
         elif kind in (EventKind.OFFLINE, EventKind.ONLINE):
@@ -187,7 +203,8 @@ class Run:
         elif kind is EventKind.READING:
             self._reading(record, device)
         elif kind in (EventKind.ALARM, EventKind.ALARM_END):
-            self._alarm(record, at, number)
+            if not self.sequences.cover(at - seconds):  # a sequence judges the alarms that begin in its time
+                self._alarm(record, at, number)
         elif kind is EventKind.RESET:
             self.resets[device] += 1
         elif kind is EventKind.NOTE:
@@ -229,7 +246,7 @@ class Run:
         self._note_logger(record)
         if record.kind is EventKind.START and record.seq == 1:
             self.log_starts.append(record.joined_s or 0.0)
-        if record.troubles and self._from < at <= self._until:
+        if record.troubles and record.step is None and self._from < at <= self._until:
             self.troubles = max(self.troubles, record.troubles)
         if record.joined_s is not None:
             self._joins.append(record)
@@ -239,7 +256,7 @@ class Run:
         if record.kind is EventKind.STOP:
             self.stopped_at = max(self.stopped_at, at)
         self.settings.hear_settings(record, at)
-        for watch in record.watched or ():
+        for watch in (record.step is None and record.watched) or ():  # a sequence proves its own time
             proofs = self.proofs.setdefault(watch["device"], [])
             light = (
                 None if watch["lit"] == LIT_UNKNOWN else watch["lit"],
@@ -291,7 +308,7 @@ class Run:
         for record in self._earlier:
             at = self._at(record)
             if record.kind is EventKind.FAULT:
-                self._fault(record.having(at_start=True), at, 0)
+                self._fault(record.having(at_start=True, planned=None), at, 0)
             else:
                 self._other(record, at, 0)
         for record in self._standing_alarms:
