@@ -6,15 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import ApplySoon, Heartbeat, Pace, Play, Policy, Poll, Set
+from benchtui.bench.requests import ApplySoon, Heartbeat, KeepDark, Pace, Play, Policy, Poll, Set
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
+from benchtui.device.settings.assignment import without_devices
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError, InternalError, UsageError
 from benchtui.events import Event, EventKind
 from benchtui.faultlog.live.follower import Follower, JobFacts
 from benchtui.profile.load import loads
 from benchtui.session import Tell, open_session
+from benchtui.slots import NO_SLOTS, Slots
 from benchtui.take_over import losses, put_back
 from benchtui.units import show
 
@@ -37,6 +39,7 @@ class Orders:
     """The preset that `apply` writes."""
     job: str | None = None
     """The id of the logger's Job."""
+    slots: Slots = NO_SLOTS
 
 
 class Logger:
@@ -50,7 +53,7 @@ class Logger:
         self.reason = ""
         self.elapsed_s = 0.0
         facts = JobFacts(orders.job, orders.policy.heartbeat_s, orders.duration_s)
-        self._follower = Follower(hear, self.clock, orders.serial, facts)
+        self._follower = Follower(hear, self.clock, orders.serial, facts, orders.slots)
         self._began = math.inf
         self._told: set[str] = set()
 
@@ -153,7 +156,10 @@ class Logger:
                 bench.call(Pace(poll_s))
             elif poll_s and poll_s > bench.snapshot.poll_s:
                 self.tell(f"The owner polls every {show(bench.snapshot.poll_s, 's')}, so --poll is ignored.")
-        request = profile_assignments(self.board, orders.preset) if orders.apply else []
+        skipped = orders.slots.skipped
+        request = without_devices(profile_assignments(self.board, orders.preset), skipped) if orders.apply else []
+        if skipped:
+            bench.call(KeepDark(skipped, "log --skip"))
         if orders.apply:
             self.tell(APPLY_NOTICE)
             for device in self.board.devices.values():

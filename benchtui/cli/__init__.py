@@ -39,7 +39,13 @@ SECTIONS = {
         "diff": "profiles",
         "save": "profiles",
     },
-    "Test": {"selftest": "selftest", "sweep": "sweep", "inject": "settings"},
+    "Test": {
+        "selftest": "selftest",
+        "cycle": "sequence",
+        "sequence": "sequence",
+        "sweep": "sweep",
+        "inject": "settings",
+    },
     "Connect": {"init": "connect", "scan": "connect", "doctor": "connect", "confirm": "confirm"},
     "Calculate, with no hardware": {
         "check": "equations",

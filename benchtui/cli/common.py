@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ from click.shell_completion import CompletionItem
 from benchtui import units
 from benchtui.atomic import write_atomically
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Policy, Ready, Set
+from benchtui.bench.requests import Policy, Ready, Set, Written
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import Circuit
 from benchtui.cli import STARTED_AT
@@ -27,7 +27,6 @@ from benchtui.device.review.check import require_sound
 from benchtui.device.review.datasheet_differences import REMEDY, refusal
 from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.names import local_names
-from benchtui.device.settings.values import Value
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
 from benchtui.events import EventKind, counted, first_few, place, printable
 from benchtui.profile.load import load
@@ -140,7 +139,8 @@ max_unwatched_option = click.option(
     type=Parsed("TIME", units.duration),
     help="How long each string may go unwatched. By default 2s, or a thousandth of the log's length if that is more.",
 )
-serial_option = click.option("--serial", type=Parsed("TEXT", _serial), help="The board under test, for the result.")
+SERIAL = Parsed("TEXT", _serial)
+serial_option = click.option("--serial", type=SERIAL, help="The board under test, for the result.")
 strict_option = click.option("--strict", is_flag=True, help="As --fail-on-fault, but a pass in part exits with 1.")
 fail_on_fault_option = click.option(
     "--fail-on-fault", is_flag=True, help="Exit with the verdict: 0 pass or passed in part, 1 fail, 3 not proven."
@@ -272,13 +272,20 @@ def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) 
 
 
 def write_settings(
-    bench: BenchHandle, assignments: Sequence[Assignment], source: str, dry_run: bool, force: bool
-) -> Mapping[str, Value]:
-    """Returns the values that were read back."""
+    bench: BenchHandle,
+    assignments: Sequence[Assignment],
+    source: str,
+    dry_run: bool,
+    force: bool,
+    skips_absent: bool = False,
+) -> Written:
+    """Write as one request, and print the notes. A dry run also prints the transfers."""
     asked_at = click.get_current_context().meta[STARTED_AT]  # an all-off while this command waited cancels the write
-    written = bench.write(Set(assignments, source, dry_run, force=force, asked_at=asked_at), tell)
+    written = bench.write(
+        Set(assignments, source, dry_run, force=force, skips_absent=skips_absent, asked_at=asked_at), tell
+    )
     for line in written.transfers:
         click.echo(line)
     for note in [*written.flashes, *written.notes, "Dry run: nothing was written."] if dry_run else written.notes:
         tell(note)
-    return written.values
+    return written

@@ -1,11 +1,8 @@
 """The `confirm` command."""
 
-import os
 import sys
-import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -17,6 +14,7 @@ from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench, tell
 from benchtui.cli.procedure import ProcedureCommand
 from benchtui.cli.progress import ProgressBar
+from benchtui.cli.prompt import ask_at_the_terminal
 from benchtui.cli.result_files import make_way, require_writable, write_result
 from benchtui.device.model.board import Board
 from benchtui.errors import UsageError
@@ -32,23 +30,10 @@ from benchtui.verdict import Grade
 
 
 def _ask_at_the_terminal(bar: ProgressBar, task: str, meanwhile: Callable[[], None]) -> bool:
-    """The answer is read by a thread, so that the board is attended to until it comes."""
-    answers: list[bytes] = []
-
-    def read() -> None:
-        with suppress(OSError):
-            answers.append(os.read(sys.stdin.fileno(), 1024))
-
-    reader = threading.Thread(target=read, daemon=True)
-    with bar.hidden():
-        tell(f"{task} Then press Enter; or s and Enter to skip it.")
-        reader.start()
-        while reader.is_alive():
-            meanwhile()
-            reader.join(0.02)
-    if not (answers and answers[0]):
+    answer = ask_at_the_terminal(bar, f"{task} Then press Enter; or s and Enter to skip it.", meanwhile)
+    if answer is None:
         raise Stopped(Cause.ASKED, "Stopped, because the terminal's input ended")
-    return not answers[0].strip().lower().startswith(b"s")
+    return not answer.startswith("s")
 
 
 def _save(board: Board, path: Path, outcomes: Sequence[Outcome]) -> None:

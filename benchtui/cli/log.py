@@ -15,6 +15,7 @@ from benchtui.bench.snapshot import Link
 from benchtui.cli import common
 from benchtui.cli.common import Interruption, Parsed, command, on_a_bench, tell
 from benchtui.cli.log_file import open_log_file
+from benchtui.cli.slots import read_slots, serials_option, skip_option
 from benchtui.clock import Clock
 from benchtui.errors import UsageError
 from benchtui.events import Event, duration_text
@@ -30,6 +31,7 @@ from benchtui.profile.source import read_text
 from benchtui.results.judge_log import JudgedLog, judge_log
 from benchtui.results.log_tables import covered
 from benchtui.results.stamp import stamp_of_log
+from benchtui.results.units import units_lines
 
 STDOUT = 1
 TIME = Parsed("TIME", lambda text: units.duration(text, 0.001))
@@ -75,7 +77,7 @@ def _summary(logger: Logger, tally: Tally, judged: JudgedLog) -> str:
     """Each line is indented or is a sentence, so that `report` knows it where `2>&1` has put it in a log."""
     lines = [f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}.", *tally.lines()]
     for each in judged.benches[-1:]:
-        lines += [f"  {line}" for line in stamp_of_log(each.bench).lines()]
+        lines += [f"  {line}" for line in (*units_lines(each.units), *stamp_of_log(each.bench).lines())]
     return "\n".join(
         [*lines, f"Verdict: {judged.verdict.grade}: {judged.verdict.reason}. {covered(judged.report)}".rstrip()]
     )
@@ -115,7 +117,8 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @common.preset_option
 @common.force_option
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
-@common.serial_option
+@serials_option
+@skip_option
 @common.fail_on_fault_option
 @common.strict_option
 @common.max_unwatched_option
@@ -136,7 +139,8 @@ def log_command(
     preset: str | None,
     force: bool,
     restore: bool,
-    serial: str | None,
+    serials: tuple[str, ...],
+    skip: tuple[str, ...],
     fail_on_fault: bool,
     strict: bool,
     max_unwatched: float | None,
@@ -154,6 +158,7 @@ def log_command(
     """
     apply = apply or preset is not None
     board = common.load_sound(profile, force, preset) if apply else load(profile)
+    serial, slots = read_slots(board, serials, skip)
     policy = Policy(restore=restore, poll_s=poll, heartbeat_s=heartbeat, logging=True, readings_s=readings)
     play = Play(read_text(scenario).text, str(scenario)) if scenario else None
     if silent := [name for name, device in board.devices.items() if not device.reports_faults]:
@@ -180,7 +185,7 @@ def log_command(
         stack.enter_context(job)
         file = open_log_file(stack, output, form, max_size, keep) if output else None
         outputs = _Outputs(stack, file, form, asked, job)
-        orders = Orders(policy, duration, apply, play, serial, preset, job.id)
+        orders = Orders(policy, duration, apply, play, serial, preset, job.id, slots)
         logger = Logger(board, backend, orders, outputs.hear, tell)
         job.bench, job.flush = lambda: logger.bench if logger.watching else None, outputs.log.flush
         if collector:

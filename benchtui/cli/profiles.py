@@ -5,8 +5,11 @@ from pathlib import Path
 
 import click
 
+from benchtui.bench.requests import KeepDark, Set
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.cli.slots import read_slots, skip_option
+from benchtui.device.settings.assignment import without_devices
 from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
 from benchtui.errors import HardwareError
 from benchtui.events import counted
@@ -18,20 +21,32 @@ from benchtui.table import table
 @command("apply", "demo --dry-run", "demo --backend emulator:lab", "demo --preset night")
 @on_a_bench
 @common.preset_option
+@skip_option
 @common.dry_run_option
 @common.force_option
-def apply_command(profile: str, backend: str | None, preset: str | None, dry_run: bool, force: bool) -> None:
+def apply_command(
+    profile: str, backend: str | None, preset: str | None, skip: tuple[str, ...], dry_run: bool, force: bool
+) -> None:
     """Write the profile's settings to the board.
 
     Levels are set before anything is enabled.
     """
     board = common.load_sound(profile, force, preset)
+    skipped = read_slots(board, (), skip)[1].skipped
+    assignments = without_devices(profile_assignments(board, preset), skipped)
     with brief_bench(board, backend) as bench:
-        found = common.write_settings(bench, profile_assignments(board, preset), "apply", dry_run, force)
-    if found and not dry_run:
-        tell(f"{counted(len(found), 'setting')} written and read back.")
+        if skipped and not dry_run:
+            bench.call(Set(assignments, dry_run=True, force=force, skips_absent=True))  # a refusal must change nothing
+            bench.call(KeepDark(skipped, "apply --skip"))
+        written = common.write_settings(bench, assignments, "apply", dry_run, force, skips_absent=True)
+    if written.values and not dry_run:
+        tell(f"{counted(len(written.values), 'setting')} written and read back.")
     elif not dry_run:
         tell("The profile has no settings to write.")
+    if written.absent:
+        options = " ".join(f"--skip {name}" for name in written.absent)
+        remedy = f"The other boards have their settings. If a slot is empty, give {options}."
+        raise HardwareError("\n".join([*written.absent.values(), remedy]))
 
 
 @command("diff", "demo --backend emulator:lab")

@@ -1,11 +1,12 @@
 """A progress bar with the time left, for long work. It shows only where stderr is a terminal."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from benchtui.cli import common
+from benchtui.procedures.runner import Procedure
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -18,10 +19,12 @@ class ProgressBar:
         self._title = title
         self._bar: Progress | None = None
         self.is_open = False
+        self.procedure: Procedure | None = None
+        """Set this before opening the bar."""
 
     def __enter__(self) -> "ProgressBar":
         if sys.stderr is not None and sys.stderr.isatty():
-            self._bar = _rich_bar(self._title)
+            self._bar = _rich_bar(self._title, self.procedure)
         self.is_open = True
         self._show()
         return self
@@ -39,10 +42,6 @@ class ProgressBar:
         if self._bar:
             with suppress(OSError):
                 self._bar.stop()
-
-    def update(self, share: float) -> None:
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=share)
 
     @contextmanager
     def hidden(self) -> Iterator[None]:
@@ -63,11 +62,29 @@ class ProgressBar:
             common.echo(text, fit)
 
 
-def _rich_bar(title: str) -> "Progress":
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+def _rich_bar(title: str, procedure: Procedure | None) -> "Progress":
+    """The bar's own thread asks the procedure how far it is, since a step may take hours."""
+    from rich.console import Console, RenderableType
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-    columns = (title, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(compact=True), "left")
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
-    bar.add_task(title, total=1.0)
+    class Following(Progress):
+        def get_renderables(self) -> Iterable[RenderableType]:
+            for task in self.task_ids if procedure else ():
+                self.update(
+                    task, completed=procedure.progress if procedure else 0, status=procedure and procedure.status()
+                )
+            return super().get_renderables()
+
+    has_status = procedure is not None and bool(procedure.status())
+    left = (
+        [TextColumn("{task.fields[status]}", markup=False)]
+        if has_status
+        else [TimeRemainingColumn(compact=True), "left"]
+    )
+    columns: list[Any] = [title, BarColumn(16 if has_status else 40), TaskProgressColumn(), *left]
+    console = Console(stderr=True)
+    bar = Following(
+        *columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False, refresh_per_second=4
+    )
+    bar.add_task(title, total=1.0, status="")
     return bar

@@ -1,17 +1,17 @@
 """The `selftest` command."""
 
-import json
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
 from benchtui.cli import common
 from benchtui.cli.common import command, on_a_bench
-from benchtui.cli.procedure import ProcedureCommand
-from benchtui.cli.result_files import make_way, write_result
+from benchtui.cli.procedure import ProcedureCommand, ResultFiles, result_options
+from benchtui.cli.slots import read_slots, serials_option, skip_option
 from benchtui.device.model.board import Board
-from benchtui.errors import UsageError
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.selftest import SelfTest
 from benchtui.results import procedure_formats as formats
@@ -40,44 +40,26 @@ class _ByDevice:
 
 @command("selftest", "demo", "board.yaml --serial A0042 --html A0042.html --junit A0042.xml")
 @on_a_bench
-@common.serial_option
-@click.option("--junit", type=common.FILE, help="Write the result as JUnit XML.")
-@click.option("--html", type=common.FILE, help="Write the result as one self-contained page.")
-@click.option("-o", "--output", type=common.FILE, help="Append the log of the test to this file.")
-@common.json_option
+@serials_option
+@skip_option
+@result_options
 @click.option("--force", is_flag=True, help="Test even if 'check' finds errors in the design.")
-@click.option("--strict", is_flag=True, help="Exit with 1 if any string went untested.")
 def selftest_command(
-    profile: str,
-    backend: str | None,
-    serial: str | None,
-    junit: Path | None,
-    html: Path | None,
-    output: Path | None,
-    as_json: bool,
-    force: bool,
-    strict: bool,
+    profile: str, backend: str | None, serials: tuple[str, ...], skip: tuple[str, ...], force: bool, **options: Any
 ) -> None:
     """Bring a board up, and pass or fail it.
 
-    Each string is lit dimly. The settings are put back afterwards, even on Ctrl-C.
+    Each string is lit dimly. The settings are restored afterwards, even on Ctrl-C.
     """
-    if output and output.resolve() in [path.resolve() for path in (junit, html, Path(profile)) if path]:
-        raise UsageError(f"{output} is the profile or a result file. Give the log a file of its own.")
-    make_way([junit, html], [Path(profile)])
+    files = ResultFiles.take_from(options)
+    files.make_way([Path(profile)])
     board = common.load_sound(profile, force)
-    test, runner = SelfTest(board), ProcedureCommand(SelfTest.title)
-    lines = _ByDevice(board, test, runner)
-    result = runner.run(
-        board, backend, test, (lambda outcome: None) if as_json else lines.add, serial=serial, log=output
-    )
-    if junit:
-        write_result(junit, formats.as_junit(result))
-    if html:
-        write_result(html, formats.as_html(result))
-    if as_json:
-        runner.echo(json.dumps(formats.as_json(result), indent=2), fit=False)
-    else:
-        lines.print_ready(is_over=True)
-        runner.echo("\n".join(["", *result.stamp.lines(), "", formats.verdict_line(result)]))
-    runner.exit(result, strict)
+    serial, slots = read_slots(board, serials, skip)
+    test, runner = SelfTest(board, slots.skipped), ProcedureCommand(SelfTest.title)
+    lines, prints_as_it_goes = _ByDevice(board, test, runner), not (files.as_json or slots)
+    show = lines.add if prints_as_it_goes else lambda outcome: None
+    result = runner.run(board, backend, test, show, serial=serial, slots=slots, log=files.log)
+    if prints_as_it_goes:
+        with suppress(OSError):  # the result's files must still be written
+            lines.print_ready(is_over=True)
+    runner.deliver(result, files, prints_as_it_goes)

@@ -93,7 +93,7 @@ def set_command(
     """
     board, assignments, only_off = _read_set_request(profile, [split_assignment(text) for text in settings])
     with brief_bench(board, backend, only_off=only_off) as bench:
-        found = common.write_settings(bench, assignments, "set", dry_run, force)
+        found = common.write_settings(bench, assignments, "set", dry_run, force).values
         if not dry_run:
             _print(found, as_json)
 
