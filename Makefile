@@ -52,7 +52,8 @@ generated: $(READY)
 	mkdir -p build
 	$(BIN)/benchtui init --schema > build/profile.schema.json
 	$(BIN)/python docs/make_chips_page.py > build/chips.md
-	mv build/profile.schema.json benchtui/data/
+	$(BIN)/benchtui sequence --schema > build/sequence.schema.json
+	mv build/profile.schema.json build/sequence.schema.json benchtui/data/
 	mv build/chips.md docs/
 
 $(READY): pyproject.toml constraints.txt

@@ -14,49 +14,25 @@ from benchtui.bench.requests import STRANGER, AllOff, ApplySoon, KeepDark, Leave
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, UsageError
 from benchtui.take_over import losses, put_back
-from support.benches import PSU, everything_set, lit, profile
+from support.benches import everything_set, lit, profile
 from support.light import LightMeter, pulses, too_bright
 from support.procedures import selftest, sweep
+from support.random_benches import some_bench
 from support.rig import Rig, parsed
 
-CHIPS = {
-    "MPQ3326B": ("r_iset: 24k", "current: 12.5mA", "current: 10mA, brightness: 80%"),
-    "MPQ3369": ("r_iset: 24.9k", "brightness: 50%", "brightness: 30%"),
-    "MP3309C": ("r_fb: 10R", "current: 10mA", "current: 5mA"),
-    "MP3399": ("r_iset: 61k, vcc: vin", "brightness: 50%", "brightness: 30%"),
-    "MP3388S": ("r_iset: 61k, vcc: vin", "brightness: 50%", "brightness: 30%"),
-}
 TROUBLES = ["silent_instruments", "silent_sources", "dead_bus", "constant_current"]
+TIED_HIGH = (
+    "d0: {chip: MP3388S, parts: {r_iset: 61k}, pins: {pwm: {at: 'pca9685@0x40:0', invert: true}}, "
+    "limits: {brightness: 50%}, settings: {brightness: 30%}}"
+)
 SECOND = 2
 """The client number of the attached process."""
-
-
-def some_device(chance, number, chip):
-    parts, limits, settings = CHIPS[chip]
-    en = chance.choice([None, "AD3", "AD3", f"AD{4 + number}"])
-    pins = [f"en: {en}"] if en else []
-    if "brightness" in limits:
-        source = chance.choice([f"'pca9685@0x40:{number}'", f"gen{number}"])
-        pins.append(f"pwm: {{at: {source}, invert: {chance.choice(['true', 'false'])}}}")
-    power = ", power: on" if en or chip in ("MPQ3326B", "MP3309C", "MPQ3369") else ""
-    more = f"address: {0x30 + number}, leds: {{strings: 2}}, " if chip == "MPQ3326B" else ""
-    settings += ", ch1-2.enabled: on, ch3-16.enabled: off" if more else ""
-    more += chance.choice(["", "supply: psu, ", "supply: psu, "])
-    hardware = f"parts: {{vin: 5V, {parts}}}, {more}pins: {{{', '.join(pins)}}}, limits: {{{limits}}}"
-    return f"d{number}: {{chip: {chip}, {hardware}, settings: {{{settings}{power}}}}}"
-
-
-def some_bench(chance):
-    chips = chance.sample([*CHIPS, "MPQ3326B", "MP3399"], chance.randint(1, 3))
-    generators = [f"gen{n}: {{model: generator, at: g{n}}}" for n in range(len(chips))]
-    devices = [some_device(chance, number, chip) for number, chip in enumerate(chips)]
-    return profile(*devices, instruments=", ".join([PSU, *generators]))
 
 
 class Night:
     def __init__(self, seed):
         self.chance = random.Random(seed)
-        self.text = some_bench(self.chance)
+        self.text = self.some_bench()
         self.rig = Rig(self.text, restore=True)
         self.names, self.world = list(self.rig.board.devices), self.rig.world
         self.meter, self.story = LightMeter(self.world), []
@@ -66,6 +42,11 @@ class Night:
         """The devices that all-off called dark, until the next request."""
         for name in ("transfer", "rewire"):
             setattr(self.world, name, self._counting(getattr(self.world, name)))
+
+    def some_bench(self):
+        if self.chance.random() < 0.1:
+            return profile(TIED_HIGH)
+        return some_bench(self.chance)
 
     def _counting(self, act):
         def counted(*arguments, **keywords):
@@ -152,7 +133,8 @@ class Night:
         self.by_itself(reset)
         self.rig.wait(0.6)
         for name, model in self.world.models.items():
-            if too_bright(model, *pulses(self.world)[name, 1]) and not self.trouble and self.fails_in < 0:
+            is_visible = not (self.trouble or model.has("no_answer")) and self.fails_in < 0
+            if is_visible and too_bright(model, *pulses(self.world)[name, 1]):
                 assert self.rig.bench.snapshot.devices[name].alarm, f"{name} has no alarm:\n{self.text}\n{self.story}"
 
     def off_while_the_owner_is_suspended(self):
@@ -269,3 +251,50 @@ def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
             night.judged(night.step)
         night.honest_work_goes_through()
     assert [model.violations for model in night.world.models.values() if model.violations] == []
+
+
+RACK_SLOT = (
+    "d{n}: {{chip: MPQ3369, behind: 'tca9548a@0x71:{n}', parts: {{vin: 5V, r_iset: 24.9k}}, {supply}"
+    "limits: {{brightness: 50%}}, pins: {{en: AD3, pwm: {{at: 'pca9685@0x40:{n}', invert: {invert}}}}}, "
+    "settings: {{brightness: 30%, power: on}}}}"
+)
+
+
+class RackNight(Night):
+    """Boards on one EN wire, some of which are absent from the start, or die later."""
+
+    def some_bench(self):
+        chance = self.chance
+        supply = chance.choice(["", "supply: psu, "])
+        inverts = [chance.choice(["true", "false"]) for _ in range(chance.randint(3, 4))]
+        return profile(*(RACK_SLOT.format(n=n, supply=supply, invert=each) for n, each in enumerate(inverts)))
+
+    def one_board_stops_answering(self):
+        name = self.chance.choice([each for each in self.names if each not in self.absent()])
+        self.story.append(f"{name} dies")
+        self.world.models[name].injected.add("no_answer")
+
+    def absent(self):
+        return [name for name, model in self.world.models.items() if model.has("no_answer")]
+
+    def the_other_boards_work(self):
+        self.mend()
+        self.judged(lambda: self.rig.wait(0.6))
+        self.off, self.sweep, self.on_its_way = set(), None, None
+        self.judged(lambda: self.went_dark(self.rig.off().dark))
+        self.off = set()
+        request = Set(
+            [*profile_assignments(self.rig.board), *parsed(self.rig.board, "psu.output=on")], skips_absent=True
+        )
+        self.rig.bench.write(request, lambda text: None)
+        assert lit(self.rig) == [name for name in self.names if name not in self.absent()], self.story[-12:]
+
+
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(n, marks=pytest.mark.soak) for n in range(8, 60))])
+def test_a_rack_with_absent_and_dying_boards(seed):
+    night = RackNight(seed)
+    for _ in range(2):
+        night.one_board_stops_answering()
+        for _ in range(15):
+            night.judged(night.step)
+        night.the_other_boards_work()

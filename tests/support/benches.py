@@ -57,4 +57,5 @@ def everything_set(rig):
     """All that benchtui could have changed, on any instrument."""
     world = rig.world
     parts = [vars(each) | {"limiting": None} for each in (*world.supplies.values(), *world.generators.values())]
-    return repr((len(rig.writes()), world.lines, world.pwms, parts))
+    writes = [each for each in rig.writes() if each[0] not in world.multiplexers]  # a read selects a channel too
+    return repr((len(writes), world.lines, world.pwms, parts))

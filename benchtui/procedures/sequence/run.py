@@ -246,7 +246,7 @@ class SequenceTest(Procedure):
             self._wait_until(began + (end - began) * index / last, ramp.over_s * (index - earlier) / last)
             if index == last:
                 self._supervisor.poll()
-            self._supervisor.write(ramp.assignments(self._board, index), ramp.may_leave_out(index))
+            self._supervisor.write_point(ramp.assignments(self._board, index), ramp.may_leave_out(index))
             self._points_written += 1
         schedule.note_write()
 

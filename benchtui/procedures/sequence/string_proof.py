@@ -93,6 +93,11 @@ class StringProof:
                 self._unwatched_s[channel] = self._unwatched_s.get(channel, 0.0) + seconds
                 self._why_unwatched = "it was not polled" if lit is None else state.blind or "it was dark"
 
+    def excuse_brief_periods(self) -> None:
+        """For a supply ramp that enters a dip: its first few points in range were not meant as a lit period."""
+        for period in self._periods.values():
+            period.planned_s = 0.0
+
     def add_gap(self, seconds: float, why: str) -> None:
         for channel in self._periods:
             self._unwatched_s[channel] = self._unwatched_s.get(channel, 0.0) + seconds

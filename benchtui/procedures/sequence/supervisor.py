@@ -92,10 +92,16 @@ class Supervisor:
         self._plan_light([self._board.devices[name] for name in self._proofs if name not in self.intent.left_out])
         self.attend()
 
-    def write(self, assignments: Sequence[Assignment], may_be_refused: bool = False) -> None:
+    def write(self, assignments: Sequence[Assignment]) -> None:
         """Make a step's request. Call `poll` first if the request may darken a string."""
         self.attend()
-        self._request(assignments, may_be_refused)
+        self._request(assignments)
+        self.attend()
+
+    def write_point(self, assignments: Sequence[Assignment], may_be_refused: bool) -> None:
+        """Write a point of a smooth ramp, other than its first."""
+        self.attend()
+        self._request(assignments, may_be_refused, is_point=True)
         self.attend()
 
     @property
@@ -249,10 +255,15 @@ class Supervisor:
 
     # Requests
 
-    def _request(self, step: Sequence[Assignment], may_be_refused: bool = False, is_restore: bool = False) -> None:
+    def _request(
+        self, step: Sequence[Assignment], may_be_refused: bool = False, is_restore: bool = False, is_point: bool = False
+    ) -> None:
         before, watch = self._bench.snapshot, self._watch
         request = self.intent.request_for(step, self._bench.chip_state, self._awaited | self._given_up)
         if new_dips := {device.name for device in request.in_dip} - self._dipped:
+            self._bench.call(Poll())  # the chip may lose its fault bits in the dip
+            for name in new_dips if is_point else ():
+                self._proofs[name].excuse_brief_periods()
             self._dipped |= new_dips
             self._tell_the_bench()
         written = {each.leaders(self._board)[0] for each in request.assignments if isinstance(each, ChipAssignment)}
