@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, long_sweep, screen, selftest, status, sweeps
+from benchmarks import instruments, logs, long_sweep, screen, selftest, sequences, status, sweeps
 from benchtui.table import table
 
 MEASURES = {
@@ -15,6 +15,9 @@ MEASURES = {
     "instrument": instruments.slow_meter,
     "sweep": long_sweep.long_sweep,
     "selftest": selftest.rack,
+    "ramp": sequences.ramp,
+    "schedule": sequences.schedule,
+    "cycles": sequences.memory,
     "start": screen.start_up,
     "status": status.status,
     "idle": screen.idle,
