@@ -60,6 +60,11 @@ class Mpq3326bModel(Model):
         one_led = (self.circuit.vf or 3.1) if self.has("short_led", channel) else 0.0
         return one_led + (1.0 if rail is None or string is None else rail - string - drop)
 
+    def _is_sound(self, short_volts: float) -> bool:
+        """Return whether every pin's voltage is normal, with no fault injected. Only the current tells pins apart."""
+        one_of_each = {(self.registers[7 + 3 * n], n in self.circuit.fitted): n for n in range(1, 17)}
+        return all(0.1 <= self._pin_volts(channel) <= short_volts for channel in one_of_each.values())
+
     def protect(self, now: float) -> None:
         control = self.registers[0x01]
         if not control & 1 and not self.has("latch_needs_pin"):
@@ -67,6 +72,8 @@ class Mpq3326bModel(Model):
             self.latched.clear()
         self.live = [0, 0, 0x04 if self.hot else 0, *[0] * 7]
         self.registers[0x02] |= self.live[0x02]
+        if not (self.injected or self.tripped or self.since) and self._is_sound(2 + (control >> 4 & 3)):
+            return
         for channel in range(1, 17):
             lit = self.share(channel) > 0 and not self.hot
             if not (lit or self.tripped or self.since):
