@@ -226,8 +226,7 @@ class SequenceTest(Procedure):
     def _wait_until(self, end: float, planned_s: float) -> None:
         while True:
             began = self._clock.now()
-            if end > began:
-                self._bench.wait(min(end - began, WAIT_SLICE_S))
+            self._bench.wait(min(max(0.0, end - began), WAIT_SLICE_S))
             self._supervisor.has_waited(planned_s, began)
             planned_s = 0.0
             self.progress = 1 - self.left_s / self.planned_s if self.left_s < self.planned_s else 0.0
