@@ -15,6 +15,7 @@ from support.usb import Ft232h, Usb
 
 RAMP_S, POLL_MS = 10, 50
 RAMP = f"steps:\n  - ramp: {{set: tail.ch1-16.duty, from: 1%, to: 100%, over: {RAMP_S}s}}"
+AT_400_KHZ = "instruments: {}\ni2c_clock: 400kHz\ndevices: {tail: {chip: MPQ3326B, settings: {power: on}}}"
 LONG_RUN = """
 from benchtui.job import LiveReport
 from benchtui.procedures.runner import Run
@@ -60,9 +61,9 @@ def ramp():
     intervals = [(later - earlier) * 1000 for earlier, later in pairwise(polls)]
     yield Row("Poll interval during that ramp, p99", "ms", statistics.quantiles(intervals, n=100)[98], POLL_MS, 1.2)
     with pytest.MonkeyPatch.context() as patch:
-        adapter = Ft232h(board_of("mpq3326b"), ManualClock())
+        adapter = Ft232h(board_of(AT_400_KHZ), ManualClock())
         Usb(patch, adapter)
-        rig, trips = Rig("mpq3326b", "ftdi://ftdi:232h/1", adapter.clock), []
+        rig, trips = Rig(AT_400_KHZ, "ftdi://ftdi:232h/1", adapter.clock), []
         rig.listeners.append(lambda event: event.kind == "write" and trips.append(adapter.round_trips))
         Ran(rig, RAMP)
     yield Row(
