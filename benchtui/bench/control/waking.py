@@ -8,10 +8,12 @@ from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.snapshot import Link, Wake
 from benchtui.bench.state.device import LiveDevice
 from benchtui.device.plan.steps import Wait
+from benchtui.device.settings.change import wakes_lit
 
 LATE_WAKE_S = 0.5
 """How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
 CONFIRMING_WAKE_S = 2.0
+EMPTY_SLOT_S = 0.01
 
 
 @dataclass
@@ -54,7 +56,9 @@ class Waking:
                 after_s = awaited.waited_s + (now - awaited.due_at if awaited.is_late else 0.0)
                 as_woken = live.registers.bytes if self._confirming and live.link is Link.ONLINE else {}
                 live.saw_wake(Wake(now, after_s, live in self._answered_while_off, as_woken))
-            is_hopeless = now - awaited.due_at > patience_s or adapter.interrupt.pending or not adapter.is_open
+            is_empty_slot = live.state.kept_dark_by and not wakes_lit(live.device)  # a late wake would do no harm
+            is_overdue = now - awaited.due_at > (EMPTY_SLOT_S if is_empty_slot else patience_s)
+            is_hopeless = is_overdue or adapter.interrupt.pending or not adapter.is_open
             if live in answering or is_hopeless:
                 del self._awaited[live]
             awaited.is_late = True

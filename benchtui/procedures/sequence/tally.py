@@ -75,7 +75,8 @@ class Finding:
 
     def outcome(self) -> Outcome:
         again = f", and in {counted(self.count - 1, 'later cycle' if self.last.cycle else 'later step')}"
-        message = f"At {self.first}{again if self.count > 1 else ''}: {self.detail}"
+        when = f"At {self.first}{again if self.count > 1 else ''}"
+        message = f"{when}. Likely cause: {self.detail}" if self.is_fault else f"{when}: {self.detail}"
         return Outcome(self.name, self.grade, message, self.device, channels=(self.channel,) if self.channel else ())
 
 
