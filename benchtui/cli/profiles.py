@@ -10,7 +10,7 @@ from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.cli.slots import read_slots, skip_option
 from benchtui.device.settings.assignment import without_devices
-from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
+from benchtui.device.settings.profile_diff import differences, intended, not_compared_text, profile_assignments
 from benchtui.errors import HardwareError
 from benchtui.events import counted
 from benchtui.profile.load import load
@@ -70,22 +70,29 @@ def diff_command(profile: str, backend: str | None, preset: str | None, as_json:
         common.echo("\n".join(table([("Setting", "Board", "Profile"), *found])))
     elif not problems:
         tell(f"The board matches {f'preset {board.preset(preset).name}' if preset else 'the profile'}.")
+    if left_out := not_compared_text(read.values()):
+        tell(f"{left_out} 'benchtui save' records every setting.")
     if problems:
         raise HardwareError("\n".join(problems.values()))
     sys.exit(common.FINDING if found else 0)
 
 
-@command("save", "board.yaml", "demo --backend emulator:lab -o tuned.yaml")
+@command("save", "board.yaml", "demo --backend emulator:lab -o tuned.yaml", "board.yaml --preset night")
 @on_a_bench
+@click.option(
+    "--preset", metavar="NAME", shell_complete=common.complete_preset, help="Store the state as this preset instead."
+)
 @click.option("-o", "--output", type=common.FILE, help="Write this file, and leave the profile as it is.")
-def save_command(profile: str, backend: str | None, output: Path | None) -> None:
-    """Write what the board holds into the profile.
+def save_command(profile: str, backend: str | None, preset: str | None, output: Path | None) -> None:
+    """Write every setting that the board holds into the profile.
 
     Comments, order and spelling are kept. A shipped profile is saved as a copy, here.
     """
     board = load(profile)
     with brief_bench(board, backend, read_only=True) as bench:
-        saved = draft(board, bench.known_for_saving(), output)
+        saved = draft(board, bench.known_for_saving(), output, preset)
+    for note in saved.notes:
+        tell(note)
     if saved.path == board.path and saved.new.text == saved.old:
         tell(f"{saved.path} already matches the board.")
         return

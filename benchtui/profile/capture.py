@@ -1,21 +1,56 @@
-"""The fewest changes to a device's settings that make them say what it holds."""
+"""Finds the fewest changes that make a device's settings, or a preset, record everything that the device holds."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
+from benchtui.device.model.board import Board
 from benchtui.device.model.state import ChipState
-from benchtui.device.settings import values
+from benchtui.device.settings import limits, values
 from benchtui.device.settings.change import Change
-from benchtui.device.settings.names import Kind, Setting, friendly_setting, resolve_on
-from benchtui.device.settings.profile_diff import all_settings, differences, exact_text, field_differs
+from benchtui.device.settings.names import Kind, Setting, friendly_setting, resolve, resolve_on
+from benchtui.device.settings.profile_diff import all_settings, differences, exact_text, field_differs, intended
 from benchtui.errors import UsageError
 
 
-def amendments(wanted: Change, live: ChipState) -> dict[str, str]:
-    """Key -> value, for the entries to change or add. Entries are changed first, and the rest added in a later call."""
+class _Line(NamedTuple):
+    """A line of the profile that saving may change."""
+
+    key: str
+    text: str
+    settings: Sequence[Setting]
+
+
+def amendments(board: Board, live: ChipState, preset: str | None = None) -> dict[str, str]:
+    """Return key -> value for the entries to change or add, in the device's `settings` or else in `preset`.
+
+    Entries are changed first, and the rest are added in a later call. `board` must have no other preset.
+    """
+    device, wanted = live.device, intended(board, preset)[live.device.name]
     codes = _codes(wanted, live)
-    return _changed(wanted, live, codes) or _added(wanted, live, codes)
+    if preset is None:
+        lines = [_Line(entry.name, entry.text, resolve_on(device, entry.name)) for entry in device.settings]
+    else:
+        lines = [_Line(entry.name, entry.text, resolve(board, entry.name)) for entry in board.preset(preset).entries]
+        lines = [line for line in lines if board.leader(line.settings[0].device) is device]
+        codes = _without_protective(wanted, live, codes)
+    prefix = "" if preset is None else f"{device.name}."
+    return _changed(wanted, live, codes, lines) or _added(wanted, live, codes, lines, prefix)
+
+
+def _without_protective(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[str, int]:
+    """Return the codes that a preset may hold. Raises UsageError if a protective setting is not the profile's."""
+    chip, device = live.chip, live.device
+    for name, code in codes.items():
+        field, setting = chip.field[name], friendly_setting(device, name)
+        if field.protective and code != wanted.after.code(name) and not chip.strap(device.circuit, field):
+            now, then = (values.read(setting, state).text for state in (live, wanted.after))
+            raise UsageError(
+                f"{setting.full_name} is {now}, but the profile gives {then}. A preset cannot change a protective "
+                "setting, so nothing was saved. Set it back, or first save without a preset."
+            )
+    return {name: code for name, code in codes.items() if not chip.field[name].protective}
 
 
 def _codes(wanted: Change, live: ChipState) -> dict[str, int]:
@@ -28,12 +63,12 @@ def _codes(wanted: Change, live: ChipState) -> dict[str, int]:
     return found
 
 
-def _changed(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[str, str]:
+def _changed(wanted: Change, live: ChipState, codes: Mapping[str, int], lines: Sequence[_Line]) -> dict[str, str]:
     device, found = wanted.device, {}
     differing = {difference.name for difference in differences(wanted, live)}
     overridden: set[str] = set()
-    for entry in reversed(device.settings):
-        settings = resolve_on(device, entry.name)
+    for entry in reversed(lines):
+        settings = entry.settings
         setting, text = settings[0], None
         if setting.kind is Kind.FIELDS:
             names = [field.name for each in settings for field in each.fields]
@@ -48,7 +83,7 @@ def _changed(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[
         elif setting.full_name in differing:
             text = exact_text(setting, live)
         if text is not None and text != entry.text:
-            found[entry.name] = text
+            found[entry.key] = text
     return found
 
 
@@ -59,23 +94,34 @@ def _code(setting: Setting, text: str, state: ChipState) -> int | None:
         return None
 
 
-def _added(wanted: Change, live: ChipState, codes: Mapping[str, int]) -> dict[str, str]:
-    device, chip, planned = wanted.device, live.chip, wanted.after
-    wrong = {name: code for name, code in codes.items() if planned.code(name) != code}
-    if chip.enable and wanted.power is None:
-        wrong.pop(chip.enable.name, None)  # `power` is added below
-    taken = {entry.name.lower() for entry in device.settings}
+def _added(
+    wanted: Change, live: ChipState, codes: Mapping[str, int], lines: Sequence[_Line], prefix: str
+) -> dict[str, str]:
+    device, chip = wanted.device, live.chip
+    missing = {name: code for name, code in codes.items() if _needs_a_line(wanted, live, name, code)}
+    if chip.enable and (wanted.power is None or wanted.power != live.power):
+        missing.pop(chip.enable.name, None)  # `power` is added below
+    taken = {line.key.lower() for line in lines}
     found = {}
-    for key, name in _keys(live, wrong):
+    for key, name in _keys(live, missing):
         # If the usual key is there already, a later entry overrides it, so another spelling must follow.
-        free_key = name if key.lower() in taken else key
-        found[free_key] = values.spelling(friendly_setting(device, name), wrong[name], live)
-    for setting in all_settings(live):
+        free_key = name if (prefix + key).lower() in taken else key
+        found[prefix + free_key] = values.spelling(friendly_setting(device, name), missing[name], live)
+    own_kinds = {line.settings[0].kind for line in lines} | {Kind.FIELDS}
+    differing = {difference.name for difference in differences(wanted, live)}
+    for setting in (each for each in all_settings(live) if each.kind not in own_kinds):
         if chip.enable and setting.kind is Kind.POWER and not (live.seen(chip.enable) or live.shut_down):
             continue
-        if setting.kind is not Kind.FIELDS and not wanted.last(setting.kind) and (text := exact_text(setting, live)):
-            found[setting.name] = text
+        if (not wanted.last(setting.kind) or setting.full_name in differing) and (text := exact_text(setting, live)):
+            found[prefix + setting.name] = text
     return found
+
+
+def _needs_a_line(wanted: Change, live: ChipState, name: str, code: int) -> bool:
+    """A field at its power-on value needs a line too, unless that value is above a limit and so cannot be applied."""
+    if wanted.after.code(name) != code:
+        return True
+    return name not in wanted.codes and not limits.field_excess(live, live.chip.field[name], code)
 
 
 def _keys(live: ChipState, wrong: Mapping[str, int]) -> Iterator[tuple[str, str]]:

@@ -1,20 +1,24 @@
 """A live board into its profile."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from benchtui.atomic import free_name, write_atomically
 from benchtui.device.model.board import Board
 from benchtui.device.model.state import ChipState, Known
-from benchtui.device.settings.profile_diff import intended
+from benchtui.device.settings.limits import field_excess
+from benchtui.device.settings.profile_diff import intended, not_compared
 from benchtui.errors import UsageError
+from benchtui.events import counted
 from benchtui.profile.capture import amendments
 from benchtui.profile.first import first_settings
 from benchtui.profile.load import loads, loads_made
+from benchtui.profile.load_presets import check_preset_name
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.profile.source import Text, read_text
-from benchtui.profile.splice import splice
+from benchtui.profile.splice import splice, splice_preset
 
 MOST_PASSES = 6
 
@@ -27,14 +31,21 @@ class Draft(NamedTuple):
     new: Text
     board: Board
     notes: Sequence[str] = ()
-    """How a first profile differs from the board."""
+    """How the profile differs from the board."""
 
     def write(self, warn: Callable[[str], object] = lambda text: None) -> None:
         write_atomically(self.path, self.new.encode(), warn)
 
 
-def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) -> Draft:
-    """It starts from the file as it is now, so that edits made since it was loaded are kept."""
+def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, preset: str | None = None) -> Draft:
+    """Record the state of the devices in `known`, in their `settings` or else as `preset`.
+
+    The draft starts from the file as it is now, so that edits made since it was loaded are kept.
+    """
+    if preset is not None:
+        preset = check_preset_name(preset)
+        if board.path is None:
+            raise UsageError("A preset goes on top of a profile's settings. Save the profile first.")
     if board.path is None and not board.unsaved:
         raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
     if target and target.resolve() in shipped_profiles().values():
@@ -50,25 +61,38 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None) 
         firsts = {name: first_settings(ChipState(board.devices[name], each)) for name, each in known.items()}
         known = {name: first.known for name, first in firsts.items()}
         notes = [note for first in firsts.values() for note in first.notes]
+    if preset and preset.lower() not in map(str.lower, current.presets):
+        text = splice_preset(text, preset, {})
+        current = _reload(text, board, preset)
     # In the file's order, and read again after each edit: a device may inherit from an earlier one.
-    for name in filter(known.__contains__, board.devices):
-        for _ in range(MOST_PASSES):
-            device = current.devices[name]
-            if device.circuit.follows:
-                break
-            changes = amendments(intended(current)[name], ChipState(device, known[name]))
-            if not changes:
-                break
-            text = splice(text, device, changes)
-            current = _reload(text, board, name)
-        else:
-            raise UsageError(
-                f"{name}'s settings override each other in a way that save cannot untangle. Simplify them."
-            )
+    for name in (name for name, device in board.devices.items() if name in known and not device.circuit.follows):
+        text, current = _record(text, current, name, known[name], preset)
+        notes += _left_out(current, ChipState(current.devices[name], known[name]), preset)
     if _hardware(current) != _hardware(board):
         raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
     path = target or (free_name(Path(file.name)) if board.shipped else file)
     return Draft(path, source.text, source._replace(text=text), current, notes)
+
+
+def _record(text: str, board: Board, name: str, known: Known, preset: str | None) -> tuple[str, Board]:
+    """Return the text that records one device's state, and the board which that text describes."""
+    for _ in range(MOST_PASSES):
+        # The other presets are left out, so that what is saved does not depend on what they name.
+        alone = replace(board, presets={preset: board.preset(preset)._replace(name=preset)} if preset else {})
+        changes = amendments(alone, ChipState(board.devices[name], known), preset)
+        if not changes:
+            return text, board
+        text = splice_preset(text, preset, changes) if preset else splice(text, board.devices[name], changes)
+        board = _reload(text, board, name)
+    raise UsageError(f"{name}'s settings override each other in a way that save cannot untangle. Simplify them.")
+
+
+def _left_out(board: Board, live: ChipState, preset: str | None) -> list[str]:
+    name = live.device.name
+    fields = [field for each in not_compared(intended(board, preset)[name]) for field in each.fields]
+    if live.reachable and (above := [field for field in fields if field_excess(live, field, live.code(field.name))]):
+        return [f"{name} has {counted(len(above), 'level')} above its limits since power-on. Those are not saved."]
+    return []
 
 
 def _hardware(board: Board) -> dict[str, dict[str, str]]:

@@ -62,6 +62,10 @@ def _is_protected(bench: BenchHandle, name: str, wanted: Mapping[str, int]) -> b
 
     def is_on_the_chip(field: str, code: int) -> bool:
         known = state.chip.field.get(field)
-        return known is not None and state.reachable and state.seen(known) and state.code(field) == code
+        if known is None or state.code(field) != code:
+            return False
+        # `save` also records power-on values, which a chip that is shut down will wake with.
+        wakes_with_it = state.shut_down and field not in ours and code == state.chip.reset_code(known)
+        return wakes_with_it or (state.reachable and state.seen(known))
 
     return all(ours.get(field) == code or is_on_the_chip(field, code) for field, code in wanted.items())

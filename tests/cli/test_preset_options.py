@@ -4,6 +4,7 @@ import pytest
 
 from benchtui import open_bench
 from support.processes import LAB, cli
+from support.rig import write_profile
 
 
 def duty():
@@ -31,3 +32,24 @@ def test_python_applies_a_preset():
     with open_bench("demo") as bench:
         bench.apply(preset="brake")
         assert bench.get("tail.ch5.duty").raw == 4095
+
+
+def test_save_stores_a_preset_that_apply_brings_back():
+    cli("apply", "demo", *LAB)
+    cli("set", "demo", "tail.ch1.duty=25%", *LAB)
+    cli("save", "demo", "--preset", "quarter", "-o", "b.yaml", *LAB)
+    cli("apply", "b.yaml", *LAB)
+    assert duty() == "tail.ch1.duty = 50.01 %\n"
+    cli("apply", "b.yaml", "--preset", "quarter", *LAB)
+    assert duty() == "tail.ch1.duty = 25.01 %\n"
+
+
+def test_diff_counts_what_a_profile_leaves_out_until_save_records_it():
+    profile = write_profile("tail: {chip: MPQ3326B, settings: {ch1-16.enabled: on, SLEW: off}}")
+    assert "39 settings that the profile leaves out were not compared." in cli("diff", profile).stderr
+    cli("save", profile)
+    assert "not compared" not in cli("diff", profile).stderr
+    cli("set", profile, "ch1-16.duty=5%", "ch2.enabled=off")
+    cli("diff", profile, status=1)
+    cli("apply", profile)
+    assert cli("get", profile, "ch1.duty", "ch2.enabled").stdout == "tail.ch1.duty = 100 %\ntail.ch2.enabled = on\n"

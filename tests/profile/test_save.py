@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from benchtui.bench.requests import AllOff
+from benchtui.device.review.check import check
 from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.save import draft
 from support.processes import ROOT
@@ -33,14 +34,17 @@ def codes(rig):
     return found, rig.world.pwms
 
 
-def test_only_what_changed_is_touched():
+def test_changed_values_are_replaced_and_missing_settings_are_added():
     text = SAMPLE.partition("  tv:")[0].replace("30%}", "30%, power: on}").replace("\n", "\r\n")
     rig = opened(text, "cp1252")
     rig.set("tail.ch1-16.current=10mA", "tail.ch3-4.duty=10%", "panel.brightness=12.5%", "panel.CH=4ch")
     save(rig)
     expected = text.replace("current: 20mA   # agreed", "current: 10mA   # agreed")
-    expected = expected.replace("      power: on\r\n", "      power: on\r\n      ch3-4.duty: 10%\r\n")
-    expected = expected.replace("30%, power: on}", "12.5%, power: on, CH: 4ch}")
+    tail = ["FLTEN: on", "LATCH: off", "STH: 3V", "SLEW: off", "PS_EN: off", "FRFSH: off", "ch3-4.duty: 10%"]
+    added = "".join(f"      {line}\r\n" for line in [*tail, "ch1-16.enabled: on"])
+    expected = expected.replace("      power: on\r\n", f"      power: on\r\n{added}")
+    panel = "OTID: on, MIXTP: 25%, MIXFR: 200Hz, FSPMF: off, FSPR: 1/20, PSE: off, TH_S: 5V, FSW: 400kHz, CH: 4ch"
+    expected = expected.replace("30%, power: on}", f"12.5%, power: on, {panel}, SEN: off, TCOMP: 20ms}}")
     assert Path("b.yaml").read_bytes() == expected.encode("cp1252")
 
 
@@ -135,3 +139,41 @@ def test_a_link_the_mode_and_edits_made_meanwhile_are_kept():
     save(rig)
     assert (Path("link.yaml").is_symlink(), Path("b.yaml").stat().st_mode & 0o777) == (True, 0o640)
     assert Path("b.yaml").read_text().endswith("# added meanwhile\n")
+
+
+def test_a_level_that_is_above_its_limit_since_power_on_is_left_out_with_a_note():
+    text = (
+        "devices: {d: {chip: MPQ3326B, parts: {r_iset: 24k}, limits: {current: 40mA}, settings: {ch1-8.current: 5mA}}}"
+    )
+    Path("b.yaml").write_text(text.replace("5mA}", "5mA, ch9-16.enabled: off}"))
+    rig = Rig("b.yaml").apply()
+    saved = draft(rig.board, rig.bench.known_for_saving())
+    assert saved.notes == ["d has 8 levels above its limits since power-on. Those are not saved."]
+
+
+@pytest.mark.parametrize(
+    "presets",
+    ["", "presets:\n", "presets: {}\n", "presets: {day: {}}\n", "presets:\n  Null:  # dim\n    ch2.duty: 1%  # why\n"],
+)
+def test_a_preset_is_saved_into_every_shape_of_yaml(presets):
+    presets = presets.replace("Null", "'Null'")
+    devices = "devices:\n  d:\n    chip: MPQ3326B\n    settings: {brightness: 9%}\n"
+    rig = opened(devices + presets)
+    rig.set("d.ch2.duty=33%")
+    saved = draft(rig.board, rig.bench.known_for_saving(), preset="null")
+    assert saved.new.text.startswith(devices)
+    assert saved.new.text.count("#") == presets.count("#")
+    assert [text for name, text in saved.board.preset("null").assignments() if "duty" in name] == ["33%"]
+
+
+def test_a_preset_is_not_saved_with_another_protective_setting(demo):
+    demo.set("logo.SYNC=off")
+    with pytest.raises(UsageError, match=r"logo\.SYNC is off, but the profile gives on\. A preset cannot change"):
+        draft(demo.board, demo.bench.known_for_saving(), preset="x")
+
+
+def test_saving_adds_no_finding_to_the_design(demo):
+    def findings(board):
+        return [finding for each in check(board) for finding in each.findings]
+
+    assert findings(draft(demo.board, demo.bench.known_for_saving()).board) == findings(demo.board)

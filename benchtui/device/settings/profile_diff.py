@@ -1,6 +1,6 @@
 """What a profile's settings come to, and how a live board compares with that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,11 +12,11 @@ from benchtui.device.settings.assignment import Assignment, parse_and_check, par
 from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.dimmer import Dimmer
 from benchtui.device.settings.names import Kind, Setting, friendly_setting, resolve_on
-from benchtui.device.settings.presets import back_to_power_on
+from benchtui.device.settings.presets import back_to_power_on, single_settings
 from benchtui.device.settings.values import Value
 from benchtui.device.settings.wanted import Quantity
 from benchtui.errors import UsageError
-from benchtui.events import channels_text
+from benchtui.events import channels_text, counted
 from benchtui.units import spell
 
 
@@ -60,12 +60,16 @@ def _parsed(board: Board) -> tuple[list[Assignment], dict[str, list[Assignment]]
 @lru_cache(maxsize=128)
 def intended(board: Board, preset: str | None = None) -> dict[str, Change]:
     """The change that `apply` makes to each device of a fresh board."""
-    states = fresh_states(board)
     if board.presets or preset is not None:
-        made = changes(board, states, profile_assignments(board, preset))
-    else:  # this way reports the bad names and the bad values of a new profile together
-        made = parse_and_check(board, board.assignments(), lambda assignments: changes(board, states, assignments))
-    by_name = {change.device.name: change for change in made}
+        return intended_by(board, profile_assignments(board, preset))
+    # This way reports the bad names and the bad values of a new profile together.
+    return parse_and_check(board, board.assignments(), lambda assignments: intended_by(board, assignments))
+
+
+def intended_by(board: Board, assignments: Sequence[Assignment]) -> dict[str, Change]:
+    """Return the change that a request makes to each device of a fresh board."""
+    states = fresh_states(board)
+    by_name = {change.device.name: change for change in changes(board, states, assignments)}
     return {name: by_name.get(name) or Change(state) for name, state in states.items()}
 
 
@@ -105,6 +109,19 @@ def differences(wanted: Change, live: ChipState) -> list[Difference]:
         elif field_differs(wanted, live, field.name):
             note(setting)
     return found
+
+
+def not_compared(wanted: Change) -> list[Setting]:
+    """Return the device's settings that `differences` does not look at, because the profile leaves them out."""
+    named = {single.name for item in wanted.items for single in single_settings(item.setting)}
+    return [setting for setting in all_settings(wanted.before) if setting.name not in named]
+
+
+def not_compared_text(wanted: Iterable[Change]) -> str:
+    """Return a sentence that counts the settings which a comparison leaves out, or "" if there are none."""
+    count = sum(len(not_compared(each)) for each in wanted)
+    were = "was" if count == 1 else "were"
+    return f"{counted(count, 'setting')} that the profile leaves out {were} not compared." if count else ""
 
 
 def exact_text(setting: Setting, state: ChipState) -> str | None:
