@@ -1,6 +1,6 @@
 """Darkening devices by every means that they have. Dark is only what was read back as dark."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from benchtui.bench.bus.pins import Pins
@@ -16,7 +16,7 @@ from benchtui.device.model.instruments import SupplySetting
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Approved
 from benchtui.device.plan.undo import undoing
-from benchtui.device.settings.assignment import Assignment
+from benchtui.device.settings.assignment import Assignment, SupplyAssignment
 from benchtui.device.settings.change import Change
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
@@ -30,7 +30,12 @@ class _Attempt:
     leaders: Sequence[LiveDevice]
     source: str
     problems: dict[str, str] = field(default_factory=dict)
-    undo: list[Assignment] = field(default_factory=list)
+    undo: dict[str, Assignment] = field(default_factory=dict)
+
+    def note_undo(self, assignments: Iterable[Assignment]) -> None:
+        """A device may be darkened in several rounds. Only the first round saw each setting's earlier value."""
+        for assignment in assignments:
+            self.undo.setdefault(assignment.full_name, assignment)
 
     def covers(self, devices: Sequence[LiveDevice]) -> bool:
         return set(devices) <= set(self.leaders)
@@ -69,7 +74,7 @@ class Darkener:
             if name in failed:
                 attempt.problems.setdefault(name, str(failed[name]))
             if change.before.known.answering:
-                attempt.undo += undoing(change)
+                attempt.note_undo(undoing(change))
 
     def _by_bits(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
         """A chip that should be shut down is asked too, and is written to if it answers."""
@@ -108,6 +113,8 @@ class Darkener:
             fed = self.devices.fed_by(supply)
             if not attempt.covers(fed):
                 continue
+            if (known := fed[0].state.known.supply) and known.output:
+                attempt.note_undo([SupplyAssignment(supply, SupplySetting.OUTPUT, True)])
             off = planner.plan_supply_down(self.board, States(self.devices), supply, SupplySetting.OUTPUT, False)
             for error in self.executor.run(off, attempt.source, darkening=True).failed.values():
                 attempt.problems |= dict.fromkeys((live.name for live in fed), str(error))
@@ -127,7 +134,7 @@ class Darkener:
                 failed[live.name] = attempt.problems.get(leader.name, "it does not read back as dark")
             else:
                 unwired.append(live.name)
-        return Darkened(dark, failed, unwired, attempt.undo)
+        return Darkened(dark, failed, unwired, list(attempt.undo.values()))
 
 
 def _is_dark_by_bit(live: LiveDevice) -> bool:

@@ -4,8 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from benchtui.bench.requests import AllOff, Darkened, Request, Set, Written, may_still_be_lit
 from benchtui.device.settings.assignment import Assignment, parse_request
@@ -28,6 +27,11 @@ class _AllOffSent(NamedTuple):
     """The bench's count of all-offs when this all-off was sent."""
 
 
+def _with_its_flash(request: Set) -> Request[Any]:
+    """Return a new request for the same write, now that the user has agreed to the flash."""
+    return Set(request.assignments, request.source, allow_flash=True)
+
+
 class Writes:
     """Sends the screen's writes, and keeps their undo history."""
 
@@ -37,6 +41,7 @@ class Writes:
         """Name -> the code that a slider has asked for, and the number of that request."""
         self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
         self._number = self._gesture = self._outstanding = self._undos_waiting = 0
+        self._all_off_gesture = -1
         self._last_move: tuple[str | None, float] = (None, 0.0)
         self._last_all_off: _AllOffSent | None = None
         self._was_in_doubt = False
@@ -63,11 +68,21 @@ class Writes:
         self._last_move = (key, now)
         self._pending |= {name: (code, self._number) for name, code in codes.items()}
 
-    def set(self, assignments: Sequence[Assignment], source: str = "screen", allow_flash: bool = False) -> None:
+    def set(
+        self,
+        assignments: Sequence[Assignment],
+        source: str = "screen",
+        allow_flash: bool = False,
+        then: Callable[[], object] | None = None,
+    ) -> None:
+        """Write `assignments` as one request, and call `then` once they have been read back."""
+
         def done(result: Written) -> None:
             found = [f"{name} = {value.text}" for name, value in result.values.items()]
             summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
             self.ui.say(" ".join([*result.notes, summary]), "warn" if result.notes else "ok")
+            if then:
+                then()
 
         if self.allowed():
             self._send(Set(assignments, source, allow_flash=allow_flash), done)
@@ -86,13 +101,17 @@ class Writes:
                 retry = " benchtui keeps trying." if result.failed else ""
                 self.ui.complain(" ".join(may_still_be_lit(result.doubts).split("\n")) + retry)
             else:
-                self.ui.say("All off. Press u to undo that.", "ok")
+                can_undo = self._undo and self._undo[-1][0] == self._all_off_gesture
+                self.ui.say("All off. Press u to undo that." if can_undo else "All off.", "ok")
 
         if self.allowed():
             self._undos_waiting, self.ui.question, self._was_in_doubt = 0, None, False
             self._pending.clear()
             count = self.ui.bench.snapshot.all_offs
-            reply = self._send(AllOff("off, screen"), done)
+            # A second all-off changes nothing, so one undo takes back both.
+            is_repeat = self._gesture == self._all_off_gesture and (self.busy or self._is_all_dark())
+            reply = self._send(AllOff("off, screen"), done, same_gesture=is_repeat)
+            self._all_off_gesture = self._gesture
             self._last_all_off = _AllOffSent(self._number, reply, count)
             self.ui.say("Switching everything off…")
 
@@ -115,7 +134,7 @@ class Writes:
         """Say so when the bench has completed an all-off that failed at first."""
         if self._was_in_doubt and not self.may_still_be_lit():
             self._was_in_doubt = False
-            if not any(self.ui.bench.chip_state(name).lit_channels() for name in self.ui.board.devices):
+            if self._is_all_dark():
                 self.ui.say("All off: the board answers again, and is now dark.", "ok")
 
     def begin_procedure(self) -> None:
@@ -124,6 +143,10 @@ class Writes:
 
     def end_procedure(self) -> None:
         self._finish(0)
+
+    def _is_all_dark(self) -> bool:
+        bench = self.ui.bench
+        return not any(bench.chip_state(name).lit_channels() for name in bench.board.devices)
 
     def undo(self) -> None:
         if not self.allowed():
@@ -179,9 +202,7 @@ class Writes:
             if self._last_all_off and number < self._last_all_off.number:
                 pass  # the user has switched everything off since, so is not asked about a flash
             elif isinstance(error, FlashAhead) and isinstance(request, Set):
-                self.ui.confirm(
-                    str(error), partial(self.set, list(request.assignments), request.source, allow_flash=True)
-                )
+                self.ui.confirm(str(error), lambda: self._send(_with_its_flash(request), then))
             elif not isinstance(error, Cancelled):
                 self.ui.complain(error)
             self._undos_waiting = 0
