@@ -144,6 +144,12 @@ class ApplySoon(Request[None], frozen=True):
     always_writes = True
 
 
+class UseProfile(Request[None], frozen=True):
+    """From now on, take these as the profile's settings, and protect each boost with them. Only the owner may ask."""
+
+    assignments: Sequence[Assignment]
+
+
 class Darkened(msgspec.Struct, frozen=True):
     """The outcome of all-off."""
 

@@ -149,7 +149,8 @@ class Writer:
 
         def work(states: planner.States) -> tuple[Approved, list[Assignment]]:
             access = SupplyAccess(read_supply, self.supplies.voltage_chosen, may_switch_on)
-            approved = planner.plan(self.board, states, request.assignments, request.force, access)
+            profile = {name: live.profile for name, live in self.devices.items()}
+            approved = planner.plan(self.board, states, request.assignments, request.force, access, profile)
             if not request.confirming:
                 check_accepted(each.change for each in approved.plan.devices)
             return approved, [back for each in approved.plan.devices for back in undoing(each.change)]

@@ -21,6 +21,7 @@ from benchtui.bench.watch.coverage import Coverage
 from benchtui.bench.watch.meters import Meters
 from benchtui.bench.watch.poller import Poller
 from benchtui.device.model.board import Board
+from benchtui.device.settings.profile_diff import intended_by
 from benchtui.errors import HardwareError, UsageError
 from benchtui.events import Event, EventKind, note_text, utc
 
@@ -58,6 +59,7 @@ class Handlers:
             requests.AtStep: sequence.at_step,
             requests.RecordFinding: sequence.finding,
             requests.EndSequence: sequence.end,
+            requests.UseProfile: self._use_profile,
             requests.Poll: lambda request: self.cycle.poll(),
             requests.FaultsSince: lambda request: self.devices.named(request.device).faults.seen_since(request.since),
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),
@@ -83,6 +85,12 @@ class Handlers:
     def _ready(self, request: requests.Ready) -> None:
         if not self.adapter.is_open:
             raise HardwareError(self.adapter.problem)
+
+    def _use_profile(self, request: requests.UseProfile) -> None:
+        if request.client:
+            raise UsageError("Only the process that owns the adapter can change its profile. Start that one again.")
+        for name, change in intended_by(self.board, request.assignments).items():
+            self.devices[name].use_profile(change)
 
     def _refresh(self, request: requests.Refresh) -> dict[str, str]:
         chosen = [self.devices.named(name) for name in request.devices or self.devices]

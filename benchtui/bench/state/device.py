@@ -35,7 +35,7 @@ class LiveDevice:
 
     def __init__(self, profile: Change, emitter: EventEmitter, leader: "LiveDevice | None" = None) -> None:
         self.device: Final = profile.device
-        self.profile: Final = profile
+        self.profile = profile
         """What `apply` would make of it."""
         self.name: Final = self.device.name
         self.chip: Final = self.device.chip
@@ -73,6 +73,10 @@ class LiveDevice:
 
     def chip_state(self) -> ChipState:
         return ChipState(self.device, self._state.known)
+
+    def use_profile(self, profile: Change) -> None:
+        """Take new settings from a profile that has been saved with the same hardware."""
+        self.profile = profile
 
     def emit(self, event: Event) -> None:
         self._emitter.emit(event, self.device)

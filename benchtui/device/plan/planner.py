@@ -29,9 +29,13 @@ def plan(
     assignments: Sequence[Assignment],
     force: bool = False,
     access: SupplyAccess | None = None,
+    profile: Mapping[str, Change] | None = None,
 ) -> Approved:
-    """Raises Rejected for a bad value or, without `force`, a design error; and Unsafe for what the gate refuses."""
-    profile = intended(board)
+    """Raises Rejected for a bad value or, without `force`, a design error; and Unsafe for what the gate refuses.
+
+    `profile` replaces the board's own settings, if the profile has been saved since the board was loaded.
+    """
+    profile = profile or intended(board)
     found = {change.device.name: change for change in changes(board, states, assignments)}
     supplied = supplies.supply_changes(board, assignments, found, access or SupplyAccess())
     for supply in supplied:

@@ -4,7 +4,8 @@ import difflib
 from collections.abc import Callable
 from dataclasses import replace
 
-from benchtui.bench.requests import Refresh, Set, Written
+from benchtui.bench.requests import Refresh, Set, UseProfile, Written
+from benchtui.device.model.board import Board
 from benchtui.device.review.check import design_errors
 from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError
@@ -71,6 +72,24 @@ def apply(ui: ScreenState) -> None:
         _open(ui, "Apply the profile to the board", preview)
 
 
+def _use_saved(ui: ScreenState, board: Board) -> list[str]:
+    """Make a saved profile the bench's own. Return a warning if another process goes on protecting with the old one."""
+    old, owner = ui.bench.board, ui.bench.owner_pid
+    ui.adopt(board)
+    if not owner:
+        ui.bench.board = board
+        ui.ask(UseProfile(profile_assignments(board)))
+        return []
+    before, after = intended(old), intended(board)
+    changed = [
+        f"{name}.{field.name}"
+        for name, device in board.devices.items()
+        for field in device.chip.fields
+        if field.protective and before[name].after.code(field.name) != after[name].after.code(field.name)
+    ]
+    return [f"Process {owner} still protects with the old {', '.join(changed)}. Start it again."] if changed else []
+
+
 def save(ui: ScreenState) -> None:
     """Preview the changes to the profile's file, and save them if the user confirms."""
 
@@ -81,9 +100,9 @@ def save(ui: ScreenState) -> None:
         except BenchtuiError as error:
             ui.complain(error)
         else:
-            ui.adopt(replace(saved.board, path=saved.path))
+            stale = _use_saved(ui, replace(saved.board, path=saved.path))
             remember(saved.path)
-            ui.say(" ".join(warnings) or f"Saved {saved.path}.", "warn" if warnings else "ok")
+            ui.say(" ".join([f"Saved {saved.path}.", *warnings, *stale]), "warn" if warnings or stale else "ok")
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
