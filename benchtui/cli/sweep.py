@@ -77,7 +77,7 @@ def sweep_command(
         tell("\n".join([*result.stamp.lines(), *(curve.caption for curve in curves(swept) if curve.marked)]))
     if output and swept.points:
         if output.suffix.lower() in (".html", ".htm"):
-            write_result(output, results.as_html(swept, result))
+            write_result(output, results.as_html(swept, result, sweep.warnings))
         else:
             rows = [results.header(measured), *(results.row(name, each) for each in swept.points), ""]
             write_result(output, "\n".join(rows).encode())

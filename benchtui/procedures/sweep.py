@@ -7,6 +7,7 @@ from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, Refresh, Set
 from benchtui.chips.registers import Ramp
 from benchtui.device.model.board import Board, Device, supplies_of
+from benchtui.device.model.state import ChipState
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Unsafe
 from benchtui.device.settings.assignment import Assignment, parse_assignments, parse_request
@@ -71,6 +72,17 @@ def swept_device(board: Board, name: str) -> Device | None:
     return next(iter(_reached_by(board, name)), None)
 
 
+def why_off(state: ChipState) -> str:
+    """Return how a device is switched off, as the end of a sentence. Return "" if it is on."""
+    if state.unpowered:
+        return "has its supply switched off"
+    if state.chip.dims_through_enable and state.dim == 0:
+        return ""  # its enable bit cannot be read until the sweep has raised the brightness
+    if state.power is None and "en" in state.device.pins:
+        return "may be switched off, because its EN pin is not driven"
+    return "is switched off" if state.power is False else ""
+
+
 def chosen_readings(board: Board, name: str, asked: Sequence[str]) -> list[str]:
     """Return the full names of the readings for `--measure`, which takes full names, bare quantities or "all"."""
     swept, found = swept_device(board, name), []
@@ -109,6 +121,9 @@ class Sweep(Procedure):
         self.rules = WatchRules("sweep", [device.name for device in _reached_by(board, name)], force)
         self._board, self._name, self._texts, self._dwell_s, self._measured = board, name, texts, dwell_s, measured
         self._device = swept_device(board, name)
+        self.warnings: list[str] = []
+        """Why the readings may be only noise."""
+        self._stayed_dark = self._device is not None
 
     def _assignments(self, text: str) -> list[Assignment]:
         return parse_assignments(self._board, [(self._name, text)])
@@ -124,6 +139,7 @@ class Sweep(Procedure):
         for number, text in enumerate(self._texts, 1):
             try:
                 value = next(iter(watch.set(self._assignments(text)).values.values()))
+                self._check_for_light(watch, is_last=number == count)
                 readings = self._measure(watch) if self._measured else {}
                 point = Point(number, clock.wall(), clock.now() - began, value, readings, self._ideal(watch.bench))
                 self.progress = number / count
@@ -137,6 +153,28 @@ class Sweep(Procedure):
                     raise
                 cause, why = Cause.TROUBLE, error.cause if isinstance(error, NothingWritten) else str(error)
             raise Stopped(cause, f"{why.rstrip('.')}, at step {number} of {count}, {self._name}={text}")
+
+    def _check_for_light(self, watch: BoardWatch, is_last: bool) -> None:
+        """Warn once if the swept device is switched off, or if something else kept it dark at every step."""
+        if self._device is None or self.warnings:
+            return
+        name, state = self._device.name, watch.bench.chip_state(self._device.name)
+        lit = state.lit_channels()
+        self._stayed_dark &= lit is not None and not set(lit) & self._channels(self._device)
+        if why := why_off(state):
+            remedy = f"{supply.name}.output" if state.unpowered and (supply := self._device.supply) else f"{name}.power"
+            self.warnings.append(f"{name} {why}, so the readings may be only noise. Set {remedy}=on first.")
+        elif is_last and self._stayed_dark:
+            remedy = "Check that the channels are enabled, and that the other levels are above zero."
+            self.warnings.append(f"The swept strings of {name} were dark at every step. {remedy}")
+        for warning in self.warnings:
+            watch.tell(f"warning: {warning}")
+
+    def _channels(self, device: Device) -> set[int]:
+        """Return the channels whose light the swept setting changes."""
+        settings = () if instrument_name(self._board, self._name) else resolve(self._board, self._name)
+        named = {field.channel for setting in settings for field in setting.fields if field.channel}
+        return named or set(device.circuit.fitted)
 
     def _measure(self, watch: BoardWatch) -> Mapping[str, Value]:
         """Wait for the dwell time and take the readings. They count only if the supplies are still sound afterwards."""

@@ -51,15 +51,16 @@ def _points_table(swept: Swept) -> page.Table:
     return page.Table("points", "Points", head, rows)
 
 
-def as_html(swept: Swept, result: ProcedureResult) -> bytes:
+def as_html(swept: Swept, result: ProcedureResult, warnings: Sequence[str] = ()) -> bytes:
     stamp, stopped = result.stamp, result.stopped
     found, title = curves(swept), f"Sweep of {swept.name}"
     first, last = swept.points[0].value.text, swept.points[-1].value.text
-    points = [f"{counted(len(swept.points), 'point')}, from {first} to {last}."]
+    points = [f"Warning: {text}" for text in warnings]
+    points += [f"{counted(len(swept.points), 'point')}, from {first} to {last}."]
     if stopped:
         points.append(f"Stopped early: {stopped}.")
     points += [curve.caption for curve in found if curve.marked]
     figures = [_figure(curve, swept.name, SHORT if number else TALL) for number, curve in enumerate(found)]
     body = [page.facts(stamp.facts()), *(figures or ["<p>Nothing is known to plot.</p>"])]
-    top = page.header("Sweep", swept.name, points, "stopped" if stopped else "")
+    top = page.header("Sweep", swept.name, points, "stopped" if stopped or warnings else "")
     return page.page(title, top, stamp.emulated, [*body, page.table(_points_table(swept))])

@@ -5,15 +5,17 @@ from functools import partial
 
 from benchtui import units
 from benchtui.device.model.board import Device
+from benchtui.device.settings.assignment import NameAndText, parse_request
 from benchtui.errors import UsageError
 from benchtui.procedures.outcome import Outcome, Point
-from benchtui.procedures.sweep import Sweep, chosen_readings, points, swept_device
+from benchtui.procedures.sweep import Sweep, chosen_readings, points, swept_device, why_off
 from benchtui.results.curves import Swept, curves
 from benchtui.tui.kit.text import Line, Span, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.plot import plot
 from benchtui.tui.views.procedures.running import RunningPanel
 from benchtui.tui.widgets.command import Prompt
+from benchtui.tui.widgets.dialogs import Choice, Menu
 from benchtui.tui.widgets.panel import Control, Panel, Row, plain
 
 HELP = {
@@ -77,9 +79,28 @@ class SweepForm(Panel):
             if not steps.isdecimal() or not 2 <= int(steps) <= MOST_STEPS:
                 raise UsageError(f"Steps is {steps[:20]!r}. Use 2 to {MOST_STEPS}.")
             texts = points(self.ui.board, name, first, last, int(steps), log=spacing != "linear")
-            SweepPanel(self.ui, name, texts, units.duration(dwell), log=spacing != "linear").start()
+            panel = SweepPanel(self.ui, name, texts, units.duration(dwell), log=spacing != "linear")
+            device = swept_device(self.ui.board, name)
+            if device and (why := why_off(self.ui.chip_state(device))):
+                self._offer_power(device, why, (name, first), panel)
+            else:
+                panel.start()
         except UsageError as error:
             self._problem = str(error)
+
+    def _offer_power(self, device: Device, why: str, first_step: NameAndText, panel: "SweepPanel") -> None:
+        """The first step is written with the power, so that the chip does not come on at its earlier level."""
+        ui = self.ui
+        switches = [(f"{device.name}.power", "on")] if device.has_switch else []
+        if device.supply and ui.chip_state(device).unpowered:
+            switches.append((f"{device.supply.name}.output", "on"))
+        request = parse_request(ui.board, [first_step, *switches])
+        choices = [
+            Choice("Switch it on, and sweep", lambda: ui.writes.set(request, then=panel.start)),
+            Choice("Sweep it as it is", panel.start),
+            Choice("Cancel", lambda: None),
+        ]
+        ui.dialog = Menu(ui, self.title, choices, about=f"{device.name} {why}, so a sweep may plot only noise.")
 
 
 class SweepPanel(RunningPanel):
@@ -109,7 +130,8 @@ class SweepPanel(RunningPanel):
         return [(Span(" "), *progress_bar(len(self._points) / len(self._texts), BAR), count)]
 
     def rows(self, width: int, height: int) -> list[Row]:
-        notes = [line for text in dict.fromkeys(self.messages) for line in paragraph(text, width, "muted", most=2)]
+        inks = {text: "warn" if text.startswith("warning") else "muted" for text in self.messages}
+        notes = [line for text, ink in inks.items() for line in paragraph(text, width, ink, most=2)]
         if not (found := curves(self._swept)):
             return plain([*paragraph(self._why_no_curve(), width, "muted"), *notes])
         main, *others = found
