@@ -1,16 +1,17 @@
 """Draws a chip's LED current in large digits, beside a chart of the last minute with faults marked."""
 
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
 
 from textual.renderables.digits import DIGITS, DIGITS3X3
 
 from benchtui.design.labels import QUANTITIES
 from benchtui.device.model.board import Device
 from benchtui.results.axis import axis_for
+from benchtui.tui.kit.braille import Place, characters
 from benchtui.tui.kit.text import Line, Span, fit
 from benchtui.tui.model.history import Sample
 from benchtui.tui.model.state import ScreenState
-from benchtui.tui.views.panels.leds import EIGHTHS
 from benchtui.tui.widgets.panel import Panel, Row, framed, plain
 from benchtui.units import show
 
@@ -34,9 +35,9 @@ def _value(sample: Sample | None, device: Device, unit: str) -> float | None:
 
 
 def strip_chart(ui: ScreenState, device: Device, width: int, height: int) -> list[Line]:
-    """Return a chart of the LED current, with its axis on the left.
+    """Return a line chart of the LED current, with its axis on the left.
 
-    A column is red while a fault was present, and is a dot where the current is unknown.
+    The line is red while a fault was present, and has a gap where the current is unknown.
     """
     unit = "A" if _is_measured(device) or ui.chip_state(device).full_scale() else "%"
     columns = max(1, width - SCALE_WIDTH)
@@ -44,25 +45,33 @@ def strip_chart(ui: ScreenState, device: Device, width: int, height: int) -> lis
     values = [_value(sample, device, unit) for sample in samples]
     top = axis_for([0.0, max(max(value or 0.0 for value in values), 0.001)], most_steps=4).ticks[-1]
     labels = {0: "0", height - 1: show(top, unit, 3)}
+    line = characters(_dots([None if v is None else round(max(0.0, v) / top * (height * 4 - 1)) for v in values]))
+    faulty = [bool(sample and sample.faulty) for sample in samples]
     lines: list[Line] = []
     for level in reversed(range(height)):
         label = labels.get(level, "")
         spans = [Span(f"{label:>{SCALE_WIDTH - 2}} ", "muted"), Span("┤" if label else "│", "rule")]
-        for sample, value in zip(samples, values, strict=True):
-            eighths = max(1, round(value / top * height * 8)) if value and value > 0 else 0
-            spans.append(_chart_cell(eighths - 8 * level, level == 0, value is None, bool(sample and sample.faulty)))
+        for column, value in enumerate(values):
+            spans.append(_chart_cell(line.get((column, level), ""), level == 0, value is None, faulty[column]))
         lines.append(tuple(spans))
     return lines
 
 
-def _chart_cell(eighths: int, is_foot: bool, is_unknown: bool, is_faulty: bool) -> Span:
+def _dots(heights: Sequence[int | None]) -> Iterator[Place]:
+    """Yield a stepped line with two dots for each column. A height of None leaves a gap."""
+    for column, (last, now) in enumerate(pairwise([None, *heights])):
+        if now is not None:
+            low, high = sorted((now, now if last is None else last))
+            yield from ((2 * column, y) for y in range(low, high + 1))
+            yield 2 * column + 1, now
+
+
+def _chart_cell(line: str, is_foot: bool, is_unknown: bool, is_faulty: bool) -> Span:
     if is_faulty and is_foot:
-        return Span("▲", "fault inverse" if eighths >= 8 else "fault")
-    if eighths > 0:
-        return Span(EIGHTHS[min(8, eighths)], "fault" if is_faulty else "accent")
-    if is_foot:
-        return Span("·" if is_unknown else "▁", "rule")
-    return Span(" ", "rule")
+        return Span("▲", "fault")
+    if line:
+        return Span(line, "fault" if is_faulty else "accent")
+    return Span("·" if is_foot and is_unknown else " ", "rule")
 
 
 def computed_text(sample: Sample) -> str:

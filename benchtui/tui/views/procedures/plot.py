@@ -1,18 +1,15 @@
 """A curve with axes, in a terminal's cells. The ideal is a fine line of Braille dots, and each reading a mark on it."""
 
-from itertools import groupby, pairwise
+from itertools import groupby
 
 from benchtui.results.axis import Axis
 from benchtui.results.curves import Curve, Spot
+from benchtui.tui.kit.braille import Place, characters, joined
 from benchtui.tui.kit.text import Line, Span
 from benchtui.units import show
 
-BRAILLE = 0x2800
-DOTS = ((0x40, 0x04, 0x02, 0x01), (0x80, 0x20, 0x10, 0x08))
-"""Each dot's bit in a Braille cell: left and right, from the bottom up."""
 MEASURED, IDEAL = Span("●", "accent"), "muted"
 LABEL_PITCH = 12
-Place = tuple[int, int]
 
 
 def plot(curve: Curve, width: int, height: int) -> list[Line]:
@@ -29,10 +26,8 @@ def plot(curve: Curve, width: int, height: int) -> list[Line]:
         """The axes end in the middle of a cell, where their ticks are."""
         return round(x_axis.share(spot[0]) * (wide - 1) * 2 + 0.5), round(y_axis.share(spot[1]) * (tall - 1) * 4 + 1.5)
 
-    bits: dict[Place, int] = {}
-    for x, y in _joined([dot(spot) for spot in curve.ideal]):
-        bits[x // 2, y // 4] = bits.get((x // 2, y // 4), 0) | DOTS[x % 2][y % 4]
-    cells = {place: Span(chr(BRAILLE + each), IDEAL if curve.measured else "accent") for place, each in bits.items()}
+    ideal = characters(joined([dot(spot) for spot in curve.ideal]))
+    cells = {place: Span(each, IDEAL if curve.measured else "accent") for place, each in ideal.items()}
     cells |= {(x // 2, y // 4): MEASURED for x, y in map(dot, curve.measured)}
     lines: list[Line] = []
     for row in reversed(range(tall)):
@@ -40,14 +35,6 @@ def plot(curve: Curve, width: int, height: int) -> list[Line]:
         runs = groupby((cells.get((column, row), Span(" ")) for column in range(wide)), key=lambda span: span.ink)
         lines.append((*axis, *(Span("".join(span.text for span in run), ink) for ink, run in runs)))
     return [*lines, *_x_axis(x_axis, curve.x_unit, margin, wide)]
-
-
-def _joined(dots: list[Place]) -> list[Place]:
-    found = dots[:1]
-    for (x0, y0), (x1, y1) in pairwise(dots):
-        steps = max(abs(x1 - x0), abs(y1 - y0))
-        found += [(round(x0 + (x1 - x0) * n / steps), round(y0 + (y1 - y0) * n / steps)) for n in range(1, steps + 1)]
-    return found
 
 
 def _x_axis(axis: Axis, unit: str, margin: int, wide: int) -> list[Line]:
