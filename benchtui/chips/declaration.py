@@ -86,6 +86,8 @@ class Declaration:
     aliases: ClassVar[Mapping[str, Alias]] = {}
     channel_fields: ClassVar[Mapping[str, str]] = {}
     """`duty`, `current` or `enabled` -> a pattern: "PWM{}" makes `ch3.duty` a name for PWM3."""
+    dimming_fields: ClassVar[Mapping[str, str]] = {}
+    """Field -> label, for the fields that decide how the chip dims. The screen shows them beside the slider."""
     faults: ClassVar[Mapping[str, FaultKind]] = {}
     rearm_s = 0.0
     """The longest time after a read until a persistent fault sets its bit again."""

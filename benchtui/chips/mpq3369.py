@@ -90,6 +90,7 @@ class Mpq3369(Chip):
     unfitted_parts = ("r_freq", "r_mix", "r_sth", "r_fsp")
     pins: ClassVar = {"en": "EN", "fault": "FF", "pwm": "DIM"}
     dimming: ClassVar = {"pwm": Dimming("pwm", "DIM", (100.0, 20e3), least_duty=_least_duty)}
+    dimming_fields: ClassVar = {"MODE": "Dimming mode", "MIXTP": "Transfer point"}
     addresses = (0x38,)
     registers = REGISTERS
     fields = FIELDS

@@ -1,13 +1,18 @@
 """The Dimming view for a chip whose strings are all dimmed together."""
 
+from functools import partial
+
+from benchtui.device.model.state import ChipState
 from benchtui.device.settings import values
 from benchtui.device.settings.assignment import assign_power
 from benchtui.device.settings.names import resolve_on, wiring_advice
+from benchtui.device.settings.register_text import field_value
 from benchtui.device.settings.wanted import Power
 from benchtui.tui.kit.text import paragraph, rule
 from benchtui.tui.views.panels import leds
 from benchtui.tui.views.panels.trends import readings
 from benchtui.tui.views.panels.waveform import waveform
+from benchtui.tui.widgets.choices import choose_value
 from benchtui.tui.widgets.panel import Control, Panel, Row, plain
 from benchtui.tui.widgets.slider import VALUE_WIDTH, Slider
 
@@ -22,6 +27,15 @@ class DimmingPanel(Panel):
     def _start(self, name: str) -> Row:
         return self.row(name).add(f" {name}".ljust(NAME_WIDTH), "muted")
 
+    def _choice(self, label: str, state: ChipState, name: str) -> Row:
+        """Return the row for a field that decides how the chip dims."""
+        field = state.chip.field[name]
+        control = Control(f"{name}: {field.help}", act=partial(choose_value, self.ui, state, field))
+        text = field_value(state, field).text if state.seen(field) else "unknown"
+        is_stale = self.ui.stale(state.device)
+        row = self._start(label).value(control, text, "muted" if is_stale else "")
+        return row.add("  stale" if is_stale and state.seen(field) else "", "warn")
+
     def rows(self, width: int, height: int) -> list[Row]:
         ui, device = self.ui, self.ui.device
         chip_state, rows = ui.chip_state(device), list[Row]()
@@ -33,6 +47,7 @@ class DimmingPanel(Panel):
         if "current" in device.chip.aliases:
             row = self._start("Current").slider(Slider(ui, device, "current"), track)
             rows.append(row.add(("  computed" if chip_state.full_scale() is not None else ""), "muted"))
+        rows += [self._choice(label, chip_state, name) for name, label in device.chip.dimming_fields.items()]
         if "pwm" in device.pins:
             value = values.read(resolve_on(device, "pwm_frequency")[0], chip_state)
             control = Control(

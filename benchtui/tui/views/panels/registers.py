@@ -12,7 +12,8 @@ from benchtui.device.settings.profile_diff import field_differs, intended
 from benchtui.device.settings.register_text import decode_register, field_value, is_channel_mask
 from benchtui.device.settings.wanted import Code, options
 from benchtui.errors import UsageError
-from benchtui.tui.kit.text import Line, Span, fit
+from benchtui.tui.kit.text import Line, Span, fit, paragraph
+from benchtui.tui.widgets.choices import choose_value
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu
 from benchtui.tui.widgets.panel import Control, Panel, Row
@@ -20,6 +21,8 @@ from benchtui.units import show
 
 BIT_WIDTH = 9
 NAME_WIDTH, FIELD_WIDTH = 13, 9
+MEANING_AT, LEAST_MEANING = 67, 22
+"""The column at which a field's meaning starts, and the least width at which it is shown."""
 
 
 def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
@@ -29,6 +32,20 @@ def _ink(stale: bool, raised: object = False, changed: object = False) -> str:
     if raised:
         return "fault"
     return "changed" if changed else ""
+
+
+def _mask_meaning(fields: list[Field]) -> str:
+    return f"One bit for each channel. Bit 0: {fields[-1].help}" if is_channel_mask(fields) else ""
+
+
+def _with_meaning(row: Row, meaning: str, width: int) -> list[Row]:
+    """Return the row with `meaning` beside it, if there is room. In a wide column, the text may take a second line."""
+    start = max(MEANING_AT, row.width + 2)
+    if not meaning or width - start < LEAST_MEANING:
+        return [row]
+    first, *rest = paragraph(meaning, width - start + 1, lead="", most=2 if width - start >= 2 * LEAST_MEANING else 1)
+    row.add(" " * (start - row.width)).add(first[1].text, "muted")
+    return [row, *(Row().add(" " * start + text.text, "muted") for _, text in rest)]
 
 
 class RegistersPanel(Panel):
@@ -56,6 +73,8 @@ class RegistersPanel(Panel):
         over = [Span("│" + fit(name, count * BIT_WIDTH - 1), "accent") for name, count in runs]
         bits = "".join(f"│{'?' if byte is None else byte >> bit & 1:<{BIT_WIDTH - 1}}" for bit in names)
         head = f" {'Reg':<6}{'Name':<{NAME_WIDTH}}{'Byte':<8}{'Bits':<10}{'Field':<{FIELD_WIDTH}}Value"
+        if width - MEANING_AT > LEAST_MEANING and not self.search:
+            head = f"{head:<{MEANING_AT}}Meaning"
         search_note = Span(f"    matching {self.search}; esc shows all" if self.search else "", "warn")
         return [
             (Span(f" 0x{address:02X} ", "title"), *over),
@@ -122,7 +141,7 @@ class RegistersPanel(Panel):
                     self._field(row, state, field)
                 else:
                     self._summary(row, state, address)
-                rows.append(row)
+                rows += _with_meaning(row, field.help if field else _mask_meaning(fields), width)
         return rows
 
     def _byte(self, row: Row, state: ChipState, address: int, field: Field | None, first: bool) -> None:
@@ -164,7 +183,7 @@ class RegistersPanel(Panel):
         changed = any(ui.history.changed_bits(state.device.name, span.address) & span.mask for span in field.spans)
         control = Control(f"{field.name}: {field.help}", name if field.writable else None)
         if field.writable and options(field):
-            control.act = partial(self._choose, state, field)
+            control.act = partial(choose_value, ui, state, field)
         text, note = value.text, ("  computed" if value.computed else "")
         if value.strap:
             text = str(value.value or "unknown") if value.number is None else show(value.number, value.unit or "")
@@ -176,13 +195,3 @@ class RegistersPanel(Panel):
         row.add(note, "muted").add("  stale" if stale else "", "warn")
         if field_differs(wanted, state, field.name):
             row.add(f"  ≠ profile {values.meaning(field.scale, wanted.codes[field.name], state).text}", "warn")
-
-    def _choose(self, state: ChipState, field: Field) -> None:
-        ui, texts, now = self.ui, options(field), state.code(field.name)
-        name, strap = f"{state.device.name}.{field.name}", field_value(state, field).strap
-        choices = []
-        for code, text in texts.items():
-            meaning, note = values.meaning(field.scale, code, state), f"code 0x{code:X}{'  now' if code == now else ''}"
-            choices.append(Choice(meaning.text, partial(ui.writes.set_by_name, name, text), note))
-        about = field.help + (f" The strap {strap} overrides whatever is chosen here." if strap else "")
-        ui.dialog = Menu(ui, name, choices, list(texts).index(now) if now in texts else 0, about)
