@@ -44,6 +44,16 @@ MAPS = {
 CONVERSION_S = {"A": 0.27, "V": 0.017}
 
 
+def reading(monitor: Instrument, unit: str, word: int) -> float | None:
+    """Return the amps or volts that a result register holds, or None if it is over range."""
+    registers = MAPS[monitor.model]
+    bits, count = (20, word >> 4) if registers.length == 3 else (16, word)
+    count -= 1 << bits if count >> bits - 1 else 0
+    if abs(count) >= (1 << bits - 1) - 1:
+        return None
+    return count * registers.results[unit][1] / (monitor.r_shunt if unit == "A" else 1)
+
+
 class NotReady(HardwareError):
     pass
 
@@ -77,7 +87,7 @@ class Monitor:
 
     def finish(self, unit: str) -> float | None:
         """None where it is over range."""
-        registers, (result, volts_a_count) = self.map, self.map.results[unit]
+        registers, result = self.map, self.map.results[unit][0]
         flags, first, again, trigger = self._move(
             (registers.ready, None, 2), *[(result, None, registers.length)] * 2, (registers.trigger, None, 2)
         )
@@ -86,8 +96,4 @@ class Monitor:
         if trigger != registers.triggers[unit] or first != again:
             self._identified = False
             raise HardwareError(f"{self.instrument.name} was reset, or its reading was garbled. Check its wiring.")
-        bits, count = (20, first >> 4) if registers.length == 3 else (16, first)
-        count -= 1 << bits if count >> bits - 1 else 0
-        if abs(count) >= (1 << bits - 1) - 1:
-            return None
-        return count * volts_a_count / (self.instrument.r_shunt if unit == "A" else 1)
+        return reading(self.instrument, unit, first)
