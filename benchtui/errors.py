@@ -47,12 +47,15 @@ class Interrupted(HardwareError):
     """The board was reset, or all-off was asked for, in the middle of a procedure."""
 
 
-def suggest(word: str, known: Iterable[str], lead: str = "Use one of") -> str:
-    """The remedy for an unknown word: its nearest neighbour, or else the whole list."""
+def suggest(word: str, known: Iterable[str], lead: str = "Use one of", most: int | None = None) -> str:
+    """Return the remedy for an unknown word: a close match, or else the whole list or its `most` nearest words."""
     from difflib import get_close_matches
 
     spellings = {name.lower(): name for name in known}
     close = get_close_matches(word.lower()[:60], spellings, n=1)
     if close:
         return f"Did you mean {spellings[close[0]]}?"
+    if most and len(spellings) > most:
+        nearest = get_close_matches(word.lower()[:60], spellings, n=most, cutoff=0)
+        return f"The nearest are {', '.join(spellings[each] for each in nearest)}."
     return f"{lead}: {', '.join(spellings.values())}." if spellings else "Remove it."

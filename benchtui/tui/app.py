@@ -23,7 +23,7 @@ from benchtui.tui.views.panels.trends import CHARTS_FROM
 from benchtui.tui.widgets import keymap
 from benchtui.tui.widgets.body import Body
 from benchtui.tui.widgets.command import CommandBox, Prompt
-from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
+from benchtui.tui.widgets.dialogs import Choice, Menu, show_help
 
 FRAME_S = 1 / 25
 HELD_S = 0.1
@@ -282,5 +282,4 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.theme = DARK.name if self.theme == LIGHT.name else LIGHT.name
 
     def action_help(self) -> None:
-        sheet = self.ui.dialog = Sheet(self.ui, "Keys")
-        sheet.fill(keymap.help_lines)
+        show_help(self.ui)

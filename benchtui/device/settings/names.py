@@ -16,6 +16,8 @@ from benchtui.device.model.wiring import what_to_wire
 from benchtui.errors import UsageError, suggest
 from benchtui.events import channels_text
 
+MOST_LISTED, NEAREST = 8, 4
+"""An error lists a chip's names if there are this few, and otherwise gives the nearest names."""
 _CHANNELS = re.compile(r"ch([\d,ch-]+)\.(\w+)", re.A)
 
 
@@ -121,7 +123,9 @@ def resolve_on(device: Device, name: str) -> Sequence[Setting]:
             for n in channels(match[1], chip.channels)
         ]
     known = [f"ch{match[1]}.{each}" for each in chip.channel_fields] if match else []
-    raise UsageError(f"The {chip.name} has no setting {name[:60]!r}. {suggest(name, known or local_names(device))}")
+    names = known or local_names(device)
+    remedy = suggest(name, names, most=NEAREST if len(names) > MOST_LISTED else None)
+    raise UsageError(f"The {chip.name} has no setting {name[:60]!r}. {remedy}")
 
 
 def check_register(chip: Chip, address: int, spelt: str) -> None:

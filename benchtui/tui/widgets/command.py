@@ -16,8 +16,10 @@ from benchtui.device.settings.names import Kind, local_names, resolve, split_ass
 from benchtui.errors import UsageError
 from benchtui.tui.kit.text import Line, Span, paragraph
 from benchtui.tui.model.state import ScreenState
+from benchtui.tui.widgets.dialogs import show_help
 
 LONGEST = 500
+USAGE = "NAME=VALUE writes and NAME reads. There are also off and help."
 
 
 class CommandBox:
@@ -103,7 +105,11 @@ class CommandBox:
     def _submit(self) -> None:
         ui, text = self.ui, re.sub(r"\s*=\s*", "=", self.text.strip()) + self._implied_unit()
         try:
-            if "=" in text:
+            if text.lower() == "off":
+                ui.writes.all_off()
+            elif text.lower() in ("help", "?"):
+                show_help(ui)
+            elif "=" in text:
                 assignments = parse_request(ui.board, map(split_assignment, re.split(r"\s+(?=\S+=)", text)))
                 # The engine makes the final check. Checking here finds most mistakes while the text can still be
                 # corrected.
@@ -127,7 +133,7 @@ class CommandBox:
             return f"A number in {self._unit}; or give a unit, or a raw code as 0x.."
         done = max(word.find("."), word.find("=")) + 1
         offers = "  ".join(each[done:].rstrip("=.") or each for each in self._cycle or self.candidates())
-        hint = "A value needs its unit, as in 50% or 20mA; 0x.. is a raw code." if "=" in word else "NAME=VALUE"
+        hint = "A value needs its unit, as in 50% or 20mA; 0x.. is a raw code." if "=" in word else USAGE
         return offers or hint
 
     def lines(self, width: int) -> list[Line]:

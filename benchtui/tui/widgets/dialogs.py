@@ -7,6 +7,7 @@ from typing import NamedTuple
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, fit, paragraph
 from benchtui.tui.model.state import ScreenState
+from benchtui.tui.widgets.keymap import help_lines
 from benchtui.tui.widgets.panel import Control, Panel, Row, plain
 
 TEXT_WIDTH = 64
@@ -79,3 +80,9 @@ class Sheet(Panel):
         self.ui.dialog = None
         self._act()
         return True
+
+
+def show_help(ui: ScreenState) -> None:
+    """Open the list of keys."""
+    sheet = ui.dialog = Sheet(ui, "Keys")
+    sheet.fill(help_lines)
