@@ -16,7 +16,7 @@ from benchtui.errors import BenchtuiError, UsageError
 from benchtui.take_over import losses, put_back
 from support.benches import everything_set, lit, profile
 from support.light import LightMeter, pulses, too_bright
-from support.procedures import selftest, sweep
+from support.procedures import blink, selftest, sweep
 from support.random_benches import some_bench
 from support.rig import Rig, parsed
 
@@ -124,6 +124,15 @@ class Night:
             self.says_dark(dark)
             bench.call(Leave(client=SECOND))
 
+    def a_channel_is_looked_for(self):
+        """A blink or a walk is run in pieces, as a sweep is, so that other acts come between its steps."""
+        for name in (name for name, device in self.rig.board.devices.items() if device.chip.channel_fields):
+            end, self.off = self.rig.clock.now() + 5, set()
+            walk = self.chance.random() < 0.6
+            self.sweep = iter(blink(self.rig, name, 1, walk, lambda: "a key" * (self.rig.clock.now() > end)))  # noqa: B023
+            next(self.sweep, None)
+            return
+
     def the_dimming_source_resets(self):
         def reset():
             for expander in self.world.expanders.values():
@@ -167,6 +176,7 @@ class Night:
                     self.the_dimming_source_resets,
                     self.off_while_the_owner_is_suspended,
                     self.the_owner_ends,
+                    self.a_channel_is_looked_for,
                 ]
             )
             self.story.append(act.__name__)
