@@ -104,9 +104,14 @@ def _added(
     taken = {line.key.lower() for line in lines}
     found = {}
     for key, name in _keys(live, missing):
+        setting = friendly_setting(device, name)
+        if prefix and not setting.fields[0].channel:  # a preset uses the name that the settings use, such as current
+            setting = next((item.setting for item in wanted.items if item.setting.fields == setting.fields), setting)
+            key = setting.name
         # If the usual key is there already, a later entry overrides it, so another spelling must follow.
-        free_key = name if (prefix + key).lower() in taken else key
-        found[prefix + free_key] = values.spelling(friendly_setting(device, name), missing[name], live)
+        if (prefix + key).lower() in taken:
+            key, setting = name, friendly_setting(device, name)
+        found[prefix + key] = values.spelling(setting, missing[name], live)
     own_kinds = {line.settings[0].kind for line in lines} | {Kind.FIELDS}
     differing = {difference.name for difference in differences(wanted, live)}
     for setting in (each for each in all_settings(live) if each.kind not in own_kinds):

@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import pytest
 
 from benchtui.errors import UsageError
 from benchtui.procedures.sweep import points
 from benchtui.procedures.watch import Cause
 from support.procedures import points_of, sweep
+from support.processes import LAB, cli
 from support.rig import Rig, limited_demo
 
 
@@ -42,3 +45,29 @@ def test_logarithmic_points(demo):
     assert points(demo.board, "panel.brightness", "0.1%", "100%", 4, log=True) == ["0.1%", "1%", "10%", "100%"]
     with pytest.raises(UsageError, match="cannot reach zero"):
         points(demo.board, "panel.brightness", "0%", "100%", 4, log=True)
+
+
+@pytest.mark.parametrize(
+    ("setting", "swept", "warning"),
+    [
+        (
+            "tv.power=off",
+            "tv.brightness",
+            "tv is switched off, so the readings may be only noise. Set tv.power=on first.",
+        ),
+        ("tail.power=off", "tail.ch1.duty", "tail is switched off"),
+        ("tail.ch1.enabled=off", "tail.ch1.duty", "The swept strings of tail were dark at every step."),
+    ],
+)
+def test_a_sweep_without_light_warns_on_stderr_and_on_its_page(setting, swept, warning):
+    cli("apply", "demo", *LAB)
+    cli("set", "demo", setting, *LAB)
+    done = cli("sweep", "demo", swept, "0%", "50%", "--steps", "2", "--dwell", "0s", "-o", "s.html", *LAB)
+    assert done.stderr.count(f"warning: {warning}") == 1
+    assert f"Warning: {warning}" in Path("s.html").read_text()
+
+
+def test_a_sweep_from_zero_on_a_lit_chip_gives_no_warning(demo):
+    run = sweep(demo, "tv.brightness", ["0%", "50%"])
+    list(run)
+    assert run.procedure.warnings == []
