@@ -9,11 +9,13 @@ from typing import NamedTuple
 from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.device.model.board import VERSION, Board
+from benchtui.device.model.board import VERSION, Board, Device
 from benchtui.errors import UsageError
 from benchtui.profile.load import loads_made
 from benchtui.profile.source import read_text
-from benchtui.profile.splice import splice, yaml_word
+from benchtui.profile.splice import Written, splice, yaml_word
+
+INVERTED = " inverted"
 
 
 class Described(NamedTuple):
@@ -52,11 +54,30 @@ def new_board(backend: str, devices: Sequence[Described]) -> Board:
     return replace(loads_made(text), unsaved=text)
 
 
+def pin_text(device: Device, role: str) -> str:
+    """Return where a pin is wired, as `edited` takes it. Return "" if it is not wired."""
+    if role == "pwm" and device.circuit.tied_high:
+        return "high"
+    pin = device.pins.get(role)
+    return f"{pin}{INVERTED if pin.invert else ''}" if pin else ""
+
+
+def _pin_value(device: Device, role: str, text: str) -> Written:
+    """Return the pin's short form, or its long form if it is inverted or its DAC has a reference voltage."""
+    at = re.sub(rf"(?i),?\s*{INVERTED}$", "", text)
+    long = {"at": at} | ({"invert": "true"} if at != text else {})
+    if (old := device.pins.get(role)) and old.vref:
+        long["vref"] = units.spell(old.vref, "V")
+    return long if at and len(long) > 1 else at
+
+
 def edited(board: Board, device: str, key: str, value: str) -> Board:
-    """`key` is a section and a name in it, such as "limits.current"."""
+    """`key` is a section and a name in it, such as "limits.current". An empty `value` removes the entry."""
     if not board.unsaved and board.path is None:
         raise UsageError("This bench has no profile. Write one with 'benchtui init'.")
-    text = board.unsaved or (read_text(board.path).text if board.path else "")
-    section, _, name = key.partition(".")
-    text = splice(text, board.devices[device], {name: as_typed_by_hand(key, value)}, section)
+    old = board.unsaved or (read_text(board.path).text if board.path else "")
+    (section, _, name), value, owner = key.partition("."), as_typed_by_hand(key, value), board.devices[device]
+    text = splice(old, owner, {name: _pin_value(owner, name, value) if section == "pins" else value}, section)
+    if text == old and not value:
+        raise UsageError(f"{key} has no line of its own in the profile, so it cannot be removed here. Give a value.")
     return replace(loads_made(text, board.name), unsaved=text, path=board.path, shipped=board.shipped)

@@ -1,4 +1,4 @@
-"""The menu for editing a chip's parts, limits and labels."""
+"""The menu for editing a chip's limits, pins, parts and labels."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -7,16 +7,18 @@ from typing import NamedTuple
 from benchtui.chips.circuit import PARTS
 from benchtui.design.labels import part_label
 from benchtui.device.model.board import Board, Device
+from benchtui.device.model.wiring import EXAMPLES, what_to_wire
 from benchtui.errors import UsageError
-from benchtui.profile.edit import edited
+from benchtui.profile.edit import edited, pin_text
 from benchtui.tui.kit.text import fit
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu
 from benchtui.units import spell
 
-REOPENS = "Changing a part or a limit reopens the bench. Nothing is written, but a GPIO or FT232H pin floats meanwhile."
-VALUE_WIDTH = 10
+REOPENS = "A new limit, pin or part reopens the bench. Nothing is written, but a GPIO or FT232H pin floats meanwhile."
+VALUE_WIDTH = 14
+PIN_MEANINGS = {"en": "switches the chip", "fault": "reports a fault", "pwm": "dims by PWM", "dc": "dims by a DAC"}
 
 
 class _Entry(NamedTuple):
@@ -27,11 +29,22 @@ class _Entry(NamedTuple):
     value: str
     meaning: str
     example: str
+    own_label: str = ""
 
     @property
     def label(self) -> str:
         section, _, name = self.key.partition(".")
-        return f"Label of {name}" if section == "labels" else part_label(self.key)
+        return self.own_label or (f"Label of {name}" if section == "labels" else part_label(self.key))
+
+
+def _pins(device: Device) -> Iterator[_Entry]:
+    """A follower has none of its own."""
+    for role, name in () if device.circuit.follows else device.chip.pins.items():
+        example = what_to_wire(role).partition(" or ")[0] if role != "pwm" else EXAMPLES["pca9685"]
+        label = f"{name} wired to" if role in ("en", "fault") else f"{name} {role.upper()} source"
+        yield _Entry(
+            f"pins.{role}", pin_text(device, role), PIN_MEANINGS[role], f"{example}, or {example} inverted", label
+        )
 
 
 def _entries(device: Device) -> Iterator[_Entry]:
@@ -43,6 +56,7 @@ def _entries(device: Device) -> Iterator[_Entry]:
     percent = circuit.brightness_limit and circuit.brightness_limit * 100
     yield _Entry("limits.current", spelt(circuit.current_limit, "A"), "highest pulse per string", "20mA")
     yield _Entry("limits.brightness", spelt(percent, "%"), "highest duty", "80%")
+    yield from _pins(device)
     for name in device.chip.parts:
         part, value = PARTS[name], spelt(circuit.parts.get(name), PARTS[name].unit)
         yield _Entry(f"parts.{name}", value, part.meaning, device.chip.example(name))
@@ -57,6 +71,8 @@ def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
     device = ui.device
 
     def change(entry: _Entry, text: str) -> None:
+        if text.strip() == entry.value:
+            return
         board = edited(ui.board, device.name, entry.key, text)
         if all(each.fingerprint() == ui.board.devices[name].fingerprint() for name, each in board.devices.items()):
             ui.adopt(board)
@@ -67,7 +83,9 @@ def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
             reopen(board)
 
     def describe(entry: _Entry) -> str:
-        return f"{entry.label}: {entry.meaning}. For example {entry.example}."
+        return (
+            f"{entry.label}: {entry.meaning}. For example {entry.example}.{' Empty removes it.' if entry.value else ''}"
+        )
 
     def ask(entry: _Entry) -> None:
         ui.box = Prompt(ui, describe(entry), partial(change, entry), entry.value)

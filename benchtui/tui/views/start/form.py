@@ -8,10 +8,11 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal, VerticalScroll
 from textual.screen import Screen
+from textual.suggester import SuggestFromList
 from textual.widgets import Button, Digits, Footer, Input, Label, Static
 
 from benchtui.chips.chip import Chip
-from benchtui.chips.circuit import PARTS, MissingPart
+from benchtui.chips.circuit import PARTS
 from benchtui.design.labels import part_label
 from benchtui.device.model.board import Board
 from benchtui.device.review.check import design_errors
@@ -22,6 +23,11 @@ from benchtui.units import show, spell
 LIMIT, DIMMING = "limits.current", "pins.pwm"
 PROPOSED_SHARE, MOST_PROPOSED_A = 0.25, 0.01
 DESPITE_ERRORS = "To keep it anyway, continue again; apply will then need --force."
+NO_RESISTOR = "Type the resistor's value, or leave it empty for now. ctrl+x switches the LEDs off meanwhile."
+WITHOUT_RESISTOR = (
+    "Without the resistor, currents are unknown and there is no current limit. "
+    "To go on, continue again; e on the bench adds both later."
+)
 
 
 class Question(NamedTuple):
@@ -41,7 +47,7 @@ def _needed(chip: Chip) -> list[Question]:
     ]
 
 
-def _optional(chip: Chip) -> list[Question]:
+def _optional(chip: Chip, sources: Sequence[str]) -> list[Question]:
     questions = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
     if chip.channels > 1:
         questions.append(
@@ -54,7 +60,11 @@ def _optional(chip: Chip) -> list[Question]:
     if method := next(iter(chip.dimming.values()), None):
         dac = ", mcp4725@0x60" if "dc" in chip.pins else ""
         label = "PWM wired to" if chip.dims_through_enable else f"{method.chip_pin} wired to"
-        questions.append(Question(DIMMING, label, f"such as pca9685@0x40:0{dac}; or high"))
+        hint = f"such as pca9685@0x40:0{dac}; or high"
+        if found := [each for each in sources if dac or each.startswith("pca9685")]:
+            is_pca9685 = found[0].startswith("pca9685")
+            hint = f"found {found[0]}: " + ("type its output, 0 to 15" if is_pca9685 else "type m and press →")
+        questions.append(Question(DIMMING, label, hint))
     return questions
 
 
@@ -81,14 +91,23 @@ class PartsForm(Screen[None]):
     ]
 
     def __init__(
-        self, backend: str, earlier: Sequence[Described], device: Described, then: Callable[[Described, bool], None]
+        self,
+        backend: str,
+        earlier: Sequence[Described],
+        device: Described,
+        then: Callable[[Described, bool], None],
+        sources: Sequence[str] = (),
     ) -> None:
+        """`sources` are the dimming sources that the scan found, such as "pca9685@0x40"."""
         super().__init__()
         self._backend, self._earlier, self._device, self._then = backend, earlier, device, then
-        self._needed, self._optional = _needed(device.chip), _optional(device.chip)
+        self._needed, self._optional = _needed(device.chip), _optional(device.chip, sources)
+        self._pca9685 = next((each for each in sources if each.startswith("pca9685")), "")
         self._inputs = {
             each.key: Input(placeholder=each.hint, compact=True) for each in (*self._needed, *self._optional)
         }
+        if DIMMING in self._inputs:
+            self._inputs[DIMMING].suggester = SuggestFromList(sources, case_sensitive=False)
         self._current, self._note = Digits("--"), Static(markup=False, classes="note")
         self._continue = Button("Continue", variant="primary", compact=True)
         self._proposed = ""
@@ -112,9 +131,21 @@ class PartsForm(Screen[None]):
 
     def _described(self) -> Described:
         values = {key: each.value for key, each in self._inputs.items()}
+        if self._pca9685 and values.get(DIMMING, "").strip().isdecimal():
+            values[DIMMING] = f"{self._pca9685}:{values[DIMMING].strip()}"
         if values.get(DIMMING, "").strip().lower().startswith("mcp4725"):
             values["pins.dc"] = values.pop(DIMMING)
         return self._device._replace(values=values)
+
+    def wiring(self) -> list[Described]:
+        """Return the earlier chips and this chip, with this chip's pins if they are valid so far. All-off uses this."""
+        pins = {key: text for key, text in self._described().values.items() if key.startswith("pins.")}
+        devices = [*self._earlier, self._device._replace(values=pins)]
+        try:
+            new_board(self._backend, devices)
+        except UsageError:
+            return [*self._earlier, self._device]
+        return devices
 
     def _board(self) -> Board:
         """Update the full-scale current and the proposed limit, and return the board that the form describes.
@@ -124,11 +155,15 @@ class PartsForm(Screen[None]):
         resistor, limit = self._needed[0].key, self._inputs[LIMIT]
         alone = self._device._replace(values={resistor: self._inputs[resistor].value})
         self._current.update("--")
-        try:
-            device = new_board(self._backend, [alone]).devices[alone.name]
-            full_scale = device.chip.full_scale(device.circuit)
-        except MissingPart:
-            raise UsageError("Type the resistor's value, as it is fitted on the board.") from None
+        if not self._inputs[resistor].value.strip():
+            if limit.value == self._proposed:
+                with limit.prevent(Input.Changed):
+                    limit.value = self._proposed = ""
+            if limit.value.strip():
+                raise UsageError("A current limit needs the resistor's value. Type that value, or clear the limit.")
+            return new_board(self._backend, [*self._earlier, self._described()])
+        device = new_board(self._backend, [alone]).devices[alone.name]
+        full_scale = device.chip.full_scale(device.circuit)
         self._current.update(f"{full_scale * 1000:.1f}")
         if limit.value == self._proposed and self.focused is not limit:
             with limit.prevent(Input.Changed):  # or the change would call this method again, endlessly
@@ -137,17 +172,24 @@ class PartsForm(Screen[None]):
             raise UsageError("Give a current limit. You can raise it later: press e on the bench.")
         return new_board(self._backend, [*self._earlier, self._described()])
 
-    def _check(self) -> tuple[bool, list[str]]:
-        """Validate the form and show the result. Return whether the profile loads, and this chip's design errors."""
+    def _check(self) -> tuple[bool, str]:
+        """Validate the form and show the result. Return whether the profile loads, and any warning to confirm."""
         try:
             board = self._board()
         except UsageError as error:
             self._say(str(error), is_problem=True)
-            return False, []
+            return False, ""
         errors = [each.partition(": ")[2] for each in design_errors(board) if each.startswith(f"{self._device.name}:")]
-        most = board.devices[self._device.name].circuit.current_limit or 0.0
-        self._say(errors[0] if errors else f"No string will be set above {show(most, 'A')}.", bool(errors))
-        return True, errors
+        most = board.devices[self._device.name].circuit.current_limit
+        if errors or most is None:
+            self._say(errors[0] if errors else NO_RESISTOR, bool(errors))
+            return True, f"{errors[0]} {DESPITE_ERRORS}" if errors else WITHOUT_RESISTOR
+        self._say(f"No string will be set above {show(most, 'A')}.", False)
+        return True, ""
+
+    def complain(self, problem: str) -> None:
+        """Show a message until the form next changes."""
+        self._say(problem, is_problem=True)
 
     def _say(self, text: str, is_problem: bool) -> None:
         self._note.update(text)
@@ -188,11 +230,11 @@ class PartsForm(Screen[None]):
         self._go_on(event.button)
 
     def _go_on(self, button: Button) -> None:
-        loads, errors = self._check()
+        loads, warning = self._check()
         if not loads:
             self.set_focus(self._inputs[self._needed[0].key])
-        elif errors and self._warned_of != self._described():
+        elif warning and self._warned_of != self._described():
             self._warned_of = self._described()
-            self._say(f"{errors[0]} {DESPITE_ERRORS}", is_problem=True)
+            self._say(warning, is_problem=True)
         else:
             self._then(self._described(), button is not self._continue)

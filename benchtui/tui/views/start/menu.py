@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from rich.text import Text
 from textual.app import ComposeResult
+from textual.binding import Binding
 from textual.containers import Vertical
 from textual.screen import Screen
 from textual.widgets import Footer, OptionList, Static
@@ -25,7 +26,11 @@ class Step(Screen[None]):
     """A screen with a heading, an explanation and a list of entries to choose from."""
 
     AUTO_FOCUS = "OptionList"
-    BINDINGS: ClassVar = [("escape", "app.back", "Back"), ("q", "app.quit", "Quit")]
+    BINDINGS: ClassVar = [
+        ("escape", "app.back", "Back"),
+        ("q", "app.quit", "Quit"),
+        Binding("x,X", "app.all_off", show=False),
+    ]
 
     def __init__(self, heading: str, about: str, entries: Sequence[MenuEntry]) -> None:
         super().__init__()
