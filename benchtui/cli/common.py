@@ -131,6 +131,9 @@ backend_option = click.option(
 preset_option = click.option(
     "--preset", metavar="NAME", shell_complete=complete_preset, help="Use this preset of the profile."
 )
+bell_option = click.option(
+    "--bell/--no-bell", default=True, help="At a terminal, ring its bell for a new fault or alarm. On by default."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 dry_run_option = click.option("--dry-run", is_flag=True, help="Print the transfers, and write nothing.")
 force_option = click.option("--force", is_flag=True, help="Write even if 'check' finds errors in the design.")

@@ -3,7 +3,8 @@
 import os
 import re
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
@@ -22,6 +23,7 @@ from benchtui.events import Event, duration_text
 from benchtui.faultlog.files.formats import FORMATS, WORDS
 from benchtui.faultlog.files.recorder import Recorder
 from benchtui.faultlog.files.sinks import LogFile, Stream
+from benchtui.faultlog.live.bell import Bell
 from benchtui.faultlog.live.flapping import FlapFilter
 from benchtui.faultlog.live.tally import Tally
 from benchtui.job import Job
@@ -33,7 +35,7 @@ from benchtui.results.log_tables import covered
 from benchtui.results.stamp import stamp_of_log
 from benchtui.results.units import units_lines
 
-STDOUT = 1
+STDOUT, STDERR = 1, 2
 TIME = Parsed("TIME", lambda text: units.duration(text, 0.001))
 
 
@@ -67,6 +69,21 @@ class _Outputs:
             self.log = Recorder(stream, Clock(), tell, lambda: asked.ask("standard output closed"))
             self._listeners = [FlapFilter(self.log.hear).hear if terminal and as_words else self.log.hear]
         stack.callback(self.log.close)
+
+    def ring_at_a_terminal(self) -> None:
+        """The bell has its own thread, so that a terminal which has stopped reading cannot hold up the polling."""
+        terminal, due = next(filter(os.isatty, (STDERR, STDOUT)), None), threading.Event()
+        if terminal is None:
+            return
+
+        def ring() -> None:
+            with suppress(OSError):  # the terminal has hung up
+                while due.wait():
+                    due.clear()
+                    os.write(terminal, b"\a")
+
+        threading.Thread(target=ring, name="bell", daemon=True).start()
+        self._listeners.append(Bell(due.set, Clock()).hear)
 
     def hear(self, event: Event) -> None:
         for listener in (self.tally.hear, self._job.hear, *self._listeners):
@@ -117,6 +134,7 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @common.preset_option
 @common.force_option
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
+@common.bell_option
 @serials_option
 @skip_option
 @common.fail_on_fault_option
@@ -139,6 +157,7 @@ def log_command(
     preset: str | None,
     force: bool,
     restore: bool,
+    bell: bool,
     serials: tuple[str, ...],
     skip: tuple[str, ...],
     fail_on_fault: bool,
@@ -188,6 +207,8 @@ def log_command(
         orders = Orders(policy, duration, apply, play, serial, preset, job.id, slots)
         logger = Logger(board, backend, orders, outputs.hear, tell)
         job.bench, job.flush = lambda: logger.bench if logger.watching else None, outputs.log.flush
+        if bell:
+            outputs.ring_at_a_terminal()
         if collector:
             collector.logger = logger
         logger.run(lambda: asked.reason, outputs.tally.headline)
