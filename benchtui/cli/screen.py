@@ -20,16 +20,19 @@ FIRST_FAULT = "- {at: 3s, target: tail.ch3, fault: open}"
 
 
 def _looks(function: common.F) -> common.F:
+    function = common.bell_option(function)
     function = click.option("--light", is_flag=True, help="Use the light theme.")(function)
     return click.option("--ascii", "ascii_only", is_flag=True, help="Draw with ASCII characters only.")(function)
 
 
-def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: bool, light: bool, demo: bool) -> None:
+def _show(
+    board: Board | None, backend: str | None, policy: Policy, ascii_only: bool, light: bool, bell: bool, demo: bool
+) -> None:
     if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
         raise UsageError("The screen needs a terminal. Over SSH, use 'ssh -t'; without one, use 'benchtui log'.")
     from benchtui.tui.launch import Looks, choose, locale_is_ascii, show
 
-    looks, told = Looks(ascii_only or locale_is_ascii(), light), list[str]()
+    looks, told = Looks(ascii_only or locale_is_ascii(), light, bell=bell), list[str]()
 
     def tell_later(text: str) -> None:
         """The status bar names the emulator, so that notice goes only to stderr."""
@@ -37,7 +40,7 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
 
     try:
         if board is None:
-            board, demo, running_on = choose(looks, backend, told) or (None, False, None)
+            board, demo, running_on = choose(looks, backend, told, policy.read_only) or (None, False, None)
             backend = running_on or backend
             backend, policy = ("emulator", Policy()) if demo else (backend, policy)
         while board:
@@ -65,9 +68,9 @@ def _show(board: Board | None, backend: str | None, policy: Policy, ascii_only: 
 
 @command("demo", "", "--ascii --light")
 @_looks
-def demo_command(ascii_only: bool, light: bool) -> None:
+def demo_command(ascii_only: bool, light: bool, bell: bool) -> None:
     """Try the screen on five emulated chips."""
-    _show(load(shipped_profiles()["demo"]), "emulator", Policy(), ascii_only, light, demo=True)
+    _show(load(shipped_profiles()["demo"]), "emulator", Policy(), ascii_only, light, bell, demo=True)
 
 
 @command("run", "", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
@@ -77,7 +80,7 @@ def demo_command(ascii_only: bool, light: bool) -> None:
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
 @_looks
 def run_command(
-    profile: str | None, backend: str | None, read_only: bool, restore: bool, ascii_only: bool, light: bool
+    profile: str | None, backend: str | None, read_only: bool, restore: bool, ascii_only: bool, light: bool, bell: bool
 ) -> None:
     """Open a board on the screen.
 
@@ -87,4 +90,4 @@ def run_command(
     if read_only and restore:
         raise UsageError("--restore writes, and --read-only forbids that. Give one of them.")
     policy = Policy(read_only=read_only, restore=restore)
-    _show(load(profile) if profile else None, backend, policy, ascii_only, light, demo=False)
+    _show(load(profile) if profile else None, backend, policy, ascii_only, light, bell, demo=False)

@@ -17,8 +17,9 @@ from benchtui.device.plan.undo import lowering_to_limits
 from benchtui.events import note_text
 from benchtui.tui.kit.looks import DARK, LIGHT, Looks, ThemedApp
 from benchtui.tui.layout import Layout
+from benchtui.tui.model.scanner import ScanGuard
 from benchtui.tui.model.state import VIEWS, ScreenState
-from benchtui.tui.views import board_editor, inject_menu, profile_actions
+from benchtui.tui.views import board_editor, inject_menu, preset_menu, profile_actions
 from benchtui.tui.views.panels.trends import CHARTS_FROM
 from benchtui.tui.widgets import keymap
 from benchtui.tui.widgets.body import Body
@@ -29,6 +30,7 @@ FRAME_S = 1 / 25
 HELD_S = 0.1
 """A key that repeats within this time is treated as held down."""
 CHART_S = 5.0
+USUAL_LOOKS = Looks()
 WELCOME = "Five emulated chips. ←→ dims, enter opens a chip, i injects a fault."
 UNSAVED = "Nothing has been written. ^s saves this profile."
 FIRST_FAULT = "A string has just gone open. Press f to see why, and i to repair it."
@@ -45,9 +47,14 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
     # Priority bindings make Textual finish each key before it handles the next, however fast the keys arrive.
     BINDINGS: ClassVar = [Binding(s.keys, s.action, s.words, priority=True, id=s.action) for s in keymap.GLOBAL]
 
-    def __init__(self, bench: BenchHandle, looks: Looks = Looks(), told: Sequence[str] = ()) -> None:  # noqa: B008
+    def __init__(
+        self, bench: BenchHandle, looks: Looks = USUAL_LOOKS, told: Sequence[str] = (), at_a_terminal: bool = False
+    ) -> None:
+        """`at_a_terminal` says that the keys come from a real terminal, so that their times tell a scanner."""
         super().__init__(looks)
         self.ui, self._messages, self._messages_shown = ScreenState(bench, lambda: self.post_message(News())), told, 0
+        self.ui.ring, self.ui.bell.is_muted = lambda: self.bell(), not looks.bell
+        self._scans: ScanGuard[events.Key] = ScanGuard(keymap.CAPITALS, at_a_terminal)
         self._guiding = looks.demo
         self._injectable: list[tuple[str, str]] = []
         self._drawn_at = self._slid_at = 0.0
@@ -143,20 +150,39 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
                 ui.box.insert(event.text)
                 self.draw()
         elif is_main_screen and isinstance(event, events.Key) and not event.is_forwarded:
-            ui.say("")
-            if ui.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
-                ui.box.press(event.key, event.character)
-            elif ui.dialog and event.key in ("escape", "q"):
-                ui.dialog = None
-            elif self.body.slide(event.key):
-                self._slid_at = time.monotonic()
-                ui.refresh()  # drawing now would delay the write that has just been submitted
-                return
-            elif not self.body.press(event.key, event.character):
-                await super().on_event(event)
-            self.draw()
+            if self._scans.is_over(event):
+                await self._release_keys()
+            if ui.box or not self._scans.holds(event):
+                await self._press(event)
+            if (due_at := self._scans.due_at) is not None:
+                self.set_timer(max(0.001, due_at - time.monotonic()), lambda: self._release_keys(due_at))
         else:
             await super().on_event(event)
+
+    async def _release_keys(self, due_at: float | None = None) -> None:
+        """Handle the keys that were held back, unless they were a scanned code. A timer gives its `due_at`."""
+        if due_at is not None and due_at != self._scans.due_at:
+            return  # a later key has its own timer
+        for key in self._scans.release():
+            await self._press(key)
+        if code := self._scans.dropped:
+            self.ui.say(f"{self.ui.message[0]} Ignored {code[:40]!r}, which came as fast as a scanned code.".strip())
+            self.draw()
+
+    async def _press(self, event: events.Key) -> None:
+        ui = self.ui
+        ui.say("")
+        if ui.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
+            ui.box.press(event.key, event.character)
+        elif ui.dialog and event.key in ("escape", "q"):
+            ui.dialog = None
+        elif self.body.slide(event.key):
+            self._slid_at = time.monotonic()
+            ui.refresh()  # drawing now would delay the write that has just been submitted
+            return
+        elif not self.body.press(event.key, event.character):
+            await super().on_event(event)
+        self.draw()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         if action in ("all_off", "quit"):
@@ -253,6 +279,28 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
 
     def action_save(self) -> None:
         profile_actions.save(self.ui)
+
+    def action_presets(self) -> None:
+        preset_menu.open_menu(self.ui)
+        self.draw()
+
+    def action_mute(self) -> None:
+        bell = self.ui.bell
+        bell.is_muted = not bell.is_muted
+        self.ui.say("The bell is muted." if bell.is_muted else "The bell rings for each new fault or alarm.")
+        self.draw()
+
+    async def action_quit(self) -> None:
+        """With unsaved edits, ask first. ctrl+c or ctrl+q at that question quits without saving."""
+        ui = self.ui
+        if not ui.board.unsaved or (ui.dialog and ui.dialog.title == profile_actions.UNSAVED_TITLE):
+            self.exit()
+            return
+        if len(self.screen_stack) > 1:
+            self.pop_screen()
+        ui.box = None
+        profile_actions.confirm_quit(ui, self.exit)
+        self.draw()
 
     def action_edit(self) -> None:
         board_editor.open_editor(self.ui, self.exit)

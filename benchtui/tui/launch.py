@@ -40,11 +40,11 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
     return result, reasons[0] if reasons else "quit"
 
 
-def choose(looks: Looks, backend: str | None, told: list[str]) -> tuple[Board, bool, str | None] | None:
+def choose(looks: Looks, backend: str | None, told: list[str], read_only: bool) -> tuple[Board, bool, str | None] | None:
     """Run the start screen. Return the fields of its `Chosen`, or None if the user quits."""
     from benchtui.tui.views.start.app import StartApp
 
-    app = StartApp(looks, backend, told)
+    app = StartApp(looks, backend, told, read_only)
     return _run(app, lambda: asyncio.get_running_loop().call_soon_threadsafe(app.exit))[0]
 
 
@@ -60,6 +60,6 @@ class Ending(NamedTuple):
 
 def show(bench: BenchHandle, looks: Looks, told: list[str]) -> Ending:
     """Run the main screen. `told` holds the session's messages, and may grow while the screen runs."""
-    app = BenchApp(bench, looks, told)
+    app = BenchApp(bench, looks, told, at_a_terminal=True)
     next_board, reason = _run(app, lambda: app.ui.later(app.exit))
     return Ending(next_board, reason, app.ui.writes.may_still_be_lit())

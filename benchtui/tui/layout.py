@@ -53,7 +53,13 @@ class Layout:
     @property
     def body(self) -> Body:
         """The widget that receives keys: the dialog's if a dialog is open, or else the main view's."""
-        return self._dialog.body if self.ui.dialog else self._view
+        return self._dialog.body if self._boxed else self._view
+
+    @property
+    def _boxed(self) -> Panel | None:
+        """The open dialog, if it is drawn in a box."""
+        dialog = self.ui.dialog
+        return dialog if isinstance(dialog, Panel) and not dialog.is_in_place else None
 
     def let_go(self) -> None:
         """End any slider drag."""
@@ -82,9 +88,9 @@ class Layout:
             "tabs": [chrome.tabs(ui, width)],
             **self._draw_view(width, room),
         }
-        self._dialog.draw(ui.dialog if isinstance(ui.dialog, Panel) else None, width, room)
+        self._dialog.draw(self._boxed, width, room)
         for behind in (self._view, self._side, *(self._strips[name] for name in ("title", "heading", "events"))):
-            behind.cover(ui.dialog is not None)
+            behind.cover(self._boxed is not None)
         control = self.body.control
         strips["help"] = notice or paragraph(control.help if control else "", width, "muted", most=1) or [()]
         strips["keys"] = [self._key_line(self.panel(), width)]
@@ -96,7 +102,7 @@ class Layout:
 
     def _draw_view(self, width: int, room: int) -> dict[str, list[Line]]:
         """Draw the panel and any side panel. Return the lines for the title, heading and events strips."""
-        ui, panel = self.ui, self.panel(self.ui.page)
+        ui, panel = self.ui, self.panel(self.ui.page if self._boxed else None)
         if panel is not self._view.panel:
             panel.tick()
         has_side = ui.page not in ("overview", "trace") and width >= CHARTS_FROM
@@ -120,6 +126,8 @@ class Layout:
         ui = self.ui
         if ui.box:
             return ui.box.lines(width)
+        if not ui.message[0] and (notice := self.panel().notice):
+            return paragraph(notice, width, "accent", most=2)
         text, ink = ui.message if ui.message[0] else (self._trouble(), "warn")
         return paragraph(text, width, ink, most=4)
 
@@ -145,6 +153,6 @@ class Layout:
             return chrome.keys(panel.hints, [("x", "all off")], width)
         first = [("L", "lower to the limit")] if ui.too_bright() else []
         more = [("i", "inject")] if ui.snapshot.emulated else []
-        more += [("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
+        more += [("P", "presets"), ("tab", "next"), ("u", "undo"), (":", "command"), ("a", "apply"), ("^s", "save")]
         more += [("T", "selftest"), ("S", "sweep"), ("R", "report")]
         return chrome.keys([*first, *panel.hints, *more], (("x", "all off"), ("?", "help"), ("q", "quit")), width)

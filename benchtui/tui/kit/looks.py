@@ -15,11 +15,12 @@ from textual.theme import Theme
 
 
 class Looks(NamedTuple):
-    """The display options: ASCII only, the light theme, and the demo's guidance messages."""
+    """The display options: ASCII only, the light theme, the demo's guidance messages, and the bell."""
 
     ascii_only: bool = False
     light: bool = False
     demo: bool = False
+    bell: bool = True
 
 
 # Each colour is chosen to stay distinct from the background on a terminal with only the 16 standard colours.
@@ -50,8 +51,8 @@ LIGHT = Theme(
 )
 
 _ASCII = str.maketrans(
-    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°╭╮╰╯╶╴╷╵├┤┬┴┼◐■",
-    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ++++--||+++++~#",
+    "•━─┄│●○▲▸✓✗×·…≠←→↑↓▁▂▃▄▅▆▇█░▏▎▍▌▋▊▉▔▕▀┌┐└┘µμΩ°╭╮╰╯╶╴╷╵├┤┬┴┼◐■△",
+    "o=-.|Oo!>+xx.~#<>^v_.-:=+*#?|||||||-|-++++uuR ++++--||+++++~#^",
 )
 
 

@@ -10,9 +10,11 @@ from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.state import ChipState
 from benchtui.events import Event
+from benchtui.faultlog.live.bell import Bell
 from benchtui.tui.kit.text import Line
 from benchtui.tui.model.history import History
 from benchtui.tui.model.link import BenchLink
+from benchtui.tui.model.presets import PresetInForce
 from benchtui.tui.model.run_report import RunReport
 from benchtui.tui.model.writes import Writes
 
@@ -51,6 +53,11 @@ class ScreenState(BenchLink):
         self.box: TypingLine | None = None
         self.typed: deque[str] = deque(maxlen=50)
         self.log_scale = False
+        self.presets = PresetInForce()
+        self.ring: Callable[[], object] = lambda: None
+        """Sounds the terminal's bell. The app supplies this."""
+        self.bell = Bell(lambda: self.ring(), bench.clock)
+        self._opened_at = bench.clock.wall()
         self.procedure: Thread | None = None
         self.ratios: dict[frozenset[str], tuple[dict[str, int], dict[str, int]]] = {}
         """For each group of channels that move together: the levels that define their ratios, and the last request."""
@@ -73,7 +80,9 @@ class ScreenState(BenchLink):
         self.history.compare(old, self.snapshot)
         self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
-            self.history.hear(self._events.popleft())
+            self.history.hear(event := self._events.popleft())
+            if event.wall_s >= self._opened_at - 1e-3:  # the feed also replays what happened earlier
+                self.bell.hear(event)
         for call in calls:
             call()
         self.writes.follow_all_off()
@@ -91,6 +100,11 @@ class ScreenState(BenchLink):
     @property
     def now(self) -> float:
         return self.bench.clock.wall()
+
+    @property
+    def preset_in_force(self) -> str:
+        """The name of the preset that the board matches, or ""."""
+        return self.presets.name(self.board, self.snapshot)
 
     def state(self, device: Device) -> DeviceState:
         return self.snapshot.devices[device.name]

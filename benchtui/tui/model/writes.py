@@ -45,6 +45,7 @@ class Writes:
         self._last_move: tuple[str | None, float] = (None, 0.0)
         self._last_all_off: _AllOffSent | None = None
         self._was_in_doubt = False
+        self._waiting: list[Callable[[], object]] = []
 
     @property
     def busy(self) -> bool:
@@ -141,6 +142,13 @@ class Writes:
         """Make any undo wait until `end_procedure`, because the procedure's clean-up would overwrite it."""
         self._outstanding += 1
 
+    def when_idle(self, call: Callable[[], object]) -> None:
+        """Call `call` once every write has landed, and any procedure has restored the board."""
+        if self.busy:
+            self._waiting.append(call)
+        else:
+            call()
+
     def end_procedure(self) -> None:
         self._finish(0)
 
@@ -216,3 +224,5 @@ class Writes:
         if self._undos_waiting and not self.busy:
             self._undos_waiting -= 1
             self.undo()
+        while self._waiting and not self.busy:
+            self._waiting.pop(0)()

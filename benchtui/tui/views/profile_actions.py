@@ -7,14 +7,16 @@ from dataclasses import replace
 from benchtui.bench.requests import Refresh, Set, UseProfile, Written
 from benchtui.device.model.board import Board
 from benchtui.device.review.check import design_errors
-from benchtui.device.settings.profile_diff import differences, intended, profile_assignments
+from benchtui.device.settings.profile_diff import differences, intended, not_compared_text, profile_assignments
 from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.profile.recent import remember
 from benchtui.profile.save import Draft, draft
 from benchtui.table import fitted_table
 from benchtui.tui.kit.text import Line, Span, paragraph, rule
 from benchtui.tui.model.state import ScreenState
-from benchtui.tui.widgets.dialogs import Sheet
+from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
+
+UNSAVED_TITLE = "Unsaved edits"
 
 
 def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
@@ -24,20 +26,22 @@ def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], N
     def read(problems: dict[str, str]) -> None:
         then(sheet, ui.snapshot.pin_problems(ui.board.devices) | problems)
 
-    ui.ask(Refresh(), read, sheet.fail)
+    ui.writes.when_idle(lambda: ui.ask(Refresh(), read, sheet.fail))
 
 
-def _comparison(ui: ScreenState, problems: dict[str, str]) -> Callable[[int], list[Line]]:
+def _comparison(ui: ScreenState, problems: dict[str, str], preset: str | None = None) -> Callable[[int], list[Line]]:
     """Return a function that draws the differences between the board and its profile at a given width."""
-    readable = [wanted for name, wanted in intended(ui.board).items() if name not in problems]
+    readable = [wanted for name, wanted in intended(ui.board, preset).items() if name not in problems]
     mismatches = [each for wanted in readable for each in differences(wanted, ui.chip_state(wanted.device))]
 
     def lines(width: int) -> list[Line]:
         head = paragraph("\n".join(problems.values()), width, "warn")
+        foot = paragraph(not_compared_text(readable), width, "muted")
         if not mismatches:
-            return head + paragraph(f"The {'rest of the ' if problems else ''}board matches the profile.", width, "ok")
+            matches = f"The {'rest of the ' if problems else ''}board matches the {'preset' if preset else 'profile'}."
+            return head + paragraph(matches, width, "ok") + foot
         rows = fitted_table(("Setting", "Board", "Profile"), mismatches, width - 1)
-        return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)]
+        return head + [(Span(f" {row}", "" if number else "muted title"),) for number, row in enumerate(rows)] + foot
 
     return lines
 
@@ -47,12 +51,12 @@ def diff(ui: ScreenState) -> None:
     _open(ui, "The board against its profile", lambda sheet, problems: sheet.fill(_comparison(ui, problems)))
 
 
-def apply(ui: ScreenState) -> None:
+def apply(ui: ScreenState, preset: str | None = None) -> None:
     """Preview a dry run of the profile's settings, and write them if the user confirms."""
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
-        comparison, assignments = _comparison(ui, problems), profile_assignments(ui.board)
-        errors = design_errors(ui.board)
+        comparison, assignments = _comparison(ui, problems, preset), profile_assignments(ui.board, preset)
+        errors = design_errors(ui.board, preset)
 
         def rehearsed(result: Written) -> None:
             def lines(width: int) -> list[Line]:
@@ -69,7 +73,7 @@ def apply(ui: ScreenState) -> None:
             sheet.fail("The profile has no settings. Set the board up, then save.")
 
     if ui.writes.allowed():
-        _open(ui, "Apply the profile to the board", preview)
+        _open(ui, f"Apply {f'preset {preset}' if preset else 'the profile'} to the board", preview)
 
 
 def _use_saved(ui: ScreenState, board: Board) -> list[str]:
@@ -90,24 +94,54 @@ def _use_saved(ui: ScreenState, board: Board) -> list[str]:
     return [f"Process {owner} still protects with the old {', '.join(changed)}. Start it again."] if changed else []
 
 
-def save(ui: ScreenState) -> None:
-    """Preview the changes to the profile's file, and save them if the user confirms."""
+def _write(ui: ScreenState, saved: Draft, then: Callable[[], object] | None) -> None:
+    """Write the file, and call `then` if that succeeded."""
+    warnings: list[str] = []
+    try:
+        saved.write(warnings.append)
+    except BenchtuiError as error:
+        ui.complain(error)
+        return
+    warnings += _use_saved(ui, replace(saved.board, path=saved.path))
+    remember(saved.path)
+    ui.say(" ".join([f"Saved {saved.path}.", *warnings]), "warn" if warnings else "ok")
+    if then:
+        then()
 
-    def write(saved: Draft) -> None:
-        warnings: list[str] = []
+
+def confirm_quit(ui: ScreenState, leave: Callable[[], object]) -> None:
+    """Ask what to do with the unsaved edits, and call `leave` unless the user cancels."""
+
+    def save_edits() -> None:
         try:
-            saved.write(warnings.append)
+            _write(ui, draft(ui.board, {}), leave)
         except BenchtuiError as error:
             ui.complain(error)
-        else:
-            stale = _use_saved(ui, replace(saved.board, path=saved.path))
-            remember(saved.path)
-            ui.say(" ".join([f"Saved {saved.path}.", *warnings, *stale]), "warn" if warnings or stale else "ok")
+
+    with_settings = Choice("Save with the board's settings…", lambda: save(ui, then=leave), "after a preview")
+    edits_only = Choice("Save the edits, and quit", save_edits, "the settings stay as written")
+    choices = [edits_only, with_settings] if ui.board.path else [with_settings, edits_only._replace(note="no settings")]
+    choices = [] if ui.snapshot.read_only else choices
+    choices += [Choice("Quit without saving", leave, ink="warn"), Choice("Cancel", lambda: None)]
+    about = "The profile has edits that are not saved." if ui.board.path else "This board's profile is not saved yet."
+    ui.dialog = Menu(ui, UNSAVED_TITLE, choices, about=about)
+
+
+def save(ui: ScreenState, preset: str | None = None, then: Callable[[], object] | None = None) -> None:
+    """Preview the changes to the profile's file, and save them if the user confirms.
+
+    With `preset`, the board's state is stored under that name. `then` is called after the file has been written.
+    """
+
+    def write(saved: Draft) -> None:
+        if preset:
+            ui.presets.last_chosen = saved.board.preset(preset).name
+        _write(ui, saved, then)
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
             raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until it answers."]))
-        saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()})
+        saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()}, preset=preset)
         edits = list(difflib.unified_diff(saved.old.splitlines(), saved.new.text.splitlines(), n=2, lineterm=""))[2:]
         inks = {"+": "ok", "-": "warn"}
         body: list[Line] = [() if e[0] == "@" else (Span(f" {e}", inks.get(e[0], "muted")),) for e in edits]
@@ -118,6 +152,8 @@ def save(ui: ScreenState) -> None:
         else:
             head = f"These lines of {saved.path} change." if edits else f"{saved.path} already matches the board."
         warnings = list(saved.notes)
+        if edits and not preset and (in_force := ui.preset_in_force):
+            warnings.append(f"Preset {in_force} is in force, so this makes it the profile's own settings.")
         if ui.board.path:
             refused = "is above its limits, so apply would refuse this. Cancel, and press L first."
             warnings += [f"{device.name} {refused}" for device in ui.too_bright()]
@@ -125,7 +161,9 @@ def save(ui: ScreenState) -> None:
         def lines(width: int) -> list[Line]:
             return paragraph(head, width) + paragraph("\n".join(warnings), width, "warn") + body
 
-        sheet.fill(lines, "enter", "save", (lambda: write(saved)) if edits or ui.board.shipped else None)
+        sheet.fill(
+            lines, "enter", "save", (lambda: write(saved)) if edits or ui.board.shipped or ui.board.unsaved else None
+        )
 
     if ui.writes.allowed():
-        _open(ui, "Save the board to the profile", preview)
+        _open(ui, f"Save the board as preset {preset}" if preset else "Save the board to the profile", preview)

@@ -98,7 +98,13 @@ def status(ui: ScreenState, width: int) -> Line:
     left = [Span(" EMULATOR ", "accent inverse")] if snapshot.emulated else []
     if snapshot.read_only:
         left.append(Span(" READ-ONLY ", "warn inverse"))
-    left.append(Span(f" {fit(ui.board.name, 28).rstrip()}", "title"))
+    if ui.board.unsaved:
+        left.append(Span(" UNSAVED ", "warn inverse", "save"))
+    states = [Span(f"  preset {preset}", "accent title", "presets")] if (preset := ui.preset_in_force) else []
+    if ui.bell.is_muted:
+        states.append(Span("  muted", "warn", "mute"))
+    room = min(28, max(8, width - width_of([*left, *states, *badges]) - 2))
+    left += [Span(f" {fit(ui.board.name, room).rstrip()}", "title"), *states]
     facts = {
         snapshot.adapter: snapshot.adapter != "emulator",
         f"polling {show(snapshot.poll_s, 's')}": not snapshot.paused,

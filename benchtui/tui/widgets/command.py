@@ -161,6 +161,7 @@ class Prompt(CommandBox):
     def _submit(self) -> None:
         try:
             self._answer(self.text)
-            self.ui.box = None
+            if self.ui.box is self:  # the answer may have opened the next prompt
+                self.ui.box = None
         except UsageError as error:
             self.problem = str(error)

@@ -31,13 +31,15 @@ GLOBAL = (
     Shortcut("equals_sign", "=", "diff", "Compare the board with its profile"),
     Shortcut("a", "a", "apply", "Apply the profile, after a preview"),
     Shortcut("ctrl+s", "^s", "save", "Save the board to the profile, after a preview"),
-    Shortcut("e", "e", "edit", "Edit this chip's parts, limits and labels"),
+    Shortcut("P", "P", "presets", "Presets: apply one, or save the present state as one"),
+    Shortcut("e", "e", "edit", "Edit this chip's limits, pins, parts and labels"),
     Shortcut("T", "T", "procedure('selftest')", "Selftest"),
     Shortcut("S", "S", "procedure('sweep')", "Sweep a setting"),
     Shortcut("R", "R", "procedure('report')", "The report of this run"),
     Shortcut("n", "n", "note", "Add a note to the logs"),
     Shortcut("i", "i", "inject_menu", "Inject or repair a fault, on the emulator"),
     Shortcut("l", "l", "log_scale", "Logarithmic or linear sliders"),
+    Shortcut("m", "m", "mute", "Mute or unmute the bell for new faults"),
     Shortcut("ctrl+t", "^t", "toggle_light", "Light or dark theme"),
     Shortcut("question_mark,f1", "?", "help", "Help"),
     Shortcut("q,ctrl+c,ctrl+q", "q", "quit", "Quit, leaving the board as it is"),
@@ -55,6 +57,9 @@ LOCAL = {
         ("c", "Duty or current"),
         ("space", "Enable or disable"),
         ("s", "Select a channel, so that several move together; esc clears"),
+        ("B", "Blink the channel, to find its LED. enter edits its label"),
+        ("W", "Walk through the channels, one lit at a time. enter labels each in turn"),
+        ("△", "The channel had a fault earlier"),
     ),
     "Registers": (
         ("← →", "The raw byte, or its fields"),
@@ -66,6 +71,9 @@ LOCAL = {
     "Faults": (("enter k", "Acknowledge one, or all"), ("+ -", "Poll faster or slower"), ("space", "Pause or resume")),
     "Bus trace": (("space", "Show or hide routine polls"), ("e", "Export as CSV")),
 }
+
+CAPITALS = {"B", "W", "F", *(key for each in GLOBAL for key in each.keys.split(",") if key.isupper())}
+"""The capital letters that are keys in some view. Any other capital letter is taken to start a scanned code."""
 
 
 def help_lines(width: int) -> list[Line]:

@@ -135,6 +135,8 @@ class Panel(ABC):
     most_width = 78
     """The maximum width of a dialog. A dialog is only as wide as its rows need."""
     follows_end = has_buttons = False
+    is_in_place = False
+    """True for a dialog that is drawn in place of the view, and not in a box over it."""
 
     def __init__(self, ui: ScreenState) -> None:
         self.ui = ui
@@ -162,6 +164,11 @@ class Panel(ABC):
     def buttons(self) -> Sequence[tuple[str, str]]:
         """For a dialog: the key hints that are also shown as clickable buttons at its bottom."""
         return [hint for hint in self.hints if hint[0] != "↑↓"] if self.has_buttons else ()
+
+    @property
+    def notice(self) -> str:
+        """The text for the message line while there is no message."""
+        return ""
 
     def press(self, key: str) -> bool:
         """Handle a key that is specific to this panel. Return whether the key was used."""

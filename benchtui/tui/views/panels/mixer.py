@@ -18,7 +18,16 @@ LABEL_WIDTH = 11
 class MixerPanel(Panel):
     """A duty slider and a current slider for each channel, below a master row for all or the selected channels."""
 
-    hints = (("←→", "adjust"), ("c", "column"), ("space", "on/off"), ("s", "select"), ("0-9", "type"), ("l", "log"))
+    hints = (
+        ("←→", "adjust"),
+        ("c", "column"),
+        ("space", "on/off"),
+        ("B", "blink"),
+        ("W", "walk"),
+        ("s", "select"),
+        ("0-9", "type"),
+        ("l", "log"),
+    )
 
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui)
@@ -47,6 +56,8 @@ class MixerPanel(Panel):
         if key == "space":
             name = f"{self.ui.device.name}.{self._name(channel, 'enabled')}"
             self.ui.writes.set_by_name(name, "off" if any(self._enabled(channel)) else "on")
+        elif key in ("B", "W"):
+            self._find(channel, walk=key == "W")
         elif key == "s" and channel:
             self.selected ^= {channel}
         elif key in ("shift+up", "shift+down") and channel:
@@ -57,6 +68,12 @@ class MixerPanel(Panel):
         else:
             return False
         return True
+
+    def _find(self, channel: int, walk: bool) -> None:
+        """From the master row, start at the first channel."""
+        from benchtui.tui.views.procedures.blink import find_channel  # imported late, for a faster start
+
+        find_channel(self.ui, self, channel or self.ui.device.circuit.fitted[0], walk)
 
     def _number(self, channel: int) -> Row:
         """Start a row with the channel's number and a mark that shows whether the channel is enabled."""
@@ -84,6 +101,7 @@ class MixerPanel(Panel):
         rows = [Row().add(f"{head}LED, {leds.origin(ui)}", "muted title")]
         glows = {glow.channel: glow for glow in leds.glows(ui, device)}
         faults = {fault.channel: fault for fault in ui.present(device)}
+        past = {fault.channel: fault for fault in ui.state(device).faults if not fault.present}
         for channel in (MASTER, *self.channels):
             row = self._number(channel)
             for what, track in (("duty", duty), ("current", current)):
@@ -94,8 +112,12 @@ class MixerPanel(Panel):
                 row.add(f"▲ {plain_words(fault.fault).upper()}{latched}  ".ljust(led), "fault")
             elif glow := glows.get(channel):
                 row.add(glow.cell().text, glow.cell().ink)
-                amps = show(glow.amps, "A", 3) if roomy and glow.amps is not None else ""
-                row.add(f" {amps}".ljust(led - 1), "muted")
+                if earlier := past.get(channel):
+                    words = f" △ {plain_words(earlier.fault)}" if roomy else "△"
+                    row.add(words.ljust(led - 1), "warn title", "go('faults')")
+                else:
+                    amps = show(glow.amps, "A", 3) if roomy and glow.amps is not None else ""
+                    row.add(f" {amps}".ljust(led - 1), "muted")
             rows.append(row.add(fit(device.labels.get(channel, ""), width - row.width)))
         spare = height - len(rows)
         if spare >= 7:

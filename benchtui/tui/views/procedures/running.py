@@ -11,7 +11,7 @@ from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Panel
 from benchtui.verdict import Grade
 
-STILL_BUSY = "The last selftest or sweep is still restoring the settings. Try again in a moment."
+STILL_BUSY = "The last procedure is still restoring the settings. Try again in a moment."
 
 
 class RunningPanel(Panel):
