@@ -32,7 +32,7 @@ def test_a_blink_changes_only_its_channel(demo):
 def test_a_walk_lights_each_fitted_channel_alone_for_two_seconds_within_the_limits():
     rig = Rig(one("MPQ3326B", f"{LIMITED}, leds: {{channels: '2,5,9'}}"))
     rig.set("d.current=10mA", "d.brightness=0%", "d.power=off")
-    registers, began = dict(rig.model().registers), rig.clock.now()
+    registers, began = list(rig.model().registers), rig.clock.now()
     patterns, stop = seen(rig, 100)
     list(blink(rig, "d", 2, walk=True, stop=stop))
     assert [{n: value for n, value in enumerate(each, 1) if value} for each in patterns[1:]] == [
@@ -41,7 +41,7 @@ def test_a_walk_lights_each_fitted_channel_alone_for_two_seconds_within_the_limi
         {9: 1.9},
     ]
     assert rig.clock.now() - began == pytest.approx(6, abs=0.5)
-    assert rig.model().registers == registers
+    assert list(rig.model().registers) == registers
 
 
 def test_a_chip_that_is_off_at_full_scale_blinks_at_a_modest_level():

@@ -150,7 +150,8 @@ async def test_a_saved_protective_setting_protects_at_once():
     rig = Rig(write_profile(LOGO, backend="emulator")).apply()
     rig.set("d.OVP=24V")
     async with showing(rig) as screen:
-        await screen.press("ctrl+s enter")
+        await screen.press("ctrl+s")
+        await screen.press("enter")
     with pytest.raises(UsageError, match="above the profile's 24 V"):
         rig.set("d.OVP=35.5V")
 
