@@ -34,12 +34,13 @@ def test_a_walk_lights_each_fitted_channel_alone_for_two_seconds_within_the_limi
     rig.set("d.current=10mA", "d.brightness=0%", "d.power=off")
     registers, began = list(rig.model().registers), rig.clock.now()
     patterns, stop = seen(rig, 100)
-    list(blink(rig, "d", 2, walk=True, stop=stop))
+    outcomes = list(blink(rig, "d", 2, walk=True, stop=stop))
     assert [{n: value for n, value in enumerate(each, 1) if value} for each in patterns[1:]] == [
+        {1: 1.9},
         {2: 1.9},
-        {5: 1.9},
-        {9: 1.9},
+        {3: 1.9},
     ]
+    assert [outcome.channels for outcome in outcomes] == [(2,), (5,), (9,)]
     assert rig.clock.now() - began == pytest.approx(6, abs=0.5)
     assert list(rig.model().registers) == registers
 

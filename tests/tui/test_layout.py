@@ -22,7 +22,7 @@ PARTS = ("#status", "#help", "#body", "#side", "#heading", "#title", "#events", 
 def long_names():
     text = load("demo").path.read_text().replace("backend: emulator", "").replace("Demo bench", f"Rev B of {LONG}")
     for name in load("demo").devices:
-        text = text.replace(f"  {name}:", f"  {name}_{LONG[: 31 - len(name)]}:")
+        text = re.sub(rf"\b{name}(?=[:.])", f"{name}_{LONG[: 31 - len(name)]}", text)
     with open("long.yaml", "w") as file:
         file.write(text.replace("left turn", "左のウインカーの outermost row of the left turn signal"))
     return "long.yaml"
@@ -68,7 +68,7 @@ async def test_every_view(profile, size):
     dialogs = ["e", "escape i", "escape question_mark", "escape a", "escape equals_sign", "escape ctrl+s", "escape R"]
     found = {}
     async with showing(rig, size) as screen:
-        for keys in ("o", *chips, "f", "t", "o", *dialogs, "escape T", "escape S", "enter"):
+        for keys in ("o", *chips, "f", "t", "o", *dialogs, "escape P", "escape T", "escape S", "enter"):
             await screen.press(keys)
             if screen.app.ui.procedure:
                 await asyncio.to_thread(screen.app.ui.procedure.join)

@@ -41,7 +41,7 @@ def _pins(device: Device) -> Iterator[_Entry]:
     """A follower has none of its own."""
     for role, name in () if device.circuit.follows else device.chip.pins.items():
         example = what_to_wire(role).partition(" or ")[0] if role != "pwm" else EXAMPLES["pca9685"]
-        label = f"{name} wired to" if role in ("en", "fault") else f"{name} {role.upper()} source"
+        label = f"{name} wired to" if list(device.chip.pins.values()).count(name) == 1 else f"{name} as {role.upper()}"
         yield _Entry(
             f"pins.{role}", pin_text(device, role), PIN_MEANINGS[role], f"{example}, or {example} inverted", label
         )

@@ -119,7 +119,8 @@ def confirm_quit(ui: ScreenState, leave: Callable[[], object]) -> None:
             ui.complain(error)
 
     with_settings = Choice("Save with the board's settings…", lambda: save(ui, then=leave), "after a preview")
-    edits_only = Choice("Save the edits, and quit", save_edits, "the settings stay as written")
+    note = "as a copy in this directory" if ui.board.shipped else "the settings stay as written"
+    edits_only = Choice("Save the edits, and quit", save_edits, note)
     choices = [edits_only, with_settings] if ui.board.path else [with_settings, edits_only._replace(note="no settings")]
     choices = [] if ui.snapshot.read_only else choices
     choices += [Choice("Quit without saving", leave, ink="warn"), Choice("Cancel", lambda: None)]

@@ -21,7 +21,7 @@ from benchtui.units import show
 
 BIT_WIDTH = 9
 NAME_WIDTH, FIELD_WIDTH = 13, 9
-MEANING_AT, LEAST_MEANING = 67, 22
+MEANING_AT, LEAST_MEANING = 67, 34
 """The column at which a field's meaning starts, and the least width at which it is shown."""
 
 
@@ -39,11 +39,11 @@ def _mask_meaning(fields: list[Field]) -> str:
 
 
 def _with_meaning(row: Row, meaning: str, width: int) -> list[Row]:
-    """Return the row with `meaning` beside it, if there is room. In a wide column, the text may take a second line."""
+    """Return the row with `meaning` beside it, if there is room. The text may take a second line."""
     start = max(MEANING_AT, row.width + 2)
     if not meaning or width - start < LEAST_MEANING:
         return [row]
-    first, *rest = paragraph(meaning, width - start + 1, lead="", most=2 if width - start >= 2 * LEAST_MEANING else 1)
+    first, *rest = paragraph(meaning, width - start + 1, lead="", most=2)
     row.add(" " * (start - row.width)).add(first[1].text, "muted")
     return [row, *(Row().add(" " * start + text.text, "muted") for _, text in rest)]
 

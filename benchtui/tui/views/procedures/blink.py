@@ -7,13 +7,13 @@ from benchtui.procedures.blink import Blink
 from benchtui.procedures.outcome import Outcome
 from benchtui.profile.edit import edited
 from benchtui.results.procedure import ProcedureResult
-from benchtui.tui.kit.text import Span, clipped, fit
+from benchtui.tui.kit.text import Span, clipped, fit, width_of
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.running import RunningPanel
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.panel import Panel, Row
 
-FIELD_WIDTH = 24
+LEAST_FIELD = 8
 MOVES = {"up": -1, "down": 1}
 
 
@@ -55,9 +55,9 @@ class BlinkPanel(RunningPanel):
         for row in rows:
             row.cells, row.key = [], row.key if row.focused else None
             if row.focused and self._prompt and self._is_typing:
-                field = fit(f" {self._prompt.text[2 - FIELD_WIDTH :]}▏", FIELD_WIDTH)
-                before = clipped(row.spans[:-1], width - FIELD_WIDTH - 2)
-                row.spans = [*before, Span("  "), Span(field, "accent inverse")]
+                before = clipped(row.spans[:-1], width - LEAST_FIELD)  # the last span is the label
+                room = width - width_of(before)
+                row.spans = [*before, Span(fit(f"{self._prompt.text[1 - room :]}▏", room), "accent inverse")]
         return rows
 
     def press(self, key: str) -> bool:
