@@ -49,7 +49,7 @@ SCENES = {
     "rack": ("rack", (80, 24), [], False),
     "mixer": ("demo", (160, 50), ["enter", "down", "down"], False),
     "dimming": ("demo", (100, 30), ["tab", "tab"], False),
-    "registers": ("demo", (100, 30), ["r", "down", "down", "down"], False),
+    "registers": ("demo", (120, 30), ["r", "down", "down", "down"], False),
     "board": ("demo", (100, 36), ["tab", "tab", "b"], True),
     "faults": ("demo", (100, 30), ["f"], False),
     "trace": ("demo", (100, 30), ["t"], False),
