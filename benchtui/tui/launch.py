@@ -40,7 +40,9 @@ def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, 
     return result, reasons[0] if reasons else "quit"
 
 
-def choose(looks: Looks, backend: str | None, told: list[str], read_only: bool) -> tuple[Board, bool, str | None] | None:
+def choose(
+    looks: Looks, backend: str | None, told: list[str], read_only: bool
+) -> tuple[Board, bool, str | None] | None:
     """Run the start screen. Return the fields of its `Chosen`, or None if the user quits."""
     from benchtui.tui.views.start.app import StartApp
 
