@@ -13,7 +13,7 @@ from benchtui.tui.views.procedures.running import RunningPanel
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.panel import Panel, Row
 
-LEAST_FIELD = 8
+LEAST_FIELD = 4
 MOVES = {"up": -1, "down": 1}
 
 
