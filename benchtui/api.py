@@ -60,7 +60,7 @@ class Bench:
             _log.warning(note)
         return dict(written.values)
 
-    def apply(self, preset: str | None = None, *, force: bool = False) -> None:
+    def apply(self, *, force: bool = False, preset: str | None = None) -> None:
         """Write the profile's settings, with those of `preset` on top.
 
         A design with errors is refused unless `force` is set.
