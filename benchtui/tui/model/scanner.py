@@ -81,7 +81,8 @@ class ScanGuard(Generic[K]):
     def _is_code(self) -> bool:
         if self._burst and self._is_unused_capital(self._burst[0]):
             return True
-        return len(self._burst) >= LEAST_CODE and not _VALUE_WITH_UNIT.fullmatch(self._text())
+        first_line = "".join(self._text().partition("\r")[:2])  # one key, Enter and more keys are a person typing ahead
+        return len(first_line) >= LEAST_CODE and not _VALUE_WITH_UNIT.fullmatch(self._text())
 
     def _is_unused_capital(self, key: K) -> bool:
         return bool(key.character and key.character.isupper() and key.character not in self._capitals)

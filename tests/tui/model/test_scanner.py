@@ -39,7 +39,9 @@ def test_all_off_is_never_held_or_undone(code, keys):
     assert handled(code, 0.001) == keys
 
 
-@pytest.mark.parametrize(("text", "gap_s"), [("d42\rpu", 0.08), ("dp", 0.02), ("25%\r", 0), (ARROW * 9, 0.001)])
+@pytest.mark.parametrize(
+    ("text", "gap_s"), [("d42\rpu", 0.08), ("dp", 0.02), ("25%\r", 0), ("e\r4mA\r", 0), (ARROW * 9, 0.001)]
+)
 def test_the_keys_of_a_person_are_handled_in_order(text, gap_s):
     assert handled(text, gap_s) == text
 
