@@ -14,7 +14,7 @@ from support.rig import Rig
 from support.screen import showing
 
 LONG = "the_left_hand_daytime_run_light"
-GRAPHICS = re.compile(r"^[─━┄│●•○·▲▸✓✗×?!…*~■█░▁-▇┤╭╮╰╯01_ ]*$")
+GRAPHICS = re.compile(r"^[─━┄│●•○·▲▸✓✗×?!…*~■█░▁-▇⠀-⣿┤╭╮╰╯01_ ]*$")
 CUT_FIGURE = re.compile(r"(?<![\w.])\d[\d.]*( ?[mµkM]?|x[0-9]?)…")
 PARTS = ("#status", "#help", "#body", "#side", "#heading", "#title", "#events", "#dialog-body", "#dialog-heading")
 

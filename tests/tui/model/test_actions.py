@@ -82,7 +82,7 @@ async def test_a_design_with_errors_must_be_forced():
 
 async def test_save_shows_a_preview_and_the_saved_file_becomes_the_profile(demo):
     demo.set("logo.current=5mA")
-    async with showing(demo) as screen:
+    async with showing(demo, (100, 60)) as screen:
         await screen.press("ctrl+s")
         assert "+      current: 5mA" in screen.text
         assert list(Path().iterdir()) == []

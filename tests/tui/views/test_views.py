@@ -120,7 +120,7 @@ async def test_the_trace_hides_polls_is_bounded_and_exports(demo):
     async with showing(demo) as screen:
         await screen.press("t")
         await screen.press("e")
-        assert "0x17  0x00  0x84  logo LEVEL: EN=on, VREF=62 mV" in screen.line("write  0x17")
+        assert "0x17  0x00  0x84  LEVEL: EN=on, VREF=62 mV" in screen.line("write  logo")
         assert "FAU_" not in screen.text
         await screen.press("space")
         assert "FAU_OP2" in screen.text
