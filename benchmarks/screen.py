@@ -32,13 +32,13 @@ Ticking().run()
 """
 TIMED_DEMO = """
 import atexit, json, time
-from benchtui_emulator.mpq3326b import Mpq3326b
+from benchtui_emulator.mpq3326b import Mpq3326bModel
 from benchtui.cli import benchtui
-seen, write = [], Mpq3326b.write
+seen, write = [], Mpq3326bModel.write
 def timed(self, register, value, now):
     write(self, register, value, now)
     seen.append((time.monotonic(), self.duties[0]))
-Mpq3326b.write = timed
+Mpq3326bModel.write = timed
 atexit.register(lambda: open("writes.json", "w").write(json.dumps(seen)))
 benchtui(["demo"])
 """
