@@ -189,12 +189,24 @@ class KeepDark(Request[Darkened], frozen=True):
 
     devices: Sequence[str]
     source: str
+    expects_swap: bool = False
+    """A chip that is found reset during this hold is another board's, so `--restore` must not give it settings."""
 
     always_writes = True
 
 
 class EndProcedure(Request[None], frozen=True):
     """The client's procedure has ended, so the devices are the user's again."""
+
+
+class ForgetBoard(Request[None], frozen=True):
+    """Another board is in place. Forget the faults, the meters' baselines and the levels of the earlier board."""
+
+    keeps_latches_since: float
+    """On the monotonic clock. A chip that the bench cannot restart keeps the faults that latched after this time,
+    because the read that found such a fault has also cleared its bit."""
+
+    always_writes = True
 
 
 class BeginSequence(Request[None], frozen=True):

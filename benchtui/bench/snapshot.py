@@ -83,6 +83,8 @@ class DeviceState:
     """Why the last all-off has not yet proven it dark. The bench keeps trying."""
     kept_dark_by: str = ""
     """The procedure that keeps it dark, so that no request can light it."""
+    is_proven_dark: bool = False
+    """Whether the last poll proved it dark. This is kept up to date only while `kept_dark_by` is set."""
     blind: str = ""
     """Why a bad string would not show just now, on a chip whose faults are inferred."""
     blind_code: BlindCode | None = None

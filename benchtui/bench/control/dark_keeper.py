@@ -65,7 +65,13 @@ class DarkKeeper:
         """Darken `leaders`, and keep them dark. This replaces the client's earlier hold."""
         self._holds[client] = hold = _Hold(source, leaders)
         self._mark_holds()
-        return self._darken(hold)
+        result = self._darken(hold)
+        self._mark_proof(hold)
+        return result
+
+    def _mark_proof(self, hold: _Hold) -> None:
+        for live in hold.leaders:
+            live.set_proven_dark(is_dark(live))
 
     def leave(self, client: int) -> None:
         if self._holds.pop(client, None):
@@ -80,6 +86,7 @@ class DarkKeeper:
         for hold in self._holds.values():
             if any(map(self._is_due, hold.leaders)):
                 self._darken(hold)
+            self._mark_proof(hold)
         if failed := [live for live in self._all_off.leaders if live.state.off_failed]:
             if any(map(self._is_due, failed)):
                 self._darken(self._all_off)

@@ -52,6 +52,7 @@ class Restorer:
         self._due: dict[LiveDevice, _Due] = {}
         self._held_off: dict[LiveDevice, list[Assignment]] = {}
         """The devices that the user switched off, each with the assignments that keep it dark."""
+        self._swappable: set[LiveDevice] = set()
         self._darken_at = 0.0
 
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[LiveDevice, list[Assignment]]:
@@ -82,6 +83,15 @@ class Restorer:
             if not is_wanted:
                 del self._due[live]
 
+    def expect_swap(self, leaders: Iterable[LiveDevice]) -> None:
+        """Write no settings to these devices for as long as they are kept dark."""
+        self._swappable.update(leaders)
+
+    def forget_board(self) -> None:
+        """The settings of the earlier board must not be restored to the next board."""
+        self._due.clear()
+        self._before_reset.clear()
+
     def hold_off(self, live: LiveDevice, dark: list[Assignment]) -> None:
         """Rule 9: what was waiting for the device can now only darken it, as can a restore after a reset."""
         self._notice_resets()
@@ -111,6 +121,12 @@ class Restorer:
         return state.power is not False and state.lit_channels() != ()
 
     def _notice_resets(self) -> None:
+        for live in list(self._swappable):
+            if live.state.kept_dark_by:
+                self._due.pop(live, None)
+                self._before_reset.pop(live, None)
+            else:
+                self._swappable.remove(live)
         if not self._asked_by:
             return
         for live, before in self._before_reset.items():

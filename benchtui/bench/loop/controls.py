@@ -110,6 +110,8 @@ class Controls:
         self._borrowed.borrow(leaders, request.client)
         for live in leaders:
             self.restorer.hold_off(live, darkening(live.device))
+        if request.expects_swap:
+            self.restorer.expect_swap(leaders)
         return self.keeper.hold(request.client, request.source, leaders)
 
     def end_procedure(self, client: int) -> None:

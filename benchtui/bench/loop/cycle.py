@@ -81,6 +81,13 @@ class PollCycle:
         elif self.coverage.has_first_settings and not self.awaits_apply:
             self._record_heartbeat()  # puts the settings at the start on record
 
+    def forget_board(self, keeps_latches_since: float) -> None:
+        """Carry out `ForgetBoard`."""
+        for live in self.devices.values():
+            live.forget_board(keeps_latches_since)
+        self.watcher.forget_board()
+        self.restorer.forget_board()
+
     def after_write(self) -> None:
         self.memory.store(self.devices.leaders)
         self.watcher.check_limits()

@@ -60,6 +60,7 @@ class Handlers:
             requests.RecordFinding: sequence.finding,
             requests.EndSequence: sequence.end,
             requests.UseProfile: self._use_profile,
+            requests.ForgetBoard: lambda request: self.cycle.forget_board(request.keeps_latches_since),
             requests.Poll: lambda request: self.cycle.poll(),
             requests.FaultsSince: lambda request: self.devices.named(request.device).faults.seen_since(request.since),
             requests.Pace: lambda request: self.schedule.change(request.client, request.poll_s, request.paused),

@@ -300,7 +300,20 @@ class LiveDevice:
             each._update(off_failed=why)
 
     def set_kept_dark_by(self, source: str) -> None:
-        self._update(kept_dark_by=source)
+        self._update(kept_dark_by=source, is_proven_dark=bool(source) and self._state.is_proven_dark)
+
+    def set_proven_dark(self, is_dark: bool) -> None:
+        self._update(is_proven_dark=is_dark)
+
+    def forget_board(self, keeps_latches_since: float) -> None:
+        """Forget what was learnt about the earlier board. See `ForgetBoard`."""
+        leader = self.leader.device
+        self.faults.forget(math.inf if leader.has_switch or leader.supply else keeps_latches_since)
+        self.lost_settings.forget()
+        self.other_master.forget()
+        self._note_other_master()
+        self._know(kept=Levels())
+        self._left_alone_until = 0.0
 
     def check_limits(self) -> None:
         """Raise or end the alarms for its light and its supply. Only proof that all is well ends one."""

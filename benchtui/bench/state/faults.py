@@ -241,6 +241,15 @@ class FaultTracker:
             if episode.latched and (episode.quiet_since is not None or not only_read):
                 self._end(key, why)
 
+    def forget(self, keeps_latches_since: float) -> None:
+        """End every fault and drop its history, except for the faults that latched after the given time."""
+        for key, episode in list(self._open.items()):
+            if not (episode.latched and episode.began > keeps_latches_since):
+                self._end(key, "the board was changed")
+        self._histories = {key: history for key, history in self._histories.items() if key in self._open}
+        self._seen_at.clear()
+        self._changed(self.faults())
+
     def woke(self) -> None:
         self.restarted("power was cycled")
         self.light_changed()

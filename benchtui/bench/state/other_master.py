@@ -34,6 +34,11 @@ class OtherMaster:
             self.registers |= frozenset(registers)
             self._untold += 1
 
+    def forget(self) -> None:
+        """Another board is in place, which may have no other master."""
+        self._seen_at.clear()
+        self._untold, self.registers = 0, frozenset()
+
     def sum_up(self) -> Event | None:
         """Its writes since this was last asked. Once it has been quiet for a while, it is taken to have gone."""
         names = [self._chip.register[address].name for address in sorted(self.registers)]

@@ -35,6 +35,10 @@ class LostSettings:
         self._forget([DIMMING_PIN] if change.drive else [])
         self._forget([EN_PIN] if change.power is not None else [])
 
+    def forget(self) -> None:
+        """Another board is in place, and that board has lost nothing."""
+        self._last_polled, self._earlier = None, {}
+
     def _forget(self, names: Iterable[str]) -> None:
         for name in names:
             self._earlier.pop(name, None)

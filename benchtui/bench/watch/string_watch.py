@@ -55,6 +55,10 @@ class StringWatch:
         supply = self.live.device.supply
         return BLIND_TEXTS[code].format(meter=self.name.instrument.name, supply=supply.name if supply else "")
 
+    def forget_board(self) -> None:
+        """Another board has other tolerances, so the earlier board's healthy current is no baseline."""
+        self._healthy, self._disagreements, self._first = None, 0, True
+
     def note_light(self) -> bool:
         """Whether the light has changed since the last call."""
         basis = self.live.state.known

@@ -52,6 +52,10 @@ class Watcher:
         finally:
             self._trace.end_poll()
 
+    def forget_board(self) -> None:
+        for watch in self._strings:
+            watch.forget_board()
+
     def check_limits(self) -> None:
         for live in self._limited:
             live.check_limits()
