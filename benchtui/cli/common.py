@@ -40,7 +40,6 @@ FILE = click.Path(dir_okay=False, path_type=Path)
 MOST_FAULTS_TOLD = 10
 ORDERLY_S = 5.0
 USUAL_WIDTH = 80
-LONGEST_SERIAL = 200
 
 
 def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.Command]:
@@ -116,10 +115,9 @@ def complete_preset(ctx: click.Context, param: click.Parameter, begun: str) -> l
 
 
 def _serial(text: str) -> str:
-    serial = text.strip()  # a barcode scanner ends it with a line break
-    if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
-        raise UsageError(f"{text[:40]!r} is no serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
-    return serial
+    from benchtui.results.stamp import parse_serial
+
+    return parse_serial(text)
 
 
 profile_argument = click.argument("profile", shell_complete=complete_profile)

@@ -1,10 +1,11 @@
-"""report."""
+"""The `report` command: a summary of fault logs, or the yield of a batch of results."""
 
 import math
 import os
 import shutil
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -19,15 +20,23 @@ from benchtui.faultlog.files.journal import journal_dir
 from benchtui.faultlog.files.parts import find_logs
 from benchtui.faultlog.summary.period import Period, parse_moment
 from benchtui.faultlog.summary.report import Report
-from benchtui.results import log_json, log_page, log_text
+from benchtui.results import batch_formats, log_json, log_page, log_text
+from benchtui.results.batch import Batch
+from benchtui.results.batch_files import holds_results, read_results, result_files
 from benchtui.results.judge_log import judge_log
 from benchtui.table import fitted
 
 MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
 
 
-@command("report", "faults.jsonl", "faults.jsonl --last --html faults.html", "--journal --since 12h --json")
-@click.argument("logs", metavar="LOG...", nargs=-1, type=common.FILE)
+@command(
+    "report",
+    "faults.jsonl",
+    "faults.jsonl --last --html faults.html",
+    "--journal --since 12h --json",
+    "results/ --html batch.html",
+)
+@click.argument("logs", metavar="LOG... | DIR | RESULT.json...", nargs=-1, type=click.Path(path_type=Path))
 @common.json_option
 @click.option("--html", type=common.FILE, help="Also write one self-contained page.")
 @click.option("--journal", is_flag=True, help="Read the journal, which every command adds to, as well.")
@@ -51,18 +60,24 @@ def report_command(
     strict: bool,
     max_unwatched: float | None,
 ) -> None:
-    """Sum up fault logs, with a verdict for each string.
+    """Sum up fault logs, or give the yield of a batch.
 
-    It is pass, passed in part, not proven or fail. A log's rotated parts are found by themselves.
+    Each string in a log gets a verdict: pass, passed in part, not proven or fail. A log's rotated parts are found by
+    themselves. A station's folder, or JSON results of selftest, give the yield, the failures and the measurements.
     """
+    period = Period(-math.inf if since is None else since, math.inf if until is None else until, last)
+    if period.since >= period.until:
+        raise UsageError("--since is not before --until. Swap them; a larger age is an earlier time.")
+    if any(map(holds_results, logs)):
+        if journal or last or max_unwatched is not None:
+            raise UsageError("--journal, --last and --max-unwatched apply only to logs. Leave them out for results.")
+        batch = _report_batch(logs, period, as_json, html, note)
+        sys.exit(batch.grade.exit_status(strict) if fail_on_fault or strict else 0)
     paths = [*logs, *(sorted(journal_dir().glob("journal-*.jsonl"), reverse=True) if journal else ())]
     if html:
         make_way([html], [path for log in find_logs(paths) for path in log.files], "one of the logs")
     if not paths:
-        raise UsageError("The journal is empty." if journal else "Name a log, or give --journal.")
-    period = Period(-math.inf if since is None else since, math.inf if until is None else until, last)
-    if period.since >= period.until:
-        raise UsageError("--since is not before --until. Swap them; a larger age is an earlier time.")
+        raise UsageError("The journal is empty." if journal else "Name a log or a results folder, or give --journal.")
     judged = judge_log(Report().read(paths, period, RunningLogs(paths).is_running), max_unwatched)
     for warning in judged.report.warnings:
         tell(warning)
@@ -77,3 +92,26 @@ def report_command(
         common.echo(fitted(text, width) if "COLUMNS" in os.environ else text)
     if fail_on_fault or strict:
         sys.exit(judged.verdict.grade.exit_status(strict))
+
+
+def _report_batch(paths: Sequence[Path], period: Period, as_json: bool, html: Path | None, note: str | None) -> Batch:
+    if other := next((path for path in paths if not holds_results(path)), None):
+        problem = "is not a result" if other.exists() else "does not exist"
+        raise UsageError(f"{other} {problem}. Name only folders and JSON results, and report logs separately.")
+    files = result_files(paths)
+    records = read_results(files, tell)
+    if html:
+        kept = [path for each in records for path in (each.path, each.path.with_suffix(".html"))]
+        make_way([html], [*kept, *(path / "results.csv" for path in paths)] if html.exists() else [], "a filed result")
+    batch = Batch(record for record in records if period.since <= record.time <= period.until)
+    if not batch.records:
+        where = "in that period" if records else f"in {', '.join(map(str, paths))}"
+        raise UsageError(f"There are no results {where}. Name a station's results folder, or JSON files of selftest.")
+    if html:
+        write_atomically(html, batch_formats.as_html(batch, note))
+        tell(f"Wrote {html}.")
+    if as_json:
+        common.print_json(batch_formats.as_json(batch, note))
+    else:
+        common.echo("\n".join(batch_formats.as_text(batch, note)))
+    return batch

@@ -1,11 +1,12 @@
 """What makes a result fit to file: which board, when, on which bench and with which instruments."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Identify
-from benchtui.errors import BenchtuiError
+from benchtui.errors import BenchtuiError, UsageError
 from benchtui.events import timestamp
 from benchtui.faultlog.summary.bench_report import BenchReport
 from benchtui.slots import NO_SLOTS, Slots
@@ -13,6 +14,7 @@ from benchtui.table import table
 from benchtui.version import __version__
 
 EMULATED = "EMULATED: this is no evidence about a real board."
+LONGEST_SERIAL, LONGEST_STEM = 200, 60
 
 
 class Stamp(NamedTuple):
@@ -52,6 +54,19 @@ class Stamp(NamedTuple):
         texts = {key: getattr(self, key) or None for key in ("serial", "bench", "backend", "host", "profile_hash")}
         rest = {"version": self.version or None, "instruments": dict(self.instruments), "emulated": self.emulated}
         return {"time": timestamp(self.began), **texts, **rest}
+
+
+def parse_serial(text: str) -> str:
+    """Return a typed or scanned serial without the white space around it. Raises UsageError."""
+    serial = text.strip()  # a barcode scanner ends it with a line break
+    if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
+        raise UsageError(f"{text[:40]!r} is no serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
+    return serial
+
+
+def file_stem(serial: str) -> str:
+    """Return a name for a serial's files that is safe on any file system. Different serials may get the same name."""
+    return re.sub(r"[^A-Za-z0-9-]+", "_", serial)[:LONGEST_STEM].strip("_-") or "board"
 
 
 def when(time: float) -> str:
