@@ -51,6 +51,24 @@ def _replace(path: Path, data: bytes) -> str:
     return refusal
 
 
+def write_new(path: Path, data: bytes) -> None:
+    """Create `path` with all of `data`, or not at all. Raises FileExistsError if the name is taken, or OSError."""
+    draft = path.with_name(f".draft.{os.urandom(6).hex()}")
+    try:
+        with open(draft, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        try:
+            os.link(draft, path)
+        except OSError:  # the name is taken, or the file system has no hard links
+            if os.path.lexists(path):
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path)) from None
+            draft.rename(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def free_name(path: Path) -> Path:
     """Return `path` if it does not exist, or else the first of NAME-2, NAME-3... that does not exist."""
     number, candidate = 1, path

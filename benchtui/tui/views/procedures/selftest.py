@@ -1,15 +1,19 @@
 """The selftest dialog: a grid with a mark for each string, below the progress bar or the verdict."""
 
+import dataclasses
+import json
 from collections.abc import Iterator
 
 from benchtui.device.model.board import Device
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.selftest import SelfTest
-from benchtui.results.procedure_formats import tally
+from benchtui.results.procedure import ProcedureResult
+from benchtui.results.procedure_formats import as_html, as_json, tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.running import RunningPanel
+from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver
 from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
 
@@ -38,19 +42,36 @@ def _grade_at(outcome: Outcome, channel: int | None) -> Grade | None:
 
 class SelftestPanel(RunningPanel):
     title = "Selftest"
-    hints: tuple[tuple[str, str], ...] = (("enter", "start"), ("esc", "cancel"))
+    hints: tuple[tuple[str, str], ...] = (("enter", "start"), SERIAL_HINT, ("esc", "cancel"))
     most_width = 80
 
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui, SelfTest(ui.bench.board))
+        self._saver = PageSaver(ui, "selftest")
+
+    def _end(self, result: ProcedureResult | None, problem: str) -> None:
+        super()._end(result, problem)
+        if result:
+            self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
+
+    def _files(self, serial: str) -> dict[str, bytes]:
+        """The JSON file lets `benchtui report` count the board in a batch."""
+        assert self.result is not None
+        result = dataclasses.replace(self.result, stamp=self.result.stamp._replace(serial=serial))
+        return {".html": as_html(result), ".json": json.dumps(as_json(result), indent=2).encode() + b"\n"}
 
     def press(self, key: str) -> bool:
+        if (self.has_ended or not self.has_begun) and self._saver.press(key, self._files if self.result else None):
+            return True
         if key != "enter" or self.has_begun:
             return False
         self.start()
         return True
 
     def heading(self, width: int) -> list[Line]:
+        return [*self._saver.lines(width), *self._state_lines(width)]
+
+    def _state_lines(self, width: int) -> list[Line]:
         if not self.has_begun:
             return [*paragraph(SelfTest.notice, width), ()]
         if self.problem:
