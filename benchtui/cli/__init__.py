@@ -43,6 +43,7 @@ SECTIONS = {
         "selftest": "selftest",
         "cycle": "sequence",
         "sequence": "sequence",
+        "station": "station",
         "sweep": "sweep",
         "inject": "settings",
     },

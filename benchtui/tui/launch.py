@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from textual.app import App
 
@@ -14,7 +14,10 @@ from benchtui.device.model.board import Board
 from benchtui.tui.app import BenchApp
 from benchtui.tui.kit.looks import Looks, Result, locale_is_ascii
 
-__all__ = ["Looks", "choose", "locale_is_ascii", "show"]
+if TYPE_CHECKING:
+    from benchtui.station.station import Station
+
+__all__ = ["Looks", "choose", "locale_is_ascii", "show", "show_station"]
 
 
 def _run(app: App[Result], leave: Callable[[], object]) -> tuple[Result | None, str]:
@@ -48,6 +51,16 @@ def choose(
 
     app = StartApp(looks, backend, told, read_only)
     return _run(app, lambda: asyncio.get_running_loop().call_soon_threadsafe(app.exit))[0]
+
+
+def show_station(station: "Station", looks: Looks, told: list[str]) -> None:
+    """Run the station's screen until the user quits, a signal arrives or the station is stopped."""
+    from benchtui.tui.views.station.app import StationApp
+
+    app = StationApp(station, looks, told)
+    _run(app, lambda: station.stop("a signal"))
+    if app.error:
+        raise app.error
 
 
 class Ending(NamedTuple):

@@ -1,0 +1,1 @@
+"""The test station: tests one board after another, and files each result."""
