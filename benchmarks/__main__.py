@@ -5,7 +5,7 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, long_sweep, screen, selftest, sequences, status, sweeps
+from benchmarks import instruments, logs, long_sweep, screen, selftest, sequences, station, status, sweeps
 from benchtui.table import table
 
 MEASURES = {
@@ -18,6 +18,8 @@ MEASURES = {
     "ramp": sequences.ramp,
     "schedule": sequences.schedule,
     "cycles": sequences.memory,
+    "station": station.scan_to_verdict,
+    "batch": station.batch_report,
     "start": screen.start_up,
     "status": status.status,
     "idle": screen.idle,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchtui.backend import make_backend
 from benchtui.bench.handle import InlineBench
-from benchtui.bench.requests import Play, Policy, Set
+from benchtui.bench.requests import Inject, Play, Policy, Set
 from benchtui.clock import ManualClock
 from benchtui.device.settings.assignment import parse_request
 from benchtui.device.settings.profile_diff import profile_assignments
@@ -20,9 +20,12 @@ from benchtui.faultlog.summary.report import Report
 from benchtui.profile.load import load
 from benchtui.results.judge_log import judge_log
 from benchtui.results.log_page import as_html
+from benchtui.station.folder import ResultsFolder
+from benchtui.station.station import Station
 from benchtui.tui.app import BenchApp
 from benchtui.tui.kit.looks import Looks
 from benchtui.tui.model.history import History
+from benchtui.tui.views.station.app import StationApp
 
 EPOCH = 1797758040.0
 SCENARIOS = {
@@ -58,13 +61,35 @@ SCENES = {
 }
 
 
-class StillApp(BenchApp):
-    CSS_PATH = Path(__file__).parents[1] / "benchtui" / "tui" / "app.tcss"
-
+class Still:
     def export_screenshot(self, *, title=None, simplify=False):
         """Without web fonts, so that showing it fetches nothing."""
         svg = re.sub(r"@font-face \{.*?\}", "", super().export_screenshot(title=title, simplify=simplify), flags=re.S)
         return svg.replace("Fira Code, monospace", "Fira Code, DejaVu Sans Mono, Menlo, Consolas, monospace")
+
+
+class StillApp(Still, BenchApp):
+    CSS_PATH = Path(__file__).parents[1] / "benchtui" / "tui" / "app.tcss"
+
+
+class StillStation(Still, StationApp):
+    pass
+
+
+async def draw_station():
+    """A batch of 12 boards, with one repair. The last board has failed."""
+    board = load("mpq3326b")
+    bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)))
+    bench.start()
+    with tempfile.TemporaryDirectory() as scratch:
+        station = Station(bench, ResultsFolder(Path(scratch), print), lambda text: None)
+        for step, number in enumerate([*range(31, 37), *range(36, 43)]):
+            bench.call(Inject("tail.ch3", "open", present=step in (5, 12)))
+            station.test(f"A00{number}")
+        app = StillStation(station, Looks(), [])
+        async with app.run_test(size=(120, 24)) as pilot:
+            await pilot.pause(0.3)
+            Path(__file__).with_name("station.svg").write_text(app.export_screenshot(simplify=True), encoding="utf-8")
 
 
 def played(profile):
@@ -128,4 +153,5 @@ def photograph_report():
 if __name__ == "__main__":
     for name, scene in SCENES.items():
         asyncio.run(draw(name, *scene))
+    asyncio.run(draw_station())
     photograph_report()
