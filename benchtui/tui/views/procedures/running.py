@@ -11,6 +11,7 @@ from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Panel
 from benchtui.verdict import Grade
 
+GRADE_INKS = {Grade.PASS: "ok", Grade.IN_PART: "warn", Grade.NOT_PROVEN: "warn", Grade.FAIL: "fault"}
 STILL_BUSY = "The last procedure is still restoring the settings. Try again in a moment."
 
 

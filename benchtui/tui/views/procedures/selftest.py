@@ -5,39 +5,22 @@ import json
 from collections.abc import Iterator
 
 from benchtui.device.model.board import Device
-from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.selftest import SelfTest
+from benchtui.results import grid
 from benchtui.results.procedure import ProcedureResult
 from benchtui.results.procedure_formats import as_html, as_json, tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
-from benchtui.tui.views.procedures.running import RunningPanel
+from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel
 from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver
 from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
 
-GRADE_INKS = {Grade.PASS: "ok", Grade.IN_PART: "warn", Grade.NOT_PROVEN: "warn", Grade.FAIL: "fault"}
-MARKS = {Grade.FAIL: Span("✗", "fault"), Grade.UNTESTED: Span("?", "warn"), Grade.PASS: Span("✓", "ok")}
-"""Worst first."""
+MARKS = {grade: Span(mark, GRADE_INKS.get(grade, "warn")) for grade, mark in grid.MARKS.items()}
 WAITING = Span("·", "muted")
 KEY = "✓ passed   ✗ failed   ? not tested   · waiting"
 CELL, BAR = 3, 30
-
-
-def _grade_at(outcome: Outcome, channel: int | None) -> Grade | None:
-    """Return what an outcome says about one string, or with no channel about the chip as a whole.
-
-    A failure of several strings together, such as a wrong total current, does not say which string is bad.
-    It marks the chip as failed, and those strings as not tested.
-    """
-    grade = Grade.FAIL if outcome.failed else outcome.grade
-    is_vague = outcome.failed and len(outcome.channels) > 1
-    if channel is None:
-        return grade if is_vague or not outcome.channels else None
-    if channel not in outcome.channels:
-        return None
-    return Grade.UNTESTED if is_vague else grade
 
 
 class SelftestPanel(RunningPanel):
@@ -98,18 +81,14 @@ class SelftestPanel(RunningPanel):
         return [*rows, Row(), Row().add(f" {KEY}", "muted"), *plain(self._remarks(width))]
 
     def _mark(self, device: Device, channel: int | None) -> Span:
-        """With no channel, for the tests of the chip as a whole."""
+        """Return the mark of one cell. With no channel, the cell is for the chip as a whole."""
         if channel and channel not in device.circuit.fitted:
             return Span(" ")
-        if channel and device.leader_is_measured:
-            device = self.ui.board.leader(device)
-            channel = device.circuit.fitted[0]
-        own = [each for each in self.outcomes if each.device == device.name]
-        grades = {grade for each in own if (grade := _grade_at(each, channel))}
-        if mark := next((mark for grade, mark in MARKS.items() if grade in grades), None):
-            return mark
+        if grade := grid.worst_grade(self.ui.board, self.outcomes, device, channel):
+            return MARKS[grade]
         if self.has_ended:
-            return MARKS[Grade.UNTESTED] if channel or not own else Span(" ")
+            has_outcomes = any(each.device == device.name for each in self.outcomes)
+            return MARKS[Grade.UNTESTED] if channel or not has_outcomes else Span(" ")
         return WAITING
 
     def _remarks(self, width: int) -> Iterator[Line]:
