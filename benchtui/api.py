@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from os import PathLike
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set, may_still_be_lit
+from benchtui.bench.requests import AllOff, Get, Inject, Policy, Poll, Ready, Set, left_out_text, may_still_be_lit
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.review.check import require_sound
 from benchtui.device.review.fault_advice import possible_fault_names
@@ -54,20 +54,23 @@ class Bench:
             parse_request(self._bench.board, [(name, str(each)) for name, each in settings.items()]), force
         )
 
-    def _write(self, assignments: Sequence[Assignment], force: bool) -> dict[str, Value]:
-        written = self._bench.write(Set(assignments, _SOURCE, force=force), _log.warning)
+    def _write(self, assignments: Sequence[Assignment], force: bool, skips_absent: bool = False) -> dict[str, Value]:
+        written = self._bench.write(Set(assignments, _SOURCE, force=force, skips_absent=skips_absent), _log.warning)
         for note in written.notes:
             _log.warning(note)
+        if written.absent:
+            raise HardwareError(left_out_text(written.absent))
         return dict(written.values)
 
     def apply(self, *, force: bool = False, preset: str | None = None) -> None:
         """Write the profile's settings, with those of `preset` on top.
 
-        A design with errors is refused unless `force` is set.
+        A design with errors is refused unless `force` is set. In a rack, the boards that answer get their settings,
+        and HardwareError then names the others.
         """
         if not force:
             require_sound(self._bench.board, "force=True", preset)
-        self._write(profile_assignments(self._bench.board, preset), force)
+        self._write(profile_assignments(self._bench.board, preset), force, skips_absent=True)
 
     def off(self) -> None:
         """Darken every LED. Raises HardwareError, after doing the rest, if any chip is not proven dark."""

@@ -166,6 +166,11 @@ class Darkened(msgspec.Struct, frozen=True):
         return dict.fromkeys(self.unwired, NOTHING_WIRED) | dict(self.failed)
 
 
+def left_out_text(absent: Mapping[str, str]) -> str:
+    """Return the warning for `Written.absent`, with one line for each board."""
+    return "\n".join([*absent.values(), "The other boards have their settings."])
+
+
 def may_still_be_lit(doubts: Mapping[str, str]) -> str:
     """Return the warning for `Darkened.doubts`, with one line for each device."""
     return "\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in doubts.items())

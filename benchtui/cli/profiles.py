@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchtui.bench.requests import KeepDark, Set
+from benchtui.bench.requests import KeepDark, Set, left_out_text
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.cli.slots import read_slots, skip_option
@@ -45,8 +45,7 @@ def apply_command(
         tell("The profile has no settings to write.")
     if written.absent:
         options = " ".join(f"--skip {name}" for name in written.absent)
-        remedy = f"The other boards have their settings. If a slot is empty, give {options}."
-        raise HardwareError("\n".join([*written.absent.values(), remedy]))
+        raise HardwareError(f"{left_out_text(written.absent)} If a slot is empty, give {options}.")
 
 
 @command("diff", "demo --backend emulator:lab")

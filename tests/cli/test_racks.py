@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import benchtui
 from benchtui.cli.slots import read_slots
 from benchtui.errors import UsageError
 from benchtui.profile.load import load
@@ -116,3 +117,10 @@ def test_cycle_leaves_a_skipped_slot_out(rack):
     options = ["--on", "100ms", "--off", "10ms", "--count", 2, "--skip", "slot2", "--json", "--strict"]
     result = json.loads(cli("cycle", rack, *SERIALS, *options).stdout)
     assert verdicts(result) == {"A0": "pass", "A1": "pass", "slot2": "skipped"}
+
+
+def test_python_applies_a_rack_with_an_empty_slot_and_then_names_the_slot(rack):
+    with benchtui.open_bench(rack) as bench:
+        with pytest.raises(benchtui.HardwareError, match=r"(?s)slot2.*The other boards have their settings"):
+            bench.apply()
+        assert bench.get("slot1.power").value is True

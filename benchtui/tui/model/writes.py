@@ -29,7 +29,7 @@ class _AllOffSent(NamedTuple):
 
 def _with_its_flash(request: Set) -> Request[Any]:
     """Return a new request for the same write, now that the user has agreed to the flash."""
-    return Set(request.assignments, request.source, allow_flash=True)
+    return Set(request.assignments, request.source, allow_flash=True, skips_absent=request.skips_absent)
 
 
 class Writes:
@@ -75,18 +75,24 @@ class Writes:
         source: str = "screen",
         allow_flash: bool = False,
         then: Callable[[], object] | None = None,
+        skips_absent: bool = False,
     ) -> None:
-        """Write `assignments` as one request, and call `then` once they have been read back."""
+        """Write `assignments` as one request, and call `then` once they have been read back.
+
+        With `skips_absent`, a rack's boards that do not answer are left out.
+        """
 
         def done(result: Written) -> None:
             found = [f"{name} = {value.text}" for name, value in result.values.items()]
             summary = ", ".join(found) if len(found) <= 3 else f"{len(found)} settings written and read back."
             self.ui.say(" ".join([*result.notes, summary]), "warn" if result.notes else "ok")
+            if result.absent:
+                self.ui.complain(f"No answer from {', '.join(result.absent)}. The other boards have their settings.")
             if then:
                 then()
 
         if self.allowed():
-            self._send(Set(assignments, source, allow_flash=allow_flash), done)
+            self._send(Set(assignments, source, allow_flash=allow_flash, skips_absent=skips_absent), done)
 
     def set_by_name(self, name: str, text: str) -> None:
         """Write one setting, given as the command box would take it."""

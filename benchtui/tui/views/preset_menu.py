@@ -21,7 +21,7 @@ def _apply(ui: ScreenState, preset: str | None) -> None:
     if design_errors(ui.board, preset) or not assignments:
         profile_actions.apply(ui, preset)  # the preview says what is wrong
     else:
-        ui.writes.set(assignments, "apply")
+        ui.writes.set(assignments, "apply", skips_absent=True)
 
 
 def _ask_for_a_name(ui: ScreenState) -> None:

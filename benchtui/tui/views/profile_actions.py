@@ -65,10 +65,12 @@ def apply(ui: ScreenState, preset: str | None = None) -> None:
                 return [*warnings, *comparison(width), (), rule("Transfers", width), *transfers]
 
             key, verb = ("F", "apply despite the errors") if errors else ("enter", "apply")
-            sheet.fill(lines, key, verb, lambda: ui.writes.set(assignments, "apply", allow_flash=bool(result.flashes)))
+            sheet.fill(
+                lines, key, verb, lambda: ui.writes.set(assignments, "apply", bool(result.flashes), skips_absent=True)
+            )
 
         if assignments:
-            ui.ask(Set(assignments, dry_run=True), rehearsed, sheet.fail)
+            ui.ask(Set(assignments, dry_run=True, skips_absent=True), rehearsed, sheet.fail)
         else:
             sheet.fail("The profile has no settings. Set the board up, then save.")
 
