@@ -306,7 +306,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         board_editor.open_editor(self.ui, self.exit)
 
     def action_procedure(self, name: str) -> None:
-        from benchtui.tui.views.procedures import report, selftest, sweep  # imported late, for a faster start
+        from benchtui.tui.views.procedures import report, selftest, sequence, sweep  # late, for a faster start
 
         ui, control = self.ui, self.body.control
         if name == "report":
@@ -315,6 +315,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             return
         elif name == "selftest":
             ui.dialog = selftest.SelftestPanel(ui)
+        elif name == "sequence":
+            ui.dialog = sequence.TimedTestForm(ui)
         else:
             ui.dialog = sweep.SweepForm(ui, ui.device, control.name if control and control.slider else None)
         self.draw()

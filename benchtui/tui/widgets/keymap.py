@@ -35,6 +35,7 @@ GLOBAL = (
     Shortcut("e", "e", "edit", "Edit this chip's limits, pins, parts and labels"),
     Shortcut("T", "T", "procedure('selftest')", "Selftest"),
     Shortcut("S", "S", "procedure('sweep')", "Sweep a setting"),
+    Shortcut("C", "C", "procedure('sequence')", "Timed test: cycle the power, or run a sequence file"),
     Shortcut("R", "R", "procedure('report')", "The report of this run"),
     Shortcut("n", "n", "note", "Add a note to the logs"),
     Shortcut("i", "i", "inject_menu", "Inject or repair a fault, on the emulator"),

@@ -13,8 +13,8 @@ from benchtui.results.judge_log import JudgedLog, judge_log
 from benchtui.table import wrapped
 from benchtui.tui.kit.text import Line, Span, paragraph
 from benchtui.tui.model.state import ScreenState
+from benchtui.tui.views.procedures.running import GRADE_INKS
 from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver
-from benchtui.tui.views.procedures.selftest import GRADE_INKS
 from benchtui.tui.widgets.dialogs import Sheet
 from benchtui.verdict import Grade, Verdict
 

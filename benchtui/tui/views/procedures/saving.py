@@ -1,10 +1,14 @@
 """Lets a result's dialog take the board's serial and save its page."""
 
+import dataclasses
+import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from benchtui.atomic import free_name, write_new
 from benchtui.errors import UsageError
+from benchtui.results.procedure import ProcedureResult
+from benchtui.results.procedure_formats import as_html, as_json
 from benchtui.results.stamp import file_stem, parse_serial
 from benchtui.tui.kit.text import Line, paragraph
 from benchtui.tui.model.state import ScreenState
@@ -13,6 +17,12 @@ from benchtui.tui.widgets.command import Prompt
 SERIAL_HINT, SAVE_HINT = ("n", "serial"), ("s", "save")
 Files = Callable[[str], Mapping[str, bytes]]
 """Given the serial, returns the contents of each file by its suffix."""
+
+
+def result_files(result: ProcedureResult, serial: str) -> dict[str, bytes]:
+    """Return a procedure's page and its JSON file, which lets `benchtui report` count the board in a batch."""
+    result = dataclasses.replace(result, stamp=result.stamp._replace(serial=serial))
+    return {".html": as_html(result), ".json": json.dumps(as_json(result), indent=2).encode() + b"\n"}
 
 
 class PageSaver:

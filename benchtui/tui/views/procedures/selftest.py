@@ -1,19 +1,18 @@
 """The selftest dialog: a grid with a mark for each string, below the progress bar or the verdict."""
 
-import dataclasses
-import json
 from collections.abc import Iterator
+from functools import partial
 
 from benchtui.device.model.board import Device
 from benchtui.procedures.selftest import SelfTest
 from benchtui.results import grid
 from benchtui.results.procedure import ProcedureResult
-from benchtui.results.procedure_formats import as_html, as_json, tally
+from benchtui.results.procedure_formats import tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel
-from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver
+from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver, result_files
 from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
 
@@ -37,14 +36,9 @@ class SelftestPanel(RunningPanel):
         if result:
             self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
 
-    def _files(self, serial: str) -> dict[str, bytes]:
-        """The JSON file lets `benchtui report` count the board in a batch."""
-        assert self.result is not None
-        result = dataclasses.replace(self.result, stamp=self.result.stamp._replace(serial=serial))
-        return {".html": as_html(result), ".json": json.dumps(as_json(result), indent=2).encode() + b"\n"}
-
     def press(self, key: str) -> bool:
-        if (self.has_ended or not self.has_begun) and self._saver.press(key, self._files if self.result else None):
+        files = partial(result_files, self.result) if self.result else None
+        if (self.has_ended or not self.has_begun) and self._saver.press(key, files):
             return True
         if key != "enter" or self.has_begun:
             return False

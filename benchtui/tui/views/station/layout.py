@@ -9,7 +9,7 @@ from benchtui.results.batch_formats import finding
 from benchtui.station.fixture import Swap
 from benchtui.station.station import Station
 from benchtui.tui.kit.text import Line, Span, clipped, fit, paragraph, progress_bar, width_of
-from benchtui.tui.views.procedures.selftest import GRADE_INKS
+from benchtui.tui.views.procedures.running import GRADE_INKS
 from benchtui.tui.views.station.letters import large
 from benchtui.tui.widgets.panel import Row, beside, framed, plain
 from benchtui.verdict import Grade

@@ -1,0 +1,200 @@
+"""The timed-test dialogs: a form for power cycling or a sequence file, and then the run."""
+
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from benchtui import units
+from benchtui.errors import UsageError
+from benchtui.events import counted, duration_text, printable
+from benchtui.procedures.sequence.cycle import cycle_text
+from benchtui.procedures.sequence.load import load_sequence, loads_sequence, shipped_sequences
+from benchtui.procedures.sequence.run import SequenceTest
+from benchtui.procedures.sequence.steps import SequenceFile
+from benchtui.profile.source import read_text
+from benchtui.results.procedure import ProcedureResult
+from benchtui.results.procedure_formats import outcome_line
+from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
+from benchtui.tui.model.state import ScreenState
+from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel
+from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver, result_files
+from benchtui.tui.widgets.command import Prompt
+from benchtui.tui.widgets.dialogs import Choice, Menu
+from benchtui.tui.widgets.panel import Control, Panel, Row, plain
+from benchtui.verdict import Grade
+
+HELP = {
+    "On": "How long the board is on in each cycle, such as 30s.",
+    "Off": "How long the board is off in each cycle.",
+    "Cycles": "A number of cycles, or a time such as 8h.",
+    "Switch": "Enter chooses between switching the chips and switching their supplies.",
+}
+START, FILE = "Cycle the power", "Run a sequence file…"
+FORM_WIDTH, BAR, MOST_FILES = 60, 24, 40
+ANSWER_S = 0.02
+
+
+class TimedTestForm(Panel):
+    """Asks for the times of a power-cycle test, or for a sequence file."""
+
+    title = "Timed test"
+    hints = (("↑↓", "choose"), ("enter", "change or go on"), ("esc", "cancel"))
+
+    def __init__(self, ui: ScreenState) -> None:
+        super().__init__(ui)
+        self._values = dict(zip(HELP, ("2s", "1s", "10", "the chips"), strict=True))
+        self.cursor, self._problem = START, ""
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        rows = []
+        for label, text in self._values.items():
+            control = Control(HELP[label], act=partial(self._change, label))
+            rows.append(self.row(label).add(f" {label:<8}", "muted").value(control, f" {text} ".ljust(24), "title"))
+        start = Control("The next page says how long the test takes.", act=self._cycle)
+        file = Control("Choose a file in this folder, or a shipped sequence.", act=self._choose_a_file)
+        rows += [Row(), self.row(START).add(" ").value(start, f" {START} ", "accent title")]
+        rows.append(self.row(FILE).add(" ").value(file, f" {FILE} ", "accent title"))
+        return rows + plain(paragraph(self._problem, min(width, FORM_WIDTH), "warn", "  ", most=8))
+
+    def press(self, key: str) -> bool:
+        """A digit starts typing into the selected field."""
+        if len(key) == 1 and key.isdigit() and self.cursor in ("On", "Off", "Cycles"):
+            self._change(str(self.cursor), key)
+            return True
+        return False
+
+    def _change(self, label: str, typed: str = "") -> None:
+        self._problem = ""
+        if label == "Switch":
+            self._values[label] = "the supplies" if self._values[label] == "the chips" else "the chips"
+        else:
+            question = f"{label}: {HELP[label]}"
+            self.ui.box = Prompt(self.ui, question, partial(self._take, label), typed or self._values[label])
+
+    def _take(self, label: str, text: str) -> None:
+        """Check the value now, so that a mistake is shown where it was typed."""
+        text = "".join(text.split())
+        if not (label == "Cycles" and text.isdecimal() and int(text)):
+            units.duration(text, 0.001)
+        self._values[label] = text
+
+    def _cycle(self) -> None:
+        on, off, cycles, switch = self._values.values()
+        board = self.ui.board
+        self._open(lambda: loads_sequence(cycle_text(board, on, off, cycles, switch != "the chips"), board, "cycle"))
+
+    def _choose_a_file(self) -> None:
+        def choice(name: str, note: str = "") -> Choice:
+            return Choice(name, partial(self._open_file, name), note)
+
+        def ask_for_a_path() -> None:
+            self.ui.dialog, self.ui.box = self, Prompt(self.ui, "The path of the sequence file.", self._open_file)
+
+        choices = [choice(path.name) for path in _sequence_files()]
+        choices += [choice(name, "shipped") for name in shipped_sequences()]
+        self.ui.dialog = Menu(self.ui, "Sequence file", [*choices, Choice("Another file…", ask_for_a_path)])
+
+    def _open_file(self, name: str) -> None:
+        self._open(lambda: load_sequence(name.strip(), self.ui.board))
+
+    def _open(self, read: Callable[[], SequenceFile]) -> None:
+        try:
+            self.ui.dialog = SequencePanel(self.ui, read())
+        except UsageError as error:
+            self.ui.dialog, self._problem = self, str(error)
+
+
+def _sequence_files() -> list[Path]:
+    """Return the YAML files in the current folder that have `steps`."""
+    found = []
+    for path in sorted([*Path().glob("*.yaml"), *Path().glob("*.yml")]):
+        with suppress(UsageError):
+            if path.is_file() and re.search(r"(?im)^steps\s*:", read_text(path).text):
+                found.append(path)
+    return found[:MOST_FILES]
+
+
+class SequencePanel(RunningPanel):
+    """Shows what a sequence will do. After Enter, it shows the run, and then the result."""
+
+    hints: tuple[tuple[str, str], ...] = (("enter", "start"), ("esc", "cancel"))
+    most_width = 100
+
+    def __init__(self, ui: ScreenState, sequence: SequenceFile) -> None:
+        self._test = SequenceTest(ui.board, sequence, person=self._ask)
+        super().__init__(ui, self._test)
+        self.title, self._lines = sequence.name, sequence.text.splitlines()
+        self._question, self._answer, self._answered = "", False, threading.Event()
+        self._saver = PageSaver(ui, "sequence")
+
+    def _end(self, result: ProcedureResult | None, problem: str) -> None:
+        super()._end(result, problem)
+        if result:
+            self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
+
+    def tick(self) -> bool:
+        return self.has_begun and not self.has_ended
+
+    def press(self, key: str) -> bool:
+        if self.result:
+            return self._saver.press(key, partial(result_files, self.result))
+        if key == "enter" and not self.has_begun:
+            self.start()
+        elif key in ("y", "n") and self._question:
+            self._question, self._answer = "", key == "y"
+            self._answered.set()
+        else:
+            return False
+        return True
+
+    def _ask(self, question: str, meanwhile: Callable[[], None]) -> bool:
+        """Runs on the procedure's thread."""
+        self._answered.clear()
+        self.ui.later(partial(setattr, self, "_question", question))
+        while not self._answered.wait(ANSWER_S):
+            meanwhile()
+        return self._answer
+
+    def heading(self, width: int) -> list[Line]:
+        test = self._test
+        if not self.has_begun:
+            return [*paragraph("\n".join(test.announcement()), width), ()]
+        if self.problem:
+            return [*paragraph(self.problem, width, "warn title", most=4), ()]
+        if self.result:
+            grade, done = self.result.verdict.grade, counted(test.tally.cycles_completed, "cycle")
+            banner = Span(f" {grade.mark} {grade.upper()} ", f"{GRADE_INKS[grade]} inverse")
+            cycles = f"{done} in " if test.planned_cycles else ""
+            return [
+                *self._saver.lines(width),
+                (Span(" "), banner, Span(f"  {cycles}{duration_text(test.elapsed_s)}")),
+                (),
+            ]
+        status = Span(f"  {test.status()}", "fault" if test.tally.failures else "")
+        question = paragraph(f"{self._question} Press y or n.", width, "accent title") if self._question else []
+        return [(Span(" "), *progress_bar(test.progress, min(BAR, width // 5)), status), *question, ()]
+
+    def rows(self, width: int, height: int) -> list[Row]:
+        if self.result:
+            return plain(self._result_lines(width))
+        told = [line for text in self.messages[-4:] for line in paragraph(text, width, "warn", most=2)]
+        return plain([*self._listing(width, max(3, height - len(told) - 1)), *([(), *told] if told else [])])
+
+    def _listing(self, width: int, height: int) -> Iterator[Line]:
+        """Yield the part of the file around the present step."""
+        present = self._test.place.line if self.has_begun else 0
+        first = max(0, min(present - 1 - height // 2, len(self._lines) - height))
+        for number, text in enumerate(self._lines[first : first + height], first + 1):
+            mark, ink = ("▸", "accent title") if number == present else (" ", "muted")
+            yield (Span(f" {mark}{number:>3}  {fit(printable(text), min(width - 8, len(text)))}", ink),)
+
+    def _result_lines(self, width: int) -> Iterator[Line]:
+        assert self.result is not None
+        if self.result.stopped:
+            yield from paragraph(f"{self.result.stopped}.", width, "warn")
+        for grade in (*Grade, None):
+            for outcome in self.result.graded(grade):
+                yield from paragraph(outcome_line(outcome), width, GRADE_INKS[grade] if grade else "muted")
