@@ -1,6 +1,8 @@
 """Expected failures. Each message names its cause and its remedy."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 
 
 class BenchtuiError(Exception):
@@ -59,3 +61,16 @@ def suggest(word: str, known: Iterable[str], lead: str = "Use one of", most: int
         nearest = get_close_matches(word.lower()[:60], spellings, n=most, cutoff=0)
         return f"The nearest are {', '.join(spellings[each] for each in nearest)}."
     return f"{lead}: {', '.join(spellings.values())}." if spellings else "Remove it."
+
+
+def suggest_file(name: str, shipped: Iterable[str]) -> str:
+    """Return the remedy for a YAML file that does not exist: a similar file in its folder, or a shipped name."""
+    from difflib import get_close_matches
+
+    path = Path(name)
+    nearby: dict[str, str] = {}
+    with suppress(OSError, ValueError):
+        nearby = {each.stem.lower(): str(each) for each in path.parent.iterdir() if each.suffix in (".yaml", ".yml")}
+    if close := get_close_matches(path.stem.lower()[:60], nearby, n=1):
+        return f"Did you mean {nearby[close[0]]}?"
+    return suggest(name, shipped, lead="Give a path, or one of")

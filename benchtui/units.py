@@ -143,8 +143,19 @@ def _prefix(suffix: str, unit: str) -> str | None:
     return None
 
 
+def _likely_times(number: str, least: float, most: float) -> str:
+    """Return `number` with each unit of time that puts it in range, such as "8s, 8min or 8h"."""
+    scales = {"ms": 0.001, "s": 1, "min": 60, "h": 3600}
+    if float(number) < 10 and most > scales["h"]:  # a few milliseconds are seldom meant where hours are allowed
+        del scales["ms"]
+    fits = [number + unit for unit, scale in scales.items() if least <= float(number) * scale <= most]
+    return " or ".join(filter(None, [", ".join(fits[:-1]), *fits[-1:]]))
+
+
 def duration(text: str, least: float = 0.0, most: float = math.inf) -> float:
     """Parse a duration such as "50ms", "8h" or "1h30min" into seconds, and check that it is in range."""
+    if re.fullmatch(r"\d+(\.\d+)?", number := _tidy(text), re.A) and (choices := _likely_times(number, least, most)):
+        raise UsageError(f"{text!r} has no unit. Write {choices}.")
     pieces = re.findall(r"[\d.]+ *[a-z]+ *", _tidy(text), re.I)
     if len(pieces) < 2 or "".join(pieces) != text.strip() or not pieces[0].strip().lower().endswith(tuple(_LONG_TIMES)):
         pieces = [text]

@@ -78,6 +78,14 @@ class _Commands(click.Group):
         command: click.Command = getattr(import_module(f"benchtui.cli.{COMMANDS[cmd_name]}"), f"{cmd_name}_command")
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        try:
+            return super().resolve_command(ctx, args)
+        except click.exceptions.NoSuchCommand:  # click has no names to suggest, because the commands load late
+            raise click.exceptions.NoSuchCommand(args[0], possibilities=list(COMMANDS), ctx=ctx) from None
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, names in SECTIONS.items():
             commands = [(name, self.get_command(ctx, name)) for name in names]
@@ -110,7 +118,8 @@ class _Commands(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="\b\nExamples:\n  benchtui run\n  benchtui demo\n"
     "  benchtui set board.yaml tail.ch3.duty=50%\n  benchtui COMMAND --help\n\n"
-    "Exit status: 0 fine, 1 a finding, 2 bad arguments or profile, 3 hardware trouble.",
+    "Exit status: 0 success, 1 a fault or a difference was found, 2 bad arguments or profile, "
+    "3 hardware trouble or not proven.",
 )
 @click.version_option(__version__, message="benchtui %(version)s")
 def benchtui() -> None:
@@ -118,7 +127,7 @@ def benchtui() -> None:
 
     Start with 'benchtui run', which finds a board and opens it.
 
-    PROFILE is a YAML file, or one of the shipped profiles: demo, rack, or a chip's name.
+    PROFILE is a YAML file, or a shipped profile: demo, demo-supply, rack, burn-in, or a chip's name.
     """
 
 

@@ -20,9 +20,26 @@ WORDS = {Grade.PASS: "confirmed", Grade.FAIL: "differs", Grade.UNTESTED: "not te
 """How `confirm` prints each grade."""
 
 
+SENTENCES: Mapping[str, str] = {
+    Check.RESET_VALUES: "The registers have the datasheet's values after a reset",
+    Check.RESERVED_BITS: "The reserved bits read as expected",
+    Check.ID: "The ID register has the datasheet's value",
+    Check.READ_BACK: "A written value reads back",
+    Check.WAKE_TIME: "The chip answers soon enough after EN rises",
+    Check.SILENT_WITH_EN_LOW: "The chip does not answer while EN is low",
+    Check.EN_LOW_RESETS: "Taking EN low resets the registers",
+    Check.FAULT_PERSISTS: "A fault that is still present sets its bit again after a read",
+    Check.FAULT_NEEDS_LIT_TIME: "An open string shows after the expected lit time",
+    Check.EN_BIT_FREES_LATCH: "Cycling the EN bit restarts a latched-off channel",
+}
+"""What each check assumes, as `confirm` prints it."""
+
+
 def line_text(outcome: Outcome) -> str:
+    """Return one line of `confirm`: the device, the assumption, any detail, and whether the assumption held."""
     detail = f" ({outcome.message.rstrip('.')})" if outcome.message else ""
-    return f"{outcome.device} {outcome.name}{detail}: {WORDS[outcome.grade or Grade.UNTESTED]}"
+    assumption = SENTENCES.get(outcome.name, outcome.name)
+    return f"{outcome.device}: {assumption}{detail}: {WORDS[outcome.grade or Grade.UNTESTED]}"
 
 
 def merged(one: Differences, other: Differences) -> Differences:

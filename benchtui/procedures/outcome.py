@@ -7,6 +7,7 @@ from benchtui.chips.differences import Differences
 from benchtui.device.settings.values import Value
 from benchtui.verdict import Grade
 
+_STRING_FAULTS = {"open": "open", "short": "shorted"}
 _STATUS_WORDS = {
     Grade.PASS: "pass",
     Grade.FAIL: "fail",
@@ -66,7 +67,13 @@ class Outcome(NamedTuple):
     @property
     def reason(self) -> str:
         """The outcome as one clause of a verdict."""
-        return f"{self.device} {self.name}: {' '.join(self.message.split()).partition('. ')[0].rstrip('.')}"
+        finding = " ".join(self.message.split()).partition(". ")[0].rstrip(".")
+        fault = finding.removeprefix(f"{self.device} ")
+        if fault == finding or len(self.channels) != 1:
+            return f"{self.device} {self.name}: {finding}"
+        if fault in _STRING_FAULTS:  # the chip does not name the string, but the step does
+            return f"{self.device}: string {self.channels[0]} is {_STRING_FAULTS[fault]}"
+        return finding if fault.startswith(f"ch{self.channels[0]} ") else f"{finding} (step: {self.name})"
 
     @property
     def failed(self) -> bool:

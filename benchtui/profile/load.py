@@ -17,7 +17,7 @@ from benchtui.device.model.branch import Branch
 from benchtui.device.model.wiring import ALL_CALL
 from benchtui.device.settings.assignment import Rejected
 from benchtui.device.settings.profile_diff import intended
-from benchtui.errors import ProfileError, UsageError, suggest
+from benchtui.errors import ProfileError, UsageError, suggest_file
 from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments
 from benchtui.profile.load_presets import read_presets
@@ -39,7 +39,7 @@ def _find(profile: str | PathLike[str]) -> Path:
     if path.exists() and not path.is_dir():
         return path
     if str(profile).lower() not in shipped:
-        hint = suggest(str(profile), shipped, lead="Give a path, or one of")
+        hint = suggest_file(str(profile), shipped)
         raise ProfileError(f"There is no file {str(profile)!r}, and no shipped profile of that name. {hint}")
     return shipped[str(profile).lower()]
 

@@ -179,7 +179,8 @@ def _failures(bench: BenchReport, allowed_s: float) -> Iterator[str]:
         if quantity:
             yield f"{device} had an alarm on its supply"
         elif alarm.after_reset:
-            yield f"{device} was reset to a light above its limits"
+            levels = alarm.detail.removeprefix("lit: ").partition(". ")[0].rstrip(".")
+            yield f"{device} reset and came on above its limits" + (f" ({levels})" if levels else "")
         else:
             yield f"{device} was lit above its limits for {duration_text(alarm.total_s)}"
 

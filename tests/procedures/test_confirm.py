@@ -8,7 +8,7 @@ import pytest
 from benchtui.chips import CHIPS
 from benchtui.chips.differences import Check
 from benchtui.procedures.confirm import Confirm
-from benchtui.procedures.confirm_lines import line_text
+from benchtui.procedures.confirm_lines import SENTENCES, line_text
 from benchtui.procedures.runner import Run
 from benchtui.verdict import Grade
 from support.benches import PCA, apply, hold_en_low, lit, tail
@@ -127,7 +127,7 @@ def test_with_no_en_pin_the_reset_values_show_after_a_supply_cycle_and_the_chip_
     hands, lit_at_enter = technician(rig), []
     lines = confirmed(rig, lambda *task: hands(*task) and not lit_at_enter.append(lit(rig)))
     assert [line_text(line) for line in lines if line.grade is Grade.FAIL] == [
-        "d reset_values (0x00 is 0x02, not 0x01): differs"
+        "d: The registers have the datasheet's values after a reset (0x00 is 0x02, not 0x01): differs"
     ]
     assert (lit_at_enter, rig.milliamps()) == ([[]] * 3, [10.32] * 16)
 
@@ -158,7 +158,7 @@ def test_the_zip_has_what_a_bug_report_needs_and_decode_reads_it(profile):
         True,
         True,
     )
-    assert f"{name} id: confirmed" in Path("result.txt").read_text()
+    assert f"{name}: The ID register has the datasheet's value: confirmed" in Path("result.txt").read_text()
     cli("report", "log.jsonl")
     for file in (f"registers-{name}.txt", f"trace-{name}.txt"):
         assert "0x67" in cli("decode", "MPQ3369", file).stdout
@@ -173,5 +173,9 @@ def test_at_a_terminal_it_asks_for_hands_and_watches_the_result():
         terminal.expect("Connect the LED string on channel 1 of d again.")
         cli("inject", profile, "d", "open", "--remove")
         terminal.send(b"\n")
-        terminal.expect("d fault_persists: confirmed")
+        terminal.expect("sets its bit again after a read: confirmed")
         assert terminal.process.wait() == 0
+
+
+def test_every_check_is_printed_as_a_sentence():
+    assert set(SENTENCES) == set(Check)

@@ -15,7 +15,7 @@ from benchtui.device.model.state import ChipState, Known
 from benchtui.device.settings import values
 from benchtui.device.settings.limits import without_limits
 from benchtui.device.settings.measured import check_supply_value, instrument_name
-from benchtui.device.settings.names import Kind, Setting, field_setting, resolve
+from benchtui.device.settings.names import ChannelWithoutSetting, Kind, Setting, field_setting, resolve
 from benchtui.device.settings.wanted import Code, Power, Wanted, parse_wanted
 from benchtui.errors import UsageError
 from benchtui.events import channels_text
@@ -130,7 +130,10 @@ class Rejected(UsageError):
 def _parse(board: Board, name: str, text: str) -> Assignment:
     target = instrument_name(board, name)
     if target is None:
-        settings = resolve(board, name)
+        try:
+            settings = resolve(board, name)
+        except ChannelWithoutSetting as error:  # the value shows which setting was meant
+            raise ChannelWithoutSetting(error.name, error.settings, text) from None
         return ChipAssignment(settings, parse_wanted(settings[0], text), name, text)
     if target.device:
         raise UsageError(f"{target.full_name} is measured, so it cannot be set. Use 'get'.")

@@ -19,6 +19,7 @@ from benchtui.events import channels_text
 MOST_LISTED, NEAREST = 8, 4
 """An error lists a chip's names if there are this few, and otherwise gives the nearest names."""
 _CHANNELS = re.compile(r"ch([\d,ch-]+)\.(\w+)", re.A)
+_BARE_CHANNELS = re.compile(r"ch\d[\d,ch-]*", re.A)
 
 
 class Kind(Enum):
@@ -59,6 +60,19 @@ def friendly_setting(device: Device, name: str) -> Setting:
         if pattern.format(field.channel) == name:
             return Setting(device, f"ch{field.channel}.{word}", Kind.FIELDS, (field,))
     return field_setting(device, field)
+
+
+class ChannelWithoutSetting(UsageError):
+    """A name such as "ch7" gives a channel, but not which of the channel's settings."""
+
+    def __init__(self, name: str, settings: tuple[str, ...], value: str = "") -> None:
+        self.name, self.settings = name, settings
+        value = value.strip().lower()
+        meant = "enabled" if value in ("on", "off", "true", "false") else {"%": "duty", "a": "current"}.get(value[-1:])
+        remedy = f"Use one of: {', '.join(f'{name}.{each}' for each in settings)}."
+        if meant in settings:
+            remedy = f"Did you mean {name}.{meant}?"
+        super().__init__(f"{name!r} is a channel, not a setting. {remedy}")
 
 
 def resolve(board: Board, name: str) -> Sequence[Setting]:
@@ -122,6 +136,8 @@ def resolve_on(device: Device, name: str) -> Sequence[Setting]:
             Setting(device, f"ch{n}.{match[2]}", Kind.FIELDS, (chip.field[pattern.format(n)],))
             for n in channels(match[1], chip.channels)
         ]
+    if chip.channel_fields and (_BARE_CHANNELS.fullmatch(word) or _labelled(device, word)):
+        raise ChannelWithoutSetting(name.strip()[:60], tuple(chip.channel_fields))
     known = [f"ch{match[1]}.{each}" for each in chip.channel_fields] if match else []
     names = known or local_names(device)
     remedy = suggest(name, names, most=NEAREST if len(names) > MOST_LISTED else None)

@@ -259,6 +259,7 @@ class BenchReport:
             whole = self.alarm_sums.setdefault(key, AlarmSum())
             whole.total_s, whole.longest_s = whole.total_s + found.total_s, max(whole.longest_s, found.longest_s)
             whole.stands, whole.after_reset = found.stands, whole.after_reset or found.after_reset
+            whole.detail = whole.detail or found.detail
 
     def _add_alarm(self, alarm: Alarm, was_found_at_start: bool) -> None:
         """An alarm that stood at the end of one run, and is found at the start of the next, is one alarm."""

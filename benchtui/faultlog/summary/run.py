@@ -219,7 +219,8 @@ class Run:
         if record.kind is EventKind.ALARM_END:
             self._add_alarm(record, max(at - (record.duration_s or 0.0), self._from), at, stands=False)
         else:
-            found.after_reset |= not record.at_start
+            if not record.at_start:
+                found.after_reset, found.detail = True, found.detail or record.detail or ""
             if len(self._alarm_records) < MOST_CHANGES:
                 self._alarm_records.append((at, record))
         self._standing_alarms.hear(record, (at, number))

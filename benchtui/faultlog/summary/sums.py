@@ -129,7 +129,7 @@ class Alarm(NamedTuple):
     start: float
     device: str
     quantity: str
-    """Empty for a light above its limits."""
+    """Empty if the chip was lit above its limits."""
     stands: bool
     detail: str = ""
 
@@ -142,3 +142,5 @@ class AlarmSum:
     longest_s: float = 0.0
     stands: bool = False
     after_reset: bool = False
+    detail: str = ""
+    """The text of the first alarm that began during a run."""

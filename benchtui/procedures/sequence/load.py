@@ -14,7 +14,7 @@ from benchtui.device.review.fault_advice import possible_fault_names
 from benchtui.device.settings.assignment import Assignment, Rejected, parse_assignments, precheck
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.device.settings.wanted import physical
-from benchtui.errors import UsageError, suggest
+from benchtui.errors import UsageError, suggest, suggest_file
 from benchtui.events import printable
 from benchtui.procedures.sequence import steps
 from benchtui.procedures.sequence.expectation import parse_expectation
@@ -42,8 +42,8 @@ def find_sequence(file: str) -> Path:
     path, shipped = Path(file), shipped_sequences()
     if not path.exists() and file.lower() in shipped:
         return shipped[file.lower()]
-    if not path.exists() and not path.suffix:
-        raise UsageError(f"There is no file or shipped sequence {file[:60]!r}. {suggest(file, shipped)}")
+    if not path.exists():
+        raise UsageError(f"There is no file or shipped sequence {file[:60]!r}. {suggest_file(file, shipped)}")
     return path
 
 
