@@ -28,7 +28,7 @@ __all__ = [
 ]
 
 GROUP = "benchtui.backends"
-NO_WIDE_REGISTERS = "This backend moves one byte a register, and a current monitor needs several. Use another."
+NO_WIDE_REGISTERS = "This backend moves one byte a register, and a current monitor needs several. Use another backend."
 
 
 class BusError(HardwareError):
@@ -57,7 +57,7 @@ class AdapterLost(BusError):
     """The adapter has gone. The engine closes the backend and keeps trying to open it."""
 
 
-SKIPPED = Refused("all-off overtook this transfer")
+SKIPPED = Refused("all-off cancelled this transfer")
 
 Result = int | BusError | None
 """What was read (several bytes are big-endian), None for a write, or the failure."""
@@ -238,7 +238,7 @@ def load_backend(name: str) -> type[Backend]:
     try:
         backend: type[Backend] = found[name].load()
     except ImportError as error:
-        raise HardwareError(f"The {name} backend cannot load here: {error}. Install what it lacks.") from None
+        raise HardwareError(f"The {name} backend cannot load here: {error}. Install the missing package.") from None
     return backend
 
 

@@ -124,7 +124,7 @@ profile_argument = click.argument("profile", shell_complete=complete_profile)
 backend_option = click.option(
     "--backend",
     metavar="URL",
-    help="Instead of the profile's: /dev/i2c-1, ftdi://ftdi:232h/1, emulator, emulator:NAME.",
+    help="Use this backend instead of the profile's: /dev/i2c-1, ftdi://ftdi:232h/1, emulator, emulator:NAME.",
 )
 preset_option = click.option(
     "--preset", metavar="NAME", shell_complete=complete_preset, help="Use this preset of the profile."
@@ -141,7 +141,7 @@ max_unwatched_option = click.option(
     help="How long each string may go unwatched. By default 2s, or a thousandth of the log's length if that is more.",
 )
 SERIAL = Parsed("TEXT", _serial)
-serial_option = click.option("--serial", type=SERIAL, help="The board under test, for the result.")
+serial_option = click.option("--serial", type=SERIAL, help="The serial number of the board under test.")
 strict_option = click.option("--strict", is_flag=True, help="As --fail-on-fault, but a pass in part exits with 1.")
 fail_on_fault_option = click.option(
     "--fail-on-fault", is_flag=True, help="Exit with the verdict: 0 pass or passed in part, 1 fail, 3 not proven."

@@ -50,7 +50,7 @@ def _save(board: Board, path: Path, outcomes: Sequence[Outcome]) -> None:
 @command("confirm", "demo", "board.yaml --save -o first-board.zip")
 @on_a_bench
 @click.option("--save", is_flag=True, help="Accept the differences: write them into the profile's 'differs'.")
-@click.option("-o", "--output", type=common.FILE, help="Write a zip with all that a bug report needs.")
+@click.option("-o", "--output", type=common.FILE, help="Write a zip file for a bug report.")
 @common.serial_option
 @click.option("--force", is_flag=True, help="Go on even if 'check' finds errors in the design.")
 def confirm_command(

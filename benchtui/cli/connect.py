@@ -33,9 +33,9 @@ def _scan(backend: str, identify: bool) -> list[Found]:
 @click.option("--identify", is_flag=True, help="Read registers to tell which chip it is. Never on a PC's own SMBus.")
 @common.json_option
 def scan_command(backend: str, identify: bool, as_json: bool) -> None:
-    """List who answers on a bus.
+    """List the addresses that answer on a bus.
 
-    It only receives one byte from each address, and shows that byte, since it may come from a fault register.
+    The scan receives one byte from each address. That byte is shown, because it may come from a fault register.
     """
     found = _scan(backend, identify)
     if as_json:
@@ -88,7 +88,7 @@ def doctor_command(
 ) -> None:
     """List the adapters, and find out why a board does not connect.
 
-    It walks from the library to each chip, and says how to repair the first broken link.
+    It checks the library, the adapter, the bus and each chip in turn, and says how to repair the first problem.
     """
     if udev_rule:
         click.echo(UDEV_RULE.read_text(), nl=False)

@@ -75,7 +75,7 @@ def _read(
     "--profile", help="Take the parts from this profile, and print the dump as its settings. A new FILE is written."
 )
 @click.option("--save", is_flag=True, help="Write those settings into a profile that exists.")
-@click.option("--address", help="Which chip of several in the file.")
+@click.option("--address", help="The chip's address, if the file has several chips.")
 @click.option("--trace", is_flag=True, help="List a capture's transfers, and review them against the datasheet.")
 @common.json_option
 def decode_command(
@@ -115,7 +115,7 @@ def decode_command(
         tell(complaint)
     if trace:
         remarks = [remark for review in reviews.values() for remark in review.remarks()]
-        say("\n  ".join(["\nReview:", *(remarks or ["Nothing in it goes against the datasheet."])]) + "\n")
+        say("\n  ".join(["\nReview:", *(remarks or ["No transfer breaks a rule of the datasheet."])]) + "\n")
     given = {register: byte for register, byte in dump.registers.items() if register in chip.register}
     if not given:
         raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x{min(chip.register):02X}.")

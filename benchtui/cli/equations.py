@@ -106,7 +106,7 @@ def design_command(
 ) -> None:
     """Choose standard parts, and print them as a profile.
 
-    Resistors are E96 and the inductor E6. The values achieved head the profile.
+    Resistors are E96 and the inductor E6. The resulting values are listed at the top of the profile.
     """
     wanted = Requirements(vin, find_chip(chip).channels if strings is None else strings, series, vf, current, frequency)
     common.deliver(designed_profile(chip, wanted), output)
@@ -115,11 +115,11 @@ def design_command(
 @command("explain", "MPQ3326B short --profile demo", "MPQ3369 over_current", "MP3309C")
 @click.argument("chip_name", metavar="CHIP")
 @click.argument("fault", required=False)
-@click.option("--profile", help="Give the numbers of this profile's first such chip.")
+@click.option("--profile", help="Use the values of the first such chip in this profile.")
 def explain_command(chip_name: str, fault: str | None, profile: str | None) -> None:
     """Say what a fault means, what causes it and how it clears.
 
-    FAULT is its name in a log, or its bit's name in the datasheet. Without one, all of the chip's are explained.
+    FAULT is its name in a log, or its bit's name in the datasheet. Without FAULT, every fault is explained.
     """
     chip = find_chip(chip_name)
     kinds, word = fault_kinds(chip), re.sub(r"[ -]", "_", (fault or "").strip().lower())

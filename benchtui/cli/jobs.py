@@ -60,7 +60,7 @@ def _jobs_of_one_bench(profile: str, url: str | None, pid: int | None) -> "list[
     """Return the jobs on the bench that a command names. Raises UsageError if there is no such bench, or several."""
     cards = [card for card in _jobs_on(profile, url) if pid in (None, card.pid)]
     if not cards:
-        what = f"Process {pid} is not" if pid else "Nothing of yours is"
+        what = f"Process {pid} is not" if pid else "None of your jobs is"
         raise UsageError(f"{what} running on the bench of {profile}. 'benchtui status' lists what is running.")
     if any(not set(card.keys) & set(cards[0].keys) for card in cards[1:]):
         places = ", ".join(f"process {card.pid} on {card.adapter}" for card in cards)

@@ -126,7 +126,7 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
     "--format",
     "form",
     type=click.Choice(list(FORMATS), case_sensitive=False),
-    help="By default the file's ending decides; on stdout, text at a terminal and jsonl otherwise.",
+    help="The default follows the file's extension. On stdout it is text at a terminal, and otherwise jsonl.",
 )
 @click.option("--poll", type=Parsed("TIME", units.poll_interval), help="The time between polls, such as 50ms.")
 @click.option("--duration", type=TIME, help="Stop after this long, such as 8h.")
@@ -140,12 +140,22 @@ def _bus_is_dead(bench: BenchHandle) -> bool:
 @common.fail_on_fault_option
 @common.strict_option
 @common.max_unwatched_option
-@click.option("--metrics", type=Parsed("[HOST:]PORT", _address), help="Serve Prometheus metrics; HOST is loopback.")
+@click.option(
+    "--metrics", type=Parsed("[HOST:]PORT", _address), help="Serve Prometheus metrics. The default HOST is 127.0.0.1."
+)
 @click.option("--scenario", type=common.FILE, help="Play this file of timed faults on the emulator.")
 @click.option("--heartbeat", type=TIME, default="60s", show_default=True, help="The time between heartbeats.")
 @click.option("--readings", type=TIME, default="10s", show_default=True, help="The time between measured values.")
-@click.option("--max-size", type=Parsed("SIZE", _size), default="50MB", show_default=True, help="Rotate at this size.")
-@click.option("--keep", type=click.IntRange(0), metavar="N", help="Delete all but N rotated files. By default none is.")
+@click.option(
+    "--max-size",
+    type=Parsed("SIZE", _size),
+    default="50MB",
+    show_default=True,
+    help="Start a new log file at this size.",
+)
+@click.option(
+    "--keep", type=click.IntRange(0), metavar="N", help="Keep only the newest N rotated files. By default all are kept."
+)
 def log_command(
     profile: str,
     backend: str | None,
@@ -172,7 +182,7 @@ def log_command(
 ) -> None:
     """Record faults, with no screen.
 
-    It goes on through unplugs and resets, until --duration, 'benchtui stop', Ctrl-C or SIGTERM.
+    Logging survives unplugs and resets. It ends at --duration, 'benchtui stop', Ctrl-C or SIGTERM.
     --preset implies --apply.
     """
     apply = apply or preset is not None

@@ -43,17 +43,17 @@ class BenchCollector(Collector):
         with suppress(BenchtuiError, TimeoutError):
             if live:
                 stats = bench.submit(GetStatistics()).result(PATIENCE_S)
-                yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last fault sweep took.", stats.sweep_s)
+                yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last poll took.", stats.sweep_s)
                 yield CounterMetricFamily("benchtui_sweeps", "Fault sweeps made.", stats.sweeps)
                 yield CounterMetricFamily("benchtui_reads", "Reads that could be checked.", stats.reads)
-                yield CounterMetricFamily("benchtui_garbled_reads", "Those that were garbled.", stats.garbled)
+                yield CounterMetricFamily("benchtui_garbled_reads", "Checked reads that were garbled.", stats.garbled)
 
 
 def _chip_metrics(bench: BenchHandle, live: bool, allowance_s: float) -> Iterator[Metric]:
     snapshot, labels = bench.snapshot, ["device", "chip"]
     up = GaugeMetricFamily("benchtui_chip_up", "Whether the chip and its pins answer.", labels=labels)
     watched = GaugeMetricFamily("benchtui_chip_watched", "Whether a bad string would show now.", labels=labels)
-    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether its light or its supply has an alarm.", labels=labels)
+    alarm = GaugeMetricFamily("benchtui_over_limit", "Whether the chip's light or supply has an alarm.", labels=labels)
     for name, device in bench.board.devices.items():
         state, where = snapshot.devices[name], [name, device.chip.name]
         up.add_metric(where, live and state.link is Link.ONLINE and not state.pin_problems)

@@ -85,7 +85,7 @@ def diff_command(profile: str, backend: str | None, preset: str | None, as_json:
 def save_command(profile: str, backend: str | None, preset: str | None, output: Path | None) -> None:
     """Write every setting that the board holds into the profile.
 
-    Comments, order and spelling are kept. A shipped profile is saved as a copy, here.
+    Comments, order and spelling are kept. A shipped profile is saved as a copy in the current directory.
     """
     board = load(profile)
     with brief_bench(board, backend, read_only=True) as bench:

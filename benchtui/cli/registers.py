@@ -92,7 +92,7 @@ def dump_command(profile: str, backend: str | None, device: str | None, as_json:
     board = load(profile)
     names = [board.device(device).name] if device else list(board.devices)
     if as_json and form in ("i2cset", "c"):
-        raise UsageError(f"--json and --format {form} ask for two things. Give one of them.")
+        raise UsageError(f"--json and --format {form} cannot be combined. Give one of them.")
     with brief_bench(board, backend, read_only=True) as bench:
         problems = bench.read_all(names)
         if as_json or form == "json":

@@ -42,8 +42,8 @@ MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
 @click.option("--journal", is_flag=True, help="Read the journal, which every command adds to, as well.")
 @click.option("--last", is_flag=True, help="Only the last run in each file, and of each board.")
 @click.option("--since", type=MOMENT, help="Only from this date, ISO time (UTC unless it says) or age, such as 12h.")
-@click.option("--until", type=MOMENT, help="Only up to this one.")
-@click.option("--note", help="Words to put at the top.")
+@click.option("--until", type=MOMENT, help="Only up to this date, time or age.")
+@click.option("--note", help="A title for the report.")
 @common.fail_on_fault_option
 @common.strict_option
 @common.max_unwatched_option
@@ -60,7 +60,7 @@ def report_command(
     strict: bool,
     max_unwatched: float | None,
 ) -> None:
-    """Sum up fault logs, or give the yield of a batch.
+    """Summarise fault logs, or give the yield of a batch.
 
     Each string in a log gets a verdict: pass, passed in part, not proven or fail. A log's rotated parts are found by
     themselves. A station's folder, or JSON results of selftest, give the yield, the failures and the measurements.

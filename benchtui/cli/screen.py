@@ -76,7 +76,7 @@ def demo_command(ascii_only: bool, light: bool, bell: bool) -> None:
 @command("run", "", "rack", "board.yaml --backend /dev/i2c-1 --read-only")
 @click.argument("profile", required=False, shell_complete=common.complete_profile)
 @common.backend_option
-@click.option("--read-only", is_flag=True, help="Write nothing, whatever is pressed.")
+@click.option("--read-only", is_flag=True, help="Only read. No key writes to the board.")
 @click.option("--restore", is_flag=True, help="Put the settings back after a chip is reset.")
 @_looks
 def run_command(
@@ -84,10 +84,10 @@ def run_command(
 ) -> None:
     """Open a board on the screen.
 
-    With no PROFILE, it finds the board and makes a first one.
+    With no PROFILE, benchtui finds the board and makes a first profile.
     Opening writes nothing: the panels show what the chips hold.
     """
     if read_only and restore:
-        raise UsageError("--restore writes, and --read-only forbids that. Give one of them.")
+        raise UsageError("--restore and --read-only cannot be combined. Give one of them.")
     policy = Policy(read_only=read_only, restore=restore)
     _show(load(profile) if profile else None, backend, policy, ascii_only, light, bell, demo=False)

@@ -47,7 +47,7 @@ class _ByDevice:
 def selftest_command(
     profile: str, backend: str | None, serials: tuple[str, ...], skip: tuple[str, ...], force: bool, **options: Any
 ) -> None:
-    """Bring a board up, and pass or fail it.
+    """Test every string of a board, and pass or fail it.
 
     Each string is lit dimly. The settings are restored afterwards, even on Ctrl-C.
     """

@@ -56,7 +56,7 @@ def _read_set_request(profile: str, pairs: list[NameAndText]) -> _SetRequest:
 def get_command(profile: str, backend: str | None, names: tuple[str, ...], as_json: bool) -> None:
     """Read settings from the board.
 
-    With no names, it prints them all, with like channels together.
+    With no names, every setting is printed. Channels with the same value are grouped.
     """
     board = load(profile)
     found: dict[str, Value] = {}
@@ -103,7 +103,7 @@ def set_command(
 def off_command(profile: str, backend: str | None) -> None:
     """Darken every LED, and say which are proven dark.
 
-    It works under any owner of the adapter, and with a profile that is half edited.
+    This works while another process owns the adapter, and when the profile has errors.
     """
     board, broken = load_for_all_off(profile)
     if broken and not (backend or board.backend):

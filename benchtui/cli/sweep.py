@@ -27,10 +27,17 @@ from benchtui.results.curves import Swept, curves
 @click.argument("first", metavar="FROM")
 @click.argument("last", metavar="TO")
 @click.option("--steps", type=click.IntRange(2, 65536), default=11, show_default=True, help="Points, with both ends.")
-@click.option("--dwell", type=Parsed("TIME", units.duration), default="100ms", show_default=True, help="Time at each.")
-@click.option("--log", is_flag=True, help="Space the points by ratio.")
 @click.option(
-    "--measure", metavar="[NAME]", is_flag=False, flag_value="all", multiple=True, help="Add a reading, or all of them."
+    "--dwell", type=Parsed("TIME", units.duration), default="100ms", show_default=True, help="The time at each step."
+)
+@click.option("--log", is_flag=True, help="Space the points logarithmically.")
+@click.option(
+    "--measure",
+    metavar="[NAME]",
+    is_flag=False,
+    flag_value="all",
+    multiple=True,
+    help="Add this reading to each step. With no name, add every reading.",
 )
 @click.option("-o", "--output", type=common.FILE, help="Write CSV, or a page of plots if it ends in .html.")
 @common.serial_option

@@ -131,7 +131,7 @@ class Assessment:
 
     def heat(self, circuit: Circuit, theta_ja: float, watts: float) -> None:
         """Record and check a dissipation of `watts`, and the junction temperature that results."""
-        remedy = "Lower the current or the ambient temperature, or whatever voltage is more than is needed."
+        remedy = "Lower the current, the ambient temperature, or any voltage that is higher than needed."
         junction = circuit.parts.get("ambient", 25.0) + watts * theta_ja
         self.figure("dissipation", watts, "W")
         self.figure("junction_temperature", junction, "°C")

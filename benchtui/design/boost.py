@@ -231,7 +231,7 @@ class Boost:
             remedy = "Raise the OVP point, or use fewer LEDs in series." if can_rise else "Use fewer LEDs in series."
             if out.limit_figure("ovp_voltage_min", "At its lowest, the OVP point", remedy, least=self.vout):
                 if self.vout * margin >= ceiling * 0.97:
-                    remedy = "The pins allow no higher: use fewer LEDs in series."
+                    remedy = "The pins cannot take a higher voltage. Use fewer LEDs in series."
                 out.limit("The OVP point", point.typical, "V", remedy, least=self.vout * margin, level="warning")
 
 

@@ -75,4 +75,4 @@ def assess_short_detection(circuit: Circuit, out: Assessment, pin_v: float, thre
     if count <= (circuit.series or 0):
         out.figure("shorted_leds_to_trip", count, "")
     else:
-        out.find("warning", "Not even a wholly shorted string lifts its pin past the short threshold", remedy)
+        out.find("warning", "Even a fully shorted string does not raise its pin above the short threshold", remedy)

@@ -45,7 +45,9 @@ class Mp3399Equations(PinDriverEquations):
                 out.find("warning", problem, f"Use dimming: pwm on {circuit.follows}.")
             # The longest string sets the output voltage. The LED pins of shorter strings drop the difference.
             if circuit.cascade_string_v:
-                remedy = "These strings will be switched off as shorted: make those of a cascade alike."
+                remedy = (
+                    "These strings will be switched off as shorted: use the same strings on every chip of a cascade."
+                )
                 out.limit(
                     "The LED pin voltage", boost.vout - circuit.string_voltage(), "V", remedy, most=LOWEST_SHORT_V
                 )

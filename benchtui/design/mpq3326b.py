@@ -66,7 +66,7 @@ class Mpq3326bEquations(Equations):
         with out.rule("fault_pin", "table 2"):
             if "fault" in circuit.wired and not self.chip.fault_pin_valid(context):
                 problem = "RFSH/FLT is wired as a fault pin, but it is a plain level only with FLTEN on and FRFSH off"
-                out.find("warning", problem, "It will be ignored until both are so.")
+                out.find("warning", problem, "The pin is ignored until both are set that way.")
 
     def _assess_power_up(self, circuit: Circuit, out: Assessment) -> None:
         with out.rule("power_up", "I2C Register Map"):

@@ -69,7 +69,7 @@ def checked(run: RunTransfers, transfers: Sequence[Transfer]) -> list[int]:
     results = run(transfers)
     for result in results:
         if result is SKIPPED:
-            raise Cancelled("All-off overtook this write.")
+            raise Cancelled("This write was cancelled by all-off.")
         if isinstance(result, BusError):
             raise result
     return [result for result in results if isinstance(result, int)]

@@ -121,7 +121,7 @@ class Review:
             as_read, as_if_plain = zip(*levels, strict=True)
             if len(levels) == RAMP_LEVELS and _has_equal_steps(as_if_plain) and _zigzags(as_read):
                 advice = f"{field.name}'s lowest bit is bit {bits.high}, so a level must be bit-reversed"
-                yield f"The light jumps about where the bytes ramp, so the level was not bit-reversed: {advice}."
+                yield f"The bytes rise steadily but the level does not, so the level was not bit-reversed: {advice}."
 
     def remarks(self) -> list[str]:
         """Return all remarks in line order. Call this after the last access."""

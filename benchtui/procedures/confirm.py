@@ -31,8 +31,9 @@ class Confirm(Procedure):
 
     title = "Confirm"
     notice = (
-        "This switches each chip off, cycles its EN pin, writes a harmless field, and then restores its settings. "
-        "A chip that wakes lit is read before it is darkened, so that flash is longer than usual."
+        "This switches each chip off, cycles its EN pin, writes a field that does not change the light, "
+        "and then restores its settings. "
+        "A chip that powers up lit is read before it is switched off, so it flashes for longer than usual."
     )
     all_is_well = "every assumption was confirmed"
 
@@ -241,7 +242,7 @@ class _ChipChecks:
         if not assumption.with_open_string:
             count = self._opens()
             self._watch.wait(PERSIST_S)
-            return judged(self._device, check, self._opens() == count, "a standing fault comes and goes")
+            return judged(self._device, check, self._opens() == count, "the fault bit is not set on every read")
         for settings in assumption.with_open_string:
             self._watch.wait(LATCH_S)
             self._set({name.format(n=channel): text for name, text in settings.items()})

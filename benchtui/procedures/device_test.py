@@ -191,7 +191,9 @@ class DeviceTest:
             found.update(new)
             return Outcome(trial.name, Grade.FAIL, " ".join(_explain(device, *key) for key in new))
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
-            return Outcome(trial.name, Grade.UNTESTED, f"The {hiding[0]} fault found above would hide one here.")
+            return Outcome(
+                trial.name, Grade.UNTESTED, f"The {hiding[0]} fault found above would hide a fault in this step."
+            )
         return Outcome(trial.name, Grade.UNTESTED if trial.caveat else Grade.PASS, trial.caveat)
 
     def _faults_during(self, trial: Trial, since: float, counts: Mapping[FaultPlace, int]) -> list[FaultPlace]:

@@ -13,7 +13,9 @@ from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
 from benchtui.errors import HardwareError
 from benchtui.units import show
 
-NOBODY = "Nobody answers. Check the board's power, the ground wire, that SDA and SCL are not swapped, and the pull-ups."
+NOBODY = (
+    "No chip answers. Check the board's power, the ground wire, that SDA and SCL are not swapped, and the pull-ups."
+)
 MARGINAL = "Use stronger pull-ups (2.2 kΩ), shorter leads, or a slower clock."
 SWAPPED_A = 5e-3
 """More than any of the instruments' offset."""

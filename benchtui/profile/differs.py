@@ -35,7 +35,9 @@ def _with(found: Differences, chip: Chip, key: str, text: str) -> Differences:
         return replace(found, accepted=found.accepted | accepted)
     address = units.raw_code(key[:20])
     if address is None or address not in chip.register:
-        raise UsageError(f"it is no register of the {chip.name}, such as 0x00. {suggest(key, BY_NAME, lead='Or use')}")
+        raise UsageError(
+            f"it is not a register of the {chip.name}, such as 0x00. {suggest(key, BY_NAME, lead='Or use')}"
+        )
     byte = units.integer(text)
     units.check_byte(byte, text)
     if bits := byte & chip.fault_bits.get(address, 0):

@@ -64,7 +64,9 @@ def _with(instrument: Instrument, key: str, pair: Pair, reader: TreeReader) -> I
         case "baud":
             baud = units.integer(scalar(pair))
             if not 300 <= baud <= 4_000_000:
-                raise UsageError(f"{baud} is no baud rate. Write the one on the instrument's panel, such as 115200.")
+                raise UsageError(
+                    f"{baud} is not a baud rate. Write the rate shown on the instrument's panel, such as 115200."
+                )
             return replace(instrument, baud=baud)
         case "terminator":
             if (family := find_family(instrument.model, instrument.dialect)) and not family.is_scpi:

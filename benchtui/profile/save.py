@@ -69,7 +69,10 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
         text, current = _record(text, current, name, known[name], preset)
         notes += _left_out(current, ChipState(current.devices[name], known[name]), preset)
     if _hardware(current) != _hardware(board):
-        raise UsageError("A setting shares a YAML anchor with a part or a limit, so nothing was saved. Spell it out.")
+        raise UsageError(
+            "A setting shares a YAML anchor with a part or a limit, so nothing was saved. "
+            "Write its value instead of the alias."
+        )
     path = target or (free_name(Path(file.name)) if board.shipped else file)
     return Draft(path, source.text, source._replace(text=text), current, notes)
 
@@ -84,7 +87,7 @@ def _record(text: str, board: Board, name: str, known: Known, preset: str | None
             return text, board
         text = splice_preset(text, preset, changes) if preset else splice(text, board.devices[name], changes)
         board = _reload(text, board, name)
-    raise UsageError(f"{name}'s settings override each other in a way that save cannot untangle. Simplify them.")
+    raise UsageError(f"{name}'s settings override each other, so they cannot be updated. Give each setting once.")
 
 
 def _left_out(board: Board, live: ChipState, preset: str | None) -> list[str]:

@@ -93,10 +93,10 @@ def schema() -> Schema:
         "r_shunt": value_schema("A monitor's shunt.", "0.5R"),
         "at": value_schema("A VISA resource.", "TCPIP::dmm.lab::5025::SOCKET"),
         "dialect": value_schema("Overrides what *IDN? says.", *dialects()),
-        "baud": value_schema("Of a serial port; 9600 if omitted.", "115200"),
+        "baud": value_schema("The baud rate of a serial port; 9600 if omitted.", "115200"),
         "terminator": value_schema("What ends a line; lf if omitted.", *TERMINATORS),
         "timeout": value_schema("How long a reply may take; 3s if omitted.", "10s"),
-        "channel": value_schema("Of a supply or a generator.", "1"),
+        "channel": value_schema("The channel of a supply or a generator.", "1"),
         "limits": _mapping({"voltage": value_schema("The most.", "16V"), "current": value_schema("The most.", "2A")}),
         "high": value_schema("A generator's high level.", "3.3V"),
     }
@@ -104,8 +104,8 @@ def schema() -> Schema:
         "version": {"const": VERSION},
         "name": value_schema("The board's name."),
         "backend": value_schema("The adapter.", "emulator", "/dev/i2c-1", "ftdi://ftdi:232h/1"),
-        "i2c_clock": value_schema("Where the adapter can set it.", "100kHz", "400kHz"),
-        "poll": value_schema("The time between fault sweeps.", "50ms"),
+        "i2c_clock": value_schema("The I2C clock, if the adapter can set it.", "100kHz", "400kHz"),
+        "poll": value_schema("The time between polls of the fault registers.", "50ms"),
         "instruments": _mapping({}, _mapping(instrument)),
         "devices": {"type": "object", "minProperties": 1, "additionalProperties": each},
         "presets": _mapping(

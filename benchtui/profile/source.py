@@ -64,7 +64,7 @@ def read_text(path: Path) -> Text:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
         if len(data) > MOST_BYTES:
-            raise UsageError("it is over 1 MB, far more than any board needs. Check that it is the right file.")
+            raise UsageError("it is over 1 MB, which is the limit. Check that it is the right file.")
         return decode(data)
     except OSError as error:
         raise ProfileError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
@@ -201,7 +201,7 @@ def parse(text: str, reader: TreeReader) -> Node:
         ) from None
 
 
-_TOO_DEEP = f"this is nested more than {MOST_DEPTH} deep, which no profile needs. Check that it is the right file."
+_TOO_DEEP = f"this is nested more than {MOST_DEPTH} deep, which is the limit. Check that it is the right file."
 
 
 def _build(stream: Iterable[Any], reader: TreeReader) -> Node:
@@ -243,11 +243,11 @@ def _build(stream: Iterable[Any], reader: TreeReader) -> Node:
             continue
         count += 1
         if count > MOST_NODES:
-            raise reader.fail(node.line, f"this has over {MOST_NODES} values, aliases expanded. Remove the excess.")
+            raise reader.fail(node.line, f"this has over {MOST_NODES} values, aliases expanded. Make the file smaller.")
         if anchor:
             anchors[anchor] = node
         (stack[-1][1] if stack else top).append(node)
     documents = [node for node in top if node.text != ""]
     if len(documents) > 1:
-        raise reader.fail(documents[1].line, "a second YAML document starts here. Keep one a file.")
+        raise reader.fail(documents[1].line, "a second YAML document starts here. Put each document in its own file.")
     return documents[0] if documents else Node(1, 0, 0, text="")

@@ -29,7 +29,7 @@ from benchtui.version import __version__
 HELLO_S = 10.0
 CLOSE_S = 3.0
 CHECK_S = 0.1
-OLDER_OWNER = "it is an older benchtui. Restart process {pid} with this one; 'off' works meanwhile."
+OLDER_OWNER = "it is an older benchtui. Restart process {pid} with this release; 'off' works meanwhile."
 READ_ONLY = "This view is read-only, so nothing is written. Open it without --read-only."
 SILENT_S = 10.0
 """An owner says every two seconds that it is alive. One that has not for this long has hung."""

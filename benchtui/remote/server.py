@@ -197,7 +197,9 @@ class _Guest:
     def _objection(self, hello: wire.Hello) -> str | None:
         if hello.version != wire.VERSION:
             older = f"process {os.getpid()}" if hello.version > wire.VERSION else "this command"
-            return f"it is benchtui {__version__}, where this is {hello.release}. Restart {older} with the newer one."
+            return (
+                f"it is benchtui {__version__}, where this is {hello.release}. Restart {older} with the newer release."
+            )
         if self._only_off:
             return "it accepts only 'off' from here: it belongs to another user, or has too many clients."
         return agreement.objection(self.bench, hello.terms or agreement.Terms(hello.devices))

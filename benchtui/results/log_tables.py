@@ -172,4 +172,4 @@ def _unwatched(bench: BenchReport, most_spans: int, clock: TimeText) -> Table:
         why = span.reason.partition(". ")[0]
         rows.append((clock(span.start), "unknown" if span.unknown_length else length, span.device or "all", why))
     cut = f" (the {len(rows)} longest of {bench.span_count})" if bench.span_count > len(rows) else ""
-    return Table("unwatched", f"Nobody was watching{cut}", ("From (UTC)", "For", "Device", "Why"), rows)
+    return Table("unwatched", f"Gaps in monitoring{cut}", ("From (UTC)", "For", "Device", "Why"), rows)

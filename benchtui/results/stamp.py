@@ -60,7 +60,7 @@ def parse_serial(text: str) -> str:
     """Return a typed or scanned serial without the white space around it. Raises UsageError."""
     serial = text.strip()  # a barcode scanner ends it with a line break
     if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
-        raise UsageError(f"{text[:40]!r} is no serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
+        raise UsageError(f"{text[:40]!r} is not a valid serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
     return serial
 
 

@@ -10,7 +10,7 @@ from support.processes import cli
 @pytest.mark.parametrize(
     ("arguments", "advice"),
     [
-        (["selftst"], "Did you mean 'selftest'?"),
+        (["selftst"], "Did you mean one of: 'selftest'"),
         (["get", "dmeo"], "Did you mean demo?"),
         (["get", "bord.yaml"], "Did you mean board.yaml?"),
         (["get", "board"], "Did you mean board.yaml?"),

@@ -51,8 +51,8 @@ def job_on(rig, kind="log", url="emulator:lab", **options):
 def test_with_nothing_running():
     assert cli("status").stdout == "No bench is running.\n"
     assert status() == []
-    assert "Nothing of yours is running" in cli("stop", write_profile(LAMP), status=2).stderr
-    assert "Nothing of yours is running" in cli("note", "b.yaml", "hello", status=2).stderr
+    assert "None of your jobs is running" in cli("stop", write_profile(LAMP), status=2).stderr
+    assert "None of your jobs is running" in cli("note", "b.yaml", "hello", status=2).stderr
 
 
 def test_coming_back_on_monday():

@@ -104,7 +104,9 @@ def alarm_of(seconds):
 
 
 def test_the_allowance_does_not_excuse_a_long_alarm():
-    assert verdict(alarm_of(19 * 60), "--max-unwatched", "20min") == "fail: d was reset to a light above its limits"
+    assert verdict(alarm_of(19 * 60), "--max-unwatched", "20min") == (
+        "fail: d reset and came on above its limits (50 mA is above limits.current, 20 mA)"
+    )
 
 
 def test_each_alarm_is_shown_with_its_length():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from benchtui.errors import Cancelled
 
-OVERTAKEN = "All-off overtook this request."
+OVERTAKEN = "This request was cancelled by all-off."
 
 
 class Interrupt:

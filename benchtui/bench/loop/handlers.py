@@ -89,7 +89,7 @@ class Handlers:
 
     def _use_profile(self, request: requests.UseProfile) -> None:
         if request.client:
-            raise UsageError("Only the process that owns the adapter can change its profile. Start that one again.")
+            raise UsageError("Only the process that owns the adapter can change its profile. Restart that process.")
         for name, change in intended_by(self.board, request.assignments).items():
             self.devices[name].use_profile(change)
 
@@ -145,5 +145,7 @@ class Handlers:
     def _emulation(self) -> Emulation:
         backend = self.adapter.backend
         if backend.emulation is None:
-            raise UsageError(f"Only the emulator can fake a fault, and this is {backend.url}. Use --backend emulator.")
+            raise UsageError(
+                f"Only the emulator can inject a fault, and this is {backend.url}. Use --backend emulator."
+            )
         return backend.emulation

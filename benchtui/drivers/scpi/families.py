@@ -35,7 +35,7 @@ def driver_for(instrument: Instrument, link: Link) -> Driver[Any]:
     family = find_family(kind, instrument.dialect, model)
     if family and (family.is_scpi or model in family.models):
         return driver_class(family)(instrument, link, model)
-    problem = f"says it is {identity[:80]!r}, which is no {kind} that benchtui knows"
+    problem = f"says it is {identity[:80]!r}, which is not a {kind} that benchtui knows"
     if family:  # this dialect is needed for every model, so it does not vouch for an unknown one
         raise link.failure(f"{problem}. With 'dialect: {family.dialect}', use one of {', '.join(family.models)}.")
     names = "; ".join(f"{each.dialect} ({', '.join(each.models)})" for each in families_of(kind))

@@ -137,7 +137,9 @@ class Generator(ABC):
         if now is None or (must_restart and not steady):
             would_brighten = high_is_dark and must_restart and not (now and now.level == 0)
             if would_brighten and not may_restart:
-                raise HardwareError(f"{self.instrument.name} has just been changed by somebody else. Try again.")
+                raise HardwareError(
+                    f"{self.instrument.name} has just been changed by another user or program. Try again."
+                )
             self._set_up(drive)
         elif steady and now.level != drive.level:
             self._hold(drive.level)

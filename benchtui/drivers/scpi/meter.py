@@ -43,7 +43,7 @@ class Meter(ABC):
         if function != FUNCTIONS[unit]:
             raise HardwareError(
                 f"{self.instrument.name} was turned to {function}, and should measure {FUNCTIONS[unit]}. "
-                "Stop whoever else is using it."
+                "Check whether someone else is using it."
             )
         self._set_up_for = (unit, peak)
         return None if abs(value) > OVER_RANGE else value

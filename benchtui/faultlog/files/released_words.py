@@ -30,6 +30,7 @@ MARK_KEYS = {
     "doubtful": "doubtful",
     "before set-up": "before_setup",
     "inferred": "inferred",
+    "planned": "planned",
 }
 """The record key that each mark stands for, in a text line that has no JSON record at its end."""
 

@@ -31,7 +31,7 @@ SLACK_S = 1.0
 NEEDS_LIGHT_IN_RELEASE_1_1 = ("open", "short", "string_lost")
 """For logs that do not list the faults that show only in a lit string."""
 CLOCK_WENT_BACK = "not running, for an unknown time: the clock went back, as after a power cut"
-UNPROVEN = "nothing in the log proves that it was polled"
+UNPROVEN = "the log has no polls in this period"
 
 
 @dataclass

@@ -36,7 +36,7 @@ from benchtui.verdict import Grade, allowance_for
 
 LATE_S = 0.05
 """A write that ends later than this after its planned time is reported."""
-NOBODY_TO_ASK = "Nobody could be asked. Run the sequence at a terminal."
+NOBODY_TO_ASK = "The question could not be asked. Run the sequence at a terminal."
 
 
 class Person(Protocol):

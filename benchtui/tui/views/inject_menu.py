@@ -18,17 +18,17 @@ NOTES = {
     "over_current": "the inductor saturates",
     "under_voltage": "the output collapses",
     "brown_out": "the supply fails, and registers are lost",
-    "no_answer": "the chip falls off the bus",
+    "no_answer": "the chip stops answering",
     "dead_bus": "the adapter finds a line stuck",
-    "stuck_sda": "SDA is shorted low, and all reads 0",
+    "stuck_sda": "SDA is shorted low, and every byte reads 0",
     "held_sda": "a chip holds SDA until it is clocked",
     "stuck_scl": "SCL is shorted low",
     "no_nack": "the adapter never reports a NACK",
-    "garbled": "one read in twenty slips a bit",
+    "garbled": "one read in twenty has a wrong bit",
     "no_jumper": "AD1 is not joined to AD2",
     "silent_sources": "the PCA9685 and MCP4725 do not answer",
     "no_pull_down": "an undriven EN floats high",
-    "lost_data": "the adapter drops what it reads",
+    "lost_data": "the adapter loses the data that it reads",
     "en_wire_off": "the EN wire comes loose",
     "dead_branch": "its multiplexer channel holds SDA low",
     "silent_instruments": "the instruments do not answer",
@@ -36,7 +36,7 @@ NOTES = {
     "ovp_trip": "the supply's OVP trips",
     "multiplexer_reset": "the multiplexer is held in reset",
     "multiplexer_stuck": "the multiplexer ignores writes",
-    "unplugged": "the adapter is pulled out",
+    "unplugged": "the adapter is unplugged",
 }
 
 
@@ -56,7 +56,7 @@ def _choose_string(ui: ScreenState, targets: list[str], fault: str) -> None:
 def open_menu(ui: ScreenState, possible: list[tuple[str, str]]) -> None:
     """Open the menu. `possible` lists the faults that can be injected, as (target, fault)."""
     if not ui.snapshot.emulated:
-        ui.complain("Only the emulator can fake a fault. Try 'benchtui demo'.")
+        ui.complain("Only the emulator can inject a fault. Try 'benchtui demo'.")
         return
     if not ui.writes.allowed():
         return

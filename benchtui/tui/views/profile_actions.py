@@ -143,7 +143,7 @@ def save(ui: ScreenState, preset: str | None = None, then: Callable[[], object] 
 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
-            raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until it answers."]))
+            raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until the chip answers."]))
         saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()}, preset=preset)
         edits = list(difflib.unified_diff(saved.old.splitlines(), saved.new.text.splitlines(), n=2, lineterm=""))[2:]
         inks = {"+": "ok", "-": "warn"}

@@ -64,7 +64,7 @@ class Slider:
         target = scale.allowed(scale.moved(current, direction, stride, self.ui.log_scale), direction > 0)
         if direction > 0 and target <= current:
             if scale.highest < len(scale.codes) - 1:
-                self.ui.say(f"The profile's limit stops it at {scale.text(scale.codes[scale.highest])}.")
+                self.ui.say(f"The profile limits this value to {scale.text(scale.codes[scale.highest])}.")
             return
         self._scale_to(target)
 

@@ -269,7 +269,7 @@ def test_an_alarm_after_a_reset_fails_and_a_doubtful_bit_is_counted_apart():
     rig = lamp(profile=LAMP.replace("leds:", "limits: {brightness: 60%}, leds:"))
     rig.blip("d", "brown_out")
     rig.wait(5)
-    assert verdict(ended(rig)) == "fail: d was reset to a light above its limits"
+    assert verdict(ended(rig)) == "fail: d reset and came on above its limits (100 % is above limits.brightness, 60 %)"
     rig = lamp()
     rig.wait(5)
     rig.engine.emitter.emit(Event(EventKind.FAULT, device="d", fault="open", doubtful=True))

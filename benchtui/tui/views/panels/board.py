@@ -61,7 +61,7 @@ def _findings(result: Assessment, width: int) -> list[Line]:
     for finding in sorted(result.findings):
         ink = "warn title" if finding.level == "error" else ""
         lines += paragraph(finding.message, width, ink, f"  {finding.level.title():<9}")
-    none = "None in the parts that are given." if result.unchecked else "None against the datasheet."
+    none = "No errors in the parts that the profile gives." if result.unchecked else "No errors against the datasheet."
     return lines or [(Span(f"  {none}", "ok"),)]
 
 

@@ -57,7 +57,7 @@ class DimmingPanel(Panel):
         if device.has_switch:
             value = values.read(resolve_on(device, "power")[0], chip_state)
             flip = [assign_power(device, Power.OFF if value.value else Power.ON)]
-            control = Control("Enter or a click switches it.", act=lambda: ui.writes.set(flip), is_button=True)
+            control = Control("Press Enter or click to switch.", act=lambda: ui.writes.set(flip), is_button=True)
             rows.append(self._start("Power").value(control, value.text, "ok" if value.value else ""))
         rows += plain(paragraph(ui.state(device).blind, width, "muted", "  Not watched     "))
         rows += plain(readings(ui, device))

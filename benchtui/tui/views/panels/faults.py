@@ -83,7 +83,9 @@ class FaultsPanel(Panel):
     def _fault_row(self, fault: Fault, name_width: int, timeline_width: int) -> Row:
         ui = self.ui
         new = ui.history.is_new(fault)
-        control = Control("Enter acknowledges it. Its history stays.", act=partial(ui.history.acknowledge, fault))
+        control = Control(
+            "Enter acknowledges it. The fault stays in the history.", act=partial(ui.history.acknowledge, fault)
+        )
         row = self.row(fault_key(fault))
         row.add(STATES[fault.state].ljust(11), "fault" if fault.present or new else "muted")
         row.value(control, _fault_name(fault, name_width), "title" if new else "").add("  ").add(

@@ -211,7 +211,7 @@ class StartApp(ThemedApp[Chosen]):
             # Each form has already validated its chip together with the earlier chips.
             self.exit(Chosen(new_board(url, devices)))
         else:
-            self._complain("No chip is left. Keep at least one.")
+            self._complain("The list is empty. Keep at least one chip.")
 
 
 def _unconfirmed(chip: str, found: Found | None, earlier: Sequence[Described]) -> Described:
