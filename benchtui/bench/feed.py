@@ -1,4 +1,4 @@
-"""Events and snapshots on their way out of the bench, with a bounded history for latecomers."""
+"""Publishes the bench's events and snapshots, and keeps a bounded history for listeners that join later."""
 
 import os
 import threading
@@ -18,7 +18,10 @@ Listener = Callable[[Event | Snapshot], None]
 
 
 class Feed:
-    """Hands each event and snapshot to every listener. That is on the publisher's thread, so none may block."""
+    """Passes each event and snapshot to every listener.
+
+    Listeners run on the publisher's thread, so they must not block.
+    """
 
     def __init__(self, history: int = HISTORY) -> None:
         self.snapshot = Snapshot()
@@ -27,9 +30,10 @@ class Feed:
         self._listeners: list[Listener] = []
         self._history: deque[Event] = deque(maxlen=history)
         self._writes: deque[Event] = deque(maxlen=WRITE_HISTORY)
-        """Kept apart, so that a slider pushes no fault out of the history."""
+        """Write events are stored separately, so that a slider cannot push a fault out of the history."""
         self._first_routine: list[Event] = []
-        """The first heartbeats and readings, which may come before the owner's own logger or screen listens."""
+        """The first heartbeats and readings, which may be published before the owner's own logger or screen subscribes.
+        """
         self._forgotten = 0
         self._last_forgotten: Event | None = None
         self._start: list[Event] = []
@@ -61,9 +65,10 @@ class Feed:
             self._history.append(event)
 
     def subscribe(self, listener: Listener, replay: bool = True, from_start: bool = False) -> None:
-        """With `replay`, the listener first gets the history and whatever still stands, with a `gap` for the rest.
+        """Add a listener.
 
-        `from_start` adds the first heartbeats and readings, for a listener that answers for the whole run.
+        With `replay`, the listener first gets the history and every condition that is still present, with a `gap` for
+        lost events. `from_start` adds the first heartbeats and readings, for a listener that logs the whole run.
         """
         with self._lock:
             if replay:
@@ -80,7 +85,7 @@ class Feed:
             self._listeners = [*self._listeners, listener]
 
     def since(self, count: int) -> list[Event]:
-        """The events after the first `count` that are still in memory, except writes, heartbeats and readings."""
+        """Return the stored events after the first `count`, except writes, heartbeats and readings."""
         with self._lock:
             return [event for event in self._history if (event.seq or 0) > count]
 
@@ -106,11 +111,11 @@ class EventEmitter:
         return self.feed.count
 
     def uptime(self, moment: float | None = None) -> float:
-        """A time on the monotonic clock, as events give it."""
+        """Convert a time on the monotonic clock to the `uptime_s` of an event."""
         return round((self.clock.now() if moment is None else moment) - self._began, 3)
 
     def gap(self, detail: str, duration_s: float | None = None) -> None:
-        """Put on record that faults of any device may have been missed."""
+        """Log a period in which faults of any device may have been missed."""
         self.emit(Event(EventKind.GAP, duration_s=duration_s, detail=detail))
 
     def emit(self, event: Event, device: Device | None = None) -> None:

@@ -1,4 +1,4 @@
-"""A bench as its users hold it, whether it is owned here or by another process."""
+"""The interface to a bench, whether this process or another process owns the adapter."""
 
 import math
 import threading
@@ -27,12 +27,12 @@ HUNG_CHECK_S = 0.5
 
 
 class BenchHandle(ABC):
-    """Submits requests, and hears snapshots and events through its `feed`."""
+    """Submits requests to a bench. Snapshots and events arrive through `feed`."""
 
     def __init__(self, board: Board, feed: Feed, clock: Clock) -> None:
         self.board, self.feed, self.clock = board, feed, clock
         self.owner_pid: int | None = None
-        """Set when another process owns the adapter."""
+        """The owner's process ID, if another process owns the adapter."""
         self.gone: Future[str] = Future()
         """Completes, with the reason, if the bench ends by itself."""
         self.next_profile = ""
@@ -40,19 +40,19 @@ class BenchHandle(ABC):
 
     @abstractmethod
     def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
-        """Ask without waiting. A waiting request with the same `merge` key is replaced by this one."""
+        """Submit a request without waiting. It replaces any queued request with the same `merge` key."""
 
     @abstractmethod
     def close(self, why: str = "") -> None: ...
 
     def call(self, request: Request[Reply]) -> Reply:
-        """Ask and wait. On return, `snapshot` shows the outcome."""
+        """Submit a request and wait for the reply. On return, `snapshot` shows the outcome."""
         future, was_hung = self.submit(request), False
         while True:
             try:
                 return future.result(HUNG_CHECK_S)
             except TimeoutError:
-                # Twice running, since this process may itself have just been frozen.
+                # Require two checks in a row, because this process may itself have just been suspended.
                 if was_hung and self.hung:
                     raise HardwareError(self.why_hung) from None
                 was_hung = self.hung
@@ -76,7 +76,7 @@ class BenchHandle(ABC):
 
     @property
     def hung(self) -> bool:
-        """Whether whoever polls has stopped getting anywhere, so that the snapshot says nothing about now."""
+        """Whether polling has stalled, so that the snapshot is out of date."""
         return False
 
     def reopen(self) -> "AbstractContextManager[BenchHandle] | None":
@@ -89,7 +89,7 @@ class BenchHandle(ABC):
         return True
 
     def wait(self, seconds: float) -> None:
-        """Let time pass while the bench is watched."""
+        """Wait while the bench goes on polling."""
         threading.Event().wait(seconds)
 
     @property
@@ -100,7 +100,7 @@ class BenchHandle(ABC):
         return ChipState(self.board.devices[device], self.snapshot.devices[device].known)
 
     def read_all(self, devices: Sequence[str] | None = None) -> dict[str, str]:
-        """Refresh the snapshot. Returns what is wrong with each device whose registers or pins are out of reach."""
+        """Refresh the snapshot. Return the problem of each device whose registers or pins cannot be read."""
         names = list(devices or self.board.devices)
         problems = self.call(Refresh(names))
         return self.snapshot.pin_problems(names) | problems
@@ -134,7 +134,7 @@ class OwnedBench(BenchHandle):
 
 
 class ThreadedBench(OwnedBench):
-    """A thread of its own polls, and serves requests in between."""
+    """A bench with its own thread, which polls and serves requests between polls."""
 
     @cached_property
     def _worker(self) -> Worker:
@@ -155,7 +155,7 @@ class ThreadedBench(OwnedBench):
 
 
 class InlineBench(OwnedBench):
-    """The caller's own thread does the work. It polls only inside `wait`."""
+    """A bench that runs on the caller's thread. It polls only inside `wait`."""
 
     _poll_at = -math.inf
 

@@ -22,7 +22,7 @@ NOTHING_WIRED = "it has no EN or dimming pin wired. Switch its supply off."
 
 @dataclass(frozen=True)
 class Policy:
-    """How the owner of a bench behaves for as long as it is open."""
+    """The owner's settings, which stay in force while the bench is open."""
 
     read_only: bool = False
     restore: bool = False
@@ -35,10 +35,10 @@ class Policy:
 
 
 class Request(msgspec.Struct, Generic[Reply], frozen=True, kw_only=True):
-    """The base of them all. Each has one handler in loop/handlers.py."""
+    """The base class of all requests. Each request has one handler in loop/handlers.py."""
 
     client: int = 0
-    """Which attached process asks; 0 is the owner itself. The server fills it in."""
+    """The attached process that sent the request, or 0 for the owner. The server sets this field."""
     asked_at: int = msgspec.field(default_factory=now_ns)
     """When the request was made. A switch-off cancels every request for light that was made earlier."""
     always_writes: ClassVar[bool] = False
@@ -67,7 +67,7 @@ class Get(Request[dict[str, Value]], frozen=True):
 
 
 class Refresh(Request[dict[str, str]], frozen=True):
-    """Read every register and pin into the snapshot. The reply says what is wrong with each device that failed."""
+    """Read every register and pin into the snapshot. The reply has the problem of each device that failed."""
 
     devices: Sequence[str] = ()
 
@@ -76,12 +76,12 @@ class Written(msgspec.Struct, frozen=True):
     """The outcome of a `Set`."""
 
     values: Mapping[str, Value]
-    """As read back."""
+    """The values as they were read back."""
     undo: Sequence[Assignment]
     notes: Sequence[str]
     flashes: Sequence[str]
     transfers: Sequence[str]
-    """For a dry run."""
+    """The transfers that a dry run would have made."""
     absent: Mapping[str, str] = msgspec.field(default_factory=dict)
     """With `skips_absent`: each board that was left out, and why."""
 
@@ -137,7 +137,10 @@ class ApplySoon(Request[None], frozen=True):
     assignments: Sequence[Assignment] = ()
     restore: bool = False
     switch_offs: Mapping[str, int] = msgspec.field(default_factory=dict)
-    """Each device's count when this was asked for. One that has been switched off since is left out."""
+    """Each device's switch-off count when the request was made.
+
+    A device that has been switched off since is left out.
+    """
     puts_back: bool = False
     """The assignments are what the devices held before, so they are written and logged as a restore."""
 
@@ -250,7 +253,7 @@ class EndSequence(Request[None], frozen=True):
 
 
 class Poll(Request[None], frozen=True):
-    """One sweep, now."""
+    """Poll once, now."""
 
 
 class FaultsSince(Request[list[FaultPlace]], frozen=True):
@@ -268,16 +271,16 @@ class Pace(Request[None], frozen=True):
 
 
 class Leave(Request[None], frozen=True):
-    """A client has gone, and with it whatever it changed about the watching."""
+    """A client has disconnected. Its changes to the polling are reverted."""
 
 
 class Heartbeat(Request[float], frozen=True):
-    """Put the proof of watching so far on record. The reply is its `uptime_s`."""
+    """Log the periods that were watched so far. The reply is the heartbeat's `uptime_s`."""
 
     every_s: float | None = None
-    """From now on, at least this often."""
+    """From now on, send a heartbeat at least this often."""
     readings_s: float | None = None
-    """From now on, put readings on record at least this often."""
+    """From now on, log readings at least this often."""
 
 
 class PreviewHeartbeat(Request[Event], frozen=True):
@@ -291,14 +294,14 @@ class Note(Request[None], frozen=True):
 
 
 class Identify(Request[Event], frozen=True):
-    """Whose bench this is, as its `start` record has it."""
+    """Return the bench's identity, as in its `start` record."""
 
     ask_instruments: bool = False
     """First wait for the *IDN? of each instrument that has not yet given it."""
 
 
 class PowerWasCycled(Request[None], frozen=True):
-    """The user's word that the board's supply was off, which frees whatever was latched."""
+    """The user states that the board's supply was off, which ends every latched fault."""
 
 
 class Found(msgspec.Struct, frozen=True):
@@ -307,15 +310,15 @@ class Found(msgspec.Struct, frozen=True):
     address: int
     byte: int | None = None
     chips: Sequence[str] | None = None
-    """The LED drivers that it could be; None if that was not looked into."""
+    """The LED drivers that the part could be, or None if identification was not requested."""
     problem: str = ""
     behind: str = ""
-    """The channel of a multiplexer that it is on."""
+    """The multiplexer channel that the part is on."""
     is_multiplexer: bool = False
 
 
 class Scan(Request[list[Found]], frozen=True):
-    """Find who answers on the bus."""
+    """Find the addresses that answer on the bus."""
 
     identify: bool = False
 
@@ -326,18 +329,18 @@ class ErrorCount(msgspec.Struct, frozen=True):
     reads: int
     bad: int
     stuck: str = ""
-    """How the bus is dead, which shows even where no chip is awake."""
+    """How the bus is stuck. This can be detected even when no chip is awake."""
 
 
 class MeasureBus(Request[ErrorCount], frozen=True):
-    """Read harmless registers many times, and count the reads that fail or differ."""
+    """Read registers without fault bits many times, and count the reads that fail or differ."""
 
     counts_errors: bool = True
     """If False, only find out whether the bus is stuck."""
 
 
 class GetModes(Request[dict[int, tuple[int, int]]], frozen=True):
-    """MODE1 and MODE2 of each PCA9685 that answers, by its address."""
+    """Return MODE1 and MODE2 of each PCA9685 that answers, by its address."""
 
 
 class RecoverBus(Request[bool], frozen=True):
@@ -360,7 +363,7 @@ class TraceLine(NamedTuple):
 
 
 class GetTrace(Request[list[TraceLine]], frozen=True):
-    """The latest transfers; with `polls`, the routine ones too."""
+    """Return the latest transfers. With `polls`, routine polls are included."""
 
     polls: bool = False
 
@@ -375,7 +378,7 @@ class Statistics(msgspec.Struct, frozen=True):
 
 
 class GetStatistics(Request[Statistics], frozen=True):
-    """The counts behind the metrics."""
+    """Return the counts that the metrics show."""
 
 
 class Inject(Request[None], frozen=True):
@@ -387,7 +390,7 @@ class Inject(Request[None], frozen=True):
 
 
 class ListInjectable(Request[list[tuple[str, str]]], frozen=True):
-    """Every (target, fault) that the emulator can fake."""
+    """List every (target, fault) that the emulator can inject."""
 
 
 class Play(Request[None], frozen=True):

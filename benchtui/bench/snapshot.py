@@ -32,15 +32,15 @@ class Fault:
     """ "active", "latched" (off until power is cycled) or "past"."""
     count: int
     first: float
-    """When it first began, in seconds since 1970."""
+    """When the fault first began, in seconds since 1970."""
     last: float
-    """When it last began."""
+    """When the fault last began."""
     total_s: float
     """The length of the episodes that have ended."""
     inferred: bool = False
-    """Worked out from a measured current; the chip itself reports nothing."""
+    """Whether the fault is inferred from a measured current. The chip itself reports nothing."""
     note: str = ""
-    """What the state rests on, where that is not the last read."""
+    """The evidence for the state, if that is not the last read."""
 
     @property
     def present(self) -> bool:
@@ -49,15 +49,18 @@ class Fault:
 
 @dataclass(frozen=True)
 class Wake:
-    """What was seen of a chip as the bench woke it. Only a `Set` that is `confirming` looks for the last two."""
+    """What the bench observed while it woke a chip.
+
+    The last two fields are filled only for a `Set` that is `confirming`.
+    """
 
     time: float
-    """On the monotonic clock."""
+    """When the chip was woken, on the monotonic clock."""
     after_s: float
-    """When it first answered, which is no sooner than it was asked."""
+    """The time until the chip first answered. It cannot be shorter than the time until the first probe."""
     answered_while_off: bool = False
     registers: Mapping[int, int] = field(default_factory=dict)
-    """Before anything was written."""
+    """The registers before anything was written."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +74,12 @@ class DeviceState:
     pin_problems: Mapping[str, str] = field(default_factory=dict)
     faults: tuple[Fault, ...] = ()
     alarm: str = ""
-    """How it is lit above its limits."""
+    """How the device is lit above its limits. Empty if it is not."""
     supply_alarm: str = ""
-    """How its supply is too high, or does not give what it is set to."""
+    """How the supply is too high, or does not give its set voltage. Empty if it is sound."""
     resets: int = 0
     switch_offs: int = 0
-    """How often all-off, or the user's own request, has darkened it."""
+    """The number of times that all-off or a user's request has darkened the device."""
     failed_writes: int = 0
     """How often the chip has not answered a write, or has not read it back."""
     off_failed: str = ""
@@ -86,15 +89,15 @@ class DeviceState:
     is_proven_dark: bool = False
     """Whether the last poll proved it dark. This is kept up to date only while `kept_dark_by` is set."""
     blind: str = ""
-    """Why a bad string would not show just now, on a chip whose faults are inferred."""
+    """For a chip whose faults are inferred: why a bad string would not show now."""
     blind_code: BlindCode | None = None
     """The code for `blind`. None if a bad string would show."""
     meter_silent: bool = False
-    """The instrument that they are inferred from does not answer, so the chip is not even being polled."""
+    """Whether the meter that faults are inferred from does not answer, so that the chip is not being watched."""
     differs: str = ""
-    """How it steadily differs from its datasheet, where the profile does not accept that."""
+    """How the chip differs from its datasheet, if the profile does not accept the difference."""
     other_master: bool = False
-    """Something else on the bus keeps writing to it."""
+    """Whether another master on the bus keeps writing to the chip."""
     last_wake: Wake | None = None
 
     @property
@@ -109,13 +112,13 @@ class DeviceState:
 
     @property
     def troubles(self) -> int:
-        """How many faults and alarms stand."""
+        """The number of present faults and alarms."""
         return sum(fault.present for fault in self.faults) + bool(self.alarm) + bool(self.supply_alarm)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Every device, and the bench round them."""
+    """The state of every device, and of the bench itself."""
 
     devices: Mapping[str, DeviceState] = field(default_factory=dict)
     adapter: str = ""
@@ -133,9 +136,9 @@ class Snapshot:
     injected: tuple[tuple[str, str], ...] = ()
     leds: Mapping[str, tuple[Led, ...]] = field(default_factory=dict)
     readings: Mapping[str, Value] = field(default_factory=dict)
-    """By full name. One that is missing is unknown."""
+    """The measured values, by full name. A missing reading is unknown."""
     jacks: Mapping[str, str] = field(default_factory=dict)
-    """For each current that a multimeter measures, where its lead must be."""
+    """For each current that a multimeter measures, the jack that its lead must be in."""
 
     @property
     def faults(self) -> list[Fault]:

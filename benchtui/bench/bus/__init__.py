@@ -1,1 +1,1 @@
-"""The wires: the adapter, registers and the check on each read, pins, instruments, the scan and the trace."""
+"""Bus and pin access: the adapter, registers, read checks, pins, instruments, the scan and the trace."""

@@ -25,7 +25,7 @@ RECENT_READS = 2000
 
 
 class ReadQuality:
-    """How many of the reads that could be checked were garbled: in all, and lately."""
+    """Counts the checked reads that were garbled, both in total and recently."""
 
     def __init__(self) -> None:
         self.reads = self.garbled = 0
@@ -50,7 +50,10 @@ class ReadQuality:
 
 
 class Adapter:
-    """A backend that may come and go. It puts each transfer in the trace, and the time without it on record."""
+    """Wraps a backend that can be unplugged and reopened.
+
+    It traces each transfer, and logs the time without an adapter.
+    """
 
     def __init__(
         self, backend: Backend, emitter: EventEmitter, claim: Callable[[], None], interrupt: Interrupt
@@ -62,11 +65,11 @@ class Adapter:
         self.alive_at = self.clock.now()
         """When the bench's thread last showed that it is not stuck in a transfer."""
         self.run_began = self.clock.now()
-        """When the last list of transfers was started. The host may have stalled since any of them."""
+        """When the last list of transfers was started. The host may have stalled at any time since then."""
         self.is_open = False
         self.problem = ""
         self.generation = 0
-        """Counts openings: what was obtained from an earlier one is dead."""
+        """The number of times that the adapter has been opened. A pin object from an earlier opening is invalid."""
         self._bus: I2cBus | None = None
         self._lost_at: float | None = None
         self._transfer_s = INTERRUPT_WITHIN_S
@@ -76,7 +79,7 @@ class Adapter:
         self.alive_at = self.clock.now()
 
     def take_longest_s(self) -> float:
-        """The longest that the backend has kept the bench waiting since this was last asked."""
+        """Return the longest time that one backend call took since the last call of this method."""
         longest_s, self._longest_s = self._longest_s, 0.0
         return longest_s
 
@@ -85,7 +88,7 @@ class Adapter:
             self._claim()
             bus = self.backend.open()
             if self._lost_at is not None:
-                self._claim()  # it may have been plugged in just now, with a name that another process holds
+                self._claim()  # the adapter may have just been plugged in, under a name that another process holds
             self._bus = bus
         except (HardwareError, OSError) as error:
             self.backend.close()
@@ -121,7 +124,10 @@ class Adapter:
         return recover()
 
     def run(self, transfers: Sequence[Transfer], only_darkens: bool = False) -> list[Result]:
-        """On a slow bus, a long list is cut short for all-off: the rest come back as SKIPPED."""
+        """Run the transfers.
+
+        On a slow bus, all-off cuts a long list short, and the remaining transfers return SKIPPED.
+        """
         bus = self._bus
         if bus is None:
             no_bus = f"{self.backend.url} has no I2C bus. Choose a backend that has one, such as /dev/i2c-1."

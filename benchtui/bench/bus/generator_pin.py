@@ -10,14 +10,17 @@ from benchtui.errors import Cancelled
 
 
 class GeneratorPin:
-    """Without a `wait`, it reads as it was last heard."""
+    """A generator channel that drives a dimming pin.
+
+    Without a `wait`, a read returns the generator's last known state.
+    """
 
     def __init__(self, instruments: Instruments, generator: Instrument) -> None:
         self._instruments, self._generator = instruments, generator
         self._heard: Future[GeneratorState] | None = None
         self._asking: Future[GeneratorState] | None = None
         self._hertz: float | None = None
-        """A steady level has no frequency, so the next pulses take the one that was last asked for."""
+        """The last frequency requested. A steady level has no frequency, so the next pulses use this value."""
 
     def get(self, wait: WaitFor | None = None) -> GeneratorState:
         if wait or self._asking is None or self._asking.cancelled():
@@ -36,7 +39,7 @@ class GeneratorPin:
         return state._replace(drive=state.drive._replace(frequency=self._hertz))
 
     def set(self, drive: Drive, high_is_dark: bool, may_restart: bool, wait: WaitFor) -> None:
-        self._heard = self._asking = None  # until it is read back, nothing is known
+        self._heard = self._asking = None  # the output is unknown until it is read back
         moving = self._instruments.submit(
             self._generator, lambda generator: generator.move(drive, high_is_dark, may_restart)
         )

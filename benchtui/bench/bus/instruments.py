@@ -1,4 +1,4 @@
-"""Each SCPI resource has one link and one thread, so that the bench's own never stands still for an instrument."""
+"""Gives each SCPI resource one link and one thread, so that the bench's thread never blocks on an instrument."""
 
 import threading
 import time
@@ -25,7 +25,7 @@ NO_IDENTITY = "no reply to *IDN?"
 
 
 class _Connection:
-    """One resource's link, and the thread that alone uses it."""
+    """One resource's link, and the only thread that uses the link."""
 
     def __init__(self, instrument: Instrument, link: Link) -> None:
         self.link, self.timeout_s = link, instrument.timeout_s
@@ -39,16 +39,16 @@ class _Connection:
 
 
 class Instruments:
-    """Hands work to each instrument's thread. An emulated instrument does it at once."""
+    """Passes work to each instrument's thread. Work for an emulated instrument runs immediately."""
 
     def __init__(self, backend: Backend) -> None:
         self._emulation, self._clock = backend.emulation, backend.clock
         self._connections: dict[Resource, _Connection] = {}
         self._drivers: dict[Instrument, object] = {}
-        """Each is made and used only on its own resource's thread."""
+        """Each driver is created and used only on the thread of its resource."""
 
     def identity(self, instrument: Instrument) -> str:
-        """Its last reply to *IDN?, without asking it now."""
+        """Return the instrument's last reply to *IDN?, without sending a query."""
         if self._emulation:
             return f"emulated {instrument.model}"
         if instrument.on_bus:
@@ -57,13 +57,13 @@ class Instruments:
         return (connection and connection.link.last_identity) or NO_IDENTITY
 
     def identify(self, instruments: Iterable[Instrument], wait: WaitFor) -> None:
-        """Ask those that have never said what they are."""
+        """Send *IDN? to the instruments that have not yet given their identity."""
         unknown = [each for each in instruments if self.identity(each) == NO_IDENTITY]
         for future in [self.submit(each, lambda driver: None) for each in unknown]:
             wait(future)
 
     def submit(self, instrument: Instrument, work: Callable[[Any], Answer]) -> Future[Answer]:
-        """`work` is given the instrument's Meter, Supply or Generator."""
+        """Run `work` on the instrument's thread. Its argument is the instrument's Meter, Supply or Generator."""
         future: Future[Answer] = Future()
         connection = None if self._emulation else self._connection(instrument)
 
@@ -92,7 +92,8 @@ class Instruments:
                 raise HardwareError(f"This emulator has no {instrument.model}. Use --backend emulator.")
             if instrument not in self._drivers:
                 self._drivers[instrument] = self._emulation.instrument(instrument)  # type: ignore[union-attr]
-        elif instrument not in self._drivers or not connection.link.is_open:  # another model may be there by now
+        # A different model may have been connected.
+        elif instrument not in self._drivers or not connection.link.is_open:
             self._drivers[instrument] = driver_for(instrument, connection.link)
         return self._drivers[instrument]
 

@@ -1,4 +1,4 @@
-"""How all-off, asked for on any thread, cuts short what the bench's own thread is doing."""
+"""Lets an all-off request from any thread interrupt the work of the bench's thread."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ OVERTAKEN = "This request was cancelled by all-off."
 
 
 class Interrupt:
-    """A flag that long work looks at between its steps."""
+    """A flag that long operations check between their steps."""
 
     def __init__(self, has_mail: Callable[[], bool]) -> None:
         """`has_mail` returns whether another process has left a switch-off in the owner's mailbox."""

@@ -1,4 +1,4 @@
-"""Telling registers that another master keeps writing from a bus that garbles every register alike."""
+"""Distinguishes registers that another master keeps writing from a bus that garbles all registers."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from benchtui.chips.chip import Chip
 from benchtui.drivers.repeated_reads import RepeatedReads
 
 RESTLESS_READS = CALM_READS = 12
-"""One register that will not settle, beside another that never varies, shows that the bus is not to blame."""
+"""If one register keeps changing while another never varies in this many reads, the bus is not the cause."""
 
 
 class Movement(NamedTuple):
@@ -18,7 +18,10 @@ class Movement(NamedTuple):
     steady: Mapping[int, RepeatedReads]
 
     def moving(self, known: Collection[int]) -> set[int]:
-        """The registers that another master is writing. `known` are those that it has been seen to write before."""
+        """Return the registers that another master is writing.
+
+        `known` lists the registers that it has written before.
+        """
         found = self.steady.keys() & known
         disagreeing = {register for register, repeated in self.steady.items() if repeated.disagree}
         is_proven = bool(disagreeing - found) and self._any_is_restless() and self._calm_reads() >= CALM_READS
@@ -27,7 +30,7 @@ class Movement(NamedTuple):
         return found
 
     def reads_to_clear_the_bus(self) -> list[int]:
-        """If one register is restless, those reads of another that would show the bus to be sound."""
+        """If one register keeps changing, return the reads of another register that would show that the bus is sound."""
         if not self._any_is_restless() or self._calm_reads() >= CALM_READS:
             return []
         unread = [at for at in self.chip.register if at not in self.steady and self.chip.steady_bits[at]]
@@ -35,7 +38,7 @@ class Movement(NamedTuple):
         return best[:1] * CALM_READS
 
     def _any_is_restless(self) -> bool:
-        """Whether a register will not settle on any value, in a way that slow edges do not give."""
+        """Whether a register keeps changing in a way that slow signal edges cannot explain."""
         for register, repeated in self.steady.items():
             values = repeated.values
             if len(values) >= RESTLESS_READS and 3 * values.count(repeated.most_common) <= 2 * len(values):
@@ -49,7 +52,7 @@ class Movement(NamedTuple):
         return len({value & ~settings for value in self.steady[register].values}) == 1
 
     def _calm(self) -> dict[int, RepeatedReads]:
-        """The registers that have read one way only, and not as a dead bus does."""
+        """Return the registers that always read the same value, other than the values that a dead bus gives."""
         return {at: each for at, each in self.steady.items() if not each.disagree and each.values[0] not in BLANK}
 
     def _calm_reads(self) -> int:

@@ -1,7 +1,7 @@
 """Transfers to chips behind TCA9548A and PCA9548A multiplexers.
 
-A branch's transfers stand between two read-backs of the selection, and count only if both are right. Every list ends
-with nothing selected, so that a selection which is lost reaches no board rather than the wrong one.
+The selection is read back before and after a branch's transfers. The transfers count only if both reads are right.
+Every list ends with no branch selected, so that a lost selection reaches no board instead of the wrong board.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -14,17 +14,21 @@ from benchtui.device.model.branch import Branch, unrouted
 from benchtui.drivers.repeated_reads import EMPTY_ADDRESS
 
 SHUNNED_S = 600.0
-"""How long a branch that took the whole bus down is left unselected."""
+"""How long a branch stays unselected after it has pulled the whole bus low."""
 CHILD_BUSES = "each of its channels is a bus of its own, which 'i2cdetect -l' lists. Use those child buses as backends."
 
 
 def select(multiplexer: int, control_byte: int) -> list[Transfer]:
-    """It keeps the last byte that it is sent. A register read would change the selection, so it is only received."""
+    """Return the transfers that select channels.
+
+    The multiplexer keeps the last byte that it is sent. A register read would change the selection, so the selection is
+    read back with a plain receive.
+    """
     return [Transfer(multiplexer, control_byte, control_byte), Transfer(multiplexer)]
 
 
 class _Group(NamedTuple):
-    """Transfers in a row on one branch, with their real addresses. With no branch, they are on the main bus."""
+    """Consecutive transfers on one branch, with their real addresses. With no branch, they are on the main bus."""
 
     branch: Branch | None
     transfers: list[Transfer]
@@ -44,21 +48,25 @@ def _groups(transfers: Sequence[Transfer]) -> list[_Group]:
 
 
 class Multiplexers:
-    """All that are on one bus."""
+    """All the multiplexers on one bus."""
 
     def __init__(self, addresses: Iterable[int], clock: Clock, tell_gap: Callable[[str], None]) -> None:
         self.addresses, self._clock, self._tell_gap = set(addresses), clock, tell_gap
         self._all_deselected = False
-        """Read back so, when they were last used."""
+        """Whether the last read-back showed that no channel is selected."""
         self._cleared: set[Branch] | None = None
-        """After a failure, the branches that have been selected alone without taking the bus down."""
+        """After a failure, the branches that have been selected alone without pulling the bus low."""
         self._shunned_until: dict[Branch, float] = {}
 
     def distrust(self) -> None:
         self._all_deselected = False
 
     def run(self, bus: I2cBus, transfers: Sequence[Transfer], only_darkens: bool) -> list[Result]:
-        """A batch cannot stop at a failed selection. So a write waits for the read-back, unless it can only darken."""
+        """Run transfers on their branches.
+
+        A batch cannot stop at a failed selection. A write therefore waits for the selection's read-back, unless the
+        write can only darken.
+        """
         groups = _groups(transfers)
         behind = [group for group in groups if group.branch]
         if not behind:
@@ -72,7 +80,10 @@ class Multiplexers:
         return [result for group in groups for result in self._step_by_step(bus, group)]
 
     def _deselect_all(self, bus: I2cBus) -> BusError | None:
-        """Returns why a channel may still be selected. A multiplexer that does not answer connects nothing."""
+        """Deselect every channel.
+
+        Return why a channel may still be selected. A multiplexer that does not answer is taken to connect nothing.
+        """
         addresses = sorted(self.addresses)
         *results, nobody = bus.run([*(each for at in addresses for each in select(at, 0)), Transfer(EMPTY_ADDRESS)])
         read = dict(zip(addresses, results[1::2], strict=True))
@@ -114,7 +125,8 @@ class Multiplexers:
         _, before = bus.run(select(branch.multiplexer, branch.control_byte))
         if before != branch.control_byte:
             self._deselect_all(bus)
-            if is_on_trial and _is_stuck(*bus.run([Transfer(EMPTY_ADDRESS)])):  # it was not, a moment ago
+            # The bus was not stuck before this selection.
+            if is_on_trial and _is_stuck(*bus.run([Transfer(EMPTY_ADDRESS)])):
                 self._shunned_until[branch] = self._clock.now() + SHUNNED_S
                 return [Refused(_held_the_bus(branch))] * count
             return [_not_sent(branch.multiplexer, before)] * count
@@ -137,7 +149,10 @@ class Multiplexers:
         return "The bus is stuck low, perhaps by the selected board. Reset the multiplexer, or cycle its supply."
 
     def _disbelieve(self, branch: Branch, body: Sequence[Result], read: Result) -> list[Result]:
-        """Whichever board answered may have lost a fault to that read."""
+        """Discard the results after a wrong selection.
+
+        The board that answered instead may have lost a fault bit to the read.
+        """
         self._all_deselected = False
         if isinstance(read, AdapterLost):
             return [read] * len(body)
@@ -150,7 +165,7 @@ class Multiplexers:
 
 
 def _is_stuck(result: Result) -> bool:
-    """By what an empty address gave. On a sound bus that is no answer, or all ones."""
+    """Whether the bus is stuck, judged by a read of an empty address. A sound bus gives no answer or all ones."""
     return result == 0 or (isinstance(result, BusError) and not isinstance(result, NoAnswer | AdapterLost))
 
 
@@ -176,7 +191,10 @@ def _not_sent(multiplexer: int, read: Result) -> BusError:
 
 
 def is_multiplexer(run: Callable[[Sequence[Transfer]], list[Result]], address: int) -> bool:
-    """To a multiplexer the number in a register read is a selection. To any other part this is only a read."""
+    """Whether the part at an address is a multiplexer.
+
+    A multiplexer takes the register number of a read as a selection. For any other part, this test is only a read.
+    """
     tried = (0x04, 0x20, 0x00)
     results = run([transfer for byte in tried for transfer in (Transfer(address, byte), Transfer(address))])
     return tuple(results[1::2]) == tried

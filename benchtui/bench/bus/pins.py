@@ -1,4 +1,4 @@
-"""A board's EN, fault and dimming pins: reading them back, and for the executor, driving them."""
+"""Reads a board's EN, fault and dimming pins back, and drives them for the executor."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -35,13 +35,16 @@ def same_drive(pin: Pin, one: Drive | None, other: Drive | None) -> bool:
 
 
 class Pins:
-    """Moves and reads pins, and tells each device what they were. Only a generator's needs a `wait`."""
+    """Drives and reads pins, and gives each device their state. Only a generator's pin needs a `wait`."""
 
     def __init__(self, board: Board, adapter: Adapter, sources: Sources, devices: Devices) -> None:
         self._board, self._adapter, self._sources, self._devices = board, adapter, sources, devices
         self._last_en: dict[LiveDevice, bool | None] = {}
         self._last_drive: dict[LiveDevice, Drive | None] = {}
-        """As last read. The device's own values turn unknown while its pin cannot be read; these do not."""
+        """The last value read from each source.
+
+        Unlike the device's own values, these stay while a pin cannot be read.
+        """
 
     @contextmanager
     def _using(self, live: LiveDevice, role: str) -> Iterator[None]:
@@ -70,7 +73,7 @@ class Pins:
         return None if level is None else level == pin.invert
 
     def refresh(self, live: LiveDevice, wait: WaitFor | None = None) -> None:
-        """Read the outputs back. One that moved by itself lost its power, or was written from outside."""
+        """Read the outputs back. An output that changed by itself has lost power, or was written by another program."""
         live, moved = live.leader, []
         with suppress(Cancelled):
             with suppress(HardwareError):
@@ -132,7 +135,8 @@ class Pins:
         with self._using(live, dimmer.method.role):
             if pin.instrument:
                 known = live.state.known
-                # The gate has judged a restart that it knew of, and darkening goes ahead whatever it takes.
+                # The gate has already checked any restart that it knew of. Darkening goes ahead even if it needs a
+                # restart.
                 may_restart = known.must_restart or drive.level == dimmer.dark(None).level
                 self._sources.generator(pin).set(drive, live.device.high_is_dark, may_restart, wait)
             else:
@@ -157,7 +161,10 @@ class Pins:
             self.dim(live, drive._replace(frequency=retime.hertz), wait)
 
     def _reread_neighbours(self, pin: Pin) -> None:
-        """Waking a PCA9685, or changing its frequency, shows on its other channels too. That is our own doing."""
+        """Read the other channels of a PCA9685 again.
+
+        Waking it or changing its frequency affects every channel, and that must not be reported as an outside change.
+        """
         for live in self._devices.of(self._board.sharing_frequency(pin)):
             self._last_drive.pop(live, None)
             self.refresh(live)

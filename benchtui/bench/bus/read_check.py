@@ -1,4 +1,4 @@
-"""Is it believable? Everything that one chip sent in one exchange, judged together."""
+"""Checks whether the bytes from one chip in one exchange can be believed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,15 +24,15 @@ class ChipReads:
 
     live: LiveDevice
     agree: int
-    """By how many the reads of a new value must outnumber the rest."""
+    """The margin by which the reads of a new value must outnumber the other reads."""
     bytes: dict[int, list[int]] = field(default_factory=dict)
     steady: dict[int, RepeatedReads] = field(default_factory=dict)
-    """The same, with only the bits that a read does not change."""
+    """The bytes that were read, masked to the bits that a read does not change."""
     last_byte: int | None = None
     errors: dict[int, BusError] = field(default_factory=dict)
-    """By register, until a later read of it succeeds."""
+    """The error of each register, until a later read of that register succeeds."""
     most_reads: int = 0
-    """Of any one register."""
+    """The largest number of reads of any one register."""
     had_error: bool = False
     retried: bool = False
     lost: str = ""
@@ -40,9 +40,9 @@ class ChipReads:
     disbelieved: str = ""
     """Why nothing in this exchange is believed."""
     is_stranger: bool = False
-    """Some other part answers at its address."""
+    """Whether a different part answers at the chip's address."""
     sda_checked: bool = False
-    """Since the last byte, SDA has been shown not to be stuck low."""
+    """Whether SDA has been shown not to be stuck low since the last byte."""
 
     echoes: set[int] = field(default_factory=set)
     """The fault registers whose first read gave the same byte as the setting that was read just before."""
@@ -79,7 +79,7 @@ class ChipReads:
         return self.last_byte == 0 and not (self.sda_checked or self.disbelieved or self.errors)
 
     def unsettled(self, noisy: bool) -> list[int]:
-        """The registers to read again, as often as each is listed."""
+        """Return the registers to read again. A register is listed once for each read that it needs."""
         noisy, more = noisy or self.disagree, []
         for register, repeated in self._settling().items():
             needed = repeated.reads_needed(self.agree, noisy or not self._is_possible(register))
@@ -91,21 +91,24 @@ class ChipReads:
         return [] if self.disbelieved else more
 
     def moving(self) -> set[int]:
-        """The registers that another master is writing. A bad bus would spoil the others too."""
+        """Return the registers that another master is writing. A bad bus would garble the other registers too."""
         theirs = self.live.other_master.registers
         if not theirs and self.most_reads < RESTLESS_READS:
             return set()
         return Movement(self.live.chip, self.steady).moving(theirs)
 
     def _settling(self) -> Mapping[int, RepeatedReads]:
-        """The registers whose reads should agree."""
+        """Return the registers whose reads should agree."""
         moving = self.moving()
         if not moving:
             return self.steady
         return {at: each for at, each in self.steady.items() if at not in moving or not self._is_possible(at)}
 
     def _is_possible(self, register: int) -> bool:
-        """A difference that has been believed once needs no more proof."""
+        """Whether this chip can return the byte.
+
+        A difference from the datasheet that was accepted once needs no more proof.
+        """
         chip, byte = self.live.chip, self.believed(register)
         if chip.is_possible(register, byte):
             return True
@@ -118,7 +121,7 @@ class ChipReads:
         return all(reads[-1] == 0xFF for reads in self.bytes.values())
 
     def believed(self, register: int) -> int:
-        """The latest byte that agrees with most reads."""
+        """Return the latest byte that agrees with most reads."""
         reads, repeated = self.bytes[register], self.steady.get(register)
         if repeated is None or not repeated.disagree:
             return reads[-1]
@@ -133,9 +136,10 @@ class ChipReads:
         return not all(map(self._is_possible, self.steady))
 
     def why_impossible(self, last_word: bool = False) -> str:
-        """Why what the reads agree on cannot have come from this chip. Empty if it can, or if more reads will tell.
+        """Return why the agreed bytes cannot have come from this chip.
 
-        A reserved bit or an ID that differs is a fact about this chip, if it is steady and the rest is like the chip.
+        The result is empty if they can, or if more reads are needed. A different reserved bit or ID is accepted if it
+        is steady and the other bytes match the chip.
         """
         if not self.has_new_difference:
             return ""
@@ -156,18 +160,25 @@ class ChipReads:
         return ""
 
     def _ends_in_ones(self) -> bool:
-        """The witness is read last, and is chosen not to be all ones. So the chip has gone in mid-exchange."""
+        """Whether the witness register read as 0xFF.
+
+        The witness is read last and never holds 0xFF, so this means that the chip stopped answering during the
+        exchange.
+        """
         witness = self.live.witness()
         return self.last_byte == 0xFF and witness in self.steady and not self._is_possible(witness)
 
     def count_garbled(self) -> tuple[int, int]:
-        """How many reads could be checked, and how many of those were wrong."""
+        """Return the number of reads that could be checked, and the number of those that were wrong."""
         steady = self._settling().values()
         wrong = sum(len(each.values) - each.values.count(each.most_common) for each in steady if each.disagree)
         return sum(len(each.values) for each in steady), wrong
 
     def bus_dropped_out(self) -> bool:
-        """True if a register that holds something else once read as a dead bus does. A fault byte may have too."""
+        """Whether a register once read as 0x00 or 0xFF although it holds another value.
+
+        A fault byte may have been lost too.
+        """
         for register, repeated in self._settling().items():
             if repeated.disagree:
                 right = self.believed(register)
@@ -180,14 +191,18 @@ class ChipReads:
         return any(byte & masks[at] for at in masks.keys() & self.bytes for byte in self.bytes[at] if byte != 0xFF)
 
     def needs_full_read(self) -> bool:
-        """A chip that changed, failed or came back may have been reset, and a new fault is judged by its settings."""
+        """Whether every register must be read.
+
+        A chip that changed, failed or came back may have been reset. A new fault also needs the settings to be
+        interpreted.
+        """
         live, chip = self.live, self.live.chip
         if self.had_error or live.link in (Link.OFFLINE, Link.SHUTDOWN) or live.faults.needs_full_read:
             return True
         if self.has_new_difference:
             return True
         if self.last_byte == 0xFF and all(chip.is_possible(register, 0xFF) for register in self.bytes):
-            return True  # only a register that cannot be all ones tells this chip from an absent one
+            return True  # only a register that cannot be 0xFF distinguishes this chip from an absent chip
         theirs = live.other_master.registers
         for register in self.bytes:
             byte, expected = self.believed(register), live.registers.expected(register)
@@ -198,7 +213,7 @@ class ChipReads:
         return False
 
     def _sound_fault_reads(self, register: int) -> list[int]:
-        """The fault bits of each read whose other bits were right."""
+        """Return the fault bits of each read whose other bits were right."""
         chip = self.live.chip
         steady = chip.steady_bits[register]
         if register in self.live.other_master.registers:
@@ -210,17 +225,17 @@ class ChipReads:
         """True if this fault byte may be garbled. It has no fixed bits to check, so only a second read can tell."""
         chip = self.live.chip
         if chip.steady_bits[register] or chip.rearm_s:
-            return False  # its fixed bits have been checked; or a read clears it, so a second one tells nothing
+            return False  # its fixed bits have been checked, or a read clears it and a second read would show nothing
         gained_a_bit = any(later & ~earlier for earlier, later in pairwise(self._sound_fault_reads(register)))
         return noisy or self.disagree or gained_a_bit or register in self.echoes
 
     def faults_to_confirm(self, noisy: bool) -> list[int]:
-        """The fault registers to read again, to learn whether a fault has gone or was ever there."""
+        """Return the fault registers to read again, to confirm that a fault has ended or that it was real."""
         chip, more = self.live.chip, []
         for register in sorted(chip.fault_bits.keys() & self.bytes):
             reads = self._sound_fault_reads(register)
             gone = self.live.faults.standing_bits(register) & ~reads[0]
-            if gone:  # another fault, such as over-temperature, may be why this one is not showing
+            if gone:  # another fault, such as over-temperature, may be hiding this fault
                 more += [each for each in chip.fault_bits if each not in self.bytes]
             wanted = 1
             if len(set(reads)) > 1 and self._may_be_garbled(register, noisy):

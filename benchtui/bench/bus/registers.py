@@ -1,4 +1,4 @@
-"""The one path for a chip's bytes: whatever is read, for whatever reason, is checked and accounted for here."""
+"""The only path for reading a chip's registers. Every read is checked, and every fault bit is recorded."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -13,14 +13,14 @@ from benchtui.events import Event, EventKind
 
 MOST_ROUNDS = 40
 SILENT = (Link.OFFLINE, Link.SHUTDOWN)
-"""Such a chip is asked once, since no answer is what is expected."""
+"""The link states in which no answer is expected. A chip in such a state is asked only once."""
 Wanted = Mapping[LiveDevice, Iterable[int]]
-"""The registers to read, of each device."""
+"""The registers to read from each device."""
 Exchange = dict[LiveDevice, ChipReads]
 
 
 def _telling_after_a_reset(live: LiveDevice) -> int:
-    """A harmless register whose reset value is not what an absent chip reads as."""
+    """Return a register without fault bits whose reset value differs from what an absent chip reads as."""
     chip = live.chip
     return max(
         chip.harmless_registers, key=lambda at: (chip.register[at].reset not in BLANK, tells_from_no_chip(chip, at))
@@ -28,7 +28,7 @@ def _telling_after_a_reset(live: LiveDevice) -> int:
 
 
 class RegisterBus:
-    """Reads registers until their bytes can be believed, and tells each device what they were."""
+    """Reads registers until their bytes can be believed, and passes the bytes to each device."""
 
     def __init__(self, adapter: Adapter, devices: Devices) -> None:
         self._adapter, self._quality = adapter, adapter.quality
@@ -36,11 +36,11 @@ class RegisterBus:
         self._at = {live.device.routed_address: live for live in devices.values() if live.device.address is not None}
 
     def read(self, wanted: Wanted, agree: int = AGREE_TO_LOOK) -> bool:
-        """Bring registers up to date. False if all-off overtook that."""
+        """Bring registers up to date. Return False if all-off interrupted the read."""
         return SKIPPED not in self.exchange([], wanted, agree)
 
     def probe(self, devices: Iterable[LiveDevice]) -> list[LiveDevice]:
-        """Ask each for its witness alone. Returns those that answered."""
+        """Read only the witness register of each device. Return the devices that answered."""
         witnesses = {live: live.reads[live.witness()] for live in devices}
         results = self._adapter.run(list(witnesses.values()))
         self._answered.clear()
@@ -48,7 +48,10 @@ class RegisterBus:
         return [live for live in witnesses if live in self._answered]
 
     def answers(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
-        """The quickest sign of life, for a waking chip: one harmless byte each, from which nothing is learnt."""
+        """Return the waking chips that answer.
+
+        One register without fault bits is read from each, and the byte is discarded.
+        """
         reads = [live.reads[_telling_after_a_reset(live)] for live in devices]
         results = self._adapter.run(reads) if reads else []
         return [live for live, byte in zip(devices, results, strict=True) if isinstance(byte, int) and byte != 0xFF]
@@ -56,12 +59,15 @@ class RegisterBus:
     def exchange(
         self, writes: Sequence[Transfer], wanted: Wanted, agree: int = AGREE_TO_LOOK, only_darkens: bool = False
     ) -> list[Result]:
-        """`writes`, which only the executor gives, and then the reads. Each chip's witness is read last."""
+        """Send `writes`, and then read registers.
+
+        Only the executor passes writes. Each chip's witness register is read last.
+        """
         transfers = list(writes)
         for live, registers in wanted.items():
             witness = live.witness(avoid={w.register for w in writes if w.address == live.device.routed_address})
             for register in (*(each for each in registers if each != witness), witness):
-                # What is new needs several reads, and asking for them at once saves a round trip.
+                # A new value needs several reads. Requesting them together saves a round trip.
                 is_new = live.chip.steady_bits[register] and not live.registers.expected(register)
                 copies = agree if is_new and live.link not in SILENT else 1
                 transfers += [live.reads[register]] * copies
@@ -69,7 +75,10 @@ class RegisterBus:
         return results if self.check(transfers, results, agree) else [*results, SKIPPED]
 
     def check(self, transfers: Sequence[Transfer], results: Sequence[Result], agree: int = AGREE_TO_LOOK) -> bool:
-        """Judge what was read, reading more where that takes it. False if all-off cut that short."""
+        """Check the bytes that were read, and read again where necessary.
+
+        Return False if all-off interrupted the check.
+        """
         exchange: Exchange = {}
         began = self._adapter.run_began
         whole = self._sort_by_chip(exchange, transfers, results, agree)
@@ -158,7 +167,8 @@ class RegisterBus:
         faults = {register: reads.fault_bits(register, noisy) for register in fault_registers}
         found = {register: reads.believed(register) for register in reads.bytes if register not in unsettled}
         if unsettled or reads.errors:
-            # A chip that fell silent, or an exchange that was cut short, may have ended in bytes that no chip sent.
+            # If the chip stopped answering or the exchange was interrupted, the last bytes may not have come from the
+            # chip.
             faults = {register: bits._replace(quiet=0) for register, bits in faults.items()}
             found = {register: byte for register, byte in found.items() if byte not in BLANK}
         elif reads.bytes:

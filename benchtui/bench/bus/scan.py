@@ -1,6 +1,6 @@
-"""The bus itself: who is on it, and how well it carries a byte.
+"""Scans the bus for devices, and measures its error rate.
 
-Scanning only receives a byte, since even a register read has a write phase, which can do harm.
+A scan only receives a byte. Even a register read has a write phase, which can harm an unknown part.
 """
 
 import statistics
@@ -30,13 +30,13 @@ from benchtui.errors import HardwareError
 
 ADDRESSES = range(0x08, 0x78)
 CHIP_ADDRESSES = sorted({address for chip in CHIPS.values() for address in chip.addresses})
-"""All that is looked for behind a multiplexer."""
+"""The addresses that are scanned behind a multiplexer."""
 MEASURED_READS, MEASURE_S = 600, 3.0
 
 
 def scan(adapter: Adapter, registers: RegisterBus, devices: Devices, identify: bool) -> list[Found]:
-    """To look behind a multiplexer it must be written to, so only `identify` does."""
-    # A received byte could come from a fault register, so chips that we know are asked for a safe one.
+    """Return the addresses that answer. Only `identify` looks behind multiplexers, because that needs a write."""
+    # A received byte could come from a fault register, so known chips are read at a register without fault bits.
     known = {live.device.routed_address: live for live in devices.values() if live.device.address is not None}
     registers.read(dict.fromkeys(known.values(), ()))
     found = [_found(address, chips=[live.chip.name]) for address, live in known.items() if live.link is Link.ONLINE]
@@ -58,7 +58,10 @@ def _found(routed_address: int, byte: int | None = None, chips: list[str] | None
 
 
 def _multiplexers(adapter: Adapter) -> list[int]:
-    """Each is left with nothing selected. A PCA9685 answers at 0x70 too, but gives other bytes."""
+    """Find the multiplexers, and leave each with no channel selected.
+
+    A PCA9685 also answers at 0x70, but with other bytes.
+    """
     answers = adapter.run([Transfer(address) for address in MULTIPLEXER_ADDRESSES])
     present = [at for at, answer in zip(MULTIPLEXER_ADDRESSES, answers, strict=True) if isinstance(answer, int)]
     return [address for address in present if is_multiplexer(adapter.run, address)]
@@ -92,7 +95,8 @@ def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
         raise HardwareError(str(answers[0]))
     if nobody == 0:
         raise HardwareError(STUCK_SDA)
-    # Some adapters have their own error for an empty address, which is learnt once somebody has answered.
+    # Some adapters have their own error code for an empty address. The code is recognised once any address has
+    # answered.
     results |= zip(troubled, adapter.run([Transfer(address) for address in troubled]), strict=True)
     if nobody == 0xFF:  # this adapter never reports a NACK
         return {address: result for address, result in results.items() if result != 0xFF}
@@ -100,18 +104,21 @@ def _receive(adapter: Adapter, addresses: Sequence[int]) -> dict[int, Result]:
 
 
 def _is_trouble(result: Result) -> bool:
-    """Any failure but that nobody is there."""
+    """Whether the error is anything other than an empty address."""
     return isinstance(result, BusError) and not isinstance(result, NoAnswer)
 
 
 def _safe_registers(chip: Chip, address: int) -> list[int]:
-    """Registers that hold no faults on any chip that could be at this address."""
+    """Return the registers that hold no fault bits on any chip that could be at this address."""
     rivals = [other for other in CHIPS.values() if unrouted(address)[0] in other.addresses]
     return [a for a in chip.register if all(a not in other.fault_bits for other in rivals)][:8]
 
 
 def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[str]:
-    """Those whose reserved bits and ID match; or else the one that it is most like. It is a hint, never proof."""
+    """Return the chips whose reserved bits and ID match, or else the most similar chip.
+
+    The result is a hint, not proof.
+    """
     read: dict[Chip, dict[int, int]] = {}
     for chip in possible:
         safe = _safe_registers(chip, address)
@@ -142,13 +149,17 @@ def measure(adapter: Adapter, devices: Devices, counts_errors: bool = True) -> E
         for read, result in zip(batch, adapter.run(batch), strict=True):
             seen[read].append(result & masks[read] if isinstance(result, int) else None)
         reads += len(batch)
-    # A part that never answers is absent, which is told elsewhere; it says nothing about the bus.
+    # A part that never answers is reported as absent elsewhere. It does not count against the bus.
     present = [values for values in seen.values() if set(values) - {None}]
     return ErrorCount(sum(map(len, present)), sum(map(_count_bad, present)), _why_dead(adapter))
 
 
 def _count_bad(values: Sequence[int | None]) -> int:
-    """A register is held against what it reads most often. One that another master moves, against its neighbours."""
+    """Count the bad reads.
+
+    Each read is compared with the register's most common value. A register that another master writes is compared with
+    the reads before and after.
+    """
     read = [value for value in values if value is not None]
     quarter, lost = len(read) // 4 or 1, len(values) - len(read)
     right = Counter(read).most_common(1)[0][1]

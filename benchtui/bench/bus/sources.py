@@ -1,4 +1,4 @@
-"""From a pin in the profile to the line, PWM or DAC that serves it."""
+"""Maps a pin in the profile to the GPIO line, PWM channel or DAC that drives it."""
 
 from benchtui.backend import Backend, Line, Source, make_backend
 from benchtui.bench.bus.adapter import Adapter
@@ -15,7 +15,7 @@ from benchtui.errors import HardwareError
 
 
 class Sources:
-    """Makes each line and source when it is first needed, and again after the adapter has been reopened."""
+    """Creates each line and source when it is first needed, and again after the adapter has been reopened."""
 
     def __init__(self, board: Board, adapter: Adapter, instruments: Instruments) -> None:
         self.board, self.adapter = board, adapter
@@ -42,7 +42,7 @@ class Sources:
             raise HardwareError(
                 f"{pin} is an FT232H pin, but the backend is {adapter.backend.url}. Correct one of them."
             )
-        # The host's own pins work beside any bus, and stay held while the adapter is away.
+        # The host's own pins work with any bus, and stay driven while the adapter is unplugged.
         if self._linux is None:
             linux = make_backend("linux", self.board, adapter.clock)
             linux.open()

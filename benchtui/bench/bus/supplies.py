@@ -1,4 +1,4 @@
-"""The bench's supplies: reading them, and for the executor, setting them."""
+"""Reads the bench's supplies, and sets them for the executor."""
 
 from concurrent.futures import Future
 from typing import NamedTuple
@@ -20,7 +20,7 @@ SETTLED_SHARE, SETTLED_V = 0.02, 0.05
 
 
 class _Output(NamedTuple):
-    """A supply as it is set, and the volts that it really gives."""
+    """A supply's settings, and its measured voltage."""
 
     state: SupplyState
     volts: float
@@ -31,7 +31,7 @@ def _read_output(supply: Supply) -> _Output:
 
 
 class Supplies:
-    """Tells each device what its supply was last seen to do."""
+    """Gives each device the last known state of its supply."""
 
     def __init__(self, board: Board, devices: Devices, instruments: Instruments, clock: Clock) -> None:
         self._devices, self._instruments, self._clock = devices, instruments, clock
@@ -50,7 +50,7 @@ class Supplies:
             live.saw_supply(state)
 
     def poll(self) -> None:
-        """Ask each supply, and take in the answers that have come. It never waits."""
+        """Query each supply, and collect the replies that have arrived. This never waits."""
         if self._polled and self._clock.now() >= self._poll_at:
             self._poll_at = self._clock.now() + POLL_S
             for supply in self._polled:
@@ -64,12 +64,15 @@ class Supplies:
     def read(self, supply: Instrument, wait: WaitFor) -> SupplyState:
         asking = self._instruments.submit(supply, Supply.state)
         wait(asking)
-        self._asking.pop(supply, None)  # an older answer must not follow this one
+        self._asking.pop(supply, None)  # an older reply must not replace this one
         self._saw(supply, None if asking.exception() else asking.result())
         return asking.result()
 
     def set(self, step: SetSupply, wait: WaitFor) -> None:
-        """What its chips are told stays as it was until `settle`, unless it is switched off."""
+        """Change one setting.
+
+        The chips' view of the supply is updated only by `settle`, unless the supply is switched off.
+        """
         supply = step.supply
         if asking := self._asking.pop(supply, None):
             asking.cancel()
@@ -92,7 +95,7 @@ class Supplies:
             self._saw(supply, SWITCHED_OFF)
 
     def settle(self, supply: Instrument, wait: WaitFor) -> None:
-        """Raises HardwareError, naming the cause, if its voltage has not arrived by the deadline."""
+        """Wait for the supply to reach its voltage. Raises HardwareError with the cause if the deadline passes."""
         deadline, self._moving, seen = self._clock.now() + SETTLE_S, supply, None
         self._asking.pop(supply, None)
         try:

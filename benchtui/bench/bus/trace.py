@@ -1,4 +1,4 @@
-"""The most recent bus transfers. Routine polls are kept apart, so that they push nothing else out."""
+"""The most recent bus transfers. Routine polls are stored separately, so that they do not displace other transfers."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ Batch = tuple[int, float, Sequence[Transfer], Sequence[Result], str]
 
 
 class Trace:
-    """Batches of transfers as they were made. They are turned into lines only when somebody looks."""
+    """Stores batches of transfers. They are formatted as lines only on request."""
 
     def __init__(self) -> None:
         self._count = 0

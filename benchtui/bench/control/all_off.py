@@ -1,4 +1,4 @@
-"""Darkening devices by every means that they have. Dark is only what was read back as dark."""
+"""Darkens devices by every available means. A device counts as dark only when it reads back as dark."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ PROBE_S = 0.005
 
 @dataclass
 class _Attempt:
-    """One call of `darken`."""
+    """The state of one call of `darken`."""
 
     leaders: Sequence[LiveDevice]
     source: str
@@ -43,7 +43,10 @@ class _Attempt:
 
 @dataclass
 class Darkener:
-    """Tries each device's enable bit, then its pins, and its supply last, whatever happens to any other device."""
+    """Tries each device's enable bit, then its pins, then its supply.
+
+    A failure on one device does not stop the others.
+    """
 
     board: Board
     devices: Devices
@@ -53,9 +56,9 @@ class Darkener:
     executor: Executor
 
     def darken(self, leaders: Sequence[LiveDevice], source: str) -> Darkened:
-        """An EN wire or a supply that serves other devices too is left alone."""
+        """Darken the devices. An EN wire or a supply that also serves other devices is not changed."""
         attempt = _Attempt(leaders, source)
-        # A bit comes before a pin, since a chip whose pin is later released may wake lit.
+        # The enable bit is tried before the pin, because a chip may wake lit if its pin is released later.
         self._by_bits(attempt, leaders)
         self._by_pins(attempt, [live for live in leaders if not _is_dark_by_bit(live)])
         self._by_bits(attempt, self.still_answering(leaders))
@@ -77,14 +80,20 @@ class Darkener:
                 attempt.note_undo(undoing(change))
 
     def _by_bits(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
-        """A chip that should be shut down is asked too, and is written to if it answers."""
+        """Clear each chip's enable bit.
+
+        A chip that should be shut down is probed too, and is written to if it answers.
+        """
         with_bit = {live: [live.chip.enable.bits.address] for live in devices if live.chip.enable}
         self.registers.read(with_bit, AGREE_TO_WRITE)
         awake = [live.device for live in with_bit if live.link is not Link.SHUTDOWN]
         self._carry_out(attempt, planner.plan_disable(self.board, States(self.devices), awake))
 
     def _by_pins(self, attempt: _Attempt, devices: Sequence[LiveDevice]) -> None:
-        """Nothing waits behind a generator, or a rack's many dimming pins: there, each EN goes low first."""
+        """Darken by the pins.
+
+        With a generator or a rack's many dimming pins, each EN goes low first, because that is quicker.
+        """
         board = self.board
         leave_en = [live.device for live in devices if not attempt.covers(self.devices.on_en_wire(live))]
         with_en = [live for live in devices if "en" in live.device.pins and live.device not in leave_en]
@@ -99,7 +108,7 @@ class Darkener:
             self._carry_out(attempt, planner.plan_pins_off(board, States(self.devices), group_devices, leave_en))
 
     def still_answering(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
-        """Those that should be shut down, and still answer after the time that that takes."""
+        """Return the devices that should be shut down, but still answer after their shutdown time."""
         waiting = shut_down = [live for live in devices if live.link is Link.SHUTDOWN]
         while waiting:
             answering = self.registers.probe(waiting)
@@ -145,7 +154,10 @@ def _is_dark_by_bit(live: LiveDevice) -> bool:
 
 
 def is_dark(live: LiveDevice, by_supply: bool = True) -> bool:
-    """Without `by_supply`, what was last seen of its supply does not count, since that may be old."""
+    """Whether the device is proven dark.
+
+    Without `by_supply`, the supply's last known state is ignored, because it may be old.
+    """
     state = live.chip_state() if by_supply else live.chip_state().fed_by(None)
     dimmed_to_dark = state.dim == 0 and not live.chip.dims_through_enable
     return state.shut_down or dimmed_to_dark or _is_dark_by_bit(live)

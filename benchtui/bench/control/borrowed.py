@@ -10,6 +10,8 @@ from benchtui.device.settings.assignment import Assignment, ChipAssignment
 
 
 class _Loan(NamedTuple):
+    """The settings that one client's procedure has changed, and what to restore if the client disappears."""
+
     client: int
     users_state: ChipState
 

@@ -16,7 +16,7 @@ from benchtui.units import show
 
 
 class DryRun:
-    """Describes one plan. It reads the board, and writes nothing."""
+    """Describes one plan. It reads the board and writes nothing."""
 
     def __init__(self, adapter: Adapter, sources: Sources) -> None:
         self.adapter, self.sources = adapter, sources
@@ -77,7 +77,7 @@ class DryRun:
             self.lines.append(f"wait  {show(write.pause_s, 's')}")
 
     def _run(self, transfers: Sequence[Transfer]) -> list[Result]:
-        """A bus that reads for real and only pretends to write."""
+        """Run the reads on the real bus, and only record the writes."""
         results: list[Result] = []
         for transfer in transfers:
             key = (transfer.address, transfer.register)

@@ -1,4 +1,4 @@
-"""Rule 4: carry out a plan that the gate has approved, reading each step back. No other code writes."""
+"""Carries out a plan that the gate has approved, and reads each step back (rule 4). No other code writes."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -42,14 +42,14 @@ class Progress:
     """How far a plan got."""
 
     failed: Failures = field(default_factory=dict)
-    """By the name of a device or a supply."""
+    """The error of each device or supply that failed, by name."""
     absent: Failures = field(default_factory=dict)
     """The chips that did not answer and are held dark. The plan went on without them."""
     touched: set[LiveDevice] = field(default_factory=set)
     """The devices that a step may have reached."""
     en_raised: set[LiveDevice] = field(default_factory=set)
     supply_steps: list[SetSupply] = field(default_factory=list)
-    """Those that were tried, whether or not they worked."""
+    """The supply steps that were tried, whether or not they worked."""
 
     @property
     def cancelled(self) -> bool:
@@ -58,7 +58,7 @@ class Progress:
 
 @dataclass
 class Executor:
-    """Takes the steps of a plan."""
+    """Carries out the steps of a plan."""
 
     devices: Devices
     adapter: Adapter
@@ -75,10 +75,11 @@ class Executor:
         confirming: bool = False,
         dispensable: Collection[str] = (),
     ) -> Progress:
-        """After a failure nothing more is raised, since the gate judged each step on those before. The rest goes on.
+        """Carry out the plan.
 
-        With `darkening`, every step is tried whatever became of the last.
-        The chips in `dispensable` may turn out to be absent when they are woken, without failing the plan.
+        After a failure no level is raised, because the gate checked each step on the basis of the earlier steps. Other
+        steps continue. With `darkening`, every step is tried regardless of failures. A chip in `dispensable` may be
+        absent when it is woken, without failing the plan.
         """
         changes = {self.devices[each.change.device.name]: each.change for each in approved.plan.devices}
         resets = {live: live.state.resets for live in changes}
@@ -146,7 +147,10 @@ class Executor:
     def _still_wanted(
         self, steps: Mapping[LiveDevice, Step], changes: Mapping[LiveDevice, Change], progress: Progress
     ) -> dict[LiveDevice, Step]:
-        """A device that has failed, or that was to be brightened, takes only the steps that lower its pins."""
+        """Whether a step is still carried out after a failure.
+
+        A device that has failed, or that was to be brightened, takes only the steps that lower its pins.
+        """
         wanted = {}
         for live, step in steps.items():
             if changes[live].effect.may_brighten:
@@ -185,7 +189,7 @@ class Executor:
                 progress.failed[step.supply.name] = error
 
     def _take_when_awake(self, steps: Mapping[LiveDevice, Step], waking: Waking, darkening: bool) -> Failures:
-        """Each chip takes its step as soon as it answers, so that none stays lit while another is waited for."""
+        """Write to each chip as soon as it answers, so that no chip stays lit while another chip is still waking."""
         failed: Failures = {}
         left = dict(steps)
         while left:

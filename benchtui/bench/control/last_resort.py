@@ -1,6 +1,7 @@
-"""All-off after an internal error. It uses a chip's declaration alone, since any of its hooks may be the bug.
+"""All-off after an internal error.
 
-These are the only writes that the gate does not see. Each can only darken.
+Only the chip's declaration is used, because the bug may be in one of its methods. These are the only writes that bypass
+the gate. Each of them can only darken.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,7 @@ PATIENCE_S = 10.0
 
 @dataclass
 class LastResort:
-    """Darkens each device by the first way that reads back."""
+    """Darkens each device by the first method that reads back correctly."""
 
     devices: Devices
     adapter: Adapter
@@ -48,7 +49,7 @@ class LastResort:
         return AgreedReads(self.adapter.run).read([read])[0] & bits.mask == off
 
     def _by_pins(self, live: LiveDevice) -> bool:
-        """Both are tried, whatever becomes of the first."""
+        """Drive both the EN pin and the dimming pin dark, even if the first fails."""
         return any([_worked(self._by_en, live), _worked(self._by_dimming, live)])
 
     def _by_en(self, live: LiveDevice) -> bool:
@@ -69,7 +70,7 @@ class LastResort:
 
 
 def _worked(way: Callable[[LiveDevice], bool], live: LiveDevice) -> bool:
-    """A way that the device does not have fails as any other does."""
+    """Whether `way` darkened the device. A method that the device lacks counts as a failure."""
     with suppress(Exception):
         return way(live)
     return False

@@ -1,4 +1,4 @@
-"""Whether the chips and pins that a plan needs can be reached, which is asked before its first step."""
+"""Checks, before a plan's first step, that the chips and pins that the plan needs can be reached."""
 
 from collections.abc import Iterable
 
@@ -24,22 +24,22 @@ def _pins_needed(steps: DeviceSteps) -> set[str]:
     change, kinds = steps.change, {type(step) for step in (*steps.down, *steps.ready, *steps.rest)}
     needed = {"en"} if Switch in kinds else set()
     only_parks = change.after.shut_down and change.en is False and not change.last(Kind.DIM)
-    if Dim in kinds and not only_parks:  # switching off is not held up by the dimming source
+    if Dim in kinds and not only_parks:  # switching off does not need the dimming source
         needed.add(change.device.dim_role)
     return needed
 
 
 def _needs_chip(change: Change) -> bool:
-    """Whether a change is pointless or unsafe while the chip's registers are out of reach."""
+    """Whether a change is pointless or unsafe while the chip's registers cannot be reached."""
     if change.after.shut_down and (change.power is not None or change.last(Kind.DIM) or change.supply):
-        return False  # it is meant to end shut down, and its codes wait for the next wake
+        return False  # the chip ends shut down, and its codes are written at the next wake
     if change.after.shut_down and not change.items:
-        return False  # it is on a wire that rises, and its own supply is off
+        return False  # its EN wire rises, but its own supply is off
     return bool(change.codes or change.power)
 
 
 def unseen(devices: Iterable[LiveDevice]) -> list[str]:
-    """What could not be read of these devices."""
+    """Return what could not be read from these devices."""
     found = []
     for live in devices:
         found += [f"{live.name}: {text}" for role, text in live.state.pin_problems.items() if role != "fault"]

@@ -1,4 +1,4 @@
-"""`Get` and `Refresh`: values as the board holds them now, or the reason why there is none."""
+"""Handles `Get` and `Refresh`: returns the board's present values, or why a value cannot be read."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -27,7 +27,7 @@ from benchtui.errors import Cancelled, HardwareError
 
 @dataclass
 class Reader:
-    """Answers the requests that only look."""
+    """Answers the requests that only read."""
 
     board: Board
     devices: Devices
@@ -52,7 +52,7 @@ class Reader:
         return found_values
 
     def _learn_the_light(self, measured: Sequence[InstrumentName]) -> None:
-        """Only the pulses' height and duty can tell whether a monitor has cut them off."""
+        """Read the pulse height and duty, which decide whether a current monitor is clipping."""
         monitored = [self.devices[n.device] for n in measured if n.what == "led_current" and n.instrument.on_bus]
         self.refresh([live for live in monitored if live.chip_state().lit_channels() is None])
         self.watcher.note_light()
@@ -82,7 +82,7 @@ class Reader:
 
     def refresh(self, devices: Sequence[LiveDevice]) -> dict[str, str]:
         for supply in supplies_of(live.device for live in devices):
-            with suppress(HardwareError):  # it is then unknown, and its meter says why
+            with suppress(HardwareError):  # the light is then unknown, and the meter's reading gives the reason
                 self.supplies.read(supply, self.waiter.wait)
         for live in devices:
             self.pins.refresh(live, self.waiter.wait)

@@ -1,4 +1,4 @@
-"""After a write: keeping what the next power-on needs, and putting what was written on record."""
+"""After a write, stores the levels for the next power-on and logs the written values."""
 
 from benchtui.bench.state.device import LiveDevice
 from benchtui.device.plan.order import levels_after, unreachable

@@ -16,13 +16,13 @@ T = TypeVar("T")
 
 
 class Rereader:
-    """Learns what a calculation needs by running it, so that nothing else is read."""
+    """Finds which registers and pins a calculation needs by running it, so that nothing else is read."""
 
     def __init__(self, devices: Devices, registers: RegisterBus, pins: Pins, waiter: Waiter) -> None:
         self._devices, self._registers, self._pins, self._waiter = devices, registers, pins, waiter
 
     def run(self, work: Callable[[Mapping[str, ChipState]], T], agree: int) -> T:
-        """`work` is run again until nothing that it consulted was out of date. It must change nothing."""
+        """Run `work` repeatedly until every value that it used was up to date. `work` must have no side effects."""
         done: dict[str, set[int]] = {}
         while True:
             states = States(self._devices)
@@ -36,7 +36,7 @@ class Rereader:
                     return outcome
 
     def _still_true(self, states: States, done: dict[str, set[int]], agree: int) -> bool:
-        """Read what `states` were asked for and is not in `done`. True if that changed nothing."""
+        """Read the values that `states` consulted and that are not in `done`. Return True if no value changed."""
         wanted = {}
         for name, state in states.items():
             live = self._devices[name]

@@ -1,4 +1,4 @@
-"""--apply, --restore and limits.on_excess: the only writes that no request of the moment asked for."""
+"""The automatic writes: --apply, --restore and limits.on_excess."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -22,13 +22,13 @@ from benchtui.events import Event, EventKind
 
 RETRY_S, LONGEST_RETRY_S = 2.0, 60.0
 SILENT_RETRY_S = 0.25
-"""A try that finds its chip out of reach writes and logs nothing, so that may be done often."""
+"""The retry interval for a chip that does not answer. Such a retry writes and logs nothing, so it can be frequent."""
 APPLY, RESTORE, OFF = "apply", "restore", "off"
 
 
 @dataclass
 class _Due:
-    """Settings that wait for one device."""
+    """Settings that are waiting to be written to one device."""
 
     source: str
     assignments: list[Assignment]
@@ -38,7 +38,7 @@ class _Due:
 
 
 class Restorer:
-    """Keeps the writes that are waiting for a device, and tries them after each sweep."""
+    """Holds the pending writes of each device, and tries them after each poll."""
 
     def __init__(
         self, board: Board, devices: Devices, adapter: Adapter, writer: Writer, darkener: Darkener, restore: bool
@@ -46,7 +46,7 @@ class Restorer:
         self._board, self._devices, self._writer, self._darkener = board, devices, writer, darkener
         self._adapter, self._clock = adapter, adapter.clock
         self._asked_by = {0} if restore else set()
-        """The clients that want settings put back after a reset."""
+        """The clients that want settings restored after a reset."""
         self._guarded = [live for live in devices.values() if live.device.circuit.off_on_excess]
         self._before_reset: dict[LiveDevice, DeviceState] = {}
         self._due: dict[LiveDevice, _Due] = {}
@@ -56,7 +56,7 @@ class Restorer:
         self._darken_at = 0.0
 
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[LiveDevice, list[Assignment]]:
-        """A supply's own settings are left out, and a power cycle is not repeated."""
+        """Group assignments by device. A supply's own settings are left out, and a power cycle is not repeated."""
         found: dict[LiveDevice, list[Assignment]] = {}
         for assignment in assignments:
             for live in self._devices.of(assignment.leaders(self._board)):
@@ -68,7 +68,7 @@ class Restorer:
         return found
 
     def apply_when_ready(self, assignments: Iterable[Assignment], client: int, puts_back: bool = False) -> None:
-        """Each device gets its settings once, as soon as it can take them."""
+        """Give each device its settings once, as soon as the device answers."""
         for live, own in self._by_device(assignments).items():
             self._held_off.pop(live, None)
             self._due[live] = _Due(RESTORE if puts_back else APPLY, own, client)
@@ -93,7 +93,10 @@ class Restorer:
         self._before_reset.clear()
 
     def hold_off(self, live: LiveDevice, dark: list[Assignment]) -> None:
-        """Rule 9: what was waiting for the device can now only darken it, as can a restore after a reset."""
+        """Note that the user switched the device off (rule 9).
+
+        Its pending writes and restores can now only darken it.
+        """
         self._notice_resets()
         self._held_off[live] = dark
         if due := self._due.pop(live, None):
@@ -102,7 +105,7 @@ class Restorer:
                 self._due[live] = _Due(OFF, while_dark(levels, dark), due.client)
 
     def user_wrote(self, assignments: Sequence[Assignment], switched_off: Iterable[LiveDevice]) -> None:
-        """The user's latest word stands. A restore that is still due is made with it, not instead of it."""
+        """Merge the user's write into any pending restore, so that the restore does not undo the write."""
         self._notice_resets()
         for live, own in self._by_device(assignments).items():
             if live not in switched_off and self._may_be_lit(live):
@@ -172,7 +175,7 @@ class Restorer:
             self._before_reset[live] = live.state
             return
         try:
-            # Only an apply switches a supply on: somebody may have switched it off on purpose.
+            # Only an apply switches a supply on, because someone may have switched the supply off on purpose.
             request = Set(due.assignments, due.source, allow_flash=True, force=True, origin=Origin.BENCH)
             self._writer.set(request, may_switch_supply_on=due.source == APPLY)
         except NothingWritten:
@@ -180,7 +183,7 @@ class Restorer:
             due.retry_at = self._clock.now() + (RETRY_S if asks_instruments else SILENT_RETRY_S)
             return
         except (HardwareError, Cancelled):
-            # Each try may have flashed the LEDs, so they come ever more slowly.
+            # Each attempt may have flashed the LEDs, so the interval between attempts grows.
             due.retry_at, due.pause_s = self._clock.now() + due.pause_s, min(LONGEST_RETRY_S, 2 * due.pause_s)
             return
         except UsageError as error:

@@ -1,4 +1,4 @@
-"""Waiting for a slow instrument in the middle of a request, while the board goes on being watched."""
+"""Waits for a slow instrument during a request, while polling continues."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -11,7 +11,7 @@ CHECK_S = 0.002
 
 
 class Waiter:
-    """The only place where a sweep can run inside a request. All-off ends any wait with Cancelled."""
+    """The only place where a poll can run inside a request. All-off ends any wait with Cancelled."""
 
     def __init__(self, adapter: Adapter, sweep_if_due: Callable[[], None]) -> None:
         self._adapter, self._sweep_if_due = adapter, sweep_if_due

@@ -1,4 +1,4 @@
-"""Chips that one plan is waking. A real one may answer later than its datasheet suggests."""
+"""Tracks the chips that one plan is waking. A real chip may answer later than its datasheet suggests."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,14 +11,14 @@ from benchtui.device.plan.steps import Wait
 from benchtui.device.settings.change import wakes_lit
 
 LATE_WAKE_S = 0.5
-"""How much longer than its wake time a chip is waited for. One at a wrong address may be lit for as long."""
+"""How long to wait beyond a chip's wake time. A chip at a wrong address may stay lit for this long."""
 CONFIRMING_WAKE_S = 2.0
 EMPTY_SLOT_S = 0.01
 
 
 @dataclass
 class _Awaited:
-    """A chip that has had its wake time, and has not yet answered."""
+    """A chip that has not answered, although its wake time has passed."""
 
     due_at: float
     waited_s: float
@@ -26,7 +26,10 @@ class _Awaited:
 
 
 class Waking:
-    """With `confirming`, each chip is also asked while it should be off, and is read before it is written to."""
+    """Waits for chips to wake.
+
+    With `confirming`, each chip is also probed while it should be off, and is read before the first write.
+    """
 
     def __init__(self, adapter: Adapter, registers: RegisterBus, confirming: bool) -> None:
         self._adapter, self._registers, self._confirming = adapter, registers, confirming
@@ -44,7 +47,7 @@ class Waking:
                 self._awaited[live] = _Awaited(self._adapter.clock.now(), wait.seconds)
 
     def awake_or_timed_out(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
-        """Those that are awake, and those whose time is up, which then fail at their first write."""
+        """Return the chips that answer, and the chips whose time is up. The latter fail at their first write."""
         adapter, asked = self._adapter, [live for live in devices if live in self._awaited]
         now, answering = adapter.clock.now(), self._registers.answers(asked)
         patience_s = CONFIRMING_WAKE_S if self._confirming else LATE_WAKE_S

@@ -1,4 +1,4 @@
-"""Rule 8: a plan that fails is wound back to dark. What it raised, it lowers; what it could not lower, it names."""
+"""Returns the board to dark after a plan fails (rule 8). Anything that cannot be lowered is named in the error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ SOURCE = "wind-back"
 
 @dataclass
 class WindBack:
-    """Takes back what a failed plan did to light and voltage."""
+    """Reverses the increases in light and voltage that a failed plan made."""
 
     board: Board
     devices: Devices
@@ -27,7 +27,10 @@ class WindBack:
     def run(
         self, changes: Sequence[Change], progress: Progress, supplies: Mapping[Instrument, SupplyState]
     ) -> list[str]:
-        """`supplies` are as they were before the plan. Returns what the user must be told."""
+        """Reverse the plan, and return the messages for the user.
+
+        `supplies` has each supply's state before the plan.
+        """
         brightened = {self.devices[change.device.name] for change in changes if change.effect.may_brighten}
         may_be_lit = (brightened & progress.touched) | progress.en_raised
         raised = [live for live in self.devices.values() if live in may_be_lit]
@@ -52,7 +55,10 @@ class WindBack:
         return [doubts.get(live.name, f"{live.name}'s EN is low again.") for live in raised]
 
     def _supply_steps(self, taken: Sequence[SetSupply], before: Mapping[Instrument, SupplyState]) -> list[SetSupply]:
-        """The last first, so that an output goes off before anything else is touched. An OVP stays armed."""
+        """Return the steps that reverse the supply changes, last first, so that an output goes off first.
+
+        An OVP stays armed.
+        """
         found = []
         for step in reversed(taken):
             if step.supply in before and step.what is not SupplySetting.OVP:

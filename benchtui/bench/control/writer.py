@@ -1,4 +1,4 @@
-"""A `Set` request from end to end: read, plan, pass the gate, carry out, and put on record."""
+"""Handles a `Set` request: read, plan, pass the gate, carry out the plan, and log it."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -43,7 +43,7 @@ SuppliesRead = dict[Instrument, SupplyState]
 
 @dataclass
 class Writer:
-    """Turns settings into one plan, and has it carried out. Until then it has changed nothing, on any instrument."""
+    """Turns settings into one plan and has the plan carried out. Nothing is changed on any instrument before that."""
 
     board: Board
     devices: Devices
@@ -62,7 +62,10 @@ class Writer:
         self._wind_back = WindBack(self.board, self.devices, self.executor, self.darkener)
 
     def set_for_user(self, request: Set) -> Written:
-        """Where one chip is out of reach, whatever the request switches off is switched off all the same."""
+        """Carry out a user's request.
+
+        If one chip cannot be reached, the request's switch-offs are still carried out.
+        """
         try:
             return self.set(request)
         except NothingWritten as trouble:
@@ -70,7 +73,7 @@ class Writer:
                 raise
             done = []
             for off in whole_switch_offs(self.board, request.assignments):
-                with suppress(HardwareError, UsageError):  # for the one that `trouble` is about
+                with suppress(HardwareError, UsageError):  # for the device that `trouble` is about
                     self.set(replace(request, assignments=[off.assignment]))
                     done.append(repr(off.assignment))
             if not done:
@@ -116,7 +119,8 @@ class Writer:
             changes = [change for change in changes if change.device.name not in silent]
             notes += self._prove_shut_down(changes, request.source)
         supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
-        supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]  # no user can name it
+        # A user cannot name the OVP.
+        supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]
         found = _supply_values(request.assignments, supply_steps)
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
@@ -137,7 +141,7 @@ class Writer:
         silent: dict[Instrument, HardwareError] = {}
 
         def read_supply(supply: Instrument) -> SupplyState:
-            """Once a request, however often the planner runs."""
+            """Read a supply. The result is cached for the request, because the planner may run several times."""
             if supply not in supplies and supply not in silent:
                 try:
                     supplies[supply] = self.supplies.read(supply, self.waiter.wait)
@@ -159,7 +163,8 @@ class Writer:
             planned = self.rereader.run(work, AGREE_TO_WRITE)
         except UsageError as error:
             self._check_unchanged(request.only_if)
-            # The gate took what it could not see for the worst. That it could not see is the thing to repair.
+            # The gate assumed the worst for values that could not be read. Report the read failure, because that is
+            # what the user must repair.
             if isinstance(error, Unsafe) and (why := unseen(self.devices[name] for name in error.problems)):
                 raise NothingWritten("\n".join([*why, str(error)])) from None
             raise
@@ -177,7 +182,7 @@ class Writer:
         changes = [each.change for each in approved.plan.devices]
         for flash in approved.flashes:
             self.adapter.emitter.emit(Event(EventKind.NOTICE, source=request.source, detail=flash))
-        # What a chip flagged at power-up must be read before its settings change, or it would pass for a later fault.
+        # Read a chip's power-up fault bits before its settings change. Otherwise they would look like later faults.
         chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         not_set_up = [live for live in chips if live.chip.fault_bits and not live.registers.configured]
         self.registers.read({live: live.chip.fault_bits for live in not_set_up})
@@ -193,14 +198,14 @@ class Writer:
             record_write(self.devices[name], change, request.source, failed.get(name))
         self._read_power_up_bits([change for change in changes if change.device.name not in failed])
         problems = list(dict.fromkeys(map(str, progress.failed.values())))
-        if progress.cancelled:  # all-off is next, and lowers more than a wind-back would
+        if progress.cancelled:  # all-off runs next, and lowers more than a wind-back would
             raise Cancelled("\n".join(problems))
         if problems:
             raise HardwareError("\n".join([*problems, *self._wind_back.run(changes, progress, supplies)]))
         return progress.absent
 
     def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
-        """A chip that was switched off and still answers is darkened by its other means."""
+        """Check that switched-off chips have stopped answering. Darken any other chip by its remaining means."""
         off = [self.devices[c.device.name] for c in changes if c.power is False or (c.supply and not c.supply.output)]
         self.darkener.still_answering(off)
         lit = [live for live in off if live.state.known.answers_anyway and not is_dark(live)]
@@ -218,13 +223,13 @@ class Writer:
             live = self.devices[change.device.name]
             if change.codes and live.link is Link.ONLINE and (change.wakes or live.faults.has_power_up_bits):
                 wanted[live] = live.chip.fault_bits
-        # Read too soon, a bit would be set again, and the next process would take it for a fault.
+        # A bit that is read too soon would be set again, and the next process would report it as a fault.
         if waits := [live.chip.release_s for live in wanted if live.faults.has_power_up_bits]:
             self.adapter.clock.sleep(max(waits))
         self.registers.read(wanted)
 
     def acknowledge_faults(self) -> None:
-        """Where a fault bit is cleared by a write, do what a read does on other chips: clear those on record."""
+        """Clear the recorded faults of a chip whose fault bits are cleared by a write instead of a read."""
         for live, register in self._cleared_by_write:
             if live.link is Link.ONLINE and (bits := live.faults.standing_bits(register)):
                 self.executor.run(planner.plan_acknowledge(self.board, live.chip_state(), register, bits))
@@ -240,7 +245,10 @@ def _supply_values(assignments: Sequence[Assignment], steps: Sequence[SetSupply]
 
 
 def _undoing_supplies(steps: Iterable[SetSupply], before: SuppliesRead, changes: Sequence[Change]) -> list[Assignment]:
-    """One that is only switched off is not read first, so that goes by what its chips last knew of it."""
+    """Return the assignments that undo the supply changes.
+
+    A supply that is only switched off is not read first, so its last known state is used.
+    """
     last_known = {change.device.supply: change.before.known.supply for change in changes}
     found: list[Assignment] = []
     for step in steps:

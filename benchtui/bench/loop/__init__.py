@@ -1,1 +1,1 @@
-"""The thread that owns the adapter: its schedule, one handler a request, and publishing."""
+"""The thread that owns the adapter: its schedule, the request handlers, and publishing."""

@@ -1,4 +1,4 @@
-"""The poll cycle: a sweep, then the writes that nobody asked for just now, then the heartbeat."""
+"""The poll cycle: a poll, then the automatic writes, then the heartbeat."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from benchtui.events import EventKind, counted
 
 
 class Sweeper:
-    """Makes a sweep, and accounts for its time."""
+    """Runs one poll, and records how long it took."""
 
     def __init__(
         self, adapter: Adapter, watcher: Watcher, coverage: Coverage, schedule: Schedule, publisher: Publisher

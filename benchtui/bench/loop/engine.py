@@ -1,4 +1,4 @@
-"""The bench's parts, put together. Its one thread calls `handle` for each request, and `poll` in between."""
+"""Assembles the bench's parts. The bench's thread calls `handle` for each request, and `poll` between requests."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -44,7 +44,7 @@ from benchtui.events import Event, EventKind
 
 
 class Engine:
-    """Makes each part, from the wires upwards, and starts and stops them."""
+    """Creates each part of the bench, and starts and stops them."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Engine:
     ) -> None:
         self.board, self.backend, self.policy = board, backend, policy
         self.failure: Future[str] = Future()
-        """Completes, with the message, when an internal error has ended the watching."""
+        """Completes, with the message, when an internal error has stopped the polling."""
         self._stopped_at_count = -1
         self._mailbox, self._is_darkening = mailbox, False
         self.emitter = emitter = EventEmitter(backend.clock)
@@ -97,7 +97,7 @@ class Engine:
         publisher.publish()
 
     def start(self, latched: Sequence[Event]) -> None:
-        """`latched` are the faults that earlier processes left latched off."""
+        """Open the adapter. `latched` are the faults that earlier processes left latched off."""
         start = self._identity.record(EventKind.START)
         self.emitter.emit(start.having(detail=f"{start.bench} on {self.backend.url}"))
         with self._stopping_on_a_bug():
@@ -120,7 +120,7 @@ class Engine:
 
     def _record_stop(self, why: str) -> None:
         stop = self._identity.record(EventKind.STOP).having(detail=why or None)
-        with suppress(Exception):  # the proof calls a chip's hooks, and without it the time is only unproven
+        with suppress(Exception):  # the proof calls chip methods, which may fail; the time then only counts as unproven
             stop = self._coverage.prove(stop)
         self.emitter.emit(stop)
         self._stopped_at_count = self.emitter.count
@@ -155,7 +155,7 @@ class Engine:
 
     def _handle(self, request: Request[Reply]) -> Reply:
         is_all_off = isinstance(request, requests.AllOff)
-        # A client that may write can always darken the board, even where the owner itself only looks.
+        # A client that may write can always darken the board, even if the owner is read-only.
         if request.writes and self.policy.read_only and not (is_all_off and request.client):
             raise UsageError("This bench is open read-only, so nothing is written. Open it without --read-only.")
         try:
@@ -181,7 +181,10 @@ class Engine:
 
     @contextmanager
     def _stopping_on_a_bug(self, client: int = 0) -> Iterator[None]:
-        """After a bug nothing that the bench knows can be trusted. But no attached client may end a night's watch."""
+        """Stop the bench after an internal error, because its state cannot be trusted.
+
+        An error in an attached client's request does not stop the bench, so that a client cannot end an overnight log.
+        """
         if self.failure.done():
             raise InternalError(self.failure.result())
         try:

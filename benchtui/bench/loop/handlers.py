@@ -28,7 +28,10 @@ from benchtui.events import Event, EventKind, note_text, utc
 
 @dataclass
 class Handlers:
-    """Hands each request to the parts that carry it out. A request with no handler fails when the bench is made."""
+    """Passes each request to the parts that carry it out.
+
+    A missing handler raises an error when the bench is created.
+    """
 
     board: Board
     devices: Devices

@@ -1,4 +1,4 @@
-"""Whose bench it is, for the records that must still say so when the start of their log is gone."""
+"""Identifies the bench in its records, so that a log stays usable when its first part is lost."""
 
 import socket
 from contextlib import suppress
@@ -23,7 +23,7 @@ class RunRecords:
 
     def __post_init__(self) -> None:
         self._devices: list[DeviceInfo] | None = None
-        # A bug in a chip's hook must not keep all-off from working. A log with no devices proves nothing.
+        # A bug in a chip's method must not stop all-off from working. A log with no devices proves nothing.
         with suppress(Exception):
             self._devices = described(self.board)
             for device in self._devices:

@@ -1,4 +1,4 @@
-"""Making a snapshot whenever there is something new to show."""
+"""Publishes a snapshot whenever the state has changed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -34,7 +34,7 @@ class Publisher:
         self._all_offs += 1
 
     def publish_news(self) -> None:
-        """As `publish`, but quick when a sweep has found nothing."""
+        """Like `publish`, but quick when a poll has found no change."""
         old, adapter = self.feed.snapshot, self.adapter
         for name, live in self.devices.items():
             if live.state is not old.devices[name]:
@@ -45,7 +45,7 @@ class Publisher:
         return None
 
     def _follow_emulator(self) -> bool:
-        """True if the emulator's own view of the board has changed."""
+        """Return True if the emulator's own view of the board has changed."""
         emulation = self.adapter.backend.emulation
         if not emulation or not self.adapter.generation or emulation.revision() == self._emulator_revision:
             return False

@@ -1,4 +1,4 @@
-"""How often the bench is polled, and when it was not: pauses, stalls and frozen processes."""
+"""The poll schedule, and the gaps in it: pauses, stalls and suspended processes."""
 
 import threading
 from collections import deque
@@ -11,12 +11,12 @@ from benchtui.units import show
 
 STALL_S = 1.0
 HUNG_S = 15.0
-"""A transfer that takes this long is no slow bus but a hung one."""
+"""A transfer that takes this long counts as a hung adapter, not a slow bus."""
 TICK_S = 0.25
 
 
 class FreezeDetector:
-    """A thread that does nothing but notice time passing. If it missed a second, the whole process did."""
+    """A thread that only watches the clock. If the thread misses a second, the whole process was suspended."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self._lock, self._stop = clock, threading.Lock(), threading.Event()
@@ -42,7 +42,7 @@ class FreezeDetector:
             self._last = now
 
     def take(self) -> float:
-        """The seconds for which the process has been frozen since this was last asked."""
+        """Return the seconds for which the process was suspended since the last call."""
         if self._last is None:
             return 0.0
         self._tick()
@@ -50,7 +50,10 @@ class FreezeDetector:
 
 
 class Schedule:
-    """The poll interval, pauses and heartbeats. What each client asks for is kept apart, and ends when it leaves."""
+    """The poll interval, pauses and heartbeats.
+
+    Each client's requests are stored separately, and end when the client leaves.
+    """
 
     def __init__(self, emitter: EventEmitter, poll_s: float, heartbeat_s: float) -> None:
         self.emitter, self.clock = emitter, emitter.clock

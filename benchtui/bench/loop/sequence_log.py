@@ -11,6 +11,8 @@ from benchtui.events import Event, EventKind, Judged, counted, duration_text
 
 
 class _Running(NamedTuple):
+    """The sequence that is running on the bench."""
+
     request: BeginSequence
     began: float
 

@@ -1,4 +1,4 @@
-"""The one thread that owns the adapter: it polls on schedule and serves requests in between."""
+"""The thread that owns the adapter. It polls on schedule, and serves requests between polls."""
 
 import threading
 from collections import deque
@@ -19,7 +19,7 @@ from benchtui.events import Event
 
 @dataclass(eq=False)
 class _Job:
-    """A request, and everybody who waits for its reply."""
+    """A request, and the futures that wait for its reply."""
 
     request: Request[Any]
     merge: str | None
@@ -65,7 +65,7 @@ class Worker:
                 job.fail(Cancelled("The bench has closed. Open it again."))
                 return future
             if job.is_all_off:
-                # Writes that are still waiting would light things again.
+                # Cancel the queued writes, which would light the board again.
                 dropped = [each for each in self._jobs if each.request.writes and not each.is_all_off]
                 self._jobs = deque([job, *(each for each in self._jobs if each not in dropped)])
             else:
@@ -81,7 +81,7 @@ class Worker:
         return future
 
     def _undone_by(self, job: _Job) -> list[_Job]:
-        """The waiting writes that could light a device which `job` switches off."""
+        """Return the queued writes that could light a device which `job` switches off."""
         request, board = job.request, self._engine.board
         if not self._jobs or not isinstance(request, Set) or request.dry_run or request.origin is not Origin.USER:
             return []
@@ -95,7 +95,7 @@ class Worker:
         return [each for each in self._jobs if may_light(each.request)]
 
     def close(self, why: str) -> None:
-        """Requests already made are still carried out."""
+        """Stop the thread after the queued requests have been carried out."""
         with self._wake:
             if self._closing is None:
                 self._closing = why
@@ -106,7 +106,10 @@ class Worker:
         self._schedule.freezes.stop()
 
     def _update_interrupt(self) -> None:
-        """All-off cuts short anything but another all-off. Closing cuts short only a poll."""
+        """Set or clear the interrupt.
+
+        All-off interrupts anything except another all-off. Closing interrupts only a poll.
+        """
         all_off_waits = bool(self._jobs) and self._jobs[0].is_all_off
         if self._doing:
             self._adapter.interrupt.set(all_off_waits and not self._doing.is_all_off)
@@ -144,9 +147,9 @@ class Worker:
             if job:
                 self._do(job)
             else:
-                # Keep to the grid, but never make up for sweeps that were missed.
+                # Keep to the schedule, but do not make up for missed polls.
                 polled_at = due if now - due < schedule.poll_s else now
-                with suppress(BenchtuiError):  # after an internal error the thread stays, to serve all-off
+                with suppress(BenchtuiError):  # after an internal error the thread keeps running, to serve all-off
                     self._engine.poll()
 
     def _do(self, job: _Job) -> None:

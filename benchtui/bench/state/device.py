@@ -1,4 +1,7 @@
-"""What the bench knows of one device now. Others tell it what they saw; only it changes its state."""
+"""The bench's present knowledge of one device.
+
+Other classes report observations, and only this class changes the state.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Mapping
@@ -25,18 +28,18 @@ from benchtui.events import Blindness, Event, EventKind
 from benchtui.transfer import Transfer
 
 STRANGER_S = 60.0
-"""How long another part at a chip's address is left alone. To many, a register read is a write."""
+"""How long a different part at a chip's address is left alone. Many parts take a register read as a write."""
 SUPPLY_FALL_S = 2.0
 """How long a chip may run on from its capacitors."""
 
 
 class LiveDevice:
-    """One device of an open bench. A leader is told of the pins, and passes that on to its followers."""
+    """One device of an open bench. A cascade's leader receives the pin states, and passes them to its followers."""
 
     def __init__(self, profile: Change, emitter: EventEmitter, leader: "LiveDevice | None" = None) -> None:
         self.device: Final = profile.device
         self.profile = profile
-        """What `apply` would make of it."""
+        """The device's state after `apply`."""
         self.name: Final = self.device.name
         self.chip: Final = self.device.chip
         self.leader: Final[LiveDevice] = leader or self
@@ -64,7 +67,7 @@ class LiveDevice:
 
     @property
     def state(self) -> DeviceState:
-        """The same object for as long as nothing changes."""
+        """Return the device's state. The same object is returned until something changes."""
         return self._state
 
     @property
@@ -89,10 +92,13 @@ class LiveDevice:
         if any(getattr(self._state.known, key) != value for key, value in changes.items()):
             self._update(known=replace(self._state.known, **changes))
 
-    # Whether it answers
+    # Whether the chip answers
 
     def answered(self) -> None:
-        """A chip that answers is not shut down, whatever its pins say, once it has had the time that that takes."""
+        """Note that the chip answered.
+
+        After its shutdown time, a chip that answers counts as awake, whatever its pins say.
+        """
         if self.link is Link.SHUTDOWN:
             if self._clock.now() < self._silent_by:
                 return
@@ -112,11 +118,17 @@ class LiveDevice:
 
     @property
     def is_due_a_probe(self) -> bool:
-        """For a chip that is silent. One that is shut down is asked too, in case its wire is off."""
+        """Whether a silent chip should be probed now.
+
+        A shut-down chip is probed too, in case its EN wire is disconnected.
+        """
         return self._clock.now() >= (self._left_alone_until if self.link is Link.OFFLINE else self._silent_by)
 
     def expect_wake(self) -> None:
-        """Its supply is rising, so an answer is no news until the supply has been read again."""
+        """Note that the supply is rising.
+
+        An answer from the chip is not reported until the supply has been read again.
+        """
         self._silent_by = math.inf
 
     def _came_online(self) -> None:
@@ -145,7 +157,7 @@ class LiveDevice:
             problem = f"{problem} {self._state.known.supply.explain_trouble(self.device.supply.name)}".rstrip()
         return f"{name} ({self.device.title}) is offline: {problem}"
 
-    # Its pins
+    # Pins
 
     def saw_en(self, level: bool | None) -> None:
         self._saw_pin("en", "", en=level)
@@ -179,13 +191,17 @@ class LiveDevice:
     def saw_supply(self, state: SupplyState | None) -> None:
         for each in self.cascade:
             if state and not state.is_on and not each.chip_state().unpowered:
-                each._know(answers_anyway=False)  # this may shut it down where its pin did not
+                each._know(answers_anyway=False)  # the supply may shut the chip down where its pin did not
             each._know(supply=state)
             if each.chip.registers:
                 each.follow_pins()
 
     def follow_pins(self) -> None:
-        """A chip with no bus is online while its pins respond. One with a bus is shut down while a wire says so."""
+        """Update the link from the pins.
+
+        A chip without a bus is online while its pins respond. A chip with a bus is shut down while a pin or its supply
+        holds it off.
+        """
         problem = next(iter(self.leader.state.pin_problems.values()), "")
         if not self.chip.registers:
             if problem:
@@ -207,11 +223,11 @@ class LiveDevice:
             self._went_down(Link.OFFLINE, problem or "it is waking up")
 
     def keep(self, levels: Levels) -> None:
-        """The levels that the next power-on brings back."""
+        """Store the levels that the next power-on restores."""
         for each in self.cascade:
             each._know(kept=levels)
 
-    # Its registers
+    # Registers
 
     def witness(self, avoid: Collection[int | None] = ()) -> int:
         return self.registers.witness({*avoid, *self.other_master.registers}, self.link is Link.OFFLINE)
@@ -225,7 +241,7 @@ class LiveDevice:
         self._know(written=self.registers.written)
 
     def woke(self) -> None:
-        """The bench has brought it out of shutdown, so finding it at its reset values is no news."""
+        """Note that the bench has woken the chip, so that its reset values are not reported as a reset."""
         self.registers.expect_reset()
         self._know(written=self.registers.written)
         self.faults.woke()
@@ -234,7 +250,7 @@ class LiveDevice:
         self._update(last_wake=wake)
 
     def learn(self, found: Mapping[int, int]) -> None:
-        """Take in bytes that are believed. A setting that moved by itself is a reset, or somebody else's write."""
+        """Store checked bytes. A setting that changed without a write is reported as a reset or as an outside write."""
         registers, was_enabled = self.registers, self.registers.enabled
         surprise = registers.learn(found, self.other_master.registers, self._was_away)
         self._was_away = self._was_away and len(found) < len(self.reads)
@@ -282,7 +298,7 @@ class LiveDevice:
         self.lost_settings.was_reset()
         self.emit(Event(EventKind.RESET, detail=detail))
 
-    # Its light
+    # Light
 
     def set_blind(self, why: Blindness | None, meter_silent: bool = False) -> None:
         """Why a lost string would not show just now. None if it would."""
@@ -316,14 +332,15 @@ class LiveDevice:
         self._left_alone_until = 0.0
 
     def check_limits(self) -> None:
-        """Raise or end the alarms for its light and its supply. Only proof that all is well ends one."""
+        """Raise or end the alarms for the light and the supply. An alarm ends only on proof that the limits are met."""
         if self._state is self._limits_checked:
             return
         state, supply = self.chip_state(), self._state.known.supply
         alarm = standing_excess(state)
         if not alarm and state.with_undriven_en_high().lit_channels() is None:
             alarm = self._state.alarm
-        if bool(alarm) != bool(self._state.alarm):  # one alarm lasts while the light is too high, whatever its level
+        # One alarm lasts while the light is too high, even if the level changes.
+        if bool(alarm) != bool(self._state.alarm):
             self._tell_alarm(None, f"lit: {alarm}" if alarm else "", at_start=not self._state.resets)
         self._update(alarm=alarm)
         if supply and self.device.supply:
@@ -335,7 +352,7 @@ class LiveDevice:
         self._limits_checked = self._state
 
     def _tell_alarm(self, quantity: str | None, detail: str, at_start: bool) -> None:
-        """End the alarm that stands on `quantity`, if one does. With a `detail`, begin a new one."""
+        """End any present alarm on `quantity`. With a `detail`, begin a new alarm."""
         if quantity in self._alarm_since:
             seconds = self._clock.now() - self._alarm_since.pop(quantity)
             self.emit(Event(EventKind.ALARM_END, quantity=quantity, duration_s=seconds))
@@ -356,7 +373,7 @@ class Devices(dict[str, LiveDevice]):
         self.leaders = [live for live in self.values() if live.leader is live]
 
     def named(self, text: str) -> LiveDevice:
-        """As a user spelt it. Raises UsageError."""
+        """Return the device that a user named. Raises UsageError."""
         return self[self._board.device(text).name]
 
     def of(self, devices: Iterable[Device]) -> list[LiveDevice]:
@@ -370,7 +387,7 @@ class Devices(dict[str, LiveDevice]):
 
 
 class States(dict[str, ChipState]):
-    """Each device's state, made when it is first asked for. So its keys are the devices that were consulted."""
+    """Each device's state, created on first access. The keys are therefore the devices that were consulted."""
 
     def __init__(self, devices: Devices) -> None:
         super().__init__()

@@ -1,7 +1,7 @@
-"""Rule 2: every believed byte from a fault register ends up here, and each fault is told once.
+"""Records every checked byte from a fault register, and reports each fault once (rule 2).
 
-A fault ends only on evidence. A bit that is down proves nothing while its string is dark or the chip is shut down by
-another fault, and nothing at all where the fault latched the light off.
+A fault ends only on evidence. A clear bit proves nothing while its string is dark, or while another fault has shut the
+chip down. It never proves anything after the fault has latched the light off.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,24 +25,24 @@ class FaultBits(NamedTuple):
 
     raised: int
     quiet: int
-    """The bits that were down at the last read."""
+    """The bits that were clear at the last read."""
     doubtful: int = 0
-    """The bits that were up only in a byte that may have been garbled."""
+    """The bits that were set only in a byte that may have been garbled."""
 
 
 @dataclass
 class _Episode:
-    """A fault from its beginning until its end."""
+    """One occurrence of a fault, from its beginning to its end."""
 
     began: float
     last_seen: float
     latched: bool = False
     before_setup: bool = False
     lit: frozenset[int] = frozenset()
-    """For a string's fault: the channels that must be lit again before its absence means anything."""
+    """For a string's fault: the channels that must be lit again before a clear bit ends the fault."""
     quiet_since: float | None = None
     remembered: Event | None = None
-    """The record that an earlier process left of it."""
+    """The record that an earlier process left of this fault."""
 
 
 @dataclass
@@ -76,14 +76,17 @@ class FaultTracker:
         self._read: set[int | None] = set()
         self._just_woke: set[int] = set()
         self._steady_since = -float("inf")
-        # Faults of the whole chip come first, since they decide what a string's bit means.
+        # Faults of the whole chip come first, because they decide what a string's bit means.
         fields = [field for field in self.chip.fields if field.role is Role.FAULT]
         self._fields = sorted(fields, key=lambda field: self._needs_light(field.fault))
         self._field_of = {(field.fault, field.channel): field for field in fields}
 
     @property
     def may_clear(self) -> bool:
-        """Whether a read with no fault bit up could be news. It is not for a latched fault whose bit has gone."""
+        """Whether a read with no fault bit set could end a fault.
+
+        It cannot end a latched fault whose bit is already clear.
+        """
         for key, episode in self._open.items():
             if key in self._field_of and not (episode.latched and episode.quiet_since is not None):
                 return True
@@ -91,7 +94,9 @@ class FaultTracker:
 
     @property
     def needs_full_read(self) -> bool:
-        """A fault of an earlier process stands until the settings show whether power was cycled since."""
+        """Whether the settings must be read, to show whether power was cycled since an earlier process saw a latched
+        fault.
+        """
         return self._needs_full_read
 
     def seen_since(self, moment: float) -> list[Key]:
@@ -106,7 +111,7 @@ class FaultTracker:
         return any(episode.before_setup for episode in self._open.values())
 
     def standing_bits(self, address: int) -> int:
-        """The bits that were up at the last read."""
+        """Return the bits that were set at the last read."""
         up = [self._field_of[key] for key, e in self._open.items() if key in self._field_of and e.quiet_since is None]
         return sum(field.bits.mask for field in up if field.bits.address == address)
 
@@ -114,11 +119,11 @@ class FaultTracker:
         return self.chip.faults[fault].needs_light
 
     def light_changed(self) -> None:
-        """The light may just have been off, so a string's fault needs its whole time to show again."""
+        """Note that the light may just have been off, so that a string's fault needs its whole detection time again."""
         self._steady_since = self.clock.now()
 
     def observe(self, readings: Mapping[int, FaultBits], state: ChipState, configured: bool, began: float) -> None:
-        """`began` is when the first of those reads was sent."""
+        """Update the faults from the fault registers. `began` is when the first of the reads was sent."""
         for field in self._fields:
             address, mask, key = field.bits.address, field.bits.mask, (field.fault, field.channel)
             if (bits := readings.get(address)) is None:
@@ -145,7 +150,7 @@ class FaultTracker:
             outlasted_setup = episode.before_setup and not at_power_up and still
             if latch_had_gone_quiet and not episode.remembered:
                 self._end(key, "it tripped again, so the chip had restarted")
-            elif outlasted_setup and self._would_show(key, state, began):  # an earlier read leaves it latched
+            elif outlasted_setup and self._would_show(key, state, began):  # an earlier read leaves the fault latched
                 self._end(key, "it is still there now that the chip is set up")
         if key not in self._open:
             first = address not in self._read and not woke
@@ -166,7 +171,7 @@ class FaultTracker:
         if not self._needs_light(key[0]):
             return True
         lit, needed = state.lit_channels(), self._open[key].lit
-        if lit is None:  # with no dimming pin wired, there will never be more to go by
+        if lit is None:  # with no dimming pin wired, no better evidence will come
             return self.device.dim_pin is None
         is_lit = needed <= set(lit) and bool(lit)
         return is_lit and now - self._steady_since >= self.chip.detect_s(state, key[1] or 1)
@@ -203,7 +208,7 @@ class FaultTracker:
             self.restarted("the fault pin was released", only_read=True)
 
     def infer(self, lost: bool, detail: str, first: bool) -> None:
-        """What a current monitor makes of a chip that reports nothing itself."""
+        """Update the faults from a current monitor, for a chip that reports no faults itself."""
         now = self.clock.now()
         if lost:
             self._seen_at[STRING_LOST] = now
@@ -214,7 +219,7 @@ class FaultTracker:
             self._end(STRING_LOST, detail)
 
     def remember(self, record: Event) -> None:
-        """An earlier process saw this fault latch, and its read cleared the bit."""
+        """Add a latched fault that an earlier process saw. That process's read cleared the bit."""
         key, now = (record.fault or "", record.channel), self.clock.now()
         if key in self._field_of:
             record = record.having(since=record.since or timestamp(record.wall_s))
@@ -225,18 +230,21 @@ class FaultTracker:
             self._tell(again.having(configured=record.configured, detail=self._note(key)), key)
 
     def all_were_read(self, configured: bool) -> None:
-        """Every register has been read. A chip that has lost its settings has lost its latches too."""
+        """Note that every register has been read.
+
+        A chip that has lost its settings has also lost its latched faults.
+        """
         if not self._needs_full_read:
             return
         self._needs_full_read = False
         for key, episode in list(self._open.items()):
-            # A chip that latches only when it is told to must have had settings.
+            # A chip that latches only when configured to do so must have had settings.
             had_settings = episode.remembered and (episode.remembered.configured or self.chip.latch_field)
             if had_settings and not configured:
                 self._end(key, "the chip has been reset since")
 
     def restarted(self, why: str, only_read: bool = False) -> None:
-        """Power was cycled, which frees whatever was latched off."""
+        """Note that power was cycled, which ends every latched fault."""
         for key, episode in list(self._open.items()):
             if episode.latched and (episode.quiet_since is not None or not only_read):
                 self._end(key, why)

@@ -1,4 +1,4 @@
-"""The levels that a switched-off device comes back to, kept from one process to the next."""
+"""Stores the levels that a switched-off device returns to, from one process to the next."""
 
 import json
 from collections.abc import Iterable
@@ -13,15 +13,21 @@ from benchtui.device.model.wiring import Drive
 
 
 def _key(device: Device) -> str:
-    """Levels belong to a chip and its wires, whatever a profile calls them."""
+    """Return the key for a device's levels.
+
+    The key depends on the chip and its wires, not on the name in the profile.
+    """
     return f"{device.title} {device.circuit.dimming} {sorted(device.pins.items())}"
 
 
 class LevelMemory:
-    """A file of levels. Losing it costs little: power-on then falls back on the profile. The gate judges either."""
+    """A file of levels.
+
+    If the file is lost, power-on uses the profile's settings. The gate checks the levels in both cases.
+    """
 
     def __init__(self, path: Path | None) -> None:
-        """With no `path`, nothing outlives the process."""
+        """With no `path`, the levels are kept only in memory."""
         self._path = path
         self._saved: dict[str, Levels] = {}
         if path is None:

@@ -1,4 +1,7 @@
-"""Somebody else's writes to a chip. A few are listed; a stream of them is another master, and is summed up."""
+"""Detects writes to a chip that benchtui did not make.
+
+A few are logged singly. Frequent writes mean another master, and are summarised.
+"""
 
 from collections import deque
 from collections.abc import Collection
@@ -17,17 +20,17 @@ FOUND = (
 
 
 class OtherMaster:
-    """One chip's."""
+    """Detects another I2C master on one chip, from repeated writes that benchtui did not make."""
 
     def __init__(self, chip: Chip, clock: Clock) -> None:
         self._chip, self._clock = chip, clock
         self._seen_at: deque[float] = deque(maxlen=LISTED + 1)
         self._untold = 0
         self.registers: frozenset[int] = frozenset()
-        """Those that it keeps writing. Empty while there is no such master."""
+        """The registers that the other master keeps writing. Empty if there is no other master."""
 
     def saw_write(self, registers: Collection[int], is_proven: bool = False) -> None:
-        """`is_proven`: they moved even while they were being read."""
+        """Note an outside write. `is_proven` means that the registers changed even between consecutive reads."""
         self._seen_at.append(self._clock.now())
         is_stream = len(self._seen_at) > LISTED and self._seen_at[-1] - self._seen_at[0] <= WITHIN_S
         if self.registers or is_proven or is_stream:
@@ -40,7 +43,10 @@ class OtherMaster:
         self._untold, self.registers = 0, frozenset()
 
     def sum_up(self) -> Event | None:
-        """Its writes since this was last asked. Once it has been quiet for a while, it is taken to have gone."""
+        """Return a summary of the other master's writes since the last call.
+
+        After a quiet period, the master counts as gone.
+        """
         names = [self._chip.register[address].name for address in sorted(self.registers)]
         count, self._untold = self._untold, 0
         if self.registers and self._clock.now() - self._seen_at[-1] > WITHIN_S:

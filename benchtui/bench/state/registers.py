@@ -1,4 +1,4 @@
-"""The bench's copy of one chip's registers, and what it means when the chip's own differ from it."""
+"""The bench's copy of one chip's registers, and the interpretation of any difference from the chip."""
 
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -7,17 +7,17 @@ from benchtui.chips.chip import Chip
 from benchtui.clock import Clock
 
 OWN_WRITE_S = 5.0
-"""A register written this recently may have been written after a reset that is only now being found."""
+"""A register written this recently may have been written after a reset that has only now been detected."""
 MOST_ODD_RESETS = 3
 BLANK = (0x00, 0xFF)
-"""What a stuck line and an absent chip read as."""
+"""The bytes that a stuck line and an absent chip read as."""
 
 
 class Surprise(NamedTuple):
     """Settings that changed without the bench writing them."""
 
     is_reset: bool
-    """If not, somebody else wrote them."""
+    """True for a reset. False if another master wrote the settings."""
     before: Mapping[int, int]
     after: Mapping[int, int]
 
@@ -28,14 +28,17 @@ def tells_from_no_chip(chip: Chip, register: int) -> bool:
 
 
 class RegisterCopy:
-    """The bytes that were last believed. Its mappings are replaced and never changed, so a snapshot can share them."""
+    """The last checked bytes of a chip.
+
+    Its mappings are replaced instead of modified, so that a snapshot can share them.
+    """
 
     def __init__(self, chip: Chip, clock: Clock) -> None:
         self._chip, self._clock = chip, clock
         self._bytes: Mapping[int, int] = {}
         self._written: Mapping[str, int] = {}
         self._awaited: dict[int, Collection[int]] = {}
-        """Registers that were written and not yet read back, with the bytes that would be right."""
+        """Registers that were written and not yet read back, with the bytes that are acceptable."""
         self._written_at: dict[int, float] = {}
         self._first_seen: dict[int, int] = {}
         """The settings of each register, if it was read before the bench wrote to it."""
@@ -46,7 +49,7 @@ class RegisterCopy:
 
     @property
     def written(self) -> Mapping[str, int]:
-        """The codes written to fields that read back ambiguously."""
+        """The codes that were written to fields whose read-back is ambiguous."""
         return self._written
 
     @property
@@ -77,17 +80,18 @@ class RegisterCopy:
         return {at for at, byte in self._settings().items() if byte != chip.register[at].reset & chip.writable[at]}
 
     def expected(self, register: int) -> Collection[int]:
-        """What the steady bits of a register should read. Empty if that is not known."""
+        """Return what the steady bits of a register should read. The result is empty if that is unknown."""
         mask = self._chip.steady_bits[register]
         if register in self._awaited:
             return [byte & mask for byte in self._awaited[register]]
         return (self._bytes[register] & mask,) if register in self._bytes else ()
 
     def witness(self, avoid: Collection[int | None] = (), was_silent: bool = False) -> int:
-        """The register to end an exchange with. The best is neither 0x00 nor 0xFF, and would show a reset.
+        """Return the witness: the register to read last in an exchange.
 
-        A chip that `was_silent` may have been swapped for one whose reserved bits read 1.
-        Several set bits are better than one: a fault register that only repeats the witness is then like no real fault.
+        The best witness is neither 0x00 nor 0xFF, and would show a reset. Several set bits are better than one, because
+        a fault byte that only repeats the witness then resembles no real fault. A chip that `was_silent` may have been
+        swapped for a chip whose reserved bits read 1.
         """
         chip = self._chip
 
@@ -114,7 +118,10 @@ class RegisterCopy:
         self._written = {**self._written, **ambiguous}
 
     def learn(self, found: Mapping[int, int], theirs: Collection[int] = (), was_away: bool = False) -> Surprise | None:
-        """Take in bytes that are believed. Another master keeps writing `theirs`, so they say nothing of a reset."""
+        """Store checked bytes.
+
+        The registers in `theirs` are written by another master, so they are no evidence of a reset.
+        """
         chip, before = self._chip, self._settings()
         for at in found.keys() & chip.writable.keys() - self._first_seen.keys() - self._written_at.keys():
             self._first_seen[at] = found[at] & chip.writable[at]
@@ -136,13 +143,13 @@ class RegisterCopy:
         return Surprise(is_reset, after | {at: before[at] for at in moved}, after)
 
     def _looks_reset_to_other_values(self, moved: set[int], not_at_reset: set[int], was_away: bool) -> bool:
-        """A real chip may have a reset value or two that are not its datasheet's."""
+        """Whether the chip looks reset, allowing for one or two reset values that differ from the datasheet."""
         chip, settings = self._chip, self._settings()
         if len(not_at_reset) > min(MOST_ODD_RESETS, len(chip.writable) // 2):
             return False
         if was_away or len(moved - not_at_reset) >= 2 * len(not_at_reset):
             return True
-        # It is back as it was first found, and that was before the bench set it up.
+        # The chip holds what it held when it was first read, before the bench set it up.
         is_as_first_found = all(self._first_seen.get(at) == byte for at, byte in settings.items())
         return is_as_first_found and moved <= self._written_at.keys()
 
@@ -150,8 +157,8 @@ class RegisterCopy:
         if moved & not_at_reset:
             return False  # a reset moves a register only to its reset value
         if not all_were_read or not not_at_reset:
-            return True  # nothing that was read says otherwise
-        # The other registers may be from a write of ours that came just after the reset.
+            return True  # no register that was read contradicts a reset
+        # The other registers may hold a write that the bench made just after the reset.
         recently = self._clock.now() - OWN_WRITE_S
         first_at = min(self._written_at.get(register, recently) for register in not_at_reset)
         written_last = all(at <= first_at for each, at in self._written_at.items() if each not in not_at_reset)

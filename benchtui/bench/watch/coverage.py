@@ -1,4 +1,4 @@
-"""The proof that a log carries: for each device, the spans in which it was polled without a break, and what was lit."""
+"""Records the evidence that a log carries: for each device, the spans of unbroken polling, and what was lit in each."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,7 +13,10 @@ from benchtui.events import LIT_UNKNOWN, BlindCode, Blindness, Event, EventKind,
 MOST_SPANS = 200
 MOST_CHANGES_A_SWEEP = 20
 BREAKS = (EventKind.GAP, EventKind.OFFLINE, EventKind.RESET)
-"""A reset is one too, since it wipes the faults that the chip had latched since the last sweep."""
+"""The events that end a span.
+
+A reset is among them, because it clears the faults that the chip latched since the last poll.
+"""
 
 
 class _Light(NamedTuple):
@@ -42,18 +45,18 @@ class _Span:
 
 @dataclass
 class _Watched:
-    """One device's open span, and what has become of its light since."""
+    """One device's open span, and the changes to its light since the last poll."""
 
     state: DeviceState | None = None
     light: _Light = field(default_factory=_Light)
-    """As `state` has it. The same object for as long as it does not change."""
+    """The light in `state`. The same object is kept until the light changes."""
     light_at_sweep: _Light = field(default_factory=_Light)
     written: list[tuple[float, _Light]] = field(default_factory=list)
-    """When each write since the last sweep changed the light, and to what."""
+    """The time and the new light of each write that changed the light since the last poll."""
     span: _Span | None = None
 
     def follow(self, live: LiveDevice, after_write: bool = False) -> bool:
-        """True if the light has changed."""
+        """Update the light from the device's state. Return True if the light has changed."""
         # A write can end the loss of a setting without changing the state: it may ask for the power-on value.
         if live.state is self.state and not (after_write and self.light.settings_lost):
             return False
@@ -67,7 +70,7 @@ class _Watched:
 
 
 class Coverage:
-    """Collects the spans, and hands them over at each heartbeat."""
+    """Collects the spans, and adds them to each heartbeat."""
 
     def __init__(self, devices: Devices, emitter: EventEmitter) -> None:
         self.emitter = emitter
@@ -77,7 +80,7 @@ class Coverage:
         self._never_told = set(self._watched)
         """The devices whose settings are not on record yet."""
         self._covers_start = True
-        """The first sweep covers its own time too, unless something was lost before it."""
+        """Whether the first poll also covers its own duration. That is false if anything was lost before the poll."""
         emitter.feed.subscribe(self._hear, replay=False)
 
     @property
@@ -104,7 +107,7 @@ class Coverage:
             watched.span = None
 
     def note_light(self) -> None:
-        """Call after a write. A chip latches its faults, so the next sweep vouches for the light from now on."""
+        """Call this after a write. A chip latches its fault bits, so the next poll covers the new light from now on."""
         now = self.emitter.clock.now()
         for live, watched in self._watched.items():
             if not watched.follow(live, after_write=True) or live.link is not Link.ONLINE:
@@ -116,7 +119,7 @@ class Coverage:
                 watched.written.append((since, light.and_also(watched.light)))
 
     def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
-        """Every fault register and pin of the devices that are online has just been read."""
+        """Note that every fault register and pin of the online devices has just been read."""
         for live in self._watched if only is None else only:
             watched, state = self._watched[live], live.state
             span = watched.span
@@ -131,7 +134,7 @@ class Coverage:
                 lights = [(span.end, watched.light_at_sweep), *watched.written] if span else watched.written
                 lights = lights or [(began if self._covers_start else now, watched.light)]
                 for (start, light), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
-                    if changed_by_itself:  # nobody knows when
+                    if changed_by_itself:  # the time of the change is unknown
                         light = light.and_also(watched.light)
                     self._extend(live, watched, _Span(start, end, light, state.blindness))
             watched.light_at_sweep, watched.written = watched.light, []
@@ -139,7 +142,7 @@ class Coverage:
 
     def _extend(self, live: LiveDevice, watched: _Watched, new: _Span) -> None:
         old = watched.span
-        # A meter only samples, so its first reading of a light vouches for the wait, as any later one does.
+        # A meter only samples. Its first reading of a new light covers the wait for that reading, as later readings do.
         is_vouched_for = old and old.blind and old.blind.code is BlindCode.FIRST_READING_DUE and not new.blind
         if old and old.light == new.light and (old.blind == new.blind or is_vouched_for):
             new.start = old.start
@@ -148,12 +151,12 @@ class Coverage:
         watched.span = new
 
     def read_once(self, devices: list[LiveDevice]) -> None:
-        """A read of every register, outside any sweep. It proves one moment."""
+        """Note a read of every register outside a poll. Such a read covers only one moment."""
         now = self.emitter.clock.now()
         self.swept(now, now, [live for live in devices if self._watched[live].span is None])
 
     def prove(self, record: Event, all_settings: bool = False) -> Event:
-        """`record`, with the spans since the last one and the settings that have changed."""
+        """Return `record` with the spans since the last record, and the settings that have changed."""
         record, self._closed = self.preview(record), []
         for watched in self._watched.values():
             if span := watched.span:

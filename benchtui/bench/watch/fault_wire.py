@@ -1,4 +1,4 @@
-"""A fault pin, which several chips may share. Their registers say whose fault it shows."""
+"""A fault pin that several chips may share. The chips' registers show which chip has the fault."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from benchtui.device.model.wiring import Pin
 
 @dataclass
 class FaultWire:
-    """One wire, and the devices on it."""
+    """One fault wire, and the devices on it."""
 
     devices: list[LiveDevice]
     registers: RegisterBus
@@ -25,12 +25,13 @@ class FaultWire:
             live.faults.observe_pin(asserted)
 
     def _suspects(self) -> list[LiveDevice]:
-        """The devices that an asserted pin is put down to."""
+        """Return the devices that may be asserting the pin."""
         if any(_may_assert_when_sound(live) for live in self.devices):
             return []
         able = [live for live in self.devices if not live.chip_state().shut_down]
         if not any(live.faults.explains_pin for live in able):
-            # The fault may have come between the registers and the pin. Let the registers name it.
+            # The fault may have begun between the register read and the pin read. Read the registers again, so that
+            # they can name it.
             readable = [live for live in able if live.link is Link.ONLINE and live.chip.fault_bits]
             before = [live.state for live in readable]
             self.registers.read({live: live.chip.fault_bits for live in readable})
@@ -44,10 +45,10 @@ class FaultWire:
 def _may_assert_when_sound(live: LiveDevice) -> bool:
     chip, state = live.chip, live.chip_state()
     if state.shut_down:
-        return not chip.registers  # VFAULT lets the input switch go; an open drain only floats
+        return not chip.registers  # VFAULT opens the input switch, whereas an open drain only floats
     if not chip.fault_pin_valid(state):
         return True
-    # Where the read-back cannot tell whether the pin carries a signal, the profile's word decides.
+    # If the read-back cannot show whether the pin carries a signal, the profile's setting decides.
     unsure = any(state.ambiguous(field) for field in chip.fields if field.reads_back)
     return unsure and not chip.fault_pin_valid(live.profile.after)
 

@@ -1,4 +1,4 @@
-"""Taking readings without waiting for them. No answer, an old answer and overload are all unknown."""
+"""Takes readings without blocking. No reply, an old reply and an overload all count as unknown."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -24,7 +24,7 @@ RETRY_S = 0.5
 CLIPPED_SHARE = 0.99
 SCPI_EVERY_S = 0.2
 SHOWN_STEP = 0.005
-"""A snapshot follows a reading once it has moved by this share, so that noise does not keep a screen busy."""
+"""A snapshot is updated once a reading has changed by this share, so that noise does not cause redraws."""
 
 
 class Reading(NamedTuple):
@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     began: float
     value: float | None = None
     problem: str = ""
-    """Why there was no answer. With neither this nor a value, it was over range."""
+    """Why there was no reply. If there is neither a problem nor a value, the reading was over range."""
 
     def as_value(self, unit: str) -> Value:
         text = "over range" if self.value is None else show(self.value, unit)
@@ -53,7 +53,7 @@ class _MeterInUse:
 
 
 class Meters:
-    """The latest reading of everything that is measured. Only the bench's own thread touches it."""
+    """The latest reading of every measured quantity. Only the bench's thread uses this object."""
 
     def __init__(self, board: Board, adapter: Adapter, instruments: Instruments, policy: Policy) -> None:
         self.board, self.instruments, self.emitter, self.clock = board, instruments, adapter.emitter, adapter.clock
@@ -64,13 +64,13 @@ class Meters:
         self._expected: dict[InstrumentName, Expected | None] = {}
         self.shown: Mapping[str, Value] = {}
         self._record_every_s = {0: policy.readings_s}
-        """By client."""
+        """The interval between logged readings that each client has requested."""
         self._recorded_at = dict.fromkeys(self.names, -math.inf if policy.logging else self.clock.now())
         used = dict.fromkeys(name.instrument for name in self.names)
         self._meters = [_MeterInUse([n for n in self.names if n.instrument == each], adapter) for each in used]
 
     def follow_poll(self, poll_s: float) -> None:
-        """A reading is begun in one sweep and collected in a later one."""
+        """Start and collect readings. A reading is started in one poll and collected in a later poll."""
         self.stale_s = STALE_S + 2 * poll_s
 
     def record_for(self, client: int, every_s: float) -> None:
@@ -81,11 +81,11 @@ class Meters:
             self._record_every_s.pop(client, None)
 
     def expect(self, name: InstrumentName, expected: Expected | None) -> None:
-        """What an LED current should read, as far as the light is known."""
+        """Return what an LED current should read, if the light is known."""
         self._expected[name] = expected
 
     def _is_clipped(self, name: InstrumentName, amps: float) -> bool:
-        """A monitor that cuts the pulses off gives a mean that looks sound."""
+        """Whether the monitor is clipping the pulses. A clipped mean can look plausible."""
         if name.what != "led_current":
             return False
         if expected := self._expected.get(name):
@@ -172,7 +172,7 @@ class Meters:
     def read_now(
         self, names: Sequence[InstrumentName], until: Callable[[Callable[[], bool]], None]
     ) -> dict[str, Value]:
-        """Readings that began after this call. `until` waits for a condition."""
+        """Return readings that began after this call. `until` is the function that waits for a condition."""
         asked_at = self.clock.now()
 
         def taken() -> bool:

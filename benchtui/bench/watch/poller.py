@@ -1,4 +1,4 @@
-"""One sweep: every fault register and pin, a slice of the settings, and a witness that vouches for them."""
+"""One poll: every fault register and pin, some of the settings, and a witness register that validates the reads."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -24,7 +24,7 @@ Slice = tuple[list[Transfer], list[int]]
 
 
 class _QuietSweeps:
-    """A healthy chip's sweeps, worked out ahead with the answers that mean "nothing new"."""
+    """The precomputed polls of a healthy chip, with the replies that mean "no change"."""
 
     def __init__(self, live: LiveDevice, poll_s: float) -> None:
         chip, held, witness = live.chip, live.registers.bytes, live.witness()
@@ -42,14 +42,17 @@ class _QuietSweeps:
         faults = sorted(chip.fault_bits, key=lambda address: bool(chip.steady_bits[address]))
         self.slices = [expecting([*faults, *settings[at : at + size], witness]) for at in starts]
         self.unchecked = sum(not chip.steady_bits[address] for address in chip.fault_bits)
-        """Reads with nothing in them that could show them garbled."""
+        """The number of reads that have no bits by which garbling could be detected."""
         had_fault_bits = any(held[address] & mask for address, mask in chip.fault_bits.items())
         self.proves_quiet = not had_fault_bits and held[witness] not in BLANK
-        """Whether the expected answers settle it. A dead bus would match a witness of all zeros or all ones."""
+        """Whether the expected replies prove that there is no fault.
+
+        A dead bus would match a witness of 0x00 or 0xFF.
+        """
 
 
 class Poller:
-    """Makes one sweep at a time."""
+    """Polls every chip once for each call."""
 
     def __init__(self, devices: Devices, adapter: Adapter, registers: RegisterBus, pins: Pins) -> None:
         self.adapter, self.registers, self.pins, self.clock = adapter, registers, pins, adapter.clock
@@ -63,7 +66,7 @@ class Poller:
         self._slow_check_at = self._probe_at = self._reconnect_at = -math.inf
 
     def sweep(self, poll_s: float) -> bool:
-        """False if it was cut short."""
+        """Poll once. Return False if all-off interrupted the poll."""
         began, adapter = self.clock.now(), self.adapter
         if poll_s != self._poll_s:
             self._poll_s = poll_s
@@ -89,7 +92,7 @@ class Poller:
         transfers: list[Transfer] = []
         expected: list[int] = []
         spans: list[slice] = []
-        in_doubt: set[int] = set()  # where the spans start that need the full check, whatever they read
+        in_doubt: set[int] = set()  # the start of each span that needs the full check, whatever it reads
         unread: dict[LiveDevice, Iterable[int]] = {}
         checked = 0
         for live in self._on_bus:
@@ -110,7 +113,7 @@ class Poller:
             elif state.link in (Link.ONLINE, Link.UNKNOWN):
                 unread[live] = live.reads
             elif probing and live.is_due_a_probe:
-                unread[live] = ()  # its witness alone
+                unread[live] = ()  # only the witness register
         results = self.adapter.run(transfers) if transfers else []
         self.adapter.quality.count(checked)
         if in_doubt or results != expected:
@@ -121,10 +124,11 @@ class Poller:
         return not unread or self._read_unread(unread)
 
     def _read_unread(self, unread: dict[LiveDevice, Iterable[int]]) -> bool:
-        """A first look begins with a few registers, in case what answers is not the chip."""
+        """Read the chips that have never been read. A few registers come first, in case a different part answers."""
         first = {live: _telling(live) for live in unread if live.link is Link.UNKNOWN}
         first = {live: few for live, few in first.items() if len(few) == FIRST_LOOK}
-        if first and not self.registers.read(first, AGREE_TO_WRITE):  # so few reads may not show that the bus garbles
+        # A few reads may not show that the bus garbles bytes.
+        if first and not self.registers.read(first, AGREE_TO_WRITE):
             return False
         silent = [live for live in first if live.link is not Link.ONLINE]
         return self.registers.read({live: registers for live, registers in unread.items() if live not in silent})

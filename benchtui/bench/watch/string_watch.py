@@ -1,4 +1,4 @@
-"""Measured current against computed: a lost string on a chip that reports none, and a wrong resistor on any."""
+"""Compares measured with computed current, to find a lost string on a chip without fault bits, or a wrong resistor."""
 
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.state.device import LiveDevice
@@ -27,7 +27,7 @@ BLIND_TEXTS = {
 
 
 class StringWatch:
-    """Judges each reading of one device's LED current, which includes that of its followers."""
+    """Checks each reading of one device's LED current, which includes the current of its followers."""
 
     def __init__(self, live: LiveDevice, meters: Meters, pins: Pins) -> None:
         self.cascade, self.live, self.meters, self.pins = live.cascade, live, meters, pins
@@ -38,10 +38,13 @@ class StringWatch:
         self._started_at = self._steady_since = self._judged_at = meters.clock.now()
         self._judged: Reading | None = None
         self._healthy: tuple[float, float] | None = None
-        """Measured over computed with every string lit, and that reading's scatter. It takes tolerance away."""
+        """The ratio of measured to computed current with every string lit, and that reading's scatter.
+
+        The ratio cancels the parts' tolerance.
+        """
         self._disagreements, self._first = 0, True
         self._lit_at: float | None = None
-        """When it was lit, until that light has been judged."""
+        """When the device was lit. This is kept until a reading of that light has been checked."""
         self._set_blind(BlindCode.NO_READING, "no reading has been taken yet")
 
     def _set_blind(self, code: BlindCode | None, text: str = "", meter_silent: bool = False) -> None:
@@ -60,7 +63,7 @@ class StringWatch:
         self._healthy, self._disagreements, self._first = None, 0, True
 
     def note_light(self) -> bool:
-        """Whether the light has changed since the last call."""
+        """Return whether the light has changed since the last call."""
         basis = self.live.state.known
         if basis == self._basis:
             return False
@@ -126,7 +129,7 @@ class StringWatch:
             if not lost and ratio <= expected.most_with_a_string_lost:
                 self._set_blind(BlindCode.TOO_LOOSE)
                 return
-        if lost:  # unless the dimming has moved since its pins were last read
+        if lost:  # unless the dimming has changed since the pins were last read
             self.pins.refresh(live)
             if self.note_light():
                 return

@@ -1,4 +1,4 @@
-"""Everything that one sweep does: the chips, the meters, the string watch, and the limits."""
+"""Everything that one poll does: the chips, the meters, the string watch and the limits."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from benchtui.bench.watch.string_watch import StringWatch
 
 @dataclass
 class Watcher:
-    """Looks at the board, and never changes it."""
+    """Observes the board, and never changes it."""
 
     devices: Devices
     adapter: Adapter
@@ -30,7 +30,7 @@ class Watcher:
         self._limited = [live for live in devices if live.device.circuit.has_limits or live.device.supply]
 
     def sweep(self, poll_s: float) -> bool:
-        """False if all-off cut it short."""
+        """Poll once. Return False if all-off interrupted the poll."""
         self.supplies.poll()
         events = self._emitter.count
         self._trace.begin_poll()
@@ -61,7 +61,7 @@ class Watcher:
             live.check_limits()
 
     def note_light(self) -> None:
-        """Call after a write, since the light may change twice between two sweeps."""
+        """Call this after a write, because the light may change twice between two polls."""
         for watch in self._strings:
             watch.note_light()
         self.coverage.note_light()

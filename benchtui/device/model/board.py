@@ -41,6 +41,8 @@ class Preset(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Device:
+    """One chip of a profile, with its parts, pins, limits and settings."""
+
     name: str
     chip: Chip
     circuit: Circuit
@@ -50,17 +52,17 @@ class Device:
     labels: Mapping[int, str] = field(default_factory=dict)
     settings: tuple[Entry, ...] = ()
     measure: Mapping[str, Instrument] = field(default_factory=dict)
-    """By quantity."""
+    """The instrument that measures each quantity."""
     supply: Instrument | None = None
-    """The one that is switched and watched with it. A follower has its leader's here."""
+    """The supply that is switched and watched with this device. A follower has its leader's supply here."""
     separate_supply: Instrument | None = None
-    """One that a follower names, and its leader does not. It is only held to the chip's VIN range."""
+    """A supply that a follower names and its leader does not. It is only checked against the chip's VIN range."""
     leader_is_measured: bool = False
     behind: Branch | None = None
 
     @cached_property
     def routed_address(self) -> int:
-        """For its transfers. Unlike its address, no other device of the board has it."""
+        """The address for the device's transfers, including its multiplexer branch. It is unique on the board."""
         return routed(self.address or 0, self.behind)
 
     @cached_property
@@ -69,7 +71,7 @@ class Device:
 
     @cached_property
     def dim_role(self) -> str:
-        """`pwm` or `dc`; empty for a chip with no dimming pin."""
+        """The role of the dimming pin, `pwm` or `dc`. Empty for a chip with no dimming pin."""
         return self.method.role if self.method else ""
 
     @cached_property
@@ -83,7 +85,7 @@ class Device:
 
     @cached_property
     def high_is_dark(self) -> bool:
-        """Whether its dimming input is inverted, by the chip or on the way to it."""
+        """Whether the dimming input is inverted, either in the chip or in the wiring."""
         return bool(self.method and self.dim_pin and self.dim_pin.invert != self.method.inverted)
 
     @cached_property
@@ -96,12 +98,12 @@ class Device:
 
     @property
     def reports_strings(self) -> bool:
-        """Whether a bad string shows. A fault pin alone tells only of the whole chip."""
+        """Whether a bad string can be detected. A fault pin alone reports only on the whole chip."""
         return bool(self.chip.faults) or "led_current" in self.measure or self.leader_is_measured
 
     @property
     def instruments(self) -> set[str]:
-        """The names of all that serve it."""
+        """The names of all instruments that serve this device."""
         used = [*self.measure.values(), self.supply]
         return {each.name for each in used if each} | {pin.instrument for pin in self.pins.values() if pin.instrument}
 
@@ -111,7 +113,10 @@ class Device:
         return self.chip.name + ("" if self.address is None else f" 0x{self.address:02X}{branch}")
 
     def strapped_bits(self, register: int) -> int:
-        """The bits of fields that a resistor overrides. They may read back as what is in force."""
+        """Return the bits of the fields that a strap resistor overrides.
+
+        These bits may read back as the strap's value.
+        """
         fields = [field for field in self.chip.fields_at[register] if self.chip.strap(self.circuit, field)]
         return sum(span.mask for field in fields for span in field.spans if span.address == register)
 
@@ -119,7 +124,7 @@ class Device:
         return self.labels.get(channel or (1 if self.chip.channels == 1 else 0))
 
     def fingerprint(self) -> dict[str, str]:
-        """What two processes must agree on to share this device."""
+        """The properties that two processes must agree on to share this device."""
         circuit, differs = self.circuit, self.chip.differences
         return {
             "chip": self.chip.name,
@@ -145,6 +150,8 @@ def supplies_of(devices: Iterable[Device]) -> list[Instrument]:
 
 @dataclass(frozen=True, eq=False)
 class Board:
+    """A whole profile: its devices, instruments, presets and bench options."""
+
     name: str = ""
     devices: Mapping[str, Device] = field(default_factory=dict)
     backend: str | None = None
@@ -155,7 +162,7 @@ class Board:
     digest: str = ""
     """The start of the SHA-256 of the profile's text."""
     unsaved: str = ""
-    """The profile's text, where that is not yet in its file."""
+    """The profile's text, if the text is not yet saved in its file."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     presets: Mapping[str, Preset] = field(default_factory=dict)
 
@@ -167,7 +174,7 @@ class Board:
         return [device for device in self.devices.values() if device.supply == supply]
 
     def vin_for(self, supply: Instrument) -> float | None:
-        """The lowest that the devices on a supply are designed for."""
+        """Return the lowest VIN that the devices on a supply are designed for."""
         vins = [each.circuit.parts["vin"] for each in self.supplied_by(supply) if "vin" in each.circuit.parts]
         return min(vins, default=None)
 
@@ -175,7 +182,7 @@ class Board:
         return [device for device in self.supplied_by(supply) if not device.circuit.follows]
 
     def on_wire(self, device: Device, role: str) -> list[Device]:
-        """The devices whose `en` or `fault` pin is on the same wire as this one's, itself included."""
+        """Return the devices whose `en` or `fault` pin is on the same wire as that of `device`, including `device`."""
         pin = device.pins.get(role)
         if pin is None:
             return [device]
@@ -206,11 +213,11 @@ class Board:
         return [other for other in self.devices.values() if other.circuit.follows == device.name]
 
     def cascade(self, leader: Device) -> list[Device]:
-        """It, and then those that follow it."""
+        """Return the device, and then its followers."""
         return [leader, *self.followers(leader)]
 
     def sharing_frequency(self, pin: Pin) -> list[Device]:
-        """The devices that dim from the same PCA9685 as `pin`."""
+        """Return the devices that dim from the same PCA9685 as `pin`."""
         return [
             device
             for device in self.devices.values()
@@ -219,7 +226,7 @@ class Board:
         ]
 
     def on_timer(self, pin: Pin) -> list[Device]:
-        """The devices with any output that stops while the source of `pin` changes its frequency."""
+        """Return the devices with an output that stops while the source of `pin` changes its frequency."""
         leaders = (device for device in self.devices.values() if not device.circuit.follows)
         return [device for device in leaders if any(own.shares_timer(pin) for own in device.pins.values())]
 

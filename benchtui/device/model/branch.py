@@ -9,7 +9,7 @@ from benchtui.errors import UsageError
 MULTIPLEXER_ADDRESSES = range(0x70, 0x78)
 CHANNELS = range(8)
 MODELS = ("tca9548a", "pca9548a")
-"""To software they are the same."""
+"""The supported multiplexers. They have the same programming interface."""
 EXAMPLE = "tca9548a@0x71:0"
 
 
@@ -37,7 +37,10 @@ def parse_branch(text: str) -> Branch:
 
 
 def routed(address: int, branch: Branch | None) -> int:
-    """An address with its branch in the bits above it. Inside the bench it is unique; no backend ever sees one."""
+    """Return an address with its branch in the higher bits.
+
+    The result is unique within the bench, and is never passed to a backend.
+    """
     return address if branch is None else branch.multiplexer << 12 | branch.channel << 8 | address
 
 

@@ -12,7 +12,7 @@ SUPPLY_SETTINGS = {"voltage": "V", "current_limit": "A", "output": ""}
 
 
 class MonitorRating(NamedTuple):
-    """What a current monitor stands, and how well it reads."""
+    """A current monitor's maximum voltage, range and accuracy."""
 
     most_rail_v: float
     shunt_range_v: float
@@ -54,7 +54,7 @@ class Instrument:
     most_volts: float | None = None
     most_amps: float | None = None
     high: float = 3.3
-    """A generator's high level."""
+    """A generator's high level, in volts."""
     baud: int = DEFAULT_LINK.baud
     terminator: str = DEFAULT_LINK.terminator
     timeout_s: float = DEFAULT_LINK.timeout_s
@@ -77,24 +77,27 @@ class Instrument:
 
     @property
     def window_s(self) -> float:
-        """The least time over which one reading is averaged: 256 conversions, or ten cycles of 60 Hz."""
+        """The shortest time over which one reading is averaged: 256 conversions, or ten cycles of 60 Hz."""
         return 0.269 if self.on_bus else 0.167
 
     @property
     def range_amps(self) -> float:
-        """The highest pulse that it measures. A monitor cuts a higher one off, and no flag tells."""
+        """The highest pulse current that the instrument measures.
+
+        A monitor clips a higher pulse without setting any flag.
+        """
         return MONITORS[self.model].shunt_range_v / self.r_shunt if self.on_bus else math.inf
 
     @property
     def floor_amps(self) -> float:
-        """What a reading of current may be off by, however small it is."""
+        """The fixed error of a current reading, whatever the current."""
         if self.on_bus:
             return 2 * MONITORS[self.model].offset_v / self.r_shunt
         return 2e-3 if self.model == "supply" else 20e-6
 
 
 class SupplySetting(StrEnum):
-    """What can be set on a supply, in the order in which it is set. A user can name all but the OVP."""
+    """What can be set on a supply, in the order in which it is set. A user can name each setting except the OVP."""
 
     CURRENT_LIMIT = auto()
     VOLTAGE = auto()
@@ -143,7 +146,10 @@ class SupplyState(NamedTuple):
         return self.output and not self.tripped
 
     def explain_trouble(self, name: str) -> str:
-        """Empty if there is none."""
+        """Return why the supply does not give its voltage, with the remedy.
+
+        The result is empty if there is no trouble.
+        """
         if self.trouble is None:
             return ""
         remedy = f"Look for a short, or raise {name}.current_limit from {show(self.current_limit, 'A')}."
@@ -153,4 +159,4 @@ class SupplyState(NamedTuple):
 
 
 SWITCHED_OFF = SupplyState(0.0, 0.0, output=False)
-"""A supply of which nothing is known but that it is off."""
+"""The state of a supply that is known to be off, with all other settings unknown."""

@@ -1,4 +1,4 @@
-"""Which instruments of a profile are really one, however their addresses are spelt."""
+"""Detects profile entries that are the same instrument, however their addresses are spelt."""
 
 import os
 import re
@@ -12,11 +12,14 @@ from benchtui.device.model.board import Board
 from benchtui.device.model.instruments import QUANTITIES, Instrument
 
 USUAL_LAN_SERVICES = ("inst0", "hislip0", "5025", "5555")
-"""The ways into one instrument at one host. Any other port or name may be another, behind a gateway."""
+"""The ports and names that lead to the same instrument at one host.
+
+Any other port or name may be a different instrument behind a gateway.
+"""
 
 
 class Resource(NamedTuple):
-    """A VISA resource in one spelling. Each has one connection."""
+    """A VISA resource in normalised spelling. Each resource has one connection."""
 
     interface: str
     place: str
@@ -44,7 +47,7 @@ def resource_of(instrument: Instrument) -> Resource:
 
 
 def _host(name: str) -> str:
-    """No name is looked up, since `check` needs no network."""
+    """Normalise a host name. No name is looked up, because `check` must work without a network."""
     name = name.removesuffix(".")
     with suppress(OSError):
         return socket.inet_ntoa(socket.inet_aton("127.0.0.1" if name == "localhost" else name))
@@ -59,7 +62,9 @@ def _number(word: str) -> str:
 
 @lru_cache(maxsize=8)
 def clashes(board: Board) -> dict[str, str]:
-    """For each instrument that the profile gives two jobs, the problem. Nothing is measured or raised through it."""
+    """Return the problem of each instrument that the profile gives two jobs. benchtui does not measure with these
+    instruments or switch them on.
+    """
     found: dict[str, str] = {}
     for one, other in combinations(board.instruments.values(), 2):
         has_channels = one.model == other.model and one.model in ("supply", "generator")

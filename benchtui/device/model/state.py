@@ -1,4 +1,4 @@
-"""What is known of a device, and what follows from it. Each register and pin may be unknown."""
+"""What is known of a device, and what follows from that. Any register or pin may be unknown."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -13,16 +13,16 @@ from benchtui.device.model.wiring import DEFAULT_VREF, Drive
 
 @dataclass(frozen=True)
 class Levels:
-    """What a device had when it was switched off, and gets back when it is switched on."""
+    """The levels that a device had when it was switched off. They are restored when it is switched on."""
 
     codes: Mapping[str, int] = field(default_factory=dict)
-    """The registers, which a shutdown loses."""
+    """The register fields, which a shutdown loses."""
     drive: Drive | None = None
-    """The dimming, while its source is held dark."""
+    """The dimming level, while the dimming source is held dark."""
     shown: bool = True
-    """Whether `drive` still counts as the brightness. After all-off it does not: the brightness is 0."""
+    """Whether `drive` is still shown as the brightness. After all-off the brightness is shown as 0."""
     switched_off: bool = False
-    """It is off by its dimming alone, since its EN wire is shared with a chip that is on."""
+    """Whether the device is off by its dimming pin alone, because it shares its EN wire with a chip that is on."""
 
 
 NOTHING_KEPT = Levels()
@@ -30,7 +30,7 @@ NOTHING_KEPT = Levels()
 
 @dataclass(frozen=True)
 class Known:
-    """The last that was seen of a device's registers and pins. What is absent or None is unknown."""
+    """The last observed registers and pins of a device. An absent entry or None means unknown."""
 
     registers: Mapping[int, int] = field(default_factory=dict)
     written: Mapping[str, int] = field(default_factory=dict)
@@ -41,13 +41,15 @@ class Known:
     answering: bool = True
     supply: SupplyState | None = None
     answers_anyway: bool = False
-    """It answers although a pin or its supply should shut it down, so that wire does not reach it."""
+    """Whether the chip answers although a pin or its supply should shut it down, which means that the wire does not
+    reach it.
+    """
     must_restart: bool = False
-    """Its generator's output must go off for a moment before it can give pulses."""
+    """Whether the generator's output must go off for a moment before it can give pulses."""
 
 
 class ChipState:
-    """What is known, with `codes` laid over it. It notes in `touched` each register that it consults."""
+    """A device's known state, with `codes` applied on top. Each register that is consulted is noted in `touched`."""
 
     def __init__(
         self, device: Device, known: Known, codes: Mapping[str, int] | None = None, touched: set[int] | None = None
@@ -70,7 +72,7 @@ class ChipState:
         return ChipState(self.device, replace(self.known, supply=supply), self.codes, self.touched)
 
     def as_written(self) -> "ChipState":
-        """The state once `codes` are in the registers."""
+        """Return the state after `codes` have been written to the registers."""
         registers = dict(self.known.registers)
         for name, code in self.codes.items():
             for span, piece in self.chip.field[name].pieces(code):
@@ -83,13 +85,16 @@ class ChipState:
         return self.device.circuit
 
     def byte(self, address: int) -> int:
-        """An unread register gives its reset value. `seen` tells, and the gate never relies on it."""
+        """Return a register's byte, or its reset value if the register is unread.
+
+        `seen` tells which. The gate never relies on an unread register.
+        """
         self.touched.add(address)
         byte = self.known.registers.get(address)
         return self.chip.register[address].reset if byte is None else byte
 
     def ask_for_proof(self) -> None:
-        """Have a register read, to learn whether the chip answers."""
+        """Mark a register as consulted, so that it is read and shows whether the chip answers."""
         if self.chip.registers:
             self.byte(self.chip.enable.bits.address if self.chip.enable else self.chip.harmless_registers[0])
 
@@ -108,13 +113,13 @@ class ChipState:
         return code
 
     def ambiguous(self, field: Field) -> bool:
-        """Whether what was read could be either of two codes."""
+        """Whether the byte that was read could mean either of two codes."""
         unwritten = field.name not in self.codes and field.name not in self.known.written
         return bool(field.reads_back) and unwritten and field.extract(self.byte) in field.reads_back.values()
 
     @property
     def drive(self) -> Drive | None:
-        """The dimming as set. While EN is low, the source itself may be held dark."""
+        """The dimming level as set. While EN is low, the source itself may be held dark."""
         kept, source = self.known.kept, self.known.drive
         if not (kept.drive and kept.shown and self.known.en is False):
             return source
@@ -135,12 +140,12 @@ class ChipState:
 
     @property
     def unpowered(self) -> bool:
-        """Its supply is known to be off."""
+        """Whether the device's supply is known to be off."""
         return self.known.supply is not None and not self.known.supply.is_on
 
     @property
     def wired_off(self) -> bool:
-        """A pin or its supply is known to be where it should shut the chip down."""
+        """Whether a pin or the supply is known to be in a state that should shut the chip down."""
         return self.known.en is False or self.unpowered or (self.chip.dims_through_enable and self.dim == 0)
 
     @property
@@ -174,7 +179,7 @@ class ChipState:
         return ChipState(self.device, replace(self.known, en=True), self.codes, self.touched)
 
     def restarts_for(self, drive: Drive) -> bool:
-        """Whether its generator's output goes off on the way to `drive`."""
+        """Whether the generator's output goes off for a moment on the way to `drive`."""
         return self.known.must_restart and (self.known.drive is None or 0 < drive.level < 1)
 
     def light(self, channel: int) -> Light | None:
@@ -185,7 +190,7 @@ class ChipState:
         return self.chip.light(self, channel)
 
     def lit_channels(self) -> tuple[int, ...] | None:
-        """The fitted strings that are proven lit; None if a pin or a register that decides it is unknown."""
+        """Return the fitted strings that are proven lit, or None if a deciding pin or register is unknown."""
         if self.shut_down:
             return ()
         probe = ChipState(self.device, self.known, self.codes)
@@ -196,7 +201,7 @@ class ChipState:
         return None if lit and self.power is None else tuple(lit)
 
     def lit_lights(self) -> dict[int, Light] | None:
-        """The light of each of `lit_channels`."""
+        """Return the light of each of `lit_channels`."""
         lit = self.lit_channels()
         return None if lit is None else {channel: light for channel in lit if (light := self.light(channel))}
 
@@ -208,7 +213,7 @@ class ChipState:
 
 
 def brightness_at(device: Device, level: float) -> float | None:
-    """The brightness, 0 to 1, that the dimming source asks for at `level`."""
+    """Return the brightness, from 0 to 1, that the dimming source gives at `level`."""
     method, pin = device.method, device.dim_pin
     if method is None or pin is None:
         return None

@@ -14,9 +14,9 @@ PCA9685_TICK_HZ = 25e6 / 4096
 ALL_CALL = 0x70
 """Every PCA9685 answers here too."""
 SOURCE_ADDRESSES = {"PCA9685": range(0x40, 0x50), "MCP4725": range(0x60, 0x68)}
-"""Where these are usually found."""
+"""The usual addresses of the dimming sources."""
 GPIO_WIRES = ("gpiochip", "gpio_label", "gpio_name")
-"""A line by its chip's number, by its chip's label, or by its own name."""
+"""The ways to name a GPIO line: by its chip's number, by its chip's label, or by the line's own name."""
 ROLE_WIRES = {
     "en": ("ftdi", *GPIO_WIRES, "pca9685"),
     "fault": ("ftdi", *GPIO_WIRES),
@@ -44,8 +44,10 @@ class Drive(NamedTuple):
 
 @dataclass(frozen=True)
 class Pin:
+    """Where one pin of a chip is wired."""
+
     wire: str
-    """A key of EXAMPLES."""
+    """The kind of connection. It is a key of EXAMPLES."""
     unit: int
     """The number of a Linux chip, or an I2C address."""
     index: int
@@ -55,7 +57,7 @@ class Pin:
     instrument: str = ""
     """The name of a generator, for the wire "generator"."""
     name: str = ""
-    """A GPIO chip's label, or a line's name. Lines' names are in capitals and labels are not, however spelt."""
+    """A GPIO chip's label in lower case, or a line's name in capitals."""
 
     def __str__(self) -> str:
         if self.instrument:
@@ -74,25 +76,27 @@ class Pin:
 
     @property
     def floats_when_released(self) -> bool:
-        """Whether it floats between processes, so that only a resistor on the board holds it."""
+        """Whether the pin floats between processes, so that only a resistor on the board holds it."""
         return self.wire in ("ftdi", *GPIO_WIRES)
 
     is_let_go = floats_when_released
     """The name that release 1.1 gave to `floats_when_released`."""
 
     def shares_timer(self, other: "Pin") -> bool:
-        """A PCA9685 has one frequency for all its outputs."""
+        """Whether both pins are on the same PCA9685, which has one frequency for all its outputs."""
         return self == other or (self.wire == other.wire == "pca9685" and self.unit == other.unit)
 
     def is_untouched(self, drive: Drive | None) -> bool:
-        """Whether the source is as it woke: a PCA9685 asleep, or a new MCP4725 at mid-scale."""
+        """Whether the source is in its power-on state: a PCA9685 asleep, or a new MCP4725 at mid-scale."""
         if drive is None:
             return True
         return drive.level == 0.5 if self.wire == "mcp4725" else drive.frequency is None
 
     @property
     def steps(self) -> int:
-        """Codes in a level of 1. sysfs counts nanoseconds; 60000 makes every datasheet's least duty a whole code."""
+        """The number of codes at full level. sysfs counts nanoseconds, so 60000 is chosen to make each datasheet's
+        minimum duty a whole code.
+        """
         return {"pwmchip": 60000, "generator": 600000}.get(self.wire, 4096)
 
     @property
@@ -120,7 +124,10 @@ def what_to_wire(role: str) -> str:
 
 
 def is_line_name(text: str) -> bool:
-    """As GPIO17, P8_11 and PQ.06 are. A plain word, or a slip in another kind of pin, is taken for a mistake."""
+    """Whether the text looks like a GPIO line's name, such as GPIO17, P8_11 or PQ.06.
+
+    A plain word or a misspelt pin of another kind does not.
+    """
     return bool(re.fullmatch(r"(?=.*[\d_])[A-Za-z][\w.-]{1,30}", text)) and not _OTHER_WIRE.match(text.lower())
 
 

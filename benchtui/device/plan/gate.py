@@ -1,9 +1,10 @@
-"""Rule 6, no surprise light. Every write passes here, and nothing here touches hardware.
+"""The gate: checks every plan before any write (rule 6). Nothing here touches hardware.
 
-The gate walks each step of a plan on a model of every chip that the step reaches. After no step may a string's light
-be both higher than before and above the profile's limits, a boost run without the profile's protective settings, or
-light rise under a supply that is too high. What is unknown counts as whatever makes the step brightest.
-Only the gate makes an `Approved`, and the bench carries out nothing else.
+The gate simulates each step on every chip that the step reaches. It refuses a step after which a string's light has
+risen and is above the profile's limits, a boost runs without the profile's protective settings, or light rises while
+the supply is too high. An unknown value counts as whatever makes the step brightest.
+
+Only the gate creates an `Approved`, and the bench carries out nothing else.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -26,7 +27,9 @@ from benchtui.transfer import Transfer
 from benchtui.units import show
 
 FAINT = 0.01
-"""An unknown dimming pin is tried at this as well as at full: a change of mode lifts a faint pulse the most."""
+"""An unknown dimming pin is tried at this level as well as at full level, because a change of mode raises a faint pulse
+the most.
+"""
 _SEAL = object()
 
 
@@ -44,7 +47,7 @@ class Approved:
 
     plan: Plan
     flashes: Sequence[str]
-    """Light that the chips make unavoidable. The user must be told before the plan is carried out."""
+    """Flashes that the chips make unavoidable. The user must be told before the plan is carried out."""
     seal: object = field(repr=False)
 
     def __post_init__(self) -> None:
@@ -53,7 +56,7 @@ class Approved:
 
 
 class _Worst(ChipState):
-    """A state in which an unknown register is at its brightest, and an unknown dimming pin at `assumed_dim`."""
+    """A state in which each unknown register is at its brightest, and an unknown dimming pin is at `assumed_dim`."""
 
     assumed_dim = 1.0
 
@@ -72,7 +75,7 @@ class _Worst(ChipState):
 
 @dataclass(frozen=True)
 class _Moment:
-    """A device between two steps."""
+    """A device's state between two steps."""
 
     known: Known
     latched: Mapping[str, int] = field(default_factory=dict)
@@ -80,7 +83,10 @@ class _Moment:
 
 
 def approve(board: Board, plan: Plan, states: Mapping[str, ChipState], profile: Mapping[str, Change]) -> Approved:
-    """Raises Unsafe. Every device is walked to the end even then, so that all that it rests on is consulted."""
+    """Return the approved plan, or raise Unsafe.
+
+    Every device is simulated to the end in both cases, so that every value that matters is consulted.
+    """
     walks = {each.change.device: _Walk(board, each.change, profile[each.change.device.name]) for each in plan.devices}
 
     def walks_of(devices: Iterable[Device]) -> Iterator[_Walk]:
@@ -113,7 +119,7 @@ def approve(board: Board, plan: Plan, states: Mapping[str, ChipState], profile: 
 
 
 class _Walk:
-    """One device, and those that follow it, through every step that reaches them."""
+    """Simulates one device and its followers through every step that reaches them."""
 
     def __init__(self, board: Board, change: Change, profile: Change) -> None:
         self.change, self.profile, self.device, self.chip = change, profile, change.device, change.device.chip
@@ -122,7 +128,7 @@ class _Walk:
         self.flashes: list[str] = []
         known = replace(change.before.known, kept=Levels())
         if self.chip.registers and not known.answering:
-            known = replace(known, registers={})  # what it last held says nothing now
+            known = replace(known, registers={})  # the registers are lost, so their last values no longer apply
         elif self.chip.registers and known.en is None and not change.before.shut_down:
             known = replace(known, en=True)  # a chip that answers has its EN high
         self.start = self.now = self._settled(_Moment(known))
@@ -133,7 +139,7 @@ class _Walk:
         return state
 
     def _settled(self, moment: _Moment) -> _Moment:
-        """A chip that is shut down will wake with its reset values."""
+        """Return the state with reset values if the chip is shut down, because it will wake with those values."""
         if not self._state(moment).shut_down:
             return moment
         return _Moment(replace(moment.known, registers={r.address: r.reset for r in self.chip.registers}, written={}))
@@ -142,10 +148,11 @@ class _Walk:
         return self._settled(replace(moment, known=replace(moment.known, **known)))
 
     def finish(self) -> None:
-        # A flash on waking is excused, but not an end that is still too bright.
+        # An unavoidable flash on waking is allowed, but the final state must be within the limits.
         self._judge(self.start, self.now)
         if self._state(self.now).shut_down and self.change.drive:
-            # The level is meant for power-on, and EN may float high before then: hold it to the limits now.
+            # The level is meant for power-on, but EN may float high before then. Check the level against the limits
+            # now.
             was, will_be = (self._awake(state) for state in (self.change.before, self.change.after))
             self._refuse(self._new_excess(was, will_be))
 
@@ -216,7 +223,7 @@ class _Walk:
         if woke:
             self._judge_supply()
         if woke and self.chip.registers and not self.device.dim_pin:
-            self._announce_wake(now)  # nothing can reach the chip before it has started as it pleases
+            self._announce_wake(now)  # no write can reach the chip before it starts with its reset values
             return
         if woke and not self.device.pins.keys() & {"en", self.device.dim_role}:
             self.flashes.append(f"{self.device.name} has no EN or dimming pin wired, so it lights with its supply.")
@@ -238,15 +245,15 @@ class _Walk:
         if (pin := self.device.dim_pin) and pin.shares_timer(retime.pin):
             drive = Drive(0.0)
         if self.chip.dims_through_enable and not self._state(now).shut_down and pin and not pin.invert:
-            return  # a pause this short is only one more period of its PWM
+            return  # a pause this short looks like one more PWM period to the chip
         stopped = self._with(now, en=en, drive=drive)
         self._source_stops(stopped, f"while {retime.pin} changes its frequency", ", or keep the frequency")
 
     def _source_stops(self, stopped: _Moment, when: str, other_remedy: str = "") -> None:
-        """For a moment a source's outputs are low."""
+        """Simulate the moment in which a source's outputs are low."""
         now, name = self.now, self.device.name
         if now.known.drive is None and self.device.high_is_dark and not self._state(stopped).shut_down:
-            # Its light is unknown, and this is the only way to darken it.
+            # The light is unknown, and this step is the only way to darken the chip.
             self.flashes.append(f"{name} may flash {when}, since its input is inverted.")
         elif problem := self._new_excess(now, stopped):
             self.problems.append(f"{problem} {when}. Switch {name} off first{other_remedy}.")
@@ -291,9 +298,10 @@ class _Walk:
     def _new_excess(
         self, was: _Moment, now: _Moment, only: set[int | None] | None = None, from_unknown: bool = False
     ) -> str | None:
-        """A limit that this step breaks. Light that is above one already may stay or fall.
+        """Return the limit that this step breaks, if any.
 
-        `from_unknown`: the step replaces something unknown, which may have been dark.
+        Light that is already above a limit may stay or fall. `from_unknown` means that the step replaces an unknown
+        value, which may have been dark.
         """
         found = []
         assumed = (1.0, FAINT) if self.device.method and now.known.drive is None else (1.0,)

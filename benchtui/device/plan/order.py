@@ -1,4 +1,4 @@
-"""Rule 5: the order of a change's steps. The gate has the last word on whether they are safe."""
+"""Orders the steps of a change (rule 5). The gate then decides whether the steps are safe."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,7 +25,10 @@ class _Bytes:
         return self._now[register]
 
     def writes(self, codes: Mapping[Field, int], always: bool = False) -> list[Transfer]:
-        """One write a register, in the order of `codes`. Without `always`, only of those that change."""
+        """Return one write for each register, in the order of `codes`.
+
+        Without `always`, unchanged registers are left out.
+        """
         target: dict[int, int] = {}
         for field, code in codes.items():
             for span, piece in field.pieces(code):
@@ -44,9 +47,10 @@ class _Bytes:
 def register_stages(
     state: ChipState, codes: Mapping[str, int], disabled: bool = False, from_scratch: bool = False
 ) -> tuple[Stage, Stage, Stage]:
-    """Switch off what goes off; set levels and configuration; switch on what goes on.
+    """Return the register writes in three stages: switch-offs, then levels and configuration, then switch-ons.
 
-    `disabled` does the middle part with the chip's enable off. `from_scratch` trusts nothing about its state.
+    With `disabled`, the middle stage runs with the chip's enable bit off. With `from_scratch`, nothing is assumed about
+    the chip's state.
     """
     chip, registers, master = state.chip, _Bytes(state), state.chip.enable
     wanted = {chip.field[name]: code for name, code in codes.items()}
@@ -70,14 +74,18 @@ def register_stages(
     middle = registers.writes(body, always=True)
     also_right = registers.also_right(body)
     on = registers.writes(dict(reversed(master_first(switches).items())))
-    # An enable that already reads right is written too: what was asked for is always written and read back.
+    # An enable bit that already has the right value is written too, because a requested value is always written and
+    # read back.
     done = {write.register for write in (*off, *middle, *on)}
     middle += registers.writes({f: code for f, code in switches.items() if f.bits.address not in done}, always=True)
     return Stage(off), Stage(middle, also_right), Stage(on)
 
 
 def _rank(state: ChipState, field: Field, code: int) -> int:
-    """Levels that fall go first and levels that rise last, so no moment is brighter than both ends."""
+    """Return a write's sort key.
+
+    Falling levels go first and rising levels last, so that no intermediate state is brighter than both ends.
+    """
     if field.while_disabled:
         return 0
     if field.role is Role.LEVEL:
@@ -86,7 +94,10 @@ def _rank(state: ChipState, field: Field, code: int) -> int:
 
 
 def whole_setup(state: ChipState, undeclared: Mapping[int, int] | None = None) -> list[Stage]:
-    """The writes that take a chip in any state to what `state` holds. `undeclared` has the bits that no field does."""
+    """Return the writes that take a chip from any state to `state`.
+
+    `undeclared` has the bits that belong to no field.
+    """
     chip = state.chip
     codes = {f.name: state.code(f.name) for f in chip.fields if f.writable}
     defaults = {name: chip.datasheet.reset_code(chip.field[name]) for name in codes}
@@ -105,9 +116,10 @@ def unreachable(change: Change) -> bool:
 
 
 def parks_dimming(change: Change) -> bool:
-    """Whether the dimming source is held dark while EN is low, and its level kept for power-on.
+    """Whether the dimming source is held dark while EN is low, with its level stored for power-on.
 
-    An EN may float high between processes, or its wire may have come off. And a chip with a bus wants its dimming last.
+    An EN may float high between processes, or its wire may be disconnected. Also, a chip with a bus needs its dimming
+    signal last.
     """
     device, before = change.device, change.before
     if not device.dim_pin or change.after.known.en is not False:
@@ -117,7 +129,7 @@ def parks_dimming(change: Change) -> bool:
 
 
 def levels_after(change: Change, now: ChipState) -> Levels:
-    """What must be kept for the next power-on, once `change` has been carried out and left `now`."""
+    """Return the levels to store for the next power-on, given the state `now` after `change`."""
     return replace(_dimming_to_keep(change), codes=_codes_to_keep(change, now))
 
 
@@ -137,18 +149,22 @@ def _dimming_to_keep(change: Change) -> Levels:
 
 def _codes_to_keep(change: Change, now: ChipState) -> dict[str, int]:
     chip, device, kept = now.chip, change.device, change.before.known.kept.codes
-    # The next process may find it shut down, since opening an FT232H lets its pins go and a supply has its own switch.
+    # The next process may find the chip shut down, because opening an FT232H releases its pins and a supply has its own
+    # switch.
     may_be_shut_down = device.supply or ("en" in device.pins and device.pins["en"].floats_when_released)
     if not (now.shut_down or change.after.shut_down or unreachable(change) or may_be_shut_down):
         return {} if change.power or change.wakes else {n: c for n, c in kept.items() if n not in change.codes}
     read = {f.name: now.code(f.name) for f in chip.fields if f.writable and now.seen(f) and not now.ambiguous(f)}
-    # What a chip that woke by itself holds is only its reset values, which must not replace the levels.
+    # A chip that woke by itself holds only its reset values, which must not replace the stored levels.
     read = {n: c for n, c in read.items() if n not in kept or c != chip.reset_code(chip.field[n])}
     return {**kept, **read, **change.codes}
 
 
 def device_steps(change: Change, through_dark: bool = False) -> DeviceSteps:
-    """`through_dark` makes the change with the light off, where no direct order is safe."""
+    """Return the steps for one device.
+
+    `through_dark` makes the change with the light off, for when no direct order is safe.
+    """
     down: list[Step] = []
     ready: list[Step] = []
     if change.cycles_pin or (change.supply_rises and "en" in change.device.pins):
@@ -176,7 +192,10 @@ def _dark(change: Change) -> Dim:
 
 
 def _source_dim(change: Change) -> float | None:
-    """What the dimming source really asks for, which while it is parked is not the brightness as set."""
+    """Return the dimming source's real level.
+
+    While the source is held dark, this differs from the brightness as set.
+    """
     drive = change.before.known.drive
     return brightness_at(change.device, drive.level) if drive else None
 
@@ -197,15 +216,15 @@ def _running(change: Change, through_dark: bool) -> list[Step]:
         steps = [*first, body, *dim, on]
     else:
         steps = [*first, body, on, *dim]
-    return [Switch(True), *steps] if change.en else steps  # a chip with a bus wants EN first
+    return [Switch(True), *steps] if change.en else steps  # a chip with a bus needs EN first
 
 
 def _by_pins(change: Change) -> tuple[list[Step], list[Step]]:
-    """A chip without a bus wants its dimming signal first, and then its supply and EN."""
+    """Return the steps for a chip without a bus, which needs its dimming signal first, and then its supply and EN."""
     chip, pin, drive = change.device.chip, change.device.dim_pin, change.drive
     starts = change.en or change.supply_rises
     if starts and pin and pin.wire == "mcp4725":
-        drive = change.after.drive  # not every adapter can read a DAC back, so say it again
+        drive = change.after.drive  # not every adapter can read a DAC back, so the value is written again
     dimming: list[Step] = [Dim(drive)] if drive else []
     if not starts:
         return [], dimming
@@ -219,7 +238,10 @@ def _en_high(change: Change) -> list[Step]:
 
 
 def _shutting_down(change: Change, codes: Mapping[str, int], cycling: bool = False) -> list[Step]:
-    """Only what darkens is written: the rest would be lost, and could flash on the way. It waits for the next wake."""
+    """Return the steps for a chip that is being shut down.
+
+    Only darkening writes are made. Other writes would be lost and could cause a flash, so they wait for the next wake.
+    """
     before, device = change.before, change.device
     steps: list[Step] = []
     if device.chip.registers and before.reachable:
@@ -237,13 +259,16 @@ def _shutting_down(change: Change, codes: Mapping[str, int], cycling: bool = Fal
 
 
 def _waking(change: Change) -> tuple[list[Step], list[Step]]:
-    """A chip comes out of shutdown with its registers lost, so all are written. Returns `ready` and `rest`."""
+    """Return the steps `ready` and `rest` for a waking chip.
+
+    Every register is written, because a shutdown loses them.
+    """
     after, chip = change.after, change.device.chip
     ready: list[Step] = []
     if after.drive and _source_dim(change) != 0:
         ready.append(_dark(change))
     if change.cycles_pin or chip.dims_through_enable:
-        # The gate counts on a chip waking at its reset values, which one whose pin has only just gone low may not.
+        # The gate assumes that a chip wakes with its reset values. That may be false if its pin has only just gone low.
         ready.append(Wait(chip.shutdown_s))
     setup: list[Step] = [Wait(chip.wake_s, wakes=True), *whole_setup(after, _fixed_as_last_seen(after))]
     dimming: list[Step] = [Dim(after.drive)] if after.drive else []
@@ -253,13 +278,13 @@ def _waking(change: Change) -> tuple[list[Step], list[Step]]:
 
 
 def _fixed_as_last_seen(state: ChipState) -> dict[int, int]:
-    """Reset values, but for the reserved bits, which no shutdown changes."""
+    """Return the reset values, with the reserved bits as last read, because a shutdown does not change those bits."""
     chip, seen = state.chip, state.known.registers
     return {at: chip.register[at].reset & ~mask | seen[at] & mask for at, mask in chip.fixed_bits.items() if at in seen}
 
 
 def pins_off(change: Change) -> list[Step]:
-    """All-off by pins. Each step is tried whatever became of the one before."""
+    """Return the steps for all-off by pins. Each step is tried even if the previous step failed."""
     steps: list[Step] = [Dim(change.drive)] if change.drive else []
     if change.en is None:
         return steps
@@ -269,11 +294,11 @@ def pins_off(change: Change) -> list[Step]:
 
 
 def from_power_up(state: ChipState) -> list[Step]:
-    """A whole set-up for a chip whose EN is high and whose dimming pin is dark."""
+    """Return a whole set-up for a chip whose EN is high and whose dimming pin is dark."""
     chip, drive = state.chip, state.drive
     setup: list[Step] = [*whole_setup(state, state.known.registers)] if chip.registers else []
     if drive is None:
         return setup
-    if chip.dims_through_enable:  # until its PWM runs, the chip is shut down and hears nothing
+    if chip.dims_through_enable:  # until its PWM runs, the chip is shut down and ignores the bus
         return [Dim(drive), Wait(chip.wake_s, wakes=True), *setup]
     return [*setup, Dim(drive)]

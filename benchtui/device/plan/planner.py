@@ -1,4 +1,4 @@
-"""From a request to steps that the gate has approved. These functions are the only way to a write."""
+"""Turns a request into steps that the gate has approved. These functions are the only way to make a write."""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -65,7 +65,8 @@ def plan(
     try:
         return approved(through_dark=())
     except Unsafe as direct:
-        # Two lawful states may have no lawful order between them, but there is always one through the dark.
+        # Two allowed states may have no safe direct order between them. An order that passes through dark always
+        # exists.
         try:
             return approved(through_dark=direct.problems)
         except Unsafe:
@@ -85,7 +86,7 @@ def _complete(board: Board, change: Change, profile: Change, force: bool) -> Non
 
 
 def _check_design(change: Change, profile: Change) -> None:
-    """`apply` refuses a design with errors, so `set` does not make one. Dimming is never refused, only warned of."""
+    """Refuse a request that creates a design error, as `apply` would. A dimming change only gets a warning."""
     errors = new_errors(change, profile)
     if errors and not change.effect.only_darkens:
         raise UsageError(f"{' '.join(errors)} To write it anyway, use 'set --force', or force=True in Python.")
@@ -93,7 +94,7 @@ def _check_design(change: Change, profile: Change) -> None:
 
 
 def _retimes(found: Sequence[Change]) -> list[Retime]:
-    """A generator needs none, since it changes its frequency without stopping."""
+    """Return the frequency changes that stop a source. A generator changes its frequency without stopping."""
     retimes: list[Retime] = []
     for change in found:
         pin, running = change.device.dim_pin, change.before.known.drive
@@ -114,7 +115,7 @@ def _cycle_for_stopped_sources(board: Board, states: States, found: dict[str, Ch
                 change.notices.append(f"{device.name} is switched off while its PWM source changes frequency.")
     for change in found.values():
         device, before = change.device, change.before
-        # While its output is off the pin is low, which lights an inverted input and shuts an MP3309C down.
+        # While the output is off the pin is low, which lights an inverted input and shuts an MP3309C down.
         matters = device.high_is_dark or device.chip.dims_through_enable
         can_cycle = "en" in device.pins or (device.chip.dims_through_enable and not device.high_is_dark)
         restarts = change.drive is not None and before.restarts_for(change.drive)
@@ -124,7 +125,9 @@ def _cycle_for_stopped_sources(board: Board, states: States, found: dict[str, Ch
 
 
 def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
-    """Whether a stopped source would light this device or shut it down, and it has a pin to do that in order."""
+    """Whether a stopped source would light this device or shut it down, and the device has a pin to switch it off
+    first.
+    """
     device = state.device
     stopped = {role for role, pin in device.pins.items() if any(pin.shares_timer(each.pin) for each in retimes)}
     if state.shut_down or "en" not in device.pins or state.known.en is None or not state.known.answering:
@@ -135,7 +138,10 @@ def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
 
 
 def plan_disable(board: Board, states: States, devices: Sequence[Device]) -> Approved:
-    """All-off by each chip's enable bit. If the chip could not be read, its other bits are as last seen."""
+    """Plan all-off by each chip's enable bit.
+
+    If the chip could not be read, its other bits keep their last known values.
+    """
     steps = []
     for device in devices:
         state, enable = states[device.name], device.chip.enable
@@ -155,7 +161,10 @@ def _as_in_profile(board: Board, device: Device) -> ChipState:
 def plan_pins_off(
     board: Board, states: States, devices: Sequence[Device], leave_en: Collection[Device] = ()
 ) -> Approved:
-    """All-off by every pin that a device has. A chip with an enable bit gets here only if that failed."""
+    """Plan all-off by every pin that a device has.
+
+    For a chip with an enable bit, this is used only if the bit failed.
+    """
     steps = []
     for device in devices:
         state, enable = states[device.name], device.chip.enable
@@ -168,21 +177,23 @@ def plan_pins_off(
 
 
 def plan_enables_low(board: Board, states: States, devices: Sequence[Device]) -> Approved:
-    """The EN pins alone, where a dimming source must not be waited for."""
+    """Plan all-off by the EN pins alone, for when a dimming source is too slow to wait for."""
     lowered = [Change(states[device.name], power=False, all_off=True) for device in devices]
     steps = [DeviceSteps(change, [], order.pins_off(change)) for change in lowered]
     return approve(board, Plan(steps), states, intended(board))
 
 
 def plan_supply_down(board: Board, states: States, supply: Instrument, what: SupplySetting, value: float) -> Approved:
-    """Switch a supply off, or put back a setting that a failed plan had raised."""
+    """Plan to switch a supply off, or to restore a setting that a failed plan had raised."""
     return approve(board, Plan([], supplies_last=[SetSupply(supply, what, value)]), states, intended(board))
 
 
 def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
-    """For another program to run: the writes that take a chip from any state to `state`, and the state they leave.
+    """Return the writes that take a chip from any state to `state`, and the resulting state, for another program to
+    run.
 
-    The profile's protective settings replace weaker ones, and the profile decides what reads back ambiguously.
+    The profile's protective settings replace weaker settings. The profile also decides the fields whose read-back is
+    ambiguous.
     """
     device, profile = state.device, intended(board)[state.device.name]
     unsure = {f.name for f in device.chip.fields if state.ambiguous(f)}
@@ -197,6 +208,6 @@ def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
 
 
 def plan_acknowledge(board: Board, state: ChipState, register: int, bits: int) -> Approved:
-    """For a chip whose fault bits are cleared by a write: what a read does on the others."""
+    """Plan the write that clears fault bits, for a chip whose bits are not cleared by a read."""
     steps = DeviceSteps(Change(state), [], [Stage([Transfer(state.device.routed_address, register, bits)])])
     return approve(board, Plan([steps]), {state.device.name: state}, intended(board))

@@ -1,4 +1,4 @@
-"""What switching on takes that the request did not say: the levels to come back to, and the protective settings."""
+"""Completes a switch-on with what the request left out: the levels to restore, and the protective settings."""
 
 from benchtui.chips.registers import Field
 from benchtui.device.model.state import ChipState
@@ -15,7 +15,10 @@ def is_boosting(state: ChipState) -> bool:
 
 
 def unprotected(state: ChipState, profile: Change) -> dict[str, int]:
-    """The profile's protective codes that are not in force. An OVP below the profile's protects no less."""
+    """Return the profile's protective codes that are not in force.
+
+    An OVP below the profile's value counts as in force.
+    """
     chip, found = state.chip, {}
     for name, code in profile.codes.items():
         if chip.field[name].protective and state.code(name) != code:
@@ -26,7 +29,7 @@ def unprotected(state: ChipState, profile: Change) -> dict[str, int]:
 
 
 def complete(change: Change, profile: Change) -> None:
-    """Add to `change` whatever it needs in order to end where the user expects."""
+    """Add to `change` whatever it needs to end in the state that the user expects."""
     if change.power:
         _bring_back_dimming(change, profile)
     if change.power or change.wakes:
@@ -39,7 +42,7 @@ def complete(change: Change, profile: Change) -> None:
 
 
 def _may_start(change: Change) -> bool:
-    """A boost whose dimming pin was unknown only counted as running."""
+    """Whether the change may start the boost. A boost whose dimming pin was unknown may not have been running."""
     was_unknown = change.before.dim is None and change.drive is not None
     return change.wakes or was_unknown or not is_boosting(change.before)
 
@@ -49,7 +52,7 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
     if pin is None or change.last(Kind.DIM):
         return
     drive = None
-    # A source that was only ever held dark, for a neighbour's sake, has no level of its own to come back to.
+    # A source that has only been held dark because of a shared EN wire has no level of its own to restore.
     untouched = pin.is_untouched(before.known.drive) or before.known.kept.switched_off
     if before.known.kept.drive and (untouched or before.known.en is False or not before.dim):
         drive = before.known.kept.drive
@@ -69,10 +72,10 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
 
 
 def _bring_back_registers(change: Change, profile: Change) -> None:
-    """The codes that were in force before the shutdown, or else the profile's."""
+    """Add the codes that were in force before the shutdown, or else the profile's codes."""
     before, chip, kept = change.before, change.device.chip, change.before.known.kept.codes
     if not change.wakes:
-        # It woke by itself when its pin was let go. Whatever was set since then stays.
+        # The chip woke by itself when its pin was released. Settings made since then are kept.
         if before.reachable:
             lost = {n: code for n, code in kept.items() if before.code(n) == chip.reset_code(chip.field[n]) != code}
             change.codes = lost | change.codes
@@ -90,7 +93,10 @@ def _bring_back_registers(change: Change, profile: Change) -> None:
 
 
 def _for_a_bystander(change: Change, field: Field, code: int) -> int:
-    """A chip that wakes only because it shares a supply or a wire is held to its limits, and is not switched on."""
+    """Complete the change for a chip that wakes only because it shares a supply or a wire.
+
+    The chip is held to its limits, and is not switched on.
+    """
     before = change.before
     if field is before.chip.enable and not before.seen(field) and field.is_on(code):
         return before.chip.reset_code(field)
@@ -109,7 +115,7 @@ def _protect(change: Change, profile: Change) -> None:
 
 
 def asked_fields(change: Change) -> set[str]:
-    """The fields that the request itself named, by name or by register."""
+    """Return the fields that the request itself named, by name or by register."""
     names: set[str] = set()
     for setting in (item.setting for item in change.items):
         fields = change.device.chip.fields_at[setting.address] if setting.kind is Kind.REGISTER else setting.fields

@@ -1,4 +1,7 @@
-"""Several chips on one EN wire. It is high while any of them is on, and the others are kept dark by their own means."""
+"""Several chips on one EN wire.
+
+The wire is high while any chip is on, and the other chips are kept dark by their enable bit or dimming pin.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -60,7 +63,10 @@ def _can_be_dark_alone(device: Device) -> bool:
 
 
 def _safer_high(everyone: Sequence[Change]) -> bool:
-    """A chip that wakes lit is kept dark better by its bit than by a pin that may float."""
+    """Whether the wire is safer high.
+
+    A chip that wakes lit is kept dark more reliably by its bit than by a pin that may float.
+    """
     any_wakes_lit = any(c.device.chip.enable and c.before.reachable and wakes_lit(c.device) for c in everyone)
     return any_wakes_lit and all(_can_be_dark_alone(change.device) for change in everyone)
 

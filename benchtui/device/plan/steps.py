@@ -1,4 +1,4 @@
-"""What a plan is made of. The gate judges these, and the bench carries them out."""
+"""The steps of a plan. The gate checks them, and the bench carries them out."""
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +18,7 @@ class Stage(msgspec.Struct, frozen=True):
 
     writes: list[Transfer]
     also_right: Mapping[int, int] = msgspec.field(default_factory=dict)
-    """Register -> another byte that may read back."""
+    """For each register, another byte that is acceptable on read-back."""
 
     def right_bytes(self) -> dict[int, tuple[int, int]]:
         """For each register, the byte that is written and the other that may read back."""

@@ -26,22 +26,22 @@ Asked = dict[SupplySetting, float]
 
 @dataclass(frozen=True)
 class SupplyAccess:
-    """How the planner learns of the supplies."""
+    """Gives the planner access to the state of the supplies."""
 
     read: Callable[[Instrument], SupplyState | None] = lambda supply: None
-    """It may be slow, or raise HardwareError, so it is called only where the answer matters."""
+    """Reads a supply. It may be slow or raise HardwareError, so it is called only when the answer matters."""
     voltage_chosen: Collection[Instrument] = ()
-    """Those whose voltage the user has set. Any other comes up at its board's `vin`."""
+    """The supplies whose voltage the user has set. Any other supply is switched on at its board's `vin`."""
     may_switch_on: bool = True
 
 
 @dataclass
 class SupplyChange:
-    """What one request makes of one supply."""
+    """The change that one request makes to one supply."""
 
     supply: Instrument
     before: SupplyState | None
-    """None where it is only switched off, which must not wait for a look."""
+    """The supply's state before the change. None if the supply is only switched off, which must not wait for a read."""
     asked: Asked
     is_dip: bool = False
 
@@ -59,13 +59,16 @@ class SupplyChange:
         return self.before is not None and not self.before.output and self.after.output
 
     def steps(self) -> tuple[list[SupplyStep], list[SupplyStep]]:
-        """Those before the chips are woken, and those after. A supply may fail only under their load."""
+        """Return the steps before the chips are woken, and the steps after.
+
+        A supply may fail only under the chips' load.
+        """
         sets = [
             SetSupply(self.supply, what, self.asked[what], self.is_dip) for what in SupplySetting if what in self.asked
         ]
         off: list[SupplyStep] = [each for each in sets if each.switches_off]
         first: list[SupplyStep] = [each for each in sets if each.what is not SupplySetting.OUTPUT]
-        if off:  # nothing else is set under a load that is about to go
+        if off:  # no other setting is changed before the output goes off
             return [], [*off, *first]
         if self.switches_on:
             first.append(sets[-1])
@@ -75,7 +78,10 @@ class SupplyChange:
 
 
 def wakes(device: Device, before: SupplyState | None, after: SupplyState) -> bool:
-    """A supply that is too low, or is limiting its current, may be holding a chip in reset."""
+    """Whether the change may wake a chip.
+
+    A supply that is too low or is limiting its current may hold a chip in reset.
+    """
     if before is None or not after.output:
         return False
     was_too_low = before.voltage < device.chip.vin[0] and after.voltage > before.voltage
@@ -95,7 +101,7 @@ def may_leave_lockout(state: ChipState, before: SupplyState | None, after: Suppl
 def supply_changes(
     board: Board, assignments: Sequence[Assignment], changes: Mapping[str, Change], access: SupplyAccess
 ) -> list[SupplyChange]:
-    """For each supply that the request names, or that feeds a chip which it may light."""
+    """Return the change for each supply that the request names, or that feeds a chip which the request may light."""
     named: dict[Instrument, Asked] = {}
     dips = {each.supply for each in assignments if isinstance(each, SupplyAssignment) and each.is_dip}
     for assignment in assignments:
@@ -117,7 +123,7 @@ def supply_changes(
             found.append(_completed(board, wanted, held, access, supply in named))
     for supply in supplies_of(change.device for change in changes.values() if _starts(change)):
         if supply not in orders:
-            with suppress(HardwareError):  # one that does not answer is on record, and is not being switched
+            with suppress(HardwareError):  # a supply that does not answer has been logged, and is not being switched
                 found.append(SupplyChange(supply, access.read(supply), {}))
     return found
 
@@ -129,7 +135,10 @@ def _starts(change: Change) -> bool:
 def _completed(
     board: Board, change: SupplyChange, held: SupplyState, access: SupplyAccess, named: bool
 ) -> SupplyChange:
-    """Whatever was left on its dials must pass the same checks as what is asked."""
+    """Add the settings that the request left out.
+
+    The supply's existing settings must pass the same checks as requested settings.
+    """
     supply, asked = change.supply, change.asked
     writes = change.switches_on or asked.keys() - {SupplySetting.OUTPUT}
     if held.coupling and writes:
@@ -166,7 +175,10 @@ def _check_reach(supply: Instrument, held: SupplyState, volts: float) -> None:
 
 
 def _ovp_to_arm(supply: Instrument, held: SupplyState, volts: float) -> float | None:
-    """It guards the board while benchtui is not running. A lower level that the board can run under is kept."""
+    """Return the OVP level to set.
+
+    The OVP guards the board while benchtui is not running. A lower usable level is kept.
+    """
     if held.ovp is None or supply.most_volts is None:
         return None
     wanted = round(min(supply.most_volts, held.most_volts or supply.most_volts) * OVP_MARGIN, 2)
@@ -178,7 +190,7 @@ def _ovp_to_arm(supply: Instrument, held: SupplyState, volts: float) -> float | 
 def involve_fed_chips(
     board: Board, supply: SupplyChange, states: Mapping[str, ChipState], changes: dict[str, Change]
 ) -> None:
-    """A supply that rises is a wake for every chip that it feeds, and one that falls is a shutdown."""
+    """Add the chips that a changed supply feeds. A rising supply wakes them, and a falling supply shuts them down."""
     after = supply.after
     if not supply.asked:
         return
@@ -212,7 +224,10 @@ def _restarts_after_dip(supply: SupplyChange, state: ChipState, changes: dict[st
 
 
 def _settle_bystander(change: Change, was_on: bool) -> None:
-    """It comes up as it was left, where that is known and within its limits, and otherwise dark."""
+    """Give a chip that the request did not name its previous levels, if they are known and within its limits.
+
+    Otherwise keep the chip dark.
+    """
     before, device, after = change.before, change.device, change.after
     drive = after.drive
     lit = after.pinned(True, drive)
@@ -229,7 +244,7 @@ def _settle_bystander(change: Change, was_on: bool) -> None:
 
 
 def check_design(board: Board, supply: SupplyChange, profile: Mapping[str, Change]) -> None:
-    """Refuse a voltage that `check` would call an error, unless it is a step down from one that is worse."""
+    """Refuse a voltage that `check` would call an error, unless the voltage is lower than a worse present value."""
     before, after = supply.before, supply.after
     if before is None or not (supply.asked.get(SupplySetting.OUTPUT) or SupplySetting.VOLTAGE in supply.asked):
         return

@@ -1,4 +1,4 @@
-"""A board against its datasheets."""
+"""Checks a board against its datasheets."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from benchtui.units import show
 
 
 def assess(state: ChipState) -> Assessment:
-    """The operating point and the findings for one device, as `view` has it set."""
+    """Return the operating point and the findings for one device, with the settings in `view`."""
     device, circuit = state.device, state.circuit
     out = Assessment(device.name, device.chip.name)
     equations_of(device.chip).assess(state, out)
@@ -84,15 +84,15 @@ def _assessments(board: Board, preset: str | None) -> dict[str, Assessment]:
 
 
 def design_errors(board: Board, preset: str | None = None) -> list[str]:
-    """What `apply` refuses a board for, unless it is forced."""
+    """Return the errors for which `apply` refuses a board, unless it is forced."""
     findings = [finding for each in _assessments(board, preset).values() for finding in each.findings]
     return [f"{finding.device}: {finding.message}" for finding in findings if finding.level == "error"]
 
 
 def new_errors(change: Change, profile: Change) -> list[str]:
-    """The design errors that a request would bring about: those that neither the board nor its profile has already.
+    """Return the design errors that a request would add to those of the board and its profile.
 
-    Where every register has been read before, this has none read again, so that a slider stays quick.
+    Registers that have been read before are not read again, so that a slider stays quick.
     """
     before, after = change.before, change.after
     if len(before.known.registers) == len(before.chip.registers):
@@ -104,7 +104,9 @@ def new_errors(change: Change, profile: Change) -> list[str]:
 
 
 def errors_at_vin(profile: ChipState, volts: float) -> dict[str, str]:
-    """The design errors, by rule, that a device would have at another input voltage and does not have at its own."""
+    """Return the design errors, by rule, that a device would have at another input voltage but does not have at its
+    own.
+    """
     circuit = replace(profile.circuit, parts={**profile.circuit.parts, "vin": volts})
     found = _errors(ChipState(replace(profile.device, circuit=circuit), profile.known, profile.codes))
     excused = _errors(profile) if found else {}

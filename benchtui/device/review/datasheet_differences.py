@@ -1,4 +1,7 @@
-"""Rule 11, a steady difference from the datasheet: telling it from a stranger, and what may be written meanwhile."""
+"""Handles a chip that steadily differs from its datasheet (rule 11).
+
+This module distinguishes such a chip from a different part, and decides what may be written to it.
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,19 +12,22 @@ from benchtui.errors import UsageError
 from benchtui.events import counted
 
 MOST_KINDS = 3
-"""Of difference. A design repeats one oddity in every channel, where a stranger's bytes are odd each in its own way."""
+"""The most kinds of difference that one chip may have.
+
+A chip repeats the same difference in every channel, whereas a different part's bytes differ in many ways.
+"""
 ENOUGH_TO_COMPARE = 3
 MOST_NAMED = 3
 REMEDY = "Check its marking. If it is the right chip, 'benchtui confirm PROFILE --save' accepts that in 'differs'."
 
 
 def odd_registers(chip: Chip, found: Mapping[int, int]) -> list[int]:
-    """Those whose reserved bits or ID are neither the datasheet's nor the profile's."""
+    """Return the registers whose reserved bits or ID match neither the datasheet nor the profile."""
     return [address for address, byte in found.items() if not chip.has_its_fixed_bits(address, byte)]
 
 
 def describe(chip: Chip, found: Mapping[int, int]) -> str:
-    """Empty if there is no difference."""
+    """Return the differences in words. The result is empty if there is no difference."""
     words = []
     odd = odd_registers(chip, found)
     for address in odd[:MOST_NAMED]:
@@ -37,7 +43,7 @@ def describe(chip: Chip, found: Mapping[int, int]) -> str:
 
 
 def is_stranger(chip: Chip, found: Mapping[int, int]) -> bool:
-    """Whether bytes with a difference are too unlike this chip's to be from one."""
+    """Whether the bytes differ too much to come from this kind of chip."""
     odd = odd_registers(chip, found)
     kinds = {(found[at] ^ chip.register[at].reset) & chip.fixed_bits[at] for at in odd}
     all_read_as_1 = all(byte & chip.fixed_bits[at] == chip.fixed_bits[at] for at, byte in found.items())
@@ -52,7 +58,7 @@ def is_stranger(chip: Chip, found: Mapping[int, int]) -> bool:
 
 
 def is_shifted(chip: Chip, found: Mapping[int, int]) -> bool:
-    """Whether slow edges, which shift every byte by one bit, would explain them."""
+    """Whether slow signal edges, which shift every byte by one bit, would explain the bytes."""
     if any(byte & 0x80 for byte in found.values()):
         return False
     unshifted = {}
@@ -75,7 +81,10 @@ def refusal(name: str, chip: Chip, difference: str) -> str:
 
 
 def check_accepted(changes: Iterable[Change]) -> None:
-    """Raises UsageError. Every register that could show a difference is read once in a process."""
+    """Raise UsageError if the chip has a difference that the profile does not accept.
+
+    Each relevant register is read once in a process.
+    """
     for change in changes:
         state, chip = change.before, change.device.chip
         if change.after.shut_down or change.effect.only_darkens:

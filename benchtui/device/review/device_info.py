@@ -1,4 +1,4 @@
-"""A device as a log describes it: which of its strings a verdict can be about."""
+"""Describes a device for a log: which of its strings a verdict can cover."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -28,7 +28,10 @@ def channels_left_dark(board: Board, device: Device) -> set[int]:
 
 
 def why_unjudged(device: Device) -> str:
-    """Why this bench can never tell a bad string of the device from a sound one, and the remedy. Empty if it can."""
+    """Return why this bench can never detect a bad string of the device, with the remedy.
+
+    The result is empty if it can.
+    """
     chip, owner = device.chip, device.circuit.follows or device.name
     if not device.reports_strings:
         return f"the {chip.name} has no fault reporting. Measure its current, as {owner}'s measure.led_current"
@@ -41,7 +44,7 @@ def why_unjudged(device: Device) -> str:
 
 
 def _describe(device: Device, profile: Change) -> DeviceInfo:
-    """`profile` is that of the device's leader, whose pins light it."""
+    """Describe one device. `profile` is the state of the device's leader, whose pins light the device."""
     after = ChipState(device, profile.after.known, profile.after.codes)
     info = DeviceInfo(
         name=device.name,
@@ -71,7 +74,7 @@ def _dark_channels(state: ChipState) -> set[int]:
 
 
 def _with_the_rest_lit(state: ChipState, profile: Change) -> ChipState:
-    """The profile's settings, with the power on and the dimming at full where it says nothing of them."""
+    """Return the profile's settings, with the power on and the dimming at full unless the profile sets them."""
     enable = state.chip.enable
     if enable and enable.name not in profile.codes:
         state = state.having({enable.name: enable.switch_code(True)})

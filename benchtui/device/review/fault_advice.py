@@ -1,4 +1,4 @@
-"""A fault in words: what the chip detected, the likely causes with this board's own numbers, and how it clears."""
+"""Explains a fault: what the chip detected, the likely causes with this board's numbers, and how the fault clears."""
 
 from typing import NamedTuple
 
@@ -53,7 +53,10 @@ def possible_fault_names(board: Board) -> set[str]:
 
 
 def explain_fault(state: ChipState, fault: str, latched: bool | None = None) -> dict[str, str]:
-    """Heading -> words. Without `latched`, the settings decide whether it would be."""
+    """Return the explanation as text under each heading.
+
+    Without `latched`, the settings decide whether the fault latches.
+    """
     chip, name = state.chip, state.device.name
     kind, figures = fault_kinds(chip).get(fault, PIN_ALONE), assess(state).figures
     numbers = "; ".join(f"{figure_label(key).text} {show(*figures[key])}" for key in kind.figures if key in figures)

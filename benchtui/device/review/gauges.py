@@ -1,4 +1,4 @@
-"""A device's figures for a person: labelled, grouped, and each beside its limit. `check` and the screen show them."""
+"""A device's computed figures, labelled, grouped and paired with their limits. `check` and the screen show them."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,13 @@ BAR_CELLS = 10
 
 
 class Gauge(NamedTuple):
+    """One labelled figure with its limit."""
+
     label: str
     value: str
     limit: str = ""
     used: float | None = None
-    """How near it is to its nearest limit: 1 is at it."""
+    """How close the figure is to its nearest limit. A value of 1 means at the limit."""
 
     @property
     def is_over(self) -> bool:
@@ -30,7 +32,7 @@ class Gauge(NamedTuple):
 
 
 def gauges(result: Assessment, state: ChipState) -> dict[Group, list[Gauge]]:
-    """The groups that have any."""
+    """Return the figures by group. Empty groups are left out."""
     found: dict[Group, list[Gauge]] = {group: [] for group in Group}
     found[Group.LEDS] += _as_set(state)
     for key in [key for key in dict.fromkeys([*FIGURES, *result.figures]) if key in result.figures]:
@@ -43,7 +45,7 @@ def gauges(result: Assessment, state: ChipState) -> dict[Group, list[Gauge]]:
 
 
 def _as_set(state: ChipState) -> list[Gauge]:
-    """The highest pulse of any string, which on some chips is far from full scale."""
+    """Return the highest pulse current of any string as set. On some chips this is far below full scale."""
     full, lights = state.full_scale(), [state.light(channel) for channel in state.circuit.fitted]
     levels = [light.level for light in lights if light and light.lit]
     if full is None or not levels:
@@ -63,6 +65,9 @@ def _beside_its_limit(label: str, bounds: Bounds, unit: str) -> Gauge:
 
 
 def not_checked(result: Assessment) -> str:
-    """Empty if every rule had the parts that it needs."""
+    """Return a sentence that names the checks that were skipped for lack of parts.
+
+    The result is empty if there are none.
+    """
     missing = ", ".join(sorted(set(result.unchecked.values())))
     return f"Not checked, since the profile does not give {missing}." if missing else ""

@@ -1,4 +1,4 @@
-"""The light that is left once the faults are allowed for."""
+"""Computes the light that remains when faults are present."""
 
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
@@ -9,6 +9,8 @@ from benchtui.device.review.fault_advice import PIN_ALONE, fault_kinds
 
 
 class PresentFault(Protocol):
+    """The part of a fault's record that decides how much light is lost."""
+
     @property
     def fault(self) -> str: ...
 
@@ -20,20 +22,25 @@ class PresentFault(Protocol):
 
 
 class Working(NamedTuple):
+    """The strings of a device that still give light."""
+
     lights: dict[int, Light]
-    """Of the lit strings that are not known to be dead."""
+    """The light of each lit string that is not known to be dead."""
     lost: int = 0
-    """At least this many of those are dead too, but nothing tells which."""
+    """At least this many of those strings are dead too, but it is unknown which."""
     is_exact: bool = True
 
     @property
     def share(self) -> float:
-        """Their mean current in all, in full scales. Unless `is_exact`, it is the most that that can be."""
+        """Return the strings' total mean current, in units of full scale.
+
+        Unless `is_exact`, the result is an upper bound.
+        """
         return sum(sorted(light.level * light.duty for light in self.lights.values())[self.lost :])
 
 
 def working_strings(state: ChipState, faults: Iterable[PresentFault]) -> Working | None:
-    """None where the light is unknown."""
+    """Return the strings that still give light, or None if the light is unknown."""
     lit = state.lit_lights()
     if lit is None:
         return None

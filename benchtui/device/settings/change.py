@@ -35,7 +35,7 @@ class Item(NamedTuple):
 
 
 class SharedEn(Enum):
-    """What becomes of an EN wire that several chips are on, whatever each would do with one of its own."""
+    """The state of a shared EN wire, which overrides what each chip would do with its own wire."""
 
     LEFT = auto()
     HIGH = auto()
@@ -44,7 +44,7 @@ class SharedEn(Enum):
 
 @dataclass
 class Change:
-    """What one request makes of one device."""
+    """The change that one request makes to one device."""
 
     before: ChipState
     items: list[Item] = field(default_factory=list)
@@ -52,18 +52,18 @@ class Change:
     power: bool | None = None
     drive: Drive | None = None
     cycle: bool = False
-    """Switch it off on the way, by its pin if it has one."""
+    """Whether the device is switched off first, by its EN pin if it has one."""
     all_off: bool = False
     notices: list[str] = field(default_factory=list)
     """What benchtui added to the request, or what the user should know about it."""
     supply: SupplyState | None = None
-    """What its supply comes to, if the request changes that."""
+    """The new state of the device's supply, if the request changes the supply."""
     supply_rises: bool = False
     dims_first: bool = False
     """Its dimming pin goes dark before its supply is set, because the chip may wake at any moment after that."""
     shared_en: SharedEn | None = None
     held_dark: Levels | None = None
-    """It is switched off by its dimming alone, and this is what the next power-on brings back."""
+    """If the device is switched off by its dimming pin alone, the dimming level that the next power-on restores."""
 
     @property
     def device(self) -> Device:
@@ -80,9 +80,9 @@ class Change:
         if self.shared_en:
             return None if self.shared_en is SharedEn.LEFT else self.shared_en is SharedEn.HIGH
         if self.supply_rises:
-            return bool(self.power)  # it is low while the supply rises, and goes high only if that was asked for
+            return bool(self.power)  # EN is low while the supply rises, and goes high only on request
         if self.power is False and before.chip.enable and before.reachable and wakes_lit(self.device):
-            return None  # its bit keeps it dark, where a pin that is released would wake it at full scale
+            return None  # the enable bit keeps the chip dark, whereas a released pin would wake it at full scale
         return True if self.cycle and self.power is None else self.power
 
     @property
@@ -133,12 +133,15 @@ def wakes_lit(device: Device) -> bool:
 
 
 def changes(board: Board, states: Mapping[str, ChipState], assignments: Sequence[Assignment]) -> list[Change]:
-    """Later assignments override earlier ones. Raises Rejected with every bad name and value."""
+    """Return the change for each device.
+
+    Later assignments override earlier assignments. Raises Rejected with every bad name and value.
+    """
     return _ChangeBuilder(board, states).run(assignments)
 
 
 def profile_frequency(board: Board, pin: Pin) -> float:
-    """The frequency to start a PWM source at when nobody has asked for one."""
+    """Return the frequency at which to start a PWM source if none was requested."""
     owners = board.sharing_frequency(pin) or [d for d in board.devices.values() if d.dim_pin == pin]
     for device in owners:
         for entry in device.settings:
@@ -185,7 +188,8 @@ class _ChangeBuilder:
         return list(self.changes.values())
 
     def _codes(self, change: Change) -> None:
-        # One field's scale may rest on another's new code (FRFSH on FPWM), so take a rough pass first.
+        # One field's scale may depend on another field's new code (FRFSH depends on FPWM), so a first pass finds
+        # approximate codes.
         for item in change.items:
             with suppress(UsageError):
                 self._take(change, item, change.before)
@@ -275,7 +279,7 @@ def _inexact(dimmer: Dimmer, value: Wanted, drive: Drive) -> list[str]:
 
 
 def check_dimming(change: Change) -> None:
-    """The chip's least duty and its range of frequencies. Darkening is possible whatever the source was left at."""
+    """Check the chip's minimum duty and frequency range. Darkening is allowed whatever the source's present state."""
     after = change.after
     is_changed = change.drive or change.codes or change.power
     if change.device.dim_pin and after.dim and is_changed and after.power is not False:

@@ -44,13 +44,13 @@ def raw_codes(state: ChipState, address: int, byte: int) -> dict[str, int]:
         seen = each.reads_back.get(present, present)
         pieces = {span.address: piece for span, piece in each.pieces(seen)} | {address: byte}
         code = each.extract(pieces.__getitem__)
-        # Writing back the byte that was read must not turn on what merely reads as on.
+        # Writing back the byte that was read must not switch on a feature that only reads as on.
         code = present if code == seen else code
-        # Nor must half of "off" join the half that only reads as on.
+        # Nor may one half of the "off" code be combined with the other half, which only reads as on.
         if any(span.address == address and byte & span.mask == piece for span, piece in each.pieces(present)):
             code = present
         values.check_code(each, code)
-        # A level above a limit may come down, or stay as it is while the rest of its register changes.
+        # A level above a limit may be lowered, or may stay unchanged while the rest of its register changes.
         stays = code == present and state.seen(each) and len(chip.fields_at[address]) > 1
         problem = limits.field_excess(state, each, code)
         if problem and not (stays or limits.is_lowered(state, [each], code)):

@@ -1,4 +1,4 @@
-"""A dimming pin's scale: its source's codes from dark to full, in whichever direction that runs."""
+"""A dimming pin's scale: the source's codes from dark to full, which may run in either direction."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -17,6 +17,8 @@ DC_MARGIN_V = 0.3
 
 
 class Dimmer:
+    """Converts between brightness and the codes of one device's dimming source."""
+
     def __init__(self, device: Device) -> None:
         if device.method is None or device.dim_pin is None:
             raise not_wired(device)
@@ -49,7 +51,7 @@ class Dimmer:
         return self.method.least_duty(frequency, state) if frequency else 0.0
 
     def usable(self, state: ChipState, frequency: float | None) -> range:
-        """The lit codes from the chip's least duty up to the profile's limits."""
+        """Return the codes from the chip's minimum duty up to the profile's limits."""
 
         def too_bright(code: int) -> bool:
             return excess(state.pinned(True, self.drive(code, frequency)), 1) is not None
@@ -58,7 +60,10 @@ class Dimmer:
         return self.codes[start : bisect_right(self.codes, False, key=too_bright)]
 
     def nearest(self, brightness: float, state: ChipState, frequency: float | None) -> int:
-        """Rounding never crosses the least duty or a limit that `brightness` itself respects."""
+        """Return the code nearest to `brightness`.
+
+        Rounding never crosses the minimum duty, or a limit that `brightness` itself meets.
+        """
         if brightness == 0:
             return self.codes[0]
         self.check_least(brightness, state, frequency)

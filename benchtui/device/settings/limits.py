@@ -1,4 +1,4 @@
-"""Rule 6: nothing goes above the profile's limits."""
+"""Checks levels and voltages against the profile's limits (rule 6)."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ def _limits(state: ChipState) -> list[Limit]:
 
 
 def _binding(state: ChipState, field: Field) -> list[Limit]:
-    """The limits on what `field` itself sets."""
+    """Return the limits that apply to the quantity that `field` sets."""
     aliases = state.chip.aliases
     return [
         limit
@@ -48,7 +48,7 @@ def limit_in(state: ChipState, field: Field, unit: str) -> Limit | None:
 
 
 def field_excess(state: ChipState, field: Field, code: int) -> str | None:
-    """How `code` breaks a limit, if it does."""
+    """Return how `code` breaks a limit, if it does."""
     for limit in _binding(state, field):
         if problem := limit.broken_by(state.chip.aliases[limit.name].scale.value(code, state)):
             return problem
@@ -61,14 +61,17 @@ def highest_code(state: ChipState, field: Field) -> int:
 
 
 def cut_to_limits(state: ChipState) -> dict[str, int]:
-    """For each level that is above a limit, the highest code that is not."""
+    """Return the highest allowed code for each level that is above a limit."""
     settings = [field for field in state.chip.fields if field.writable]
     above = [field for field in settings if field_excess(state, field, state.code(field.name))]
     return {field.name: highest_code(state, field) for field in above}
 
 
 def excess(state: ChipState, channel: int) -> str | None:
-    """How the light in `channel` breaks a limit, if it is known to. The current limit is on the pulse's peak."""
+    """Return how the light in `channel` is known to break a limit, if it is.
+
+    The current limit applies to the pulse's peak.
+    """
     for limit in _limits(state):
         light = state.light(channel)
         if light is None or not light.lit:
@@ -98,13 +101,13 @@ def without_limits(state: ChipState) -> ChipState:
 
 
 def is_lowered(state: ChipState, fields: Sequence[Field], code: int) -> bool:
-    """Whether `code` takes these levels down from what the chip is known to hold. That is never refused."""
+    """Whether `code` lowers these levels from what the chip is known to hold. Lowering is never refused."""
     held = [state.code(field.name) for field in fields]
     return state.reachable and all(map(state.seen, fields)) and code <= min(held) and code < max(held)
 
 
 def supply_excess(device: Device, volts: float) -> str:
-    """How a supply's voltage is too high for a device that it feeds. Empty if it is not."""
+    """Return how a supply's voltage is too high for a device that it feeds. The result is empty if it is not."""
     if supply := device.supply:
         ceilings = {"its limits.voltage": supply.most_volts, f"the {device.chip.name}'s VIN range": device.chip.vin[1]}
         for what, most in ceilings.items():

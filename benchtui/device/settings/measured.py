@@ -1,4 +1,4 @@
-"""The names of what instruments measure and set, and the current that a reading is held against."""
+"""The names of what instruments measure and set, and the expected current that a reading is compared with."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,13 +13,13 @@ from benchtui.errors import UsageError, suggest
 from benchtui.units import show
 
 RESISTOR_TOLERANCE = 0.01
-"""Where the profile states none."""
+"""The resistor tolerance that is used if the profile states none."""
 EDGE_S = 5e-6
-"""How much of each pulse its edges may take or add."""
+"""The time that a pulse's edges may add to the pulse or take from it."""
 NO_CURRENT = 0.02
-"""A reading within this share of the computed current is as good as none."""
+"""A reading below this share of the computed current counts as no current."""
 DC_ERROR = 0.01
-"""Of full scale, for a DAC and the chip's ramp together."""
+"""The combined error of a DAC and the chip's ramp, as a share of full scale."""
 
 
 class InstrumentName(NamedTuple):
@@ -43,7 +43,7 @@ def measurements(board: Board) -> list[InstrumentName]:
 
 
 def instrument_name(board: Board, name: str) -> InstrumentName | None:
-    """None for a name that is a chip's business."""
+    """Parse the name of a supply setting or a reading. Return None for the name of a chip's setting."""
     head, _, rest = name.strip().lower().partition(".")
     if head == "measured" and len(board.devices) == 1:
         head, rest = next(iter(board.devices)), f"{head}.{rest}"
@@ -78,18 +78,18 @@ def check_supply_value(board: Board, supply: Instrument, what: str, value: float
 
 
 class Expected(NamedTuple):
-    """The mean current of all strings together. The rest are shares of it."""
+    """The expected mean current of all strings together. The other fields are shares of this current."""
 
     amps: float
     one_string: float
     tolerance: float
-    """Of the chip and its resistors: the same at every reading."""
+    """The tolerance of the chip and its resistors, which is the same at every reading."""
     scatter: float
-    """Of dimming and of the meter: it differs from one reading to the next."""
+    """The error of the dimming and of the meter, which varies between readings."""
     full_amplitude: bool
     over_range: bool
     clipped_amps: float = math.inf
-    """The mean that a monitor gives when every pulse is cut off at the end of its range."""
+    """The mean that a monitor reads when it clips every pulse at the end of its range."""
 
     @property
     def margin(self) -> float:
@@ -101,7 +101,7 @@ class Expected(NamedTuple):
 
 
 def lit_pulses(states: Iterable[ChipState]) -> list[tuple[float, Light]] | None:
-    """Each lit string's full scale and its light. None if something that decides them is unknown."""
+    """Return each lit string's full scale and light, or None if a deciding value is unknown."""
     pulses = []
     for state in states:
         lit, full = state.lit_lights(), state.full_scale()
@@ -112,7 +112,7 @@ def lit_pulses(states: Iterable[ChipState]) -> list[tuple[float, Light]] | None:
 
 
 def expected_current(states: Sequence[ChipState]) -> Expected | None:
-    """For a device and then its followers. None if something that decides it is unknown."""
+    """Return the expected current of a device and its followers, or None if a deciding value is unknown."""
     device, pulses = states[0].device, lit_pulses(states)
     if pulses is None:
         return None
@@ -140,7 +140,9 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
 
 
 def highest_peak(board: Board, device: Device) -> float | None:
-    """The most that its strings and its followers' can carry together, by the profile's parts. None without those."""
+    """Return the highest total current of a device's and its followers' strings, or None if the profile lacks the
+    parts.
+    """
     cascade = [ChipState(each, Known()) for each in board.cascade(device)]
     full_scales = [state.full_scale() for state in cascade]
     if None in full_scales:
@@ -149,7 +151,10 @@ def highest_peak(board: Board, device: Device) -> float | None:
 
 
 def suggestion(device: Device, ratio: float, expected: Expected) -> str:
-    """What a steady disagreement points to. `ratio` is measured over computed."""
+    """Return the likely cause of a steady disagreement.
+
+    `ratio` is the measured current divided by the computed current.
+    """
     meter = device.measure["led_current"]
     if ratio < -NO_CURRENT:
         return f"The reading is negative, so {meter.name}'s leads are swapped. Swap them."

@@ -23,6 +23,8 @@ _BARE_CHANNELS = re.compile(r"ch\d[\d,ch-]*", re.A)
 
 
 class Kind(Enum):
+    """The ways in which a setting is written to the board."""
+
     FIELDS = auto()
     REGISTER = auto()
     POWER = auto()
@@ -32,6 +34,8 @@ class Kind(Enum):
 
 
 class Setting(msgspec.Struct, frozen=True):
+    """A named setting of one device, with the fields or the register behind it."""
+
     device: Device
     name: str
     kind: Kind
@@ -54,7 +58,7 @@ def field_setting(device: Device, field: Field) -> Setting:
 
 @lru_cache(maxsize=2048)
 def friendly_setting(device: Device, name: str) -> Setting:
-    """A field under the name that people use: ch3.duty for PWM3."""
+    """Return a field's setting under its everyday name, such as ch3.duty for PWM3."""
     field = device.chip.field[name]
     for word, pattern in device.chip.channel_fields.items():
         if pattern.format(field.channel) == name:
@@ -76,9 +80,9 @@ class ChannelWithoutSetting(UsageError):
 
 
 def resolve(board: Board, name: str) -> Sequence[Setting]:
-    """The settings that DEVICE.NAME stands for; a range of channels, or a label, may give several.
+    """Return the settings that DEVICE.NAME stands for. A range of channels or a label may give several.
 
-    DEVICE may be left out where there is only one, or before a label that only one device has.
+    DEVICE may be left out if the profile has only one device, or before a label that only one device has.
     """
     head, dot, local = name.strip().partition(".")
     if dot and any(head.lower() == each.lower() for each in board.devices):
@@ -98,7 +102,7 @@ def resolve(board: Board, name: str) -> Sequence[Setting]:
 
 
 def _labelled(device: Device, text: str) -> list[int]:
-    """The channels with this label. A space in it may be written as _ or -."""
+    """Return the channels with this label. A space in the label may be written as _ or -."""
 
     def plain(label: str) -> str:
         return re.sub(r"[\s_-]+", "_", label.strip().lower())
@@ -151,7 +155,7 @@ def check_register(chip: Chip, address: int, spelt: str) -> None:
 
 
 def channels(text: str, count: int) -> list[int]:
-    """ "3", "1-8" or "1,3,5-7" as numbers."""
+    """Parse a channel list such as 3, 1-8 or 1,3,5-7 into numbers."""
     found: list[int] = []
     for piece in text.replace("ch", "").split(","):
         match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", piece, re.A)
@@ -162,7 +166,7 @@ def channels(text: str, count: int) -> list[int]:
 
 
 def local_names(device: Device, *, writable: bool = False) -> list[str]:
-    """The names worth offering, without the device's own."""
+    """Return the setting names to offer in completion and suggestions, without the device's name."""
     chip = device.chip
     names = ["power", *(["brightness"] if device.dim_pin else []), *chip.aliases]
     if "pwm" in device.pins:
@@ -179,7 +183,7 @@ def not_wired(device: Device) -> MissingPart:
 
 
 def wiring_advice(device: Device) -> str:
-    """What to wire so that a chip can be dimmed."""
+    """Return advice on what to wire so that a chip can be dimmed."""
     method = device.method
     if method is None:
         return ""

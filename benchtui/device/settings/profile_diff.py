@@ -1,4 +1,4 @@
-"""What a profile's settings come to, and how a live board compares with that."""
+"""Computes the state that a profile's settings give, and compares a live board with that state."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -21,13 +21,15 @@ from benchtui.units import spell
 
 
 class Difference(NamedTuple):
+    """A setting whose value on the board differs from the profile."""
+
     name: str
     board: str
     profile: str
 
 
 def fresh_states(board: Board) -> dict[str, ChipState]:
-    """Each device just after power-up, with EN high and its dimming pin dark."""
+    """Return each device's state just after power-up, with EN high and its dimming pin dark."""
     states = {}
     for device in board.devices.values():
         drive = Dimmer(device).dark(None) if device.dim_pin else None
@@ -59,7 +61,7 @@ def _parsed(board: Board) -> tuple[list[Assignment], dict[str, list[Assignment]]
 
 @lru_cache(maxsize=128)
 def intended(board: Board, preset: str | None = None) -> dict[str, Change]:
-    """The change that `apply` makes to each device of a fresh board."""
+    """Return the change that `apply` makes to each device of a board that has just been powered up."""
     if board.presets or preset is not None:
         return intended_by(board, profile_assignments(board, preset))
     # This way reports the bad names and the bad values of a new profile together.
@@ -83,7 +85,7 @@ def field_differs(wanted: Change, live: ChipState, name: str) -> bool:
 
 
 def differences(wanted: Change, live: ChipState) -> list[Difference]:
-    """Field by field, for what the profile sets."""
+    """Compare the board with the profile, field by field, for the settings that the profile has."""
     device, target, found = wanted.device, wanted.after, []
 
     def note(setting: Setting) -> None:
@@ -158,7 +160,7 @@ def shortest_quantity(setting: Setting, state: ChipState) -> Quantity | None:
 
 
 def all_settings(state: ChipState) -> list[Setting]:
-    """One setting for everything that the device holds, each under its usual name."""
+    """Return one setting for everything that the device holds, each under its usual name."""
     device, chip = state.device, state.chip
     found = [friendly_setting(device, f.name) for f in chip.fields if f.writable and f is not chip.enable]
     if not device.circuit.follows:
@@ -168,7 +170,7 @@ def all_settings(state: ChipState) -> list[Setting]:
 
 
 def readable_settings(state: ChipState, grouped: bool = True) -> dict[str, Value]:
-    """Everything that a device is known to hold. `grouped` puts channels of one value under one name."""
+    """Return every known setting of a device. With `grouped`, channels with the same value share one name."""
     groups: dict[tuple[str, Value], list[int]] = {}
     for setting in all_settings(state):
         channel = setting.fields[0].channel if setting.fields and grouped and "." in setting.name else None

@@ -15,6 +15,8 @@ NOT_READ = "read-only bits not read"
 
 
 class Decoded(NamedTuple):
+    """One register's byte, with its fields in words."""
+
     address: int
     name: str
     byte: int
@@ -28,7 +30,7 @@ def field_value(state: ChipState, field: Field) -> Value:
 
 
 def _channel_bits(fields: list[Field], byte: int) -> str:
-    """Eight channels' flags in one phrase."""
+    """Describe eight channels' flags in one phrase."""
     numbers = sorted(field.channel or 0 for field in fields if byte & field.bits.mask)
     span = f"ch{fields[-1].channel}-{fields[0].channel}"
     listed = ", ".join(f"ch{run}" for run in channels_text(numbers).split(","))

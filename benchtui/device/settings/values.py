@@ -177,7 +177,7 @@ def _nearest(field: Field, scale: Ramp, quantity: Quantity, state: ChipState) ->
 
 
 def spelling(setting: Setting, code: int, state: ChipState) -> str:
-    """The shortest text that gives exactly `code`."""
+    """Return the shortest text that parses to exactly `code`."""
     if isinstance(setting.scale, Choices):
         return options(setting.fields[0]).get(code, f"0x{code:02X}")
     value = meaning(setting.scale, code, state)

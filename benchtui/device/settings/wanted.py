@@ -126,5 +126,5 @@ def _refuse_bare(text: str, remedy: str) -> None:
 def physical(text: str, unit: str, example: str = "") -> float:
     """Read a number that must have its unit, because a bare number could also be a code."""
     _refuse_bare(text, f"Write it with a unit, like {units.with_unit(text.strip(), unit)}.")
-    is_number = text.strip().replace(".", "").isdigit()  # then the user's own number makes the better example
+    is_number = text.strip().replace(".", "").isdigit()  # the user's own number then makes a better example
     return units.quantity(text, unit, remedy=f"Write it like {example}." if example and not is_number else "")
