@@ -182,7 +182,7 @@ class Logger:
                 self._follower.add(Event(EventKind.GAP, detail=bench.why_hung))
 
     def _last_look(self, bench: BenchHandle) -> None:
-        """Whatever latched since the last sweep belongs in this log, and so does the proof of the last minute."""
+        """Log the faults that latched since the last poll, and the periods watched since the last heartbeat."""
         if bench.gone.done() or bench.hung:
             return
         if not bench.snapshot.paused:

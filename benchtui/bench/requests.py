@@ -371,8 +371,8 @@ class GetTrace(Request[list[TraceLine]], frozen=True):
 class Statistics(msgspec.Struct, frozen=True):
     """Counts since the bench was opened."""
 
-    sweeps: int
-    sweep_s: float
+    polls: int
+    last_poll_s: float
     reads: int
     garbled: int
 

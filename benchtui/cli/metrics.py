@@ -43,8 +43,8 @@ class BenchCollector(Collector):
         with suppress(BenchtuiError, TimeoutError):
             if live:
                 stats = bench.submit(GetStatistics()).result(PATIENCE_S)
-                yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last poll took.", stats.sweep_s)
-                yield CounterMetricFamily("benchtui_sweeps", "Fault sweeps made.", stats.sweeps)
+                yield GaugeMetricFamily("benchtui_sweep_seconds", "How long the last poll took.", stats.last_poll_s)
+                yield CounterMetricFamily("benchtui_sweeps", "Polls of the fault registers.", stats.polls)
                 yield CounterMetricFamily("benchtui_reads", "Reads that could be checked.", stats.reads)
                 yield CounterMetricFamily("benchtui_garbled_reads", "Checked reads that were garbled.", stats.garbled)
 

@@ -220,8 +220,8 @@ def test_a_silent_meter_holds_up_neither_the_sweeps_nor_all_off(monkeypatch):
             bench, poller = session.bench, session.bench.engine.watcher.poller
             waiting = bench.submit(Get(["d.measured.input_voltage"]))
             until(lambda: len(mock.heard) > 1)
-            sweeps = poller.sweeps
-            until(lambda: poller.sweeps > sweeps + 5)
+            sweeps = poller.polls
+            until(lambda: poller.polls > sweeps + 5)
             assert (waiting.done(), bench.call(AllOff()).dark) == (False, ["d"])
             assert isinstance(waiting.exception(), Cancelled)
             mock.prompt.set()

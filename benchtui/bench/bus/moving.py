@@ -30,7 +30,7 @@ class Movement(NamedTuple):
         return found
 
     def reads_to_clear_the_bus(self) -> list[int]:
-        """If one register keeps changing, return the reads of another register that would show that the bus is sound."""
+        """If one register keeps changing, return the reads of another register that would prove the bus sound."""
         if not self._any_is_restless() or self._calm_reads() >= CALM_READS:
             return []
         unread = [at for at in self.chip.register if at not in self.steady and self.chip.steady_bits[at]]

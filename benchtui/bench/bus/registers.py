@@ -19,7 +19,7 @@ Wanted = Mapping[LiveDevice, Iterable[int]]
 Exchange = dict[LiveDevice, ChipReads]
 
 
-def _telling_after_a_reset(live: LiveDevice) -> int:
+def _reset_witness(live: LiveDevice) -> int:
     """Return a register without fault bits whose reset value differs from what an absent chip reads as."""
     chip = live.chip
     return max(
@@ -52,7 +52,7 @@ class RegisterBus:
 
         One register without fault bits is read from each, and the byte is discarded.
         """
-        reads = [live.reads[_telling_after_a_reset(live)] for live in devices]
+        reads = [live.reads[_reset_witness(live)] for live in devices]
         results = self._adapter.run(reads) if reads else []
         return [live for live, byte in zip(devices, results, strict=True) if isinstance(byte, int) and byte != 0xFF]
 

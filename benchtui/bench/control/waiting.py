@@ -13,8 +13,8 @@ CHECK_S = 0.002
 class Waiter:
     """The only place where a poll can run inside a request. All-off ends any wait with Cancelled."""
 
-    def __init__(self, adapter: Adapter, sweep_if_due: Callable[[], None]) -> None:
-        self._adapter, self._sweep_if_due = adapter, sweep_if_due
+    def __init__(self, adapter: Adapter, poll_if_due: Callable[[], None]) -> None:
+        self._adapter, self._poll_if_due = adapter, poll_if_due
 
     def until(self, done: Callable[[], bool]) -> None:
         adapter = self._adapter
@@ -22,7 +22,7 @@ class Waiter:
             adapter.interrupt.check()
             adapter.clock.sleep(CHECK_S)
             adapter.show_alive()
-            self._sweep_if_due()
+            self._poll_if_due()
 
     def wait(self, future: Future[Any]) -> None:
         try:

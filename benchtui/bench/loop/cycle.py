@@ -18,7 +18,7 @@ from benchtui.bench.watch.watcher import Watcher
 from benchtui.events import EventKind, counted
 
 
-class Sweeper:
+class TimedPoller:
     """Runs one poll, and records how long it took."""
 
     def __init__(
@@ -26,21 +26,21 @@ class Sweeper:
     ) -> None:
         self._adapter, self._watcher, self._coverage = adapter, watcher, coverage
         self._schedule, self._publisher, self._clock = schedule, publisher, adapter.clock
-        self._swept_at = self._clock.now()
+        self._polled_at = self._clock.now()
 
-    def sweep(self) -> None:
+    def poll(self) -> None:
         schedule = self._schedule
-        self._swept_at = began = self._clock.now()
-        schedule.before_sweep()
+        self._polled_at = began = self._clock.now()
+        schedule.before_poll()
         self._adapter.take_longest_s()
-        whole = self._watcher.sweep(schedule.poll_s)
-        schedule.after_sweep(self._adapter.take_longest_s())
+        whole = self._watcher.poll(schedule.poll_s)
+        schedule.after_poll(self._adapter.take_longest_s())
         if whole and not schedule.paused:
-            self._coverage.swept(began, self._clock.now())
+            self._coverage.polled(began, self._clock.now())
 
-    def sweep_if_due(self) -> None:
-        if not self._schedule.paused and self._clock.now() >= self._swept_at + self._schedule.poll_s:
-            self.sweep()
+    def poll_if_due(self) -> None:
+        if not self._schedule.paused and self._clock.now() >= self._polled_at + self._schedule.poll_s:
+            self.poll()
             self._publisher.publish_news()
 
 
@@ -53,7 +53,7 @@ class PollCycle:
     devices: Devices
     adapter: Adapter
     schedule: Schedule
-    sweeper: Sweeper
+    timed_poller: TimedPoller
     watcher: Watcher
     coverage: Coverage
     writer: Writer
@@ -67,7 +67,7 @@ class PollCycle:
         self.awaits_apply = self.policy.applies
 
     def poll(self) -> None:
-        self.sweeper.sweep()
+        self.timed_poller.poll()
         self.watcher.check_limits()
         events = self._emitter.count
         self.keeper.attend()  # even a read-only owner completes an attached client's all-off

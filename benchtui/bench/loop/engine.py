@@ -26,7 +26,7 @@ from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
 from benchtui.bench.loop.controls import Controls
-from benchtui.bench.loop.cycle import PollCycle, Sweeper
+from benchtui.bench.loop.cycle import PollCycle, TimedPoller
 from benchtui.bench.loop.handlers import Handlers
 from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
@@ -76,9 +76,9 @@ class Engine:
         self.watcher = watcher = Watcher(devices, adapter, pins, supplies, poller, meters, coverage)
         self.schedule = schedule = Schedule(emitter, policy.poll_s or board.poll_s, policy.heartbeat_s)
         self.publisher = publisher = Publisher(emitter.feed, policy, devices, adapter, sources, meters, schedule)
-        sweeper = Sweeper(adapter, watcher, coverage, schedule, publisher)
+        timed_poller = TimedPoller(adapter, watcher, coverage, schedule, publisher)
 
-        waiter = Waiter(adapter, sweeper.sweep_if_due)
+        waiter = Waiter(adapter, timed_poller.poll_if_due)
         rereader = Rereader(devices, registers, pins, waiter)
         self.executor = executor = Executor(devices, adapter, registers, pins, supplies, waiter)
         darkener = Darkener(board, devices, backend.clock, registers, pins, executor)
@@ -89,7 +89,7 @@ class Engine:
         self._last_resort = LastResort(devices, adapter, pins, instruments)
 
         self._identity = identity = RunRecords(board, backend, instruments, waiter.wait)
-        watching = (schedule, sweeper, watcher, coverage)
+        watching = (schedule, timed_poller, watcher, coverage)
         self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, keeper, restorer, memory)
         controls = Controls(board, devices, writer, keeper, restorer)
         parts = (board, devices, adapter, registers, poller, meters, coverage, reader, controls)

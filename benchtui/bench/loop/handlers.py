@@ -143,7 +143,7 @@ class Handlers:
 
     def _statistics(self, request: requests.GetStatistics) -> requests.Statistics:
         poller, quality = self.poller, self.adapter.quality
-        return requests.Statistics(poller.sweeps, poller.sweep_s, quality.reads, quality.garbled)
+        return requests.Statistics(poller.polls, poller.last_poll_s, quality.reads, quality.garbled)
 
     def _emulation(self) -> Emulation:
         backend = self.adapter.backend

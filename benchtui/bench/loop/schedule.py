@@ -63,7 +63,7 @@ class Schedule:
         self._intervals = {0: poll_s}
         self._heartbeats = {0: heartbeat_s}
         self._paused_by: set[int] = set()
-        self._swept_at: float | None = None
+        self._polled_at: float | None = None
         self._longest_poll_s = poll_s
 
     @property
@@ -102,23 +102,23 @@ class Schedule:
             self.emitter.gap("polling is paused from here")
         elif self._paused_at is not None and not self._paused_by:
             self.emitter.gap("polling was paused", self.clock.now() - self._paused_at)
-            self._paused_at = self._swept_at = None
+            self._paused_at = self._polled_at = None
             self.freezes.take()
 
     @property
     def paused(self) -> bool:
         return self._paused_at is not None
 
-    def before_sweep(self) -> None:
+    def before_poll(self) -> None:
         frozen_s, allowed = self.freezes.take(), self._longest_poll_s + max(STALL_S, self._longest_poll_s)
-        idle = 0.0 if self._swept_at is None or self._paused_at is not None else self.clock.now() - self._swept_at
+        idle = 0.0 if self._polled_at is None or self._paused_at is not None else self.clock.now() - self._polled_at
         if idle > allowed or frozen_s:
             self.emitter.gap("polling was held up", max(idle, frozen_s))
 
-    def after_sweep(self, longest_transfer_s: float) -> None:
+    def after_poll(self, longest_transfer_s: float) -> None:
         frozen_s = self.freezes.take()
         if frozen_s:
             self.emitter.gap("the process was frozen in a sweep", frozen_s)
         elif longest_transfer_s > HUNG_S:
             self.emitter.gap("the adapter hung in a sweep", longest_transfer_s)
-        self._swept_at, self._longest_poll_s = self.clock.now(), self.poll_s
+        self._polled_at, self._longest_poll_s = self.clock.now(), self.poll_s

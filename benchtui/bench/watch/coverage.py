@@ -11,7 +11,7 @@ from benchtui.device.settings.profile_diff import settings_text
 from benchtui.events import LIT_UNKNOWN, BlindCode, Blindness, Event, EventKind, Watch, channels_text
 
 MOST_SPANS = 200
-MOST_CHANGES_A_SWEEP = 20
+MOST_CHANGES_A_POLL = 20
 BREAKS = (EventKind.GAP, EventKind.OFFLINE, EventKind.RESET)
 """The events that end a span.
 
@@ -50,7 +50,7 @@ class _Watched:
     state: DeviceState | None = None
     light: _Light = field(default_factory=_Light)
     """The light in `state`. The same object is kept until the light changes."""
-    light_at_sweep: _Light = field(default_factory=_Light)
+    light_at_poll: _Light = field(default_factory=_Light)
     written: list[tuple[float, _Light]] = field(default_factory=list)
     """The time and the new light of each write that changed the light since the last poll."""
     span: _Span | None = None
@@ -112,13 +112,13 @@ class Coverage:
         for live, watched in self._watched.items():
             if not watched.follow(live, after_write=True) or live.link is not Link.ONLINE:
                 continue
-            if len(watched.written) < MOST_CHANGES_A_SWEEP:
+            if len(watched.written) < MOST_CHANGES_A_POLL:
                 watched.written.append((now, watched.light))
             else:
                 since, light = watched.written.pop()
                 watched.written.append((since, light.and_also(watched.light)))
 
-    def swept(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
+    def polled(self, began: float, now: float, only: list[LiveDevice] | None = None) -> None:
         """Note that every fault register and pin of the online devices has just been read."""
         for live in self._watched if only is None else only:
             watched, state = self._watched[live], live.state
@@ -131,13 +131,13 @@ class Coverage:
             if not state.is_polled:
                 self._close(live, watched)
             else:
-                lights = [(span.end, watched.light_at_sweep), *watched.written] if span else watched.written
+                lights = [(span.end, watched.light_at_poll), *watched.written] if span else watched.written
                 lights = lights or [(began if self._covers_start else now, watched.light)]
                 for (start, light), end in zip(lights, [*(start for start, _ in lights[1:]), now], strict=True):
                     if changed_by_itself:  # the time of the change is unknown
                         light = light.and_also(watched.light)
                     self._extend(live, watched, _Span(start, end, light, state.blindness))
-            watched.light_at_sweep, watched.written = watched.light, []
+            watched.light_at_poll, watched.written = watched.light, []
         self._covers_start = False
 
     def _extend(self, live: LiveDevice, watched: _Watched, new: _Span) -> None:
@@ -153,7 +153,7 @@ class Coverage:
     def read_once(self, devices: list[LiveDevice]) -> None:
         """Note a read of every register outside a poll. Such a read covers only one moment."""
         now = self.emitter.clock.now()
-        self.swept(now, now, [live for live in devices if self._watched[live].span is None])
+        self.polled(now, now, [live for live in devices if self._watched[live].span is None])
 
     def prove(self, record: Event, all_settings: bool = False) -> Event:
         """Return `record` with the spans since the last record, and the settings that have changed."""

@@ -14,7 +14,7 @@ from benchtui.bench.watch.fault_wire import fault_wires
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 
 SETTINGS_CYCLE_S = 2.0
-MOST_SETTINGS_A_SWEEP = 16
+MOST_SETTINGS_A_POLL = 16
 FIRST_LOOK = 9
 RECONNECT_S = 0.5
 SLOW_CHECK_S = 0.25
@@ -23,14 +23,14 @@ SLOW_CHECK_S = 0.25
 Slice = tuple[list[Transfer], list[int]]
 
 
-class _QuietSweeps:
+class _QuietPolls:
     """The precomputed polls of a healthy chip, with the replies that mean "no change"."""
 
     def __init__(self, live: LiveDevice, poll_s: float) -> None:
         chip, held, witness = live.chip, live.registers.bytes, live.witness()
         self.state = live.state
         settings = [address for address in chip.writable if address not in chip.fault_bits and address != witness]
-        size = max(1, min(MOST_SETTINGS_A_SWEEP, math.ceil(len(settings) * poll_s / SETTINGS_CYCLE_S)))
+        size = max(1, min(MOST_SETTINGS_A_POLL, math.ceil(len(settings) * poll_s / SETTINGS_CYCLE_S)))
 
         def expecting(addresses: Sequence[int]) -> Slice:
             quiet = [held[address] & ~chip.fault_bits.get(address, 0) for address in addresses]
@@ -56,16 +56,16 @@ class Poller:
 
     def __init__(self, devices: Devices, adapter: Adapter, registers: RegisterBus, pins: Pins) -> None:
         self.adapter, self.registers, self.pins, self.clock = adapter, registers, pins, adapter.clock
-        self.sweeps = 0
-        self.sweep_s = 0.0
+        self.polls = 0
+        self.last_poll_s = 0.0
         self._on_bus = [live for live in devices.values() if live.chip.registers]
         self._with_outputs = [live for live in devices.leaders if live.device.pins or not live.chip.registers]
         self._fault_wires = fault_wires(devices, registers, pins)
-        self._quiet: dict[LiveDevice, _QuietSweeps] = {}
+        self._quiet: dict[LiveDevice, _QuietPolls] = {}
         self._poll_s = 0.0
         self._slow_check_at = self._probe_at = self._reconnect_at = -math.inf
 
-    def sweep(self, poll_s: float) -> bool:
+    def poll(self, poll_s: float) -> bool:
         """Poll once. Return False if all-off interrupted the poll."""
         began, adapter = self.clock.now(), self.adapter
         if poll_s != self._poll_s:
@@ -76,7 +76,7 @@ class Poller:
             adapter.open()
             self._slow_check_at = self._probe_at = -math.inf
         if began >= self._slow_check_at:
-            self._slow_check_at = began + max(SLOW_CHECK_S, 10 * self.sweep_s if self.sweep_s > 1 else 0)
+            self._slow_check_at = began + max(SLOW_CHECK_S, 10 * self.last_poll_s if self.last_poll_s > 1 else 0)
             for live in self._with_outputs:
                 self.pins.refresh(live)
         if probing := began >= self._probe_at:
@@ -84,8 +84,8 @@ class Poller:
         whole = self._read_chips(probing)
         for wire in self._fault_wires:
             wire.read()
-        self.sweeps += 1
-        self.sweep_s = self.clock.now() - began
+        self.polls += 1
+        self.last_poll_s = self.clock.now() - began
         return whole
 
     def _read_chips(self, probing: bool) -> bool:
@@ -100,9 +100,9 @@ class Poller:
             if quiet is None or quiet.state is not state:
                 quiet = None
                 if state.link is Link.ONLINE and live.registers.complete:
-                    quiet = self._quiet[live] = _QuietSweeps(live, self._poll_s)
+                    quiet = self._quiet[live] = _QuietPolls(live, self._poll_s)
             if quiet:
-                reads, answers = quiet.slices[self.sweeps % len(quiet.slices)]
+                reads, answers = quiet.slices[self.polls % len(quiet.slices)]
                 if quiet.proves_quiet and not (live.registers.not_read_back or live.faults.may_clear):
                     checked += len(reads) - quiet.unchecked
                 else:
@@ -125,7 +125,7 @@ class Poller:
 
     def _read_unread(self, unread: dict[LiveDevice, Iterable[int]]) -> bool:
         """Read the chips that have never been read. A few registers come first, in case a different part answers."""
-        first = {live: _telling(live) for live in unread if live.link is Link.UNKNOWN}
+        first = {live: _identifying_registers(live) for live in unread if live.link is Link.UNKNOWN}
         first = {live: few for live, few in first.items() if len(few) == FIRST_LOOK}
         # A few reads may not show that the bus garbles bytes.
         if first and not self.registers.read(first, AGREE_TO_WRITE):
@@ -134,5 +134,5 @@ class Poller:
         return self.registers.read({live: registers for live, registers in unread.items() if live not in silent})
 
 
-def _telling(live: LiveDevice) -> list[int]:
+def _identifying_registers(live: LiveDevice) -> list[int]:
     return [register for register in live.chip.harmless_registers if live.chip.fixed_bits[register]][:FIRST_LOOK]

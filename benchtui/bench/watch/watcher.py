@@ -29,13 +29,13 @@ class Watcher:
         self._strings = [StringWatch(d, self.meters, self.pins) for d in devices if "led_current" in d.device.measure]
         self._limited = [live for live in devices if live.device.circuit.has_limits or live.device.supply]
 
-    def sweep(self, poll_s: float) -> bool:
+    def poll(self, poll_s: float) -> bool:
         """Poll once. Return False if all-off interrupted the poll."""
         self.supplies.poll()
         events = self._emitter.count
         self._trace.begin_poll()
         try:
-            whole = self.poller.sweep(poll_s)
+            whole = self.poller.poll(poll_s)
         finally:
             self._trace.end_poll(found_something=self._emitter.count != events)
         if self.meters.names:
