@@ -53,3 +53,9 @@ def decide(failures: Sequence[str], doubts: Sequence[str], untested: Sequence[st
 def allowance_for(length_s: float) -> float:
     """Return how long a string may go unwatched in a run of this length, by default."""
     return max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s)
+
+
+def sequence_is_well(has_gaps: bool) -> str:
+    """Return the reason for which a sequence passes."""
+    gaps = ", except for brief gaps within the allowance" if has_gaps else ""
+    return f"no fault, with every string watched whenever the sequence lit it{gaps}"

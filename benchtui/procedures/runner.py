@@ -32,7 +32,7 @@ class Procedure(ABC):
     """Whether a run in which no step passed is NOT PROVEN."""
     nothing_tested_is_a_finding: ClassVar[bool] = False
     """Whether a run in which nothing could be tested exits with 1, although its verdict is NOT PROVEN."""
-    all_is_well: ClassVar[str] = "every step passed"
+    all_is_well: str = "every step passed"
     """The reason that a PASS gives."""
     is_judged_as_a_log: ClassVar[bool] = False
     """Whether the verdict on the run's events counts, as for `log`. If not, only the outcomes of the steps count."""

@@ -11,7 +11,7 @@ from benchtui.faultlog.summary.report import Report
 from benchtui.faultlog.summary.sums import AlarmSum
 from benchtui.results.judge_strings import Strings, judge_strings
 from benchtui.results.units import JudgedUnit, judge_units
-from benchtui.verdict import LONGEST_ALARM_S, Grade, Verdict, allowance_for, decide
+from benchtui.verdict import LONGEST_ALARM_S, Grade, Verdict, allowance_for, decide, sequence_is_well
 
 MOST_FAULTS_NAMED = 4
 
@@ -138,7 +138,7 @@ def _findings_of_sequences(bench: BenchReport) -> dict[str, list[str]]:
 def _sequences_are_well(bench: BenchReport) -> str:
     if bench.sequences[-1].result is None:
         return "the sequence has had no failure so far"
-    return "no fault, with every string watched whenever the sequence lit it"
+    return sequence_is_well(has_gaps=bench.span_count > 0)
 
 
 def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allowed_s: float) -> Iterator[str]:

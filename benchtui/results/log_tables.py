@@ -85,7 +85,7 @@ def _sequences(bench: BenchReport, clock: TimeText) -> Table:
         (
             clock(each.start),
             duration_text(each.end - each.start),
-            "-" if each.result is None else str(each.cycles),
+            str(each.cycles) if each.result is not None and each.cycles else "-",
             each.name,
         )
         for each in bench.sequences

@@ -90,7 +90,7 @@ def test_a_question_at_a_terminal():
         terminal.expect("Are all lit? Type y or n")
         terminal.send(b"N\n")
         assert terminal.process.wait(60) == 1
-    assert "Nobody could be asked" in cli("sequence", "b.yaml", "s.yaml").stdout
+    assert "The question could not be asked" in cli("sequence", "b.yaml", "s.yaml").stdout
 
 
 def test_planned_darkness_does_not_count_in_the_log_of_the_adapters_owner():

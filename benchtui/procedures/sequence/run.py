@@ -32,7 +32,7 @@ from benchtui.procedures.sequence.steps import (
 from benchtui.procedures.sequence.supervisor import Supervisor
 from benchtui.procedures.sequence.tally import Place, Readings, Tally
 from benchtui.procedures.watch import WAIT_SLICE_S, BoardWatch, Cause, Stopped, WatchRules
-from benchtui.verdict import Grade, allowance_for
+from benchtui.verdict import Grade, allowance_for, sequence_is_well
 
 LATE_S = 0.05
 """A write that ends later than this after its planned time is reported."""
@@ -65,7 +65,6 @@ class SequenceTest(Procedure):
     title = "Sequence"
     needs_a_pass = True
     is_judged_as_a_log = True
-    all_is_well = "no fault, with every string watched whenever the sequence lit it"
 
     def __init__(
         self, board: Board, sequence: SequenceFile, options: SequenceOptions | None = None, person: Person | None = None
@@ -297,6 +296,7 @@ class SequenceTest(Procedure):
 
     def _outcomes(self) -> list[Outcome]:
         self.elapsed_s = self._clock.now() - self._began
+        self.all_is_well = sequence_is_well(self._supervisor.most_unwatched_s > 0)
         found = self._supervisor.outcomes(allowance_for(self.elapsed_s), self._has_finished)
         return [*found, *(each for each in self._answers.values() if each.grade), *self._timing()]
 
@@ -304,7 +304,7 @@ class SequenceTest(Procedure):
         """A slow bench is no fault of the board, so this outcome has no grade."""
         late_s, texts = self.schedule.most_late_s if self.schedule else 0.0, []
         if late_s > LATE_S:
-            texts.append(f"a write ended up to {duration_text(late_s)} after its planned time")
+            texts.append(f"the longest delay of a write was {duration_text(late_s)}")
         if self._has_finished and self._points_written < 0.95 * self._points_planned:
             texts.append(f"the ramps had {self._points_written} of their {self._points_planned} points")
         message = f"The bus, an instrument or a chip's start-up was slower than the schedule: {', and '.join(texts)}."

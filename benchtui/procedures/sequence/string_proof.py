@@ -54,6 +54,10 @@ class StringProof:
         unproven = [self._planned[channel] for channel, period in self._periods.items() if period.shown_share < 1]
         return MARGIN * max(unproven, default=0.0)
 
+    @property
+    def most_unwatched_s(self) -> float:
+        return max(self._unwatched_s.values(), default=0.0)
+
     def should_be_lit(self, channel: int | None) -> bool:
         """With no `channel`, return whether any string should be lit."""
         return channel in self._planned if channel else bool(self._planned)

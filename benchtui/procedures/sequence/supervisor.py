@@ -125,6 +125,8 @@ class Supervisor:
         self._bench.call(Poll())
         self._take_events()
         for name, proof in self._proofs.items():
+            if proof.should_be_lit(None):
+                self._require_an_answer(name)
             present = [fault for fault in self._bench.snapshot.devices[name].faults if fault.present]
             present = [each for each in present if each.fault not in self._allow and proof.should_be_lit(each.channel)]
             read = self._bench.call(FaultsSince(name, since)) if present else []
@@ -133,13 +135,25 @@ class Supervisor:
                     self._record_fault(name, fault.fault, fault.channel)
         self.attend()
 
+    def _require_an_answer(self, name: str) -> None:
+        """Record a chip that is offline as a lit period ends. No later poll can read the faults of that period."""
+        state = self._state(name)
+        if state.link is Link.OFFLINE and name not in self._dipped:
+            self.record(name, "answers", Grade.NOT_PROVEN, state.problem)
+
+    @property
+    def most_unwatched_s(self) -> float:
+        """The longest total time for which any string was not watched while it should have been lit."""
+        return max((proof.most_unwatched_s for proof in self._proofs.values()), default=0.0)
+
     def end(self) -> None:
         """The last step is done, so every lit period ends."""
         self.poll()
         for name in self._awaited & self._dipped:
             if self._bench.snapshot.devices[name].link is Link.OFFLINE and not self._is_in_dip(name):
                 self.record(name, RESTART, Grade.FAIL, f"{name} does not answer after the dip.")
-        for proof in self._proofs.values():
+        for name, proof in self._proofs.items():
+            self._require_an_answer(name)
             proof.plan(None, self._bench.clock.now(), "the end")
 
     def outcomes(self, allowance_s: float, has_finished: bool) -> list[Outcome]:

@@ -235,7 +235,7 @@ def test_a_slow_bus_is_reported_and_leaves_points_out_of_a_ramp():
     rig = Rig(tail(), "emulator?delay=2ms")
     run = ran(rig, "steps: [{ramp: {set: tail.brightness, from: 0%, to: 100%, over: 2s}}, {hold: 1s}]")
     (timing,) = run.result.graded(None)
-    assert "after its planned time" in timing.message
+    assert "the longest delay of a write" in timing.message
     assert "of their 100 points" in timing.message
     assert run.grade == "pass"
 
@@ -312,3 +312,34 @@ def test_an_endurance_test_of_1000_cycles():
     assert run.test.tally.first_failing_cycle == 412
     assert run.test.tally.failures == 1
     assert run.test.elapsed_s == pytest.approx(6000, abs=0.2)
+
+
+@pytest.mark.parametrize("last", ["", ", {set: {tail.power: off}}", ", {set: {tail.power: off}}, {hold: 1s}"])
+@pytest.mark.parametrize("board", ["MPQ3326B", "MPQ3369", "MP3309C"])
+def test_a_board_that_stops_answering_just_before_it_goes_dark_does_not_pass(board, last):
+    rig = BOARDS[board]()
+    dies = once(lambda test: test.schedule and test.schedule.elapsed_s() > 3.5, lambda: rig.inject("tail", "no_answer"))
+    run = sequences.Ran(rig, f"steps: [{{hold: 4s}}{last}]", dies)
+    assert run.grade in ("not proven", "fail")
+    assert run.report().verdict.grade == run.grade
+
+
+def test_a_brief_drop_out_passes_and_is_named_in_the_verdict():
+    rig = BOARDS["MPQ3326B"]()
+    drops = once(lambda test: test.schedule and test.schedule.elapsed_s() > 1, lambda: rig.inject("tail", "no_answer"))
+    returns = once(
+        lambda test: test.schedule and test.schedule.elapsed_s() > 1.5, lambda: rig.mend("tail", "no_answer")
+    )
+    run = ran(rig, "steps: [{hold: 6s}]", drops, returns)
+    assert run.grade == "pass"
+    assert "except for" in run.reason
+    assert "except for" in run.report().verdict.reason
+
+
+def test_trouble_with_the_bench_is_not_shown_as_a_failure():
+    rig = BOARDS["MPQ3369"]()
+    begins = once(at_place(2, 5), lambda: rig.inject("bench", "unplugged"))
+    run = ran(rig, cycles(4), begins, once(at_place(3, 7), lambda: rig.mend("bench", "unplugged")))
+    lines = procedure_formats.as_text(run.result, with_outcomes=True)
+    assert [line for line in lines if line.startswith("FAIL")] == []
+    assert " 0 failed, " in lines[-1]
