@@ -1,9 +1,11 @@
 """get, set, off and inject."""
 
+import shlex
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -16,10 +18,13 @@ from benchtui.device.settings.names import split_assignment
 from benchtui.device.settings.profile_diff import readable_settings
 from benchtui.device.settings.switch_offs import switch_offs
 from benchtui.device.settings.values import Value
-from benchtui.errors import HardwareError, UsageError
+from benchtui.errors import BenchtuiError, HardwareError, ProfileError, UsageError
 from benchtui.events import printable
 from benchtui.profile.load import load, load_for_all_off
-from benchtui.session import all_off, open_session
+from benchtui.session import all_off, backend_for, can_share, open_session
+
+if TYPE_CHECKING:
+    from benchtui.remote.jobs import Card
 
 
 def _print(found: Mapping[str, Value], as_json: bool) -> None:
@@ -98,6 +103,38 @@ def set_command(
             _print(found, as_json)
 
 
+def _jobs_started_with(profile: str) -> "list[Card]":
+    """Return the running jobs that were started with this profile file. A failure to look must not stop all-off."""
+    with suppress(BenchtuiError, OSError):
+        if can_share():
+            from benchtui.remote.jobs import running_jobs
+
+            return [card for card in running_jobs() if card.keys and card.profile == str(Path(profile).resolve())]
+    return []
+
+
+def _only_running_adapter(profile: str, broken: ProfileError | None) -> str:
+    """For a profile with no readable backend, return the adapter of the one bench that is running with that file."""
+    adapters = {card.adapter for card in _jobs_started_with(profile)}
+    if len(adapters) == 1:
+        adapter = adapters.pop()
+        tell(f"{profile} names no backend, so this uses {adapter}, where the profile is running.")
+        return adapter
+    cause = str(broken) if broken else f"{profile} names no backend."
+    raise ProfileError(f"{cause}\nNothing was switched off. Correct the profile, or give the adapter with --backend.")
+
+
+def _tell_of_other_adapters(profile: str, board: Board, url: str) -> None:
+    """Warn of benches that run this profile on another adapter. They may be other boards, so they are left alone."""
+    if cards := _jobs_started_with(profile):
+        keys = set(backend_for(board, url).keys())
+        for adapter in dict.fromkeys(card.adapter for card in cards if not keys & set(card.keys)):
+            tell(
+                f"This switched off the board on {url}. {profile} is also running on {adapter}, which was NOT switched "
+                f"off. For that board, add --backend {shlex.quote(adapter)}."
+            )
+
+
 @command("off", "demo", "rack --backend emulator:lab")
 @on_a_bench
 def off_command(profile: str, backend: str | None) -> None:
@@ -106,10 +143,9 @@ def off_command(profile: str, backend: str | None) -> None:
     This works while another process owns the adapter, and when the profile has errors.
     """
     board, broken = load_for_all_off(profile)
-    if broken and not (backend or board.backend):
-        raise broken
     with common.interruption():
-        result, bench = all_off(board, backend, tell, broken)
+        url = backend or board.backend or _only_running_adapter(profile, broken)
+        result, bench = all_off(board, url, tell, broken)
     doubts = result.doubts
     for name, device in board.devices.items():
         if (leader := board.leader(device).name) in doubts:
@@ -121,6 +157,8 @@ def off_command(profile: str, backend: str | None) -> None:
     for name in result.dark:
         if name not in doubts:
             click.echo(printable(f"{name} is dark"))
+    if not backend:
+        _tell_of_other_adapters(profile, board, url)
     if bench and bench.gone.done():
         tell(bench.gone.result())
     elif bench:

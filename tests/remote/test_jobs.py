@@ -230,3 +230,19 @@ def test_a_run_that_is_slow_to_judge_gives_its_last_verdict_until_there_is_a_fau
         rig.blip("d.ch3", "open")
         rig.wait(2)
         assert until(lambda: status()[0]["reason"].startswith("1 fault: d ch3 open; judged "))
+
+
+def test_off_names_a_bench_that_runs_the_same_profile_on_another_adapter():
+    with logger("--backend", "emulator:other"):
+        profile = status()[0]["profile"]
+        assert "emulator:other, which was NOT switched off" in cli("off", profile).stderr
+        assert "NOT switched off" not in cli("off", profile, "--backend", "emulator:other").stderr
+
+
+@pytest.mark.parametrize("mistake", ["backedn:", "backend", "# backend:"])
+def test_off_reaches_the_running_bench_of_a_profile_whose_backend_line_is_broken(mistake):
+    with logger():
+        profile = Path(status()[0]["profile"])
+        profile.write_text(profile.read_text().replace("backend:", mistake))
+        assert cli("off", profile).stdout == "d is dark\n"
+    assert "Nothing was switched off" in cli("off", profile, status=2).stderr
