@@ -14,7 +14,7 @@ from benchtui.device.settings.profile_diff import differences, intended, not_com
 from benchtui.errors import HardwareError
 from benchtui.events import counted
 from benchtui.profile.load import load
-from benchtui.profile.save import draft
+from benchtui.profile.save import draft, keep_other_profile
 from benchtui.table import table
 
 
@@ -95,5 +95,9 @@ def save_command(profile: str, backend: str | None, preset: str | None, output: 
     if saved.path == board.path and saved.new.text == saved.old:
         tell(f"{saved.path} already matches the board.")
         return
+    if output and (copy := keep_other_profile(saved)):
+        tell(f"{saved.path} was not a profile of this board. Its old contents are in {copy}.")
     saved.write(tell)
     tell(f"Saved {saved.path}.")
+    if backend and board.backend and backend != board.backend:
+        tell(f"The file still names the backend {board.backend}. Change that line to use {backend} by default.")

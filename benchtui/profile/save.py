@@ -1,6 +1,8 @@
 """A live board into its profile."""
 
+import shutil
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -53,7 +55,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
     file = board.path or free_name(Path("board.yaml"))
     source = read_text(file) if board.path else Text("")
     text = board.unsaved or source.text
-    current = loads(text, str(file), file.stem)
+    current = as_it_was = loads(text, str(file), file.stem)
     if _hardware(current) != _hardware(board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     notes: list[str] = []
@@ -73,8 +75,39 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
             "A setting shares a YAML anchor with a part or a limit, so nothing was saved. "
             "Write its value instead of the alias."
         )
+    if preset is None and (changed := _changed_presets(as_it_was, current)):
+        notes.append(
+            f"This also changes the preset{'s' * (len(changed) > 1)} {', '.join(changed)}, "
+            "because a preset takes every setting that it does not name from the profile."
+        )
     path = target or (free_name(Path(file.name)) if board.shipped else file)
     return Draft(path, source.text, source._replace(text=text), current, notes)
+
+
+def _changed_presets(old: Board, new: Board) -> list[str]:
+    """Return the presets that give other settings in `new` than in `old`."""
+
+    def settings(board: Board, preset: str) -> list[object]:
+        states = [change.after for change in intended(board, preset).values()]
+        return [([state.code(field.name) for field in state.chip.fields], state.drive) for state in states]
+
+    return [name for name in old.presets if settings(old, name) != settings(new, name)]
+
+
+def keep_other_profile(saved: Draft) -> Path | None:
+    """Copy the file that `saved` will replace, unless that file is a profile of the same board. Return the copy."""
+    if not saved.path.is_file() or not saved.path.stat().st_size:
+        return None
+    with suppress(UsageError):
+        other = loads(read_text(saved.path).text)
+        if other.backend == saved.board.backend and _hardware(other) == _hardware(saved.board):
+            return None
+    copy = free_name(saved.path.with_name(f"{saved.path.name}.bak"))
+    try:
+        shutil.copy2(saved.path, copy)
+    except OSError as error:
+        raise UsageError(f"Cannot keep a copy of {saved.path}: {error.strerror}. Choose another file.") from None
+    return copy
 
 
 def _record(text: str, board: Board, name: str, known: Known, preset: str | None) -> tuple[str, Board]:
