@@ -124,4 +124,4 @@ def _address_problem(ours: list[int | None], findings: Findings) -> str:
         return f"has bytes for {listed}. Choose one with --address, or give one dump at a time."
     if listed:
         return f"has bytes only for {listed}, which is not this chip."
-    return "has no bytes that can be read."
+    return "has no register bytes. Check that the chip acknowledged its transfers."

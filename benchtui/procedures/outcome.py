@@ -61,8 +61,13 @@ class Outcome(NamedTuple):
 
     @property
     def status(self) -> str:
-        """The word for the grade in text and JSON results: "pass", "fail", "not tested" or "skip"."""
+        """The `status` in a JSON result: "pass", "fail", "not tested" or "skip". NOT PROVEN counts as "fail"."""
         return _STATUS_WORDS[self.grade]
+
+    @property
+    def word(self) -> str:
+        """The grade as a person reads it. Unlike `status`, it tells NOT PROVEN from FAIL."""
+        return Grade.NOT_PROVEN if self.grade is Grade.NOT_PROVEN else self.status
 
     @property
     def reason(self) -> str:

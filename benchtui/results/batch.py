@@ -101,6 +101,14 @@ class Batch:
         return next((grade for grade in Grade if grade in grades), Grade.PASS)
 
     @property
+    def sequences(self) -> list[str]:
+        """The sequences that the boards had after the selftest, with "" for none.
+
+        A board that did not pass and has no sequence is left out, because its selftest may have ended the test.
+        """
+        return list(dict.fromkeys(each.sequence for each in self.records if each.sequence or each.grade in PASSING))
+
+    @property
     def emulated(self) -> bool:
         return any(record.emulated for record in self.records)
 

@@ -64,6 +64,8 @@ class Record(NamedTuple):
     emulated: bool = False
     slot: str = ""
     """The board's devices, if the result is about a rack of boards."""
+    sequence: str = ""
+    """The name of the sequence that the test included. Empty for a selftest alone."""
 
     @property
     def board(self) -> object:
@@ -82,6 +84,8 @@ class _Measurement(msgspec.Struct):
 class _Test(msgspec.Struct):
     name: str
     status: str
+    result: str = "fail"
+    """Tells "not proven" from "fail". Results of release 1.2 do not have this key."""
     device: str = ""
     message: str | None = None
     channels: list[int] = []
@@ -97,6 +101,10 @@ class _Board(msgspec.Struct):
     reason: str = ""
 
 
+class _Sequence(msgspec.Struct):
+    name: str = ""
+
+
 class _Result(msgspec.Struct):
     """The keys that are read. Any other key is ignored."""
 
@@ -110,6 +118,7 @@ class _Result(msgspec.Struct):
     bench: str | None = None
     profile_hash: str | None = None
     emulated: bool = False
+    sequence: _Sequence | None = None
 
 
 def _text_of(data: bytes) -> str:
@@ -174,6 +183,7 @@ def parse_result(path: Path, data: bytes) -> list[Record]:
         bench=result.bench or "",
         profile_hash=result.profile_hash or "",
         emulated=result.emulated,
+        sequence=result.sequence.name if result.sequence else "",
     )
     if not result.boards:
         return [_with_findings(whole, result.tests)]
@@ -186,7 +196,7 @@ def parse_result(path: Path, data: bytes) -> list[Record]:
 
 
 def _with_findings(record: Record, tests: Sequence[_Test]) -> Record:
-    failed = [test for test in tests if test.status == "fail" and record.grade is Grade.FAIL]
+    failed = [test for test in tests if test.status == test.result == "fail" and record.grade is Grade.FAIL]
     failures = dict.fromkeys(failure for test in failed for failure in _failures(test))
     explained = {failure.device for failure in failures if failure.cause != FAULT_PIN}
     causes = [failure for failure in failures if failure.cause != FAULT_PIN or failure.device not in explained]

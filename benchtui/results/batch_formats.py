@@ -24,13 +24,22 @@ def finding(record: Record) -> str:
 
 def headline(batch: Batch) -> str:
     shares = f"first pass {batch.share_text(batch.first_pass)}, passed in the end {batch.share_text(batch.passed)}"
-    return f"{counted(len(batch.boards), 'board')}: {shares}"
+    unproven = sum(each.standing.grade is Grade.NOT_PROVEN for each in batch.histories)
+    doubts = f"; the last test of {counted(unproven, 'board')} was not proven" if unproven else ""
+    return f"{counted(len(batch.boards), 'board')}: {shares}{doubts}"
+
+
+def mixed_tests(batch: Batch) -> str:
+    """Return a warning if the boards had different tests, or else an empty string."""
+    tests = [f"the selftest and {name}" if name else "the selftest alone" for name in batch.sequences]
+    return f"The boards did not all have the same test: {'; '.join(tests)}." if len(tests) > 1 else ""
 
 
 def _facts(batch: Batch, note: str | None) -> list[tuple[str, str]]:
     records, unproven = batch.records, len(batch.records) - batch.attempts
     found = [
         ("Note", note or ""),
+        ("Warning", mixed_tests(batch)),
         ("Failed", str(len(batch.boards) - batch.passed)),
         ("Passed in part", f"{batch.passed_in_part}, counted as passed" if batch.passed_in_part else ""),
         ("Attempts", str(batch.attempts)),

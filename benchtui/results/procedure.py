@@ -75,7 +75,11 @@ class ProcedureResult:
         return first_few(failures, MOST_NAMED)
 
     def _doubts(self) -> list[str]:
-        doubts = [f"{each.device} {each.name}: {_clause(each.message)}" for each in self.graded(Grade.NOT_PROVEN)]
+        by_cause: dict[str, str] = {}  # one lost adapter gives the same cause for many steps
+        for each in self.graded(Grade.NOT_PROVEN):
+            cause = _clause(each.message)
+            by_cause.setdefault(f"{each.device} {cause.rpartition(': ')[2]}", f"{each.device} {each.name}: {cause}")
+        doubts = list(by_cause.values())
         if self.stopped:
             doubts = [str(self.stopped)]
         if self.procedure.needs_a_pass and not self.graded(Grade.PASS):

@@ -29,7 +29,7 @@ EMPTY_RUN = Outcome(
 
 
 def _tests(result: ProcedureResult) -> list[Outcome]:
-    """Return the outcomes. An interrupted run gets a failed one more, or a CI server would show it as a pass."""
+    """Return the outcomes. An interrupted run gets one more that is not proven, so that CI does not show a pass."""
     return [*result.outcomes, _unfinished(result)] if result.was_interrupted else list(result.outcomes)
 
 
@@ -38,12 +38,16 @@ def _unfinished(result: ProcedureResult) -> Outcome:
 
 
 def tally(outcomes: Sequence[Outcome]) -> str:
-    return "{} passed, {} failed, {} skipped".format(*count_outcomes(outcomes))
+    """Return the counts of the outcomes in words."""
+    passed, failed, skipped = count_outcomes(outcomes)
+    unproven = sum(each.grade is Grade.NOT_PROVEN for each in outcomes)
+    doubts = f"{unproven} not proven, " if unproven else ""
+    return f"{passed} passed, {failed - unproven} failed, {doubts}{skipped} skipped"
 
 
 def outcome_line(outcome: Outcome) -> str:
     detail = f": {outcome.message}" if outcome.message else ""
-    return printable(f"{outcome.status.upper()}  {outcome.device} {outcome.name}{detail}")
+    return printable(f"{outcome.word.upper()}  {outcome.device} {outcome.name}{detail}")
 
 
 def verdict_line(result: ProcedureResult) -> str:
@@ -60,7 +64,7 @@ def as_text(result: ProcedureResult, with_outcomes: bool) -> list[str]:
 
 def as_json(result: ProcedureResult) -> dict[str, object]:
     def test(outcome: Outcome) -> dict[str, object]:
-        found = {"device": outcome.device, "name": outcome.name, "status": outcome.status}
+        found = {"device": outcome.device, "name": outcome.name, "status": outcome.status, "result": outcome.word}
         measurement = outcome.measurement._asdict() if outcome.measurement else None
         rest = {"channels": outcome.channels, "seconds": round(outcome.seconds, 3), "measurement": measurement}
         return {**found, "message": outcome.message or None, **rest}
@@ -173,7 +177,7 @@ def as_html(result: ProcedureResult) -> bytes:
 
 
 def _tests_table(name: str, title: str, outcomes: Sequence[Outcome]) -> str:
-    rows = [(each.device, each.name, each.status.upper(), each.message) for each in outcomes]
+    rows = [(each.device, each.name, each.word.upper(), each.message) for each in outcomes]
     return page.table(page.Table(name, title, ("Device", "Test", "Result", "Detail"), rows, graded=2))
 
 
@@ -200,6 +204,6 @@ def _measurement_cells(outcome: Outcome, found: Measurement) -> list[str]:
     return [
         outcome.device,
         outcome.name,
-        outcome.status.upper(),
+        outcome.word.upper(),
         *("" if n is None else show(n, found.unit) for n in numbers),
     ]

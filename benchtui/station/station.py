@@ -16,7 +16,7 @@ from benchtui.procedures.sequence.run import Person
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.results.batch import PASSING
 from benchtui.results.batch_files import Record
-from benchtui.results.batch_formats import headline
+from benchtui.results.batch_formats import headline, mixed_tests
 from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.station.fixture import Advice, Fixture
 from benchtui.station.folder import ResultsFolder
@@ -55,7 +55,7 @@ class Station:
         self.person: Person | None = None
         """Asks the operator a sequence's questions."""
         self.why_stop: Callable[[], str] = lambda: self._stop_reason or stop()
-        self._stop_reason = self._abort_reason = ""
+        self._stop_reason = self._abort_reason = self._told_of_tests = ""
         self._was_interrupted = False
         self._unfiled: dict[str, Grade] = {}
         self._scans: queue.SimpleQueue[str | None] = queue.SimpleQueue()
@@ -114,6 +114,9 @@ class Station:
             self.fixture.end_test()
         self._was_interrupted = result.was_interrupted and bool(self.why_stop())
         self.last = self._file(result)
+        if (warning := mixed_tests(self.folder.batch)) != self._told_of_tests:
+            self._told_of_tests = warning
+            self._tell(warning)
         self.testing = None
         return self.last
 

@@ -152,7 +152,7 @@ def test_correct_firmware_is_never_told_to_reverse_its_bits(direction):
 
 
 def test_full_and_then_steps_up_from_an_odd_level_is_correct():
-    assert "Nothing in it goes against the datasheet" in decode("MP3309C", 0x17, *level_writes([31, 9, 10, 11]))
+    assert "No transfer breaks a rule of the datasheet" in decode("MP3309C", 0x17, *level_writes([31, 9, 10, 11]))
 
 
 @pytest.mark.parametrize("levels", [(9, 10, 11, 12), (31, 30, 29, 28), (0, 3, 6, 9), (31, 2, 4, 6, 8)])

@@ -56,7 +56,7 @@ def test_the_spread_takes_each_boards_latest_attempt(batch):
 
 def test_text_and_page(batch):
     text = cli("report", "out", "--html", "b.html", "--fail-on-fault", status=1).stdout
-    assert text.startswith("3 boards: first pass 1 (33 %), passed in the end 2 (67 %).")
+    assert text.startswith("3 boards: first pass 1 (33 %), passed in the end 2 (67 %); the last test of 1 board")
     assert "&lt;A3&gt;" in Path("b.html").read_text()
 
 

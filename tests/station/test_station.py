@@ -9,6 +9,7 @@ from benchtui.bench.requests import ApplySoon, ForgetBoard, Pace, Play
 from benchtui.errors import NothingWritten
 from benchtui.procedures.sequence.load import loads_sequence
 from benchtui.procedures.sequence.run import SequenceTest
+from benchtui.results import batch_formats
 from benchtui.station.fixture import Swap
 from benchtui.verdict import Grade
 from support.benches import PCA, bench, lit, tail
@@ -189,3 +190,12 @@ def test_an_adapter_that_is_lost_during_a_test_fails_no_board(name, at):
     station = with_sequence(rig, "{hold: 3s}")
     rig.bench.call(Play(f"- {{at: {at}, target: bench, fault: unplugged}}", "test"))
     assert station.test("A1").grade is Grade.NOT_PROVEN
+
+
+def test_a_retest_without_the_sequence_is_pointed_out():
+    rig, told = bench(tail("supply: psu, leds: {strings: 16}", "d")), []
+    assert with_sequence(rig, "{expect: {d.ch1.duty: 1%}}").test("A1").grade is Grade.FAIL
+    station = station_on(rig, told)
+    station.test("A1")
+    assert any("did not all have the same test: the selftest and s.yaml; the selftest alone" in text for text in told)
+    assert any("did not all have the same test" in line for line in batch_formats.as_text(station.folder.batch))

@@ -132,7 +132,7 @@ class Writer:
         """Return a sentence for each device that the request would light while a procedure keeps the device dark."""
         held = {change.device.name: change for change in changes if self.devices[change.device.name].state.kept_dark_by}
         return [
-            f"{name} is being kept dark by {self.devices[name].state.kept_dark_by}. Wait for that to end, or stop it."
+            f"{name} is being kept dark ({self.devices[name].state.kept_dark_by}). Let that job end, or stop it."
             for name, change in held.items()
             if change.effect.may_brighten and not change.after.is_switched_dark and not request.dry_run
         ]

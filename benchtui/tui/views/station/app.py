@@ -125,6 +125,8 @@ class StationApp(ThemedApp[None]):
                 self._answered.set()
         elif self._scanned or self._began_during_test:
             self._message = BUSY
+        elif text.lower() in ("yes", "no"):
+            self._message = f"No question is open, so '{text}' is ignored. Scan a serial."
         else:
             try:
                 self._scanned = parse_serial(text)
