@@ -1,3 +1,5 @@
+"""Runs the command line for `python -m benchtui`."""
+
 from benchtui.cli import main
 
 main()

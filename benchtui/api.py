@@ -24,7 +24,7 @@ _log = logging.getLogger("benchtui")
 
 
 class Bench:
-    """An open board, polled for faults in the background. `open_bench` makes one."""
+    """An open board that is polled for faults in the background. Create it with `open_bench`."""
 
     def __init__(self, bench: BenchHandle) -> None:
         self._bench = bench
@@ -42,13 +42,13 @@ class Bench:
         return self._bench.call(Get(names))
 
     def set(self, name: str, value: str | bool, *, force: bool = False) -> Value:
-        """Write one setting, and return what was read back. For a range, that is its first channel's."""
+        """Write one setting, and return the value that was read back. For a range, return the first channel's value."""
         return next(iter(self.set_many({name: value}, force=force).values()))
 
     def set_many(self, settings: Mapping[str, str | bool], *, force: bool = False) -> dict[str, Value]:
-        """Write several settings as one request: if any is bad, none is written.
+        """Write several settings as one request. If any setting is bad, none is written.
 
-        `force` writes a value that makes an error in the design. Nothing forces a limit.
+        `force` allows a value that causes a design error. Nothing overrides a limit.
         """
         return self._write(
             parse_request(self._bench.board, [(name, str(each)) for name, each in settings.items()]), force
@@ -95,7 +95,7 @@ class Bench:
     def wait_for_fault(
         self, device: str | None = None, fault: str | None = None, channel: int | None = None, *, timeout: float = 5.0
     ) -> Fault:
-        """The first match that is present, or that came and went without being returned here before.
+        """Return the first matching fault that is present, or that has ended and was not returned before.
 
         Raises TimeoutError after `timeout` seconds.
         """
@@ -119,7 +119,7 @@ class Bench:
                 if is_late:
                     raise TimeoutError(f"No such fault came within {timeout:g} s.")
                 if not news.wait(max(0.0, deadline - bench.clock.now())) or bench.clock.now() > deadline + 1:
-                    self.faults()  # one last poll, which raises if that would prove nothing
+                    self.faults()  # one last poll, which raises if a chip cannot be read
                     is_late = True
         finally:
             bench.feed.unsubscribe(hear)
@@ -134,17 +134,17 @@ class Bench:
         return None
 
     def inject(self, target: str, fault: str) -> None:
-        """On the emulator, break something: inject("tail.ch3", "open")."""
+        """Inject a fault on the emulator, such as inject("tail.ch3", "open")."""
         self._bench.call(Inject(target, fault))
 
     def mend(self, target: str, fault: str) -> None:
-        """On the emulator, take an injected fault away."""
+        """Remove an injected fault on the emulator."""
         self._bench.call(Inject(target, fault, present=False))
 
 
 @contextmanager
 def open_bench(profile: str | PathLike[str], *, backend: str | None = None, read_only: bool = False) -> Iterator[Bench]:
-    """Open a profile's board, or attach to the process that has it. Opening and closing write nothing."""
+    """Open a profile's board, or attach to the process that owns its adapter. Opening and closing write nothing."""
     with open_session(load(profile), backend, Policy(read_only=read_only), watch=True, tell=_log.warning) as session:
         session.bench.call(Ready())
         with listed_if_owner("script", session.bench, backend, _log.warning):

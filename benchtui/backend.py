@@ -38,7 +38,7 @@ class BusError(HardwareError):
 
 
 class NoAnswer(BusError):
-    """Nobody acknowledged."""
+    """No device acknowledged the address."""
 
     reached_chip = False
 
@@ -50,7 +50,7 @@ class Refused(BusError):
 
 
 class KernelOwns(Refused):
-    """A driver of the host's own has that address."""
+    """A kernel driver owns the address."""
 
 
 class AdapterLost(BusError):
@@ -60,15 +60,20 @@ class AdapterLost(BusError):
 SKIPPED = Refused("all-off cancelled this transfer")
 
 Result = int | BusError | None
-"""What was read (several bytes are big-endian), None for a write, or the failure."""
+"""The value that was read (several bytes are big-endian), None for a write, or the failure."""
 
 
 class I2cBus(Protocol):
+    """An I2C bus that runs lists of transfers."""
+
     batches: bool
-    """Many transfers cost little more than one, so a list is never split."""
+    """Whether many transfers cost little more than one transfer. If so, a list is never split."""
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
-        """One result for each transfer, in order. A failure is returned, not raised, and never retried."""
+        """Return one result for each transfer, in order.
+
+        A failure is returned instead of raised, and is never retried.
+        """
 
 
 class ByteBus(ABC):
@@ -125,7 +130,7 @@ class Line(Protocol):
     """A logic line. Its methods raise HardwareError."""
 
     def get(self) -> bool | None:
-        """The level, or None if it cannot be read without changing it."""
+        """Return the level, or None if it cannot be read without changing it."""
 
     def set(self, level: bool) -> None: ...
 
@@ -134,13 +139,16 @@ class Source(Protocol):
     """A PWM or a DAC. Its methods raise HardwareError."""
 
     def get(self) -> Drive | None:
-        """What it really puts out, or None if that is unknown."""
+        """Return the real output, or None if it is unknown."""
 
     def set(self, drive: Drive) -> None: ...
 
 
 class Led(NamedTuple):
-    """An emulated string: its mean current (None without the part that sets it) and share of full scale."""
+    """An emulated string: its mean current, and its share of full scale.
+
+    The current is None without the part that sets it.
+    """
 
     amps: float | None
     share: float
@@ -155,7 +163,7 @@ class Emulation(Protocol):
     def play(self, scenario: str, origin: str) -> None: ...
 
     def menu(self) -> list[tuple[str, str]]:
-        """Every (target, fault) that can be injected."""
+        """Return every (target, fault) that can be injected."""
 
     def injected(self) -> list[tuple[str, str]]: ...
 
@@ -174,7 +182,7 @@ class Diagnosis(NamedTuple):
 
 
 class Backend(ABC):
-    """One adapter. Making one touches no hardware; it may be opened and closed many times."""
+    """One adapter. Creating a backend touches no hardware. A backend may be opened and closed many times."""
 
     wires: frozenset[str] = frozenset()
     """The kinds of Pin that `line` and `source` serve."""
@@ -185,11 +193,11 @@ class Backend(ABC):
 
     @abstractmethod
     def open(self) -> I2cBus | None:
-        """Connect, changing no output that can be left alone. Raises HardwareError."""
+        """Connect to the adapter, without changing any output unnecessarily. Raises HardwareError."""
 
     @abstractmethod
     def close(self) -> None:
-        """Let go, leaving the outputs as they are. Never raises."""
+        """Release the adapter, and leave the outputs as they are. Never raises."""
 
     def line(self, pin: Pin, output: bool) -> Line:
         raise HardwareError(f"{self.url} has no pin {pin}. Correct the profile's pins, or the backend.")
@@ -201,24 +209,27 @@ class Backend(ABC):
         return self.url
 
     def keys(self) -> list[str]:
-        """Names for the hardware. Processes that share one share the adapter; none means private."""
+        """Return names that identify the hardware.
+
+        Processes with a common name share the adapter. No names means a private adapter.
+        """
         return [self.url]
 
     def node(self) -> str | None:
-        """The device file. Whoever may use it may ask the adapter's owner for all-off."""
+        """Return the device file. Any user who may use that file may ask the adapter's owner for all-off."""
         return None
 
     def caveats(self) -> list[str]:
-        """Outputs that will not stay as they are, in words for the user."""
+        """Return warnings about outputs that will not keep their state."""
         return []
 
     def diagnose(self) -> Iterator[Diagnosis]:
-        """The links before the bus, without opening the adapter."""
+        """Check the links before the bus, without opening the adapter."""
         return iter(())
 
     @classmethod
     def discover(cls) -> list[tuple[str, str]]:
-        """The adapters present, as (url, description)."""
+        """Return the adapters that are present, as (url, description)."""
         return []
 
 

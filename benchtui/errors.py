@@ -22,7 +22,7 @@ class ProfileError(UsageError):
 
 
 class HardwareError(BenchtuiError):
-    """The adapter, the bus or a chip let us down."""
+    """The adapter, the bus or a chip failed."""
 
 
 class InternalError(HardwareError):
@@ -30,7 +30,7 @@ class InternalError(HardwareError):
 
 
 class Cancelled(BenchtuiError):
-    """A queued write was dropped, because all-off overtook it or the bench closed."""
+    """A queued write was dropped, because of all-off or because the bench closed."""
 
 
 class NothingWritten(HardwareError):

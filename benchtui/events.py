@@ -56,29 +56,29 @@ MARKS = {
 
 
 class DeviceInfo(TypedDict):
-    """A device as a log describes it, so that a report needs no profile."""
+    """A device's description in a log, so that a report needs no profile."""
 
     name: str
     chip: str
     address: int | None
     channels: str
-    """Those that have LEDs, as `channels_text` writes them."""
+    """The channels that have LEDs, as `channels_text` writes them."""
     reports: bool
-    """Whether anything can tell of a bad string."""
+    """Whether a bad string can be detected."""
     needs_light: NotRequired[list[str]]
     """The faults that show only while their string is lit."""
     fault_pin: NotRequired[bool]
-    """It has one wired, so it is polled even if a bad string would not show."""
+    """Whether a fault pin is wired. The device is then polled even if a bad string would not show."""
     unjudged: NotRequired[str]
-    """Why this bench can never tell a bad string from a sound one, and the remedy."""
+    """Why this bench can never detect a bad string, with the remedy."""
     caveat: NotRequired[str]
-    """What watching it leaves untested, and the remedy."""
+    """What monitoring leaves untested on this device, with the remedy."""
     dark: NotRequired[str]
     """The channels that the profile's settings darken."""
     unlit: NotRequired[str]
     """The channels that are dark only because no setting of the profile lights them."""
     shut_down: NotRequired[bool]
-    """With the profile's settings it does not answer."""
+    """Whether the profile's settings shut the chip down, so that it does not answer."""
     marks_lost_settings: NotRequired[bool]
     """The device's spans say when its settings were lost. Release 1.2 and earlier did not record that."""
 
@@ -125,7 +125,7 @@ class Watch(TypedDict):
     lit: str
     """The channels that were lit throughout; "?" if that is unknown."""
     blind: NotRequired[str]
-    """Why a bad string would not have shown even so."""
+    """Why a bad string would not have shown, although the device was polled."""
     detect_s: NotRequired[dict[str, float]]
     """How long a fault needed to show, by the lit channels."""
     blind_code: NotRequired[str]
@@ -145,7 +145,7 @@ class Judged(TypedDict):
 
 
 class Follows(TypedDict):
-    """The rotated part that comes before a file. It proves that part to be the log's own."""
+    """Identifies the rotated part that comes before a file, which proves that the part belongs to the log."""
 
     part: int
     first: str
@@ -153,11 +153,14 @@ class Follows(TypedDict):
 
 
 class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
-    """One record. Its fields are the keys of a log, and a new one goes last, as its CSV column does."""
+    """One record of a log.
+
+    Its fields are the log's keys. Add a new field last, because its CSV column must come last.
+    """
 
     kind: EventKind = msgspec.field(name="event")
     time: datetime = NO_TIME
-    """The wall clock. It may step; `uptime_s` and `duration_s` do not."""
+    """The wall-clock time. The wall clock may jump, unlike `uptime_s` and `duration_s`."""
     device: str | None = None
     chip: str | None = None
     fault: str | None = None
@@ -178,11 +181,11 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """A sound board sets this bit at power-up, until it has been set up."""
     inferred: bool | None = None
     standing: bool | None = None
-    """A fault that is on record already, told again."""
+    """Whether this repeats a fault that has already been logged."""
     since: str | None = None
     """When a standing fault began."""
     configured: bool | None = None
-    """The chip had settings when it latched off, so finding it at its reset values proves a power cycle."""
+    """Whether the chip had settings when it latched off. If so, finding its reset values later proves a power cycle."""
     quantity: str | None = None
     value: float | None = None
     unit: str | None = None
@@ -201,9 +204,9 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The settings in force, by device. A fault has those of its whole chip and of its own channel."""
     serial: str | None = None
     instruments: dict[str, str] | None = None
-    """Each one's reply to *IDN?, by its name."""
+    """Each instrument's reply to *IDN?, by its name."""
     troubles: int | None = None
-    """How many faults and alarms stood, so that one whose record is gone is missed."""
+    """The number of present faults and alarms, which reveals a fault whose record is missing."""
     short_s: Seconds | None = None
     """How much of its `--duration` a logger had left when it stopped."""
     follows: Follows | None = None
@@ -230,7 +233,7 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The devices whose slots are empty."""
     v: int = LOG_VERSION
     seq: int | None = None
-    """Its number in the log that it was read from."""
+    """The record's number in the log that it was read from."""
 
     def having(self, **changes: Any) -> "Event":
         return msgspec.structs.replace(self, **changes)
@@ -246,11 +249,11 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
 
     @property
     def wall_s(self) -> float:
-        """`time` in seconds since 1970. One with no zone, as a spreadsheet leaves it, is UTC."""
+        """`time` in seconds since 1970. A time with no zone, as a spreadsheet writes it, is UTC."""
         return (self.time if self.time.tzinfo else self.time.replace(tzinfo=UTC)).timestamp()
 
     def summary(self) -> str:
-        """Everything but the time and the kind, for a person."""
+        """Return the event as readable text, without its time and kind."""
         words = [place(self.device, self.channel), self.fault or ""]
         if self.label:
             words.append(f"({self.label})")
@@ -271,13 +274,13 @@ Condition = tuple[EventKind, str | None, int | None, str | None]
 
 
 class Standing:
-    """The conditions that have begun and not ended. Whoever asks that of events asks it here."""
+    """Tracks the conditions that have begun and not ended, from a stream of events."""
 
     def __init__(self) -> None:
         self._latest: dict[Condition, tuple[tuple[float, int], Event]] = {}
 
     def hear(self, event: Event, order: tuple[float, int] = (0, 0)) -> bool:
-        """True if `event` begins a condition that was not standing. Give `order` where events come out of order."""
+        """Add an event. Return True if it begins a new condition. Give `order` if events arrive out of order."""
         kind = _BEGUN_BY.get(event.kind)
         if kind is None or event.doubtful or event.before_setup:
             return False
@@ -289,12 +292,12 @@ class Standing:
         return event.kind is kind and (latest is None or latest[1].kind in ENDS)
 
     def __iter__(self) -> Iterator[Event]:
-        """The latest event of each."""
+        """Iterate over the latest event of each present condition."""
         return (event for _, event in self._latest.values() if event.kind not in ENDS)
 
 
 def channels_text(channels: Iterable[int]) -> str:
-    """1, 2, 3 and 7 as "1-3,7"."""
+    """Format channels as ranges, such as 1-3,7 for 1, 2, 3 and 7."""
     runs: list[list[int]] = []
     for channel in sorted(channels):
         if runs and runs[-1][1] == channel - 1:
@@ -310,22 +313,22 @@ def parse_channels(text: str) -> list[int]:
 
 
 def counted(number: int, noun: str) -> str:
-    """ "1 record", "2 records"."""
+    """Return a count with its noun, such as 1 record or 2 records."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def first_few(texts: Sequence[str], most: int) -> list[str]:
-    """At most that many of them, and then "and 3 more"."""
+    """Return at most `most` items, followed by a count of the rest."""
     return [*texts[:most], f"and {len(texts) - most} more"] if len(texts) > most else list(texts)
 
 
 def name_a_few(names: Sequence[str], most: int) -> str:
-    """ "ch1, ch2 and 3 more"."""
+    """Join at most `most` names, with a count of the rest."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def split_id(record_id: str | None) -> tuple[str, str]:
-    """A record's run, and its tag there. The tag is a number, unless a logger made the record itself."""
+    """Split a record's id into its run and its tag. The tag is a number, unless a logger made the record itself."""
     run, _, tag = (record_id or "").rpartition("-")
     return run, tag
 
@@ -335,7 +338,7 @@ def place(device: str | None, channel: int | None) -> str:
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with nothing that a terminal would obey."""
+    """Return `text` on one line, without terminal control characters."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
@@ -350,7 +353,7 @@ def note_text(text: str) -> str:
 
 
 def utc(seconds_since_1970: float) -> datetime:
-    """To the millisecond, as logs keep it."""
+    """Return a UTC time to the millisecond, as logs store it."""
     return datetime.fromtimestamp(round(seconds_since_1970, 3), UTC)
 
 

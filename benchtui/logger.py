@@ -1,4 +1,4 @@
-"""A logger's night: it owns the adapter or attaches to its owner, and takes over when that goes."""
+"""The logger. It owns the adapter or attaches to its owner, and takes the adapter over when the owner ends."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -30,6 +30,8 @@ APPLY_NOTICE = "Applying the profile's settings to each chip when it first answe
 
 @dataclass(frozen=True)
 class Orders:
+    """What the user has asked the logger to do."""
+
     policy: Policy
     duration_s: float | None = None
     apply: bool = False
@@ -43,12 +45,14 @@ class Orders:
 
 
 class Logger:
+    """Follows one board until it is stopped, across any change of the adapter's owner."""
+
     def __init__(
         self, board: Board, url: str | None, orders: Orders, hear: Callable[[Event], None], tell: Tell
     ) -> None:
         self.board, self.url, self.orders, self.tell, self.clock = board, url, orders, tell, Clock()
         self.bench: BenchHandle | None = None
-        """The bench that is being watched, or was last."""
+        """The bench that is being watched, or that was watched last."""
         self.watching = False
         self.reason = ""
         self.elapsed_s = 0.0
@@ -58,7 +62,7 @@ class Logger:
         self._told: set[str] = set()
 
     def run(self, stop: Callable[[], str], summary: Callable[[], str]) -> None:
-        """Until the time is up, or `stop` gives a reason."""
+        """Log until the duration ends, or until `stop` returns a reason."""
         orders, first = self.orders, True
         while not self._over(stop):
             try:
@@ -102,7 +106,7 @@ class Logger:
             bench = session.bench
             switch_offs = {name: state.switch_offs for name, state in bench.snapshot.devices.items()}
             if orders.scenario:
-                with suppress(InternalError):  # the log gets its `stop` record first, and it is raised below
+                with suppress(InternalError):  # the log gets its `stop` record first, and the error is raised below
                     bench.call(orders.scenario)
             self._follower.join(
                 bench.call(Heartbeat(orders.policy.heartbeat_s, orders.policy.readings_s)) if bench.owner_pid else None
@@ -148,7 +152,11 @@ class Logger:
             put_back(bench, lost)
 
     def _set_going(self, bench: BenchHandle, orders: Orders, switch_offs: Mapping[str, int]) -> None:
-        """`switch_offs` are from when the bench was opened: what has been switched off since is not applied."""
+        """Start the apply and the restore.
+
+        `switch_offs` are the counts from when the bench was opened. A device that has been switched off since is not
+        applied.
+        """
         poll_s, restore = orders.policy.poll_s, orders.policy.restore
         if bench.owner_pid:
             bench.call(Heartbeat())
@@ -164,7 +172,7 @@ class Logger:
             self.tell(APPLY_NOTICE)
             for device in self.board.devices.values():
                 own = [each for each in request if device in each.leaders(self.board)]
-                with suppress(BenchtuiError):  # whatever is wrong will be on record when it is really tried
+                with suppress(BenchtuiError):  # the real attempt will log any error
                     for flash in bench.call(Set(own, dry_run=True)).flashes:
                         self.tell(flash)
         if orders.apply or (restore and bench.owner_pid):

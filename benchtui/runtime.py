@@ -13,7 +13,7 @@ OVERRIDE = "BENCHTUI_RUNTIME_DIR"
 
 
 def shared_dir() -> Path:
-    """One place for all users and sessions. XDG_RUNTIME_DIR will not do: it goes at logout."""
+    """Return the directory that all users share. XDG_RUNTIME_DIR is not used, because it is removed at logout."""
     if override := os.environ.get(OVERRIDE):
         return _made(Path(override), 0o777)
     for path in (Path("/run/lock"), Path("/tmp")):

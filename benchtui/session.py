@@ -227,7 +227,7 @@ def _tell_caveats(bench: BenchHandle, tell: Tell) -> None:
 
 
 def _keep_journal(stack: ExitStack, bench: BenchHandle, key: str, tell: Tell) -> list[Event]:
-    """Returns the faults that it shows to be latched off still."""
+    """Start the journal. Return the faults that the journal shows to be still latched off."""
     from benchtui.faultlog.files import journal
     from benchtui.faultlog.files.formats import FORMATS
     from benchtui.faultlog.files.recorder import Recorder
@@ -239,7 +239,7 @@ def _keep_journal(stack: ExitStack, bench: BenchHandle, key: str, tell: Tell) ->
         path.parent.mkdir(parents=True, exist_ok=True)
         file = LogFile(path, FORMATS["jsonl"], journal.MOST_BYTES, journal.OLDER_FILES)
     except (OSError, UsageError) as error:
-        # All-off must work on a read-only root, so this is no reason to refuse.
+        # All-off must work on a read-only file system, so a missing journal is not an error.
         tell(f"The journal cannot be kept: {error} Set XDG_STATE_HOME to a writable directory.")
         return latched
     recorder = Recorder(file, bench.clock, tell)

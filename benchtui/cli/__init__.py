@@ -1,4 +1,4 @@
-"""Thin commands over the engine. Each is imported only when it is run."""
+"""The command line. Each command's module is imported only when the command runs."""
 
 import atexit
 import errno
@@ -69,6 +69,8 @@ def _give_up_on_output(error: OSError) -> None:
 
 
 class _Commands(click.Group):
+    """The group of commands. It loads each command on demand, and turns errors into messages and exit statuses."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -132,7 +134,7 @@ def benchtui() -> None:
 
 
 def main() -> None:
-    # Imports make objects that live to the end. Walking them over and over took a fifth of a short command's time.
+    # Imported objects live until exit. Repeated garbage collection of them took a fifth of a short command's time.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):

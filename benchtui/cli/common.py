@@ -49,7 +49,7 @@ def command(name: str, *examples: str) -> Callable[[Callable[..., Any]], click.C
 
 
 def tell(text: str) -> None:
-    """To stderr, which after a hang-up may be gone."""
+    """Print a message to stderr. A failure is ignored, because stderr may be gone after a hang-up."""
     with suppress(OSError, ValueError, AttributeError):
         if sys.stderr.isatty():
             text = fitted(text, os.get_terminal_size(sys.stderr.fileno()).columns or USUAL_WIDTH)
@@ -63,7 +63,7 @@ def tell(text: str) -> None:
 
 
 def echo(text: str = "", fit: bool = True) -> None:
-    """To stdout. With `fit`, a terminal gets long lines broken between words. A script gets each thing on one line."""
+    """Print to stdout. With `fit`, long lines are wrapped between words at a terminal, but never for a script."""
     if fit and sys.stdout.isatty():
         text = fitted(text, shutil.get_terminal_size().columns)
     click.echo(text)
@@ -74,6 +74,8 @@ def print_json(data: object) -> None:
 
 
 class Parsed(click.ParamType[object]):
+    """A click parameter type that uses one of benchtui's parsers."""
+
     def __init__(self, name: str, parse: Callable[[str], object]) -> None:
         self.name, self._parse = name, parse
 
@@ -150,7 +152,7 @@ new_file_option = click.option("-o", "--output", type=FILE, help="Write this new
 
 
 def deliver(text: str, output: Path | None) -> None:
-    """A new profile, to a file that does not exist yet or to stdout."""
+    """Write a new profile to a file that does not exist yet, or to stdout."""
     if output is None:
         click.echo(text.encode(), nl=False)
     elif output.is_file():
@@ -161,7 +163,7 @@ def deliver(text: str, output: Path | None) -> None:
 
 
 def device_for(chip: Chip, profile: str | None, address: int | None = None) -> tuple[Board, Device]:
-    """A profile's first such chip; or with no profile, one whose parts are unknown."""
+    """Return the profile's first device with this chip. With no profile, return a device whose parts are unknown."""
     if profile is None:
         device = Device("DEVICE", chip, Circuit(strings=chip.channels, dimming=next(iter(chip.dimming), "")), address)
         return Board(devices={device.name: device}), device
@@ -188,14 +190,14 @@ def on_a_bench(function: F) -> F:
 
 
 class Interruption:
-    """A signal asks for an orderly end, so that no read or write sequence is cut in half."""
+    """Turns a signal into a request for an orderly end, so that no read or write sequence is cut in half."""
 
     def __init__(self) -> None:
         self.reason = ""
         self._signalled_at: float | None = None
 
     def on_signal(self, number: int, frame: object) -> None:
-        """If the orderly end does not come, a later signal forces one."""
+        """Handle a signal. If the orderly end does not come, a later signal forces an exit."""
         self.ask(signal.Signals(number).name)
         self._signalled_at = self._signalled_at or time.monotonic()
         if time.monotonic() - self._signalled_at > ORDERLY_S:
@@ -230,7 +232,7 @@ def brief_bench(
     gaps: bool = True,
     only_off: Collection[str] | None = None,
 ) -> Iterator[BenchHandle]:
-    """A bench for one command. Any fault that it comes across is told, since reading one clears it."""
+    """Open a bench for one command. Any fault that is read is reported, because reading a fault bit clears it."""
     with (
         open_session(board, backend, Policy(read_only=read_only), watch=False, tell=tell, only_off=only_off) as session,
         interruption(),
@@ -243,14 +245,14 @@ def brief_bench(
         try:
             yield bench
         except (UsageError, HardwareError) as error:
-            warn = REMEDY not in str(error)  # the error is the warning
+            warn = REMEDY not in str(error)  # the error message already has the warning
             raise
         finally:
             tell_findings(bench, joined if gaps else None, warn)
 
 
 def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) -> None:
-    """The faults and alarms that stand, and the gaps and unsure bits among the events after that many."""
+    """Report the present faults and alarms, and any gaps and doubtful bits among the events after the given count."""
     events = [] if after is None else bench.feed.since(after)
     lines = [f"gap: {event.summary()}" for event in events if event.kind is EventKind.GAP]
     for name, device in bench.board.devices.items():

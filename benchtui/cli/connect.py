@@ -50,7 +50,7 @@ def scan_command(backend: str, identify: bool, as_json: bool) -> None:
 
 
 def _stable_name(line: str) -> str:
-    """A name for a GPIO line that does not move between kernels, if it has one on this host."""
+    """Return a name for a GPIO line that stays the same between kernels, if this host has such a name."""
     name: str = getattr(load_backend("linux"), "stable_name", str)(line)
     return name
 

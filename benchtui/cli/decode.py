@@ -1,4 +1,4 @@
-"""decode: other tools' dumps and captures, in words."""
+"""The decode command, which explains other tools' dumps and captures."""
 
 import shutil
 import sys

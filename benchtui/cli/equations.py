@@ -1,4 +1,4 @@
-"""check and design: the datasheets' equations forwards, and backwards."""
+"""The check, design and explain commands, which need no hardware."""
 
 import re
 import sys

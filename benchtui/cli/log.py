@@ -1,4 +1,4 @@
-"""log."""
+"""The log command."""
 
 import os
 import re
@@ -54,7 +54,7 @@ def _address(text: str) -> tuple[str, int]:
 
 
 class _Outputs:
-    """The log itself and, beside a file, a calm account on stdout."""
+    """The log itself. When the log is a file, a filtered copy also goes to stdout."""
 
     def __init__(self, stack: ExitStack, file: LogFile | None, form: str | None, asked: Interruption, job: Job) -> None:
         self.tally, self._job, terminal = Tally(), job, os.isatty(STDOUT)
@@ -91,7 +91,10 @@ class _Outputs:
 
 
 def _summary(logger: Logger, tally: Tally, judged: JudgedLog) -> str:
-    """Each line is indented or is a sentence, so that `report` knows it where `2>&1` has put it in a log."""
+    """Return the closing summary.
+
+    Each line is indented or is a sentence, so that `report` can skip it if `2>&1` puts it in a log.
+    """
     lines = [f"Stopped by {logger.reason} after {duration_text(logger.elapsed_s)}; {tally.headline()}.", *tally.lines()]
     for each in judged.benches[-1:]:
         lines += [f"  {line}" for line in (*units_lines(each.units), *stamp_of_log(each.bench).lines())]

@@ -32,7 +32,7 @@ class BenchCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         if self.logger is None or (bench := self.logger.bench) is None:
             return
-        # The last snapshot of an owner that has hung or gone says nothing about now.
+        # The last snapshot of an owner that has hung or ended is out of date.
         live = self.logger.watching and not bench.hung and not bench.gone.done()
         yield from _chip_metrics(bench, live, self.allowance_s)
         yield from _fault_metrics(bench)

@@ -1,4 +1,4 @@
-"""apply, diff and save: between a profile and its board."""
+"""The apply, diff and save commands, which move settings between a profile and its board."""
 
 import sys
 from pathlib import Path

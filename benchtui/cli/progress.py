@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class ProgressBar:
-    """While it is open, print only through it: anything else would be drawn over."""
+    """A progress bar on stderr. While it is open, print only through it, because it would overwrite other output."""
 
     def __init__(self, title: str) -> None:
         self._title = title
@@ -35,7 +35,7 @@ class ProgressBar:
 
     def _show(self) -> None:
         if self._bar:
-            with suppress(OSError):  # the terminal may have hung up, and the board must still be put back
+            with suppress(OSError):  # the terminal may have hung up, and the board must still be restored
                 self._bar.start()
 
     def _hide(self) -> None:
@@ -46,7 +46,7 @@ class ProgressBar:
     @contextmanager
     def hidden(self) -> Iterator[None]:
         self._hide()
-        bar, self._bar = self._bar, None  # so that what is told meanwhile does not bring it back
+        bar, self._bar = self._bar, None  # so that a later message does not redraw the bar
         try:
             yield
         finally:

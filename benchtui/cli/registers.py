@@ -1,4 +1,4 @@
-"""dump: registers in words."""
+"""The dump command, which reads and explains every register."""
 
 from typing import Any
 
@@ -40,7 +40,7 @@ def _pin_settings(chip_state: ChipState) -> dict[str, values.Value]:
 
 
 def _current_view(bench: BenchHandle, name: str) -> ChipState | None:
-    """None if what is held is stale."""
+    """Return the device's state, or None if its registers are stale."""
     chip_state = bench.chip_state(name)
     if not chip_state.known.answering:
         return None

@@ -1,4 +1,4 @@
-"""The files that a run leaves its result in."""
+"""Prepares and writes the result files of a run."""
 
 import os
 from collections.abc import Iterable
@@ -9,7 +9,10 @@ from benchtui.errors import HardwareError, UsageError
 
 
 def make_way(results: Iterable[Path | None], inputs: Iterable[Path], what: str = "the profile") -> None:
-    """Call first. The last board's result goes now, so that a run which never ends cannot be taken for its pass."""
+    """Remove earlier result files.
+
+    Call this first, so that the previous board's pass cannot be mistaken for the result of a run that never ends.
+    """
     paths, kept = [path for path in results if path], [path for path in inputs if path.exists()]
     problems = [problem for path in paths if (problem := _remove(path, kept, what))]
     if len({path.resolve() for path in paths}) < len(paths):
@@ -19,7 +22,7 @@ def make_way(results: Iterable[Path | None], inputs: Iterable[Path], what: str =
 
 
 def _remove(path: Path, kept: list[Path], what: str) -> str:
-    """Returns what stands in the way of writing it."""
+    """Remove an earlier result. Return the problem that would prevent writing the file, if any."""
     if path.exists() and any(map(path.samefile, kept)):
         return f"{path} is {what}, and would be overwritten. Choose another file."
     if not path.parent.is_dir():
@@ -36,14 +39,17 @@ def _remove(path: Path, kept: list[Path], what: str) -> str:
 
 
 def require_writable(path: Path) -> None:
-    """Before a run, so that its result is not lost at the end."""
+    """Check before a run that a file can be written, so that the result is not lost at the end."""
     is_read_only = path.exists() and not path.stat().st_mode & 0o222
     if is_read_only or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise UsageError(f"{path} cannot be written. Check its folder and its permissions.")
 
 
 def write_result(path: Path, data: bytes) -> None:
-    """After a run that changed the board. Exit status 2 would say that it had not."""
+    """Write a result after a run.
+
+    A failure is hardware trouble, because exit status 2 would claim that the board was not changed.
+    """
     try:
         write_atomically(path, data)
     except UsageError as error:

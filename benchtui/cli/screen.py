@@ -1,4 +1,4 @@
-"""demo and run. No other command loads Textual."""
+"""The demo and run commands, which open the screen."""
 
 import sys
 

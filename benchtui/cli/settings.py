@@ -1,4 +1,4 @@
-"""get, set, off and inject."""
+"""The get, set, off and inject commands."""
 
 import shlex
 import sys
@@ -36,6 +36,8 @@ def _print(found: Mapping[str, Value], as_json: bool) -> None:
 
 
 class _SetRequest(NamedTuple):
+    """A parsed `set` request, with the board that it is for."""
+
     board: Board
     assignments: list[Assignment]
     only_off: list[str] | None

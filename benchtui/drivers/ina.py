@@ -1,4 +1,4 @@
-"""The INA226 and INA228 current monitors. Each reading is one triggered conversion, so none can be stale."""
+"""The INA226 and INA228 current monitors. Each reading is one triggered conversion, so no reading can be stale."""
 
 from typing import NamedTuple
 
@@ -11,17 +11,22 @@ TEXAS_INSTRUMENTS = 0x5449
 
 
 class RegisterMap(NamedTuple):
+    """The registers and constants of one monitor model."""
+
     maker: int
-    """The die's ID is in the register after it."""
+    """The register of the manufacturer ID. The die ID is in the next register."""
     die: int
     setup: tuple[tuple[int, int], ...]
     trigger: int
     triggers: dict[str, int]
-    """By unit: the shunt alone, 256 times, so that no pulse is missed; or the bus alone, 16 times."""
+    """The configuration for each unit.
+
+    Current averages 256 shunt conversions, so that no pulse is missed. Voltage averages 16 bus conversions.
+    """
     ready: int
     ready_bit: int
     results: dict[str, tuple[int, float]]
-    """By unit: the register, and the volts of one count."""
+    """For each unit: the result register, and the volts of one count."""
     length: int
 
 
@@ -55,10 +60,12 @@ def reading(monitor: Instrument, unit: str, word: int) -> float | None:
 
 
 class NotReady(HardwareError):
-    pass
+    """The conversion has not finished yet."""
 
 
 class Monitor:
+    """One current monitor on the bus."""
+
     def __init__(self, instrument: Instrument, run: RunTransfers) -> None:
         self.instrument, self.map, self._run = instrument, MAPS[instrument.model], run
         self._identified = False
@@ -72,7 +79,7 @@ class Monitor:
         return [each for each in results if isinstance(each, int)]
 
     def start(self, unit: str) -> None:
-        """Nothing is written to a part until it has shown that it is this one."""
+        """Start a conversion. Nothing is written until the part's ID has been checked."""
         meter, registers = self.instrument, self.map
         if not self._identified:
             maker, die = self._move((registers.maker, None, 2), (registers.maker + 1, None, 2))
@@ -86,7 +93,7 @@ class Monitor:
         self._move((registers.trigger, registers.triggers[unit], 2))
 
     def finish(self, unit: str) -> float | None:
-        """None where it is over range."""
+        """Return the result of the conversion, or None if it is over range."""
         registers, result = self.map, self.map.results[unit][0]
         flags, first, again, trigger = self._move(
             (registers.ready, None, 2), *[(result, None, registers.length)] * 2, (registers.trigger, None, 2)

@@ -6,16 +6,21 @@ from benchtui.drivers.repeated_reads import AgreedReads, RunTransfers, checked
 
 
 class Mcp4725:
+    """An MCP4725 as a dimming source."""
+
     def __init__(self, run: RunTransfers, pin: Pin) -> None:
         self._run, self._pin, self._agreed = run, pin, AgreedReads(run)
         self._last: Drive | None = None
 
     def get(self) -> Drive | None:
-        """An SMBus-only adapter cannot read three bytes; there, only our own last write is known."""
+        """Return the output.
+
+        An SMBus-only adapter cannot read three bytes, so there the last written value is returned.
+        """
         try:
             self._agreed.read([Transfer(self._pin.unit)])
         except Exception:
-            self._last = None  # it may have lost its power, and will wake at the code in its EEPROM
+            self._last = None  # the DAC may have lost power, and will then wake with the code in its EEPROM
             raise
         try:
             (reply,) = self._agreed.read([Transfer(self._pin.unit, length=3)])

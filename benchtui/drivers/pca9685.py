@@ -14,13 +14,15 @@ OSCILLATOR_START_S = 500e-6
 
 
 def _counts(on_low: int, on_high: int, off_low: int, off_high: int) -> int:
-    """The 4096ths of a period that a channel is high. Full-off wins over full-on."""
+    """Return the 4096ths of a period for which a channel is high. Full-off overrides full-on."""
     if off_high & FULL or on_high & FULL:
         return 0 if off_high & FULL else 4096
     return (((off_high & 0x0F) << 8 | off_low) - ((on_high & 0x0F) << 8 | on_low)) % 4096
 
 
 class Pca9685Channel:
+    """One output of a PCA9685 as a dimming source."""
+
     def __init__(
         self, run: RunTransfers, pin: Pin, start_hz: float, high_is_dark: bool, neighbours: Sequence[int] = ()
     ) -> None:
@@ -48,7 +50,10 @@ class Pca9685Channel:
         return Drive(level, None if asleep else PCA9685_TICK_HZ / (prescale + 1))
 
     def set(self, drive: Drive) -> None:
-        """A sleeping chip is woken at the drive's frequency. A running one keeps its own: see `retime`."""
+        """Set the output.
+
+        A sleeping chip is woken at the drive's frequency. A running chip keeps its frequency: see `retime`.
+        """
         mode1, mode2, prescale, *old = self._read(self._pin.index)
         counts = round((1 - drive.level if mode2 & INVRT else drive.level) * 4096)
         new = {0: [*old[:3], old[3] | FULL], 4096: [0, FULL, 0, 0]}.get(counts, [0, 0, counts & 0xFF, counts >> 8])
@@ -59,18 +64,21 @@ class Pca9685Channel:
         self._write(writes)
 
     def retime(self, hertz: float) -> None:
-        """This stops all sixteen outputs for a moment."""
+        """Change the frequency. This stops all sixteen outputs for a moment."""
         self._write(self._restart(self._read()[0], hertz))
 
     def _stop_neighbours(self) -> list[Transfer]:
-        """An output that is low only because the chip sleeps must stay low when it wakes."""
+        """Switch the other outputs fully off.
+
+        An output that is low only because the chip sleeps must stay low when it wakes.
+        """
         found = self._read(*self._neighbours)[3:]
         outputs = {output: found[4 * at : 4 * at + 4] for at, output in enumerate(self._neighbours)}
         driven = {output: data for output, data in outputs.items() if _counts(*data)}
         return [Transfer(self._pin.unit, LED0 + 4 * output + 3, data[3] | FULL) for output, data in driven.items()]
 
     def _restart(self, mode1: int, hertz: float) -> list[Transfer]:
-        """The prescaler takes a write only while the oscillator sleeps."""
+        """Write the prescaler and restart. The prescaler accepts a write only while the oscillator sleeps."""
         address, awake = self._pin.unit, mode1 & ~(RESTART | SLEEP)
         return [
             Transfer(address, MODE1, awake | SLEEP),
@@ -81,7 +89,7 @@ class Pca9685Channel:
 
     @staticmethod
     def _dimmest_order(old: list[int], new: list[int], high_is_dark: bool) -> Sequence[int]:
-        """Each byte takes effect by itself, so write them in the order that never flashes."""
+        """Return the writes in an order that never flashes, because each byte takes effect separately."""
 
         def brightest(order: Sequence[int]) -> tuple[int, int]:
             state, seen = list(old), []

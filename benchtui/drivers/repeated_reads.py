@@ -1,4 +1,4 @@
-"""Believing a byte only with reason: a register is read again until enough reads agree."""
+"""Reads a register repeatedly until enough reads agree."""
 
 from collections.abc import Callable, Collection, Sequence
 
@@ -7,12 +7,12 @@ from benchtui.errors import Cancelled
 
 RunTransfers = Callable[[Sequence[Transfer]], list[Result]]
 AGREE_TO_LOOK, AGREE_TO_WRITE = 2, 3
-"""By how many the reads that agree must outnumber the rest.
+"""The margin by which agreeing reads must outnumber the rest.
 
-Slow edges garble a byte the same way each time, so two bad reads can agree. A write is built on three.
+Slow edges garble a byte the same way each time, so two bad reads can agree. A write therefore needs a margin of three.
 """
 AGREE_EXTRA = 2
-"""For a value that contradicts what was known, and on a bus that is known to garble."""
+"""The extra margin for a value that contradicts the known value, and on a bus that is known to garble."""
 MOST_READS = 24
 EMPTY_ADDRESS = 0x7F
 """Reserved by the I2C specification, so no chip answers there."""
@@ -27,11 +27,11 @@ ALL_ONES = (
 
 
 class RepeatedReads:
-    """The reads of one register, on the bits that a read does not change."""
+    """The reads of one register, masked to the bits that a read does not change."""
 
     def __init__(self, expected: Collection[int] = ()) -> None:
         self.expected = expected
-        """What was last believed, or has just been written. One read that agrees with it is enough."""
+        """The last accepted or written value. One read that agrees with this value is enough."""
         self.values: list[int] = []
 
     @property
@@ -46,7 +46,7 @@ class RepeatedReads:
         return len(set(self.values)) > 1
 
     def reads_needed(self, agree: int, noisy: bool = False) -> int:
-        """How many more reads must give the most common value before it is believed."""
+        """Return how many more reads must give the most common value before it is accepted."""
         if not self.values:
             return 1 if self.expected else agree
         if len(self.values) == 1 and self.values[0] in self.expected:
@@ -60,12 +60,12 @@ class RepeatedReads:
 
 
 def sda_is_stuck(run: RunTransfers) -> bool:
-    """Zeros may be a chip's honest answer. Zeros from where nobody lives are not."""
+    """Whether SDA is stuck low. A chip may really return zeros, but an empty address cannot."""
     return run([Transfer(EMPTY_ADDRESS)]) == [0]
 
 
 def checked(run: RunTransfers, transfers: Sequence[Transfer]) -> list[int]:
-    """What the reads among `transfers` gave. Raises the first failure."""
+    """Return the bytes of the reads among `transfers`. Raises the first failure."""
     results = run(transfers)
     for result in results:
         if result is SKIPPED:
@@ -86,9 +86,9 @@ class AgreedReads:
         self._last[read] = value
 
     def read(self, reads: Sequence[Transfer]) -> list[int]:
-        """Raises BusError, also where the bytes cannot have come from a part.
+        """Read registers until the reads agree. Raises BusError, also if the bytes cannot have come from a part.
 
-        The bus may garble without that being known yet, so a first value needs as many reads as on a bad bus.
+        The bus may garble before that is known, so a first value needs as many reads as on a bad bus.
         """
         repeats = {read: RepeatedReads([self._last[read]] if read in self._last else []) for read in reads}
         while more := [read for read in repeats for _ in range(repeats[read].reads_needed(AGREE_TO_WRITE, noisy=True))]:

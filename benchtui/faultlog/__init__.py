@@ -1,1 +1,1 @@
-"""Events to files, and back into a report."""
+"""Writes events to log files, and reads log files back into a report."""

@@ -1,1 +1,1 @@
-"""What takes many requests: selftest, sweep, scan and doctor."""
+"""Operations that take many requests: selftest, sequences, sweep, confirm, scan and doctor."""

@@ -178,7 +178,10 @@ class _ChipChecks:
         return judged(self._device, Check.READ_BACK, not as_straps, f"{names} reads back as its strap")
 
     def _after_a_supply_cycle(self) -> Mapping[int, int] | None:
-        """The chip may come back lit, so it is darkened as soon as it has been read."""
+        """Return the registers after the person has cycled the supply.
+
+        The chip may come back lit, so it is darkened as soon as it has been read.
+        """
         if (hands := self._hands) is None:
             return None
         self._mark(self._state.known.registers)
@@ -189,7 +192,7 @@ class _ChipChecks:
             if self._state.resets != resets and self._state.link is Link.ONLINE and not found:
                 found.append(self._state.known.registers)
                 if any(each.kind is EventKind.WRITE for each in self._bench.feed.since(events)):
-                    found[0] = {}  # somebody has set it up again already
+                    found[0] = {}  # something has already configured the chip again
                 hands.keep_all_dark()
 
         task = f"Switch {self._device.name}'s supply off, wait two seconds, and switch it on."

@@ -76,7 +76,7 @@ def _if_accepted(is_accepted: bool) -> str:
 
 
 def _settings_masks(device: Device) -> dict[int, int]:
-    """A strapped field may read back as its strap, which says nothing of its reset value."""
+    """Return the writable bits of each register, without the strapped fields, which may read back as their strap."""
     return {at: mask & ~device.strapped_bits(at) for at, mask in device.chip.writable.items()}
 
 

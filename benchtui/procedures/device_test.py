@@ -90,7 +90,7 @@ class DeviceTest:
         yield from self._strings()
 
     def _before_restart(self) -> Iterator[Outcome | Pause]:
-        """Look for the faults that the restart which follows would hide."""
+        """Check for the faults that the coming restart would clear."""
         device = self.device
         hidden, trials = device.chip.hidden_by_restart, trials_of(self._watch, device)
         if not (hidden and trials and "en" in device.pins and self._bench.chip_state(device.name).reachable):
@@ -180,7 +180,7 @@ class DeviceTest:
                 self._set(trial.settings)
         except UsageError as error:
             return Outcome(trial.name, Grade.UNTESTED, str(error))
-        # Bits that were set under the last trial's settings are read out of the way first.
+        # First read and clear the bits that were set under the previous trial's settings.
         yield Pause(0 if trial.settings else SETTLE_S)
         since = bench.clock.now()
         yield Pause(trial.dwell_s)

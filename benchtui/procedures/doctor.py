@@ -1,4 +1,4 @@
-"""From the library to each chip: which link is broken, and how to repair it."""
+"""Checks each link from the library to the chips, and says how to repair a broken link."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ NOBODY = (
 )
 MARGINAL = "Use stronger pull-ups (2.2 kΩ), shorter leads, or a slower clock."
 SWAPPED_A = 5e-3
-"""More than any of the instruments' offset."""
+"""A negative current beyond this means swapped leads. It is larger than any instrument's offset."""
 
 
 class Untried(Diagnosis):
@@ -38,7 +38,7 @@ def word_for(link: Diagnosis) -> str:
 
 
 def adapters() -> Iterator[tuple[str, str, bool]]:
-    """Each adapter's URL and description; or, with False, a backend that has none and why."""
+    """Yield each adapter's URL and description. For a backend with no adapter, yield False and the reason."""
     for name in installed():
         try:
             found = load_backend(name).discover()
@@ -49,7 +49,7 @@ def adapters() -> Iterator[tuple[str, str, bool]]:
 
 
 def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
-    """The links after the adapter."""
+    """Check the links after the adapter."""
     yield Diagnosis("adapter opens", True, bench.snapshot.adapter)
     if not bench.board.devices:
         yield _bare_bus(bench)
@@ -100,7 +100,7 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
 
 
 def _pca9685s(bench: BenchHandle) -> Iterator[Diagnosis]:
-    """Its last user may have left it in a mode that benchtui never sets."""
+    """Check each PCA9685. An earlier user may have left it in a mode that benchtui never sets."""
     for address, (mode1, mode2) in bench.call(GetModes()).items():
         link = f"PCA9685 0x{address:02X}"
         if mode1 & EXTCLK:
@@ -112,7 +112,7 @@ def _pca9685s(bench: BenchHandle) -> Iterator[Diagnosis]:
 
 
 def _supplies(bench: BenchHandle) -> Iterator[Diagnosis]:
-    """One that does not answer is told of with its readings."""
+    """Check each supply. A supply that does not answer is reported with its readings."""
     for supply in supplies_of(bench.board.devices.values()):
         states = [bench.snapshot.devices[device.name] for device in bench.board.supplied_by(supply)]
         held = states[0].known.supply

@@ -1,4 +1,4 @@
-"""What the addresses that answer a scan could be."""
+"""Identifies what the addresses that answer a scan could be."""
 
 from collections.abc import Sequence
 

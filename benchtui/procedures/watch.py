@@ -91,7 +91,7 @@ class BoardWatch:
         self._answering.add(name)
 
     def check_wanted(self) -> None:
-        """Raises Stopped if the user has stopped the procedure, or has switched off what it would light."""
+        """Raise Stopped if the user has stopped the procedure, or has switched off a device that it would light."""
         if reason := self._stop():
             raise Stopped(Cause.ASKED, f"Stopped by {reason}")
         if self.bench.snapshot.all_offs != self._asked.all_offs:
@@ -105,7 +105,7 @@ class BoardWatch:
         for name in self.rules.devices:
             supply = self.bench.board.devices[name].supply
             if supply and self.bench.snapshot.devices[name].link is Link.OFFLINE:
-                with suppress(HardwareError):  # the supply may be why, and is polled less often than the chip
+                with suppress(HardwareError):  # the supply may be the cause, and it is polled less often than the chip
                     self.ask(Get([f"{supply.name}.output"]))
         now = self.bench.snapshot
         for name in self.rules.devices:

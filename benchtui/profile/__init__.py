@@ -1,1 +1,1 @@
-"""YAML to a validated board, and back."""
+"""Loads a YAML profile as a validated board, and saves a board back."""

@@ -1,4 +1,4 @@
-"""Where plug-ins written for release 1.0 import the board that they are handed."""
+"""The module from which plug-ins for release 1.0 import `Board`."""
 
 from benchtui.device.model.board import Board, Device
 

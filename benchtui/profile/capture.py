@@ -54,7 +54,10 @@ def _without_protective(wanted: Change, live: ChipState, codes: Mapping[str, int
 
 
 def _codes(wanted: Change, live: ChipState) -> dict[str, int]:
-    """What each field must come to. The registers of a shut-down chip are unknown, so they are left as written."""
+    """Return the code that each field must have.
+
+    A shut-down chip's registers are unknown, so their lines stay as written.
+    """
     found = {}
     for field in live.chip.fields:
         if field.writable and (field.name in live.codes or (live.seen(field) and not live.shut_down)):
@@ -108,7 +111,7 @@ def _added(
         if prefix and not setting.fields[0].channel:  # a preset uses the name that the settings use, such as current
             setting = next((item.setting for item in wanted.items if item.setting.fields == setting.fields), setting)
             key = setting.name
-        # If the usual key is there already, a later entry overrides it, so another spelling must follow.
+        # If the usual key is already present, a later entry overrides it, so another spelling must be added.
         if (prefix + key).lower() in taken:
             key, setting = name, friendly_setting(device, name)
         found[prefix + key] = values.spelling(setting, missing[name], live)
@@ -130,7 +133,7 @@ def _needs_a_line(wanted: Change, live: ChipState, name: str, code: int) -> bool
 
 
 def _keys(live: ChipState, wrong: Mapping[str, int]) -> Iterator[tuple[str, str]]:
-    """(key, one of its fields), with neighbouring channels of one value joined into a range."""
+    """Yield each key with one of its fields. Neighbouring channels with the same value are joined into a range."""
     chip = live.chip
     yield from ((name, name) for name in wrong if chip.field[name].channel is None)
     for word, pattern in chip.channel_fields.items():

@@ -1,4 +1,4 @@
-"""A device's `differs`, from a profile and into one."""
+"""Reads and writes a device's `differs` section."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ from benchtui.profile.source import Pair, TreeReader, scalar
 from benchtui.profile.splice import splice
 
 BY_REGISTER = (Check.RESET_VALUES, Check.RESERVED_BITS, Check.ID)
-"""These are written as a register, and what it reads after a reset."""
+"""The checks whose differences are written as a register and its value after a reset."""
 BY_NAME = tuple(check.value for check in Check if check not in BY_REGISTER)
 LONGEST_WAKE_S = 5.0
 
@@ -48,7 +48,7 @@ def _with(found: Differences, chip: Chip, key: str, text: str) -> Differences:
 
 
 def entries(differences: Differences) -> dict[str, str]:
-    """As they are spelt in a profile."""
+    """Return the differences as a profile spells them."""
     found = {f"0x{address:02X}": f"0x{byte:02X}" for address, byte in sorted(differences.resets.items())}
     if differences.wake_s:
         found[Check.WAKE_TIME.value] = units.spell(differences.wake_s, "s")
@@ -56,7 +56,7 @@ def entries(differences: Differences) -> dict[str, str]:
 
 
 def with_differences(text: str, board: Board, found: Mapping[str, Differences]) -> str:
-    """A profile's text, with `found` added to each device's `differs`."""
+    """Return a profile's text with `found` added to each device's `differs`."""
     for name, differences in found.items():
         text = splice(text, board.devices[name], entries(differences), "differs")
     return text

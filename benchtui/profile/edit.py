@@ -1,4 +1,4 @@
-"""Profiles made or changed on the screen. Neither touches a file: saving does."""
+"""Creates and edits a profile's text for the screen. No file is written until the user saves."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,20 +19,22 @@ INVERTED = " inverted"
 
 
 class Described(NamedTuple):
+    """One device as the user described it on the screen."""
+
     name: str
     chip: Chip
     address: int | None
     values: Mapping[str, str]
-    """By keys such as "parts.r_iset"."""
+    """The values, by keys such as "parts.r_iset"."""
     behind: str = ""
 
 
 def as_typed_by_hand(key: str, text: str) -> str:
-    """A bare number gets its unit, as a person would write it in a profile: 10 as 10R, and 24900 as 24.9k."""
+    """Give a bare number its unit, as a person would write it in a profile: 10 as 10R, and 24900 as 24.9k."""
     section, _, name = key.partition(".")
     unit = PARTS[name].unit if section == "parts" and name in PARTS else {"leds.vf": "V"}.get(key, "")
     if unit and re.fullmatch(r"[\d.,]+", text.strip()):
-        with suppress(UsageError):  # loading it will say what is wrong
+        with suppress(UsageError):  # loading the profile will report the error
             return units.spell(units.quantity(text, unit, bare=True), unit, 9)
     return text.strip()
 

@@ -1,4 +1,7 @@
-"""What a board's first profile says, where that is not just what the chip holds. It must apply, even from off."""
+"""Chooses the settings of a board's first profile.
+
+They differ from the chip's state where that state could not be applied.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,9 +13,11 @@ from benchtui.events import channels_text
 
 
 class FirstSettings(NamedTuple):
+    """The state to record in a first profile."""
+
     known: Known
     notes: list[str]
-    """Each way in which that differs from the board."""
+    """Each way in which that state differs from the board."""
 
 
 def first_settings(state: ChipState) -> FirstSettings:
@@ -30,7 +35,7 @@ def first_settings(state: ChipState) -> FirstSettings:
             notes.append(f"{device.name} has no LEDs on ch{channels_text(unused)}, so the profile disables them.")
     known = state.having(cut).as_written().known
     if "en" in device.pins and known.en is None:
-        known = replace(known, en=bool(chip.registers))  # one with a bus is answering, so it is on
+        known = replace(known, en=bool(chip.registers))  # a chip with a bus is answering, so it is on
     if device.dim_pin and not chip.dims_through_enable:
         is_too_bright = limits.standing_excess(ChipState(device, replace(known, en=True)))
         if is_too_bright or device.dim_pin.is_untouched(known.drive):

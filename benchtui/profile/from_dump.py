@@ -1,4 +1,4 @@
-"""A dump's registers as a profile's settings. A register that the dump does not have gets no setting."""
+"""Converts a dump's registers to a profile's settings. A register that is not in the dump gets no setting."""
 
 from benchtui.device.model.board import VERSION
 from benchtui.device.model.state import ChipState

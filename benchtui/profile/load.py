@@ -1,4 +1,4 @@
-"""A profile file to a validated board."""
+"""Loads a profile file as a validated board."""
 
 import re
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ MOST_DEVICES = 64
 ALL_CALLERS = "the PCA9685's All Call"
 SHARED_ROLES = ("en", "fault")
 SHARED_PARTS = ("vin", "r_iset", "c_dim", "ambient", "r_ovp_top", "r_ovp_bottom")
-"""Those that a follower takes from its leader, unless it gives its own."""
+"""The parts that a follower takes from its leader, unless the follower gives its own."""
 _FOLLOWERS = " or ".join(name for name, chip in CHIPS.items() if chip.can_follow)
 
 
@@ -45,15 +45,18 @@ def _find(profile: str | PathLike[str]) -> Path:
 
 
 def load(profile: str | PathLike[str]) -> Board:
-    """`profile` is a path, or the name of a shipped profile."""
+    """Load a profile. `profile` is a path, or the name of a shipped profile."""
     path = _find(profile)
     board = loads(read_text(path).text, str(path), path.stem)
     return replace(board, path=path, shipped=path.resolve() in shipped_profiles().values())
 
 
 def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
-    """As much as all-off needs, out of a profile that may be half edited. With an error, that is only its backend."""
-    with suppress(Exception):  # not even a bug in a chip's equations may stand in the way
+    """Load as much as all-off needs from a profile that may have errors.
+
+    If an error is returned, the board has only its backend.
+    """
+    with suppress(Exception):  # not even a bug in a chip's equations may prevent all-off
         return load(profile), None
     text = ""
     try:
@@ -107,7 +110,7 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
 
 
 def loads_made(text: str, name: str = "board") -> Board:
-    """For text that benchtui has put together. Raises UsageError without the line numbers, which nobody can see."""
+    """Load text that benchtui has generated. Errors have no line numbers, because the user cannot see the text."""
     try:
         return loads(text, "", name)
     except ProfileError as error:
@@ -115,7 +118,7 @@ def loads_made(text: str, name: str = "board") -> Board:
 
 
 def _check_version(reader: TreeReader, root: Node) -> None:
-    """A newer file gets this one message: its other "mistakes" may be features."""
+    """Refuse a newer format with one message. Its other apparent mistakes may be new features."""
     pair = reader.mapping(root, "the profile").get("version")
     digits = (pair.value.text or "").strip().partition(".")[0] if pair else ""
     if pair and digits.isascii() and digits.isdigit() and int(digits[:9]) > VERSION:
@@ -157,7 +160,7 @@ def _check_wires(board: Board, sources: dict[str, DeviceReader], reader: TreeRea
 
 
 class _Claim(NamedTuple):
-    """A part that answers at an address. With no branch, it does so whatever a multiplexer has selected."""
+    """A part that answers at an address. With no branch, it answers whatever a multiplexer has selected."""
 
     address: int
     owner: str

@@ -1,4 +1,4 @@
-"""One entry of a profile's `devices`."""
+"""Reads one entry of a profile's `devices`."""
 
 import re
 from collections.abc import Mapping
@@ -38,12 +38,12 @@ OPTIONS = ("package", *dict.fromkeys(key for chip in CHIPS.values() for key in c
 NOT_WIRING = ("leds", "limits", "labels", "settings", "differs")
 LIMITS = ("current", "brightness", "on_excess")
 TIED_HIGH = Pin("high", 0, 0)
-"""Stands for `pwm: high` while the pins are checked against each other. No device has it."""
+"""A placeholder for `pwm: high` while the pins are checked against each other. No device keeps this pin."""
 NAME = re.compile(r"[^\W\d][\w-]{0,31}")
 
 
 class DeviceReader:
-    """Goes on past each mistake, so that the next is found too."""
+    """Reads one device. It continues after each mistake, so that all mistakes are reported."""
 
     def __init__(
         self, reader: TreeReader, pair: Pair, instruments: Mapping[str, Instrument], only_wiring: bool = False
@@ -55,7 +55,7 @@ class DeviceReader:
             self.keys = {key: each for key, each in self.keys.items() if key not in NOT_WIRING}
         self.pin_lines: dict[str, int] = {}
         self.unreadable: set[str] = set()
-        """Keys such as "parts.r_iset" that were given wrongly: their absence is no second mistake."""
+        """The keys with a bad value, such as "parts.r_iset". Their absence is not reported as a second mistake."""
 
     def line(self, key: str) -> int:
         return self.keys.get(key, self.pair).key.line
@@ -168,7 +168,7 @@ class DeviceReader:
                             f"that is {len(fitted)} channels, but strings is {circuit.strings}. Remove strings."
                         )
                     circuit = replace(circuit, strings=len(fitted), channels=tuple(fitted))
-                elif chip.channels == 1:  # strings in parallel share the one current
+                elif chip.channels == 1:  # strings in parallel share one current
                     circuit = replace(circuit, parallel=_count(text, chip, 100))
                 else:
                     circuit = replace(circuit, strings=_count(text, chip, chip.channels))
@@ -276,7 +276,7 @@ class DeviceReader:
 
 
 def one_of(text: str, known: tuple[str, ...]) -> str:
-    """One of `known`, whatever the case and the hyphens: TSSOP28-EP and qfn-24 will do."""
+    """Return the matching entry of `known`, ignoring case and hyphens. TSSOP28-EP and qfn-24 both match."""
 
     def plain(word: str) -> str:
         return re.sub(r"[\s_-]|-ep$", "", word.lower().removesuffix("-ep"))

@@ -1,4 +1,4 @@
-"""A profile's `instruments`, and whether each can stand the place that it is given."""
+"""Reads a profile's `instruments`, and checks that each instrument is rated for its place."""
 
 from contextlib import suppress
 from dataclasses import replace

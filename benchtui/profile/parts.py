@@ -1,4 +1,4 @@
-"""A part's value as a bill of materials spells it: 24K9 1%, 49K9/1%/0603, 22uF 50V X7R, 4u7/2.1A, 12E, DNP."""
+"""Parses a part's value as a bill of materials spells it: 24K9 1%, 49K9/1%/0603, 22uF 50V X7R, 4u7/2.1A, 12E, DNP."""
 
 import math
 import re
@@ -12,7 +12,7 @@ from benchtui.design.preferred import E24, E96
 from benchtui.errors import UsageError
 
 RATED_IN = {"Ω": (), "F": ("V",), "H": ("A",)}
-"""The components, by their unit, and the unit of the rating that `check` uses."""
+"""For each kind of component, by its unit: the unit of the rating that `check` uses."""
 _NOT_FITTED = re.compile(
     r"dn[pfim]|n[./]?[cfpm]\.?|not? ?(fit(ted)?|pop(ulated)?|stuff(ed)?|mount(ed)?)|do not \w+", re.I
 )
@@ -23,8 +23,10 @@ _WITH_E = re.compile(r"(\d+)e(\d*)", re.I)
 
 
 class PartValue(NamedTuple):
+    """A part's value, with its tolerance and rating if they were given."""
+
     value: float | None
-    """None where it is not fitted."""
+    """None if the part is not fitted."""
     tolerance: float = 0.0
     rating: float | None = None
 
@@ -83,7 +85,7 @@ def _value(word: str, part: Part, example: str) -> float:
     match = _WITH_E.fullmatch(word) if part.unit == "Ω" else None
     if match is None:
         return in_range(word, part.unit, part.low, part.high, example=example)
-    # On many schematics E stands for ohms, as R does. To a programmer it starts an exponent.
+    # On many schematics E means ohms, as R does. It can also start an exponent.
     readings = [float(f"{match[1]}.{match[2] or 0}"), *([float(word)] if 0 < len(match[2]) < 3 else [])]
     fitting = [ohms for ohms in dict.fromkeys(readings) if part.low <= ohms <= part.high]
     standard = [ohms for ohms in fitting if _is_standard(ohms)]

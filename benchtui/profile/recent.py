@@ -1,4 +1,4 @@
-"""The profiles that the start screen offers: those opened lately, and those in this directory."""
+"""The profiles that the start screen offers: recently opened profiles, and those in the current directory."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +24,7 @@ def recent_profiles() -> list[Path]:
 
 
 def remember(profile: Path) -> None:
-    """Failing to is no reason not to open the board."""
+    """Add a profile to the recent list. A failure is ignored, because it must not stop the board from opening."""
     paths = list(dict.fromkeys([profile.resolve(), *recent_profiles()]))[:KEPT]
     with suppress(OSError, ValueError, BenchtuiError):
         _list_path().parent.mkdir(parents=True, exist_ok=True)

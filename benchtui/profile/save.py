@@ -1,4 +1,4 @@
-"""A live board into its profile."""
+"""Saves a live board's settings into its profile."""
 
 import shutil
 from collections.abc import Callable, Mapping, Sequence
@@ -66,7 +66,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
     if preset and preset.lower() not in map(str.lower, current.presets):
         text = splice_preset(text, preset, {})
         current = _reload(text, board, preset)
-    # In the file's order, and read again after each edit: a device may inherit from an earlier one.
+    # Work in the file's order and reload after each edit, because a device may inherit from an earlier device.
     for name in (name for name, device in board.devices.items() if name in known and not device.circuit.follows):
         text, current = _record(text, current, name, known[name], preset)
         notes += _left_out(current, ChipState(current.devices[name], known[name]), preset)

@@ -1,4 +1,7 @@
-"""The JSON Schema for editors, from the declarations. It helps with typing; the loader has the last word."""
+"""Generates the JSON Schema for editors from the chip declarations.
+
+The schema helps with typing, but the loader decides what is valid.
+"""
 
 from typing import Any
 

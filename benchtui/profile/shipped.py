@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def shipped_profiles() -> dict[str, Path]:
-    # A checkout has them in profiles/; a wheel installs them under a name of ours.
+    # A checkout has the profiles in profiles/. A wheel installs them as a separate package.
     root = Path(__file__).resolve().parents[2]
     folder = root / "benchtui_profiles"
     if not folder.is_dir():

@@ -1,6 +1,6 @@
-"""A YAML file as a tree of plain strings that remember where they stand.
+"""Parses a YAML file into a tree of plain strings with their positions.
 
-YAML's own typing is left out on purpose: it would turn 030 into 24 and off into False.
+YAML's own typing is not used, because it would turn 030 into 24 and off into False.
 """
 
 import codecs
@@ -31,7 +31,7 @@ _BOMS = (
 
 
 class Text(NamedTuple):
-    """A file's text with plain newlines, and how to store it again as it was."""
+    """A file's text with plain newlines, and the encoding and line ending to write it back with."""
 
     text: str
     encoding: str = "utf-8"
@@ -74,6 +74,8 @@ def read_text(path: Path) -> Text:
 
 @dataclass
 class Node:
+    """One YAML scalar, mapping or list, with its position in the text."""
+
     line: int
     start: int
     end: int
@@ -89,6 +91,8 @@ class Node:
 
 
 class Pair(NamedTuple):
+    """One key and value of a mapping."""
+
     key: Node
     value: Node
 
@@ -99,7 +103,7 @@ class Pair(NamedTuple):
 
 @dataclass
 class TreeReader:
-    """Walks a file's tree and gathers its mistakes, so that all are told at once."""
+    """Walks a file's tree and collects its mistakes, so that all are reported together."""
 
     origin: str
     problems: list[tuple[int, str]] = field(default_factory=list)
@@ -124,14 +128,14 @@ class TreeReader:
 
     @contextmanager
     def at(self, pair: Pair) -> Iterator[None]:
-        """A UsageError raised inside becomes a mistake on this line."""
+        """Record any UsageError raised inside the block as a mistake on this line."""
         try:
             yield
         except UsageError as error:
             self.complain(pair.key.line, f"{pair.name[:60]}: {error}")
 
     def mapping(self, node: Node | None, what: str, known: Iterable[str] | None = None) -> dict[str, Pair]:
-        """The pairs by lower-case key, with `<<` merges resolved."""
+        """Return the pairs by lower-case key, with `<<` merges resolved."""
         if node is None or node.text == "":
             return {}
         if node.pairs is None:
@@ -159,7 +163,7 @@ class TreeReader:
         return {name: pair for name, pair in merged.items() if name not in own} | own
 
     def _rejoin(self, own: dict[str, Pair], rest: Pair) -> None:
-        """Inside {...} YAML cuts "24,9k" at the comma. Put it back together."""
+        """Rejoin a value such as "24,9k", which YAML splits at the comma inside {...}."""
         name, (key, value) = list(own.items())[-1]
         if value.text and value.text[-1].isdigit() and value.end + 1 == rest.key.start:
             own[name] = Pair(key, Node(value.line, value.start, rest.key.end, text=f"{value.text},{rest.name}"))
@@ -175,7 +179,7 @@ def scalar(pair: Pair) -> str:
 
 
 def parse(text: str, reader: TreeReader) -> Node:
-    # A no-break space, as word processors leave them, keeps its width so that positions hold.
+    # Replace a word processor's no-break space with a space of the same width, so that positions stay valid.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=:)\xa0", lambda match: " " * len(match[0]), text)
     if tabs := [n for n, line in enumerate(text.split("\n"), 1) if re.match(r" *\t\s*[^\s#]", line)]:
         for line in tabs:
@@ -186,7 +190,7 @@ def parse(text: str, reader: TreeReader) -> Node:
     try:
         return _build(YAML(typ="base", pure=True).parse(text), reader)
     except MarkedYAMLError as error:
-        if tabs:  # the width of a tab was a guess, so this is most likely the same mistake
+        if tabs:  # the width of a tab was a guess, so this error probably has the same cause
             reader.finish()
         mark = error.problem_mark or error.context_mark
         line, problem = (mark.line + 1 if mark else 1), error.problem or error.context

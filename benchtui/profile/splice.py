@@ -66,12 +66,12 @@ def _flow(lines: list[str]) -> str:
 
 
 def _inside(pair: Pair, node: Node) -> bool:
-    """False for a pair that a merge or an alias brought in."""
+    """Whether the pair is written in this mapping, and was not brought in by a merge or an alias."""
     return node.start <= pair.key.start < node.end
 
 
 def yaml_word(word: str) -> str:
-    """In quotes only where YAML needs them."""
+    """Return the text as a YAML scalar, quoted only if necessary."""
     is_plain = re.fullmatch(r"[\w./]([\w .%/@±+-]|:(?=[\w/]))*", word) and word.lower() != "null"
     return word if is_plain else "'" + word.replace("'", "''") + "'"
 

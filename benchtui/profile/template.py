@@ -1,4 +1,4 @@
-"""New profiles as text: a commented first one, or a finished design."""
+"""Generates the text of a new profile: a commented first profile, or a finished design."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ MAIN_PARTS = ("vin", "v_led", "r_iset", "r_fb", "r_freq", "r_ovp_top", "r_ovp_bo
 
 
 def _free_pins(backend: str, stable_name: Callable[[str], str]) -> dict[str, Iterator[str]]:
-    """For each role, pins that this backend has. No pin is suggested twice."""
+    """Return pins of this backend to suggest for each role. No pin is suggested twice."""
     on_linux, has_bus = backend.startswith(("/", "linux")), backend != "linux"
     lines: Iterator[str] = (stable_name(f"gpiochip0:{n}") for n in (17, 27, 22, 23, 24, 25, 5, 6, 16, 26) if on_linux)
     if backend.startswith(("ftdi", "emulator")):
@@ -40,7 +40,10 @@ def _head(name: str, backend: str) -> list[str]:
 
 
 def first_profile(chips: Sequence[str], backend: str, name: str, stable_name: Callable[[str], str] = str) -> str:
-    """Each of `chips` is [NAME=]CHIP[@ADDRESS][/BEHIND]. No part is guessed, since a wrong one gives wrong currents."""
+    """Return a commented first profile.
+
+    Each of `chips` is [NAME=]CHIP[@ADDRESS][/BEHIND]. No part is guessed, because a wrong part gives wrong currents.
+    """
     lines = [
         "# Fill in the parts as they are on your board, then run 'benchtui check' on this file.",
         *_head(name, backend),
@@ -98,7 +101,7 @@ def _commented(name: str, code: str, chip: Chip, address: int | None, pins: Mapp
 
 
 def designed_profile(code: str, wanted: Requirements) -> str:
-    """Raises UsageError if the chip cannot do what is wished."""
+    """Return the profile of a finished design. Raises UsageError if the chip cannot meet the requirements."""
     chip = parse_order_code(code)[0]
     if not 1 <= wanted.strings <= (100 if chip.channels == 1 else chip.channels):
         raise UsageError(f"The {chip.name} cannot drive {wanted.strings} strings. Use 1 to {chip.channels}.")

@@ -1,1 +1,1 @@
-"""Rule 7: one process owns an adapter and serves it; later ones attach."""
+"""One process owns an adapter and serves it, and later processes attach to that owner (rule 7)."""

@@ -32,7 +32,7 @@ CHECK_S = 0.1
 OLDER_OWNER = "it is an older benchtui. Restart process {pid} with this release; 'off' works meanwhile."
 READ_ONLY = "This view is read-only, so nothing is written. Open it without --read-only."
 SILENT_S = 10.0
-"""An owner says every two seconds that it is alive. One that has not for this long has hung."""
+"""An owner reports every two seconds that it is alive. An owner that is silent for this long has hung."""
 QUIET_S = 4.0
 """A switch-off does not wait for an owner that has been silent for this long."""
 UP_TO_DATE_S = 6.0
@@ -48,7 +48,10 @@ class Fallbacks(NamedTuple):
 
 
 class RemoteBench(BenchHandle):
-    """Raises OSError if the owner cannot be reached, and UsageError if it refuses."""
+    """A bench that another process owns.
+
+    Creating it raises OSError if the owner cannot be reached, and UsageError if the owner refuses.
+    """
 
     def __init__(
         self,

@@ -85,7 +85,7 @@ class JobServer:
                     connection, _ = self._listener.accept()
                     threading.Thread(target=self._serve, args=(connection,), name="job-client", daemon=True).start()
             except OSError:
-                select.select([self._wake], [], [], TICK_S)  # out of file descriptors, perhaps
+                select.select([self._wake], [], [], TICK_S)  # the process may be out of file descriptors
 
     def _serve(self, connection: socket.socket) -> None:
         with suppress(OSError, msgspec.DecodeError), connection, connection.makefile("rb") as lines:

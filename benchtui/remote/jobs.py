@@ -64,6 +64,8 @@ class Want(StrEnum):
 
 
 class Question(msgspec.Struct, frozen=True):
+    """One request to a job."""
+
     want: Want
     text: str = ""
     width: int = 80
@@ -82,6 +84,8 @@ class State(StrEnum):
 
 
 class Answer(msgspec.Struct, frozen=True):
+    """A job's reply: its state, and its verdict so far."""
+
     state: State = State.RUNNING
     grade: Grade = Grade.NOT_PROVEN
     reason: str = ""

@@ -1,4 +1,4 @@
-"""All-off between any two releases and any two users. It is release 1.0's protocol, and must never change."""
+"""All-off between any two releases and any two users. This is the protocol of release 1.0, and must never change."""
 
 import json
 import os
@@ -22,7 +22,10 @@ def _send(connection: socket.socket, **message: object) -> None:
 
 
 def ask_for_all_off(path: Path) -> Darkened:
-    """Raises OSError if the owner cannot be reached, does not answer in time, or declines."""
+    """Ask the owner for all-off.
+
+    Raises OSError if the owner cannot be reached, does not answer in time, or declines.
+    """
     with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as lines:
         connection.settimeout(WELCOME_S)
         connection.connect(str(path))
@@ -44,7 +47,7 @@ def ask_for_all_off(path: Path) -> Darkened:
 
 
 def serve_all_off(bench: BenchHandle, connection: socket.socket, lines: BinaryIO, pid: int) -> None:
-    """For a client that said hello in this protocol. It gets all-off, and is told to restart for anything else."""
+    """Serve a client that uses this protocol. The client gets all-off, and is told to restart for any other request."""
     restart = f"it is benchtui {__version__}, newer than this one. Run this command with that release"
     known: dict[str, object] = {
         "registers": {},
@@ -76,4 +79,4 @@ def serve_all_off(bench: BenchHandle, connection: socket.socket, lines: BinaryIO
                 except BenchtuiError as error:
                     _send(connection, id=ask.id, error=wire.pack_error(error))
     except TimeoutError:
-        _send(connection, bye=restart)  # a logger or a screen, which would otherwise wait for events in vain
+        _send(connection, bye=restart)  # a logger or a screen, which would otherwise wait for events for ever

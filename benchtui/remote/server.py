@@ -1,4 +1,7 @@
-"""The owner's side. No client can make it wait: each has its own threads and a bounded queue."""
+"""The owner's side of the socket.
+
+No client can block the owner, because each client has its own threads and a bounded queue.
+"""
 
 import itertools
 import os
@@ -33,8 +36,10 @@ _numbers = itertools.count(1)
 
 
 class Server:
+    """Accepts clients on a socket, and passes their requests to the bench."""
+
     def __init__(self, bench: BenchHandle, path: Path, only_off_like: os.stat_result | None = None) -> None:
-        """With `only_off_like`, it serves all-off alone, to whoever may use the file that has those permissions."""
+        """With `only_off_like`, the server offers only all-off, to any user whom those file permissions allow."""
         self.bench, self.path, self._only_off_like = bench, path, only_off_like
         self._guests: set[_Guest] = set()
         self._closing = False
@@ -73,13 +78,13 @@ class Server:
             try:
                 connection, _ = listener.accept()
             except OSError:
-                threading.Event().wait(0.1)  # out of file descriptors, perhaps
+                threading.Event().wait(0.1)  # the process may be out of file descriptors
                 continue
             self._guests = {guest for guest in self._guests if guest.alive}
             if self._closing or len(self._guests) >= 2 * MOST_CLIENTS:
                 connection.close()
             else:
-                # There is room for all-off even when there is none for another client.
+                # All-off is served even when the limit of clients has been reached.
                 only_off = self._only_off_like is not None or len(self._guests) >= MOST_CLIENTS
                 self._guests.add(_Guest(self.bench, connection, only_off))
 
@@ -98,13 +103,15 @@ class Server:
 
 
 def _signed(request: Request[Any], pid: int) -> Request[Any]:
-    """The log says which process wrote."""
+    """Add the client's process ID to a request, so that the log shows which process wrote."""
     if isinstance(request, Set | AllOff):
         return replace(request, source=f"{request.source[:20]}, process {pid}")
     return request
 
 
 class _Guest:
+    """One attached client, with its queue and its threads."""
+
     def __init__(self, bench: BenchHandle, connection: socket.socket, only_off: bool) -> None:
         self.bench, self.alive, self._number = bench, True, next(_numbers)
         self._socket, self._only_off = connection, only_off
@@ -157,7 +164,7 @@ class _Guest:
                 if time.monotonic() - alive_at >= wire.ALIVE_S:
                     alive_at = time.monotonic()
                     self._socket.sendall(wire.encode(Message(alive=not self.bench.hung, sent_at=now_ns())))
-                # The snapshot goes first, so that whoever gets a reply already sees its outcome.
+                # The snapshot is sent first, so that a client already sees the outcome when it gets the reply.
                 if snapshot:
                     self._socket.sendall(wire.encode(Message(snapshot=snapshot)))
                 if message:
@@ -185,7 +192,7 @@ class _Guest:
                     while line := lines.readline(wire.LONGEST_LINE):
                         self._serve(wire.decode(line, wire.Ask), hello.pid)
         except (OSError, ValueError, RecursionError):
-            pass  # a client that dies or talks nonsense is simply let go
+            pass  # a client that dies or sends invalid data is disconnected
         finally:
             self.bench.feed.unsubscribe(self._hear)
             self.drop()

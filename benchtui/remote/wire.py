@@ -32,7 +32,7 @@ _ERRORS = (
 
 
 class Hello(msgspec.Struct):
-    """A client's first line. Every release sends these keys, so that any owner can say what is wrong."""
+    """A client's first line. Every release sends these keys, so that any owner can explain a mismatch."""
 
     version: int
     pid: int
@@ -43,6 +43,8 @@ class Hello(msgspec.Struct):
 
 
 class Ask(msgspec.Struct):
+    """One request from a client, with the number that its reply will carry."""
+
     id: int
     request: str
     arguments: msgspec.Raw
@@ -50,7 +52,7 @@ class Ask(msgspec.Struct):
 
 
 class Message(msgspec.Struct, omit_defaults=True):
-    """From the owner. Each line has one of these things."""
+    """One line from the owner. Each line has one of these fields."""
 
     welcome: int | None = None
     refusal: str | None = None
@@ -58,7 +60,7 @@ class Message(msgspec.Struct, omit_defaults=True):
     event: Event | None = None
     snapshot: Snapshot | None = None
     alive: bool | None = None
-    """Whether the polling is getting anywhere."""
+    """Whether polling is making progress."""
     bye: str | None = None
     sent_at: int | None = None
     """With `alive` and `bye`: the time by `clock.now_ns`."""

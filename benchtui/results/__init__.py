@@ -1,1 +1,1 @@
-"""The verdict, and showing any result: text, JSON, JUnit, one HTML page, plots."""
+"""Computes verdicts, and shows any result as text, JSON, JUnit, an HTML page or a plot."""

@@ -1,4 +1,4 @@
-"""An axis with round numbers on it: steps of 1, 2 or 5, or decades."""
+"""A chart axis with round tick values: steps of 1, 2 or 5, or decades."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 
 class Axis(NamedTuple):
-    """It runs from its first tick to its last."""
+    """An axis that runs from its first tick to its last tick."""
 
     ticks: Sequence[float]
     log: bool = False
 
     def share(self, value: float) -> float:
-        """How far along it a value is, from 0 to 1."""
+        """Return the position of a value on the axis, from 0 to 1."""
         scale = math.log10 if self.log else float
         return (scale(value) - scale(self.ticks[0])) / (scale(self.ticks[-1]) - scale(self.ticks[0]))
 
 
 def axis_for(values: Sequence[float], log: bool = False, most_steps: int = 6) -> Axis:
-    """One that holds all of `values`. For `log`, they must be above zero."""
+    """Return an axis that covers all of `values`. For a log scale, the values must be above zero."""
     low, high = min(values), max(values)
     if log:
         first, last = math.floor(math.log10(low) + 1e-9), math.ceil(math.log10(high) - 1e-9)

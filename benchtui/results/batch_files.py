@@ -74,6 +74,8 @@ class Record(NamedTuple):
 
 
 class _Measurement(msgspec.Struct):
+    """The `measurement` of a test in a JSON result."""
+
     quantity: str = ""
     value: float | None = None
     unit: str | None = None
@@ -82,6 +84,8 @@ class _Measurement(msgspec.Struct):
 
 
 class _Test(msgspec.Struct):
+    """One entry of `tests` in a JSON result."""
+
     name: str
     status: str
     result: str = "fail"
@@ -102,6 +106,8 @@ class _Board(msgspec.Struct):
 
 
 class _Sequence(msgspec.Struct):
+    """The `sequence` of a JSON result."""
+
     name: str = ""
 
 

@@ -1,4 +1,4 @@
-"""What is worth plotting of a sweep. A page and the screen draw the same curves."""
+"""Chooses the curves to plot from a sweep. The page and the screen draw the same curves."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,10 +11,12 @@ from benchtui.units import show
 
 Spot = tuple[float, float]
 LEAST_ERROR_SPAN = 0.5
-"""In percent, either way. On a finer scale noise would look like a finding."""
+"""The smallest range of the error axis, in percent either way. On a finer scale, noise would look significant."""
 
 
 class Curve(NamedTuple):
+    """One plotted quantity against the swept setting."""
+
     title: str
     x_unit: str
     y_unit: str
@@ -25,7 +27,7 @@ class Curve(NamedTuple):
     caption: str = ""
     marked: Spot | None = None
     holds: Sequence[float] = (0.0,)
-    """Values that the y axis takes in, whatever the points are."""
+    """Values that the y axis always includes."""
 
     def axes(self, x_steps: int, y_steps: int) -> tuple[Axis, Axis]:
         xs, ys = zip(*self.measured, *self.ideal, strict=True)
@@ -34,16 +36,16 @@ class Curve(NamedTuple):
 
 
 class Swept(NamedTuple):
-    """A sweep, whole or so far."""
+    """The points of a finished or running sweep."""
 
     name: str
     device: Device | None
-    """The one whose current `ideal` is."""
+    """The device whose current `ideal` gives."""
     log: bool
     points: Sequence[Point]
 
     def spots(self, y_of: Callable[[Point], float | None], log_y: bool = False) -> list[Spot]:
-        """Those that are known, and that the axes can show."""
+        """Return the points that are known and that the axes can show."""
         found = [(point.value.number, y_of(point)) for point in self.points]
         known = [(x, y) for x, y in found if x is not None and y is not None]
         return [(x, y) for x, y in known if (x > 0 or not self.log) and (y > 0 or not log_y)]
@@ -57,7 +59,7 @@ class Swept(NamedTuple):
 
 
 def curves(swept: Swept) -> list[Curve]:
-    """The LED current, its error, the efficiency and every other reading: those that have a point."""
+    """Return the curves that have any points: the LED current, its error, the efficiency and every other reading."""
     if not swept.points:
         return []
     own_current = f"{swept.device.name}.measured.led_current" if swept.device else ""

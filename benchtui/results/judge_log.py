@@ -1,4 +1,4 @@
-"""The verdict on a log. `log`, `report` and the screen all get theirs here."""
+"""Computes the verdict on a log, for `log`, `report` and the screen."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +17,8 @@ MOST_FAULTS_NAMED = 4
 
 
 class JudgedBench(NamedTuple):
+    """One bench of a log, with its verdict."""
+
     bench: BenchReport
     verdict: Verdict
     strings: list[Strings]
@@ -33,13 +35,15 @@ class JudgedBench(NamedTuple):
 
 
 class JudgedLog(NamedTuple):
+    """A report with its overall verdict, and the verdict on each bench."""
+
     report: Report
     verdict: Verdict
     benches: list[JudgedBench]
 
 
 def judge_log(report: Report, most_unwatched_s: float | None = None) -> JudgedLog:
-    """`most_unwatched_s` is the allowance. By default it forgives a brief hiccup."""
+    """Judge a report. `most_unwatched_s` is the allowance for unwatched time. The default allows only brief gaps."""
     log_doubts = list(_doubts_of_the_log(report))
     benches = [_judge_boards(bench, log_doubts, most_unwatched_s, report.period.length_s) for bench in report.benches]
     verdict = benches[0].verdict if len(benches) == 1 else _verdict_on_all(benches, log_doubts)
@@ -214,7 +218,10 @@ def _doubts_of_the_run(bench: BenchReport) -> Iterator[str]:
 
 
 def _silent_devices(bench: BenchReport, allowed_s: float) -> Iterator[tuple[str, str]]:
-    """A chip that can report any fault must answer, even where its strings cannot be judged."""
+    """Yield each device that was offline for too long.
+
+    A chip that can report any fault must answer, even if its strings cannot be judged.
+    """
     for name, device in bench.devices.items():
         info = device.info
         if not (info["reports"] or info.get("fault_pin")) or info.get("shut_down"):

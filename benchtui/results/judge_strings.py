@@ -25,12 +25,14 @@ BENCH_LIMITS = {
 
 
 class StringVerdict(NamedTuple):
+    """The grade of one string, with its reason."""
+
     channel: int
     grade: Grade
     watched_s: float
     why: str = ""
     was_judged: bool = False
-    """It was lit and watched, but for the allowance."""
+    """Whether the string was lit and watched, except for the allowance."""
     was_dark: bool = False
     """True if the string is not proven, mainly because it was dark."""
     had_lost_settings: bool = False
@@ -114,7 +116,10 @@ def _judge(bench: BenchReport, device: DeviceReport, channel: int, allowed_s: fl
 
 
 def _excuse(bench: BenchReport, device: DeviceReport, channel: int, time: StringTime, allowed_s: float) -> str:
-    """Why a string could not have been watched on this bench, with the remedy. Empty if it could have been."""
+    """Return why a string could not have been watched on this bench, with the remedy.
+
+    The result is empty if it could.
+    """
     info = device.info
     if "unjudged" in info or not info["reports"]:
         return info.get("unjudged", NO_REPORTING)

@@ -1,4 +1,4 @@
-"""A report as JSON. A key that has been released stays."""
+"""Formats a report as JSON. A released key is never removed."""
 
 from collections.abc import Mapping
 

@@ -17,7 +17,7 @@ from benchtui.results.units import units_table
 
 CELLS = 400
 NOTE_CELLS = 30
-# Each state has its own height as well as its own colour, so that it survives a monochrome printer.
+# Each state has its own height as well as its own colour, so that it shows on a monochrome printer.
 SHAPES = {
     "watched": (0, 1),
     "lit": (0.25, 0.5),
@@ -52,7 +52,7 @@ def _svg(name: str, width: int, bars: Iterable[str]) -> str:
 
 
 def _lane(bench: BenchReport, name: str, layers: Sequence[tuple[str, Iterable[Interval]]]) -> str:
-    """Earlier layers hide later ones."""
+    """Return one lane of the timeline. Earlier layers hide later layers."""
     bars, at = [], 0
     for kind, run in groupby(layered(layers, (bench.start, bench.end), CELLS)):
         width, about = len(list(run)), when(bench.start + (bench.end - bench.start) * at / CELLS)

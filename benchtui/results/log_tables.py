@@ -1,4 +1,4 @@
-"""A report's tables, as words. The terminal and the page lay out the same ones."""
+"""A report's tables as text cells. The terminal and the page show the same tables."""
 
 from collections.abc import Callable, Iterator
 
@@ -20,7 +20,7 @@ TimeText = Callable[[float], str]
 
 
 def brief_clock(bench: BenchReport) -> TimeText:
-    """As little of a time as tells it apart within this log."""
+    """Return the shortest form of a time that is unambiguous within this log."""
     digits = slice(11, 19) if bench.end - bench.start < DAY_S else slice(5, 16)
     return lambda time: when(time)[digits]
 
@@ -63,7 +63,7 @@ def remarks(report: Report, bench: BenchReport) -> list[str]:
 
 
 def tables(judged: JudgedBench, most_spans: int, clock: TimeText) -> list[Table]:
-    """Those that have rows."""
+    """Return the tables that have rows."""
     bench = judged.bench
     devices = [_device_cells(bench, each) for each in bench.devices.values() if not bench.is_only_sequences]
     found = [

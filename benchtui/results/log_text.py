@@ -17,7 +17,7 @@ KEY = "= watched   - lit only   _ dark   ? unwatched   # fault"
 
 
 def as_text(judged: JudgedLog, width: int, note: str | None = None) -> list[str]:
-    """The tables fit `width`. A sentence is one line, however long."""
+    """Return the report's lines. Tables are fitted to `width`, and sentences are never wrapped."""
     first, *others = judged.verdict.reasons
     verdict_line = f"{judged.verdict.grade.upper()}: {first}. {tables.covered(judged.report)}".rstrip()
     lines = [verdict_line, *(f"  Also: {each}." for each in others)]

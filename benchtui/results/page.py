@@ -1,4 +1,4 @@
-"""The one HTML page that every result is shown on: self-contained, and fit to print on A4."""
+"""The HTML page that every result uses. It is self-contained, and prints on A4."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -10,7 +10,7 @@ from benchtui.verdict import Verdict
 
 
 class Table(NamedTuple):
-    """As words, for a terminal and a page alike."""
+    """A table of text cells, for a terminal or a page."""
 
     name: str
     title: str
@@ -19,11 +19,11 @@ class Table(NamedTuple):
     graded: int | None = None
     """The column that holds a verdict."""
     brief_rows: Sequence[Sequence[str]] = ()
-    """The same with fewer words, for a terminal that `rows` would not fit."""
+    """Shorter versions of the rows, for a terminal that is too narrow for `rows`."""
 
 
 def page(title: str, header: str, emulated: bool, body: Iterable[str]) -> bytes:
-    """`title` is text. The rest is HTML."""
+    """Return a whole page. `title` is plain text, and the other arguments are HTML."""
     style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     lines = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',

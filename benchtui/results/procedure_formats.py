@@ -82,6 +82,8 @@ def facts(result: ProcedureResult) -> list[tuple[str, str]]:
 
 
 class _Suite(NamedTuple):
+    """One JUnit test suite."""
+
     name: str
     serial: str
     verdict: str

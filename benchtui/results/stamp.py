@@ -1,4 +1,4 @@
-"""What makes a result fit to file: which board, when, on which bench and with which instruments."""
+"""The facts that identify a result: the board, the time, the bench and the instruments."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ LONGEST_SERIAL, LONGEST_STEM = 200, 60
 
 
 class Stamp(NamedTuple):
-    """Text that is not known is empty."""
+    """The identity of one result. An unknown text is empty."""
 
     serial: str
     began: float
@@ -29,12 +29,12 @@ class Stamp(NamedTuple):
     profile_hash: str
     version: str
     instruments: Mapping[str, str]
-    """Each one's reply to *IDN?, by its name."""
+    """Each instrument's reply to *IDN?, by its name."""
     emulated: bool
     slots: Slots = NO_SLOTS
 
     def facts(self, time: str = "") -> list[tuple[str, str]]:
-        """For a person. `time` replaces the moment at which it began."""
+        """Return the facts as labels and texts. `time` replaces the start time."""
         found = [
             ("Serial", self.serial or ("one for each board" if self.slots.serials else "not given")),
             ("Time", time or f"{when(self.began)} UTC"),
@@ -58,7 +58,7 @@ class Stamp(NamedTuple):
 
 def parse_serial(text: str) -> str:
     """Return a typed or scanned serial without the white space around it. Raises UsageError."""
-    serial = text.strip()  # a barcode scanner ends it with a line break
+    serial = text.strip()  # a barcode scanner ends a serial with a line break
     if not serial or not serial.isprintable() or len(serial) > LONGEST_SERIAL:
         raise UsageError(f"{text[:40]!r} is not a valid serial. Give 1 to {LONGEST_SERIAL} characters, on one line.")
     return serial
@@ -74,7 +74,7 @@ def when(time: float) -> str:
 
 
 def stamp_of_run(bench: BenchHandle, serial: str | None, began: float, ask_instruments: bool) -> Stamp:
-    """For a procedure that has just ended. A bench that is lost by then must not lose the result."""
+    """Return the stamp for a procedure that has just ended. This works even if the bench has been lost."""
     board, snapshot = bench.board, bench.snapshot
     stamp = Stamp(
         serial or "", began, board.name, snapshot.adapter, "", board.digest, __version__, {}, snapshot.emulated

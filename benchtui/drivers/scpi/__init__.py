@@ -1,1 +1,4 @@
-"""Bench instruments over VISA: one link a resource, three types, and one module a family. Any call may take seconds."""
+"""Bench instruments over VISA, with one link for each resource and one module for each family.
+
+Any call may take seconds.
+"""

@@ -1,7 +1,9 @@
-"""One channel of a function generator as a dimming source, moved so that no moment is brighter than both ends.
+"""One channel of a function generator as a dimming source. No intermediate state is brighter than both ends of a
+change.
 
-Its output stays on wherever it can, since a pin that floats is low, and that is full light on an inverted input.
-For a steady level, the pulses' two levels are pinched together. Whatever is set meanwhile cannot show at the pin.
+The output stays on wherever possible, because a floating pin is low, which is full light on an inverted input. For a
+steady level, the high and low levels of the pulses are set almost equal ("pinched"). Other settings can then change
+without showing at the pin.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +18,7 @@ from benchtui.units import show
 
 LEVEL_SLACK_V = 0.05
 PINCHED_V = 0.02
-"""How far apart the levels stay, since neither may reach the other."""
+"""The smallest difference between the high and low levels, which a generator does not allow to be equal."""
 SHORTEST_PULSE_S = 40e-9
 TIED = "its channels tied"
 ADDED_TO_OTHER = "this channel added to the other output"
@@ -33,7 +35,7 @@ class Shape(Enum):
 
 
 class Waveform(NamedTuple):
-    """A channel's settings. What the generator does not tell in this shape is None."""
+    """A channel's settings. A setting that the generator does not report for this shape is None."""
 
     shape: Shape
     low: float | None = None
@@ -45,27 +47,30 @@ class Waveform(NamedTuple):
 
 
 class Leftover(NamedTuple):
-    """A setting that changes what reaches the pin, such as a burst, and the way to end it."""
+    """A setting from an earlier user that changes the output, such as a burst, with the command that ends it."""
 
     name: str
     end: Callable[[], None]
 
 
 class GeneratorState(NamedTuple):
-    """What a generator does to its pin."""
+    """The signal that a generator puts on its pin."""
 
     drive: Drive | None
-    """None while its output is off, or is not a plain logic signal."""
+    """None while the output is off, or is not a plain logic signal."""
     must_restart: bool = False
-    """Its output is on, and must go off for a moment before it can give pulses."""
+    """Whether the output is on, and must go off for a moment before it can give pulses."""
 
 
 class Generator(ABC):
-    """A family gives the abstract methods, each of which is one thing that its programming guide describes."""
+    """The base class of generators.
+
+    Each family implements the abstract methods with its programming guide's commands.
+    """
 
     instrument: Instrument
     least_duty = 1e-4
-    """Below this, a pulse is set by its width."""
+    """Below this duty, a pulse is set by its width."""
     may_enter_dc = True
     """False if DC has a level of its own, which may be anything, or hides the levels that the pulses will return to.
 
@@ -109,7 +114,8 @@ class Generator(ABC):
             return GeneratorState(None, must_restart=True)
         wave = self.waveform()
         drive = self._drive_of(wave)
-        # Out of DC, the pulses start round the offset at whatever height they had, unless that is next to none.
+        # On leaving DC, the pulses start around the offset with their previous amplitude, so the amplitude must be
+        # almost zero first.
         is_pinched = wave.low is not None and wave.high is not None and 0 < wave.high - wave.low <= LEVEL_SLACK_V
         is_pinched_there = is_pinched and self._logic_level(wave.low) == (drive and drive.level)
         stuck_in_dc = wave.shape is Shape.DC and not is_pinched_there
@@ -131,7 +137,10 @@ class Generator(ABC):
         return Drive(low) if low == high else Drive(wave.duty or 0.0, wave.hertz)
 
     def move(self, drive: Drive, high_is_dark: bool, may_restart: bool) -> None:
-        """Without `may_restart`, the output goes off only where that cannot brighten the light."""
+        """Change the output to `drive`.
+
+        Without `may_restart`, the output goes off only if that cannot brighten the light.
+        """
         now, must_restart = self.state()
         steady = drive.level in (0, 1)
         if now is None or (must_restart and not steady):
@@ -147,7 +156,10 @@ class Generator(ABC):
             self._pulse(drive, high_is_dark)
 
     def _set_up(self, drive: Drive) -> None:
-        """With the output off, and read back before it goes on. Ties end first, or the other channel would follow."""
+        """Configure the channel with its output off, and read it back before switching on.
+
+        Channel coupling is ended first, because the other channel would follow the changes.
+        """
         name, volts = self.instrument.name, self.instrument.high
         self._end_all(self.ties)
         self.switch(False)
@@ -175,7 +187,7 @@ class Generator(ABC):
         self.switch(True)
 
     def _end_all(self, find: Callable[[], list[Leftover]]) -> None:
-        for _ in range(3):  # one may hide another
+        for _ in range(3):  # one setting may hide another
             if not (found := find()):
                 return
             for leftover in found:
@@ -186,7 +198,7 @@ class Generator(ABC):
         )
 
     def _pinch(self, level: float) -> None:
-        """The far level moves first, so that the pin goes straight from its pulses to `level`."""
+        """Set a steady level. The other level moves first, so that the pin goes straight from its pulses to `level`."""
         volts = self.instrument.high
         if level:
             self.set_high(volts)
@@ -220,7 +232,10 @@ class Generator(ABC):
             self.set_high(self.instrument.high)
 
     def _retime(self, drive: Drive) -> None:
-        """A new frequency may keep the pulse's width, so the pulse is narrowed before the period is shortened."""
+        """Change the frequency.
+
+        The generator may keep the pulse width, so the pulse is narrowed before the period is shortened.
+        """
         wave = self.waveform()
         was_hertz = wave.hertz or DEFAULT_PWM_HZ
         hertz = drive.frequency or was_hertz

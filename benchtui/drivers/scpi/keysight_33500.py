@@ -13,7 +13,7 @@ HIGH_Z_OHMS = 10_000
 
 
 class Keysight33500(Family, Generator):
-    """Each kind of modulation has its own switch."""
+    """A Keysight 33500B generator. Each kind of modulation has its own switch."""
 
     manners = Manners(to_local="SYST:LOC")
     load = "LOAD"

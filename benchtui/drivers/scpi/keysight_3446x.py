@@ -25,7 +25,10 @@ def _reading(meter: Family, value: str, configuration: str) -> MeterReading:
 
 
 class Keysight3446x(Family, Meter):
-    """All but the 34460A have a second jack, for 10 A. The range that is configured chooses between them."""
+    """A Truevolt meter.
+
+    Every model except the 34460A has a second jack for 10 A, which the configured range selects.
+    """
 
     manners = Manners(to_local="SYST:LOC")
     _jack_amps = 3

@@ -10,7 +10,7 @@ CONSTANT_CURRENT, CONSTANT_VOLTAGE = 1, 2
 
 
 class KeysightE3631x(Family, Supply):
-    """Channels 2 and 3 can be paired or made to track. An E36311A can only track."""
+    """An E3631xA supply. Channels 2 and 3 can be paired or made to track. An E36311A can only track."""
 
     manners = Manners(to_local="SYST:LOC")
     channels_by_model = CHANNELS
@@ -64,7 +64,7 @@ class KeysightE3631x(Family, Supply):
         return ""
 
     def ovp(self) -> Ovp:
-        return Ovp(self.link.ask_number(f"VOLT:PROT? (@{self.channel})"), armed=True)  # it has no switch
+        return Ovp(self.link.ask_number(f"VOLT:PROT? (@{self.channel})"), armed=True)  # the OVP cannot be switched off
 
     def arm_ovp(self, volts: float) -> None:
         self.link.set(f"VOLT:PROT {volts:.6g},(@{self.channel})")

@@ -10,20 +10,20 @@ from benchtui.errors import HardwareError
 from benchtui.units import show
 
 SUPPLY_IDN_PAUSE_S = 0.1
-"""An SPD3303 needs its pause before anybody knows that it is one."""
+"""The pause after *IDN? for any supply. An SPD3303 needs the pause before its model is known."""
 MOST_ERRORS = 40
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)(?:HZ|V|A|S|%)?")
 _NO_ERROR = re.compile(r"[-+]?0+\b")
 
 
 class Manners(NamedTuple):
-    """What a family needs of its link."""
+    """The timing and commands that a family needs from its link."""
 
     pause_s: float = 0.0
-    """After each line, and so between a query and its reply."""
+    """The pause after each line, and therefore between a query and its reply."""
     reports_errors: bool = True
     to_local: str = ""
-    """The command that frees its front panel, if it has one."""
+    """The command that unlocks the front panel, if there is one."""
 
 
 class ScpiLink(Link):
@@ -81,12 +81,12 @@ class ScpiLink(Link):
         return self._reply_to(query).upper()
 
     def set(self, line: str) -> None:
-        """Raises HardwareError in the instrument's own words if it objects."""
+        """Send a command. Raises HardwareError with the instrument's own message if the instrument reports an error."""
         if not self.manners.reports_errors:
             self.send(line)
             return
-        self.take_errors()  # they are the last user's
-        for _ in range(2):  # one error may be another client's, but a real one comes again
+        self.take_errors()  # these errors are from the previous user
+        for _ in range(2):  # one error may be another client's, but a real error repeats
             self.send(line)
             if not (errors := self.take_errors()):
                 return
@@ -100,7 +100,7 @@ class ScpiLink(Link):
         return errors
 
     def number(self, reply: str) -> float:
-        if header := re.match(r"#([1-9])", reply):  # a block header: that many digits, which give the length
+        if header := re.match(r"#([1-9])", reply):  # a block header: the number of digits, and then the length
             reply = reply[2 + int(header[1]) :]
         if not (match := _NUMBER.fullmatch(reply.strip())):
             raise self.failure(f"answered {reply[:60]!r}, which is not a number. Check its 'dialect'.")

@@ -1,4 +1,4 @@
-"""A multimeter. Somebody may turn it to another function at any moment, so each reading is checked."""
+"""A multimeter. Someone may change its function at any moment, so each reading is checked."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -20,23 +20,23 @@ class MeterReading(NamedTuple):
 
 
 class Meter(ABC):
-    """A family gives the abstract methods, each of which is one thing that its programming guide describes."""
+    """The base class of meters. Each family implements the abstract methods with its programming guide's commands."""
 
     instrument: Instrument
     jack = ""
-    """Where the lead must be, once it is set up for current."""
+    """The jack that the lead must be in, once the meter is set up for current."""
     _set_up_for: tuple[str, float | None] | None = None
 
     @abstractmethod
     def configure(self, unit: str, peak: float | None) -> None:
-        """With a `peak`, fix the range: chopped current would make it hunt."""
+        """Select the function. With a `peak`, fix the range, because chopped current would make autoranging hunt."""
 
     @abstractmethod
     def read(self, unit: str) -> MeterReading: ...
 
     def measure(self, unit: str, peak: float | None = None) -> float | None:
-        """None where it is over range."""
-        set_up_for, self._set_up_for = self._set_up_for, None  # after any failure it is set up again
+        """Return a reading, or None if it is over range."""
+        set_up_for, self._set_up_for = self._set_up_for, None  # after any failure the meter is set up again
         if set_up_for != (unit, peak):
             self.configure(unit, peak)
         value, function = self.read(unit)

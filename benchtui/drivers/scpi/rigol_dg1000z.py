@@ -39,4 +39,4 @@ class RigolDg1000z(Keysight33500):
         return Waveform(Shape.DC, offset=self.link.number(fields[3]))
 
     def give_dc(self, volts: float) -> None:
-        self.link.set(f":SOUR{self.channel}:APPL:DC 1,1,{volts:.6g}")  # the first two only fill their places
+        self.link.set(f":SOUR{self.channel}:APPL:DC 1,1,{volts:.6g}")  # the first two arguments are placeholders

@@ -9,7 +9,7 @@ RANGES_A = (2e-4, 2e-3, 0.02, 0.2, 2.0, 10.0)
 
 
 class RigolDm3058(Family, Meter):
-    """It can imitate other makers' meters, and may have been left doing so."""
+    """A DM3058. It can use other makers' command sets, and may have been left in such a mode."""
 
     jack = "only current jack"
 

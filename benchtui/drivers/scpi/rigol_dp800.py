@@ -17,7 +17,7 @@ MODES = {"CC": SupplyTrouble.CONSTANT_CURRENT, "UR": SupplyTrouble.UNREGULATED}
 
 
 class RigolDp800(Family, Supply):
-    """It has no series or parallel mode, and does not answer a query about one."""
+    """A DP800 supply. It has no series or parallel mode, and does not answer a query about such a mode."""
 
     manners = Manners(to_local="SYST:LOC")
     channels_by_model = CHANNELS
@@ -47,7 +47,7 @@ class RigolDp800(Family, Supply):
         return self.link.ask_number(f":MEAS:{'CURR' if unit == 'A' else 'VOLT'}? CH{self.channel}")
 
     def trouble(self, is_on: bool) -> SupplyTrouble | None:
-        if is_on:  # a trip switches it off
+        if is_on:  # a trip switches the output off
             return MODES.get(self.link.ask(f":OUTP:MODE? CH{self.channel}"))
         if self.link.ask_switch(f":OUTP:OVP:QUES? CH{self.channel}"):
             return SupplyTrouble.OVP_TRIPPED
@@ -56,7 +56,10 @@ class RigolDp800(Family, Supply):
         return None
 
     def coupling(self) -> str:
-        """Either channel of a pair may lead alone. Switching the two together binds only a pair that tracks."""
+        """Return the coupling mode.
+
+        Either channel of a pair may be set to lead. Linked on/off applies only to a pair that tracks.
+        """
         pair = TRACKING_PAIRS.get(self.model[:5], (self.channel,))
         if self.channel in pair and any(self.link.ask_switch(f":OUTP:TRAC? CH{each}") for each in pair):
             return "tracking"

@@ -12,13 +12,19 @@ COUPLINGS = ("TRACE", "FCOUP", "PCOUP", "ACOUP")
 
 
 class SiglentSdg(Family, Generator):
-    """It clamps or ignores a bad value without an error, and one hung on several fields in a line."""
+    """An SDG generator.
+
+    It clamps or ignores a bad value without an error. One unit is known to hang on several fields in one line.
+    """
 
     manners = Manners(reports_errors=False)
     may_enter_dc = False
 
     def _fields(self, header: str, *needed: str) -> dict[str, str]:
-        """Each word of the reply, to the word after it. The reply echoes the header, which shows one that is late."""
+        """Map each word of the reply to the next word.
+
+        The reply repeats the query's header, which reveals a late reply.
+        """
         reply = self.link.ask(f"{header}?")
         fields = dict(pairwise(word.strip() for word in reply.replace(" ", ",", 1).split(",")))
         if header not in fields:

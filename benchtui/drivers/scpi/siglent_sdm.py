@@ -9,7 +9,7 @@ SDM3045X_RANGES_A = (6e-4, 6e-3, 0.06, 0.6, 6.0, 10.0)
 
 
 class SiglentSdm(Family, Meter):
-    """It speaks as a Keysight does, with other ranges."""
+    """An SDM meter. It uses the Keysight commands, with different ranges."""
 
     jack = "only current jack"
 

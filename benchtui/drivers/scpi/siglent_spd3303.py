@@ -12,7 +12,10 @@ MODES = {0b10: "parallel", 0b11: "series"}
 
 
 class SiglentSpd3303(Family, Supply):
-    """One status word holds its outputs and modes. It has no OVP, and misses a line that comes too soon."""
+    """An SPD3303X supply.
+
+    One status word holds its outputs and modes. It has no OVP, and loses a line that arrives too soon.
+    """
 
     manners = Manners(pause_s=0.1)
     channels_by_model = CHANNELS

@@ -1,4 +1,7 @@
-"""One channel of a bench supply. Every command names its channel, since all clients share the selected one."""
+"""One channel of a bench supply.
+
+Every command names its channel, because the selected channel is shared by all clients.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -9,13 +12,13 @@ from benchtui.errors import HardwareError
 from benchtui.units import show
 
 READ_BACK_SLACK = 0.011
-"""In volts or amps. The coarsest of these supplies sets both in steps of 0.01."""
+"""The allowed read-back error, in volts or amps. The coarsest of these supplies sets both in steps of 0.01."""
 Channels = Sequence[float]
-"""The most volts of each channel of a model. A negative output's are negative, and a fixed one's 0."""
+"""The maximum voltage of each channel of a model. It is negative for a negative output, and 0 for a fixed output."""
 
 
 class Supply(ABC):
-    """A family gives the abstract methods, each of which is one thing that its programming guide describes."""
+    """The base class of supplies. Each family implements the abstract methods with its programming guide's commands."""
 
     instrument: Instrument
     model = ""
@@ -38,32 +41,33 @@ class Supply(ABC):
 
     @abstractmethod
     def switch_off(self) -> None:
-        """It asks nothing first, so that nothing can hold it up."""
+        """Switch the output off. No query is sent first, so that nothing can delay this."""
 
     @abstractmethod
     def meter(self, unit: str) -> float:
-        """What the output really gives."""
+        """Return the output's measured voltage or current."""
 
     @abstractmethod
     def trouble(self, is_on: bool) -> SupplyTrouble | None: ...
 
     @abstractmethod
     def coupling(self) -> str:
-        """The mode in which another channel is tied to this one. Empty if none is."""
+        """Return the mode in which another channel is tied to this channel, or an empty string."""
 
     def ovp(self) -> Ovp | None:
-        """None if it has none."""
+        """Return the over-voltage protection, or None if the supply has none."""
         return None
 
     def arm_ovp(self, volts: float) -> None:
         raise HardwareError(f"{self.instrument.name} has no over-voltage protection.")
 
     def _most_volts(self) -> float:
-        """Raises HardwareError for a channel that the model lacks."""
+        """Return the channel's maximum voltage. Raises HardwareError for a channel that the model lacks."""
         name, number = self.instrument.name, self.instrument.channel
         channels = next((each for model, each in self.channels_by_model.items() if self.model.startswith(model)), None)
         if channels is None:
-            return math.inf  # the profile's `dialect` vouches for it, and it reports a channel that it lacks
+            # The profile's `dialect` accepts this model, and the supply itself reports a missing channel.
+            return math.inf
         if number > len(channels):
             raise HardwareError(f"{name} is a {self.model}, which has no channel {number}. Correct its 'channel'.")
         return channels[number - 1]
@@ -89,7 +93,7 @@ class Supply(ABC):
         return self.meter(unit)
 
     def set(self, what: SupplySetting, value: float) -> None:
-        """Set one thing, and read it back."""
+        """Change one setting, and read it back."""
         if what is SupplySetting.OUTPUT and not value:
             self._most_volts()
         else:

@@ -32,7 +32,7 @@ class Link(ABC):
         self._port: Any = None
         self._is_loading = self._is_abandoned = False
         self.last_identity = ""
-        """Any thread may read it."""
+        """The last reply to *IDN?. Any thread may read it."""
 
     @abstractmethod
     def _ask_identity(self) -> str:
@@ -112,7 +112,7 @@ class Link(ABC):
             yield
         except HardwareError:
             raise
-        except Exception as error:  # pyvisa-py raises bare ones
+        except Exception as error:  # pyvisa-py raises plain Exception objects
             self._drop()
             raise self.failure(self._problem(error, line)) from None
 

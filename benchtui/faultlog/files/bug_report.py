@@ -1,4 +1,4 @@
-"""Keeping the traceback of an internal error where the user can find it."""
+"""Saves the traceback of an internal error where the user can find it."""
 
 import os
 import tempfile
@@ -12,7 +12,10 @@ from benchtui.version import __version__
 
 
 def report_bug(error: Exception) -> InternalError:
-    """If no file can be written, the message holds the traceback itself."""
+    """Save the traceback, and return an error that names the file.
+
+    If no file can be written, the message includes the traceback.
+    """
     text = f"benchtui {__version__}\n{''.join(traceback.format_exception(error))}"
     headline = f"benchtui had an internal error: {error!r}. All-off still works."
     for folder in (journal_dir(), Path(tempfile.gettempdir())):

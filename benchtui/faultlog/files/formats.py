@@ -1,4 +1,4 @@
-"""One event as one line: JSONL, CSV or text."""
+"""Formats one event as one line of JSONL, CSV or text."""
 
 import csv
 import io
@@ -22,12 +22,14 @@ COLUMNS = tuple(dict.fromkeys([*_RELEASED_COLUMNS, *Event.__struct_encode_fields
 """A released column never moves, so a new key's column comes last."""
 FORMULA_STARTS = ("=", "+", "-", "@", "'")
 CSV_REST = ' #{"'
-"""In a CSV from before a key had a column, it follows the detail, as JSON after this mark."""
+"""In an older CSV that has no column for a key, the key follows the detail as JSON after this mark."""
 TEXT_REST = "\t#"
-"""In a text file, the whole record follows the words, as JSON after this mark."""
+"""In a text log, the whole record follows the readable text, as JSON after this mark."""
 
 
 class LogFormat(NamedTuple):
+    """One log format: its name, how it formats a line, and its header."""
+
     name: str
     line: Callable[[Event, int], str]
     header: str = ""
@@ -67,7 +69,7 @@ def _csv(columns: Sequence[str], delimiter: str, event: Event, seq: int) -> str:
 
 
 def csv_columns(header: str) -> tuple[list[str], str] | None:
-    """The columns and the delimiter, if this line heads a log, as benchtui or a spreadsheet wrote it."""
+    """Return the columns and the delimiter if this line is a log's header, as written by benchtui or a spreadsheet."""
     delimiter = max(",;\t", key=header.count)
     names = [name.strip('" \0\r\n\ufeff').lower().replace(" ", "_") for name in header.split(delimiter)]
     return (names, delimiter) if {"time", "event"} <= set(names) else None
@@ -87,7 +89,7 @@ def _text(event: Event, seq: int) -> str:
 
 
 WORDS = LogFormat("text", _words)
-"""Text for reading as it comes, without the records."""
+"""The text format for a terminal, without the JSON records."""
 FORMATS = {"jsonl": LogFormat("jsonl", _jsonl), "csv": csv_format(), "text": LogFormat("text", _text)}
 
 

@@ -1,4 +1,4 @@
-"""The journal: the log that every command keeps of an adapter, and what a later command needs from it."""
+"""The journal is the log that every command keeps for an adapter. Later commands read latched faults from it."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -29,15 +29,15 @@ def is_journal(path: Path) -> bool:
 
 
 def latched_faults(path: Path, chips: Mapping[str, str]) -> list[Event]:
-    """The faults that latched off and have had no `clear` since. `chips` gives each device's chip."""
+    """Return the faults that latched off and have had no `clear` since. `chips` gives each device's chip."""
     standing = Standing()
 
     def may_matter(batch: bytes) -> bool:
-        """Every command pays for this search, so most of a journal is never parsed."""
+        """Whether a line needs parsing. Every command searches the journal, so most lines are skipped unparsed."""
         return b"latched" in batch or (any(standing) and b"clear" in batch)
 
     for part in find_log(path).files:
-        with suppress(UsageError):  # a part that is missing or spoilt has nothing to tell
+        with suppress(UsageError):  # a missing or damaged part is skipped
             for _, events in LogReader(part, wanted=may_matter):
                 for event in events:
                     if (event.latched or event.kind is EventKind.CLEAR) and chips.get(event.device or "") == event.chip:

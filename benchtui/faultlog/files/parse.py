@@ -1,4 +1,4 @@
-"""One line of a log, in any of its formats, back into an event."""
+"""Parses one line of a log, in any format, into an event."""
 
 import csv
 import json
@@ -15,13 +15,13 @@ from benchtui.faultlog.files.formats import CSV_REST, TEXT_REST, csv_columns
 from benchtui.faultlog.files.released_words import MARK_KEYS
 
 Parser = Callable[[str], Event | None]
-"""Gives None for a line with nothing on it. Raises ValueError, or one of its like, for one that makes no sense."""
+"""Returns None for an empty line. Raises ValueError or a similar error for an invalid line."""
 _TYPES = {field.encode_name: get_args(field.type) or (field.type,) for field in msgspec.structs.fields(Event)}
 _FALSE = ("false", "0", "no", "falsch", "faux", "falso", "onwaar")
 
 
 def _cell(key: str, value: object) -> object:
-    """A value as a spreadsheet or an editor may have left it, as the type that its key has."""
+    """Convert a cell to the type of its key. A spreadsheet or an editor may have changed its form."""
     if key == "event":
         return str(value).lower()
     if key == "time":
@@ -38,7 +38,7 @@ def _cell(key: str, value: object) -> object:
 def loosely(fields: dict[str, object]) -> Event:
     version = msgspec.convert(_cell("v", fields.get("v") or LOG_VERSION), int, strict=False)
     if version > LOG_VERSION:
-        return Event(EventKind.START, v=version)  # its other keys may mean anything
+        return Event(EventKind.START, v=version)  # the other keys of an unknown version may mean anything
     cells = {key: _cell(key, value) for key, value in fields.items() if key in _TYPES and value is not None}
     return msgspec.convert(cells, Event, strict=False)
 
@@ -48,13 +48,13 @@ def parse_json(line: str) -> Event:
 
 
 def _cells(line: str, names: Sequence[str], delimiter: str) -> dict[str, str]:
-    """Those that are not empty, by their columns' names."""
+    """Return the cells that are not empty, by column name."""
     cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, strict=True))]
     return {name: cell.removeprefix("'") for name, cell in zip(names, cells, strict=True) if cell} if any(cells) else {}
 
 
 def csv_rows(lines: Iterable[str]) -> Iterator[dict[str, str]]:
-    """Each sound row after the header."""
+    """Yield each valid row after the header."""
     columns = None
     for line in filter(None, lines):
         if columns is None:
@@ -91,7 +91,10 @@ _UNIT_S = {"ms": 0.001, "s": 1, "min": 60, "h": 3600, "d": 86400}
 
 
 def parse_text(line: str) -> Event:
-    """From the record at the end of the line; or where there is none, as on a terminal, from its words."""
+    """Parse a text line from the JSON record at its end.
+
+    A line from a terminal has no record, so its words are parsed.
+    """
     words, mark, rest = line.partition(TEXT_REST)
     if mark:
         return parse_json(rest)

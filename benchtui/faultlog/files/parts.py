@@ -1,4 +1,4 @@
-"""Which files are the earlier parts of a log. A name proves nothing: people archive logs under names like ours."""
+"""Finds the rotated parts of a log. A file's name is no proof, because users archive logs under similar names."""
 
 import re
 from collections.abc import Iterable
@@ -14,22 +14,24 @@ LEAST_DATE = 1000
 
 
 class LogPart(NamedTuple):
+    """One rotated file of a log."""
+
     number: int
     path: Path
     is_proven: bool = True
-    """False for one that very likely belongs. It is read, but never deleted."""
+    """False for a file that probably belongs to the log. Such a file is read, but never deleted."""
 
 
 class Log(NamedTuple):
-    """A file, and the parts that it was rotated into."""
+    """A log file, and its rotated parts."""
 
     path: Path
     parts: list[LogPart]
-    """Oldest first."""
+    """The rotated parts, oldest first."""
     missing: int
-    """How many parts are gone."""
+    """The number of parts that are missing."""
     strangers: list[Path]
-    """Named like parts, but not shown to be."""
+    """Files that are named like parts, but are not proven to be parts."""
     last_number: int
 
     @property
@@ -42,7 +44,7 @@ def fingerprint(first: Event) -> str:
 
 
 def part_path(path: Path, number: int) -> Path:
-    """faults.0001.jsonl for faults.jsonl."""
+    """Return the path of a numbered part, such as faults.0001.jsonl for faults.jsonl."""
     return path.with_name(f"{path.stem}.{number:04}{path.suffix}")
 
 
@@ -56,13 +58,14 @@ def _named_like_parts(path: Path) -> dict[int, Path]:
 
 
 def find_log(path: Path) -> Log:
-    """Walks back from `path`, for as long as each file's first record leads to the one before."""
+    """Find a log's parts by walking back from `path`, while each file's first record refers to the previous file."""
     candidates, parts = _named_like_parts(path), list[LogPart]()
     first, has_hole = first_record(path), False
     last_number = first.follows["part"] if first and first.follows else 0
     unused = dict(candidates)
     if first is None and (early := [number for number in candidates if number < LEAST_DATE]):
-        parts.append(LogPart(max(early), unused.pop(max(early)), is_proven=False))  # it was cut off as it rotated
+        # The logger was cut off while it rotated the file.
+        parts.append(LogPart(max(early), unused.pop(max(early)), is_proven=False))
         first = first_record(parts[0].path)
     while first:
         older = {number: each for number, each in unused.items() if not parts or number < parts[-1].number}
@@ -88,8 +91,8 @@ def _part_before(first: Event, candidates: dict[int, Path]) -> LogPart | None:
             return LogPart(number, candidates[number])
         candidates = {each: path for each, path in candidates.items() if each < number}
     elif (first.id or "").endswith(".reopened") or (first.seq == 1 and not _is_of_release_1_1(first)):
-        return None  # it began as a new file
-    # With no `follows` to go by, the records must carry on from one file into the next.
+        return None  # the log began with this file
+    # Without a `follows` key, the records must continue from one file into the next.
     likely: LogPart | None = None
     for number, path in sorted(candidates.items(), key=lambda each: (each[0] >= LEAST_DATE, -each[0])):
         last = last_record(path)
@@ -105,12 +108,12 @@ def _part_before(first: Event, candidates: dict[int, Path]) -> LogPart | None:
 
 
 def _is_of_release_1_1(record: Event) -> bool:
-    """Or of an earlier one, or a record that does not say. Those releases wrote no `follows`."""
+    """Whether the record is from release 1.1 or earlier, or has no release. Those releases wrote no `follows` key."""
     return record.version is None or record.version.startswith(("1.0.", "1.1."))
 
 
 def find_logs(paths: Iterable[Path]) -> list[Log]:
-    """No file is in two of them."""
+    """Return the logs that the paths belong to. No file appears in two logs."""
     logs: list[Log] = []
     for path in dict.fromkeys(path.resolve() for path in paths):
         if not any(path in log.files for log in logs):

@@ -1,4 +1,4 @@
-"""Logs back into records, as a stream of batches."""
+"""Reads logs as a stream of batches of records."""
 
 import codecs
 import csv
@@ -27,13 +27,13 @@ TORN = "the line is incomplete, or is not a record"
 _NONSENSE = (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError, csv.Error)
 _DECODER = msgspec.json.Decoder(Event)
 _OWN_MESSAGE = re.compile(r"(?!\d+[,;\t]|\d{4}-|.*\":)(?=.* )(.*\.|  .*|Verdict: .*)")
-"""What benchtui says on stderr, which `2>&1` puts between the records: a sentence, or a line of its summary."""
+"""Matches benchtui's stderr messages, which `2>&1` puts between the records: a sentence, or a line of the summary."""
 Batch = tuple[Sequence[int], list[Event]]
 """Line numbers, and their records."""
 
 
 class Skip(NamedTuple):
-    """A line that gave no record."""
+    """A line that could not be read as a record."""
 
     path: Path
     line: int
@@ -48,12 +48,12 @@ def _opened(path: Path) -> Iterator[io.BufferedIOBase]:
 
 
 def _batches(read: Callable[[], bytes]) -> Iterator[bytes]:
-    """Whole lines, in UTF-8 or else the Windows code page."""
+    """Yield batches of whole lines, decoded as UTF-8 or else as the Windows code page."""
     data = read()
     head, wide = data[:2], None
     if head in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         wide = codecs.getincrementaldecoder("utf-16")("replace")
-    elif head.count(0) == 1:  # UTF-16 with no mark: the first character's zero byte shows the order
+    elif head.count(0) == 1:  # UTF-16 without a byte-order mark: the first character's zero byte shows the order
         wide = codecs.getincrementaldecoder("utf-16-le" if head[0] else "utf-16-be")("replace")
     rest = b""
     while data:
@@ -67,7 +67,7 @@ def _batches(read: Callable[[], bytes]) -> Iterator[bytes]:
 
 def _file_batches(path: Path, size: int = BATCH_BYTES) -> Iterator[bytes]:
     with _opened(path) as file:
-        # `read` would drop what it has unpacked if it then found a compressed file cut short.
+        # `read` would discard the data that it had unpacked if a compressed file were cut short.
         read = file.read1 if isinstance(file, gzip.GzipFile) else file.read
         yield from _batches(lambda: read(size))
 
@@ -81,7 +81,7 @@ def _text(line: bytes) -> str:
 
 
 class LogReader:
-    """Reads one file, whichever format it is in."""
+    """Reads one log file in any format."""
 
     def __init__(
         self,
@@ -89,7 +89,10 @@ class LogReader:
         skip: Callable[[Skip], None] = lambda skip: None,
         wanted: Callable[[bytes], bool] = lambda batch: True,
     ) -> None:
-        """`skip` is called once the records before that line are out. A batch that is not `wanted` is not parsed."""
+        """`skip` is called for a bad line after the records before that line have been yielded.
+
+        A batch that is not `wanted` is not parsed.
+        """
         self.path, self._skip, self._wanted = path, skip, wanted
         self.thousands = Thousands(path, self._csv_rows)
         self._parse: Parser | None = None
@@ -123,7 +126,7 @@ class LogReader:
             raise UsageError(f"Cannot read {self.path}: {error.strerror}. Check the path.") from None
 
     def _csv_rows(self) -> Iterator[dict[str, str]]:
-        """The whole file again, as cells of text."""
+        """Read the whole file again, as rows of text cells."""
         if self.path.is_file():  # a pipe cannot be read twice
             with suppress(EOFError, zlib.error, OSError):
                 yield from csv_rows(_text(line) for batch in _file_batches(self.path) for line in batch.splitlines())
@@ -167,7 +170,10 @@ class LogReader:
         return Skip(self.path, number, TORN)
 
     def _recognise(self, number: int, line: str) -> Parser | None:
-        """A message, or a spreadsheet's title, may come before the first record or the header."""
+        """Detect the file's format.
+
+        A message or a spreadsheet's title may come before the first record or the header.
+        """
         if line.lstrip().startswith("{"):
             self._parse = parse_json
         elif TEXT_LINE.match(line.lstrip()):
@@ -193,7 +199,7 @@ class LogReader:
 
 
 def first_record(path: Path) -> Event | None:
-    """None if it has none, or is no log."""
+    """Return the file's first record, or None if the file has no record or is not a log."""
     if path.is_file():
         with suppress(UsageError):
             for _, records in LogReader(path).parse(_file_batches(path, 4096)):
@@ -204,7 +210,7 @@ def first_record(path: Path) -> Event | None:
 
 def last_record(path: Path) -> Event | None:
     with suppress(UsageError, OSError, EOFError, zlib.error), _opened(path) as file:
-        head = file.readline(EDGE_BYTES)  # for its format, and a CSV's columns
+        head = file.readline(EDGE_BYTES)  # this detects the format, and a CSV's columns
         file.seek(max(len(head), file.seek(0, io.SEEK_END) - EDGE_BYTES))
         found = [record for _, records in LogReader(path).parse([head, file.read()]) for record in records]
         return found[-1] if found else None

@@ -1,4 +1,4 @@
-"""Events to a sink, on a thread of its own, so that a slow or full disk never stalls polling."""
+"""Writes events to a sink on a separate thread, so that a slow or full disk never stalls polling."""
 
 import errno
 import threading
@@ -21,13 +21,15 @@ _CLOSED_STREAM = (errno.EPIPE, errno.EBADF)
 
 
 def _remark(beside: Event, tag: str, detail: str) -> Event:
-    """A `gap` of the recorder's own, placed in the same run and at the same moment as another record."""
+    """Return a `gap` record made by the recorder, with the same run and time as another record."""
     return Event(
         EventKind.GAP, beside.time, uptime_s=beside.uptime_s, id=beside.id and f"{beside.id}.{tag}", detail=detail
     )
 
 
 class Recorder:
+    """Queues events, and writes them to one sink. It counts and reports the records that it could not write."""
+
     def __init__(
         self,
         sink: Sink,
@@ -36,10 +38,10 @@ class Recorder:
         on_closed: Callable[[], None] | None = None,
         capacity: int = CAPACITY,
     ) -> None:
-        """`on_closed` is for a stream, which once closed or hung up never comes back."""
+        """`on_closed` is called when a stream has been closed or hung up, which is permanent."""
         self.sink, self.clock, self._tell, self._on_closed = sink, clock, tell, on_closed
         self.lost = 0
-        """Records that never reached the sink."""
+        """The number of records that never reached the sink."""
         self._capacity = capacity
         self._queue: deque[Event] = deque()
         self._wake = threading.Condition()
@@ -92,7 +94,7 @@ class Recorder:
                     self.sink.write(event, seq)
                     self._queue.popleft()
                     seq, unsynced = seq + 1, unsynced or event.kind not in _NOT_SYNCED
-                # One sync covers a burst, but a burst that never ends is synced too.
+                # One sync covers a burst of records. A burst that never ends is also synced at intervals.
                 if unsynced and (not self._queue or seq % 100 == 0):
                     unsynced = False
                     self.sink.sync()
@@ -125,7 +127,7 @@ class Recorder:
             time.sleep(0.002)
 
     def close(self) -> None:
-        """Waits for as long as the sink makes progress."""
+        """Write the remaining records. This waits for as long as the sink makes progress."""
         with self._wake:
             self._closing = True
             self._wake.notify()

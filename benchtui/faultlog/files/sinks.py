@@ -1,4 +1,4 @@
-"""Where lines go: a rotated file, or a stream."""
+"""The destinations for log lines: a rotating file, or a stream."""
 
 import errno
 import os
@@ -24,13 +24,18 @@ LOCK_TRIES, LOCK_RETRY_S = 5, 0.01
 
 
 class Sink(Protocol):
+    """A destination for log lines."""
+
     name: str
 
     def write(self, event: Event, seq: int) -> None:
-        """All of the line or none of it. Raises OSError."""
+        """Write the whole line or nothing. Raises OSError."""
 
     def tampering(self) -> str:
-        """What somebody has done to the file since the last write, if anything. Writing goes on in a new one."""
+        """Return how another program has changed the file since the last write, if it has.
+
+        Writing then continues in a new file.
+        """
 
     def sync(self) -> None: ...
 
@@ -71,9 +76,10 @@ def is_being_written(path: Path) -> bool:
 
 
 class LogFile:
-    """Appends, and renames a full file to the next free number. With `keep` unset, nothing is deleted.
+    """Appends to a file, and renames a full file to the next free number.
 
-    After an error other than a full disk, the file is opened again. On NFS a handle can go stale while its name works.
+    Nothing is deleted unless `keep` is set. After an error other than a full disk, the file is opened again, because an
+    NFS handle can go stale while the name still works.
     """
 
     def __init__(self, path: Path, format: LogFormat, most_bytes: int, keep: int | None = None) -> None:
@@ -81,13 +87,13 @@ class LogFile:
         self._size = 0
         self.most_bytes, self.keep = most_bytes, keep
         self.torn = False
-        """The file ended in the middle of a line."""
+        """Whether the file ended in the middle of a line when it was opened."""
         self.lock_refusal = ""
         """Why the file system would not lock the file. Logging works without the lock."""
         self._file: int | None = None
         self._must_reopen = False
         self._follows: Follows | None = None
-        """For the first record after a rotation."""
+        """The `follows` value for the first record after a rotation."""
         try:
             self._open()
         except BlockingIOError:
@@ -115,7 +121,7 @@ class LogFile:
         return file
 
     def _check_contents(self, file: int) -> None:
-        """A CSV that is there already keeps its own columns and delimiter."""
+        """Check that an existing file has this format. An existing CSV keeps its own columns and delimiter."""
         self.format, self._size = self._new_format, os.fstat(file).st_size
         if not self._regular or not (head := os.read(file, HEAD_BYTES).strip(b"\0")):
             self.torn = self._regular and self._size > 0
@@ -226,6 +232,8 @@ class LogFile:
 
 
 class Stream:
+    """A sink that writes to an open file descriptor, such as stdout."""
+
     def __init__(self, file: int, format: LogFormat) -> None:
         self.name, self.format, self._file = "standard output", format, file
         self._header = format.header

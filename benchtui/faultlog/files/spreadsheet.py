@@ -1,7 +1,7 @@
-"""Undoing what a spreadsheet does where a dot groups thousands: it reads 1.227 s as 1227 s.
+"""Repairs a CSV from a spreadsheet that takes a dot for a thousands separator, and so reads 1.227 s as 1227 s.
 
-benchtui writes every time with a decimal point, so a whole number has been through a spreadsheet. That may only have
-dropped a ".0". The `time` column, which stays text, tells which it was.
+benchtui writes every time with a decimal point, so a whole number has been through a spreadsheet. The spreadsheet may
+only have dropped ".0". The `time` column stays text, and shows which of the two happened.
 """
 
 import re
@@ -23,7 +23,7 @@ Cells = dict[str, str]
 
 
 class _Evidence(Enum):
-    """What the `time` column makes of a whole number."""
+    """Which reading of a whole number agrees with the `time` column."""
 
     SECONDS = auto()
     THOUSANDTHS = auto()
@@ -31,12 +31,12 @@ class _Evidence(Enum):
 
 
 class Thousands:
-    """Repairs the rows of one CSV. It looks through the whole file once, when it first meets a whole number."""
+    """Repairs the rows of one CSV. The whole file is examined once, when the first whole number is found."""
 
     def __init__(self, path: Path, rows: Callable[[], Iterable[Cells]]) -> None:
         self._path, self._rows = path, rows
         self.were_read: bool | None = None
-        """Whether decimal points were taken for thousands separators. None while nothing suggests it."""
+        """Whether decimal points were taken for thousands separators. None until a whole number has been found."""
 
     def repair(self, row: Cells) -> None:
         for key in (*SECONDS, *MEASURED):
@@ -46,13 +46,14 @@ class Thousands:
                 if key in SECONDS:
                     row[key] = str(int(cell.replace(".", "")) / 1000)
                 else:
-                    del row[key]  # it may have had any number of decimals
+                    del row[key]  # the value may have had any number of decimals
 
     def _were_read(self) -> bool:
         if self.were_read is None:
             found = _weigh(self._rows())
             for_seconds, for_thousandths = found[_Evidence.SECONDS], found[_Evidence.THOUSANDTHS]
-            clock_steps_allowed = 1 + for_seconds + for_thousandths // 10  # a repair needs the better evidence
+            # Repair only if the evidence for a repair is stronger.
+            clock_steps_allowed = 1 + for_seconds + for_thousandths // 10
             if (for_seconds and for_thousandths) or found[_Evidence.NEITHER] > clock_steps_allowed:
                 raise UsageError(
                     f"{self._path}: its uptime_s and duration_s do not agree with its time column, so a spreadsheet "
@@ -88,7 +89,7 @@ def _weigh(rows: Iterable[Cells]) -> Counter[_Evidence]:
 
 
 def _of_a_duration(cell: str, between_records_s: float) -> list[_Evidence]:
-    """A fault may end well before its `clear` is written, but it cannot outlast that."""
+    """Return the evidence from a duration. A fault may end well before its `clear` is written, but never after."""
     if cell.isdecimal() and int(cell) / 1000 <= between_records_s + AGREE_S < int(cell) / 100:
         return [_Evidence.THOUSANDTHS]
     return []

@@ -1,4 +1,4 @@
-"""Keeps a flapping fault from flooding a terminal. Logs still get every record."""
+"""Stops a fault that comes and goes quickly from flooding a terminal. Log files still get every record."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ SHOWN = 6
 
 @dataclass
 class _Window:
+    """The recent events of one fault."""
+
     began: float
     shown: int = 0
     hidden: int = 0
@@ -18,6 +20,8 @@ class _Window:
 
 
 class FlapFilter:
+    """Passes events on, and replaces rapid repeats of one fault with a summary."""
+
     def __init__(self, show: Callable[[Event], None]) -> None:
         self._show = show
         self._windows: dict[object, _Window] = {}

@@ -1,4 +1,4 @@
-"""Turning a bench's events into one logger's own records, whether it owns that bench or has attached to it."""
+"""Turns a bench's events into one logger's records, whether the logger owns the bench or is attached."""
 
 import os
 from collections.abc import Callable
@@ -18,7 +18,7 @@ class JobFacts(NamedTuple):
 
 
 class Follower:
-    """Gives one `start` a run and no record twice, and adds to the run what only the logger knows."""
+    """Passes on one `start` for each run and no record twice, and adds the facts that only the logger knows."""
 
     def __init__(
         self,
@@ -32,18 +32,21 @@ class Follower:
         boards = {"serial": serial, "serials": dict(slots.serials) or None, "skipped": list(slots.skipped) or None}
         self._additions = boards | (facts or JobFacts())._asdict()
         self.due_at: float | None = None
-        """When the logger's `--duration` is up, on the monotonic clock."""
+        """When the logger's `--duration` ends, on the monotonic clock."""
         self._run, self._seen, self._own = "", 0, 0
         self._name = f"{os.getpid()}x{os.urandom(2).hex()}"
-        """A pid alone could come again, and a report passes over a record whose id it has seen."""
+        """A unique name for this logger's record ids.
+
+        A process ID alone can repeat, and a report skips a repeated id.
+        """
         self._latest_s = 0.0
         self._began = 0.0
-        """The owner's start, on the monotonic clock."""
+        """When the owner started, on the monotonic clock."""
         self._joining: float | None = None
         self._stopped = self._cut_off = False
 
     def join(self, owners_uptime_s: float | None) -> None:
-        """None where this process is the owner."""
+        """Begin following a bench. The owner's process ID is None if this process is the owner."""
         self._joining = owners_uptime_s
 
     def cut_off(self) -> None:
@@ -52,7 +55,7 @@ class Follower:
             self.add(Event(EventKind.GAP, detail="the owner died, or dropped this logger for being too slow"))
 
     def stop(self, why: str) -> None:
-        """The logger ends. Its owner's `stop` will do, unless that does not tell of a run cut short."""
+        """End the log. The owner's `stop` record is enough, unless it fails to show that this run was cut short."""
         short_s = self._short_s()
         if not self._stopped or (short_s and self._joining is not None):
             self.add(Event(EventKind.STOP, detail=why, short_s=short_s))
@@ -76,7 +79,8 @@ class Follower:
                 self.add(item.having(joined_s=self._joining), self._joining)
                 return
         if not run:
-            # What the replay has forgotten is from before this log, or in it already. The report counts what is not.
+            # Events missing from the replay are from before this log, or are already in it. The report counts any
+            # others.
             self.add(item.having(lost=None))
         elif int(tag) > self._seen:
             self._seen, self._stopped = int(tag), item.kind is EventKind.STOP
@@ -90,7 +94,7 @@ class Follower:
 
     def add(self, event: Event, uptime_s: float | None = None) -> None:
         self._own += 1
-        if uptime_s is None:  # `_began` is late by the time that the joining took, but no record may go back in time
+        if uptime_s is None:  # `_began` is late by the time that joining took, but no record may go back in time
             uptime_s = max(self._latest_s, round(self._clock.now() - self._began, 3))
         identity = f"{self._run}-p{self._name}.{self._own}"
         self._hear(event.having(time=utc(self._clock.wall()), uptime_s=uptime_s, id=identity))

@@ -19,7 +19,7 @@ class Tally:
         is_new = self._standing.hear(event)
         if event.kind is not EventKind.FAULT:
             self.kinds[event.kind] += 1
-        elif is_new:  # a new owner finds a standing fault again
+        elif is_new:  # a new owner reports a present fault again
             self.kinds[event.kind] += 1
             self.faults[f"{place(event.device, event.channel)} {event.fault}"] += 1
 

@@ -123,6 +123,8 @@ class BoardRuns(NamedTuple):
 
 
 class _Adapter(NamedTuple):
+    """What the records have shown so far about the boards on one adapter."""
+
     backend: str
     host: str
     log: int | None = None

@@ -27,9 +27,9 @@ from benchtui.faultlog.summary.sums import (
 from benchtui.slots import NO_SLOTS
 
 SLACK_S = 1.0
-"""An unproven stretch shorter than this, such as the opening of the adapter, is counted but not listed."""
+"""An unproven period shorter than this, such as the opening of the adapter, is counted but not listed."""
 NEEDS_LIGHT_IN_RELEASE_1_1 = ("open", "short", "string_lost")
-"""For logs that do not list the faults that show only in a lit string."""
+"""The faults that show only in a lit string, for logs that do not list them."""
 CLOCK_WENT_BACK = "not running, for an unknown time: the clock went back, as after a power cut"
 UNPROVEN = "the log has no polls in this period"
 
@@ -49,26 +49,30 @@ class FaultTotal:
     count: int = 0
     total_s: float = 0.0
     present: bool = False
-    """Nothing after its last episode shows that it has gone."""
+    """Whether nothing after the fault's last episode shows that the fault has ended."""
     marks: Marks = field(default_factory=Marks)
     settings: dict[str, SettingsAtFault] = field(default_factory=dict)
     """By the text of the settings in force."""
 
 
 class TimedRecord(NamedTuple):
+    """A record with its corrected wall-clock time."""
+
     time: float
     record: Event
 
 
 class TimedNote(NamedTuple):
+    """A note with its corrected wall-clock time."""
+
     time: float
     text: str
 
 
 def place_in_time(runs: Sequence[Run]) -> tuple[dict[Run, float], list[float]]:
-    """Each run's wall clock at its uptime 0, and the times of the cuts whose length is unknown.
+    """Return each run's wall clock at its uptime 0, and the times of the interruptions of unknown length.
 
-    Runs of one log cannot overlap. One that seems to began on a clock that was never put right.
+    The runs of one log cannot overlap. A run that seems to overlap began on a clock that was never corrected.
     """
     offsets, cuts = {run: run.offset for run in runs}, list[float]()
     for log in dict.fromkeys(run.log for run in runs):
@@ -171,7 +175,7 @@ class BenchReport:
 
     @property
     def spans(self) -> list[MonitoringGap]:
-        """The longest of the spans when nobody was watching, in order of time."""
+        """The longest gaps in monitoring, in order of time."""
         return sorted(self._spans, key=lambda span: (span.start, span.device))
 
     @property
@@ -189,7 +193,7 @@ class BenchReport:
         return self.resets_by_device.total()
 
     def missed_s(self, device: DeviceReport) -> float:
-        """The time for which the log does not prove that the device was polled."""
+        """Return the time for which the log does not prove that the device was polled."""
         return max(0.0, self.unplanned_s - total(device.polled))
 
     def _span(self, span: MonitoringGap) -> None:
@@ -254,7 +258,7 @@ class BenchReport:
             self._add_alarm(alarm._replace(start=alarm.start + offset), alarm.start < run.begins_at + SLACK_S)
         for (device, _), earlier in self.alarm_sums.items():
             if run.proofs.get(device):
-                earlier.stands = False  # this run would have raised it again
+                earlier.stands = False  # this run would have raised the alarm again
         for key, found in run.alarm_sums.items():
             whole = self.alarm_sums.setdefault(key, AlarmSum())
             whole.total_s, whole.longest_s = whole.total_s + found.total_s, max(whole.longest_s, found.longest_s)
@@ -273,7 +277,10 @@ class BenchReport:
         self.alarms.append(alarm)
 
     def _add_proofs(self, run: Run, offset: float, holes: Sequence[Interval]) -> dict[str, list[Interval]]:
-        """Returns when each device that reports faults was polled, on the run's clock."""
+        """Add a run's evidence of polling.
+
+        Return when each device that reports faults was polled, on the run's clock.
+        """
         polled: dict[str, list[Interval]] = {}
         begins_at, ends_at = run.begins_at, run.ends_at
         for info in (run.identity and run.identity.devices) or ():
@@ -295,11 +302,12 @@ class BenchReport:
         for place, found in run.faults.items():
             present = found.is_present
             first = _wall(found.first, found.first_at + offset)
-            if found.faults < found.clears + int(present):  # one began before this log did
+            if found.faults < found.clears + int(present):  # an episode began before this log did
                 first = min([found.first_at, *(start for start, _ in found.marks.intervals[:1])]) + offset
             last = _wall(found.last, found.last_at + offset) if found.last else first
             row = self.rows.setdefault(place, _new_row(found, first))
-            # A fault that stood when the last run to look at it ended, and is found at this one's start, is the same.
+            # A fault that was present at the end of one run, and is found at the start of the next, is the same
+            # episode.
             continued = row.present and found.first is not None and bool(found.first.at_start)
             episodes = max(found.faults, found.clears + int(present)) - int(continued)
             row.count, row.present = row.count + episodes, present
@@ -334,13 +342,13 @@ def _new_row(found: FaultSum, first: float) -> FaultTotal:
 
 
 def _wall(record: Event | None, worked_out: float) -> float:
-    """The record's own time, unless the clock was wrong then."""
+    """Return the record's own time, or a corrected time if the clock was wrong then."""
     own = record.wall_s if record else worked_out
     return own if abs(own - worked_out) < SLACK_S else worked_out
 
 
 def _shows_gone(run: Run, place: Place) -> bool:
-    """Whether a run that has no word of a fault looked where it would have shown."""
+    """Whether a run with no record of a fault watched the place where the fault would have shown."""
     device, channel, fault = place
     described = (run.identity and run.identity.devices) or ()
     info = next((each for each in described if each["name"] == device), None)
@@ -354,7 +362,7 @@ def _shows_gone(run: Run, place: Place) -> bool:
 
 
 def _unproven(run: Run, polled: dict[str, list[Interval]], told: Sequence[MonitoringGap]) -> list[MonitoringGap]:
-    """The stretches that neither a proof nor a record of a gap accounts for."""
+    """Return the periods that have neither evidence of polling nor a `gap` record."""
     found: dict[tuple[float, float], list[str]] = {}
     for device, pieces in polled.items():
         own = merged((s.start, s.end) for s in told if s.device in ("", device) and s.duration_s)

@@ -1,4 +1,4 @@
-"""What a log proves of one device: when it was polled, and for each string when a fault would have shown."""
+"""What a log proves about one device: when it was polled, and when a fault of each string would have shown."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ ROUNDING_S = 0.0015
 
 
 class _Seen(NamedTuple):
-    """A time in which a string was lit and polled."""
+    """A period in which a string was lit and polled."""
 
     start: float
     end: float
@@ -22,9 +22,11 @@ class _Seen(NamedTuple):
 
 
 class StringTime(NamedTuple):
+    """How one string spent the time of a log."""
+
     watched_s: float
     too_dim_s: float
-    """Lit and polled, but so dimly that a fault could have come and gone unseen."""
+    """The time for which the string was lit and polled, but too dim for a fault to be sure to show."""
 
 
 class BlindTime(NamedTuple):
@@ -37,12 +39,12 @@ class BlindTime(NamedTuple):
 
 @dataclass
 class DeviceReport:
-    """Times are on the wall clock."""
+    """The evidence for one device. Times are on the wall clock."""
 
     info: DeviceInfo
     polled: list[Interval] = field(default_factory=list)
     lit: list[Interval] = field(default_factory=list)
-    """Polled, with some string lit."""
+    """The periods in which the device was polled with at least one string lit."""
     dark: list[Interval] = field(default_factory=list)
     lit_s: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     unknown_light_s: float = 0.0
@@ -105,7 +107,10 @@ class DeviceReport:
         return merged((each.start, each.end) for each in self._quickest if not is_too_dim(each.detect_s, allowance_s))
 
     def string_time(self, channel: int, allowance_s: float) -> StringTime:
-        """A fault needs some lit time to show, so that much at the end of each lit stretch does not count."""
+        """Return a string's times.
+
+        A fault needs some lit time to show, so that much at the end of each lit period does not count.
+        """
         stretches: list[_Seen] = []
         too_dim_s = 0.0
         for seen in self._seen.get(channel, ()):

@@ -1,4 +1,4 @@
-"""Stretches of time."""
+"""Operations on periods of time."""
 
 from collections.abc import Iterable, Sequence
 
@@ -19,7 +19,7 @@ def merged(intervals: Iterable[Interval], within: float = 0.0) -> list[Interval]
 
 
 def without(whole: Interval, holes: Sequence[Interval]) -> list[Interval]:
-    """What is left of `whole`. `holes` are in order and apart."""
+    """Return `whole` without the `holes`, which must be sorted and must not overlap."""
     (start, end), found = whole, []
     for first, last in holes:
         if last > start and first < end:
@@ -40,7 +40,7 @@ def total(intervals: Iterable[Interval]) -> float:
 
 
 class Marks:
-    """When something happened, closely enough to draw it, in bounded memory."""
+    """Records when something happened, precisely enough to draw, in bounded memory."""
 
     __slots__ = ("_most", "intervals", "within")
 
@@ -65,13 +65,13 @@ class Marks:
 def layered(
     layers: Sequence[tuple[str, Iterable[Interval]]], window: Interval, count: int, rest: str = ""
 ) -> list[str]:
-    """For each of `count` cells, the name of the first layer that falls in it."""
+    """Return, for each of `count` cells, the name of the first layer that overlaps the cell."""
     marked = [(name, cells(intervals, window, count)) for name, intervals in layers]
     return [next((name for name, on in marked if on[cell]), rest) for cell in range(count)]
 
 
 def cells(intervals: Iterable[Interval], window: Interval, count: int) -> list[bool]:
-    """`window` in `count` cells, true where any of the intervals falls."""
+    """Divide `window` into `count` cells, and return whether any interval overlaps each cell."""
     found, step = [False] * count, (window[1] - window[0]) / count or 1.0
     for start, end in intervals:
         first = min(count - 1, max(0, int((start - window[0]) / step)))

@@ -1,6 +1,6 @@
-"""Which of a run's records have been seen, and so which come twice and which are missing.
+"""Tracks which records of a run have been seen, to find duplicates and missing records.
 
-A record has two numbers: the end of its `id` counts the bench's events, and `seq` counts the lines of one logger.
+A record has two numbers. The end of its `id` counts the bench's events, and `seq` counts the lines of one logger.
 """
 
 import math
@@ -13,6 +13,8 @@ from benchtui.events import Event
 
 
 class Hole(NamedTuple):
+    """A place where records are missing."""
+
     start: float
     end: float
     records: int
@@ -20,7 +22,7 @@ class Hole(NamedTuple):
 
 @dataclass(slots=True)
 class Stretch:
-    """Records whose numbers follow on from each other."""
+    """Records with consecutive numbers."""
 
     low: int
     high: int
@@ -29,6 +31,8 @@ class Stretch:
 
 
 class Numbers:
+    """The record numbers that have been seen in one run."""
+
     def __init__(self, first: Event) -> None:
         self.in_order = True
         self._stretches: list[Stretch] = []
@@ -40,7 +44,7 @@ class Numbers:
         """The `seq` of each record that the logger made itself."""
 
     def take(self, record: Event, tag: str) -> int | None:
-        """The record's number, 0 if it has none, or None if it has been taken before. `tag` is the end of its id."""
+        """Return the record's number, 0 if it has none, or None if it is a duplicate. `tag` is the end of its id."""
         if tag.isdecimal():
             number, current = int(tag[:18]), self._current
             if number == current.high + 1 and number + 1 < self._next_low:
@@ -55,7 +59,7 @@ class Numbers:
         return 0
 
     def _insert(self, number: int, record: Event) -> bool:
-        """False if that number is there already."""
+        """Add a number. Return False if the number was already present."""
         stretches = self._stretches
         at = bisect_right(stretches, number, key=lambda each: each.low)
         if at and number <= stretches[at - 1].high:
@@ -74,7 +78,10 @@ class Numbers:
         return True
 
     def holes(self, begins_at: float, ends_at: float, joins: Sequence[Event], all_numbered: bool) -> list[Hole]:
-        """Between those times. `joins` are the `start` records of attached loggers, oldest first."""
+        """Return the missing records between two times.
+
+        `joins` are the `start` records of attached loggers, oldest first.
+        """
         found = []
         join = next((each for each in joins if abs((each.joined_s or 0.0) - begins_at) < 1e-3), None)
         for before, after in zip([None, *self._stretches], self._stretches, strict=False):
@@ -83,7 +90,7 @@ class Numbers:
             if join and join is joins[0] and start <= begins_at:  # a replay leaves numbers out
                 count = self._lines_between(before.last if before else join, after.first)
             elif join and start <= begins_at and end < begins_at + 1:
-                continue  # on a second join, so much of the replay is in the log already that `seq` says nothing
+                continue  # after a second join, much of the replay is already in the log, so `seq` proves nothing
             elif end < begins_at or start > ends_at:
                 continue
             elif not all_numbered:  # release 1.0 left numbers out whenever it was attached
@@ -93,7 +100,10 @@ class Numbers:
         return found
 
     def hole_before_stop(self, stop: Event, ends_at: float) -> list[Hole]:
-        """An attached logger's own `stop` has no number, so only `seq` misses what came just before it."""
+        """Return any records missing just before an attached logger's `stop`.
+
+        That record has no number, so only `seq` shows the loss.
+        """
         if not self._stretches:
             return []
         before = self._stretches[-1].last
@@ -101,6 +111,6 @@ class Numbers:
         return [Hole(before.uptime_s or 0.0, ends_at, count)] if count > 0 else []
 
     def _lines_between(self, before: Event | None, after: Event) -> int:
-        """How many are missing by the log's own count."""
+        """Return how many lines are missing according to `seq`."""
         low, high = (before and before.seq) or 0, after.seq or 0
         return high - low - 1 - sum(low < seq < high for seq in self._unnumbered)

@@ -14,12 +14,12 @@ from benchtui.faultlog.summary.run import Run, Window
 
 
 class Period(NamedTuple):
-    """Times are in seconds since 1970."""
+    """The part of a log to report on. Times are in seconds since 1970."""
 
     since: float = -math.inf
     until: float = math.inf
     last: bool = False
-    """Only from where a logger last began."""
+    """Whether to report only from the last start of a logger."""
 
     @property
     def is_whole(self) -> bool:
@@ -32,7 +32,7 @@ class Period(NamedTuple):
 
 
 def parse_moment(text: str, now: float) -> float:
-    """A date, an ISO time or an age. With no zone it is UTC, as in the logs."""
+    """Parse a date, an ISO time or an age. A time with no zone is UTC, as in the logs."""
     try:
         if re.match(r"\s*\d{4}-\d\d-\d\d|\s*\d{8}(T|\s*$)", text):
             moment = datetime.fromisoformat(text.strip().upper())

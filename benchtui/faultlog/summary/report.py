@@ -1,4 +1,4 @@
-"""Logs, or a bench's events as they happen, summed up for each bench. `results/` judges and shows that."""
+"""Summarises logs, or a bench's live events, for each bench. `results/` judges and shows the summary."""
 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -27,7 +27,7 @@ THOUSANDS = (
 
 
 class Report:
-    """Fill it with `read`; or with `hear`, and then `finish`."""
+    """The summary of some logs. Fill it with `read`, or with `hear` and then `finish`."""
 
     def __init__(self, drawn: bool = True) -> None:
         """Without `drawn`, live events leave only a coarse timeline, which keeps a logger small."""
@@ -35,7 +35,7 @@ class Report:
         self.period = Period()
         self.records = self.deleted_parts = 0
         self.skipped = self.unreadable = 0
-        """The lines that gave no record, and those of them that may have been one."""
+        """The number of lines that gave no record, and the number of those that may have been damaged records."""
         self.warnings: list[str] = []
         self.benches: list[BenchReport] = []
         self._runs: dict[RunKey, Run] = {}
@@ -80,7 +80,7 @@ class Report:
         return self._sum_up(runs)
 
     def hear(self, item: object) -> None:
-        """Take an event as it happens, instead of from a file."""
+        """Add a live event, instead of a record from a file."""
         if isinstance(item, Event) and item.id:
             self._heard += 1
             name, tag = split_id(item.id)
@@ -176,7 +176,7 @@ class Report:
         return self._runs.setdefault((name, stint), run)
 
     def _take_nameless(self, each: Event) -> None:
-        """A record with no id belongs to the run that it stands in."""
+        """Add a record with no id to the run whose records surround it."""
         if each.kind in (EventKind.GAP, EventKind.STOP) and self._nameless is None:
             self._loose.append((self._log_number, each))
             return

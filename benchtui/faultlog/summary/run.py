@@ -1,7 +1,7 @@
-"""One process's time as the owner of a bench, summed up from its records in whatever order they come.
+"""Summarises one run: one process's time as the owner of a bench. The records may come in any order.
 
-Everything here is on the run's own monotonic clock, `uptime_s`. The wall clock is applied last, as it stood at the
-run's end: a host with no clock of its own starts wrong and is put right later.
+All times here are on the run's monotonic clock, `uptime_s`. The wall clock is applied last, as it was at the run's end,
+because a host with no real-time clock starts with the wrong time and corrects it later.
 """
 
 import math
@@ -61,7 +61,10 @@ WHOLE = Window()
 
 
 class Run:
-    """Takes records one by one. Of those before its window, only what still stands then counts."""
+    """Takes a run's records one by one.
+
+    A record before the window counts only if its condition is still present in the window.
+    """
 
     def __init__(
         self, name: str, log: int, first: Event, window: Window | None, drawn: bool = True, bounds: Window = WHOLE
@@ -69,7 +72,7 @@ class Run:
         """`bounds` is the part of the owner's run that belongs to this board. `window` must lie within it."""
         self.name, self.log, self.bounds = name, log, bounds
         self._most_marks = MOST_MARKS if drawn else FEW_MARKS
-        # An attached logger is told what happened before it joined, but answers only for its own time.
+        # An attached logger is told what happened before it joined, but its verdict covers only its own time.
         self._from, self._until = window or bounds.within(WHOLE if first.joined_s is None else Window(first.joined_s))
         self._earlier = Standing()
         self.serial = ""
@@ -90,9 +93,9 @@ class Run:
         self.short_s = 0.0
         """How much of its `--duration` a logger had left."""
         self.troubles = 0
-        """The most faults and alarms that a heartbeat counted."""
+        """The largest number of faults and alarms that a heartbeat counted."""
         self.log_starts: list[float] = []
-        """When a logger began, in this run."""
+        """The times at which a logger began during this run."""
         self.alarm_sums: dict[tuple[str, str | None], AlarmSum] = {}
         self._joins: list[Event] = []
         self.offset = first.wall_s - (first.uptime_s or 0.0)
@@ -121,7 +124,7 @@ class Run:
         self._offline_reasons: dict[str, str] = {}
 
     def take(self, record: Event, tag: str) -> None:
-        """`tag` is the end of the record's id. A record that has been taken before is passed over."""
+        """Add a record. `tag` is the end of the record's id. A duplicate is ignored."""
         number = self._numbers.take(record, tag)
         if number is None:
             if record.kind in EVIDENCE:
@@ -151,7 +154,10 @@ class Run:
                 self._other(record, at, number)
 
     def _note_logger(self, record: Event) -> None:
-        """What a logger adds to a record. Its copy in the journal, which may have been read first, lacks that."""
+        """Take the keys that a logger adds to a record.
+
+        The journal's copy of the record, which may be read first, lacks them.
+        """
         self.claims.hear(record)
         self.serial = record.board_name or self.serial
         if record.serials or record.skipped:
@@ -285,7 +291,10 @@ class Run:
             self._links[device] = (at, record)
 
     def _name_offline(self, device: str, at: float, reason: str) -> None:
-        """In a log that was sorted, an `online` may come before the `offline` that says why."""
+        """Add the reason to an offline period.
+
+        In a sorted log, an `online` may come before the `offline` that has the reason.
+        """
         if self.in_order:
             return
         for index, span in enumerate(self.spans):
@@ -336,28 +345,28 @@ class Run:
 
     @property
     def offline_at_end(self) -> dict[str, str]:
-        """Each such device, and why."""
+        """Return each device that was offline at the end, with the reason."""
         last = {device: record for device, (_, record) in self._links.items()}
         return {d: record.detail or NO_REASON for d, record in last.items() if record.kind is EventKind.OFFLINE}
 
     @property
     def stopped(self) -> bool:
-        """Whether the log reaches the end of what is judged."""
+        """Whether the log reaches the end of the period that is judged."""
         return self.stopped_at >= self.latest or self.latest > self._until
 
     @property
     def window(self) -> Window:
-        """The one by which it took its records."""
+        """The window that was used to select the records."""
         return Window(self._from, self._until)
 
     @property
     def is_attached(self) -> bool:
-        """Whether only an attached logger tells of it."""
+        """Whether all of this run's records come from an attached logger."""
         return self.start is None and self.joined_at < math.inf
 
     @property
     def logged_from(self) -> float:
-        """When this log's watch began: the owner's start, or the moment at which an attached logger joined."""
+        """When this log began: the owner's start, or the moment at which an attached logger joined."""
         if self.is_attached:
             return self.joined_at
         return 0.0 if self.identity else self.earliest
@@ -371,7 +380,7 @@ class Run:
         return min(self.latest, self._until, self._judged_until)
 
     def holes(self) -> list[Hole]:
-        """Where records are missing, which may have been faults."""
+        """Return where records are missing. A missing record may have been a fault."""
         joins = sorted(self._joins, key=lambda join: join.joined_s or 0.0) if self.start is None else []
         found = self._numbers.holes(self.begins_at, self.ends_at, joins, all_numbered=self.identity is not None)
         if len(joins) == 1 and self.stopped_at == self.ends_at:

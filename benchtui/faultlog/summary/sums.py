@@ -1,4 +1,4 @@
-"""What the records of a run are summed up into."""
+"""The totals that a run's records are summarised into."""
 
 import heapq
 import math
@@ -18,7 +18,7 @@ Place = tuple[str | None, int | None, str | None]
 
 
 class MonitoringGap(NamedTuple):
-    """A time when nobody was watching."""
+    """A period in which a device or the whole bench was not monitored."""
 
     duration_s: float
     start: float
@@ -27,7 +27,7 @@ class MonitoringGap(NamedTuple):
     reason: str
     unknown_length: bool = False
     lost: int = 0
-    """The records that it owns up to having lost."""
+    """The number of records that the gap's record says were lost."""
     is_offline: bool = False
     """True if the device was offline. `reason` is then made by `offline_gap`."""
 
@@ -49,6 +49,8 @@ def keep_largest(heap: list[Kept], item: Kept, most: int) -> None:
 
 
 class Proof(NamedTuple):
+    """A period in which a device was polled without a break, and what was lit."""
+
     start: float
     end: float
     lit: str | None
@@ -104,6 +106,8 @@ class FaultSum:
 
 @dataclass(slots=True)
 class Readings:
+    """The statistics of one measured quantity."""
+
     unit: str
     count: int = 0
     unknown: int = 0

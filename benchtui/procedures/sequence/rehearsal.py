@@ -103,6 +103,8 @@ def rehearse(
 
 
 class _Rehearsal:
+    """Simulates a sequence's steps on a model of the board."""
+
     def __init__(self, sequence: SequenceFile, model: _Model, force: bool) -> None:
         self._sequence, self._model, self._force = sequence, model, force
         self.found = Rehearsed()

@@ -16,6 +16,8 @@ NEAR_ZERO = 0.1
 
 @dataclass(frozen=True, eq=False)
 class _Step:
+    """What every step has: its line in the file, and the faults that it allows."""
+
     line: int
     allow: frozenset[str]
     """The faults that do not fail the run, including those that the steps around this step allow."""

@@ -1,4 +1,4 @@
-"""Every write that the screen makes, each from an act of the user's, and how to take it back."""
+"""Sends every write that the user makes on the screen, and keeps the undo history."""
 
 import time
 from collections import deque
@@ -38,7 +38,7 @@ class Writes:
     def __init__(self, ui: BenchLink) -> None:
         self.ui = ui
         self._pending: dict[str, tuple[int, int]] = {}
-        """Name -> the code that a slider has asked for, and the number of that request."""
+        """For each setting name: the code that a slider has requested, and the number of that request."""
         self._undo: deque[tuple[int, list[Assignment]]] = deque(maxlen=MOST_UNDO)
         self._number = self._gesture = self._outstanding = self._undos_waiting = 0
         self._all_off_gesture = -1
@@ -60,7 +60,7 @@ class Writes:
         return self._pending[name][0] if name in self._pending else None
 
     def slide(self, codes: Mapping[str, int], assignments: Sequence[Assignment]) -> None:
-        """Moves of one slider merge on the way to the bus, and a run of them is undone as one."""
+        """Send a slider's move. Queued moves of one slider are merged, and a run of moves is undone as one change."""
         if not self.allowed():
             return
         key, now = " ".join(codes), time.monotonic()
@@ -165,7 +165,7 @@ class Writes:
     def undo(self) -> None:
         if not self.allowed():
             return
-        if self.busy:  # the change to take back has not landed yet
+        if self.busy:  # the change to undo has not been written yet
             self._undos_waiting += 1
         elif not self._undo:
             self.ui.say("There is nothing to undo.")

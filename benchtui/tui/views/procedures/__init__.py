@@ -1,1 +1,1 @@
-"""Selftest, sweep and the report, on the screen."""
+"""The screen's dialogs for the selftest, timed tests, sweeps, blinking and the report."""

@@ -1,4 +1,4 @@
-"""A curve with axes, in a terminal's cells. The ideal is a fine line of Braille dots, and each reading a mark on it."""
+"""Draws a curve with axes in terminal cells. The ideal is a line of Braille dots, and each reading is a mark."""
 
 from itertools import groupby
 

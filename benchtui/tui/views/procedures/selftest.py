@@ -23,6 +23,8 @@ CELL, BAR = 3, 30
 
 
 class SelftestPanel(RunningPanel):
+    """Runs the selftest, and shows its grid and its verdict."""
+
     title = "Selftest"
     hints: tuple[tuple[str, str], ...] = (("enter", "start"), SERIAL_HINT, ("esc", "cancel"))
     most_width = 80
@@ -86,7 +88,7 @@ class SelftestPanel(RunningPanel):
         return WAITING
 
     def _remarks(self, width: int) -> Iterator[Line]:
-        """Why a string failed or was not tested, failures first."""
+        """Yield why each string failed or was not tested, failures first."""
         found: list[tuple[str, str]] = []
         if self.result and self.result.stopped:
             found.append((f"{self.result.stopped}.", "warn"))

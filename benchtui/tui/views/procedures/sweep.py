@@ -33,6 +33,8 @@ MOST_PLOT_LINES, ERROR_LINES = 20, 9
 
 
 class SweepForm(Panel):
+    """Asks for the setting and the range of a sweep."""
+
     title = "Sweep"
     hints = (("↑↓", "choose"), ("enter", "change or start"), ("esc", "cancel"))
 
@@ -55,7 +57,7 @@ class SweepForm(Panel):
         return rows + plain(paragraph(self._problem, min(width, FORM_WIDTH + 16), "warn", "  "))
 
     def press(self, key: str) -> bool:
-        """A digit starts typing into the field in view."""
+        """A digit starts typing into the selected field."""
         if len(key) == 1 and key.isdigit() and self.cursor in ("From", "To", "Steps", "Dwell"):
             self._change(str(self.cursor), key)
             return True
@@ -104,6 +106,8 @@ class SweepForm(Panel):
 
 
 class SweepPanel(RunningPanel):
+    """Runs a sweep, and plots its points as they arrive."""
+
     most_width = 110
 
     def __init__(self, ui: ScreenState, name: str, texts: Sequence[str], dwell_s: float, log: bool) -> None:
