@@ -43,7 +43,7 @@ def registers(chip):
         first, last = fields[0], fields[-1]
         if is_channel_mask(fields):
             row = field_row(chip, address, first)
-            rows.append((*row[:2], "7:0", f"`{first.name}` to `{last.name}`", row[4], "One bit a channel."))
+            rows.append((*row[:2], "7:0", f"`{first.name}` to `{last.name}`", row[4], "One bit for each channel."))
         elif first.channel in (None, 1, chip.channels):
             rows += [field_row(chip, address, field) for field in fields]
         elif not rows or rows[-1][0] != "…":
@@ -73,12 +73,13 @@ def section(chip):
             ("Fault", "Likely cause", "Probe"),
             *((f"`{name}`", kind.cause, kind.probe) for name, kind in chip.faults.items()),
         )
-    yield "Assumed:\n\n" + "\n".join(f"- {each.text} {shown_by(each)}" for each in chip.assumptions)
+    yield "benchtui assumes the following:"
+    yield "\n".join(f"- {each.text} {shown_by(each)}" for each in chip.assumptions)
 
 
 def shown_by(assumption):
     return (
-        f"`confirm` tests it, as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
+        f"`confirm` tests this assumption as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
     )
 
 
@@ -93,9 +94,9 @@ def page():
     blocks = [
         "# The chips",
         "<!-- Generated from benchtui/chips by `make generated`. -->",
-        "The facts are from the MPS datasheets, and the MP3309C's bit positions from the Linux driver `mp3309c.c`. "
-        "No datasheet promises auto-increment, so each register is addressed on its own. "
-        "[`confirm`](first-board.md) tries the assumptions on a board.",
+        "The facts are from the MPS datasheets. The MP3309C's bit positions are from the Linux driver `mp3309c.c`. "
+        "No datasheet promises auto-increment, so benchtui addresses each register separately. "
+        "[`confirm`](first-board.md) checks the assumptions on a real board.",
         *(block for chip in CHIPS.values() for block in section(chip)),
         "## Parts",
         table(("Part", "Unit", "Meaning", "On"), *parts),
