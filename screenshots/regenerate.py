@@ -58,6 +58,7 @@ SCENES = {
     "trace": ("demo", (100, 30), ["t"], False),
     "selftest": ("demo", (100, 30), ["T", "enter"], False),
     "sweep": ("demo", (100, 30), ["down", "down", "down", "S", "enter"], False),
+    "timed-test": ("demo", (100, 30), ["C"], False),
 }
 
 
@@ -131,7 +132,7 @@ async def draw(name, profile, size, keys, light):
 
 
 def photograph_report():
-    """Of the walk-through's run, a minute long. It needs chromium."""
+    """Draw the report of a one-minute run of the demo. This needs chromium."""
     board = load("demo")
     bench = InlineBench(board, make_backend("emulator", board, ManualClock(EPOCH)), Policy(logging=True))
     report = Report()
