@@ -79,7 +79,7 @@ def section(chip):
 
 def shown_by(assumption):
     return (
-        f"`confirm` tests this assumption as `{assumption.check}`." if assumption.check else f"Only {assumption.needs} can show it."
+        f"`confirm` tests this assumption (`{assumption.check}`)." if assumption.check else f"Only {assumption.needs} can show it."
     )
 
 
