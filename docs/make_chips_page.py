@@ -79,7 +79,9 @@ def section(chip):
 
 def shown_by(assumption):
     return (
-        f"`confirm` tests this assumption (`{assumption.check}`)." if assumption.check else f"Only {assumption.needs} can show it."
+        f"`confirm` tests this assumption (`{assumption.check}`)."
+        if assumption.check
+        else f"Only {assumption.needs} can show it."
     )
 
 
