@@ -197,5 +197,5 @@ def test_a_retest_without_the_sequence_is_pointed_out():
     assert with_sequence(rig, "{expect: {d.ch1.duty: 1%}}").test("A1").grade is Grade.FAIL
     station = station_on(rig, told)
     station.test("A1")
-    assert any("did not all have the same test: the selftest and s.yaml; the selftest alone" in text for text in told)
+    assert "The boards did not all have the same test: the selftest and sequence; the selftest alone." in told
     assert any("did not all have the same test" in line for line in batch_formats.as_text(station.folder.batch))
