@@ -5,13 +5,13 @@ import platform
 import sys
 import tempfile
 
-from benchmarks import instruments, logs, long_sweep, screen, selftest, sequences, station, status, sweeps
+from benchmarks import instruments, logs, long_sweep, polls, screen, selftest, sequences, station, status
 from benchtui.table import table
 
 MEASURES = {
-    "usb": sweeps.usb,
-    "multiplexer": sweeps.multiplexer,
-    "i2c": sweeps.i2c_dev,
+    "usb": polls.usb,
+    "multiplexer": polls.multiplexer,
+    "i2c": polls.i2c_dev,
     "instrument": instruments.slow_meter,
     "sweep": long_sweep.long_sweep,
     "selftest": selftest.rack,

@@ -29,8 +29,8 @@ def slow_meter():
         board = loads(f"instruments: {{dmm: {{model: multimeter, at: '{server.at}'}}}}\n{devices}")
         with open_session(board, I2cDev(patch, board, Clock()).path, watch=True) as session:
             poller, times = session.bench.engine.watcher.poller, []
-            sweep = poller.poll
-            poller.poll = lambda poll_s: times.append(time.monotonic()) or sweep(poll_s)
+            poll = poller.poll
+            poller.poll = lambda poll_s: times.append(time.monotonic()) or poll(poll_s)
             time.sleep(RUN_S)
             assert session.bench.snapshot.readings
             assert sum("READ?" in line for line in server.heard) > 2

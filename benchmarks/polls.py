@@ -1,4 +1,4 @@
-"""The cost of one fault sweep of `rack`, and of `burn-in` behind its multiplexer."""
+"""The cost of one fault poll of `rack`, and of `burn-in` behind its multiplexer."""
 
 import statistics
 import time
@@ -19,24 +19,24 @@ from support.usb import Ft232h, Usb
 URL = "ftdi://ftdi:232h/1"
 RACK = board_of("rack")
 FAULT_REGISTERS = [(d.address, register) for d in RACK.devices.values() for register in d.chip.fault_bits]
-SWEEPS, ROUNDS = 200, 41
+POLLS, ROUNDS = 200, 41
 RELEASE_1_MS = 7.27
 """The same measure of release 1.0, which had no witness bytes. It is simulated time, so it does not vary."""
 
 
 def cpu_ms(act):
     began = time.process_time()
-    for _ in range(SWEEPS):
+    for _ in range(POLLS):
         act()
-    return (time.process_time() - began) / SWEEPS * 1000
+    return (time.process_time() - began) / POLLS * 1000
 
 
-def sweeper(rig):
-    def sweep():
+def poller_of(rig):
+    def poll():
         rig.clock.sleep(0.05)
         rig.engine.poll()
 
-    return sweep
+    return poll
 
 
 def trips_until_dark(rig, adapter):
@@ -68,7 +68,7 @@ def usb():
         began = adapter.clock.now()
         rig.engine.adapter.run([Transfer(*place) for place in FAULT_REGISTERS])
         wire_ms = (adapter.clock.now() - began) * 1000
-        replies, execute, sweep = {}, adapter.execute, sweeper(rig)
+        replies, execute, poll = {}, adapter.execute, poller_of(rig)
 
         def replay(commands):
             """Each distinct stream is simulated once. After that USB costs next to nothing."""
@@ -79,21 +79,21 @@ def usb():
                 replies[commands] = bytes(adapter._reply)
 
         adapter.execute, before = replay, adapter.round_trips
-        cpu_ms(sweep)
-        yield Row("USB round trips, fault sweep of rack", "", (adapter.round_trips - before) / SWEEPS, baseline, most=2)
-        ours = statistics.median(cpu_ms(sweep) for _ in range(ROUNDS))
+        cpu_ms(poll)
+        yield Row("USB round trips, fault poll of rack", "", (adapter.round_trips - before) / POLLS, baseline, most=2)
+        ours = statistics.median(cpu_ms(poll) for _ in range(ROUNDS))
         assert not rig.told("offline", "gap", "fault")
-        yield Row("Host CPU for that sweep, against its wire time", "ms", ours, wire_ms, 0.2)
+        yield Row("Host CPU for that poll, against its wire time", "ms", ours, wire_ms, 0.2)
         adapter.execute = execute
         yield Row("USB round trips until all-off has darkened rack", "", trips_until_dark(rig, adapter), most=2)
         before = adapter.round_trips
         rig.bench.call(Set(profile_assignments(RACK)))
         yield Row("USB round trips, apply of rack", "", adapter.round_trips - before, most=20)
         began = adapter.clock.now()
-        for _ in range(SWEEPS):
-            sweep()
+        for _ in range(POLLS):
+            poll()
         yield Row(
-            "Wire time of a whole sweep", "ms", (adapter.clock.now() - began) / SWEEPS * 1000 - 50, RELEASE_1_MS, 1.25
+            "Wire time of a whole poll", "ms", (adapter.clock.now() - began) / POLLS * 1000 - 50, RELEASE_1_MS, 1.25
         )
 
 
@@ -104,10 +104,10 @@ def multiplexer():
         rig, trips = Rig("burn-in", URL, adapter.clock).apply(), []
         for _ in range(ROUNDS):
             before = adapter.round_trips
-            sweeper(rig)()
+            poller_of(rig)()
             trips.append(adapter.round_trips - before)
         assert not rig.told("offline", "gap", "fault")
-        yield Row("USB round trips, fault sweep of burn-in, median", "", statistics.median(trips), most=1)
+        yield Row("USB round trips, fault poll of burn-in, median", "", statistics.median(trips), most=1)
         yield Row("USB round trips until all-off has darkened burn-in", "", trips_until_dark(rig, adapter), most=2)
 
 
@@ -128,15 +128,13 @@ def i2c_dev():
         patch.setattr("smbus2.smbus2.ioctl", ioctl)
         Path("i2c-0").touch()
         rig, bus = Rig("rack", str(Path("i2c-0").absolute())), smbus2.SMBus("i2c-0")
-        sweep, pairs = sweeper(rig), []
-        sweep()
+        poll, pairs = poller_of(rig), []
+        poll()
         for _ in range(ROUNDS):
             reads.clear()
-            ours, same, began = cpu_ms(sweep), list(reads), time.process_time()
+            ours, same, began = cpu_ms(poll), list(reads), time.process_time()
             for address, register in same:
                 bus.read_byte_data(address, register)
-            pairs.append((ours, (time.process_time() - began) / SWEEPS * 1000))
+            pairs.append((ours, (time.process_time() - began) / POLLS * 1000))
         assert not rig.told("offline", "gap", "fault")
-    yield Row(
-        "That sweep on i2c-dev, against bare smbus2", "ms", *map(statistics.median, zip(*pairs, strict=True)), 1.5
-    )
+    yield Row("That poll on i2c-dev, against bare smbus2", "ms", *map(statistics.median, zip(*pairs, strict=True)), 1.5)
