@@ -41,8 +41,8 @@ def about_en(pin: str, wake: str, low: str = "low") -> tuple[Assumption, ...]:
     """Return the three usual assumptions about an enable pin. The arguments are inserted in their texts."""
     return (
         Assumption(f"With {pin} {low} the chip does not answer.", Check.SILENT_WITH_EN_LOW),
-        Assumption(f"With {pin} {low} it loses its registers.", Check.EN_LOW_RESETS),
-        Assumption(f"It answers {wake} after {pin} rises.", Check.WAKE_TIME),
+        Assumption(f"With {pin} {low} the chip loses its registers.", Check.EN_LOW_RESETS),
+        Assumption(f"The chip answers {wake} after {pin} rises.", Check.WAKE_TIME),
     )
 
 

@@ -95,7 +95,7 @@ class Mp3309c(Chip):
     assumptions = (
         *about_en("EN/PWML", "10 ms", low="low for 20 ms"),
         Assumption(
-            "Its fault bits either follow the fault or clear on a read; one that persists is set again within 10 ms.",
+            "A fault bit either follows its fault or clears on a read. A persisting fault sets it again within 10 ms.",
             Check.FAULT_PERSISTS,
         ),
     )

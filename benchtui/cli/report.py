@@ -62,8 +62,8 @@ def report_command(
 ) -> None:
     """Summarise fault logs, or give the yield of a batch.
 
-    Each string in a log gets a verdict: pass, passed in part, not proven or fail. A log's rotated parts are found by
-    themselves. A station's folder, or JSON results of selftest, give the yield, the failures and the measurements.
+    Each string in a log gets a verdict: pass, passed in part, not proven or fail. A log's rotated files are
+    included. A station's folder, or JSON results of selftest, give the yield, the failures and the measurements.
     """
     period = Period(-math.inf if since is None else since, math.inf if until is None else until, last)
     if period.since >= period.until:
