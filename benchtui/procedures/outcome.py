@@ -58,6 +58,8 @@ class Outcome(NamedTuple):
     """For a step of a sweep."""
     differences: Differences | None = None
     """For `confirm`: what the profile must accept for this step to pass."""
+    is_note: bool = False
+    """True for information with no grade, which a person should not read as a skipped step."""
 
     @property
     def status(self) -> str:
@@ -67,6 +69,8 @@ class Outcome(NamedTuple):
     @property
     def word(self) -> str:
         """The grade as a person reads it. Unlike `status`, it tells NOT PROVEN from FAIL."""
+        if self.is_note:
+            return "note"
         return Grade.NOT_PROVEN if self.grade is Grade.NOT_PROVEN else self.status
 
     @property

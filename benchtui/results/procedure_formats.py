@@ -39,7 +39,7 @@ def _unfinished(result: ProcedureResult) -> Outcome:
 
 def tally(outcomes: Sequence[Outcome]) -> str:
     """Return the counts of the outcomes in words."""
-    passed, failed, skipped = count_outcomes(outcomes)
+    passed, failed, skipped = count_outcomes([each for each in outcomes if not each.is_note])
     unproven = sum(each.grade is Grade.NOT_PROVEN for each in outcomes)
     doubts = f"{unproven} not proven, " if unproven else ""
     return f"{passed} passed, {failed - unproven} failed, {doubts}{skipped} skipped"

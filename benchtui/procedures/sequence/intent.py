@@ -69,7 +69,7 @@ class Intent:
                     request.assignments.extend(own.get(device, ()))
                 continue
             comes_up = _comes_up(state, after)
-            if comes_up or device in powered:
+            if comes_up or device in powered or _is_switched_on(device.supply, to_supplies):
                 request.switched_on.append(device)
             if comes_up or (device in powered and device.name in owed):
                 request.assignments.extend(self.of(device))
@@ -91,6 +91,10 @@ class Intent:
 
 def _switches_on(assignments: Iterable[ChipAssignment]) -> bool:
     return any(each.value in (Power.ON, Power.CYCLE) for each in assignments)
+
+
+def _is_switched_on(supply: Instrument | None, assignments: Iterable[SupplyAssignment]) -> bool:
+    return any(each.supply == supply and each.what is SupplySetting.OUTPUT and each.value for each in assignments)
 
 
 def _supply_after(

@@ -5,6 +5,7 @@ Every assignment is absolute, so the second pass through a repeat is the same as
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import assert_never
@@ -32,7 +33,7 @@ class Rehearsed:
     """What the user must know before the run."""
 
     flashes: Counter[str] = field(default_factory=Counter)
-    """Each unavoidable flash after the start, and how often it happens at most."""
+    """Each unavoidable flash of the steps, and how often it happens at most, including at the start."""
     highest: dict[Instrument, SupplyAssignment] = field(default_factory=dict)
     """The highest voltage that each supply is set to."""
     supplies: set[Instrument] = field(default_factory=set)
@@ -82,13 +83,16 @@ def _supply_at_start(board: Board, supply: Instrument) -> SupplyState:
     )
 
 
-def _model_at_start(board: Board, skipped: Collection[str]) -> _Model:
-    supplies = {supply: _supply_at_start(board, supply) for supply in supplies_of(board.devices.values())}
+def _model_at_start(board: Board, skipped: Collection[str], is_on: bool = True) -> _Model:
+    supplies = {
+        supply: _supply_at_start(board, supply)._replace(output=is_on) for supply in supplies_of(board.devices.values())
+    }
     states = {}
     for name, fresh in fresh_states(board).items():
         registers = {register.address: register.reset for register in fresh.chip.registers}
         supply = supplies[fresh.device.supply] if fresh.device.supply else None
-        states[name] = ChipState(fresh.device, replace(fresh.known, registers=registers, supply=supply))
+        en = fresh.known.en and is_on
+        states[name] = ChipState(fresh.device, replace(fresh.known, registers=registers, supply=supply, en=en))
     return _Model(board, Intent(board, skipped), states)
 
 
@@ -99,6 +103,10 @@ def rehearse(
     rehearsal = _Rehearsal(sequence, _model_at_start(board, skipped), force)
     rehearsal.write(start, sequence.line, is_start=True)
     rehearsal.found.flashes = rehearsal.run(sequence.steps)
+    with suppress(ProfileError):  # if the board is off at the start, the first switch-on flashes too
+        from_off = _Rehearsal(sequence, _model_at_start(board, skipped, is_on=False), force)
+        first = from_off.write(start, sequence.line, is_start=True)
+        rehearsal.found.flashes.update(first.keys() & rehearsal.found.flashes.keys())
     return rehearsal.found
 
 

@@ -308,4 +308,4 @@ class SequenceTest(Procedure):
         if self._has_finished and self._points_written < 0.95 * self._points_planned:
             texts.append(f"the ramps had {self._points_written} of their {self._points_planned} points")
         message = f"The bus, an instrument or a chip's start-up was slower than the schedule: {', and '.join(texts)}."
-        return [Outcome("timing", None, message, "bench")] if texts else []
+        return [Outcome("timing", None, message, "bench", is_note=True)] if texts else []

@@ -6,13 +6,15 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
-from benchtui.bench.requests import AtStep, FaultsSince, MeasureBus, Poll, RecordFinding, Refresh
+from benchtui.bench.requests import AtStep, FaultsSince, Get, MeasureBus, Poll, RecordFinding, Refresh
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
-from benchtui.device.model.board import Board, Device, is_in_dip
+from benchtui.device.model.board import Board, Device, is_in_dip, supplies_of
+from benchtui.device.model.instruments import SWITCHED_OFF, SupplySetting
 from benchtui.device.review.fault_advice import fault_kinds
 from benchtui.device.settings.assignment import Assignment, ChipAssignment
 from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.profile_diff import differences, fresh_states
+from benchtui.device.settings.switch_offs import may_be_lit_by
 from benchtui.device.settings.wanted import Power
 from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event, EventKind, counted, first_few
@@ -272,6 +274,7 @@ class Supervisor:
     def _request(
         self, step: Sequence[Assignment], may_be_refused: bool = False, is_restore: bool = False, is_point: bool = False
     ) -> None:
+        self._read_unknown_supplies(step)
         before, watch = self._bench.snapshot, self._watch
         request = self.intent.request_for(step, self._bench.chip_state, self._awaited | self._given_up)
         if new_dips := {device.name for device in request.in_dip} - self._dipped:
@@ -299,6 +302,17 @@ class Supervisor:
         cycled = [each.device for each in step if isinstance(each, ChipAssignment) and each.value is Power.CYCLE]
         self._plan_darkness(cycled)
         self._has_worked(request, absent)
+
+    def _read_unknown_supplies(self, step: Sequence[Assignment]) -> None:
+        """Read each supply that the step may switch on, if its voltage is unknown, as just after a switch-off.
+
+        The voltage decides whether the step is a dip, in which a chip is not checked.
+        """
+        supplied = (device for device in self._board.devices.values() if device.supply)
+        unknown = {device for device in supplied if self._state(device.name).known.supply in (None, SWITCHED_OFF)}
+        for supply in supplies_of(unknown and unknown & may_be_lit_by(self._board, step)):
+            with suppress(HardwareError):  # the step itself will then fail, and be recorded
+                self._watch.ask(Get([f"{supply.name}.{SupplySetting.VOLTAGE}"]))
 
     def _has_worked(self, request: StepRequest, absent: Collection[str]) -> None:
         reached = [device for device in request.reached if device.name not in absent]

@@ -109,7 +109,7 @@ def test_the_length_and_the_number_of_flashes_are_announced_once():
     length, flashes = ran.test.announcement()
     assert "10 min 0 s, in 12 cycles" in length
     assert flashes.startswith("tail will flash")
-    assert flashes.endswith("up to 11 times.")
+    assert flashes.endswith("up to 12 times.")
     assert [text for text in ran.told if "flash" in text] == []
 
 

@@ -343,3 +343,24 @@ def test_trouble_with_the_bench_is_not_shown_as_a_failure():
     lines = procedure_formats.as_text(run.result, with_outcomes=True)
     assert [line for line in lines if line.startswith("FAIL")] == []
     assert " 0 failed, " in lines[-1]
+
+
+@pytest.mark.parametrize("off", ["10ms", "200ms", "1s"])
+@pytest.mark.parametrize("board", ["MPQ3326B", "MPQ3369", "MP3309C"])
+def test_every_cycle_of_the_supply_is_checked_however_short_the_off_time(board, off):
+    run = ran(BOARDS[board](), cycles(8, "1s", off, "psu.output"))
+    assert run.grade == "pass"
+    assert "It had its intended settings after 8 switch-ons." in [each.message for each in run.result.outcomes]
+
+
+def test_an_open_string_is_found_in_every_short_cycle_of_the_supply():
+    rig = BOARDS["MPQ3326B"]()
+    rig.inject("tail.ch3", "open")
+    run = ran(rig, cycles(8, "500ms", "10ms", "psu.output"))
+    assert set(range(8)) <= set(run.test.tally.failures_by_cycle.bins)
+
+
+def test_the_announced_flashes_include_the_first_switch_on():
+    run = ran(BOARDS["MPQ3326B"](), cycles(4, switch="psu.output"))
+    assert run.test.announcement()[-1].endswith("This happens up to 4 times.")
+    assert sum("will flash" in (event.detail or "") for event in run.events) == 4
