@@ -175,7 +175,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         if ui.box and event.key not in ("ctrl+x", "ctrl+c", "ctrl+q"):
             ui.box.press(event.key, event.character)
         elif ui.dialog and event.key in ("escape", "q"):
-            ui.dialog = None
+            ui.dialog.dismiss()
         elif self.body.slide(event.key):
             self._slid_at = time.monotonic()
             ui.refresh()  # drawing now would delay the write that has just been submitted

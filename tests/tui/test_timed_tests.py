@@ -62,3 +62,17 @@ async def test_apply_lights_the_other_boards_of_a_rack_with_an_empty_slot():
         await screen.press("enter")
         await screen.until(lambda: "No answer from slot7" in screen.text)
     assert lit(rig) == [f"slot{number}" for number in range(7)]
+
+
+async def test_escape_stops_the_test_and_shows_its_verdict_with_any_chip_that_may_be_lit():
+    Path("long.yaml").write_text("steps:\n  - repeat: 1000000\n    do: [{hold: 100ms}]\n")
+    rig = Rig(LAMP)
+    async with showing(rig, (100, 40)) as screen:
+        await screen.press("C down enter enter enter")
+        await screen.until(lambda: "cycle " in screen.text and lit(rig))
+        rig.inject("bench", "unplugged")
+        await screen.press("escape")
+        await screen.until(lambda: "? NOT PROVEN" in screen.text)
+        assert "MAY STILL BE LIT" in screen.text
+        await screen.press("escape")
+        assert "? NOT PROVEN" not in screen.text

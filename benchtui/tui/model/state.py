@@ -27,6 +27,8 @@ class Dialog(Protocol):
 
     title: str
 
+    def dismiss(self) -> None: ...
+
 
 class TypingLine(Protocol):
     """The interface of the command box and of prompts."""

@@ -152,6 +152,10 @@ class Panel(ABC):
     @abstractmethod
     def rows(self, width: int, height: int) -> list[Row]: ...
 
+    def dismiss(self) -> None:
+        """For a dialog: handle Escape."""
+        self.ui.dialog = None
+
     def least_height(self, room: int) -> int:
         """Return how many of the `room` lines the panel needs. The event list shrinks to provide them."""
         return 0

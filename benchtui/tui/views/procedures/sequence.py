@@ -129,11 +129,22 @@ class SequencePanel(RunningPanel):
         self.title, self._lines = sequence.name, sequence.text.splitlines()
         self._question, self._answer, self._answered = "", False, threading.Event()
         self._saver = PageSaver(ui, "sequence")
+        self._is_stopping = False
 
     def _end(self, result: ProcedureResult | None, problem: str) -> None:
         super()._end(result, problem)
         if result:
             self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
+
+    def dismiss(self) -> None:
+        """The first Escape stops a running test. The dialog stays open, to show the verdict and any lit chip."""
+        if self.has_begun and not self.has_ended and not self._is_stopping:
+            self._is_stopping = True
+        else:
+            super().dismiss()
+
+    def _why_stop(self) -> str:
+        return "a key" if self._is_stopping else super()._why_stop()
 
     def tick(self) -> bool:
         return self.has_begun and not self.has_ended
