@@ -121,7 +121,7 @@ def _judge_bench(
         found[Grade.FAIL] if has_it_all else [*_failures(bench, allowed_s), *found[Grade.FAIL]],
         [*found[Grade.NOT_PROVEN], *doubts, *log_doubts],
         [*untested, *found[Grade.IN_PART]],
-        _sequences_are_well(bench) if bench.is_only_sequences else _all_is_well(strings),
+        _sequences_are_well(bench) if bench.is_only_sequences else _all_is_well(strings) + _running_sequence(bench),
     )
     return JudgedBench(bench, verdict, strings, allowed_s)
 
@@ -137,6 +137,12 @@ def _findings_of_sequences(bench: BenchReport) -> dict[str, list[str]]:
         elif sequence.result is not None and all(each["grade"] != Grade.PASS for each in sequence.result):
             found[Grade.NOT_PROVEN].append("nothing could be tested")
     return {grade: first_few(reasons, MOST_FAULTS_NAMED) for grade, reasons in found.items()}
+
+
+def _running_sequence(bench: BenchReport) -> str:
+    """Return a clause that names a sequence in progress, for a job that has not been running only that sequence."""
+    is_running = bench.is_running and bench.sequences and bench.sequences[-1].result is None
+    return f"; the timed test {bench.sequences[-1].name} is running" if is_running else ""
 
 
 def _sequences_are_well(bench: BenchReport) -> str:

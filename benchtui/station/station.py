@@ -106,6 +106,7 @@ class Station:
     def test(self, serial: str) -> Record:
         """Test the board that is in place, leave it dark, and file the result."""
         self._abort_reason = ""
+        self._warn_of_a_similar_serial(serial)
         try:
             result = _without_a_board(self._run(serial, SelfTest(self.bench.board)), self.bench)
             if self._make_sequence and result.verdict.grade in PASSING:
@@ -119,6 +120,15 @@ class Station:
             self._tell(warning)
         self.testing = None
         return self.last
+
+    def _warn_of_a_similar_serial(self, serial: str) -> None:
+        earlier = {record.serial for record in self.folder.batch.records}
+        similar = [each for each in earlier if each.casefold() == serial.casefold()]
+        if similar and serial not in earlier:
+            self._tell(
+                f"{serial} differs from the earlier serial {similar[0]} only in upper and lower case. "
+                "It counts as another board. Check Caps Lock."
+            )
 
     def _run(self, serial: str, procedure: Procedure, is_first: bool = True) -> ProcedureResult:
         self.testing = Testing(serial, procedure)

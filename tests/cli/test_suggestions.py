@@ -30,3 +30,8 @@ def test_a_mistake_gets_a_suggestion(arguments, advice):
     Path("board.yaml").touch()
     Path("lab/lamp.yml").touch()
     assert advice in cli(*arguments, status=2).stderr
+
+
+def test_a_misspelt_label_gets_the_label():
+    Path("b.yaml").write_text("backend: emulator\ndevices: {tail: {chip: MPQ3326B, labels: {ch3: left turn}}}")
+    assert "Did you mean left_turn?" in cli("set", "b.yaml", "left_trun.duty=5%", status=2).stderr

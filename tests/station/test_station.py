@@ -199,3 +199,11 @@ def test_a_retest_without_the_sequence_is_pointed_out():
     station.test("A1")
     assert "The boards did not all have the same test: the selftest and sequence; the selftest alone." in told
     assert any("did not all have the same test" in line for line in batch_formats.as_text(station.folder.batch))
+
+
+def test_a_serial_that_differs_from_an_earlier_serial_only_in_case_gets_a_warning():
+    rig, told = bench(tail("supply: psu, leds: {strings: 16}", "d")), []
+    station = station_on(rig, told)
+    station.test("b3")
+    station.test("B3")
+    assert any("B3 differs from the earlier serial b3 only in upper and lower case" in text for text in told)

@@ -98,6 +98,10 @@ def resolve(board: Board, name: str) -> Sequence[Setting]:
     if not dot:
         first = next((d for d in board.devices if d.lower() == head.lower()), next(iter(board.devices), "DEVICE"))
         raise UsageError(f"{name[:60]!r} is not a full name. Write DEVICE.NAME, such as {first}.power.")
+    labels = [re.sub(r"\s+", "_", label) for device in board.devices.values() for label in device.labels.values()]
+    if labels:
+        remedy = suggest(head, [*board.devices, *labels], most=NEAREST)
+        raise UsageError(f"There is no device or label {head[:60]!r} in this profile. {remedy}")
     return resolve_on(board.device(head), local)
 
 

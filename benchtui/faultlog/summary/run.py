@@ -150,6 +150,8 @@ class Run:
                 self.settings.hear_change(record, at)
             if at < self._from:
                 self._earlier.hear(record, (at, number))
+                if record.kind is EventKind.OFFLINE:  # its `online` may be inside the window
+                    self._offline_reasons[record.device or ""] = record.detail or NO_REASON
             else:
                 self._other(record, at, number)
 
@@ -285,7 +287,7 @@ class Run:
             seconds = record.duration_s
             if seconds is None:
                 seconds = at - before[0] if before else 0.0
-            reason = self._offline_reasons.pop(device, "") if before and before[0] <= at else ""
+            reason = self._offline_reasons.pop(device, "") if before is None or before[0] <= at else ""
             self.add_span(offline_gap(seconds, at - seconds, device, reason))
         if before is None or at > before[0] or (at == before[0] and self.in_order):
             self._links[device] = (at, record)
