@@ -74,6 +74,10 @@ class Mpq3326bModel(Model):
         self.registers[0x02] |= self.live[0x02]
         if not (self.injected or self.tripped or self.since) and self._is_sound(2 + (control >> 4 & 3)):
             return
+        self._protect_strings(control, now)
+
+    def _protect_strings(self, control: int, now: float) -> None:
+        """Detect open and shorted strings, and set their fault bits. `control` is the value of register 0x01."""
         for channel in range(1, 17):
             lit = self.share(channel) > 0 and not self.hot
             if not (lit or self.tripped or self.since):
