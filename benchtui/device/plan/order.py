@@ -52,13 +52,10 @@ def register_stages(
     With `disabled`, the middle stage runs with the chip's enable bit off. With `from_scratch`, nothing is assumed about
     the chip's state.
     """
-    chip, registers, master = state.chip, _Bytes(state), state.chip.enable
-    wanted = {chip.field[name]: code for name, code in codes.items()}
-    if not from_scratch:  # the chip is not disabled for a field that stays as it is
-        wanted = {f: code for f, code in wanted.items() if not (f.while_disabled and state.code(f.name) == code)}
+    registers, master = _Bytes(state), state.chip.enable
+    wanted = _fields_to_write(state, codes, from_scratch)
     switches = {f: code for f, code in wanted.items() if f.role is Role.ENABLE}
-    others = [f for f in wanted if f.role is not Role.ENABLE]
-    body = {f: wanted[f] for f in sorted(others, key=lambda f: (_rank(state, f, wanted[f]), f.bits.address))}
+    body = _settings_in_order(state, wanted)
     going_off = {f: code for f, code in switches.items() if not f.is_on(code)}
     if master and (disabled or from_scratch or any(f.while_disabled for f in body)):
         switches.setdefault(master, state.code(master.name))
@@ -79,6 +76,20 @@ def register_stages(
     done = {write.register for write in (*off, *middle, *on)}
     middle += registers.writes({f: code for f, code in switches.items() if f.bits.address not in done}, always=True)
     return Stage(off), Stage(middle, also_right), Stage(on)
+
+
+def _fields_to_write(state: ChipState, codes: Mapping[str, int], from_scratch: bool) -> dict[Field, int]:
+    """Return the codes by field, without the unchanged fields that can be written only while the chip is disabled."""
+    wanted = {state.chip.field[name]: code for name, code in codes.items()}
+    if not from_scratch:  # the chip is not disabled for a field that stays as it is
+        wanted = {f: code for f, code in wanted.items() if not (f.while_disabled and state.code(f.name) == code)}
+    return wanted
+
+
+def _settings_in_order(state: ChipState, wanted: Mapping[Field, int]) -> dict[Field, int]:
+    """Return the fields that are not enable bits, in the order in which they are written."""
+    settings = [f for f in wanted if f.role is not Role.ENABLE]
+    return {f: wanted[f] for f in sorted(settings, key=lambda f: (_rank(state, f, wanted[f]), f.bits.address))}
 
 
 def _rank(state: ChipState, field: Field, code: int) -> int:

@@ -28,13 +28,13 @@ def share_wires(board: Board, states: Mapping[str, ChipState], changes: dict[str
 
 def _share(members: Sequence[Device], states: Mapping[str, ChipState], changes: dict[str, Change]) -> None:
     asked = [changes[device.name] for device in members if device.name in changes]
-    if not any(change.power is not None or change.cycle or change.supply_rises for change in asked):
+    if not any(map(_affects_power, asked)):
         return
     everyone = [changes.get(device.name) or Change(states[device.name]) for device in members]
     for change in everyone:
         change.before.ask_for_proof()
     on = [change for change in everyone if _ends_on(change)]
-    dips = any(change.supply_rises or (change.cycle and not _cycles_by_bit(change)) for change in asked)
+    dips = any(map(_needs_wire_low, asked))
     if on and (dips or not all(change.before.known.en for change in everyone)):
         _raise_wire(everyone, on, dips)
     elif on or (not dips and _safer_high(everyone)):
@@ -44,6 +44,16 @@ def _share(members: Sequence[Device], states: Mapping[str, ChipState], changes: 
         for change in everyone:
             change.shared_en, change.power = SharedEn.LOW, False
     changes |= {change.device.name: change for change in everyone}
+
+
+def _affects_power(change: Change) -> bool:
+    """Return whether the change switches the chip, cycles it or raises its supply."""
+    return bool(change.power is not None or change.cycle or change.supply_rises)
+
+
+def _needs_wire_low(change: Change) -> bool:
+    """Return whether the shared EN wire must be low for a time: while the supply rises, or for a power cycle."""
+    return bool(change.supply_rises or (change.cycle and not _cycles_by_bit(change)))
 
 
 def _ends_on(change: Change) -> bool:

@@ -1,5 +1,6 @@
 """Checks a board against its datasheets."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from benchtui.design import equations_of
@@ -46,21 +47,38 @@ def assess(state: ChipState) -> Assessment:
             problem = f"Pulses of {show(peak, 'A')} are beyond {meter.name}'s range, {show(meter.range_amps, 'A')}"
             remedy = f"Use an r_shunt of {show(range_v / peak, 'Ω', 2)} or less."
             find("warning", "shunt", f"{problem}, at any duty. {remedy}")
+    out.findings.extend(_supply_findings(state))
+    out.findings.extend(_pin_findings(state))
+    return out
+
+
+def _supply_findings(state: ChipState) -> Iterator[Finding]:
+    """Yield a warning if the device's supply is not controlled with it, or has no over-voltage protection."""
+    device, circuit = state.device, state.circuit
     if supply := device.separate_supply:
         why = f"{supply.name} is not switched or watched with {device.name}, which goes by {circuit.follows}'s supply"
-        find("warning", "follower_supply", f"{why}. If it feeds both chips, give {circuit.follows} that supply.")
+        yield Finding(
+            "warning",
+            device.name,
+            "follower_supply",
+            f"{why}. If it feeds both chips, give {circuit.follows} that supply.",
+        )
     if (supply := device.supply) and supply.most_volts is not None and not circuit.follows and lacks_ovp(supply):
         remedy = "Keep 'benchtui log' running, or fit a clamp on the board's input."
-        find("warning", "supply_ovp", f"{supply.name} {NO_OVP}. {remedy}")
-    own_pins = {} if circuit.follows else device.pins
-    if (pin := own_pins.get("en")) and pin.floats_when_released:
+        yield Finding("warning", device.name, "supply_ovp", f"{supply.name} {NO_OVP}. {remedy}")
+
+
+def _pin_findings(state: ChipState) -> Iterator[Finding]:
+    """Yield the findings for a floating EN pin and for the All Call address. A follower's pins are its leader's."""
+    device, circuit = state.device, state.circuit
+    pins = {} if circuit.follows else device.pins
+    if (pin := pins.get("en")) and pin.floats_when_released:
         resistor = "pull-up" if pin.invert else "pull-down"
         why = f"{pin} (EN) floats whenever benchtui is not running, which can switch the chip on"
-        find("warning", "en_pull_down", f"{why}. Fit a {resistor} of 10 kΩ or less on it.")
-    if any(pin.wire == "pca9685" and pin.unit == ALL_CALL for pin in own_pins.values()):
+        yield Finding("warning", device.name, "en_pull_down", f"{why}. Fit a {resistor} of 10 kΩ or less on it.")
+    if any(pin.wire == "pca9685" and pin.unit == ALL_CALL for pin in pins.values()):
         why = "0x70 is the All Call address, at which every PCA9685 answers and takes writes"
-        find("error", "all_call", f"{why}. Name the chip's own address, such as 0x40.")
-    return out
+        yield Finding("error", device.name, "all_call", f"{why}. Name the chip's own address, such as 0x40.")
 
 
 def check(board: Board) -> list[Assessment]:

@@ -116,9 +116,7 @@ def _labelled(device: Device, text: str) -> list[int]:
 
 @lru_cache(maxsize=2048)
 def resolve_on(device: Device, name: str) -> Sequence[Setting]:
-    label, _, what = name.strip().rpartition(".")
-    if label and not _CHANNELS.fullmatch(name.strip().lower()) and (numbers := _labelled(device, label)):
-        name = f"ch{channels_text(numbers)}.{what}" if device.chip.channels > 1 else what
+    name = _without_label(device, name)
     chip, word = device.chip, name.strip().lower()
     if word == "power":
         return [Setting(device, word, Kind.POWER)]
@@ -137,6 +135,20 @@ def resolve_on(device: Device, name: str) -> Sequence[Setting]:
     if (address := units.raw_code(word[:20])) is not None and chip.registers:
         check_register(chip, address, name)
         return [Setting(device, f"0x{address:02X}", Kind.REGISTER, address=address)]
+    return _channel_settings(device, name)
+
+
+def _without_label(device: Device, name: str) -> str:
+    """Return a setting's name with its channel label, if it has one, replaced by the channel numbers."""
+    label, _, what = name.strip().rpartition(".")
+    if label and not _CHANNELS.fullmatch(name.strip().lower()) and (numbers := _labelled(device, label)):
+        return f"ch{channels_text(numbers)}.{what}" if device.chip.channels > 1 else what
+    return name
+
+
+def _channel_settings(device: Device, name: str) -> list[Setting]:
+    """Resolve a name such as `ch1-4.duty`. For any other name, raise UsageError with the nearest valid names."""
+    chip, word = device.chip, name.strip().lower()
     match = _CHANNELS.fullmatch(word)
     if match and match[2] in chip.channel_fields:
         pattern = chip.channel_fields[match[2]]
@@ -146,7 +158,7 @@ def resolve_on(device: Device, name: str) -> Sequence[Setting]:
         ]
     if chip.channel_fields and (_BARE_CHANNELS.fullmatch(word) or _labelled(device, word)):
         raise ChannelWithoutSetting(name.strip()[:60], tuple(chip.channel_fields))
-    known = [f"ch{match[1]}.{each}" for each in chip.channel_fields] if match else []
+    known = [f"ch{match[1]}.{field_name}" for field_name in chip.channel_fields] if match else []
     names = known or local_names(device)
     remedy = suggest(name, names, most=NEAREST if len(names) > MOST_LISTED else None)
     raise UsageError(f"The {chip.name} has no setting {name[:60]!r}. {remedy}")

@@ -1,6 +1,6 @@
 """Computes the state that a profile's settings give, and compares a live board with that state."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -86,20 +86,17 @@ def field_differs(wanted: Change, live: ChipState, name: str) -> bool:
 
 def differences(wanted: Change, live: ChipState) -> list[Difference]:
     """Compare the board with the profile, field by field, for the settings that the profile has."""
-    device, target, found = wanted.device, wanted.after, []
+    device, target, differing = wanted.device, wanted.after, []
 
     def note(setting: Setting) -> None:
-        found.append(Difference(setting.full_name, values.read(setting, live).text, values.read(setting, target).text))
+        differing.append(
+            Difference(setting.full_name, values.read(setting, live).text, values.read(setting, target).text)
+        )
 
     if wanted.power is not None and wanted.power != live.power:
         note(Setting(device, "power", Kind.POWER))
-    if wanted.drive:
-        drive, dimmer = live.drive, Dimmer(device)
-        if wanted.last(Kind.DIM) and (live.dim is None or abs(live.dim - (target.dim or 0)) > 0.5 / dimmer.pin.steps):
-            note(Setting(device, "brightness", Kind.DIM))
-        running = drive.frequency if drive and drive.frequency else 0.0
-        if wanted.last(Kind.FREQUENCY) and abs(running - (wanted.drive.frequency or 0)) > 0.01:
-            note(Setting(device, "pwm_frequency", Kind.FREQUENCY))
+    for dimming in _differing_dimming(wanted, live, target):
+        note(dimming)
     for field in device.chip.fields:
         if field.name not in wanted.codes or (field is device.chip.enable and wanted.power is not None):
             continue
@@ -107,10 +104,25 @@ def differences(wanted: Change, live: ChipState) -> list[Difference]:
         setting = as_written[-1] if as_written else friendly_setting(device, field.name)
         if live.shut_down:
             if not target.shut_down:
-                found.append(Difference(setting.full_name, "unknown (shut down)", values.read(setting, target).text))
+                differing.append(
+                    Difference(setting.full_name, "unknown (shut down)", values.read(setting, target).text)
+                )
         elif field_differs(wanted, live, field.name):
             note(setting)
-    return found
+    return differing
+
+
+def _differing_dimming(wanted: Change, live: ChipState, target: ChipState) -> Iterator[Setting]:
+    """Yield the dimming pin's brightness and frequency, each if the profile sets it and the board differs."""
+    if not wanted.drive:
+        return
+    device = wanted.device
+    drive, dimmer = live.drive, Dimmer(device)
+    if wanted.last(Kind.DIM) and (live.dim is None or abs(live.dim - (target.dim or 0)) > 0.5 / dimmer.pin.steps):
+        yield Setting(device, "brightness", Kind.DIM)
+    running = drive.frequency if drive and drive.frequency else 0.0
+    if wanted.last(Kind.FREQUENCY) and abs(running - (wanted.drive.frequency or 0)) > 0.01:
+        yield Setting(device, "pwm_frequency", Kind.FREQUENCY)
 
 
 def not_compared(wanted: Change) -> list[Setting]:

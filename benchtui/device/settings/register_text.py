@@ -50,27 +50,37 @@ def decode_register(state: ChipState, address: int, reads: ChipState | None = No
     value only from those, and is otherwise unknown.
     """
     chip, byte, reads = state.chip, state.byte(address), reads or state
-    fields, found, words = chip.fields_at[address], {}, []
-    unread = [each for each in fields if reads is not state and not each.writable and not reads.seen(each)]
+    fields, field_values, words = chip.fields_at[address], {}, []
+    unread = [field for field in fields if reads is not state and not field.writable and not reads.seen(field)]
     for field in fields:
         if field in unread:
-            found[field] = Value(None, None, None, "unknown")
+            field_values[field] = Value(None, None, None, "unknown")
             continue
         if field.latch and (address == field.bits.address or not state.seen(field)):
-            half = "low" if address == field.bits.address else "high"
-            span = field.bits if half == "low" else field.latch
-            words.append(f"{field.name} {half} bits 0x{(byte & span.mask) >> span.low:X}")
+            words.append(_half_text(field, address, byte))
         else:
-            found[field] = value = field_value(state if field.writable else reads, field)
+            field_values[field] = value = field_value(state if field.writable else reads, field)
             words.append(f"{field.name}={value.text.upper() if field.role is Role.FAULT and value.raw else value}")
-    known = sum(span.mask for field in fields for span in field.spans if span.address == address)
+    defined = _defined_bits(fields, address)
     if unread:
         words.append(NOT_READ)
     elif is_channel_mask(fields):
         words = [_channel_bits(fields, byte if fields[0].writable else reads.byte(address))]
-    if byte & ~known:
-        words.append(f"reserved bits 0x{byte & ~known:02X} set")
-    return Decoded(address, chip.register[address].name, byte, found, ", ".join(words))
+    if byte & ~defined:
+        words.append(f"reserved bits 0x{byte & ~defined:02X} set")
+    return Decoded(address, chip.register[address].name, byte, field_values, ", ".join(words))
+
+
+def _half_text(field: Field, address: int, byte: int) -> str:
+    """Describe the bits that one register holds of a field that is split over two registers."""
+    is_high = address != field.bits.address
+    span = field.latch if is_high and field.latch else field.bits
+    return f"{field.name} {'high' if is_high else 'low'} bits 0x{(byte & span.mask) >> span.low:X}"
+
+
+def _defined_bits(fields: list[Field], address: int) -> int:
+    """Return the mask of the register's bits that belong to a field. The other bits are reserved."""
+    return sum(span.mask for field in fields for span in field.spans if span.address == address)
 
 
 def decode_all(state: ChipState, reads: ChipState | None = None) -> list[Decoded]:
