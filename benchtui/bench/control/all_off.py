@@ -11,7 +11,7 @@ from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice, States
 from benchtui.clock import Clock
-from benchtui.device.model.board import Board, supplies_of
+from benchtui.device.model.board import Board, Device, supplies_of
 from benchtui.device.model.instruments import SupplySetting
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Approved
@@ -94,18 +94,21 @@ class Darkener:
 
         With a generator or a rack's many dimming pins, each EN goes low first, because that is quicker.
         """
-        board = self.board
         leave_en = [live.device for live in devices if not attempt.covers(self.devices.on_en_wire(live))]
         with_en = [live for live in devices if "en" in live.device.pins and live.device not in leave_en]
         wired = [live for live in devices if live in with_en or live.device.dim_pin]
-        slow = [live for live in wired if live.device.dim_pin and live.device.dim_pin.instrument]
+        slow = [live for live in wired if _is_dimmed_by_generator(live)]
         if en_first := [live.device for live in with_en if live in slow or live.device.behind]:
-            self._carry_out(attempt, planner.plan_enables_low(board, States(self.devices), en_first))
+            self._carry_out(attempt, planner.plan_enables_low(self.board, States(self.devices), en_first))
         for group in ([live for live in wired if live not in slow], *([live] for live in slow)):
-            for live in group:
-                self.pins.refresh(live)
-            group_devices = [live.device for live in group]
-            self._carry_out(attempt, planner.plan_pins_off(board, States(self.devices), group_devices, leave_en))
+            self._group_by_pins(attempt, group, leave_en)
+
+    def _group_by_pins(self, attempt: _Attempt, group: Sequence[LiveDevice], leave_en: list[Device]) -> None:
+        """Read back the pins of a group of devices, then darken the group. The devices in `leave_en` keep their EN."""
+        for live in group:
+            self.pins.refresh(live)
+        group_devices = [live.device for live in group]
+        self._carry_out(attempt, planner.plan_pins_off(self.board, States(self.devices), group_devices, leave_en))
 
     def still_answering(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
         """Return the devices that should be shut down, but still answer after their shutdown time."""
@@ -144,6 +147,11 @@ class Darkener:
             else:
                 unwired.append(live.name)
         return Darkened(dark, failed, unwired, list(attempt.undo.values()))
+
+
+def _is_dimmed_by_generator(live: LiveDevice) -> bool:
+    """Return whether a signal generator drives the device's dimming pin."""
+    return bool(live.device.dim_pin and live.device.dim_pin.instrument)
 
 
 def _is_dark_by_bit(live: LiveDevice) -> bool:

@@ -26,7 +26,7 @@ from benchtui.device.model.board import Board
 from benchtui.device.model.instruments import Instrument, SupplySetting, SupplyState
 from benchtui.device.plan import planner
 from benchtui.device.plan.gate import Approved, Unsafe
-from benchtui.device.plan.steps import SetSupply
+from benchtui.device.plan.steps import Plan, SetSupply
 from benchtui.device.plan.supplies import SupplyAccess
 from benchtui.device.plan.undo import undoing
 from benchtui.device.review.datasheet_differences import check_accepted
@@ -100,7 +100,7 @@ class Writer:
         supplies: SuppliesRead = {}
         approved, undo = self._plan(request, supplies, may_switch_supply_on)
         plan = approved.plan
-        changes = [each.change for each in plan.devices]
+        changes = [device_plan.change for device_plan in plan.devices]
         if problems := self._kept_dark(changes, request) or out_of_reach(plan, self.devices):
             raise NothingWritten("\n".join(problems))
         if approved.flashes and not (request.allow_flash or request.dry_run):
@@ -118,15 +118,13 @@ class Writer:
             }
             changes = [change for change in changes if change.device.name not in silent]
             notes += self._prove_shut_down(changes, request.source)
-        supply_steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
-        # A user cannot name the OVP.
-        supply_steps = [step for step in supply_steps if step.what is not SupplySetting.OVP]
-        found = _supply_values(request.assignments, supply_steps)
+        supply_steps = _nameable_supply_steps(plan)
+        written = _supply_values(request.assignments, supply_steps)
         for change in changes:
             state = change.after if request.dry_run else self.devices[change.device.name].chip_state()
-            found |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
+            written |= {item.setting.full_name: values.read(item.setting, state).tidied() for item in change.items}
         undo += _undoing_supplies(supply_steps, supplies, changes)
-        return Written(found, undo, notes, approved.flashes, lines, absent)
+        return Written(written, undo, notes, approved.flashes, lines, absent)
 
     def _kept_dark(self, changes: Iterable[Change], request: Set) -> list[str]:
         """Return a sentence for each device that the request would light while a procedure keeps the device dark."""
@@ -233,6 +231,12 @@ class Writer:
         for live, register in self._cleared_by_write:
             if live.link is Link.ONLINE and (bits := live.faults.standing_bits(register)):
                 self.executor.run(planner.plan_acknowledge(self.board, live.chip_state(), register, bits))
+
+
+def _nameable_supply_steps(plan: Plan) -> list[SetSupply]:
+    """Return the plan's supply steps, except those that set the OVP, because a user cannot name that setting."""
+    steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
+    return [step for step in steps if step.what is not SupplySetting.OVP]
 
 
 def _supply_values(assignments: Sequence[Assignment], steps: Sequence[SetSupply]) -> dict[str, values.Value]:

@@ -153,11 +153,9 @@ class FaultTracker:
             elif outlasted_setup and self._would_show(key, state, began):  # an earlier read leaves the fault latched
                 self._end(key, "it is still there now that the chip is set up")
         if key not in self._open:
-            first = address not in self._read and not woke
             lit = [field.channel] if field.channel else state.lit_channels()
             self._open[key] = _Episode(now, now, latched and not at_power_up, at_power_up, frozenset(lit or ()))
-            detail = "on the first read after power-on" if woke else None
-            self._begin(key, Event(EventKind.FAULT, at_start=first or None, detail=detail), configured)
+            self._begin(key, self._opening_event(address, woke), configured)
         episode = self._open[key]
         if latched and not (episode.latched or episode.before_setup):
             episode.latched = True
@@ -165,6 +163,12 @@ class FaultTracker:
         episode.last_seen, episode.quiet_since = now, None
         if not episode.before_setup:
             self._seen_at[key] = now
+
+    def _opening_event(self, address: int, woke: bool) -> Event:
+        """Return the event for a new fault. The event says if this is the first read since start or power-on."""
+        is_first_read = address not in self._read and not woke
+        detail = "on the first read after power-on" if woke else None
+        return Event(EventKind.FAULT, at_start=is_first_read or None, detail=detail)
 
     def _would_show(self, key: Key, state: ChipState, now: float) -> bool:
         """Whether the strings have been lit for long enough that this fault would have shown."""

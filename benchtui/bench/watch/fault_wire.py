@@ -29,17 +29,20 @@ class FaultWire:
         if any(_may_assert_when_sound(live) for live in self.devices):
             return []
         able = [live for live in self.devices if not live.chip_state().shut_down]
-        if not any(live.faults.explains_pin for live in able):
-            # The fault may have begun between the register read and the pin read. Read the registers again, so that
-            # they can name it.
-            readable = [live for live in able if live.link is Link.ONLINE and live.chip.fault_bits]
-            before = [live.state for live in readable]
-            self.registers.read({live: live.chip.fault_bits for live in readable})
-            if before != [live.state for live in readable]:
-                return []
+        # The fault may have begun between the register read and the pin read. Read the registers again, so that they
+        # can name it.
+        if not any(live.faults.explains_pin for live in able) and self._reread_changes_state(able):
+            return []
         explaining = [live for live in able if live.faults.explains_pin]
         cannot_say = [live for live in able if live.link is not Link.ONLINE or not live.chip.fault_bits]
         return explaining or cannot_say or able
+
+    def _reread_changes_state(self, devices: list[LiveDevice]) -> bool:
+        """Read the fault registers of the devices that are online, and return whether any device's state changed."""
+        readable = [live for live in devices if live.link is Link.ONLINE and live.chip.fault_bits]
+        before = [live.state for live in readable]
+        self.registers.read({live: live.chip.fault_bits for live in readable})
+        return before != [live.state for live in readable]
 
 
 def _may_assert_when_sound(live: LiveDevice) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from benchtui.backend import Transfer
+from benchtui.backend import Result, Transfer
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.pins import Pins
 from benchtui.bench.bus.registers import RegisterBus
@@ -117,11 +117,15 @@ class Poller:
         results = self.adapter.run(transfers) if transfers else []
         self.adapter.quality.count(checked)
         if in_doubt or results != expected:
-            news = [span for span in spans if span.start in in_doubt or results[span] != expected[span]]
-            asked = [transfer for span in news for transfer in transfers[span]]
-            if not self.registers.check(asked, [result for span in news for result in results[span]]):
+            news = _spans_to_check(spans, in_doubt, results, expected)
+            if not self._check_spans(news, transfers, results):
                 return False
         return not unread or self._read_unread(unread)
+
+    def _check_spans(self, spans: Sequence[slice], transfers: list[Transfer], results: list[Result]) -> bool:
+        """Give these spans of a poll the full check. Return False if all-off interrupted the check."""
+        asked = [transfer for span in spans for transfer in transfers[span]]
+        return self.registers.check(asked, [result for span in spans for result in results[span]])
 
     def _read_unread(self, unread: dict[LiveDevice, Iterable[int]]) -> bool:
         """Read the chips that have never been read. A few registers come first, in case a different part answers."""
@@ -132,6 +136,11 @@ class Poller:
             return False
         silent = [live for live in first if live.link is not Link.ONLINE]
         return self.registers.read({live: registers for live, registers in unread.items() if live not in silent})
+
+
+def _spans_to_check(spans: list[slice], in_doubt: set[int], results: list[Result], expected: list[int]) -> list[slice]:
+    """Return the spans of a poll that are in doubt, or whose replies are not the expected replies."""
+    return [span for span in spans if span.start in in_doubt or results[span] != expected[span]]
 
 
 def _identifying_registers(live: LiveDevice) -> list[int]:
