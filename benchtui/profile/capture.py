@@ -105,7 +105,7 @@ def _added(
     if chip.enable and (wanted.power is None or wanted.power != live.power):
         missing.pop(chip.enable.name, None)  # `power` is added below
     taken = {line.key.lower() for line in lines}
-    found = {}
+    entries = {}
     for key, name in _keys(live, missing):
         setting = friendly_setting(device, name)
         if prefix and not setting.fields[0].channel:  # a preset uses the name that the settings use, such as current
@@ -114,15 +114,21 @@ def _added(
         # If the usual key is already present, a later entry overrides it, so another spelling must be added.
         if (prefix + key).lower() in taken:
             key, setting = name, friendly_setting(device, name)
-        found[prefix + key] = values.spelling(setting, missing[name], live)
-    own_kinds = {line.settings[0].kind for line in lines} | {Kind.FIELDS}
+        entries[prefix + key] = values.spelling(setting, missing[name], live)
+    return entries | _added_without_fields(wanted, live, lines, prefix)
+
+
+def _added_without_fields(wanted: Change, live: ChipState, lines: Sequence[_Line], prefix: str) -> dict[str, str]:
+    """Return the entries to add for the settings that are not register fields, such as power and dimming by a pin."""
+    chip, entries = live.chip, {}
+    covered_kinds = {line.settings[0].kind for line in lines} | {Kind.FIELDS}
     differing = {difference.name for difference in differences(wanted, live)}
-    for setting in (each for each in all_settings(live) if each.kind not in own_kinds):
+    for setting in (setting for setting in all_settings(live) if setting.kind not in covered_kinds):
         if chip.enable and setting.kind is Kind.POWER and not (live.seen(chip.enable) or live.shut_down):
             continue
         if (not wanted.last(setting.kind) or setting.full_name in differing) and (text := exact_text(setting, live)):
-            found[prefix + setting.name] = text
-    return found
+            entries[prefix + setting.name] = text
+    return entries
 
 
 def _needs_a_line(wanted: Change, live: ChipState, name: str, code: int) -> bool:

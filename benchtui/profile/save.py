@@ -46,12 +46,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
     """
     if preset is not None:
         preset = check_preset_name(preset)
-        if board.path is None:
-            raise UsageError("A preset goes on top of a profile's settings. Save the profile first.")
-    if board.path is None and not board.unsaved:
-        raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
-    if target and target.resolve() in shipped_profiles().values():
-        raise UsageError(f"{target} is a shipped profile, which stays as it is. Choose another file.")
+    _check_can_save(board, target, preset)
     file = board.path or free_name(Path("board.yaml"))
     source = read_text(file) if board.path else Text("")
     text = board.unsaved or source.text
@@ -60,9 +55,7 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     notes: list[str] = []
     if board.path is None:
-        firsts = {name: first_settings(ChipState(board.devices[name], each)) for name, each in known.items()}
-        known = {name: first.known for name, first in firsts.items()}
-        notes = [note for first in firsts.values() for note in first.notes]
+        known, notes = _first_settings(board, known)
     if preset and preset.lower() not in map(str.lower, current.presets):
         text = splice_preset(text, preset, {})
         current = _reload(text, board, preset)
@@ -82,6 +75,24 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
         )
     path = target or (free_name(Path(file.name)) if board.shipped else file)
     return Draft(path, source.text, source._replace(text=text), current, notes)
+
+
+def _check_can_save(board: Board, target: Path | None, preset: str | None) -> None:
+    """Raise UsageError if there is no profile to save into, or if the target is a shipped profile."""
+    if preset is not None and board.path is None:
+        raise UsageError("A preset goes on top of a profile's settings. Save the profile first.")
+    if board.path is None and not board.unsaved:
+        raise UsageError("This bench has no profile file. Write one with 'benchtui init'.")
+    if target and target.resolve() in shipped_profiles().values():
+        raise UsageError(f"{target} is a shipped profile, which stays as it is. Choose another file.")
+
+
+def _first_settings(board: Board, known: Mapping[str, Known]) -> tuple[dict[str, Known], list[str]]:
+    """Return the state of each device to record in a profile that is saved for the first time, and notes on it."""
+    firsts = {name: first_settings(ChipState(board.devices[name], state)) for name, state in known.items()}
+    return {name: first.known for name, first in firsts.items()}, [
+        note for first in firsts.values() for note in first.notes
+    ]
 
 
 def _changed_presets(old: Board, new: Board) -> list[str]:

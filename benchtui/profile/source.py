@@ -225,13 +225,7 @@ def _build(stream: Iterable[Any], reader: TreeReader) -> Node:
         if isinstance(event, events.CollectionEndEvent):
             end = node.end
             node, children, anchor = stack.pop()
-            node.end = end if node.flow or not children else max(child.end for child in children)
-            node.size += sum(child.size for child in children)
-            node.depth = 1 + max((child.depth for child in children), default=0)
-            if isinstance(event, events.MappingEndEvent):
-                node.pairs = list(zip(children[::2], children[1::2], strict=True))
-            else:
-                node.items = children
+            _close_collection(node, children, end, is_mapping=isinstance(event, events.MappingEndEvent))
         elif isinstance(event, events.ScalarEvent):
             node.text = "" if not event.style and event.value in ("~", "null", "Null", "NULL") else event.value
         elif isinstance(event, events.AliasEvent):
@@ -255,3 +249,14 @@ def _build(stream: Iterable[Any], reader: TreeReader) -> Node:
     if len(documents) > 1:
         raise reader.fail(documents[1].line, "a second YAML document starts here. Put each document in its own file.")
     return documents[0] if documents else Node(1, 0, 0, text="")
+
+
+def _close_collection(node: Node, children: list[Node], end: int, is_mapping: bool) -> None:
+    """Give a mapping or a list its children, its size, its depth and the position at which its text ends."""
+    node.end = end if node.flow or not children else max(child.end for child in children)
+    node.size += sum(child.size for child in children)
+    node.depth = 1 + max((child.depth for child in children), default=0)
+    if is_mapping:
+        node.pairs = list(zip(children[::2], children[1::2], strict=True))
+    else:
+        node.items = children
