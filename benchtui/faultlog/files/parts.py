@@ -89,12 +89,16 @@ def _part_before(first: Event, candidates: dict[int, Path]) -> LogPart | None:
         its_first = first_record(candidates[number]) if number in candidates else None
         if its_first and fingerprint(its_first) == first.follows["first"]:
             return LogPart(number, candidates[number])
-        candidates = {each: path for each, path in candidates.items() if each < number}
+        candidates = {earlier: path for earlier, path in candidates.items() if earlier < number}
     elif (first.id or "").endswith(".reopened") or (first.seq == 1 and not _is_of_release_1_1(first)):
         return None  # the log began with this file
-    # Without a `follows` key, the records must continue from one file into the next.
+    return _part_continued_by(first, candidates)
+
+
+def _part_continued_by(first: Event, candidates: dict[int, Path]) -> LogPart | None:
+    """Return the part whose last record leads up to `first`. This is the test when no `follows` key names the part."""
     likely: LogPart | None = None
-    for number, path in sorted(candidates.items(), key=lambda each: (each[0] >= LEAST_DATE, -each[0])):
+    for number, path in sorted(candidates.items(), key=lambda item: (item[0] >= LEAST_DATE, -item[0])):
         last = last_record(path)
         if last is None or last.seq is None or first.seq is None:
             continue

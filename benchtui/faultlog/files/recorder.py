@@ -78,12 +78,7 @@ class Recorder:
     def _run(self) -> None:
         seq, unsynced, failures, last_tries = 1, False, 0, 0
         while not self._dead:
-            with self._wake:
-                if not self._queue:
-                    self._own_up()
-                if not unsynced:
-                    self._wake.wait_for(lambda: self._queue or self._closing)
-                event = self._queue[0] if self._queue else None
+            event = self._next_event(wait=not unsynced)
             try:
                 if event:
                     if what := self.sink.tampering():
@@ -107,8 +102,7 @@ class Recorder:
                     self._on_closed()
                     return
                 if not failures:
-                    remedy = "free some space" if error.errno in NO_SPACE else "the file will be opened again"
-                    self._tell(f"Cannot write {self.sink.name}: {error.strerror}. Records wait in memory: {remedy}.")
+                    self._tell_cannot_write(error)
                 last_tries += self._closing
                 if last_tries > LAST_TRIES:
                     return
@@ -119,6 +113,20 @@ class Recorder:
                 if failures and event:
                     failures = 0
                     self._tell(f"{self.sink.name} can be written again.")
+
+    def _next_event(self, wait: bool) -> Event | None:
+        """Return the oldest queued event and leave it queued. With `wait`, block until an event or a close comes."""
+        with self._wake:
+            if not self._queue:
+                self._own_up()
+            if wait:
+                self._wake.wait_for(lambda: self._queue or self._closing)
+            return self._queue[0] if self._queue else None
+
+    def _tell_cannot_write(self, error: OSError) -> None:
+        """Tell the user why the log cannot be written, and that the records wait in memory."""
+        remedy = "free some space" if error.errno in NO_SPACE else "the file will be opened again"
+        self._tell(f"Cannot write {self.sink.name}: {error.strerror}. Records wait in memory: {remedy}.")
 
     def flush(self, most_s: float) -> None:
         """Wait until the records heard so far have been written, or for `most_s` seconds."""

@@ -11,6 +11,7 @@ from benchtui.faultlog.summary.attribution import BoardRuns
 from benchtui.faultlog.summary.device_report import DeviceReport
 from benchtui.faultlog.summary.intervals import Interval, Marks, merged, overlap, total, without
 from benchtui.faultlog.summary.lost_settings import LossOfSettings
+from benchtui.faultlog.summary.numbers import Hole
 from benchtui.faultlog.summary.run import MOST_CHANGES, MOST_NOTES, MOST_SPANS, Run
 from benchtui.faultlog.summary.sequences import SequenceSum
 from benchtui.faultlog.summary.sums import (
@@ -97,21 +98,22 @@ class BenchReport:
         self.identity = identity = board.identity
         offsets, cuts = place_in_time(board.runs)
         runs = sorted(board.runs, key=lambda run: run.begins_at + offsets[run])
-        known = [run.identity for run in runs if run.identity]
-        self.instruments = {name: text for each in known for name, text in (each.instruments or {}).items()}
-        self.versions = list(dict.fromkeys(each.version for each in known if each.version))
-        self.profile_hashes = list(dict.fromkeys(each.profile_hash for each in known if each.profile_hash))
-        self.emulated = any(each.emulated for each in known) or identity.backend.startswith("emulator")
-        self.has_proofs = bool(known)
-        self.devices = {info["name"]: DeviceReport(info) for each in known for info in each.devices or ()}
+        identities = [run.identity for run in runs if run.identity]
+        self.instruments = _instruments(identities)
+        self.versions = _distinct(record.version for record in identities)
+        self.profile_hashes = _distinct(record.profile_hash for record in identities)
+        self.emulated = any(record.emulated for record in identities) or identity.backend.startswith("emulator")
+        self.has_proofs = bool(identities)
+        self.devices = _device_reports(identities)
         self.rows: dict[Place, FaultTotal] = {}
         self.doubtful: Counter[Place] = Counter()
         self.before_setup: Counter[Place] = Counter()
         self.allowed: Counter[Place] = Counter()
         """The faults that a sequence allowed."""
         self.sequences: list[SequenceSum] = []
-        self.slots = next((run.slots for run in reversed(runs) if run.slots), NO_SLOTS)
-        self.serial = next((run.own_serial for run in reversed(runs) if run.slots), identity.serial)
+        last_with_slots = _last_with_slots(runs)
+        self.slots = last_with_slots.slots if last_with_slots else NO_SLOTS
+        self.serial = last_with_slots.own_serial if last_with_slots else identity.serial
         """The serial of the devices that have none in `slots`."""
         self.alarms: list[Alarm] = []
         """The longest alarms of each run."""
@@ -128,7 +130,7 @@ class BenchReport:
         self.span_count = self.change_count = self.missing = self.lost = 0
         self.alarm_sums: dict[tuple[str, str | None], AlarmSum] = {}
         self.short_s = max(run.short_s for run in runs)
-        self.has_untold_troubles = any(run.troubles and not (run.faults or run.alarm_sums) for run in runs)
+        self.has_untold_troubles = any(map(_has_untold_troubles, runs))
         self.unknown_cuts = len(cuts)
         self._spans: list[MonitoringGap] = []
         for time in cuts:
@@ -219,20 +221,15 @@ class BenchReport:
 
     def _add(self, run: Run, offset: float) -> None:
         holes = run.holes()
-        told = [_from(run.begins_at, span) for span in run.spans if span.end >= run.begins_at]
-        lossy = [(s.start, s.end) for s in told if s.lost]
-        for hole in holes:
-            if not any(start <= hole.end and hole.start <= end for start, end in lossy):
-                self.missing += hole.records
-                told.append(MonitoringGap(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
+        gaps = self._add_holes(run, holes)
         self.span_count += max(0, run.span_count - len(run.spans))
         polled = self._add_proofs(run, offset, merged((hole.start, hole.end) for hole in holes))
         sequences = run.sequences.within(run.begins_at, run.ends_at)
-        planned = [(max(each.start, run.begins_at), min(each.end, run.ends_at)) for each in sequences]
-        for each, (start, end) in zip(sequences, planned, strict=True):
-            self.sequences.append(replace(each, start=start + offset, end=end + offset))
-        explained = [*told, *(MonitoringGap(end - start, start, "", "a sequence") for start, end in planned)]
-        for span in (*told, *_unproven(run, polled, explained)):
+        planned = [(max(sequence.start, run.begins_at), min(sequence.end, run.ends_at)) for sequence in sequences]
+        for sequence, (start, end) in zip(sequences, planned, strict=True):
+            self.sequences.append(replace(sequence, start=start + offset, end=end + offset))
+        explained = [*gaps, *(MonitoringGap(end - start, start, "", "a sequence") for start, end in planned)]
+        for span in (*gaps, *_unproven(run, polled, explained)):
             self._span(span._replace(start=span.start + offset))
         self._add_faults(run, offset)
         self._add_alarms(run, offset)
@@ -252,6 +249,16 @@ class BenchReport:
         for name, recorded in run.settings.at_start.items():
             if name in self.devices and not self.devices[name].settings:
                 self.devices[name].settings = recorded._replace(at=recorded.at + offset)
+
+    def _add_holes(self, run: Run, holes: Sequence[Hole]) -> list[MonitoringGap]:
+        """Count the missing records. Return the run's recorded gaps, and a gap for each hole that none explains."""
+        gaps = [_from(run.begins_at, span) for span in run.spans if span.end >= run.begins_at]
+        lossy = [(s.start, s.end) for s in gaps if s.lost]
+        for hole in holes:
+            if not any(start <= hole.end and hole.start <= end for start, end in lossy):
+                self.missing += hole.records
+                gaps.append(MonitoringGap(hole.end - hole.start, hole.start, "", missing_text(hole.records)))
+        return gaps
 
     def _add_alarms(self, run: Run, offset: float) -> None:
         for alarm in sorted(run.alarms, key=lambda alarm: alarm.start):
@@ -319,6 +326,31 @@ class BenchReport:
                 count_settings(row.settings, text, each._replace(first=each.first + offset))
             for start, end in [*found.marks.intervals, *([(found.last_at, run.ends_at)] if present else [])]:
                 row.marks.add(start + offset, end + offset)
+
+
+def _instruments(identities: Iterable[Event]) -> dict[str, str]:
+    """Return the description of each instrument. A later record replaces an earlier record."""
+    return {name: text for record in identities for name, text in (record.instruments or {}).items()}
+
+
+def _device_reports(identities: Iterable[Event]) -> dict[str, DeviceReport]:
+    """Return an empty report for each device that the records describe."""
+    return {info["name"]: DeviceReport(info) for record in identities for info in record.devices or ()}
+
+
+def _distinct(texts: Iterable[str | None]) -> list[str]:
+    """Return the texts that are not empty, once each and in order."""
+    return list(dict.fromkeys(text for text in texts if text))
+
+
+def _last_with_slots(runs: Sequence[Run]) -> Run | None:
+    """Return the last run that has slots, if there is one."""
+    return next((run for run in reversed(runs) if run.slots), None)
+
+
+def _has_untold_troubles(run: Run) -> bool:
+    """Return whether the logger counted troubles although the run has no record of a fault or an alarm."""
+    return bool(run.troubles and not (run.faults or run.alarm_sums))
 
 
 def _shifted(intervals: Iterable[Interval], offset: float) -> list[Interval]:

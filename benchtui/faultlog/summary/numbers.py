@@ -82,8 +82,8 @@ class Numbers:
 
         `joins` are the `start` records of attached loggers, oldest first.
         """
-        found = []
-        join = next((each for each in joins if abs((each.joined_s or 0.0) - begins_at) < 1e-3), None)
+        holes = []
+        join = _join_at(joins, begins_at)
         for before, after in zip([None, *self._stretches], self._stretches, strict=False):
             start, end = (before.last.uptime_s or 0.0) if before else 0.0, after.first.uptime_s or 0.0
             count = after.low - (before.high if before else 0) - 1
@@ -96,8 +96,8 @@ class Numbers:
             elif not all_numbered:  # release 1.0 left numbers out whenever it was attached
                 count = self._lines_between(before.last if before else None, after.first)
             if count > 0:
-                found.append(Hole(max(start, begins_at), min(max(end, begins_at), ends_at), count))
-        return found
+                holes.append(Hole(max(start, begins_at), min(max(end, begins_at), ends_at), count))
+        return holes
 
     def hole_before_stop(self, stop: Event, ends_at: float) -> list[Hole]:
         """Return any records missing just before an attached logger's `stop`.
@@ -114,3 +114,8 @@ class Numbers:
         """Return how many lines are missing according to `seq`."""
         low, high = (before and before.seq) or 0, after.seq or 0
         return high - low - 1 - sum(low < seq < high for seq in self._unnumbered)
+
+
+def _join_at(joins: Sequence[Event], uptime_s: float) -> Event | None:
+    """Return the `start` record of the logger that attached at this time, if there is one."""
+    return next((join for join in joins if abs((join.joined_s or 0.0) - uptime_s) < 1e-3), None)

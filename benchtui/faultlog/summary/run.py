@@ -9,7 +9,7 @@ from collections import Counter
 from operator import itemgetter
 from typing import NamedTuple
 
-from benchtui.events import LIT_UNKNOWN, Event, EventKind, Standing
+from benchtui.events import LIT_UNKNOWN, Event, EventKind, Standing, Watch
 from benchtui.faultlog.files.released_words import blindness_of
 from benchtui.faultlog.summary.intervals import FEW_MARKS, MOST_MARKS, Marks
 from benchtui.faultlog.summary.loggers import Claims
@@ -265,7 +265,12 @@ class Run:
         if record.kind is EventKind.STOP:
             self.stopped_at = max(self.stopped_at, at)
         self.settings.hear_settings(record, at)
-        for watch in (record.step is None and record.watched) or ():  # a sequence proves its own time
+        if record.step is None and record.watched:  # a sequence proves its own time
+            self._add_proofs(record.watched, at)
+
+    def _add_proofs(self, watched: list[Watch], at: float) -> None:
+        """Record the periods in which each device was polled. Adjacent periods with the same light are joined."""
+        for watch in watched:
             proofs = self.proofs.setdefault(watch["device"], [])
             light = (
                 None if watch["lit"] == LIT_UNKNOWN else watch["lit"],
