@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from benchtui.backend import Diagnosis, installed, load_backend
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Get, GetModes, MeasureBus, Scan
-from benchtui.bench.snapshot import Link
-from benchtui.device.model.board import supplies_of
+from benchtui.bench.snapshot import DeviceState, Link
+from benchtui.device.model.board import Device, supplies_of
 from benchtui.device.model.instruments import NO_OVP, SWITCHED_OFF
 from benchtui.device.settings.measured import measurements
 from benchtui.drivers.pca9685 import EXTCLK, OUTDRV
@@ -72,20 +72,30 @@ def examine(bench: BenchHandle) -> Iterator[Diagnosis]:
         state = states[name]
         if name in problems:
             yield Diagnosis(name, False, problems[name])
-        elif not device.chip.registers:
-            yield Diagnosis(
-                name, True, f"{device.title} {'has no bus; its pins respond' if device.pins else 'has no wires'}"
-            )
-        elif state.link is Link.SHUTDOWN:
-            remedy = "'benchtui confirm' wakes it and tests it"
-            yield Untried(name, errors.reads > 0, f"{device.title} is shut down: {state.problem}. {remedy}.")
-        elif state.differs:
-            yield Caution(name, True, f"{device.title} answers, and differs from its datasheet")
         else:
-            shared = ", and another master writes to it" if state.other_master else ""
-            yield Diagnosis(name, True, f"{device.title} answers{shared}")
+            yield _readable_device(name, device, state, errors.reads > 0)
     yield from _pca9685s(bench)
     yield from _supplies(bench)
+    yield from _meters(bench)
+
+
+def _readable_device(name: str, device: Device, state: DeviceState, was_bus_read: bool) -> Diagnosis:
+    """Return the diagnosis of a device for which reading reported no problem."""
+    if not device.chip.registers:
+        return Diagnosis(
+            name, True, f"{device.title} {'has no bus; its pins respond' if device.pins else 'has no wires'}"
+        )
+    if state.link is Link.SHUTDOWN:
+        remedy = "'benchtui confirm' wakes it and tests it"
+        return Untried(name, was_bus_read, f"{device.title} is shut down: {state.problem}. {remedy}.")
+    if state.differs:
+        return Caution(name, True, f"{device.title} answers, and differs from its datasheet")
+    shared = ", and another master writes to it" if state.other_master else ""
+    return Diagnosis(name, True, f"{device.title} answers{shared}")
+
+
+def _meters(bench: BenchHandle) -> Iterator[Diagnosis]:
+    """Read each measurement that the profile defines, and check that no ammeter has its leads swapped."""
     for measured in measurements(bench.board):
         try:
             (value,) = bench.call(Get([measured.full_name])).values()

@@ -47,26 +47,22 @@ class Intent:
         A chip that comes up with its supply gets all its intended settings. So does a chip in `owed` when it is
         switched on. A chip that may be in under-voltage lockout gets nothing now.
         """
-        board, own = self._board, dict[Device, list[ChipAssignment]]()
-        for each in step:
-            if isinstance(each, ChipAssignment) and (leader := each.leaders(board)[0]).name not in self.left_out:
-                own.setdefault(leader, []).append(each)
-                self._note(leader, each)
-        to_supplies = [each for each in step if isinstance(each, SupplyAssignment)]
-        fed = [device for each in to_supplies for device in each.leaders(board) if device.name not in self.left_out]
-        powered = {device for device, found in own.items() if _switches_on(found)}
-        request = StepRequest([], list(dict.fromkeys([*own, *fed])), [], [])
+        by_leader = self._take_in(step)
+        to_supplies = [assignment for assignment in step if isinstance(assignment, SupplyAssignment)]
+        fed = self._fed_by(to_supplies)
+        powered = {device for device, assignments in by_leader.items() if _switches_on(assignments)}
+        request = StepRequest([], list(dict.fromkeys([*by_leader, *fed])), [], [])
         dips: dict[Instrument, SupplyState] = {}
         for device in request.reached:
             state = state_of(device.name)
             before = state.known.supply
-            after = _supply_after(device, before, to_supplies, any(each.supply == device.supply for each in powered))
+            after = _supply_after(device, before, to_supplies, _shares_supply(device, powered))
             if device.supply and after and before and min(before.voltage, after.voltage) < device.chip.vin[0]:
                 dips[device.supply] = after
             if is_in_dip(device, after):
                 request.in_dip.append(device)
                 if not device.chip.registers or (after == before and state.known.answering):
-                    request.assignments.extend(own.get(device, ()))
+                    request.assignments.extend(by_leader.get(device, ()))
                 continue
             comes_up = _comes_up(state, after)
             if comes_up or device in powered or _is_switched_on(device.supply, to_supplies):
@@ -74,9 +70,25 @@ class Intent:
             if comes_up or (device in powered and device.name in owed):
                 request.assignments.extend(self.of(device))
             else:
-                request.assignments.extend(own.get(device, ()))
+                request.assignments.extend(by_leader.get(device, ()))
         request.assignments.extend(_for_supplies(to_supplies, dips))
         return request
+
+    def _take_in(self, step: Sequence[Assignment]) -> dict[Device, list[ChipAssignment]]:
+        """Record a step's chip assignments as intended, and return them grouped by leader."""
+        by_leader: dict[Device, list[ChipAssignment]] = {}
+        for assignment in step:
+            if isinstance(assignment, ChipAssignment):
+                leader = assignment.leaders(self._board)[0]
+                if leader.name not in self.left_out:
+                    by_leader.setdefault(leader, []).append(assignment)
+                    self._note(leader, assignment)
+        return by_leader
+
+    def _fed_by(self, assignments: Sequence[SupplyAssignment]) -> list[Device]:
+        """Return the leaders on the supplies that the assignments change, except the leaders that are left out."""
+        leaders = (device for assignment in assignments for device in assignment.leaders(self._board))
+        return [device for device in leaders if device.name not in self.left_out]
 
     def note_switched_on(self, leader: Device) -> None:
         """For a chip that is on although no assignment has said so, as a chip that powers up enabled is."""
@@ -95,6 +107,11 @@ def _switches_on(assignments: Iterable[ChipAssignment]) -> bool:
 
 def _is_switched_on(supply: Instrument | None, assignments: Iterable[SupplyAssignment]) -> bool:
     return any(each.supply == supply and each.what is SupplySetting.OUTPUT and each.value for each in assignments)
+
+
+def _shares_supply(device: Device, devices: Iterable[Device]) -> bool:
+    """Return whether any of `devices` has the same supply as `device`."""
+    return any(other.supply == device.supply for other in devices)
 
 
 def _supply_after(

@@ -277,14 +277,13 @@ class Supervisor:
         self._read_unknown_supplies(step)
         before, watch = self._bench.snapshot, self._watch
         request = self.intent.request_for(step, self._bench.chip_state, self._awaited | self._given_up)
-        if new_dips := {device.name for device in request.in_dip} - self._dipped:
-            self._bench.call(Poll())  # the chip may lose its fault bits in the dip
-            for name in new_dips if is_point else ():
-                self._proofs[name].excuse_brief_periods()
-            self._dipped |= new_dips
-            self._tell_the_bench()
-        written = {each.leaders(self._board)[0] for each in request.assignments if isinstance(each, ChipAssignment)}
-        named = {each.leaders(self._board)[0] for each in step if isinstance(each, ChipAssignment)}
+        self._prepare_for_dips(request, is_point)
+        written = {
+            assignment.leaders(self._board)[0]
+            for assignment in request.assignments
+            if isinstance(assignment, ChipAssignment)
+        }
+        named = {assignment.leaders(self._board)[0] for assignment in step if isinstance(assignment, ChipAssignment)}
         self._awaited.update(device.name for device in request.in_dip if device in named - written)
         absent: Collection[str] = ()
         try:
@@ -299,7 +298,11 @@ class Supervisor:
             return
         for name in absent:
             self._chip_failed(self._board.devices[name], request, reply.absent[name])
-        cycled = [each.device for each in step if isinstance(each, ChipAssignment) and each.value is Power.CYCLE]
+        cycled = [
+            assignment.device
+            for assignment in step
+            if isinstance(assignment, ChipAssignment) and assignment.value is Power.CYCLE
+        ]
         self._plan_darkness(cycled)
         self._has_worked(request, absent)
 
@@ -313,6 +316,15 @@ class Supervisor:
         for supply in supplies_of(unknown and unknown & may_be_lit_by(self._board, step)):
             with suppress(HardwareError):  # the step itself will then fail, and be recorded
                 self._watch.ask(Get([f"{supply.name}.{SupplySetting.VOLTAGE}"]))
+
+    def _prepare_for_dips(self, request: StepRequest, is_point: bool) -> None:
+        """Poll before a request takes more chips into a supply dip, and record which chips those are."""
+        if new_dips := {device.name for device in request.in_dip} - self._dipped:
+            self._bench.call(Poll())  # the chip may lose its fault bits in the dip
+            for name in new_dips if is_point else ():
+                self._proofs[name].excuse_brief_periods()
+            self._dipped |= new_dips
+            self._tell_the_bench()
 
     def _has_worked(self, request: StepRequest, absent: Collection[str]) -> None:
         reached = [device for device in request.reached if device.name not in absent]
