@@ -1,6 +1,6 @@
 """Formats a report as JSON. A released key is never removed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from benchtui.events import timestamp
 from benchtui.faultlog.summary.bench_report import BenchReport
@@ -24,22 +24,36 @@ def as_json(judged: JudgedLog, note: str | None = None) -> Json:
         "note": note,
         "serial": ", ".join(serials) or None,
         "emulated": any(bench.emulated for bench in benches),
-        "start": timestamp(min(bench.start for bench in benches)) if benches else None,
-        "end": timestamp(max(bench.end for bench in benches)) if benches else None,
+        **_period(benches),
         "records": report.records,
         "skipped": report.skipped,
-        "lost": sum(bench.lost for bench in benches),
-        "missing": sum(bench.missing for bench in benches),
-        "resets": sum(bench.resets for bench in benches),
-        "unfinished": any(bench.unfinished for bench in benches),
-        "running": any(bench.is_running for bench in benches),
-        "boards": [row for each in judged.benches for row in units_json(each.units)],
-        "benches": [_bench(each) for each in judged.benches],
+        **_totals(benches),
+        "boards": [row for judged_bench in judged.benches for row in units_json(judged_bench.units)],
+        "benches": [_bench(judged_bench) for judged_bench in judged.benches],
         "faults": [row for bench in benches for row in _faults(bench)],
         "doubtful": [row for bench in benches for row in _counted(bench, bench.doubtful)],
         "before_setup": [row for bench in benches for row in _counted(bench, bench.before_setup)],
         "unwatched_count": sum(bench.span_count for bench in benches),
         "unwatched": [row for bench in benches for row in _spans(bench)],
+    }
+
+
+def _period(benches: Sequence[BenchReport]) -> Json:
+    """Return the earliest start and the latest end of the benches."""
+    return {
+        "start": timestamp(min(bench.start for bench in benches)) if benches else None,
+        "end": timestamp(max(bench.end for bench in benches)) if benches else None,
+    }
+
+
+def _totals(benches: Sequence[BenchReport]) -> Json:
+    """Return the counts and the logger states, combined over all the benches."""
+    return {
+        "lost": sum(bench.lost for bench in benches),
+        "missing": sum(bench.missing for bench in benches),
+        "resets": sum(bench.resets for bench in benches),
+        "unfinished": any(bench.unfinished for bench in benches),
+        "running": any(bench.is_running for bench in benches),
     }
 
 
