@@ -28,7 +28,7 @@ from benchtui.device.review.datasheet_differences import REMEDY, refusal
 from benchtui.device.settings.assignment import Assignment
 from benchtui.device.settings.names import local_names
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.events import EventKind, counted, first_few, place, printable
+from benchtui.events import Event, EventKind, counted, first_few, place, printable
 from benchtui.profile.load import load
 from benchtui.profile.shipped import shipped_profiles
 from benchtui.session import open_session
@@ -265,13 +265,19 @@ def tell_findings(bench: BenchHandle, after: int | None = 0, warn: bool = True) 
         state = fault.note or {"latched": "latched off", "past": "cleared since"}.get(fault.state, fault.state)
         times = f", {fault.count} times" if fault.count > 1 else ""
         lines.append(f"fault: {place(fault.device, fault.channel)} {fault.fault} ({state}{times})")
+    lines += _discounted_bit_lines(events)
+    for line in first_few(lines, MOST_FAULTS_TOLD):
+        tell(line)
+
+
+def _discounted_bit_lines(events: Sequence[Event]) -> list[str]:
+    """Describe the fault bits that do not count as faults: those from a garbled byte, and those set at power-up."""
     faults = [event for event in events if event.kind is EventKind.FAULT]
-    lines += [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
+    lines = [f"doubtful: {place(e.device, e.channel)} {e.fault}, from a garbled byte" for e in faults if e.doubtful]
     for owner, count in Counter(event.device for event in faults if event.before_setup).items():
         bits = counted(count, "power-up fault bit")
         lines.append(f"{owner}: {bits} logged, which is normal before a chip is configured")
-    for line in first_few(lines, MOST_FAULTS_TOLD):
-        tell(line)
+    return lines
 
 
 def write_settings(

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +12,7 @@ import click
 
 from benchtui import units
 from benchtui.chips import find_chip
+from benchtui.chips.chip import Chip
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
 from benchtui.cli.registers import register_rows, registers_json
@@ -95,7 +96,7 @@ def decode_command(
     chip = find_chip(chip_name)
     if not chip.registers:
         raise UsageError(f"The {chip.name} has no registers. 'benchtui check' explains its parts.")
-    is_new = bool(profile and not Path(profile).exists() and profile.lower().endswith((".yaml", ".yml")))
+    is_new = _is_new_profile(profile)
     if save and (not profile or profile.lower() in shipped_profiles()):
         raise UsageError("--save writes into the file that --profile names. Name one.")
     chosen = units.address(address, chip.addresses, chip.name) if address else None
@@ -109,24 +110,51 @@ def decode_command(
         say(review.describe(access))
 
     dump = _read(device, [chosen] if chosen else list(chip.addresses), arguments, hear if trace else None)
-    alike = [each for each in board.devices.values() if each.chip.datasheet is chip]
-    device = next((each for each in alike if each.address == dump.address), device)
+    device = _device_at(board, chip, dump.address) or device
     for complaint in dump.complaints:
         tell(complaint)
     if trace:
-        remarks = [remark for review in reviews.values() for remark in review.remarks()]
-        say("\n  ".join(["\nReview:", *(remarks or ["No transfer breaks a rule of the datasheet."])]) + "\n")
+        say(_review_text(reviews.values()))
+    state = _print_dump(chip, device, dump, as_json)
+    if profile and is_new:
+        common.deliver(new_profile(state, dump.address or chosen, Path(profile).stem), Path(profile))
+    elif save:
+        _save(board, state)
+    elif profile and not as_json:
+        _print_settings(state)
+
+
+def _is_new_profile(profile: str | None) -> bool:
+    """Return whether --profile names a YAML file that does not exist yet."""
+    return bool(profile and not Path(profile).exists() and profile.lower().endswith((".yaml", ".yml")))
+
+
+def _device_at(board: Board, chip: Chip, address: int | None) -> Device | None:
+    """Return the board's first device that has this chip and this address, if there is one."""
+    alike = [device for device in board.devices.values() if device.chip.datasheet is chip]
+    return next((device for device in alike if device.address == address), None)
+
+
+def _review_text(reviews: Iterable[Review]) -> str:
+    """Return the section that lists the datasheet rules that the captured transfers break."""
+    remarks = [remark for review in reviews for remark in review.remarks()]
+    return "\n  ".join(["\nReview:", *(remarks or ["No transfer breaks a rule of the datasheet."])]) + "\n"
+
+
+def _print_dump(chip: Chip, device: Device, dump: Dump, as_json: bool) -> ChipState:
+    """Print the chip's registers that the dump holds, and return the state that they describe."""
     given = {register: byte for register, byte in dump.registers.items() if register in chip.register}
     if not given:
         raise UsageError(f"The dump has none of the {chip.name}'s registers. Dump from 0x{min(chip.register):02X}.")
     state = ChipState(device, Known({register: byte for register, byte in given.items() if byte is not None}))
     reads = None if dump.reads is None else ChipState(device, Known(dump.reads))
     _print(state, reads, [register for register, byte in given.items() if byte is None], as_json)
-    if profile and is_new:
-        common.deliver(new_profile(state, dump.address or chosen, Path(profile).stem), Path(profile))
-    elif save:
-        _save(board, state)
-    elif profile and not as_json and (lines := settings_lines(state)):
+    return state
+
+
+def _print_settings(state: ChipState) -> None:
+    """Print the state as the `settings` section of a profile, unless that section would be empty."""
+    if lines := settings_lines(state):
         click.echo("\n".join(["\nsettings:", *(f"  {line}" for line in lines)]))
 
 

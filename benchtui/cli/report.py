@@ -23,7 +23,7 @@ from benchtui.faultlog.summary.report import Report
 from benchtui.results import batch_formats, log_json, log_page, log_text
 from benchtui.results.batch import Batch
 from benchtui.results.batch_files import holds_results, read_results, result_files
-from benchtui.results.judge_log import judge_log
+from benchtui.results.judge_log import JudgedLog, judge_log
 from benchtui.table import fitted
 
 MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
@@ -79,6 +79,13 @@ def report_command(
     if not paths:
         raise UsageError("The journal is empty." if journal else "Name a log or a results folder, or give --journal.")
     judged = judge_log(Report().read(paths, period, RunningLogs(paths).is_running), max_unwatched)
+    _deliver_log_report(judged, as_json, html, note)
+    if fail_on_fault or strict:
+        sys.exit(judged.verdict.grade.exit_status(strict))
+
+
+def _deliver_log_report(judged: JudgedLog, as_json: bool, html: Path | None, note: str | None) -> None:
+    """Print the warnings, write the HTML page if one was requested, and print the report as JSON or text."""
     for warning in judged.report.warnings:
         tell(warning)
     if html:
@@ -90,8 +97,6 @@ def report_command(
         width = shutil.get_terminal_size().columns
         text = "\n".join(log_text.as_text(judged, width, note))
         common.echo(fitted(text, width) if "COLUMNS" in os.environ else text)
-    if fail_on_fault or strict:
-        sys.exit(judged.verdict.grade.exit_status(strict))
 
 
 def _report_batch(paths: Sequence[Path], period: Period, as_json: bool, html: Path | None, note: str | None) -> Batch:

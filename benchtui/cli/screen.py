@@ -4,6 +4,7 @@ import sys
 
 import click
 
+from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import ApplySoon, Play, Policy, Set, may_still_be_lit
 from benchtui.cli import common
 from benchtui.cli.common import command, tell
@@ -28,8 +29,7 @@ def _looks(function: common.F) -> common.F:
 def _show(
     board: Board | None, backend: str | None, policy: Policy, ascii_only: bool, light: bool, bell: bool, demo: bool
 ) -> None:
-    if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
-        raise UsageError("The screen needs a terminal. Over SSH, use 'ssh -t'; without one, use 'benchtui log'.")
+    _require_terminal()
     from benchtui.tui.launch import Looks, choose, locale_is_ascii, show
 
     looks, told = Looks(ascii_only or locale_is_ascii(), light, bell=bell), list[str]()
@@ -48,11 +48,7 @@ def _show(
                 remember(board.path)
             with open_session(board, backend, policy, watch=True, tell=tell_later) as session:
                 bench = session.bench
-                if demo and not board.unsaved:
-                    bench.call(Set(profile_assignments(board), "demo", allow_flash=True))
-                    bench.call(Play(FIRST_FAULT, "demo"))
-                elif policy.restore and bench.owner_pid:
-                    bench.call(ApplySoon(restore=True))
+                _apply_at_start(bench, board, policy, demo)
                 with listed_if_owner("screen", bench, backend, told.append):
                     board, why, doubts = show(bench, looks._replace(demo=demo and not board.unsaved), told)
                 session.farewell = "the profile was edited" if board else why
@@ -64,6 +60,21 @@ def _show(
     finally:
         for text in told:
             tell(text)
+
+
+def _require_terminal() -> None:
+    """Raise UsageError unless standard input and standard output are both terminals."""
+    if not (sys.stdin and sys.stdout and sys.stdin.isatty() and sys.stdout.isatty()):
+        raise UsageError("The screen needs a terminal. Over SSH, use 'ssh -t'; without one, use 'benchtui log'.")
+
+
+def _apply_at_start(bench: BenchHandle, board: Board, policy: Policy, demo: bool) -> None:
+    """Light the demo board and schedule its first fault, or ask the bench's owner to restore the profile."""
+    if demo and not board.unsaved:
+        bench.call(Set(profile_assignments(board), "demo", allow_flash=True))
+        bench.call(Play(FIRST_FAULT, "demo"))
+    elif policy.restore and bench.owner_pid:
+        bench.call(ApplySoon(restore=True))
 
 
 @command("demo", "", "--ascii --light")
