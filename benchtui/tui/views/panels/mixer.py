@@ -1,5 +1,6 @@
 """The Dimming view for a chip whose channels are set individually."""
 
+from benchtui.device.model.board import Device
 from benchtui.events import channels_text
 from benchtui.tui.kit.text import fit, plain_words, rule
 from benchtui.tui.model.state import ScreenState
@@ -119,10 +120,14 @@ class MixerPanel(Panel):
                     amps = show(glow.amps, "A", 3) if roomy and glow.amps is not None else ""
                     row.add(f" {amps}".ljust(led - 1), "muted")
             rows.append(row.add(fit(device.labels.get(channel, ""), width - row.width)))
-        spare = height - len(rows)
-        if spare >= 7:
-            bars = min(7, spare // 3) if spare >= 14 else 0
-            rows += plain([(), *leds.meter(ui, device, width, bars)] if bars else [])
+        return rows + self._chart_rows(device, width, height - len(rows))
+
+    def _chart_rows(self, device: Device, width: int, height: int) -> list[Row]:
+        """Return the meter and the waveform, as far as they fit in the height that the sliders leave."""
+        rows: list[Row] = []
+        if height >= 7:
+            bars = min(7, height // 3) if height >= 14 else 0
+            rows += plain([(), *leds.meter(self.ui, device, width, bars)] if bars else [])
             rows += plain([(), rule("Waveform", width)])
-            rows += plain(waveform(ui, device, width, min(10, height - len(rows)), self.cursor))
+            rows += plain(waveform(self.ui, device, width, min(10, height - len(rows)), self.cursor))
         return rows
