@@ -98,7 +98,10 @@ def test_a_bus_that_shifts_every_byte_is_no_difference():
     rig.inject("bench", "garbled=100%")
     rig.wait(1)
     state = rig.bench.snapshot.devices["d"]
-    assert (state.link, state.differs, "pull-ups" in state.problem, rig.told()) == ("offline", "", True, [])
+    assert state.link == "offline"
+    assert state.differs == ""
+    assert "pull-ups" in state.problem
+    assert rig.told() == []
 
 
 def test_the_first_look_at_a_chip_that_differs_keeps_its_fault():
@@ -207,7 +210,8 @@ def test_another_master_is_named_summed_up_and_not_fought(device, target):
     assert [text.partition(",")[0] for text in notices] == ["another master writes to it"]
     assert (len(rig.told("fault")), rig.told("offline", "gap", "reset", "clear"), rig.writes()) == (1, [], [])
     (summary,) = (event.detail for event in rig.events if event.kind == "write")
-    assert (summary.startswith("another master changed"), rig.bench.snapshot.error_rate) == (True, 0)
+    assert summary.startswith("another master changed")
+    assert rig.bench.snapshot.error_rate == 0
     assert rig.off().dark == ["d"]
 
 
@@ -234,8 +238,10 @@ def test_a_fade_at_any_pace_is_no_bad_bus_to_the_logger_or_to_doctor(chip, step_
     rig = fading_rig()
     rig.wait(20)
     state = rig.bench.snapshot.devices["d"]
-    assert (state.other_master, rig.told("offline", "gap", "reset", "fault")) == (True, [])
-    assert (len(rig.told("write")) <= 3, rig.bench.snapshot.error_rate) == (True, 0)
+    assert state.other_master is True
+    assert rig.told("offline", "gap", "reset", "fault") == []
+    assert len(rig.told("write")) <= 3
+    assert rig.bench.snapshot.error_rate == 0
 
 
 def test_after_a_real_reset_too_restore_leaves_such_a_chip_to_its_master():
@@ -255,7 +261,8 @@ def test_a_slow_fade_is_summed_up_too_and_restore_leaves_it_alone():
         rig.wait(0.2)
     assert (len(rig.told("write")), rig.told("reset"), rig.writes()) == (3, [], [])
     rig.wait(120)
-    assert (len(rig.told("write")), rig.bench.snapshot.devices["d"].other_master) == (4, False)
+    assert len(rig.told("write")) == 4
+    assert rig.bench.snapshot.devices["d"].other_master is False
 
 
 @pytest.mark.parametrize(

@@ -62,14 +62,15 @@ class Tracked:
 def test_a_fault_is_told_once_and_tallied_over_its_episodes():
     chip = Tracked(more="labels: {ch3: left}")
     tracker = chip.tracker
-    assert (tracker.may_clear, tracker.explains_pin, bool(chip.published), tracker.needs_full_read) == (False,) * 4
+    assert tracker.may_clear is False
+    assert tracker.explains_pin is False
+    assert not chip.published
+    assert tracker.needs_full_read is False
     assert chip.read(OPEN_3, after=1) == [("fault", "open", 3, {"at_start": True, "label": "left"})]
-    assert (tracker.may_clear, tracker.explains_pin, bool(chip.published), tracker.has_power_up_bits) == (
-        True,
-        True,
-        True,
-        False,
-    )
+    assert tracker.may_clear is True
+    assert tracker.explains_pin is True
+    assert chip.published
+    assert tracker.has_power_up_bits is False
     assert (chip.read(OPEN_3, after=1), tracker.standing_bits(0x07), tracker.standing_bits(0x06)) == ([], 0x04, 0)
     assert (chip.just_seen(), chip.published[-1]) == ([("open", 3)], tracker.faults())
     assert (chip.read(after=0.001), tracker.standing_bits(0x07)) == ([], 0)
@@ -79,7 +80,10 @@ def test_a_fault_is_told_once_and_tallied_over_its_episodes():
     chip.read(after=2)
     (fault,) = tracker.faults()
     assert (fault.device, fault.state, fault.first, fault.last) == ("d", "past", EPOCH + 1, EPOCH + 4)
-    assert (round(fault.total_s, 3), fault.inferred, fault.note, tracker.may_clear) == (3.001, False, "", False)
+    assert round(fault.total_s, 3) == 3.001
+    assert fault.inferred is False
+    assert fault.note == ""
+    assert tracker.may_clear is False
 
 
 def test_a_string_does_not_clear_in_the_dark_or_just_after_it():
@@ -128,8 +132,11 @@ def test_a_latched_fault_ends_only_by_a_restart_or_a_second_trip():
     chip = Tracked()
     chip.codes, latched = {"LATCH": 1}, {"latched": True, "configured": True}
     assert chip.read(OPEN_3) == [("fault", "open", 3, {"at_start": True, **latched})]
-    assert (chip.read(OPEN_3, after=1), chip.tracker.may_clear) == ([], True)
-    assert (chip.read(after=1), chip.states(), chip.tracker.may_clear) == ([], [("open", 3, "latched", 1)], False)
+    assert chip.read(OPEN_3, after=1) == []
+    assert chip.tracker.may_clear is True
+    assert chip.read(after=1) == []
+    assert chip.states() == [("open", 3, "latched", 1)]
+    assert chip.tracker.may_clear is False
     again = {"duration_s": 3, "detail": "it tripped again, so the chip had restarted"}
     assert chip.read(OPEN_3, after=1) == [("clear", "open", 3, again), ("fault", "open", 3, latched)]
     chip.tracker.observe_pin(False)
@@ -211,7 +218,8 @@ def test_an_inferred_fault():
     marks, told = {"inferred": True, "detail": "why"}, chip.told()
     assert [each[:2] for each in told] == [(kind, "string_lost") for kind in ("fault", "clear", "fault")]
     assert [more for *_, more in told] == [{"at_start": True, **marks}, {"duration_s": 2, **marks}, marks]
-    assert (chip.tracker.faults()[0].inferred, chip.just_seen()) == (True, [("string_lost", None)])
+    assert chip.tracker.faults()[0].inferred is True
+    assert chip.just_seen() == [("string_lost", None)]
 
 
 def remembering(chip, fault, channel=None, **more):
@@ -226,7 +234,8 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
         f"latched off since {SINCE}, unless power was cycled",
     )
     marks = {"at_start": True, "latched": True, "standing": True, "since": SINCE, "configured": True, "detail": note}
-    assert (chip.told(), chip.tracker.may_clear) == ([("fault", "open", 3, marks)], False)
+    assert chip.told() == [("fault", "open", 3, marks)]
+    assert chip.tracker.may_clear is False
     (fault,) = chip.tracker.faults()
     assert (fault.state, fault.count, fault.first, fault.last, fault.note) == (
         "latched",
@@ -238,7 +247,8 @@ def test_a_latched_fault_of_an_earlier_process_stands_until_the_chip_has_lost_it
     assert chip.read(OPEN_3) == []
     for configured in (True, False):
         chip.tracker.all_were_read(configured)
-    assert (chip.told(), chip.tracker.needs_full_read) == ([], False)
+    assert chip.told() == []
+    assert chip.tracker.needs_full_read is False
     for name, fault, configured, ends in (
         ("MPQ3326B", ("open", 3), None, True),
         ("MPQ3369", ("over_current",), True, True),

@@ -23,7 +23,8 @@ def test_no_move_is_brighter_than_both_of_its_ends(pin):
         meter.brightest.clear()
         notes = rig.set(f"tv.brightness={brightness}", f"tv.pwm_frequency={hertz}").notes
         ends = [float(each.partition("%")[0]) / 100 for each in (was, move)]
-        assert (meter.brightest["tv"] <= max(ends) + 1e-9, notes) == (True, []), move
+        assert meter.brightest["tv"] <= max(ends) + 1e-9, move
+        assert notes == [], move
         assert rig.milliamps("tv")[0] == pytest.approx(20 * ends[1])
 
 

@@ -67,7 +67,8 @@ def test_an_ina226_is_refused_on_a_boosts_strings():
 def test_a_lost_string_is_logged_within_a_second_and_clears_when_it_returns(chip, amps):
     rig = lit(profile(chip))
     reading = rig.get("d.measured.led_current")
-    assert (reading.value, reading.measured) == (pytest.approx(amps, rel=0.005), True)
+    assert reading.value == pytest.approx(amps, rel=0.005)
+    assert reading.measured is True
     rig.inject("d.ch5", "open")
     rig.wait(1)
     assert [(e.fault, e.inferred) for e in rig.events if e.kind == "fault"] == [("string_lost", True)]
@@ -97,7 +98,8 @@ def test_a_string_that_could_not_be_told_apart_is_not_watched(act, why):
     assert rig.bench.snapshot.devices["d"].blind == ""
     rig.set("d.brightness=1%") if act == "dim" else rig.inject("bench", "silent_instruments")
     rig.wait(1)
-    assert (why in rig.bench.snapshot.devices["d"].blind, rig.told()) == (True, [])
+    assert why in rig.bench.snapshot.devices["d"].blind
+    assert rig.told() == []
 
 
 def test_no_answer_is_trouble_and_never_zero():
@@ -126,7 +128,8 @@ def test_a_wrong_resistor_fails_selftest_and_is_named(chip):
     assert current().status == "pass"
     rig.inject("d", "r_iset=47k")
     outcome = current()
-    assert (outcome.status, "R_ISET is nearer 47k than 40.2k" in outcome.message) == ("fail", True)
+    assert outcome.status == "fail"
+    assert "R_ISET is nearer 47k than 40.2k" in outcome.message
     assert outcome.measurement.value < outcome.measurement.least
 
 
@@ -152,7 +155,8 @@ def test_all_off_drops_the_supply_of_a_chip_with_no_pins():
     with pytest.raises(FlashAhead):
         rig.set("psu.output=on")
     rig.set("psu.output=on", allow_flash=True)
-    assert (rig.off().dark, rig.get("psu.output").value) == (["d"], False)
+    assert rig.off().dark == ["d"]
+    assert rig.get("psu.output").value is False
 
 
 def test_a_source_that_misses_the_duty_says_what_it_gives():
@@ -244,5 +248,6 @@ def scaled_by(rig, factor):
 def test_swapped_leads_and_a_wrong_shunt_are_suspects(factor, words):
     rig = scaled_by(Rig(profile()), factor)
     outcome = next(each for each in selftest(rig) if each.name == "LED current")
-    assert (outcome.status, words in outcome.message) == ("fail", True)
+    assert outcome.status == "fail"
+    assert words in outcome.message
     assert rig.told() == []

@@ -36,7 +36,8 @@ def test_an_apply_that_waits_for_its_chip_ends_with_the_switch_off(wiring, off, 
     rig.wait(10)
     rig.mend(*trouble)
     rig.wait(70)
-    assert (meter.brightest.get("tail", 0), rig.world.supplies["psu"].on) == (0, False)
+    assert meter.brightest.get("tail", 0) == 0
+    assert rig.world.supplies["psu"].on is False
     apply(rig)
     assert rig.milliamps("tail")[0] == 10.32
 
@@ -65,7 +66,8 @@ def test_a_restore_raises_no_pin_of_a_device_that_is_off():
     rig.blip("bench", "brown_out")
     meter = LightMeter(rig.world)
     rig.wait(5)
-    assert (meter.brightest.get("tail", 0), rig.model("tail").en) == (0, False)
+    assert meter.brightest.get("tail", 0) == 0
+    assert rig.model("tail").en is False
 
 
 def test_a_retry_that_flashes_comes_ever_more_slowly():
@@ -95,7 +97,9 @@ def sweep_with(monkeypatch, rig, meanwhile, stop=lambda: ""):
 @pytest.mark.parametrize("off", [None, "tv.power=off", "tv.brightness=0%"])
 def test_a_sweep_that_has_not_begun_is_cancelled(demo, monkeypatch, off):
     done, stopped = sweep_with(monkeypatch, demo, lambda: demo.set(off) if off else demo.off())
-    assert (done, stopped.cause, "tv" in lit(demo)) == ([], Cause.ASKED, False)
+    assert done == []
+    assert stopped.cause == Cause.ASKED
+    assert "tv" not in lit(demo)
 
 
 def test_ctrl_c_in_a_sweeps_check_writes_nothing(demo, monkeypatch):
@@ -114,7 +118,9 @@ def test_switching_another_device_off_does_not_stop_a_sweep(demo):
 
 def test_the_check_of_a_long_sweep_is_short_and_finds_what_is_wrong_next_to_zero(demo):
     texts = points(demo.board, "panel.brightness", "0%", "100%", 65536)
-    assert (len(samples(texts)) < 70, samples(texts)[:3], samples(texts)[-1]) == (True, texts[:3], "100%")
+    assert len(samples(texts)) < 70
+    assert samples(texts)[:3] == texts[:3]
+    assert samples(texts)[-1] == "100%"
     for order in (texts, texts[::-1]):
         with pytest.raises(UsageError, match="minimum duty"):
             list(sweep(demo, "panel.brightness", order, 0))
@@ -187,7 +193,8 @@ def test_its_supply_is_the_last_means():
 def test_power_off_darkens_a_chip_with_no_bus_by_both_of_its_pins():
     rig = apply(bench(tv(f"pins: {{en: 'pca9685@0x40:5', pwm: {PCA}}}", settings="brightness: 10%, power: on")))
     rig.set("tv.power=off")
-    assert (rig.model("tv").en, rig.model("tv").duty) == (False, 0)
+    assert rig.model("tv").en is False
+    assert rig.model("tv").duty == 0
     rig.set("tv.power=on")
     assert rig.milliamps("tv")[0] == 2
 
@@ -214,7 +221,8 @@ def test_what_is_switched_off_goes_dark_though_another_named_chip_is_absent(demo
     demo.inject("logo", "no_answer")
     with pytest.raises(HardwareError, match=r"(?s)logo .* is offline.*Only this was written: tail.power=off\.$"):
         demo.set("logo.power=off", "tail.power=off", "tv.brightness=80%")
-    assert ("tail" in lit(demo), demo.milliamps("tv")[0]) == (False, 15.15)
+    assert "tail" not in lit(demo)
+    assert demo.milliamps("tv")[0] == 15.15
 
 
 @pytest.mark.parametrize(

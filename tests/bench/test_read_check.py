@@ -45,7 +45,9 @@ def test_one_garbled_read_is_no_reset_and_its_fault_bits_are_doubtful():
         ("fault", "output_short", True),
         ("gap", None, None),
     ]
-    assert (rig.writes(), rig.states(), rig.bench.snapshot.error_rate > 0) == ([], [], True)
+    assert rig.writes() == []
+    assert rig.states() == []
+    assert rig.bench.snapshot.error_rate > 0
 
 
 def test_a_garbled_read_of_a_standing_fault_neither_clears_it_nor_moves_it(demo):
@@ -243,7 +245,8 @@ FOUR_STRINGS = "parts: {vin: 5V, v_led: 6.6V, r_iset: 24k}, leds: {strings: 4, s
 def test_bits_from_before_the_set_up_are_on_record_and_blame_nobody():
     write_profile(one("MPQ3326B", FOUR_STRINGS + ", settings: {STH: 5V, ch5-16.enabled: off}"))
     said = cli("apply", "b.yaml").stderr
-    assert ("fault:" in said, "16 power-up fault bits logged" in said) == (False, True)
+    assert "fault:" not in said
+    assert "16 power-up fault bits logged" in said
     run("log", "b.yaml", "--duration", "100ms", "--fail-on-fault")
     assert "not counted: 16" in cli("report", "--journal").stdout
 
@@ -262,7 +265,8 @@ def test_a_host_that_stalls_after_the_set_up_takes_no_power_up_bit_for_a_fault(s
 
     rig.world.transfer = stalling
     rig.apply().wait(0.5)
-    assert (len(fault_reads) > stall_at, rig.states()) == (True, [])
+    assert len(fault_reads) > stall_at
+    assert rig.states() == []
 
 
 def test_a_quick_set_up_leaves_no_power_up_bit_for_the_next_process():

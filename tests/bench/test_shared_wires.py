@@ -44,7 +44,9 @@ def test_switching_one_off_leaves_the_others_as_they_were(name):
     rig = apply(bench(A, TV, PANEL))
     before = {each: rig.milliamps(each) for each in rig.board.devices}
     assert rig.set(f"{name}.power=off").values[f"{name}.power"].value is False
-    assert (name in lit(rig), len(lit(rig)), rig.world.lines) == (False, 2, {"AD4": True})
+    assert name not in lit(rig)
+    assert len(lit(rig)) == 2
+    assert rig.world.lines == {"AD4": True}
     rig.restart().set(f"{name}.power=on")
     assert {each: rig.milliamps(each) for each in before} == before
 

@@ -59,7 +59,8 @@ def test_a_chip_that_was_switched_off_stays_dark_when_a_neighbour_brings_the_sup
 def test_selftest_leaves_no_second_chip_above_its_limit():
     rig = bench(NEIGHBOUR, tail(FED))
     found = [(each.status, max(rig.milliamps("tail"))) for each in selftest(rig)]
-    assert ({status for status, _ in found}, max(amps for _, amps in found) <= 12.5) == ({"pass", "skip"}, True)
+    assert {status for status, _ in found} == {"pass", "skip"}
+    assert max(amps for _, amps in found) <= 12.5
     assert rig.world.supplies["psu"].on is False
 
 
@@ -162,7 +163,8 @@ def test_on_excess_off_switches_such_a_supply_off():
     supply = rig.world.supplies["psu"]
     supply.volts, supply.ovp_armed = 17, False
     rig.wait(1)
-    assert (supply.on, lit(rig)) == (False, [])
+    assert supply.on is False
+    assert lit(rig) == []
 
 
 def test_a_restore_never_switches_a_supply_on_and_follows_one_that_comes_back():
@@ -188,7 +190,9 @@ def test_a_wake_that_fails_is_wound_back_and_that_is_said(wiring, words):
     rig.inject("tail", "no_answer")
     with pytest.raises(HardwareError, match=rf"(?s)No answer from 0x30.*{words}.*Left dark: tail"):
         apply(rig)
-    assert (lit(rig), rig.world.lines["AD4"], rig.world.supplies["psu"].on) == ([], False, False)
+    assert lit(rig) == []
+    assert rig.world.lines["AD4"] is False
+    assert rig.world.supplies["psu"].on is False
 
 
 def test_the_other_chips_that_it_lit_are_wound_back_too_and_no_others():
@@ -254,7 +258,9 @@ def test_a_sweep_records_nothing_after_an_ovp_trip():
     for point in points_of(run):
         amps += [each.value for each in point.readings.values()]
         rig.inject("bench", "ovp_trip")
-    assert (len(amps), amps[0] > 0, "(OVP) has tripped" in str(run.stopped)) == (1, True, True)
+    assert len(amps) == 1
+    assert amps[0] > 0
+    assert "(OVP) has tripped" in str(run.stopped)
     rig.bench.call(Refresh())
     with pytest.raises(NothingWritten, match=r"\(OVP\) has tripped"):
         rig.set("panel.power=on")
@@ -269,7 +275,9 @@ def test_the_supplys_own_ovp_is_armed_and_never_raised(found, armed_at):
     supply = rig.world.supplies["psu"]
     supply.ovp_volts, supply.ovp_armed = found
     apply(rig)
-    assert (supply.ovp_volts, supply.ovp_armed, lit(rig)) == (armed_at, True, ["panel"])
+    assert supply.ovp_volts == armed_at
+    assert supply.ovp_armed is True
+    assert lit(rig) == ["panel"]
 
 
 def test_an_ovp_that_is_armed_below_the_voltage_is_a_refusal():
@@ -298,7 +306,8 @@ def test_a_supply_that_only_a_follower_names_is_held_to_its_vin_range(leader):
             rig.set(setting)
     assert not supply.on
     rig.set("psu.voltage=12V", "psu.output=on")
-    assert (supply.volts, supply.on) == (12, True)
+    assert supply.volts == 12
+    assert supply.on is True
 
 
 @pytest.mark.parametrize(

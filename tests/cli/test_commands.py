@@ -56,7 +56,9 @@ def test_set_prints_the_value_achieved_and_a_named_emulator_keeps_it():
 )
 def test_bad_arguments_give_status_2_a_message_and_no_file(arguments):
     result = cli(*arguments, status=2)
-    assert (result.stdout, bool(result.stderr), list(Path().iterdir())) == ("", True, [])
+    assert result.stdout == ""
+    assert result.stderr
+    assert list(Path().iterdir()) == []
 
 
 def test_apply_diff_save_and_off():
@@ -78,7 +80,8 @@ def test_apply_diff_save_and_off():
 def test_off_says_what_may_still_be_lit():
     cli("inject", "demo", "logo", "no_answer", *LAB)
     result = cli("off", "demo", *LAB, status=3)
-    assert ("logo MAY STILL BE LIT" in result.stderr, "logo" in result.stdout) == (True, False)
+    assert "logo MAY STILL BE LIT" in result.stderr
+    assert "logo" not in result.stdout
 
 
 def test_apply_refuses_a_design_with_errors_unless_forced():
@@ -109,7 +112,8 @@ def test_dump_goes_on_past_an_absent_chip():
     cli("inject", "demo", "tail", "no_answer", *LAB)
     text = cli("dump", "demo", *LAB, status=3).stdout
     assert "tail: MPQ3326B 0x30, offline\npanel" in text
-    assert ("ID=MPQ3369" in text, text.count("no fault reporting")) == (True, 1)
+    assert "ID=MPQ3369" in text
+    assert text.count("no fault reporting") == 1
 
 
 def test_firmware_formats_disable_first_and_enable_last():
@@ -217,7 +221,8 @@ for line in ("--help", "get demo tail.FPWM", "log demo --duration 10ms", "dump d
 assert not [name for name in sys.modules if "benchtui.remote" in name]
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, "tail.FPWM = 250 Hz" in done.stdout) == (0, True), done.stderr
+    assert done.returncode == 0, done.stderr
+    assert "tail.FPWM = 250 Hz" in done.stdout, done.stderr
 
 
 def test_check_keeps_both_names_of_the_gate_drive_rule():

@@ -71,7 +71,8 @@ def test_a_signal_ends_it_with_a_stop_record_and_a_summary(number):
     with spawned(*LOG) as logger:
         beat()
         logger.send_signal(number)
-        assert (logger.wait(60), f"Stopped by {number.name}" in logger.stderr.read()) == (0, True)
+        assert logger.wait(60) == 0
+        assert f"Stopped by {number.name}" in logger.stderr.read()
     assert records("f.jsonl")[-1]["detail"].startswith(f"{number.name}; faults: 0")
 
 
@@ -109,7 +110,8 @@ def test_a_closed_stdout_ends_only_a_log_to_stdout():
         assert logger.poll() is None
     with spawned("log", "demo", "--heartbeat", "50ms", stdout=subprocess.PIPE) as logger:
         logger.stdout.close()
-        assert (logger.wait(60), "standard output closed" in logger.stderr.read()) == (0, True)
+        assert logger.wait(60) == 0
+        assert "standard output closed" in logger.stderr.read()
 
 
 def test_a_full_disk_loses_nothing_and_does_not_stall_polling():

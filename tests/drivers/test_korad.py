@@ -49,7 +49,9 @@ def test_the_voltage_ramps_down_to_zero_and_back_with_the_output_on(identity):
         for volts in (4.333, 0.45, 0.01, 0):
             rig.set(f"psu.voltage={volts}V")
         state = on_driver(rig, lambda supply: supply.state())
-        assert (state.voltage, state.output, state.trouble) == (0, True, None)
+        assert state.voltage == 0
+        assert state.output is True
+        assert state.trouble is None
         rig.set("psu.voltage=9V")
         assert mock.fed == [0, 8.55, 4.33, 0.45, 0.01, 0, 9]
 

@@ -222,7 +222,8 @@ def test_a_silent_meter_holds_up_neither_the_sweeps_nor_all_off(monkeypatch):
             until(lambda: len(mock.heard) > 1)
             sweeps = poller.polls
             until(lambda: poller.polls > sweeps + 5)
-            assert (waiting.done(), bench.call(AllOff()).dark) == (False, ["d"])
+            assert not waiting.done()
+            assert bench.call(AllOff()).dark == ["d"]
             assert isinstance(waiting.exception(), Cancelled)
             mock.prompt.set()
 

@@ -46,18 +46,25 @@ def test_a_supply(monkeypatch, family, channel, seed):
             try:
                 rig.set("psu.voltage=12V", "psu.output=on", allow_flash=True)
             except BenchtuiError as error:
-                assert (bool(cause), cause in str(error), board.on) == (True, True, False), error
+                assert cause, error
+                assert cause in str(error), error
+                assert board.on is False, error
                 assert error.exit_status == 3 or mock.settings == []
             else:
-                assert (cause, board.on, board.amps <= 2) == ("", True, True)
+                assert cause == ""
+                assert board.on is True
+                assert board.amps <= 2
                 assert rig.get("d.measured.input_voltage").value == 12
                 if mock.has_ovp:
-                    assert (board.ovp_armed, board.ovp) == (True, 14 if ovp_before == 14 else 16.32)
-            assert (mock.moved, set(mock.fed) <= {0, 12}) == ([], True)
+                    assert board.ovp_armed is True
+                    assert board.ovp == (14 if ovp_before == 14 else 16.32)
+            assert mock.moved == []
+            assert set(mock.fed) <= {0, 12}
             board.on = True
             rig.set("psu.output=off")
             assert not board.on
-        assert (mock.connections, gives_its_panel_back(mock)) == (1, True)
+        assert mock.connections == 1
+        assert gives_its_panel_back(mock) is True
 
 
 MOVES = [(1, 200), (10, 2000), (0, 2000), (30, 100), (100, 100), (0.05, 200), (0, 200), (100, 200), (50, 1000)]
@@ -88,7 +95,8 @@ def test_a_generator(family, seed):
                 assert percent in (0, 100) or mock.pin.hertz == hertz
                 assert was is None or max(map(brightness, mock.duties)) <= max(was[0], percent) + 1e-3
             assert mock.moved == []
-        assert (mock.connections, gives_its_panel_back(mock)) == (1, True)
+        assert mock.connections == 1
+        assert gives_its_panel_back(mock) is True
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -107,4 +115,5 @@ def test_a_meter(monkeypatch, family, range_, seed):
             mock.shared = False
             until(lambda: mock.function == "CURR" or rig.wait(0.05))
             assert (set(readings), mock.range, mock.jack) == ({AMPS}, range_, 3)
-        assert (mock.connections, gives_its_panel_back(mock)) == (1, True)
+        assert mock.connections == 1
+        assert gives_its_panel_back(mock) is True

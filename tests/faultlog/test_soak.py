@@ -68,7 +68,8 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(mon
     assert {
         (f"{r.device}.ch{r.channel}" if r.channel else r.device, r.fault): r.count for r in report.rows.values()
     } == planted
-    assert (report.resets, any(row.present for row in report.rows.values())) == (100, False)
+    assert report.resets == 100
+    assert not any(row.present for row in report.rows.values())
     assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
     assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
     # A reset erases the chip's fault bits, so the sweep before each one proves nothing for that chip.

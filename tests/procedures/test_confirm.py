@@ -154,10 +154,8 @@ def test_the_zip_has_what_a_bug_report_needs_and_decode_reads_it(profile):
     with zipfile.ZipFile("first.zip") as archive:
         archive.extractall()
     assert Path("versions.txt").read_text().startswith("benchtui 1.")
-    assert ("emulator" in Path("adapter.txt").read_text(), "MPQ3369" in Path("profile.yaml").read_text()) == (
-        True,
-        True,
-    )
+    assert "emulator" in Path("adapter.txt").read_text()
+    assert "MPQ3369" in Path("profile.yaml").read_text()
     assert f"{name}: The ID register has the datasheet's value: confirmed" in Path("result.txt").read_text()
     cli("report", "log.jsonl")
     for file in (f"registers-{name}.txt", f"trace-{name}.txt"):

@@ -77,7 +77,8 @@ def test_the_wrong_id_fails():
     rig = Rig(one("MPQ3369"))
     rig.model().registers[3] = 0x6A
     (failed,) = (o for o in outcomes(rig) if o.status == "fail")
-    assert (failed.name, "its ID is 0x6A, not 0x67" in failed.message) == ("ID matches", True)
+    assert failed.name == "ID matches"
+    assert "its ID is 0x6A, not 0x67" in failed.message
 
 
 @pytest.mark.parametrize(("fault", "words"), [("brown_out", "tail was reset"), ("no_answer", "tail went offline")])
@@ -92,7 +93,8 @@ def test_trouble_stops_it_at_that_step(demo, fault, words):
                 demo.clock.sleep(0.005)
     assert {each.device for each in found if each.status == "fail"} == {"tail"}
     assert "tv" in [each.device for each in found if each.message == "The test stopped."]
-    assert (str(test.stopped).startswith(words), str(test.stopped).endswith("at tail: channel 5")) == (True, True)
+    assert str(test.stopped).startswith(words)
+    assert str(test.stopped).endswith("at tail: channel 5")
     failed = [outcome.name for outcome in found if outcome.grade == "not proven"]
     assert failed == ["channel 5", *(["settings restored"] if fault == "no_answer" else [])]
 

@@ -38,7 +38,8 @@ def test_a_reset_just_before_a_step_keeps_that_step_from_being_written(demo, mon
     monkeypatch.setattr("benchtui.procedures.watch.BoardWatch.wait", lambda *_: demo.blip("tail", "brown_out"))
     run = sweep(demo, "tail.ch1.duty", ["10%", "20%"])
     assert len(list(run)) == 1
-    assert (demo.model("tail").duties[0], "at step 2" in str(run.stopped)) == (4095, True)
+    assert demo.model("tail").duties[0] == 4095
+    assert "at step 2" in str(run.stopped)
 
 
 def test_logarithmic_points(demo):

@@ -43,7 +43,9 @@ def test_version_1_loads_whole():
     )
     assert (intended(board)["tail"].codes["ICH16"], intended(board)["panel"].drive.level) == (0x19, 1229 / 4096)
     assert (panel.circuit.parts["inductor"], panel.circuit.options) == (22e-6, {"package": "TSSOP28"})
-    assert (tv.pins["en"].invert, tv2.circuit.follows, note.pins["dc"].vref) == (True, "tv", 5)
+    assert tv.pins["en"].invert is True
+    assert tv2.circuit.follows == "tv"
+    assert note.pins["dc"].vref == 5
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])

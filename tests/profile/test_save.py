@@ -137,7 +137,8 @@ def test_a_link_the_mode_and_edits_made_meanwhile_are_kept():
     rig = Rig("link.yaml").apply()
     Path("b.yaml").write_text(SAMPLE + "# added meanwhile\n")
     save(rig)
-    assert (Path("link.yaml").is_symlink(), Path("b.yaml").stat().st_mode & 0o777) == (True, 0o640)
+    assert Path("link.yaml").is_symlink()
+    assert Path("b.yaml").stat().st_mode & 0o777 == 0o640
     assert Path("b.yaml").read_text().endswith("# added meanwhile\n")
 
 

@@ -82,7 +82,8 @@ def test_a_logger_attached_to_a_screen_takes_over_and_writes_nothing(end):
             until(lambda: len(records("f.jsonl", "start")) == 2)
             cli("inject", "b.yaml", "d.ch3", "open")
             until(lambda: len(records("f.jsonl", "fault")) == 3)
-            assert (stop(process), "faults: 2" in process.stderr.read()) == (0, True)
+            assert stop(process) == 0
+            assert "faults: 2" in process.stderr.read()
     assert counts(report("f.jsonl")) == [("d", 2, "open", 1, True), ("d", 3, "open", 1, True)]
     assert "7.009 %" in cli("get", "b.yaml", "d.ch1.duty").stdout
 
@@ -92,7 +93,9 @@ def test_an_attached_logger_proves_its_own_time_and_no_more():
         beats(more=12)
         run("log", "b.yaml", "-o", "g.jsonl", "--duration", "500ms", "--fail-on-fault")
     found = report("g.jsonl")
-    assert (found["verdict"], found["missing"], 0.4 < device(found)["watched_s"] < 1.1) == ("pass", 0, True)
+    assert found["verdict"] == "pass"
+    assert found["missing"] == 0
+    assert 0.4 < device(found)["watched_s"] < 1.1
 
 
 @pytest.mark.parametrize(
@@ -179,7 +182,8 @@ def test_when_the_owner_hangs_the_metric_falls_the_time_is_unwatched_and_the_log
             assert up()
             owner.send_signal(signal.SIGSTOP)
             result = cli("off", "b.yaml")
-            assert (result.stdout, "Opening it directly" in result.stderr) == ("d is dark\n", True)
+            assert result.stdout == "d is dark\n"
+            assert "Opening it directly" in result.stderr
             until(lambda: not up(), 30)
             until(lambda: records("g.jsonl", "gap"))
             assert stop(second) == 3
@@ -199,7 +203,9 @@ def test_fail_on_fault_forgives_a_hiccup_and_no_more(dead, options, status):
 def test_a_full_stdout_is_an_error_in_words(arguments):
     with open("/dev/full", "w") as full:
         done = subprocess.run([*COMMAND, *arguments.split()], stdout=full, stderr=subprocess.PIPE, text=True)
-    assert (done.returncode, "No space left" in done.stderr, "Traceback" in done.stderr) == (3, True, False)
+    assert done.returncode == 3
+    assert "No space left" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_a_full_lock_directory_is_an_error_in_words_and_no_obstacle_to_all_off():
@@ -287,16 +293,12 @@ def test_a_client_of_release_1_gets_all_off_and_is_told_to_restart_for_the_rest(
         beats()
         snapshot, welcome, ready, off, get = as_release_1("ready", "off", "get")
         assert "newer than this one" in as_release_1()[-1]["bye"]
-    assert (list(snapshot["snapshot"]["devices"]), "welcome" in welcome, ready) == (
-        ["d"],
-        True,
-        {"id": 1, "result": None},
-    )
-    assert (off["result"]["failed"], off["result"]["unwired"], "newer than this one" in get["error"][1]) == (
-        {},
-        [],
-        True,
-    )
+    assert list(snapshot["snapshot"]["devices"]) == ["d"]
+    assert "welcome" in welcome
+    assert ready == {"id": 1, "result": None}
+    assert off["result"]["failed"] == {}
+    assert off["result"]["unwired"] == []
+    assert "newer than this one" in get["error"][1]
 
 
 def test_under_an_owner_of_release_1_all_off_works_and_the_rest_says_which_to_restart():

@@ -88,7 +88,8 @@ def test_bad_clients_cannot_harm_the_owner_or_pass_its_limits(owner):
     cli("inject", "demo", "tail.ch1", "open", *LAB)
     assert until(lambda: faults("f.jsonl")) == [("fault", 1)]
     owner.terminate()
-    assert (owner.wait(60), "Traceback" in owner.stderr.read()) == (0, False)
+    assert owner.wait(60) == 0
+    assert "Traceback" not in owner.stderr.read()
     for client in clients:
         client.close()
 
@@ -117,4 +118,5 @@ def test_all_off_from_another_process_ends_a_sweep(owner):
     with spawned("sweep", "demo", "tv.brightness", "1%", "90%", "--steps", "5000", *LAB) as sweep:
         until(lambda: len(records("f.jsonl", "write")) > 6)
         cli("off", "demo", *LAB)
-        assert (sweep.wait(60), "Stopped by all-off" in sweep.stderr.read()) == (130, True)
+        assert sweep.wait(60) == 130
+        assert "Stopped by all-off" in sweep.stderr.read()

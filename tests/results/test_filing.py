@@ -119,7 +119,8 @@ def test_the_last_boards_result_is_gone_as_soon_as_a_run_starts(command, trouble
     if trouble != "no profile":
         write_profile(one("MP3309C" if trouble == "no adapter" else "MP0000"), backend=Path("i2c-9").absolute())
     Path("old").write_text("PASS")
-    assert (cli(*command, status=None).exit_code in (2, 3), Path("old").exists()) == (True, False)
+    assert cli(*command, status=None).exit_code in (2, 3)
+    assert not Path("old").exists()
 
 
 def test_and_it_stays_gone_if_the_run_is_killed():
@@ -136,7 +137,8 @@ def test_a_result_never_takes_the_profiles_place_and_a_link_stays():
     Path("real.xml").write_text("old")
     Path("t.xml").symlink_to("real.xml")
     cli("selftest", path, "--junit", "t.xml")
-    assert (Path("t.xml").is_symlink(), Path("real.xml").read_text()[:5]) == (True, "<?xml")
+    assert Path("t.xml").is_symlink()
+    assert Path("real.xml").read_text()[:5] == "<?xml"
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,9 @@ def test_a_fault_that_began_before_the_period_and_stands_in_it_counts():
     rig.wait(HOUR)
     since = ("--since", "2026-12-20T10:04")
     (row,) = report(ended(rig), *since)["faults"]
-    assert (row["channel"], row["total_s"], row["present"]) == (3, pytest.approx(600.002), True)
+    assert row["channel"] == 3
+    assert row["total_s"] == pytest.approx(600.002)
+    assert row["present"] is True
     assert verdict(without_lines("f.jsonl", '"fault":"open","channel":3'), *since).startswith("not proven: ")
 
 

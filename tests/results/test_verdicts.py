@@ -76,7 +76,8 @@ def test_a_chip_that_cannot_be_judged_beside_one_that_can_is_a_pass_in_part_with
     rig = lamp(profile=f"{LAMP}, e: {{chip: {other}}}")
     rig.wait(60)
     found = verdict(ended(rig))
-    assert (found[:18], words in found) == ("passed in part: e ", True)
+    assert found[:18] == "passed in part: e "
+    assert words in found
 
 
 def test_a_dimming_pin_that_is_tied_high_passes_whole():

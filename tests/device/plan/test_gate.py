@@ -53,7 +53,8 @@ def test_the_profiles_ovp_is_in_force_before_the_boost_starts_and_that_is_said(s
 def test_selftest_never_runs_the_boost_at_the_default_ovp():
     write_profile(one("MP3309C", f"{LOGO}, settings: {{OVP: 13.5V}}"))
     said = cli("selftest", "b.yaml").stderr
-    assert ("lights its strings" in said, "OVP = 13.5 V, from the profile" in said) == (True, True)
+    assert "lights its strings" in said
+    assert "OVP = 13.5 V, from the profile" in said
 
 
 def test_ovp_cannot_be_raised_above_the_profiles_under_a_running_boost_but_a_lower_one_stays():
@@ -112,7 +113,9 @@ def test_a_look_after_off_lights_nothing_and_on_brings_back_the_levels(monkeypat
     for look in (("get", "b.yaml", "d.brightness"), ("dump", "b.yaml"), ("doctor", "b.yaml")):
         adapter.clock.sleep(1)
         cli(*look, status=None)
-    assert (meter.brightest.get("d", 0), adapter.controls.leds()["d"][0].share, lit[0].share > 0) == (0, 0, True)
+    assert meter.brightest.get("d", 0) == 0
+    assert adapter.controls.leds()["d"][0].share == 0
+    assert lit[0].share > 0
     adapter.clock.sleep(1)
     cli("set", "b.yaml", "d.power=on")
     assert adapter.controls.leds()["d"] == lit
@@ -201,7 +204,8 @@ def test_a_write_between_a_reset_and_its_detection_does_not_cancel_restore(found
 @pytest.mark.parametrize("form", ["i2cset", "c"])
 def test_a_set_up_above_the_limits_is_not_exported(form):
     result = cli("dump", write_profile(one("MPQ3326B", TAIL)), "--format", form, status=2)
-    assert (result.stdout, "50 mA is above limits.current" in result.stderr) == ("", True)
+    assert result.stdout == ""
+    assert "50 mA is above limits.current" in result.stderr
 
 
 def test_an_export_starts_the_mp3309cs_pwm_before_it_talks_to_it_and_with_the_profiles_ovp():

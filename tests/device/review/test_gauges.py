@@ -38,4 +38,5 @@ def test_every_figure_has_a_label():
     source = "".join(path.read_text() for path in (ROOT / "benchtui").glob("de*/*.py"))
     keys = re.findall(r'\.figure\("(\w+)"', source)
     keys += [f"min_{part}" for part in re.findall(r'assess_rating\(\s*out, "(\w+)"', source)]
-    assert (len(keys) > 30, set(keys) - set(FIGURES)) == (True, set())
+    assert len(keys) > 30
+    assert set(keys) - set(FIGURES) == set()

@@ -50,7 +50,9 @@ def test_a_log_that_a_person_archived_is_neither_joined_nor_deleted(number, endi
     assert verdict(night(f"faults.{ending}")).startswith("pass: ")
     night(f"faults.{ending}", keep=1)
     parts = [each.name for each in Path().glob("faults.*.*") if each != archive]
-    assert (archive.read_bytes(), len(parts), int(parts[0].split(".")[1]) < 100) == (before, 1, True)
+    assert archive.read_bytes() == before
+    assert len(parts) == 1
+    assert int(parts[0].split(".")[1]) < 100
 
 
 @pytest.mark.parametrize("act", [shutil.copy, shutil.move])
@@ -72,10 +74,8 @@ def test_an_archive_with_the_name_of_a_part_that_is_gone_is_kept():
 def test_the_parts_before_a_missing_one_are_still_joined():
     night(broken=True)
     Path("faults.0002.jsonl").unlink()
-    assert (counts(report("faults.jsonl")), report("faults.jsonl")["missing"] > 0) == (
-        [("d", 3, "open", 1, False)],
-        True,
-    )
+    assert counts(report("faults.jsonl")) == [("d", 3, "open", 1, False)]
+    assert report("faults.jsonl")["missing"] > 0
 
 
 def test_the_last_night_passes_although_keep_deleted_the_one_before():

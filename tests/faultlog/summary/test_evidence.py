@@ -31,8 +31,11 @@ def test_a_lit_board_that_was_polled_throughout_passes_and_the_report_says_whose
     text = cli("report", "f.jsonl", "--html", "f.html", "--note", "S/N <42>").stdout
     page = Path("f.html").read_text()
     for fact in (THROUGHOUT, "EMULATED", socket.gethostname(), benchtui.__version__, rig.board.digest, "MPQ3326B 0x30"):
-        assert (fact in text, fact in page) == (True, True), fact
-    assert (found["emulated"], "S/N &lt;42&gt;" in page, "ch1-16.duty = 50.01 %" in page) == (True, True, True)
+        assert fact in text, fact
+        assert fact in page, fact
+    assert found["emulated"] is True
+    assert "S/N &lt;42&gt;" in page
+    assert "ch1-16.duty = 50.01 %" in page
 
 
 @pytest.mark.parametrize(
@@ -84,9 +87,11 @@ def test_what_clients_change_ends_with_them_in_either_order(order):
     for client in (1, 2):
         rig.bench.call(Pace(5 * client, paused=True, client=client))
     rig.bench.call(Leave(client=order[0]))
-    assert (rig.bench.snapshot.paused, rig.bench.snapshot.poll_s) == (True, 5 * order[1])
+    assert rig.bench.snapshot.paused is True
+    assert rig.bench.snapshot.poll_s == 5 * order[1]
     rig.bench.call(Leave(client=order[1]))
-    assert (rig.bench.snapshot.paused, rig.bench.snapshot.poll_s) == (False, 1)
+    assert rig.bench.snapshot.paused is False
+    assert rig.bench.snapshot.poll_s == 1
 
 
 def test_a_killed_logger_proves_nothing_after_its_last_heartbeat():
@@ -109,7 +114,8 @@ def test_records_that_are_gone_are_missed_and_so_is_their_time(ending, lines):
     events = [event for event in rig.all_events if not event.before_setup]
     gone = events[lines]
     found = report(write_log(f"f.{ending}", [event for event in rig.all_events if event not in gone]))
-    assert (found["missing"], found["verdict"] == "pass") == (len(gone), False)
+    assert found["missing"] == len(gone)
+    assert found["verdict"] != "pass"
     assert device(found)["watched_s"] <= 270 - 60
 
 

@@ -23,13 +23,11 @@ def rows(found):
 @pytest.mark.parametrize("path", [JSONL, CSV])
 def test_version_1_opens_whole(path):
     found = report(path)
-    assert (found["records"], found["skipped"], found["lost"], found["resets"], found["unfinished"]) == (
-        11,
-        0,
-        4,
-        1,
-        False,
-    )
+    assert found["records"] == 11
+    assert found["skipped"] == 0
+    assert found["lost"] == 4
+    assert found["resets"] == 1
+    assert found["unfinished"] is False
     assert rows(found) == [("panel", None, "over_current", 1, 30, True), ("tail", 3, "open", 1, 12, False)]
     assert (found["faults"][1]["label"], found["faults"][1]["first"]) == ('=left, "turn"', "2026-12-20T09:00:00.010Z")
     assert [(span["device"], span["duration_s"]) for span in found["unwatched"]] == [("logo", 5), (None, 2)]

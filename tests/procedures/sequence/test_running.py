@@ -214,7 +214,8 @@ def test_a_supply_that_was_on_stays_on_unless_the_run_ends_in_a_dip():
     supply = rig.world.supplies["psu"]
     assert supply.on
     ran(rig, "steps: [{hold: 1s}, {set: {psu.voltage: 2V}, allow: [under_voltage]}]")
-    assert (supply.on, supply.volts) == (False, 5)
+    assert supply.on is False
+    assert supply.volts == 5
 
 
 def test_no_light_passes_a_limit_in_dips_of_a_chip_with_a_dimming_pin():
