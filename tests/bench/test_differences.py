@@ -268,7 +268,7 @@ def test_a_slow_fade_is_summed_up_too_and_restore_leaves_it_alone():
 @pytest.mark.parametrize(
     ("differs", "words"),
     [
-        ("0x77: 0x01", "no register of the MPQ3369"),
+        ("0x77: 0x01", "not a register of the MPQ3369"),
         ("0x02: 0x01", "fault bits, which a profile cannot accept"),
         ("0x00: 300", "300"),
         ("wake_time: 1h", "wake_time"),

@@ -1,5 +1,6 @@
 """The fault tracker alone: bits in, whole events out."""
 
+import pytest
 from msgspec.structs import asdict
 
 from benchtui.bench.feed import EventEmitter
@@ -270,3 +271,23 @@ def test_one_register_alone_is_heard_and_its_string_clears_whatever_the_others_d
     assert [each[:3] for each in chip.told()] == [("fault", "open", 3)]
     chip.codes = {"CH1EN": 0}
     assert [each[:3] for each in chip.read(after=1)] == [("clear", "open", 3)]
+
+
+def test_a_changed_board_takes_its_faults_and_their_history_with_it():
+    chip = Tracked()
+    chip.read(OPEN_3)
+    chip.tracker.forget(keeps_latches_since=0.0)
+    (kind, fault, channel, more), *others = chip.told()
+    assert (kind, fault, channel, more["detail"], others) == ("clear", "open", 3, "the board was changed", [])
+    assert chip.states() == []
+    assert list(chip.published[-1]) == []
+    assert chip.tracker.seen_since(0.0) == []
+
+
+@pytest.mark.parametrize(("earlier_s", "kept"), [(1.0, [("open", 3, "latched", 1)]), (0.0, [])])
+def test_a_fault_that_latched_after_the_change_belongs_to_the_new_board(earlier_s, kept):
+    chip = Tracked()
+    chip.codes = {"LATCH": 1}
+    chip.read(OPEN_3, after=2)
+    chip.tracker.forget(keeps_latches_since=chip.clock.now() - earlier_s)
+    assert chip.states() == kept

@@ -158,7 +158,7 @@ def test_every_model_has_a_rating():
         ("KORAD KA3005PS V1.0", "", "voltage=5V", "its protocol differs"),
         ("QJE3005PV1.0", "", "voltage=5V", "its protocol differs"),
         ("TENMA 72-13330 V2.0", "", "voltage=5V", "its protocol differs"),
-        ("TENMA 72-2930 V2.0", "", "voltage=5V", "no supply that benchtui knows"),
+        ("TENMA 72-2930 V2.0", "", "voltage=5V", "not a supply that benchtui knows"),
         (None, "channel: 2", "voltage=5V", "has no channel 2"),
         (None, "", "voltage=32V", "31 V at most"),
         ("TENMA 72-2535 V2.1", "", "current_limit=4A", "from 0 to 3.1 A"),

@@ -189,8 +189,7 @@ def plan_supply_down(board: Board, states: States, supply: Instrument, what: Sup
 
 
 def plan_setup(board: Board, state: ChipState) -> tuple[Approved, ChipState]:
-    """Return the writes that take a chip from any state to `state`, and the resulting state, for another program to
-    run.
+    """Return the writes that take a chip from any state to `state`, for export, and the resulting state.
 
     The profile's protective settings replace weaker settings. The profile also decides the fields whose read-back is
     ambiguous.

@@ -131,3 +131,23 @@ def test_nothing_is_dimmed_up_through_a_generator_with_two_names():
     )
     with pytest.raises(UsageError, match="a and b are both channel 1 of one generator"):
         rig.set("d.brightness=5%")
+
+
+FULL_SCALE = {0x01: 0x91, 0x05: 0xFF, 0x0A: 0x3F}
+
+
+@pytest.mark.parametrize("before", [on_at(2), off_at(4)])
+def test_a_chip_that_may_wake_in_a_dip_has_its_flash_announced(before):
+    step = (VOLTS, 4, True) if before.output else (*ON, True)
+    (flash,) = judged(TAIL, Known(answering=False, supply=before), supply_steps=[step]).flashes
+    assert flash.startswith("d will flash: it wakes lit above its limits")
+
+
+def test_a_chip_that_still_answers_in_a_dip_does_not_wake_when_the_supply_rises():
+    running = Known(FULL_SCALE, answering=True, supply=on_at(3.6))
+    assert judged(TAIL, running, supply_steps=[(VOLTS, 5, True)]).flashes == []
+
+
+def test_outside_a_dip_the_flash_of_a_wake_must_end_within_the_plan():
+    with pytest.raises(Unsafe, match=r"above limits\.current"):
+        judged(TAIL, Known(answering=False, supply=on_at(2)), supply_steps=[(VOLTS, 5, False)])

@@ -46,7 +46,7 @@ async def test_it_stops_at_the_limit():
     async with showing(demo) as screen:
         await screen.press("enter down c " + "shift+right " * 9 + "right")
         assert max(byte for _, byte in demo.writes(0x30)) == 0x32
-        assert "limit stops it at 39.68 mA" in screen.text
+        assert "limits this value to 39.68 mA" in screen.text
 
 
 async def test_a_level_above_the_limit_is_marked_and_can_only_fall():
