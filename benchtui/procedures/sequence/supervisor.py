@@ -52,6 +52,7 @@ class Supervisor:
         self._given_up: set[str] = set()
         """The leaders that stay dark until a step switches them on."""
         self._written_by_others: set[str] = set()
+        """The devices that something else has written to. An empty name stands for any supply."""
         self._flashing_lines: set[int] = set()
         self._restarts = Counter[str]()
 
@@ -153,7 +154,8 @@ class Supervisor:
         self.poll()
         for name in self._awaited & self._dipped:
             if self._bench.snapshot.devices[name].link is Link.OFFLINE and not self._is_in_dip(name):
-                self.record(name, RESTART, Grade.FAIL, f"{name} does not answer after the dip.")
+                grade = Grade.NOT_PROVEN if self._has_bench_trouble(self._board.devices[name]) else Grade.FAIL
+                self.record(name, RESTART, grade, f"{name} does not answer after the dip.")
         for name, proof in self._proofs.items():
             self._require_an_answer(name)
             proof.plan(None, self._bench.clock.now(), "the end")
@@ -196,18 +198,32 @@ class Supervisor:
             if event.kind is EventKind.GAP:
                 for each in [name] if name in self._proofs else [] if name else self._proofs:
                     self._proofs[each].add_gap(event.duration_s or self._seen.poll_s, event.detail or "a gap")
+            elif event.kind is EventKind.WRITE:
+                self._note_write(event)
             elif name not in self._proofs:
                 continue
             elif event.kind is EventKind.OFFLINE and name in self._dipped:
                 self._awaited.add(name)
-            elif event.kind is EventKind.WRITE:
-                if not (event.source or "").startswith((self._watch.rules.source, *OWN_SOURCES)):
-                    self._written_by_others.add(name)
             elif event.kind is EventKind.FAULT and not (event.planned or event.before_setup):
                 if event.doubtful:
                     self.record(name, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
                 else:
                     self._record_fault(name, event.fault or "", event.channel)
+
+    def _note_write(self, event: Event) -> None:
+        """Record a write from outside the sequence, after which the board has not had the test as it was written."""
+        name = event.device or ""
+        is_own = (event.source or "").startswith((self._watch.rules.source, *OWN_SOURCES))
+        if is_own or (name and name not in self._proofs):
+            return
+        self._written_by_others.add(name)
+        detail = f"A write from outside the sequence changed the test: {event.detail}."
+        self.record(name or "bench", "undisturbed", Grade.NOT_PROVEN, detail)
+
+    def was_disturbed(self, name: str) -> bool:
+        """Whether something outside the sequence has written to a device or a supply, or to the device's supply."""
+        self._take_events()
+        return bool(self._written_by_others & {name, ""})
 
     # Between the steps
 
@@ -355,7 +371,7 @@ class Supervisor:
                 self._chip_failed(device, request, problems[name])
             elif wrong := differences(wanted, live) if wanted else []:
                 texts = [f"{each.name} is {each.board}, not {each.profile}" for each in wrong]
-                grade = Grade.NOT_PROVEN if name in self._written_by_others else Grade.FAIL
+                grade = Grade.NOT_PROVEN if self.was_disturbed(name) else Grade.FAIL
                 cause = " Something other than the sequence has written to it." * (grade is Grade.NOT_PROVEN)
                 self.record(name, RESTART, grade, f"{'; '.join(first_few(texts, MOST_DIFFERENCES))}.{cause}")
                 self._given_up.add(name)

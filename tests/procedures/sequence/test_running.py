@@ -365,3 +365,23 @@ def test_the_announced_flashes_include_the_first_switch_on():
     run = ran(BOARDS["MPQ3326B"](), cycles(4, switch="psu.output"))
     assert run.test.announcement()[-1].endswith("This happens up to 4 times.")
     assert sum("will flash" in (event.detail or "") for event in run.events) == 4
+
+
+def test_a_supply_that_goes_silent_in_a_dip_is_not_blamed_on_the_board():
+    rig = BOARDS["MPQ3326B"]()
+    dip = "{set: {psu.voltage: 3V}, allow: [under_voltage]}, {hold: 2s, allow: [under_voltage]}"
+    text = f"steps: [{{hold: 1s}}, {dip}, {{set: {{psu.voltage: 5V}}, allow: [under_voltage]}}, {{hold: 1s}}]"
+    fails = once(
+        lambda test: test.schedule and test.schedule.elapsed_s() > 2, lambda: rig.inject("bench", "silent_instruments")
+    )
+    assert sequences.Ran(rig, text, fails).grade == "not proven"
+
+
+@pytest.mark.parametrize("change", ["psu.voltage=4.6V", "tail.ch1.duty=1%", "tail.ch1-16.current=2mA"])
+@pytest.mark.parametrize("last", ["", ", {expect: {tail.ch1.duty: 20%..100%, psu.voltage: 4.9V..5.1V}}"])
+def test_a_test_that_someone_else_changes_is_neither_passed_nor_failed(change, last):
+    rig = BOARDS["MPQ3326B"]()
+    meddles = once(lambda test: test.schedule and test.schedule.elapsed_s() > 1, lambda: rig.set(change))
+    run = ran(rig, f"steps: [{{hold: 3s}}{last}]", meddles)
+    assert run.grade == "not proven"
+    assert "outside the sequence" in run.reason
