@@ -1,4 +1,8 @@
-"""Checks whether the bytes from one chip in one exchange can be believed."""
+"""Checks whether the bytes from one chip in one exchange can be believed.
+
+Each exchange ends with a read of the "witness": a register whose value is known. A correct witness shows that the
+chip was still answering when the earlier registers were read.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -49,7 +53,10 @@ class ChipReads:
     _last_register: int | None = None
 
     def _is_echo(self, register: int, byte: int) -> bool:
-        """Some adapters return the previous register after a NACK. One bit is too like a real fault to be doubted."""
+        """Whether a fault byte may only repeat the previous register, as some adapters do after a NACK.
+
+        A byte with a single bit set never counts, because a real fault looks the same.
+        """
         live = self.live
         if byte.bit_count() < 2 or register in self.bytes or live.chip.steady_bits[register]:
             return False
@@ -79,7 +86,10 @@ class ChipReads:
         return self.last_byte == 0 and not (self.sda_checked or self.disbelieved or self.errors)
 
     def unsettled(self, noisy: bool) -> list[int]:
-        """Return the registers to read again. A register is listed once for each read that it needs."""
+        """Return the registers to read again. A register is listed once for each read that it needs.
+
+        `noisy` means that the bus is known to garble, so that more reads must agree.
+        """
         noisy, more = noisy or self.disagree, []
         for register, repeated in self._settling().items():
             needed = repeated.reads_needed(self.agree, noisy or not self._is_possible(register))
@@ -105,7 +115,7 @@ class ChipReads:
         return {at: each for at, each in self.steady.items() if at not in moving or not self._is_possible(at)}
 
     def _is_possible(self, register: int) -> bool:
-        """Whether this chip can return the byte.
+        """Whether this chip can return the byte that most reads of `register` gave.
 
         A difference from the datasheet that was accepted once needs no more proof.
         """
@@ -139,7 +149,7 @@ class ChipReads:
         """Return why the agreed bytes cannot have come from this chip.
 
         The result is empty if they can, or if more reads are needed. A different reserved bit or ID is accepted if it
-        is steady and the other bytes match the chip.
+        is steady and the other bytes match the chip. `last_word` means that no more reads will follow.
         """
         if not self.has_new_difference:
             return ""
@@ -181,7 +191,7 @@ class ChipReads:
         """
         for register, repeated in self._settling().items():
             if repeated.disagree:
-                right = self.believed(register)
+                right = self.believed(register)  # slow edges shift a byte by one bit, which is not a drop-out
                 if any(byte in BLANK and byte not in (right, right >> 1) for byte in self.bytes[register]):
                     return True
         return False

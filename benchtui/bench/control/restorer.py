@@ -1,4 +1,4 @@
-"""The automatic writes: --apply, --restore and limits.on_excess."""
+"""The automatic writes: --apply, --restore, limits.on_excess, and a switch-off that could not be written at once."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -33,6 +33,7 @@ class _Due:
     source: str
     assignments: list[Assignment]
     client: int = 0
+    """The attached process that asked for the settings, or 0 for the owner."""
     retry_at: float = 0.0
     pause_s: float = RETRY_S
 
@@ -56,7 +57,7 @@ class Restorer:
         self._darken_at = 0.0
 
     def _by_device(self, assignments: Iterable[Assignment]) -> dict[LiveDevice, list[Assignment]]:
-        """Group assignments by device. A supply's own settings are left out, and a power cycle is not repeated."""
+        """Group assignments by device. A supply's own settings are left out, and `power=cycle` becomes `power=on`."""
         found: dict[LiveDevice, list[Assignment]] = {}
         for assignment in assignments:
             for live in self._devices.of(assignment.leaders(self._board)):
@@ -68,7 +69,7 @@ class Restorer:
         return found
 
     def apply_when_ready(self, assignments: Iterable[Assignment], client: int, puts_back: bool = False) -> None:
-        """Give each device its settings once, as soon as the device answers."""
+        """Give each device its settings once, as soon as the device answers. `puts_back` logs it as a restore."""
         for live, own in self._by_device(assignments).items():
             self._held_off.pop(live, None)
             self._due[live] = _Due(RESTORE if puts_back else APPLY, own, client)
@@ -84,7 +85,7 @@ class Restorer:
                 del self._due[live]
 
     def expect_swap(self, leaders: Iterable[LiveDevice]) -> None:
-        """Write no settings to these devices for as long as they are kept dark."""
+        """Note that these chips' board may be swapped. No settings are written to them while they are kept dark."""
         self._swappable.update(leaders)
 
     def forget_board(self) -> None:
@@ -93,7 +94,7 @@ class Restorer:
         self._before_reset.clear()
 
     def hold_off(self, live: LiveDevice, dark: list[Assignment]) -> None:
-        """Note that the user switched the device off (rule 9).
+        """Note that the user switched the device off (rule 9 in docs/architecture.md).
 
         Its pending writes and restores can now only darken it.
         """

@@ -94,9 +94,7 @@ class FaultTracker:
 
     @property
     def needs_full_read(self) -> bool:
-        """Whether the settings must be read, to show whether power was cycled since an earlier process saw a latched
-        fault.
-        """
+        """Whether the settings must be read, to show whether power was cycled since an earlier process's fault."""
         return self._needs_full_read
 
     def seen_since(self, moment: float) -> list[Key]:

@@ -125,9 +125,7 @@ def _cycle_for_stopped_sources(board: Board, states: States, found: dict[str, Ch
 
 
 def _needs_cycling(state: ChipState, retimes: Sequence[Retime]) -> bool:
-    """Whether a stopped source would light this device or shut it down, and the device has a pin to switch it off
-    first.
-    """
+    """Whether a stopped source would light this device or shut it down, and a pin can switch it off first."""
     device = state.device
     stopped = {role for role, pin in device.pins.items() if any(pin.shares_timer(each.pin) for each in retimes)}
     if state.shut_down or "en" not in device.pins or state.known.en is None or not state.known.answering:

@@ -52,7 +52,8 @@ def _bring_back_dimming(change: Change, profile: Change) -> None:
     if pin is None or change.last(Kind.DIM):
         return
     drive = None
-    # A source that has only been held dark because of a shared EN wire has no level of its own to restore.
+    # The pin's present level was not chosen by the user if the source is in its power-on state, or if it is held dark
+    # in place of a shared EN wire. The stored level is then used, or else the profile's level.
     untouched = pin.is_untouched(before.known.drive) or before.known.kept.switched_off
     if before.known.kept.drive and (untouched or before.known.en is False or not before.dim):
         drive = before.known.kept.drive
@@ -93,9 +94,9 @@ def _bring_back_registers(change: Change, profile: Change) -> None:
 
 
 def _for_a_bystander(change: Change, field: Field, code: int) -> int:
-    """Complete the change for a chip that wakes only because it shares a supply or a wire.
+    """Return one field's code for a chip that wakes only because it shares a supply or a wire.
 
-    The chip is held to its limits, and is not switched on.
+    A level is cut to its limit. An enable bit that was never read keeps its reset value.
     """
     before = change.before
     if field is before.chip.enable and not before.seen(field) and field.is_on(code):

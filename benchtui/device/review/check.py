@@ -122,9 +122,7 @@ def new_errors(change: Change, profile: Change) -> list[str]:
 
 
 def errors_at_vin(profile: ChipState, volts: float) -> dict[str, str]:
-    """Return the design errors, by rule, that a device would have at another input voltage but does not have at its
-    own.
-    """
+    """Return the design errors, by rule, that a device would have only at another input voltage."""
     circuit = replace(profile.circuit, parts={**profile.circuit.parts, "vin": volts})
     found = _errors(ChipState(replace(profile.device, circuit=circuit), profile.known, profile.codes))
     excused = _errors(profile) if found else {}

@@ -140,9 +140,7 @@ def expected_current(states: Sequence[ChipState]) -> Expected | None:
 
 
 def highest_peak(board: Board, device: Device) -> float | None:
-    """Return the highest total current of a device's and its followers' strings, or None if the profile lacks the
-    parts.
-    """
+    """Return the highest total current of a device's and its followers' strings, or None without the parts."""
     cascade = [ChipState(each, Known()) for each in board.cascade(device)]
     full_scales = [state.full_scale() for state in cascade]
     if None in full_scales:

@@ -1,5 +1,4 @@
-"""One channel of a function generator as a dimming source. No intermediate state is brighter than both ends of a
-change.
+"""One channel of a function generator as a dimming source. No step of a change overshoots.
 
 The output stays on wherever possible, because a floating pin is low, which is full light on an inverted input. For a
 steady level, the high and low levels of the pulses are set almost equal ("pinched"). Other settings can then change
@@ -23,6 +22,7 @@ SHORTEST_PULSE_S = 40e-9
 TIED = "its channels tied"
 ADDED_TO_OTHER = "this channel added to the other output"
 OTHER_ADDED = "the other channel added to its output"
+"""The names of leftover settings that several families report."""
 
 
 class Shape(Enum):
@@ -70,7 +70,7 @@ class Generator(ABC):
 
     instrument: Instrument
     least_duty = 1e-4
-    """Below this duty, a pulse is set by its width."""
+    """Within this distance of a duty of 0 or 1, a pulse is set by its width."""
     may_enter_dc = True
     """False if DC has a level of its own, which may be anything, or hides the levels that the pulses will return to.
 
@@ -179,11 +179,11 @@ class Generator(ABC):
         lacks_pulses = found is not None and drive.level not in (0, 1) and found.frequency is None
         if found is None or lacks_pulses or self.ties() or self.leftovers():
             raise HardwareError(
-                f"{name} did not take 0 V to {show(volts, 'V')}, so it gives no pulses. Check its panel."
+                f"{name} did not take 0 V to {show(volts, 'V')}, so its output is left off. Check its panel."
             )
         if abs(found.level - drive.level) > 1e-4 + 1e-3 * drive.level:
             duties = f"{show(found.level * 100, '%')} for {show(drive.level * 100, '%')}"
-            raise HardwareError(f"{name} gives a duty of {duties}, so it gives no pulses. Use a lower frequency.")
+            raise HardwareError(f"{name} gives a duty of {duties}, so its output is left off. Use a lower frequency.")
         self.switch(True)
 
     def _end_all(self, find: Callable[[], list[Leftover]]) -> None:
@@ -198,7 +198,7 @@ class Generator(ABC):
         )
 
     def _pinch(self, level: float) -> None:
-        """Set a steady level. The other level moves first, so that the pin goes straight from its pulses to `level`."""
+        """Hold the pin at `level`, 0 or 1: set the matching pulse level, then bring the opposite level close to it."""
         volts = self.instrument.high
         if level:
             self.set_high(volts)
@@ -232,7 +232,7 @@ class Generator(ABC):
             self.set_high(self.instrument.high)
 
     def _retime(self, drive: Drive) -> None:
-        """Change the frequency.
+        """Set the duty, and any new frequency.
 
         The generator may keep the pulse width, so the pulse is narrowed before the period is shortened.
         """

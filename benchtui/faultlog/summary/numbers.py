@@ -1,6 +1,7 @@
 """Tracks which records of a run have been seen, to find duplicates and missing records.
 
 A record has two numbers. The end of its `id` counts the bench's events, and `seq` counts the lines of one logger.
+When a logger attaches, the owner first sends it a "replay" of recent events. A replay leaves routine events out.
 """
 
 import math
@@ -35,18 +36,20 @@ class Numbers:
 
     def __init__(self, first: Event) -> None:
         self.in_order = True
+        """Whether the records have arrived in the order of their numbers."""
         self._stretches: list[Stretch] = []
-        self._current = Stretch(-1, -2, first, first)
+        self._current = Stretch(-1, -2, first, first)  # an empty stretch that no number continues
         self._next_low: float = math.inf
         """Where the stretch after the current one begins."""
         self._odd_ids: set[str] = set()
+        """The id tags that are not numbers."""
         self._unnumbered: list[int] = []
         """The `seq` of each record that the logger made itself."""
 
     def take(self, record: Event, tag: str) -> int | None:
         """Return the record's number, 0 if it has none, or None if it is a duplicate. `tag` is the end of its id."""
         if tag.isdecimal():
-            number, current = int(tag[:18]), self._current
+            number, current = int(tag[:18]), self._current  # a damaged tag may be of any length
             if number == current.high + 1 and number + 1 < self._next_low:
                 current.high, current.last = number, record
                 return number
@@ -80,7 +83,8 @@ class Numbers:
     def holes(self, begins_at: float, ends_at: float, joins: Sequence[Event], all_numbered: bool) -> list[Hole]:
         """Return the missing records between two times.
 
-        `joins` are the `start` records of attached loggers, oldest first.
+        `joins` are the `start` records of attached loggers, oldest first. `all_numbered` is False for a log whose
+        numbers have gaps even when nothing is missing.
         """
         holes = []
         join = _join_at(joins, begins_at)

@@ -28,12 +28,18 @@ from benchtui.verdict import Grade
 RESTART = "restart"
 MOST_DIFFERENCES = 3
 MOST_TOLD = 20
+"""The most kinds of finding that are printed while the test runs."""
 OWN_SOURCES = ("restore", "wind-back", "limits.on_excess")
+"""The sources of the writes that the bench makes by itself: after a reset, after a failed plan, and at a limit."""
 HEARD = frozenset([EventKind.FAULT, EventKind.GAP, EventKind.OFFLINE, EventKind.WRITE])
 
 
 class Supervisor:
-    """A failure is recorded in `tally`, and the run goes on unless `stop_on_fail` is set."""
+    """Makes a sequence's writes, checks the board between them, and grades what goes wrong.
+
+    A failure is recorded in `tally`, and the run goes on unless `stop_on_fail` is set. A "leader" is a chip with its
+    own EN and dimming pins, as opposed to a cascaded chip that follows it.
+    """
 
     def __init__(self, watch: BoardWatch, tally: Tally, place: Place, force: bool, stop_on_fail: bool) -> None:
         self._watch, self._bench, self._board, self._tally = watch, watch.bench, watch.bench.board, tally
@@ -44,7 +50,7 @@ class Supervisor:
         self._events: deque[Event] = deque()
         self._seen: Snapshot = self._bench.snapshot
         self._unpolled_since: float | None = None
-        """When the first wait since the last poll of this class began."""
+        """When the first wait since the last call of `poll` began."""
         self._dipped: set[str] = set()
         """The leaders in a planned dip, until they have their settings back."""
         self._awaited: set[str] = set()
@@ -54,6 +60,7 @@ class Supervisor:
         self._written_by_others: set[str] = set()
         """The devices that something else has written to. An empty name stands for any supply."""
         self._flashing_lines: set[int] = set()
+        """The lines whose flash has been announced once, and need not be announced again."""
         self._restarts = Counter[str]()
 
     # What the steps call
@@ -177,7 +184,7 @@ class Supervisor:
     def record(
         self, device: str, name: str, grade: Grade, detail: str, channel: int | None = None, is_fault: bool = False
     ) -> None:
-        """Count a failure or a doubt. The first of each kind is shown. Each is logged, as a fault already is."""
+        """Count a failure or a doubt. The first occurrence of each kind is printed, and every one is logged."""
         detail, kinds = " ".join(detail.split()), len(self._tally.findings)
         if not self._tally.add(Finding(device, name, grade, detail, self.place, self.place, channel, is_fault)):
             return
@@ -280,7 +287,7 @@ class Supervisor:
 
     def _darken(self, leader: Device) -> None:
         self._watch.keep_dark([leader])
-        self._watch.keep_dark([])
+        self._watch.keep_dark([])  # release the chip, which stays dark, so that a later step may switch it on
         self._given_up.add(leader.name)
         self._awaited.discard(leader.name)
         self._plan_darkness([leader])
@@ -379,7 +386,7 @@ class Supervisor:
                 self._restarts[name] += 1
 
     def _has_failed(self, request: StepRequest, before: Snapshot, error: BenchtuiError) -> None:
-        """A chip that does not answer on a working bench has failed. For every other device, nothing is proven."""
+        """Grade a step whose write failed. A chip that did not take the write on a working bench has failed."""
         self._watch.check_wanted()
         why = error.cause if isinstance(error, NothingWritten) else str(error)
         for device in request.reached:
