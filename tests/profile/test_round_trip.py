@@ -98,11 +98,16 @@ def test_a_saved_state_comes_back_from_any_other_state(chip, seed, preset):
 
 
 def with_some_presets(chance, chip):
-    """Draws again until the presets load, since a random duty can be too short for a random mode."""
+    """Draws again until the presets load, since a random duty can be too short for a random mode.
+
+    A dimming pin that neither the settings nor any preset names is left as it is, so such a draw is not used either.
+    """
     while True:
         device = load(path := some_profile(chance, chip)).devices["d"]
         presets = {name: some_settings(chance, device, chance.choice([0.2, 0.6]), False) for name in "abc"}
         Path(path).write_text(f"{Path(path).read_text()}presets: {presets}\n")
+        if device.dim_pin and "brightness" not in Path(path).read_text():
+            continue
         with suppress(ProfileError):
             return load(path)
 
