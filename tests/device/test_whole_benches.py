@@ -253,7 +253,9 @@ class Night:
         assert (self.rig.off().dark, lit(self.rig)) == (self.names, [])
 
 
-@pytest.mark.parametrize("seed", [*range(60), *(pytest.param(n, marks=pytest.mark.soak) for n in range(60, 200))])
+@pytest.mark.parametrize(
+    "seed", [*range(60), 146, *(pytest.param(n, marks=pytest.mark.soak) for n in range(60, 200) if n != 146)]
+)
 def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
     night = Night(seed)
     for _ in range(2):

@@ -32,7 +32,7 @@ from benchtui.device.plan.undo import undoing
 from benchtui.device.review.datasheet_differences import check_accepted
 from benchtui.device.settings import values
 from benchtui.device.settings.assignment import Assignment, ChipAssignment, SupplyAssignment, without_devices
-from benchtui.device.settings.change import Change
+from benchtui.device.settings.change import Change, wakes_lit
 from benchtui.device.settings.switch_offs import whole_switch_offs
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
 from benchtui.errors import Cancelled, FlashAhead, HardwareError, Interrupted, NothingWritten, UsageError
@@ -132,7 +132,7 @@ class Writer:
         return [
             f"{name} is being kept dark ({self.devices[name].state.kept_dark_by}). Let that job end, or stop it."
             for name, change in held.items()
-            if change.effect.may_brighten and not change.after.is_switched_dark and not request.dry_run
+            if _gives_light(change) and not request.dry_run
         ]
 
     def _plan(self, request: Set, supplies: SuppliesRead, may_switch_on: bool) -> tuple[Approved, list[Assignment]]:
@@ -268,3 +268,9 @@ def _waiting(change: Change) -> list[str]:
     if change.after.shut_down and waiting:
         return [f"{change.device.name} is shut down, so its registers are written when benchtui next wakes it."]
     return []
+
+
+def _gives_light(change: Change) -> bool:
+    """Whether a change lights its chip, even if only by the flash of a chip that wakes on a shared wire or supply."""
+    stays_lit = change.effect.may_brighten and not change.after.is_switched_dark
+    return stays_lit or (change.wakes and wakes_lit(change.device))
