@@ -283,7 +283,9 @@ def verdicts_of_a_shift(seed):
             yield each.verdict.grade
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 500), marks=pytest.mark.soak)], ids=str)
+@pytest.mark.parametrize(
+    "seeds", [[*range(40), 332], pytest.param(range(40, 500), marks=pytest.mark.soak)], ids=["quick", "soak"]
+)
 def test_no_pass_covers_another_board_or_unlogged_time_or_lost_settings(seeds):
     grades = Counter(grade for seed in seeds for grade in verdicts_of_a_shift(seed))
     assert len(grades) == 4, grades

@@ -59,7 +59,9 @@ def windows(runs: Sequence[Run], period: Period, journals: Collection[int] = ())
         since, until = round(since, 3), round(period.until - run.offset, 3)
         begins_at = max(run.logged_from, run.bounds.start)
         is_over = since >= min(run.latest, run.bounds.end) and since > begins_at
-        if is_over or until <= begins_at:
+        # A logger that was killed before its first heartbeat has left only its start. That run must still be judged.
+        starts_now = period.last and since < run.bounds.end and any(abs(at - since) < 2e-3 for at in run.log_starts)
+        if (is_over and not starts_now) or until <= begins_at:
             continue
         if since <= run.logged_from:
             since = run.joined_at if run.is_attached else -math.inf
