@@ -32,7 +32,7 @@ BOARD = """
 
 def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(monkeypatch):
     for module in ("run", "bench_report"):  # a report lists only the longest spans, and this counts them all
-        monkeypatch.setattr(f"benchtui.faultlog.{module}.MOST_SPANS", 2000)
+        monkeypatch.setattr(f"benchtui.faultlog.summary.{module}.MOST_SPANS", 2000)
     chance, clock, board = random.Random(1), ManualClock(EPOCH), board_of(BOARD)
     backend = make_backend("emulator", board, clock)
     bench = InlineBench(board, backend, Policy(restore=True, poll_s=POLL_S))
@@ -72,8 +72,8 @@ def test_a_week_of_faults_unplugs_and_resets_is_accounted_for_in_flat_memory(mon
     assert not any(row.present for row in report.rows.values())
     assert report.end - report.start == pytest.approx(WEEK_S, abs=10)
     assert sum(span.reason == "there was no adapter" for span in report.spans) == 100
-    # A reset erases the chip's fault bits, so the sweep before each one proves nothing for that chip.
-    assert Counter(s.device for s in report.spans if s.device and "nothing in the log" in s.reason) == {"tail": 100}
+    # A reset erases the chip's fault bits, so the poll before each one proves nothing for that chip.
+    assert Counter(s.device for s in report.spans if s.device and "the log has no polls" in s.reason) == {"tail": 100}
     assert max(blocks) - blocks[0] < 5000
 
 
