@@ -7,12 +7,18 @@ from benchtui.errors import BenchtuiError
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure, Run
 from benchtui.results.procedure import ProcedureResult, result_of
+from benchtui.tui.kit.text import Span
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.widgets.panel import Panel
 from benchtui.verdict import Grade
 
 GRADE_INKS = {Grade.PASS: "ok", Grade.IN_PART: "warn", Grade.NOT_PROVEN: "warn", Grade.FAIL: "fault"}
 STILL_BUSY = "The last procedure is still restoring the settings. Try again in a moment."
+
+
+def verdict_banner(grade: Grade) -> Span:
+    """Return a verdict as a coloured label, for the heading of a dialog."""
+    return Span(f" {grade.mark} {grade.upper()} ", f"{GRADE_INKS[grade]} inverse")
 
 
 class RunningPanel(Panel):

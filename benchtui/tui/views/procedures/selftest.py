@@ -11,7 +11,7 @@ from benchtui.results.procedure_formats import tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
-from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel
+from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel, verdict_banner
 from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver, result_files
 from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
@@ -56,8 +56,7 @@ class SelftestPanel(RunningPanel):
         if self.problem:
             return [*paragraph(f"{Grade.NOT_PROVEN.upper()}: {self.problem}", width, "warn title", most=4), ()]
         if self.result:
-            grade = self.result.verdict.grade
-            banner = Span(f" {grade.mark} {grade.upper()} ", f"{GRADE_INKS[grade]} inverse")
+            banner = verdict_banner(self.result.verdict.grade)
             return [(Span(" "), banner, Span(f"  {tally(self.result.outcomes)}")), ()]
         strings = sum(device.circuit.strings for device in self.ui.board.devices.values())
         done = len({(each.device, channel) for each in self.outcomes for channel in each.channels})

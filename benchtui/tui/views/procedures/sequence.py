@@ -19,7 +19,7 @@ from benchtui.results.procedure import ProcedureResult
 from benchtui.results.procedure_formats import outcome_line
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
-from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel
+from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel, verdict_banner
 from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver, result_files
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu
@@ -162,7 +162,7 @@ class SequencePanel(RunningPanel):
         return True
 
     def _ask(self, question: str, meanwhile: Callable[[], None]) -> bool:
-        """Runs on the procedure's thread."""
+        """Show a question, and wait until the user presses y or n. This runs on the procedure's thread."""
         self._answered.clear()
         self.ui.later(partial(setattr, self, "_question", question))
         while not self._answered.wait(ANSWER_S):
@@ -176,8 +176,7 @@ class SequencePanel(RunningPanel):
         if self.problem:
             return [*paragraph(self.problem, width, "warn title", most=4), ()]
         if self.result:
-            grade, done = self.result.verdict.grade, counted(test.tally.cycles_completed, "cycle")
-            banner = Span(f" {grade.mark} {grade.upper()} ", f"{GRADE_INKS[grade]} inverse")
+            banner, done = verdict_banner(self.result.verdict.grade), counted(test.tally.cycles_completed, "cycle")
             cycles = f"{done} in " if test.planned_cycles else ""
             return [
                 *self._saver.lines(width),
