@@ -48,9 +48,9 @@ def _jobs_on(profile: str, url: str | None) -> "list[Card]":
         path = board.path or path
         keys = set(backend_for(board, url).keys()) if url or board.backend else keys
     except BenchtuiError:
-        if url or not any(card.profile == str(path.resolve()) for card in cards):
+        if url or not any(card.was_started_with(path) for card in cards):
             raise
-    same_file = [card for card in cards if card.profile == str(path.resolve())]
+    same_file = [card for card in cards if card.was_started_with(path)]
     if url:
         return [card for card in cards if keys & set(card.keys)] if keys else [c for c in same_file if not c.keys]
     return [card for card in cards if keys & set(card.keys)] or same_file

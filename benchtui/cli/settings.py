@@ -111,7 +111,7 @@ def _jobs_started_with(profile: str) -> "list[Card]":
         if can_share():
             from benchtui.remote.jobs import running_jobs
 
-            return [card for card in running_jobs() if card.keys and card.profile == str(Path(profile).resolve())]
+            return [card for card in running_jobs() if card.keys and card.was_started_with(Path(profile))]
     return []
 
 

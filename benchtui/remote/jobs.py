@@ -50,6 +50,10 @@ class Card(msgspec.Struct, frozen=True, kw_only=True):
     failure: str = ""
     """The first reason for which the job's verdict was FAIL."""
 
+    def was_started_with(self, profile: Path) -> bool:
+        """Return whether the job was started with this profile file."""
+        return self.profile == str(profile.resolve())
+
 
 class Want(StrEnum):
     """What a job can be asked for."""
