@@ -41,7 +41,7 @@ class ProcedureResult:
         return judge_units(units, lambda devices: self.only(devices).verdict)
 
     def only(self, devices: Collection[str]) -> "ProcedureResult":
-        """Return the result of some devices alone. Whatever concerns the whole bench stays."""
+        """Return the result of some devices alone. Outcomes about the whole bench are kept."""
         outcomes = [o for o in self.outcomes if o.device in devices or o.device not in self.board.devices]
         stopped = self.stopped
         if stopped and stopped.cause is Cause.FAULT and stopped.device not in devices:  # the fault is another board's

@@ -149,7 +149,7 @@ class Writes:
         self._outstanding += 1
 
     def when_idle(self, call: Callable[[], object]) -> None:
-        """Call `call` once every write has landed, and any procedure has restored the board."""
+        """Call `call` once every write has finished, and any procedure has restored the board."""
         if self.busy:
             self._waiting.append(call)
         else:
@@ -214,7 +214,7 @@ class Writes:
 
         def failed(error: BenchtuiError) -> None:
             if self._last_all_off and number < self._last_all_off.number:
-                pass  # the user has switched everything off since, so is not asked about a flash
+                pass  # all-off came after this request, so neither its error nor its flash is shown
             elif isinstance(error, FlashAhead) and isinstance(request, Set):
                 self.ui.confirm(str(error), lambda: self._send(_with_its_flash(request), then))
             elif not isinstance(error, Cancelled):
