@@ -1,6 +1,6 @@
 """The selftest of one device. It yields a `Pause` instead of sleeping, so several devices can be tested at once."""
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Refresh
@@ -23,6 +23,7 @@ from benchtui.verdict import Grade
 
 SETTLE_S, METER_SETTLE_S = 0.03, 0.1
 LONGEST_DWELL_S = 10.0
+STRING_FAULTS = {"open": "open", "short": "shorted"}
 
 
 class Pause(NamedTuple):
@@ -98,7 +99,7 @@ class DeviceTest:
         if not any(fault.present for fault in self._faults().values()):
             yield from self._try(trials[-1], set())
         if found := [key for key, fault in self._faults().items() if fault.present and key[0] in hidden]:
-            yield Outcome("before its restart", Grade.FAIL, " ".join(_explain(device, *key) for key in found))
+            yield _failure(device, "before its restart", found)
 
     def _strings(self) -> Iterator[Outcome | Pause]:
         device, chip = self.device, self.device.chip
@@ -114,7 +115,7 @@ class DeviceTest:
                 outcome = outcome._replace(
                     channels=(self._every_string[number],) if has_one_each else self._every_string
                 )
-            yield outcome
+            yield outcome._replace(summary=_summary(device, outcome))
         if "led_current" in device.measure:
             outcome = yield from self._current()
             yield outcome if chip.faults and trials else outcome._replace(channels=self._every_string)
@@ -189,7 +190,7 @@ class DeviceTest:
             return Outcome(trial.name, Grade.NOT_PROVEN, "The chip was shut down.")
         if new := [key for key in seen if key not in found]:
             found.update(new)
-            return Outcome(trial.name, Grade.FAIL, " ".join(_explain(device, *key) for key in new))
+            return _failure(device, trial.name, new)
         if hiding := [fault for fault, channel in seen if channel in (None, trial.channel)]:
             return Outcome(
                 trial.name, Grade.UNTESTED, f"The {hiding[0]} fault found above would hide a fault in this step."
@@ -204,6 +205,21 @@ class DeviceTest:
         if trial.settings or not self.device.chip.enable:  # otherwise the coming switch-on will clear the latch
             seen += [key for key, fault in faults if key not in seen and fault.state == "latched"]
         return seen
+
+
+def _failure(device: Device, step: str, faults: Sequence[FaultPlace]) -> Outcome:
+    return Outcome(step, Grade.FAIL, " ".join(_explain(device, *each) for each in faults), faults=tuple(faults))
+
+
+def _summary(device: Device, outcome: Outcome) -> str:
+    """Name the first fault of a step that tested one string. Return "" for any other step."""
+    if not outcome.faults or len(outcome.channels) != 1:
+        return ""
+    (fault, channel), (tested,) = outcome.faults[0], outcome.channels
+    if channel is None and fault in STRING_FAULTS:  # the chip does not name the string, but the step does
+        return f"{device.name}: string {tested} is {STRING_FAULTS[fault]}"
+    finding = f"{place(device.name, channel)} {fault}"
+    return finding if channel == tested else f"{finding} (step: {outcome.name})"
 
 
 def _explain(device: Device, fault: str, channel: int | None) -> str:

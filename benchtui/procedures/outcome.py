@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from benchtui.bench.requests import FaultPlace
 from benchtui.chips.differences import Differences
 from benchtui.device.settings.values import Value
 from benchtui.verdict import Grade
 
-_STRING_FAULTS = {"open": "open", "short": "shorted"}
 _STATUS_WORDS = {
     Grade.PASS: "pass",
     Grade.FAIL: "fail",
@@ -60,6 +60,10 @@ class Outcome(NamedTuple):
     """For `confirm`: what the profile must accept for this step to pass."""
     is_note: bool = False
     """True for information with no grade, which a person should not read as a skipped step."""
+    faults: tuple[FaultPlace, ...] = ()
+    """The faults that made the step fail."""
+    summary: str = ""
+    """The step's own words for `reason`."""
 
     @property
     def status(self) -> str:
@@ -75,14 +79,9 @@ class Outcome(NamedTuple):
 
     @property
     def reason(self) -> str:
-        """The outcome as one clause of a verdict."""
-        finding = " ".join(self.message.split()).partition(". ")[0].rstrip(".")
-        fault = finding.removeprefix(f"{self.device} ")
-        if fault == finding or len(self.channels) != 1:
-            return f"{self.device} {self.name}: {finding}"
-        if fault in _STRING_FAULTS:  # the chip does not name the string, but the step does
-            return f"{self.device}: string {self.channels[0]} is {_STRING_FAULTS[fault]}"
-        return finding if fault.startswith(f"ch{self.channels[0]} ") else f"{finding} (step: {self.name})"
+        """The outcome as one clause of a verdict: its summary, or else the step and its message's first sentence."""
+        first_sentence = " ".join(self.message.split()).partition(". ")[0].rstrip(".")
+        return self.summary or f"{self.device} {self.name}: {first_sentence}"
 
     @property
     def failed(self) -> bool:

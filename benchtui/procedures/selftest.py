@@ -12,7 +12,7 @@ from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.device_test import DeviceTest, Pause, trials_of
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure
-from benchtui.procedures.watch import BoardWatch, Cause, Stopped, WatchRules
+from benchtui.procedures.watch import BoardWatch, Cause, NewFault, Stopped, WatchRules
 from benchtui.verdict import Grade
 
 FIRST_LOOK_S = 0.1
@@ -167,7 +167,9 @@ class SelfTest(Procedure):
             return Stopped(stopped.cause, why)
         others = [each for each in (*self._running, *(device.name for device in self._waiting)) if each != name]
         untested = [Outcome("the rest", Grade.UNTESTED, "The test stopped.", each) for each in others]
-        return Stopped(stopped.cause, why, name, [Outcome(step, _grade_for(stopped), message, name), *untested])
+        faults = ((stopped.fault.fault, stopped.fault.channel),) if isinstance(stopped, NewFault) else ()
+        failure = Outcome(step, _grade_for(stopped), message, name, faults=faults)
+        return Stopped(stopped.cause, why, name, [failure, *untested])
 
 
 def _grade_for(stopped: Stopped) -> Grade:

@@ -60,6 +60,14 @@ class WatchRules:
     """The procedure deals with resets and absent boards itself, so those do not stop its writes."""
 
 
+class NewFault(Stopped):
+    """Ends a procedure because of a fault that the procedure does not expect."""
+
+    def __init__(self, fault: Fault) -> None:
+        super().__init__(Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}", fault.device)
+        self.fault = fault
+
+
 class BoardWatch:
     """A procedure's access to the bench. Writes and waits raise Stopped once the procedure must end.
 
@@ -126,9 +134,7 @@ class BoardWatch:
             key = (fault.device, fault.fault, fault.channel)
             is_new, self._counts[key] = fault.count > self._counts.get(key, 0), fault.count
             if is_new and not self.rules.expects(fault) and fault.device not in self.rules.skipped:
-                raise Stopped(
-                    Cause.FAULT, f"A new fault, {place(fault.device, fault.channel)} {fault.fault}", fault.device
-                )
+                raise NewFault(fault)
 
     def _check_supply(self, name: str, state: DeviceState) -> None:
         was, now = self._start.devices[name].known.supply, state.known.supply

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -16,8 +16,8 @@ from benchtui.events import place
 from benchtui.verdict import Grade
 
 FIRST_BYTES = 4096
-_FAULT = r"(?:^|[.:,] ){device}(?: ch(\d+))? (\w+)(?=[.,]| \(|$)"
-"""How a test's message names a fault, as in "tail ch3 open."."""
+_RELEASED_FAULT = r"(?:^|[.:,] ){device}(?: ch(\d+))? (\w+)(?=[.,]| \(|$)"
+"""How a message of release 1.2 names a fault, as in "tail ch3 open."."""
 FAULT_PIN = "flag"
 """The fault pin is a cause only if no other failure of the chip explains it."""
 _CAUSES = {"answers": "does not answer"}
@@ -83,6 +83,13 @@ class _Measurement(msgspec.Struct):
     most: float | None = None
 
 
+class _Fault(msgspec.Struct):
+    """One entry of a test's `faults` in a JSON result."""
+
+    fault: str
+    channel: int | None = None
+
+
 class _Test(msgspec.Struct):
     """One entry of `tests` in a JSON result."""
 
@@ -92,6 +99,8 @@ class _Test(msgspec.Struct):
     """Tells "not proven" from "fail". Results of release 1.2 do not have this key."""
     device: str = ""
     message: str | None = None
+    faults: list[_Fault] | None = None
+    """Results of release 1.2 do not have this key."""
     channels: list[int] = []
     measurement: _Measurement | None = None
 
@@ -214,17 +223,17 @@ def _with_findings(record: Record, tests: Sequence[_Test]) -> Record:
     return record._replace(failures=tuple(causes), measured=tuple(measured))
 
 
-def _failures(test: _Test) -> Iterator[Failure]:
-    """Yield the faults that the test's message names, or else the test itself as the cause."""
-    faults = [] if test.measurement else re.findall(_FAULT.format(device=re.escape(test.device)), test.message or "")
-    for channel, fault in faults:
-        yield Failure(test.device, int(channel) if channel else None, fault)
-    if not faults:
-        channel = test.channels[0] if len(test.channels) == 1 else None
-        yield Failure(test.device, channel, _cause(test.name))
+def _failures(test: _Test) -> list[Failure]:
+    """Return the faults that failed the test, or else the test itself as the cause."""
+    faults = _released_faults(test) if test.faults is None else test.faults
+    if faults:
+        return [Failure(test.device, each.channel, each.fault) for each in faults]
+    channel = test.channels[0] if len(test.channels) == 1 else None
+    return [Failure(test.device, channel, _CAUSES.get(test.name, test.name))]
 
 
-def _cause(name: str) -> str:
-    """A sequence names a fault as "ch3 open (label)". The cause is then "open", as in the selftest."""
-    found = re.fullmatch(r"ch\d+ (\w+)(?: \(.*\))?", name)
-    return found[1] if found else _CAUSES.get(name, name)
+def _released_faults(test: _Test) -> list[_Fault]:
+    """Return the faults of a test from release 1.2, which named them only in the message."""
+    pattern = _RELEASED_FAULT.format(device=re.escape(test.device))
+    found = [] if test.measurement else re.findall(pattern, test.message or "")
+    return [_Fault(fault, int(channel) if channel else None) for channel, fault in found]

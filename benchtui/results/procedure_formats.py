@@ -67,7 +67,8 @@ def as_json(result: ProcedureResult) -> dict[str, object]:
         found = {"device": outcome.device, "name": outcome.name, "status": outcome.status, "result": outcome.word}
         measurement = outcome.measurement._asdict() if outcome.measurement else None
         rest = {"channels": outcome.channels, "seconds": round(outcome.seconds, 3), "measurement": measurement}
-        return {**found, "message": outcome.message or None, **rest}
+        faults = [{"fault": fault, "channel": channel} for fault, channel in outcome.faults]
+        return {**found, "message": outcome.message or None, "faults": faults, **rest}
 
     verdict = {"verdict": result.verdict.grade, "reason": result.verdict.reason}
     own = {"sequence": sequence.as_json(result.procedure)} if isinstance(result.procedure, SequenceTest) else {}

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from support.logs import LAMP
 from support.processes import ROOT, cli
+from support.rig import write_profile
 
 RELEASED = ROOT / "tests/fixtures/selftest-release-1.2.json"
 
@@ -93,3 +95,13 @@ def test_an_empty_folder_and_a_mix_with_logs_are_refused():
     Path("out").mkdir()
     assert "There are no results" in cli("report", "out", status=2).stderr
     assert "is not a result" in cli("report", "out", ROOT / "tests/fixtures/log-v1.jsonl", status=2).stderr
+
+
+def test_the_causes_do_not_depend_on_the_wording_of_a_message():
+    write_profile(LAMP)
+    cli("inject", "b.yaml", "d.ch3", "open")
+    result = json.loads(cli("selftest", "b.yaml", "--json", status=1).stdout)
+    for test in result["tests"]:
+        test["message"] = "Reworded. d ch9 short."
+    Path("r.json").write_text(json.dumps(result))
+    assert [list(each.values()) for each in report("r.json")["failures"]] == [["d", 3, "open", 1]]

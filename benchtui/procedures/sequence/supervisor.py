@@ -175,18 +175,18 @@ class Supervisor:
             if self._restarts[name] and all(each.name != RESTART for each in own):
                 message = f"It had its intended settings after {counted(self._restarts[name], 'switch-on')}."
                 found.append(Outcome(RESTART, Grade.PASS, message, name))
-            failed = {each.channel for each in own if each.grade is Grade.FAIL and each.is_fault}
+            failed = {each.channel for each in own if each.grade is Grade.FAIL and each.fault}
             found += proof.outcomes(allowance_s, failed, has_finished)
         return [*self._tally.outcomes(), *found]
 
     # Findings
 
     def record(
-        self, device: str, name: str, grade: Grade, detail: str, channel: int | None = None, is_fault: bool = False
+        self, device: str, name: str, grade: Grade, detail: str, channel: int | None = None, fault: str = ""
     ) -> None:
         """Count a failure or a doubt. The first occurrence of each kind is printed, and every one is logged."""
         detail, kinds = " ".join(detail.split()), len(self._tally.findings)
-        if not self._tally.add(Finding(device, name, grade, detail, self.place, self.place, channel, is_fault)):
+        if not self._tally.add(Finding(device, name, grade, detail, self.place, self.place, channel, fault)):
             return
         if kinds < len(self._tally.findings) <= MOST_TOLD:
             self._watch.tell(f"{grade.upper()} at {self.place}: {device} {name}: {detail}")
@@ -196,7 +196,7 @@ class Supervisor:
         kind = fault_kinds(self._board.devices[device].chip).get(fault)
         label = self._board.devices[device].label(channel)
         name = " ".join(filter(None, [f"ch{channel}" if channel else "", fault, label and f"({label})"]))
-        self.record(device, name, Grade.FAIL, kind.cause if kind else "A fault.", channel, is_fault=True)
+        self.record(device, name, Grade.FAIL, kind.cause if kind else "A fault.", channel, fault)
 
     def _take_events(self) -> None:
         while self._events:

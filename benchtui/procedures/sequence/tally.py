@@ -69,15 +69,18 @@ class Finding:
     first: Place
     last: Place
     channel: int | None = None
-    is_fault: bool = False
+    fault: str = ""
+    """The kind of fault, if the chip reported one."""
     count: int = 1
     """At most one occurrence is counted in each cycle."""
 
     def outcome(self) -> Outcome:
         again = f", and in {counted(self.count - 1, 'later cycle' if self.last.cycle else 'later step')}"
         when = f"At {self.first}{again if self.count > 1 else ''}"
-        message = f"{when}. Likely cause: {self.detail}" if self.is_fault else f"{when}: {self.detail}"
-        return Outcome(self.name, self.grade, message, self.device, channels=(self.channel,) if self.channel else ())
+        message = f"{when}. Likely cause: {self.detail}" if self.fault else f"{when}: {self.detail}"
+        channels = (self.channel,) if self.channel else ()
+        faults = ((self.fault, self.channel),) if self.fault else ()
+        return Outcome(self.name, self.grade, message, self.device, channels=channels, faults=faults)
 
 
 @dataclass
