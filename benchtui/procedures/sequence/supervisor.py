@@ -53,6 +53,8 @@ class Supervisor:
         """When the first wait since the last call of `poll` began."""
         self._dipped: set[str] = set()
         """The leaders in a planned dip, until they have their settings back."""
+        self._restored_in_dip: set[str] = set()
+        """The leaders that got their settings back while the supply was still low. The dip's end checks them."""
         self._awaited: set[str] = set()
         """The leaders that get their intended settings as soon as they answer."""
         self._given_up: set[str] = set()
@@ -268,6 +270,7 @@ class Supervisor:
         is_reachable = state.link is Link.ONLINE or (state.link is Link.SHUTDOWN and name not in self._dipped)
         if name in self._awaited and is_reachable and not self._bench.chip_state(name).unpowered:
             self._awaited.discard(name)
+            self._restored_in_dip.update([leader.name] if self._is_in_dip(name) else [])
             self._request(self.intent.of(leader), is_restore=True)
         if (alarm := self._state(name).alarm) and (not was.alarm or state.resets != was.resets):
             self._darken(leader)
@@ -357,14 +360,26 @@ class Supervisor:
             self._awaited.difference_update(device.name for device in switched_on)
             self._given_up.difference_update(device.name for device in switched_on)
             self._verify(switched_on, request)
-        ended = {each.name for each in reached if each not in request.in_dip and each.name not in self._awaited}
-        if ended & self._dipped:
-            self._bench.call(Poll())  # whatever the dip did must be read while the dip still explains it
-            self._take_events()
-            self._awaited.update(name for name in ended if self._state(name).resets != self._seen.devices[name].resets)
-            self._dipped -= ended - self._awaited
-            self._tell_the_bench()
+        self._restored_in_dip.difference_update(device.name for device in switched_on)
+        self._end_dips([device for device in reached if device not in request.in_dip], request)
         self._plan_light([device for device in reached if device.name not in self._given_up])
+
+    def _end_dips(self, devices: Sequence[Device], request: StepRequest) -> None:
+        """The supply of each of `devices` is in range. The dip ends for each chip that has its settings."""
+        ended = {device.name for device in devices} - self._awaited
+        if not ended & self._dipped:
+            return
+        restored = [device for device in devices if device.name in ended & self._restored_in_dip]
+        if restored:
+            self._bench.call(Refresh([device.name for device in restored]))
+        self._bench.call(Poll())  # whatever the dip did must be read while the dip still explains it
+        self._take_events()
+        self._awaited.update(name for name in ended if self._state(name).resets != self._seen.devices[name].resets)
+        self._restored_in_dip -= ended
+        if restored := [each for each in restored if each.name not in self._awaited | self._given_up]:
+            self._verify(restored, request)
+        self._dipped -= ended - self._awaited
+        self._tell_the_bench()
 
     def _verify(self, devices: Sequence[Device], request: StepRequest) -> None:
         """Prove that each chip has come back with its intended settings."""

@@ -385,3 +385,9 @@ def test_a_test_that_someone_else_changes_is_neither_passed_nor_failed(change, l
     run = ran(rig, f"steps: [{{hold: 3s}}{last}]", meddles)
     assert run.grade == "not proven"
     assert "outside the sequence" in run.reason
+
+
+def test_a_chip_that_is_restored_during_a_smooth_ramp_is_checked_when_the_dip_ends():
+    run = ran(BOARDS["MPQ3326B"](), RAMPS)
+    (restart,) = [outcome for outcome in run.result.outcomes if outcome.name == "restart"]
+    assert restart.message == "It had its intended settings after 1 switch-on."
