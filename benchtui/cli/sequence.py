@@ -18,8 +18,8 @@ from benchtui.cli.prompt import ask_at_the_terminal
 from benchtui.cli.slots import read_slots, serials_option, skip_option
 from benchtui.device.model.board import Board
 from benchtui.errors import UsageError
-from benchtui.procedures.sequence.cycle import cycle_text
-from benchtui.procedures.sequence.load import LONGEST_S, MOST_COUNT, find_sequence, load_sequence, loads_sequence
+from benchtui.procedures.sequence.cycle import cycle_text, load_cycle
+from benchtui.procedures.sequence.load import LONGEST_S, MOST_COUNT, find_sequence, load_sequence
 from benchtui.procedures.sequence.run import SequenceOptions, SequenceTest
 from benchtui.procedures.sequence.steps import SequenceFile
 from benchtui.profile.load import load
@@ -154,4 +154,4 @@ def cycle_command(
         board = load(invocation.profile)
         click.echo(text_for(board, read_slots(board, (), invocation.skip)[1]), nl=False)
     else:
-        invocation.run(lambda board, slots: loads_sequence(text_for(board, slots), board, "cycle"), [])
+        invocation.run(lambda board, slots: load_cycle(text_for(board, slots), board), [])

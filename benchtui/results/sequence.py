@@ -22,7 +22,7 @@ def facts(test: SequenceTest) -> list[tuple[str, str]]:
     if test.planned_cycles:
         found.append(("Cycles", f"{tally.cycles_completed} of {test.planned_cycles} completed"))
     if first:
-        found.append(("First failure", f"cycle {first.cycle}, line {first.line}" if first.cycle else str(first)))
+        found.append(("First failure", f"cycle {first.cycle}, {first.step}" if first.cycle else str(first)))
     return found
 
 
@@ -49,7 +49,7 @@ def charts(test: SequenceTest) -> Iterator[str]:
 
 
 def listing(test: SequenceTest) -> str:
-    """Return the sequence's text with line numbers, since each finding names a line."""
+    """Return the sequence's text with line numbers, since the findings and the log name its lines."""
     lines = test.sequence.text.splitlines()
     shown = [f"{number:>4}  {line[:200]}" for number, line in enumerate(lines[:MOST_LINES], 1)]
     rest = [f"      and {counted(len(lines) - MOST_LINES, 'more line')}"] if len(lines) > MOST_LINES else []

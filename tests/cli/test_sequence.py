@@ -116,3 +116,10 @@ def test_the_board_is_left_dark_when_one_of_two_processes_is_killed(killed):
             (test if killed == "the sequence" else owner).send_signal(signal.SIGKILL)
             assert test.wait(60) in (3, -signal.SIGKILL)
         until(lambda: not is_on())
+
+
+def test_cycle_names_its_steps_because_the_user_has_no_file():
+    cli("inject", "b.yaml", "d.ch3", "open")
+    text = cli("cycle", "b.yaml", *QUICK, "--count", 2, status=1).stdout
+    assert "line" not in text
+    assert "d ch3 open: At the " in text

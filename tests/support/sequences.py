@@ -62,4 +62,4 @@ def in_turn(*ats):
 
 
 def at_place(cycle, line):
-    return lambda test: test.place == (cycle, line)
+    return lambda test: (test.place.cycle, test.place.line) == (cycle, line)

@@ -3,11 +3,16 @@
 import json
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from benchtui.device.model.board import Board, supplies_of
 from benchtui.errors import UsageError
+from benchtui.procedures.sequence.load import loads_sequence
+from benchtui.procedures.sequence.steps import SequenceFile
 
 PLAIN_NAME = re.compile(r"[A-Za-z_][\w.-]*")
+STEP_NAMES = {3: "the start", 6: "the switch-on", 7: "the on time", 8: "the switch-off", 9: "the off time"}
+"""The lines of `cycle_text` that are steps."""
 
 
 def cycle_text(
@@ -33,3 +38,8 @@ def cycle_text(
     lines = ["version: 1", f"name: {'Supply' if by_supply else 'Power'} cycling", "steps:", f"  - repeat: {repeat}"]
     lines += ["    do:", switch("on"), f"      - hold: {on}", switch("off"), f"      - hold: {off}"]
     return "\n".join([*lines, ""])
+
+
+def load_cycle(text: str, board: Board) -> SequenceFile:
+    """Read the text that `cycle_text` returned. Messages name its steps, because the user has no file to look at."""
+    return replace(loads_sequence(text, board, "cycle"), step_names=STEP_NAMES)

@@ -76,7 +76,7 @@ class SequenceTest(Procedure):
         self._start = profile_assignments(board, options.preset)
         self._rehearsed = rehearse(board, sequence, self._start, options.force, options.skipped)
         self.planned_s, self.planned_cycles = planned_s(sequence.steps), planned_cycles(sequence.steps)
-        self.tally, self.place = Tally(), Place(None, sequence.line)
+        self.tally, self.place = Tally(), Place(None, sequence.line, sequence.step_names.get(sequence.line, ""))
         self.schedule: Schedule | None = None
         self.elapsed_s = 0.0
         self._cycle: int | None = None
@@ -104,7 +104,7 @@ class SequenceTest(Procedure):
     def status(self) -> str:
         cycle = f"cycle {self.place.cycle} of {self.planned_cycles}, " if self.place.cycle else ""
         failures = counted(self.tally.failures, "failure")
-        return f"{cycle}line {self.place.line}, {failures}, {duration_text(self.left_s)} left"
+        return f"{cycle}{self.place.step}, {failures}, {duration_text(self.left_s)} left"
 
     def steps(self, watch: BoardWatch, clean_up: CleanUp) -> Iterator[Outcome]:
         self._watch, self._bench, self._clock = watch, watch.bench, watch.bench.clock
@@ -194,7 +194,7 @@ class SequenceTest(Procedure):
                     assert_never(step)
 
     def _enter(self, step: Step) -> Schedule:
-        self.place = Place(self._cycle, step.line)
+        self.place = Place(self._cycle, step.line, self.sequence.step_names.get(step.line, ""))
         self._supervisor.enter(self.place, step.allow)
         assert self.schedule is not None
         return self.schedule

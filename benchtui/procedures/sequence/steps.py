@@ -1,8 +1,8 @@
 """A sequence after it has been read from its file."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from benchtui.bench.step_marks import UNDER_VOLTAGE
@@ -145,3 +145,5 @@ class SequenceFile:
     line: int
     """The line of `steps`. Applying the profile at the start counts as this step."""
     steps: Sequence[Step]
+    step_names: Mapping[int, str] = field(default_factory=dict)
+    """A name for each line, if benchtui wrote the sequence itself."""

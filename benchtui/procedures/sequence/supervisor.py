@@ -80,7 +80,7 @@ class Supervisor:
         self._tell_the_bench()
 
     def _tell_the_bench(self) -> None:
-        self._bench.submit(AtStep(*self.place, sorted(self._allow), sorted(self._dipped)))
+        self._bench.submit(AtStep(self.place.cycle, self.place.line, sorted(self._allow), sorted(self._dipped)))
 
     def start(self, assignments: Sequence[Assignment]) -> None:
         """Apply the profile. An absent board of a rack is left out of the run."""

@@ -18,9 +18,15 @@ class Place(NamedTuple):
 
     cycle: int | None
     line: int
+    step_name: str = ""
+    """Replaces the line's number in messages, for a sequence that the user did not write."""
+
+    @property
+    def step(self) -> str:
+        return self.step_name or f"line {self.line}"
 
     def __str__(self) -> str:
-        return f"line {self.line}" + (f" in cycle {self.cycle}" if self.cycle else "")
+        return self.step + (f" in cycle {self.cycle}" if self.cycle else "")
 
 
 @dataclass

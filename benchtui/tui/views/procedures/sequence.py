@@ -10,8 +10,8 @@ from pathlib import Path
 from benchtui import units
 from benchtui.errors import UsageError
 from benchtui.events import counted, duration_text, printable
-from benchtui.procedures.sequence.cycle import cycle_text
-from benchtui.procedures.sequence.load import load_sequence, loads_sequence, shipped_sequences
+from benchtui.procedures.sequence.cycle import cycle_text, load_cycle
+from benchtui.procedures.sequence.load import load_sequence, shipped_sequences
 from benchtui.procedures.sequence.run import SequenceTest
 from benchtui.procedures.sequence.steps import SequenceFile
 from benchtui.profile.source import read_text
@@ -84,7 +84,7 @@ class TimedTestForm(Panel):
     def _cycle(self) -> None:
         on, off, cycles, switch = self._values.values()
         board = self.ui.board
-        self._open(lambda: loads_sequence(cycle_text(board, on, off, cycles, switch != "the chips"), board, "cycle"))
+        self._open(lambda: load_cycle(cycle_text(board, on, off, cycles, switch != "the chips"), board))
 
     def _choose_a_file(self) -> None:
         def choice(name: str, note: str = "") -> Choice:
