@@ -17,7 +17,7 @@ FaultPlace = tuple[str, int | None]
 """A kind of fault, and its channel."""
 STRANGER = -1
 """The client number of a process that only switches off, and is not attached."""
-NOTHING_WIRED = "it has no EN or dimming pin wired. Switch its supply off."
+NOTHING_WIRED = "it has no EN or dimming pin wired."
 
 
 @dataclass(frozen=True)
@@ -175,8 +175,10 @@ def left_out_text(absent: Mapping[str, str]) -> str:
 
 
 def may_still_be_lit(doubts: Mapping[str, str]) -> str:
-    """Return the warning for `Darkened.doubts`, with one line for each device."""
-    return "\n".join(f"{name} MAY STILL BE LIT: {why}" for name, why in doubts.items())
+    """Return the warning for `Darkened.doubts`: a line for each device, and then the remedy. Return "" for none."""
+    lines = [f"{name} MAY STILL BE LIT: {why.rstrip('.')}." for name, why in doubts.items()]
+    remedy = "Switch its supply off." if len(doubts) == 1 else "Switch their supplies off."
+    return "\n".join([*lines, remedy]) if doubts else ""
 
 
 class AllOff(Request[Darkened], frozen=True):

@@ -155,8 +155,7 @@ def off_command(profile: str, backend: str | None) -> None:
         elif name not in result.dark:
             doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
     if doubts:
-        warning = may_still_be_lit(doubts)
-        tell(warning if "supply off" in warning else f"{warning}\nTo be sure that it is dark, switch its supply off.")
+        tell(may_still_be_lit(doubts))
     for name in result.dark:
         if name not in doubts:
             click.echo(printable(f"{name} is dark"))

@@ -5,7 +5,7 @@ from concurrent.futures import wait
 from contextlib import nullcontext, suppress
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, EndProcedure, Get, KeepDark, Origin, Refresh, Set
+from benchtui.bench.requests import AllOff, EndProcedure, Get, KeepDark, Origin, Refresh, Set, may_still_be_lit
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device, is_in_dip, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
@@ -144,7 +144,8 @@ class CleanUp:
         except BenchtuiError as error:
             grades, doubts = dict.fromkeys(rules.devices, Grade.NOT_PROVEN), dict.fromkeys(rules.devices, str(error))
         names = [name for name in doubts if name in rules.devices]
-        return [Outcome("left dark", grades[name], f"It MAY STILL BE LIT: {doubts[name]}", name) for name in names]
+        warnings = {name: may_still_be_lit({"It": doubts[name]}).replace("\n", " ") for name in names}
+        return [Outcome("left dark", grades[name], warning, name) for name, warning in warnings.items()]
 
     def _put_back(self, before: ChipState) -> str:
         """Return what went wrong. A chip that cannot be restored, or that was not known to be lit, is left dark."""

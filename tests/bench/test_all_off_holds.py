@@ -37,6 +37,13 @@ def test_python_raises_for_a_chip_that_nothing_can_darken():
         bench.off()
 
 
+def test_python_gives_the_same_remedy_as_the_command():
+    with benchtui.open_bench(write_profile(tail(), "emulator")) as bench:
+        bench.inject("tail", "no_answer")
+        with pytest.raises(benchtui.HardwareError, match="(?i)switch its supply off"):
+            bench.off()
+
+
 @pytest.mark.parametrize("trouble", [("bench", "unplugged"), ("bench", "dead_bus"), ("tail", "no_answer")])
 @pytest.mark.parametrize("restore", [False, True])
 def test_a_failed_all_off_is_tried_again_when_the_chip_can_be_reached(trouble, restore):
