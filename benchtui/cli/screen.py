@@ -50,7 +50,7 @@ def _show(
                 bench = session.bench
                 _apply_at_start(bench, board, policy, demo)
                 with listed_if_owner("screen", bench, backend, told.append):
-                    board, why, doubts = show(bench, looks._replace(demo=demo and not board.unsaved), told)
+                    board, why, doubts, looks = show(bench, looks._replace(demo=demo and not board.unsaved), told)
                 session.farewell = "the profile was edited" if board else why
                 session.next_profile = board.unsaved if board else ""
             if doubts and not board:

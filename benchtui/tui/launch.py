@@ -71,10 +71,13 @@ class Ending(NamedTuple):
     reason: str
     may_still_be_lit: dict[str, str]
     """The devices that the user's last all-off has not proven dark, and why."""
+    looks: Looks
+    """The theme and the bell, as the user left them."""
 
 
 def show(bench: BenchHandle, looks: Looks, told: list[str]) -> Ending:
     """Run the main screen. `told` holds the session's messages, and may grow while the screen runs."""
     app = BenchApp(bench, looks, told, at_a_terminal=True)
     next_board, reason = _run(app, lambda: app.ui.later(app.exit))
-    return Ending(next_board, reason, app.ui.writes.may_still_be_lit())
+    looks = looks._replace(light=not app.current_theme.dark, bell=not app.ui.bell.is_muted)
+    return Ending(next_board, reason, app.ui.writes.may_still_be_lit(), looks)

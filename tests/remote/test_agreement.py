@@ -52,10 +52,13 @@ def test_a_limit_that_is_edited_on_the_screen_is_handed_to_an_attached_logger():
         screen.expect("MP3309C")
         with spawned("log", "b.yaml", "-o", "f.jsonl") as logger:
             until(lambda: records("f.jsonl", "start"))
+            screen.send(b"m")
+            screen.expect("The bell is muted")
             screen.send(b"e\r\x15" + b"\x7f" * 5 + b"4mA\r")
             until(lambda: len(records("f.jsonl", "start")) == 2)
             screen.output.clear()
             screen.expect("MP3309C")
+            screen.expect("muted")
             screen.send(b":d.current=3mA d.power=on\r")
             until(lambda: records("f.jsonl", "write"))
             screen.send(b":d.current=8mA\r")
