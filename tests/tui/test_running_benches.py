@@ -92,3 +92,17 @@ def test_enter_on_the_start_screen_attaches_to_a_running_bench():
             terminal.expect(f"attached to {logger.pid}")
             terminal.send(b"R")
             terminal.expect(f"This is the run of process {logger.pid} (log).")
+
+
+async def test_an_attached_screen_saves_the_loggers_report():
+    rig = lamp("emulator:lab")
+    with Job("log", rig.board, "emulator:lab") as job:
+        job.watch(rig.bench)
+        a_night_with_a_fault(rig)
+        async with showing(rig, (120, 40)) as screen:
+            await screen.press("R")
+            await screen.until(lambda: "s save" in screen.text)
+            await screen.press("n B 8 enter s enter")
+    page = Path("B8-report.html").read_text()
+    assert "<dd>B8</dd>" in page
+    assert "FAIL: 1 fault: d ch3 open" in page
