@@ -23,68 +23,51 @@ from benchtui.tui.views.procedures.running import GRADE_INKS, RunningPanel, verd
 from benchtui.tui.views.procedures.saving import SAVE_HINT, SERIAL_HINT, PageSaver, result_files
 from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu
-from benchtui.tui.widgets.panel import Control, Panel, Row, plain
+from benchtui.tui.widgets.form import Form, FormButton, FormField
+from benchtui.tui.widgets.panel import Row, plain
 from benchtui.verdict import Grade
 
-HELP = {
-    "On": "How long the board is on in each cycle, such as 30s.",
-    "Off": "How long the board is off in each cycle.",
-    "Cycles": "A number of cycles, or a time such as 8h.",
-    "Switch": "Enter chooses between switching the chips and switching their supplies.",
-}
-START, FILE = "Cycle the power", "Run a sequence file…"
-FORM_WIDTH, BAR, MOST_FILES = 60, 24, 40
+CHIPS, SUPPLIES = "the chips", "the supplies"
+BAR, MOST_FILES = 24, 40
 ANSWER_S = 0.02
 
 
-class TimedTestForm(Panel):
+def _time(text: str) -> str:
+    units.duration(text, 0.001)
+    return "".join(text.split())
+
+
+def _count_or_time(text: str) -> str:
+    digits = "".join(text.split())
+    return digits if digits.isdecimal() and int(digits) else _time(text)
+
+
+class TimedTestForm(Form):
     """Asks for the times of a power-cycle test, or for a sequence file."""
 
     title = "Timed test"
     hints = (("↑↓", "choose"), ("enter", "change or go on"), ("esc", "cancel"))
 
     def __init__(self, ui: ScreenState) -> None:
-        super().__init__(ui)
-        self._values = dict(zip(HELP, ("2s", "1s", "10", "the chips"), strict=True))
-        self.cursor, self._problem = START, ""
-
-    def rows(self, width: int, height: int) -> list[Row]:
-        rows = []
-        for label, text in self._values.items():
-            control = Control(HELP[label], act=partial(self._change, label))
-            rows.append(self.row(label).add(f" {label:<8}", "muted").value(control, f" {text} ".ljust(24), "title"))
-        start = Control("The next page says how long the test takes.", act=self._cycle)
-        file = Control("Choose a file in this folder, or a shipped sequence.", act=self._choose_a_file)
-        rows += [Row(), self.row(START).add(" ").value(start, f" {START} ", "accent title")]
-        rows.append(self.row(FILE).add(" ").value(file, f" {FILE} ", "accent title"))
-        return rows + plain(paragraph(self._problem, min(width, FORM_WIDTH), "warn", "  ", most=8))
-
-    def press(self, key: str) -> bool:
-        """A digit starts typing into the selected field."""
-        if len(key) == 1 and key.isdigit() and self.cursor in ("On", "Off", "Cycles"):
-            self._change(str(self.cursor), key)
-            return True
-        return False
-
-    def _change(self, label: str, typed: str = "") -> None:
-        self._problem = ""
-        if label == "Switch":
-            self._values[label] = "the supplies" if self._values[label] == "the chips" else "the chips"
-        else:
-            question = f"{label}: {HELP[label]}"
-            self.ui.box = Prompt(self.ui, question, partial(self._take, label), typed or self._values[label])
-
-    def _take(self, label: str, text: str) -> None:
-        """Check the value now, so that a mistake is shown where it was typed."""
-        text = "".join(text.split())
-        if not (label == "Cycles" and text.isdecimal() and int(text)):
-            units.duration(text, 0.001)
-        self._values[label] = text
+        switch_help = "Enter chooses between switching the chips and switching their supplies."
+        fields = [
+            FormField("On", "How long the board is on in each cycle, such as 30s.", "2s", parse=_time),
+            FormField("Off", "How long the board is off in each cycle.", "1s", parse=_time),
+            FormField("Cycles", "A number of cycles, or a time such as 8h.", "10", parse=_count_or_time),
+            FormField("Switch", switch_help, CHIPS, choices=(CHIPS, SUPPLIES)),
+        ]
+        buttons = [
+            FormButton("Cycle the power", "The next page says how long the test takes.", self._cycle),
+            FormButton(
+                "Run a sequence file…", "Choose a file in this folder, or a shipped sequence.", self._choose_a_file
+            ),
+        ]
+        super().__init__(ui, fields, buttons)
 
     def _cycle(self) -> None:
-        on, off, cycles, switch = self._values.values()
+        on, off, cycles, switch = self.texts
         board = self.ui.board
-        self._open(lambda: load_cycle(cycle_text(board, on, off, cycles, switch != "the chips"), board))
+        self._open(lambda: load_cycle(cycle_text(board, on, off, cycles, switch == SUPPLIES), board))
 
     def _choose_a_file(self) -> None:
         def choice(name: str, note: str = "") -> Choice:
@@ -104,7 +87,7 @@ class TimedTestForm(Panel):
         try:
             self.ui.dialog = SequencePanel(self.ui, read())
         except UsageError as error:
-            self.ui.dialog, self._problem = self, str(error)
+            self.ui.dialog, self.problem = self, str(error)
 
 
 def _sequence_files() -> list[Path]:

@@ -1,7 +1,6 @@
 """The sweep dialogs: a form for the range, and then the curve as it is measured."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from benchtui import units
 from benchtui.device.model.board import Device
@@ -14,81 +13,52 @@ from benchtui.tui.kit.text import Line, Span, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
 from benchtui.tui.views.procedures.plot import plot
 from benchtui.tui.views.procedures.running import RunningPanel
-from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu
-from benchtui.tui.widgets.panel import Control, Panel, Row, plain
+from benchtui.tui.widgets.form import Form, FormButton, FormField
+from benchtui.tui.widgets.panel import Row, plain
 
-HELP = {
-    "Setting": "A brightness, duty, current, frequency or supply voltage.",
-    "From": "The first value, with its unit.",
-    "To": "The last value. The setting stays there afterwards.",
-    "Steps": "The number of points, with both ends.",
-    "Dwell": "The time at each point, such as 200ms.",
-    "Spacing": "Enter switches between equal steps and equal ratios.",
-}
-START = "Start"
+LINEAR, LOGARITHMIC = "linear", "logarithmic"
 MOST_STEPS = 1000
-FORM_WIDTH, BAR = 44, 20
+BAR = 20
 MOST_PLOT_LINES, ERROR_LINES = 20, 9
 
 
-class SweepForm(Panel):
+class SweepForm(Form):
     """Asks for the setting and the range of a sweep."""
 
     title = "Sweep"
     hints = (("↑↓", "choose"), ("enter", "change or start"), ("esc", "cancel"))
 
     def __init__(self, ui: ScreenState, device: Device, name: str | None) -> None:
-        super().__init__(ui)
         name, circuit = name or f"{device.name}.brightness", device.circuit
         first, last = "0%", f"{100 * min(0.5, circuit.brightness_limit or 1):g}%"
         if name.endswith("current"):
             first, last = "0mA", units.spell(min(0.005, circuit.current_limit or 1), "A")
-        self._values = dict(zip(HELP, (name, first, last, "21", "200ms", "linear"), strict=True))
-        self.cursor, self._problem = START, ""
-
-    def rows(self, width: int, height: int) -> list[Row]:
-        rows = []
-        for label, text in self._values.items():
-            control = Control(HELP[label], act=partial(self._change, label))
-            rows.append(self.row(label).add(f" {label:<9}", "muted").value(control, f" {text} ".ljust(24), "title"))
-        start = Control("The range is checked before anything is written.", act=self._start)
-        rows += [Row(), self.row(START).add(" ").value(start, f" {START} ", "accent title")]
-        return rows + plain(paragraph(self._problem, min(width, FORM_WIDTH + 16), "warn", "  "))
-
-    def press(self, key: str) -> bool:
-        """A digit starts typing into the selected field."""
-        if len(key) == 1 and key.isdigit() and self.cursor in ("From", "To", "Steps", "Dwell"):
-            self._change(str(self.cursor), key)
-            return True
-        return False
-
-    def _change(self, label: str, typed: str = "") -> None:
-        self._problem = ""
-        if label == "Spacing":
-            self._values[label] = "logarithmic" if self._values[label] == "linear" else "linear"
-        else:
-            self.ui.box = Prompt(
-                self.ui, f"{label}: {HELP[label]}", partial(self._take, label), typed or self._values[label]
-            )
-
-    def _take(self, label: str, text: str) -> None:
-        self._values[label] = text.strip()
+        fields = [
+            FormField("Setting", "A brightness, duty, current, frequency or supply voltage.", name, is_number=False),
+            FormField("From", "The first value, with its unit.", first),
+            FormField("To", "The last value. The setting stays there afterwards.", last),
+            FormField("Steps", "The number of points, with both ends.", "21"),
+            FormField("Dwell", "The time at each point, such as 200ms.", "200ms"),
+            FormField("Spacing", "Enter switches between equal steps and equal ratios.", LINEAR, (LINEAR, LOGARITHMIC)),
+        ]
+        start = FormButton("Start", "The range is checked before anything is written.", self._start)
+        super().__init__(ui, fields, [start])
 
     def _start(self) -> None:
-        name, first, last, steps, dwell, spacing = self._values.values()
+        name, first, last, steps, dwell, spacing = self.texts
         try:
             if not steps.isdecimal() or not 2 <= int(steps) <= MOST_STEPS:
                 raise UsageError(f"Steps is {steps[:20]!r}. Use 2 to {MOST_STEPS}.")
-            texts = points(self.ui.board, name, first, last, int(steps), log=spacing != "linear")
-            panel = SweepPanel(self.ui, name, texts, units.duration(dwell), log=spacing != "linear")
+            texts = points(self.ui.board, name, first, last, int(steps), log=spacing == LOGARITHMIC)
+            panel = SweepPanel(self.ui, name, texts, units.duration(dwell), log=spacing == LOGARITHMIC)
             device = swept_device(self.ui.board, name)
             if device and (why := why_off(self.ui.chip_state(device))):
                 self._offer_power(device, why, (name, first), panel)
             else:
                 panel.start()
         except UsageError as error:
-            self._problem = str(error)
+            self.problem = str(error)
 
     def _offer_power(self, device: Device, why: str, first_step: NameAndText, panel: "SweepPanel") -> None:
         """The first step is written with the power, so that the chip does not come on at its earlier level."""
