@@ -25,6 +25,8 @@ class RunningPanel(Panel):
     """The base of a procedure's dialog. A subclass draws `outcomes` while the run lasts, and `result` afterwards."""
 
     has_buttons = True
+    result_hints: tuple[tuple[str, str], ...] = ()
+    """The subclass's own keys, once there is a result."""
 
     def __init__(self, ui: ScreenState, procedure: Procedure) -> None:
         super().__init__(ui)
@@ -71,7 +73,7 @@ class RunningPanel(Panel):
 
     def _end(self, result: ProcedureResult | None, problem: str) -> None:
         self.has_ended, self.result, self.problem = True, result, problem
-        self.hints = (("↑↓", "scroll"), ("esc", "close"))
+        self.hints = (*(self.result_hints if result else ()), ("↑↓", "scroll"), ("esc", "close"))
         self.ui.writes.end_procedure()
         if problem and self.ui.dialog is not self:
             self.ui.complain(problem)

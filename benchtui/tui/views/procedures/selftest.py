@@ -6,7 +6,6 @@ from functools import partial
 from benchtui.device.model.board import Device
 from benchtui.procedures.selftest import SelfTest
 from benchtui.results import grid
-from benchtui.results.procedure import ProcedureResult
 from benchtui.results.procedure_formats import tally
 from benchtui.table import cell_width
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
@@ -27,16 +26,12 @@ class SelftestPanel(RunningPanel):
 
     title = "Selftest"
     hints: tuple[tuple[str, str], ...] = (("enter", "start"), SERIAL_HINT, ("esc", "cancel"))
+    result_hints = (SERIAL_HINT, SAVE_HINT)
     most_width = 80
 
     def __init__(self, ui: ScreenState) -> None:
         super().__init__(ui, SelfTest(ui.bench.board))
         self._saver = PageSaver(ui, "selftest")
-
-    def _end(self, result: ProcedureResult | None, problem: str) -> None:
-        super()._end(result, problem)
-        if result:
-            self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
 
     def press(self, key: str) -> bool:
         files = partial(result_files, self.result) if self.result else None

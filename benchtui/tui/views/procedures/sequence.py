@@ -15,7 +15,6 @@ from benchtui.procedures.sequence.load import load_sequence, shipped_sequences
 from benchtui.procedures.sequence.run import SequenceTest
 from benchtui.procedures.sequence.steps import SequenceFile
 from benchtui.profile.source import read_text
-from benchtui.results.procedure import ProcedureResult
 from benchtui.results.procedure_formats import outcome_line
 from benchtui.tui.kit.text import Line, Span, fit, paragraph, progress_bar
 from benchtui.tui.model.state import ScreenState
@@ -104,6 +103,7 @@ class SequencePanel(RunningPanel):
     """Shows what a sequence will do. After Enter, it shows the run, and then the result."""
 
     hints: tuple[tuple[str, str], ...] = (("enter", "start"), ("esc", "cancel"))
+    result_hints = (SERIAL_HINT, SAVE_HINT)
     most_width = 100
 
     def __init__(self, ui: ScreenState, sequence: SequenceFile) -> None:
@@ -113,11 +113,6 @@ class SequencePanel(RunningPanel):
         self._question, self._answer, self._answered = "", False, threading.Event()
         self._saver = PageSaver(ui, "sequence")
         self._is_stopping = False
-
-    def _end(self, result: ProcedureResult | None, problem: str) -> None:
-        super()._end(result, problem)
-        if result:
-            self.hints = (SERIAL_HINT, SAVE_HINT, *self.hints)
 
     def dismiss(self) -> None:
         """The first Escape stops a running test. The dialog stays open, to show the verdict and any lit chip."""
