@@ -40,7 +40,7 @@ def test_python_raises_for_a_chip_that_nothing_can_darken():
 def test_python_gives_the_same_remedy_as_the_command():
     with benchtui.open_bench(write_profile(tail(), "emulator")) as bench:
         bench.inject("tail", "no_answer")
-        with pytest.raises(benchtui.HardwareError, match="(?i)switch its supply off"):
+        with pytest.raises(benchtui.HardwareError, match="Switch its supply off"):
             bench.off()
 
 

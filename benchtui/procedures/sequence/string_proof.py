@@ -114,7 +114,7 @@ class StringProof:
         elif period.planned_s and self._problems.get(channel, (None,))[0] is not Grade.NOT_PROVEN:
             grade, why = Grade.NOT_PROVEN, self._why_unwatched
             if period.planned_share < 1 or (state and state.blind_code in WAITS_FOR_A_READING):
-                why = f"lit for only {duration_text(period.planned_s)}, too briefly to show a fault. Keep it lit for longer"
+                why = f"lit for only {duration_text(period.planned_s)}, too briefly to show a fault. Light it longer"
             elif state and state.blind_code in BENCH_LIMITS:
                 grade, why = Grade.UNTESTED, state.blind
             if channel not in self._problems or grade is Grade.NOT_PROVEN:
