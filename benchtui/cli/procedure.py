@@ -22,6 +22,7 @@ from benchtui.faultlog.files.recorder import Recorder
 from benchtui.job import Job
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.watch import Cause
 from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.session import open_session
 from benchtui.slots import NO_SLOTS, Slots
@@ -110,6 +111,8 @@ class ProcedureCommand:
             with self.bar, closing(iter(run)) as outcomes:
                 for outcome in outcomes:
                     show(outcome)
+            if run.stopped and run.stopped.cause is Cause.ASKED:
+                asked.ask(str(run.stopped))  # as after a signal, since the terminal may have gone without one
             before_closing(run)
             return result_of(run)
 

@@ -94,14 +94,17 @@ def test_a_stop_at_a_prompt_leaves_the_board_dark_with_its_levels(prompt):
     assert rig.milliamps() == [10.32, 10.32]
 
 
-@pytest.mark.parametrize("end", ["Ctrl-C", "hang-up", "end of input"])
+@pytest.mark.parametrize("end", ["Ctrl-C", "hang-up", "ignored hang-up", "end of input"])
 def test_at_a_terminal_any_end_at_the_prompt_leaves_the_board_dark(end):
     cli("apply", write_profile(LOGO.replace("parts:", "pins: {en: AD4}, parts:")))
-    with Terminal([*COMMAND, "confirm", "b.yaml"]) as terminal:
+    ignoring = ["env", "--ignore-signal=HUP"] if end == "ignored hang-up" else ["env", "--default-signal=HUP"]
+    with Terminal([*ignoring, *COMMAND, "confirm", "b.yaml"]) as terminal:
         terminal.expect("The board is dark")
         if end == "Ctrl-C":
             terminal.process.send_signal(signal.SIGINT)
+        elif end == "end of input":
+            terminal.send(b"\x04")
         else:
-            terminal.hang_up() if end == "hang-up" else terminal.send(b"\x04")
+            terminal.hang_up()
         assert terminal.process.wait(60) == 130
     assert cli("get", "b.yaml", "logo.power").stdout == "logo.power = off\n"
