@@ -1,9 +1,7 @@
 """Opens a bench: makes the backend, becomes the adapter's owner or attaches to the owner, and starts the engine."""
 
-import os
 import socket
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from benchtui.backend import Backend, make_backend
 from benchtui.bench.handle import BenchHandle, InlineBench, ThreadedBench
-from benchtui.bench.requests import AllOff, Darkened, Policy, Reply, Request
+from benchtui.bench.requests import AllOff, Darkened, Policy
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
@@ -149,26 +147,12 @@ def all_off(
         return bench.call(AllOff()), bench
 
 
-class _BypassingBench(InlineBench):
-    """A bench that only switches off, on an adapter whose owner does not answer. The owner is told of each write."""
-
-    def __init__(self, board: Board, backend: Backend, owner: "Holder") -> None:
-        super().__init__(board, backend, Policy(), _levels_file(backend))
-        self._owner = owner
-
-    def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
-        from benchtui.remote import mailbox
-
-        if request.writes and self._owner.uid == os.getuid():
-            mailbox.post(self._owner.pid, request)
-        return super().submit(request, merge)
-
-
 def _bypass(stack: ExitStack, board: Board, backend: Backend, owner: "Holder", tell: Tell) -> BenchHandle:
+    from benchtui.remote.bypass import BypassingBench
     from benchtui.remote.claim import why_silent
 
     tell(f"{why_silent(owner)} Opening it directly.")
-    bench = _BypassingBench(board, backend, owner)
+    bench = BypassingBench(board, backend, _levels_file(backend), owner)
     stack.callback(bench.close)
     bench.start()  # the owner has the journal, and adds the switch-off to it when it resumes
     return bench
