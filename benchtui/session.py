@@ -152,7 +152,7 @@ def _bypass(stack: ExitStack, board: Board, backend: Backend, owner: "Holder", t
     from benchtui.remote.claim import why_silent
 
     tell(f"{why_silent(owner)} Opening it directly.")
-    bench = BypassingBench(board, backend, _levels_file(backend), owner)
+    bench = BypassingBench(board, backend, _levels_file(backend), owner, tell)
     stack.callback(bench.close)
     bench.start()  # the owner has the journal, and adds the switch-off to it when it resumes
     return bench

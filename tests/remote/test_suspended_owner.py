@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 
 import benchtui
+from benchtui.backend import AdapterLost
+from benchtui.runtime import is_suspended
+from benchtui_emulator import EmulatorBackend
 from support.processes import COMMAND, Terminal, cli, records, spawned, until
 from support.rig import write_profile
 
@@ -72,3 +75,37 @@ def test_an_attached_script(owner, act):
         assert not is_lit()
         stays_dark_when_resumed(owner)
         assert bench.get("logo.power").text == "off"
+
+
+@pytest.fixture
+def adapter_is_held(owner, monkeypatch):
+    """As with an FT232H, no other process can open the adapter while the owner has it."""
+
+    def refuse(backend):
+        raise AdapterLost("The FT232H is held by another program.")
+
+    monkeypatch.setattr(EmulatorBackend, "open", refuse)
+
+
+@pytest.mark.parametrize("command", ["off b.yaml", "set b.yaml logo.power=off"])
+def test_an_owner_that_holds_the_adapter_is_resumed_to_switch_off(owner, adapter_is_held, command):
+    owner.send_signal(signal.SIGSTOP)
+    until(lambda: is_suspended(owner.pid))
+    result = cli(*command.split())
+    assert f"Resuming process {owner.pid}" in result.stderr
+    assert "held by another program" not in result.stderr
+    assert not is_suspended(owner.pid)
+    stays_dark_when_resumed(owner)
+
+
+def test_an_attached_script_resumes_an_owner_that_holds_the_adapter(owner, adapter_is_held):
+    with benchtui.open_bench("b.yaml") as bench:
+        owner.send_signal(signal.SIGSTOP)
+        bench.off()
+        assert bench.get("logo.power").text == "off"
+
+
+def test_an_owner_stays_suspended_if_the_adapter_can_be_opened(owner):
+    owner.send_signal(signal.SIGSTOP)
+    cli("off", "b.yaml")
+    assert is_suspended(owner.pid)
