@@ -30,10 +30,12 @@ SECOND = 2
 
 
 class Night:
+    restores = True
+
     def __init__(self, seed):
         self.chance = random.Random(seed)
         self.text = self.some_bench()
-        self.rig = Rig(self.text, restore=True)
+        self.rig = Rig(self.text, restore=self.restores)
         self.names, self.world = list(self.rig.board.devices), self.rig.world
         self.meter, self.story = LightMeter(self.world), []
         self.trouble = self.sweep = self.on_its_way = None
@@ -263,6 +265,25 @@ def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
             night.judged(night.step)
         night.honest_work_goes_through()
     assert [model.violations for model in night.world.models.values() if model.violations] == []
+
+
+class TiedHighNight(Night):
+    """Nothing restores the source, so the light stays at 100 % and must raise an alarm."""
+
+    restores = False
+
+    def some_bench(self):
+        return profile(TIED_HIGH)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dimming_source_that_resets_under_an_en_that_is_tied_high(seed):
+    night = TiedHighNight(seed)
+    for _ in range(3):
+        for _ in range(8):
+            night.judged(night.step)
+        night.mend()
+        night.judged(night.the_dimming_source_resets)
 
 
 RACK_SLOT = (
