@@ -1,11 +1,17 @@
 """Prepares and writes the result files of a run."""
 
+import json
 import os
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from benchtui.atomic import write_atomically
 from benchtui.errors import HardwareError, UsageError
+from benchtui.faultlog.files.formats import csv_columns
+
+INSPECTED_BYTES = 100_000
 
 
 def make_way(results: Iterable[Path | None], inputs: Iterable[Path], what: str = "the profile") -> None:
@@ -25,6 +31,8 @@ def _remove(path: Path, kept: list[Path], what: str) -> str:
     """Remove an earlier result. Return the problem that would prevent writing the file, if any."""
     if path.exists() and any(map(path.samefile, kept)):
         return f"{path} is {what}, and would be overwritten. Choose another file."
+    if contents := _valuable_contents(path):
+        return f"{path} is {contents}, and would be overwritten. Choose another file."
     if not path.parent.is_dir():
         return f"There is no directory {path.parent}. Create it, or choose another file."
     try:
@@ -36,6 +44,22 @@ def _remove(path: Path, kept: list[Path], what: str) -> str:
     except OSError as error:
         return f"{path} cannot be replaced: {error.strerror}. It holds an earlier result; remove it."
     return ""
+
+
+def _valuable_contents(path: Path) -> str:
+    """Return "a log", "a profile" or "a sequence" if the file is one of these. Otherwise return ""."""
+    text = ""
+    with suppress(OSError):
+        if path.is_file() and not path.is_relative_to("/dev"):
+            with path.open("rb") as file:
+                start = file.read(INSPECTED_BYTES)
+            text = start.decode(json.detect_encoding(start), "replace")
+    if text.startswith("<"):  # a page may quote a sequence
+        return ""
+    if csv_columns(text.partition("\n")[0]) or re.search(r'(?m)(^|\t#)\{"v": ?\d+, ?"time"', text):
+        return "a log"
+    found = re.search(r"(?im)^(devices|steps) *:", text)
+    return {"devices": "a profile", "steps": "a sequence"}[found[1].lower()] if found else ""
 
 
 def require_writable(path: Path) -> None:
