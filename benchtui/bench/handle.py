@@ -108,6 +108,7 @@ class BenchHandle(ABC):
     def known_for_saving(self) -> dict[str, Known]:
         if problems := self.read_all():
             raise HardwareError("\n".join([*problems.values(), "Nothing was saved."]))
+        self.snapshot.require_users_settings()
         return {name: state.known for name, state in self.snapshot.devices.items()}
 
 

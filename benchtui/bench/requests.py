@@ -123,6 +123,8 @@ class Set(Request[Written], frozen=True):
     """Fail with Interrupted if one of these devices has been reset or switched off since it had these counts."""
     skips_absent: bool = False
     """For `apply`: a board of a rack that does not answer is left out, and is named in the reply."""
+    keeps_users_changes: bool = False
+    """For a clean-up: whatever a user has set during the procedure is written on top of these assignments."""
     confirming: bool = False
     """For `confirm`: write even to a chip that differs from its datasheet, and read a waking chip before writing."""
 
@@ -203,6 +205,16 @@ class KeepDark(Request[Darkened], frozen=True):
     """A chip that is found reset during this hold is another board's, so `--restore` must not give it settings."""
 
     always_writes = True
+
+
+class BeginProcedure(Request[None], frozen=True):
+    """Reserve devices for the client's procedure, until `EndProcedure` or until the client leaves.
+
+    This fails with UsageError if another client's procedure is using one of the devices.
+    """
+
+    devices: Sequence[str]
+    source: str
 
 
 class EndProcedure(Request[None], frozen=True):

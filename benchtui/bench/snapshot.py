@@ -9,7 +9,12 @@ from benchtui.device.model.board import Device
 from benchtui.device.model.state import ChipState, Known
 from benchtui.device.review.watched import detection_times, is_too_dim, shows_bad_strings
 from benchtui.device.settings.values import Value
+from benchtui.errors import UsageError
 from benchtui.events import BlindCode, Blindness
+
+
+def in_use_text(procedure: str, device: str) -> str:
+    return f"A {procedure} is using {device}. Wait until it ends, or stop it; 'benchtui status' lists what is running."
 
 
 class Link(StrEnum):
@@ -84,6 +89,10 @@ class DeviceState:
     """How often the chip has not answered a write, or has not read it back."""
     off_failed: str = ""
     """Why the last all-off has not yet proven it dark. The bench keeps trying."""
+    used_by: str = ""
+    """The procedure that has reserved the device."""
+    outside_writes: int = 0
+    """How often a user has written to the device while it held a procedure's settings."""
     kept_dark_by: str = ""
     """The procedure that keeps it dark, so that no request can light it."""
     is_proven_dark: bool = False
@@ -151,6 +160,12 @@ class Snapshot:
             return set()
         lit = detection_times(ChipState(device, state.known)) or {}
         return {channel for channel, detect_s in lit.items() if not is_too_dim(detect_s, allowance_s)}
+
+    def require_users_settings(self) -> None:
+        """Raise UsageError if a procedure is running, so that the chips may hold its settings and not the user's."""
+        for name, state in self.devices.items():
+            if state.used_by:
+                raise UsageError(f"{in_use_text(state.used_by, name)} Nothing was saved.")
 
     def pin_problems(self, devices: Iterable[str]) -> dict[str, str]:
         return {name: f"{name}: {text}" for name in devices for text in self.devices[name].pin_problems.values()}

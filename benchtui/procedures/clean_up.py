@@ -5,7 +5,7 @@ from concurrent.futures import wait
 from contextlib import nullcontext, suppress
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, EndProcedure, Get, KeepDark, Origin, Refresh, Set, may_still_be_lit
+from benchtui.bench.requests import AllOff, ApplySoon, Get, KeepDark, Origin, Refresh, Set, may_still_be_lit
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device, is_in_dip, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
@@ -35,6 +35,8 @@ class CleanUp:
         self._ends_dark = False
         self.leaves_dark = False
         """Whether the devices get their levels back but stay dark, as when a person may be touching the board."""
+        self.waits_for_the_adapter = False
+        """Whether the bench restores the devices later, if the adapter is lost. The bench must stay open for that."""
 
     def switch_supplies_on(self) -> None:
         """Switch on each supply that is off, at its board's `vin`. `finish` switches those supplies off again."""
@@ -124,7 +126,6 @@ class CleanUp:
             off = [SupplyAssignment(supply, SupplySetting.OUTPUT, False) for supply in self._supplies]
             if off and (problem := self._darken(off)):
                 outcomes.append(Outcome("supplies switched off", Grade.NOT_PROVEN, problem, "bench"))
-            bench.submit(EndProcedure())
         return outcomes
 
     def _darken_the_board(self) -> list[Outcome]:
@@ -160,6 +161,10 @@ class CleanUp:
         if self.leaves_dark or watch.was_switched_off(device.name):  # the levels come back, but the light does not
             levels = wanted if bench.chip_state(device.name).reachable else []
             problem = self._darken(while_dark(levels, darkening(device)))
+        elif problem and self.waits_for_the_adapter and bench.snapshot.problem:
+            switch_offs = {device.name: bench.snapshot.devices[device.name].switch_offs}
+            bench.submit(ApplySoon([*wanted, *stays_dark], switch_offs=switch_offs, puts_back=True))
+            return "The adapter is lost. The settings will be restored when the adapter is back."
         if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
             self._darken(darkening(device))
         if was_above_limits and was_lit and not problem:

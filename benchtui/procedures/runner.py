@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import ClassVar
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import Heartbeat, Poll
-from benchtui.errors import BenchtuiError
+from benchtui.bench.requests import BeginProcedure, EndProcedure, Heartbeat, Poll
+from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.events import Event, first_few
 from benchtui.faultlog.live.follower import Follower
 from benchtui.procedures.clean_up import CleanUp
@@ -84,9 +84,14 @@ class Run:
         self._clean_up = CleanUp(self._watch)
 
     def __iter__(self) -> Generator[Outcome, None, None]:
-        if self.procedure.notice:
-            self._watch.tell(self.procedure.notice)
+        """Raises UsageError, before anything is written, if another process's procedure is using a device."""
+        rules = self.procedure.rules
+        with suppress(HardwareError):  # the first step reports a bench that cannot be reached
+            self.bench.call(BeginProcedure([*rules.devices, *rules.skipped], rules.source))
         with ExitStack() as stack:
+            stack.callback(self.bench.submit, EndProcedure())
+            if self.procedure.notice:
+                self._watch.tell(self.procedure.notice)
             if self._log:
                 stack.enter_context(self._logging(self._log))
             already_handed_out = 0

@@ -118,7 +118,8 @@ class Sweep(Procedure):
         force: bool = False,
     ) -> None:
         """`texts` are the values, as `points` returns them. `measured` are the full names of the readings to take."""
-        self.rules = WatchRules("sweep", [device.name for device in _reached_by(board, name)], force)
+        devices = [device.name for device in _reached_by(board, name)]
+        self.rules = WatchRules("sweep", devices, force, allows_other_writes=True)
         self._board, self._name, self._texts, self._dwell_s, self._measured = board, name, texts, dwell_s, measured
         self._device = swept_device(board, name)
         self.warnings: list[str] = []

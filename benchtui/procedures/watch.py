@@ -58,6 +58,8 @@ class WatchRules:
     """The devices that are kept dark for the whole run."""
     goes_on: bool = False
     """The procedure deals with resets and absent boards itself, so those do not stop its writes."""
+    allows_other_writes: bool = False
+    """A user's write to one of its devices does not stop the procedure."""
 
 
 class NewFault(Stopped):
@@ -118,6 +120,7 @@ class BoardWatch:
         now = self.bench.snapshot
         for name in self.rules.devices:
             self._check_supply(name, now.devices[name])
+            self._check_other_writes(name, now.devices[name])
         for name, state in now.devices.items():
             if name in self.rules.skipped:
                 continue
@@ -135,6 +138,10 @@ class BoardWatch:
             is_new, self._counts[key] = fault.count > self._counts.get(key, 0), fault.count
             if is_new and not self.rules.expects(fault) and fault.device not in self.rules.skipped:
                 raise NewFault(fault)
+
+    def _check_other_writes(self, name: str, state: DeviceState) -> None:
+        if state.outside_writes != self._asked.devices[name].outside_writes and not self.rules.allows_other_writes:
+            raise Stopped(Cause.TROUBLE, f"{name} was changed by another request", name)
 
     def _check_supply(self, name: str, state: DeviceState) -> None:
         was, now = self._start.devices[name].known.supply, state.known.supply
@@ -159,7 +166,7 @@ class BoardWatch:
         """Return a request for the clean-up. It goes through after a reset, but not after the user's switch-off."""
         name = device.name
         counts = Unchanged(self.bench.snapshot.devices[name].resets, self._asked.devices[name].switch_offs)
-        return self._request(assignments, {name: counts}, Origin.CLEAN_UP)
+        return replace(self._request(assignments, {name: counts}, Origin.CLEAN_UP), keeps_users_changes=True)
 
     def _counts_as_left(self) -> dict[str, Unchanged]:
         now = self.bench.snapshot.devices

@@ -6,12 +6,12 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import EndProcedure, ForgetBoard, KeepDark, Origin, Poll, Refresh, Set
+from benchtui.bench.requests import BeginProcedure, EndProcedure, ForgetBoard, KeepDark, Origin, Poll, Refresh, Set
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
 from benchtui.device.settings.assignment import SupplyAssignment
-from benchtui.errors import BenchtuiError
+from benchtui.errors import BenchtuiError, HardwareError
 from benchtui.events import name_a_few
 
 SOURCE = "station"
@@ -50,10 +50,18 @@ class Fixture:
         self.bench = bench
         self._leaders = [device for device in bench.board.devices.values() if not device.circuit.follows]
         self._secured_at = self._tested_at = bench.clock.now()
+        with suppress(HardwareError):
+            self._reserve()
+
+    def _reserve(self) -> None:
+        """Raises UsageError if another process is testing the board."""
+        self.bench.call(BeginProcedure(list(self.bench.board.devices), SOURCE))
 
     def secure(self) -> None:
         """Darken the board, have the bench keep it dark, and switch its supplies off. `advice` shows any failure."""
         self._secured_at = self.bench.clock.now()
+        with suppress(BenchtuiError):
+            self._reserve()
         with suppress(BenchtuiError):
             self.bench.call(KeepDark(list(self.bench.board.devices), SOURCE, expects_swap=True))
         for supply in supplies_of(self._leaders):

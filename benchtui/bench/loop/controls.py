@@ -10,7 +10,7 @@ from benchtui.bench.control.dark_keeper import DarkKeeper
 from benchtui.bench.control.off_order import OffOrder
 from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.writer import Writer
-from benchtui.bench.requests import AllOff, ApplySoon, Darkened, KeepDark, Origin, Set, Written
+from benchtui.bench.requests import AllOff, ApplySoon, BeginProcedure, Darkened, KeepDark, Origin, Set, Written
 from benchtui.bench.state.device import Devices, LiveDevice
 from benchtui.device.model.board import Board
 from benchtui.device.plan.undo import darkening
@@ -55,6 +55,8 @@ class Controls:
         reached = self._reached_by(request.assignments)
         if request.origin is Origin.PROCEDURE:
             self._borrowed.borrow(reached, request.client)
+        if request.keeps_users_changes:
+            request = replace(request, assignments=[*request.assignments, *self._borrowed.users_changes(reached)])
         written = self.writer.set(request)
         self.restorer.user_wrote(request.assignments, [])
         if request.origin is Origin.CLEAN_UP:
@@ -70,6 +72,9 @@ class Controls:
             self._hold_off(offs, request.asked_at)  # a switch-off counts even if the chip is out of reach
             raise
         self.restorer.user_wrote(request.assignments, self._hold_off(offs, request.asked_at))
+        for assignment in request.assignments:
+            for live in self._reached_by([assignment]):
+                self._borrowed.user_wrote(live, assignment)
         return written
 
     def _hold_off(self, offs: Sequence[SwitchOff], asked_at: int) -> list[LiveDevice]:
@@ -113,6 +118,9 @@ class Controls:
         if request.expects_swap:
             self.restorer.expect_swap(leaders)
         return self.keeper.hold(request.client, request.source, leaders)
+
+    def begin_procedure(self, request: BeginProcedure) -> None:
+        self._borrowed.reserve(self._leaders(request.devices), request.client, request.source)
 
     def end_procedure(self, client: int) -> None:
         self.keeper.leave(client)

@@ -57,6 +57,7 @@ class Handlers:
             requests.ApplySoon: self._apply_soon,
             requests.AllOff: self._all_off,
             requests.KeepDark: self.controls.keep_dark,
+            requests.BeginProcedure: self.controls.begin_procedure,
             requests.EndProcedure: lambda request: self.controls.end_procedure(request.client),
             requests.BeginSequence: sequence.begin,
             requests.AtStep: sequence.at_step,

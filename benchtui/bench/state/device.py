@@ -315,6 +315,12 @@ class LiveDevice:
         for each in self.cascade:
             each._update(off_failed=why)
 
+    def set_used_by(self, source: str) -> None:
+        self._update(used_by=source)
+
+    def written_from_outside(self) -> None:
+        self._update(outside_writes=self._state.outside_writes + 1)
+
     def set_kept_dark_by(self, source: str) -> None:
         self._update(kept_dark_by=source, is_proven_dark=bool(source) and self._state.is_proven_dark)
 
