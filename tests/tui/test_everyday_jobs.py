@@ -250,3 +250,13 @@ async def test_all_off_works_on_the_first_form(monkeypatch):
         await screen.press("ctrl+x")
         await screen.until(lambda: "All off: mpq3326b." in screen.text)
     assert bus.writes == [(0x30, 0x01, 0x90)]
+
+
+async def test_letters_that_are_typed_during_a_walk_go_into_the_label():
+    rig = Rig("demo", clock=Clock(), threaded=True).apply()
+    try:
+        async with showing(rig) as screen:
+            await screen.press("d W s t o p")
+            assert "stop▏" in screen.line("▸")
+    finally:
+        rig.bench.close()

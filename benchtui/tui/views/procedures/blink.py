@@ -14,6 +14,7 @@ from benchtui.tui.widgets.command import Prompt
 from benchtui.tui.widgets.panel import Panel, Row
 
 LEAST_FIELD = 4
+ALL_OFF_KEY = "x"
 MOVES = {"up": -1, "down": 1}
 
 
@@ -67,14 +68,20 @@ class BlinkPanel(RunningPanel):
             self._is_paused = self._blink.walks and not self._is_paused
         elif key == "enter":
             self._ask_for_label()
-        return key in (*MOVES, "space", "enter")
+        elif len(key) == 1 and key.isalnum() and key.lower() != ALL_OFF_KEY:
+            self._ask_for_label(key)  # otherwise the letters of a label would act as the screen's shortcuts
+        else:
+            return False
+        return True
 
-    def _ask_for_label(self) -> None:
+    def _ask_for_label(self, typed: str = "") -> None:
         self._blink.is_held = True
         channel = self._blink.channel
         old = self.ui.device.labels.get(channel)
-        question = f"The label of ch{channel}. Enter alone {f'keeps {old!r}' if old else 'gives none'}."
-        self.ui.box = self._prompt = Prompt(self.ui, question, partial(self._label, channel))
+        question = (
+            f"Type the label of ch{channel}, or press Enter to {f'keep {old!r}' if old else 'skip this channel'}."
+        )
+        self.ui.box = self._prompt = Prompt(self.ui, question, partial(self._label, channel), typed)
 
     def _label(self, channel: int, text: str) -> None:
         """In a walk, go on to ask for the next channel's label."""
