@@ -50,8 +50,10 @@ def _show(
                 bench = session.bench
                 _apply_at_start(bench, board, policy, demo)
                 with listed_if_owner("screen", bench, backend, told.append):
-                    board, why, doubts, looks = show(bench, looks._replace(demo=demo and not board.unsaved), told)
-                session.farewell = "the profile was edited" if board else why
+                    ending = show(bench, looks._replace(demo=demo and not board.unsaved), told)
+                board, looks, doubts = ending.next_board, ending.looks, ending.may_still_be_lit
+                told += [_keep_edits(ending.lost_edits)] if ending.lost_edits else []
+                session.farewell = "the profile was edited" if board else ending.reason
                 session.next_profile = board.unsaved if board else ""
             if doubts and not board:
                 raise HardwareError(may_still_be_lit(doubts))
@@ -60,6 +62,16 @@ def _show(
     finally:
         for text in told:
             tell(text)
+
+
+def _keep_edits(board: Board) -> str:
+    """Write unsaved edits to a file of their own, and return the message that says so."""
+    from benchtui.profile.save import rescue_edits
+
+    try:
+        return f"The unsaved edits are in {rescue_edits(board)}. Rename that file to use it as the profile."
+    except UsageError as error:
+        return f"The unsaved edits are lost. {error}"
 
 
 def _require_terminal() -> None:

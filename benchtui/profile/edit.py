@@ -9,9 +9,10 @@ from typing import NamedTuple
 from benchtui import units
 from benchtui.chips.chip import Chip
 from benchtui.chips.circuit import PARTS
-from benchtui.device.model.board import VERSION, Board, Device
+from benchtui.device.model.board import VERSION, Board, Device, Edit
+from benchtui.device.settings.names import reads_as_channels
 from benchtui.errors import UsageError
-from benchtui.profile.load import loads_made
+from benchtui.profile.load import loads, loads_made
 from benchtui.profile.source import read_text
 from benchtui.profile.splice import Written, splice, yaml_word
 
@@ -77,9 +78,30 @@ def edited(board: Board, device: str, key: str, value: str) -> Board:
     """`key` is a section and a name in it, such as "limits.current". An empty `value` removes the entry."""
     if not board.unsaved and board.path is None:
         raise UsageError("This bench has no profile. Write one with 'benchtui init'.")
+    if key.startswith("labels.") and reads_as_channels(value):
+        raise UsageError(f"In a command, {value.strip()} would mean that channel's number. Choose another label.")
     old = board.unsaved or (read_text(board.path).text if board.path else "")
-    (section, _, name), value, owner = key.partition("."), as_typed_by_hand(key, value), board.devices[device]
-    text = splice(old, owner, {name: _pin_value(owner, name, value) if section == "pins" else value}, section)
-    if text == old and not value:
+    edit = Edit(device, key, as_typed_by_hand(key, value))
+    text = _with_edit(old, board.devices[device], edit)
+    if text == old and not edit.value:
         raise UsageError(f"{key} has no line of its own in the profile, so it cannot be removed here. Give a value.")
-    return replace(loads_made(text, board.name), unsaved=text, path=board.path, shipped=board.shipped)
+    new = loads_made(text, board.name)
+    return replace(new, unsaved=text, edits=(*board.edits, edit), path=board.path, shipped=board.shipped)
+
+
+def _with_edit(text: str, device: Device, edit: Edit) -> str:
+    section, _, name = edit.key.partition(".")
+    value = _pin_value(device, name, edit.value) if section == "pins" else edit.value
+    return splice(text, device, {name: value}, section)
+
+
+def with_unsaved_edits(board: Board, file_text: str) -> str:
+    """Return the present text of the board's file, with the board's unsaved edits made in it.
+
+    The edits are made again, because the file may have changed since the first edit. Raises UsageError.
+    """
+    if board.path is None:
+        return board.unsaved
+    for edit in board.edits:
+        file_text = _with_edit(file_text, loads(file_text, str(board.path)).device(edit.device), edit)
+    return file_text

@@ -15,6 +15,7 @@ from benchtui.device.settings.profile_diff import intended, not_compared
 from benchtui.errors import UsageError
 from benchtui.events import counted
 from benchtui.profile.capture import amendments
+from benchtui.profile.edit import with_unsaved_edits
 from benchtui.profile.first import first_settings
 from benchtui.profile.load import loads, loads_made
 from benchtui.profile.load_presets import check_preset_name
@@ -49,9 +50,9 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
     _check_can_save(board, target, preset)
     file = board.path or free_name(Path("board.yaml"))
     source = read_text(file) if board.path else Text("")
-    text = board.unsaved or source.text
+    text = with_unsaved_edits(board, source.text)
     current = as_it_was = loads(text, str(file), file.stem)
-    if _hardware(current) != _hardware(board):
+    if known and not has_same_hardware(current, board):
         raise UsageError(f"The devices in {board.path} have changed since it was opened. Open it again, then save.")
     notes: list[str] = []
     if board.path is None:
@@ -63,11 +64,12 @@ def draft(board: Board, known: Mapping[str, Known], target: Path | None = None, 
     for name in (name for name, device in board.devices.items() if name in known and not device.circuit.follows):
         text, current = _record(text, current, name, known[name], preset)
         notes += _left_out(current, ChipState(current.devices[name], known[name]), preset)
-    if _hardware(current) != _hardware(board):
+    if not has_same_hardware(current, as_it_was):
         raise UsageError(
             "A setting shares a YAML anchor with a part or a limit, so nothing was saved. "
             "Write its value instead of the alias."
         )
+    notes += _switched_off(as_it_was, current, preset)
     if preset is None and (changed := _changed_presets(as_it_was, current)):
         notes.append(
             f"This also changes the preset{'s' * (len(changed) > 1)} {', '.join(changed)}, "
@@ -95,6 +97,13 @@ def _first_settings(board: Board, known: Mapping[str, Known]) -> tuple[dict[str,
     ]
 
 
+def _switched_off(old: Board, new: Board, preset: str | None) -> list[str]:
+    """Return a note for each chip that the old profile switches on, and that the saved state leaves off."""
+    before, after = intended(old), intended(new, preset)
+    names = [name for name, change in before.items() if change.power and after[name].power is False]
+    return [f"{name} is switched off, so this saves 'power: off'. Applying it leaves {name} dark." for name in names]
+
+
 def _changed_presets(old: Board, new: Board) -> list[str]:
     """Return the presets that give other settings in `new` than in `old`."""
 
@@ -111,7 +120,7 @@ def keep_other_profile(saved: Draft) -> Path | None:
         return None
     with suppress(UsageError):
         other = loads(read_text(saved.path).text)
-        if other.backend == saved.board.backend and _hardware(other) == _hardware(saved.board):
+        if other.backend == saved.board.backend and has_same_hardware(other, saved.board):
             return None
     copy = free_name(saved.path.with_name(f"{saved.path.name}.bak"))
     try:
@@ -142,8 +151,18 @@ def _left_out(board: Board, live: ChipState, preset: str | None) -> list[str]:
     return []
 
 
-def _hardware(board: Board) -> dict[str, dict[str, str]]:
-    return {name: device.fingerprint() for name, device in board.devices.items()}
+def has_same_hardware(one: Board, other: Board) -> bool:
+    """Return whether two profiles have the same devices, with the same parts, pins and limits."""
+    first, second = ({name: device.fingerprint() for name, device in each.devices.items()} for each in (one, other))
+    return first == second
+
+
+def rescue_edits(board: Board) -> Path:
+    """Write a profile with unsaved edits to a new file beside its own, and return that file. Raises UsageError."""
+    own = board.path or Path("board.yaml")
+    path = free_name((Path(own.name) if board.shipped else own).with_suffix(".unsaved.yaml"))
+    write_atomically(path, board.unsaved.encode())
+    return path
 
 
 def _reload(text: str, board: Board, name: str) -> Board:

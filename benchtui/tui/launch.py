@@ -73,6 +73,8 @@ class Ending(NamedTuple):
     """The devices that the user's last all-off has not proven dark, and why."""
     looks: Looks
     """The theme and the bell, as the user left them."""
+    lost_edits: Board | None
+    """The profile, if it has unsaved edits and the screen ended without asking about them."""
 
 
 def show(bench: BenchHandle, looks: Looks, told: list[str]) -> Ending:
@@ -80,4 +82,6 @@ def show(bench: BenchHandle, looks: Looks, told: list[str]) -> Ending:
     app = BenchApp(bench, looks, told, at_a_terminal=True)
     next_board, reason = _run(app, lambda: app.ui.later(app.exit))
     looks = looks._replace(light=not app.current_theme.dark, bell=not app.ui.bell.is_muted)
-    return Ending(next_board, reason, app.ui.writes.may_still_be_lit(), looks)
+    was_cut_off = next_board is None and (reason != "quit" or bench.gone.done())
+    lost_edits = app.ui.board if was_cut_off and app.ui.board.unsaved else None
+    return Ending(next_board, reason, app.ui.writes.may_still_be_lit(), looks, lost_edits)

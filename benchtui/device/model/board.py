@@ -148,6 +148,15 @@ def supplies_of(devices: Iterable[Device]) -> list[Instrument]:
     return list(dict.fromkeys(device.supply for device in devices if device.supply))
 
 
+class Edit(NamedTuple):
+    """One change to a profile's text. An empty `value` removes the entry."""
+
+    device: str
+    key: str
+    """A section and a name in that section, such as "limits.current"."""
+    value: str
+
+
 @dataclass(frozen=True, eq=False)
 class Board:
     """A whole profile: its devices, instruments, presets and bench options."""
@@ -163,6 +172,8 @@ class Board:
     """The start of the SHA-256 of the profile's text."""
     unsaved: str = ""
     """The profile's text, if the text is not yet saved in its file."""
+    edits: tuple[Edit, ...] = ()
+    """The edits that made `unsaved` from the file."""
     instruments: Mapping[str, Instrument] = field(default_factory=dict)
     presets: Mapping[str, Preset] = field(default_factory=dict)
 

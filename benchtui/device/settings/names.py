@@ -105,6 +105,11 @@ def resolve(board: Board, name: str) -> Sequence[Setting]:
     return resolve_on(board.device(head), local)
 
 
+def reads_as_channels(text: str) -> bool:
+    """Return whether `text` names channels by their numbers, as "ch9" and "ch1-4" do."""
+    return bool(_BARE_CHANNELS.fullmatch(text.strip().lower()))
+
+
 def _labelled(device: Device, text: str) -> list[int]:
     """Return the channels with this label. A space in the label may be written as _ or -."""
 

@@ -34,6 +34,7 @@ def _ask_for_a_name(ui: ScreenState) -> None:
 
 def open_menu(ui: ScreenState) -> None:
     """Open the menu, with the cursor on the preset in force."""
+    profile_actions.follow_the_file(ui)
     in_force, choices = ui.preset_in_force, []
     for name, preset in ui.board.presets.items():
         lines = ", ".join(f"{key} = {text}" for key, text in preset.assignments()) or "the profile's settings"

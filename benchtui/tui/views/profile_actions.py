@@ -8,9 +8,12 @@ from benchtui.bench.requests import Refresh, Set, UseProfile, Written
 from benchtui.device.model.board import Board
 from benchtui.device.review.check import design_errors
 from benchtui.device.settings.profile_diff import differences, intended, not_compared_text, profile_assignments
-from benchtui.errors import BenchtuiError, HardwareError
+from benchtui.errors import BenchtuiError, HardwareError, UsageError
+from benchtui.profile.edit import with_unsaved_edits
+from benchtui.profile.load import loads
 from benchtui.profile.recent import remember
-from benchtui.profile.save import Draft, draft
+from benchtui.profile.save import Draft, draft, has_same_hardware
+from benchtui.profile.source import read_text
 from benchtui.table import fitted_table
 from benchtui.tui.kit.text import Line, Span, paragraph, rule
 from benchtui.tui.model.state import ScreenState
@@ -19,8 +22,29 @@ from benchtui.tui.widgets.dialogs import Choice, Menu, Sheet
 UNSAVED_TITLE = "Unsaved edits"
 
 
+def follow_the_file(ui: ScreenState) -> None:
+    """Take in any change that an editor or another command has made to the profile's file."""
+    old = ui.board
+    if old.path is None or old.shipped:
+        return
+    try:
+        text = with_unsaved_edits(old, read_text(old.path).text)
+        new = loads(text, str(old.path), old.path.stem)
+    except UsageError as error:
+        ui.complain(f"The screen still uses the profile as it was opened. {error}")
+        return
+    if new.digest == old.digest:
+        return
+    if has_same_hardware(new, old) and new.instruments == old.instruments:
+        warnings = _use_saved(ui, replace(new, path=old.path, edits=old.edits, unsaved=old.unsaved and text))
+        ui.say(" ".join([f"{old.path} has changed, and has been read again.", *warnings]), "warn" if warnings else "ok")
+    else:
+        ui.complain(f"A limit, pin or part in {old.path} has changed. The screen still uses the old file. Restart it.")
+
+
 def _open(ui: ScreenState, title: str, then: Callable[[Sheet, dict[str, str]], None]) -> None:
     """Open a dialog and reread the board. Then call `then` with the dialog and the problems by device name."""
+    follow_the_file(ui)
     sheet = ui.dialog = Sheet(ui, title)
 
     def read(problems: dict[str, str]) -> None:
@@ -144,6 +168,7 @@ def save(ui: ScreenState, preset: str | None = None, then: Callable[[], object] 
     def preview(sheet: Sheet, problems: dict[str, str]) -> None:
         if problems:
             raise HardwareError("\n".join([*problems.values(), "Nothing can be saved until the chip answers."]))
+        ui.snapshot.require_users_settings()
         saved = draft(ui.board, {name: state.known for name, state in ui.snapshot.devices.items()}, preset=preset)
         edits = list(difflib.unified_diff(saved.old.splitlines(), saved.new.text.splitlines(), n=2, lineterm=""))[2:]
         inks = {"+": "ok", "-": "warn"}
