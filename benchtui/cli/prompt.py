@@ -22,12 +22,22 @@ def ask_at_the_terminal(bar: ProgressBar, text: str, meanwhile: Callable[[], Non
         return None
     reader = threading.Thread(target=read, daemon=True)
     with bar.hidden():
+        _drop_typed_input()
         tell(text)
         reader.start()
         while reader.is_alive():
             meanwhile()
             reader.join(0.02)
     return answers[0].decode(errors="replace").strip().lower() if answers and answers[0] else None
+
+
+def _drop_typed_input() -> None:
+    """A line that was typed before the question was shown must not count as its answer."""
+    if sys.platform != "win32":
+        import termios
+
+        with suppress(OSError, termios.error):
+            termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
 
 
 def _is_in_the_foreground() -> bool:
