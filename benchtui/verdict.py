@@ -55,7 +55,12 @@ def allowance_for(length_s: float) -> float:
     return max(LEAST_ALLOWANCE_S, ALLOWED_SHARE * length_s)
 
 
-def sequence_is_well(has_gaps: bool) -> str:
+def no_fault(has_allowed_faults: bool) -> str:
+    """Return the first words of the reason for a pass."""
+    return "no fault other than those allowed" if has_allowed_faults else "no fault"
+
+
+def sequence_is_well(has_gaps: bool, has_allowed_faults: bool) -> str:
     """Return the reason for which a sequence passes."""
     gaps = ", except for brief gaps within the allowance" if has_gaps else ""
-    return f"no fault, with every string watched whenever the sequence lit it{gaps}"
+    return f"{no_fault(has_allowed_faults)}, with every string watched whenever the sequence lit it{gaps}"

@@ -11,7 +11,7 @@ from benchtui.faultlog.summary.report import Report
 from benchtui.faultlog.summary.sums import AlarmSum
 from benchtui.results.judge_strings import Strings, judge_strings
 from benchtui.results.units import JudgedUnit, judge_units
-from benchtui.verdict import LONGEST_ALARM_S, Grade, Verdict, allowance_for, decide, sequence_is_well
+from benchtui.verdict import LONGEST_ALARM_S, Grade, Verdict, allowance_for, decide, no_fault, sequence_is_well
 
 MOST_FAULTS_NAMED = 4
 
@@ -58,7 +58,8 @@ def _verdict_on_all(benches: Sequence[JudgedBench], log_doubts: list[str]) -> Ve
         return [why if why in log_doubts else f"{title(bench)}: {why}" for bench, why in found]
 
     doubts = [*reasons(Grade.NOT_PROVEN), *log_doubts]
-    all_is_well = _all_is_well(strings for each in benches for strings in each.strings)
+    all_strings = [strings for each in benches for strings in each.strings]
+    all_is_well = _all_is_well([each.bench for each in benches], all_strings)
     return decide(reasons(Grade.FAIL), doubts, reasons(Grade.IN_PART), all_is_well)
 
 
@@ -121,7 +122,7 @@ def _judge_bench(
         found[Grade.FAIL] if has_it_all else [*_failures(bench, allowed_s), *found[Grade.FAIL]],
         [*found[Grade.NOT_PROVEN], *doubts, *log_doubts],
         [*untested, *found[Grade.IN_PART]],
-        _sequences_are_well(bench) if bench.is_only_sequences else _all_is_well(strings) + _running_sequence(bench),
+        _all_is_well([bench], strings) + _running_sequence(bench),
     )
     return JudgedBench(bench, verdict, strings, allowed_s)
 
@@ -142,13 +143,9 @@ def _findings_of_sequences(bench: BenchReport) -> dict[str, list[str]]:
 def _running_sequence(bench: BenchReport) -> str:
     """Return a clause that names a sequence in progress, for a job that has not been running only that sequence."""
     is_running = bench.is_running and bench.sequences and bench.sequences[-1].result is None
-    return f"; the timed test {bench.sequences[-1].name} is running" if is_running else ""
-
-
-def _sequences_are_well(bench: BenchReport) -> str:
-    if bench.sequences[-1].result is None:
-        return "the sequence has had no failure so far"
-    return sequence_is_well(has_gaps=bench.span_count > 0)
+    return (
+        f"; the timed test {bench.sequences[-1].name} is running" if is_running and not bench.is_only_sequences else ""
+    )
 
 
 def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allowed_s: float) -> Iterator[str]:
@@ -167,9 +164,15 @@ def _doubts_of_the_devices(bench: BenchReport, strings: Sequence[Strings], allow
         yield "light the board first, or log with --apply"
 
 
-def _all_is_well(strings: Iterable[Strings]) -> str:
+def _all_is_well(benches: Sequence[BenchReport], strings: Iterable[Strings]) -> str:
+    """Return the reason for a pass."""
+    has_allowed_faults = any(bench.allowed for bench in benches)
+    if benches and all(bench.is_only_sequences for bench in benches):
+        if any(bench.sequences[-1].result is None for bench in benches):
+            return "the sequence has had no failure so far"
+        return sequence_is_well(any(bench.span_count for bench in benches), has_allowed_faults)
     least_s = min((each.least_watched_s for each in strings), default=0.0)
-    return f"no fault, with every string lit and watched for at least {duration_text(least_s)}"
+    return f"{no_fault(has_allowed_faults)}, with every string lit and watched for at least {duration_text(least_s)}"
 
 
 def _failing_alarms(bench: BenchReport, allowed_s: float) -> dict[tuple[str, str | None], AlarmSum]:

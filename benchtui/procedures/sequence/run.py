@@ -297,8 +297,8 @@ class SequenceTest(Procedure):
 
     def _outcomes(self) -> list[Outcome]:
         self.elapsed_s = self._clock.now() - self._began
-        self.all_is_well = sequence_is_well(self._supervisor.most_unwatched_s > 0)
         found = self._supervisor.outcomes(allowance_for(self.elapsed_s), self._has_finished)
+        self.all_is_well = sequence_is_well(self._supervisor.most_unwatched_s > 0, self.tally.has_allowed_faults)
         return [*found, *(each for each in self._answers.values() if each.grade), *self._timing()]
 
     def _timing(self) -> list[Outcome]:

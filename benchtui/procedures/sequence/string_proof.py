@@ -21,6 +21,7 @@ WAITS_FOR_A_READING = (BlindCode.FIRST_READING_DUE, BlindCode.DIMMING_UNSTEADY, 
 BENCH_LIMITS = (BlindCode.TOO_NOISY, BlindCode.TOO_LOOSE)
 MARGIN = 1.2
 NOT_LIT = "The sequence never keeps it lit. Light it in the profile or in a step, and add a hold."
+ALWAYS_FAULTY = "It had an allowed fault whenever it should have been lit."
 
 
 @dataclass
@@ -30,6 +31,7 @@ class _Period:
     planned_s: float = 0.0
     planned_share: float = 0.0
     shown_share: float = 0.0
+    had_a_fault: bool = False
 
 
 class StringProof:
@@ -45,6 +47,7 @@ class StringProof:
         self._lit: DetectionTimes = None
         self._watched_s, self._unwatched_s = dict[int, float](), dict[int, float]()
         self._proven_periods = Counter[int]()
+        self._had_a_fault: set[int] = set()
         self._problems: dict[int, tuple[Grade, str]] = {}
         self._why_unwatched = "it was not polled"
 
@@ -87,10 +90,14 @@ class StringProof:
         if not self._periods:
             return
         lit = self._lit_now(state) if state.is_polled and not is_paused else None
+        faulty = {fault.channel for fault in state.faults if fault.present}
         for channel, period in self._periods.items():
             period.planned_s += planned_s
             period.planned_share += planned_s / self._planned[channel]
-            if lit and channel in lit and not state.blind_code:
+            if lit and faulty & {channel, None}:  # even if the step allows the fault, the string is not proven good
+                period.had_a_fault = True
+                self._had_a_fault.add(channel)
+            elif lit and channel in lit and not state.blind_code:
                 period.shown_share += seconds / lit[channel]
                 self._watched_s[channel] = self._watched_s.get(channel, 0.0) + seconds
             elif not lit or channel not in lit or state.blind_code not in (*WAITS_FOR_A_READING, *BENCH_LIMITS):
@@ -111,6 +118,8 @@ class StringProof:
         period, state = self._periods.pop(channel), self._state
         if period.shown_share >= 1 and period.planned_share >= 1 - 1e-9:
             self._proven_periods[channel] += 1
+        elif period.had_a_fault:
+            return
         elif period.planned_s and self._problems.get(channel, (None,))[0] is not Grade.NOT_PROVEN:
             grade, why = Grade.NOT_PROVEN, self._why_unwatched
             if period.planned_share < 1 or (state and state.blind_code in WAITS_FOR_A_READING):
@@ -143,7 +152,8 @@ class StringProof:
         if channel in self._problems:
             return self._problems[channel]
         if not self._proven_periods[channel]:
-            return (Grade.UNTESTED, NOT_LIT) if has_finished else None
+            why = ALWAYS_FAULTY if channel in self._had_a_fault else NOT_LIT
+            return (Grade.UNTESTED, why) if has_finished else None
         if self._device.circuit.parallel > 1:
             return Grade.UNTESTED, f"{IN_PARALLEL[0].upper()}{IN_PARALLEL[1:]}."
         return Grade.PASS, ""

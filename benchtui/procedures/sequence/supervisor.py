@@ -196,9 +196,22 @@ class Supervisor:
 
     def _record_fault(self, device: str, fault: str, channel: int | None) -> None:
         kind = fault_kinds(self._board.devices[device].chip).get(fault)
-        label = self._board.devices[device].label(channel)
-        name = " ".join(filter(None, [f"ch{channel}" if channel else "", fault, label and f"({label})"]))
+        name = self._fault_name(device, fault, channel)
         self.record(device, name, Grade.FAIL, kind.cause if kind else "A fault.", channel, fault)
+
+    def _fault_name(self, device: str, fault: str, channel: int | None) -> str:
+        label = self._board.devices[device].label(channel)
+        return " ".join(filter(None, [f"ch{channel}" if channel else "", fault, label and f"({label})"]))
+
+    def _take_fault(self, device: str, event: Event) -> None:
+        fault = event.fault or ""
+        if event.planned:
+            name = self._fault_name(device, fault, event.channel)
+            self._tally.add(Finding(device, name, None, "", self.place, self.place))
+        elif event.doubtful:
+            self.record(device, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
+        else:
+            self._record_fault(device, fault, event.channel)
 
     def _take_events(self) -> None:
         while self._events:
@@ -213,11 +226,8 @@ class Supervisor:
                 continue
             elif event.kind is EventKind.OFFLINE and name in self._dipped:
                 self._awaited.add(name)
-            elif event.kind is EventKind.FAULT and not (event.planned or event.before_setup):
-                if event.doubtful:
-                    self.record(name, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
-                else:
-                    self._record_fault(name, event.fault or "", event.channel)
+            elif event.kind is EventKind.FAULT and not event.before_setup:
+                self._take_fault(name, event)
 
     def _note_write(self, event: Event) -> None:
         """Record a write from outside the sequence, after which the board has not had the test as it was written."""

@@ -65,11 +65,12 @@ class Bins:
 
 @dataclass
 class Finding:
-    """Every occurrence of one failure or doubt."""
+    """Every occurrence of one failure, doubt or allowed fault."""
 
     device: str
     name: str
-    grade: Grade
+    grade: Grade | None
+    """None for a fault that its step allows."""
     detail: str
     """Of the first occurrence."""
     first: Place
@@ -83,6 +84,8 @@ class Finding:
     def outcome(self) -> Outcome:
         again = f", and in {counted(self.count - 1, 'later cycle' if self.last.cycle else 'later step')}"
         when = f"At {self.first}{again if self.count > 1 else ''}"
+        if self.grade is None:
+            return Outcome(self.name, None, f"Allowed by the sequence. {when}.", self.device, is_note=True)
         message = f"{when}. Likely cause: {self.detail}" if self.fault else f"{when}: {self.detail}"
         channels = (self.channel,) if self.channel else ()
         faults = ((self.fault, self.channel),) if self.fault else ()
@@ -128,13 +131,17 @@ class Tally:
     """The findings, readings and counts of one run."""
 
     def __init__(self) -> None:
-        self.findings: dict[tuple[str, str, Grade], Finding] = {}
+        self.findings: dict[tuple[str, str, Grade | None], Finding] = {}
         self.readings: dict[Expectation, Readings] = {}
         self.failures_by_cycle = Bins(1)
         """The position is the cycle's number minus 1."""
         self.failures = self.cycles_completed = 0
         self.first_failure: Place | None = None
         self.first_failing_cycle: int | None = None
+
+    @property
+    def has_allowed_faults(self) -> bool:
+        return any(finding.grade is None for finding in self.findings.values())
 
     def add(self, new: Finding) -> bool:
         """Count an occurrence. Return False if the same thing has already been counted in this cycle or step."""
