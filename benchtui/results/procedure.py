@@ -79,7 +79,7 @@ class ProcedureResult:
         for each in self.graded(Grade.NOT_PROVEN):
             cause = _clause(each.message)
             by_cause.setdefault(f"{each.device} {cause.rpartition(': ')[2]}", f"{each.device} {each.name}: {cause}")
-        doubts = list(by_cause.values())
+        doubts = first_few(list(by_cause.values()), MOST_NAMED)
         if self.stopped:
             doubts = [str(self.stopped)]
         if self.procedure.needs_a_pass and not self.graded(Grade.PASS):

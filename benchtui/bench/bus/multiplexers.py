@@ -15,6 +15,10 @@ from benchtui.drivers.repeated_reads import EMPTY_ADDRESS
 
 SHUNNED_S = 600.0
 """How long a branch stays unselected after it has pulled the whole bus low."""
+STUCK = (
+    "The bus is stuck low, perhaps by one of the boards. Reset the multiplexer, or cycle its supply. "
+    "benchtui can then find and name that board."
+)
 CHILD_BUSES = "each of its channels is a bus of its own, which 'i2cdetect -l' lists. Use those child buses as backends."
 
 
@@ -146,7 +150,7 @@ class Multiplexers:
         guilty = [branch for branch in self._shunned_until if self._is_shunned(branch)]
         if guilty:
             return _held_the_bus(guilty[-1])
-        return "The bus is stuck low, perhaps by the selected board. Reset the multiplexer, or cycle its supply."
+        return STUCK
 
     def _disbelieve(self, branch: Branch, body: Sequence[Result], read: Result) -> list[Result]:
         """Discard the results after a wrong selection.

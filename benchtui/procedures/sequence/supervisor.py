@@ -236,8 +236,8 @@ class Supervisor:
         if is_own or (name and name not in self._proofs):
             return
         self._written_by_others.add(name)
-        detail = f"A write from outside the sequence changed the test: {event.detail}."
-        self.record(name or "bench", "undisturbed", Grade.NOT_PROVEN, detail)
+        detail = f"A request from outside the sequence ({event.source}) changed the board: {event.detail}."
+        self.record(name or "bench", "outside write", Grade.NOT_PROVEN, detail)
 
     def was_disturbed(self, name: str) -> bool:
         """Whether something outside the sequence has written to a device or a supply, or to the device's supply."""
@@ -431,8 +431,11 @@ class Supervisor:
         self._plan_darkness(request.reached)
 
     def _chip_failed(self, device: Device, request: StepRequest, why: str) -> None:
-        grade = Grade.NOT_PROVEN if self._has_bench_trouble(device) else Grade.FAIL
-        self.record(device.name, RESTART if device in request.switched_on else "answers", grade, why)
+        """A chip that does not restart has failed. A chip that goes silent at any other time may be unplugged."""
+        is_restart = device in request.switched_on
+        is_silent = not is_restart and self._state(device.name).link is Link.OFFLINE
+        grade = Grade.NOT_PROVEN if is_silent or self._has_bench_trouble(device) else Grade.FAIL
+        self.record(device.name, RESTART if is_restart else "answers", grade, why)
         self._wait_for(device)
         self._plan_darkness([device])
 
