@@ -1,6 +1,6 @@
 """Leaves the board as a procedure found it: each device's settings, and the supplies that the procedure switched on."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import wait
 from contextlib import nullcontext, suppress
 
@@ -33,6 +33,7 @@ class CleanUp:
         self._before: dict[str, ChipState] = {}
         self._supplies: list[Instrument] = []
         self._ends_dark = False
+        self._changed_supplies: list[Instrument] = []
         self.leaves_dark = False
         """Whether the devices get their levels back but stay dark, as when a person may be touching the board."""
         self.waits_for_the_adapter = False
@@ -58,9 +59,9 @@ class CleanUp:
         """The request of `supplies_to_switch_on` was refused, so there is nothing to switch off."""
         self._supplies = []
 
-    def end_dark(self, other_supplies: Iterable[Instrument] = ()) -> None:
+    def end_dark(self, other_supplies: Collection[Instrument] = ()) -> None:
         """Have `finish` darken the whole board. It also switches off any of `other_supplies` that is off now."""
-        self._ends_dark = True
+        self._ends_dark, self._changed_supplies = True, list(other_supplies)
         self._supplies += [each for each in other_supplies if each not in self._supplies and not self._is_on(each)]
 
     def _is_on(self, supply: Instrument) -> bool:
@@ -128,22 +129,30 @@ class CleanUp:
                 outcomes.append(Outcome("supplies switched off", Grade.NOT_PROVEN, problem, "bench"))
         return outcomes
 
+    def _is_set_too_low(self, supply: Instrument) -> bool:
+        """Return whether the supply is set below a chip's VIN range. Its output may already be off."""
+        bench = self._watch.bench
+        fed = bench.board.fed_leaders(supply)
+        if any(is_in_dip(device, bench.snapshot.devices[device.name].known.supply) for device in fed):
+            return True
+        with suppress(BenchtuiError):
+            (volts,) = bench.call(Get([f"{supply.name}.{SupplySetting.VOLTAGE}"])).values()
+            return volts.number is not None and any(volts.number < device.chip.vin[0] for device in fed)
+        return False
+
     def _darken_the_board(self) -> list[Outcome]:
-        """A supply that is left in a dip is switched off first, and is then set to its board's voltage again."""
+        """Darken every chip. Switch off a supply that is left in a dip, and set it to its board's voltage again."""
         bench, rules = self._watch.bench, self._watch.rules
-        devices = bench.board.devices.values()
-        states = bench.snapshot.devices
-        dipped = supplies_of(d for d in devices if is_in_dip(d, states[d.name].known.supply))
-        for supply in dipped:
-            self._darken([SupplyAssignment(supply, SupplySetting.OUTPUT, False)])
-            volts = bench.board.vin_for(supply) or max(each.chip.vin[0] for each in bench.board.supplied_by(supply))
-            self._darken([SupplyAssignment(supply, SupplySetting.VOLTAGE, volts)])
         try:
             result = bench.call(AllOff(rules.source, list(bench.board.devices)))
             grades = dict.fromkeys(result.failed, Grade.NOT_PROVEN) | dict.fromkeys(result.unwired, Grade.UNTESTED)
             doubts = result.doubts
         except BenchtuiError as error:
             grades, doubts = dict.fromkeys(rules.devices, Grade.NOT_PROVEN), dict.fromkeys(rules.devices, str(error))
+        for supply in filter(self._is_set_too_low, self._changed_supplies):
+            self._darken([SupplyAssignment(supply, SupplySetting.OUTPUT, False)])
+            volts = bench.board.vin_for(supply) or max(each.chip.vin[0] for each in bench.board.supplied_by(supply))
+            self._darken([SupplyAssignment(supply, SupplySetting.VOLTAGE, volts)])
         names = [name for name in doubts if name in rules.devices]
         warnings = {name: may_still_be_lit({"It": doubts[name]}).replace("\n", " ") for name in names}
         return [Outcome("left dark", grades[name], warning, name) for name, warning in warnings.items()]

@@ -4,6 +4,7 @@ import pytest
 
 from benchtui.bench.requests import BeginSequence, Leave
 from benchtui.errors import UsageError
+from benchtui.procedures.sequence.cycle import cycle_text
 from benchtui.results import procedure_formats
 from benchtui.slots import Slots
 from support import sequences
@@ -391,3 +392,52 @@ def test_a_chip_that_is_restored_during_a_smooth_ramp_is_checked_when_the_dip_en
     run = ran(BOARDS["MPQ3326B"](), RAMPS)
     (restart,) = [outcome for outcome in run.result.outcomes if outcome.name == "restart"]
     assert restart.message == "It had its intended settings after 1 switch-on."
+
+
+def test_allowed_faults_are_named_and_their_strings_are_not_proven_by_that_time():
+    rig = bench(tail())
+    breaks = once(lambda test: test.place.line == 3, lambda: rig.inject("tail.ch3", "open"))
+    text = "steps:\n- set: {tail.power: off}\n- {set: {tail.power: on}, allow: open}\n- {hold: 1s, allow: open}\n"
+    run = ran(rig, text + "- {set: {tail.power: off}, allow: open}", breaks)
+    lines = procedure_formats.as_text(run.result, with_outcomes=True)
+    assert any(line.startswith("NOTE  tail ch3 open: Allowed") for line in lines)
+    assert run.grade == "passed in part"
+    assert "allowed fault" in run.reason
+
+
+def test_a_pass_does_not_say_no_fault_if_a_fault_was_allowed():
+    rig = bench(tail())
+    blips = once(lambda test: test.place.line == 3, lambda: rig.blip("tail.ch3", "open"))
+    run = ran(rig, "steps:\n- hold: 1s\n- {hold: 1s, allow: open}\n- hold: 1s", blips)
+    assert run.grade == "pass"
+    assert run.reason.startswith("no fault other than those allowed")
+    assert run.report().verdict.reason.startswith("no fault other than those allowed")
+
+
+def test_a_chip_that_stops_answering_while_lit_is_not_proven():
+    rig = bench(tail())
+    dies = once(lambda test: test.schedule and test.schedule.elapsed_s() > 0.5, lambda: rig.inject("tail", "no_answer"))
+    assert sequences.Ran(rig, cycles(1), dies).grade == "not proven"
+
+
+@pytest.mark.parametrize("line", [6, 7, 8, 9])
+def test_a_dead_board_of_a_rack_is_not_told_to_be_lit_longer(line):
+    rig = Rig("burn-in")
+    text = cycle_text(rig.board, "1s", "300ms", "3")
+    run = sequences.Ran(rig, text, once(at_place(2, line), lambda: rig.inject("slot2", "no_answer")))
+    assert [each.message for each in run.result.outcomes if "too briefly" in each.message] == []
+
+
+def test_a_verdict_line_stays_short_when_every_board_of_a_rack_is_in_doubt():
+    rig = Rig("burn-in")
+    text = cycle_text(rig.board, "1s", "300ms", "3")
+    run = sequences.Ran(rig, text, once(at_place(2, 7), lambda: rig.inject("slot2", "dead_branch")))
+    assert len(run.result.verdict.reasons) <= 5
+    assert "reset the multiplexer" in run.reason.lower()
+
+
+def test_all_off_in_a_dip_leaves_the_supply_set_to_the_boards_voltage():
+    rig = BOARDS["MPQ3326B"]()
+    text = "steps:\n- {set: {psu.voltage: 3V}, allow: under_voltage}\n- {hold: 5s, allow: under_voltage}"
+    ran(rig, text, once(at_place(None, 3), rig.off))
+    assert rig.world.supplies["psu"].volts == 5
