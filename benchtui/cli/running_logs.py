@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from benchtui.errors import HardwareError
 from benchtui.events import Event, split_id
 from benchtui.faultlog.files.reader import last_record
-from benchtui.faultlog.files.sinks import is_being_written
+from benchtui.file_locks import is_being_written
 from benchtui.session import can_share
 
 if TYPE_CHECKING:

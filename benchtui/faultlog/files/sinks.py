@@ -5,7 +5,6 @@ import os
 import re
 import select
 import stat
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,11 +15,11 @@ from benchtui.events import Event, Follows
 from benchtui.faultlog.files.formats import LogFormat, csv_columns, csv_format
 from benchtui.faultlog.files.parts import find_log, fingerprint, part_path
 from benchtui.faultlog.files.reader import first_record
+from benchtui.file_locks import lock_for_writing
 
 _STARTS = {"jsonl": rb"(\xef\xbb\xbf)?\{", "csv": rb"(\xef\xbb\xbf)?v(,|\Z)", "text": rb"\d"}
 HEAD_BYTES = 4096
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-LOCK_TRIES, LOCK_RETRY_S = 5, 0.01
 
 
 class Sink(Protocol):
@@ -40,39 +39,6 @@ class Sink(Protocol):
     def sync(self) -> None: ...
 
     def close(self) -> None: ...
-
-
-def _lock(file: int) -> str:
-    """Lock a log for writing. Return why the file system refuses locks, or "". Raises BlockingIOError if it is held."""
-    try:
-        import fcntl
-    except ImportError:  # Windows has no flock
-        return ""
-    for tries_left in reversed(range(LOCK_TRIES)):
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            break
-        except BlockingIOError:
-            if not tries_left:
-                raise
-            time.sleep(LOCK_RETRY_S)  # `is_being_written` holds the lock for a moment
-        except OSError as error:
-            return str(error.strerror)
-    return ""
-
-
-def is_being_written(path: Path) -> bool:
-    """Return whether a process has the log open for writing. False if the file system cannot tell."""
-    with suppress(ImportError, OSError):
-        import fcntl
-
-        if path.is_file():
-            with path.open("rb") as file:
-                try:
-                    fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    return True
-    return False
 
 
 class LogFile:
@@ -106,7 +72,7 @@ class LogFile:
         try:
             self._regular = stat.S_ISREG(os.fstat(file).st_mode)
             if self._regular:
-                self.lock_refusal = _lock(file)
+                self.lock_refusal = lock_for_writing(file)
         except OSError:
             os.close(file)
             raise
