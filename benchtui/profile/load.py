@@ -22,7 +22,7 @@ from benchtui.profile.load_device import DeviceReader
 from benchtui.profile.load_instruments import check_rails, read_instruments
 from benchtui.profile.load_presets import read_presets
 from benchtui.profile.shipped import shipped_profiles
-from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar
+from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar, top_keys
 from benchtui.units import show
 
 KEYS = ("version", "name", "backend", "i2c_clock", "poll", "instruments", "devices", "presets")
@@ -71,6 +71,8 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
     reader = TreeReader(origin)
     root = parse(text, reader)
     _check_version(TreeReader(origin), root)
+    if top_keys(root) & {"devices", "steps"} == {"steps"}:
+        raise reader.fail(1, "this is a sequence, not a profile. Give the board's profile first.")
     keys = reader.mapping(root, "the profile", KEYS)
     board = Board(name, digest="sha256:" + sha256(text.encode(errors="replace")).hexdigest()[:12])
     for key, pair in keys.items():

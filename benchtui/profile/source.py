@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -146,9 +147,12 @@ class TreeReader:
         allowed = None if known is None else list(known)
         merged: dict[str, Pair] = {}
         own: dict[str, Pair] = {}
-        for pair in (Pair(*each) for each in node.pairs):
+        pairs = [Pair(*each) for each in node.pairs]
+        for pair, following in zip_longest(pairs, pairs[1:]):
             name = pair.name.lower()
-            if name == "<<":
+            if node.flow and (mistake := _split_wrongly(pair, following)):
+                self.complain(pair.key.line, mistake)
+            elif name == "<<":
                 for base in reversed(pair.value.items or [pair.value]):
                     merged |= self.mapping(base, what, allowed)
             elif name in own:
@@ -169,6 +173,23 @@ class TreeReader:
             own[name] = Pair(key, Node(value.line, value.start, rest.key.end, text=f"{value.text},{rest.name}"))
         else:
             self.complain(rest.key.line, f"{rest.name[:60]!r} has no value. Write it as 'key: value'.")
+
+
+def _split_wrongly(pair: Pair, following: Pair | None) -> str:
+    """Explain an entry inside {...} that YAML did not split where the writer meant. Return "" for any other entry."""
+    if pair.value.text != "":
+        return ""
+    if re.match(r"[^:]+:[^:]", pair.name):
+        return f"{pair.name[:60]!r} needs a space after the colon."
+    if following and following.key.start == pair.key.end + 1 and re.search(r"(?i)\bch[\d-]+$", pair.name):
+        name = f"{pair.name},{following.name}"[:60]
+        return f"YAML splits {name} at the comma. Put the name in quotes."
+    return ""
+
+
+def top_keys(root: Node) -> set[str]:
+    """Return a file's own keys, in lower case. They show what kind of file it is."""
+    return {Pair(*each).name.lower() for each in root.pairs or ()}
 
 
 def scalar(pair: Pair) -> str:

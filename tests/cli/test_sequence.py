@@ -123,3 +123,48 @@ def test_cycle_names_its_steps_because_the_user_has_no_file():
     text = cli("cycle", "b.yaml", *QUICK, "--count", 2, status=1).stdout
     assert "line" not in text
     assert "d ch3 open: At the " in text
+
+
+def test_an_answer_that_was_typed_before_its_question_is_dropped():
+    Path("s.yaml").write_text("steps: [{ask: 'First?'}, {hold: 300ms}, {ask: 'Second?'}]")
+    with Terminal([*COMMAND, "sequence", "b.yaml", "s.yaml"]) as terminal:
+        terminal.expect("First?")
+        terminal.send(b"y\ny\n")
+        terminal.expect("Second? Type")
+        terminal.send(b"n\n")
+        assert terminal.process.wait(60) == 1
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        ("ask: Is LED #3 lit?", "Put the question in quotes"),
+        ("set: {d.power:on}", "space after the colon"),
+        ("set: {ch1,3.duty: 5%}", "Put the name in quotes"),
+        ("expect: {d.ch1.current: 19mA-21mA}", "LOW..HIGH"),
+    ],
+)
+def test_a_typing_mistake_gets_its_remedy(step, words):
+    Path("s.yaml").write_text(f"steps:\n- {step}\n")
+    assert words in cli("sequence", "b.yaml", "s.yaml", "--dry-run", status=2).stderr
+
+
+def test_swapped_files_are_recognised():
+    Path("s.yaml").write_text("steps: [{hold: 1s}]")
+    assert "is a sequence, not a profile" in cli("sequence", "s.yaml", "b.yaml", status=2).stderr
+
+
+def test_a_report_of_the_cycle_tests_of_two_boards_gives_no_time_of_zero():
+    for serial in ("A", "B"):
+        cli("cycle", "b.yaml", *QUICK, "--count", 1, "-o", "f.jsonl", "--serial", serial)
+    assert cli("report", "f.jsonl").stdout.startswith("PASS: no fault, with every string watched whenever")
+
+
+@pytest.mark.parametrize("step", ['ask: "Is LED #3 lit?"', "ask: Is it lit? #3", "ask: Look at it # a comment"])
+def test_a_question_may_have_a_comment(step):
+    Path("s.yaml").write_text(f"steps:\n- {step}\n")
+    cli("sequence", "b.yaml", "s.yaml", "--dry-run")
+
+
+def test_a_profile_is_not_taken_for_a_sequence():
+    assert "is a profile, not a sequence" in cli("sequence", "b.yaml", "b.yaml", status=2).stderr

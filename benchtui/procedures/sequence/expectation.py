@@ -1,6 +1,7 @@
 """One line of an `expect` step: a name, and the range or the value that its reading must have."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 from benchtui import units
@@ -55,6 +56,8 @@ def parse_expectation(board: Board, name: str, text: str) -> Expectation:
         owner, unit = target.device.name, _unit_of(target)
     if ".." in text:
         return Expectation(name, text, owner, unit, *_range(text, unit), is_range=True)
+    if unit and re.search(r"[\d%a-zA-Z](?<![eE])\s*(-|\u2013|to)\s*\d", text):
+        raise UsageError(f"{text[:40]!r} is not one value. Write a range as LOW..HIGH, with two full stops.")
     if isinstance(target, Setting):
         return _single_setting(target, Expectation(name, text, owner, unit))
     if target.device:

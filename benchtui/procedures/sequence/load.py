@@ -20,7 +20,7 @@ from benchtui.procedures.sequence import steps
 from benchtui.procedures.sequence.expectation import parse_expectation
 from benchtui.procedures.sequence.steps import SequenceFile, Step, with_dips_allowed
 from benchtui.procedures.sweep import unit_to_sweep
-from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar
+from benchtui.profile.source import Node, Pair, TreeReader, parse, read_text, scalar, top_keys
 
 T = TypeVar("T")
 VERSION = 1
@@ -57,13 +57,15 @@ def loads_sequence(text: str, board: Board, origin: str = "sequence", name: str 
     reader = TreeReader(origin)
     root = parse(text, reader)
     _check_version(TreeReader(origin), root)
+    if top_keys(root) & {"devices", "steps"} == {"devices"}:
+        raise reader.fail(1, "this is a profile, not a sequence. Give the profile first, and then the sequence.")
     keys = reader.mapping(root, "the sequence", ("version", "name", "steps"))
     if "steps" not in keys:
         raise reader.fail(1, "a sequence needs 'steps'. 'benchtui cycle --print' prints an example.")
     if "name" in keys:
         with reader.at(keys["name"]):
             name = printable(scalar(keys["name"]))
-    found = _StepReader(reader, board).list_of(keys["steps"], frozenset())
+    found = _StepReader(reader, board, text).list_of(keys["steps"], frozenset())
     reader.finish()
     return SequenceFile(origin, name, text, keys["steps"].key.line, found)
 
@@ -85,8 +87,8 @@ def _count(text: str, least: int) -> int:
 class _StepReader:
     """Reads steps, and reports each mistake to `reader`."""
 
-    def __init__(self, reader: TreeReader, board: Board) -> None:
-        self._reader, self._board = reader, board
+    def __init__(self, reader: TreeReader, board: Board, text: str) -> None:
+        self._reader, self._board, self._text = reader, board, text
 
     def list_of(self, pair: Pair, allow: frozenset[str]) -> list[Step]:
         if not pair.value.items:
@@ -126,8 +128,15 @@ class _StepReader:
         if kind == "expect":
             return steps.Expect(line, allow, self._lines(pair, lambda name, text: parse_expectation(board, name, text)))
         if kind == "ask":
-            return steps.Ask(line, allow, " ".join(printable(scalar(pair)).split()))
+            return steps.Ask(line, allow, self._question(pair))
         return self._ramp(pair, allow, body) if kind == "ramp" else self._repeat(pair, allow, body)
+
+    def _question(self, pair: Pair) -> str:
+        """Refuse a question such as "Is LED #3 lit?", of which YAML keeps only "Is LED"."""
+        question, end = " ".join(printable(scalar(pair)).split()), pair.value.end
+        if self._text[end - 1] not in "'\"?" and re.match(r" #[^\s#]", self._text[end : end + 3]):
+            raise UsageError("YAML reads the text after # as a comment. Put the question in quotes.")
+        return question
 
     def _allowed(self, pair: Pair) -> set[str]:
         known = sorted({*possible_fault_names(self._board), UNDER_VOLTAGE})
