@@ -1,6 +1,7 @@
 """The options `--serial DEVICE=TEXT` and `--skip DEVICE`, for a bench with several boards."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 import click
 
@@ -43,7 +44,21 @@ def read_slots(board: Board, serials: Sequence[str], skip: Sequence[str]) -> tup
         elif not serial or name in skipped or own.setdefault(name, serial) != serial:
             problem = "is skipped" if name in skipped else "has two serials" if serial else "has an empty serial"
             raise UsageError(f"--serial {text}: {name} {problem}. Give each fitted board one serial.")
+    _refuse_mistyped(list(board.devices), plain, own)
+    if len(set(plain)) > 1:
+        common.tell(f"Only the last --serial, {plain[-1]}, is used. For several boards, write --serial DEVICE=TEXT.")
     for name, device in board.devices.items():
         if device.circuit.follows in own:
             own.setdefault(name, own[device.circuit.follows])
     return (plain[-1] if plain else None), Slots(own, skipped)
+
+
+def _refuse_mistyped(devices: Sequence[str], plain: Sequence[str], own: Mapping[str, str]) -> None:
+    """Refuse DEVICE:TEXT among other devices' serials, and several DEVICE=TEXT in one option."""
+    device = "(?i)(" + "|".join(map(re.escape, devices)) + ")"
+    for text in plain if own else ():
+        if found := re.fullmatch(device + r"\s*[: ]\s*(.+)", text):
+            raise UsageError(f"--serial {text} has no '='. Write --serial {found[1]}={found[2]}.")
+    for name, serial in own.items():
+        if any(re.match(device + r"\s*=", part) for part in re.split(r"[,;\s]+", serial)[1:]):
+            raise UsageError(f"--serial {name}={serial} names several devices. Repeat --serial for each device.")
