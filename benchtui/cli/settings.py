@@ -12,6 +12,7 @@ import click
 from benchtui.bench.requests import Get, Inject, may_still_be_lit
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
+from benchtui.cli.slots import read_slots, skip_option
 from benchtui.device.model.board import Board
 from benchtui.device.settings.assignment import Assignment, NameAndText, check_names, parse_request
 from benchtui.device.settings.names import split_assignment
@@ -137,9 +138,19 @@ def _tell_of_other_adapters(profile: str, board: Board, url: str) -> None:
             )
 
 
+def _skipped(board: Board, skip: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the skipped devices. A mistake in --skip must not hide what all-off has done, so it skips nothing."""
+    try:
+        return read_slots(board, (), skip)[1].skipped if skip else ()
+    except UsageError as error:
+        tell(f"--skip was ignored: {error}")
+        return ()
+
+
 @command("off", "demo", "rack --backend emulator:lab")
 @on_a_bench
-def off_command(profile: str, backend: str | None) -> None:
+@skip_option
+def off_command(profile: str, backend: str | None, skip: tuple[str, ...]) -> None:
     """Darken every LED, and say which are proven dark.
 
     This works while another process owns the adapter, and when the profile has errors.
@@ -154,10 +165,13 @@ def off_command(profile: str, backend: str | None) -> None:
             doubts.setdefault(name, doubts[leader])
         elif name not in result.dark:
             doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
+    empty = [name for name in _skipped(board, skip) if doubts.pop(name, None) is not None]
+    if empty:
+        tell(f"Skipped, and not proven dark: {', '.join(empty)}.")
     if doubts:
         tell(may_still_be_lit(doubts))
     for name in result.dark:
-        if name not in doubts:
+        if name not in doubts and name not in empty:
             click.echo(printable(f"{name} is dark"))
     if not backend:
         _tell_of_other_adapters(profile, board, url)

@@ -13,7 +13,7 @@ from benchtui.errors import UsageError
 from benchtui.profile.load import load
 from benchtui.slots import Slots
 from support.processes import cli
-from support.rig import board_of
+from support.rig import board_of, write_profile
 
 SERIALS = ["--serial", "slot0=A0", "--serial", "slot1=A1"]
 
@@ -124,3 +124,28 @@ def test_python_applies_a_rack_with_an_empty_slot_and_then_names_the_slot(rack):
         with pytest.raises(benchtui.HardwareError, match=r"(?s)slot2.*The other boards have their settings"):
             bench.apply()
         assert bench.get("slot1.power").value is True
+
+
+@pytest.mark.parametrize("serials", [["slot0=R0", "slot2:R2"], ["slot0=R0,slot1=R1"]])
+def test_a_mistyped_serial_of_a_slot_is_refused(serials):
+    options = [word for serial in serials for word in ("--serial", serial)]
+    assert "--serial slot" in cli("selftest", "burn-in", *options, status=2).stderr
+
+
+def test_two_serials_with_no_device_get_a_warning():
+    assert "Only the last" in cli("selftest", "mp3309c", "--serial", "A", "--serial", "B").stderr
+
+
+def test_off_takes_skip_for_a_slot_that_cannot_be_proven_dark():
+    profile = write_profile("a: {chip: MPQ3326B}, b: {chip: MPQ3326B, address: 0x31}", "two.yaml")
+    cli("inject", profile, "b", "no_answer")
+    cli("off", profile, status=3)
+    assert cli("off", profile, "--skip", "b").stdout == "a is dark\n"
+
+
+def test_off_darkens_a_skipped_board_and_survives_a_mistyped_skip():
+    profile = write_profile("a: {chip: MPQ3326B}, b: {chip: MPQ3326B, address: 0x31}", "two.yaml")
+    assert cli("off", profile, "--skip", "b").stdout == "a is dark\nb is dark\n"
+    result = cli("off", profile, "--skip", "c")
+    assert result.stdout == "a is dark\nb is dark\n"
+    assert "--skip was ignored" in result.stderr
