@@ -115,7 +115,7 @@ class DeviceTest:
                 outcome = outcome._replace(
                     channels=(self._every_string[number],) if has_one_each else self._every_string
                 )
-            yield outcome._replace(summary=_summary(device, outcome))
+            yield outcome._replace(summary=_summary(device, outcome), faults=_with_tested_string(outcome))
         if "led_current" in device.measure:
             outcome = yield from self._current()
             yield outcome if chip.faults and trials else outcome._replace(channels=self._every_string)
@@ -220,6 +220,14 @@ def _summary(device: Device, outcome: Outcome) -> str:
         return f"{device.name}: string {tested} is {STRING_FAULTS[fault]}"
     finding = f"{place(device.name, channel)} {fault}"
     return finding if channel == tested else f"{finding} (step: {outcome.name})"
+
+
+def _with_tested_string(outcome: Outcome) -> tuple[FaultPlace, ...]:
+    """Return the step's faults. If the chip names no string and the step tested one string, name that string."""
+    tested = outcome.channels[0] if len(outcome.channels) == 1 else None
+    return tuple(
+        (fault, tested if channel is None and fault in STRING_FAULTS else channel) for fault, channel in outcome.faults
+    )
 
 
 def _explain(device: Device, fault: str, channel: int | None) -> str:
