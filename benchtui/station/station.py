@@ -20,6 +20,7 @@ from benchtui.results.batch_formats import headline, mixed_tests
 from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.station.fixture import Advice, Fixture
 from benchtui.station.folder import ResultsFolder
+from benchtui.station.markers import marking_test
 from benchtui.verdict import INTERRUPTED, Grade, Verdict
 
 IDLE_S = 0.1
@@ -107,14 +108,15 @@ class Station:
         """Test the board that is in place, leave it dark, and file the result."""
         self._abort_reason = ""
         self._warn_of_a_similar_serial(serial)
-        try:
-            result = _without_a_board(self._run(serial, SelfTest(self.bench.board)), self.bench)
-            if self._make_sequence and result.verdict.grade in PASSING:
-                result = _joined(result, self._run(serial, self._make_sequence(self.person), is_first=False))
-        finally:
-            self.fixture.end_test()
-        self._was_interrupted = result.was_interrupted and bool(self.why_stop())
-        self.last = self._file(result)
+        with marking_test(self.folder.path, serial):
+            try:
+                result = _without_a_board(self._run(serial, SelfTest(self.bench.board)), self.bench)
+                if self._make_sequence and result.verdict.grade in PASSING:
+                    result = _joined(result, self._run(serial, self._make_sequence(self.person), is_first=False))
+            finally:
+                self.fixture.end_test()
+            self._was_interrupted = result.was_interrupted and bool(self.why_stop())
+            self.last = self._file(result)
         if (warning := mixed_tests(self.folder.batch)) != self._told_of_tests:
             self._told_of_tests = warning
             self._tell(warning)

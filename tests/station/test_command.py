@@ -57,3 +57,21 @@ def test_an_error_in_the_sequence_is_found_before_the_first_board():
     Path("s.yaml").write_text("steps: [{set: {nobody.power: on}}]")
     assert "s.yaml:1" in cli(*STATION, "--sequence", "s.yaml", input="A1\n", status=2).stderr
     assert not Path("out").exists()
+
+
+def test_the_string_of_an_mpq3369_is_named():
+    cli("inject", "mpq3369", "panel.ch2", "open", "--backend", "emulator:lab")
+    result = cli("station", "mpq3369", "--backend", "emulator:lab", "--results", "out", input="A\n", status=1)
+    assert result.stdout == "A  FAIL  panel ch2 open\n"
+
+
+def test_a_test_that_was_cut_off_by_a_kill_is_named_by_the_next_station():
+    Path("s.yaml").write_text("steps: [{hold: 1h}]")
+    command = ["station", "mp3309c", "--results", "out"]
+    with spawned(*command, "--sequence", "s.yaml", stdin=-1) as station:
+        station.stdin.write("K/1\n")
+        station.stdin.flush()
+        until(lambda: "testing K/1" in cli("status").stdout)
+        assert "cut off" not in cli(*command, input="").stderr
+    assert "The test of K/1 was cut off" in cli(*command, input="K/1\n").stderr
+    assert "cut off" not in cli(*command, input="").stderr
