@@ -32,7 +32,6 @@ class Line:
 
     def __init__(self, bench, seed, monkeypatch):
         self.rig, self.random, self.monkeypatch = Rig(BENCHES[bench]), random.Random(seed), monkeypatch
-        self.names_channels = bench != "latching"
         self.station, self.truth = station_on(self.rig), []
 
     def connect(self, channel):
@@ -88,8 +87,7 @@ class Line:
         channel = self.random.choice([0, 0, 0, 0, 1, 2, 3, 4])
         self.connect(channel)
         while True:
-            cause = f"d ch{channel} open" if self.names_channels else "d open"
-            self.test(serial, *(("FAIL", cause) if channel else ("PASS",)))
+            self.test(serial, *(("FAIL", f"d ch{channel} open") if channel else ("PASS",)))
             if self.random.random() > (0.6 if channel else 0.1):
                 return
             if self.random.random() < 0.6:  # the board is repaired; otherwise it is retested in place
