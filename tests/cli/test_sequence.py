@@ -71,9 +71,9 @@ def test_a_dry_run_says_how_long_and_writes_nothing():
 def test_with_a_log_it_survives_a_hang_up_and_takes_status_note_and_stop():
     command = [*COMMAND, "cycle", "b.yaml", *QUICK, "--count", "100000", "-o", "f.jsonl", "--html", "r.html"]
     with Terminal(command) as terminal:
-        terminal.expect("cycle 2 of 100000, the ")
+        terminal.expect(" of 100000, the ")  # the bar is not drawn in every cycle
         terminal.hang_up()
-        cycle = until(lambda: records("f.jsonl", "write"))[-1]["cycle"]
+        cycle = until(lambda: records("f.jsonl", "write")[-1].get("cycle"))
         until(lambda: records("f.jsonl", "write")[-1]["cycle"] > cycle + 2)
         assert "no failure so far" in cli("status").stdout
         cli("note", "b.yaml", "wiggled J3")
