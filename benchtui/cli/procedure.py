@@ -21,7 +21,7 @@ from benchtui.errors import UsageError
 from benchtui.faultlog.files.recorder import Recorder
 from benchtui.job import Job
 from benchtui.procedures.outcome import Outcome
-from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.runner import Procedure, ProcedureRun
 from benchtui.procedures.watch import Cause
 from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.session import open_session
@@ -81,7 +81,7 @@ class ProcedureCommand:
         serial: str | None = None,
         slots: Slots = NO_SLOTS,
         log: Path | None = None,
-        before_closing: Callable[[Run], None] = lambda run: None,
+        before_closing: Callable[[ProcedureRun], None] = lambda run: None,
     ) -> ProcedureResult:
         """Open the bench, run the procedure to its end, and close the bench.
 
@@ -103,7 +103,9 @@ class ProcedureCommand:
             while_opening, self._asked = self._asked, asked
             asked.ask(while_opening.reason)
             hear = recorder.hear if recorder else None
-            run = Run(bench, procedure, self.bar.tell, lambda: asked.reason, serial=serial, slots=slots, log=hear)
+            run = ProcedureRun(
+                bench, procedure, self.bar.tell, lambda: asked.reason, serial=serial, slots=slots, log=hear
+            )
             bench.call(Ready())
             job.progress, job.amend = lambda: procedure.progress, run.verdict_so_far
             job.watch(bench, slots)

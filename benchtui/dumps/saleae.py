@@ -7,7 +7,7 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from benchtui.dumps.capture import Packet
-from benchtui.dumps.saleae_numbers import Numbers
+from benchtui.dumps.saleae_numbers import ByteParser
 from benchtui.dumps.text import Findings, Line, is_prompt
 
 TIME = r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
@@ -53,7 +53,7 @@ def _byte_rows(lines: Iterable[Line], findings: Findings) -> Iterator[_ByteRow |
     """Yield each parsed row. For a damaged line, yield its line number instead."""
     rows = ((number, line, _BYTE_ROW.fullmatch(unquoted(line))) for number, line in lines)
     head = list(islice(rows, SAMPLE_ROWS))
-    numbers, begun = Numbers(cell for _, _, row in head if row for cell in row.group(3, 4) if cell.strip()), False
+    numbers, begun = ByteParser(cell for _, _, row in head if row for cell in row.group(3, 4) if cell.strip()), False
     for number, line, row in chain(head, rows):
         try:
             if row:
@@ -124,7 +124,7 @@ def _table_row(names: list[str], cells: list[str]) -> dict[str, str]:
 
 def table_packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in an export of Logic 2's data table."""
-    numbers, packet, names, delimiter = Numbers(), None, list[str](), ","
+    numbers, packet, names, delimiter = ByteParser(), None, list[str](), ","
     flags = {"true": True, "false": False}
     for number, line in lines:
         if not names:

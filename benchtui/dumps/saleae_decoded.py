@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from benchtui.dumps.capture import Packet
 from benchtui.dumps.saleae import SAMPLE_ROWS, TIME, is_blank_or_a_title, unquoted
-from benchtui.dumps.saleae_numbers import Numbers
+from benchtui.dumps.saleae_numbers import ByteParser
 from benchtui.dumps.text import Findings, Line, is_prompt
 
 _START = rf"{TIME} *[,;\t] *(?P<analyzer>[^,;\t]*)[,;\t]"
@@ -23,7 +23,7 @@ def packets(lines: Iterable[Line], findings: Findings) -> Iterator[Packet]:
     """Yield the packets in `lines`, and report damaged lines to `findings`. Other analyzers' rows are ignored."""
     rows = ((number, line, _I2C_ROW.fullmatch(unquoted(line))) for number, line in lines)
     head = list(islice(rows, SAMPLE_ROWS))
-    numbers = Numbers(row["address"] or row["byte"] for _, _, row in head if row)
+    numbers = ByteParser(row["address"] or row["byte"] for _, _, row in head if row)
     packet: Packet | None = None
     analyzers: set[str] = set()
     for number, line, row in chain(head, rows):

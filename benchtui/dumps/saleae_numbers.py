@@ -31,7 +31,7 @@ def _parse(cell: str, radix: str) -> int | None:
     return int(match[1].replace(" ", ""), base) if match else None
 
 
-class Numbers:
+class ByteParser:
     """Parses the bytes of one file. The radix is the same throughout a file."""
 
     def __init__(self, sample: Iterable[str] = ()) -> None:

@@ -55,7 +55,7 @@ class Procedure(ABC):
         return ""
 
 
-class Run:
+class ProcedureRun:
     """One run of a procedure. Iterate over it to do the work and get each outcome.
 
     Make the run at the moment when the user asks for it: an all-off from then on stops the run.

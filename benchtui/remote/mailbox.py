@@ -51,7 +51,7 @@ class FileMailbox:
             self._path.replace(taken)
             for line in taken.read_bytes().splitlines():
                 with suppress(ValueError, BenchtuiError):  # such as a device that this process's profile lacks
-                    request = wire.unpack_request(self._board, wire.decode(line, wire.Ask))
+                    request = wire.unpack_request(self._board, wire.decode(line, wire.NumberedRequest))
                     requests.append(replace(request, client=STRANGER))
             taken.unlink()
         return requests

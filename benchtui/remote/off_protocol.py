@@ -65,7 +65,7 @@ def serve_all_off(bench: BenchHandle, connection: socket.socket, lines: BinaryIO
     connection.settimeout(WELCOME_S)
     try:
         while line := lines.readline(wire.LONGEST_LINE):
-            ask = wire.decode(line, wire.Ask)
+            ask = wire.decode(line, wire.NumberedRequest)
             if ask.request == "ready":
                 _send(connection, id=ask.id, result=None)
             elif ask.request != "off":

@@ -190,7 +190,7 @@ class _Guest:
                     self.bench.feed.subscribe(self._hear)
                     self.post(Message(welcome=os.getpid()))
                     while line := lines.readline(wire.LONGEST_LINE):
-                        self._serve(wire.decode(line, wire.Ask), hello.pid)
+                        self._serve(wire.decode(line, wire.NumberedRequest), hello.pid)
         except (OSError, ValueError, RecursionError):
             pass  # a client that dies or sends invalid data is disconnected
         finally:
@@ -211,7 +211,7 @@ class _Guest:
             return "it accepts only 'off' from here: it belongs to another user, or has too many clients."
         return agreement.objection(self.bench, hello.terms or agreement.Terms(hello.devices))
 
-    def _serve(self, ask: wire.Ask, pid: int) -> None:
+    def _serve(self, ask: wire.NumberedRequest, pid: int) -> None:
         while not self._slots.acquire(timeout=0.5):
             if not self.alive:
                 return

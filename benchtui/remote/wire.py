@@ -42,7 +42,7 @@ class Hello(msgspec.Struct):
     """The whole of what the client's profile says. Earlier releases send only `devices`."""
 
 
-class Ask(msgspec.Struct):
+class NumberedRequest(msgspec.Struct):
     """One request from a client, with the number that its reply will carry."""
 
     id: int
@@ -71,7 +71,7 @@ class Message(msgspec.Struct, omit_defaults=True):
     error: tuple[str, str] | None = None
 
 
-Sent = TypeVar("Sent", Hello, Ask, Message)
+Sent = TypeVar("Sent", Hello, NumberedRequest, Message)
 
 
 def encode(message: object) -> bytes:
@@ -103,10 +103,10 @@ def _raw(value: object) -> msgspec.Raw:
 
 
 def pack_request(number: int, request: Request[Any], merge: str | None) -> bytes:
-    return encode(Ask(number, type(request).__name__, _raw(request), merge))
+    return encode(NumberedRequest(number, type(request).__name__, _raw(request), merge))
 
 
-def unpack_request(board: Board, ask: Ask) -> Request[Any]:
+def unpack_request(board: Board, ask: NumberedRequest) -> Request[Any]:
     """Raises UsageError for a request that is malformed, or that has a name or a value which `board` does not."""
     try:
         kind, hook = _REQUESTS[ask.request], partial(_assignment_from_json, board)

@@ -36,7 +36,7 @@ class BoardHistory:
         return self.attempts[-1] if has_failed else self.records[-1]
 
 
-class Spread(NamedTuple):
+class MeasurementSpread(NamedTuple):
     """The values of one measurement under one pair of limits. `kind` is any of those measurements."""
 
     kind: Measured
@@ -127,13 +127,13 @@ class Batch:
         return Counter(cause for own in by_board for cause in own).most_common()
 
     @cached_property
-    def spreads(self) -> list[Spread]:
+    def spreads(self) -> list[MeasurementSpread]:
         """The measurements of each board's latest attempt, so that a retested board has the same weight as any."""
         found: dict[object, tuple[Measured, list[float]]] = {}
         for each in (each for board in self.boards for each in board.attempts[-1].measured):
             limits = [None if limit is None else f"{limit:.4g}" for limit in (each.least, each.most)]
             found.setdefault((each.device, each.name, each.unit, *limits), (each, []))[1].append(each.value)
-        return [Spread(kind, values) for kind, values in found.values()]
+        return [MeasurementSpread(kind, values) for kind, values in found.values()]
 
     def share_text(self, count: int) -> str:
         """Return a count of boards with its share, such as "16 (89 %)". Only all boards make 100 %."""

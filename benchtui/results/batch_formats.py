@@ -5,7 +5,7 @@ from html import escape
 
 from benchtui.events import counted, name_a_few, printable, timestamp
 from benchtui.results import page
-from benchtui.results.batch import Batch, BoardHistory, Spread
+from benchtui.results.batch import Batch, BoardHistory, MeasurementSpread
 from benchtui.results.batch_files import Record
 from benchtui.results.page import Table
 from benchtui.results.stamp import EMULATED, when
@@ -51,7 +51,7 @@ def _facts(batch: Batch, note: str | None) -> list[tuple[str, str]]:
     return [(name, text) for name, text in found if text]
 
 
-def _spread_cells(spread: Spread) -> list[str]:
+def _spread_cells(spread: MeasurementSpread) -> list[str]:
     kind, values = spread
     numbers = (kind.least, min(values), spread.mean, max(values), kind.most)
     texts = ["none" if number is None else show(number, kind.unit) for number in numbers]
@@ -94,7 +94,7 @@ def as_text(batch: Batch, note: str | None = None) -> list[str]:
 
 
 def as_json(batch: Batch, note: str | None = None) -> dict[str, object]:
-    def spread(each: Spread) -> dict[str, object]:
+    def spread(each: MeasurementSpread) -> dict[str, object]:
         about = {key: value for key, value in each.kind._asdict().items() if key != "value"}
         figures = {"min": min(each.values), "mean": each.mean, "max": max(each.values), "std_dev": each.deviation}
         return {**about, "count": len(each.values), **figures, "outside": each.outside}
@@ -136,7 +136,7 @@ def as_html(batch: Batch, note: str | None = None) -> bytes:
     return page.page("Batch", page.header("Batch", heading, points), batch.emulated, body)
 
 
-def _histogram(spread: Spread) -> str:
+def _histogram(spread: MeasurementSpread) -> str:
     """Return a figure of the values between their limits. Values outside the limits are drawn in red."""
     kind, values = spread
     limits = [limit for limit in (kind.least, kind.most) if limit is not None]

@@ -8,7 +8,7 @@ from functools import cached_property
 from benchtui.device.model.board import Board
 from benchtui.events import first_few
 from benchtui.procedures.outcome import Outcome, Point
-from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.runner import Procedure, ProcedureRun
 from benchtui.procedures.watch import Cause, Stopped
 from benchtui.results.stamp import Stamp, stamp_of_run
 from benchtui.results.units import JudgedUnit, judge_units
@@ -93,7 +93,7 @@ class ProcedureResult:
         return [f"not tested on {', '.join(dict.fromkeys(names))}: {why}" for why, names in devices_by_reason.items()]
 
 
-def result_of(run: Run) -> ProcedureResult:
+def result_of(run: ProcedureRun) -> ProcedureResult:
     """Return the result of a run that has ended. Call this while the bench is still open."""
     order = {name: at for at, name in enumerate(run.bench.board.devices)}
     outcomes = sorted(run.outcomes, key=lambda outcome: order.get(outcome.device, len(order)))

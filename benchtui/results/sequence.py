@@ -5,7 +5,7 @@ from html import escape
 
 from benchtui.events import counted, duration_text
 from benchtui.procedures.sequence.run import SequenceTest
-from benchtui.procedures.sequence.tally import Readings
+from benchtui.procedures.sequence.tally import ExpectReadings
 from benchtui.results.axis import axis_for
 from benchtui.results.chart import Chart
 from benchtui.units import show
@@ -72,7 +72,7 @@ def _failures_chart(test: SequenceTest) -> str:
     return chart.figure("Failures against cycle number", caption, [*frame, *marks])
 
 
-def _readings_chart(readings: Readings, elapsed_s: float) -> str:
+def _readings_chart(readings: ExpectReadings, elapsed_s: float) -> str:
     wanted, bins = readings.expectation, readings.over_time
     unit, scale = next((each for each in TIME_UNITS if elapsed_s >= 3 * each[1]), TIME_UNITS[-1])
     limits = [limit for limit in (wanted.least, wanted.most) if abs(limit) != float("inf")]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import Note
 from benchtui.errors import BenchtuiError, HardwareError, UsageError
-from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.runner import Procedure, ProcedureRun
 from benchtui.procedures.selftest import SelfTest
 from benchtui.procedures.sequence.run import Person
 from benchtui.procedures.watch import Cause, Stopped
@@ -142,7 +142,9 @@ class Station:
                 self.bench.call(Note(f"station: testing {serial}"))
         except BenchtuiError as error:
             problem = str(error)
-        run = Run(self.bench, procedure, self._tell_news, lambda: self.why_stop() or self._abort_reason, serial=serial)
+        run = ProcedureRun(
+            self.bench, procedure, self._tell_news, lambda: self.why_stop() or self._abort_reason, serial=serial
+        )
         try:
             if not (problem := problem or self.bench.snapshot.problem):
                 list(run)

@@ -9,7 +9,7 @@ from benchtui.chips import CHIPS
 from benchtui.chips.differences import Check
 from benchtui.procedures.confirm import Confirm
 from benchtui.procedures.confirm_lines import SENTENCES, line_text
-from benchtui.procedures.runner import Run
+from benchtui.procedures.runner import ProcedureRun
 from benchtui.verdict import Grade
 from support.benches import PCA, apply, hold_en_low, lit, tail
 from support.light import LightMeter, pulses, too_bright
@@ -68,7 +68,7 @@ def technician(rig):
 
 def confirmed(rig, hands=None):
     rig.told_user = []
-    return list(Run(rig.bench, Confirm(rig.board, hands), rig.told_user.append))
+    return list(ProcedureRun(rig.bench, Confirm(rig.board, hands), rig.told_user.append))
 
 
 def checks(lines, grade):

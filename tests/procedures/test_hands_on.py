@@ -7,7 +7,7 @@ import pytest
 
 from benchtui.errors import HardwareError
 from benchtui.procedures.confirm import Confirm
-from benchtui.procedures.runner import Run
+from benchtui.procedures.runner import ProcedureRun
 from benchtui.verdict import Grade
 from support.benches import apply, lit, tail
 from support.processes import COMMAND, Terminal, cli
@@ -29,7 +29,7 @@ def confirm(rig, at_the_prompt, stop=lambda: ""):
             at_the_prompt(meanwhile)
         return True
 
-    return list(Run(rig.bench, Confirm(rig.board, hands), print, stop))
+    return list(ProcedureRun(rig.bench, Confirm(rig.board, hands), print, stop))
 
 
 @pytest.mark.parametrize("devices", [tied_high("en: AD4, "), f"{TAIL}, {LOGO}"], ids=["tied high", "two chips"])

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from benchtui.procedures.outcome import Outcome
-from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.runner import Procedure, ProcedureRun
 from benchtui.procedures.watch import Cause, Stopped, WatchRules
 from benchtui.results.procedure import result_of
 from benchtui.verdict import Grade
@@ -36,7 +36,7 @@ class Brighten(Procedure):
 def test_the_board_is_restored_however_the_steps_end(demo, ending):
     before, during = demo.milliamps("tail"), []
     try:
-        for _ in Run(demo.bench, Brighten(ending), print):
+        for _ in ProcedureRun(demo.bench, Brighten(ending), print):
             during = demo.milliamps("tail")
     except (KeyboardInterrupt, ZeroDivisionError) as error:
         assert error is ending
@@ -46,7 +46,7 @@ def test_the_board_is_restored_however_the_steps_end(demo, ending):
 
 def test_a_run_that_is_abandoned_switches_its_supply_off():
     rig = bench(tail("supply: psu"))
-    outcomes = iter(Run(rig.bench, Brighten(), print))
+    outcomes = iter(ProcedureRun(rig.bench, Brighten(), print))
     next(outcomes)
     assert lit(rig) == ["tail"]
     outcomes.close()
@@ -68,7 +68,7 @@ def test_a_run_that_is_abandoned_switches_its_supply_off():
     ],
 )
 def test_the_exit_status_is_the_verdicts(demo, grades, cause, grade, status):
-    run = Run(demo.bench, Brighten(cause and Stopped(cause, "Stopped"), grades), print)
+    run = ProcedureRun(demo.bench, Brighten(cause and Stopped(cause, "Stopped"), grades), print)
     list(run)
     assert result_of(run).verdict.grade == grade
     assert result_of(run).exit_status() == status

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from benchtui.faultlog.files.formats import FORMATS
 from benchtui.faultlog.summary.report import Report
-from benchtui.procedures.runner import Run
+from benchtui.procedures.runner import ProcedureRun
 from benchtui.procedures.sequence.load import loads_sequence
 from benchtui.procedures.sequence.run import SequenceOptions, SequenceTest
 from benchtui.results.judge_log import judge_log
@@ -31,7 +31,7 @@ class Ran:
         sequence = loads_sequence(text, rig.board, "s.yaml")
         self.test = SequenceTest(rig.board, sequence, SequenceOptions(skipped=slots.skipped, **options), person)
         self.events, self.told = [], []
-        run = Run(
+        run = ProcedureRun(
             rig.bench, self.test, self.told.append, lambda: at(self.test) or "", slots=slots, log=self.events.append
         )
         list(run)

@@ -10,7 +10,7 @@ from benchtui.procedures.sequence.run import SequenceTest
 from benchtui.tui.kit.looks import Looks
 from benchtui.tui.kit.text import width_of
 from benchtui.tui.views.station.app import StationApp
-from benchtui.tui.views.station.layout import Entry, screen_lines
+from benchtui.tui.views.station.layout import OperatorInput, screen_lines
 from support.rig import Rig, one
 from support.screen import Screen, showing
 from support.station import sheet, station_on
@@ -39,7 +39,7 @@ def test_the_station_shows_the_verdict_and_the_prompt_at_any_size(size):
     station = station_on(rig)
     rig.inject("d.ch3", "open")
     station.test("A42")
-    lines = screen_lines(station, Entry("", "", "", ""), *size)
+    lines = screen_lines(station, OperatorInput("", "", "", ""), *size)
     text = "\n".join("".join(span.text for span in line) for line in lines)
     assert (max(map(width_of, lines)), len(lines)) == size
     assert "✗ FAIL   A42" in text

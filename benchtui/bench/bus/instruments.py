@@ -11,7 +11,7 @@ from benchtui.backend import Backend
 from benchtui.device.model.instruments import Instrument
 from benchtui.device.model.resources import Resource, resource_of
 from benchtui.drivers.scpi.families import driver_for, link_for
-from benchtui.drivers.scpi.visa import Link
+from benchtui.drivers.scpi.visa import InstrumentLink
 from benchtui.errors import HardwareError
 
 Answer = TypeVar("Answer")
@@ -27,7 +27,7 @@ NO_IDENTITY = "no reply to *IDN?"
 class _Connection:
     """One resource's link, and the only thread that uses the link."""
 
-    def __init__(self, instrument: Instrument, link: Link) -> None:
+    def __init__(self, instrument: Instrument, link: InstrumentLink) -> None:
         self.link, self.timeout_s = link, instrument.timeout_s
         self.jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self.thread = threading.Thread(target=self._serve, name=instrument.name, daemon=True)

@@ -21,7 +21,7 @@ from benchtui.errors import Cancelled, HardwareError
 
 
 @dataclass
-class Controls:
+class ControlHandlers:
     """Carries out `Set`, `ApplySoon`, `AllOff` and `KeepDark`."""
 
     board: Board

@@ -25,7 +25,7 @@ from benchtui.bench.control.restorer import Restorer
 from benchtui.bench.control.waiting import Waiter
 from benchtui.bench.control.writer import Writer
 from benchtui.bench.feed import EventEmitter
-from benchtui.bench.loop.controls import Controls
+from benchtui.bench.loop.controls import ControlHandlers
 from benchtui.bench.loop.cycle import PollCycle, TimedPoller
 from benchtui.bench.loop.handlers import Handlers
 from benchtui.bench.loop.identity import RunRecords
@@ -91,7 +91,7 @@ class Engine:
         self._identity = identity = RunRecords(board, backend, instruments, waiter.wait)
         watching = (schedule, timed_poller, watcher, coverage)
         self.cycle = cycle = PollCycle(identity, policy, devices, adapter, *watching, writer, keeper, restorer, memory)
-        controls = Controls(board, devices, writer, keeper, restorer)
+        controls = ControlHandlers(board, devices, writer, keeper, restorer)
         parts = (board, devices, adapter, registers, poller, meters, coverage, reader, controls)
         self.handlers = Handlers(*parts, schedule, publisher, cycle, identity)
         publisher.publish()

@@ -10,7 +10,7 @@ from benchtui.bench.bus import scan
 from benchtui.bench.bus.adapter import Adapter
 from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.control.reader import Reader
-from benchtui.bench.loop.controls import Controls
+from benchtui.bench.loop.controls import ControlHandlers
 from benchtui.bench.loop.cycle import PollCycle
 from benchtui.bench.loop.identity import RunRecords
 from benchtui.bench.loop.publisher import Publisher
@@ -41,7 +41,7 @@ class Handlers:
     meters: Meters
     coverage: Coverage
     reader: Reader
-    controls: Controls
+    controls: ControlHandlers
     schedule: Schedule
     publisher: Publisher
     cycle: PollCycle

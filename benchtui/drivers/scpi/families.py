@@ -7,7 +7,7 @@ from benchtui.clock import Clock
 from benchtui.device.model.instrument_families import FamilyEntry, families_of, find_family, why_unusable
 from benchtui.device.model.instruments import Instrument
 from benchtui.drivers.scpi.link import ScpiLink
-from benchtui.drivers.scpi.visa import Driver, Link
+from benchtui.drivers.scpi.visa import Driver, InstrumentLink
 
 
 def driver_class(family: FamilyEntry) -> type[Driver[Any]]:
@@ -17,14 +17,14 @@ def driver_class(family: FamilyEntry) -> type[Driver[Any]]:
     return driver
 
 
-def link_for(instrument: Instrument, clock: Clock) -> Link:
+def link_for(instrument: Instrument, clock: Clock) -> InstrumentLink:
     """Return a closed link that speaks the protocol of the instrument's `dialect`, or SCPI if it has no dialect."""
     family = find_family(instrument.model, instrument.dialect)
-    link_class: type[Link] = driver_class(family).link_class if family else ScpiLink
+    link_class: type[InstrumentLink] = driver_class(family).link_class if family else ScpiLink
     return link_class(instrument, clock)
 
 
-def driver_for(instrument: Instrument, link: Link) -> Driver[Any]:
+def driver_for(instrument: Instrument, link: InstrumentLink) -> Driver[Any]:
     """Open the link, and return a driver for the model that *IDN? gives. The profile's `dialect` takes precedence.
 
     Raises HardwareError if the instrument does not answer, or belongs to no known family.

@@ -2,7 +2,7 @@
 
 import re
 
-from benchtui.drivers.scpi.visa import Link, is_timeout
+from benchtui.drivers.scpi.visa import InstrumentLink, is_timeout
 from benchtui.units import show
 
 PAUSE_S = 0.1
@@ -21,7 +21,7 @@ _STATUS = re.compile(rb".", re.DOTALL)
 _MODEL = re.compile(r"(?:KORAD|VELLEMAN|TENMA|RND(?:320-)?|STAMOS)?(.*?)(?:V\d+\.\d.*|SN:.*)?")
 
 
-class KoradLink(Link):
+class KoradLink(InstrumentLink):
     """A link that paces its commands, and repeats a query that was dropped.
 
     The pause comes after each command. So the first command of the next request, or the next process, can go at once.

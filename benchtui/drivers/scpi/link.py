@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from benchtui.device.model.instruments import TERMINATORS, Instrument
-from benchtui.drivers.scpi.visa import Driver, Link
+from benchtui.drivers.scpi.visa import Driver, InstrumentLink
 from benchtui.errors import HardwareError
 from benchtui.units import show
 
@@ -26,7 +26,7 @@ class Manners(NamedTuple):
     """The command that unlocks the front panel, if there is one."""
 
 
-class ScpiLink(Link):
+class ScpiLink(InstrumentLink):
     """A link to an instrument that speaks SCPI."""
 
     manners = Manners()

@@ -21,7 +21,7 @@ def is_timeout(error: Exception) -> bool:
     return getattr(error, "error_code", None) == VISA_TIMEOUT
 
 
-class Link(ABC):
+class InstrumentLink(ABC):
     """A connection that serves every channel of one instrument. A subclass adds the protocol.
 
     It opens when it is first used. It closes on any failure, because a late reply would answer the next query.
@@ -152,7 +152,7 @@ class Link(ABC):
         self._drop()
 
 
-LinkType = TypeVar("LinkType", bound=Link)
+LinkType = TypeVar("LinkType", bound=InstrumentLink)
 
 
 class Driver(Generic[LinkType]):

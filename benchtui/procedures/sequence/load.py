@@ -198,7 +198,7 @@ class _StepReader:
             over_s = units.duration(scalar(keys["over"]), 0.001, LONGEST_S)
             finest = abs(last - first) / SUPPLY_STEP_V if unit == "V" and abs(last - first) > 0.5 else math.inf
             count = 1 + max(1, round(min(over_s * POINTS_A_SECOND, MOST_SMOOTH_POINTS, finest)))
-        return steps.Ramp(pair.key.line, allow, name, first, last, unit, is_log, count, over_s, body or [])
+        return steps.RampStep(pair.key.line, allow, name, first, last, unit, is_log, count, over_s, body or [])
 
     def _ends(self, name: str, keys: Mapping[str, Pair], allow: frozenset[str]) -> tuple[float, float, str]:
         """Return a ramp's first and last value, and their unit."""

@@ -22,7 +22,7 @@ from benchtui.device.settings.profile_diff import fresh_states
 from benchtui.errors import ProfileError, UsageError
 from benchtui.events import printable
 from benchtui.procedures.sequence.intent import Intent
-from benchtui.procedures.sequence.steps import Ask, Expect, Hold, Ramp, Repeat, SequenceFile, SetStep, Step
+from benchtui.procedures.sequence.steps import Ask, Expect, Hold, RampStep, Repeat, SequenceFile, SetStep, Step
 from benchtui.procedures.sweep import sample_places
 
 ANY_AMPS = 1.0
@@ -136,14 +136,14 @@ class _Rehearsal:
             case Repeat():
                 first = self.run(step.steps)
                 return first + _times(self.run(step.steps), step.count - 1) if step.count > 1 else first
-            case Ramp():
+            case RampStep():
                 return self._ramp(step)
             case Hold() | Expect() | Ask():
                 return Counter()
             case _:
                 assert_never(step)
 
-    def _ramp(self, ramp: Ramp) -> Counter[str]:
+    def _ramp(self, ramp: RampStep) -> Counter[str]:
         """Only a sample of the points is planned. Each stands for the points since the sample before it."""
         flashes = Counter[str]()
         for earlier, index in pairwise([-1, *sample_places(ramp.count)]):

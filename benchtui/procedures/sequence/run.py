@@ -16,12 +16,12 @@ from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure
 from benchtui.procedures.sequence.expectation import Expectation
 from benchtui.procedures.sequence.rehearsal import rehearse
-from benchtui.procedures.sequence.schedule import Schedule
+from benchtui.procedures.sequence.schedule import StepSchedule
 from benchtui.procedures.sequence.steps import (
     Ask,
     Expect,
     Hold,
-    Ramp,
+    RampStep,
     Repeat,
     SequenceFile,
     SetStep,
@@ -30,7 +30,7 @@ from benchtui.procedures.sequence.steps import (
     planned_s,
 )
 from benchtui.procedures.sequence.supervisor import Supervisor
-from benchtui.procedures.sequence.tally import Place, Readings, Tally
+from benchtui.procedures.sequence.tally import ExpectReadings, Place, SequenceTally
 from benchtui.procedures.watch import WAIT_SLICE_S, BoardWatch, Cause, Stopped, WatchRules
 from benchtui.verdict import Grade, allowance_for, sequence_is_well
 
@@ -76,8 +76,8 @@ class SequenceTest(Procedure):
         self._start = profile_assignments(board, options.preset)
         self._rehearsed = rehearse(board, sequence, self._start, options.force, options.skipped)
         self.planned_s, self.planned_cycles = planned_s(sequence.steps), planned_cycles(sequence.steps)
-        self.tally, self.place = Tally(), Place(None, sequence.line, sequence.step_names.get(sequence.line, ""))
-        self.schedule: Schedule | None = None
+        self.tally, self.place = SequenceTally(), Place(None, sequence.line, sequence.step_names.get(sequence.line, ""))
+        self.schedule: StepSchedule | None = None
         self.elapsed_s = 0.0
         self._cycle: int | None = None
         self._has_begun = self._has_finished = False
@@ -116,7 +116,7 @@ class SequenceTest(Procedure):
         self._bench.feed.subscribe(supervisor.hear, replay=False)
         try:
             self._begin(clean_up)
-            self.schedule = Schedule(self._clock)
+            self.schedule = StepSchedule(self._clock)
             self._run(self.sequence.steps)
             supervisor.end()
             self._has_finished = True
@@ -178,9 +178,9 @@ class SequenceTest(Procedure):
                     self._write(step, step.assignments)
                 case Hold():
                     self._hold(step)
-                case Ramp() if step.over_s:
+                case RampStep() if step.over_s:
                     self._smooth_ramp(step)
-                case Ramp():
+                case RampStep():
                     for index in range(step.count):
                         self._write(step, step.assignments(self._board, index))
                         self._run(step.steps)
@@ -193,7 +193,7 @@ class SequenceTest(Procedure):
                 case _:
                     assert_never(step)
 
-    def _enter(self, step: Step) -> Schedule:
+    def _enter(self, step: Step) -> StepSchedule:
         self.place = Place(self._cycle, step.line, self.sequence.step_names.get(step.line, ""))
         self._supervisor.enter(self.place, step.allow)
         assert self.schedule is not None
@@ -232,7 +232,7 @@ class SequenceTest(Procedure):
             if self._clock.now() >= end - 1e-9:
                 return
 
-    def _smooth_ramp(self, ramp: Ramp) -> None:
+    def _smooth_ramp(self, ramp: RampStep) -> None:
         """A bench that is too slow leaves points out. The first and the last point are always written."""
         self._write(ramp, ramp.assignments(self._board, 0))
         schedule, last, index = self._enter(ramp), ramp.count - 1, 0
@@ -251,14 +251,14 @@ class SequenceTest(Procedure):
     def _expect(self, step: Expect) -> None:
         self._enter(step)
         for expectation in step.expectations:
-            readings = self.tally.readings.setdefault(expectation, Readings(expectation, step.line))
+            readings = self.tally.readings.setdefault(expectation, ExpectReadings(expectation, step.line))
             readings.count += 1
             if problem := self._read(expectation, readings):
                 readings.has_failed = True
                 self._supervisor.record(expectation.owner, readings.name, *problem)
         self._supervisor.attend()
 
-    def _read(self, expectation: Expectation, readings: Readings) -> tuple[Grade, str] | None:
+    def _read(self, expectation: Expectation, readings: ExpectReadings) -> tuple[Grade, str] | None:
         """Return the grade and the reason if the expectation is not met."""
         try:
             found = self._watch.ask(Get([expectation.name]))

@@ -6,7 +6,7 @@ LEAST_SHARE = 0.5
 """A late sequence catches up by shortening its waits, but never to less than this share of their length."""
 
 
-class Schedule:
+class StepSchedule:
     """Each step's time is counted from the start of the run, so delays do not add up."""
 
     def __init__(self, clock: Clock) -> None:

@@ -60,7 +60,7 @@ class Ask(_Step):
 
 
 @dataclass(frozen=True, eq=False)
-class Ramp(_Step):
+class RampStep(_Step):
     """Moves one setting through `count` values: smoothly in `over_s`, or else with `steps` run at each value."""
 
     name: str
@@ -115,7 +115,7 @@ class Repeat(_Step):
         return self.count * planned_s(self.steps)
 
 
-Step = SetStep | Hold | Expect | Ask | Ramp | Repeat
+Step = SetStep | Hold | Expect | Ask | RampStep | Repeat
 
 
 def planned_s(steps: Sequence[Step]) -> float:
@@ -125,7 +125,7 @@ def planned_s(steps: Sequence[Step]) -> float:
 
 def planned_cycles(steps: Sequence[Step]) -> int:
     """Return the number of passes through the outermost repeats."""
-    in_ramps = sum(step.count * planned_cycles(step.steps) for step in steps if isinstance(step, Ramp))
+    in_ramps = sum(step.count * planned_cycles(step.steps) for step in steps if isinstance(step, RampStep))
     return in_ramps + sum(step.count for step in steps if isinstance(step, Repeat))
 
 

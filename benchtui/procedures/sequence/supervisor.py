@@ -21,7 +21,7 @@ from benchtui.events import Event, EventKind, counted, first_few
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.sequence.intent import Intent, StepRequest
 from benchtui.procedures.sequence.string_proof import StringProof
-from benchtui.procedures.sequence.tally import Finding, Place, Tally
+from benchtui.procedures.sequence.tally import Place, SequenceFinding, SequenceTally
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 from benchtui.verdict import Grade
 
@@ -41,7 +41,7 @@ class Supervisor:
     own EN and dimming pins, as opposed to a cascaded chip that follows it.
     """
 
-    def __init__(self, watch: BoardWatch, tally: Tally, place: Place, force: bool, stop_on_fail: bool) -> None:
+    def __init__(self, watch: BoardWatch, tally: SequenceTally, place: Place, force: bool, stop_on_fail: bool) -> None:
         self._watch, self._bench, self._board, self._tally = watch, watch.bench, watch.bench.board, tally
         self._force, self._stop_on_fail = force, stop_on_fail
         self.intent = Intent(self._board, watch.rules.skipped)
@@ -188,7 +188,7 @@ class Supervisor:
     ) -> None:
         """Count a failure or a doubt. The first occurrence of each kind is printed, and every one is logged."""
         detail, kinds = " ".join(detail.split()), len(self._tally.findings)
-        if not self._tally.add(Finding(device, name, grade, detail, self.place, self.place, channel, fault)):
+        if not self._tally.add(SequenceFinding(device, name, grade, detail, self.place, self.place, channel, fault)):
             return
         if kinds < len(self._tally.findings) <= MOST_TOLD:
             self._watch.tell(f"{grade.upper()} at {self.place}: {device} {name}: {detail}")
@@ -207,7 +207,7 @@ class Supervisor:
         fault = event.fault or ""
         if event.planned:
             name = self._fault_name(device, fault, event.channel)
-            self._tally.add(Finding(device, name, None, "", self.place, self.place))
+            self._tally.add(SequenceFinding(device, name, None, "", self.place, self.place))
         elif event.doubtful:
             self.record(device, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
         else:

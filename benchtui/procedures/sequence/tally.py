@@ -64,7 +64,7 @@ class Bins:
 
 
 @dataclass
-class Finding:
+class SequenceFinding:
     """Every occurrence of one failure, doubt or allowed fault."""
 
     device: str
@@ -93,7 +93,7 @@ class Finding:
 
 
 @dataclass
-class Readings:
+class ExpectReadings:
     """Every reading of one expectation."""
 
     expectation: Expectation
@@ -127,12 +127,12 @@ class Readings:
         return Outcome(self.name, Grade.PASS, message, wanted.owner, measurement=self.measurement())
 
 
-class Tally:
+class SequenceTally:
     """The findings, readings and counts of one run."""
 
     def __init__(self) -> None:
-        self.findings: dict[tuple[str, str, Grade | None], Finding] = {}
-        self.readings: dict[Expectation, Readings] = {}
+        self.findings: dict[tuple[str, str, Grade | None], SequenceFinding] = {}
+        self.readings: dict[Expectation, ExpectReadings] = {}
         self.failures_by_cycle = Bins(1)
         """The position is the cycle's number minus 1."""
         self.failures = self.cycles_completed = 0
@@ -143,7 +143,7 @@ class Tally:
     def has_allowed_faults(self) -> bool:
         return any(finding.grade is None for finding in self.findings.values())
 
-    def add(self, new: Finding) -> bool:
+    def add(self, new: SequenceFinding) -> bool:
         """Count an occurrence. Return False if the same thing has already been counted in this cycle or step."""
         key, place, grade = (new.device, new.name, new.grade), new.first, new.grade
         if (finding := self.findings.get(key)) is None:

@@ -76,5 +76,5 @@ def test_only_a_users_switch_off_cancels_earlier_requests(demo, origin, switch_o
 def test_a_label_means_the_senders_channels_when_the_owner_labels_others():
     mine, owners = (board_of(f"d: {{chip: MPQ3326B, labels: {{ch{n}: left}}}}") for n in (1, 9))
     sent = wire.pack_request(1, Set(parsed(mine, "d.left.duty=5%")), None)
-    (received,) = wire.unpack_request(owners, wire.decode(sent, wire.Ask)).assignments
+    (received,) = wire.unpack_request(owners, wire.decode(sent, wire.NumberedRequest)).assignments
     assert (received.full_name, received.name) == ("d.ch1.duty", "d.left.duty")

@@ -5,7 +5,7 @@ from functools import partial
 
 from benchtui.errors import BenchtuiError
 from benchtui.procedures.outcome import Outcome
-from benchtui.procedures.runner import Procedure, Run
+from benchtui.procedures.runner import Procedure, ProcedureRun
 from benchtui.results.procedure import ProcedureResult, result_of
 from benchtui.tui.kit.text import Span
 from benchtui.tui.model.state import ScreenState
@@ -44,7 +44,7 @@ class RunningPanel(Panel):
             ui.complain(STILL_BUSY)
             return
         ui.dialog, self.has_begun, self.hints = self, True, (("esc", "stop"),)
-        run = Run(ui.bench, self.procedure, self._tell, self._why_stop)
+        run = ProcedureRun(ui.bench, self.procedure, self._tell, self._why_stop)
         ui.procedure = threading.Thread(target=self._work, args=(run,), name=self.title)
         ui.writes.begin_procedure()
         ui.procedure.start()
@@ -55,7 +55,7 @@ class RunningPanel(Panel):
     def _tell(self, text: str) -> None:
         self.ui.later(lambda: self.messages.append(text) if self.ui.dialog is self else self.ui.say(text))
 
-    def _work(self, run: Run) -> None:
+    def _work(self, run: ProcedureRun) -> None:
         """Runs on the procedure's thread, so it changes what is drawn only through `ui.later`."""
         try:
             for outcome in run:

@@ -30,7 +30,7 @@ WITHOUT_RESISTOR = (
 )
 
 
-class Question(NamedTuple):
+class FormInput(NamedTuple):
     """One input field of the form."""
 
     key: str
@@ -39,24 +39,26 @@ class Question(NamedTuple):
     hint: str
 
 
-def _needed(chip: Chip) -> list[Question]:
+def _needed(chip: Chip) -> list[FormInput]:
     resistor = chip.current_part
     return [
-        Question(f"parts.{resistor}", resistor.upper(), f"{PARTS[resistor].meaning}, such as {chip.example(resistor)}"),
-        Question(LIMIT, part_label(LIMIT), "the most that a string may get, such as 20mA"),
+        FormInput(
+            f"parts.{resistor}", resistor.upper(), f"{PARTS[resistor].meaning}, such as {chip.example(resistor)}"
+        ),
+        FormInput(LIMIT, part_label(LIMIT), "the most that a string may get, such as 20mA"),
     ]
 
 
-def _optional(chip: Chip, sources: Sequence[str]) -> list[Question]:
-    questions = [Question("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
+def _optional(chip: Chip, sources: Sequence[str]) -> list[FormInput]:
+    questions = [FormInput("parts.vin", "VIN", f"the supply, such as {chip.example('vin')}")]
     if chip.channels > 1:
         questions.append(
-            Question("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6")
+            FormInput("leds.strings", "Strings fitted", f"all {chip.channels}; or a count, or channels: 1-4,6")
         )
-    questions.append(Question("leds.series", part_label("leds.series"), "in each string, such as 8"))
-    questions.append(Question("leds.vf", part_label("leds.vf"), "forward voltage of one LED, such as 3.1V"))
+    questions.append(FormInput("leds.series", part_label("leds.series"), "in each string, such as 8"))
+    questions.append(FormInput("leds.vf", part_label("leds.vf"), "forward voltage of one LED, such as 3.1V"))
     if "en" in chip.pins:
-        questions.append(Question("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
+        questions.append(FormInput("pins.en", "EN wired to", "a pin, such as AD4 or GPIO17"))
     if method := next(iter(chip.dimming.values()), None):
         dac = ", mcp4725@0x60" if "dc" in chip.pins else ""
         label = "PWM wired to" if chip.dims_through_enable else f"{method.chip_pin} wired to"
@@ -64,7 +66,7 @@ def _optional(chip: Chip, sources: Sequence[str]) -> list[Question]:
         if found := [each for each in sources if dac or each.startswith("pca9685")]:
             is_pca9685 = found[0].startswith("pca9685")
             hint = f"found {found[0]}: " + ("type its output, 0 to 15" if is_pca9685 else "type m and press →")
-        questions.append(Question(DIMMING, label, hint))
+        questions.append(FormInput(DIMMING, label, hint))
     return questions
 
 
@@ -115,7 +117,7 @@ class PartsForm(Screen[None]):
         """The values for which a design error has been shown. Continuing again with the same values accepts them."""
 
     def compose(self) -> ComposeResult:
-        def fields(questions: Sequence[Question]) -> list[Horizontal]:
+        def fields(questions: Sequence[FormInput]) -> list[Horizontal]:
             return [Horizontal(Label(each.label), self._inputs[each.key], classes="question") for each in questions]
 
         address = "" if self._device.address is None else f" at 0x{self._device.address:02X}"

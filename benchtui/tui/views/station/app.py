@@ -15,7 +15,7 @@ from benchtui.results.stamp import LONGEST_SERIAL, parse_serial
 from benchtui.station.station import Station
 from benchtui.tui.kit.lines import Lines
 from benchtui.tui.kit.looks import Looks, ThemedApp
-from benchtui.tui.views.station.layout import Entry, screen_lines
+from benchtui.tui.views.station.layout import OperatorInput, screen_lines
 
 FRAME_S = 0.05
 RING_GAP_S = 0.25
@@ -84,7 +84,7 @@ class StationApp(ThemedApp[None]):
             self.bell()
             for ring in () if self._finished.pop().grade in PASSING else (1, 2):
                 self.set_timer(ring * RING_GAP_S, self.bell)
-        entry = Entry(self._typed, self._message, self._question, self._scanned)
+        entry = OperatorInput(self._typed, self._message, self._question, self._scanned)
         self._view.show(screen_lines(self._station, entry, *self.size))
 
     async def on_event(self, event: events.Event) -> None:

@@ -21,7 +21,7 @@ WORDS = {Grade.PASS: "PASS", Grade.IN_PART: "IN PART", Grade.NOT_PROVEN: "NOT PR
 KEYS = " enter test   esc stop the test   ctrl+q quit"
 
 
-class Entry(NamedTuple):
+class OperatorInput(NamedTuple):
     """What the screen shows besides the station's own state."""
 
     typed: str
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     """The serial of the board that is being tested, from the scan until the verdict."""
 
 
-def screen_lines(station: Station, entry: Entry, width: int, height: int) -> list[Line]:
+def screen_lines(station: Station, entry: OperatorInput, width: int, height: int) -> list[Line]:
     """Return every line of the screen."""
     batch, height = station.folder.batch, height - 1
     if width >= BESIDE_FROM:
@@ -47,7 +47,7 @@ def _centred(lines: list[Line], width: int) -> list[Line]:
     return [(Span(" " * max(0, (width - width_of(line)) // 2)), *line) for line in lines]
 
 
-def _main_frame(station: Station, entry: Entry, width: int, height: int) -> list[Row]:
+def _main_frame(station: Station, entry: OperatorInput, width: int, height: int) -> list[Row]:
     inner, room = width - 2, max(0, height - 2)
     foot = _prompt(station, entry, inner)
     word, ink, details = _state(station, entry, inner)
@@ -61,7 +61,7 @@ def _main_frame(station: Station, entry: Entry, width: int, height: int) -> list
     return framed(plain(lines), title, state, width, ink if station.last and not entry.scanned else "rule")
 
 
-def _state(station: Station, entry: Entry, width: int) -> tuple[str, str, list[Line]]:
+def _state(station: Station, entry: OperatorInput, width: int) -> tuple[str, str, list[Line]]:
     """Return the large word, its ink, and the lines below the word."""
     testing, last = station.testing, station.last
     if entry.scanned:
@@ -86,7 +86,7 @@ def _explained(station: Station, record: Record) -> str:
     return ", ".join(texts) or record.reason
 
 
-def _prompt(station: Station, entry: Entry, width: int) -> list[Line]:
+def _prompt(station: Station, entry: OperatorInput, width: int) -> list[Line]:
     lines = paragraph(entry.message, width, "warn", "  ", most=2)
     if entry.question:
         lines += paragraph(entry.question, width, "accent title", "  ", most=3)
