@@ -102,6 +102,7 @@ class ByteBus(ABC):
         raise Refused(NO_WIDE_REGISTERS)
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        """Do the transfers one at a time. If the adapter is lost, the remaining transfers are refused."""
         results: list[Result] = []
         for address, register, value, pause_s, length in transfers:
             try:
@@ -240,6 +241,7 @@ def installed() -> list[str]:
 
 
 def load_backend(name: str) -> type[Backend]:
+    """Import the backend plug-in that is registered under `name`, and return its class."""
     from importlib.metadata import entry_points
 
     found = entry_points(group=GROUP)

@@ -362,6 +362,7 @@ def timestamp(seconds_since_1970: float) -> str:
 
 
 def duration_text(seconds: float) -> str:
+    """Return a duration for people to read, such as "250 ms", "3.5 s" or "2 h 10 min"."""
     if seconds < 0.9995:
         return f"{seconds * 1000:.0f} ms"
     if seconds < 59.95:

@@ -90,6 +90,7 @@ class EmulatorBackend(Backend):
         return world
 
     def run(self, transfers: Sequence[Transfer]) -> list[Result]:
+        """Do the transfers on the emulated board, with any injected bus fault."""
         results: list[Result] = []
         world = self.controls.catch_up()
         for address, register, value, pause_s, length in transfers:

@@ -35,6 +35,7 @@ class SysfsPwm:
         return polarity.exists() and polarity.read_text().startswith("inversed")
 
     def get(self) -> Drive | None:
+        """Return the channel's duty and frequency, or None if the channel is not running."""
         try:
             count = int((self._chip / "npwm").read_text())
             if self._pin.index >= count:
@@ -47,6 +48,7 @@ class SysfsPwm:
             raise self._explain(error) from None
 
     def set(self, drive: Drive) -> None:
+        """Set the duty and the frequency. The channel is exported and enabled if necessary."""
         self.get()
         try:
             if not self._channel.is_dir():

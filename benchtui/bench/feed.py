@@ -119,6 +119,7 @@ class EventEmitter:
         self.emit(Event(EventKind.GAP, duration_s=duration_s, detail=detail))
 
     def emit(self, event: Event, device: Device | None = None) -> None:
+        """Give the event its time, its ID and any cycle and step, and publish it."""
         if device:
             event = event.having(device=device.name, chip=device.chip.name)
         if self.marks:

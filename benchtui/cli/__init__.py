@@ -134,6 +134,7 @@ def benchtui() -> None:
 
 
 def main() -> None:
+    """Run the command line. This is the entry point of the `benchtui` program."""
     # Imported objects live until exit. Repeated garbage collection of them took a fifth of a short command's time.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)

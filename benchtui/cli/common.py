@@ -209,6 +209,7 @@ class Interruption:
 
 @contextmanager
 def interruption(outlive_hang_up: bool = False) -> Iterator[Interruption]:
+    """Inside the block, record Ctrl-C, SIGTERM and a hang-up instead of ending the process."""
     asked, earlier = Interruption(), {}
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)

@@ -95,6 +95,7 @@ def _measured_metrics(bench: BenchHandle, live: bool) -> Iterator[Metric]:
 
 @contextmanager
 def serving(host: str, port: int, max_unwatched_s: float | None = None) -> Iterator[BenchCollector]:
+    """Serve Prometheus metrics over HTTP while the block runs."""
     registry, collector = CollectorRegistry(), BenchCollector(max_unwatched_s)
     registry.register(collector)
     try:

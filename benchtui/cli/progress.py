@@ -68,6 +68,8 @@ def _rich_bar(title: str, procedure: Procedure | None) -> "Progress":
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     class Following(Progress):
+        """Reads the procedure's progress each time that the bar is drawn."""
+
         def get_renderables(self) -> Iterable[RenderableType]:
             for task in self.task_ids if procedure else ():
                 self.update(

@@ -75,6 +75,7 @@ class _Invocation:
         return cls(files=ResultFiles.take_from(options), **options)
 
     def run(self, read: Callable[[Board, Slots], SequenceFile], inputs: list[Path]) -> None:
+        """Check the sequence that `read` returns. Unless this is a dry run, run it and deliver the result."""
         if not self.dry_run:
             self.files.make_way([Path(self.profile), *inputs])
         board = common.load_sound(self.profile, self.force, self.preset)

@@ -48,6 +48,7 @@ class _Reader:
         self._next_register, self._last_register = int(command[2], 16), int(command[3], 16)
 
     def add_row(self, number: int, row: re.Match[str]) -> None:
+        """Store one row of bytes, and report a row that is damaged or out of order."""
         findings, expected, last = self._findings, self._next_register, self._last_register
         first, cells = int(row[1] or "0", 16), [int(word, 16) for word in row[2].split()]
         if expected is not None and expected & ~0xF == first:

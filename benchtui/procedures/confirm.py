@@ -108,6 +108,7 @@ class _ChipChecks:
         return next(iter(trials_of(self._watch, self._device)), None)
 
     def run(self) -> Iterator[Outcome]:
+        """Check each assumption about this chip, and yield an outcome for each."""
         device = self._device
         as_found = self._state.known.registers if self._state.link is Link.ONLINE else None
         first = self._cycle()

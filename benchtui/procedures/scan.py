@@ -18,6 +18,7 @@ def where(found: Found) -> str:
 
 
 def guess(found: Found, everyone: Sequence[Found]) -> str:
+    """Return what probably answered at this address, or "" if the scan did not try to identify it."""
     if found.problem:
         return found.problem
     if found.is_multiplexer:

@@ -41,6 +41,7 @@ def as_typed_by_hand(key: str, text: str) -> str:
 
 
 def new_board(backend: str, devices: Sequence[Described]) -> Board:
+    """Return a board for the devices of the first-run form. Its profile text is kept in `unsaved`."""
     lines = [f"version: {VERSION}", f"backend: {yaml_word(backend)}", "devices:"]
     for device in devices:
         lines += [f"  {device.name}:", f"    chip: {device.chip.name}"]

@@ -21,6 +21,7 @@ class FirstSettings(NamedTuple):
 
 
 def first_settings(state: ChipState) -> FirstSettings:
+    """Return the settings for a first profile: the chip's present state, lowered to its limits."""
     device, chip, notes = state.device, state.chip, []
     if chip.registers and state.shut_down:
         return FirstSettings(state.known, [])

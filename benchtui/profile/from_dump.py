@@ -11,6 +11,7 @@ from benchtui.profile.template import quoted
 
 
 def settings_lines(state: ChipState) -> list[str]:
+    """Return the lines of `settings` for the fields that the dump shows. Equal channels share a line."""
     groups: dict[tuple[str, str], list[int]] = {}
     for setting in (each for each in all_settings(state) if each.kind is Kind.FIELDS and state.seen(each.fields[0])):
         field, channel = setting.fields[0], setting.fields[0].channel if "." in setting.name else None
@@ -28,6 +29,7 @@ def settings_lines(state: ChipState) -> list[str]:
 
 
 def new_profile(state: ChipState, address: int | None, name: str) -> str:
+    """Return the text of a profile that holds a dump's settings."""
     chip = state.chip
     lines = ["# Settings from a register dump. Add the backend and the parts, then run 'benchtui check' on this file."]
     lines += [f"version: {VERSION}", f"name: {quoted(name)}", "devices:"]

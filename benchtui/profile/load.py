@@ -68,6 +68,7 @@ def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
 
 
 def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: bool = False) -> Board:
+    """Parse and check a profile's text. Raises ProfileError, which lists each mistake with its line."""
     reader = TreeReader(origin)
     root = parse(text, reader)
     _check_version(TreeReader(origin), root)

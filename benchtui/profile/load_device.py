@@ -64,6 +64,7 @@ class DeviceReader:
         return self.keys[key].value if key in self.keys else None
 
     def read(self) -> Device | None:
+        """Return the device, or None if a mistake leaves nothing to build. Mistakes go to the reader."""
         reader, name = self.reader, self.pair.name
         if not NAME.fullmatch(name):
             remedy = "Start with a letter, and use up to 32 letters, digits, _ and -."

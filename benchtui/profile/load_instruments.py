@@ -27,6 +27,7 @@ SHUNT = PARTS["r_fb"]._replace(low=1e-4, high=1e3)
 
 
 def read_instruments(reader: TreeReader, listed: Pair) -> dict[str, Instrument]:
+    """Return the profile's instruments by name. Mistakes go to the reader."""
     found = {}
     for pair in reader.mapping(listed.value, "instruments").values():
         with reader.at(pair):
@@ -94,6 +95,7 @@ def _with_dialect(instrument: Instrument, dialect: str) -> Instrument:
 
 
 def check_rails(board: Board, device: Device) -> None:
+    """Raise UsageError if a current monitor of this device could see more than its rated voltage."""
     for quantity, meter in device.measure.items():
         if not meter.on_bus:
             continue

@@ -43,6 +43,7 @@ def in_range(text: str, unit: str, low: float, high: float, bare: bool = True, e
 
 
 def read_part(text: str, part: Part, example: str) -> PartValue:
+    """Parse a part's value, with any tolerance, rating and package that a parts list adds."""
     if _NOT_FITTED.fullmatch(text.strip()):
         return PartValue(None)
     words = _words(text) if part.unit in RATED_IN and len(text) <= units.LONGEST else [text]

@@ -62,6 +62,7 @@ def _for_chip(chip: Chip) -> Schema:
 
 
 def schema() -> Schema:
+    """Return the JSON Schema of a profile."""
     methods = dict.fromkeys(method for chip in CHIPS.values() for method in chip.dimming)
     leds = {
         "strings": value_schema("Strings fitted."),

@@ -44,6 +44,7 @@ class Text(NamedTuple):
 
 
 def decode(data: bytes) -> Text:
+    """Decode UTF-8, UTF-16 or Windows-1252. The result records the encoding and the line ending, for saving."""
     bom, encoding = next(((bom, name) for bom, name in _BOMS if data.startswith(bom)), (b"", "utf-8"))
     if not bom and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -61,6 +62,7 @@ def decode(data: bytes) -> Text:
 
 
 def read_text(path: Path) -> Text:
+    """Read and decode a file. Raises ProfileError if the file is unreadable, too large or not text."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -200,6 +202,7 @@ def scalar(pair: Pair) -> str:
 
 
 def parse(text: str, reader: TreeReader) -> Node:
+    """Parse YAML into a tree of nodes with their positions. Every scalar stays text."""
     # Replace a word processor's no-break space with a space of the same width, so that positions stay valid.
     text = re.sub(r"(?m)^[ \xa0]+|(?<=:)\xa0", lambda match: " " * len(match[0]), text)
     if tabs := [n for n, line in enumerate(text.split("\n"), 1) if re.match(r" *\t\s*[^\s#]", line)]:

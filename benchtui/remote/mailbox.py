@@ -44,6 +44,7 @@ class FileMailbox:
         return os.access(self._path, os.F_OK)
 
     def take(self) -> list[Request[Any]]:
+        """Return the requests that other processes left in the file, and delete the file."""
         from benchtui.remote import wire
 
         taken, requests = self._path.with_suffix(".read"), []

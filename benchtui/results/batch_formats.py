@@ -94,6 +94,8 @@ def as_text(batch: Batch, note: str | None = None) -> list[str]:
 
 
 def as_json(batch: Batch, note: str | None = None) -> dict[str, object]:
+    """Return the batch's yield, failures and measurements for `report DIR --json`."""
+
     def spread(each: MeasurementSpread) -> dict[str, object]:
         about = {key: value for key, value in each.kind._asdict().items() if key != "value"}
         figures = {"min": min(each.values), "mean": each.mean, "max": max(each.values), "std_dev": each.deviation}

@@ -25,6 +25,7 @@ class Chart(NamedTuple):
         return round(x, 1), round(y, 1)
 
     def frame(self, x_name: str, x_text: Callable[[float], str], y_text: Callable[[float], str]) -> Iterator[str]:
+        """Yield the SVG of the grid, the tick labels and the name of the x axis."""
         right, bottom = WIDTH - RIGHT, self.height - BOTTOM
         for tick in self.x_axis.ticks:
             x, _ = self.place((tick, self.y_axis.ticks[0]))

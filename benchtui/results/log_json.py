@@ -16,6 +16,7 @@ Json = dict[str, object]
 
 
 def as_json(judged: JudgedLog, note: str | None = None) -> Json:
+    """Return the report for `report --json`."""
     report, verdict, benches = judged.report, judged.verdict, judged.report.benches
     serials = dict.fromkeys(bench.serial for bench in benches if bench.serial)
     return {

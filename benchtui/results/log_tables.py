@@ -46,6 +46,7 @@ def covered(report: Report) -> str:
 
 
 def remarks(report: Report, bench: BenchReport) -> list[str]:
+    """Return a sentence for each thing that the tables do not show, such as lost records."""
     power_up_bits = bench.before_setup.total()
     found = [
         (bench.resets, f"Chip or pin resets: {bench.resets}."),

@@ -63,6 +63,8 @@ def as_text(result: ProcedureResult, with_outcomes: bool) -> list[str]:
 
 
 def as_json(result: ProcedureResult) -> dict[str, object]:
+    """Return the result for `--json`: the verdict, the stamp and every step."""
+
     def test(outcome: Outcome) -> dict[str, object]:
         found = {"device": outcome.device, "name": outcome.name, "status": outcome.status, "result": outcome.word}
         measurement = outcome.measurement._asdict() if outcome.measurement else None
@@ -111,6 +113,7 @@ def _cases(result: ProcedureResult) -> list[Outcome]:
 
 
 def as_junit(result: ProcedureResult) -> bytes:
+    """Return the result as JUnit XML, with one suite for each board."""
     stamp, suites = result.stamp.as_json(), list(_suites(result))
     about = {"verdict": "", **stamp, "emulated": str(result.stamp.emulated).lower()}
     del about["instruments"]
@@ -159,6 +162,7 @@ def _add_case(suite: ElementTree.Element, case: Outcome) -> None:
 
 
 def as_html(result: ProcedureResult) -> bytes:
+    """Return the result as a self-contained page."""
     test, tests = result.procedure, _tests(result)
     body = [page.table(units_table(result.units))] if result.units else []
     body.append(page.facts([*facts(result), ("Tests", tally(tests))]))

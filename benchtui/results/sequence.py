@@ -27,6 +27,7 @@ def facts(test: SequenceTest) -> list[tuple[str, str]]:
 
 
 def as_json(test: SequenceTest) -> dict[str, object]:
+    """Return the counts and times that a result's JSON has under `sequence`."""
     tally, schedule = test.tally, test.schedule
     return {
         "name": test.sequence.name,

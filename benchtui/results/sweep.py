@@ -52,6 +52,7 @@ def _points_table(swept: Swept) -> page.Table:
 
 
 def as_html(swept: Swept, result: ProcedureResult, warnings: Sequence[str] = ()) -> bytes:
+    """Return a self-contained page with the sweep's plots and points."""
     stamp, stopped = result.stamp, result.stopped
     found, title = curves(swept), f"Sweep of {swept.name}"
     first, last = swept.points[0].value.text, swept.points[-1].value.text

@@ -71,6 +71,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         return self._screen_layout.widgets()
 
     def on_mount(self) -> None:
+        """Subscribe to the bench, start the timer, and draw the first frame."""
         ui = self.ui
         ui.bench.feed.subscribe(ui.hear)
         ui.bench.gone.add_done_callback(lambda gone: ui.later(self.exit))
@@ -246,6 +247,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
             ui.writes.set_by_name(f"{device.name}.power", "off" if lit else "on")
 
     def action_lower_to_limits(self) -> None:
+        """Lower every chip to its limits, or say why that cannot be done."""
         ui = self.ui
         assignments = [each for d in ui.board.devices.values() for each in lowering_to_limits(ui.chip_state(d))]
         if assignments:
@@ -306,6 +308,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         board_editor.open_editor(self.ui, self.exit)
 
     def action_procedure(self, name: str) -> None:
+        """Open the dialog of the report, the selftest, a timed test or a sweep."""
         from benchtui.tui.views.procedures import report, selftest, sequence, sweep  # late, for a faster start
 
         ui, control = self.ui, self.body.control

@@ -78,6 +78,7 @@ class Layout:
         return self._panels[key]
 
     def draw(self, width: int, height: int) -> None:
+        """Draw the bars, the view and any dialog from the screen's state."""
         ui = self.ui
         if ui.page == "registers" and not ui.device.chip.registers:
             ui.page = "dimming"

@@ -84,6 +84,7 @@ class Adapter:
         return longest_s
 
     def open(self) -> None:
+        """Take the adapter's lock and open the adapter. A hardware failure is stored in `problem`, not raised."""
         try:
             self._claim()
             bus = self.backend.open()

@@ -23,6 +23,7 @@ class GeneratorPin:
         """The last frequency requested. A steady level has no frequency, so the next pulses use this value."""
 
     def get(self, wait: WaitFor | None = None) -> GeneratorState:
+        """Return the generator's state. Without `wait`, return the latest reply and start the next query."""
         if wait or self._asking is None or self._asking.cancelled():
             self._asking = self._instruments.submit(self._generator, lambda generator: generator.state())
         asking = self._asking

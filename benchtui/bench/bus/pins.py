@@ -60,6 +60,7 @@ class Pins:
             raise error from None
 
     def fault_asserted(self, on_wire: Sequence[LiveDevice]) -> bool | None:
+        """Read the fault pin that these chips share. Return None if the pin cannot be read."""
         pin = on_wire[0].device.pins["fault"]
         try:
             with self._using(on_wire[0], "fault"):
@@ -114,6 +115,7 @@ class Pins:
         return bool(stopped) or not same_drive(pin, drive, last)
 
     def switch(self, live: LiveDevice, on: bool) -> None:
+        """Set the chip's EN pin and read it back. Every chip on the wire gets the new level."""
         pin = live.device.pins["en"]
         on_wire = self._devices.on_en_wire(live)
         for each in on_wire:
@@ -129,6 +131,7 @@ class Pins:
             raise HardwareError(f"{pin} was set {wrote} but reads {other}. Look for a short on that wire.")
 
     def dim(self, live: LiveDevice, drive: Drive, wait: WaitFor) -> None:
+        """Set the chip's dimming source and read it back."""
         dimmer = Dimmer(live.device)
         pin, was = dimmer.pin, self._last_drive.pop(live, None)
         live.faults.light_changed()

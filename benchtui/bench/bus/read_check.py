@@ -65,6 +65,7 @@ class ChipReads:
         return byte == self.last_byte and self._last_register not in live.chip.fault_bits
 
     def add(self, register: int, byte: int) -> None:
+        """Record one byte that was read from a register."""
         if self._is_echo(register, byte):
             self.echoes.add(register)
         self._last_register = register

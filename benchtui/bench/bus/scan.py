@@ -136,6 +136,7 @@ def _identify(adapter: Adapter, address: int, possible: Sequence[Chip]) -> list[
 
 
 def measure(adapter: Adapter, devices: Devices, counts_errors: bool = True) -> ErrorCount:
+    """Read steady registers repeatedly, and count the reads that fail or differ."""
     if not counts_errors:
         return ErrorCount(0, 0, _why_dead(adapter))
     witnesses = {live: live.witness() for live in devices.values() if live.registers.bytes}

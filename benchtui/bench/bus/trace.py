@@ -35,6 +35,7 @@ class Trace:
         self._poll = None
 
     def lines(self, with_polls: bool) -> list[TraceLine]:
+        """Return the latest transfers, oldest first."""
         batches = [(batch, False) for batch in self._kept]
         if with_polls:
             batches += [(batch, True) for batch in self._routine]

@@ -83,6 +83,7 @@ class DarkKeeper:
             live.set_kept_dark_by(sources.get(live, ""))
 
     def attend(self) -> None:
+        """Darken any held chip that is not dark, and repeat an all-off that failed. Called after each poll."""
         for hold in self._holds.values():
             if any(map(self._is_due, hold.leaders)):
                 self._darken(hold)

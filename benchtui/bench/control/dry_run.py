@@ -24,6 +24,7 @@ class DryRun:
         self._pretended: dict[tuple[int, int | None], int] = {}
 
     def describe(self, plan: Plan) -> list[str]:
+        """Return a line for each write, read-back and wait of the plan."""
         for each in plan.rounds():
             match each:
                 case Retime():

@@ -40,6 +40,7 @@ class Reader:
     waiter: Waiter
 
     def get(self, names: Sequence[str]) -> dict[str, Value]:
+        """Read the named settings and measurements from the hardware."""
         ours = {name: found for name in names if (found := instrument_name(self.board, name))}
         found_values = self._of_chips([name for name in names if name not in ours])
         if measured := [name for name in ours.values() if name.device]:
@@ -81,6 +82,7 @@ class Reader:
         return None if fine else live.explain_down()
 
     def refresh(self, devices: Sequence[LiveDevice]) -> dict[str, str]:
+        """Read these devices' supplies, pins and registers. Return the reason for each device that is offline."""
         for supply in supplies_of(live.device for live in devices):
             with suppress(HardwareError):  # the light is then unknown, and the meter's reading gives the reason
                 self.supplies.read(supply, self.waiter.wait)

@@ -141,6 +141,7 @@ class Restorer:
                 self._due[live] = _Due(RESTORE, assignments)
 
     def attend(self) -> None:
+        """Darken chips above their limits if asked, and try each waiting apply or restore. Called after each poll."""
         if not (self._asked_by or self._due or self._guarded):
             self._before_reset.clear()
             return

@@ -81,6 +81,7 @@ class Writer:
             raise HardwareError(f"{trouble.cause}\nOnly this was written: {', '.join(done)}.") from None
 
     def set(self, request: Set, may_switch_supply_on: bool = True) -> Written:
+        """Plan, check, write and read back a request. With `skips_absent`, absent chips are left out."""
         try:
             return self._set(request, may_switch_supply_on)
         except NothingWritten:

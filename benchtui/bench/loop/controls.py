@@ -91,6 +91,8 @@ class ControlHandlers:
         return whole
 
     def apply_soon(self, request: ApplySoon) -> None:
+        """Hand settings to the restorer, except those of a chip that was switched off since the request."""
+
         def is_still_wanted(assignment: Assignment) -> bool:
             live = self.devices[assignment.leaders(self.board)[0].name]
             return request.switch_offs.get(live.name, live.state.switch_offs) == live.state.switch_offs

@@ -67,6 +67,7 @@ class PollCycle:
         self.awaits_apply = self.policy.applies
 
     def poll(self) -> None:
+        """Poll the faults, check the limits, do any darkening or restore that is due, and write a due heartbeat."""
         self.timed_poller.poll()
         self.watcher.check_limits()
         events = self._emitter.count

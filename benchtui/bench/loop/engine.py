@@ -107,6 +107,7 @@ class Engine:
             self.publisher.publish()
 
     def stop(self, why: str = "") -> None:
+        """Close the instruments, the dimming sources and the adapter, and write the `stop` record."""
         self.schedule.change(0, None, paused=False)
         self.adapter.end_gap()
         for live in self.devices.values():

@@ -33,6 +33,7 @@ class RunRecords:
         self.instruments.identify(self.board.instruments.values(), self.wait)
 
     def record(self, kind: EventKind) -> Event:
+        """Return a `start`, `heartbeat` or `stop` record, with the keys that identify the bench."""
         identities = {name: self.instruments.identity(each) for name, each in self.board.instruments.items()}
         return Event(
             kind,

@@ -55,6 +55,7 @@ class Publisher:
         return True
 
     def publish(self) -> None:
+        """Make a snapshot of the bench, and publish it if it differs from the previous snapshot."""
         backend = self.adapter.backend
         self._follow_emulator()
         new = Snapshot(

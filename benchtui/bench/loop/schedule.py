@@ -74,6 +74,7 @@ class Schedule:
         self._heartbeats[client] = every_s
 
     def change(self, client: int, poll_s: float | None, paused: bool | None) -> None:
+        """Record a client's poll interval or pause. None leaves that setting as it is."""
         if poll_s is not None:
             if not 0.001 <= poll_s <= 3600:
                 raise UsageError("The poll interval is out of range. Use 1ms to 1h.")

@@ -27,6 +27,7 @@ class SequenceLog:
         self._running: _Running | None = None
 
     def begin(self, request: BeginSequence) -> None:
+        """Record the start of a sequence. Raises UsageError if another sequence is running."""
         if self._running:
             name = self._running.request.name
             raise UsageError(

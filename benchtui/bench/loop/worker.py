@@ -57,6 +57,7 @@ class Worker:
         return busy_since is not None and self._clock.now() - max(busy_since, self._adapter.alive_at) > HUNG_S
 
     def submit(self, request: Request[Reply], merge: str | None) -> Future[Reply]:
+        """Queue a request. It replaces a waiting request with the same `merge` key. All-off goes first."""
         future: Future[Reply] = Future()
         future.set_running_or_notify_cancel()
         job, dropped = _Job(request, merge, [future]), []

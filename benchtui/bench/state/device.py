@@ -147,6 +147,7 @@ class LiveDevice:
         self._know(answering=link is not Link.OFFLINE)
 
     def explain_down(self) -> str:
+        """Return a message that says why the chip is shut down or offline, with any known remedy."""
         name, en, problem = self.name, self._state.known.en, self._state.problem
         if self.link is Link.SHUTDOWN:
             remedy = "power=on" if en is False or self.chip_state().unpowered else "brightness above 0%"

@@ -196,6 +196,7 @@ class FaultTracker:
                 self._end(key, "not certain, since its dimming pin is unknown" if unsure else None, episode.quiet_since)
 
     def observe_pin(self, low: bool) -> None:
+        """Take a reading of the fault pin. A low pin that no known fault explains is the fault `flag`."""
         first = None not in self._read
         self._read.add(None)
         if low:

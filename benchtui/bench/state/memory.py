@@ -44,6 +44,7 @@ class LevelMemory:
             live.keep(replace(levels, codes=codes))
 
     def store(self, leaders: Iterable[LiveDevice]) -> None:
+        """Save the levels for each chip's next power-on, if they have changed."""
         if self._path is None:
             return
         now = self._saved | {_key(live.device): live.state.known.kept for live in leaders}

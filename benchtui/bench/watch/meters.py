@@ -93,6 +93,7 @@ class Meters:
         return (highest_peak(self.board, self.board.devices[name.device]) or 0) > name.instrument.range_amps
 
     def step(self) -> None:
+        """Collect finished readings, start those that are due, and stop showing old readings. Never waits."""
         now = self.clock.now()
         for meter in self._meters:
             try:

@@ -78,6 +78,7 @@ class StringWatch:
         return True
 
     def step(self) -> None:
+        """Judge a new reading of the LED current, or record why a lost string would not be detected now."""
         self.note_light()
         now, reading, expected = self.meters.clock.now(), self.meters.latest.get(self.name), self._expected
         if self._awaits_first_reading(reading, now):

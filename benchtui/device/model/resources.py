@@ -33,6 +33,7 @@ class Resource(NamedTuple):
 
 
 def resource_of(instrument: Instrument) -> Resource:
+    """Return the instrument's address in a standard form, so that two spellings of it are equal."""
     if instrument.on_bus:
         return Resource("i2c", hex(instrument.address))
     head, *words = (word.strip() for word in instrument.at.split("::"))

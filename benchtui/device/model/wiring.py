@@ -104,6 +104,7 @@ class Pin:
         return 4095 if self.wire == "mcp4725" else self.steps
 
     def achieved_frequency(self, hertz: float) -> float:
+        """Return the frequency that this source really makes when it is asked for `hertz`."""
         if self.wire == "generator":
             return hertz
         if self.wire != "pca9685":
@@ -132,6 +133,7 @@ def is_line_name(text: str) -> bool:
 
 
 def parse_pin(text: str, role: str) -> Pin:
+    """Parse a pin's name, such as AD4 or pca9685@0x40:0. Raises UsageError if the pin cannot have this role."""
     word = text.strip().lower().removeprefix("/dev/")
     if match := re.fullmatch(r"a?([dc])(?:bus)?([0-7])", word):
         pin = Pin("ftdi", 0, int(match[2]) + (8 if match[1] == "c" else 0))

@@ -161,6 +161,7 @@ class _Walk:
         return _Moment(replace(self.now.known, en=True, drive=state.drive, supply=None), codes)
 
     def take(self, step: Step) -> None:
+        """Apply one of the chip's own steps to the predicted state, and judge the light after it."""
         now = self.now
         match step:
             case Stage():
@@ -185,6 +186,7 @@ class _Walk:
         self._move(now, self._with(now, drive=drive, must_restart=must_restart), from_unknown=now.known.drive is None)
 
     def set_supply(self, step: SetSupply) -> None:
+        """Apply a supply's step to the predicted state. Judge the voltage, and the light of a chip that wakes."""
         if step.what is SupplySetting.OVP:
             return
         before = self.now.known.supply
@@ -238,6 +240,7 @@ class _Walk:
             self.flashes.append(f"{name} will flash: it wakes {how}{guard}, until the first write reaches it.")
 
     def retime(self, retime: Retime) -> None:
+        """Judge the light while a PCA9685 stops all its outputs to change its frequency."""
         now, pins = self.now, self.device.pins
         en, drive = now.known.en, now.known.drive
         if "en" in pins and pins["en"].shares_timer(retime.pin):

@@ -170,6 +170,7 @@ class _ChangeBuilder:
             self.problems.setdefault(at, error)
 
     def run(self, assignments: Sequence[Assignment]) -> list[Change]:
+        """Return one change for each chip that is named. Raises Rejected, with every problem that was found."""
         for at, assignment in enumerate(assignments):
             if isinstance(assignment, ChipAssignment):
                 name = self.board.leader(assignment.device).name

@@ -121,6 +121,7 @@ def _labelled(device: Device, text: str) -> list[int]:
 
 @lru_cache(maxsize=2048)
 def resolve_on(device: Device, name: str) -> Sequence[Setting]:
+    """Return the settings of this device that `name` stands for. A range of channels gives several."""
     name = _without_label(device, name)
     chip, word = device.chip, name.strip().lower()
     if word == "power":

@@ -64,6 +64,7 @@ def supply_setting_value(what: SupplySetting, number: float) -> Value:
 
 
 def meaning(scale: Choices | Ramp, code: int, state: ChipState) -> Value:
+    """Return the physical value of a code on this scale."""
     if isinstance(scale, Choices):
         if code not in scale.table:
             return Value(code, None, None, f"reserved code 0x{code:02X}")
@@ -79,6 +80,7 @@ def meaning(scale: Choices | Ramp, code: int, state: ChipState) -> Value:
 
 
 def read(setting: Setting, state: ChipState) -> Value:
+    """Return a setting's value from what is known of the chip. The bus is not used."""
     if setting.kind is Kind.FIELDS:
         return _read_fields(setting, state)
     if setting.kind is Kind.REGISTER:

@@ -108,6 +108,7 @@ class Generator(ABC):
     def set_width(self, seconds: float) -> None: ...
 
     def state(self) -> GeneratorState:
+        """Query what the output does, and whether the next change needs the output off for a new set-up."""
         if not self.is_on():
             return GeneratorState(None)
         if self.ties() or self.leftovers():

@@ -65,6 +65,8 @@ def csv_rows(lines: Iterable[str]) -> Iterator[dict[str, str]]:
 
 
 def csv_parser(header: str, names: Sequence[str], delimiter: str, repair: Callable[[dict[str, str]], None]) -> Parser:
+    """Return a function that turns a CSV line into an event, or into None for a header or an empty row."""
+
     def parse(line: str) -> Event | None:
         cells = {} if line == header else _cells(line, names, delimiter)
         if not cells:

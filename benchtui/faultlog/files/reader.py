@@ -111,6 +111,7 @@ class LogReader:
             )
 
     def parse(self, batches: Iterable[bytes]) -> Iterator[Batch]:
+        """Yield the events in batches of lines. Damaged lines are reported and skipped."""
         number = 1
         try:
             for batch in batches:

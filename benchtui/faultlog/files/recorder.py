@@ -53,6 +53,7 @@ class Recorder:
         self._thread.start()
 
     def hear(self, event: object) -> None:
+        """Queue an event for the writing thread. If the queue is full, count the event as lost."""
         if not isinstance(event, Event) or self._dead:
             return
         with self._wake:

@@ -27,6 +27,7 @@ class FlapFilter:
         self._windows: dict[object, _Window] = {}
 
     def hear(self, event: object) -> None:
+        """Show the event, or only count it if the same event has come too often."""
         if not isinstance(event, Event):
             return
         now = event.wall_s if event.uptime_s is None else event.uptime_s

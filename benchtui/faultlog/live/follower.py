@@ -65,6 +65,7 @@ class Follower:
         return left_s if left_s > 0 else None
 
     def hear(self, item: object) -> None:
+        """Add one of the owner's events to this log, unless the log already has it."""
         if not isinstance(item, Event):
             return
         if item.devices is not None:

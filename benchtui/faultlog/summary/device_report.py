@@ -74,6 +74,7 @@ class DeviceReport:
         }
 
     def add(self, proof: Proof, times: list[Interval]) -> None:
+        """Count `times` as polled, and as dark, lit or watched according to the span's proof."""
         self.polled += times
         seconds = total(times)
         if proof.settings_lost:

@@ -50,6 +50,7 @@ class Marks:
         self.within = 0.0
 
     def add(self, start: float, end: float) -> None:
+        """Add an interval. If there are too many intervals, close neighbours are joined."""
         intervals = self.intervals
         if intervals:
             first, last = intervals[-1]

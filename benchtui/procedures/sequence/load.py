@@ -54,6 +54,7 @@ def load_sequence(file: str, board: Board) -> SequenceFile:
 
 
 def loads_sequence(text: str, board: Board, origin: str = "sequence", name: str = "sequence") -> SequenceFile:
+    """Parse a sequence's text. Raises ProfileError, which lists each mistake with its line."""
     reader = TreeReader(origin)
     root = parse(text, reader)
     _check_version(TreeReader(origin), root)

@@ -58,6 +58,7 @@ class _Model:
         return (self.states[fed[0].name].known.supply if fed else None) or _supply_at_start(self.board, supply)
 
     def take(self, plan: Plan) -> None:
+        """Update the predicted chips and supplies as if the plan had been carried out."""
         for change in (each.change for each in plan.devices):
             after = change.after.as_written()
             kept = replace(levels_after(change, after), codes={})
@@ -160,6 +161,7 @@ class _Rehearsal:
         return flashes
 
     def write(self, step: Sequence[Assignment], line: int, is_start: bool = False) -> Counter[str]:
+        """Plan one write, and return its unavoidable flashes. A refusal is raised with the file and line."""
         model = self._model
         request = model.intent.request_for(step, model.states.__getitem__)
         access = SupplyAccess(model.supply, voltage_chosen=list(model.board.instruments.values()))

@@ -5,6 +5,7 @@ from benchtui.profile.schema import Schema, value_schema
 
 
 def sequence_schema() -> Schema:
+    """Return the JSON Schema of a sequence file."""
     settings = {"type": "object", "minProperties": 1, "additionalProperties": value_schema("A value with its unit.")}
     ramp = {
         "set": value_schema("The setting to move.", "tail.brightness", "psu.voltage"),

@@ -170,6 +170,7 @@ class Supervisor:
             proof.plan(None, self._bench.clock.now(), "the end")
 
     def outcomes(self, allowance_s: float, has_finished: bool) -> list[Outcome]:
+        """Return the findings of the run, then each chip's restarts and the proof for its strings."""
         self._take_events()
         findings, found = self._tally.findings.values(), []
         for name, proof in self._proofs.items():

@@ -102,6 +102,8 @@ class Writes:
             self.ui.complain(error)
 
     def all_off(self) -> None:
+        """Drop the waiting writes, send an all-off, and report any chip that may still be lit."""
+
         def done(result: Darkened) -> None:
             self._was_in_doubt = bool(result.doubts)
             if result.doubts:
@@ -163,6 +165,7 @@ class Writes:
         return not any(bench.chip_state(name).lit_channels() for name in bench.board.devices)
 
     def undo(self) -> None:
+        """Undo the latest change. If a write is in progress, the undo waits for that write."""
         if not self.allowed():
             return
         if self.busy:  # the change to undo has not been written yet

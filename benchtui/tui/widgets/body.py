@@ -146,6 +146,7 @@ class Body(Lines):
             self.ui.refresh()
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
+        """Focus the control under the pointer. Then start a drag on a slider, or activate a button."""
         row, cell, x = self._under(event)
         if row is None or event.button != 1:
             return

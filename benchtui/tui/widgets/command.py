@@ -40,6 +40,7 @@ class CommandBox:
         self.text, self.caret = self.text[: self.caret] + text + self.text[self.caret :], self.caret + len(text)
 
     def press(self, key: str, character: str | None) -> None:
+        """Edit, complete, submit or cancel the line for one key."""
         text, caret, self.problem = self.text, self.caret, ""
         if key != "tab":
             self._cycle = []

@@ -39,6 +39,7 @@ class RunningPanel(Panel):
         """The error that ended the run without a result."""
 
     def start(self) -> None:
+        """Run the procedure on a new thread, unless another procedure is still running."""
         ui = self.ui
         if ui.procedure and ui.procedure.is_alive():
             ui.complain(STILL_BUSY)
