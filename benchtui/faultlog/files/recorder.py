@@ -63,11 +63,11 @@ class Recorder:
                 self._dropped, self._last_dropped = self._dropped + 1, event
                 self.lost += 1
                 return
-            self._own_up()
+            self._queue_gap_record()
             self._queue.append(event)
             self._wake.notify()
 
-    def _own_up(self) -> None:
+    def _queue_gap_record(self) -> None:
         if self._dropped:
             seconds = round(self.clock.now() - self._dropping_since, 3)
             detail = f"{counted(self._dropped, 'record')} lost while the log could not be written"
@@ -119,7 +119,7 @@ class Recorder:
         """Return the oldest queued event and leave it queued. With `wait`, block until an event or a close comes."""
         with self._wake:
             if not self._queue:
-                self._own_up()
+                self._queue_gap_record()
             if wait:
                 self._wake.wait_for(lambda: self._queue or self._closing)
             return self._queue[0] if self._queue else None
