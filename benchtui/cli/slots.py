@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 
 import click
 
@@ -9,6 +10,9 @@ from benchtui.cli import common
 from benchtui.device.model.board import Board
 from benchtui.errors import UsageError, suggest
 from benchtui.slots import Slots
+
+LIKENESS = 0.8
+"""How like a device's name a word must be to count as a misspelling of that name, from 0 to 1."""
 
 serials_option = click.option(
     "--serial",
@@ -32,18 +36,8 @@ def read_slots(board: Board, serials: Sequence[str], skip: Sequence[str]) -> tup
     skipped = tuple(name for name, device in board.devices.items() if board.leader(device).name in named)
     if len(skipped) == len(board.devices):
         raise UsageError("--skip names every device, so nothing is left. Leave out at least one.")
-    names, own, plain = {name.lower(): name for name in board.devices}, dict[str, str](), []
-    for text in serials:
-        head, equals, serial = (part.strip() for part in text.partition("="))
-        if not equals or (name := names.get(head.lower())) is None:
-            if equals and len(serials) > 1:
-                raise UsageError(
-                    f"--serial {text}: this profile has no device {head[:60]!r}. {suggest(head, board.devices)}"
-                )
-            plain.append(text)
-        elif not serial or name in skipped or own.setdefault(name, serial) != serial:
-            problem = "is skipped" if name in skipped else "has two serials" if serial else "has an empty serial"
-            raise UsageError(f"--serial {text}: {name} {problem}. Give each fitted board one serial.")
+    own, plain = _sort_serials(list(board.devices), serials, skipped)
+    _refuse_unknown_devices(list(board.devices), plain, own)
     _refuse_mistyped(list(board.devices), plain, own)
     if len(set(plain)) > 1:
         common.tell(f"Only the last --serial, {plain[-1]}, is used. For several boards, write --serial DEVICE=TEXT.")
@@ -51,6 +45,30 @@ def read_slots(board: Board, serials: Sequence[str], skip: Sequence[str]) -> tup
         if device.circuit.follows in own:
             own.setdefault(name, own[device.circuit.follows])
     return (plain[-1] if plain else None), Slots(own, skipped)
+
+
+def _sort_serials(
+    devices: Sequence[str], serials: Sequence[str], skipped: Sequence[str]
+) -> tuple[dict[str, str], list[str]]:
+    """Return each named device's serial, and the serials that name no device."""
+    names, own, plain = {name.lower(): name for name in devices}, dict[str, str](), []
+    for text in serials:
+        head, equals, serial = (part.strip() for part in text.partition("="))
+        if not equals or (name := names.get(head.lower())) is None:
+            plain.append(text)
+        elif not serial or name in skipped or own.setdefault(name, serial) != serial:
+            problem = "is skipped" if name in skipped else "has two serials" if serial else "has an empty serial"
+            raise UsageError(f"--serial {text}: {name} {problem}. Give each fitted board one serial.")
+    return own, plain
+
+
+def _refuse_unknown_devices(devices: Sequence[str], plain: Sequence[str], own: Mapping[str, str]) -> None:
+    """Refuse NAME=TEXT among other serials, if NAME was probably meant as a device."""
+    for text in plain:
+        head, equals, _ = (part.strip() for part in text.partition("="))
+        is_misspelt = own and get_close_matches(head.lower(), [name.lower() for name in devices], cutoff=LIKENESS)
+        if equals and (is_misspelt or len(plain) > 1):
+            raise UsageError(f"--serial {text}: this profile has no device {head[:60]!r}. {suggest(head, devices)}")
 
 
 def _refuse_mistyped(devices: Sequence[str], plain: Sequence[str], own: Mapping[str, str]) -> None:

@@ -37,6 +37,7 @@ def verdicts(result):
         (["slot1=A1", "SLOT2 = A=2"], None, {"slot1": "A1", "slot2": "A=2"}),
         (["lot=7"], "lot=7", {}),
         (["R9", "slot1=A1"], "R9", {"slot1": "A1"}),
+        (["lot=7", "slot1=A1"], "lot=7", {"slot1": "A1"}),
     ],
 )
 def test_a_serial_belongs_to_a_device_only_if_it_begins_with_the_devices_name(serials, plain, own):
@@ -47,6 +48,8 @@ def test_a_serial_belongs_to_a_device_only_if_it_begins_with_the_devices_name(se
     ("serials", "skip", "words"),
     [
         (["slot1=A1", "slto2=A2"], [], "Did you mean slot2"),
+        (["slot1=A1", "slot9=A9"], [], "no device 'slot9'"),
+        (["left=A1", "right=A2"], [], "no device 'left'"),
         (["slot1=A1", "slot1=A2"], [], "two serials"),
         (["slot1="], [], "empty serial"),
         (["slot1=A1"], ["slot1"], "is skipped"),
