@@ -175,7 +175,9 @@ class CleanUp:
             bench.submit(ApplySoon([*wanted, *stays_dark], switch_offs=switch_offs, puts_back=True))
             return "The adapter is lost. The settings will be restored when the adapter is back."
         if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
-            self._darken(darkening(device))
+            cannot_darken = self._darken(darkening(device))
+            if was_never_reached:  # the chip had no known settings to restore, so darkness is enough
+                problem = cannot_darken
         if was_above_limits and was_lit and not problem:
             watch.tell(f"{device.name} was above its limits before the test. It has been left at those limits.")
         return problem

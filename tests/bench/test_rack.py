@@ -6,6 +6,7 @@ from benchtui.bench.requests import ApplySoon, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError
 from support.benches import hold_en_low, lit, tail
+from support.procedures import selftest
 from support.rig import Rig
 
 SLOTS = [f"slot{number}" for number in range(8)]
@@ -52,6 +53,44 @@ def test_a_set_that_names_the_absent_board_still_fails_as_a_whole(en_is_low):
     with pytest.raises(HardwareError, match="slot7"):
         rig.set("slot0.power=on", "slot7.power=on")
     assert lit(rig) == before
+
+
+def lit_rack(empty):
+    rig = rack(empty)
+    rig.bench.call(Set(profile_assignments(rig.board), skips_absent=True))
+    return rig
+
+
+@any_slot
+def test_cycling_the_absent_board_brings_the_other_boards_back(empty):
+    rig = lit_rack(empty)
+    with pytest.raises(HardwareError, match=empty):
+        rig.set(f"{empty}.power=cycle")
+    assert lit(rig) == all_but(empty)
+
+
+def test_a_failed_request_darkens_only_the_boards_that_it_named():
+    rig = lit_rack("slot7")
+    with pytest.raises(HardwareError, match="Left dark: slot3, slot7"):
+        rig.set("slot3.power=cycle", "slot7.power=cycle")
+    assert lit(rig) == [slot for slot in all_but("slot7") if slot != "slot3"]
+
+
+@any_slot
+def test_a_selftest_restores_the_other_boards(empty):
+    rig = lit_rack(empty)
+    outcomes = list(selftest(rig))
+    assert [each.device for each in outcomes if each.failed] == [empty]
+    assert lit(rig) == all_but(empty)
+
+
+def test_a_shared_wire_that_is_lowered_again_is_named_once():
+    with pytest.raises(HardwareError) as raised:
+        rack("slot7").set("slot7.power=on")
+    assert str(raised.value).splitlines()[1:] == [
+        "The shared EN wire AD4 is low again.",
+        f"Left dark: {', '.join(SLOTS)}.",
+    ]
 
 
 @any_slot

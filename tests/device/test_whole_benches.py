@@ -322,6 +322,15 @@ class RackNight(Night):
         self.rig.bench.write(request, lambda text: None)
         assert lit(self.rig) == [name for name in self.names if name not in self.absent()], self.story[-12:]
 
+    def a_request_for_an_absent_board_affects_no_other(self):
+        if not self.absent():  # a repair has brought the board back
+            return
+        before = lit(self.rig)
+        setting = self.chance.choice(["power=on", "power=cycle", "power=off", "brightness=45%"])
+        self.story.append(setting := f"{self.chance.choice(self.absent())}.{setting}")
+        self.judged(lambda: self.rig.set(setting, allow_flash=True))
+        assert [name for name in lit(self.rig) if name not in self.absent()] == before, self.story[-12:]
+
 
 @pytest.mark.parametrize("seed", [*range(8), *(pytest.param(n, marks=pytest.mark.soak) for n in range(8, 60))])
 def test_a_rack_with_absent_and_dying_boards(seed):
@@ -331,3 +340,4 @@ def test_a_rack_with_absent_and_dying_boards(seed):
         for _ in range(15):
             night.judged(night.step)
         night.the_other_boards_work()
+        night.a_request_for_an_absent_board_affects_no_other()

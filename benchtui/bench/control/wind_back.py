@@ -51,8 +51,14 @@ class WindBack:
         lowering = planner.plan_enables_low(self.board, States(self.devices), [live.device for live in raised])
         failed = self.executor.run(lowering, SOURCE, darkening=True).failed
         self.darkener.still_answering(raised)
-        doubts = {name: f"{name}'s EN MAY STILL BE HIGH: {why}" for name, why in failed.items()}
-        return [doubts.get(live.name, f"{live.name}'s EN is low again.") for live in raised]
+        doubts = [f"{name}'s EN MAY STILL BE HIGH: {why}" for name, why in failed.items()]
+        lowered = [live for live in raised if not any(each.name in failed for each in self.devices.on_en_wire(live))]
+        return [*doubts, *dict.fromkeys(map(self._low_again, lowered))]
+
+    def _low_again(self, live: LiveDevice) -> str:
+        if len(self.devices.on_en_wire(live)) > 1:
+            return f"The shared EN wire {live.device.pins['en']} is low again."
+        return f"{live.name}'s EN is low again."
 
     def _supply_steps(self, taken: Sequence[SetSupply], before: Mapping[Instrument, SupplyState]) -> list[SetSupply]:
         """Return the steps that reverse the supply changes, last first, so that an output goes off first.

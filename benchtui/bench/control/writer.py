@@ -185,11 +185,7 @@ class Writer:
         chips = [self.devices[change.device.name] for change in changes if change.codes and change.before.reachable]
         not_set_up = [live for live in chips if live.chip.fault_bits and not live.registers.configured]
         self.registers.read({live: live.chip.fault_bits for live in not_set_up})
-        dispensable = [
-            change.device.name
-            for change in changes
-            if not change.items or (request.skips_absent and self.board.is_in_a_rack(change.device))
-        ]
+        dispensable = self._dispensable(changes, request)
         progress = self.executor.run(approved, request.source, confirming=request.confirming, dispensable=dispensable)
         failed = progress.failed | progress.absent
         for change in changes:
@@ -201,7 +197,22 @@ class Writer:
             raise Cancelled("\n".join(problems))
         if problems:
             raise HardwareError("\n".join([*problems, *self._wind_back.run(changes, progress, supplies)]))
+        named = [change for change in changes if change.items]
+        missing = [str(progress.absent[each.device.name]) for each in named if each.device.name in progress.absent]
+        if missing and not request.skips_absent:
+            progress.en_raised.clear()  # the wire was high before, and the other boards need it
+            raise HardwareError("\n".join([*missing, *self._wind_back.run(named, progress, supplies)]))
         return progress.absent
+
+    def _dispensable(self, changes: Sequence[Change], request: Set) -> list[str]:
+        """Return the chips whose absence does not stop the plan.
+
+        A plan that restarts other boards on a shared EN wire goes on without a named chip too, so that those boards
+        come back.
+        """
+        restarts_others = any(not change.items and change.before.power and change.after.power for change in changes)
+        goes_on = request.skips_absent or restarts_others
+        return [c.device.name for c in changes if not c.items or (goes_on and self.board.is_in_a_rack(c.device))]
 
     def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
         """Check that switched-off chips have stopped answering. Darken any other chip by its remaining means."""
