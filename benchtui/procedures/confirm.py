@@ -70,9 +70,8 @@ class Confirm(Procedure):
         except (BenchtuiError, Stopped) as error:
             if isinstance(error, Stopped) and error.cause is Cause.ASKED:
                 raise
-            untried = [check for check in checks.checks() if all(each.name != check for each in outcomes)]
             grade = Grade.UNTESTED if isinstance(error, UsageError) else Grade.NOT_PROVEN
-            outcomes.append(Outcome(", ".join(untried), grade, " ".join(str(error).split())))
+            outcomes.append(Outcome("The remaining assumptions", grade, " ".join(str(error).split())))
         self.registers[device.name] = as_found or bench.chip_state(device.name).known.registers
         outcomes += hands.finish() if hands else []
         outcomes += clean_up.restore(device)
@@ -85,13 +84,6 @@ class _ChipChecks:
 
     def __init__(self, device: Device, watch: BoardWatch, hands: HandsOn | None) -> None:
         self._device, self._chip, self._watch, self._bench, self._hands = device, device.chip, watch, watch.bench, hands
-
-    def checks(self) -> list[Check]:
-        checks = [Check.READ_BACK, Check.RESET_VALUES]
-        if self._chip.identity:
-            checks.insert(0, Check.ID)
-        checks += [each.check for each in self._chip.assumptions if each.check]
-        return list(dict.fromkeys(checks))
 
     @property
     def _state(self) -> DeviceState:

@@ -135,7 +135,9 @@ def test_with_no_en_pin_the_reset_values_show_after_a_supply_cycle_and_the_chip_
 def test_a_chip_that_does_not_answer_is_trouble():
     profile = write_profile(one("MP3309C", LOGO))
     cli("inject", profile, "d", "no_answer")
-    assert cli("confirm", profile, status=3).stdout.splitlines()[0].endswith(": not tested")
+    first = cli("confirm", profile, status=3).stdout.splitlines()[0]
+    assert first.startswith("d: The remaining assumptions (")
+    assert first.endswith(": not tested")
 
 
 def test_save_keeps_the_rest_of_the_file_and_refuses_a_shipped_profile():
