@@ -149,12 +149,9 @@ class TreeReader:
         allowed = None if known is None else list(known)
         merged: dict[str, Pair] = {}
         own: dict[str, Pair] = {}
-        pairs = [Pair(*each) for each in node.pairs]
-        for pair, following in zip_longest(pairs, pairs[1:]):
+        for pair in self._whole_pairs(node):
             name = pair.name.lower()
-            if node.flow and (mistake := _split_wrongly(pair, following)):
-                self.complain(pair.key.line, mistake)
-            elif name == "<<":
+            if name == "<<":
                 for base in reversed(pair.value.items or [pair.value]):
                     merged |= self.mapping(base, what, allowed)
             elif name in own:
@@ -167,6 +164,15 @@ class TreeReader:
             else:
                 own[name] = pair
         return {name: pair for name, pair in merged.items() if name not in own} | own
+
+    def _whole_pairs(self, node: Node) -> Iterator[Pair]:
+        """Yield a mapping's pairs. A pair that YAML has split in the wrong place inside {...} is a mistake."""
+        pairs = [Pair(*each) for each in node.pairs or ()]
+        for pair, following in zip_longest(pairs, pairs[1:]):
+            if node.flow and (mistake := _split_wrongly(pair, following)):
+                self.complain(pair.key.line, mistake)
+            else:
+                yield pair
 
     def _rejoin(self, own: dict[str, Pair], rest: Pair) -> None:
         """Rejoin a value such as "24,9k", which YAML splits at the comma inside {...}."""

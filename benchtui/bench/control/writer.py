@@ -12,7 +12,7 @@ from benchtui.bench.bus.sources import Sources
 from benchtui.bench.bus.supplies import Supplies
 from benchtui.bench.control.all_off import Darkener, is_dark
 from benchtui.bench.control.dry_run import DryRun
-from benchtui.bench.control.executor import Executor
+from benchtui.bench.control.executor import Executor, Progress
 from benchtui.bench.control.reach import out_of_reach, unseen
 from benchtui.bench.control.record import record_write
 from benchtui.bench.control.reread import Rereader
@@ -192,6 +192,13 @@ class Writer:
             name = change.device.name
             record_write(self.devices[name], change, request.source, failed.get(name))
         self._read_power_up_bits([change for change in changes if change.device.name not in failed])
+        self._wind_back_a_failure(changes, request, progress, supplies)
+        return progress.absent
+
+    def _wind_back_a_failure(
+        self, changes: Sequence[Change], request: Set, progress: Progress, supplies: SuppliesRead
+    ) -> None:
+        """If the plan failed, or a chip that the request needs is absent, undo the plan and raise the error."""
         problems = list(dict.fromkeys(map(str, progress.failed.values())))
         if progress.cancelled:  # all-off runs next, and lowers more than a wind-back would
             raise Cancelled("\n".join(problems))
@@ -202,7 +209,6 @@ class Writer:
         if missing and not request.skips_absent:
             progress.en_raised.clear()  # the wire was high before, and the other boards need it
             raise HardwareError("\n".join([*missing, *self._wind_back.run(named, progress, supplies)]))
-        return progress.absent
 
     def _dispensable(self, changes: Sequence[Change], request: Set) -> list[str]:
         """Return the chips whose absence does not stop the plan.
