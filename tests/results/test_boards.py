@@ -176,3 +176,17 @@ def test_the_verdict_line_says_what_period_it_covers():
     rig.wait(600)
     first_line = cli("report", ended(rig)).stdout.splitlines()[0]
     assert first_line.endswith(". Covers 2026-12-20 09:14:00 to 2026-12-20 09:24:00 UTC.")
+
+
+@pytest.mark.parametrize("serial", ["Q", None])
+@pytest.mark.parametrize("files", [("night.jsonl", "peek.jsonl"), ("peek.jsonl", "night.jsonl")])
+@pytest.mark.parametrize("night_is_the_owner", [True, False])
+def test_last_does_not_cut_a_run_at_a_logger_that_joined_it(serial, files, night_is_the_owner):
+    rig = lamp("emulator:lab")
+    night = None if night_is_the_owner else Attached(rig, serial)
+    rig.wait(20)
+    rig.blip("d.ch3", "open", 0.5)
+    rig.wait(20)
+    attach(rig, serial, "peek.jsonl")
+    night.leave("night.jsonl") if night else logged_as(serial, rig, "night.jsonl")
+    assert boards(*files, "--last") == [(serial, "fail")]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from benchtui import units
 from benchtui.errors import UsageError
-from benchtui.faultlog.summary.attribution import group_by_board
+from benchtui.faultlog.summary.attribution import ROUNDING_S, group_by_board
 from benchtui.faultlog.summary.bench_report import place_in_time
 from benchtui.faultlog.summary.run import Run, Window
 
@@ -69,14 +69,20 @@ def windows(runs: Sequence[Run], period: Period, journals: Collection[int] = ())
     return found
 
 
+def _last_start(run: Run, until: float) -> float:
+    """Return the uptime at which the run's last logger began. Loggers that overlap count as one logger."""
+    start = max((at for at in run.log_starts if at + run.offset < until), default=-math.inf)
+    for claim in sorted(run.claims.values(), key=lambda claim: -claim.start):
+        if claim.start + ROUNDING_S < start < claim.end - ROUNDING_S:
+            start = max((at for at in run.log_starts if at <= claim.start + ROUNDING_S), default=claim.start)
+    return start
+
+
 def _last_starts(
     runs: Sequence[Run], offsets: dict[Run, float], until: float, journals: Collection[int]
 ) -> dict[Run, float]:
     """For each run, when a logger last began in its file or on its board."""
-    own = {
-        run: max((at + offsets[run] for at in run.log_starts if at + run.offset < until), default=-math.inf)
-        for run in runs
-    }
+    own = {run: _last_start(run, until) + offsets[run] for run in runs}
     in_log: dict[int, float] = {}
     for run, time in own.items():
         in_log[run.log] = max(time, in_log.get(run.log, time))
