@@ -22,6 +22,7 @@ from benchtui.device.model.board import Board
 from benchtui.device.model.state import ChipState, Known
 from benchtui.errors import FlashAhead, HardwareError
 from benchtui.events import Event
+from benchtui.runtime import is_suspended
 
 HUNG_CHECK_S = 0.5
 
@@ -78,6 +79,15 @@ class BenchHandle(ABC):
     def hung(self) -> bool:
         """Whether polling has stalled, so that the snapshot is out of date."""
         return False
+
+    @property
+    def why_stalled(self) -> str:
+        """Why the snapshot may be out of date although nobody has paused the polling, or ""."""
+        if self.gone.done():
+            return self.gone.result()
+        if self.owner_pid and is_suspended(self.owner_pid):
+            return f"The owner of this adapter, process {self.owner_pid}, is suspended. Resume it with 'fg'."
+        return self.why_hung if self.hung else ""
 
     def reopen(self) -> "AbstractContextManager[BenchHandle] | None":
         """Return a new bench for the same board if this bench's owner has ended. Otherwise return None."""

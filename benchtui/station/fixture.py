@@ -96,10 +96,8 @@ class Fixture:
     def advice(self) -> Advice:
         """Return what the latest poll proves. Any thread may call this."""
         bench, snapshot = self.bench, self.bench.snapshot
-        if bench.gone.done():
-            return _unsafe(bench.gone.result())
-        if bench.hung or snapshot.paused:
-            return _unsafe(bench.why_hung if bench.hung else "polling is paused")
+        if (stalled := bench.why_stalled) or snapshot.paused:
+            return _unsafe(stalled or "polling is paused")
         if powered := [supply.name for supply in supplies_of(self._leaders) if not self._is_off(supply)]:
             return Advice(
                 Swap.UNSAFE, f"The supply {', '.join(powered)} is NOT KNOWN TO BE OFF. Switch it off by hand."

@@ -10,7 +10,7 @@ from benchtui.procedures.confirm import Confirm
 from benchtui.procedures.runner import ProcedureRun
 from benchtui.verdict import Grade
 from support.benches import apply, lit, tail
-from support.processes import COMMAND, Terminal, cli
+from support.processes import COMMAND, Terminal, cli, records, spawned, until
 from support.rig import Rig, one, write_profile
 
 TAIL = tail("leds: {strings: 2}", "d", "current: 10mA, ch3-16.enabled: off, power: on")
@@ -107,4 +107,37 @@ def test_at_a_terminal_any_end_at_the_prompt_leaves_the_board_dark(end):
         else:
             terminal.hang_up()
         assert terminal.process.wait(60) == 130
+    assert cli("get", "b.yaml", "logo.power").stdout == "logo.power = off\n"
+
+
+@pytest.mark.parametrize("trouble", [("bench", "unplugged"), ("bench", "dead_bus"), ("d", "no_answer")])
+def test_the_prompt_is_taken_back_while_the_board_is_not_proven_dark(trouble):
+    rig, told, heard = apply(Rig(TAIL)), [], []
+
+    def hands(task, meanwhile):
+        if "Disconnect" in task:
+            for change in (rig.inject, rig.mend):
+                told.clear()
+                change(*trouble)
+                for _ in range(2):
+                    rig.wait(1)
+                    meanwhile()
+                heard.extend(told)
+        return False
+
+    list(ProcedureRun(rig.bench, Confirm(rig.board, hands), told.append))
+    warning, all_clear = heard
+    assert warning.startswith("STOP. The board MAY BE LIT")
+    assert all_clear == "The board is dark again. You can continue."
+
+
+def test_confirm_darkens_the_board_itself_if_the_owner_ends_at_the_prompt():
+    write_profile(LOGO.replace("parts:", "pins: {en: AD4}, parts:"))
+    with spawned("log", "b.yaml", "-o", "f.jsonl", "--apply") as owner:
+        until(lambda: records("f.jsonl", "write"))
+        with Terminal([*COMMAND, "confirm", "b.yaml"]) as terminal:
+            terminal.expect("The board is dark")
+            owner.kill()
+            terminal.expect("STOP. The board MAY BE LIT")
+            assert terminal.process.wait(60) == 3
     assert cli("get", "b.yaml", "logo.power").stdout == "logo.power = off\n"
