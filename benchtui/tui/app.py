@@ -129,7 +129,7 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
     def _tick(self) -> None:
         charted = self.size.width >= CHARTS_FROM and time.monotonic() - self._drawn_at > CHART_S
         if (
-            charted | self.ui.history.fade() | self._screen_layout.panel().tick()
+            charted | self.ui.check_for_a_stall() | self.ui.history.fade() | self._screen_layout.panel().tick()
             or len(self._messages) > self._messages_shown
         ):
             self.take_news()

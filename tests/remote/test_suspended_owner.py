@@ -9,7 +9,10 @@ import pytest
 
 import benchtui
 from benchtui.backend import AdapterLost
+from benchtui.profile.load import load
 from benchtui.runtime import is_suspended
+from benchtui.session import open_session
+from benchtui.station.fixture import Fixture, Swap
 from benchtui_emulator import EmulatorBackend
 from support.processes import COMMAND, Terminal, cli, records, spawned, until
 from support.rig import write_profile
@@ -109,3 +112,23 @@ def test_an_owner_stays_suspended_if_the_adapter_can_be_opened(owner):
     owner.send_signal(signal.SIGSTOP)
     cli("off", "b.yaml")
     assert is_suspended(owner.pid)
+
+
+def test_an_attached_screen_shows_that_nothing_is_polled(owner):
+    with Terminal([*COMMAND, "run", "b.yaml"]) as screen:
+        screen.expect("no faults")
+        owner.send_signal(signal.SIGSTOP)
+        screen.expect("NOT POLLED")
+        screen.output.clear()
+        owner.send_signal(signal.SIGCONT)
+        screen.expect("no faults")
+
+
+def test_a_station_does_not_call_a_swap_safe(owner):
+    with open_session(load("b.yaml"), watch=True) as session:
+        fixture = Fixture(session.bench)
+        fixture.secure()
+        assert fixture.advice().swap is Swap.SAFE
+        owner.send_signal(signal.SIGSTOP)
+        until(lambda: is_suspended(owner.pid))
+        assert fixture.advice().swap is Swap.UNSAFE

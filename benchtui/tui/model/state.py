@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from threading import Thread
 from typing import Protocol
 
@@ -55,6 +56,8 @@ class ScreenState(BenchLink):
         self.box: TypingLine | None = None
         self.typed: deque[str] = deque(maxlen=50)
         self.log_scale = False
+        self.stalled = ""
+        """Why nothing is polled although nobody has paused the polling, or ""."""
         self.presets = PresetInForce()
         self.ring: Callable[[], object] = lambda: None
         """Sounds the terminal's bell. The app supplies this."""
@@ -79,6 +82,8 @@ class ScreenState(BenchLink):
         # Take the calls before the snapshot, so that no reply is handled before the state that it produced.
         calls = [self._calls.popleft() for _ in range(len(self._calls))]
         old, self.snapshot = self.snapshot, self.bench.snapshot
+        if self.stalled:
+            self.snapshot = replace(self.snapshot, paused=True)  # no string counts as watched
         self.history.compare(old, self.snapshot)
         self.history.sample(self.board, self.snapshot, self.now)
         for _ in range(len(self._events)):
@@ -88,6 +93,13 @@ class ScreenState(BenchLink):
         for call in calls:
             call()
         self.writes.follow_all_off()
+
+    def check_for_a_stall(self) -> bool:
+        """Return whether the bench has stopped polling, or has started again, since the last call."""
+        was, self.stalled = self.stalled, self.bench.why_stalled
+        if self.stalled != was and self.message[0] in ("", was):  # the result of an all-off must stay
+            self.complain(self.stalled)
+        return self.stalled != was
 
     def go(self, page: str, device: Device | None = None) -> None:
         """Close any dialog and show `page`, for `device` if one is given."""
@@ -116,7 +128,7 @@ class ScreenState(BenchLink):
 
     def stale(self, device: Device) -> bool:
         """Return whether the chip's known state was not confirmed by the last poll."""
-        return self.state(device).link is not Link.ONLINE
+        return bool(self.stalled) or self.state(device).link is not Link.ONLINE
 
     def watched_strings(self, device: Device) -> int:
         """Return the number of the chip's strings on which a fault would be detected now."""

@@ -45,6 +45,7 @@ class Writes:
         self._last_move: tuple[str | None, float] = (None, 0.0)
         self._last_all_off: _AllOffSent | None = None
         self._was_in_doubt = False
+        self._all_off_message: tuple[str, str] | None = None
         self._waiting: list[Callable[[], object]] = []
 
     @property
@@ -111,7 +112,7 @@ class Writes:
                 self.ui.complain(" ".join(may_still_be_lit(result.doubts).split("\n")) + retry)
             else:
                 can_undo = self._undo and self._undo[-1][0] == self._all_off_gesture
-                self.ui.say("All off. Press u to undo that." if can_undo else "All off.", "ok")
+                self._say_all_off("All off. Press u to undo that." if can_undo else "All off.")
 
         if self.allowed():
             self._undos_waiting, self.ui.question, self._was_in_doubt = 0, None, False
@@ -140,11 +141,19 @@ class Writes:
         }
 
     def follow_all_off(self) -> None:
-        """Say so when the bench has completed an all-off that failed at first."""
+        """Say so when the bench has completed an all-off that failed at first, or when the light has come back."""
         if self._was_in_doubt and not self.may_still_be_lit():
             self._was_in_doubt = False
             if self._is_all_dark():
-                self.ui.say("All off: the board answers again, and is now dark.", "ok")
+                self._say_all_off("All off: the board answers again, and is now dark.")
+        sent = self._last_all_off
+        is_in_snapshot = sent and self.ui.bench.snapshot.all_offs != sent.all_offs_before
+        if self.ui.message is self._all_off_message and is_in_snapshot and (lit := self._lit_devices()):
+            self.ui.complain(f"{lit[0]} is lit again. Press x for all-off.")
+
+    def _say_all_off(self, text: str) -> None:
+        self.ui.say(text, "ok")
+        self._all_off_message = self.ui.message
 
     def begin_procedure(self) -> None:
         """Make any undo wait until `end_procedure`, because the procedure's clean-up would overwrite it."""
@@ -160,9 +169,12 @@ class Writes:
     def end_procedure(self) -> None:
         self._finish(0)
 
-    def _is_all_dark(self) -> bool:
+    def _lit_devices(self) -> list[str]:
         bench = self.ui.bench
-        return not any(bench.chip_state(name).lit_channels() for name in bench.board.devices)
+        return [name for name in bench.board.devices if bench.chip_state(name).lit_channels()]
+
+    def _is_all_dark(self) -> bool:
+        return not self._lit_devices()
 
     def undo(self) -> None:
         """Undo the latest change. If a write is in progress, the undo waits for that write."""

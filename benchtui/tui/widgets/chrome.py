@@ -48,7 +48,7 @@ def _monitoring_badges(ui: ScreenState) -> Iterator[Span]:
     snapshot = ui.snapshot
     down = sum(ui.state(d).link is Link.OFFLINE or bool(ui.state(d).pin_problems) for d in ui.board.devices.values())
     if snapshot.paused:
-        yield Span(" PAUSED ", "warn inverse")
+        yield Span(" NOT POLLED " if ui.stalled else " PAUSED ", "warn inverse")
     if snapshot.problem or down:
         yield Span(" NO ADAPTER " if snapshot.problem else f" {down} OFFLINE ", "warn inverse")
     if snapshot.error_rate:

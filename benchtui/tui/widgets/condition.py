@@ -20,6 +20,8 @@ def condition(ui: ScreenState, device: Device) -> Span:
         return Span("▲ over its limit", "fault")
     if state.supply_alarm:
         return Span("▲ supply alarm", "fault")
+    if ui.stalled:
+        return Span("not polled", "warn")
     if state.link is not Link.ONLINE:
         return Span(state.link, "muted" if state.link is Link.SHUTDOWN else "warn")
     if state.pin_problems:
@@ -41,7 +43,7 @@ def condition(ui: ScreenState, device: Device) -> Span:
 def power(ui: ScreenState, device: Device) -> Span:
     """Return the chip's power state in three cells. A click on it switches the power."""
     is_on = ui.chip_state(device).power
-    if is_on is None or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
+    if is_on is None or ui.stalled or ui.state(device).link in (Link.OFFLINE, Link.UNKNOWN):
         text, ink = "?  ", "muted"
     else:
         text, ink = ("ON ", "ok title") if is_on else ("OFF", "muted title")

@@ -110,7 +110,7 @@ class FaultsPanel(Panel):
         ui = self.ui
         title = f"Polled every {show(ui.snapshot.poll_s, 's')}"
         if ui.snapshot.paused:
-            title = "Polling is paused: faults will be missed"
+            title = f"Polling {'has stopped' if ui.stalled else 'is paused'}: faults will be missed"
         rows = plain([(), rule(title, width)])
         name_width = min(26, max(map(cell_width, ui.board.devices)))
         for device in ui.board.devices.values():
