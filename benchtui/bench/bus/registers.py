@@ -12,6 +12,7 @@ from benchtui.drivers.repeated_reads import AGREE_TO_LOOK, STUCK_SDA, sda_is_stu
 from benchtui.events import Event, EventKind
 
 MOST_ROUNDS = 40
+PROBE_S = 0.005
 SILENT = (Link.OFFLINE, Link.SHUTDOWN)
 """The link states in which no answer is expected. A chip in such a state is asked only once."""
 Wanted = Mapping[LiveDevice, Iterable[int]]
@@ -46,6 +47,16 @@ class RegisterBus:
         self._answered.clear()
         self.check(list(witnesses.values()), results)
         return [live for live in witnesses if live in self._answered]
+
+    def still_answering(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
+        """Return the devices that should be shut down, but still answer after their shutdown time."""
+        waiting = shut_down = [live for live in devices if live.link is Link.SHUTDOWN]
+        while waiting:
+            answering = self.probe(waiting)
+            waiting = [live for live in answering if live.link is Link.SHUTDOWN]
+            if waiting:
+                self._adapter.clock.sleep(PROBE_S)
+        return [live for live in shut_down if live.link is not Link.SHUTDOWN]
 
     def answers(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
         """Return the waking chips that answer.

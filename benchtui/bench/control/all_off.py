@@ -10,7 +10,6 @@ from benchtui.bench.control.record import keep_levels, record_write
 from benchtui.bench.requests import Darkened
 from benchtui.bench.snapshot import Link
 from benchtui.bench.state.device import Devices, LiveDevice, States
-from benchtui.clock import Clock
 from benchtui.device.model.board import Board, Device, supplies_of
 from benchtui.device.model.instruments import SupplySetting
 from benchtui.device.plan import planner
@@ -19,8 +18,6 @@ from benchtui.device.plan.undo import undoing
 from benchtui.device.settings.assignment import Assignment, SupplyAssignment
 from benchtui.device.settings.change import Change
 from benchtui.drivers.repeated_reads import AGREE_TO_WRITE
-
-PROBE_S = 0.005
 
 
 @dataclass
@@ -50,7 +47,6 @@ class Darkener:
 
     board: Board
     devices: Devices
-    clock: Clock
     registers: RegisterBus
     pins: Pins
     executor: Executor
@@ -61,7 +57,7 @@ class Darkener:
         # The enable bit is tried before the pin, because a chip may wake lit if its pin is released later.
         self._by_bits(attempt, leaders)
         self._by_pins(attempt, [live for live in leaders if not _is_dark_by_bit(live)])
-        self._by_bits(attempt, self.still_answering(leaders))
+        self._by_bits(attempt, self.registers.still_answering(leaders))
         self._by_supplies(attempt)
         self.registers.read({live: live.chip.fault_bits for live in leaders if _is_dark_by_bit(live)})
         for live in leaders:
@@ -110,16 +106,6 @@ class Darkener:
         group_devices = [live.device for live in group]
         self._carry_out(attempt, planner.plan_pins_off(self.board, States(self.devices), group_devices, leave_en))
 
-    def still_answering(self, devices: Sequence[LiveDevice]) -> list[LiveDevice]:
-        """Return the devices that should be shut down, but still answer after their shutdown time."""
-        waiting = shut_down = [live for live in devices if live.link is Link.SHUTDOWN]
-        while waiting:
-            answering = self.registers.probe(waiting)
-            waiting = [live for live in answering if live.link is Link.SHUTDOWN]
-            if waiting:
-                self.clock.sleep(PROBE_S)
-        return [live for live in shut_down if live.link is not Link.SHUTDOWN]
-
     def _by_supplies(self, attempt: _Attempt) -> None:
         for supply in supplies_of(live.device for live in attempt.leaders if not is_dark(live, by_supply=False)):
             fed = self.devices.fed_by(supply)
@@ -130,7 +116,7 @@ class Darkener:
             off = planner.plan_supply_down(self.board, States(self.devices), supply, SupplySetting.OUTPUT, False)
             for error in self.executor.run(off, attempt.source, darkening=True).failed.values():
                 attempt.problems |= dict.fromkeys((live.name for live in fed), str(error))
-            self.still_answering(fed)
+            self.registers.still_answering(fed)
 
     def _outcome(self, attempt: _Attempt) -> Darkened:
         dark, failed, unwired = [], {}, []

@@ -29,6 +29,11 @@ class _LastTry:
     pause_s: float
 
 
+def _has_failed_to_go_dark(live: LiveDevice) -> bool:
+    """A chip that was silent during the all-off, and now answers with its EN low, was never shut down."""
+    return bool(live.state.off_failed or live.state.known.answers_anyway)
+
+
 class DarkKeeper:
     """After each poll, darkens every device that must be dark and is not proven dark."""
 
@@ -88,7 +93,7 @@ class DarkKeeper:
             if any(map(self._is_due, hold.leaders)):
                 self._darken(hold)
             self._mark_proof(hold)
-        if failed := [live for live in self._all_off.leaders if live.state.off_failed]:
+        if failed := list(filter(_has_failed_to_go_dark, self._all_off.leaders)):
             if any(map(self._is_due, failed)):
                 self._darken(self._all_off)
             for live in filter(is_dark, failed):

@@ -1,6 +1,6 @@
 """Handles `Get` and `Refresh`: returns the board's present values, or why a value cannot be read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -68,9 +68,16 @@ class Reader:
             return {each.full_name: values.read(each, states[each.device.name]).tidied() for each in settings}
 
         found = self.rereader.run(read, AGREE_TO_LOOK)
+        if self._is_awake_after_all(setting for setting in settings if setting.kind is Kind.POWER):
+            found = self.rereader.run(read, AGREE_TO_LOOK)
         if problems := [problem for setting in settings if (problem := self._unreadable(setting))]:
             raise HardwareError("\n".join(dict.fromkeys(problems)))
         return found
+
+    def _is_awake_after_all(self, settings: Iterable[Setting]) -> bool:
+        """Probe the chips that their pins should have shut down. A chip with a loose EN wire still answers."""
+        chips = [self.devices[setting.device.name] for setting in settings]
+        return bool(self.registers.still_answering([live for live in chips if live.reads]))
 
     def _unreadable(self, setting: Setting) -> str | None:
         live = self.devices[setting.device.name]

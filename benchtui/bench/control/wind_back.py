@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from benchtui.bench.bus.registers import RegisterBus
 from benchtui.bench.control.all_off import Darkener, is_dark
 from benchtui.bench.control.executor import Executor, Progress
 from benchtui.bench.state.device import Devices, LiveDevice, States
@@ -21,6 +22,7 @@ class WindBack:
 
     board: Board
     devices: Devices
+    registers: RegisterBus
     executor: Executor
     darkener: Darkener
 
@@ -42,7 +44,7 @@ class WindBack:
             told += [f"COULD NOT SET {step.text}: {error}" for error in failed.values()]
             if not failed:
                 told.append(f"Set back: {step.text}.")
-        self.darkener.still_answering(raised)
+        self.registers.still_answering(raised)
         if dark := [live.name for live in raised if is_dark(live)]:
             told.append(f"Left dark: {', '.join(dark)}.")
         return told + [f"{live.name} MAY STILL BE LIT. Switch its supply off." for live in raised if not is_dark(live)]
@@ -50,7 +52,7 @@ class WindBack:
     def _lower_enables(self, raised: Sequence[LiveDevice]) -> list[str]:
         lowering = planner.plan_enables_low(self.board, States(self.devices), [live.device for live in raised])
         failed = self.executor.run(lowering, SOURCE, darkening=True).failed
-        self.darkener.still_answering(raised)
+        self.registers.still_answering(raised)
         doubts = [f"{name}'s EN MAY STILL BE HIGH: {why}" for name, why in failed.items()]
         lowered = [live for live in raised if not any(each.name in failed for each in self.devices.on_en_wire(live))]
         return [*doubts, *dict.fromkeys(map(self._low_again, lowered))]

@@ -59,7 +59,7 @@ class Writer:
     def __post_init__(self) -> None:
         fields = [(live, field) for live in self.devices.values() for field in live.chip.fields]
         self._cleared_by_write = dict.fromkeys((live, f.bits.address) for live, f in fields if f.cleared_by_write)
-        self._wind_back = WindBack(self.board, self.devices, self.executor, self.darkener)
+        self._wind_back = WindBack(self.board, self.devices, self.registers, self.executor, self.darkener)
 
     def set_for_user(self, request: Set) -> Written:
         """Carry out a user's request.
@@ -223,7 +223,7 @@ class Writer:
     def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
         """Check that switched-off chips have stopped answering. Darken any other chip by its remaining means."""
         off = [self.devices[c.device.name] for c in changes if c.power is False or (c.supply and not c.supply.output)]
-        self.darkener.still_answering(off)
+        self.registers.still_answering(off)
         lit = [live for live in off if live.state.known.answers_anyway and not is_dark(live)]
         if lit and (failed := self.darkener.darken(lit, source).failed):
             raise HardwareError(may_still_be_lit(failed))

@@ -81,7 +81,7 @@ class Engine:
         waiter = Waiter(adapter, timed_poller.poll_if_due)
         rereader = Rereader(devices, registers, pins, waiter)
         self.executor = executor = Executor(devices, adapter, registers, pins, supplies, waiter)
-        darkener = Darkener(board, devices, backend.clock, registers, pins, executor)
+        darkener = Darkener(board, devices, registers, pins, executor)
         writer = Writer(board, devices, adapter, registers, sources, supplies, waiter, rereader, executor, darkener)
         reader = Reader(board, devices, registers, pins, rereader, supplies, watcher, meters, waiter)
         restorer = Restorer(board, devices, adapter, writer, darkener, policy.restore)
