@@ -14,7 +14,7 @@ from benchtui.bench.handle import BenchHandle, InlineBench, ThreadedBench
 from benchtui.bench.requests import AllOff, Darkened, Policy
 from benchtui.clock import Clock
 from benchtui.device.model.board import Board
-from benchtui.errors import BenchtuiError, HardwareError, UsageError
+from benchtui.errors import BenchtuiError, HardwareError, ProfileError, UsageError
 from benchtui.events import Event
 from benchtui.runtime import private_dir, slug
 
@@ -80,7 +80,7 @@ def open_session(
         from benchtui.remote.lock import Holder
 
         patience_s = claim.PATIENCE_S if only_off is None else claim.SET_OFF_PATIENCE_S
-        attach = partial(_attach, board, backend.url, policy, only_off)
+        attach = partial(_attach, board, backend.url, keys[0], policy, only_off)
         claimed = claim.claim(keys, attach, patience_s, defer_s)
         if isinstance(claimed, BenchHandle):
             stack.callback(claimed.close)
@@ -96,7 +96,7 @@ def open_session(
 
 
 def _attach(
-    board: Board, url: str, policy: Policy, only_off: Collection[str] | None, owner: "Holder", wait_s: float
+    board: Board, url: str, key: str, policy: Policy, only_off: Collection[str] | None, owner: "Holder", wait_s: float
 ) -> BenchHandle:
     from benchtui.remote.client import Fallbacks, RemoteBench
 
@@ -110,7 +110,7 @@ def _attach(
         with open_session(board, url, watch=False, only_off=only_off) as session:
             yield session.bench
 
-    path, fallbacks = private_dir() / owner.socket, Fallbacks(bypass, reopen)
+    path, fallbacks = private_dir() / owner.socket, Fallbacks(bypass, reopen, key)
     return RemoteBench(board, path, owner.pid, policy.read_only, only_off, fallbacks, wait_s)
 
 
@@ -119,7 +119,7 @@ def all_off(
 ) -> tuple[Darkened, BenchHandle | None]:
     """Darken the board by any way that works. If this process opened the bench, the closed bench is returned too.
 
-    An owner needs nothing from `board` but the adapter. `broken` is the error to raise if there is no owner.
+    An owner needs nothing from `board` but the adapter. `broken` is raised if there is no owner and no device.
     """
     backend = backend_for(board, url, tell)
     keys, lock, silent_owner = backend.keys(), None, None
@@ -135,10 +135,10 @@ def all_off(
             if isinstance(claimed, Darkened):
                 return claimed, None
             silent_owner, lock = (claimed, None) if isinstance(claimed, Holder) else (None, claimed)
-    if broken:
+    if broken and not board.devices:
         if lock:
             lock.release()
-        raise broken
+        raise ProfileError(f"{broken}\nNothing was switched off. Correct the profile, or switch the supply off.")
     with ExitStack() as stack:
         if silent_owner:
             bench = _bypass(stack, board, backend, silent_owner, tell)
@@ -184,6 +184,8 @@ def _own(
     kind = ThreadedBench if watch else InlineBench
     bench = kind(board, backend, policy, _levels_file(backend), claim, mailbox)
     session = Session(bench)
+    if lock:
+        stack.callback(_note_switch_offs, bench, keys[0])
     latched = _keep_journal(stack, bench, keys[0], tell) if keys else []
     if lock and watch:
         from benchtui.remote.serving import Serving
@@ -203,6 +205,13 @@ def can_share() -> bool:
     except ImportError:
         return False
     return hasattr(socket, "AF_UNIX")
+
+
+def _note_switch_offs(bench: BenchHandle, key: str) -> None:
+    from benchtui.remote.mailbox import note_switch_off
+
+    if any(state.switch_offs for state in bench.snapshot.devices.values()):
+        note_switch_off(key)
 
 
 def _tell_caveats(bench: BenchHandle, tell: Tell) -> None:

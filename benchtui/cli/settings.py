@@ -173,13 +173,16 @@ def off_command(profile: str, backend: str | None, skip: tuple[str, ...]) -> Non
     for name in result.dark:
         if name not in doubts and name not in empty:
             click.echo(printable(f"{name} is dark"))
+    is_partial = broken is not None and bench is not None  # an owner knows every device from its own profile
+    if is_partial:
+        tell(f"{broken}\nA device whose entry has a mistake MAY STILL BE LIT. Correct the profile, and run this again.")
     if not backend:
         _tell_of_other_adapters(profile, board, url)
     if bench and bench.gone.done():
         tell(bench.gone.result())
     elif bench:
         common.tell_findings(bench)
-    sys.exit(common.TROUBLE if doubts else 0)
+    sys.exit(common.TROUBLE if doubts or is_partial else 0)
 
 
 @command("inject", "demo --backend emulator:lab tail.ch3 open", "demo --backend emulator:lab tail.ch3 open --remove")

@@ -109,6 +109,7 @@ class CleanUp:
         old = self._watch
         self.leaves_dark |= not old.bench.is_up_to_date or any(map(old.was_switched_off, self._before))
         bench.call(Refresh())
+        self.leaves_dark |= any(bench.snapshot.devices[name].switch_offs for name in self._before)  # by a new owner
         self._watch = BoardWatch(bench, old.rules, old.tell, lambda: "")
         self._watch.written = old.written
 

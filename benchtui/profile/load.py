@@ -54,7 +54,7 @@ def load(profile: str | PathLike[str]) -> Board:
 def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
     """Load as much as all-off needs from a profile that may have errors.
 
-    If an error is returned, the board has only its backend.
+    If an error is returned, the board has only its backend and the devices whose entries have no mistake.
     """
     with suppress(Exception):  # not even a bug in a chip's equations may prevent all-off
         return load(profile), None
@@ -63,12 +63,19 @@ def load_for_all_off(profile: str) -> tuple[Board, ProfileError | None]:
         text = read_text(_find(profile)).text
         return loads(text, profile, Path(profile).stem, only_wiring=True), None
     except ProfileError as error:
+        with suppress(ProfileError):
+            return loads(text, profile, Path(profile).stem, only_wiring=True, only_intact=True), error
         named = re.search(r"""(?im)^backend *: *["']?([^\s"'#]+)""", text)
         return Board(backend=named[1] if named else None), error
 
 
-def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: bool = False) -> Board:
-    """Parse and check a profile's text. Raises ProfileError, which lists each mistake with its line."""
+def loads(
+    text: str, origin: str = "profile", name: str = "board", only_wiring: bool = False, only_intact: bool = False
+) -> Board:
+    """Parse and check a profile's text. Raises ProfileError, which lists each mistake with its line.
+
+    For all-off, `only_wiring` skips the keys that all-off does not need, and `only_intact` skips bad devices.
+    """
     reader = TreeReader(origin)
     root = parse(text, reader)
     _check_version(TreeReader(origin), root)
@@ -79,18 +86,44 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
     for key, pair in keys.items():
         with reader.at(pair):
             board = _top_level(board, key, pair)
-    listed = reader.mapping(keys["devices"].value, "devices") if "devices" in keys else {}
+    devices_reader = TreeReader(origin) if only_intact else reader
+    listed = devices_reader.mapping(keys["devices"].value, "devices") if "devices" in keys else {}
     if not 0 < len(listed) <= MOST_DEVICES:
         line = keys["devices"].key.line if "devices" in keys else 1
         remedy = "'benchtui init MPQ3326B' writes a first profile."
         raise reader.fail(line, f"a profile needs 'devices', with 1 to {MOST_DEVICES} named entries. {remedy}")
     if "instruments" in keys:
         board = replace(board, instruments=read_instruments(reader, keys["instruments"]))
+    if only_intact:
+        listed = _intact(listed, board)
     sources = {pair.name: DeviceReader(reader, pair, board.instruments, only_wiring) for pair in listed.values()}
     board = replace(board, devices={d.name: d for source in sources.values() if (d := source.read())})
     _check_wires(board, sources, reader)
     _check_addresses(board, sources, reader)
     board = _cascade(board, sources, reader)
+    _check_devices(board, sources, reader, keys.get("i2c_clock"), only_wiring)
+    _check_settings(board, sources, reader)
+    reader.finish()
+    if "presets" in keys and not only_wiring:
+        board = read_presets(reader, keys["presets"], board)
+        reader.finish()
+    return board
+
+
+def _intact(listed: dict[str, Pair], board: Board) -> dict[str, Pair]:
+    """Return the devices whose wiring has no mistake. A misspelt key could give any other a wrong address or pin."""
+    found = {}
+    for key, pair in listed.items():
+        reader = TreeReader("")
+        if DeviceReader(reader, pair, board.instruments, only_wiring=True).read() and not reader.problems:
+            found[key] = pair
+    return found
+
+
+def _check_devices(
+    board: Board, sources: dict[str, DeviceReader], reader: TreeReader, clock: Pair | None, only_wiring: bool
+) -> None:
+    """Check each device's name, monitors and highest clock against the rest of the board."""
     for device in board.devices.values():
         if device.name.lower() in map(str.lower, board.instruments):
             reader.complain(
@@ -99,17 +132,9 @@ def loads(text: str, origin: str = "profile", name: str = "board", only_wiring: 
         if (measure := sources[device.name].keys.get("measure")) and not only_wiring:
             with reader.at(measure):
                 check_rails(board, device)
-        if device.chip.registers and board.i2c_clock > device.chip.max_clock:
+        if clock and device.chip.registers and board.i2c_clock > device.chip.max_clock:
             most = show(device.chip.max_clock, "Hz")
-            reader.complain(
-                keys["i2c_clock"].key.line, f"i2c_clock: the {device.chip.name} takes {most} at most. Lower it."
-            )
-    _check_settings(board, sources, reader)
-    reader.finish()
-    if "presets" in keys and not only_wiring:
-        board = read_presets(reader, keys["presets"], board)
-        reader.finish()
-    return board
+            reader.complain(clock.key.line, f"i2c_clock: the {device.chip.name} takes {most} at most. Lower it.")
 
 
 def loads_made(text: str, name: str = "board") -> Board:

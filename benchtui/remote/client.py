@@ -22,7 +22,7 @@ from benchtui.device.settings.switch_offs import may_be_lit_by
 from benchtui.errors import HardwareError, UsageError
 from benchtui.remote import wire
 from benchtui.remote.agreement import terms_of
-from benchtui.remote.mailbox import has_unread_mail
+from benchtui.remote.mailbox import has_unread_mail, later_owner_switched_off
 from benchtui.runtime import is_suspended
 from benchtui.version import __version__
 
@@ -39,12 +39,14 @@ UP_TO_DATE_S = 6.0
 
 
 class Fallbacks(NamedTuple):
-    """Ways to reach the board without the owner. Each function opens a bench."""
+    """Ways to reach the board without the owner. `bypass` and `reopen` each open a bench."""
 
     bypass: Callable[[], AbstractContextManager[BenchHandle]]
     """For switching off while the owner does not answer."""
     reopen: Callable[[], AbstractContextManager[BenchHandle]]
     """For use after the owner has ended."""
+    key: str
+    """The adapter's key, under which later owners leave their notes."""
 
 
 class RemoteBench(BenchHandle):
@@ -112,9 +114,11 @@ class RemoteBench(BenchHandle):
 
     @property
     def is_up_to_date(self) -> bool:
-        """False if this process or the owner was suspended lately, because the board may have been switched off."""
+        """False if the board may have been switched off unseen, as while this process or the owner was suspended."""
         is_recent = now_ns() - self._last_sent_at < UP_TO_DATE_S * 1e9
-        return is_recent and not has_unread_mail(self.owner_pid or 0)
+        pid, fallbacks = self.owner_pid or 0, self._fallbacks
+        was_switched_off = fallbacks and later_owner_switched_off(fallbacks.key, pid, self._last_sent_at)
+        return is_recent and not has_unread_mail(pid) and not was_switched_off
 
     def _receive(self) -> wire.Message:
         line = self._lines.readline()

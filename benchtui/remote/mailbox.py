@@ -1,6 +1,7 @@
 """Tells an owner that does not answer, such as a suspended process, what was switched off without it.
 
 The owner looks in its mailbox before each step of a write, so `--restore` cannot undo the switch-off when it resumes.
+An owner that has switched off also leaves a note when it ends, for any suspended client of an earlier owner.
 """
 
 import os
@@ -11,9 +12,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from benchtui.bench.requests import STRANGER, Request
+from benchtui.clock import now_ns
 from benchtui.device.model.board import Board
 from benchtui.errors import BenchtuiError
-from benchtui.runtime import private_dir, private_path
+from benchtui.runtime import private_dir, private_path, slug
 
 
 def _path(pid: int) -> Path:
@@ -30,6 +32,24 @@ def post(pid: int, request: Request[Any]) -> None:
 
 def has_unread_mail(pid: int) -> bool:
     return _path(pid).exists()
+
+
+def _note_path(key: str) -> Path:
+    return private_path(os.getuid()) / f"{slug(key)}.switched-off"
+
+
+def note_switch_off(key: str) -> None:
+    """Record that this process has switched off a device on the adapter `key`. A failure is ignored."""
+    with suppress(OSError, BenchtuiError):
+        (private_dir() / _note_path(key).name).write_text(f"{os.getpid()} {now_ns()}")
+
+
+def later_owner_switched_off(key: str, pid: int, since_ns: int) -> bool:
+    """Return whether an owner other than `pid` has switched off a device on the adapter, and ended after `since_ns`."""
+    with suppress(OSError, ValueError):
+        other, ended_at = map(int, _note_path(key).read_text().split())
+        return other != pid and since_ns < ended_at <= now_ns()
+    return False
 
 
 class FileMailbox:

@@ -1,5 +1,7 @@
 """All-off cancels what was asked before it, says when it fails, and is then tried again."""
 
+from pathlib import Path
+
 import pytest
 
 import benchtui
@@ -97,3 +99,56 @@ async def test_undo_of_an_all_off_in_a_selftest_brings_back_the_users_levels(pro
         if "Go ahead" in screen.text:
             await screen.press("down enter")
     assert rig.backend.controls.leds() == before
+
+
+def test_a_chip_that_answers_with_its_en_low_after_an_all_off_is_darkened():
+    rig = apply(Rig(WAKES_LIT))
+    rig.inject("tail", "en_wire_off")
+    rig.inject("bench", "dead_bus")
+    rig.off()
+    rig.mend("bench", "dead_bus")
+    rig.wait(3)
+    assert lit(rig) == []
+
+
+def test_get_does_not_call_a_chip_off_that_answers_with_its_en_low():
+    cli("apply", write_profile(WAKES_LIT))
+    for fault in (["tail", "en_wire_off"], ["bench", "dead_bus"]):
+        cli("inject", "b.yaml", *fault)
+    cli("off", "b.yaml")
+    cli("inject", "b.yaml", "bench", "dead_bus", "--remove")
+    assert cli("get", "b.yaml", "power").stdout == "tail.power = on\n"
+
+
+async def test_the_screen_takes_back_all_off_when_the_board_lights_again():
+    rig = apply(Rig(tail()))
+    async with showing(rig) as screen:
+        await screen.press("x")
+        assert "All off" in screen.text
+        rig.set("tail.power=on")
+        await screen.settle()
+        assert "All off" not in screen.text
+        assert "tail is lit again" in screen.text
+
+
+TWO_CHIPS = """backend: emulator:lab
+devices:
+  tail: {chip: MPQ3326B}
+  side: {chip: MPQ3326B, address: 0x31}
+"""
+
+
+@pytest.mark.parametrize("mistake", [("address", "adress"), ("0x31", "0x3l"), ("side", "tail")])
+def test_off_darkens_the_devices_whose_entries_have_no_mistake(mistake):
+    Path("good.yaml").write_text(TWO_CHIPS)
+    Path("b.yaml").write_text(TWO_CHIPS.replace(*mistake))
+    done = cli("off", "b.yaml", status=3)
+    assert done.stdout == "tail is dark\n"
+    assert "b.yaml:4" in done.stderr
+    assert "MAY STILL BE LIT" in done.stderr
+    assert cli("get", "good.yaml", "tail.power", "side.power").stdout == "tail.power = off\nside.power = on\n"
+
+
+def test_off_says_so_if_it_can_use_nothing_of_the_profile():
+    Path("b.yaml").write_text(TWO_CHIPS.replace("}", ""))
+    assert "Nothing was switched off" in cli("off", "b.yaml", status=2).stderr

@@ -72,3 +72,17 @@ def test_an_attached_selftest_restores_the_board_itself_when_the_owner_ends(end)
             owner.send_signal(end)
             assert test.wait(60) == 3
     assert cli("get", "mpq3326b", *LAB).stdout == before
+
+
+def test_a_suspended_selftest_does_not_undo_an_off_that_came_after_its_owner_ended():
+    with spawned("log", "mpq3326b", "-o", "f.jsonl", "--apply", *LAB) as owner:
+        until(lambda: records("f.jsonl", "write"))
+        with spawned("selftest", "mpq3326b", *LAB) as test:
+            until(lambda: any("CH2EN" in record["detail"] for record in records("f.jsonl", "write")))
+            test.send_signal(signal.SIGSTOP)
+            owner.terminate()
+            owner.wait(60)
+            cli("off", "mpq3326b", *LAB)
+            test.send_signal(signal.SIGCONT)
+            assert test.wait(60) == 3
+    assert cli("get", "mpq3326b", "power", *LAB).stdout == "tail.power = off\n"
