@@ -269,7 +269,7 @@ class SequenceTest(Procedure):
             if expectation.is_range and value.number is not None:
                 readings.over_time.add(self._clock.now() - self._began, value.number)
             if not (is_met := expectation.is_met_by(value)):
-                is_in_doubt = is_met is None or self._supervisor.was_disturbed(expectation.owner)
+                is_in_doubt = is_met is None or self._supervisor.is_in_doubt(expectation.owner)
                 grade = Grade.NOT_PROVEN if is_in_doubt else Grade.FAIL
                 problems.setdefault(grade, f"{name} is {value.text}; expected {expectation.text}.")
         return next(((grade, problems[grade]) for grade in Grade if grade in problems), None)

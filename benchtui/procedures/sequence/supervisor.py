@@ -8,8 +8,9 @@ from functools import lru_cache
 
 from benchtui.bench.requests import AtStep, FaultsSince, Get, MeasureBus, Poll, RecordFinding, Refresh
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
+from benchtui.chips.differences import Check
 from benchtui.device.model.board import Board, Device, is_in_dip, supplies_of
-from benchtui.device.model.instruments import SWITCHED_OFF, SupplySetting
+from benchtui.device.model.instruments import SWITCHED_OFF, Instrument, SupplySetting
 from benchtui.device.review.fault_advice import fault_kinds
 from benchtui.device.settings.assignment import Assignment, ChipAssignment
 from benchtui.device.settings.change import Change, changes
@@ -59,6 +60,8 @@ class Supervisor:
         """The leaders that get their intended settings as soon as they answer."""
         self._given_up: set[str] = set()
         """The leaders that stay dark until a step switches them on."""
+        self._out_of_step: set[str] = set()
+        """The leaders that missed a step through no fault of their own, until they have their intended settings."""
         self._written_by_others: set[str] = set()
         """The devices that something else has written to. An empty name stands for any supply."""
         self._flashing_lines: set[int] = set()
@@ -107,7 +110,7 @@ class Supervisor:
     def write(self, assignments: Sequence[Assignment]) -> None:
         """Make a step's request. Call `poll` first if the request may darken a string."""
         self.attend()
-        self._request(assignments)
+        self._request(self.intent.with_owed_supplies(assignments))
         self.attend()
 
     def write_point(self, assignments: Sequence[Assignment], may_be_refused: bool) -> None:
@@ -245,6 +248,12 @@ class Supervisor:
         self._take_events()
         return bool(self._written_by_others & {name, ""})
 
+    def is_in_doubt(self, name: str) -> bool:
+        """Whether a device or an instrument may differ from the sequence for a reason that is not the board's fault."""
+        device = self._board.devices.get(name)
+        missed_a_step = self._board.leader(device).name in self._out_of_step if device else bool(self._out_of_step)
+        return missed_a_step or self.was_disturbed(name)
+
     # Between the steps
 
     def attend(self) -> None:
@@ -332,7 +341,9 @@ class Supervisor:
         except BenchtuiError as error:
             if not (may_be_refused and isinstance(error, UsageError)):
                 self._has_failed(request, before, error)
+                self.intent.owe(step, self._wound_back(request, before))
             return
+        self.intent.settle(step)
         for name in absent:
             self._chip_failed(self._board.devices[name], request, reply.absent[name])
         cycled = [
@@ -342,6 +353,19 @@ class Supervisor:
         ]
         self._plan_darkness(cycled)
         self._has_worked(request, absent)
+
+    def _wound_back(self, request: StepRequest, before: Snapshot) -> list[Instrument]:
+        """Return the supplies that a failed restart has switched off, if the chip or the adapter was the cause.
+
+        A supply that has tripped, or that a person has switched off, is not included.
+        """
+        found = []
+        for device in request.switched_on:
+            was, now = before.devices[device.name], self._state(device.name)
+            went_off = was.known.supply and was.known.supply.output and self._bench.chip_state(device.name).unpowered
+            if went_off and (self._bench.snapshot.problem or now.failed_writes != was.failed_writes):
+                found.append(device)
+        return list(supplies_of(found))
 
     def _read_unknown_supplies(self, step: Sequence[Assignment]) -> None:
         """Read each supply that the step may switch on, if its voltage is unknown, as just after a switch-off.
@@ -370,10 +394,21 @@ class Supervisor:
             self._take_events()
             self._awaited.difference_update(device.name for device in switched_on)
             self._given_up.difference_update(device.name for device in switched_on)
+            self._out_of_step.difference_update(device.name for device in switched_on)
             self._verify(switched_on, request)
+        self._check_switched_off(reached)
         self._restored_in_dip.difference_update(device.name for device in switched_on)
         self._end_dips([device for device in reached if device not in request.in_dip], request)
         self._plan_light([device for device in reached if device.name not in self._given_up])
+
+    def _check_switched_off(self, devices: Sequence[Device]) -> None:
+        """A chip that answers with its EN low was only dimmed, so its next switch-on is no restart."""
+        for device in devices:
+            known = self._state(device.name).known
+            is_expected = Check.SILENT_WITH_EN_LOW in device.chip.differences.accepted
+            if known.en is False and known.answers_anyway and not is_expected:
+                why = "It answers although its EN pin is low, so it was not shut down. Check its EN wire."
+                self.record(device.name, RESTART, Grade.NOT_PROVEN, why)
 
     def _end_dips(self, devices: Sequence[Device], request: StepRequest) -> None:
         """The supply of each of `devices` is in range. The dip ends for each chip that has its settings."""
@@ -426,6 +461,7 @@ class Supervisor:
                 self._chip_failed(device, request, why)
             else:
                 self.record(device.name, "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
+                self._out_of_step.add(device.name)
                 self._wait_for(device)
         if not request.reached:
             self.record("bench", "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
@@ -437,6 +473,8 @@ class Supervisor:
         is_silent = not is_restart and self._state(device.name).link is Link.OFFLINE
         grade = Grade.NOT_PROVEN if is_silent or self._has_bench_trouble(device) else Grade.FAIL
         self.record(device.name, RESTART if is_restart else "answers", grade, why)
+        if grade is Grade.NOT_PROVEN:
+            self._out_of_step.add(device.name)
         self._wait_for(device)
         self._plan_darkness([device])
 

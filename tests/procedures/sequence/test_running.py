@@ -441,3 +441,51 @@ def test_all_off_in_a_dip_leaves_the_supply_set_to_the_boards_voltage():
     text = "steps:\n- {set: {psu.voltage: 3V}, allow: under_voltage}\n- {hold: 5s, allow: under_voltage}"
     ran(rig, text, once(at_place(None, 3), rig.off))
     assert rig.world.supplies["psu"].volts == 5
+
+
+@pytest.mark.parametrize("board", ["MPQ3369", "MPQ3326B with EN"])
+def test_a_chip_whose_en_wire_is_off_has_not_been_cycled(board):
+    rig = BOARDS[board]()
+    rig.inject("tail", "en_wire_off")
+    run = ran(rig, cycles(3))
+    if board == "MPQ3369":
+        assert run.grade == "not proven"
+        assert "EN" in run.reason
+    else:  # this chip is switched by its EN bit
+        assert run.grade == "pass"
+
+
+DIP_AND_EXPECT = """\
+steps:
+  - repeat: 3
+    do:
+      - {set: {psu.voltage: 2V}, allow: under_voltage}
+      - {hold: 2s, allow: under_voltage}
+      - {set: {psu.voltage: 5V}, allow: under_voltage}
+      - hold: 3s
+      - expect: {tail.power: on, psu.output: on}
+"""
+
+
+@pytest.mark.parametrize("trouble", ["unplugged", "dead_bus", "silent_instruments"])
+@pytest.mark.parametrize("board", ["MPQ3326B", "MPQ3369"])
+def test_a_dip_that_bench_trouble_cuts_short_is_not_a_failure_and_the_later_dips_happen(board, trouble):
+    rig, was_lit = BOARDS[board](), []
+    begins = once(at_place(1, 5), lambda: rig.inject("bench", trouble))
+    ends = once(at_place(1, 7), lambda: rig.mend("bench", trouble))
+    run = ran(rig, DIP_AND_EXPECT, begins, ends, once(at_place(2, 7), lambda: was_lit.extend(lit(rig))))
+    assert run.grade == "not proven", run.reason
+    assert was_lit == ["tail"]
+
+
+@pytest.mark.parametrize("trouble", ["constant_current", "ovp_trip"])
+@pytest.mark.parametrize("step", ["psu.output: on", "psu.voltage: 5.2V"])
+def test_a_supply_that_is_off_for_its_own_trouble_is_not_switched_on_by_a_later_step(trouble, step):
+    rig = BOARDS["MPQ3326B"]()
+    first = "psu.output: off" if "output" in step else "psu.voltage: 5V"
+    text = f"steps:\n- set: {{{first}}}\n- hold: 1s\n- set: {{{step}}}\n- hold: 1s\n- set: {{psu.current_limit: 1A}}\n"
+    run = ran(rig, text, once(at_place(None, 4), lambda: rig.inject("bench", trouble)))
+    assert run.grade != "pass"
+    writes = [each.detail for each in run.events if each.kind == "write" and each.step == 6]
+    assert "psu.current_limit = 1 A" in writes
+    assert "psu.output = on" not in writes
