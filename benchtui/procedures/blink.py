@@ -68,7 +68,7 @@ class Blink(Procedure):
             raise NothingWritten("\n".join(problems.values()))
         watch.begin()
         clean_up.remember(self._device)
-        clean_up.waits_for_the_adapter = True
+        clean_up.waits_for_the_chip = True
         while True:
             channel = self.channel
             watch.set(self._showing(watch, before, channel))

@@ -36,8 +36,8 @@ class CleanUp:
         self._changed_supplies: list[Instrument] = []
         self.leaves_dark = False
         """Whether the devices get their levels back but stay dark, as when a person may be touching the board."""
-        self.waits_for_the_adapter = False
-        """Whether the bench restores the devices later, if the adapter is lost. The bench must stay open for that."""
+        self.waits_for_the_chip = False
+        """Whether the bench restores a device later, if the device is offline. The bench must stay open for that."""
 
     def switch_supplies_on(self) -> None:
         """Switch on each supply that is off, at its board's `vin`. `finish` switches those supplies off again."""
@@ -97,7 +97,7 @@ class CleanUp:
         """
         bench = self._watch.bench
         failures = self._undo_everything()
-        if failures and bench.owner_pid:
+        if bench.owner_pid and (failures or bench.gone.done()):
             wait([bench.gone], OWNER_ENDS_S)
             with suppress(BenchtuiError), bench.reopen() or nullcontext() as new_bench:
                 if new_bench:
@@ -171,10 +171,12 @@ class CleanUp:
         if self.leaves_dark or watch.was_switched_off(device.name):  # the levels come back, but the light does not
             levels = wanted if bench.chip_state(device.name).reachable else []
             problem = self._darken(while_dark(levels, darkening(device)))
-        elif problem and self.waits_for_the_adapter and bench.snapshot.problem:
+        elif problem and self.waits_for_the_chip and bench.snapshot.devices[device.name].link is Link.OFFLINE:
             switch_offs = {device.name: bench.snapshot.devices[device.name].switch_offs}
             bench.submit(ApplySoon([*wanted, *stays_dark], switch_offs=switch_offs, puts_back=True))
-            return "The adapter is lost. The settings will be restored when the adapter is back."
+            if bench.snapshot.problem:
+                return "The adapter is lost. The settings will be restored when the adapter is back."
+            return f"{device.name} does not answer. The settings will be restored when it answers again."
         if problem or (not was_lit and bench.chip_state(device.name).lit_channels()):
             cannot_darken = self._darken(darkening(device))
             if was_never_reached:  # the chip had no known settings to restore, so darkness is enough

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from support.benches import saved, tail
 from support.logs import LAMP
 from support.processes import COMMAND, Terminal, cli, records, spawned, until
 from support.rig import write_profile
@@ -168,3 +169,16 @@ def test_a_question_may_have_a_comment(step):
 
 def test_a_profile_is_not_taken_for_a_sequence():
     assert "is a profile, not a sequence" in cli("sequence", "b.yaml", "b.yaml", status=2).stderr
+
+
+def test_an_attached_test_sets_a_dipped_supply_back_when_its_owner_ends():
+    saved(tail("supply: psu"))
+    Path("s.yaml").write_text("steps: [{set: {psu.voltage: 3V}, allow: under_voltage}, {hold: 1h}]")
+    with spawned("log", "b.yaml", "-o", "f.jsonl") as owner:
+        until(lambda: records("f.jsonl", "start"))
+        with spawned("sequence", "b.yaml", "s.yaml") as test:
+            until(lambda: any("3 V" in each["detail"] for each in records("f.jsonl", "write")))
+            owner.terminate()
+            assert test.wait(60) == 3
+    assert cli("get", "b.yaml", "psu.output", "psu.voltage").stdout == "psu.output = off\npsu.voltage = 5 V\n"
+    assert cli("get", "b.yaml", "tail.power").stdout == "tail.power = off\n"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from benchtui.bench.requests import Leave
 from benchtui.errors import UsageError
 from benchtui.procedures.watch import Cause
 from support.logs import LAMP
@@ -96,3 +97,14 @@ def test_an_idle_station_keeps_its_board():
     with spawned("station", write_profile(LAMP), "--results", "out", stdin=-1):
         until(lambda: "waiting for a serial" in cli("status").stdout)
         assert "A station is using d" in cli("selftest", "b.yaml", status=2).stderr
+
+
+@pytest.mark.parametrize("trouble", [("bench", "unplugged"), ("bench", "dead_bus"), ("tail", "brown_out")])
+def test_a_walks_waiting_restore_outlasts_another_process(demo, trouble):
+    outcomes = begun(PROCEDURES["walk"](demo))
+    demo.inject(*trouble)
+    list(outcomes)
+    demo.bench.call(Leave(client=7))
+    demo.mend(*trouble)
+    demo.wait(3)
+    assert demo.milliamps("tail") == [9.92] * 16

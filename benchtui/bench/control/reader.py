@@ -68,15 +68,24 @@ class Reader:
             return {each.full_name: values.read(each, states[each.device.name]).tidied() for each in settings}
 
         found = self.rereader.run(read, AGREE_TO_LOOK)
-        if self._is_awake_after_all(setting for setting in settings if setting.kind is Kind.POWER):
+        powers = [self.devices[setting.device.name] for setting in settings if setting.kind is Kind.POWER]
+        if self._is_awake_after_all(powers) | self._is_unpowered(settings):
             found = self.rereader.run(read, AGREE_TO_LOOK)
         if problems := [problem for setting in settings if (problem := self._unreadable(setting))]:
             raise HardwareError("\n".join(dict.fromkeys(problems)))
         return found
 
-    def _is_awake_after_all(self, settings: Iterable[Setting]) -> bool:
-        """Probe the chips that their pins should have shut down. A chip with a loose EN wire still answers."""
+    def _is_unpowered(self, settings: Iterable[Setting]) -> bool:
+        """Read the supply of each chip that is offline. Return whether that explains why a chip does not answer."""
         chips = [self.devices[setting.device.name] for setting in settings]
+        offline = [live for live in chips if live.link is Link.OFFLINE and live.state.known.supply is None]
+        for supply in supplies_of(live.device for live in offline):
+            with suppress(HardwareError):
+                self.supplies.read(supply, self.waiter.wait)
+        return any(live.link is Link.SHUTDOWN for live in offline)
+
+    def _is_awake_after_all(self, chips: Iterable[LiveDevice]) -> bool:
+        """Probe the chips that their pins should have shut down. A chip with a loose EN wire still answers."""
         return bool(self.registers.still_answering([live for live in chips if live.reads]))
 
     def _unreadable(self, setting: Setting) -> str | None:

@@ -34,6 +34,8 @@ class _Due:
     assignments: list[Assignment]
     client: int = 0
     """The attached process that asked for the settings, or 0 for the owner."""
+    follows_a_reset: bool = False
+    """True for a restore after a reset. It is wanted for as long as any client asks for restores."""
     retry_at: float = 0.0
     pause_s: float = RETRY_S
 
@@ -80,7 +82,7 @@ class Restorer:
     def leave(self, client: int) -> None:
         self._asked_by.discard(client)
         for live, due in list(self._due.items()):
-            is_wanted = bool(self._asked_by) if due.source == RESTORE else due.client != client
+            is_wanted = bool(self._asked_by) if due.follows_a_reset else due.client != client
             if not is_wanted:
                 del self._due[live]
 
@@ -138,7 +140,7 @@ class Restorer:
                 assignments, _ = restoring(ChipState(live.device, before.known), live.profile)
                 if live in self._held_off:
                     assignments = while_dark(assignments, self._held_off[live])
-                self._due[live] = _Due(RESTORE, assignments)
+                self._due[live] = _Due(RESTORE, assignments, follows_a_reset=True)
 
     def attend(self) -> None:
         """Darken chips above their limits if asked, and try each waiting apply or restore. Called after each poll."""
