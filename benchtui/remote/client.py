@@ -6,18 +6,22 @@ import queue
 import socket
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future, InvalidStateError, wait
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+from msgspec import structs
 
 from benchtui.bench.feed import HISTORY, Feed
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import AllOff, Reply, Request, Set
+from benchtui.bench.requests import AllOff, Get, Reply, Request, Set
 from benchtui.clock import Clock, now_ns
 from benchtui.device.model.board import Board
+from benchtui.device.settings.measured import instrument_name
+from benchtui.device.settings.names import resolve
 from benchtui.device.settings.switch_offs import may_be_lit_by
 from benchtui.errors import HardwareError, UsageError
 from benchtui.remote import wire
@@ -168,6 +172,8 @@ class RemoteBench(BenchHandle):
                 self._socket.sendall(line)
 
     def submit(self, request: Request[Reply], merge: str | None = None) -> Future[Reply]:
+        if isinstance(request, Get):
+            request = cast(Request[Reply], structs.replace(request, names=self._without_labels(request.names)))
         sent = self._send(request, merge)
         if self._fallbacks is None or self._read_only or not self._only_switches_off(request):
             return sent
@@ -186,6 +192,17 @@ class RemoteBench(BenchHandle):
         arguments = (request, sent, future, self._fallbacks)
         threading.Thread(target=self._see_through, args=arguments, name="switch-off").start()
         return future
+
+    def _without_labels(self, names: Sequence[str]) -> list[str]:
+        """Spell out each setting's name, because the owner's profile may have other labels."""
+        found = []
+        for name in names:
+            try:
+                settings = [] if instrument_name(self.board, name) else resolve(self.board, name)
+            except UsageError:  # the owner's reply names the mistake
+                settings = []
+            found += [setting.full_name for setting in settings] or [name]
+        return found
 
     def _only_switches_off(self, request: Request[Any]) -> bool:
         if isinstance(request, Set):

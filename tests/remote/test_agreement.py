@@ -67,3 +67,12 @@ def test_a_limit_that_is_edited_on_the_screen_is_handed_to_an_attached_logger():
             until(lambda: len(records("f.jsonl", "start")) == 3)
             logger.terminate()
             assert "disagrees" not in logger.stderr.read()
+
+
+def test_a_label_that_only_the_clients_profile_has_can_be_read():
+    text = "backend: emulator:lab\ndevices: {tail: {chip: MPQ3326B}}"
+    Path("b.yaml").write_text(text)
+    with open_session(load("b.yaml"), watch=True):
+        Path("b.yaml").write_text(text.replace("MPQ3326B", "MPQ3326B, labels: {ch2-3: stop}"))
+        assert cli("get", "b.yaml", "stop.duty").stdout == "tail.ch2.duty = 100 %\ntail.ch3.duty = 100 %\n"
+        assert "Did you mean" in cli("get", "b.yaml", "stpo.duty", status=2).stderr
