@@ -231,10 +231,22 @@ class PartsForm(Screen[None]):
     def on_button_pressed(self, event: Button.Pressed) -> None:
         self._go_on(event.button)
 
+    def _key_to_correct(self) -> str:
+        """Return the first field whose value makes the profile fail. A missing limit is the only other mistake."""
+        values = {}
+        for key, text in self._described().values.items():
+            values[key] = text
+            try:
+                new_board(self._backend, [*self._earlier, self._device._replace(values=values)])
+            except UsageError:
+                return key if key in self._inputs else DIMMING
+        resistor = self._needed[0].key
+        return LIMIT if values[resistor].strip() else resistor
+
     def _go_on(self, button: Button) -> None:
         loads, warning = self._check()
         if not loads:
-            self.set_focus(self._inputs[self._needed[0].key])
+            self.set_focus(self._inputs[self._key_to_correct()])
         elif warning and self._warned_of != self._described():
             self._warned_of = self._described()
             self._say(warning, is_problem=True)
