@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import ClassVar
 
 from textual import events
@@ -26,6 +27,7 @@ from benchtui.tui.widgets.body import Body
 from benchtui.tui.widgets.command import CommandBox, Prompt
 from benchtui.tui.widgets.dialogs import Choice, Menu, show_help
 
+TEST_RUNNING = "A test is running"
 FRAME_S = 1 / 25
 HELD_S = 0.1
 """A key that repeats within this time is treated as held down."""
@@ -293,15 +295,22 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         self.draw()
 
     async def action_quit(self) -> None:
-        """With unsaved edits, ask first. ctrl+c or ctrl+q at that question quits without saving."""
-        ui = self.ui
-        if not ui.board.unsaved or (ui.dialog and ui.dialog.title == profile_actions.UNSAVED_TITLE):
+        """Ask first if edits would be lost or a test would stop. ctrl+c or ctrl+q at that question quits."""
+        ui, test = self.ui, self.ui.other_process_test
+        is_asking = ui.dialog and ui.dialog.title in (profile_actions.UNSAVED_TITLE, TEST_RUNNING)
+        if is_asking or not (ui.board.unsaved or test):
             self.exit()
             return
         if len(self.screen_stack) > 1:
             self.pop_screen()
         ui.box = None
-        profile_actions.confirm_quit(ui, self.exit)
+        leave = partial(profile_actions.confirm_quit, ui, self.exit) if ui.board.unsaved else self.exit
+        if test:
+            about = f"Another process runs a {test[0]} through this screen. Quitting stops that {test[0]}."
+            choices = [Choice("Cancel", lambda: None), Choice("Stop it, and quit", leave, ink="warn")]
+            ui.dialog = Menu(ui, TEST_RUNNING, choices, about=about)
+        else:
+            leave()
         self.draw()
 
     def action_edit(self) -> None:

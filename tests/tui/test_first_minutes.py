@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchtui.bench.requests import BeginProcedure
 from benchtui.clock import Clock
 from benchtui.profile.load import load
 from benchtui.session import open_session
@@ -78,6 +79,27 @@ async def test_the_form_tells_of_a_design_error_before_it_keeps_one():
         assert "--force" in screen.text
         await screen.press("enter")
         assert "Open the bench" in screen.text
+
+
+async def test_the_form_puts_the_cursor_on_the_field_with_the_mistake():
+    async with starting("emulator") as screen:
+        await screen.press("down down enter 6 0 k enter 3 0 enter enter")
+        assert "has no unit" in screen.text
+        assert screen.app.focused.value == "30"
+
+
+async def test_the_screen_does_not_end_another_process_s_test_unasked(demo):
+    demo.bench.call(BeginProcedure(["tail"], "sequence", client=7))
+    async with showing(demo) as screen:
+        await screen.press("b e enter ctrl+u")
+        await screen.type("45mA")
+        assert "A sequence is using tail" in screen.text
+        await screen.press("escape escape q")
+        assert "A test is running" in screen.text
+        await screen.press("enter")
+        assert screen.app.is_running
+        await screen.pilot.press("q", "down", "enter")
+        assert screen.app.return_code == 0
 
 
 async def test_the_start_screen_finds_a_chip_behind_a_multiplexer(monkeypatch):

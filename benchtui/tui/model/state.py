@@ -120,6 +120,13 @@ class ScreenState(BenchLink):
         """The name of the preset that the board matches, or ""."""
         return self.presets.name(self.board, self.snapshot)
 
+    @property
+    def other_process_test(self) -> tuple[str, str] | None:
+        """The name and a device of another process's procedure that would stop if this screen closed its bench."""
+        if self.bench.owner_pid or (self.procedure and self.procedure.is_alive()):
+            return None
+        return next(((state.used_by, name) for name, state in self.snapshot.devices.items() if state.used_by), None)
+
     def state(self, device: Device) -> DeviceState:
         return self.snapshot.devices[device.name]
 

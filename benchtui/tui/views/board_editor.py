@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from benchtui.bench.snapshot import in_use_text
 from benchtui.chips.circuit import PARTS
 from benchtui.design.labels import part_label
 from benchtui.device.model.board import Board, Device
@@ -79,6 +80,8 @@ def open_editor(ui: ScreenState, reopen: Callable[[Board], object]) -> None:
             ui.say(f"{entry.label} is changed. ^s saves it.", "ok")
         elif ui.bench.owner_pid:
             raise UsageError(f"Process {ui.bench.owner_pid} owns this adapter, with the old profile. Stop it first.")
+        elif test := ui.other_process_test:
+            raise UsageError(in_use_text(*test))
         else:
             reopen(board)
 
