@@ -255,7 +255,7 @@ class SequenceTest(Procedure):
             readings.count += 1
             if problem := self._read(expectation, readings):
                 readings.has_failed = True
-                self._supervisor.record(expectation.owner, readings.name, *problem)
+                self._supervisor.findings.record(expectation.owner, readings.name, *problem)
         self._supervisor.attend()
 
     def _read(self, expectation: Expectation, readings: ExpectReadings) -> tuple[Grade, str] | None:
@@ -286,7 +286,7 @@ class SequenceTest(Procedure):
             self._supervisor.has_waited(0.0 if self._supervisor.needed_s else waited_s, began)
         if answer is False:
             self._answers[step] = Outcome(name, None)
-            self._supervisor.record("bench", name, Grade.FAIL, f"The answer was no: {step.question}")
+            self._supervisor.findings.record("bench", name, Grade.FAIL, f"The answer was no: {step.question}")
         elif answer is None and self._answers.get(step, Outcome("", Grade.PASS)).grade:
             self._answers[step] = Outcome(name, Grade.UNTESTED, f"{NOBODY_TO_ASK} {step.question}", "bench")
         else:

@@ -6,12 +6,11 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
-from benchtui.bench.requests import AtStep, FaultsSince, Get, MeasureBus, Poll, RecordFinding, Refresh
+from benchtui.bench.requests import AtStep, FaultsSince, Get, MeasureBus, Poll, Refresh
 from benchtui.bench.snapshot import DeviceState, Link, Snapshot
 from benchtui.chips.differences import Check
 from benchtui.device.model.board import Board, Device, is_in_dip, supplies_of
 from benchtui.device.model.instruments import SWITCHED_OFF, Instrument, SupplySetting
-from benchtui.device.review.fault_advice import fault_kinds
 from benchtui.device.settings.assignment import Assignment, ChipAssignment
 from benchtui.device.settings.change import Change, changes
 from benchtui.device.settings.profile_diff import differences, fresh_states
@@ -20,18 +19,15 @@ from benchtui.device.settings.wanted import Power
 from benchtui.errors import BenchtuiError, HardwareError, NothingWritten, UsageError
 from benchtui.events import Event, EventKind, counted, first_few
 from benchtui.procedures.outcome import Outcome
+from benchtui.procedures.sequence.findings import FindingRecorder
 from benchtui.procedures.sequence.intent import Intent, StepRequest
 from benchtui.procedures.sequence.string_proof import StringProof
-from benchtui.procedures.sequence.tally import Place, SequenceFinding, SequenceTally
+from benchtui.procedures.sequence.tally import Place, SequenceTally
 from benchtui.procedures.watch import BoardWatch, Cause, Stopped
 from benchtui.verdict import Grade
 
 RESTART = "restart"
 MOST_DIFFERENCES = 3
-MOST_TOLD = 20
-"""The most kinds of finding that are printed while the test runs."""
-OWN_SOURCES = ("restore", "wind-back", "limits.on_excess")
-"""The sources of the writes that the bench makes by itself: after a reset, after a failed plan, and at a limit."""
 HEARD = frozenset([EventKind.FAULT, EventKind.GAP, EventKind.OFFLINE, EventKind.WRITE])
 
 
@@ -46,7 +42,7 @@ class Supervisor:
         self._watch, self._bench, self._board, self._tally = watch, watch.bench, watch.bench.board, tally
         self._force, self._stop_on_fail = force, stop_on_fail
         self.intent = Intent(self._board, watch.rules.skipped)
-        self.place, self._allow = place, frozenset[str]()
+        self.findings, self._allow = FindingRecorder(watch, tally, place), frozenset[str]()
         self._proofs = {name: StringProof(self._board.devices[name]) for name in watch.rules.devices}
         self._events: deque[Event] = deque()
         self._seen: Snapshot = self._bench.snapshot
@@ -62,8 +58,6 @@ class Supervisor:
         """The leaders that stay dark until a step switches them on."""
         self._out_of_step: set[str] = set()
         """The leaders that missed a step through no fault of their own, until they have their intended settings."""
-        self._written_by_others: set[str] = set()
-        """The devices that something else has written to. An empty name stands for any supply."""
         self._flashing_lines: set[int] = set()
         """The lines whose flash has been announced once, and need not be announced again."""
         self._restarts = Counter[str]()
@@ -79,11 +73,13 @@ class Supervisor:
         """Begin a step. A fault that the last step caused must be read while that step's `allow` applies."""
         if allow != self._allow:
             self.poll()
-        self.place, self._allow = place, allow
+        self.findings.place, self._allow = place, allow
         self._tell_the_bench()
 
     def _tell_the_bench(self) -> None:
-        self._bench.submit(AtStep(self.place.cycle, self.place.line, sorted(self._allow), sorted(self._dipped)))
+        self._bench.submit(
+            AtStep(self.findings.place.cycle, self.findings.place.line, sorted(self._allow), sorted(self._dipped))
+        )
 
     def start(self, assignments: Sequence[Assignment]) -> None:
         """Apply the profile. An absent board of a rack is left out of the run."""
@@ -93,7 +89,7 @@ class Supervisor:
         for name in list(self._proofs):
             state, device = self._bench.snapshot.devices[name], self._board.devices[name]
             if why := absent.get(name) or (state.link is Link.OFFLINE and f"{name} is offline: {state.problem}"):
-                self.record(name, "answers", Grade.NOT_PROVEN, why)
+                self.findings.record(name, "answers", Grade.NOT_PROVEN, why)
                 self.intent.left_out.add(name)
                 del self._proofs[name]
             elif not device.circuit.follows and device.has_switch and self._bench.chip_state(name).power:
@@ -102,7 +98,7 @@ class Supervisor:
             raise Stopped(Cause.TROUBLE, "No chip answers")
         for fault in self._bench.snapshot.faults:
             if fault.present and fault.device in self._proofs:
-                self._record_fault(fault.device, fault.fault, fault.channel)
+                self.findings.record_fault(fault.device, fault.fault, fault.channel)
         self._seen = replace(self._bench.snapshot, devices=_without_alarms(self._bench.snapshot))
         self._plan_light([self._board.devices[name] for name in self._proofs if name not in self.intent.left_out])
         self.attend()
@@ -147,14 +143,14 @@ class Supervisor:
             read = self._bench.call(FaultsSince(name, since)) if present else []
             for fault in present:
                 if fault.inferred or fault.state == "latched" or (fault.fault, fault.channel) in read:
-                    self._record_fault(name, fault.fault, fault.channel)
+                    self.findings.record_fault(name, fault.fault, fault.channel)
         self.attend()
 
     def _require_an_answer(self, name: str) -> None:
         """Record a chip that is offline as a lit period ends. No later poll can read the faults of that period."""
         state = self._state(name)
         if state.link is Link.OFFLINE and name not in self._dipped:
-            self.record(name, "answers", Grade.NOT_PROVEN, state.problem)
+            self.findings.record(name, "answers", Grade.NOT_PROVEN, state.problem)
 
     @property
     def most_unwatched_s(self) -> float:
@@ -167,7 +163,7 @@ class Supervisor:
         for name in self._awaited & self._dipped:
             if self._bench.snapshot.devices[name].link is Link.OFFLINE and not self._is_in_dip(name):
                 grade = Grade.NOT_PROVEN if self._has_bench_trouble(self._board.devices[name]) else Grade.FAIL
-                self.record(name, RESTART, grade, f"{name} does not answer after the dip.")
+                self.findings.record(name, RESTART, grade, f"{name} does not answer after the dip.")
         for name, proof in self._proofs.items():
             self._require_an_answer(name)
             proof.plan(None, self._bench.clock.now(), "the end")
@@ -185,37 +181,7 @@ class Supervisor:
             found += proof.outcomes(allowance_s, failed, has_finished)
         return [*self._tally.outcomes(), *found]
 
-    # Findings
-
-    def record(
-        self, device: str, name: str, grade: Grade, detail: str, channel: int | None = None, fault: str = ""
-    ) -> None:
-        """Count a failure or a doubt. The first occurrence of each kind is printed, and every one is logged."""
-        detail, kinds = " ".join(detail.split()), len(self._tally.findings)
-        if not self._tally.add(SequenceFinding(device, name, grade, detail, self.place, self.place, channel, fault)):
-            return
-        if kinds < len(self._tally.findings) <= MOST_TOLD:
-            self._watch.tell(f"{grade.upper()} at {self.place}: {device} {name}: {detail}")
-        self._bench.submit(RecordFinding(device, grade, f"{name}: {detail}"))
-
-    def _record_fault(self, device: str, fault: str, channel: int | None) -> None:
-        kind = fault_kinds(self._board.devices[device].chip).get(fault)
-        name = self._fault_name(device, fault, channel)
-        self.record(device, name, Grade.FAIL, kind.cause if kind else "A fault.", channel, fault)
-
-    def _fault_name(self, device: str, fault: str, channel: int | None) -> str:
-        label = self._board.devices[device].label(channel)
-        return " ".join(filter(None, [f"ch{channel}" if channel else "", fault, label and f"({label})"]))
-
-    def _take_fault(self, device: str, event: Event) -> None:
-        fault = event.fault or ""
-        if event.planned:
-            name = self._fault_name(device, fault, event.channel)
-            self._tally.add(SequenceFinding(device, name, None, "", self.place, self.place))
-        elif event.doubtful:
-            self.record(device, "fault bits", Grade.NOT_PROVEN, "A fault bit came from a garbled byte.")
-        else:
-            self._record_fault(device, fault, event.channel)
+    # Events
 
     def _take_events(self) -> None:
         while self._events:
@@ -225,28 +191,18 @@ class Supervisor:
                 for each in [name] if name in self._proofs else [] if name else self._proofs:
                     self._proofs[each].add_gap(event.duration_s or self._seen.poll_s, event.detail or "a gap")
             elif event.kind is EventKind.WRITE:
-                self._note_write(event)
+                self.findings.note_write(event, self._proofs)
             elif name not in self._proofs:
                 continue
             elif event.kind is EventKind.OFFLINE and name in self._dipped:
                 self._awaited.add(name)
             elif event.kind is EventKind.FAULT and not event.before_setup:
-                self._take_fault(name, event)
-
-    def _note_write(self, event: Event) -> None:
-        """Record a write from outside the sequence, after which the board has not had the test as it was written."""
-        name = event.device or ""
-        is_own = (event.source or "").startswith((self._watch.rules.source, *OWN_SOURCES))
-        if is_own or (name and name not in self._proofs):
-            return
-        self._written_by_others.add(name)
-        detail = f"A request from outside the sequence ({event.source}) changed the board: {event.detail}."
-        self.record(name or "bench", "outside write", Grade.NOT_PROVEN, detail)
+                self.findings.take_fault(name, event)
 
     def was_disturbed(self, name: str) -> bool:
         """Whether something outside the sequence has written to a device or a supply, or to the device's supply."""
         self._take_events()
-        return bool(self._written_by_others & {name, ""})
+        return bool(self.findings.written_by_others & {name, ""})
 
     def is_in_doubt(self, name: str) -> bool:
         """Whether a device or an instrument may differ from the sequence for a reason that is not the board's fault."""
@@ -281,12 +237,12 @@ class Supervisor:
         name, leader = device.name, self._board.leader(device)
         was, state = before.devices[name], now.devices[name]
         if now.problem:
-            self.record("bench", "adapter", Grade.NOT_PROVEN, now.problem)
+            self.findings.record("bench", "adapter", Grade.NOT_PROVEN, now.problem)
             self._awaited.add(leader.name)
         if state.resets != was.resets:
             self._was_reset(device)
         if state.supply_alarm and not was.supply_alarm:
-            self.record(name, "supply", Grade.FAIL, state.supply_alarm)
+            self.findings.record(name, "supply", Grade.FAIL, state.supply_alarm)
         is_reachable = state.link is Link.ONLINE or (state.link is Link.SHUTDOWN and name not in self._dipped)
         if name in self._awaited and is_reachable and not self._bench.chip_state(name).unpowered:
             self._awaited.discard(name)
@@ -294,7 +250,9 @@ class Supervisor:
             self._request(self.intent.of(leader), is_restore=True)
         if (alarm := self._state(name).alarm) and (not was.alarm or state.resets != was.resets):
             self._darken(leader)
-            self.record(name, "limits", Grade.FAIL, f"It was lit above its limits, and has been darkened: {alarm}.")
+            self.findings.record(
+                name, "limits", Grade.FAIL, f"It was lit above its limits, and has been darkened: {alarm}."
+            )
 
     def _was_reset(self, device: Device) -> None:
         name = device.name
@@ -302,7 +260,9 @@ class Supervisor:
             # A pin that moved, or a reset while the adapter was lost, is the bench's doing.
             is_the_boards = device.chip.registers and name not in self._awaited and not self._has_bench_trouble(device)
             grade = Grade.FAIL if is_the_boards else Grade.NOT_PROVEN
-            self.record(name, "reset", grade, "It lost its settings, and no step explains that. Check its supply.")
+            self.findings.record(
+                name, "reset", grade, "It lost its settings, and no step explains that. Check its supply."
+            )
         if name not in self._given_up:
             self._awaited.add(name)
         elif self._bench.chip_state(name).lit_channels():
@@ -335,8 +295,10 @@ class Supervisor:
         try:
             if request.assignments:
                 force = self._force or is_restore or bool(request.in_dip)
-                reply = watch.set(request.assignments, force, allow_flash=self.place.line in self._flashing_lines)
-                self._flashing_lines.update([self.place.line] if reply.flashes else [])
+                reply = watch.set(
+                    request.assignments, force, allow_flash=self.findings.place.line in self._flashing_lines
+                )
+                self._flashing_lines.update([self.findings.place.line] if reply.flashes else [])
                 absent = reply.absent
         except BenchtuiError as error:
             if not (may_be_refused and isinstance(error, UsageError)):
@@ -408,7 +370,7 @@ class Supervisor:
             is_expected = Check.SILENT_WITH_EN_LOW in device.chip.differences.accepted
             if known.en is False and known.answers_anyway and not is_expected:
                 why = "It answers although its EN pin is low, so it was not shut down. Check its EN wire."
-                self.record(device.name, RESTART, Grade.NOT_PROVEN, why)
+                self.findings.record(device.name, RESTART, Grade.NOT_PROVEN, why)
 
     def _end_dips(self, devices: Sequence[Device], request: StepRequest) -> None:
         """The supply of each of `devices` is in range. The dip ends for each chip that has its settings."""
@@ -441,7 +403,7 @@ class Supervisor:
                 texts = [f"{each.name} is {each.board}, not {each.profile}" for each in wrong]
                 grade = Grade.NOT_PROVEN if self.was_disturbed(name) else Grade.FAIL
                 cause = " Something other than the sequence has written to it." * (grade is Grade.NOT_PROVEN)
-                self.record(name, RESTART, grade, f"{'; '.join(first_few(texts, MOST_DIFFERENCES))}.{cause}")
+                self.findings.record(name, RESTART, grade, f"{'; '.join(first_few(texts, MOST_DIFFERENCES))}.{cause}")
                 self._given_up.add(name)
             elif device.chip.registers:
                 self._restarts[name] += 1
@@ -460,11 +422,11 @@ class Supervisor:
             elif is_its_fault and device.chip.registers and isinstance(error, HardwareError):
                 self._chip_failed(device, request, why)
             else:
-                self.record(device.name, "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
+                self.findings.record(device.name, "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
                 self._out_of_step.add(device.name)
                 self._wait_for(device)
         if not request.reached:
-            self.record("bench", "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
+            self.findings.record("bench", "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
         self._plan_darkness(request.reached)
 
     def _chip_failed(self, device: Device, request: StepRequest, why: str) -> None:
@@ -472,7 +434,7 @@ class Supervisor:
         is_restart = device in request.switched_on
         is_silent = not is_restart and self._state(device.name).link is Link.OFFLINE
         grade = Grade.NOT_PROVEN if is_silent or self._has_bench_trouble(device) else Grade.FAIL
-        self.record(device.name, RESTART if is_restart else "answers", grade, why)
+        self.findings.record(device.name, RESTART if is_restart else "answers", grade, why)
         if grade is Grade.NOT_PROVEN:
             self._out_of_step.add(device.name)
         self._wait_for(device)
@@ -492,7 +454,7 @@ class Supervisor:
         return bool(self._bench.call(MeasureBus(counts_errors=False)).stuck)
 
     def _plan_light(self, leaders: Sequence[Device]) -> None:
-        now, where = self._bench.clock.now(), str(self.place)
+        now, where = self._bench.clock.now(), str(self.findings.place)
         for leader in leaders:
             is_planned_dark = leader.name in self._dipped
             for device in self._board.cascade(leader):
@@ -502,7 +464,7 @@ class Supervisor:
     def _plan_darkness(self, leaders: Sequence[Device]) -> None:
         for device in (each for leader in leaders for each in self._board.cascade(leader)):
             if proof := self._proofs.get(device.name):
-                proof.plan(None, self._bench.clock.now(), str(self.place))
+                proof.plan(None, self._bench.clock.now(), str(self.findings.place))
 
 
 def _without_alarms(snapshot: Snapshot) -> dict[str, DeviceState]:
