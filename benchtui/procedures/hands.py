@@ -91,7 +91,7 @@ class HandsOn:
         if bool(doubt) != self._has_warned:
             self._has_warned = bool(doubt)
             self._watch.tell(WARNING.format(doubt) if doubt else DARK_AGAIN)
-        if bench.gone.done():  # the clean-up opens the adapter, and darkens the board
+        if bench.gone.done():  # the owner has ended; the clean-up takes the adapter over and darkens the board
             raise HardwareError(bench.gone.result())
 
     def finish(self) -> list[Outcome]:

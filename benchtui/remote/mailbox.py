@@ -1,7 +1,9 @@
-"""Tells an owner that does not answer, such as a suspended process, what was switched off without it.
+"""Tells a suspended process what was switched off meanwhile, so that it does not light the board when it resumes.
 
-The owner looks in its mailbox before each step of a write, so `--restore` cannot undo the switch-off when it resumes.
-An owner that has switched off also leaves a note when it ends, for any suspended client of an earlier owner.
+There are two kinds of file:
+
+- Mail is for a suspended or hung owner of an adapter. The owner reads its mail before each step of a write.
+- A note is for a suspended client whose owner has ended. Any later owner that switches a device off leaves a note.
 """
 
 import os
@@ -39,7 +41,7 @@ def _note_path(key: str) -> Path:
 
 
 def note_switch_off(key: str) -> None:
-    """Record that this process has switched off a device on the adapter `key`. A failure is ignored."""
+    """Record that this process has switched off a device on the adapter `key`. Call this when closing the adapter."""
     with suppress(OSError, BenchtuiError):
         (private_dir() / _note_path(key).name).write_text(f"{os.getpid()} {now_ns()}")
 

@@ -86,8 +86,9 @@ class Fixture:
             bench.wait(RECONNECT_S)
         bench.call(Refresh())
         bench.call(Poll())  # darkens a board that was connected a moment ago
+        # A chip that cannot be restarted keeps the faults that latched since the last test. A retest keeps them all.
         bench.call(ForgetBoard(-math.inf if is_same_board else self._tested_at))
-        bench.call(EndProcedure())
+        bench.call(EndProcedure())  # ends the hold that keeps the board dark between tests
 
     def end_test(self) -> None:
         self.secure()

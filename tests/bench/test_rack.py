@@ -1,10 +1,13 @@
 """A rack works when it is not full. A board that does not answer affects no other, if it can be held dark."""
 
+from pathlib import Path
+
 import pytest
 
 from benchtui.bench.requests import ApplySoon, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import HardwareError
+from benchtui.profile.load import load
 from support.benches import hold_en_low, lit, tail
 from support.procedures import selftest
 from support.rig import Rig
@@ -122,3 +125,14 @@ def test_an_absent_chip_that_nothing_could_hold_dark_is_still_refused_with_the_r
     with pytest.raises(HardwareError, match="Nothing else can hold b dark"):
         rig.set("a.power=on", allow_flash=True)
     assert lit(rig) == []
+
+
+def test_a_failed_request_lowers_another_wire_that_it_raised():
+    text = load("burn-in").path.read_text()
+    Path("r.yaml").write_text(text.replace("en: AD4", "en: AD5", 1))  # slot0 gets a wire of its own
+    rig = hold_en_low(hold_en_low(Rig("r.yaml")), "AD5")
+    rig.inject("slot7", "no_answer")
+    rig.set("slot1.brightness=50%", "slot1.power=on")
+    with pytest.raises(HardwareError, match="slot0's EN is low again"):
+        rig.set("slot0.power=on", "slot7.power=cycle")
+    assert lit(rig) == ["slot1"]

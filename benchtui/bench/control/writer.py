@@ -73,7 +73,7 @@ class Writer:
                 raise
             done = []
             for off in whole_switch_offs(self.board, request.assignments):
-                with suppress(HardwareError, UsageError):  # for the device that `trouble` is about
+                with suppress(HardwareError, UsageError):  # the unreachable device fails again; the others go on
                     self.set(replace(request, assignments=[off.assignment]))
                     done.append(repr(off.assignment))
             if not done:
@@ -207,17 +207,17 @@ class Writer:
         named = [change for change in changes if change.items]
         missing = [str(progress.absent[each.device.name]) for each in named if each.device.name in progress.absent]
         if missing and not request.skips_absent:
-            progress.en_raised.clear()  # the wire was high before, and the other boards need it
+            for change in filter(_comes_back_on, changes):  # its wire was high before, and must stay high
+                progress.en_raised.difference_update(self.devices.on_en_wire(self.devices[change.device.name]))
             raise HardwareError("\n".join([*missing, *self._wind_back.run(named, progress, supplies)]))
 
     def _dispensable(self, changes: Sequence[Change], request: Set) -> list[str]:
         """Return the chips whose absence does not stop the plan.
 
-        A plan that restarts other boards on a shared EN wire goes on without a named chip too, so that those boards
-        come back.
+        A chip that only shares a wire or a supply with the request may always be absent. A chip that the request names
+        may be absent with `skips_absent`, or if the plan must continue to bring other boards back on.
         """
-        restarts_others = any(not change.items and change.before.power and change.after.power for change in changes)
-        goes_on = request.skips_absent or restarts_others
+        goes_on = request.skips_absent or any(map(_comes_back_on, changes))
         return [c.device.name for c in changes if not c.items or (goes_on and self.board.is_in_a_rack(c.device))]
 
     def _prove_shut_down(self, changes: Iterable[Change], source: str) -> list[str]:
@@ -251,6 +251,11 @@ class Writer:
                 self.executor.run(planner.plan_acknowledge(self.board, live.chip_state(), register, bits))
 
 
+def _comes_back_on(change: Change) -> bool:
+    """Whether the request does not name this chip, and the chip is on both before and after the plan."""
+    return bool(not change.items and change.before.power and change.after.power)
+
+
 def _nameable_supply_steps(plan: Plan) -> list[SetSupply]:
     """Return the plan's supply steps, except those that set the OVP, because a user cannot name that setting."""
     steps = [step for step in plan.supplies_first + plan.supplies_last if isinstance(step, SetSupply)]
@@ -281,6 +286,7 @@ def _undoing_supplies(steps: Iterable[SetSupply], before: SuppliesRead, changes:
 
 
 def _waiting(change: Change) -> list[str]:
+    """Return a notice if the change has register values for a chip that stays shut down."""
     enable = change.device.chip.enable
     waiting = set(change.codes) - ({enable.name} if enable and not change.power else set())
     if change.after.shut_down and waiting:

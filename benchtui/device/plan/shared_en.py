@@ -34,10 +34,10 @@ def _share(members: Sequence[Device], states: Mapping[str, ChipState], changes: 
     for change in everyone:
         change.before.ask_for_proof()
     on = [change for change in everyone if _ends_on(change)]
-    dips = any(map(_needs_wire_low, asked))
-    if on and (dips or not all(change.before.known.en for change in everyone)):
-        _raise_wire(everyone, on, dips)
-    elif on or (not dips and _safer_high(everyone)):
+    pulses_low = any(map(_needs_wire_low, asked))
+    if on and (pulses_low or not all(change.before.known.en for change in everyone)):
+        _raise_wire(everyone, on, pulses_low)
+    elif on or (not pulses_low and _safer_high(everyone)):
         _leave_wire(asked, on)
         return
     else:
@@ -81,14 +81,14 @@ def _safer_high(everyone: Sequence[Change]) -> bool:
     return any_wakes_lit and all(_can_be_dark_alone(change.device) for change in everyone)
 
 
-def _raise_wire(everyone: Sequence[Change], on: Sequence[Change], dips: bool) -> None:
+def _raise_wire(everyone: Sequence[Change], on: Sequence[Change], pulses_low: bool) -> None:
     named = " and ".join(change.device.name for change in everyone if change.items) or "the supply"
     together = ", ".join(change.device.name for change in everyone)
     for change in everyone:
         name = change.device.name
-        change.shared_en, change.cycle = SharedEn.HIGH, change.cycle or dips
+        change.shared_en, change.cycle = SharedEn.HIGH, change.cycle or pulses_low
         if any(change is each for each in on):
-            if dips and not change.items:
+            if pulses_low and not change.items:
                 change.notices.append(f"{together} share an EN wire, so they are switched off and on together.")
         elif _can_be_dark_alone(change.device):
             _hold_dark(change)

@@ -45,7 +45,7 @@ def parse_moment(text: str, now: float) -> float:
 
 
 def windows(runs: Sequence[Run], period: Period, journals: Collection[int] = ()) -> dict[Run, Window]:
-    """For each run that falls in the period, the part that does. An end that cuts nothing off stays as it was.
+    """Return the part of each run that is in the period. A run that is wholly outside the period is left out.
 
     `journals` has the value of `Run.log` for each log that is a journal.
     """

@@ -187,8 +187,8 @@ class Supervisor:
         while self._events:
             event = self._events.popleft()
             name = event.device or ""
-            if event.kind is EventKind.GAP:
-                for each in [name] if name in self._proofs else [] if name else self._proofs:
+            if event.kind is EventKind.GAP:  # a gap with no device applies to every device
+                for each in (each for each in self._proofs if name in ("", each)):
                     self._proofs[each].add_gap(event.duration_s or self._seen.poll_s, event.detail or "a gap")
             elif event.kind is EventKind.WRITE:
                 self.findings.note_write(event, self._proofs)
@@ -200,7 +200,7 @@ class Supervisor:
                 self.findings.take_fault(name, event)
 
     def was_disturbed(self, name: str) -> bool:
-        """Whether something outside the sequence has written to a device or a supply, or to the device's supply."""
+        """Whether something outside the sequence has written to the device `name`, or to any supply."""
         self._take_events()
         return bool(self.findings.written_by_others & {name, ""})
 
@@ -319,13 +319,17 @@ class Supervisor:
     def _wound_back(self, request: StepRequest, before: Snapshot) -> list[Instrument]:
         """Return the supplies that a failed restart has switched off, if the chip or the adapter was the cause.
 
-        A supply that has tripped, or that a person has switched off, is not included.
+        A supply that is known to have tripped, or that a person has switched off, is not included.
         """
         found = []
         for device in request.switched_on:
             was, now = before.devices[device.name], self._state(device.name)
             went_off = was.known.supply and was.known.supply.output and self._bench.chip_state(device.name).unpowered
-            if went_off and (self._bench.snapshot.problem or now.failed_writes != was.failed_writes):
+            if (
+                went_off
+                and not now.supply_alarm
+                and (self._bench.snapshot.problem or now.failed_writes != was.failed_writes)
+            ):
                 found.append(device)
         return list(supplies_of(found))
 
@@ -336,7 +340,9 @@ class Supervisor:
         """
         supplied = (device for device in self._board.devices.values() if device.supply)
         unknown = {device for device in supplied if self._state(device.name).known.supply in (None, SWITCHED_OFF)}
-        for supply in supplies_of(unknown and unknown & may_be_lit_by(self._board, step)):
+        if not unknown:
+            return
+        for supply in supplies_of(unknown & may_be_lit_by(self._board, step)):
             with suppress(HardwareError):  # the step itself will then fail, and be recorded
                 self._watch.ask(Get([f"{supply.name}.{SupplySetting.VOLTAGE}"]))
 
@@ -364,7 +370,7 @@ class Supervisor:
         self._plan_light([device for device in reached if device.name not in self._given_up])
 
     def _check_switched_off(self, devices: Sequence[Device]) -> None:
-        """A chip that answers with its EN low was only dimmed, so its next switch-on is no restart."""
+        """Record each chip that still answers with its EN low. Such a chip has not been power-cycled."""
         for device in devices:
             known = self._state(device.name).known
             is_expected = Check.SILENT_WITH_EN_LOW in device.chip.differences.accepted
