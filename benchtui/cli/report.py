@@ -24,6 +24,7 @@ from benchtui.results import batch_formats, log_json, log_page, log_text
 from benchtui.results.batch import Batch
 from benchtui.results.batch_files import holds_results, read_results, result_files
 from benchtui.results.judge_log import JudgedLog, judge_log
+from benchtui.station.markers import cut_off_warnings
 from benchtui.table import fitted
 
 MOMENT = Parsed("TIME", lambda text: parse_moment(text, time.time()))
@@ -105,6 +106,8 @@ def _report_batch(paths: Sequence[Path], period: Period, as_json: bool, html: Pa
         raise UsageError(f"{other} {problem}. Name only folders and JSON results, and report logs separately.")
     files = result_files(paths)
     records = read_results(files, tell)
+    for warning in (each for path in paths if path.is_dir() for each in cut_off_warnings(path)):
+        tell(warning)
     if html:
         kept = [path for each in records for path in (each.path, each.path.with_suffix(".html"))]
         make_way([html], [*kept, *(path / "results.csv" for path in paths)] if html.exists() else [], "a filed result")

@@ -9,13 +9,12 @@ from pathlib import Path
 
 from benchtui.atomic import write_new
 from benchtui.errors import UsageError
-from benchtui.events import printable
 from benchtui.results import procedure_formats as formats
 from benchtui.results.batch import Batch
 from benchtui.results.batch_files import Record, parse_result, read_results, result_files
 from benchtui.results.procedure import ProcedureResult
 from benchtui.results.stamp import file_stem
-from benchtui.station.markers import take_cut_off_serials
+from benchtui.station.markers import cut_off_warnings
 from benchtui.station.sheet import update_sheet
 from benchtui.verdict import Grade
 
@@ -39,8 +38,8 @@ class ResultsFolder:
             raise UsageError(f"{path} cannot be written. Check its permissions, or choose another folder.")
         self._read_new_files()
         self.update_sheet()
-        for serial in take_cut_off_serials(path):
-            tell(f"The test of {printable(serial)} was cut off, and has no result. Test that board again.")
+        for warning in cut_off_warnings(path):
+            tell(warning)
 
     def _read_new_files(self) -> None:
         if self._read_names.issuperset(name for name in os.listdir(self.path) if name.endswith(".json")):

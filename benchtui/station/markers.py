@@ -1,10 +1,11 @@
-"""Marks the test that is in progress, so that the next station can name a test that a kill or a power cut ended."""
+"""Marks the test that is in progress, so that a test that a kill or a power cut ended can be named later."""
 
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from benchtui.events import printable
 from benchtui.file_locks import is_being_written, lock_for_writing
 
 PREFIX = ".testing."
@@ -13,7 +14,10 @@ MOST_BYTES = 1000
 
 @contextmanager
 def marking_test(folder: Path, serial: str) -> Iterator[None]:
-    """Keep a locked, hidden file with the serial in `folder` during the block. A test also runs without its marker."""
+    """Keep a locked, hidden file with the serial in `folder` during the block. A test also runs without its marker.
+
+    A finished test also removes the marker of an earlier test of this serial.
+    """
     path = folder / f"{PREFIX}{os.urandom(6).hex()}"
     try:
         with ExitStack() as stack:
@@ -22,22 +26,30 @@ def marking_test(folder: Path, serial: str) -> Iterator[None]:
                 if not lock_for_writing(file.fileno()):
                     file.write(serial.encode(errors="replace"))
             yield
+            for earlier in (each for each, its_serial in _cut_off(folder).items() if its_serial == serial):
+                with suppress(OSError):
+                    earlier.unlink()
     finally:
         with suppress(OSError):
             path.unlink()
 
 
-def take_cut_off_serials(folder: Path) -> list[str]:
-    """Remove the markers of stations that are no longer running, and return their serials.
+def _cut_off(folder: Path) -> dict[Path, str]:
+    """Return the markers of stations that are no longer running, each with its serial.
 
-    An empty marker is left alone. Its station has not locked it yet, or the file system refuses locks.
+    An empty marker is left out. Its station has not locked it yet, or the file system refuses locks.
     """
-    serials = []
+    found = {}
     for path in sorted(folder.glob(f"{PREFIX}*")):
         with suppress(OSError):
             with path.open("rb") as file:
                 serial = file.read(MOST_BYTES).decode(errors="replace")
             if serial and not is_being_written(path):
-                path.unlink()
-                serials.append(serial)
-    return serials
+                found[path] = serial
+    return found
+
+
+def cut_off_warnings(folder: Path) -> list[str]:
+    """Return a warning for each board whose test was cut off, and that has not been tested since."""
+    serials = dict.fromkeys(_cut_off(folder).values())
+    return [f"The test of {printable(each)} was cut off, and has no result. Test that board again." for each in serials]

@@ -73,5 +73,8 @@ def test_a_test_that_was_cut_off_by_a_kill_is_named_by_the_next_station():
         station.stdin.flush()
         until(lambda: "testing K/1" in cli("status").stdout)
         assert "cut off" not in cli(*command, input="").stderr
+    assert "The test of K/1 was cut off" in cli(*command, input="K2\n").stderr
+    assert "The test of K/1 was cut off" in cli("report", "out").stderr
     assert "The test of K/1 was cut off" in cli(*command, input="K/1\n").stderr
     assert "cut off" not in cli(*command, input="").stderr
+    assert "cut off" not in cli("report", "out").stderr
