@@ -63,12 +63,17 @@ def _sort_serials(
 
 
 def _refuse_unknown_devices(devices: Sequence[str], plain: Sequence[str], own: Mapping[str, str]) -> None:
-    """Refuse NAME=TEXT among other serials, if NAME was probably meant as a device."""
+    """Refuse NAME=TEXT among other serials, if NAME was probably meant as a device. Alone, it gets a warning."""
     for text in plain:
         head, equals, _ = (part.strip() for part in text.partition("="))
-        is_misspelt = own and get_close_matches(head.lower(), [name.lower() for name in devices], cutoff=LIKENESS)
-        if equals and (is_misspelt or len(plain) > 1):
-            raise UsageError(f"--serial {text}: this profile has no device {head[:60]!r}. {suggest(head, devices)}")
+        if not equals:
+            continue
+        is_misspelt = get_close_matches(head.lower(), [name.lower() for name in devices], cutoff=LIKENESS)
+        problem = f"--serial {text}: this profile has no device {head[:60]!r}"
+        if (is_misspelt and own) or len(plain) > 1:
+            raise UsageError(f"{problem}. {suggest(head, devices)}")
+        if is_misspelt:
+            common.tell(f"{problem}, so the whole text is the serial of every device. {suggest(head, devices)}")
 
 
 def _refuse_mistyped(devices: Sequence[str], plain: Sequence[str], own: Mapping[str, str]) -> None:

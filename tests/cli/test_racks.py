@@ -152,3 +152,7 @@ def test_off_darkens_a_skipped_board_and_survives_a_mistyped_skip():
     result = cli("off", profile, "--skip", "c")
     assert result.stdout == "a is dark\nb is dark\n"
     assert "--skip was ignored" in result.stderr
+
+
+def test_a_lone_serial_that_looks_like_a_misspelt_slot_gets_a_warning(rack):
+    assert "Did you mean slot0?" in cli("selftest", rack, "--skip", "slot2", "--serial", "slto0=A").stderr
