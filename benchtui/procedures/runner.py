@@ -17,6 +17,7 @@ from benchtui.slots import NO_SLOTS, Slots
 from benchtui.verdict import Grade, Verdict
 
 MOST_NAMED = 4
+CLEAR_S = 0.2
 
 
 class Procedure(ABC):
@@ -92,6 +93,8 @@ class ProcedureRun:
             stack.callback(self.bench.submit, EndProcedure())
             if self.procedure.notice:
                 self._watch.tell(self.procedure.notice)
+            if self.procedure.is_judged_as_a_log:
+                self._let_old_faults_clear()
             if self._log:
                 stack.enter_context(self._logging(self._log))
             already_handed_out = 0
@@ -109,6 +112,14 @@ class ProcedureRun:
                 self.outcomes += self._clean_up.finish()
                 self.procedure.conclude(self._watch, self.outcomes, self.stopped)
         yield from self.outcomes[already_handed_out:]
+
+    def _let_old_faults_clear(self) -> None:
+        """A fault bit stays set until it is read. A fault that was repaired before the run must not count in it."""
+        with suppress(HardwareError):  # the first step reports a bench that cannot be reached
+            self.bench.call(Poll())
+            if any(fault.present for fault in self.bench.snapshot.faults):
+                self.bench.wait(CLEAR_S)
+                self.bench.call(Poll())
 
     def verdict_so_far(self, on_events: Verdict) -> Verdict:
         """Return the verdict for `status`, given the verdict on the run's events. Any thread may call this."""

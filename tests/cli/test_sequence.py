@@ -9,7 +9,7 @@ import pytest
 
 from support.benches import saved, tail
 from support.logs import LAMP
-from support.processes import COMMAND, Terminal, cli, records, spawned, until
+from support.processes import COMMAND, LAB, Terminal, cli, records, spawned, until
 from support.rig import write_profile
 
 QUICK = ("--on", "100ms", "--off", "20ms")
@@ -182,3 +182,20 @@ def test_an_attached_test_sets_a_dipped_supply_back_when_its_owner_ends():
             assert test.wait(60) == 3
     assert cli("get", "b.yaml", "psu.output", "psu.voltage").stdout == "psu.output = off\npsu.voltage = 5 V\n"
     assert cli("get", "b.yaml", "tail.power").stdout == "tail.power = off\n"
+
+
+@pytest.mark.parametrize("is_lit", [True, False])
+@pytest.mark.parametrize("board", ["mpq3369", "mpq3326b"])
+def test_a_fault_bit_from_before_the_test_gets_the_same_verdict_from_report(board, is_lit):
+    target = "panel.ch3" if board == "mpq3369" else "tail.ch3"
+    cli("apply", board, *LAB)
+    cli("inject", board, target, "open", *LAB)
+    cli("log", board, "--duration", "200ms", *LAB)
+    cli("inject", board, target, "open", "--remove", *LAB)
+    if not is_lit:
+        cli("set", board, "brightness=0%", *LAB)
+    options = ["--on", "300ms", "--off", "20ms", "--count", 1, "-o", "f.jsonl", "--json"]
+    verdict = json.loads(cli("cycle", board, *options, *LAB, status=None).stdout)["verdict"]
+    assert json.loads(cli("report", "f.jsonl", "--json").stdout)["verdict"] == verdict
+    if is_lit:
+        assert verdict == "pass"

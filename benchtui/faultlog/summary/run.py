@@ -211,7 +211,8 @@ class Run:
         elif kind is EventKind.READING:
             self._reading(record, device)
         elif kind in (EventKind.ALARM, EventKind.ALARM_END):
-            if not self.sequences.cover(at - seconds):  # a sequence judges the alarms that begin in its time
+            # A sequence judges the alarms that begin in its time. An alarm may also begin in the millisecond before.
+            if not self.sequences.cover(at - seconds) or self._ends_a_counted_alarm(record):
                 self._alarm(record, at, number)
         elif kind is EventKind.RESET:
             self.resets[device] += 1
@@ -221,6 +222,11 @@ class Run:
         if kind in CHANGES:
             self.change_count += 1
             keep_largest(self.changes, (-at, -(number or self.records), self.change_count, record), MOST_CHANGES)
+
+    def _ends_a_counted_alarm(self, record: Event) -> bool:
+        key = (record.device, record.quantity)
+        is_counted = any((each.device, each.quantity) == key for each in self._standing_alarms)
+        return record.kind is EventKind.ALARM_END and is_counted
 
     def _alarm(self, record: Event, at: float, number: int) -> None:
         found = self.alarm_sums.setdefault((record.device or "", record.quantity), AlarmSum())

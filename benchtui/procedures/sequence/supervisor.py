@@ -96,7 +96,7 @@ class Supervisor:
                 self.intent.note_switched_on(device)
         if not self._proofs:
             raise Stopped(Cause.TROUBLE, "No chip answers")
-        for fault in self._bench.snapshot.faults:
+        for fault in (*self._seen.faults, *self._bench.snapshot.faults):  # the log has the first of these too
             if fault.present and fault.device in self._proofs:
                 self.findings.record_fault(fault.device, fault.fault, fault.channel)
         self._seen = replace(self._bench.snapshot, devices=_without_alarms(self._bench.snapshot))
