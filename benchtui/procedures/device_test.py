@@ -6,12 +6,19 @@ from typing import NamedTuple
 from benchtui.bench.requests import FaultPlace, FaultsSince, Get, Refresh
 from benchtui.bench.snapshot import Fault, Link
 from benchtui.chips.chip import Trial
-from benchtui.device.model.board import Device
+from benchtui.device.model.board import Board, Device
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.datasheet_differences import refusal
-from benchtui.device.settings.assignment import Assignment, assign_dimming, assign_field
+from benchtui.device.settings.assignment import (
+    Assignment,
+    ChipAssignment,
+    assign_dimming,
+    assign_field,
+    parse_assignments,
+)
 from benchtui.device.settings.measured import expected_current
-from benchtui.device.settings.names import wiring_advice
+from benchtui.device.settings.names import Kind, wiring_advice
+from benchtui.device.settings.presets import back_to_power_on
 from benchtui.device.settings.profile_diff import intended
 from benchtui.device.settings.wanted import NO_LIGHT
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
@@ -37,6 +44,17 @@ def trials_of(watch: BoardWatch, device: Device) -> list[Trial]:
     return device.chip.trials(_as_in_profile(watch, device)) or []
 
 
+def undoing_trials(board: Board, kept: Sequence[Assignment]) -> list[Assignment]:
+    """Return the power-on value of each register field that a selftest changes and that `kept` does not name."""
+    states = intended(board)
+    trials = [
+        (name, trial) for name, each in board.devices.items() for trial in each.chip.trials(states[name].after) or ()
+    ]
+    pairs = {f"{name}.{setting}": text for name, trial in trials for setting, text in trial.settings.items()}
+    found = back_to_power_on(board, parse_assignments(board, list(pairs.items())), kept)
+    return [each for each in found if isinstance(each, ChipAssignment) and each.kind is Kind.FIELDS]
+
+
 def dark_but_awake(device: Device) -> list[Assignment]:
     """Return assignments under which the chip still answers but gives no light. Empty if the chip has no such state."""
     if enable := device.chip.enable:
@@ -54,6 +72,7 @@ class DeviceTest:
     def __init__(self, watch: BoardWatch, device: Device) -> None:
         self.device, self._watch, self._bench = device, watch, watch.bench
         self.step = "the start"
+        self.has_answered = False
         self.steps = self._steps()
         self._found: set[FaultPlace] = set()
         self._every_string = tuple(device.circuit.fitted)
@@ -80,6 +99,7 @@ class DeviceTest:
             if problem:
                 yield self._untested("registers and strings", "The chip does not answer.")
                 return
+            self.has_answered = True
             self._watch.answers(device.name)
             yield from self._registers()
         if device.pins:

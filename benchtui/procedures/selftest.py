@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from benchtui.bench.requests import Poll, Refresh
-from benchtui.bench.snapshot import Fault
+from benchtui.bench.snapshot import Fault, Link
 from benchtui.device.model.board import Board, Device
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError
 from benchtui.events import place
@@ -54,7 +54,9 @@ class SelfTest(Procedure):
         # A trial's settings are not an operating point, so the design check does not apply to them.
         self._waiting = [device for device in board.devices.values() if device.name not in skipped]
         names = [device.name for device in self._waiting]
-        self.rules = WatchRules("selftest", names, force=True, expects=self._expects, skipped=skipped)
+        self.rules = WatchRules(
+            "selftest", names, force=True, expects=self._expects, survives_loss_of=self._has_died_alone, skipped=skipped
+        )
         self._running: dict[str, _Running] = {}
         self._found_faulty: set[str] = set()
         self._busy_with = ""
@@ -65,6 +67,15 @@ class SelfTest(Procedure):
 
     def _expects(self, fault: Fault) -> bool:
         return fault.device in self._running or fault.device in self._found_faulty
+
+    def _has_died_alone(self, name: str) -> bool:
+        """Whether a board of a rack is offline while the bus still works for another board."""
+        board, snapshot = self._watch.bench.board, self._watch.bench.snapshot
+        if snapshot.problem or snapshot.devices[name].link is not Link.OFFLINE:
+            return False
+        others = (each for each in board.devices.values() if each.chip.registers and each.name != name)
+        is_bus_alive = any(snapshot.devices[each.name].link is not Link.OFFLINE for each in others)
+        return board.is_in_a_rack(board.devices[name]) and is_bus_alive
 
     def is_done_with(self, name: str) -> bool:
         return name not in self._running and all(device.name != name for device in self._waiting)
@@ -128,15 +139,23 @@ class SelfTest(Procedure):
         self._busy_with = name
         try:
             for step in running.test.steps:
+                if running.test.has_answered and self._has_died_alone(name):
+                    break
                 if isinstance(step, Pause):
                     running.wait_s = step.seconds
                     return
                 yield self._stamped(step, running)
                 self._watch.check()
-        except (HardwareError, Cancelled):
+        except Cancelled:
             raise
+        except HardwareError:
+            if not self._has_died_alone(name):
+                raise
         except BenchtuiError as error:
             yield self._stamped(Outcome(running.test.step, Grade.FAIL, str(error)), running)
+        if running.test.has_answered and self._has_died_alone(name):
+            why = f"{name} went offline: {self._watch.bench.snapshot.devices[name].problem}"
+            yield self._stamped(Outcome(running.test.step, Grade.NOT_PROVEN, why), running)
         yield from self._finish(name)
 
     def _stamped(self, outcome: Outcome, running: _Running) -> Outcome:

@@ -54,6 +54,8 @@ class WatchRules:
     """See `Set.confirming`."""
     expects: Callable[[Fault], bool] = lambda fault: False
     """Picks the new faults that the procedure deals with itself. Any other new fault stops the procedure."""
+    survives_loss_of: Callable[[str], bool] = lambda device: False
+    """Picks the chips that may go offline without stopping the procedure."""
     skipped: Collection[str] = ()
     """The devices that are kept dark for the whole run."""
     goes_on: bool = False
@@ -131,7 +133,7 @@ class BoardWatch:
                 raise Stopped(Cause.TROUBLE, f"{name} was reset{lit}", name)
             if state.alarm and not self._start.devices[name].alarm:
                 raise Stopped(Cause.TROUBLE, f"{name} is lit: {state.alarm}", name)
-            if state.link is Link.OFFLINE and name in self._answering:
+            if state.link is Link.OFFLINE and name in self._answering and not self.rules.survives_loss_of(name):
                 raise Stopped(Cause.TROUBLE, f"{name} went offline: {state.problem.rstrip('.')}", name)
         for fault in now.faults:
             key = (fault.device, fault.fault, fault.channel)

@@ -136,3 +136,25 @@ def test_a_failed_request_lowers_another_wire_that_it_raised():
     with pytest.raises(HardwareError, match="slot0's EN is low again"):
         rig.set("slot0.power=on", "slot7.power=cycle")
     assert lit(rig) == ["slot1"]
+
+
+@pytest.mark.parametrize("dies", ["slot0", "slot2", "slot5"])
+def test_a_board_that_dies_during_a_selftest_does_not_stop_the_other_tests(dies):
+    rig = Rig("burn-in").apply()
+    run = selftest(rig)
+    for outcome in run:
+        if (outcome.device, outcome.name) == ("slot2", "strings up to 2"):
+            rig.inject(dies, "no_answer")
+    assert run.stopped is None
+    assert {each.device for each in run.outcomes if each.failed} == ({dies} - {"slot0"})  # slot0 had passed
+    assert not any(each.grade == "fail" for each in run.outcomes)
+    assert [slot for slot in lit(rig) if slot != dies] == all_but(dies)
+
+
+def test_a_dead_bus_still_stops_the_selftest_of_a_rack():
+    rig = Rig("burn-in").apply()
+    run = selftest(rig)
+    for outcome in run:
+        if (outcome.device, outcome.name) == ("slot2", "strings up to 2"):
+            rig.inject("bench", "dead_bus")
+    assert "offline" in str(run.stopped)
