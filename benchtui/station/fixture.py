@@ -6,7 +6,17 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from benchtui.bench.handle import BenchHandle
-from benchtui.bench.requests import BeginProcedure, EndProcedure, ForgetBoard, KeepDark, Origin, Poll, Refresh, Set
+from benchtui.bench.requests import (
+    BeginProcedure,
+    EndProcedure,
+    ForgetBoard,
+    KeepDark,
+    Origin,
+    Pace,
+    Poll,
+    Refresh,
+    Set,
+)
 from benchtui.bench.snapshot import Link
 from benchtui.device.model.board import Device, supplies_of
 from benchtui.device.model.instruments import Instrument, SupplySetting
@@ -16,6 +26,8 @@ from benchtui.events import name_a_few
 
 SOURCE = "station"
 RETRY_S = 2.0
+SLOWEST_POLL_S = 0.1
+"""A board that wakes lit stays lit until the next poll, so a slower poll in the profile is overridden."""
 RECONNECT_S = 0.6
 """How long a test waits for an adapter that has just been plugged in again."""
 MOST_NAMED = 3
@@ -52,6 +64,8 @@ class Fixture:
         self._secured_at = self._tested_at = bench.clock.now()
         with suppress(HardwareError):
             self._reserve()
+            if bench.snapshot.poll_s > SLOWEST_POLL_S:
+                bench.call(Pace(SLOWEST_POLL_S))
 
     def _reserve(self) -> None:
         """Raises UsageError if another process is testing the board."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from benchtui.bench.requests import ApplySoon, ForgetBoard, Pace, Play
+from benchtui.cli.station import _sequence_maker
 from benchtui.errors import NothingWritten
 from benchtui.procedures.sequence.load import loads_sequence
 from benchtui.procedures.sequence.run import SequenceTest
@@ -207,3 +208,29 @@ def test_a_serial_that_differs_from_an_earlier_serial_only_in_case_gets_a_warnin
     station.test("b3")
     station.test("B3")
     assert any("B3 differs from the earlier serial b3 only in upper and lower case" in text for text in told)
+
+
+@pytest.mark.parametrize("trouble", [("bench", "unplugged"), ("d", "no_answer")])
+def test_a_selftest_that_was_cut_short_leaves_nothing_for_the_retests_sequence(trouble):
+    rig = Rig(one("MPQ3326B", "parts: {r_iset: 24k}, settings: {power: on}"))
+    Path("s.yaml").write_text("steps: [{hold: 1s}]")
+
+    def cut_short():
+        if rig.milliamps().count(0) == 15 and station.last is None:
+            rig.inject(*trouble)
+        return ""
+
+    station = station_on(rig, make_sequence=_sequence_maker(rig.board, "s.yaml", False), stop=cut_short)
+    assert station.test("A1").grade is Grade.NOT_PROVEN
+    rig.mend(*trouble)
+    rig.wait(1)
+    assert station.test("A1").grade is Grade.PASS
+
+
+def test_a_slow_poll_does_not_leave_a_new_board_lit():
+    Path("slow.yaml").write_text(f"poll: 10s\ndevices: {{{BARE}}}")
+    rig = Rig("slow.yaml")
+    station_on(rig)
+    swap(rig)
+    rig.wait(0.5)
+    assert lit(rig) == []

@@ -12,6 +12,7 @@ from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError, NothingWritten, ProfileError, UsageError
 from benchtui.events import Judged, counted, duration_text
 from benchtui.procedures.clean_up import CleanUp
+from benchtui.procedures.device_test import undoing_trials
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure
 from benchtui.procedures.sequence.expectation import Expectation
@@ -54,6 +55,8 @@ class SequenceOptions(NamedTuple):
     stop_on_fail: bool = False
     skipped: Collection[str] = ()
     """The devices that are kept dark and are not judged."""
+    follows_a_selftest: bool = False
+    """Also reset the settings that an interrupted selftest may have left in the chips."""
 
 
 class SequenceTest(Procedure):
@@ -74,6 +77,8 @@ class SequenceTest(Procedure):
         devices = [name for name in board.devices if name not in options.skipped]
         self.rules = WatchRules("sequence", devices, skipped=options.skipped, goes_on=True)
         self._start = profile_assignments(board, options.preset)
+        if options.follows_a_selftest:
+            self._start = [*undoing_trials(board, self._start), *self._start]
         self._rehearsed = rehearse(board, sequence, self._start, options.force, options.skipped)
         self.planned_s, self.planned_cycles = planned_s(sequence.steps), planned_cycles(sequence.steps)
         self.tally, self.place = SequenceTally(), Place(None, sequence.line, sequence.step_names.get(sequence.line, ""))
