@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from benchtui.bench.requests import Get, Inject, may_still_be_lit
+from benchtui.bench.requests import Darkened, Get, Inject, may_still_be_lit
 from benchtui.cli import common
 from benchtui.cli.common import brief_bench, command, on_a_bench, tell
 from benchtui.cli.slots import read_slots, skip_option
@@ -147,6 +147,17 @@ def _skipped(board: Board, skip: tuple[str, ...]) -> tuple[str, ...]:
         return ()
 
 
+def _not_proven_dark(board: Board, result: Darkened) -> dict[str, str]:
+    """Return why each device of the profile may still be lit. An owner may have answered for another profile."""
+    doubts = result.doubts
+    for name, device in board.devices.items():
+        if (leader := board.leader(device).name) in doubts:
+            doubts.setdefault(name, doubts[leader])
+        elif name not in result.dark:
+            doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
+    return doubts
+
+
 @command("off", "demo", "rack --backend emulator:lab")
 @on_a_bench
 @skip_option
@@ -159,12 +170,7 @@ def off_command(profile: str, backend: str | None, skip: tuple[str, ...]) -> Non
     with common.interruption():
         url = backend or board.backend or _only_running_adapter(profile, broken)
         result, bench = all_off(board, url, tell, broken)
-    doubts = result.doubts
-    for name, device in board.devices.items():
-        if (leader := board.leader(device).name) in doubts:
-            doubts.setdefault(name, doubts[leader])
-        elif name not in result.dark:
-            doubts[name] = "the adapter's owner does not know it. Stop the owner, and run this again."
+    doubts = _not_proven_dark(board, result)
     empty = [name for name in _skipped(board, skip) if doubts.pop(name, None) is not None]
     if empty:
         tell(f"Skipped, and not proven dark: {', '.join(empty)}.")
