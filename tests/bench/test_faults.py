@@ -8,6 +8,7 @@ import pytest
 from benchtui.bench.requests import AllOff, Get, Pace, Refresh, Scan, Set
 from benchtui.device.settings.profile_diff import profile_assignments
 from support.rig import Rig
+from support.seeds import seeds
 
 
 def test_a_fault_that_stays_is_one_fault_and_one_clear(demo):
@@ -81,7 +82,7 @@ PLACES += [("tail", "over_temperature"), ("panel.ch2", "open"), ("panel.ch5", "s
 PLACES += [("logo", "open"), ("logo", "output_short"), ("logo", "over_temperature")]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(4, 12))
 def test_each_fault_that_a_chip_latched_is_reported_exactly_once(seed):
     """Each chip has one fault at a time, since one can mask another, and is read between two faults."""
     chance, rig = random.Random(seed), Rig("demo").apply()

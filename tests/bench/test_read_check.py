@@ -12,6 +12,7 @@ from benchtui.errors import HardwareError
 from support.i2c_dev import I2cDev
 from support.processes import LAB, cli, findings, records, run
 from support.rig import Rig, board_of, one, write_profile
+from support.seeds import seeds
 
 
 def garble(rig, address, register, *wrong, after=0):
@@ -79,7 +80,7 @@ def test_the_mp3309cs_dont_care_bits_may_read_as_anything():
     assert rig.writes(0x17) == [(0x00, 0xC0)]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(4, 10))
 def test_on_a_bus_that_garbles_no_bit_changes_that_nobody_asked_for(seed):
     chance, rig, twin = random.Random(seed), Rig("demo", restore=True).apply(), Rig("demo").apply()
     flips = random.Random(seed)

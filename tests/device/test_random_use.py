@@ -12,6 +12,7 @@ from support.chips import EVERY_CHIP, every_chip, wirings  # noqa: F401
 from support.light import LightMeter, pulses, too_bright
 from support.procedures import selftest, sweep
 from support.rig import Rig, parsed
+from support.seeds import seeds
 
 TROUBLES = [("d", "brown_out"), ("bench", "silent_sources"), ("bench", "garbled"), ("bench", "unplugged")]
 BOARDS = [pytest.param(text, id=f"{chip.name}-{n}") for chip in EVERY_CHIP for n, text in enumerate(wirings(chip))]
@@ -98,7 +99,7 @@ class Session:
         assert not any(peak for peak, _ in pulses(rig.world).values())
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(1, 2))
 @pytest.mark.parametrize("text", BOARDS)
 def test_no_act_of_benchtuis_is_a_surprise_and_lawful_ones_are_carried_out(every_chip, text, seed):  # noqa: F811
     reference = Rig(text)

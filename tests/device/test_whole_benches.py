@@ -19,6 +19,7 @@ from support.light import LightMeter, pulses, too_bright
 from support.procedures import blink, selftest, sweep
 from support.random_benches import some_bench
 from support.rig import Rig, parsed
+from support.seeds import seeds
 
 TROUBLES = ["silent_instruments", "silent_sources", "dead_bus", "constant_current"]
 TIED_HIGH = (
@@ -255,9 +256,7 @@ class Night:
         assert (self.rig.off().dark, lit(self.rig)) == (self.names, [])
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(60), 146, *(pytest.param(n, marks=pytest.mark.soak) for n in range(60, 200) if n != 146)]
-)
+@pytest.mark.parametrize("seed", seeds(25, 200))
 def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
     night = Night(seed)
     for _ in range(2):
@@ -332,7 +331,7 @@ class RackNight(Night):
         assert [name for name in lit(self.rig) if name not in self.absent()] == before, self.story[-12:]
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(n, marks=pytest.mark.soak) for n in range(8, 60))])
+@pytest.mark.parametrize("seed", seeds(3, 60))
 def test_a_rack_with_absent_and_dying_boards(seed):
     night = RackNight(seed)
     for _ in range(2):

@@ -10,6 +10,7 @@ from benchtui.errors import HardwareError, UsageError
 from benchtui.profile.save import draft
 from support.processes import ROOT
 from support.rig import Rig, limited_demo
+from support.seeds import seeds
 
 SAMPLE = (ROOT / "tests/fixtures/profile-v1.yaml").read_text(encoding="utf-8")
 
@@ -73,7 +74,7 @@ def test_every_shape_of_yaml(text):
     assert codes(Rig(save(rig)).apply()) == codes(rig)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(2, 6))
 @pytest.mark.parametrize("profile", ["demo", "rack"])
 def test_save_a_power_cycle_and_apply_give_the_same_board(profile, seed):
     chance, rig = random.Random(seed), Rig(profile).apply()

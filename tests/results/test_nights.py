@@ -151,7 +151,7 @@ def verdicts_of(seed):
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(40), range(40, 80), *(pytest.param(range(n, n + 200), marks=pytest.mark.soak) for n in (80, 280))],
+    [range(40), *(pytest.param(range(n, n + 220), marks=pytest.mark.soak) for n in (40, 260))],
     ids=str,
 )
 def test_no_pass_is_unearned_no_sound_night_is_doubted_and_all_three_agree(seeds):
@@ -284,7 +284,7 @@ def verdicts_of_a_shift(seed):
 
 
 @pytest.mark.parametrize(
-    "seeds", [[*range(40), 332], pytest.param(range(40, 500), marks=pytest.mark.soak)], ids=["quick", "soak"]
+    "seeds", [[*range(20), 332], pytest.param(range(20, 500), marks=pytest.mark.soak)], ids=["quick", "soak"]
 )
 def test_no_pass_covers_another_board_or_unlogged_time_or_lost_settings(seeds):
     grades = Counter(grade for seed in seeds for grade in verdicts_of_a_shift(seed))

@@ -54,7 +54,7 @@ def problems(screen):
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 50)], ids=["80x24", "160x50"])
-@pytest.mark.parametrize("profile", ["demo", "rack", "long names"])
+@pytest.mark.parametrize("profile", ["demo", "rack", pytest.param("long names", marks=pytest.mark.soak)])
 async def test_every_view(profile, size):
     rig = Rig(long_names() if profile == "long names" else profile).apply()
     first, second, third, *_ = rig.board.devices

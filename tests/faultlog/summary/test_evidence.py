@@ -17,6 +17,7 @@ from benchtui.faultlog.files.formats import WORDS
 from support.logs import LAMP, counts, device, ended, lamp, report, verdict, write_log
 from support.processes import ROOT, cli, run
 from support.rig import one
+from support.seeds import seeds
 
 HOUR = 3600
 THROUGHOUT = "Every device was watched throughout"
@@ -283,7 +284,7 @@ def test_an_alarm_after_a_reset_fails_and_a_doubtful_bit_is_counted_apart():
     assert (found["faults"], found["doubtful"][0]["count"], found["verdict"]) == ([], 1, "not proven")
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(6, 15))
 def test_watched_time_never_exceeds_the_time_for_which_the_emulator_was_polled(seed):
     chance, poll_s = random.Random(seed), 0.5
     rig = lamp("emulator:lab", poll_s=poll_s, heartbeat_s=chance.choice([3, 60]))
