@@ -18,7 +18,7 @@ RAMP = f"steps:\n  - ramp: {{set: tail.ch1-16.duty, from: 1%, to: 100%, over: {R
 AT_400_KHZ = "instruments: {}\ni2c_clock: 400kHz\ndevices: {tail: {chip: MPQ3326B, settings: {power: on}}}"
 LONG_RUN = """
 from benchtui.job import LiveReport
-from benchtui.procedures.runner import Run
+from benchtui.procedures.runner import ProcedureRun
 from benchtui.procedures.sequence.load import loads_sequence
 from benchtui.procedures.sequence.run import SequenceTest
 from benchtui.results.procedure import result_of
@@ -38,7 +38,7 @@ def note_the_size():
         sizes[test.tally.cycles_completed] = int(open("/proc/self/statm").read().split()[1]) * 4096 / 1e6
     return ""
 
-run = Run(rig.bench, test, print, note_the_size, log=LiveReport(drawn=False).add)
+run = ProcedureRun(rig.bench, test, print, note_the_size, log=LiveReport(drawn=False).add)
 list(run)
 assert result_of(run).verdict.grade == "pass"
 print(sizes[100_000], sizes[10_000])
