@@ -14,7 +14,7 @@ from benchtui.device.review.fault_advice import possible_fault_names
 from benchtui.device.settings.assignment import Assignment, Rejected, parse_assignments, precheck
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.device.settings.wanted import physical
-from benchtui.errors import UsageError, suggest, suggest_file
+from benchtui.errors import ProfileError, UsageError, suggest, suggest_file
 from benchtui.events import printable
 from benchtui.procedures.sequence import steps
 from benchtui.procedures.sequence.expectation import parse_expectation
@@ -50,7 +50,14 @@ def find_sequence(file: str) -> Path:
 def load_sequence(file: str, board: Board) -> SequenceFile:
     """Raises ProfileError with FILE:LINE for each mistake."""
     path = find_sequence(file)
-    return loads_sequence(read_text(path).text, board, file, path.stem)
+    text = read_text(path).text
+    try:
+        return loads_sequence(text, board, file, path.stem)
+    except ProfileError as error:
+        if path.parent != SHIPPED:
+            raise
+        command = text.partition("\n")[0].partition(": ")[2]  # the first line of a shipped sequence ends with this
+        raise ProfileError(f"{error}\nThis sequence is written for another profile. Run '{command}'.") from None
 
 
 def loads_sequence(text: str, board: Board, origin: str = "sequence", name: str = "sequence") -> SequenceFile:

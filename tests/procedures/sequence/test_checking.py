@@ -141,6 +141,10 @@ def test_each_shipped_sequence_passes_on_the_profile_that_its_comment_names(name
     assert Ran(Rig(text.splitlines()[0].split()[-2]), text).result.exit_status() == 0
 
 
+def test_a_shipped_sequence_on_another_profile_names_its_own_profile():
+    assert "benchtui sequence demo-supply dips" in cli("sequence", "demo", "dips", status=2).stderr
+
+
 def test_the_schema_is_shipped_and_accepts_the_shipped_sequences():
     schema = json.loads(cli("sequence", "--schema").stdout)
     assert (
