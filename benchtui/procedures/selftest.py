@@ -59,6 +59,8 @@ class SelfTest(Procedure):
         )
         self._running: dict[str, _Running] = {}
         self._found_faulty: set[str] = set()
+        self._tested: list[str] = []
+        """The chips that answered to the end of their own test."""
         self._busy_with = ""
         self._polled_at = 0.0
         """The latest poll began no sooner than this."""
@@ -95,6 +97,7 @@ class SelfTest(Procedure):
             while self._waiting or self._running:
                 self._start_those_that_can()
                 yield from self._continue_tests()
+                yield from self._lost_after_their_test()
         except (HardwareError, Cancelled) as error:
             raise self._stopped_at_step(Stopped(Cause.TROUBLE, "The hardware failed"), str(error)) from None
         except Stopped as stopped:
@@ -135,6 +138,13 @@ class SelfTest(Procedure):
             self._polled_at = max(now, min(running.due for running in self._running.values()))
             self._watch.wait(self._polled_at - now)
 
+    def _lost_after_their_test(self) -> Iterator[Outcome]:
+        """A board that goes offline after its own steps misses the later restarts of its EN wire, and its settings."""
+        for name in list(filter(self._has_died_alone, self._tested)):
+            self._tested.remove(name)
+            why = f"{name} went offline after its test, and may have lost its settings. Check its connection."
+            yield Outcome("answers", Grade.NOT_PROVEN, why, name)
+
     def _advance(self, name: str, running: _Running) -> Iterator[Outcome]:
         self._busy_with = name
         try:
@@ -156,6 +166,8 @@ class SelfTest(Procedure):
         if running.test.has_answered and self._has_died_alone(name):
             why = f"{name} went offline: {self._watch.bench.snapshot.devices[name].problem}"
             yield self._stamped(Outcome(running.test.step, Grade.NOT_PROVEN, why), running)
+        elif running.test.has_answered:
+            self._tested.append(name)
         yield from self._finish(name)
 
     def _stamped(self, outcome: Outcome, running: _Running) -> Outcome:

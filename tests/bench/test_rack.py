@@ -146,7 +146,7 @@ def test_a_board_that_dies_during_a_selftest_does_not_stop_the_other_tests(dies)
         if (outcome.device, outcome.name) == ("slot2", "strings up to 2"):
             rig.inject(dies, "no_answer")
     assert run.stopped is None
-    assert {each.device for each in run.outcomes if each.failed} == ({dies} - {"slot0"})  # slot0 had passed
+    assert {each.device for each in run.outcomes if each.failed} == {dies}
     assert not any(each.grade == "fail" for each in run.outcomes)
     assert [slot for slot in lit(rig) if slot != dies] == all_but(dies)
 
