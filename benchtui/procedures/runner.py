@@ -1,14 +1,15 @@
 """Runs any procedure. The runner handles stopping, the clean-up and the log; a procedure supplies only its steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import ClassVar
 
 from benchtui.bench.handle import BenchHandle
 from benchtui.bench.requests import BeginProcedure, EndProcedure, Heartbeat, Poll
+from benchtui.bench.snapshot import Fault
 from benchtui.errors import BenchtuiError, HardwareError
-from benchtui.events import Event, first_few
+from benchtui.events import Event, EventKind, first_few
 from benchtui.faultlog.live.follower import Follower
 from benchtui.procedures.clean_up import CleanUp
 from benchtui.procedures.outcome import Outcome
@@ -17,7 +18,6 @@ from benchtui.slots import NO_SLOTS, Slots
 from benchtui.verdict import Grade, Verdict
 
 MOST_NAMED = 4
-CLEAR_S = 0.2
 
 
 class Procedure(ABC):
@@ -54,6 +54,24 @@ class Procedure(ABC):
     def status(self) -> str:
         """Return a line that says how far the run is, or "" if `progress` says enough. Any thread may call this."""
         return ""
+
+
+def _without_earlier_faults(faults: Iterable[Fault], log: Callable[[Event], None]) -> Callable[[Event], None]:
+    """Return a log that leaves out these earlier faults, and marks the `clear` of each as planned.
+
+    A repaired fault cannot clear while its string is dark. The procedure reports each fault that shows again.
+    """
+    earlier = {(fault.device, fault.fault, fault.channel) for fault in faults if fault.present}
+
+    def hear(event: Event) -> None:
+        key = (event.device or "", event.fault or "", event.channel)
+        if key in earlier and event.kind is EventKind.CLEAR:
+            earlier.remove(key)
+            log(event.having(planned=True))
+        elif key not in earlier or event.kind is not EventKind.FAULT:
+            log(event)
+
+    return hear
 
 
 class ProcedureRun:
@@ -93,10 +111,13 @@ class ProcedureRun:
             stack.callback(self.bench.submit, EndProcedure())
             if self.procedure.notice:
                 self._watch.tell(self.procedure.notice)
+            log = self._log
             if self.procedure.is_judged_as_a_log:
-                self._let_old_faults_clear()
-            if self._log:
-                stack.enter_context(self._logging(self._log))
+                with suppress(HardwareError):
+                    self.bench.call(Poll())  # reads and clears any fault bit that is older than the run
+                log = log and _without_earlier_faults(self.bench.snapshot.faults, log)
+            if log:
+                stack.enter_context(self._logging(log))
             already_handed_out = 0
             try:
                 if self.procedure.rules.skipped:
@@ -112,14 +133,6 @@ class ProcedureRun:
                 self.outcomes += self._clean_up.finish()
                 self.procedure.conclude(self._watch, self.outcomes, self.stopped)
         yield from self.outcomes[already_handed_out:]
-
-    def _let_old_faults_clear(self) -> None:
-        """A fault bit stays set until it is read. A fault that was repaired before the run must not count in it."""
-        with suppress(HardwareError):  # the first step reports a bench that cannot be reached
-            self.bench.call(Poll())
-            if any(fault.present for fault in self.bench.snapshot.faults):
-                self.bench.wait(CLEAR_S)
-                self.bench.call(Poll())
 
     def verdict_so_far(self, on_events: Verdict) -> Verdict:
         """Return the verdict for `status`, given the verdict on the run's events. Any thread may call this."""

@@ -49,6 +49,10 @@ class Intent:
         unwritten = [each for each in step if isinstance(each, SupplyAssignment) and each.supply in switched_off]
         self._owed |= {each.full_name: each for each in (*back_on, *unwritten)}
 
+    @property
+    def owes_supplies(self) -> bool:
+        return bool(self._owed)
+
     def settle(self, step: Sequence[Assignment]) -> None:
         """Note that a step has been written."""
         for assignment in step if self._owed else ():

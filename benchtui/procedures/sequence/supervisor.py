@@ -1,13 +1,13 @@
 """Looks after the board during a sequence: makes each write, checks the board, and records what goes wrong."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
 from benchtui.bench.requests import AtStep, FaultsSince, Get, MeasureBus, Poll, Refresh
-from benchtui.bench.snapshot import DeviceState, Link, Snapshot
+from benchtui.bench.snapshot import DeviceState, Fault, Link, Snapshot
 from benchtui.chips.differences import Check
 from benchtui.device.model.board import Board, Device, is_in_dip, supplies_of
 from benchtui.device.model.instruments import SWITCHED_OFF, Instrument, SupplySetting
@@ -83,6 +83,7 @@ class Supervisor:
 
     def start(self, assignments: Sequence[Assignment]) -> None:
         """Apply the profile. An absent board of a rack is left out of the run."""
+        began = self._bench.clock.now()
         request = self.intent.request_for(assignments, self._bench.chip_state, self._board.devices)
         absent = self._watch.set(request.assignments, force=True).absent if request.assignments else {}
         self._bench.call(Refresh())
@@ -96,9 +97,8 @@ class Supervisor:
                 self.intent.note_switched_on(device)
         if not self._proofs:
             raise Stopped(Cause.TROUBLE, "No chip answers")
-        for fault in (*self._seen.faults, *self._bench.snapshot.faults):  # the log has the first of these too
-            if fault.present and fault.device in self._proofs:
-                self.findings.record_fault(fault.device, fault.fault, fault.channel)
+        for name in self._proofs:
+            self._record_faults_read(name, self._state(name).faults, began)
         self._seen = replace(self._bench.snapshot, devices=_without_alarms(self._bench.snapshot))
         self._plan_light([self._board.devices[name] for name in self._proofs if name not in self.intent.left_out])
         self.attend()
@@ -138,13 +138,17 @@ class Supervisor:
         for name, proof in self._proofs.items():
             if proof.should_be_lit(None):
                 self._require_an_answer(name)
-            present = [fault for fault in self._bench.snapshot.devices[name].faults if fault.present]
-            present = [each for each in present if each.fault not in self._allow and proof.should_be_lit(each.channel)]
-            read = self._bench.call(FaultsSince(name, since)) if present else []
-            for fault in present:
-                if fault.inferred or fault.state == "latched" or (fault.fault, fault.channel) in read:
-                    self.findings.record_fault(name, fault.fault, fault.channel)
+            faults = [each for each in self._state(name).faults if each.fault not in self._allow]
+            self._record_faults_read(name, [each for each in faults if proof.should_be_lit(each.channel)], since)
         self.attend()
+
+    def _record_faults_read(self, name: str, faults: Iterable[Fault], since: float) -> None:
+        """Record each fault that the chip has shown again after `since`. A repaired fault may not have cleared yet."""
+        present = [fault for fault in faults if fault.present]
+        read = self._bench.call(FaultsSince(name, since)) if present else []
+        for fault in present:
+            if fault.inferred or fault.state == "latched" or (fault.fault, fault.channel) in read:
+                self.findings.record_fault(name, fault.fault, fault.channel)
 
     def _require_an_answer(self, name: str) -> None:
         """Record a chip that is offline as a lit period ends. No later poll can read the faults of that period."""
@@ -207,8 +211,9 @@ class Supervisor:
     def is_in_doubt(self, name: str) -> bool:
         """Whether a device or an instrument may differ from the sequence for a reason that is not the board's fault."""
         device = self._board.devices.get(name)
-        missed_a_step = self._board.leader(device).name in self._out_of_step if device else bool(self._out_of_step)
-        return missed_a_step or self.was_disturbed(name)
+        if device is None:
+            return bool(self._out_of_step) or self.intent.owes_supplies or self.was_disturbed(name)
+        return self._board.leader(device).name in self._out_of_step or self.was_disturbed(name)
 
     # Between the steps
 

@@ -7,9 +7,11 @@ from benchtui.errors import UsageError
 from benchtui.procedures.sequence.cycle import cycle_text
 from benchtui.results import procedure_formats
 from benchtui.slots import Slots
+from benchtui.verdict import Grade
 from support import sequences
 from support.benches import PCA, apply, bench, lit, tail, tv
 from support.light import LightMeter
+from support.logs import report, write_log
 from support.rig import Rig
 from support.sequences import at_place, cycles, in_turn, once
 
@@ -489,3 +491,24 @@ def test_a_supply_that_is_off_for_its_own_trouble_is_not_switched_on_by_a_later_
     writes = [each.detail for each in run.events if each.kind == "write" and each.step == 6]
     assert "psu.current_limit = 1 A" in writes
     assert "psu.output = on" not in writes
+
+
+@pytest.mark.parametrize("is_repaired", [True, False])
+@pytest.mark.parametrize("board", ["MPQ3326B", "MPQ3369", "MP3309C"])
+def test_a_fault_from_before_the_test_counts_only_if_it_is_still_there(board, is_repaired):
+    rig = apply(BOARDS[board]())
+    rig.inject("tail.ch1", "open")
+    rig.wait(1)
+    rig.off()
+    rig.inject("tail.ch1", "open", not is_repaired)
+    run = ran(rig, cycles(2))
+    assert run.grade == ("pass" if is_repaired else "fail"), run.reason
+    write_log("owner.jsonl", rig.all_events)
+    assert report("sequence.jsonl", "owner.jsonl")["verdict"] == "fail"
+
+
+def test_a_supply_that_benchtui_wound_back_is_not_a_failure_of_its_own():
+    rig = BOARDS["MPQ3326B"]()
+    run = ran(rig, DIP_AND_EXPECT, once(at_place(1, 5), lambda: rig.inject("tail", "no_answer")))
+    assert run.grade == "fail"
+    assert {each.device for each in run.result.graded(Grade.FAIL)} == {"tail"}
