@@ -105,9 +105,7 @@ def station_command(
 
 def _sequence_maker(board: Board, file: str, force: bool) -> Callable[[Person | None], SequenceTest]:
     """Check the sequence now, so that an error in the file is not found on the first board."""
-    make = partial(
-        SequenceTest, board, load_sequence(file, board), SequenceOptions(force=force, follows_a_selftest=True)
-    )
+    make = partial(SequenceTest, board, load_sequence(file, board), SequenceOptions(force=force, is_repeated=True))
     tell("\n".join(make(None).announcement()))
     return make
 

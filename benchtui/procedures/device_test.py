@@ -11,14 +11,12 @@ from benchtui.device.model.state import ChipState
 from benchtui.device.review.datasheet_differences import refusal
 from benchtui.device.settings.assignment import (
     Assignment,
-    ChipAssignment,
     assign_dimming,
     assign_field,
     parse_assignments,
 )
 from benchtui.device.settings.measured import expected_current
-from benchtui.device.settings.names import Kind, wiring_advice
-from benchtui.device.settings.presets import back_to_power_on
+from benchtui.device.settings.names import wiring_advice
 from benchtui.device.settings.profile_diff import intended
 from benchtui.device.settings.wanted import NO_LIGHT
 from benchtui.errors import BenchtuiError, NothingWritten, UsageError
@@ -44,15 +42,13 @@ def trials_of(watch: BoardWatch, device: Device) -> list[Trial]:
     return device.chip.trials(_as_in_profile(watch, device)) or []
 
 
-def undoing_trials(board: Board, kept: Sequence[Assignment]) -> list[Assignment]:
-    """Return the power-on value of each register field that a selftest changes and that `kept` does not name."""
-    states = intended(board)
-    trials = [
-        (name, trial) for name, each in board.devices.items() for trial in each.chip.trials(states[name].after) or ()
-    ]
-    pairs = {f"{name}.{setting}": text for name, trial in trials for setting, text in trial.settings.items()}
-    found = back_to_power_on(board, parse_assignments(board, list(pairs.items())), kept)
-    return [each for each in found if isinstance(each, ChipAssignment) and each.kind is Kind.FIELDS]
+def trial_assignments(board: Board) -> list[Assignment]:
+    """Return an assignment for each setting that the trials of a selftest write."""
+    states, pairs = intended(board), dict[str, str]()
+    for name, device in board.devices.items():
+        for trial in device.chip.trials(states[name].after) or ():
+            pairs |= {f"{name}.{setting}": text for setting, text in trial.settings.items()}
+    return parse_assignments(board, list(pairs.items()))
 
 
 def dark_but_awake(device: Device) -> list[Assignment]:

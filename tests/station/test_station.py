@@ -234,3 +234,11 @@ def test_a_slow_poll_does_not_leave_a_new_board_lit():
     swap(rig)
     rig.wait(0.5)
     assert lit(rig) == []
+
+
+def test_a_retest_starts_without_the_settings_that_the_last_sequence_made():
+    rig = Rig("mpq3369")
+    steps = "{hold: 1s}, {expect: {TH_S: 5V}}, {repeat: 2, do: [{set: {TH_S: 10V}}]}, {hold: 1s}"
+    Path("s.yaml").write_text(f"steps: [{steps}]")
+    station = station_on(rig, make_sequence=_sequence_maker(rig.board, "s.yaml", False))
+    assert [station.test("A1").grade for _ in range(2)] == [Grade.PASS] * 2

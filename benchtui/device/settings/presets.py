@@ -37,15 +37,23 @@ def named_settings(board: Board, assignments: Iterable[Assignment]) -> dict[str,
     return found
 
 
-def back_to_power_on(board: Board, of_presets: Sequence[Assignment], own: Sequence[Assignment]) -> list[Assignment]:
-    """Return the assignments that reset each setting which `of_presets` name and `own` do not name."""
+def back_to_power_on(
+    board: Board, written: Sequence[Assignment], own: Sequence[Assignment], protective_too: bool = False
+) -> list[Assignment]:
+    """Return the assignments that reset each setting which `written` name and `own` do not name."""
     kept = named_settings(board, own)
-    left = [setting for name, setting in named_settings(board, of_presets).items() if name not in kept]
-    wanted = [(setting, _power_on_value(board, setting)) for setting in left]
-    return [ChipAssignment([setting], value, text=_text(setting, value)) for setting, value in wanted if value]
+    left = [setting for name, setting in named_settings(board, written).items() if name not in kept]
+    wanted = [
+        (setting, _power_on_value(board, setting)) for setting in left if protective_too or not _is_protective(setting)
+    ]
+    return [ChipAssignment([setting], value, text=_text(setting, value)) for setting, value in wanted]
 
 
-def _power_on_value(board: Board, setting: Setting) -> Wanted | None:
+def _is_protective(setting: Setting) -> bool:
+    return setting.kind is Kind.FIELDS and setting.fields[0].protective
+
+
+def _power_on_value(board: Board, setting: Setting) -> Wanted:
     """A level that powers up above a limit gives the limit. The pins that benchtui drives start low and dark."""
     device, chip = setting.device, setting.device.chip
     if setting.kind is Kind.DIM:
@@ -57,8 +65,6 @@ def _power_on_value(board: Board, setting: Setting) -> Wanted | None:
         starts_on = chip.enable.is_on(chip.reset_code(chip.enable)) if chip.enable else not device.has_switch
         return Power.ON if starts_on else Power.OFF
     field, fresh = setting.fields[0], ChipState(device, Known())
-    if field.protective:
-        return None  # no preset changes it
     code = fresh.code(field.name)
     return Code(limits.highest_code(fresh, field) if limits.field_excess(fresh, field, code) else code)
 

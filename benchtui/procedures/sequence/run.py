@@ -7,12 +7,14 @@ from typing import NamedTuple, Protocol, assert_never
 
 from benchtui.bench.requests import BeginSequence, EndSequence, Get, Refresh, Set
 from benchtui.device.model.board import Board
-from benchtui.device.settings.assignment import Assignment, without_devices
+from benchtui.device.settings.assignment import Assignment, ChipAssignment, without_devices
+from benchtui.device.settings.names import Kind
+from benchtui.device.settings.presets import back_to_power_on
 from benchtui.device.settings.profile_diff import profile_assignments
 from benchtui.errors import BenchtuiError, Cancelled, HardwareError, NothingWritten, ProfileError, UsageError
 from benchtui.events import Judged, counted, duration_text
 from benchtui.procedures.clean_up import CleanUp
-from benchtui.procedures.device_test import undoing_trials
+from benchtui.procedures.device_test import trial_assignments
 from benchtui.procedures.outcome import Outcome
 from benchtui.procedures.runner import Procedure
 from benchtui.procedures.sequence.expectation import Expectation
@@ -27,6 +29,7 @@ from benchtui.procedures.sequence.steps import (
     SequenceFile,
     SetStep,
     Step,
+    every_assignment,
     planned_cycles,
     planned_s,
 )
@@ -55,8 +58,15 @@ class SequenceOptions(NamedTuple):
     stop_on_fail: bool = False
     skipped: Collection[str] = ()
     """The devices that are kept dark and are not judged."""
-    follows_a_selftest: bool = False
-    """Also reset the settings that an interrupted selftest may have left in the chips."""
+    is_repeated: bool = False
+    """Also reset the settings that a selftest, or an earlier run of this sequence, may have left in the chips."""
+
+
+def _undoing_earlier_tests(board: Board, sequence: SequenceFile, kept: Sequence[Assignment]) -> list[Assignment]:
+    """Return the power-on value of each register field that a test writes and that `kept` does not name."""
+    written = [*trial_assignments(board), *every_assignment(board, sequence.steps)]
+    found = back_to_power_on(board, written, kept, protective_too=True)
+    return [each for each in found if isinstance(each, ChipAssignment) and each.kind is Kind.FIELDS]
 
 
 class SequenceTest(Procedure):
@@ -77,8 +87,8 @@ class SequenceTest(Procedure):
         devices = [name for name in board.devices if name not in options.skipped]
         self.rules = WatchRules("sequence", devices, skipped=options.skipped, goes_on=True)
         self._start = profile_assignments(board, options.preset)
-        if options.follows_a_selftest:
-            self._start = [*undoing_trials(board, self._start), *self._start]
+        if options.is_repeated:
+            self._start = [*_undoing_earlier_tests(board, sequence, self._start), *self._start]
         self._rehearsed = rehearse(board, sequence, self._start, options.force, options.skipped)
         self.planned_s, self.planned_cycles = planned_s(sequence.steps), planned_cycles(sequence.steps)
         self.tally, self.place = SequenceTally(), Place(None, sequence.line, sequence.step_names.get(sequence.line, ""))

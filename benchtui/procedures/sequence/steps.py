@@ -1,7 +1,7 @@
 """A sequence after it has been read from its file."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -127,6 +127,17 @@ def planned_cycles(steps: Sequence[Step]) -> int:
     """Return the number of passes through the outermost repeats."""
     in_ramps = sum(step.count * planned_cycles(step.steps) for step in steps if isinstance(step, RampStep))
     return in_ramps + sum(step.count for step in steps if isinstance(step, Repeat))
+
+
+def every_assignment(board: Board, steps: Sequence[Step]) -> Iterator[Assignment]:
+    """Yield an assignment for each setting that `steps` write. A ramp gives only its first point."""
+    for step in steps:
+        if isinstance(step, SetStep):
+            yield from step.assignments
+        elif isinstance(step, RampStep):
+            yield from step.assignments(board, 0)
+        if isinstance(step, RampStep | Repeat):
+            yield from every_assignment(board, step.steps)
 
 
 def with_dips_allowed(assignments: Sequence[Assignment], allow: frozenset[str]) -> list[Assignment]:
