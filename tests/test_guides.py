@@ -50,6 +50,7 @@ def test_there_are_six_guides():
 
 
 @pytest.mark.parametrize("guide", GUIDES, ids=lambda guide: guide.stem)
+@pytest.mark.soak
 def test_a_guide_prints_what_it_shows(guide):
     first_profile = next(block for block in blocks(ROOT / "docs/guides/new-board.md") if block[0] == "yaml")
     script = END_BACKGROUND_JOBS + "".join(as_shell(*block) for block in [first_profile, *blocks(guide)])

@@ -38,6 +38,7 @@ def test_the_wiring_pages_profile():
 
 
 @pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "run", "report", "note", "stop"}))
+@pytest.mark.soak
 def test_the_examples_in_each_help(name):
     cli("apply", "demo", "--backend", "emulator:lab")
     examples = cli(name, "--help").stdout.partition("Examples:")[2].strip().splitlines()

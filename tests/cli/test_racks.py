@@ -91,6 +91,7 @@ def test_selftest_gives_each_board_its_verdict_in_every_form(rack):
     assert re.search(r'<tr><td>slot1</td><td class="pass">✓</td><td class="pass">✓</td><td class="fail">✗', page)
 
 
+@pytest.mark.soak
 def test_selftest_passes_with_the_empty_slot_skipped(rack):
     result = json.loads(cli("selftest", rack, *SERIALS, "--skip", "slot2", "--strict", "--json").stdout)
     assert verdicts(result) == {"A0": "pass", "A1": "pass", "slot2": "skipped"}
@@ -98,6 +99,7 @@ def test_selftest_passes_with_the_empty_slot_skipped(rack):
 
 
 @pytest.mark.parametrize(("skip", "status", "last"), [([], 3, "not proven"), (["--skip", "slot2"], 0, "skipped")])
+@pytest.mark.soak
 def test_log_and_its_report(rack, skip, status, last):
     options = ["--apply", "--duration", "2s", "--max-unwatched", "5s", "--strict", "-o", "f.csv"]
     assert "A1" in cli("log", rack, *SERIALS, *skip, *options, status=status).stderr
@@ -106,6 +108,7 @@ def test_log_and_its_report(rack, skip, status, last):
     assert cli("report", "f.csv").stdout.split("\n\n")[1].startswith("Serial  Device")
 
 
+@pytest.mark.soak
 def test_two_loads_of_a_rack_in_one_log_are_judged_apart(rack):
     for serial, fault in (("A0", ["--remove"]), ("B0", [])):
         cli("inject", rack, "slot0.ch1", "open", *fault)

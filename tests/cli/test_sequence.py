@@ -94,6 +94,7 @@ def test_a_question_at_a_terminal():
     assert "The question could not be asked" in cli("sequence", "b.yaml", "s.yaml").stdout
 
 
+@pytest.mark.soak
 def test_planned_darkness_does_not_count_in_the_log_of_the_adapters_owner():
     with spawned("log", "b.yaml", "-o", "f.jsonl", "--apply", "--max-unwatched", "10s") as owner:
         until(lambda: records("f.jsonl", "write"))
@@ -186,6 +187,7 @@ def test_an_attached_test_sets_a_dipped_supply_back_when_its_owner_ends():
 
 @pytest.mark.parametrize("is_lit", [True, False])
 @pytest.mark.parametrize("board", ["mpq3369", "mpq3326b"])
+@pytest.mark.soak
 def test_a_fault_bit_from_before_the_test_gets_the_same_verdict_from_report(board, is_lit):
     target = "panel.ch3" if board == "mpq3369" else "tail.ch3"
     cli("apply", board, *LAB)

@@ -15,8 +15,9 @@ from support.mock_instruments.meters import AMPS, Dm3058, Hp34401a, Keysight3446
 from support.mock_instruments.supplies import Dp800, E3631x, Spd3303
 from support.processes import until
 from support.scpi_bench import mock_bench
+from support.seeds import seeds
 
-SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(12, 40))]
+SEEDS = seeds(4, 40)
 
 
 def gives_its_panel_back(mock):

@@ -106,6 +106,7 @@ def test_it_is_named_and_no_limit_is_passed_but_by_an_announced_wake(chip, quirk
 
 
 @pytest.mark.parametrize(("chip", "quirk", "check"), FALSE)
+@pytest.mark.soak
 def test_looking_and_darkening_work_and_after_save_all_else_does(chip, quirk, check):
     profile = write_profile(DEVICES[chip].replace("AD4", "'pca9685@0x40:5'"))
     cli("inject", profile, "d", quirk)

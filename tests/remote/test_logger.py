@@ -153,6 +153,7 @@ def test_an_attached_logger_that_stalls_past_the_owners_queue_owns_up_and_goes_o
     assert report("g.jsonl")["missing"] > 5000
 
 
+@pytest.mark.soak
 def test_a_process_frozen_in_a_sweep_leaves_a_gap_and_a_slow_bus_does_not():
     write_profile("d: {chip: MP3309C}", backend="emulator?delay=600ms")
     with logger() as process:
@@ -193,6 +194,7 @@ def test_when_the_owner_hangs_the_metric_falls_the_time_is_unwatched_and_the_log
 @pytest.mark.parametrize(
     ("dead", "options", "status"), [("2.3s", [], 3), ("200ms", [], 0), ("200ms", ["--max-unwatched", "100ms"], 3)]
 )
+@pytest.mark.soak
 def test_fail_on_fault_forgives_a_hiccup_and_no_more(dead, options, status):
     Path("s.yaml").write_text(f"- {{at: 100ms, target: bench, fault: stuck_sda, for: {dead}}}")
     length = "3s" if dead == "2.3s" else "1s"

@@ -48,6 +48,7 @@ class User:
         ("MP3388S", "60.5k", 0.0202),
     ],
 )
+@pytest.mark.soak
 def test_from_nothing_to_a_saved_profile(chip, resistor, limit_a):
     command = [sys.executable, "-c", ON_A_VIRTUAL_BUS, f"d: {{chip: {chip}}}"]
     with Terminal(command, PYTHONPATH=str(ROOT / "tests")) as terminal:

@@ -135,6 +135,7 @@ def test_it_is_read_as_tolerantly_as_a_profile(encoding):
 
 
 @pytest.mark.parametrize("name", shipped_sequences())
+@pytest.mark.soak
 def test_each_shipped_sequence_passes_on_the_profile_that_its_comment_names(name):
     text = shipped_sequences()[name].read_text()
     assert text.splitlines()[0].endswith(f" {name}")
