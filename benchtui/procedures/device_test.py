@@ -9,12 +9,7 @@ from benchtui.chips.chip import Trial
 from benchtui.device.model.board import Board, Device
 from benchtui.device.model.state import ChipState
 from benchtui.device.review.datasheet_differences import refusal
-from benchtui.device.settings.assignment import (
-    Assignment,
-    assign_dimming,
-    assign_field,
-    parse_assignments,
-)
+from benchtui.device.settings.assignment import Assignment, assign_dimming, assign_field, parse_assignments
 from benchtui.device.settings.measured import expected_current
 from benchtui.device.settings.names import wiring_advice
 from benchtui.device.settings.profile_diff import intended
@@ -69,6 +64,7 @@ class DeviceTest:
         self.device, self._watch, self._bench = device, watch, watch.bench
         self.step = "the start"
         self.has_answered = False
+        """Whether the chip has answered since its test began."""
         self.steps = self._steps()
         self._found: set[FaultPlace] = set()
         self._every_string = tuple(device.circuit.fitted)
@@ -112,6 +108,7 @@ class DeviceTest:
         hidden, trials = device.chip.hidden_by_restart, trials_of(self._watch, device)
         if not (hidden and trials and "en" in device.pins and self._bench.chip_state(device.name).reachable):
             return
+        self.has_answered = True
         if not any(fault.present for fault in self._faults().values()):
             yield from self._try(trials[-1], set())
         if found := [key for key, fault in self._faults().items() if fault.present and key[0] in hidden]:

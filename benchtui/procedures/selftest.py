@@ -79,6 +79,10 @@ class SelfTest(Procedure):
         is_bus_alive = any(snapshot.devices[each.name].link is not Link.OFFLINE for each in others)
         return board.is_in_a_rack(board.devices[name]) and is_bus_alive
 
+    def _was_lost(self, test: DeviceTest) -> bool:
+        """Whether a board of a rack answered at first, and then went offline during its own test."""
+        return test.has_answered and self._has_died_alone(test.device.name)
+
     def is_done_with(self, name: str) -> bool:
         return name not in self._running and all(device.name != name for device in self._waiting)
 
@@ -139,7 +143,7 @@ class SelfTest(Procedure):
             self._watch.wait(self._polled_at - now)
 
     def _lost_after_their_test(self) -> Iterator[Outcome]:
-        """A board that goes offline after its own steps misses the later restarts of its EN wire, and its settings."""
+        """Yield NOT PROVEN for each board that went offline after its test. Its settings may not have been restored."""
         for name in list(filter(self._has_died_alone, self._tested)):
             self._tested.remove(name)
             why = f"{name} went offline after its test, and may have lost its settings. Check its connection."
@@ -149,7 +153,7 @@ class SelfTest(Procedure):
         self._busy_with = name
         try:
             for step in running.test.steps:
-                if running.test.has_answered and self._has_died_alone(name):
+                if self._was_lost(running.test):
                     break
                 if isinstance(step, Pause):
                     running.wait_s = step.seconds
@@ -159,11 +163,11 @@ class SelfTest(Procedure):
         except Cancelled:
             raise
         except HardwareError:
-            if not self._has_died_alone(name):
+            if not self._was_lost(running.test):
                 raise
         except BenchtuiError as error:
             yield self._stamped(Outcome(running.test.step, Grade.FAIL, str(error)), running)
-        if running.test.has_answered and self._has_died_alone(name):
+        if self._was_lost(running.test):
             why = f"{name} went offline: {self._watch.bench.snapshot.devices[name].problem}"
             yield self._stamped(Outcome(running.test.step, Grade.NOT_PROVEN, why), running)
         elif running.test.has_answered:

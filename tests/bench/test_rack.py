@@ -158,3 +158,18 @@ def test_a_dead_bus_still_stops_the_selftest_of_a_rack():
         if (outcome.device, outcome.name) == ("slot2", "strings up to 2"):
             rig.inject("bench", "dead_bus")
     assert "offline" in str(run.stopped)
+
+
+def test_a_board_that_drops_out_before_its_restart_is_not_passed_untested():
+    rig, dropped = Rig("burn-in").apply(), []
+
+    def drop_out():
+        running = run.procedure._running.get("slot2")
+        if running and running.test.step.startswith("strings") and not dropped:
+            dropped.append(rig.inject("slot2", "no_answer"))
+        return ""
+
+    run = selftest(rig, drop_out)
+    list(run)
+    assert run.stopped is None
+    assert any(each.device == "slot2" and "went offline" in each.message for each in run.outcomes)
