@@ -82,12 +82,17 @@ class BenchHandle(ABC):
 
     @property
     def why_stalled(self) -> str:
-        """Why the snapshot may be out of date although nobody has paused the polling, or ""."""
+        """Why polling has stopped by itself: the owner has ended, is suspended or has hung. Empty otherwise."""
         if self.gone.done():
             return self.gone.result()
         if self.owner_pid and is_suspended(self.owner_pid):
             return f"The owner of this adapter, process {self.owner_pid}, is suspended. Resume it with 'fg'."
         return self.why_hung if self.hung else ""
+
+    @property
+    def why_not_polled(self) -> str:
+        """As `why_stalled`, but a pause counts too."""
+        return self.why_stalled or ("polling is paused" if self.snapshot.paused else "")
 
     def reopen(self) -> "AbstractContextManager[BenchHandle] | None":
         """Return a new bench for the same board if this bench's owner has ended. Otherwise return None."""

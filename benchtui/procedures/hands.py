@@ -33,8 +33,8 @@ class NotDark(HardwareError):
 def _why_not_proven_dark(bench: BenchHandle, names: Sequence[str]) -> str:
     """Return why the latest poll does not prove these devices dark, or ""."""
     snapshot, board = bench.snapshot, bench.board
-    if (stalled := bench.why_stalled) or snapshot.paused:
-        return stalled or "polling is paused"
+    if why := bench.why_not_polled:
+        return why
     for name in names:
         if not snapshot.devices[board.leader(board.devices[name]).name].is_proven_dark:
             return snapshot.problem or f"{name} does not read back as dark"

@@ -111,8 +111,8 @@ class Fixture:
     def advice(self) -> Advice:
         """Return what the latest poll proves. Any thread may call this."""
         bench, snapshot = self.bench, self.bench.snapshot
-        if (stalled := bench.why_stalled) or snapshot.paused:
-            return _unsafe(stalled or "polling is paused")
+        if why := bench.why_not_polled:
+            return _unsafe(why)
         if powered := [supply.name for supply in supplies_of(self._leaders) if not self._is_off(supply)]:
             return Advice(
                 Swap.UNSAFE, f"The supply {', '.join(powered)} is NOT KNOWN TO BE OFF. Switch it off by hand."

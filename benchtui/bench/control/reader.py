@@ -68,25 +68,28 @@ class Reader:
             return {each.full_name: values.read(each, states[each.device.name]).tidied() for each in settings}
 
         found = self.rereader.run(read, AGREE_TO_LOOK)
-        powers = [self.devices[setting.device.name] for setting in settings if setting.kind is Kind.POWER]
-        if self._is_awake_after_all(powers) | self._is_unpowered(settings):
+        if self._correct_links(settings):
             found = self.rereader.run(read, AGREE_TO_LOOK)
         if problems := [problem for setting in settings if (problem := self._unreadable(setting))]:
             raise HardwareError("\n".join(dict.fromkeys(problems)))
         return found
 
-    def _is_unpowered(self, settings: Iterable[Setting]) -> bool:
-        """Read the supply of each chip that is offline. Return whether that explains why a chip does not answer."""
-        chips = [self.devices[setting.device.name] for setting in settings]
-        offline = [live for live in chips if live.link is Link.OFFLINE and live.state.known.supply is None]
-        for supply in supplies_of(live.device for live in offline):
-            with suppress(HardwareError):
-                self.supplies.read(supply, self.waiter.wait)
-        return any(live.link is Link.SHUTDOWN for live in offline)
+    def _correct_links(self, settings: Sequence[Setting]) -> bool:
+        """Check whether each chip is really shut down, or really offline. Return True if a chip's state changed.
 
-    def _is_awake_after_all(self, chips: Iterable[LiveDevice]) -> bool:
-        """Probe the chips that their pins should have shut down. A chip with a loose EN wire still answers."""
-        return bool(self.registers.still_answering([live for live in chips if live.reads]))
+        A chip with a loose EN wire answers although its EN pin is low. An offline chip may only have its supply off.
+        """
+        powers = [self.devices[each.device.name] for each in settings if each.kind is Kind.POWER]
+        awake = self.registers.still_answering([live for live in powers if live.reads])
+        chips = [self.devices[each.device.name] for each in settings]
+        offline = [live for live in chips if live.link is Link.OFFLINE and live.state.known.supply is None]
+        self._read_supplies(offline)
+        return bool(awake) or any(live.link is Link.SHUTDOWN for live in offline)
+
+    def _read_supplies(self, devices: Iterable[LiveDevice]) -> None:
+        for supply in supplies_of(live.device for live in devices):
+            with suppress(HardwareError):  # the light is then unknown, and the meter's reading gives the reason
+                self.supplies.read(supply, self.waiter.wait)
 
     def _unreadable(self, setting: Setting) -> str | None:
         live = self.devices[setting.device.name]
@@ -99,9 +102,7 @@ class Reader:
 
     def refresh(self, devices: Sequence[LiveDevice]) -> dict[str, str]:
         """Read these devices' supplies, pins and registers. Return the reason for each device that is offline."""
-        for supply in supplies_of(live.device for live in devices):
-            with suppress(HardwareError):  # the light is then unknown, and the meter's reading gives the reason
-                self.supplies.read(supply, self.waiter.wait)
+        self._read_supplies(devices)
         for live in devices:
             self.pins.refresh(live, self.waiter.wait)
         awake = [live for live in devices if live.reads and live.link is not Link.SHUTDOWN]
