@@ -256,7 +256,7 @@ class Night:
         assert (self.rig.off().dark, lit(self.rig)) == (self.names, [])
 
 
-@pytest.mark.parametrize("seed", seeds(25, 200))
+@pytest.mark.parametrize("seed", seeds(25, 200, also_quick=[146]))
 def test_no_surprise_light_off_stays_off_and_a_refusal_changes_nothing(seed):
     night = Night(seed)
     for _ in range(2):

@@ -12,6 +12,7 @@ from benchtui.errors import ProfileError
 from benchtui.profile.load import load
 from benchtui.profile.save import draft
 from support.rig import Rig
+from support.seeds import seeds
 
 PCA = "pwm: 'pca9685@0x40:0'"
 DEVICES = {
@@ -21,10 +22,6 @@ DEVICES = {
     "MP3399": ("r_iset: 61k", [f"en: AD4, {PCA}", "en: AD4, dc: 'mcp4725@0x60'"], ["brightness: 9%", "power: on"]),
     "MP3388S": ("r_iset: 61k", [f"en: AD4, {PCA}", "dc: 'mcp4725@0x60'"], ["brightness: 9%"]),
 }
-
-
-def seeds(quick, soak):
-    return [*range(quick), *(pytest.param(n, marks=pytest.mark.soak) for n in range(quick, soak))]
 
 
 def some_profile(chance, chip):

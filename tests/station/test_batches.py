@@ -13,6 +13,7 @@ from benchtui.station.fixture import Swap
 from support.benches import PCA, lit, profile, tail
 from support.processes import cli
 from support.rig import Rig, one
+from support.seeds import seeds
 from support.station import connect_board, remove_board, sheet, station_on
 
 PANEL = "parts: {vin: 12V, r_iset: 24.9k}, leds: {strings: 4, series: 12, vf: 3.1V}"
@@ -94,7 +95,7 @@ class Line:
                 self.connect(channel := 0)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", seeds(1, 8))
 @pytest.mark.parametrize("bench", BENCHES)
 def test_every_filed_verdict_matches_the_board_that_was_in_place(bench, seed, monkeypatch):
     line = Line(bench, f"{bench}{seed}", monkeypatch)

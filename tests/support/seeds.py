@@ -3,6 +3,7 @@
 import pytest
 
 
-def seeds(quick, total):
-    """Return `total` seeds. `make test` runs the first `quick` of them, and `make soak` runs the rest."""
-    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.soak) for seed in range(quick, total))]
+def seeds(quick, total, also_quick=()):
+    """Return `total` seeds. `make test` runs the first `quick` of them and `also_quick`. `make soak` runs the rest."""
+    rest = (seed for seed in range(quick, total) if seed not in also_quick)
+    return [*range(quick), *also_quick, *(pytest.param(seed, marks=pytest.mark.soak) for seed in rest)]

@@ -10,6 +10,7 @@ from support.benches import lit
 from support.light import LightMeter
 from support.random_benches import some_bench
 from support.rig import Rig
+from support.seeds import seeds
 from support.sequences import Ran, once
 
 HOLD = {"hold": "700ms"}
@@ -87,7 +88,7 @@ class Trial:
         return "SIGINT" if self.trouble == "stop" and self._is_due(test) else ""
 
 
-@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(n, marks=pytest.mark.soak) for n in range(40, 240))])
+@pytest.mark.parametrize("seed", seeds(40, 240))
 def test_no_surprise_light_every_run_ends_dark_and_the_verdict_is_true(seed):
     trial = Trial(seed)
     rig, story = trial.rig, f"{trial.profile}\n{trial.text}\n{trial.trouble} {trial.name}"
