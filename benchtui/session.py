@@ -119,7 +119,8 @@ def all_off(
 ) -> tuple[Darkened, BenchHandle | None]:
     """Darken the board by any way that works. If this process opened the bench, the closed bench is returned too.
 
-    An owner needs nothing from `board` but the adapter. `broken` is raised if there is no owner and no device.
+    An owner needs nothing from `board` but the adapter. `broken` is the profile's error, if it has one. If no owner
+    answers and `board` has no devices, a ProfileError with that text is raised.
     """
     backend = backend_for(board, url, tell)
     keys, lock, silent_owner = backend.keys(), None, None

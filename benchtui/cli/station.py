@@ -105,7 +105,8 @@ def station_command(
 
 def _sequence_maker(board: Board, file: str, force: bool) -> Callable[[Person | None], SequenceTest]:
     """Check the sequence now, so that an error in the file is not found on the first board."""
-    make = partial(SequenceTest, board, load_sequence(file, board), SequenceOptions(force=force, is_repeated=True))
+    options = SequenceOptions(force=force, resets_earlier_tests=True)
+    make = partial(SequenceTest, board, load_sequence(file, board), options)
     tell("\n".join(make(None).announcement()))
     return make
 

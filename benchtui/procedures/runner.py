@@ -57,9 +57,10 @@ class Procedure(ABC):
 
 
 def _without_earlier_faults(faults: Iterable[Fault], log: Callable[[Event], None]) -> Callable[[Event], None]:
-    """Return a log that leaves out these earlier faults, and marks the `clear` of each as planned.
+    """Wrap `log`, so that faults from before the run do not fail the report of that log.
 
-    A repaired fault cannot clear while its string is dark. The procedure reports each fault that shows again.
+    Their `fault` records are left out, and their `clear` records are marked as planned. Such a fault may have been
+    repaired while its string was dark. If the chip shows the fault again, the procedure records a failure.
     """
     earlier = {(fault.device, fault.fault, fault.channel) for fault in faults if fault.present}
 

@@ -111,7 +111,7 @@ def loads(
 
 
 def _intact(listed: dict[str, Pair], board: Board) -> dict[str, Pair]:
-    """Return the devices whose wiring has no mistake. A misspelt key could give any other a wrong address or pin."""
+    """Return the devices whose wiring has no mistake. A device with a mistake could get a wrong address or pin."""
     found = {}
     for key, pair in listed.items():
         reader = TreeReader("")

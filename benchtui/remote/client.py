@@ -50,7 +50,7 @@ class Fallbacks(NamedTuple):
     reopen: Callable[[], AbstractContextManager[BenchHandle]]
     """For use after the owner has ended."""
     key: str
-    """The adapter's key, under which later owners leave their notes."""
+    """The adapter's key. It names the file in which a later owner records a switch-off."""
 
 
 class RemoteBench(BenchHandle):

@@ -1,4 +1,4 @@
-"""Marks the test that is in progress, so that a test that a kill or a power cut ended can be named later."""
+"""Marks the running test with a file. If the station is killed, the file shows which board was being tested."""
 
 import os
 from collections.abc import Iterator

@@ -306,7 +306,8 @@ class BenchApp(ThemedApp[Board], inherit_bindings=False):
         ui.box = None
         leave = partial(profile_actions.confirm_quit, ui, self.exit) if ui.board.unsaved else self.exit
         if test:
-            about = f"Another process runs a {test[0]} through this screen. Quitting stops that {test[0]}."
+            procedure, _ = test
+            about = f"A {procedure} in another process uses this screen's adapter. Quitting stops that {procedure}."
             choices = [Choice("Cancel", lambda: None), Choice("Stop it, and quit", leave, ink="warn")]
             ui.dialog = Menu(ui, TEST_RUNNING, choices, about=about)
         else:

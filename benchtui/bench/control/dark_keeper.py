@@ -30,7 +30,7 @@ class _LastTry:
 
 
 def _has_failed_to_go_dark(live: LiveDevice) -> bool:
-    """A chip that was silent during the all-off, and now answers with its EN low, was never shut down."""
+    """Whether the all-off failed on this chip, or the chip now answers although it should be shut down."""
     return bool(live.state.off_failed or live.state.known.answers_anyway)
 
 

@@ -31,8 +31,8 @@ class Intent:
         self.left_out = set(left_out)
         """The devices that take no part in the run."""
         self._latest: dict[str, dict[str, ChipAssignment]] = {name: {} for name in board.devices}
-        self._owed: dict[str, SupplyAssignment] = {}
-        """The supply settings that a failed step did not write, or that were wound back, by name."""
+        self._pending: dict[str, SupplyAssignment] = {}
+        """The supply settings that the next step must also write, because a step has failed. Keyed by name."""
 
     def copy(self) -> "Intent":
         other = Intent(self._board, self.left_out)
@@ -43,25 +43,25 @@ class Intent:
         """Return the request that gives a leader its intended settings."""
         return list(self._latest[device.name].values())
 
-    def owe(self, step: Sequence[Assignment], switched_off: Collection[Instrument]) -> None:
+    def note_failed(self, step: Sequence[Assignment], switched_off: Collection[Instrument]) -> None:
         """Note that a step has failed, and that benchtui has switched these supplies off because of that."""
         back_on = [SupplyAssignment(supply, SupplySetting.OUTPUT, True) for supply in switched_off]
         unwritten = [each for each in step if isinstance(each, SupplyAssignment) and each.supply in switched_off]
-        self._owed |= {each.full_name: each for each in (*back_on, *unwritten)}
+        self._pending |= {each.full_name: each for each in (*back_on, *unwritten)}
 
     @property
-    def owes_supplies(self) -> bool:
-        return bool(self._owed)
+    def has_pending_supplies(self) -> bool:
+        return bool(self._pending)
 
-    def settle(self, step: Sequence[Assignment]) -> None:
+    def note_written(self, step: Sequence[Assignment]) -> None:
         """Note that a step has been written."""
-        for assignment in step if self._owed else ():
-            self._owed.pop(assignment.full_name, None)
+        for assignment in step if self._pending else ():
+            self._pending.pop(assignment.full_name, None)
 
-    def with_owed_supplies(self, step: Sequence[Assignment]) -> Sequence[Assignment]:
-        """Add the owed supply settings to a step. Without them, every later cycle would run with the supply off."""
+    def with_pending_supplies(self, step: Sequence[Assignment]) -> Sequence[Assignment]:
+        """Add the pending supply settings to a step. Without them, every later cycle would run with the supply off."""
         named = {assignment.full_name for assignment in step}
-        return [*(each for name, each in self._owed.items() if name not in named), *step]
+        return [*(each for name, each in self._pending.items() if name not in named), *step]
 
     def request_for(self, step: Sequence[Assignment], state_of: StateOf, owed: Collection[str] = ()) -> StepRequest:
         """Take in a step's assignments, and return what to write.

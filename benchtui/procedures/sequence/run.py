@@ -58,7 +58,7 @@ class SequenceOptions(NamedTuple):
     stop_on_fail: bool = False
     skipped: Collection[str] = ()
     """The devices that are kept dark and are not judged."""
-    is_repeated: bool = False
+    resets_earlier_tests: bool = False
     """Also reset the settings that a selftest, or an earlier run of this sequence, may have left in the chips."""
 
 
@@ -87,7 +87,7 @@ class SequenceTest(Procedure):
         devices = [name for name in board.devices if name not in options.skipped]
         self.rules = WatchRules("sequence", devices, skipped=options.skipped, goes_on=True)
         self._start = profile_assignments(board, options.preset)
-        if options.is_repeated:
+        if options.resets_earlier_tests:
             self._start = [*_undoing_earlier_tests(board, sequence, self._start), *self._start]
         self._rehearsed = rehearse(board, sequence, self._start, options.force, options.skipped)
         self.planned_s, self.planned_cycles = planned_s(sequence.steps), planned_cycles(sequence.steps)

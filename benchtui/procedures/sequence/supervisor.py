@@ -56,8 +56,8 @@ class Supervisor:
         """The leaders that get their intended settings as soon as they answer."""
         self._given_up: set[str] = set()
         """The leaders that stay dark until a step switches them on."""
-        self._out_of_step: set[str] = set()
-        """The leaders that missed a step through no fault of their own, until they have their intended settings."""
+        self._missed_a_step: set[str] = set()
+        """The leaders on which a step failed because of the bench, until they are next switched on."""
         self._flashing_lines: set[int] = set()
         """The lines whose flash has been announced once, and need not be announced again."""
         self._restarts = Counter[str]()
@@ -106,7 +106,7 @@ class Supervisor:
     def write(self, assignments: Sequence[Assignment]) -> None:
         """Make a step's request. Call `poll` first if the request may darken a string."""
         self.attend()
-        self._request(self.intent.with_owed_supplies(assignments))
+        self._request(self.intent.with_pending_supplies(assignments))
         self.attend()
 
     def write_point(self, assignments: Sequence[Assignment], may_be_refused: bool) -> None:
@@ -209,11 +209,11 @@ class Supervisor:
         return bool(self.findings.written_by_others & {name, ""})
 
     def is_in_doubt(self, name: str) -> bool:
-        """Whether a device or an instrument may differ from the sequence for a reason that is not the board's fault."""
+        """Whether a wrong reading of `name` may be due to a failed step or an outside write, and not to the board."""
         device = self._board.devices.get(name)
         if device is None:
-            return bool(self._out_of_step) or self.intent.owes_supplies or self.was_disturbed(name)
-        return self._board.leader(device).name in self._out_of_step or self.was_disturbed(name)
+            return bool(self._missed_a_step) or self.intent.has_pending_supplies or self.was_disturbed(name)
+        return self._board.leader(device).name in self._missed_a_step or self.was_disturbed(name)
 
     # Between the steps
 
@@ -308,9 +308,9 @@ class Supervisor:
         except BenchtuiError as error:
             if not (may_be_refused and isinstance(error, UsageError)):
                 self._has_failed(request, before, error)
-                self.intent.owe(step, self._wound_back(request, before))
+                self.intent.note_failed(step, self._wound_back(request, before))
             return
-        self.intent.settle(step)
+        self.intent.note_written(step)
         for name in absent:
             self._chip_failed(self._board.devices[name], request, reply.absent[name])
         cycled = [
@@ -367,7 +367,7 @@ class Supervisor:
             self._take_events()
             self._awaited.difference_update(device.name for device in switched_on)
             self._given_up.difference_update(device.name for device in switched_on)
-            self._out_of_step.difference_update(device.name for device in switched_on)
+            self._missed_a_step.difference_update(device.name for device in switched_on)
             self._verify(switched_on, request)
         self._check_switched_off(reached)
         self._restored_in_dip.difference_update(device.name for device in switched_on)
@@ -434,7 +434,7 @@ class Supervisor:
                 self._chip_failed(device, request, why)
             else:
                 self.findings.record(device.name, "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
-                self._out_of_step.add(device.name)
+                self._missed_a_step.add(device.name)
                 self._wait_for(device)
         if not request.reached:
             self.findings.record("bench", "step", Grade.NOT_PROVEN, f"The step was not carried out: {why}")
@@ -447,7 +447,7 @@ class Supervisor:
         grade = Grade.NOT_PROVEN if is_silent or self._has_bench_trouble(device) else Grade.FAIL
         self.findings.record(device.name, RESTART if is_restart else "answers", grade, why)
         if grade is Grade.NOT_PROVEN:
-            self._out_of_step.add(device.name)
+            self._missed_a_step.add(device.name)
         self._wait_for(device)
         self._plan_darkness([device])
 

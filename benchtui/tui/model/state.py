@@ -122,7 +122,7 @@ class ScreenState(BenchLink):
 
     @property
     def other_process_test(self) -> tuple[str, str] | None:
-        """The name and a device of another process's procedure that would stop if this screen closed its bench."""
+        """(procedure, device) if another process runs a test that would stop when this screen closes its bench."""
         if self.bench.owner_pid or (self.procedure and self.procedure.is_alive()):
             return None
         return next(((state.used_by, name) for name, state in self.snapshot.devices.items() if state.used_by), None)

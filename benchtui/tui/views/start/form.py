@@ -232,7 +232,7 @@ class PartsForm(Screen[None]):
         self._go_on(event.button)
 
     def _key_to_correct(self) -> str:
-        """Return the first field whose value makes the profile fail. A missing limit is the only other mistake."""
+        """Return the key of the first field with a bad value, or else of the empty limit or resistor."""
         values = {}
         for key, text in self._described().values.items():
             values[key] = text
